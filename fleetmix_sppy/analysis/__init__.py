@@ -1,0 +1,1 @@
+"""Thin drivers that turn solves into answers."""

@@ -1,0 +1,54 @@
+"""Checks on single values, shared by instance files, flags and the Python functions."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+from fleetmix_sppy.errors import InputError
+
+# Above this, a float no longer counts whole jobs or cents exactly once it is summed.
+LARGEST_NUMBER = 1e12
+
+
+def number(value: object, place: str, *, least: float = 0, most: float = LARGEST_NUMBER) -> float:
+    """`value` as a float in [least, most]."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(place, f"{value!r} is not a number", "Write a number, without quotes")
+    span = f"from {least:,.12g} to {most:,.12g}"
+    if value != value:
+        raise InputError(place, f"{value} is not a number", f"Use a number {span}")
+    if value < least:
+        fault = "is negative" if least == 0 else f"is below {least:,.12g}"
+        raise InputError(place, f"{value} {fault}", f"Use {least:,.12g} or more")
+    if not value <= most:
+        raise InputError(place, f"{value} is too large", f"Use a number {span}")
+    return float(value)
+
+
+def positive(value: object, place: str) -> float:
+    """`value` as a float above 0."""
+    checked = number(value, place, least=-math.inf)
+    if checked <= 0:
+        raise InputError(place, f"{value} is not above 0", "Use a number above 0")
+    return checked
+
+
+def whole(value: object, place: str, *, least: int = 0, most: float = LARGEST_NUMBER) -> int:
+    """`value` as an int in [least, most]."""
+    checked = number(value, place, least=least, most=most)
+    if not checked.is_integer():
+        raise InputError(place, f"{value} is not a whole number", "Round it")
+    return int(checked)
+
+
+def choice(value: object, place: str, valid: Iterable[str]) -> str:
+    """`value`, which must be one of `valid`."""
+    choices = list(valid)
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value), choices, n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    raise InputError(place, f"{value!r} is not known", f"{hint}Choose from {', '.join(choices)}")

@@ -1,0 +1,1 @@
+"""The `fleetmix-sppy` command: flags, printing and exit status."""

@@ -1,0 +1,1 @@
+"""Where scenarios come from: tables, distributions and histories."""

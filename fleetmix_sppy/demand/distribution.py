@@ -1,0 +1,147 @@
+"""Demand drawn from a uniform, normal or beta distribution."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from fleetmix_sppy import checks, limits
+from fleetmix_sppy.arrays import Floats, frozen
+from fleetmix_sppy.demand import samplers
+from fleetmix_sppy.demand.correlation import Correlation
+from fleetmix_sppy.demand.samplers import Stream
+from fleetmix_sppy.demand.source import Account, TestSet
+from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.scenarios import Scenarios
+from fleetmix_sppy.service import Service
+
+DISTRIBUTIONS = ("uniform", "normal", "beta")
+DEFAULT_SCENARIOS = 500
+DEFAULT_TEST_SCENARIOS = 5000
+
+# The paper says only that its beta is asymmetric. Beta(2, 5) has a skewness of 0.6.
+_BETA_A, _BETA_B = 2, 5
+_BETA_MEAN = _BETA_A / (_BETA_A + _BETA_B)
+_BETA_STD = math.sqrt(_BETA_MEAN * (1 - _BETA_MEAN) / (_BETA_A + _BETA_B + 1))
+_EDGE = 1e-15  # keeps a point of exactly 0 or 1 from becoming infinite
+
+
+class Distribution:
+    """The arguments are the keys of the `[demand]` block."""
+
+    def __init__(
+        self,
+        service: Service,
+        *,
+        distribution: str,
+        mean: Sequence[float],
+        std: Sequence[float],
+        peak: Sequence[float] = (1,),
+        sampler: str = "halton",
+        level_correlation: float | Sequence[Sequence[float]] = 0,
+        period_correlation: float = 0,
+    ) -> None:
+        self.service = service
+        self.shape = (service.periods, len(service.names))
+        self.distribution = checks.choice(distribution, "distribution", DISTRIBUTIONS)
+        self.sampler = checks.choice(sampler, "sampler", samplers.SAMPLERS)
+        self.mean = _by_level(mean, "mean", service.names)
+        self.std = _by_level(std, "std", service.names)
+        self.peak = _numbers(peak, "peak")
+        if not 1 <= len(self.peak) <= service.periods:
+            raise InputError(
+                "peak",
+                f"the list has {len(self.peak)} factors, but periods is {service.periods}",
+                f"Give 1 to {service.periods} factors; they repeat over the periods",
+            )
+        if sampler == "sobol" and math.prod(self.shape) > samplers.SOBOL_DIMENSIONS:
+            raise InputError(
+                "sampler",
+                f"'sobol' covers {samplers.SOBOL_DIMENSIONS:,} periods × levels, "
+                f"not {math.prod(self.shape):,}",
+                "Use 'random'",
+            )
+        self.correlation = Correlation(level_correlation, period_correlation, len(service.names))
+
+    @property
+    def account(self) -> Account:
+        lines = [
+            f"Demand is {self.distribution}, with mean {_listed(self.mean)} and deviation "
+            f"{_listed(self.std)} a period; draws are {self.sampler}, rounded and cut off at 0."
+        ]
+        if (self.peak != 1).any():
+            lines.append(f"Peak factors on the mean, repeated: {_listed(self.peak)}.")
+        if not self.correlation.independent:
+            rows = "; ".join(_listed(row) for row in self.correlation.levels)
+            lines.append(
+                f"Correlation between levels: {rows}. "
+                f"From one period to the next: {self.correlation.periods:g}."
+            )
+        return Account(tuple(lines))
+
+    def training(self, count: int | None, seed: int) -> Scenarios:
+        count = DEFAULT_SCENARIOS if count is None else count
+        limits.check_size(count, *self.shape, "--num-scens")
+        return self._scenarios(
+            samplers.training_points(self.sampler, count, math.prod(self.shape), seed)
+        )
+
+    def testing(self, count: int | None, seed: int) -> TestSet:
+        count = DEFAULT_TEST_SCENARIOS if count is None else count
+        limits.check_size(count, *self.shape, "--test-scens")
+        return TestSet(self.independent(count, seed, Stream.TESTING), "independent")
+
+    def independent(self, count: int, seed: int, stream: Stream, first: int = 0) -> Scenarios:
+        """Pseudo-random draws, whatever the sampler: confidence intervals need independence."""
+        points = samplers.random_points(count, math.prod(self.shape), seed, stream, first)
+        return self._scenarios(points)
+
+    def _scenarios(self, points: Floats) -> Scenarios:
+        scores = self._standardised(np.clip(points, _EDGE, 1 - _EDGE).reshape(-1, *self.shape))
+        centre = np.outer(np.resize(self.peak, self.service.periods), self.mean)
+        demand = np.ascontiguousarray(np.maximum(np.rint(centre + self.std * scores), 0) + 0.0)
+        return Scenarios.equally_likely(demand, self.service.required(demand))
+
+    def _standardised(self, points: Floats) -> Floats:
+        """Draws with mean 0 and deviation 1."""
+        if self.distribution == "normal":
+            return self.correlation.applied(_normal_scores(points))
+        if not self.correlation.independent:
+            from scipy.special import ndtr
+
+            points = ndtr(self.correlation.applied(_normal_scores(points)))
+        if self.distribution == "uniform":
+            return (points - 0.5) * math.sqrt(12)
+        from scipy.special import betaincinv
+
+        return (betaincinv(_BETA_A, _BETA_B, points) - _BETA_MEAN) / _BETA_STD
+
+
+def _normal_scores(points: Floats) -> Floats:
+    # Not SciPy's ndtri: once SciPy is loaded, Pyomo imports most of it, which takes a second.
+    scores = map(NormalDist().inv_cdf, points.ravel().data)
+    return np.fromiter(scores, np.float64, points.size).reshape(points.shape)
+
+
+def _numbers(values: object, place: str) -> Floats:
+    items = values.tolist() if hasattr(values, "tolist") else values
+    items = items if isinstance(items, list | tuple) else [items]
+    return frozen([checks.number(item, f"{place}, value {n}") for n, item in enumerate(items, 1)])
+
+
+def _by_level(values: object, place: str, names: Sequence[str]) -> Floats:
+    checked = _numbers(values, place)
+    if len(checked) != len(names):
+        raise InputError(
+            place,
+            f"{values} has {len(checked)} values for {len(names)} levels",
+            f"Give a list with one number for each of {', '.join(names)}",
+        )
+    return checked
+
+
+def _listed(values: Floats) -> str:
+    return ", ".join(f"{value:.10g}" for value in values)

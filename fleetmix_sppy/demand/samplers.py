@@ -1,0 +1,73 @@
+"""Points in the unit cube. Point i depends on the seed, the stream and i alone."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from enum import IntEnum
+
+import numpy as np
+
+from fleetmix_sppy import limits
+from fleetmix_sppy.arrays import Floats
+
+SAMPLERS = ("halton", "sobol", "random")
+SOBOL_DIMENSIONS = 21_201  # as many as SciPy has direction numbers for
+
+
+class Stream(IntEnum):
+    """Each use of a seed has its own stream, so that no two uses share draws."""
+
+    TRAINING = 0
+    TESTING = 1
+    CONFIDENCE = 2
+
+
+def _generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream),)))
+
+
+def random_points(count: int, dimensions: int, seed: int, stream: Stream, first: int = 0) -> Floats:
+    """Independent uniform points, numbers `first` to `first + count - 1` of the stream."""
+    generator = _generator(seed, stream)
+    generator.bit_generator.advance(first * dimensions)  # type: ignore[attr-defined]
+    return generator.random((count, dimensions))
+
+
+def training_points(sampler: str, count: int, dimensions: int, seed: int) -> Floats:
+    if sampler == "random":
+        return random_points(count, dimensions, seed, Stream.TRAINING)
+    generator = _generator(seed, Stream.TRAINING)
+    if sampler == "halton":
+        return _scrambled_halton(count, dimensions, generator)
+    from scipy.stats import qmc
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # any count is allowed here
+        return qmc.Sobol(dimensions, rng=generator).random(count)
+
+
+def _scrambled_halton(count: int, dimensions: int, generator: np.random.Generator) -> Floats:
+    """Halton points with a random permutation of each digit.
+
+    SciPy has this too, but importing `scipy.stats` takes longer than a whole run of `cuts`.
+    """
+    points = np.empty((dimensions, count))
+    for row, base in zip(points, _primes(dimensions), strict=True):
+        # Digits that no allowed count reaches are the same in all points: one uniform remainder.
+        digits = math.ceil(math.log(limits.MAX_SCENARIOS + 1, base))
+        values = np.array([generator.random() / base**digits])
+        for place in range(1, digits + 1):
+            permuted = generator.permutation(base)[: math.ceil(count / len(values))]
+            values = np.add.outer(permuted / base**place, values).ravel()
+        row[:] = values[:count]
+    return points.T
+
+
+def _primes(count: int) -> list[int]:
+    size = max(20, int(2 * count * math.log(count + 1)))
+    is_prime = np.ones(size, dtype=bool)
+    is_prime[:2] = False
+    for factor in range(2, math.isqrt(size) + 1):
+        is_prime[factor * factor :: factor] = False
+    return np.flatnonzero(is_prime)[:count].tolist()

@@ -1,0 +1,48 @@
+"""What every source of demand offers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from fleetmix_sppy.scenarios import Scenarios
+
+DEFAULT_SEED = 0
+
+TestKind = Literal["independent", "holdout", "in-sample", "table"]
+
+
+@dataclass(frozen=True)
+class TestSet:
+    """Scenarios to cost plans on, and how they relate to the training scenarios.
+
+    `kind` is "table" for a test table that the user gave. `overlap` is the number of scenarios
+    that each day appears in, where scenarios are overlapping runs of days: they then hold less
+    evidence than their count suggests.
+    """
+
+    __test__ = False  # pytest would collect a class of this name
+
+    scenarios: Scenarios
+    kind: TestKind
+    overlap: float = 1.0
+
+
+@dataclass(frozen=True)
+class Account:
+    """What was read or assumed, in short plain lines, and where it may mislead."""
+
+    lines: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class DemandSource(Protocol):
+    """A source is bound to one service, and can be pickled. `count=None` is its own default."""
+
+    @property
+    def account(self) -> Account: ...
+
+    def training(self, count: int | None, seed: int) -> Scenarios: ...
+
+    def testing(self, count: int | None, seed: int) -> TestSet | None:
+        """None where nothing is held back, so that plans can only be costed in sample."""

@@ -1,0 +1,26 @@
+"""An instance: a service and its demand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from fleetmix_sppy.demand.source import DemandSource
+from fleetmix_sppy.service import Service
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """What `load_instance` and `build_instance` return, and every driver takes."""
+
+    service: Service
+    demand: DemandSource
+    name: str = "instance"
+    files: tuple[Path, ...] = ()  # all that were read, the instance file first
+
+    def __repr__(self) -> str:
+        levels = ", ".join(self.service.names)
+        heading = f"{self.name}: {self.service.periods} periods; levels {levels}"
+        account = self.demand.account
+        warnings = [f"Warning: {warning}" for warning in account.warnings]
+        return "\n".join([heading, *account.lines, *warnings])

@@ -1,0 +1,1 @@
+"""The Pyomo model, the mpi-sppy hooks and the `fleetmix` Pyomo solver."""

@@ -1,0 +1,1 @@
+"""Text, numbers and dates from files as people and spreadsheets save them."""

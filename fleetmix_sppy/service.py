@@ -1,0 +1,194 @@
+"""A service: its levels, and their costs and limits over the periods."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from fleetmix_sppy import checks, limits
+from fleetmix_sppy.arrays import Floats, Ints, frozen
+from fleetmix_sppy.errors import InputError
+
+PerPeriod = float | Sequence[float]
+Plan = Mapping[str, int] | Sequence[int]
+
+MAX_UNITS = 1e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Level:
+    """One level of units. The fields are the keys of a `[[level]]` block in an instance file."""
+
+    name: str
+    unit_cost: float
+    jobs_per_unit: float
+    external_cost: PerPeriod
+    penalty: PerPeriod
+    min_units: int = 0
+    max_units: int | None = None
+    min_external: PerPeriod = 0
+    max_external: PerPeriod | None = None
+    breach_cost: PerPeriod | None = None
+    service_level: float = 0
+
+
+class Service:
+    """Validated levels as read-only arrays, least qualified first.
+
+    Arrays are by level, or by period and level. "No limit" and "no breach allowed" are `inf`.
+    """
+
+    def __init__(self, levels: Sequence[Level], periods: int) -> None:
+        self.periods = checks.whole(periods, "periods", least=1, most=limits.MAX_PERIODS)
+        self.levels = tuple(levels)
+        if not 1 <= len(self.levels) <= limits.MAX_LEVELS:
+            raise InputError(
+                "level",
+                f"there are {len(self.levels)} levels",
+                f"Give 1 to {limits.MAX_LEVELS} [[level]] blocks, least qualified first",
+            )
+        self.names = _checked_names(self.levels)
+        columns = [_checked_level(level, self.periods) for level in self.levels]
+
+        def stacked(key: str) -> Floats:
+            return frozen(np.stack([column[key] for column in columns], axis=-1))
+
+        self.unit_cost = stacked("unit_cost")
+        self.jobs_per_unit = stacked("jobs_per_unit")
+        self.min_units = stacked("min_units")
+        self.max_units = stacked("max_units")
+        self.service_level = stacked("service_level")
+        self.external_cost = stacked("external_cost")
+        self.min_external = stacked("min_external")
+        self.max_external = stacked("max_external")
+        self.penalty = stacked("penalty")
+        self.breach_cost = stacked("breach_cost")
+        self.horizon_cost = frozen(self.periods * self.unit_cost)  # of one unit, over all periods
+
+    def required(self, demand: Floats) -> Floats:
+        """The jobs that must be done: min(m, ⌈service_level · m⌉), with levels on the last axis."""
+        result = np.empty_like(demand, dtype=np.float64)
+        for level, share in enumerate(self.service_level):
+            jobs = demand[..., level]
+            result[..., level] = np.minimum(jobs, _exact_ceiling(float(share), jobs))
+        return result
+
+    def units(self, plan: Plan, place: str = "plan") -> Ints:
+        """A user's plan, by name or in level order, as an array."""
+        counts: Sequence[object]
+        if hasattr(plan, "keys"):  # a mapping, or a pandas Series
+            by_name = dict(plan)  # type: ignore[arg-type]
+            for name in by_name:
+                checks.choice(name, place, self.names)
+            counts = [by_name[name] for name in self.names if name in by_name]
+        else:
+            counts = list(plan)
+        if len(counts) != len(self.names):
+            raise InputError(
+                place,
+                f"{len(counts)} values ({', '.join(map(str, counts))}) "
+                f"for {len(self.names)} levels",
+                f"Give the units of each of {', '.join(self.names)}, in that order",
+            )
+        return np.array(
+            [
+                checks.whole(count, f"{place}, level {name!r}", most=MAX_UNITS)
+                for name, count in zip(self.names, counts, strict=True)
+            ]
+        )
+
+    def plan(self, units: Ints | Floats) -> dict[str, int]:
+        """Whole units by level name."""
+        return {name: round(count) for name, count in zip(self.names, units.tolist(), strict=True)}
+
+
+def _exact_ceiling(share: float, jobs: Floats) -> Floats:
+    """⌈share · jobs⌉ as decimals: in floats, 0.55 · 100 is just over 55."""
+    product = share * jobs
+    ceiling = np.ceil(product)
+    doubtful = np.abs(product - np.rint(product)) <= 1e-14 * product
+    values, position = np.unique(jobs[doubtful], return_inverse=True)
+    exact_share = Fraction(repr(share))
+    exact = [math.ceil(exact_share * Fraction(repr(value))) for value in values.tolist()]
+    ceiling[doubtful] = np.array(exact, dtype=np.float64)[position]
+    return ceiling
+
+
+def _checked_names(levels: Sequence[Level]) -> tuple[str, ...]:
+    # Tables match names whatever their case and spacing, so names must differ beyond those.
+    seen: dict[str, int] = {}
+    for position, level in enumerate(levels, start=1):
+        place, name = f"level {position}, name", level.name
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(place, f"{name!r} is not a name", 'Write text, such as "basic"')
+        if any(unicodedata.category(letter) == "Cc" for letter in name):
+            raise InputError(place, f"{name!r} holds a control character", "Remove it")
+        key = " ".join(unicodedata.normalize("NFC", name).casefold().split())
+        if key in seen:
+            raise InputError(
+                place, f"{name!r} is also the name of level {seen[key]}", "Rename one of them"
+            )
+        seen[key] = position
+    return tuple(level.name for level in levels)
+
+
+def _checked_level(level: Level, periods: int) -> dict[str, float | Floats]:
+    def place(key: str) -> str:
+        return f"level {level.name!r}, {key}"
+
+    def by_period(key: str, *, optional: bool = False) -> Floats:
+        value = getattr(level, key)
+        if optional and value is None:
+            return np.full(periods, math.inf)
+        if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+            return np.full(periods, _amount(value, place(key), unlimited=optional))
+        if len(value) != periods:
+            raise InputError(
+                place(key),
+                f"the list has {len(value)} values, but periods is {periods}",
+                f"Give one number, or a list of {periods}",
+            )
+        return np.array(
+            [
+                _amount(item, f"{place(key)}, period {period}", unlimited=optional)
+                for period, item in enumerate(value, start=1)
+            ]
+        )
+
+    no_most = level.max_units is None or level.max_units == math.inf
+    values: dict[str, float | Floats] = {
+        "unit_cost": checks.number(level.unit_cost, place("unit_cost")),
+        "jobs_per_unit": checks.positive(level.jobs_per_unit, place("jobs_per_unit")),
+        "min_units": checks.whole(level.min_units, place("min_units"), most=MAX_UNITS),
+        "max_units": math.inf if no_most else checks.whole(level.max_units, place("max_units")),
+        "service_level": checks.number(level.service_level, place("service_level"), most=1),
+        "external_cost": by_period("external_cost"),
+        "min_external": by_period("min_external"),
+        "max_external": by_period("max_external", optional=True),
+        "penalty": by_period("penalty"),
+        "breach_cost": by_period("breach_cost", optional=True),
+    }
+    for low_key, high_key in (
+        ("min_units", "max_units"),
+        ("min_external", "max_external"),
+        ("penalty", "breach_cost"),
+    ):
+        low, high = np.atleast_1d(values[low_key]), np.atleast_1d(values[high_key])
+        if (high < low).any():
+            first = int(np.argmax(high < low))
+            when = f" in period {first + 1}" if len(low) > 1 else ""
+            raise InputError(
+                place(high_key),
+                f"{high[first]:.12g} is below {low_key} ({low[first]:.12g}){when}",
+                f"Raise {high_key} or lower {low_key}",
+            )
+    return values
+
+
+def _amount(value: object, place: str, *, unlimited: bool) -> float:
+    return math.inf if unlimited and value == math.inf else checks.number(value, place)
