@@ -27,7 +27,7 @@ def builtin_instance() -> Instance:
             min_units=5,
             max_units=2000,
             max_external=1500,
-            **dict(zip(_FIELDS, values, strict=True)),  # type: ignore[arg-type]
+            **dict(zip(_FIELDS, values, strict=True)),
         )
         for name, values in _LEVELS.items()
     ]

@@ -82,7 +82,7 @@ class Service:
         """A user's plan, by name or in level order, as an array."""
         counts: Sequence[object]
         if hasattr(plan, "keys"):  # a mapping, or a pandas Series
-            by_name = dict(plan)  # type: ignore[arg-type]
+            by_name = dict(plan)
             for name in by_name:
                 checks.choice(name, place, self.names)
             counts = [by_name[name] for name in self.names if name in by_name]
