@@ -52,3 +52,10 @@ def choice(value: object, place: str, valid: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(value), choices, n=1)
     hint = f"Did you mean {close[0]!r}? " if close else ""
     raise InputError(place, f"{value!r} is not known", f"{hint}Choose from {', '.join(choices)}")
+
+
+def text(value: object, place: str) -> str:
+    """`value`, which must be text that is not blank."""
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(place, f"{value!r} is not a name", "Write text, in quotes")
+    return value

@@ -8,7 +8,9 @@ MAX_LEVELS = 50
 MAX_PERIODS = 10_000
 MAX_SCENARIOS = 2_000_000
 MAX_CELLS = 50_000_000  # scenarios × periods × levels; each takes about 50 bytes in a solve
-MAX_FILE_BYTES = 1_000_000_000
+MAX_FILE_BYTES = 1_000_000_000  # of a table; for a workbook, once unpacked
+MAX_INSTANCE_BYTES = 20_000_000
+MAX_DAYS = 50_000  # from the first day of a history to its last
 
 
 def check_size(scenarios: int, periods: int, levels: int, place: str) -> None:

@@ -1,0 +1,148 @@
+"""Numbers with a decimal point or comma, with or without thousands separators."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetmix_sppy.arrays import Floats
+from fleetmix_sppy.checks import LARGEST_NUMBER
+from fleetmix_sppy.reading.cells import StoredNumber, has_no_value, quoted, tidy
+from fleetmix_sppy.reading.column import Column
+from fleetmix_sppy.reading.form import Form
+
+_OTHER = {".": ",", ",": "."}
+_NAME = {".": "point", ",": "comma"}
+_SPACERS = " \u00a0\u202f\u2009'’"
+_EITHER_WAY = re.compile(r"\+?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    mark, group = re.escape(decimal), f"[{_OTHER[decimal]}{_SPACERS}]"
+    # Groups of two before the last are the Indian way: 12,34,567.
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER}
+_TO_PYTHON = {
+    decimal: str.maketrans(decimal, ".", other + _SPACERS) for decimal, other in _OTHER.items()
+}
+
+
+@dataclass(frozen=True)
+class DecimalMark:
+    """The mark, and what to tell the user where it had to be inferred."""
+
+    mark: str = "."
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def parse_number(text: str, decimal: str, *, percent: bool = False) -> float | None:
+    if isinstance(text, StoredNumber) or (text.isascii() and text.isdigit()):
+        return float(text)
+    bare = tidy(text).removeprefix("'").replace("−", "-")
+    if percent and bare.endswith("%"):
+        value = parse_number(bare[:-1], decimal)
+        return None if value is None else value / 100
+    if not _PATTERNS[decimal].fullmatch(bare):
+        return None
+    return float(bare.translate(_TO_PYTHON[decimal]))
+
+
+def reads_either_way(text: str) -> bool:
+    """Whether it is like 1.234, which some read as a thousand times more than others."""
+    return not isinstance(text, StoredNumber) and _EITHER_WAY.fullmatch(text.strip()) is not None
+
+
+def _mark_shown(text: str) -> str | None:
+    """The one decimal mark with which `text` is a number."""
+    if isinstance(text, StoredNumber) or text.isdigit():
+        return None
+    marks = [mark for mark in _OTHER if parse_number(text, mark, percent=True) is not None]
+    return marks[0] if len(marks) == 1 else None
+
+
+def find_decimal_mark(
+    columns: Sequence[Column], form: Form, delimiter: str | None, beside: Iterable[str] = ()
+) -> DecimalMark:
+    """One mark for all of `columns`. Cells `beside` them are asked only if they cannot tell."""
+    if form.decimal is not None:
+        return DecimalMark(form.decimal)
+    texts = [text for column in columns for text in column.texts]
+    # A later value that disagrees with the first is refused when it is read.
+    shown = next(filter(None, map(_mark_shown, texts)), None)
+    doubtful = [text.strip() for text in texts if reads_either_way(text)]
+    if not doubtful:
+        return DecimalMark(shown or ".")
+    example, its_mark = doubtful[0], doubtful[0][-4]
+    marks_beside = set(filter(None, map(_mark_shown, beside)))
+    plain = [len(text.strip()) for text in texts if text.strip().isdigit()]
+    # Among whole numbers that reach the hundreds but never four digits, 1.234 is the next step up.
+    grouped = max(plain, default=0) == 3 and all(text[-4] == its_mark for text in doubtful)
+
+    def decided(mark: str) -> DecimalMark:
+        if mark == its_mark == ".":
+            return DecimalMark(mark)
+        value = f"{parse_number(example, mark):g}"
+        return DecimalMark(mark, (f"Numbers such as {example} were read as {value}.",))
+
+    if shown:
+        return decided(shown)
+    if delimiter == ",":
+        if grouped and its_mark == ".":
+            remedy = form.remedy("If that is wrong, remove the points", "decimal", ",")
+            warning = f"{example} was read as a fraction, among whole numbers in the hundreds."
+            return DecimalMark(".", warnings=(f"{warning} {remedy}.",))
+        return decided(".")
+    if len(marks_beside) == 1:
+        return decided(marks_beside.pop())
+    if grouped and (delimiter, its_mark) != (";", ","):
+        return decided(_OTHER[its_mark])
+    column = next(column for column in columns if any(map(reads_either_way, column.texts)))
+    cell = int(np.argmax(column.where(reads_either_way)))
+    text = column.text(cell)
+    raise column.error(
+        cell,
+        f"{quoted(text)} may be {parse_number(text, text[-4]):g} or "
+        f"{parse_number(text, _OTHER[text[-4]]):g}, and no other number decides it",
+        form.remedy(
+            "Save the table as comma-separated text without thousands separators",
+            "decimal",
+            ",",
+            ' (or ".") to name the decimal mark',
+        ),
+    )
+
+
+def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = False) -> Floats:
+    """Each cell's number, 0 or more, or NaN where it is blank or N/A."""
+    values = np.empty(len(column.texts))
+    for code, text in enumerate(column.texts):
+        value = parse_number(text, decimal, percent=percent)
+        if value is not None and 0 <= value <= LARGEST_NUMBER:
+            values[code] = value + 0.0  # -0 is 0
+            continue
+        if has_no_value(text):
+            values[code] = math.nan
+            continue
+        if value is not None:
+            fault = "is negative" if value < 0 else f"is over {LARGEST_NUMBER:,.0f}"
+        elif parse_number(text, _OTHER[decimal], percent=percent) is not None:
+            fault = f"is not a number with a decimal {_NAME[decimal]}, as the file is read"
+            remedy = "Write all numbers with one decimal mark, which the key decimal can name"
+        else:
+            fault = "is not a number"
+        raise column.error(column.first_cell(code), f"{quoted(text.strip())} {fault}", remedy)
+    return values[column.codes]
+
+
+def amounts_or_zero(column: Column, decimal: str) -> Floats:
+    """For sizing what is left out, where a bad cell must not stop the work."""
+    values = [parse_number(text, decimal) or 0.0 for text in column.texts]
+    return np.array([v if 0 <= v <= LARGEST_NUMBER else 0.0 for v in values])[column.codes]
