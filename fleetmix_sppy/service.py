@@ -69,6 +69,7 @@ class Service:
         self.penalty = stacked("penalty")
         self.breach_cost = stacked("breach_cost")
         self.horizon_cost = frozen(self.periods * self.unit_cost)  # of one unit, over all periods
+        self.forced_cost = float((self.external_cost * self.min_external).sum())
 
     def required(self, demand: Floats) -> Floats:
         """The jobs that must be done: min(m, ⌈service_level · m⌉), with levels on the last axis."""

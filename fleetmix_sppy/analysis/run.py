@@ -1,0 +1,115 @@
+"""What the drivers share: their options, and the scenarios and solves that follow from them."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypedDict
+
+from fleetmix_sppy import checks
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.demand.source import DEFAULT_SEED, TestSet
+from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.instance import Instance
+from fleetmix_sppy.loading import load_instance, load_test_set
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.scenarios import Scenarios
+from fleetmix_sppy.text import Progress, silent
+
+InstanceLike = Instance | str | os.PathLike[str] | None
+
+
+class SampleOptions(TypedDict, total=False):
+    num_scens: int | None
+    seed: int | None
+    progress: Progress | None
+
+
+class TestOptions(SampleOptions, total=False):
+    test_scens: int | None
+    test_demand: str | os.PathLike[str] | None
+
+
+class SolveOptions(SampleOptions, total=False):
+    method: str | None
+    solver: str | None
+    ranks: int | None
+    gap: float | None
+    time_limit: float | None
+    max_iterations: int | None
+    literal: bool
+    reduce: int | None
+
+
+class AnalyzeOptions(SolveOptions, TestOptions, total=False):
+    pass
+
+
+class Run:
+    """One call of a driver. All options are checked here, before any work starts."""
+
+    def __init__(self, instance: InstanceLike, options: Any, accepted: Any) -> None:
+        """`options` are the keyword arguments given, and `accepted` is their TypedDict."""
+        for name in options:
+            checks.choice(name, "option", sorted(accepted.__optional_keys__))
+        given = {name: value for name, value in options.items() if value is not None}
+        self.progress: Progress = given.pop("progress", silent)
+        self.options: dict[str, Any] = given
+        self.seed = checks.whole(given.get("seed", DEFAULT_SEED), "--seed")
+        self.num_scens = self._count("num_scens")
+        self.test_scens = self._count("test_scens")
+        self.reduce = self._count("reduce")
+        self.test_demand = Path(given["test_demand"]) if "test_demand" in given else None
+        if self.test_demand is not None and self.test_scens is not None:
+            raise InputError(
+                "--test-scens",
+                f"{self.test_scens} has no meaning beside --test-demand, which is used whole",
+                "Leave one of them out",
+            )
+        names = [field.name for field in fields(Settings)]
+        self.settings = Settings(**{name: given[name] for name in names if name in given})
+        self.instance = instance if isinstance(instance, Instance) else load_instance(instance)
+        self.service = self.instance.service
+
+    def _count(self, name: str) -> int | None:
+        value = self.options.get(name)
+        flag = "--" + name.replace("_", "-")
+        return None if value is None else checks.whole(value, flag, least=1)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that were read, which no output may replace."""
+        return self.instance.files + ((self.test_demand,) if self.test_demand else ())
+
+    @cached_property
+    def training(self) -> Scenarios:
+        self.progress("Making the scenarios")
+        return self.instance.demand.training(self.num_scens, self.seed)
+
+    @cached_property
+    def test(self) -> TestSet:
+        if self.test_demand is not None:
+            return load_test_set(self.test_demand, self.service)
+        held_back = self.instance.demand.testing(self.test_scens, self.seed)
+        return held_back or TestSet(self.training, "in-sample")
+
+    def warnings(self, alpha: float | None) -> tuple[str, ...]:
+        """Where the data may mislead, for an analysis at this α."""
+        found = list(self.instance.demand.account.warnings)
+        too_short = getattr(self.instance.demand, "alpha_warning", None)
+        if alpha is not None and too_short and (warning := too_short(alpha, self.num_scens)):
+            found.append(warning)
+        if self.test_scens is not None and self.test.kind == "in-sample":
+            found.append("--test-scens is not used: this demand has no scenarios to test on.")
+        return tuple(found)
+
+    def problem(self, risk: Risk) -> Problem:
+        return Problem(self.service, self.training, risk)
+
+    def solve(self, risk: Risk, settings: Settings | None = None) -> Solution:
+        return solve_problem(self.problem(risk), settings or self.settings, self.progress)

@@ -1,0 +1,90 @@
+"""Where output goes: results to standard output, and everything else to standard error."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from fleetmix_sppy import job, text
+
+if TYPE_CHECKING:
+    from fleetmix_sppy.instance import Instance
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+class Result(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+def note(message: str) -> None:
+    if job.is_first_rank():
+        print(text.wrapped(message), file=sys.stderr, flush=True)
+
+
+def fail(message: str) -> None:
+    """Not wrapped, so that paths and values can be copied and searched for."""
+    if job.is_first_rank():
+        print(f"Error: {message}", file=sys.stderr, flush=True)
+
+
+def read_instance(path: Path | None) -> Instance:
+    """The instance, after an account of the files that it read."""
+    from fleetmix_sppy.loading import load_instance
+
+    instance = load_instance(path)
+    if len(instance.files) > 1:
+        for line in instance.demand.account.lines:
+            note(line)
+    return instance
+
+
+def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
+    for warning in warnings:
+        note(f"Warning: {warning}")
+    if job.is_first_rank():
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+
+
+@contextmanager
+def working() -> Iterator[text.Progress]:
+    """Show progress, and keep whatever a solver prints off standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)  # HiGHS writes to the descriptor, past Python
+    try:
+        with redirect_stdout(sys.stderr), _progress() as progress:
+            yield progress
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextmanager
+def _progress() -> Iterator[text.Progress]:
+    if sys.stderr.isatty() and job.size() == 1:
+        from rich.console import Console
+        from rich.text import Text
+
+        # Pyomo swaps the standard streams while it solves, so the spinner has its own.
+        with (
+            os.fdopen(os.dup(2), "w", errors="replace") as terminal,
+            Console(file=terminal).status("Working") as status,
+        ):
+            yield lambda message: status.update(Text(message))
+        return
+    last_line = time.monotonic()
+
+    def line_now_and_then(message: str) -> None:
+        nonlocal last_line
+        if message.startswith("Solving") or time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            note(message)
+            last_line = time.monotonic()
+
+    yield line_now_and_then

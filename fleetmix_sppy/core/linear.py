@@ -1,0 +1,123 @@
+"""Linear programs, and the one place that talks to highspy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from fleetmix_sppy.arrays import Flags, Floats, Ints
+from fleetmix_sppy.errors import FleetmixError
+
+_Status = highspy.HighsModelStatus
+
+
+class RelaxationError(FleetmixError):
+    """A relaxation is unbounded, or HiGHS could not solve it."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """lower ≤ A x ≤ upper, with A as triplets in row order."""
+
+    row: Ints
+    column: Ints
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def dense(cls, matrix: Floats, lower: Floats, columns: Ints | None = None) -> Rows:
+        """`matrix` @ x[columns] ≥ `lower`."""
+        row, position = np.nonzero(matrix)
+        column = position if columns is None else columns[position]
+        return cls(row, column, matrix[row, position], lower, np.full(len(lower), np.inf))
+
+    def hold_at(self, point: Floats, tolerance: float) -> bool:
+        terms = self.value * point[self.column]
+        activity = np.bincount(self.row, terms, len(self.lower))
+        slack = tolerance + 1e-13 * np.bincount(self.row, np.abs(terms), len(self.lower))
+        return bool(((activity >= self.lower - slack) & (activity <= self.upper + slack)).all())
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise offset + cost · x within the bounds and the rows."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    rows: Rows
+    offset: float = 0.0
+
+
+class Relaxation:
+    """A program without its integrality or offset, re-solved from the last basis as it changes.
+
+    HiGHS's tolerances are absolute, so it is shown the objective and the `in_money` columns in
+    multiples of `money`. Callers see plain values.
+    """
+
+    def __init__(
+        self, program: Program, money: float, in_money: Ints, threads: int | None = None
+    ) -> None:
+        self._money = money
+        self._unit = np.ones(len(program.cost))
+        self._unit[in_money] = money
+        self._highs = highspy.Highs()
+        options = {"output_flag": False, "presolve": "off", "dual_feasibility_tolerance": 1e-9}
+        # HiGHS fixes its threads once a process, and refuses another number after that.
+        for name, value in {**options, "threads": threads or 0}.items():
+            self._highs.setOptionValue(name, value)
+        count, empty = len(program.cost), np.empty(0, dtype=np.int32)
+        cost = program.cost * self._unit / money
+        lower, upper = program.lower / self._unit, program.upper / self._unit
+        self._check(self._highs.addCols(count, cost, lower, upper, 0, empty, empty, np.empty(0)))
+        self.add_rows(program.rows)
+
+    def add_rows(self, rows: Rows, *, in_money: bool = False) -> None:
+        scale, count = self._money if in_money else 1, len(rows.lower)
+        starts = np.searchsorted(rows.row, np.arange(count))
+        values = rows.value * self._unit[rows.column] / scale
+        lower, upper = rows.lower / scale, rows.upper / scale
+        self._check(
+            self._highs.addRows(count, lower, upper, len(values), starts, rows.column, values)
+        )
+
+    def add_cut(self, columns: Ints, values: Floats, lower: float) -> None:
+        scaled = values * self._unit[columns] / self._money
+        self._check(self._highs.addRow(lower / self._money, np.inf, len(columns), columns, scaled))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        unit = self._unit[columns]
+        self._check(self._highs.changeColsBounds(len(columns), columns, lower / unit, upper / unit))
+
+    def set_row_floors(self, lower: Floats) -> None:
+        """New lower limits for the first rows, which have no upper ones."""
+        count = len(lower)
+        no_limit = np.full(count, np.inf)
+        self._check(self._highs.changeRowsBounds(count, np.arange(count), lower, no_limit))
+
+    def solve(self) -> tuple[float, Floats] | None:
+        """The least objective and its point, or None if there is no point."""
+        self._highs.run()
+        if self._highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
+            self._highs.clearSolver()  # an old basis can be the trouble
+            self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == _Status.kInfeasible:
+            return None
+        if status != _Status.kOptimal:
+            raise RelaxationError(
+                f"HiGHS ended a relaxation with {self._highs.modelStatusToString(status)!r}. "
+                "Costs that differ by many orders of magnitude can cause this; try --solver highs."
+            )
+        point = self._unit * self._highs.getSolution().col_value
+        return self._highs.getObjectiveValue() * self._money, point
+
+    @staticmethod
+    def _check(status: object) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise RelaxationError("HiGHS refused a coefficient as too large; try --solver highs.")

@@ -1,0 +1,92 @@
+"""VaR, CVaR, and objectives that blend CVaR with the mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetmix_sppy import checks
+from fleetmix_sppy.arrays import Floats
+from fleetmix_sppy.errors import InputError
+
+DEFAULT_ALPHA = 0.95
+_SUM_ROUNDING = 1e-10  # nineteen 0.05s must count as reaching 0.95
+
+
+def checked_alpha(alpha: object, place: str = "--alpha") -> float:
+    value = checks.number(alpha, place, least=-np.inf, most=np.inf)
+    if not 0 < value < 1:
+        raise InputError(
+            place,
+            f"{value:g} is not strictly between 0 and 1",
+            "Use a share such as 0.95, which guards against the worst 5% of scenarios",
+        )
+    return value
+
+
+def value_at_risk(costs: Floats, probability: Floats, alpha: float) -> float:
+    """The least c with P(cost ≤ c) ≥ α."""
+    order = np.argsort(costs)
+    slack = min(_SUM_ROUNDING, 1e-6 * (1 - alpha))
+    position = int(np.searchsorted(np.cumsum(probability[order]), alpha - slack))
+    return float(costs[order[min(position, len(costs) - 1)]])
+
+
+def tail_weights(costs: Floats, probability: Floats, alpha: float) -> Floats:
+    """The distribution of the worst 1 − α of the outcomes. CVaR is the mean cost under it."""
+    worst_first = np.argsort(costs)[::-1]
+    covered = np.minimum(np.cumsum(probability[worst_first]), 1 - alpha)
+    weights = np.empty_like(probability)
+    weights[worst_first] = np.diff(covered, prepend=0) / (1 - alpha)
+    return weights
+
+
+def conditional_value_at_risk(costs: Floats, probability: Floats, alpha: float) -> float:
+    return float(tail_weights(costs, probability, alpha) @ costs)
+
+
+@dataclass(frozen=True)
+class Risk:
+    """The objective mean_weight · E[cost] + cvar_weight · CVaR_α. The default is TS."""
+
+    alpha: float = DEFAULT_ALPHA
+    mean_weight: float = 1.0
+    cvar_weight: float = 0.0
+
+    @classmethod
+    def from_options(cls, alpha: float | None, risk_weight: float | None = None) -> Risk:
+        """TS with no α; else CVaR, pure unless a `risk_weight` below 1 blends in the mean."""
+        if alpha is None:
+            if risk_weight is not None:
+                raise InputError(
+                    "--risk-weight",
+                    f"{risk_weight} is a weight on CVaR, but no --alpha is given",
+                    "Add --alpha, such as --alpha 0.95",
+                )
+            return cls()
+        weight = 1.0 if risk_weight is None else checks.number(risk_weight, "--risk-weight", most=1)
+        return cls(checked_alpha(alpha), 1 - weight, weight)
+
+    @property
+    def averse(self) -> bool:
+        return self.cvar_weight > 0
+
+    @property
+    def label(self) -> str:
+        if not self.averse:
+            return "TS"
+        tail = f"CVaR {self.alpha:g}"
+        if (self.mean_weight, self.cvar_weight) == (0, 1):
+            return tail
+        return f"{self.mean_weight:g} × mean + {self.cvar_weight:g} × {tail}"
+
+    def weights(self, costs: Floats, probability: Floats) -> Floats:
+        """Scenario weights under which the objective is a plain weighted sum of these costs."""
+        weights = self.mean_weight * probability
+        if self.averse:
+            weights = weights + self.cvar_weight * tail_weights(costs, probability, self.alpha)
+        return weights
+
+    def value(self, costs: Floats, probability: Floats) -> float:
+        return float(self.weights(costs, probability) @ costs)

@@ -1,0 +1,81 @@
+"""Each scenario's least cost with a fleet of its own: what perfect information would give.
+
+All scenarios share one small integer program, with an amount for each option of `recourse` in
+each period. Only its limits differ, so each solve starts from the basis of the one before.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fleetmix_sppy.arrays import Ints
+from fleetmix_sppy.core.branch_and_cut import minimise_linear, money_unit
+from fleetmix_sppy.core.linear import Program, Relaxation, RelaxationError, Rows
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.core.recourse import ladder, option_room
+
+_GAP = 1e-9
+_RESCALE_BEYOND = 100
+
+
+def wait_and_see_costs(problem: Problem) -> Iterator[float]:
+    """The costs, one scenario after another. The problem must be feasible."""
+    service, scenarios = problem.service, problem.scenarios
+    template, options = _template(problem)
+    amounts = len(service.names) + np.arange(len(options[0]))
+    size = problem.objective(problem.first_plan())
+    relaxation = None
+    for demand, minimum in zip(scenarios.demand, scenarios.minimum, strict=True):
+        room = option_room(service, demand[np.newaxis], minimum[np.newaxis])[..., 0].T[options]
+        jobs = (demand - service.min_external).ravel()
+        program = replace(template, rows=replace(template.rows, lower=jobs))
+        while True:
+            relaxation = relaxation or Relaxation(program, money_unit(size), amounts[:0])
+            relaxation.set_bounds(amounts, np.zeros(len(room)), room)
+            relaxation.set_row_floors(jobs)
+            outcome = minimise_linear(program, relaxation, _GAP)
+            if outcome.point is None:
+                raise RelaxationError("HiGHS found no fleet for a scenario that has one.")
+            if not 0 < outcome.objective < size / _RESCALE_BEYOND:
+                break
+            size, relaxation = outcome.objective, None
+        yield outcome.objective
+
+
+def _template(problem: Problem) -> tuple[Program, tuple[Ints, Ints]]:
+    """The program, and the period and option of each of the columns that follow the units.
+
+    There is a row for each period and level: own jobs, options and the jobs that the level above
+    hands down, less those handed on, meet the demand.
+    """
+    service = problem.service
+    levels, prices = len(service.names), ladder(service).price
+    period, option = np.nonzero(np.isfinite(prices))
+    cells = np.arange(service.periods * levels)
+    givers = cells[cells % levels > 0]
+    amounts = levels + np.arange(len(period))
+    handed_down = amounts[-1] + 1 + np.arange(len(givers))
+    row, column, value = map(
+        np.concatenate,
+        zip(
+            (cells, cells % levels, service.jobs_per_unit[cells % levels]),
+            (period * levels + option % levels, amounts, np.ones(len(amounts))),
+            (givers - 1, handed_down, np.ones(len(givers))),
+            (givers, handed_down, -np.ones(len(givers))),
+            strict=True,
+        ),
+    )
+    order, no_limit = np.argsort(row, kind="stable"), np.full(len(cells), np.inf)
+    continuous = len(amounts) + len(givers)
+    program = Program(
+        cost=np.concatenate([service.horizon_cost, prices[period, option], np.zeros(len(givers))]),
+        lower=np.append(service.min_units, np.zeros(continuous)),
+        upper=np.append(problem.useful_units, np.full(continuous, np.inf)),
+        integer=np.arange(levels + continuous) < levels,
+        rows=Rows(row[order], column[order], value[order], -no_limit, no_limit),
+        offset=service.forced_cost,
+    )
+    return program, (period, option)

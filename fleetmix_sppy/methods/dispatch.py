@@ -1,0 +1,63 @@
+"""Runs a method, and checks what it found against the closed form."""
+
+from __future__ import annotations
+
+import importlib
+import time
+
+from fleetmix_sppy.core.feasibility import check_feasible
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.errors import FleetmixError
+from fleetmix_sppy.methods.settings import HUBS, Settings
+from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution, relative_gap
+from fleetmix_sppy.text import Progress, silent
+
+_SOLVER_NOISE = 1e-7  # a share of the objective
+_MET_WITHIN = 1e-9
+
+
+def solve_problem(problem: Problem, settings: Settings, progress: Progress = silent) -> Solution:
+    settings = settings.for_problem(problem)
+    check_feasible(problem.service, problem.scenarios)
+    progress(f"Solving {problem.risk.label} by {settings.method}")
+    # Each method loads its own libraries, and only when it is used.
+    name = "hubs" if settings.method in HUBS else settings.method
+    method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
+    started = time.time()
+    return checked_solution(problem, settings, method.run(problem, settings, progress), started)
+
+
+def checked_solution(
+    problem: Problem, settings: Settings, attempt: Attempt, started: float
+) -> Solution:
+    """The plan is made whole and feasible, and costed afresh: solvers' own figures can be stale."""
+    units = problem.first_plan() if attempt.units is None else problem.repaired(attempt.units)
+    objective = problem.objective(units)
+    if attempt.bound > objective * (1 + _SOLVER_NOISE) + 1e-9:
+        raise FleetmixError(
+            f"{settings.method} gave the bound {attempt.bound:,.6f}, above the cost "
+            f"{objective:,.6f} of its own plan, so its answer cannot be trusted. "
+            "Try --method cuts, and please report this with the instance."
+        )
+    # No plan costs less than its smallest fleet, which bounds a solve that had no time at all.
+    service, risk = problem.service, problem.risk
+    least = service.horizon_cost @ service.min_units + service.forced_cost
+    bound = min(max(attempt.bound, float(least) * (risk.mean_weight + risk.cvar_weight)), objective)
+    seconds = time.time() - started
+    trace = [Bounds(at - started, low, high) for at, low, high in attempt.trace]
+    met = relative_gap(bound, objective) <= settings.target_gap + _MET_WITHIN
+    return Solution(
+        plan=service.plan(units),
+        objective=objective,
+        bound=bound,
+        status="optimal" if met else "limit",
+        method=str(settings.method),
+        seconds=seconds,
+        model=risk.label,
+        scenarios=len(problem.scenarios),
+        solver=None if settings.method == "cuts" else settings.solver_name,
+        ranks=attempt.ranks,
+        iterations=attempt.iterations,
+        memory_mb=attempt.memory_mb,
+        trace=(*trace, Bounds(seconds, bound, objective)),
+    )

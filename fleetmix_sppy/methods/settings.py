@@ -1,0 +1,82 @@
+"""How to solve: the method, the solver and when to stop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from fleetmix_sppy import checks
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.errors import InputError
+
+METHODS = ("ef", "ph", "fwph", "lshaped", "cuts")
+HUBS = ("ph", "fwph", "lshaped")
+DEFAULT_SOLVER = "fleetmix"
+EXACT_GAP = 1e-6
+HUB_GAP = 1e-3
+MAX_RANKS = 4096
+
+# With no method named, problems up to this size go to mpi-sppy's extensive form.
+EF_SCENARIOS = 1000
+EF_CELLS = 100_000  # scenarios × periods × levels
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves the choice to `for_problem`, or to the method."""
+
+    method: str | None = None
+    solver: str | None = None
+    ranks: int | None = None
+    gap: float | None = None
+    time_limit: float | None = None
+    max_iterations: int | None = None
+    literal: bool = False
+
+    def __post_init__(self) -> None:
+        if self.method is not None:
+            checks.choice(self.method, "--method", METHODS)
+        if self.gap is not None:
+            checks.number(self.gap, "--gap", most=1)
+        if self.time_limit is not None:
+            checks.positive(self.time_limit, "--time-limit")
+        if self.ranks is not None:
+            checks.whole(self.ranks, "--ranks", least=1, most=MAX_RANKS)
+        if self.max_iterations is not None:
+            checks.whole(self.max_iterations, "--max-iterations", least=1)
+            if self.method not in HUBS:
+                self._refuse("--max-iterations", self.max_iterations, "ph, fwph or lshaped")
+        if self.method == "ef" and (self.ranks or 1) > 1:
+            self._refuse("--ranks", self.ranks, "ph, fwph, lshaped or cuts")
+        if self.method == "cuts" and self.solver not in (None, DEFAULT_SOLVER):
+            self._refuse("--solver", self.solver, "ef, ph, fwph or lshaped")
+        if self.literal and (self.method not in (None, "ef") or (self.ranks or 1) > 1):
+            self._refuse("--literal", "the paper's literal form", "ef, on one rank")
+        if self.method is None and (self.ranks or 1) > 1 and self.solver not in (None, "fleetmix"):
+            self._refuse("--ranks", f"{self.ranks} with --solver", "ph, fwph or lshaped")
+
+    def _refuse(self, flag: str, value: object, methods: str) -> None:
+        method = f"--method {self.method}" if self.method else "the default method"
+        raise InputError(
+            flag, f"{value} has no meaning for {method}", f"Leave it out, or use --method {methods}"
+        )
+
+    @property
+    def target_gap(self) -> float:
+        if self.gap is not None:
+            return self.gap
+        return HUB_GAP if self.method in HUBS else EXACT_GAP
+
+    @property
+    def solver_name(self) -> str:
+        return self.solver or DEFAULT_SOLVER
+
+    def for_problem(self, problem: Problem) -> Settings:
+        """These settings with a method chosen."""
+        if self.method is not None:
+            return self
+        scenarios = problem.scenarios
+        small = len(scenarios) <= EF_SCENARIOS and scenarios.demand.size <= EF_CELLS
+        needs_pyomo = self.literal or self.solver is not None
+        return replace(
+            self, method="ef" if (self.ranks or 1) == 1 and (small or needs_pyomo) else "cuts"
+        )

@@ -1,0 +1,143 @@
+"""The one result type of all methods."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from fleetmix_sppy import text
+from fleetmix_sppy.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Bounds(NamedTuple):
+    """What was known of the optimum at a moment of the solve."""
+
+    seconds: float
+    bound: float
+    objective: float
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What a method found, before it is checked. Its trace is timed by `time.time`."""
+
+    units: Floats | Ints | None
+    bound: float
+    iterations: int | None = None
+    trace: tuple[Bounds, ...] = ()
+    ranks: int = 1
+    memory_mb: float | None = None
+
+
+@dataclass(frozen=True)
+class GapInterval:
+    """With this confidence, the plan costs at most `upper` more than the best for the distribution.
+
+    `estimate` is the mean over the batches. Both are infinite if the plan fails a service level
+    in one of their scenarios.
+    """
+
+    estimate: float
+    upper: float
+    confidence: float
+    batches: int
+    batch_size: int
+
+
+@dataclass(frozen=True, repr=False)
+class Solution:
+    """A feasible plan with its exact objective, and a bound that no plan can beat.
+
+    The status is "optimal" when `gap` is within the one asked for, else "limit".
+    """
+
+    plan: dict[str, int]
+    objective: float
+    bound: float
+    status: Literal["optimal", "limit"]
+    method: str
+    seconds: float
+    model: str  # such as "TS" or "CVaR 0.95"
+    scenarios: int
+    solver: str | None = None
+    ranks: int = 1
+    iterations: int | None = None
+    memory_mb: float | None = None  # the peak over all ranks; `compare` measures it
+    reduced_to: int | None = None
+    gap_interval: GapInterval | None = None
+    warnings: tuple[str, ...] = ()
+    trace: tuple[Bounds, ...] = field(default=(), compare=False)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.bound, self.objective)
+
+    @property
+    def how(self) -> str:
+        """The method in a few words."""
+        solver = f" on {self.solver}" if self.solver else ""
+        return self.method + solver + (f", {self.ranks} ranks" if self.ranks > 1 else "")
+
+    def table(self) -> pd.DataFrame:
+        """The units of each level."""
+        import pandas as pd
+
+        return pd.Series(self.plan, name="units").rename_axis("level").to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `solve --json` prints."""
+        keys = "plan objective bound gap status method seconds model scenarios solver ranks"
+        more = "iterations memory_mb reduced_to"
+        result = {key: getattr(self, key) for key in f"{keys} {more}".split()}
+        if self.gap_interval is not None:
+            result["gap_interval"] = vars(self.gap_interval) | {
+                key: text.finite(getattr(self.gap_interval, key)) for key in ("estimate", "upper")
+            }
+        return result
+
+    def __repr__(self) -> str:
+        rows = [["Level", "Units"], *([name, f"{units:,}"] for name, units in self.plan.items())]
+        heading = (
+            f"{self.model} on {text.counted(self.scenarios, 'scenario')}, "
+            f"solved by {self.how} in {self.seconds:.2f} s."
+        )
+        notes = [
+            f"Objective {self.objective:,.2f}; bound {self.bound:,.2f}; "
+            f"gap {text.percent(self.gap, 4)}; status {self.status}."
+        ]
+        if self.reduced_to is not None:
+            notes.append(
+                f"The plan comes from {text.counted(self.reduced_to, 'chosen scenario')}. Its "
+                f"objective and the bound are for all {self.scenarios:,}."
+            )
+        elif self.status == "limit":
+            notes.append("The solve stopped early. This is the best plan that it found.")
+        if self.gap_interval is not None:
+            notes.append(_interval_sentence(self.gap_interval, self.objective))
+        return "\n".join(
+            [text.wrapped(heading), "", text.table(rows), "", *map(text.wrapped, notes)]
+        )
+
+
+def relative_gap(bound: float, objective: float) -> float:
+    if math.isinf(objective):
+        return math.inf
+    return (objective - bound) / objective if objective > bound and objective > 0 else 0.0
+
+
+def _interval_sentence(interval: GapInterval, objective: float) -> str:
+    sample = f"{interval.batches} batches of {interval.batch_size:,} new scenarios"
+    if math.isinf(interval.upper):
+        return (
+            f"The plan fails a service level somewhere in {sample}, so its optimality gap is "
+            "unbounded. Use more scenarios, or set a breach_cost."
+        )
+    return (
+        f"With {interval.confidence:.0%} confidence, the plan is within "
+        f"{text.money(interval.upper, objective)} of the best one for the whole distribution "
+        f"(MMW, {sample})."
+    )
