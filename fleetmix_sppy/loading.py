@@ -14,6 +14,9 @@ from fleetmix_sppy import checks
 from fleetmix_sppy.builtin import builtin_instance
 from fleetmix_sppy.demand import in_memory
 from fleetmix_sppy.demand.distribution import Distribution
+from fleetmix_sppy.demand.history import History
+from fleetmix_sppy.demand.history_keys import HISTORY_KEYS, history_keys, level_categories
+from fleetmix_sppy.demand.history_reader import read_history
 from fleetmix_sppy.demand.source import DemandSource, TestSet
 from fleetmix_sppy.demand.table_reader import read_scenario_table
 from fleetmix_sppy.errors import InputError
@@ -35,7 +38,7 @@ _NEEDED_LEVEL_KEYS = [f.name for f in dataclasses.fields(Level) if f.default is 
 _SOURCE_KEYS = {
     "scenarios": ("scenarios", *FORM_KEYS),
     "distribution": tuple(inspect.signature(Distribution).parameters)[1:],
-    "history": ("history", *FORM_KEYS),
+    "history": ("history", *HISTORY_KEYS, *FORM_KEYS),
 }
 _DEMAND_KEYS = tuple(dict.fromkeys(key for keys in _SOURCE_KEYS.values() for key in keys))
 
@@ -192,4 +195,9 @@ def _demand(
                 f"there is no file {str(data)!r}",
                 f"{suggestion(data.name, beside)}Give its path relative to the instance file",
             )
-    return read_scenario_table(data, service, form), [data]
+        history = history_keys(keys) if source == "history" else None
+    if history is None:
+        return read_scenario_table(data, service, form), [data]
+    with _inside(file):
+        categories = level_categories(blocks, wide=history.level_column is None)
+    return History(service, read_history(data, form, history, categories), history), [data]

@@ -146,3 +146,16 @@ def amounts_or_zero(column: Column, decimal: str) -> Floats:
     """For sizing what is left out, where a bad cell must not stop the work."""
     values = [parse_number(text, decimal) or 0.0 for text in column.texts]
     return np.array([v if 0 <= v <= LARGEST_NUMBER else 0.0 for v in values])[column.codes]
+
+
+def look_like_counts(texts: Iterable[str]) -> bool:
+    """Whether most filled cells are whole numbers, 0 or more, with either decimal mark."""
+
+    def is_count(text: str) -> bool:
+        values = (parse_number(text, decimal) for decimal in _OTHER)
+        return any(value is not None and value >= 0 and value.is_integer() for value in values)
+
+    filled = [text for text in texts if not has_no_value(text)]
+    # Medians of whole numbers are whole about half the time; a totals row may spoil one cell.
+    misfits = sum(not is_count(text) for text in filled)
+    return misfits < len(filled) and misfits <= max(len(filled) > 3, len(filled) // 50)
