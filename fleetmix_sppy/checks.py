@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import math
 from collections.abc import Iterable
 from numbers import Real
 
@@ -30,10 +29,9 @@ def number(value: object, place: str, *, least: float = 0, most: float = LARGEST
 
 def positive(value: object, place: str) -> float:
     """`value` as a float above 0."""
-    checked = number(value, place, least=-math.inf)
-    if checked <= 0:
+    if isinstance(value, Real) and not isinstance(value, bool) and value <= 0:
         raise InputError(place, f"{value} is not above 0", "Use a number above 0")
-    return checked
+    return number(value, place)
 
 
 def whole(value: object, place: str, *, least: int = 0, most: float = LARGEST_NUMBER) -> int:

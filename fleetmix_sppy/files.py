@@ -30,8 +30,22 @@ def _needs_guard(cell: str) -> bool:
 
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Refuse a file that cannot or must not be written. Call it before long work, too."""
+    try:
+        _check_output(path, inputs)
+    except OSError as error:  # a name that is too long, or a folder that cannot be entered
+        raise _unwritable(path, error) from error
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    problem = f"it cannot be written ({error.strerror})"
+    return InputError(str(path), problem, "Write to another place")
+
+
+def _check_output(path: Path, inputs: Iterable[Path]) -> None:
     if path.is_dir():
         raise InputError(str(path), "this is a folder, and a file is needed", "Name a file in it")
+    if path.exists() and not path.is_file():  # a device or a pipe would be replaced by a file
+        raise InputError(str(path), "this is not an ordinary file", "Name a file")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(str(path), "this file is an input of the run", "Write to another place")
     nearest = next(parent for parent in path.absolute().parents if parent.exists())
@@ -54,9 +68,7 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            str(path), f"it cannot be written ({error.strerror})", "Write to another place"
-        ) from error
+        raise _unwritable(path, error) from error
 
 
 def write_text(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,6 +13,7 @@ import numpy as np
 from fleetmix_sppy import checks, limits
 from fleetmix_sppy.arrays import Floats, Ints, frozen
 from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.names import name_key
 
 PerPeriod = float | Sequence[float]
 Plan = Mapping[str, int] | Sequence[int]
@@ -87,8 +88,10 @@ class Service:
             for name in by_name:
                 checks.choice(name, place, self.names)
             counts = [by_name[name] for name in self.names if name in by_name]
-        else:
+        elif isinstance(plan, Iterable) and not isinstance(plan, str | Set):
             counts = list(plan)
+        else:
+            raise InputError(place, f"{plan!r} is not a plan", "Give a list of units, or a dict")
         if len(counts) != len(self.names):
             raise InputError(
                 place,
@@ -125,11 +128,11 @@ def _checked_names(levels: Sequence[Level]) -> tuple[str, ...]:
     seen: dict[str, int] = {}
     for position, level in enumerate(levels, start=1):
         place, name = f"level {position}, name", level.name
-        if not isinstance(name, str) or not name.strip():
+        if not isinstance(name, str) or not name_key(name):
             raise InputError(place, f"{name!r} is not a name", 'Write text, such as "basic"')
         if any(unicodedata.category(letter) == "Cc" for letter in name):
             raise InputError(place, f"{name!r} holds a control character", "Remove it")
-        key = " ".join(unicodedata.normalize("NFC", name).casefold().split())
+        key = name_key(name)
         if key in seen:
             raise InputError(
                 place, f"{name!r} is also the name of level {seen[key]}", "Rename one of them"
@@ -144,9 +147,10 @@ def _checked_level(level: Level, periods: int) -> dict[str, float | Floats]:
 
     def by_period(key: str, *, optional: bool = False) -> Floats:
         value = getattr(level, key)
+        value = value.tolist() if hasattr(value, "tolist") else value
         if optional and value is None:
             return np.full(periods, math.inf)
-        if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+        if isinstance(value, str | bytes) or not isinstance(value, Sequence):
             return np.full(periods, _amount(value, place(key), unlimited=optional))
         if len(value) != periods:
             raise InputError(

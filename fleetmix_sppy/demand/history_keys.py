@@ -9,7 +9,8 @@ from typing import Any
 
 from fleetmix_sppy import checks
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.reading.cells import cell_text, column_key, name_key
+from fleetmix_sppy.names import column_key, name_key
+from fleetmix_sppy.reading.cells import cell_text
 from fleetmix_sppy.reading.dates import WEEKDAYS, iso
 
 DEFAULT_HOLDOUT = 0.25

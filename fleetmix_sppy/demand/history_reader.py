@@ -14,7 +14,7 @@ from fleetmix_sppy.demand.history_rows import DatedRows, dated_rows, find_date_c
 from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.reading import numbers
-from fleetmix_sppy.reading.cells import counted, listed, quoted, says_total
+from fleetmix_sppy.reading.cells import counted, is_total, listed, quoted
 from fleetmix_sppy.reading.column import Column, first_repeat
 from fleetmix_sppy.reading.dates import iso
 from fleetmix_sppy.reading.form import Form
@@ -208,7 +208,7 @@ def _left_out(names: Column, jobs: Floats, used: float) -> Account:
     sums = np.bincount(names.codes, weights=jobs, minlength=len(names.texts))
     totals = {name or "(blank)": total for name, total in zip(names.texts, sums, strict=True)}
     # Rows of subtotals repeat the jobs of other rows.
-    subtotals = [name for name in totals if says_total(name)]
+    subtotals = [name for name in totals if is_total(name)]
     lines = [f"Left out as totals: the rows of {listed(map(quoted, subtotals))}."] * bool(subtotals)
     totals = {name: total for name, total in totals.items() if name not in subtotals}
     if not totals:

@@ -11,7 +11,8 @@ from fleetmix_sppy import limits
 from fleetmix_sppy.arrays import Flags, Ints
 from fleetmix_sppy.demand.history_keys import HistoryKeys
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.reading.cells import counted, has_no_value, listed, name_key, quoted, suggestion
+from fleetmix_sppy.names import name_key
+from fleetmix_sppy.reading.cells import counted, has_no_value, listed, quoted, suggestion
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.dates import NO_DATE, iso, looks_like_date, read_days
 from fleetmix_sppy.reading.grid import Grid

@@ -14,7 +14,8 @@ from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.demand.table import ScenarioTable, weighted_table
 from fleetmix_sppy.demand.table_reader import locate_columns, read_periods, scenarios_from
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.reading.cells import cell_text, tidy
+from fleetmix_sppy.names import tidy
+from fleetmix_sppy.reading.cells import cell_text
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.scenarios import Scenarios
 from fleetmix_sppy.service import Level, Service

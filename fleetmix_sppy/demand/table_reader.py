@@ -19,6 +19,7 @@ from fleetmix_sppy.demand.table import (
     weighted_table,
 )
 from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.names import column_key, natural_key
 from fleetmix_sppy.reading import cells
 from fleetmix_sppy.reading.cells import counted, listed, quoted
 from fleetmix_sppy.reading.column import Column, first_repeat
@@ -71,7 +72,7 @@ def locate_columns(header: Sequence[str], place: str) -> tuple[dict[str, int], t
     # To pass over a misspelt optional column would change the plan.
     absent = [name for name in OPTIONAL_COLUMNS if name not in positions]
     for other in others:
-        key = cells.column_key(other)
+        key = column_key(other)
         key = _ALIASES.get(key, key)
         meant = [name for name in absent if name in key]
         if meant := meant or difflib.get_close_matches(key, absent, n=1, cutoff=0.75):
@@ -163,15 +164,11 @@ def _labels(column: Column) -> tuple[list[str], Ints]:
         raise names.error(
             names.first_cell(names.texts.index("")), "it is blank", "Name the scenario in every row"
         )
-    if any(re.search("[\0-\x08\x0b\x0c\x0e-\x1f]", found := text) for text in names.texts):
-        cell = names.first_cell(names.texts.index(found))
-        raise names.error(cell, f"{quoted(found)} holds a control character", "Remove it")
-
-    def natural(code: int) -> tuple[str, str]:
-        key = cells.name_key(names.texts[code])
-        return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), key), key
-
-    order = sorted(range(len(names.texts)), key=natural)
+    for code, text in enumerate(names.texts):
+        if re.search(r"[\0-\x1f]", text):
+            problem = f"{quoted(text)} holds a control character"
+            raise names.error(names.first_cell(code), problem, "Remove it")
+    order = sorted(range(len(names.texts)), key=lambda code: natural_key(names.texts[code]))
     return [names.texts[code] for code in order], np.argsort(order)[names.codes]
 
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime
 from numbers import Real
 
-from fleetmix_sppy.files import from_text
+from fleetmix_sppy.names import name_key, tidy
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _NO_VALUE = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>"}
 _NO_VALUE |= {"nan", "nat", "null", "none", "\\n", "(blank)"}
 _TOTAL = re.compile(
@@ -40,27 +38,18 @@ def cell_text(value: object) -> str:
     return value.isoformat() if isinstance(value, date) else str(value)
 
 
-def tidy(text: str) -> str:
-    """`text` without stray spaces, invisible marks or a spreadsheet's guarding apostrophe."""
-    return from_text(text.translate(_INVISIBLE).strip()).strip()
-
-
-def name_key(text: str) -> str:
-    """Equal for names that differ only in letter case, spacing or how an accent is stored."""
-    return " ".join(unicodedata.normalize("NFC", tidy(text)).casefold().split())
-
-
-def column_key(text: str) -> str:
-    """As `name_key`; in a header, a space and an underscore are also the same."""
-    return name_key(text).replace(" ", "_")
-
-
 def has_no_value(text: str) -> bool:
     return tidy(text).casefold() in _NO_VALUE
 
 
 def says_total(text: str) -> bool:
+    """Whether it starts so, as "Total 2024" does."""
     return _TOTAL.match(text) is not None
+
+
+def is_total(name: str) -> bool:
+    """Whether it says nothing else: "Total loss" is a category like any other."""
+    return _TOTAL.fullmatch(name.strip(" :*")) is not None
 
 
 def quoted(text: str) -> str:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetmix_sppy.arrays import Ints
-from fleetmix_sppy.reading.cells import has_no_value, quoted, tidy
+from fleetmix_sppy.names import tidy
+from fleetmix_sppy.reading.cells import has_no_value, quoted
 from fleetmix_sppy.reading.column import Column
 
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1

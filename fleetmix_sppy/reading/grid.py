@@ -18,7 +18,8 @@ from typing import Any
 
 from fleetmix_sppy import limits
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.reading.cells import cell_text, column_key, listed, name_key, quoted, tidy
+from fleetmix_sppy.names import column_key, name_key, tidy
+from fleetmix_sppy.reading.cells import cell_text, listed, quoted
 from fleetmix_sppy.reading.dates import looks_like_date
 from fleetmix_sppy.reading.encoding import ASSUMED, check_file, find_encoding, reading
 from fleetmix_sppy.reading.form import Form

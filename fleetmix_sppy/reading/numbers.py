@@ -11,7 +11,8 @@ import numpy as np
 
 from fleetmix_sppy.arrays import Floats
 from fleetmix_sppy.checks import LARGEST_NUMBER
-from fleetmix_sppy.reading.cells import StoredNumber, has_no_value, quoted, tidy
+from fleetmix_sppy.names import tidy
+from fleetmix_sppy.reading.cells import StoredNumber, has_no_value, quoted
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.form import Form
 

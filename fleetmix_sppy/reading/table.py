@@ -13,8 +13,9 @@ import numpy as np
 
 from fleetmix_sppy.arrays import Ints
 from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.names import column_key, tidy
 from fleetmix_sppy.reading import cells
-from fleetmix_sppy.reading.cells import column_key, counted, listed, quoted
+from fleetmix_sppy.reading.cells import counted, listed, quoted
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.dates import looks_like_date, without_minutes
 from fleetmix_sppy.reading.grid import Grid, Row
@@ -112,7 +113,7 @@ class _Sieve:
         )
 
     def _kind(self, row: Row) -> str | None:
-        filled = [cell for cell in row if cells.tidy(cell)]
+        filled = [cell for cell in row if tidy(cell)]
         anchors = [row[position] for position in self.anchors]
         if not filled:
             return "empty"
@@ -169,7 +170,7 @@ def read_table(
             grid.place, header[position], column.texts, np.concatenate(column.batches), rows
         )
         columns[position] = whole if keep.all() else whole.only(keep)
-    titles = sum(any(map(cells.tidy, row)) for row in grid.top[: grid.header_row - 1])
+    titles = sum(any(map(tidy, row)) for row in grid.top[: grid.header_row - 1])
     above = [f"Left out above the header: {counted(titles, 'row')}."] if titles else []
     return Table(columns, int(keep.sum()), (*grid.notes, *above, *sieve.notes()))
 
@@ -180,7 +181,7 @@ def _square(grid: Grid, batch: list[Row], header: Row, first_row: int) -> None:
     if set(map(len, batch)) == {width}:
         return
     for number, row in enumerate(batch, first_row):
-        if grid.delimiter and any(map(cells.tidy, row[width:])):
+        if grid.delimiter and any(map(tidy, row[width:])):
             raise InputError(
                 f"{grid.place}, row {number}",
                 f"{quoted(grid.delimiter.join(row))} has {len(row)} cells, "

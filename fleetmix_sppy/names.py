@@ -1,0 +1,32 @@
+"""When two spellings are the same name."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from fleetmix_sppy.files import from_text
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+def tidy(text: str) -> str:
+    """`text` without stray spaces, invisible marks or a spreadsheet's guarding apostrophe."""
+    return from_text(text.translate(_INVISIBLE).strip()).strip()
+
+
+def name_key(text: str) -> str:
+    """Equal for names that differ only in letter case, spacing or how an accent is stored."""
+    bare = tidy(text).lstrip("' ")  # however often it was guarded
+    return " ".join(unicodedata.normalize("NFC", bare).casefold().split())
+
+
+def column_key(text: str) -> str:
+    """As `name_key`; in a header, a space and an underscore are also the same."""
+    return name_key(text).replace(" ", "_")
+
+
+def natural_key(text: str) -> tuple[str, str]:
+    """Sorts names with their numbers by value: 2 before 10."""
+    key = name_key(text)
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), key), key
