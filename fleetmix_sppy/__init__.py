@@ -7,7 +7,11 @@ command starts quickly and `import fleetmix_sppy` neither loads Pyomo nor starts
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fleetmix_sppy.plugin import registration as _registration
+
 __version__ = "0.1.0"
+
+_registration.register()
 
 if TYPE_CHECKING:
     from fleetmix_sppy.analysis.evaluation import Evaluation as Evaluation
@@ -15,6 +19,8 @@ if TYPE_CHECKING:
     from fleetmix_sppy.analysis.four_models import analyze as analyze
     from fleetmix_sppy.analysis.one_model import solve as solve
     from fleetmix_sppy.analysis.result import Analysis as Analysis
+    from fleetmix_sppy.analysis.study.driver import run_study as run_study
+    from fleetmix_sppy.analysis.study.result import Study as Study
     from fleetmix_sppy.errors import FleetmixError as FleetmixError
     from fleetmix_sppy.errors import InfeasibleError as InfeasibleError
     from fleetmix_sppy.errors import InputError as InputError
@@ -29,6 +35,8 @@ _EXPORTS = {
     "analysis.four_models": ("analyze",),
     "analysis.one_model": ("solve",),
     "analysis.result": ("Analysis",),
+    "analysis.study.driver": ("run_study",),
+    "analysis.study.result": ("Study",),
     "errors": ("FleetmixError", "InfeasibleError", "InputError"),
     "instance": ("Instance",),
     "loading": ("load_instance", "build_instance"),

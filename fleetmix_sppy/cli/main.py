@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from fleetmix_sppy import __version__
-from fleetmix_sppy.cli import analyze, console, evaluate, scenarios, solve
+from fleetmix_sppy.cli import analyze, console, evaluate, frontier, scenarios, solve, study
 from fleetmix_sppy.errors import FleetmixError
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ app = typer.Typer(
 app.command()(analyze.analyze)
 app.command()(solve.solve)
 app.command()(evaluate.evaluate)
+app.command()(frontier.frontier)
+app.command()(study.study)
 app.command()(scenarios.scenarios)
 
 

@@ -1,0 +1,1 @@
+"""The computational study of the paper's Section 5.2."""
