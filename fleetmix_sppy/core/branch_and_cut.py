@@ -25,6 +25,7 @@ _WHOLE = 1e-6
 _ROW_TOLERANCE = 5e-7
 _STEP = 0.3  # how far a root query moves from the best point towards the relaxation's
 _ROOT_ROUNDS = 2000
+_FEW_TERMS = 4
 _CUTS_RELOADED = 12  # for each input of a term, and one more
 
 
@@ -251,8 +252,11 @@ class _Search:
         noise = 0.01 * FINEST_GAP * self.size
         cut_off = False
         for term, columns, cut in zip(self.terms, self.cut_columns, cuts, strict=True):
-            self.relaxation.add_cut(columns, np.append(1, -cut[1:]), cut[0])
-            cut_off |= cut[0] + cut[1:] @ point[term.inputs] > point[term.column] + noise
+            violated = cut[0] + cut[1:] @ point[term.inputs] > point[term.column] + noise
+            # A cut that is not violated yet often will be, unless there are too many to keep.
+            if violated or len(self.terms) <= _FEW_TERMS:
+                self.relaxation.add_cut(columns, np.append(1, -cut[1:]), cut[0])
+            cut_off |= violated
         # Where rows or the objective push a term above its function, that is allowed.
         pushed = self.outputs[query[self.outputs] > exact[self.outputs]]
         if query is not point and len(pushed) and not self._feasible(exact):
@@ -267,7 +271,7 @@ class _Search:
             self._record(self.bound)
 
     def _feasible(self, point: Floats) -> bool:
-        within = point <= self.program.upper + _ROW_TOLERANCE
+        within = (point >= self.program.lower - _ROW_TOLERANCE) & (point <= self.program.upper + _ROW_TOLERANCE)
         return bool(within.all()) and self.program.rows.hold_at(point, _ROW_TOLERANCE)
 
     def _record(self, bound: float) -> None:

@@ -58,16 +58,10 @@ def _template(problem: Problem) -> tuple[Program, tuple[Ints, Ints]]:
     givers = cells[cells % levels > 0]
     amounts = levels + np.arange(len(period))
     handed_down = amounts[-1] + 1 + np.arange(len(givers))
-    row, column, value = map(
-        np.concatenate,
-        zip(
-            (cells, cells % levels, service.jobs_per_unit[cells % levels]),
-            (period * levels + option % levels, amounts, np.ones(len(amounts))),
-            (givers - 1, handed_down, np.ones(len(givers))),
-            (givers, handed_down, -np.ones(len(givers))),
-            strict=True,
-        ),
-    )
+    row = np.concatenate([cells, period * levels + option % levels, givers - 1, givers])
+    column = np.concatenate([cells % levels, amounts, handed_down, handed_down])
+    own = service.jobs_per_unit[cells % levels]
+    value = np.concatenate([own, np.ones(len(amounts) + len(givers)), -np.ones(len(givers))])
     order, no_limit = np.argsort(row, kind="stable"), np.full(len(cells), np.inf)
     continuous = len(amounts) + len(givers)
     program = Program(

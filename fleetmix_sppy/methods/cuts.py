@@ -3,20 +3,43 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from fleetmix_sppy import job
+from fleetmix_sppy.arrays import Floats
 from fleetmix_sppy.core.cutting_planes import FleetSearch, Oracle
 from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.core.recourse import Recourse
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
 from fleetmix_sppy.text import Progress
 
 
 def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
-    return search(problem, settings)
+    if (settings.ranks or job.size()) == 1:
+        return _search(problem, settings, problem.recourse.costs_and_slopes, progress)
+    from fleetmix_sppy.methods import launch
+
+    try:
+        return launch.on_ranks(_split_search, (problem, settings), settings.ranks, progress)
+    except launch.MPIUnavailableError as error:
+        attempt = run(problem, replace(settings, ranks=1), progress)
+        return replace(attempt, warnings=(f"cuts ran in one process. {error}",))
 
 
-def search(problem: Problem, settings: Settings, oracle: Oracle | None = None) -> Attempt:
-    units, outcome = FleetSearch(problem, oracle).solve(
+def _search(problem: Problem, settings: Settings, oracle: Oracle, progress: Progress) -> Attempt:
+    rounds = 0
+
+    def counted(units: Floats) -> tuple[Floats, Floats]:
+        nonlocal rounds
+        rounds += 1
+        progress(f"{problem.risk.label}: round {rounds} of cuts")
+        return oracle(units)
+
+    units, outcome = FleetSearch(problem, counted).solve(
         problem.risk.mean_weight,
         problem.risk.cvar_weight,
         gap=settings.target_gap,
@@ -25,3 +48,24 @@ def search(problem: Problem, settings: Settings, oracle: Oracle | None = None) -
     epoch = time.time() - time.perf_counter()
     trace = tuple(Bounds(epoch + at, low, high) for at, low, high in outcome.trace)
     return Attempt(units, outcome.bound, outcome.rounds, trace)
+
+
+def _split_search(comm: Any, task: tuple[Problem, Settings], progress: Progress) -> Attempt | None:
+    """The first rank searches. For each fleet that it tries, every rank costs its own scenarios."""
+    problem, settings = task
+    scenarios = problem.scenarios
+    mine = slice(*(len(scenarios) * number // comm.size for number in (comm.rank, comm.rank + 1)))
+    recourse = Recourse(problem.service, scenarios.demand[mine], scenarios.minimum[mine])
+    if comm.rank > 0:
+        while (units := comm.bcast(None)) is not None:
+            comm.gather(recourse.costs_and_slopes(units))
+        return None
+
+    def gathered(units: Floats) -> tuple[Floats, Floats]:
+        comm.bcast(units)
+        costs, slopes = zip(*comm.gather(recourse.costs_and_slopes(units)), strict=True)
+        return np.concatenate(costs), np.hstack(slopes)
+
+    attempt = _search(problem, settings, gathered, progress)
+    comm.bcast(None)
+    return replace(attempt, ranks=comm.size)

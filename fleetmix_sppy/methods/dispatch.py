@@ -58,6 +58,6 @@ def checked_solution(
         solver=None if settings.method == "cuts" else settings.solver_name,
         ranks=attempt.ranks,
         iterations=attempt.iterations,
-        memory_mb=attempt.memory_mb,
+        warnings=attempt.warnings,
         trace=(*trace, Bounds(seconds, bound, objective)),
     )

@@ -12,6 +12,11 @@ from fleetmix_sppy.arrays import Floats, Ints
 if TYPE_CHECKING:
     import pandas as pd
 
+_JSON_KEYS = (
+    *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
+    *("model", "scenarios", "solver", "ranks", "iterations", "memory_mb", "reduced_to"),
+)
+
 
 class Bounds(NamedTuple):
     """What was known of the optimum at a moment of the solve."""
@@ -30,7 +35,7 @@ class Attempt:
     iterations: int | None = None
     trace: tuple[Bounds, ...] = ()
     ranks: int = 1
-    memory_mb: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class Solution:
     gap_interval: GapInterval | None = None
     warnings: tuple[str, ...] = ()
     trace: tuple[Bounds, ...] = field(default=(), compare=False)
+    _run: Any = field(default=None, compare=False)  # the driver's call, for a report
 
     @property
     def gap(self) -> float:
@@ -90,9 +96,7 @@ class Solution:
 
     def to_dict(self) -> dict[str, Any]:
         """What `solve --json` prints."""
-        keys = "plan objective bound gap status method seconds model scenarios solver ranks"
-        more = "iterations memory_mb reduced_to"
-        result = {key: getattr(self, key) for key in f"{keys} {more}".split()}
+        result = {key: getattr(self, key) for key in _JSON_KEYS} | {"warnings": list(self.warnings)}
         if self.gap_interval is not None:
             result["gap_interval"] = vars(self.gap_interval) | {
                 key: text.finite(getattr(self.gap_interval, key)) for key in ("estimate", "upper")

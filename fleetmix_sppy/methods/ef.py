@@ -1,0 +1,71 @@
+"""mpi-sppy's extensive form."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.opt import TerminationCondition
+
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.errors import FleetmixError
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Attempt
+from fleetmix_sppy.plugin import creators, solver_choice
+from fleetmix_sppy.plugin.model import check_literal
+from fleetmix_sppy.plugin.sppy import sputils
+from fleetmix_sppy.text import Progress
+
+
+def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
+    started, name = time.time(), settings.solver_name
+    solver = solver_choice.available_solver(name)
+    if settings.literal:
+        check_literal(problem)
+    deadline = started + (settings.time_limit or math.inf)
+    count = len(problem.scenarios)
+
+    def scenario(scenario_name: str) -> object:
+        if time.time() > deadline:
+            raise TimeoutError
+        progress(f"Building {scenario_name} of {count:,} for {problem.risk.label}")
+        return creators.scenario_creator(
+            scenario_name,
+            problem=problem,
+            literal=settings.literal,
+            defer_recourse=solver_choice.is_ours(name),
+        )
+
+    # Not the class ExtensiveForm: inside an MPI job, it would give each rank only a part.
+    try:
+        model = sputils.create_EF(
+            creators.scenario_names_creator(count), scenario, suppress_warnings=True
+        )
+    except TimeoutError:
+        return Attempt(None, -math.inf)
+    progress(f"Waiting for {name} on {problem.risk.label}")
+    solver.options.update(solver_choice.gap_options(name, settings.target_gap))
+    limit = {"timelimit": max(deadline - time.time(), 1e-3)} if settings.time_limit else {}
+    if sputils.is_persistent(solver):
+        solver.set_instance(model)
+    results = solver.solve(model, load_solutions=False, **limit)
+
+    ending = results.solver.termination_condition
+    if ending not in (TerminationCondition.optimal, TerminationCondition.maxTimeLimit):
+        raise FleetmixError(
+            f"The solver {name} ended with '{ending}', though the problem has a feasible plan. "
+            "Try --method cuts."
+        )
+    bound = results.problem.lower_bound
+    bound = bound if isinstance(bound, float | int) and not math.isnan(bound) else -math.inf
+    if sputils.not_good_enough_results(results):
+        return Attempt(None, bound)
+    results.solver.status = pyo.SolverStatus.ok  # or Pyomo logs the time limit as a warning
+    if sputils.is_persistent(solver):
+        solver.load_vars()
+    else:
+        model.solutions.load_from(results)
+    units = [model.ref_vars["ROOT", level].value for level in range(len(problem.service.names))]
+    return Attempt(np.array(units, dtype=float), bound)

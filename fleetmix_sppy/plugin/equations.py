@@ -1,0 +1,91 @@
+"""The second stage as Pyomo constraints. Numbers in brackets are the paper's equations.
+
+n is a period, from 1. j is the level of a unit and k that of a job, by name, with k ≤ j.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fleetmix_sppy.arrays import Floats
+from fleetmix_sppy.core.problem import Problem
+
+
+def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, literal: bool) -> None:
+    """Add one scenario's y, z and ω to `block`, and tie them to the variables of `model`."""
+    service = problem.service
+    levels = service.names
+    cells = [(n, k) for n in range(1, service.periods + 1) for k in levels]
+    can_do = {j: levels[: position + 1] for position, j in enumerate(levels)}
+    can_serve = {k: levels[position:] for position, k in enumerate(levels)}
+
+    def by_cell(values: Floats) -> dict[tuple[int, str], float]:
+        return dict(zip(cells, values.ravel().tolist(), strict=True))
+
+    m, d = by_cell(problem.scenarios.demand[scenario]), by_cell(problem.scenarios.minimum[scenario])
+    g, h = by_cell(service.min_external), by_cell(service.max_external)
+    cz, cw, cb = map(by_cell, (service.external_cost, service.penalty, service.breach_cost))
+    b = dict(zip(levels, service.jobs_per_unit.tolist(), strict=True))
+    soft = [cell for cell in cells if math.isfinite(cb[cell])]
+    limited = [cell for cell in cells if g[cell] > 0 or math.isfinite(h[cell])]
+
+    x = model.x
+    jobs = pyo.NonNegativeIntegers if literal else pyo.NonNegativeReals
+    assignments = [(n, j, k) for n, j in cells for k in can_do[j]]
+    y = block.y = pyo.Var(assignments, within=jobs)  # (16)
+    z = block.z = pyo.Var(assignments, within=jobs)  # (16)
+    omega = block.omega = pyo.Var(cells, within=pyo.NonNegativeReals)  # (18)
+    breach = block.breach = pyo.Var(soft, within=pyo.NonNegativeReals)  # not in the paper
+
+    bought = {(n, j): sum(z[n, j, k] for k in can_do[j]) for n, j in cells}
+    settled = {(n, k): sum(y[n, j, k] + z[n, j, k] for j in can_serve[k]) for n, k in cells}
+    for cell in soft:
+        settled[cell] = settled[cell] + breach[cell]
+    cost = pyo.quicksum(
+        [
+            *(cz[n, j] * z[n, j, k] for n, j, k in assignments),
+            *(cw[cell] * omega[cell] for cell in cells),
+            *(cb[cell] * breach[cell] for cell in soft),
+        ]
+    )
+
+    block.own_jobs = pyo.Constraint(  # (11)
+        cells, rule=lambda _, n, j: sum(y[n, j, k] for k in can_do[j]) == b[j] * x[j]
+    )
+    block.service_level = pyo.Constraint(cells, rule=lambda _, *at: settled[at] >= d[at])  # (12)
+    block.external_limits = pyo.Constraint(  # (13), with g ≤ h
+        limited, rule=lambda _, *at: (g[at], bought[at], h[at] if math.isfinite(h[at]) else None)
+    )
+    block.undone = pyo.Constraint(  # (14) and (18)
+        cells, rule=lambda _, *at: omega[at] + settled[at] >= m[at]
+    )
+    block.breach_limit = pyo.Constraint(soft, rule=lambda _, *at: breach[at] <= d[at])
+    block.cost = pyo.Constraint(expr=model.recourse_cost >= cost)  # (17)
+    if problem.risk.averse:
+        own_cost = sum(c * x[j] for c, j in zip(service.horizon_cost.tolist(), levels, strict=True))
+        block.excess = pyo.Constraint(  # (21), with this scenario's own cost
+            expr=model.v >= own_cost + cost - model.xi_unit * model.xi
+        )
+    if literal:
+        # R is at most m. It is least when a level's whole capacity stands idle at that level.
+        big = max(max(m[n, j], b[j] * x[j].ub + g[n, j]) for n, j in cells)
+        _add_section_4(block, {cell: m[cell] - settled[cell] for cell in cells}, big)
+
+
+def _add_section_4(block: Any, remaining: dict[tuple[int, str], Any], big: float) -> None:
+    """ω = max(0, R) by binaries δ. They change no optimum, since (18) is enough."""
+    cells, omega = list(remaining), block.omega
+    delta = block.delta = pyo.Var(cells, within=pyo.Binary)
+    block.surplus = pyo.Constraint(cells, rule=lambda _, *at: -big * delta[at] <= remaining[at])
+    block.shortage = pyo.Constraint(
+        cells, rule=lambda _, *at: remaining[at] <= big * (1 - delta[at])
+    )
+    block.undone_if_short = pyo.Constraint(
+        cells, rule=lambda _, *at: omega[at] <= remaining[at] + big * delta[at]
+    )
+    block.none_if_surplus = pyo.Constraint(
+        cells, rule=lambda _, *at: omega[at] <= big * (1 - delta[at])
+    )
