@@ -45,6 +45,7 @@ def _level_matrix(value: object, levels: int) -> Floats:
                 f"Use {math.ceil(-1000 / (levels - 1)) / 1000} or more",
             )
         return np.where(np.eye(levels, dtype=bool), 1.0, common)
+    rows = [row.tolist() if isinstance(row, np.ndarray) else row for row in rows]
     if len(rows) != levels or not all(
         isinstance(row, list | tuple) and len(row) == levels for row in rows
     ):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -132,7 +133,12 @@ def _numbers(values: object, place: str) -> Floats:
     return frozen([checks.number(item, f"{place}, value {n}") for n, item in enumerate(items, 1)])
 
 
-def _by_level(values: object, place: str, names: Sequence[str]) -> Floats:
+def _by_level(values: Any, place: str, names: Sequence[str]) -> Floats:
+    labelled = dict(values) if hasattr(values, "keys") else {}  # a mapping, or a pandas Series
+    if any(isinstance(label, str) for label in labelled):
+        for label in labelled:
+            checks.choice(label, place, names)
+        values = [labelled[name] for name in names if name in labelled]
     checked = _numbers(values, place)
     if len(checked) != len(names):
         raise InputError(

@@ -14,6 +14,9 @@ from fleetmix_sppy.arrays import Floats
 SAMPLERS = ("halton", "sobol", "random")
 SOBOL_DIMENSIONS = 21_201  # as many as SciPy has direction numbers for
 
+# From here on only the digits that a count can reach are permuted, or long horizons take minutes.
+_LARGE_BASE = 10_000
+
 
 class Stream(IntEnum):
     """Each use of a seed has its own stream, so that no two uses share draws."""
@@ -53,12 +56,18 @@ def _scrambled_halton(count: int, dimensions: int, generator: np.random.Generato
     SciPy has this too, but importing `scipy.stats` takes longer than a whole run of `cuts`.
     """
     points = np.empty((dimensions, count))
+    most = max(count, limits.MAX_CELLS // dimensions)  # the same for every count that is allowed
     for row, base in zip(points, _primes(dimensions), strict=True):
         # Digits that no allowed count reaches are the same in all points: one uniform remainder.
         digits = math.ceil(math.log(limits.MAX_SCENARIOS + 1, base))
         values = np.array([generator.random() / base**digits])
         for place in range(1, digits + 1):
-            permuted = generator.permutation(base)[: math.ceil(count / len(values))]
+            if base < _LARGE_BASE:
+                permuted = generator.permutation(base)
+            else:
+                reached = min(base, math.ceil(most / base ** (place - 1)))
+                permuted = generator.choice(base, reached, replace=False)
+            permuted = permuted[: math.ceil(count / len(values))]
             values = np.add.outer(permuted / base**place, values).ravel()
         row[:] = values[:count]
     return points.T
