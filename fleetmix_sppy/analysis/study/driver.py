@@ -65,7 +65,8 @@ def run_study(
                 f"{design.method} cannot share the ranks that the study spreads its instances over",
                 "Use cuts or ef on ranks, or run without MPI",
             )
-        study: Study = on_ranks(_on_rank, (path, design), ranks or job.size(), progress)
+        payload = (path.absolute(), design)  # ranks start in a folder of their own
+        study: Study = on_ranks(_on_rank, payload, ranks, progress)
         return study
 
     def run_here(tasks: Sequence[Task], finished: Finished) -> None:
