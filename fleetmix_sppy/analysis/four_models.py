@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Unpack
 
 import numpy as np
 
-from fleetmix_sppy.analysis.evaluation import Tester
+from fleetmix_sppy.analysis.advice import advise
+from fleetmix_sppy.analysis.evaluation import Tester, outside_limits
 from fleetmix_sppy.analysis.models import solve_average, tested
 from fleetmix_sppy.analysis.result import MODELS, Analysis
 from fleetmix_sppy.analysis.run import AnalyzeOptions, InstanceLike, Run
@@ -16,6 +18,7 @@ from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
 from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
 from fleetmix_sppy.errors import InfeasibleError
+from fleetmix_sppy.service import Plan
 from fleetmix_sppy.text import Progress
 
 
@@ -24,20 +27,26 @@ def analyze(
     *,
     alpha: float = DEFAULT_ALPHA,
     risk_weight: float | None = None,
+    current: Plan | None = None,
     **options: Unpack[AnalyzeOptions],
 ) -> Analysis:
-    """Solve EV0, EV, TS and CVaR, test each plan, and work out EVPI and VSS."""
+    """Solve EV0, EV, TS and CVaR, test each plan, and work out EVPI and VSS.
+
+    `current` is today's fleet, by level name or in level order, to set beside them.
+    """
     caution = Risk.from_options(checked_alpha(alpha), risk_weight)
     run = Run(instance, options, AnalyzeOptions)
-    tester = Tester(run.service, run.test)  # first, so that a bad test table is refused at once
+    owned = None if current is None else run.service.units(current, "--current")
+    tester = Tester(run.service, run.test, run=run)  # first, to refuse a bad test table at once
     warnings = list(run.warnings(alpha))
+    if owned is not None:
+        warnings += [f"Today: {warning}" for warning in outside_limits(run.service, owned)]
 
     solutions = {"TS": run.solve(Risk()), "CVaR": run.solve(caution)}
     solutions["EV"] = solve_average(run.service, run.training, flat=False)
-    try:
+    with suppress(InfeasibleError):  # the advice says that EV0 is left out
         solutions["EV0"] = solve_average(run.service, run.training, flat=True)
-    except InfeasibleError:
-        warnings.append("EV0 is left out: no fleet within the limits serves flat mean demand.")
+    warnings += [warning for solution in solutions.values() for warning in solution.warnings]
 
     neutral, averse = run.problem(Risk()), run.problem(caution)
     foresight = _foresight(neutral, run.progress)
@@ -53,17 +62,20 @@ def analyze(
         return max(solutions[best].objective - informed, 0.0)  # rounding can give -1e-10
 
     run.progress("Costing the plans on the test scenarios")
+    models = {name: tested(solutions[name], tester, alpha) for name in MODELS if name in solutions}
+    today = None if owned is None else tester.evaluation(owned, alpha)
     return Analysis(
         alpha=caution.alpha,
-        models={
-            name: tested(solutions[name], tester, alpha) for name in MODELS if name in solutions
-        },
+        risk_weight=risk_weight,
+        models=models,
+        current=today,
         evpi=information(neutral, "TS"),
         vss_ev=regret("EV", neutral, "TS"),
         vss_ev0=regret("EV0", neutral, "TS"),
         evpi_cvar=information(averse, "CVaR"),
         vss_ev_cvar=regret("EV", averse, "CVaR"),
-        warnings=tuple(warnings),
+        advice=advise(run, models, today, caution, weight_given=risk_weight is not None),
+        warnings=tuple(dict.fromkeys(warnings)),
         _run=run,
     )
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fleetmix_sppy.analysis.evaluation import Evaluation, Tester, feasible_part
+from fleetmix_sppy.analysis.costing import feasible_part
+from fleetmix_sppy.analysis.evaluation import Evaluation, Tester
 from fleetmix_sppy.analysis.statistics import ForecastErrors
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.methods.dispatch import solve_problem

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from fleetmix_sppy import text
-from fleetmix_sppy.analysis.evaluation import MEASURES
+from fleetmix_sppy.analysis import summary, wording
+from fleetmix_sppy.analysis.advice import Advice
+from fleetmix_sppy.analysis.costing import Saving
+from fleetmix_sppy.analysis.evaluation import MEASURES, Evaluation, saving
 from fleetmix_sppy.analysis.models import ModelResult
 from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.analysis.tradeoff import Frontier, trace_frontier
+from fleetmix_sppy.analysis.wording import Table
+from fleetmix_sppy.methods.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,60 +23,131 @@ if TYPE_CHECKING:
 MODELS = ("EV0", "EV", "TS", "CVaR")
 VALUES = ("evpi", "vss_ev", "vss_ev0", "evpi_cvar", "vss_ev_cvar")
 
+# An exact frontier of ten levels takes minutes. The report's picture needs no such detail.
+_EXACT_FRONTIER_LEVELS = 4
+_EXACT_FRONTIER_CELLS = 600_000  # scenarios × periods × levels
+_ROUGH_FRONTIER_GAP = 5e-4
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    """EV0, EV, TS and CVaR side by side.
+    """EV0, EV, TS and CVaR side by side, as `analyze` returns them.
 
     A VSS is infinite where that plan fails a service level in sample. `models` lacks "EV0" if
     flat demand has no feasible plan, which limits that vary by period can cause.
     """
 
     alpha: float
+    risk_weight: float | None  # as given
     models: dict[str, ModelResult]
+    current: Evaluation | None  # today's fleet, if one was given
     evpi: float
     vss_ev: float
     vss_ev0: float
     evpi_cvar: float
     vss_ev_cvar: float
+    advice: Advice
     warnings: tuple[str, ...]
     _run: Run
 
+    @property
+    def recommended(self) -> Evaluation:
+        """The fleet that `advice` names, with its costs and its breakdown."""
+        return self.models[self.advice.model].test
+
+    @cached_property
+    def savings(self) -> dict[str, Saving | None]:
+        """What each model's fleet saves over `current`; None if they serve no scenario in common."""
+        if self.current is None:
+            return {}
+        return {name: saving(self.current, model.test) for name, model in self.models.items()}
+
+    @cached_property
+    def frontier(self) -> Frontier:
+        """The frontier on the same scenarios, found by cutting planes when first asked for.
+
+        On a large instance it is not exact, and says so. `fleetmix_sppy.frontier` always is.
+        """
+        run, gap = self._run, self._run.settings.gap
+        levels, cells = len(run.service.names), run.training.demand.size
+        if gap is None and (levels > _EXACT_FRONTIER_LEVELS or cells > _EXACT_FRONTIER_CELLS):
+            gap = _ROUGH_FRONTIER_GAP
+        settings = Settings(method="cuts", gap=gap, time_limit=run.settings.time_limit)
+        ends = [run.service.units(self.models[name].plan) for name in ("TS", "CVaR")]
+        return trace_frontier(run, self.alpha, settings, ends)
+
     def table(self) -> pd.DataFrame:
-        """A row for each model: its objective, test statistics and forecast errors."""
+        """A row for each model, and for today: objective, test statistics and forecast errors."""
         import pandas as pd
 
-        rows = {
-            name: {
-                "objective": model.objective,
-                **{key: getattr(model.test, key) for key in (*MEASURES, "infeasible_share")},
-                **(asdict(model.errors) if model.errors else {}),
+        rows: dict[str, dict[str, Any]] = {}
+        for name, test in tests_by_name(self).items():
+            model, saved = self.models.get(name), self.savings.get(name)
+            rows[name] = {
+                **({"objective": model.objective} if model else {}),
+                **{key: getattr(test, key) for key in (*MEASURES, "infeasible_share")},
+                **_ends("mean", test.mean_interval),
+                **(asdict(model.errors) if model and model.errors else {}),
+                **({"saving": saved.mean.value} if saved else {}),
+                **(_ends("saving", saved.mean.interval) if saved else {}),
             }
-            for name, model in self.models.items()
-        }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"))
 
     def plans(self) -> pd.DataFrame:
-        """The units of each level, with a column for each model."""
+        """The units of each level, with a column for each model, and for today."""
         import pandas as pd
 
-        plans = {name: model.plan for name, model in self.models.items()}
+        plans = {name: test.plan for name, test in tests_by_name(self).items()}
         return pd.DataFrame(plans).rename_axis(index="level", columns="model")
 
     def to_dict(self) -> dict[str, Any]:
         """What `analyze --json` prints."""
+        recommended = self.recommended.to_dict()
+        del recommended["warnings"]
+        savings = {name: saved and saved.to_dict() for name, saved in self.savings.items()}
         return {
             "alpha": self.alpha,
             "models": {name: _model_dict(self.models.get(name)) for name in MODELS},
             **{key: text.finite(getattr(self, key)) for key in VALUES},
             "method": self.models["TS"].solution.method,
+            "recommended": {"model": self.advice.model, **recommended},
+            "current": self.current
+            and self.current.to_dict(breakdown=False) | {"savings": savings},
+            "advice": self.advice.sentences(),
             "warnings": list(self.warnings),
         }
 
     def __repr__(self) -> str:
-        from fleetmix_sppy.analysis.summary import summary
+        run = self._run
+        heading = (
+            f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
+            f"{text.counted(len(run.training), 'scenario')}, method "
+            f"{self.models['CVaR'].solution.how}. Plans are costed {wording.test_words(run.test)}."
+        )
+        tables = map(str, summary_tables(self).values())
+        return "\n\n".join(
+            [text.wrapped(heading), *tables, wording.paragraphs(self.advice.sentences())]
+        )
 
-        return summary(self)
+
+def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
+    """The models' fleets, and then today's."""
+    tests = {name: model.test for name, model in analysis.models.items()}
+    return tests | ({summary.TODAY: analysis.current} if analysis.current else {})
+
+
+def summary_tables(analysis: Analysis) -> dict[str, Table]:
+    models = analysis.models
+    return {
+        "models": summary.models_table(models, analysis.current, analysis.savings),
+        "errors": summary.errors_table(models),
+        "worth": summary.values_table(models, {key: getattr(analysis, key) for key in VALUES}),
+    }
+
+
+def _ends(name: str, interval: tuple[float, float] | None) -> dict[str, float]:
+    low, high = interval or (float("nan"),) * 2
+    return {f"{name}_low": low, f"{name}_high": high}
 
 
 def _model_dict(model: ModelResult | None) -> dict[str, Any] | None:
@@ -77,4 +155,5 @@ def _model_dict(model: ModelResult | None) -> dict[str, Any] | None:
         return None
     solved = {key: getattr(model.solution, key) for key in ("bound", "gap", "status", "method")}
     errors = model.errors and asdict(model.errors)
-    return {"objective": model.objective, **model.test.to_dict(), **solved, "errors": errors}
+    tested = model.test.to_dict(breakdown=False)
+    return {"objective": model.objective, **tested, **solved, "errors": errors}

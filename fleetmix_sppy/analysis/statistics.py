@@ -19,23 +19,41 @@ def deviation(values: Floats, probability: Floats) -> float:
     return math.sqrt(probability @ (values - probability @ values) ** 2)
 
 
+def effective_size(probability: Floats, overlap: float = 1.0) -> float:
+    """The number of independent, equally likely scenarios that hold as much evidence.
+
+    Unequal weights count by Kish's formula, and `overlap` scenarios that share their days count
+    as one.
+    """
+    return 1 / float(probability @ probability) / overlap
+
+
 def mean_interval(
     values: Floats, probability: Floats, overlap: float = 1.0
 ) -> tuple[float, float] | None:
-    """Student's interval for the mean, or None with less than two scenarios' worth of evidence.
-
-    Unequal weights count by Kish's effective size, and `overlap` scenarios that share their
-    days count as one.
-    """
+    """Student's interval for the mean, or None with less than two scenarios' worth of evidence."""
     from scipy.special import stdtrit
 
-    size = 1 / float(probability @ probability) / overlap
+    size = effective_size(probability, overlap)
     if size < 2 - 1e-9:
         return None
     error = deviation(values, probability) / math.sqrt(size - 1)
     reach = float(stdtrit(size - 1, (1 + CONFIDENCE) / 2)) * error
     mean = float(probability @ values)
     return mean - reach, mean + reach
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A difference and its 95% confidence interval, which is None with too few scenarios."""
+
+    value: float
+    interval: tuple[float, float] | None
+
+    @property
+    def beyond_noise(self) -> bool:
+        """Whether the interval lies wholly on one side of 0."""
+        return self.interval is not None and (self.interval[0] > 0 or self.interval[1] < 0)
 
 
 @dataclass(frozen=True)

@@ -1,66 +1,87 @@
-"""An analysis as text: the paper's Tables 1 and 2, then the advice in plain words."""
+"""An analysis as tables to read: the paper's Tables 1 and 2, and the saving over today."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
-from typing import TYPE_CHECKING
 
 from fleetmix_sppy import text
-from fleetmix_sppy.analysis.evaluation import INFEASIBLE_NOTE, cost_rows, test_words
-from fleetmix_sppy.analysis.statistics import ForecastErrors
+from fleetmix_sppy.analysis.costing import Saving
+from fleetmix_sppy.analysis.evaluation import Evaluation, cost_rows, marked
+from fleetmix_sppy.analysis.models import ModelResult
+from fleetmix_sppy.analysis.statistics import Estimate, ForecastErrors
+from fleetmix_sppy.analysis.wording import INFEASIBLE_NOTE, Table
 
-if TYPE_CHECKING:
-    from fleetmix_sppy.analysis.result import Analysis
-
+TODAY = "Today"
 _ERROR_LABELS = ("Minimum", "Maximum", "Mean", "Deviation")
 
 
-def summary(analysis: Analysis) -> str:
-    run, models = analysis._run, list(analysis.models.values())
-    size = analysis.models["TS"].objective
-    heading = (
-        f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
-        f"{text.counted(len(run.training), 'scenario')}, method {models[-1].solution.how}. "
-        f"Plans are costed {test_words(run.test)}."
-    )
-    labels = [*_ERROR_LABELS, *(f"{label}, absolute" for label in _ERROR_LABELS)]
+def models_table(
+    models: Mapping[str, ModelResult],
+    today: Evaluation | None,
+    savings: Mapping[str, Saving | None],
+) -> Table:
+    size, blank = models["TS"].objective, [text.NONE] * (today is not None)
+    tests = [*(model.test for model in models.values()), *filter(None, [today])]
     rows = [
-        ["", *analysis.models],
+        ["", *models, *[TODAY] * len(blank)],
         ["Units"],
-        *([f"  {name}", *(f"{m.plan[name]:,}" for m in models)] for name in run.service.names),
-        ["Objective (the forecast)", *(text.money(m.objective, size) for m in models)],
-        ["Cost in-sample" if run.test.kind == "in-sample" else "Cost out of sample"],
-        *cost_rows([model.test for model in models]),
-        ["Error: cost / forecast - 1"],
-        *(
-            [f"  {label}", *(text.percent(getattr(m.errors, key.name, None), 2) for m in models)]
-            for label, key in zip(labels, fields(ForecastErrors), strict=True)
-        ),
+        *([f"  {name}", *(f"{test.plan[name]:,}" for test in tests)] for name in tests[0].plan),
+        [
+            "Objective (the forecast)",
+            *(text.money(model.objective, size) for model in models.values()),
+            *blank,
+        ],
+        ["Cost in-sample" if tests[0].in_sample else "Cost out of sample"],
+        *cost_rows(tests),
     ]
-    values = [
-        ["In sample", "TS", "CVaR"],
-        *(
-            [f"  {label}", text.money(neutral, size), text.money(averse, size)]
-            for label, neutral, averse in (
-                ("EVPI: the worth of knowing demand", analysis.evpi, analysis.evpi_cvar),
-                ("VSS: the saving over the EV plan", analysis.vss_ev, analysis.vss_ev_cvar),
-                ("VSS: the saving over the EV0 plan", analysis.vss_ev0, None),
-            )
-        ),
-    ]
-    parts = [text.wrapped(heading), text.table(rows)]
-    if any(model.test.infeasible_share > 0 for model in models):
-        parts.append(text.wrapped(INFEASIBLE_NOTE))
-    return "\n\n".join([*parts, text.table(values), "\n".join(map(text.wrapped, advice(analysis)))])
+    if today is not None:
+        rows += [["Saving over today"], *_saving_rows(list(savings.values()), today.alpha, size)]
+    notes = []
+    if any(0 < test.infeasible_share < 1 for test in tests):
+        paired = " A saving covers the scenarios that both fleets serve." * len(blank)
+        notes.append(INFEASIBLE_NOTE + paired)
+    return Table(rows, tuple(notes))
 
 
-def advice(analysis: Analysis) -> list[str]:
-    neutral, averse = analysis.models["TS"], analysis.models["CVaR"]
-    size, tail = neutral.objective, f"{100 * (1 - analysis.alpha):g}%"
-    extra, saved = averse.test.mean - neutral.test.mean, neutral.test.cvar - averse.test.cvar
-    return [
-        f"For the lowest cost on average, own {text.fleet(neutral.plan)} (TS).",
-        f"To guard against the worst {tail} of outcomes, own {text.fleet(averse.plan)} (CVaR). "
-        f"That costs {text.money(extra, size)} more on average, and saves "
-        f"{text.money(saved, size)} in those outcomes.",
+def _saving_rows(savings: list[Saving | None], alpha: float, size: float) -> list[list[str]]:
+    def cells(part: Estimate, left_out: float) -> list[str]:
+        reach = part.interval and (part.interval[1] - part.interval[0]) / 2
+        verdict = "yes" if part.beyond_noise else "no" if part.interval else "unknown"
+        return [marked(text.money(part.value, size), left_out), text.money(reach, size), verdict]
+
+    columns = [
+        [*cells(one.mean, one.left_out), *cells(one.cvar, one.left_out)] if one else [text.NONE] * 6
+        for one in [*savings, None]
     ]
+    below = ("    ± (95% confidence)", "    Beyond noise")
+    labels = ("  Mean", *below, f"  CVaR {alpha:g}", *below)
+    return [list(row) for row in zip(labels, *columns, strict=True)]
+
+
+def errors_table(models: Mapping[str, ModelResult]) -> Table:
+    labels = [*_ERROR_LABELS, *(f"{label}, absolute" for label in _ERROR_LABELS)]
+
+    def cell(model: ModelResult, measure: str) -> str:
+        error = text.percent(getattr(model.errors, measure, None), 2)
+        return marked(error, model.test.infeasible_share)
+
+    rows = [
+        [f"  {label}", *(cell(model, key.name) for model in models.values())]
+        for label, key in zip(labels, fields(ForecastErrors), strict=True)
+    ]
+    return Table([["Error: cost / forecast - 1", *models], *rows])
+
+
+def values_table(models: Mapping[str, ModelResult], values: Mapping[str, float]) -> Table:
+    """`values` holds EVPI and VSS by their names in `Analysis`."""
+    lines = [
+        ("EVPI: the worth of knowing demand", values["evpi"], values["evpi_cvar"]),
+        ("VSS: the saving over the EV plan", values["vss_ev"], values["vss_ev_cvar"]),
+        *[("VSS: the saving over the EV0 plan", values["vss_ev0"], None)] * ("EV0" in models),
+    ]
+    size = models["TS"].objective
+    rows = [[f"  {label}", *(text.money(v, size) for v in pair)] for label, *pair in lines]
+    infinite = any("infinite" in row for row in rows)
+    note = "A VSS is infinite where that plan misses a service level in sample."
+    return Table([["In sample", "TS", "CVaR"], *rows], (note,) * infinite)

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
-from fleetmix_sppy.cli import console, flags
+from typing import Annotated
+
+from typer import Option
+
+from fleetmix_sppy.cli import console, flags, output
 
 
 def analyze(
     instance: flags.InstanceFile = None,
     alpha: flags.Alpha = 0.95,
     risk_weight: flags.RiskWeight = None,
+    current: Annotated[
+        str | None,
+        Option(metavar="20,50,100", help="Today's units of each level, to set beside the models."),
+    ] = None,
     method: flags.Method = None,
     solver: flags.Solver = None,
     ranks: flags.Ranks = None,
@@ -21,16 +29,20 @@ def analyze(
     reduce: flags.Reduce = None,
     test_scens: flags.TestScens = None,
     test_demand: flags.TestDemand = None,
+    out: flags.OutFolder = None,
     as_json: flags.Json = False,
 ) -> None:
     """The main job: which fleet to own, and what protection costs."""
     from fleetmix_sppy.analysis import four_models
 
     with console.working() as progress:
+        loaded = console.read_instance(instance)
+        report = output.reporter(out, "analyze", loaded, test_demand, progress)
         analysis = four_models.analyze(
-            console.read_instance(instance),
+            loaded,
             alpha=alpha,
             risk_weight=risk_weight,
+            current=None if current is None else flags.units(current, "--current"),
             method=method,
             solver=solver,
             ranks=ranks,
@@ -45,4 +57,5 @@ def analyze(
             test_demand=test_demand,
             progress=progress,
         )
+        report(analysis)
     console.show(analysis, as_json, analysis.warnings)

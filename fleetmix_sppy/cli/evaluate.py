@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from fleetmix_sppy.cli import console, flags
+from fleetmix_sppy.cli import console, flags, output
 
 
 def evaluate(
@@ -17,14 +17,17 @@ def evaluate(
     seed: flags.Seed = None,
     test_scens: flags.TestScens = None,
     test_demand: flags.TestDemand = None,
+    out: flags.OutFolder = None,
     as_json: flags.Json = False,
 ) -> None:
     """Show what a given fleet will cost."""
     from fleetmix_sppy.analysis import evaluation
 
     with console.working() as progress:
+        loaded = console.read_instance(instance)
+        report = output.reporter(out, "evaluate", loaded, test_demand, progress)
         result = evaluation.evaluate(
-            console.read_instance(instance),
+            loaded,
             flags.units(plan, "--plan"),
             alpha=alpha,
             num_scens=num_scens,
@@ -33,4 +36,5 @@ def evaluate(
             test_demand=test_demand,
             progress=progress,
         )
+        report(result)
     console.show(result, as_json, result.warnings)

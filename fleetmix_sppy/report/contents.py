@@ -1,0 +1,220 @@
+"""What goes into the report of each kind of result."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fleetmix_sppy import text
+from fleetmix_sppy.analysis.comparison import Comparison
+from fleetmix_sppy.analysis.evaluation import MEASURES, Evaluation, Tester, readable_tables
+from fleetmix_sppy.analysis.result import VALUES, Analysis, summary_tables, tests_by_name
+from fleetmix_sppy.analysis.run import Run, TestOptions
+from fleetmix_sppy.analysis.tradeoff import Frontier, frontier_sentences, frontier_table, priced
+from fleetmix_sppy.analysis.wording import Table
+from fleetmix_sppy.core.risk import DEFAULT_ALPHA
+from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.report import plots
+from fleetmix_sppy.report.pictures import picture
+
+Result = Analysis | Evaluation | Frontier | Solution | Comparison
+
+_COMMANDS = {
+    Analysis: "analyze",
+    Evaluation: "evaluate",
+    Frontier: "frontier",
+    Solution: "solve",
+    Comparison: "compare",
+}
+_FRONTIER_ROWS = 7  # shown at once; the rest are a click away
+_RISK_LABEL = re.compile(r"(?:\S+ × mean \+ (?P<weight>\S+) × )?CVaR (?P<alpha>\S+)")
+
+
+class Contents(NamedTuple):
+    options: dict[str, Any]  # the arguments that repeat the call
+    tables: dict[str, pd.DataFrame]
+    page: dict[str, Any]  # what the command's template needs
+
+
+def origin(result: Result) -> tuple[str, Run]:
+    """The command that gives such a result, and the run that gave this one."""
+    run = result._basis.run if isinstance(result, Evaluation) else getattr(result, "_run", None)
+    if type(result) not in _COMMANDS or run is None:
+        raise InputError(
+            "result",
+            f"no report can be made of this {type(result).__name__}",
+            f"Give the whole of what one of these returned: {', '.join(_COMMANDS.values())}",
+        )
+    return _COMMANDS[type(result)], run
+
+
+def contents(result: Result) -> Contents:
+    run = origin(result)[1]
+    if isinstance(result, Analysis):
+        return _of_analysis(result, run)
+    if isinstance(result, Evaluation):
+        return _of_evaluation(result, run)
+    if isinstance(result, Frontier):
+        return _of_frontier(result, run)
+    if isinstance(result, Solution):
+        return _of_solution(result, run)
+    return _of_comparison(result, run)
+
+
+def _of_analysis(analysis: Analysis, run: Run) -> Contents:
+    plan, frontier = _of_evaluation(analysis.recommended, run), _of_frontier(analysis.frontier, run)
+    tests = tests_by_name(analysis)
+    costs = analysis.recommended.table()[["probability"]]
+    values = pd.Series({key: getattr(analysis, key) for key in VALUES}, name="value")
+    options = {
+        "alpha": analysis.alpha,
+        "risk_weight": analysis.risk_weight,
+        "current": analysis.current and list(analysis.current.plan.values()),
+    }
+    tables = {
+        "models": analysis.table(),
+        "plans": analysis.plans(),
+        "values": values.rename_axis("measure").to_frame(),
+        "costs": costs.assign(**{name: test.costs for name, test in tests.items()}),
+    }
+    page = {
+        "analysis": analysis,
+        "summary": summary_tables(analysis),
+        "costs_picture": picture(plots.plot_costs, analysis, 1.1 + 0.85 * len(tests)),
+        "warnings": analysis.warnings,
+    }
+    return Contents(
+        options | run.options,
+        plan.tables | frontier.tables | tables,
+        plan.page | frontier.page | page,
+    )
+
+
+def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
+    statistics = {key: getattr(evaluation, key) for key in ("alpha", *MEASURES, "infeasible_share")}
+    statistics["mean_low"], statistics["mean_high"] = evaluation.mean_interval or (None, None)
+    tables = {
+        "statistics": pd.DataFrame([statistics]),
+        "cost_split": evaluation.cost_split(),
+        "levels": evaluation.levels(),
+        "marginals": evaluation.marginals(),
+        "work": evaluation.work(),
+        "costs": evaluation.table(),
+    }
+    page = {
+        "alpha": evaluation.alpha,
+        "evaluation": evaluation,
+        "plan_tables": readable_tables(evaluation),
+        "work_picture": picture(plots.plot_work, evaluation, 3.6),
+        "costs_picture": picture(plots.plot_costs, evaluation, 2.6),
+        "warnings": evaluation.warnings,
+    }
+    plan = list(evaluation.plan.values())
+    return Contents({"plan": plan, "alpha": evaluation.alpha, **_test_options(run)}, tables, page)
+
+
+def _of_frontier(frontier: Frontier, run: Run) -> Contents:
+    units = frontier.plans().add_prefix("units: ")
+    page = {
+        "alpha": frontier.alpha,
+        "frontier": frontier,
+        "frontier_sentences": frontier_sentences(frontier),
+        "frontier_table": frontier_table(frontier),
+        "frontier_stages": _stages(frontier),
+        "frontier_picture": picture(plots.plot_frontier, frontier, 3.8),
+        "warnings": frontier.warnings,
+    }
+    tables = {"frontier": pd.concat([units, frontier.table()], axis=1)}
+    options = {"alpha": frontier.alpha, **asdict(frontier._settings), **_test_options(run)}
+    return Contents(options, tables, page)
+
+
+def _test_options(run: Run) -> dict[str, Any]:
+    """The run may be a whole analysis, which has options that its parts do not take."""
+    return {
+        key: value for key, value in run.options.items() if key in TestOptions.__optional_keys__
+    }
+
+
+def _stages(frontier: Frontier) -> Table | None:
+    """Of a long frontier, the fleets nearest to even steps in CVaR, with prices between those."""
+    points = frontier.points
+    if len(points) <= _FRONTIER_ROWS + 3:
+        return None
+    step = (points[0].cvar - points[-1].cvar) / (_FRONTIER_ROWS - 1)
+    targets = [points[0].cvar - stage * step for stage in range(_FRONTIER_ROWS)]
+    chosen = {min(range(len(points)), key=lambda at: abs(points[at].cvar - t)) for t in targets}
+    stages = [points[0]]
+    for at in sorted(chosen)[1:]:
+        stages.append(priced(points[at], stages[-1]))
+    return frontier_table(replace(frontier, points=tuple(stages)))
+
+
+def _of_solution(solution: Solution, run: Run) -> Contents:
+    options = _risk_options(solution)
+    tester = Tester(run.service, run.test, many_plans=False)
+    alpha = options.get("alpha", DEFAULT_ALPHA)
+    plan = _of_evaluation(tester.evaluation(run.service.units(solution.plan), alpha), run)
+    if interval := solution.gap_interval:
+        options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
+    flat = {k: v for k, v in solution.to_dict().items() if not isinstance(v, dict | list)}
+    # Its printed form is a heading, the plan's table and the notes, with empty lines between.
+    heading, *_, notes = repr(solution).split("\n\n")
+    page = {"solved": f"{heading} {notes}", "warnings": solution.warnings}
+    tables = plan.tables | {"solution": pd.DataFrame([flat])}
+    return Contents(options | run.options, tables, plan.page | page)
+
+
+def _of_comparison(comparison: Comparison, run: Run) -> Contents:
+    runs = comparison.runs
+    options = _risk_options(runs[0]) | {"methods": [one.method for one in runs]}
+    bounds = [(one.how, *moment) for one in runs for moment in one.trace]
+    tables = {
+        "runs": comparison.table(),
+        "bounds": pd.DataFrame(bounds, columns=["method", "seconds", "bound", "objective"]),
+    }
+    page = {
+        "alpha": options.get("alpha"),
+        "comparison": comparison,
+        "runs_table": _runs_table(runs),
+        "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
+        "warnings": dict.fromkeys(warning for one in runs for warning in one.warnings),
+    }
+    return Contents(options | run.options, tables, page)
+
+
+def _runs_table(runs: list[Solution]) -> Table:
+    def count(value: float | None) -> str:
+        return text.NONE if value is None else f"{value:,.0f}"
+
+    rows: Mapping[str, list[str]] = {
+        "Objective": [f"{run.objective:,.2f}" for run in runs],
+        "Bound": [f"{run.bound:,.2f}" for run in runs],
+        "Gap": [text.percent(run.gap, 4) for run in runs],
+        "Status": [run.status for run in runs],
+        "Iterations": [count(run.iterations) for run in runs],
+        "Seconds": [f"{run.seconds:,.2f}" for run in runs],
+        "Memory (MB)": [count(run.memory_mb) for run in runs],
+    }
+    return Table(
+        [
+            ["", *(run.how for run in runs)],
+            ["Units"],
+            *([f"  {name}", *(count(run.plan[name]) for run in runs)] for name in runs[0].plan),
+            *([label, *cells] for label, cells in rows.items()),
+        ]
+    )
+
+
+def _risk_options(solution: Solution) -> dict[str, Any]:
+    """α and the risk weight, from the name of the model."""
+    found = _RISK_LABEL.fullmatch(solution.model)
+    if found is None:
+        return {}
+    weight = found["weight"] and float(found["weight"])
+    return {"alpha": float(found["alpha"]), "risk_weight": weight}

@@ -1,0 +1,83 @@
+"""The record of a run: what it read, how it was asked, and a command that repeats it."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+import shlex
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy import __version__
+from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.builtin import builtin_instance
+
+_LIBRARIES = ("mpi-sppy", "pyomo", "highspy", "numpy", "scipy", "pandas", "matplotlib")
+
+
+def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options` are the keyword arguments of the function that has the command's name."""
+    given = {
+        name: _plain(value)
+        for name, value in {**options, "seed": run.seed}.items()
+        if value is not None and value is not False
+    }
+    if "test_demand" in given:
+        given["test_demand"] = str(Path(given["test_demand"]).resolve())
+    return {
+        "command": _command_line(command, run, given),
+        "function": command,
+        "instance": run.instance.name,
+        "inputs": [{"path": str(path.resolve()), "sha256": _digest(path)} for path in run.inputs],
+        "options": given,
+        "seed": run.seed,
+        "versions": {
+            "fleetmix-sppy": __version__,
+            "python": platform.python_version(),
+            **{name: _version(name) for name in _LIBRARIES},
+        },
+    }
+
+
+def _command_line(command: str, run: Run, options: Mapping[str, Any]) -> str | None:
+    """None for an instance that was built in code, which no command can name."""
+    instance = run.instance
+    if not instance.files and instance.name != builtin_instance().name:
+        return None
+    words = ["fleetmix-sppy", command, *map(str, instance.files[:1])]
+    for name, value in options.items():
+        words.append("--" + name.replace("_", "-"))
+        if value is not True:
+            words.append(",".join(map(str, value)) if isinstance(value, list) else str(value))
+    return shlex.join(words)
+
+
+def _plain(value: Any) -> Any:
+    """A value that JSON holds, and that reads back as a flag."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, int | float | str) else str(value)
+
+
+def _digest(path: Path) -> str | None:
+    """None if the file has gone since it was read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def _version(distribution: str) -> str | None:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return None
