@@ -46,7 +46,8 @@ def _check_output(path: Path, inputs: Iterable[Path]) -> None:
         raise InputError(str(path), "this is a folder, and a file is needed", "Name a file in it")
     if path.exists() and not path.is_file():  # a device or a pipe would be replaced by a file
         raise InputError(str(path), "this is not an ordinary file", "Name a file")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+    real = Path(os.path.realpath(path))  # unmade/../input.csv exists only once its folder is made
+    if real.exists() and any(source.exists() and real.samefile(source) for source in inputs):
         raise InputError(str(path), "this file is an input of the run", "Write to another place")
     nearest = next(parent for parent in path.absolute().parents if parent.exists())
     if not nearest.is_dir():

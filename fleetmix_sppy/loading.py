@@ -103,7 +103,7 @@ def _check_format(document: Mapping[str, Any]) -> None:
         raise InputError(
             "format",
             f"{version!r} is not a format that this version reads",
-            f"Write format = {FORMAT}, or upgrade fleetmix-sppy if the file is from a newer one",
+            f"Write format = {FORMAT}, without quotes, or upgrade fleetmix-sppy for a newer file",
         )
 
 
@@ -200,4 +200,5 @@ def _demand(
         return read_scenario_table(data, service, form), [data]
     with _inside(file):
         categories = level_categories(blocks, wide=history.level_column is None)
-    return History(service, read_history(data, form, history, categories), history), [data]
+    daily = read_history(data, form, history, categories, len(blocks))
+    return History(service, daily, history), [data]

@@ -16,9 +16,10 @@ def tidy(text: str) -> str:
 
 
 def name_key(text: str) -> str:
-    """Equal for names that differ only in letter case, spacing or how an accent is stored."""
+    """Equal for names that differ only in case, spacing, a final stop or how a letter is stored."""
     bare = tidy(text).lstrip("' ")  # however often it was guarded
-    return " ".join(unicodedata.normalize("NFC", bare).casefold().split())
+    key = " ".join(unicodedata.normalize("NFKC", bare).casefold().split())
+    return key.removesuffix(".") or key
 
 
 def column_key(text: str) -> str:

@@ -14,10 +14,10 @@ from fleetmix_sppy.demand.history_reader import Daily
 from fleetmix_sppy.demand.source import Account, TestSet
 from fleetmix_sppy.demand.table import by_level
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.reading.cells import counted
 from fleetmix_sppy.reading.dates import WEEKDAYS, iso, weekday
 from fleetmix_sppy.scenarios import Scenarios
 from fleetmix_sppy.service import Service
+from fleetmix_sppy.text import counted
 
 _WEEK = 7
 

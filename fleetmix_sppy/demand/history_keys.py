@@ -105,7 +105,8 @@ def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict
     taken_by: dict[str, str] = {}
     for position, block in enumerate(blocks):
         place = f"level {block['name']!r}, demand_from"
-        for category in _names(block.get("demand_from", block["name"]), place):
+        listed = block.get("demand_from", block["name"])
+        for category in () if listed == [] else _names(listed, place):
             key = column_key(category) if wide else name_key(category)
             if key in taken_by:
                 raise InputError(
@@ -115,6 +116,8 @@ def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict
                 )
             taken_by[key] = block["name"]
             categories[category] = position
+    if not categories:
+        raise InputError("demand_from", "it is empty in every level", "List a category in one")
     return categories
 
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +16,16 @@ from fleetmix_sppy.demand.history_keys import HistoryKeys
 from fleetmix_sppy.demand.history_rows import DatedRows, dated_rows, find_date_column, matches
 from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.names import name_key
 from fleetmix_sppy.reading import numbers
-from fleetmix_sppy.reading.cells import counted, is_total, listed, quoted
+from fleetmix_sppy.reading.cells import is_total, listed, quoted
 from fleetmix_sppy.reading.column import Column, first_repeat
 from fleetmix_sppy.reading.dates import iso
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.grid import Grid, open_grid
 from fleetmix_sppy.reading.numbers import DecimalMark
 from fleetmix_sppy.reading.table import need_column
+from fleetmix_sppy.text import counted
 
 _COUNT_REMEDY = "Write a count of 0 or more, or leave the cell blank for the key missing to settle"
 _NOTABLE_SHARE = 0.1
@@ -50,14 +55,16 @@ class _Counts:
     left_out: Account
 
 
-def read_history(path: Path, form: Form, keys: HistoryKeys, levels: Mapping[str, int]) -> Daily:
+def read_history(
+    path: Path, form: Form, keys: HistoryKeys, levels: Mapping[str, int], level_count: int
+) -> Daily:
     """`levels` gives the position of the level that each category is summed into."""
     named = [keys.date_column, keys.level_column, keys.count_column, *keys.where]
     expected = [name for name in named if name] + ([] if keys.level_column else list(levels))
     grid = open_grid(path, form, expected)
     counts = (_by_row if keys.level_column else _by_column)(grid, keys, list(levels))
     rows, blank = counts.rows, np.isnan(counts.jobs)
-    level, level_count = np.array(list(levels.values()))[counts.category], max(levels.values()) + 1
+    level = np.array(list(levels.values()))[counts.category]
     demand = np.zeros((rows.day_count, level_count))
     np.add.at(demand, (counts.day, level), np.where(blank, 0, counts.jobs))
 
@@ -179,7 +186,7 @@ def _by_row(grid: Grid, keys: HistoryKeys, categories: list[str]) -> _Counts:
         decimal = _decimal_mark(grid, [in_use], date)
         jobs = numbers.read_amounts(in_use, decimal.mark, _COUNT_REMEDY)
         other_jobs = numbers.amounts_or_zero(column.only(~used), decimal.mark)
-    left_out = _left_out(names.only(~used).as_names(), other_jobs, float(np.nansum(jobs)))
+    left_out = _left_out(names.only(~used).as_names(), other_jobs, np.nansum(jobs), categories)
     if keys.is_log:
         left_out = Account(
             left_out.lines, left_out.warnings + _not_a_log(grid, rows, day, category)
@@ -204,7 +211,7 @@ def _decimal_mark(grid: Grid, columns: list[Column], date: int) -> DecimalMark:
     return numbers.find_decimal_mark(columns, grid.form, grid.delimiter, beside)
 
 
-def _left_out(names: Column, jobs: Floats, used: float) -> Account:
+def _left_out(names: Column, jobs: Floats, used: float, categories: list[str]) -> Account:
     sums = np.bincount(names.codes, weights=jobs, minlength=len(names.texts))
     totals = {name or "(blank)": total for name, total in zip(names.texts, sums, strict=True)}
     # Rows of subtotals repeat the jobs of other rows.
@@ -216,9 +223,18 @@ def _left_out(names: Column, jobs: Floats, used: float) -> Account:
     lost = sum(totals.values())
     whole = (used + lost) or 1
     note = f"Categories left out, {_share(lost / whole)} of all jobs: {_sizes(totals, whole)}."
-    if lost > _NOTABLE_SHARE * whole:
+    slips = [quoted(name) for name in islice(totals, 1000) if _is_like(name, categories)]
+    if slips or lost > _NOTABLE_SHARE * whole:
+        note += f" Spelt much like a category in use: {listed(slips, 3)}." if slips else ""
         return Account(tuple(lines), (f"{note} To plan for them, add them to a demand_from.",))
     return Account((*lines, note))
+
+
+def _is_like(name: str, categories: list[str]) -> bool:
+    """Names that differ in a number, such as P1 and P2, are meant to differ."""
+    digits = re.findall(r"\d+", name)
+    rivals = [name_key(other) for other in categories if re.findall(r"\d+", other) == digits]
+    return bool(difflib.get_close_matches(name_key(name), rivals, n=1, cutoff=0.8))
 
 
 def _sizes(totals: Mapping[str, float], whole: float) -> str:

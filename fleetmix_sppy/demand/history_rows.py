@@ -12,11 +12,12 @@ from fleetmix_sppy.arrays import Flags, Ints
 from fleetmix_sppy.demand.history_keys import HistoryKeys
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.names import name_key
-from fleetmix_sppy.reading.cells import counted, has_no_value, listed, quoted, suggestion
+from fleetmix_sppy.reading.cells import has_no_value, listed, quoted, suggestion
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.dates import NO_DATE, iso, looks_like_date, read_days
 from fleetmix_sppy.reading.grid import Grid
 from fleetmix_sppy.reading.table import Table, header_place, need_column, read_table
+from fleetmix_sppy.text import counted
 
 _DATE_WORDS = ("date", "day", "time", "datum", "tag", "jour", "fecha", "data", "opened", "created")
 _NOTABLE_SHARE = 0.01

@@ -10,8 +10,8 @@ import numpy as np
 from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.demand.history_reader import Daily
 from fleetmix_sppy.demand.table import rounded
-from fleetmix_sppy.reading.cells import counted
 from fleetmix_sppy.reading.dates import iso
+from fleetmix_sppy.text import counted
 
 _WEEK = 7
 _THIN = 0.25  # of the usual demand

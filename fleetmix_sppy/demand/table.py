@@ -13,10 +13,10 @@ from fleetmix_sppy import checks, files
 from fleetmix_sppy.arrays import Floats
 from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.reading.cells import counted
 from fleetmix_sppy.reading.numbers import reads_either_way
 from fleetmix_sppy.scenarios import Scenarios
 from fleetmix_sppy.service import Service
+from fleetmix_sppy.text import counted
 
 REQUIRED_COLUMNS = ("scenario", "period", "level", "demand")
 OPTIONAL_COLUMNS = ("minimum", "probability")

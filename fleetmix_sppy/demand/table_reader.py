@@ -21,7 +21,7 @@ from fleetmix_sppy.demand.table import (
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.names import column_key, natural_key
 from fleetmix_sppy.reading import cells
-from fleetmix_sppy.reading.cells import counted, listed, quoted
+from fleetmix_sppy.reading.cells import listed, quoted
 from fleetmix_sppy.reading.column import Column, first_repeat
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.grid import open_grid
@@ -29,6 +29,7 @@ from fleetmix_sppy.reading.numbers import find_decimal_mark, read_amounts
 from fleetmix_sppy.reading.table import find_column, header_place, read_table
 from fleetmix_sppy.scenarios import Scenarios
 from fleetmix_sppy.service import Service
+from fleetmix_sppy.text import counted
 
 _COLUMNS = REQUIRED_COLUMNS + OPTIONAL_COLUMNS
 _ALIASES = {"prob": "probability", "p": "probability", "weight": "probability", "min": "minimum"}

@@ -63,10 +63,6 @@ def listed(items: Iterable[str], most: int = 12) -> str:
     return ", ".join(every[:most]) + rest
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def suggestion(name: str, valid: Iterable[str]) -> str:
     """A "Did you mean" to put before a remedy, or nothing where no name is close."""
     by_key = {name_key(choice): choice for choice in valid}

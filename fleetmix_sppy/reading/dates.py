@@ -46,12 +46,14 @@ _FILLERS = {"st", "nd", "rd", "th", "of", "at", "de", "um", "uhr"} | {
 }
 _MINUTES = re.compile(r":[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?")
 _TIME = re.compile(
-    r"(?:^|(?<=\d)t|[\s_])(?:[01]?\d|2[0-4]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
+    r"(?:^|(?<=\d)t|(?<=[a-z]\d{4}):|[\s_])"
+    r"(?:[01]?\d|2[0-4]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
     r"(?:\s*[ap]\.?m\b\.?)?(?:\s*(?:z|utc|gmt|[a-z]{1,3}[sde]t)\b)?(?:\s*[+-]\d\d?(?::?\d\d)?)?"
     r"|\s(?:0?\d|1[0-2])\s*[ap]m$|(?<=\d{4})\s(?:[01]?\d|2[0-3])\.[0-5]\d(?:\.[0-5]\d)?$"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?\d{4}(?:\d\d)?z?)?")
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")  # 1954 to 2119
+_NUMBER_WITH_TIME = re.compile(r"(?<![^\0])(?:(\d{5})[.,]\d+|(\d{8})[T ]?\d{6}Z?)(?![^\0])")
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _DAYS_TO_1904 = 1462
 
@@ -67,7 +69,10 @@ class _Readings(NamedTuple):
 def without_minutes(texts: Iterable[str]) -> list[str]:
     """`texts` with each time cut to its hour. One search over them all is much the fastest."""
     original = list(texts)
-    cut = _MINUTES.sub(":00", "\0".join(original)).split("\0")
+    joined = "\0".join(original)
+    if _NUMBER_WITH_TIME.match(joined):  # 45376.55 or 20240325130500
+        joined = _NUMBER_WITH_TIME.sub(lambda found: found[1] or found[2], joined)
+    cut = _MINUTES.sub(":00", joined).split("\0")
     return cut if len(cut) == len(original) else original
 
 

@@ -70,6 +70,8 @@ def open_grid(path: Path, form: Form, expected: Collection[str] = ()) -> Grid:
         grid = opened(path, form, keys)
     if not grid.top or not any(grid.header):
         raise InputError(grid.place, "no header was found", "Put the column names in the first row")
+    if len(grid.top) < _TOP_ROWS and len([row for row in grid.top if any(map(tidy, row))]) == 1:
+        raise InputError(grid.place, "there is no data below the header", "Save or export it again")
     return grid
 
 

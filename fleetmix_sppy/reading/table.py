@@ -15,10 +15,11 @@ from fleetmix_sppy.arrays import Ints
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.names import column_key, tidy
 from fleetmix_sppy.reading import cells
-from fleetmix_sppy.reading.cells import counted, listed, quoted
+from fleetmix_sppy.reading.cells import listed, quoted
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.dates import looks_like_date, without_minutes
 from fleetmix_sppy.reading.grid import Grid, Row
+from fleetmix_sppy.text import counted
 
 _BATCH_ROWS = 512  # few enough for the processor's cache, and to die before a garbage collection
 _REMARK = re.compile(r"\s*(#|\*|[^\W\d]+[ :]+\S)")
@@ -63,6 +64,10 @@ def need_column(grid: Grid, name: str, remedy: str) -> int:
     return position
 
 
+def _is_remark(text: str) -> bool:
+    return _REMARK.match(text) is not None and not looks_like_date(text)
+
+
 class _Codes(dict[str, int]):
     """Numbers each text as it is first met."""
 
@@ -85,7 +90,7 @@ class _Sieve:
     def __init__(self, header: Row, anchors: Sequence[int]) -> None:
         self.keys = [column_key(cell) for cell in header]
         self.anchors = anchors
-        self.odd_codes: dict[int, list[int]] = {position: [] for position in anchors}
+        self.odd_codes: dict[int, set[int]] = {position: set() for position in anchors}
         self.texts_seen = dict.fromkeys(anchors, 0)
         self.found: dict[str, list[int]] = {"empty": [], "totals": [], "header": [], "remark": []}
 
@@ -94,10 +99,11 @@ class _Sieve:
         for position, odd in self.odd_codes.items():
             texts = codes[position].texts
             new = range(self.texts_seen[position], len(texts))
-            odd += [code for code in new if self._is_odd(texts[code], position)]
+            odd.update(code for code in new if self._is_odd(texts[code], position))
             self.texts_seen[position] = len(texts)
             if odd:
-                suspects.update(np.flatnonzero(np.isin(codes[position].batches[-1], odd)).tolist())
+                latest = codes[position].batches[-1].tolist()
+                suspects.update(index for index, code in enumerate(latest) if code in odd)
         for index in sorted(suspects):
             if kind := self._kind(batch[index]):
                 self.found[kind].append(first_row + index)
@@ -109,7 +115,7 @@ class _Sieve:
             cells.has_no_value(text)
             or cells.says_total(text)
             or column_key(text) == self.keys[position]
-            or (position == self.anchors[0] and _REMARK.match(text) is not None)
+            or (position == self.anchors[0] and _is_remark(text))
         )
 
     def _kind(self, row: Row) -> str | None:
@@ -123,7 +129,7 @@ class _Sieve:
             any(map(cells.has_no_value, anchors)) and any(map(cells.says_total, filled))
         ):
             return "totals"
-        if len(filled) == 1 and _REMARK.match(row[0]) and not looks_like_date(row[0]):
+        if len(filled) == 1 and _is_remark(row[0]):
             return "remark"
         return None
 

@@ -16,6 +16,7 @@ from fleetmix_sppy.reading.form import Form
 _PATH_VALUE = re.compile(r'(\b(?:scenarios|history)\s*=\s*")([^"\n]*\\[^"\n]*)"')
 # In "data\new.csv", TOML would see a line break. A doubled backslash or a \u escape is meant.
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
+_STRING_OR_HARD_SPACE = re.compile(r""""[^"\n]*"|'[^'\n]*'|(\u00a0)""")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -29,6 +30,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     with reading(path):
         text = path.read_text(find_encoding(path, Form(setting=None))).lstrip("\ufeff")
     text = _PATH_VALUE.sub(lambda m: m[1] + _BACKSLASH.sub(r"\\\\", m[2]) + '"', text)
+    text = _STRING_OR_HARD_SPACE.sub(lambda m: " " if m[1] else m[0], text)  # pasted from a page
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

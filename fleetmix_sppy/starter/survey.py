@@ -23,6 +23,7 @@ from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.grid import Grid, open_grid
 from fleetmix_sppy.reading.numbers import amounts_or_zero
 from fleetmix_sppy.reading.table import header_place, need_column, read_table
+from fleetmix_sppy.text import counted
 
 # Words in a column's name, the likeliest first.
 _LEVEL_WORDS = "level priorit severity tier skill grade triage urgency categor kategorie class type"
@@ -119,9 +120,7 @@ def _by_row(
     others = [column for position, column in candidates.items() if position != level]
     survey.keys["level_column"] = names.name
     if others:
-        choices = listed(
-            f"{quoted(c.name)} ({cells.counted(len(c.texts), 'value')})" for c in others
-        )
+        choices = listed(f"{quoted(c.name)} ({counted(len(c.texts), 'value')})" for c in others)
         survey.doubts["level_column"] = (
             f"The levels are taken from {quoted(names.name)}; they could also be in {choices}. "
             "To change it, run init again with --level-column NAME."

@@ -1,0 +1,117 @@
+import tomllib
+
+import pytest
+
+from fleetmix_sppy import analyze, load_instance
+from fleetmix_sppy.cli.init import init
+from tests.inputs import as_csv, as_xlsx, by_label, days, real_file, refused, save
+
+DAYS = days(20)
+
+
+def started(folder, content, **options):
+    init(folder / "plan", save(folder / "past demand.csv", content), **options)
+    return folder / "plan" / "instance.toml"
+
+
+def test_the_plain_instance_runs_with_every_option_switched_on(tmp_path):
+    init(tmp_path)
+    file = tmp_path / "instance.toml"
+    text = file.read_text()
+    assert "made up" in text
+    assert "SET THIS" in text
+    assert load_instance(file).service.names == ("basic", "skilled", "expert")
+    for key in ("service_level", "breach_cost", "m", "peak", "level_corr", "period_corr"):
+        text = text.replace(f"\n# {key}", f"\n{key}")
+    assert load_instance(save(file, text)).service.max_external[0, 0] == 200
+
+
+def test_an_existing_file_is_kept(tmp_path):
+    file = save(tmp_path / "instance.toml", "mine")
+    with refused("exists"):
+        init(tmp_path)
+    assert file.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "expected"),
+    [
+        ("day,year,weekday,low,high,total", [[2024, "Mon", 5, 2, 7]], {"low": 5, "high": 2}),
+        ("day,calls,p1,p2,mean wait", [[9, 5, 2, 1.5]], {"p1": 5, "p2": 2}),
+        ("day,total", [[9]], {"total": 9}),
+        ("day,kind,n", [["x", 5], ["y", 2], ["Total", 7]], {"x": 5, "y": 2}),
+        ("day,priority,calls", [[10, 5], [2, 3]], {"2": 3, "10": 5}),
+        ("day,site,low,high", [["N", 5, 2], ["S", 1, 1]], {"low": 6, "high": 3}),
+        (
+            "day,site,category,jobs",
+            [["N", "x", 5], ["S", "x", 1], ["N", "y", 2], ["S", "y", 2]],
+            {"x": 6, "y": 4},
+        ),
+        (
+            "day,category,priority,minutes",
+            [["c", "hi", 9], ["d", "hi", 8], ["c", "lo", 7]],
+            {"hi": 2, "lo": 1},
+        ),
+        ("day,type", [['=a"\\'], ["<b> é"], ["<B> É"]], {"<b> é": 2, '=a"\\': 1}),
+    ],
+)
+def test_the_shape_of_a_history_is_found(tmp_path, header, rows, expected):
+    content = [header.split(","), *([day, *row] for day in DAYS for row in rows)]
+    instance = load_instance(started(tmp_path, content))
+    assert instance.service.names == tuple(expected)
+    assert by_label(instance)["2024-01-01"] == list(expected.values())
+
+
+def test_choices_are_shown_and_can_be_changed(tmp_path, capsys):
+    rows = [["opened", "closed", "team", "priority"]]
+    rows += [[day, DAYS[-1], team, level] for day in DAYS for team in "xy" for level in "ab"]
+    text = started(tmp_path, rows).read_text()
+    assert tomllib.loads(text)["demand"]["history"] == "../past demand.csv"
+    for shown in (text, capsys.readouterr().out):
+        assert "'closed'" in shown
+        assert "'team' (2 values)" in " ".join(shown.replace("#", "").split())
+    init(tmp_path, tmp_path / "past demand.csv", level_column="Team")
+    assert load_instance(tmp_path / "instance.toml").service.names == ("x", "y")
+
+
+def test_dates_that_read_both_ways_are_left_to_the_user(tmp_path, capsys):
+    file = started(tmp_path, [["date", "a"], *([f"{day:%d/%m/%Y}", 1] for day in days(9))])
+    assert "To settle before it runs" in capsys.readouterr().out
+    with refused("day_first"):
+        load_instance(file)
+    save(file, file.read_text().replace("# day_first", "day_first"))
+    assert list(by_label(load_instance(file)))[1] == "2024-01-02"
+
+
+def test_flags_settle_the_sheet_and_the_code_page(tmp_path):
+    rows = [["date", "срочно"], [DAYS[0], 4]]
+    for content, flag in (
+        (as_xlsx(one=rows, two=rows), {"sheet": "two"}),
+        (as_csv(rows).encode("cp1251"), {"encoding": "cp1251"}),
+    ):
+        with refused(f"--{next(iter(flag))}"):
+            started(tmp_path, content)
+        file = started(tmp_path, content, **flag)
+        assert by_label(load_instance(file)) == {"2024-01-01": [4]}
+        file.unlink()
+
+
+def test_a_file_with_no_demand_writes_nothing(tmp_path):
+    with refused("holds counts", "--level-column"):
+        started(tmp_path, [["date", "note"], *([day, f"note {day}"] for day in DAYS)])
+    assert not (tmp_path / "plan").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "levels"),
+    [
+        ("berlin", [f"mission_count_rd{n}" for n in range(1, 6)]),
+        ("wales", ["AMBER", "GREEN", "RED"]),
+        ("helpdesk", ["1 - Critical", "2 - High", "3 - Moderate", "4 - Low"]),
+    ],
+)
+def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
+    init(tmp_path, real_file(name))
+    instance = load_instance(tmp_path / "instance.toml")
+    assert list(instance.service.names) == levels
+    assert "out of sample" in str(analyze(instance, method="cuts"))

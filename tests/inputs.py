@@ -1,0 +1,111 @@
+"""Small made-up input files for the tests of reading."""
+
+import csv
+import io
+import json
+from datetime import date, timedelta
+
+import openpyxl
+import pytest
+
+from fleetmix_sppy import InputError, Level, load_instance
+from fleetmix_sppy.service import Service
+from tests.support import ROOT
+
+MONDAY = date(2024, 1, 1)
+COSTS = {"unit_cost": 400, "jobs_per_unit": 8, "external_cost": 100, "penalty": 160}
+LONG = 'level_column = "category"\ncount_column = "jobs"\n'
+LOG = 'level_column = "priority"\n'
+
+
+def days(count, first=MONDAY):
+    return [first + timedelta(n) for n in range(count)]
+
+
+def service(names=("a", "b"), periods=1, **keys):
+    return Service([Level(name=name, **COSTS | keys) for name in names], periods)
+
+
+def as_csv(rows, delimiter=",", ending="\n"):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(rows)
+    return text.getvalue()
+
+
+def as_xlsx(epoch=None, **sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    book.epoch = epoch or book.epoch
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+def save(path, content):
+    """`content` is bytes, text or rows."""
+    content = as_csv(content) if isinstance(content, list) else content
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def instance_text(demand, levels=("a", "b"), periods=1):
+    """`levels` are names, or a dict of each name's further lines."""
+    costs = "".join(f"{key} = {value}\n" for key, value in COSTS.items())
+    further = levels if isinstance(levels, dict) else dict.fromkeys(levels, "")
+    blocks = "".join(
+        f"[[level]]\nname = {json.dumps(name, ensure_ascii=False)}\n{costs}{lines}\n"
+        for name, lines in further.items()
+    )
+    return f"format = 1\nperiods = {periods}\n{blocks}[demand]\n{demand}\n"
+
+
+def load_table(folder, content, keys="", **options):
+    save(folder / "data.csv", content)
+    text = instance_text(f'scenarios = "data.csv"\n{keys}', **options)
+    return load_instance(save(folder / "plan.toml", text))
+
+
+def load_history(folder, content, keys="", holdout=0, **options):
+    save(folder / "data.csv", content)
+    held = "" if holdout is None else f"holdout = {holdout}\n"
+    text = instance_text(f'history = "data.csv"\n{held}{keys}', **options)
+    return load_instance(save(folder / "plan.toml", text))
+
+
+def by_label(instance):
+    """The first period's demand in each training scenario."""
+    scenarios = instance.demand.training(None, 0)
+    return dict(zip(scenarios.labels, scenarios.demand[:, 0].tolist(), strict=True))
+
+
+def account(instance):
+    return " ".join(instance.demand.account.lines)
+
+
+def warnings(instance):
+    return " ".join(instance.demand.account.warnings)
+
+
+class refused:
+    """Expects an InputError whose message holds all of `parts`."""
+
+    def __init__(self, *parts):
+        self.parts = parts
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, error, traceback):
+        if error is None:
+            pytest.fail("the input was accepted")
+        if isinstance(error, InputError):
+            assert [part for part in self.parts if part not in str(error)] == [], str(error)
+        return isinstance(error, InputError)
+
+
+def real_file(folder):
+    found = sorted((ROOT.parent / "shared" / "data" / folder).glob("*.csv"))
+    return found[0] if found else pytest.skip("real demand is not part of the project")
