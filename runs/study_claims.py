@@ -9,7 +9,7 @@ from statistics import fmean, median
 from fleetmix_sppy import run_study, text
 from fleetmix_sppy.analysis.study.claims import CLAIMS, scenario_effect, verdicts
 from fleetmix_sppy.analysis.study.design import MODELS, PROBLEMS
-from fleetmix_sppy.analysis.study.published import contradiction, published
+from fleetmix_sppy.analysis.study.published import published, slip
 from fleetmix_sppy.report.study import write_study
 
 OUTPUT = Path(__file__).parent / "output"
@@ -46,7 +46,7 @@ def print_medians(study):
 def print_slips():
     for cell, models in published().items():
         for model, row in models.items():
-            if reason := contradiction(row):
+            if reason := slip(row):
                 print(f"Published {cell}, {model}: {reason}")
 
 

@@ -70,6 +70,7 @@ def comparison(study: Study) -> Figure:
         ),
         Line2D([], [], color="0.6", linewidth=1, label="ours = published"),
     ]
+    figure.align_ylabels()
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     figure.suptitle(
         "Forecast errors (cost / in-sample objective − 1) in each cell: "
@@ -79,7 +80,7 @@ def comparison(study: Study) -> Figure:
 
 
 def _draw_panel(axes: Axes, study: Study, model: str, measure: str) -> None:
-    from matplotlib.ticker import MaxNLocator, PercentFormatter
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     paper, values = published(), [0.0]
     for cell, models in study.figures.items():
@@ -100,5 +101,5 @@ def _draw_panel(axes: Axes, study: Study, model: str, measure: str) -> None:
     axes.set(xlim=span, ylim=span)
     axes.spines[["top", "right"]].set_visible(False)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{round(100 * share, 6) + 0:g}%"))

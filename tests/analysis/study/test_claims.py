@@ -6,7 +6,7 @@ import pytest
 
 from fleetmix_sppy.analysis.study.claims import CLAIMS, agreement, scenario_effect, verdicts
 from fleetmix_sppy.analysis.study.design import Cell, Design, Task
-from fleetmix_sppy.analysis.study.published import contradiction, published
+from fleetmix_sppy.analysis.study.published import published, slip
 from fleetmix_sppy.analysis.study.trial import Outcome
 from tests.support import ROOT
 
@@ -62,12 +62,13 @@ def test_claims_speak_only_of_the_cells_that_they_can():
     assert str(agreement(alone, "P3 hurts the deterministic models most")) == "-"
 
 
-def test_an_impossible_row_is_noticed():
+def test_a_misprinted_row_is_noticed():
     row = published()[CELL]["CVaR 0.95"]
-    assert contradiction(row) is None
-    assert "below" in contradiction(row | {"mean_abs_error": 0.07})
-    assert "deviate more" in contradiction(row | {"std_abs_error": 0.05})
-    assert "outside" in contradiction(row | {"min_error": -0.05})
+    assert slip(row) is None
+    assert "below" in slip(row | {"mean_abs_error": 0.07})
+    assert "deviate more" in slip(row | {"std_abs_error": 0.05})
+    assert "repeats" in slip(row | {"mean_error": 0, "mean_abs_error": row["std_abs_error"]})
+    assert "outside" in slip(row | {"min_error": -0.05})
 
 
 def test_each_model_is_judged_by_its_own_objective():
