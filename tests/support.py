@@ -62,7 +62,7 @@ def random_problem(seed, levels=None, most_demand=12, whole=None, money=None):
         penalty = prices(0, 12)
         least = int(rng.integers(0, 3) * (rng.random() < 0.3))
         return Level(
-            name=f"level{position}",
+            name=f"level{9 - position}",  # against the alphabet, which mpi-sppy sorts by
             unit_cost=money * round(rng.uniform(1, 9), 2),
             jobs_per_unit=int(rng.integers(1, 5)) if whole else round(rng.uniform(1, 4), 1),
             min_units=least,

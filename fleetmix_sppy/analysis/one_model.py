@@ -19,15 +19,20 @@ def solve(
     mmw_batch_size: int | None = None,
     **options: Unpack[SolveOptions],
 ) -> Solution:
-    """Solve TS, or CVaR with `alpha`. `mmw_num_batches` adds a confidence interval on the plan's gap."""
+    """Solve TS, or CVaR with `alpha`.
+
+    `mmw_num_batches` adds a confidence interval on the plan's gap to the true optimum.
+    """
     risk = Risk.from_options(alpha, risk_weight)
     run = Run(instance, options, SolveOptions)
-    if mmw_num_batches is None and mmw_batch_size is None:
-        return replace(run.solve(risk), warnings=run.warnings(alpha))
-    from fleetmix_sppy.methods.mmw import GapTest
+    test = None
+    if mmw_num_batches is not None or mmw_batch_size is not None:
+        from fleetmix_sppy.methods.mmw import GapTest
 
-    test = GapTest(run.instance, mmw_num_batches, mmw_batch_size, len(run.training), run.seed)
+        test = GapTest(run.instance, mmw_num_batches, mmw_batch_size, len(run.training), run.seed)
     solution = run.solve(risk)
-    run.progress("Estimating the optimality gap on new scenarios")
-    interval = test.interval(solution, run.problem(risk), run.settings.solver_name)
-    return replace(solution, warnings=run.warnings(alpha), gap_interval=interval)
+    if test is not None:
+        run.progress("Estimating the optimality gap on new scenarios")
+        interval = test.interval(solution, run.problem(risk), run.settings.solver_name)
+        solution = replace(solution, gap_interval=interval)
+    return replace(solution, warnings=run.warnings(alpha) + solution.warnings, _run=run)

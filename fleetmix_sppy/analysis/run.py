@@ -63,7 +63,6 @@ class Run:
         self.seed = checks.whole(given.get("seed", DEFAULT_SEED), "--seed")
         self.num_scens = self._count("num_scens")
         self.test_scens = self._count("test_scens")
-        self.reduce = self._count("reduce")
         self.test_demand = Path(given["test_demand"]) if "test_demand" in given else None
         if self.test_demand is not None and self.test_scens is not None:
             raise InputError(

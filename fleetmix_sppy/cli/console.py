@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fleetmix_sppy import job, text
+from fleetmix_sppy.errors import FleetmixError
 
 if TYPE_CHECKING:
     from fleetmix_sppy.instance import Instance
@@ -61,6 +62,8 @@ def working() -> Iterator[text.Progress]:
     try:
         with redirect_stdout(sys.stderr), _progress() as progress:
             yield progress
+    except KeyboardInterrupt:
+        raise FleetmixError("Interrupted.") from None
     finally:
         os.dup2(saved, 1)
         os.close(saved)

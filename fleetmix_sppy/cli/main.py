@@ -9,7 +9,18 @@ from typing import Annotated
 import typer
 
 from fleetmix_sppy import __version__
-from fleetmix_sppy.cli import analyze, console, evaluate, frontier, scenarios, solve, study
+from fleetmix_sppy.cli import (
+    analyze,
+    compare,
+    console,
+    doctor,
+    evaluate,
+    frontier,
+    init,
+    scenarios,
+    solve,
+    study,
+)
 from fleetmix_sppy.errors import FleetmixError
 
 app = typer.Typer(
@@ -23,8 +34,11 @@ app.command()(analyze.analyze)
 app.command()(solve.solve)
 app.command()(evaluate.evaluate)
 app.command()(frontier.frontier)
+app.command()(compare.compare)
 app.command()(study.study)
 app.command()(scenarios.scenarios)
+app.command()(init.init)
+app.command()(doctor.doctor)
 
 
 def _print_version(asked: bool) -> None:

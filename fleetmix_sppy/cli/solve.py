@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from fleetmix_sppy.cli import console, flags
+from fleetmix_sppy.cli import console, flags, output
 
 
 def solve(
@@ -33,14 +33,17 @@ def solve(
     mmw_batch_size: Annotated[
         int | None, Option(metavar="S", help="Scenarios in each batch. Default: --num-scens.")
     ] = None,
+    out: flags.OutFolder = None,
     as_json: flags.Json = False,
 ) -> None:
     """Find the best fleet under one model: TS, or CVaR with --alpha."""
     from fleetmix_sppy.analysis import one_model
 
     with console.working() as progress:
+        loaded = console.read_instance(instance)
+        write_report = output.reporter(out, "solve", loaded, progress=progress)
         solution = one_model.solve(
-            console.read_instance(instance),
+            loaded,
             alpha=alpha,
             risk_weight=risk_weight,
             mmw_num_batches=mmw_num_batches,
@@ -57,4 +60,5 @@ def solve(
             reduce=reduce,
             progress=progress,
         )
+        write_report(solution)
     console.show(solution, as_json, solution.warnings)

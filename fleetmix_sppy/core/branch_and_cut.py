@@ -62,14 +62,13 @@ def minimise(
     gap: float,
     absolute_gap: float = 0.0,
     time_limit: float | None = None,
-    threads: int | None = None,
 ) -> Outcome:
     """Solve to a relative `gap`. `start` is any point near the answer, feasible or not."""
     deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
     search = _Search(program, terms, gap, absolute_gap, deadline)
     start = np.clip(start, program.lower, program.upper)
     while True:
-        outcome = search.run(start, threads)
+        outcome = search.run(start)
         # A start that was far too dear set too coarse a unit of money for a true bound.
         if outcome.point is None or not outcome.finished or not search.too_coarse():
             return outcome
@@ -110,7 +109,7 @@ class _Search:
         self.rounds = 0
         self.trace: list[tuple[float, float, float]] = []
 
-    def run(self, start: Floats, threads: int | None) -> Outcome:
+    def run(self, start: Floats) -> Outcome:
         start = self._rounded(start)
         start[self.outputs] = self.program.lower[self.outputs]
         centre, _ = self._evaluate(start)
@@ -118,7 +117,7 @@ class _Search:
         self.size = self._size(centre)
         self.bound = -math.inf
         self.trace.clear()
-        self.relaxation = Relaxation(self.program, money_unit(self.size), self.outputs, threads)
+        self.relaxation = Relaxation(self.program, money_unit(self.size), self.outputs)
         for term, columns in zip(self.terms, self.cut_columns, strict=True):
             self._load_cuts(term, columns, start)
         self._tighten_root(centre)
@@ -271,7 +270,9 @@ class _Search:
             self._record(self.bound)
 
     def _feasible(self, point: Floats) -> bool:
-        within = (point >= self.program.lower - _ROW_TOLERANCE) & (point <= self.program.upper + _ROW_TOLERANCE)
+        within = (point >= self.program.lower - _ROW_TOLERANCE) & (
+            point <= self.program.upper + _ROW_TOLERANCE
+        )
         return bool(within.all()) and self.program.rows.hold_at(point, _ROW_TOLERANCE)
 
     def _record(self, bound: float) -> None:

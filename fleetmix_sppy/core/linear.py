@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import highspy
 import numpy as np
@@ -53,6 +54,16 @@ class Program:
     offset: float = 0.0
 
 
+@lru_cache(maxsize=1)
+def use_threads(count: int) -> None:
+    """HiGHS fixes its threads at a process's first solve, and fails any that asks for others."""
+    highspy.Highs.resetGlobalScheduler(True)
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", count)
+    highs.run()
+
+
 class Relaxation:
     """A program without its integrality or offset, re-solved from the last basis as it changes.
 
@@ -60,16 +71,13 @@ class Relaxation:
     multiples of `money`. Callers see plain values.
     """
 
-    def __init__(
-        self, program: Program, money: float, in_money: Ints, threads: int | None = None
-    ) -> None:
+    def __init__(self, program: Program, money: float, in_money: Ints) -> None:
         self._money = money
         self._unit = np.ones(len(program.cost))
         self._unit[in_money] = money
         self._highs = highspy.Highs()
         options = {"output_flag": False, "presolve": "off", "dual_feasibility_tolerance": 1e-9}
-        # HiGHS fixes its threads once a process, and refuses another number after that.
-        for name, value in {**options, "threads": threads or 0}.items():
+        for name, value in options.items():
             self._highs.setOptionValue(name, value)
         count, empty = len(program.cost), np.empty(0, dtype=np.int32)
         cost = program.cost * self._unit / money

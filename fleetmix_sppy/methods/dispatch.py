@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import importlib
 import time
+from dataclasses import replace
 
 from fleetmix_sppy.core.feasibility import check_feasible
+from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.errors import FleetmixError
+from fleetmix_sppy.methods import cuts
 from fleetmix_sppy.methods.settings import HUBS, Settings
-from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution, relative_gap
+from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.text import Progress, silent
 
 _SOLVER_NOISE = 1e-7  # a share of the objective
@@ -17,19 +20,30 @@ _MET_WITHIN = 1e-9
 
 
 def solve_problem(problem: Problem, settings: Settings, progress: Progress = silent) -> Solution:
-    settings = settings.for_problem(problem)
     check_feasible(problem.service, problem.scenarios)
+    started = time.time()
+    seen = problem
+    if settings.reduce is not None and settings.reduce < len(problem.scenarios):
+        from fleetmix_sppy.core.reduction import reduced
+
+        progress(f"Choosing {settings.reduce:,} of {len(problem.scenarios):,} scenarios")
+        seen = replace(problem, scenarios=reduced(problem, settings.reduce, settings.seed))
+    settings = settings.for_problem(seen)
     progress(f"Solving {problem.risk.label} by {settings.method}")
     # Each method loads its own libraries, and only when it is used.
     name = "hubs" if settings.method in HUBS else settings.method
-    method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
-    started = time.time()
-    return checked_solution(problem, settings, method.run(problem, settings, progress), started)
+    attempt = importlib.import_module(f"fleetmix_sppy.methods.{name}").run(seen, settings, progress)
+    if seen is problem:
+        return _checked(problem, settings, attempt, started)
+    # A bound for the few scenarios is none for all of them, so that comes from the closed form.
+    whole = cuts.run(
+        problem, Settings("cuts", ranks=1, gap=0, time_limit=settings.time_limit), progress
+    )
+    solution = _checked(problem, settings, replace(attempt, bound=whole.bound, trace=()), started)
+    return replace(solution, reduced_to=len(seen.scenarios))
 
 
-def checked_solution(
-    problem: Problem, settings: Settings, attempt: Attempt, started: float
-) -> Solution:
+def _checked(problem: Problem, settings: Settings, attempt: Attempt, started: float) -> Solution:
     """The plan is made whole and feasible, and costed afresh: solvers' own figures can be stale."""
     units = problem.first_plan() if attempt.units is None else problem.repaired(attempt.units)
     objective = problem.objective(units)

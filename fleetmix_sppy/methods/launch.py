@@ -29,6 +29,7 @@ from fleetmix_sppy.methods import rank
 from fleetmix_sppy.methods.rank import Listener, Task
 
 INSTALL_HINT = 'Install the extra "mpi": pip install ".[mpi]" in the project\'s folder'
+DOCTOR_HINT = "'fleetmix-sppy doctor' names the remedy."
 
 _POLL_SECONDS = 0.02
 _START_SECONDS = 30  # and one more for each rank
@@ -183,9 +184,7 @@ def _outcome(folder: Path, ranks: int | None) -> Any:
     said = [line.strip(" =") for line in lines if line.strip(" =")]
     if ranks and not (folder / rank.STARTED).exists():
         blamed = [line for line in said if "Error" in line] or said or ["no answer"]
-        raise MPIUnavailableError(
-            f"MPI did not start ({failure or blamed[-1]}). 'fleetmix-sppy doctor' names the remedy."
-        )
+        raise MPIUnavailableError(f"MPI did not start ({failure or blamed[-1]}). {DOCTOR_HINT}")
     raise failure or FleetmixError(
         f"A {'rank' if ranks else 'process'} was killed or crashed, so the run was ended. "
         "If memory ran out, use fewer scenarios or ranks."

@@ -5,14 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from fleetmix_sppy import checks
+from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.errors import InputError
 
 METHODS = ("ef", "ph", "fwph", "lshaped", "cuts")
 HUBS = ("ph", "fwph", "lshaped")
 DEFAULT_SOLVER = "fleetmix"
-EXACT_GAP = 1e-6
-HUB_GAP = 1e-3
 MAX_RANKS = 4096
 
 # With no method named, problems up to this size go to mpi-sppy's extensive form.
@@ -31,6 +30,8 @@ class Settings:
     time_limit: float | None = None
     max_iterations: int | None = None
     literal: bool = False
+    reduce: int | None = None
+    seed: int = 0  # of the reduction
 
     def __post_init__(self) -> None:
         if self.method is not None:
@@ -39,6 +40,8 @@ class Settings:
             checks.number(self.gap, "--gap", most=1)
         if self.time_limit is not None:
             checks.positive(self.time_limit, "--time-limit")
+        if self.reduce is not None:
+            checks.whole(self.reduce, "--reduce", least=1)
         if self.ranks is not None:
             checks.whole(self.ranks, "--ranks", least=1, most=MAX_RANKS)
         if self.max_iterations is not None:

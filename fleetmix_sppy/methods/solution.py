@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fleetmix_sppy import text
 from fleetmix_sppy.arrays import Floats, Ints
+from fleetmix_sppy.core.gaps import relative_gap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,12 +126,6 @@ class Solution:
         return "\n".join(
             [text.wrapped(heading), "", text.table(rows), "", *map(text.wrapped, notes)]
         )
-
-
-def relative_gap(bound: float, objective: float) -> float:
-    if math.isinf(objective):
-        return math.inf
-    return (objective - bound) / objective if objective > bound and objective > 0 else 0.0
 
 
 def _interval_sentence(interval: GapInterval, objective: float) -> str:

@@ -13,13 +13,13 @@ from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core.feasibility import check_feasible
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk, value_at_risk
-from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS, Distribution
-from fleetmix_sppy.demand.samplers import Stream
+from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.instance import Instance
 from fleetmix_sppy.loading import load_instance
 from fleetmix_sppy.plugin import solver_choice
+from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.model import build_scenario, check_literal, xi_unit
 from fleetmix_sppy.plugin.sppy import sputils
 
@@ -34,17 +34,16 @@ def scenario_creator(
     problem: Problem | None = None,
     literal: bool = False,
     defer_recourse: bool = False,
-    fresh: tuple[Distribution, int] | None = None,
+    fresh: FreshScenarios | None = None,
 ) -> Any:
     """The Pyomo model of one scenario. `kw_creator` or `scenario_setup` gives the arguments.
 
-    With `fresh`, a distribution and a seed, the scenario is a new draw for a confidence interval.
+    With `fresh`, the scenario is a new draw for a confidence interval.
     """
     problem = problem or _builtin_problem()
     number = sputils.extract_num(scenario_name)
     if fresh is not None:
-        drawn = fresh[0].independent(1, fresh[1], Stream.CONFIDENCE, first=number)
-        alone = Problem(problem.service, drawn, problem.risk)
+        alone = Problem(problem.service, fresh.draw(number), problem.risk)
         model = build_scenario(
             alone, 0, scenario_name, defer_recourse=defer_recourse, bounded=False
         )

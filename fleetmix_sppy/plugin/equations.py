@@ -6,19 +6,31 @@ n is a period, from 1. j is the level of a unit and k that of a job, by name, wi
 from __future__ import annotations
 
 import math
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from fleetmix_sppy.arrays import Floats
 from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.service import Service
+
+
+def indices(service: Service) -> dict[str, list[Any]]:
+    """The index of each second-stage variable."""
+    levels = service.names
+    cells = [(n, k) for n in range(1, service.periods + 1) for k in levels]
+    assignments = [(n, j, k) for n, j in cells for k in levels[: levels.index(j) + 1]]
+    soft = list(compress(cells, np.isfinite(service.breach_cost).ravel()))
+    return {"y": assignments, "z": assignments, "omega": cells, "breach": soft}
 
 
 def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, literal: bool) -> None:
     """Add one scenario's y, z and ω to `block`, and tie them to the variables of `model`."""
     service = problem.service
     levels = service.names
-    cells = [(n, k) for n in range(1, service.periods + 1) for k in levels]
+    assignments, _, cells, soft = indices(service).values()
     can_do = {j: levels[: position + 1] for position, j in enumerate(levels)}
     can_serve = {k: levels[position:] for position, k in enumerate(levels)}
 
@@ -29,12 +41,10 @@ def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, litera
     g, h = by_cell(service.min_external), by_cell(service.max_external)
     cz, cw, cb = map(by_cell, (service.external_cost, service.penalty, service.breach_cost))
     b = dict(zip(levels, service.jobs_per_unit.tolist(), strict=True))
-    soft = [cell for cell in cells if math.isfinite(cb[cell])]
     limited = [cell for cell in cells if g[cell] > 0 or math.isfinite(h[cell])]
 
     x = model.x
     jobs = pyo.NonNegativeIntegers if literal else pyo.NonNegativeReals
-    assignments = [(n, j, k) for n, j in cells for k in can_do[j]]
     y = block.y = pyo.Var(assignments, within=jobs)  # (16)
     z = block.z = pyo.Var(assignments, within=jobs)  # (16)
     omega = block.omega = pyo.Var(cells, within=pyo.NonNegativeReals)  # (18)

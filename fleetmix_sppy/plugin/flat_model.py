@@ -27,7 +27,7 @@ _UNDERSTOOD = {
 
 
 class UnsupportedModel(Exception):
-    """The model is not linear with a separable convex objective, or it leans on a block left out."""
+    """It is not linear with a separable convex objective, or it leans on a block left out."""
 
 
 class FlatModel:

@@ -49,7 +49,7 @@ def build_scenario(
     )
     model.recourse_cost = pyo.Var(within=pyo.NonNegativeReals)
     objective = risk.mean_weight * (model.fleet_cost + model.recourse_cost)  # (9), (17)
-    nonanticipative = [model.x]
+    nonanticipative = list(model.x.values())  # given `model.x`, mpi-sppy would sort by name
     if risk.averse:
         model.xi_unit = xi_unit(service)  # ξ in money is xi_unit * xi
         model.xi = pyo.Var(bounds=(0, most_cost / model.xi_unit))

@@ -34,7 +34,7 @@ _constraint_state = operator.attrgetter("expr", "active")
 
 
 class RecourseBlock(ScalarBlock):
-    """Its parent is the scenario's model, with `x`, `recourse_cost`, and under CVaR `xi` and `v`."""
+    """Its parent is the scenario's model: `x`, `recourse_cost`, and under CVaR `xi` and `v`."""
 
     def set_up(self, problem: Problem, scenario: int, *, literal: bool, defer: bool) -> None:
         self.problem, self.scenario, self.literal = problem, scenario, literal

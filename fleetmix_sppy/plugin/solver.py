@@ -16,13 +16,12 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
-from fleetmix_sppy.core.linear import RelaxationError
+from fleetmix_sppy.core.gaps import TIGHT_GAP
+from fleetmix_sppy.core.linear import RelaxationError, use_threads
 from fleetmix_sppy.plugin.flat_model import UnsupportedModel
 from fleetmix_sppy.plugin.projection import Families, Projection
 from fleetmix_sppy.plugin.recourse_block import RecourseBlock
 from fleetmix_sppy.plugin.registration import NAME
-
-DEFAULT_GAP = 1e-8  # HiGHS's own 1e-4 is often wider than the lead of the best plan
 
 # Our search is for a few integers. With more of the user's own, HiGHS's is the better one.
 _MOST_INTEGERS = 64
@@ -55,10 +54,13 @@ class FleetmixSolver:
         **_: object,  # warm starts, labels and kept files change no answer
     ) -> Any:
         started = time.perf_counter()
-        chosen = {"mip_rel_gap": DEFAULT_GAP, "mip_abs_gap": 0.0, "time_limit": math.inf}
+        chosen = {"mip_rel_gap": TIGHT_GAP, "mip_abs_gap": 0.0, "time_limit": math.inf}
         for source in (self.options, options or {}, {"time_limit": timelimit}):
             given = {key: value for key, value in source.items() if value is not None}
             chosen |= {"mip_rel_gap" if key == "mipgap" else key: v for key, v in given.items()}
+
+        if chosen.get("threads"):
+            use_threads(int(chosen["threads"]))
 
         def time_left() -> float:
             return max(float(chosen["time_limit"]) - (time.perf_counter() - started), 0.0)
@@ -121,7 +123,6 @@ class FleetmixSolver:
                 gap=float(options["mip_rel_gap"]),
                 absolute_gap=float(options["mip_abs_gap"]),
                 time_limit=seconds,
-                threads=options.get("threads"),
             )
         except RelaxationError:
             return None
@@ -144,7 +145,7 @@ class FleetmixSolver:
         return True
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, __version__.split(".")))
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def warm_start_capable(self) -> bool:
         return True

@@ -26,6 +26,17 @@ with redirect_stdout(io.StringIO()):  # it greets standard output
         import mpisppy
     from mpisppy import MPI
     from mpisppy.extensions.extension import Extension
-    from mpisppy.utils import sputils
+    from mpisppy.phbase import PHBase
+    from mpisppy.utils import cfg_vanilla, config, rank_apportionment, sputils
 
-__all__ = ["MPI", "Extension", "load", "mpisppy", "sputils"]
+__all__ = [
+    "MPI",
+    "Extension",
+    "PHBase",
+    "cfg_vanilla",
+    "config",
+    "load",
+    "mpisppy",
+    "rank_apportionment",
+    "sputils",
+]

@@ -1,0 +1,51 @@
+"""mpi-sppy's confidence interval (Mak, Morton and Wood) on a plan's optimality gap."""
+
+from __future__ import annotations
+
+import io
+import math
+from contextlib import redirect_stdout
+
+import numpy as np
+
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.instance import Instance
+from fleetmix_sppy.methods.solution import GapInterval, Solution
+from fleetmix_sppy.plugin import creators, options, sppy
+from fleetmix_sppy.plugin.confidence import FreshScenarios
+
+_CONFIDENCE = 0.95
+
+
+class GapTest:
+    """Checks its options when it is made, so that they are refused before the solve."""
+
+    def __init__(
+        self, instance: Instance, batches: int | None, size: int | None, scenarios: int, seed: int
+    ) -> None:
+        self._fresh = FreshScenarios.of(instance, seed)
+        self._batches, self._size = self._fresh.batches(batches, size, scenarios)
+
+    def interval(self, solution: Solution, problem: Problem, solver: str) -> GapInterval:
+        from scipy.special import stdtrit
+
+        units = problem.service.units(solution.plan)
+        if not self._fresh.served_by(units, 0, self._batches * self._size):
+            return GapInterval(math.inf, math.inf, _CONFIDENCE, self._batches, self._size)
+        cfg = sppy.config.Config()
+        options.inparser_adder(cfg)
+        cfg.EF_base()
+        cfg.mmw_args()
+        cfg.quick_assign("EF_2stage", bool, True)
+        cfg.EF_solver_name, cfg.mmw_num_batches = solver, self._batches
+        options.attach(cfg, options.State(problem, self._fresh))
+        plan = {"ROOT": creators.first_stage(problem, units)}
+        with redirect_stdout(io.StringIO()):  # mpi-sppy's log
+            mmw = sppy.load("confidence_intervals.mmw_ci").MMWConfidenceIntervals(
+                "fleetmix_sppy", cfg, plan, self._batches, self._size, start=0, verbose=False
+            )
+            gaps = mmw.run(_CONFIDENCE)["Glist"]
+        # mpi-sppy's own limit takes the population deviation of the batches, so it is too narrow.
+        error = np.std(gaps, ddof=1) / math.sqrt(self._batches)
+        upper = gaps.mean() + stdtrit(self._batches - 1, _CONFIDENCE) * error
+        return GapInterval(float(gaps.mean()), float(upper), _CONFIDENCE, self._batches, self._size)

@@ -1,0 +1,61 @@
+"""New scenarios for mpi-sppy's MMW confidence interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fleetmix_sppy import checks, limits
+from fleetmix_sppy.arrays import Floats, Ints
+from fleetmix_sppy.core import feasibility
+from fleetmix_sppy.demand.distribution import Distribution
+from fleetmix_sppy.demand.samplers import Stream
+from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.instance import Instance
+from fleetmix_sppy.scenarios import Scenarios
+
+_AT_A_TIME = 1000
+_MOST_BATCHES = 10_000
+
+
+@dataclass(frozen=True)
+class FreshScenarios:
+    """Independent draws from a stream of their own, so training used none, wherever they start."""
+
+    distribution: Distribution
+    seed: int
+
+    @classmethod
+    def of(cls, instance: Instance, seed: int) -> FreshScenarios:
+        if not isinstance(instance.demand, Distribution):
+            raise InputError(
+                "--mmw-num-batches",
+                f"the demand of {instance.name} is no distribution, so it has no new scenarios",
+                "Leave the --mmw options out, or give [demand] a distribution",
+            )
+        return cls(instance.demand, seed)
+
+    def batches(self, count: int | None, size: int | None, scenarios: int) -> tuple[int, int]:
+        """The number of batches and their size, by default that of the training set."""
+        if count is None:
+            raise InputError(
+                "--mmw-batch-size",
+                f"{size} is given without a number of batches",
+                "Add --mmw-num-batches, such as 10",
+            )
+        size = checks.whole(
+            max(scenarios, 2) if size is None else size, "--mmw-batch-size", least=2
+        )
+        limits.check_size(size, *self.distribution.shape, "--mmw-batch-size")
+        return checks.whole(count, "--mmw-num-batches", least=2, most=_MOST_BATCHES), size
+
+    def draw(self, first: int, count: int = 1) -> Scenarios:
+        return self.distribution.independent(count, self.seed, Stream.CONFIDENCE, first)
+
+    def served_by(self, units: Floats | Ints, first: int, count: int) -> bool:
+        """If not, the gap is infinite. mpi-sppy does not check, and would fail obscurely."""
+        service = self.distribution.service
+        for start in range(first, first + count, _AT_A_TIME):
+            minimum = self.draw(start, min(_AT_A_TIME, first + count - start)).minimum
+            if not feasibility.serves(service, feasibility.own_need(service, minimum), units).all():
+                return False
+        return True

@@ -1,0 +1,232 @@
+"""mpi-sppy's hooks for the command line: our flags, and defaults for its own that suit the model.
+
+A default never replaces a value that the user gave.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fleetmix_sppy import checks, files, text
+from fleetmix_sppy.core.gaps import HUB_GAP, TIGHT_GAP
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.core.risk import Risk, checked_alpha
+from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
+from fleetmix_sppy.demand.source import DEFAULT_SEED
+from fleetmix_sppy.errors import FleetmixError, InputError
+from fleetmix_sppy.instance import Instance
+from fleetmix_sppy.loading import load_instance
+from fleetmix_sppy.plugin import solver_choice
+from fleetmix_sppy.plugin.confidence import FreshScenarios
+from fleetmix_sppy.plugin.creators import checked_problem
+from fleetmix_sppy.plugin.registration import NAME
+from fleetmix_sppy.plugin.sppy import MPI
+
+HUB_ITERATIONS = 500
+
+_STATE = "fleetmix_state"
+_CVAR_FLAGS = ("cvar_alpha", "cvar_weight", "cvar_mean_weight")
+# With these, something other than our solver reads or edits the second stage.
+_NEEDS_RECOURSE = (
+    *("lshaped_hub", "presolve", "obbt", "grad_rho", "sensi_rho", "xhatter_write_iis"),
+    *("pickle_bundles_dir", "pickle_scenarios_dir", "write_scenario_lp_mps_files_dir"),
+)
+_OTHER_RHO = ("default_rho", "sep_rho", "coeff_rho", "sensi_rho", "grad_rho")
+
+
+@dataclass(frozen=True)
+class State:
+    """What the flags came to. It travels on mpi-sppy's configuration from hook to hook."""
+
+    problem: Problem
+    fresh: FreshScenarios | None = None
+    bundle_size: int | None = None
+    set_rho: bool = True
+
+    def __deepcopy__(self, memo: object) -> State:
+        return self
+
+
+def inparser_adder(cfg: Any) -> None:
+    cfg.num_scens_optional()
+    for name, domain, default, description in (
+        ("instance", str, None, "instance file (default: the paper's built-in instance)"),
+        ("alpha", float, None, "minimise CVaR at this level, such as 0.95 (default: the mean)"),
+        ("risk_weight", float, None, "minimise (1 - W) * mean + W * CVaR (default 1)"),
+        ("literal", bool, False, "use the paper's literal form: integer y and z, delta and Big"),
+    ):
+        cfg.add_to_config(name, description=description, domain=domain, default=default)
+
+
+def kw_creator(cfg: Any) -> dict[str, Any]:
+    """The arguments of `scenario_creator`. The first call also settles mpi-sppy's own options."""
+    with one_message(cfg):
+        if _STATE not in cfg:
+            attach(cfg, _read_flags(cfg))
+    state = state_of(cfg)
+    kwargs = {"problem": state.problem, "defer_recourse": _can_defer(cfg)}
+    if "_mpisppy_probability" in cfg and cfg.get("mmw_num_batches") is not None:  # an MMW batch
+        _tighten_batch_solves(cfg)
+        defer = solver_choice.is_ours(cfg.EF_solver_name)
+        return kwargs | {"fresh": state.fresh, "defer_recourse": defer}
+    return kwargs | {"literal": bool(cfg.get("literal"))}
+
+
+def state_of(cfg: Any) -> State:
+    return cfg[_STATE]
+
+
+def attach(cfg: Any, state: State) -> None:
+    """Tie the problem to the configuration, and fill in what the user left open."""
+    cfg.add_and_assign(_STATE, "fleetmix-sppy's own", None, None, state, complain=False)
+    cfg.quick_assign("num_scens", int, len(state.problem.scenarios))
+    if cfg.get("solver_name") is None and "solver_name" in cfg:
+        cfg.solver_name = cfg.get("EF_solver_name") or NAME
+    solver = cfg.get("solver_name") or NAME
+    gap = cfg.rel_gap if given(cfg, "rel_gap") else HUB_GAP
+    defaults = {
+        "EF_solver_name": solver,
+        "rel_gap": gap,
+        "max_iterations": HUB_ITERATIONS,
+        "default_rho": 1.0,  # required even where `_rho_setter` then sets every rho
+        "linearize_proximal_terms": not (
+            solver_choice.solves_integer_qp(solver) or cfg.get("fwph_hub")
+        ),
+        # Agreement among the scenarios proves nothing until the spokes have closed the gap.
+        "intra_hub_conv_thresh": -1.0,
+    }
+    if MPI.COMM_WORLD.size > 1:
+        defaults["max_solver_threads"] = 1
+    if _module_has(cfg, "feasible_xhat_creator"):
+        for spoke in ("xhatshuffle", "xhatxbar"):
+            if cfg.get(spoke) and not cfg.get(f"{spoke}_try_jensens_first"):
+                defaults[f"{spoke}_try_feasible_xhat_first"] = True
+    for name, value in defaults.items():
+        if name in cfg and not given(cfg, name):
+            cfg[name] = value
+
+
+def given(cfg: Any, name: str) -> bool:
+    return any(value.name() == name for value in cfg.user_values())
+
+
+@contextmanager
+def one_message(cfg: Any) -> Iterator[None]:
+    """Under `generic_cylinders`, end on bad input as our own command does: with no traceback."""
+    try:
+        yield
+    except FleetmixError as error:
+        if cfg.get("module_name") is None:
+            raise
+        if MPI.COMM_WORLD.rank == 0:
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+        if MPI.COMM_WORLD.size > 1:
+            MPI.Finalize()  # all ranks met the same error; leaving together avoids MPI_Abort
+        raise SystemExit(error.exit_status) from None
+
+
+def _read_flags(cfg: Any) -> State:
+    risk = _risk(cfg)
+    instance = load_instance(cfg.get("instance"))
+    seed = cfg.seed if given(cfg, "seed") else DEFAULT_SEED
+    problem = checked_problem(instance, risk, cfg.get("num_scens"), seed, bool(cfg.get("literal")))
+    for name in _solver_flags(cfg):
+        solver_choice.available_solver(cfg[name], "--" + name.replace("_", "-"))
+    if cfg.get("EF") and MPI.COMM_WORLD.size > 1:
+        raise InputError(
+            "--EF",
+            f"on {MPI.COMM_WORLD.size} ranks, each would solve only its share of the scenarios",
+            "Run it without mpiexec",
+        )
+    _prepare_outputs(cfg, instance)
+    if MPI.COMM_WORLD.rank == 0:
+        for warning in instance.demand.account.warnings:
+            print(text.wrapped(f"Warning: {warning}"), file=sys.stderr)
+    fresh = _fresh_scenarios(cfg, instance, seed)
+    set_rho = not any(cfg.get(name) for name in _OTHER_RHO)
+    return State(problem, fresh, _take_bundle_size(cfg), set_rho)
+
+
+def _prepare_outputs(cfg: Any, instance: Instance) -> None:
+    """mpi-sppy writes after the solve: over any file, and not into a folder that is missing."""
+    base = cfg.get("solution_base_name")
+    names = [f"{base}.csv", f"{base}.npy"] if base else []
+    for path in map(Path, filter(None, [*names, cfg.get("write_xhat_file")])):
+        files.check_output(path, instance.files)
+        path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _fresh_scenarios(cfg: Any, instance: Instance, seed: int) -> FreshScenarios | None:
+    if cfg.get("mmw_num_batches") is None and cfg.get("mmw_batch_size") is None:
+        return None
+    fresh = FreshScenarios.of(instance, seed)
+    count = cfg.get("num_scens") or DEFAULT_SCENARIOS
+    cfg.mmw_num_batches, cfg.mmw_batch_size = fresh.batches(
+        cfg.mmw_num_batches, cfg.mmw_batch_size, count
+    )
+    # mpi-sppy asks for a start so that training's scenarios are avoided. Ours always are.
+    cfg.mmw_start = checks.whole(cfg.mmw_start or 0, "--mmw-start")
+    return fresh
+
+
+def _risk(cfg: Any) -> Risk:
+    if not cfg.get("cvar"):
+        for name in _CVAR_FLAGS:
+            if given(cfg, name):
+                flag = "--" + name.replace("_", "-")
+                raise InputError(flag, f"{cfg[name]} has no effect without --cvar", "Add --cvar")
+        return Risk.from_options(cfg.get("alpha"), cfg.get("risk_weight"))
+    if cfg.get("alpha") is not None or cfg.get("risk_weight") is not None:
+        raise InputError(
+            "--cvar",
+            "--alpha or --risk-weight is given too, and both ways set the objective",
+            "Use --alpha and --risk-weight, or the --cvar options",
+        )
+    # mpi-sppy's own transform leaves ξ free and unscaled, which stalls PH, and refuses bundles.
+    cfg.cvar = False
+    return Risk(
+        checked_alpha(cfg.cvar_alpha, "--cvar-alpha"),
+        checks.number(cfg.cvar_mean_weight, "--cvar-mean-weight"),
+        checks.number(cfg.cvar_weight, "--cvar-weight"),
+    )
+
+
+def _take_bundle_size(cfg: Any) -> int | None:
+    """Take bundling over from mpi-sppy, whose bundles must divide the scenarios evenly, and which
+    gives its L-shaped hub a false bound under unequal probabilities. Pickled bundles stay its own.
+    """
+    size = cfg.get("scenarios_per_bundle")
+    if size is None or not _module_has(cfg, "hub_and_spoke_dict_callback"):
+        return None
+    if cfg.get("pickle_bundles_dir") or cfg.get("unpickle_bundles_dir"):
+        return None
+    cfg.scenarios_per_bundle = None
+    return checks.whole(size, "--scenarios-per-bundle", least=1)
+
+
+def _module_has(cfg: Any, hook: str) -> bool:
+    """The module may be a user's own, which takes only some of our hooks."""
+    return hasattr(sys.modules.get(os.path.basename(cfg.get("module_name") or "")), hook)
+
+
+def _solver_flags(cfg: Any) -> list[str]:
+    return [name for name in cfg if name.endswith("solver_name") and cfg[name] is not None]
+
+
+def _can_defer(cfg: Any) -> bool:
+    flags = ["EF_solver_name"] if cfg.get("EF") else _solver_flags(cfg)
+    ours = bool(flags) and all(solver_choice.is_ours(cfg.get(name)) for name in flags)
+    return ours and not any(cfg.get(name) for name in _NEEDS_RECOURSE)
+
+
+def _tighten_batch_solves(cfg: Any) -> None:
+    """A solver's default gap is as wide as the gap that is being estimated."""
+    if "start" in cfg and not cfg.get("EF_solver_options"):
+        options = solver_choice.gap_options(cfg.EF_solver_name, TIGHT_GAP)
+        cfg.EF_solver_options = " ".join(f"{key}={value}" for key, value in options.items())

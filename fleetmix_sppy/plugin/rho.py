@@ -1,0 +1,40 @@
+"""PH's step sizes, from the data."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.plugin.model import xi_unit
+from fleetmix_sppy.plugin.recourse_block import recourse_blocks
+
+
+def _rho_setter(scenario: Any, **_: object) -> list[tuple[int, float]]:
+    """mpi-sppy's hook: a rho for each x, then for xi."""
+    rhos = _rhos(recourse_blocks(scenario)[0].problem)
+    variables = scenario._mpisppy_node_list[0].nonant_vardata_list
+    # A user's module may add first-stage variables after ours. They keep the default rho.
+    return [(id(variable), rho) for variable, rho in zip(variables, rhos, strict=False)]
+
+
+@lru_cache(maxsize=2)
+def _rhos(problem: Problem) -> list[float]:
+    """PH does best with rho near the curvature of the objective.
+
+    The slope in x_j moves by about a unit's cost while x_j crosses one deviation of demand, and
+    the slope in ξ moves by about 1 while ξ crosses half a deviation of the total cost.
+    """
+    service, scenarios, risk = problem.service, problem.scenarios, problem.risk
+    unit = xi_unit(service)
+    spread = np.maximum(scenarios.demand.std(axis=(0, 1)) / service.jobs_per_unit, 1)
+    weight = (risk.mean_weight + risk.cvar_weight) or 1
+    rhos = (weight * np.maximum(service.horizon_cost, 0.01 * unit) / spread).tolist()
+    if risk.averse:
+        costs = problem.costs(problem.first_plan())
+        deviation = math.sqrt(scenarios.probability @ (costs - scenarios.probability @ costs) ** 2)
+        rhos.append(2 * risk.cvar_weight * unit**2 / max(deviation, unit))
+    return rhos
