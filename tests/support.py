@@ -101,3 +101,44 @@ def all_fleets(problem):
 
 def best_by_enumeration(problem, allowed=lambda units: True):
     return min((problem.objective(u) for u in all_fleets(problem) if allowed(u)), default=math.inf)
+
+
+def is_feasible(problem):
+    return math.isfinite(problem.objective(problem.useful_units))
+
+
+def extensive_form(problem, **kwargs):
+    """mpi-sppy's extensive form. Its `x` is the fleet, as a list."""
+    from fleetmix_sppy import scenario_creator, scenario_names_creator
+    from fleetmix_sppy.plugin.sppy import sputils
+
+    names = scenario_names_creator(len(problem.scenarios))
+    model = sputils.create_EF(names, scenario_creator, {"problem": problem, **kwargs}, "EF", True)
+    return model, [model.ref_vars["ROOT", j] for j in range(len(problem.service.names))]
+
+
+def highs_optimum(model):
+    """Plain HiGHS on the whole Pyomo model; infinite if that is infeasible."""
+    import pyomo.environ as pyo
+
+    exact = {"mip_rel_gap": 0, "mip_abs_gap": 0}
+    results = pyo.SolverFactory("highs").solve(model, load_solutions=False, options=exact)
+    if "infeasible" in str(results.solver.termination_condition):
+        return math.inf
+    assert pyo.check_optimal_termination(results)
+    return results.problem.upper_bound
+
+
+def assert_satisfied(model):
+    """Every variable and constraint of a Pyomo model holds at its current values."""
+    from pyomo.core.expr import identify_variables
+    import pyomo.environ as pyo
+
+    for variable in model.component_data_objects(pyo.Var):
+        if not variable.fixed:
+            assert variable.lb is None or variable.value >= variable.lb - 1e-6, variable.name
+            assert variable.ub is None or variable.value <= variable.ub + 1e-6, variable.name
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        terms = identify_variables(constraint.body)
+        size = max(abs(variable.value) for variable in terms)
+        assert constraint.slack() >= -1e-6 - 1e-12 * size, constraint.name

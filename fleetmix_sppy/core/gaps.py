@@ -7,7 +7,7 @@ import math
 EXACT_GAP = 1e-6  # where the extensive form and the cutting planes stop by default
 HUB_GAP = 1e-3  # and where the hubs do
 # For a solve that nobody gave a gap. HiGHS's own 1e-4 is often wider than the best plan's lead.
-TIGHT_GAP = 1e-8
+TIGHT_GAP = 1e-9
 
 
 def relative_gap(bound: float, objective: float) -> float:

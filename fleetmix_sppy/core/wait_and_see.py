@@ -13,11 +13,11 @@ import numpy as np
 
 from fleetmix_sppy.arrays import Ints
 from fleetmix_sppy.core.branch_and_cut import minimise_linear, money_unit
+from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import Program, Relaxation, RelaxationError, Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import ladder, option_room
 
-_GAP = 1e-9
 _RESCALE_BEYOND = 100
 
 
@@ -36,7 +36,7 @@ def wait_and_see_costs(problem: Problem) -> Iterator[float]:
             relaxation = relaxation or Relaxation(program, money_unit(size), amounts[:0])
             relaxation.set_bounds(amounts, np.zeros(len(room)), room)
             relaxation.set_row_floors(jobs)
-            outcome = minimise_linear(program, relaxation, _GAP)
+            outcome = minimise_linear(program, relaxation, TIGHT_GAP)
             if outcome.point is None:
                 raise RelaxationError("HiGHS found no fleet for a scenario that has one.")
             if not 0 < outcome.objective < size / _RESCALE_BEYOND:

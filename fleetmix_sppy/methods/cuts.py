@@ -42,7 +42,7 @@ def _search(problem: Problem, settings: Settings, oracle: Oracle, progress: Prog
     units, outcome = FleetSearch(problem, counted).solve(
         problem.risk.mean_weight,
         problem.risk.cvar_weight,
-        gap=settings.target_gap,
+        gap=settings.search_gap,
         time_limit=settings.time_limit,
     )
     epoch = time.time() - time.perf_counter()

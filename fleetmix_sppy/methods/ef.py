@@ -46,7 +46,7 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
     except TimeoutError:
         return Attempt(None, -math.inf)
     progress(f"Waiting for {name} on {problem.risk.label}")
-    solver.options.update(solver_choice.gap_options(name, settings.target_gap))
+    solver.options.update(solver_choice.gap_options(name, settings.search_gap))
     limit = {"timelimit": max(deadline - time.time(), 1e-3)} if settings.time_limit else {}
     if sputils.is_persistent(solver):
         solver.set_instance(model)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from fleetmix_sppy import checks
-from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP
+from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP, TIGHT_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.errors import InputError
 
@@ -68,6 +68,18 @@ class Settings:
         if self.gap is not None:
             return self.gap
         return HUB_GAP if self.method in HUBS else EXACT_GAP
+
+    @property
+    def search_gap(self) -> float:
+        """Unless a gap is given, our own search goes further than it must.
+
+        That costs a few rounds, and `ef` and `cuts` then agree on the plan, not only on its cost.
+        """
+        return (
+            TIGHT_GAP
+            if self.gap is None and self.solver_name == DEFAULT_SOLVER
+            else self.target_gap
+        )
 
     @property
     def solver_name(self) -> str:

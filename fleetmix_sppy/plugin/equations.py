@@ -6,6 +6,7 @@ n is a period, from 1. j is the level of a unit and k that of a job, by name, wi
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from itertools import compress
 from typing import Any
 
@@ -62,17 +63,17 @@ def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, litera
         ]
     )
 
-    block.own_jobs = pyo.Constraint(  # (11)
-        cells, rule=lambda _, n, j: sum(y[n, j, k] for k in can_do[j]) == b[j] * x[j]
+    block.own_jobs = _for_each(  # (11)
+        cells, lambda n, j: sum(y[n, j, k] for k in can_do[j]) == b[j] * x[j]
     )
-    block.service_level = pyo.Constraint(cells, rule=lambda _, *at: settled[at] >= d[at])  # (12)
-    block.external_limits = pyo.Constraint(  # (13), with g ≤ h
-        limited, rule=lambda _, *at: (g[at], bought[at], h[at] if math.isfinite(h[at]) else None)
+    block.service_level = _for_each(cells, lambda *at: settled[at] >= d[at])  # (12)
+    block.external_limits = _for_each(  # (13), with g ≤ h
+        limited, lambda *at: (g[at], bought[at], h[at] if math.isfinite(h[at]) else None)
     )
-    block.undone = pyo.Constraint(  # (14) and (18)
-        cells, rule=lambda _, *at: omega[at] + settled[at] >= m[at]
+    block.undone = _for_each(  # (14) and (18)
+        cells, lambda *at: omega[at] + settled[at] >= m[at]
     )
-    block.breach_limit = pyo.Constraint(soft, rule=lambda _, *at: breach[at] <= d[at])
+    block.breach_limit = _for_each(soft, lambda *at: breach[at] <= d[at])
     block.cost = pyo.Constraint(expr=model.recourse_cost >= cost)  # (17)
     if problem.risk.averse:
         own_cost = sum(c * x[j] for c, j in zip(service.horizon_cost.tolist(), levels, strict=True))
@@ -85,17 +86,18 @@ def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, litera
         _add_section_4(block, {cell: m[cell] - settled[cell] for cell in cells}, big)
 
 
+def _for_each(index: list[Any], rule: Callable[..., Any]) -> Any:
+    """Pyomo would keep a rule itself, and then the model could not be pickled."""
+    return pyo.Constraint(index, rule={at: rule(*at) for at in index})
+
+
 def _add_section_4(block: Any, remaining: dict[tuple[int, str], Any], big: float) -> None:
     """ω = max(0, R) by binaries δ. They change no optimum, since (18) is enough."""
     cells, omega = list(remaining), block.omega
     delta = block.delta = pyo.Var(cells, within=pyo.Binary)
-    block.surplus = pyo.Constraint(cells, rule=lambda _, *at: -big * delta[at] <= remaining[at])
-    block.shortage = pyo.Constraint(
-        cells, rule=lambda _, *at: remaining[at] <= big * (1 - delta[at])
+    block.surplus = _for_each(cells, lambda *at: -big * delta[at] <= remaining[at])
+    block.shortage = _for_each(cells, lambda *at: remaining[at] <= big * (1 - delta[at]))
+    block.undone_if_short = _for_each(
+        cells, lambda *at: omega[at] <= remaining[at] + big * delta[at]
     )
-    block.undone_if_short = pyo.Constraint(
-        cells, rule=lambda _, *at: omega[at] <= remaining[at] + big * delta[at]
-    )
-    block.none_if_surplus = pyo.Constraint(
-        cells, rule=lambda _, *at: omega[at] <= big * (1 - delta[at])
-    )
+    block.none_if_surplus = _for_each(cells, lambda *at: omega[at] <= big * (1 - delta[at]))

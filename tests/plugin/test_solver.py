@@ -1,0 +1,335 @@
+"""The `fleetmix` solver, held to plain HiGHS and to enumeration."""
+
+import math
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from fleetmix_sppy import FleetmixError, scenario_creator, scenario_setup
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.plugin.recourse_block import recourse_blocks
+from tests.core.test_cutting_planes import lopsided
+from tests.support import (
+    all_fleets,
+    assert_satisfied,
+    best_by_enumeration,
+    case,
+    extensive_form,
+    highs_optimum,
+    is_feasible,
+    random_problem,
+)
+
+FEASIBLE = [seed for seed in range(40) if is_feasible(random_problem(seed))]
+
+
+def optimum(model, solver=None, way="closed-form", **options):
+    """The solver's optimum, after checking its bound, its way and the values that it loads."""
+    results = (solver or pyo.SolverFactory("fleetmix")).solve(model, **options)
+    assert way in results.solver.message
+    if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
+        return math.inf
+    assert pyo.check_optimal_termination(results)
+    value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
+    assert results.problem.lower_bound == pytest.approx(value, rel=1e-7, abs=1e-9)
+    assert results.problem.upper_bound == pytest.approx(value, rel=1e-7, abs=1e-9)
+    return value
+
+
+def weighted(alpha=0.8, **kwargs):
+    problem = scenario_setup(case("weighted")[0], alpha=alpha)[1]["problem"]
+    return problem, *extensive_form(problem, **kwargs)
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_agrees_with_highs_and_its_solution_satisfies_the_whole_model(seed):
+    problem = random_problem(seed)
+    model, _ = extensive_form(problem, defer_recourse=seed % 2 == 0)
+    found = optimum(model)
+    assert found == pytest.approx(highs_optimum(extensive_form(problem)[0]), rel=1e-8)
+    if math.isfinite(found):
+        for block in recourse_blocks(model):
+            block.build()
+        assert_satisfied(model)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_lopsided_prices(seed):
+    problem = lopsided(seed)
+    model, _ = extensive_form(problem, defer_recourse=True)
+    assert optimum(model) == pytest.approx(best_by_enumeration(problem), rel=1e-8)
+
+
+def test_y_z_and_omega_are_least_cost_even_below_xi():
+    problem, model, x = weighted(defer_recourse=True)
+    optimum(model)
+    service = problem.service
+    for scenario, least in enumerate(problem.recourse.costs(np.array([v.value for v in x]))):
+        block, at = model.component(f"scen{scenario}").recourse, service.names.index
+        paid = sum(
+            service.external_cost[n - 1, at(j)] * z.value for (n, j, _), z in block.z.items()
+        )
+        paid += sum(service.penalty[n - 1, at(k)] * w.value for (n, k), w in block.omega.items())
+        assert paid == pytest.approx(least)
+
+
+@pytest.mark.parametrize("seed", FEASIBLE[:20])
+def test_follows_a_run_of_changes_between_calls(seed):
+    problem, rng = random_problem(seed), np.random.default_rng(seed)
+    models = [extensive_form(problem, defer_recourse=True)[0], extensive_form(problem)[0]]
+    solver = pyo.SolverFactory("fleetmix")
+    for step in range(10):
+        position = int(rng.integers(len(models[0].ref_vars)))
+        change, value, pull = rng.integers(6), int(rng.integers(3, 9)), rng.uniform(-0.3, 1)
+        for model in models:
+            variable = model.ref_vars["ROOT", position]
+            value = min(value, math.floor(variable.ub))
+            if change == 0:
+                variable.fix(max(value, variable.lb))
+            elif change in (1, 2):
+                for other in model.ref_vars.values():
+                    other.unfix()
+            elif change == 3 and not variable.fixed:
+                variable.setub(max(value, variable.lb))
+            elif change == 4:
+                model.EF_Obj.expr += pull * problem.service.horizon_cost.min() * variable
+            elif change == 5:
+                model.add_component(f"rule{step}", pyo.Constraint(expr=variable >= value - 3))
+        assert optimum(models[0], solver) == pytest.approx(highs_optimum(models[1]), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_weights_and_a_quadratic_proximal_term_on_whole_units(seed):
+    drawn, rng = random_problem(seed, levels=2, most_demand=6), np.random.default_rng(seed)
+    problem = Problem(drawn.service, drawn.scenarios)
+    model, x = extensive_form(problem, defer_recourse=True)
+    scale = problem.service.horizon_cost.mean()
+    weights, rho, mean = rng.uniform(-1, 1, 2) * scale, rng.uniform(0.1, 3, 2) * scale, [2.3, 0.6]
+
+    def extra(units):
+        terms = zip(weights, rho, mean, units, strict=True)
+        return sum(w * u + r / 2 * (u**2 - 2 * m * u + m**2) for w, r, m, u in terms)
+
+    model.EF_Obj.expr += extra(x)
+    fleets = list(all_fleets(problem))
+    for variable, most in zip(x, fleets[-1], strict=True):
+        variable.setub(int(most))
+    expected = min(problem.objective(units) + extra(units) for units in fleets)
+    assert optimum(model) == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_proximal_term_on_xi():
+    problem = scenario_setup(case("newsvendor")[0], alpha=0.5)[1]["problem"]
+    model = scenario_creator("scen0", problem=problem)
+    model.x["van"].fix(10)  # the cost is 350, which is 10 in the unit of xi
+    model.objective.expr += 7 * (model.xi - 20) ** 2
+    # Above the cost, 35·xi + 7·(xi − 20)² is least at xi = 17.5.
+    assert optimum(model) == pytest.approx(35 * 17.5 + 7 * 2.5**2)
+    assert model.xi.value == pytest.approx(17.5, abs=1e-2)
+
+
+def add_budget(model):
+    model.budget = pyo.Constraint(expr=model.scen0.fleet_cost <= 11_000)
+
+
+def add_ratio(model):
+    model.ratio = pyo.Constraint(expr=model.scen2.x["level1"] >= 20 * model.scen2.x["level3"])
+
+
+def add_depot(model):
+    model.depot = pyo.Var(within=pyo.Binary)
+    model.needs_depot = pyo.Constraint(expr=model.scen0.x["level3"] <= 9 + 500 * model.depot)
+    model.EF_Obj.expr += 900 * model.depot
+
+
+def cap_one_scenario(model):
+    model.scen1.recourse_cost.setub(1500)
+
+
+def cap_two_costs(model):
+    model.cap = pyo.Constraint(expr=model.scen1.recourse_cost + model.scen3.recourse_cost <= 3000)
+
+
+def force_spending(model):
+    model.floor = pyo.Constraint(expr=model.scen1.recourse_cost >= 30_000)
+
+
+def cut_off(model):
+    model.cutoff = pyo.Constraint(expr=model.EF_Obj.expr <= 20_000)
+
+
+def cut_off_everything(model):
+    model.cutoff = pyo.Constraint(expr=model.EF_Obj.expr <= 10_000)
+
+
+def maximise(model):
+    model.EF_Obj.deactivate()
+    model.profit = pyo.Objective(expr=50_000 - model.EF_Obj.expr, sense=pyo.maximize)
+
+
+def minimise_the_worst(model):
+    model.worst = pyo.Var()
+    scenarios = [block.parent_block() for block in recourse_blocks(model)]
+    model.below = pyo.ConstraintList()
+    for scenario in scenarios:
+        model.below.add(model.worst >= scenario.fleet_cost + scenario.recourse_cost)
+    model.EF_Obj.expr = model.worst
+
+
+def relax_units(model):
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+
+
+def free_one_scenario(model):
+    model._C_EF_["ROOT", 0, "scen3"].deactivate()
+
+
+def drop_one_recourse(model):
+    model.scen2.recourse.deactivate()
+
+
+def limit_buying(model):
+    bought = sum(model.scen0.recourse.z.values())
+    model.few_externals = pyo.Constraint(expr=bought <= 6)
+
+
+def limit_inside_the_block(model):
+    model.scen1.recourse.rule = pyo.Constraint(expr=model.scen1.x["level1"] <= 5)
+
+
+def forbid_substitution(model):
+    for block in recourse_blocks(model):
+        for (_, j, k), y in block.y.items():
+            if j != k:
+                y.fix(0)
+
+
+def bound_undone(model):
+    model.scen4.recourse.omega[2, "level1"].setub(0)
+
+
+def drop_service_levels(model):
+    for block in recourse_blocks(model):
+        block.service_level.deactivate()
+
+
+def rewrite_a_constraint(model):
+    block = model.scen0.recourse
+    block.undone[1, "level3"].set_value(block.omega[1, "level3"] >= 40)
+
+
+def charge_for_undone(model):
+    model.EF_Obj.expr += 50 * sum(model.scen0.recourse.omega.values())
+
+
+OUTSIDE = [add_budget, add_ratio, add_depot, cap_one_scenario, cap_two_costs, force_spending]
+OUTSIDE += [cut_off, cut_off_everything, maximise, minimise_the_worst, free_one_scenario]
+OUTSIDE += [drop_one_recourse, relax_units]
+INSIDE = [limit_buying, limit_inside_the_block, forbid_substitution, bound_undone]
+INSIDE += [drop_service_levels, rewrite_a_constraint, charge_for_undone]
+
+
+@pytest.mark.parametrize("alpha", [None, 0.8])
+@pytest.mark.parametrize("defer", [False, True])
+@pytest.mark.parametrize("change", OUTSIDE + INSIDE)
+def test_a_users_changes_after_a_first_solve(change, defer, alpha):
+    _, model, _ = weighted(alpha, defer_recourse=defer)
+    _, reference, _ = weighted(alpha)
+    solver = pyo.SolverFactory("fleetmix")
+    optimum(model, solver)
+    change(model)
+    change(reference)
+    way = "closed-form" if change in OUTSIDE else "HiGHS on the whole model"
+    assert optimum(model, solver, way) == pytest.approx(highs_optimum(reference), rel=1e-7)
+
+
+def test_a_changed_recourse_with_a_proximal_term():
+    problem = scenario_setup(case("newsvendor")[0])[1]["problem"]
+    model = scenario_creator("scen3", problem=problem)  # 40 jobs
+    model.recourse.z[1, "van", "van"].setub(0)  # so each missing van costs 150
+    model.objective.expr += 10 * (model.x["van"] - 20) ** 2
+    assert optimum(model, way="tangents") == pytest.approx(35 * 26 + 150 * 14 + 10 * 36)
+
+
+def test_a_caller_that_needs_duals_gets_them():
+    problem = scenario_setup(case("newsvendor")[0])[1]["problem"]
+    model = scenario_creator("scen3", problem=problem, defer_recourse=True)
+    model.x["van"].domain = pyo.NonNegativeReals
+    model.fleet = pyo.Constraint(expr=model.x["van"] == 12)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    optimum(model, way="HiGHS")
+    assert model.dual[model.fleet] == pytest.approx(35 - 100)
+
+
+def test_an_unbounded_model_gives_no_bound():
+    _, model, x = weighted(None)
+    for block in recourse_blocks(model):
+        block.units[0].setub(None)
+    model.EF_Obj.expr -= 1000 * x[0]
+    results = pyo.SolverFactory("fleetmix").solve(model)
+    assert "nbounded" in str(results.solver.termination_condition)
+
+
+@pytest.mark.parametrize(
+    "limit", [{"options": {"mipgap": 0.05}}, {"options": {"mip_rel_gap": 0.05}}, {"timelimit": 0}]
+)
+def test_honours_the_gap_and_the_time_limit(limit):
+    problem = scenario_setup(num_scens=30, alpha=0.9)[1]["problem"]
+    exact = pyo.SolverFactory("fleetmix").solve(extensive_form(problem, defer_recourse=True)[0])
+    early = pyo.SolverFactory("fleetmix").solve(
+        extensive_form(problem, defer_recourse=True)[0], load_solutions=False, **limit
+    )
+    assert early.solver.iterations < exact.solver.iterations
+    assert early.problem.lower_bound <= exact.problem.upper_bound <= early.problem.upper_bound
+    if "timelimit" in limit:
+        assert early.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+    else:
+        assert early.problem.lower_bound >= 0.95 * early.problem.upper_bound
+
+
+@pytest.mark.parametrize("defer", [False, True])
+@pytest.mark.parametrize("copy", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
+def test_a_copy_is_solved_and_changed_apart_from_the_original(copy, defer):
+    problem = scenario_setup(case("newsvendor")[0])[1]["problem"]
+    model = scenario_creator("scen3", problem=problem, defer_recourse=defer)
+    twin = copy(model)
+    twin.x["van"].setub(30)
+    assert optimum(twin) == 35 * 30 + 100 * 10
+    assert optimum(model) == 35 * 40
+
+
+def test_another_solver_is_stopped_by_a_deferred_model():
+    model = scenario_creator("scen0", defer_recourse=True)
+    with pytest.raises(FleetmixError, match="defer_recourse=False"):
+        pyo.SolverFactory("highs").solve(model)
+
+
+def test_mpi_sppys_own_cvar_transform_in_a_script():
+    from mpisppy.utils import cvar, sputils
+
+    names, kwargs = scenario_setup(case("weighted")[0], solver="fleetmix")
+    creator = cvar.cvar_scenario_creator(
+        scenario_creator, cvar_weight=1, cvar_alpha=0.8, cvar_mean_weight=0
+    )
+    expected = case("weighted")[1]["models"]["CVaR"]["objective"]
+    assert optimum(sputils.create_EF(names, creator, kwargs)) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("order", ["fleetmix_sppy, pyomo.environ", "pyomo.environ, fleetmix_sppy"])
+def test_importing_the_package_registers_the_solver(order):
+    script = f"import {order}; print(pyomo.environ.SolverFactory('fleetmix').available())"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
+    )
+    assert done.stdout == "True\n"
+
+
+def test_risk_free_objective_of_zero():
+    drawn = random_problem(FEASIBLE[0])
+    problem = Problem(drawn.service, drawn.scenarios, Risk(0.5, 0, 0))
+    assert optimum(extensive_form(problem)[0]) == 0
