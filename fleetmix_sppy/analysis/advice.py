@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fleetmix_sppy import text
+from fleetmix_sppy.analysis import wording
 from fleetmix_sppy.analysis.costing import Saving
 from fleetmix_sppy.analysis.evaluation import Evaluation, saving
 from fleetmix_sppy.analysis.models import ModelResult
@@ -31,6 +32,7 @@ class Advice:
     model: str
     choice: str  # the fleet itself
     reason: str
+    outlook: str | None  # what it will cost
     failures: str | None  # None if both candidates meet the service levels throughout
     against_mean: str | None  # against planning on mean demand
     against_today: str | None
@@ -39,7 +41,8 @@ class Advice:
 
     def sentences(self) -> list[str]:
         """The closing words of `analyze`."""
-        parts = [f"{self.choice} {self.reason}", self.failures, self.against_today, self.protection]
+        opening = " ".join(filter(None, [self.choice, self.reason, self.outlook]))
+        parts = [opening, self.failures, self.against_today, self.protection]
         return [*self.caveats, *filter(None, parts)]
 
 
@@ -51,7 +54,7 @@ def advise(
     *,
     weight_given: bool,
 ) -> Advice:
-    """The cheapest fleet is recommended, unless the test or the user's weight favours the safest."""
+    """Recommend the cheapest fleet, unless the test or the user's weight favours the safest."""
     return _Adviser(run, models, caution, weight_given).advice(today)
 
 
@@ -75,10 +78,11 @@ class _Adviser:
         untested = self._test(self.chosen).infeasible_share == 1
         return Advice(
             model=self.chosen,
-            choice=f"No fleet passed the test. The plan is {fleet}."
+            choice=f"The planned fleet fails the test. It is {fleet}."
             if untested
             else f"Own {fleet}.",
-            reason=f"{self._reason()} {self._outlook()}".strip(),
+            reason=self._reason(),
+            outlook=self._outlook(),
             failures=self._failures(),
             against_mean=self._against_mean(),
             against_today=self._against_today(today) if today else None,
@@ -124,10 +128,10 @@ class _Adviser:
             return f"{among}, it is the best for your risk weight of {self.caution.cvar_weight:g}."
         return f"{among}, it has the lowest mean cost on the scenarios used for planning."
 
-    def _outlook(self) -> str:
+    def _outlook(self) -> str | None:
         test = self._test(self.chosen)
         if test.infeasible_share == 1:
-            return ""
+            return None
         start = "Where it meets the service levels, it" if test.infeasible_share else "It"
         return (
             f"{start} costs {self._money(test.mean)} on average over "
@@ -154,13 +158,13 @@ class _Adviser:
     def _protection(self) -> str:
         if not self.caution.averse:
             return "With a risk weight of 0, the CVaR model is TS again and prices no protection."
-        cheap, safe = (text.fleet(self.models[name].plan) for name in (self.cheap, self.safe))
+        cheap, safe = (wording.fleet(self.models[name].plan) for name in (self.cheap, self.safe))
         if cheap == safe:
             known = "" if self.exact else " found"
             if self.caution.mean_weight:
                 return (
                     f"It is also the best fleet{known} for a risk weight of "
-                    f"{self.caution.cvar_weight:g}: at that weight, no protection is worth its cost."
+                    f"{self.caution.cvar_weight:g}: at that weight, protection does not pay."
                 )
             return (
                 f"It is also the safest fleet{known} in {self.worst}, so protection costs nothing "
@@ -193,7 +197,7 @@ class _Adviser:
         return words + _noise(self.gain) + self._left_out(self.gain)
 
     def _against_today(self, today: Evaluation) -> str:
-        chosen, fleet = self._test(self.chosen), text.fleet(today.plan)
+        chosen, fleet = self._test(self.chosen), wording.fleet(today.plan)
         if today.plan == chosen.plan:
             return "That is today's fleet, so nothing needs to change."
         gain, failures = saving(today, chosen), ""
@@ -202,6 +206,8 @@ class _Adviser:
                 f" Today's fleet misses a service level in {self._often(today.infeasible_share)} "
                 f"of {self.cases}, and this one in {self._often(chosen.infeasible_share)}."
             )
+            if chosen.infeasible_share - today.infeasible_share >= _FAILURES_THAT_MATTER:
+                failures += " On service, that speaks for keeping today's fleet."
         if gain is None:
             return f"No saving over today's fleet ({fleet}) can be measured.{failures}"
         mean, sign = gain.mean, 1 if gain.mean.value >= 0 else -1
@@ -242,7 +248,7 @@ class _Adviser:
         if self.in_sample:
             yield (
                 "These costs are in-sample: the fleets are tested on the scenarios that chose "
-                "them, which flatters them. --test-demand tests them on others."
+                "them, which flatters them. To test them on others, use --test-demand."
             )
         if reduced := self.models["TS"].solution.reduced_to:
             yield (
@@ -262,10 +268,10 @@ class _Adviser:
         yield from self._surprise()
 
     def _surprise(self) -> Iterator[str]:
-        """A fleet for mean demand that wins the test hints that demand has moved."""
+        """A fleet that was passed over and wins the test hints that demand has moved."""
         cheap = self._test(self.cheap)
-        for name in ("EV", "EV0"):
-            if name in self.models and self._test(name).infeasible_share <= cheap.infeasible_share:
+        for name in (name for name in reversed(self.models) if name != self.chosen):
+            if self._test(name).infeasible_share <= cheap.infeasible_share:
                 gain = saving(cheap, self._test(name))
                 if gain and gain.mean.value > 0 and gain.mean.beyond_noise:
                     yield (
@@ -302,11 +308,9 @@ def _noise(gain: Saving) -> str:
     }
     small = [where for where, part in doubtful.items() if part.interval]
     unknown = [where for where, part in doubtful.items() if not part.interval]
-
-    def named(places: list[str]) -> str:
-        return "either difference" if len(places) > 1 else f"the difference {places[0]}"
-
-    words = f" {named(small).capitalize()} is too small to tell from noise." if small else ""
+    subject = "Both differences are" if len(small) > 1 else f"The difference {''.join(small)} is"
+    words = f" {subject} too small to tell from noise." if small else ""
     if unknown:
-        words += f" There are too few scenarios to tell {named(unknown)} from noise."
+        which = "either difference" if len(unknown) > 1 else f"the difference {unknown[0]}"
+        words += f" There are too few scenarios to tell {which} from noise."
     return words

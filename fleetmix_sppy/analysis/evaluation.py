@@ -115,7 +115,7 @@ class Evaluation:
 
         periods = range(1, self._basis.service.periods + 1)
         index = pd.MultiIndex.from_product([periods, list(self.plan)], names=["period", "level"])
-        jobs = self._breakdown and {k: v.ravel() for k, v in self._breakdown.work.items()}
+        jobs = {k: v.ravel() for k, v in self._breakdown.work.items()} if self._breakdown else None
         return pd.DataFrame(jobs, index, ["demand", *WORK], dtype=float)
 
     def marginals(self) -> pd.DataFrame:

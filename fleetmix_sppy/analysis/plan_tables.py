@@ -44,21 +44,32 @@ def use_table(breakdown: Breakdown) -> Table:
 def step_table(steps: tuple[Step, ...], infeasible_share: float, size: float) -> Table:
     """`infeasible_share` and `size` (of the costs) are those of the fleet as it stands."""
     any_fails = infeasible_share > 0 or any(step.infeasible_share > 0 for step in steps)
-    rows = [["Change in cost with", "Mean", "CVaR", *["Service level missed in"] * any_fails]]
-    for change, heading in ((1, "One unit more of"), (-1, "One unit fewer of")):
-        lines = [
-            [
-                f"  {step.level}{'' if step.within_limits else ' (outside its limits)'}",
-                signed(step.mean, size),
-                signed(step.cvar, size),
-                *[share(step.infeasible_share)] * any_fails,
-            ]
-            for step in steps
-            if step.change == change
-        ]
-        rows += [[heading], *lines] if lines else []
-    note = "Each change covers the scenarios that the fleet serves both before and after it."
-    return Table(rows, (note,) * any_fails)
+    measures = ["mean", "CVaR", *["missed in"] * any_fails]
+    by_key = {(step.level, step.change): step for step in steps}
+
+    def cells(step: Step | None) -> list[str]:
+        if step is None:
+            return [text.NONE] * len(measures)
+        mark = "" if step.within_limits else "!"
+        changes = [mark + signed(value, size) for value in (step.mean, step.cvar)]
+        return changes + [share(step.infeasible_share)] * any_fails
+
+    rows = [
+        ["Change in cost", *(f"{way}: {what}" for way in ("+1", "-1") for what in measures)],
+        *(
+            [f"  {name}", *cells(by_key[name, 1]), *cells(by_key.get((name, -1)))]
+            for name in dict.fromkeys(step.level for step in steps)
+        ),
+    ]
+    note = "+1 is the fleet with one unit more of that level, and -1 with one fewer."
+    if any_fails:
+        note += (
+            ' "Missed in" is the share of scenarios in which that fleet misses a service level. A '
+            "change covers the scenarios that are served both before and after it."
+        )
+    if not all(step.within_limits for step in steps):
+        note += " ! marks a fleet outside min_units or max_units."
+    return Table(rows, (note,))
 
 
 def work_table(breakdown: Breakdown) -> Table:

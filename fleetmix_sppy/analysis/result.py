@@ -57,7 +57,7 @@ class Analysis:
 
     @cached_property
     def savings(self) -> dict[str, Saving | None]:
-        """What each model's fleet saves over `current`; None if they serve no scenario in common."""
+        """What each model's fleet saves over `current`; None with no scenario that both serve."""
         if self.current is None:
             return {}
         return {name: saving(self.current, model.test) for name, model in self.models.items()}

@@ -11,10 +11,10 @@ import numpy as np
 
 from fleetmix_sppy import text
 from fleetmix_sppy.analysis import hull, wording
-from fleetmix_sppy.analysis.evaluation import Evaluation, Tester, marked, saving
+from fleetmix_sppy.analysis.evaluation import Tester
+from fleetmix_sppy.analysis.frontier_points import FrontierPoint, points_table, priced, span_words
 from fleetmix_sppy.analysis.hull import Corner
 from fleetmix_sppy.analysis.run import InstanceLike, Run, TestOptions
-from fleetmix_sppy.analysis.wording import Table
 from fleetmix_sppy.arrays import Ints
 from fleetmix_sppy.core.cutting_planes import FleetSearch
 from fleetmix_sppy.core.feasibility import check_feasible
@@ -35,36 +35,6 @@ class FrontierOptions(TestOptions, total=False):
     gap: float | None
     time_limit: float | None
     max_iterations: int | None
-
-
-@dataclass(frozen=True)
-class FrontierPoint:
-    """A fleet with its in-sample `mean` and `cvar`, and the risk `weights` for which it is best.
-
-    `price` is the extra mean cost for each unit of CVaR removed since the point before, and
-    `test_price` the same on the test scenarios. That is None if no CVaR is removed there.
-    """
-
-    plan: dict[str, int]
-    mean: float
-    cvar: float
-    weights: tuple[float, float]
-    price: float | None
-    test: Evaluation
-    test_price: float | None
-
-    def _figures(self) -> dict[str, float | None]:
-        return {
-            "mean": self.mean,
-            "cvar": self.cvar,
-            "weight_from": self.weights[0],
-            "weight_to": self.weights[1],
-            "price": self.price,
-            "test_mean": text.finite(self.test.mean),
-            "test_cvar": text.finite(self.test.cvar),
-            "test_price": self.test_price,
-            "test_infeasible_share": self.test.infeasible_share,
-        }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +90,7 @@ class Frontier:
             f"{text.counted(len(run.training), 'scenario')}, by {self.method}. "
             f"Fleets are costed {wording.test_words(run.test)}."
         )
-        parts = [text.wrapped(heading), str(frontier_table(self))]
+        parts = [text.wrapped(heading), str(points_table(self.points))]
         return "\n\n".join([*parts, wording.paragraphs(frontier_sentences(self))])
 
 
@@ -165,15 +135,6 @@ def trace_frontier(
         _run=run,
         _settings=settings,
     )
-
-
-def priced(point: FrontierPoint, cheaper: FrontierPoint) -> FrontierPoint:
-    """`point` with the prices of the step to it from a `cheaper` one."""
-    step, test_price = saving(cheaper.test, point.test), None
-    if step and step.cvar.value > 0:
-        test_price = -step.mean.value / step.cvar.value + 0.0
-    price = (point.mean - cheaper.mean) / (cheaper.cvar - point.cvar)
-    return replace(point, price=price, test_price=test_price)
 
 
 class _WeightSolver:
@@ -226,62 +187,8 @@ class _WeightSolver:
         return self.problem.repaired(units), outcome.bound
 
 
-def frontier_table(result: Frontier) -> Table:
-    size, tested = result.points[0].mean, not result.points[0].test.in_sample
-    fails = any(point.test.infeasible_share > 0 for point in result.points)
-    header = ["Fleet", "Risk weight", "Mean", "CVaR", "Price"]
-    rows = [header + ["Test mean", "Test CVaR", "Test price"] * tested + ["Missed in"] * fails]
-
-    def price(value: float | None) -> str:
-        if value is None:
-            return text.NONE
-        return f"{value:,.{4 if abs(value) < 0.01 else 2}f}"
-
-    for point in result.points:
-        failed = point.test.infeasible_share
-        on_test = [marked(text.money(v, size), failed) for v in (point.test.mean, point.test.cvar)]
-        rows.append(
-            [
-                wording.short_fleet(point.plan),
-                "{:.4f}-{:.4f}".format(*point.weights),
-                *(text.money(value, size) for value in (point.mean, point.cvar)),
-                price(point.price),
-                *[*on_test, price(point.test_price)] * tested,
-                *[wording.share(failed)] * fails,
-            ]
-        )
-    notes = [
-        f"A fleet is the units of {' / '.join(result.points[0].plan)}. Price is the extra mean "
-        "cost for each unit of CVaR removed since the row above."
-        + " A test price is left out where the test shows no CVaR removed."
-        * tested
-    ]
-    starred = any(0 < point.test.infeasible_share < 1 for point in result.points)
-    return Table(rows, (*notes, *[wording.INFEASIBLE_NOTE] * starred))
-
-
 def frontier_sentences(result: Frontier) -> list[str]:
-    first, last = result.points[0], result.points[-1]
-    size, worst = first.mean, wording.worst(result.alpha)
-    if first is last:
-        sentences = [
-            f"One fleet, {text.fleet(first.plan)}, is both the cheapest on average and the safest "
-            f"in {worst}{'' if result.exact else ', of those found'}."
-        ]
-    else:
-        removed, extra = first.cvar - last.cvar, last.mean - first.mean
-        sentences = [
-            f"From the cheapest of these {len(result.points)} fleets to the safest, the mean cost "
-            f"rises by {text.money(extra, size)}, and the cost in {worst} falls by "
-            f"{text.money(removed, size)}, in sample."
-        ]
-        half = next(point for point in result.points if first.cvar - point.cvar >= removed / 2)
-        if half is not last:
-            sentences[0] += (
-                f" The fleet {wording.short_fleet(half.plan)} gives "
-                f"{text.percent((first.cvar - half.cvar) / removed, 0)} of that protection for "
-                f"{text.percent((half.mean - first.mean) / extra, 0)} of the extra cost."
-            )
+    sentences = [span_words(result.points, exact=result.exact)]
     if not result.exact:
         cause = (
             "A solve stopped at a limit" if result.status == "limit" else "The solves left a gap"

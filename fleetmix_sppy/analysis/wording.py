@@ -12,6 +12,7 @@ INFEASIBLE_NOTE = (
     "* The fleet cannot meet the service levels in some scenarios. Figures marked * cover only the "
     "others, so they understate its cost."
 )
+_LONGEST_NAMED_FLEET = 90  # letters
 _TEST_WORDS = {
     "independent": "out of sample, on {count} drawn independently",
     "holdout": "out of sample, on {count} from the latest days, which training did not see",
@@ -52,6 +53,12 @@ def share(value: float | None) -> str:
 def signed(value: float | None, like: float) -> str:
     amount = text.money(value, like)
     return f"+{amount}" if value is not None and value > 0 else amount
+
+
+def fleet(plan: Mapping[str, int]) -> str:
+    """A plan in a sentence, without the names if they would drown it."""
+    named = text.fleet(plan)
+    return named if len(named) <= _LONGEST_NAMED_FLEET else f"{short_fleet(plan)} units"
 
 
 def short_fleet(plan: Mapping[str, int]) -> str:

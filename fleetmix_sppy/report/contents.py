@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,9 +12,10 @@ import pandas as pd
 from fleetmix_sppy import text
 from fleetmix_sppy.analysis.comparison import Comparison
 from fleetmix_sppy.analysis.evaluation import MEASURES, Evaluation, Tester, readable_tables
+from fleetmix_sppy.analysis.frontier_points import points_table, priced
 from fleetmix_sppy.analysis.result import VALUES, Analysis, summary_tables, tests_by_name
 from fleetmix_sppy.analysis.run import Run, TestOptions
-from fleetmix_sppy.analysis.tradeoff import Frontier, frontier_sentences, frontier_table, priced
+from fleetmix_sppy.analysis.tradeoff import Frontier, frontier_sentences
 from fleetmix_sppy.analysis.wording import Table
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA
 from fleetmix_sppy.errors import InputError
@@ -124,7 +125,7 @@ def _of_frontier(frontier: Frontier, run: Run) -> Contents:
         "alpha": frontier.alpha,
         "frontier": frontier,
         "frontier_sentences": frontier_sentences(frontier),
-        "frontier_table": frontier_table(frontier),
+        "frontier_table": points_table(frontier.points),
         "frontier_stages": _stages(frontier),
         "frontier_picture": picture(plots.plot_frontier, frontier, 3.8),
         "warnings": frontier.warnings,
@@ -152,13 +153,13 @@ def _stages(frontier: Frontier) -> Table | None:
     stages = [points[0]]
     for at in sorted(chosen)[1:]:
         stages.append(priced(points[at], stages[-1]))
-    return frontier_table(replace(frontier, points=tuple(stages)))
+    return points_table(stages)
 
 
 def _of_solution(solution: Solution, run: Run) -> Contents:
-    options = _risk_options(solution)
+    options = _risk_options(solution) | run.options
     tester = Tester(run.service, run.test, many_plans=False)
-    alpha = options.get("alpha", DEFAULT_ALPHA)
+    alpha = options.get("alpha") or DEFAULT_ALPHA
     plan = _of_evaluation(tester.evaluation(run.service.units(solution.plan), alpha), run)
     if interval := solution.gap_interval:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
@@ -167,23 +168,22 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
     heading, *_, notes = repr(solution).split("\n\n")
     page = {"solved": f"{heading} {notes}", "warnings": solution.warnings}
     tables = plan.tables | {"solution": pd.DataFrame([flat])}
-    return Contents(options | run.options, tables, plan.page | page)
+    return Contents(options, tables, plan.page | page)
 
 
 def _of_comparison(comparison: Comparison, run: Run) -> Contents:
     runs = comparison.runs
-    options = _risk_options(runs[0]) | {"methods": [one.method for one in runs]}
+    options = _risk_options(runs[0])
     bounds = [(one.how, *moment) for one in runs for moment in one.trace]
     tables = {
         "runs": comparison.table(),
         "bounds": pd.DataFrame(bounds, columns=["method", "seconds", "bound", "objective"]),
     }
     page = {
-        "alpha": options.get("alpha"),
         "comparison": comparison,
         "runs_table": _runs_table(runs),
         "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
-        "warnings": dict.fromkeys(warning for one in runs for warning in one.warnings),
+        "warnings": comparison.warnings,
     }
     return Contents(options | run.options, tables, page)
 
@@ -212,9 +212,9 @@ def _runs_table(runs: list[Solution]) -> Table:
 
 
 def _risk_options(solution: Solution) -> dict[str, Any]:
-    """α and the risk weight, from the name of the model."""
+    """α and the risk weight, from the name of the model, which gives six digits of each."""
     found = _RISK_LABEL.fullmatch(solution.model)
     if found is None:
         return {}
     weight = found["weight"] and float(found["weight"])
-    return {"alpha": float(found["alpha"]), "risk_weight": weight}
+    return {"alpha": min(float(found["alpha"]), 0.9999995), "risk_weight": weight}

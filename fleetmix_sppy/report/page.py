@@ -11,7 +11,6 @@ import jinja2
 
 from fleetmix_sppy import text
 from fleetmix_sppy.analysis import wording
-from fleetmix_sppy.analysis.evaluation import marked
 from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.analysis.wording import Table
 from fleetmix_sppy.arrays import Floats
@@ -31,7 +30,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         counted=text.counted,
         share=wording.share,
         worst=wording.worst,
-        marked=marked,
+        column_widths=_column_widths,
         file_name=lambda path: PurePath(path).name,
     )
     return environment.get_template(f"{command}.html").render(
@@ -44,14 +43,22 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
     )
 
 
+def _column_widths(table: Table) -> str:
+    """On a phone each row is a grid of its own, under its label, and all must line up."""
+    columns = list(zip(*(row for row in table.rows if len(row) > 1), strict=True))[1:]
+    widths = [max(len(word) for cell in column for word in cell.split(" ")) for column in columns]
+    tracks = " ".join(f"{width + 1}fr" for width in widths)
+    return f"--columns: {tracks}; --least: {sum(widths) + len(widths) // 2}ch"
+
+
 def _levels_table(service: Service) -> Table:
     def span(values: Floats, endless: str = "no limit") -> str:
         ends = dict.fromkeys((float(values.min()), float(values.max())))
         return " to ".join(endless if math.isinf(end) else f"{end:,.10g}" for end in ends)
 
     def limits(least: Floats, most: Floats) -> str:
-        parts = [f"≥ {span(least)}"] * bool(least.any())
-        parts += [f"≤ {span(most)}"] * math.isfinite(most.min())
+        parts = [f"≥\N{NO-BREAK SPACE}{span(least)}"] * bool(least.any())
+        parts += [f"≤\N{NO-BREAK SPACE}{span(most)}"] * math.isfinite(most.min())
         return ", ".join(parts) or "any"
 
     header = [
@@ -75,6 +82,6 @@ def _levels_table(service: Service) -> Table:
     note = (
         "Levels run from the least qualified to the most. A unit's cost and jobs are for one "
         "period; the other costs are for one job. A range is a value that varies by period. The "
-        "service level is the share of demand that must be done, and a hard one may not be breached."
+        "service level is the share of demand that must be done; a hard one has no breach cost."
     )
     return Table([header, *rows], (note,))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,13 +18,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fleetmix_sppy import checks
 from fleetmix_sppy.analysis import wording
+from fleetmix_sppy.analysis.comparison import Comparison
 from fleetmix_sppy.analysis.evaluation import Evaluation
 from fleetmix_sppy.analysis.result import Analysis, tests_by_name
 from fleetmix_sppy.analysis.tradeoff import Frontier
 from fleetmix_sppy.errors import InputError
-
-if TYPE_CHECKING:
-    from fleetmix_sppy.analysis.comparison import Comparison
 
 # Told apart by lightness too, for grey print and for colour-blind readers.
 INK, TEAL, PALE, GREY, AMBER, RED = "#1d2b36", "#0f6b6b", "#86c5bd", "#b3bec7", "#e9a23b", "#b5372a"
@@ -111,7 +109,7 @@ def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
         ax.annotate(
             label,
             (means[at], cvars[at]),
-            xytext=(0, 8),
+            xytext=(0, -16 if at else 8),
             textcoords="offset points",
             ha=side,
             color=TEAL,
@@ -168,7 +166,7 @@ def plot_work(
     spare = max(0, (4 - len(periods)) / 2)  # one bar should not fill the plot
     ax.set(xlim=(0.4 - spare, len(periods) + 0.6 + spare), ylim=(0, 1.04 * below.max() or 1))
     ax.set(xlabel="Period", ylabel="Mean jobs")
-    ticks = MaxNLocator(8, integer=True, min_n_ticks=1).tick_values(0.5, len(periods) + 0.5)
+    ticks = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(0, len(periods))
     ax.set_xticks(sorted({1, *(int(tick) for tick in ticks if 1 <= tick <= len(periods))}))
     _plain_numbers(ax, "y")
     _legend(ax, keys)
@@ -181,8 +179,6 @@ def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
     The scale is the distance from the best plan of all, and logarithmic away from 0: first bounds
     are often a thousand times further off than the last.
     """
-    from fleetmix_sppy.analysis.comparison import Comparison
-
     _expect(comparison, Comparison)
     ax = _axes(ax, 4.2)
     best = min(run.objective for run in comparison.runs)
@@ -202,12 +198,10 @@ def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}%"))
     ax.set(xlabel="Seconds", ylabel="Above or below the best plan")
     ax.set_xlim(left=0)
-    styles = [Line2D([], [], color=GREY, linestyle=s, label=n) for n, s in _BOUND_STYLES.items()]
-    _legend(ax, [*keys, *styles])
+    keys.append(Line2D([], [], color=GREY, label="Plan"))
+    keys.append(Line2D([], [], color=GREY, linestyle="--", label="Bound"))
+    _legend(ax, keys)
     return ax
-
-
-_BOUND_STYLES: dict[str, Any] = {"Plan": "-", "Bound": "--"}
 
 
 def _expect(result: object, *kinds: type) -> None:

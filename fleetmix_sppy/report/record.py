@@ -23,7 +23,7 @@ def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]
     """`options` are the keyword arguments of the function that has the command's name."""
     given = {
         name: _plain(value)
-        for name, value in {**options, "seed": run.seed}.items()
+        for name, value in sorted({**options, "seed": run.seed}.items())
         if value is not None and value is not False
     }
     if "test_demand" in given:

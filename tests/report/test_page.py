@@ -1,0 +1,105 @@
+"""The pages, in a real browser."""
+
+import shutil
+
+import pytest
+
+from fleetmix_sppy import analyze, compare, frontier, solve, write_report
+from tests.planning import AWKWARD_NAMES, ten_levels, van_table, vans
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+# Without these, Chromium calls home as it starts.
+OFFLINE = (
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+)
+HARD = {"service_level": 1, "max_external": 10}
+RESULTS = {
+    "one level": lambda _: analyze(vans(), alpha=0.8, method="cuts", current=[60]),
+    "ten levels": lambda _: analyze(ten_levels(), alpha=0.8, method="cuts", current=[21] * 10),
+    "no fleet passes": lambda folder: analyze(
+        vans(**HARD), method="cuts", current=[45], test_demand=van_table(folder, [80, 90])
+    ),
+    "no demand": lambda _: analyze(vans([0]), method="cuts"),
+    "long frontier": lambda _: frontier(num_scens=20, test_scens=50, gap=1e-4),
+    "solve": lambda _: solve(ten_levels(), method="cuts"),
+    "compare": lambda _: compare(vans(), methods=["cuts"]),
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if program is None:
+        pytest.skip("no Chromium or Chrome is on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=OFFLINE)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    written = {}
+
+    def of(name):
+        if name not in written:
+            folder = tmp_path_factory.mktemp("report")
+            written[name] = write_report(RESULTS[name](folder), folder).as_uri()
+        return written[name]
+
+    return of
+
+
+@pytest.fixture
+def page(browser):
+    # The page must be safe by its escaping alone, so its security policy is switched off.
+    page = browser.new_page(bypass_csp=True, offline=True)
+    yield page
+    page.close()
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_it_loads_cleanly_and_fits_every_screen(page, address, name):
+    trouble, requests = [], []
+    for event in ("pageerror", "console", "requestfailed"):
+        page.on(event, lambda what: trouble.append(what))
+    page.on("request", lambda request: requests.append(request.url))
+    for width, medium in ((1200, "screen"), (340, "screen"), (680, "print")):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.emulate_media(media=medium)
+        page.goto(address(name))
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        drawn = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert drawn
+        assert all(drawn)
+    assert trouble == []
+    assert {url for url in requests if not url.startswith("data:")} == {address(name)}
+    assert not {"nan", "None", "inf"} & set(page.text_content("main").split())
+
+
+def test_a_level_named_script_stays_text(page, address):
+    page.on("dialog", lambda dialog: pytest.fail("the name ran"))
+    page.goto(address("ten levels"))
+    assert page.locator("script").count() == 0
+    for card, name in zip(page.locator(".fleet li").all(), AWKWARD_NAMES, strict=True):
+        assert name in card.inner_text()
+
+
+def test_the_fleet_comes_first_and_the_rest_in_order(page, address):
+    page.goto(address("one level"))
+    assert page.locator(".fleet li").inner_text().split("\n") == [
+        "40",
+        "van",
+        "20 fewer than today",
+    ]
+    assert page.evaluate("[...document.querySelectorAll('section')].map(part => part.id)") == [
+        *("recommendation", "models", "distributions", "frontier", "work", "assumptions")
+    ]
+    assert {"CVaR 0.8", "VaR 0.8", "EVPI", "VSS"} <= set(page.locator("dt").all_inner_texts())
+
+
+def test_a_fleet_that_fails_everywhere_is_not_recommended(page, address):
+    page.goto(address("no fleet passes"))
+    assert page.inner_text("h1") == "The planned fleet fails the test"
+    assert "recommended" not in page.inner_text("body").lower()
