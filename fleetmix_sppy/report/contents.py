@@ -16,8 +16,9 @@ from fleetmix_sppy.analysis.frontier_points import points_table, priced
 from fleetmix_sppy.analysis.result import VALUES, Analysis, summary_tables, tests_by_name
 from fleetmix_sppy.analysis.run import Run, TestOptions
 from fleetmix_sppy.analysis.tradeoff import Frontier, frontier_sentences
-from fleetmix_sppy.analysis.wording import Table
+from fleetmix_sppy.analysis.wording import Table, test_words
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA
+from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.report import plots
@@ -110,6 +111,7 @@ def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
     page = {
         "alpha": evaluation.alpha,
         "evaluation": evaluation,
+        "tested": test_words(evaluation._basis.test),
         "plan_tables": readable_tables(evaluation),
         "work_picture": picture(plots.plot_work, evaluation, 3.6),
         "costs_picture": picture(plots.plot_costs, evaluation, 2.6),
@@ -123,7 +125,7 @@ def _of_frontier(frontier: Frontier, run: Run) -> Contents:
     units = frontier.plans().add_prefix("units: ")
     page = {
         "alpha": frontier.alpha,
-        "frontier": frontier,
+        "tested": test_words(run.test),
         "frontier_sentences": frontier_sentences(frontier),
         "frontier_table": points_table(frontier.points),
         "frontier_stages": _stages(frontier),
@@ -158,7 +160,11 @@ def _stages(frontier: Frontier) -> Table | None:
 
 def _of_solution(solution: Solution, run: Run) -> Contents:
     options = _risk_options(solution) | run.options
-    tester = Tester(run.service, run.test, many_plans=False)
+    try:
+        test = run.test
+    except InputError:  # the usual 5,000 are over the size limit, and `solve` cannot ask for fewer
+        test = TestSet(run.training, "in-sample")
+    tester = Tester(run.service, test, many_plans=False)
     alpha = options.get("alpha") or DEFAULT_ALPHA
     plan = _of_evaluation(tester.evaluation(run.service.units(solution.plan), alpha), run)
     if interval := solution.gap_interval:
@@ -181,6 +187,7 @@ def _of_comparison(comparison: Comparison, run: Run) -> Contents:
     }
     page = {
         "comparison": comparison,
+        "tested": None,
         "runs_table": _runs_table(runs),
         "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
         "warnings": comparison.warnings,

@@ -37,8 +37,6 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         **parts,
         run=run,
         record=record,
-        # A comparison of methods tests no plan, so it draws no test scenarios.
-        tested=None if command == "compare" else wording.test_words(run.test),
         levels_table=_levels_table(run.service),
     )
 

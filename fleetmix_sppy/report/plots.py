@@ -230,7 +230,13 @@ def _plain_numbers(ax: Axes, which: str) -> None:
     for name in which:
         axis = ax.xaxis if name == "x" else ax.yaxis
         axis.set_major_locator(MaxNLocator(3 if name == "x" and _is_narrow(ax) else 6))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0.0:,.12g}"))
+        axis.set_major_formatter(FuncFormatter(_tick_label))
+
+
+def _tick_label(value: float, _: object) -> str:
+    if abs(value) >= 1e7:  # written out, neighbours would run together on a phone
+        return f"{value / 1e6:,.12g}M"
+    return f"{round(value, 9) + 0.0:,.12g}"
 
 
 def _legend(ax: Axes, keys: list[Any]) -> None:

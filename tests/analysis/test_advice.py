@@ -1,10 +1,15 @@
 """On `vans`, TS is 40 (mean 1600, CVaR 2400) and CVaR 0.8 is 50 (always 1750)."""
 
+import json
+
 import numpy as np
 import pytest
 
-from fleetmix_sppy import Level, analyze, build_instance
-from tests.planning import ten_levels, van_table, vans
+from fleetmix_sppy import InfeasibleError, Level, analyze, build_instance
+from fleetmix_sppy.demand.table import write_table
+from fleetmix_sppy.scenarios import Scenarios
+from tests.planning import instance_of, ten_levels, van_table, vans
+from tests.support import random_problem
 
 USUAL = [10, 20, 30, 40, 50]
 HARD = {"service_level": 1, "max_external": 10}  # 40 vans fail above 50 jobs, and 50 above 60
@@ -167,6 +172,29 @@ def test_a_cheap_fleet_of_today_that_fails_is_not_urged(advised):
 def test_a_fleet_of_today_that_serves_what_no_plan_does(advised):
     words = advised(vans(**HARD), test=[80, 90], current=[85])[1]
     assert "in none of the test scenarios, and this one in all. On service, that speaks" in words
+
+
+def test_random_instances_get_whole_sentences_and_strict_json(tmp_path):
+    recommended = set()
+    for seed in range(60):
+        problem, rng = random_problem(seed), np.random.default_rng(seed)
+        service, table = problem.service, tmp_path / "test.csv"
+        demand = rng.integers(0, rng.choice([6, 14, 40]), (12, *problem.scenarios.demand.shape[1:]))
+        write_table(
+            table, Scenarios.equally_likely(demand * 1.0, service.required(demand)), service
+        )
+        options = {"test_demand": table, "current": rng.integers(0, 9, len(service.names))}
+        try:
+            analysis = analyze(instance_of(problem), alpha=0.5, method="cuts", **options)
+        except InfeasibleError:
+            continue
+        words = " ".join(json.loads(json.dumps(analysis.to_dict(), allow_nan=False))["advice"])
+        assert not {"-", "-,", "-.", "None", "infinite"} & set(words.split()), seed
+        assert max(map(len, str(analysis).splitlines())) <= 100, seed
+        failed = analysis.recommended.infeasible_share
+        assert failed == min(analysis.models[m].test.infeasible_share for m in ("TS", "CVaR")), seed
+        recommended.add(analysis.advice.model)
+    assert recommended == {"TS", "CVaR"}
 
 
 def test_ten_levels_and_today_fit_the_terminal():

@@ -14,6 +14,7 @@ from fleetmix_sppy import (
     evaluate,
     files,
     frontier,
+    limits,
     solve,
     write_report,
 )
@@ -82,6 +83,14 @@ def test_a_solution_is_costed_and_can_be_repeated(tmp_path):
     folder = write_report(solution, tmp_path / "first").parent
     assert float(read_csv(folder / "cost_split.csv")[0]["own_units"]) == 1750
     assert read_csv(repeated(folder) / "solution.csv")[0]["model"] == solution.model
+
+
+def test_a_solution_too_large_to_test_is_costed_in_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CELLS", 1000)
+    solution = solve(method="cuts", **SMALL)
+    assert "in-sample, on the 8 scenarios" in write_report(solution, tmp_path).read_text("utf-8")
+    mean = float(read_csv(tmp_path / "statistics.csv")[0]["mean"])
+    assert mean == pytest.approx(solution.objective)
 
 
 def test_a_comparison_has_its_runs_and_can_be_repeated(tmp_path):
