@@ -108,11 +108,10 @@ def compare(
     shared: dict[str, Any] = dict(options)
     hub_only = {name: shared.pop(name, None) for name in ("ranks", "max_iterations")}
     run = Run(instance, shared, CompareOptions)
-    run.options |= {name: value for name, value in hub_only.items() if value is not None}
     listed = methods.split(",") if isinstance(methods, str) else list(methods)
     if not listed:
         raise InputError("--methods", "the list is empty", f"Choose from {', '.join(METHODS)}")
-    run.options["methods"] = ",".join(listed)
+    run.record(methods=",".join(listed), alpha=alpha, risk_weight=risk_weight, **hub_only)
     chosen = [_settings(name.strip(), run.settings, **hub_only) for name in listed]
     check_feasible(run.service, run.training)
 

@@ -25,6 +25,7 @@ def solve(
     """
     risk = Risk.from_options(alpha, risk_weight)
     run = Run(instance, options, SolveOptions)
+    run.record(alpha=alpha, risk_weight=risk_weight)
     test = None
     if mmw_num_batches is not None or mmw_batch_size is not None:
         from fleetmix_sppy.methods.mmw import GapTest

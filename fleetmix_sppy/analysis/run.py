@@ -75,6 +75,10 @@ class Run:
         self.instance = instance if isinstance(instance, Instance) else load_instance(instance)
         self.service = self.instance.service
 
+    def record(self, **options: object) -> None:
+        """Note a driver's own arguments too, so that a report can say how to repeat the run."""
+        self.options |= {name: value for name, value in options.items() if value is not None}
+
     def _count(self, name: str) -> int | None:
         value = self.options.get(name)
         flag = "--" + name.replace("_", "-")

@@ -7,12 +7,13 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fleetmix_sppy import job, text
 from fleetmix_sppy.errors import FleetmixError
+from fleetmix_sppy.quiet import no_stdout
 
 if TYPE_CHECKING:
     from fleetmix_sppy.instance import Instance
@@ -56,17 +57,11 @@ def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
 @contextmanager
 def working() -> Iterator[text.Progress]:
     """Show progress, and keep whatever a solver prints off standard output."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)  # HiGHS writes to the descriptor, past Python
     try:
-        with redirect_stdout(sys.stderr), _progress() as progress:
+        with no_stdout(), _progress() as progress:
             yield progress
     except KeyboardInterrupt:
         raise FleetmixError("Interrupted.") from None
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
 
 
 @contextmanager

@@ -76,7 +76,9 @@ class Distribution:
         if (self.peak != 1).any():
             lines.append(f"Peak factors on the mean, repeated: {_listed(self.peak)}.")
         if not self.correlation.independent:
-            rows = "; ".join(_listed(row) for row in self.correlation.levels)
+            matrix = self.correlation.levels
+            pairs = np.unique(matrix[np.triu_indices(len(matrix), 1)])
+            rows = _listed(pairs) if len(pairs) == 1 else "; ".join(map(_listed, matrix))
             lines.append(
                 f"Correlation between levels: {rows}. "
                 f"From one period to the next: {self.correlation.periods:g}."

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import math
 import time
-from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +17,7 @@ from fleetmix_sppy.methods.rank import Listener
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
 from fleetmix_sppy.plugin.solver_choice import available_solver
+from fleetmix_sppy.quiet import no_stdout
 
 # Most needed first. A hub without an incumbent spoke has its mean plan costed in closed form.
 _SPOKES = {
@@ -42,7 +41,7 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
 
     try:
         if task.method == "ph" and task.ranks == 1:
-            with redirect_stdout(io.StringIO()):  # mpi-sppy's log
+            with no_stdout():
                 final = _on_rank(None, task, listen)
         else:
             final = launch.on_ranks(

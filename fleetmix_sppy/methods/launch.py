@@ -6,7 +6,6 @@ The processes talk to this one through files in a scratch folder: see `rank`.
 from __future__ import annotations
 
 import importlib.util
-import io
 import math
 import os
 import pickle
@@ -17,7 +16,7 @@ import sysconfig
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -27,6 +26,7 @@ from fleetmix_sppy import job
 from fleetmix_sppy.errors import FleetmixError, InputError
 from fleetmix_sppy.methods import rank
 from fleetmix_sppy.methods.rank import Listener, Task
+from fleetmix_sppy.quiet import no_stdout
 
 INSTALL_HINT = 'Install the extra "mpi": pip install ".[mpi]" in the project\'s folder'
 DOCTOR_HINT = "'fleetmix-sppy doctor' names the remedy."
@@ -89,7 +89,7 @@ def find_mpiexec() -> str:
 def _in_job(function: Task, payload: Any, listener: Listener) -> Any:
     comm = rank.world(job.size())
     try:
-        with redirect_stdout(io.StringIO()):  # mpi-sppy's log
+        with no_stdout():
             result = function(comm, payload, listener if comm.rank == 0 else lambda _: None)
         return comm.bcast(result)
     except BaseException as error:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
 import math
-from contextlib import redirect_stdout
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from fleetmix_sppy.instance import Instance
 from fleetmix_sppy.methods.solution import GapInterval, Solution
 from fleetmix_sppy.plugin import creators, options, sppy
 from fleetmix_sppy.plugin.confidence import FreshScenarios
+from fleetmix_sppy.quiet import no_stdout
 
 _CONFIDENCE = 0.95
 
@@ -40,7 +39,7 @@ class GapTest:
         cfg.EF_solver_name, cfg.mmw_num_batches = solver, self._batches
         options.attach(cfg, options.State(problem, self._fresh))
         plan = {"ROOT": creators.first_stage(problem, units)}
-        with redirect_stdout(io.StringIO()):  # mpi-sppy's log
+        with no_stdout():
             mmw = sppy.load("confidence_intervals.mmw_ci").MMWConfidenceIntervals(
                 "fleetmix_sppy", cfg, plan, self._batches, self._size, start=0, verbose=False
             )

@@ -133,8 +133,11 @@ def _ph_alone(cfg: Any, task: HubTask, look: Look) -> None:
             ph = self.ph
             if ph._PHIter == 1:
                 look(ph, 0, ph.trivial_bound, math.inf)
+            ph._save_nonants()  # a linearised proximal term is refined at these values
             ph.solve_loop(ph._effective_solver_options(ph._PHIter), dis_prox=True)
-            return look(ph, ph._PHIter, ph.Ebound(), math.inf)
+            ph._restore_nonants()
+            ph.best_bound_obj_val = max(ph.best_bound_obj_val, ph.Ebound())
+            return look(ph, ph._PHIter, ph.best_bound_obj_val, math.inf)
 
     class Punctual(sppy.Extension):
         def pre_solve(self, subproblem: Any) -> None:

@@ -36,7 +36,7 @@ def dealt(problem: Problem, names: Sequence[str], bundles: int) -> dict[str, lis
     turn = np.arange(len(names)) % (2 * bundles)
     seat = np.minimum(turn, 2 * bundles - 1 - turn)
     hands = [[names[index] for index in sorted(by_cost[seat == n])] for n in range(bundles)]
-    return {hand[0] if len(hand) == 1 else f"Bundle{n}": hand for n, hand in enumerate(hands)}
+    return {f"Bundle{n}": hand for n, hand in enumerate(hands)}
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,25 @@ class Bundler:
 
     def __call__(self, name: str, **kwargs: Any) -> Any:
         members = self.members[name]
-        if len(members) == 1:
-            return self.creator(name, **kwargs)
         total = sum(map(len, self.members.values()))
         bundle = sputils.create_EF(
             members, self.creator, kwargs, name, True, total_number_of_scenarios=total
         )
+        if len(members) == 1:
+            bundle = _around(bundle, name, members[0], total)
         sputils.attach_root_node(bundle, 0, _own_first_stage(bundle, bundle.component(members[0])))
         return bundle
+
+
+def _around(scenario: Any, name: str, scenario_name: str, total: int) -> Any:
+    """`create_EF` returns a lone scenario as it is, but all bundles must be built alike."""
+    bundle = pyo.ConcreteModel(name)
+    bundle.add_component(scenario_name, scenario)
+    scenario.EF_Obj.deactivate()
+    bundle.EF_Obj = pyo.Objective(expr=scenario.EF_Obj.expr, sense=scenario.EF_Obj.sense)
+    share = getattr(scenario, "_mpisppy_probability", "uniform")
+    bundle._mpisppy_probability = 1 / total if share == "uniform" else share
+    return bundle
 
 
 def _own_first_stage(bundle: Any, scenario: Any) -> list[Any]:

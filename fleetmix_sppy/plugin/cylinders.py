@@ -16,7 +16,7 @@ from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.plugin import bundles, extensions, options, polling, solver_choice
 from fleetmix_sppy.plugin.model import xi_unit
-from fleetmix_sppy.plugin.sppy import MPI, PHBase, cfg_vanilla, rank_apportionment, sputils
+from fleetmix_sppy.plugin.sppy import MPI, PH, PHBase, cfg_vanilla, rank_apportionment, sputils
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it
 
@@ -60,6 +60,10 @@ def hub_and_spoke_dict_callback(
         _default_gap(arguments["options"], gap)
         if issubclass(cylinder["opt_class"], PHBase):
             cfg_vanilla.extension_adder(cylinder, extensions.NoStaleBounds)
+            if cylinder is hub_dict and issubclass(cylinder["opt_class"], PH):
+                cfg_vanilla.extension_adder(cylinder, extensions.RefineProximalTerm)
+                if state.set_rho and options.seeks_gap(cfg):
+                    cfg_vanilla.extension_adder(cylinder, extensions.ShrinkRho)
             if cylinder is hub_dict and spoke_dicts:
                 cfg_vanilla.extension_adder(cylinder, extensions.WaitForSpokes)
         elif cylinder is not hub_dict:
@@ -79,12 +83,14 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
             f"{len(names)} scenarios make {count} bundles, but a cylinder has {ranks} ranks",
             "Use fewer ranks, or smaller bundles",
         )
-    members = bundles.dealt(problem, names, count)
-    creator: Callable[..., Any] = bundles.Bundler(hub["scenario_creator"], members)
+    creator: Callable[..., Any] = hub["scenario_creator"]
+    if count < len(names):
+        members = bundles.dealt(problem, names, count)
+        creator, names = bundles.Bundler(creator, members), list(members)
     if own_model:
         creator = _Confined(creator, problem)
     for cylinder in cylinders:
-        cylinder["opt_kwargs"].update(scenario_creator=creator, all_scenario_names=list(members))
+        cylinder["opt_kwargs"].update(scenario_creator=creator, all_scenario_names=names)
 
 
 def _most_ranks(cylinders: list[dict[str, Any]]) -> int:

@@ -15,6 +15,9 @@ from fleetmix_sppy.plugin.sppy import Extension, sputils
 PROBLEM = "fleetmix_problem"  # the key in a cylinder's options
 
 _PAUSE_SECONDS = 0.02
+_MOST_HALVINGS = 10
+_STALLED_ITERATIONS = 6
+_TANGENT_STEPS = (0.1, 0.3, 1, 2, 4, 8, 16, 32, 64)
 
 
 class NoStaleBounds(Extension):
@@ -40,6 +43,53 @@ class WaitForSpokes(Extension):
             if self._bounds == (hub.BestOuterBound, hub.BestInnerBound):
                 time.sleep(_PAUSE_SECONDS)
             self._bounds = hub.BestOuterBound, hub.BestInnerBound
+
+
+class ShrinkRho(Extension):
+    """Halve the rho of the units when PH's bound can get no further with it.
+
+    With whole units, the proximal term alone can hold the subproblems to one fleet, which stops
+    the weights short of those that prove it optimal. Or each step is too coarse, and they cycle.
+    """
+
+    _halvings = _waited = 0
+    _bound = -math.inf
+
+    def miditer(self) -> None:
+        hub = self.opt.spcomm
+        bound = self.opt.best_bound_obj_val if hub is None else hub.BestOuterBound
+        self._waited = 0 if bound != self._bound else self._waited + 1
+        self._bound = bound
+        units = [
+            (model._mpisppy_model, at, variable)
+            for model in self.opt.local_scenarios.values()
+            for at, variable in model._mpisppy_data.nonant_indices.items()
+            if variable.is_integer()
+        ]
+        apart = any(abs(variable.value - ph.xbars[at].value) > 1e-6 for ph, at, variable in units)
+        moving = self.opt.allreduce_or(apart and self._waited < _STALLED_ITERATIONS)
+        if not moving and self._halvings < _MOST_HALVINGS:
+            self._halvings, self._waited = self._halvings + 1, 0
+            for ph, at, _ in units:
+                ph.rho[at] = ph.rho[at].value / 2
+
+
+class RefineProximalTerm(Extension):
+    """Add tangents around the mean where the proximal term is linearised.
+
+    mpi-sppy adds only a few in each iteration. Between them the term is flat, so the subproblems
+    stray far from the mean, and their weights with them.
+    """
+
+    def miditer(self) -> None:
+        for model in self.opt.local_scenarios.values():
+            solver = model._solver_plugin if sputils.is_persistent(model._solver_plugin) else None
+            for at, term in (model._mpisppy_data.xsqvar_prox_approx or {}).items():
+                mean, tolerance = model._mpisppy_model.xbars[at].value, self.opt.prox_approx_tol
+                for step in _TANGENT_STEPS:
+                    for place in (mean - step, mean + step):
+                        if term.lb <= place <= term.ub:
+                            term.add_cut(place, max(tolerance, step / 4), solver)
 
 
 class CompleteCandidates(Extension):

@@ -37,6 +37,7 @@ _NEEDS_RECOURSE = (
     *("lshaped_hub", "presolve", "obbt", "grad_rho", "sensi_rho", "xhatter_write_iis"),
     *("pickle_bundles_dir", "pickle_scenarios_dir", "write_scenario_lp_mps_files_dir"),
 )
+_BOUNDERS = ("lagrangian", "fwph", "fwph_hub", "subgradient", "subgradient_hub", "reduced_costs")
 _OTHER_RHO = ("default_rho", "sep_rho", "coeff_rho", "sensi_rho", "grad_rho")
 
 
@@ -94,13 +95,16 @@ def attach(cfg: Any, state: State) -> None:
         "EF_solver_name": solver,
         "rel_gap": gap,
         "max_iterations": HUB_ITERATIONS,
+        "proximal_linearization_tolerance": 1e-4,  # its square root is the step in xi
         "default_rho": 1.0,  # required even where `_rho_setter` then sets every rho
         "linearize_proximal_terms": not (
             solver_choice.solves_integer_qp(solver) or cfg.get("fwph_hub")
         ),
-        # Agreement among the scenarios proves nothing until the spokes have closed the gap.
-        "intra_hub_conv_thresh": -1.0,
     }
+    if seeks_gap(cfg):
+        defaults["intra_hub_conv_thresh"] = -1.0  # agreement among the scenarios proves nothing
+    if solver_choice.is_highs(solver):
+        defaults["fwph_qp_solver_name"] = NAME  # HiGHS's QP solver can stall for good
     if MPI.COMM_WORLD.size > 1:
         defaults["max_solver_threads"] = 1
     if _module_has(cfg, "feasible_xhat_creator"):
@@ -110,6 +114,11 @@ def attach(cfg: Any, state: State) -> None:
     for name, value in defaults.items():
         if name in cfg and not given(cfg, name):
             cfg[name] = value
+
+
+def seeks_gap(cfg: Any) -> bool:
+    """Whether something computes bounds as the hub goes. Our own drivers always do."""
+    return cfg.get("module_name") is None or any(cfg.get(name) for name in _BOUNDERS)
 
 
 def given(cfg: Any, name: str) -> bool:

@@ -26,11 +26,13 @@ with redirect_stdout(io.StringIO()):  # it greets standard output
         import mpisppy
     from mpisppy import MPI
     from mpisppy.extensions.extension import Extension
+    from mpisppy.opt.ph import PH
     from mpisppy.phbase import PHBase
     from mpisppy.utils import cfg_vanilla, config, rank_apportionment, sputils
 
 __all__ = [
     "MPI",
+    "PH",
     "Extension",
     "PHBase",
     "cfg_vanilla",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -34,7 +33,6 @@ _COMMANDS = {
     Comparison: "compare",
 }
 _FRONTIER_ROWS = 7  # shown at once; the rest are a click away
-_RISK_LABEL = re.compile(r"(?:\S+ × mean \+ (?P<weight>\S+) × )?CVaR (?P<alpha>\S+)")
 
 
 class Contents(NamedTuple):
@@ -159,7 +157,7 @@ def _stages(frontier: Frontier) -> Table | None:
 
 
 def _of_solution(solution: Solution, run: Run) -> Contents:
-    options = _risk_options(solution) | run.options
+    options = dict(run.options)
     try:
         test = run.test
     except InputError:  # the usual 5,000 are over the size limit, and `solve` cannot ask for fewer
@@ -179,7 +177,6 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
 
 def _of_comparison(comparison: Comparison, run: Run) -> Contents:
     runs = comparison.runs
-    options = _risk_options(runs[0])
     bounds = [(one.how, *moment) for one in runs for moment in one.trace]
     tables = {
         "runs": comparison.table(),
@@ -192,7 +189,7 @@ def _of_comparison(comparison: Comparison, run: Run) -> Contents:
         "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
         "warnings": comparison.warnings,
     }
-    return Contents(options | run.options, tables, page)
+    return Contents(run.options, tables, page)
 
 
 def _runs_table(runs: list[Solution]) -> Table:
@@ -216,12 +213,3 @@ def _runs_table(runs: list[Solution]) -> Table:
             *([label, *cells] for label, cells in rows.items()),
         ]
     )
-
-
-def _risk_options(solution: Solution) -> dict[str, Any]:
-    """α and the risk weight, from the name of the model, which gives six digits of each."""
-    found = _RISK_LABEL.fullmatch(solution.model)
-    if found is None:
-        return {}
-    weight = found["weight"] and float(found["weight"])
-    return {"alpha": min(float(found["alpha"]), 0.9999995), "risk_weight": weight}
