@@ -131,8 +131,8 @@ def highs_optimum(model):
 
 def assert_satisfied(model):
     """Every variable and constraint of a Pyomo model holds at its current values."""
-    from pyomo.core.expr import identify_variables
     import pyomo.environ as pyo
+    from pyomo.core.expr import identify_variables
 
     for variable in model.component_data_objects(pyo.Var):
         if not variable.fixed:

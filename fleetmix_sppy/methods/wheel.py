@@ -144,18 +144,21 @@ def _ph_alone(cfg: Any, task: HubTask, look: Look) -> None:
             if time.time() > task.deadline:
                 raise TimeoutError
 
-    sppy.load("cylinders.hub")
-    hub = sppy.cfg_vanilla.ph_hub(
-        cfg,
-        creators.scenario_creator,
-        None,
-        creators.scenario_names_creator(cfg.num_scens),
-        scenario_creator_kwargs=options.kw_creator(cfg),
-        ph_converger=Bounder,
-        rho_setter=_rho_setter,
-    )
+    # As `cfg_vanilla.ph_hub` would have it, but that imports the hub, which needs mpi4py.
+    ph_options = sppy.cfg_vanilla.shared_options(cfg, is_hub=True) | {"convthresh": -1}
+    for name in ("linearize_proximal_terms", "proximal_linearization_tolerance"):
+        ph_options[name] = cfg[name]
+    arguments = {
+        "options": ph_options,
+        "all_scenario_names": creators.scenario_names_creator(cfg.num_scens),
+        "scenario_creator": creators.scenario_creator,
+        "scenario_creator_kwargs": options.kw_creator(cfg),
+        "ph_converger": Bounder,
+        "rho_setter": _rho_setter,
+    }
+    hub = {"opt_class": sppy.PH, "opt_kwargs": arguments}
     hub_and_spoke_dict_callback(hub, [], cfg)
     if task.ranks == 1:  # with more, one that left alone would hang the others
         sppy.cfg_vanilla.extension_adder(hub, Punctual)
-    hub["opt_class"](**hub["opt_kwargs"]).ph_main(finalize=False)
+    sppy.PH(**arguments).ph_main(finalize=False)
     polling.stop_answering()

@@ -26,16 +26,17 @@ from fleetmix_sppy.plugin import solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
 from fleetmix_sppy.plugin.registration import NAME
-from fleetmix_sppy.plugin.sppy import MPI
+from fleetmix_sppy.plugin.sppy import MPI, mpisppy
 
 HUB_ITERATIONS = 500
 
 _STATE = "fleetmix_state"
 _CVAR_FLAGS = ("cvar_alpha", "cvar_weight", "cvar_mean_weight")
+_ONLY_WRITES = ("pickle_bundles_dir", "pickle_scenarios_dir", "write_scenario_lp_mps_files_dir")
 # With these, something other than our solver reads or edits the second stage.
 _NEEDS_RECOURSE = (
     *("lshaped_hub", "presolve", "obbt", "grad_rho", "sensi_rho", "xhatter_write_iis"),
-    *("pickle_bundles_dir", "pickle_scenarios_dir", "write_scenario_lp_mps_files_dir"),
+    *_ONLY_WRITES,
 )
 _BOUNDERS = ("lagrangian", "fwph", "fwph_hub", "subgradient", "subgradient_hub", "reduced_costs")
 _OTHER_RHO = ("default_rho", "sep_rho", "coeff_rho", "sensi_rho", "grad_rho")
@@ -145,14 +146,7 @@ def _read_flags(cfg: Any) -> State:
     instance = load_instance(cfg.get("instance"))
     seed = cfg.seed if given(cfg, "seed") else DEFAULT_SEED
     problem = checked_problem(instance, risk, cfg.get("num_scens"), seed, bool(cfg.get("literal")))
-    for name in _solver_flags(cfg):
-        solver_choice.available_solver(cfg[name], "--" + name.replace("_", "-"))
-    if cfg.get("EF") and MPI.COMM_WORLD.size > 1:
-        raise InputError(
-            "--EF",
-            f"on {MPI.COMM_WORLD.size} ranks, each would solve only its share of the scenarios",
-            "Run it without mpiexec",
-        )
+    _check_runnable(cfg)
     _prepare_outputs(cfg, instance)
     if MPI.COMM_WORLD.rank == 0:
         for warning in instance.demand.account.warnings:
@@ -160,6 +154,31 @@ def _read_flags(cfg: Any) -> State:
     fresh = _fresh_scenarios(cfg, instance, seed)
     set_rho = not any(cfg.get(name) for name in _OTHER_RHO)
     return State(problem, fresh, _take_bundle_size(cfg), set_rho)
+
+
+def _check_runnable(cfg: Any) -> None:
+    for name in _solver_flags(cfg):
+        solver_choice.available_solver(cfg[name], "--" + name.replace("_", "-"))
+    for hub in ("cg_hub", "dualcg_hub"):
+        if cfg.get(hub):
+            raise InputError(
+                "--" + hub.replace("_", "-"),
+                "on this model the column generation hubs crash, or report a false bound",
+                "Use the PH hub (no flag), --fwph-hub or --lshaped-hub",
+            )
+    if cfg.get("module_name") and not (
+        mpisppy.haveMPI or any(cfg.get(name) for name in ("EF", *_ONLY_WRITES))
+    ):
+        raise FleetmixError(
+            'mpi-sppy\'s hubs need MPI: install the extra "mpi". Without it, add --EF, or run '
+            "'fleetmix-sppy solve --method ph'."
+        )
+    if cfg.get("EF") and MPI.COMM_WORLD.size > 1:
+        raise InputError(
+            "--EF",
+            f"on {MPI.COMM_WORLD.size} ranks, each would solve only its share of the scenarios",
+            "Run it without mpiexec",
+        )
 
 
 def _prepare_outputs(cfg: Any, instance: Instance) -> None:

@@ -1,0 +1,189 @@
+"""The hub methods, `cuts` on ranks and `compare`, through the drivers."""
+
+import json
+import math
+import os
+import sys
+
+import pytest
+
+from fleetmix_sppy import compare, evaluate, solve
+from tests import mpi
+from tests.mpi import MPIEXEC, needs_mpi
+from tests.support import SMALL_CASES, case, command, command_json
+
+
+def assert_true(solution, optimum, gap=1e-3):
+    assert solution["bound"] - 1e-6 <= optimum <= solution["objective"] + 1e-6
+    assert (solution["status"], solution["gap"] <= gap) == ("optimal", True)
+
+
+@needs_mpi
+@pytest.mark.parametrize("method", ["ph", "fwph", "lshaped"])
+@pytest.mark.parametrize(("name", "model"), list(zip(SMALL_CASES, ["TS", "CVaR"] * 2, strict=True)))
+def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path, expected = case(name)
+    alpha = expected["alpha"]
+    solution = solve(path, alpha=alpha if model == "CVaR" else None, method=method, time_limit=90)
+    assert_true(solution.to_dict(), expected["models"][model]["objective"])
+    assert solution.ranks == (3 if method == "ph" else 2)
+    costed = evaluate(path, solution.plan, alpha=alpha)
+    assert costed.infeasible_share == 0
+    assert solution.objective == pytest.approx(costed.cvar if model == "CVaR" else costed.mean)
+    assert not list(tmp_path.iterdir())
+
+
+@needs_mpi
+@pytest.mark.parametrize(
+    ("method", "ranks"),
+    [("ph", 2), ("ph", 5), ("fwph", 1), ("fwph", 3), ("lshaped", 1), ("lshaped", 3), ("cuts", 3)],
+)
+def test_any_number_of_ranks_on_a_prime_number_of_scenarios(method, ranks):
+    options = {"alpha": 0.8, "num_scens": 23}
+    solution = solve(method=method, ranks=ranks, time_limit=90, **options)
+    assert solution.ranks == ranks
+    assert_true(solution.to_dict(), solve(method="cuts", **options).objective)
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=needs_mpi)])
+def test_a_gap_finer_than_the_bundles_allow_is_still_met(ranks):
+    path, expected = case("weighted")
+    solution = solve(path, method="ph", ranks=ranks, gap=1e-7, time_limit=90)
+    assert_true(solution.to_dict(), expected["models"]["TS"]["objective"], 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("method", "ranks"),
+    [("ph", 1), *(pytest.param(m, None, marks=needs_mpi) for m in ("ph", "fwph", "lshaped"))],
+)
+@pytest.mark.parametrize("limit", [{"max_iterations": 1}, {"time_limit": 0.01}])
+def test_a_limit_gives_the_best_plan_and_the_true_gap(method, ranks, limit):
+    options = {"alpha": 0.9, "num_scens": 30}
+    solution = solve(method=method, ranks=ranks, gap=1e-8, **limit, **options)
+    assert solution.status == "limit"
+    assert 0 < solution.bound <= solve(method="cuts", **options).objective <= solution.objective
+    assert solution.gap == pytest.approx(1 - solution.bound / solution.objective)
+
+
+@needs_mpi
+@pytest.mark.parametrize("method", ["ph", "cuts", "ef"])
+def test_inside_a_job_its_ranks_are_used_and_one_answer_is_printed(method, tmp_path):
+    path, expected = case("weighted")
+    start = [MPIEXEC, "-n", 3, sys.executable, "-m", "fleetmix_sppy"]
+    done = mpi.run([*start, "solve", path, "--method", method, "--json"], tmp_path)
+    solution = json.loads(done.stdout)
+    assert solution["ranks"] == (1 if method == "ef" else 3)
+    assert_true(solution, expected["models"]["TS"]["objective"])
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture(params=["absent", "broken"])
+def without_mpi(request, tmp_path):
+    """An environment in which mpi4py is missing, or has no library to load."""
+    if request.param == "absent":
+        (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['mpi4py'] = None")
+    else:
+        (tmp_path / "mpi4py").mkdir()
+        (tmp_path / "mpi4py" / "__init__.py").write_text("")
+        for module in ("MPI", "__main__"):
+            failure = "raise RuntimeError('cannot load MPI library')"
+            (tmp_path / "mpi4py" / f"{module}.py").write_text(failure)
+    return request.param, os.environ | {"PYTHONPATH": str(tmp_path)}
+
+
+def test_without_mpi(without_mpi):
+    state, env = without_mpi
+    path, expected = case("tight-pool")
+    flags = ("solve", path, "--alpha", expected["alpha"], "--method")
+    for method in (["ph"], ["ph", "--solver", "highs"], ["cuts", "--ranks", 2], ["ef"]):
+        solution = command_json(*flags, *method, env=env)
+        assert_true(solution, expected["models"]["CVaR"]["objective"])
+        assert solution["ranks"] == 1
+        assert ("ran in one process" in " ".join(solution["warnings"])) == (method != ["ef"])
+    refused = command(*flags, "lshaped", env=env)
+    assert refused.returncode == 1
+    assert "needs MPI" in refused.stderr and "Traceback" not in refused.stderr
+
+    doctor = command("doctor", "--json", env=env)
+    found = json.loads(doctor.stdout)
+    assert (found["mpi"]["status"], doctor.returncode) == (state, int(state == "broken"))
+    assert "pip install" in found["mpi"]["remedy"]
+    assert found["solvers"]["fleetmix"] == "ok"
+
+
+@needs_mpi
+def test_doctor_starts_mpi():
+    assert command_json("doctor")["mpi"]["status"] == "ok"
+
+
+@needs_mpi
+def test_compare(tmp_path):
+    path, expected = case("weighted")
+    flags = ("--alpha", 0.8, "--methods", "ef:highs,ef,ph,cuts", "--out", tmp_path)
+    runs = command_json("compare", path, *flags)["runs"]
+    assert [(run["method"], run["solver"]) for run in runs] == [
+        ("ef", "highs"),
+        ("ef", "fleetmix"),
+        ("ph", "fleetmix"),
+        ("cuts", None),
+    ]
+    for run in runs:
+        assert_true(run, expected["models"]["CVaR"]["objective"])
+    assert runs[2]["memory_mb"] > runs[3]["memory_mb"] > 10
+    assert "--alpha 0.8" in json.loads((tmp_path / "run.json").read_text())["command"]
+    assert (tmp_path / "report.html").exists()
+
+
+def test_ph_starts_cold_in_a_comparison():
+    comparison = compare(methods=["cuts", "ph"], ranks=1, alpha=0.9, num_scens=60)
+    alone = solve(method="ph", ranks=1, alpha=0.9, num_scens=60)
+    cuts, ph = comparison.runs
+    assert [moment[1:] for moment in ph.trace] == [moment[1:] for moment in alone.trace]
+    assert ph.trace[0].bound < cuts.bound
+    assert list(comparison.table().index) == ["cuts", "ph"]
+    assert max(map(len, str(comparison).splitlines())) <= 100
+
+
+NEWSVENDOR = """
+format = 1
+periods = 1
+[[level]]
+name = "van"
+unit_cost = 35
+jobs_per_unit = 1
+external_cost = 100
+penalty = 150
+{more}
+[demand]
+distribution = "uniform"
+mean = [500]
+std = [200]
+"""
+
+
+@pytest.mark.parametrize("solver", ["fleetmix", "highs"])
+def test_mmw_covers_the_true_gap_of_a_newsvendor(tmp_path, solver):
+    (tmp_path / "van.toml").write_text(NEWSVENDOR.format(more=""))
+    options = {"num_scens": 1, "mmw_num_batches": 8, "mmw_batch_size": 100, "solver": solver}
+    solution = solve(tmp_path / "van.toml", **options)
+    top, width = 500 + 200 * math.sqrt(3), 400 * math.sqrt(3)
+
+    def expected_cost(vans):
+        return 35 * vans + 100 * (top - vans) ** 2 / (2 * width)
+
+    true_gap = expected_cost(solution.plan["van"]) - expected_cost(top - 0.35 * width)
+    interval = solution.gap_interval
+    assert true_gap > 200
+    assert interval.estimate == pytest.approx(true_gap, rel=0.3)
+    assert true_gap < interval.upper < 1.6 * true_gap
+
+
+def test_mmw_says_when_the_plan_fails_new_scenarios(tmp_path):
+    (tmp_path / "van.toml").write_text(
+        NEWSVENDOR.format(more="max_external = 0\nservice_level = 1")
+    )
+    flags = ("--num-scens", 2, "--mmw-num-batches", 3, "--mmw-batch-size", 50)
+    assert command_json("solve", tmp_path / "van.toml", *flags)["gap_interval"]["upper"] is None
+    done = mpi.generic_cylinders(tmp_path, "--instance", "van.toml", "--EF", *flags, status=3)
+    assert "unbounded" in done.stderr
