@@ -16,8 +16,8 @@ from fleetmix_sppy.analysis.models import ModelResult
 from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.analysis.statistics import Estimate, mean_interval
 from fleetmix_sppy.analysis.wording import share, worst
+from fleetmix_sppy.core.gaps import EXACT_GAP
 from fleetmix_sppy.core.risk import Risk
-from fleetmix_sppy.methods.settings import EXACT_GAP
 
 _TIE = 1e-9  # of an objective
 _FAILURES_THAT_MATTER = 0.01  # a difference in the share of failures that counts even if noisy

@@ -18,9 +18,9 @@ from fleetmix_sppy.analysis.run import InstanceLike, Run, TestOptions
 from fleetmix_sppy.arrays import Ints
 from fleetmix_sppy.core.cutting_planes import FleetSearch
 from fleetmix_sppy.core.feasibility import check_feasible
+from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditional_value_at_risk
 from fleetmix_sppy.methods.settings import DEFAULT_SOLVER, HUBS, Settings
-from fleetmix_sppy.methods.solution import relative_gap
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -30,7 +30,7 @@ def frontier(
     out: flags.OutFolder = None,
     as_json: flags.Json = False,
 ) -> None:
-    """List the best fleet for every risk weight, from cheapest to safest."""
+    """List the best fleets, from the cheapest to the safest."""
     from fleetmix_sppy.analysis import tradeoff
 
     with console.working() as progress:

@@ -100,6 +100,9 @@ class _Search:
         self.program, self.terms, self.deadline = program, terms, deadline
         self.gap, self.absolute_gap = gap, absolute_gap
         self.whole = np.flatnonzero(program.integer)
+        # Splitting on dear units first moves the bound most.
+        prices = np.abs(program.cost[self.whole])
+        self.stakes = prices + (0.01 * prices.max(initial=0) or 1)
         self.outputs = np.array([term.column for term in terms], dtype=np.int64)
         self.cut_columns = [np.append(term.column, term.inputs) for term in terms]
         self.best: Floats | None = None
@@ -225,7 +228,7 @@ class _Search:
                 cut_fractional = False
                 if self._separate(point, point)[1]:
                     continue
-            position = int(distance.argmax())
+            position = int((distance * self.stakes).argmax())
             return bound, (position, float(values[position]))
         return bound, None
 

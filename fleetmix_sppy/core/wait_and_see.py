@@ -6,12 +6,15 @@ each period. Only its limits differ, so each solve starts from the basis of the 
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Ints
+from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core.branch_and_cut import minimise_linear, money_unit
 from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import Program, Relaxation, RelaxationError, Rows
@@ -19,16 +22,39 @@ from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import ladder, option_room
 
 _RESCALE_BEYOND = 100
+_BATCH_VALUES = 3000
+_MOST_THREADS = 8  # HiGHS lets other threads run, but the Python between its calls does not
 
 
 def wait_and_see_costs(problem: Problem) -> Iterator[float]:
     """The costs, one scenario after another. The problem must be feasible."""
-    service, scenarios = problem.service, problem.scenarios
-    template, options = _template(problem)
+    demand, minimum = problem.scenarios.demand, problem.scenarios.minimum
+    solve = partial(_costs, problem, *_template(problem), problem.objective(problem.first_plan()))
+    batch = max(1, _BATCH_VALUES // demand[0].size)
+    starts = range(0, len(demand), batch)
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        for costs in pool.map(
+            lambda at: solve(demand[at : at + batch], minimum[at : at + batch]), starts
+        ):
+            yield from costs
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _costs(
+    problem: Problem,
+    template: Program,
+    options: tuple[Ints, Ints],
+    size: float,
+    demands: Floats,
+    minimums: Floats,
+) -> list[float]:
+    """`size` is a guess at the costs, which sets the unit of money."""
+    service = problem.service
     amounts = len(service.names) + np.arange(len(options[0]))
-    size = problem.objective(problem.first_plan())
-    relaxation = None
-    for demand, minimum in zip(scenarios.demand, scenarios.minimum, strict=True):
+    costs, relaxation = [], None
+    for demand, minimum in zip(demands, minimums, strict=True):
         room = option_room(service, demand[np.newaxis], minimum[np.newaxis])[..., 0].T[options]
         jobs = (demand - service.min_external).ravel()
         program = replace(template, rows=replace(template.rows, lower=jobs))
@@ -42,7 +68,8 @@ def wait_and_see_costs(problem: Problem) -> Iterator[float]:
             if not 0 < outcome.objective < size / _RESCALE_BEYOND:
                 break
             size, relaxation = outcome.objective, None
-        yield outcome.objective
+        costs.append(outcome.objective)
+    return costs
 
 
 def _template(problem: Problem) -> tuple[Program, tuple[Ints, Ints]]:

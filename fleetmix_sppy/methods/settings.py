@@ -8,10 +8,10 @@ from fleetmix_sppy import checks
 from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP, TIGHT_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.plugin import SOLVER_NAME
 
 METHODS = ("ef", "ph", "fwph", "lshaped", "cuts")
 HUBS = ("ph", "fwph", "lshaped")
-DEFAULT_SOLVER = "fleetmix"
 MAX_RANKS = 4096
 
 # With no method named, problems up to this size go to mpi-sppy's extensive form.
@@ -50,11 +50,11 @@ class Settings:
                 self._refuse("--max-iterations", self.max_iterations, "ph, fwph or lshaped")
         if self.method == "ef" and (self.ranks or 1) > 1:
             self._refuse("--ranks", self.ranks, "ph, fwph, lshaped or cuts")
-        if self.method == "cuts" and self.solver not in (None, DEFAULT_SOLVER):
+        if self.method == "cuts" and self.solver not in (None, SOLVER_NAME):
             self._refuse("--solver", self.solver, "ef, ph, fwph or lshaped")
         if self.literal and (self.method not in (None, "ef") or (self.ranks or 1) > 1):
             self._refuse("--literal", "the paper's literal form", "ef, on one rank")
-        if self.method is None and (self.ranks or 1) > 1 and self.solver not in (None, "fleetmix"):
+        if self.method is None and (self.ranks or 1) > 1 and self.solver not in (None, SOLVER_NAME):
             self._refuse("--ranks", f"{self.ranks} with --solver", "ph, fwph or lshaped")
 
     def _refuse(self, flag: str, value: object, methods: str) -> None:
@@ -76,14 +76,12 @@ class Settings:
         That costs a few rounds, and `ef` and `cuts` then agree on the plan, not only on its cost.
         """
         return (
-            TIGHT_GAP
-            if self.gap is None and self.solver_name == DEFAULT_SOLVER
-            else self.target_gap
+            TIGHT_GAP if self.gap is None and self.solver_name == SOLVER_NAME else self.target_gap
         )
 
     @property
     def solver_name(self) -> str:
-        return self.solver or DEFAULT_SOLVER
+        return self.solver or SOLVER_NAME
 
     def for_problem(self, problem: Problem) -> Settings:
         """These settings with a method chosen."""

@@ -22,10 +22,9 @@ from fleetmix_sppy.demand.source import DEFAULT_SEED
 from fleetmix_sppy.errors import FleetmixError, InputError
 from fleetmix_sppy.instance import Instance
 from fleetmix_sppy.loading import load_instance
-from fleetmix_sppy.plugin import solver_choice
+from fleetmix_sppy.plugin import SOLVER_NAME, solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
-from fleetmix_sppy.plugin.registration import NAME
 from fleetmix_sppy.plugin.sppy import MPI, mpisppy
 
 HUB_ITERATIONS = 500
@@ -89,8 +88,8 @@ def attach(cfg: Any, state: State) -> None:
     cfg.add_and_assign(_STATE, "fleetmix-sppy's own", None, None, state, complain=False)
     cfg.quick_assign("num_scens", int, len(state.problem.scenarios))
     if cfg.get("solver_name") is None and "solver_name" in cfg:
-        cfg.solver_name = cfg.get("EF_solver_name") or NAME
-    solver = cfg.get("solver_name") or NAME
+        cfg.solver_name = cfg.get("EF_solver_name") or SOLVER_NAME
+    solver = cfg.get("solver_name") or SOLVER_NAME
     gap = cfg.rel_gap if given(cfg, "rel_gap") else HUB_GAP
     defaults = {
         "EF_solver_name": solver,
@@ -105,7 +104,7 @@ def attach(cfg: Any, state: State) -> None:
     if seeks_gap(cfg):
         defaults["intra_hub_conv_thresh"] = -1.0  # agreement among the scenarios proves nothing
     if solver_choice.is_highs(solver):
-        defaults["fwph_qp_solver_name"] = NAME  # HiGHS's QP solver can stall for good
+        defaults["fwph_qp_solver_name"] = SOLVER_NAME  # HiGHS's QP solver can stall for good
     if MPI.COMM_WORLD.size > 1:
         defaults["max_solver_threads"] = 1
     if _module_has(cfg, "feasible_xhat_creator"):

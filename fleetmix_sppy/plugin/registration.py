@@ -10,7 +10,7 @@ from typing import Any
 
 from wrapt import register_post_import_hook
 
-NAME = "fleetmix"
+from fleetmix_sppy.plugin import SOLVER_NAME
 
 
 def register() -> None:
@@ -26,9 +26,9 @@ def _create_solver(**options: Any) -> object:
 
 def _add_solver(opt: ModuleType) -> None:
     description = "HiGHS, with the recourse of fleetmix-sppy models in closed form"
-    opt.SolverFactory.register(NAME, doc=description)(_create_solver)
+    opt.SolverFactory.register(SOLVER_NAME, doc=description)(_create_solver)
 
 
 def _declare_dual_sign(benders: ModuleType) -> None:
     """The L-shaped hub refuses solvers that are not in this table. Our duals are HiGHS's."""
-    benders.solver_dual_sign_convention[NAME] = benders.solver_dual_sign_convention["highs"]
+    benders.solver_dual_sign_convention[SOLVER_NAME] = benders.solver_dual_sign_convention["highs"]

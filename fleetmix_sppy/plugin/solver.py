@@ -18,10 +18,10 @@ from fleetmix_sppy import __version__
 from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
 from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import RelaxationError, use_threads
+from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.plugin.flat_model import UnsupportedModel
 from fleetmix_sppy.plugin.projection import Families, Projection
 from fleetmix_sppy.plugin.recourse_block import RecourseBlock
-from fleetmix_sppy.plugin.registration import NAME
 
 # Our search is for a few integers. With more of the user's own, HiGHS's is the better one.
 _MOST_INTEGERS = 64
@@ -34,7 +34,7 @@ class FleetmixSolver:
     mpi-sppy's `mipgap`. `results.solver.message` says which way a solve took.
     """
 
-    name = NAME
+    name = SOLVER_NAME
 
     def __init__(self, options: Mapping[str, Any] | None = None, **_: object) -> None:
         self.options = Bunch(**(options or {}))
@@ -77,10 +77,10 @@ class FleetmixSolver:
                 block.build()
             results = self._whole(model, chosen | {"time_limit": time_left()}, tee)
 
-        results.solver.name = NAME
+        results.solver.name = SOLVER_NAME
         results.solver.wallclock_time = time.perf_counter() - started
         summary = (
-            f"{NAME}: {results.solver.message}; {results.solver.termination_condition}; "
+            f"{SOLVER_NAME}: {results.solver.message}; {results.solver.termination_condition}; "
             f"bounds {results.problem.lower_bound} and {results.problem.upper_bound}\n"
         )
         if tee:

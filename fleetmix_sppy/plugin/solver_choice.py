@@ -9,14 +9,14 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.plugin.registration import NAME
+from fleetmix_sppy.plugin import SOLVER_NAME
 
 _RELATIVE_GAP = {"cbc": "ratioGap", "scip": "limits/gap", "xpress": "miprelstop"}
-_INTEGER_QP = (NAME, "gurobi", "cplex", "xpress", "scip", "mosek")
+_INTEGER_QP = (SOLVER_NAME, "gurobi", "cplex", "xpress", "scip", "mosek")
 
 
 def is_ours(name: str | None) -> bool:
-    return name == NAME
+    return name == SOLVER_NAME
 
 
 def is_highs(name: str) -> bool:
@@ -41,5 +41,5 @@ def available_solver(name: str, flag: str = "--solver") -> Any:
     raise InputError(
         flag,
         f"{name!r} is not a Pyomo solver that is installed here",
-        f"Use {NAME} or highs; 'fleetmix-sppy doctor' lists the others",
+        f"Use {SOLVER_NAME} or highs; 'fleetmix-sppy doctor' lists the others",
     )

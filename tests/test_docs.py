@@ -1,0 +1,93 @@
+"""The examples of the README and the manual run, and print what they are said to print.
+
+A comment on the line before a block says how to take it:
+`not run: why`, `needs the download`, `file: NAME`, `output of the above`, or `output of: COMMAND`.
+In shown output, a line of three dots stands for lines left out.
+"""
+
+import os
+import re
+import shutil
+import sys
+import sysconfig
+
+import pytest
+
+from fleetmix_sppy import load_instance
+from tests import mpi
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BERLIN = ROOT.parent / "shared" / "data" / "berlin" / "BFw_mission_data_daily.csv"
+BLOCK = re.compile(r"(?:^<!-- ([^\n]*) -->\n)?^```(\w+)\n(.*?)^```$", re.M | re.S)
+LINK = re.compile(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)")
+
+
+def printed_by(arguments, folder):
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+    done = mpi.run(arguments, folder, timeout=300, env=os.environ | {"PATH": path})
+    assert done.returncode == 0, f"{arguments[-1]}\n{done.stderr}"
+    return done.stdout
+
+
+def assert_shows(shown, printed):
+    printed = "\n".join(line.rstrip() for line in printed.splitlines()) + "\n"
+    for part in re.split(r"^\.\.\.\n", shown, flags=re.M):
+        assert part in printed
+        printed = printed[printed.index(part) + len(part) :]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, tmp_path):
+    shutil.copytree(ROOT / "scenario_data", tmp_path / "scenario_data")
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    assert 2 * len(blocks) == page.read_text(encoding="utf-8").count("```")
+    printed = ""
+    for note, language, body in blocks:
+        if note.startswith("not run: ") or ("mpiexec" in body and mpi.MPIEXEC is None):
+            continue
+        if note == "needs the download":
+            if not BERLIN.exists():
+                pytest.skip("Berlin's file is not part of the project")
+            shutil.copyfile(BERLIN, tmp_path / "scenario_data" / BERLIN.name)
+        if note.startswith("file: "):
+            (tmp_path / note.removeprefix("file: ")).write_text(body, encoding="utf-8")
+        elif note.startswith("output of: "):
+            command = note.removeprefix("output of: ")
+            assert_shows(body, printed_by(["bash", "-c", command], tmp_path))
+        elif note == "output of the above":
+            assert_shows(body, printed)
+        elif language == "sh":
+            printed = printed_by(["bash", "-e", "-c", body], tmp_path)
+        elif language == "python":
+            printed = printed_by([sys.executable, "-c", body], tmp_path)
+        elif language == "toml" and body.startswith("format = 1"):
+            (tmp_path / "example.toml").write_text(body, encoding="utf-8")
+            load_instance(tmp_path / "example.toml")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    broken = []
+    for name, anchor in LINK.findall(page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        if not target.exists():
+            broken.append(name)
+        elif anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            if anchor not in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ]:
+                broken.append(f"{name}#{anchor}")
+    assert broken == []
+
+
+def test_the_driver_example(tmp_path):
+    printed = printed_by([sys.executable, ROOT / "runs" / "driver_example.py"], tmp_path)
+    assert "engineer" in printed
+
+
+def test_the_comparison_script(tmp_path):
+    flags = ["--scenarios", 10, "--methods", "ef,cuts", "--out", tmp_path]
+    printed_by([sys.executable, ROOT / "runs" / "compare_methods.py", *flags], tmp_path)
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 1 + 2 * 2
