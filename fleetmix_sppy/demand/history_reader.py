@@ -183,7 +183,7 @@ def _by_row(grid: Grid, keys: HistoryKeys, categories: list[str]) -> _Counts:
             what = f" for {quoted(categories[category[repeat[1]]])}"
             raise _repeat_error(rows, rows.dates.only(rows.keep).only(used), day, repeat, what)
         in_use = column.only(used)
-        decimal = _decimal_mark(grid, [in_use], date)
+        decimal = _decimal_mark(grid, [in_use], date, category)
         jobs = numbers.read_amounts(in_use, decimal.mark, _COUNT_REMEDY)
         other_jobs = numbers.amounts_or_zero(column.only(~used), decimal.mark)
     left_out = _left_out(names.only(~used).as_names(), other_jobs, np.nansum(jobs), categories)
@@ -206,9 +206,11 @@ def _not_a_log(grid: Grid, rows: DatedRows, day: Ints, category: Ints) -> tuple[
     )
 
 
-def _decimal_mark(grid: Grid, columns: list[Column], date: int) -> DecimalMark:
+def _decimal_mark(
+    grid: Grid, columns: list[Column], date: int, series: Ints | None = None
+) -> DecimalMark:
     beside = (cell for i in range(len(grid.header)) if i != date for cell in grid.sample(i))
-    return numbers.find_decimal_mark(columns, grid.form, grid.delimiter, beside)
+    return numbers.find_decimal_mark(columns, grid.form, grid.delimiter, beside, series)
 
 
 def _left_out(names: Column, jobs: Floats, used: float, categories: list[str]) -> Account:

@@ -46,7 +46,8 @@ def read_scenario_table(path: Path, service: Service, form: Form) -> ScenarioTab
     table = read_table(grid, positions.values(), (positions["period"], positions["level"]))
     columns = {name: table.columns[position] for name, position in positions.items()}
     numeric = [columns[name] for name in ("demand", *OPTIONAL_COLUMNS) if name in columns]
-    decimal = find_decimal_mark(numeric, form, grid.delimiter)
+    series = columns["level"].positions_in(service.names)
+    decimal = find_decimal_mark(numeric, form, grid.delimiter, series=series)
     return weighted_table(
         scenarios_from(columns, service, decimal.mark),
         service,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Floats
+from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.checks import LARGEST_NUMBER
 from fleetmix_sppy.names import tidy
 from fleetmix_sppy.reading.cells import StoredNumber, has_no_value, quoted
@@ -20,6 +20,7 @@ _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}
 _SPACERS = " \u00a0\u202f\u2009'’"
 _EITHER_WAY = re.compile(r"\+?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NEXT_STEP = 5  # times a series' largest number in the hundreds: a likely one in the thousands
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -69,10 +70,36 @@ def _mark_shown(text: str) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
+def _step_up_from_hundreds(column: Column, series: Ints | None) -> bool:
+    """Whether each number like 1.234 continues its own series, as it would after 950 and 987.
+
+    Another series is no evidence: one level can count hundreds while the next has fractions.
+    """
+    if series is None:
+        series = np.zeros_like(column.codes)
+    doubtful = column.where(reads_either_way)
+    digits = [re.sub("[.,]", "", text) for text in column.texts]
+    values = np.array([parse_number(text, ".") or 0.0 for text in digits])[column.codes]
+    for one in np.unique(series[doubtful]):
+        plain = values[(series == one) & ~doubtful & (values > 0)]
+        if not len(plain) or plain.min() < 100 or plain.max() > 999:
+            return False
+        if values[(series == one) & doubtful].max() > _NEXT_STEP * plain.max():
+            return False
+    return True
+
+
 def find_decimal_mark(
-    columns: Sequence[Column], form: Form, delimiter: str | None, beside: Iterable[str] = ()
+    columns: Sequence[Column],
+    form: Form,
+    delimiter: str | None,
+    beside: Iterable[str] = (),
+    series: Ints | None = None,
 ) -> DecimalMark:
-    """One mark for all of `columns`. Cells `beside` them are asked only if they cannot tell."""
+    """One mark for all of `columns`. Cells `beside` them are asked only if they cannot tell.
+
+    `series` gives each row's level or category, where a column holds several.
+    """
     if form.decimal is not None:
         return DecimalMark(form.decimal)
     texts = [text for column in columns for text in column.texts]
@@ -83,9 +110,6 @@ def find_decimal_mark(
         return DecimalMark(shown or ".")
     example, its_mark = doubtful[0], doubtful[0][-4]
     marks_beside = set(filter(None, map(_mark_shown, beside)))
-    plain = [len(text.strip()) for text in texts if text.strip().isdigit()]
-    # Among whole numbers that reach the hundreds but never four digits, 1.234 is the next step up.
-    grouped = max(plain, default=0) == 3 and all(text[-4] == its_mark for text in doubtful)
 
     def decided(mark: str) -> DecimalMark:
         if mark == its_mark == ".":
@@ -95,6 +119,9 @@ def find_decimal_mark(
 
     if shown:
         return decided(shown)
+    grouped = all(text[-4] == its_mark for text in doubtful) and all(
+        _step_up_from_hundreds(column, series) for column in columns
+    )
     if delimiter == ",":
         if grouped and its_mark == ".":
             remedy = form.remedy("If that is wrong, remove the points", "decimal", ",")

@@ -1,7 +1,17 @@
 import pytest
 
 from fleetmix_sppy.reading.numbers import parse_number
-from tests.inputs import account, as_csv, by_label, days, load_history, refused, warnings
+from tests.inputs import (
+    LONG,
+    account,
+    as_csv,
+    by_label,
+    days,
+    load_history,
+    load_table,
+    refused,
+    warnings,
+)
 
 
 @pytest.mark.parametrize(
@@ -60,6 +70,31 @@ def test_an_undecided_mark_needs_the_key(tmp_path, delimiter, counts):
     for mark in ".,":
         read = by_label(load(tmp_path, delimiter, counts, f'decimal = "{mark}"'))
         assert read["2024-01-02"] == [1.234 if mark in counts[1] else 1234]
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+@pytest.mark.parametrize("counts", [["120", "120.125"], ["250", "3", "1.125"], ["110", "9.875"]])
+def test_real_fractions_among_hundreds_are_not_taken_for_thousands(tmp_path, delimiter, counts):
+    with refused(repr(counts[-1]), "decimal ="):
+        load(tmp_path, delimiter, counts)
+
+
+@pytest.mark.parametrize("shape", ["wide", "long", "table"])
+def test_only_its_own_level_can_show_that_a_number_is_in_thousands(tmp_path, shape):
+    def read(b):
+        wide = list(zip(days(2), ["900", "950"], b, strict=True))
+        long = [(day, *pair) for day, *jobs in wide for pair in zip("ab", jobs, strict=True)]
+        if shape == "wide":
+            return load_history(tmp_path, as_csv([["date", "a", "b"], *wide], ";"))
+        if shape == "long":
+            return load_history(tmp_path, as_csv([["date", "category", "jobs"], *long], ";"), LONG)
+        rows = [["scenario", "level", "demand", "period"], *([*row, 1] for row in long)]
+        return load_table(tmp_path, as_csv(rows, ";"))
+
+    assert by_label(read(["980", "1.125"]))["2024-01-02"] == [950, 1125]
+    for fractions in (["2", "1.125"], ["1.375", "1.125"]):
+        with refused("no other number decides it", "decimal ="):
+            read(fractions)
 
 
 def test_a_point_that_looks_like_grouping_gets_a_warning(tmp_path):
