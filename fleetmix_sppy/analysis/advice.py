@@ -108,7 +108,7 @@ class _Adviser:
         if fewer > 0:
             avoided = np.isinf(cheap.costs).astype(float) - np.isinf(safe.costs)
             test = self.run.test
-            interval = mean_interval(avoided, test.scenarios.probability, test.overlap)
+            interval = mean_interval(avoided, test.scenarios.probability, test)
             if fewer >= _FAILURES_THAT_MATTER or Estimate(fewer, interval).beyond_noise:
                 return "service"
         if self.gain is None or fewer < 0 or self.gain.cvar.value <= 0:
@@ -218,8 +218,9 @@ class _Adviser:
             words += ". There are too few scenarios to tell that from noise."
         else:
             low, high = sorted(sign * end for end in mean.interval)
-            words += f" (95% confidence: {self._money(low)} to {self._money(high)})."
-            if not mean.beyond_noise:
+            sampled = self.run.test.is_sample
+            words += f" (95% confidence: {self._money(low)} to {self._money(high)})" * sampled + "."
+            if sampled and not mean.beyond_noise:
                 words += " That is too small to tell from noise."
             elif sign < 0 and self.ground == "cost" and not today.infeasible_share:
                 words += " On cost, that speaks for keeping today's fleet."
@@ -236,7 +237,8 @@ class _Adviser:
             )
         if (gain := saving(chosen, average)) is None:
             return None
-        noise = "" if gain.mean.beyond_noise else ", which cannot be told from noise"
+        doubtful = self.run.test.is_sample and not gain.mean.beyond_noise
+        noise = ", which cannot be told from noise" * doubtful
         return (
             f"A fleet planned on mean demand alone (EV) costs {self._costs(gain.mean)} on "
             f"average{noise}.{self._left_out(gain)}"
@@ -245,7 +247,12 @@ class _Adviser:
     def _caveats(self) -> Iterator[str]:
         if "EV0" not in self.models:
             yield "EV0 is left out: no fleet within the limits serves flat mean demand."
-        if self.in_sample:
+        if self.in_sample and not self.run.test.is_sample:
+            yield (
+                "These costs are in-sample. They are exact if the scenarios and their "
+                "probabilities cover all that can happen. To test on others, use --test-demand."
+            )
+        elif self.in_sample:
             yield (
                 "These costs are in-sample: the fleets are tested on the scenarios that chose "
                 "them, which flatters them. To test them on others, use --test-demand."

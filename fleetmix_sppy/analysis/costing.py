@@ -87,16 +87,18 @@ def paired_saving(before: Floats, after: Floats, test: TestSet, alpha: float) ->
             differences, value = differences - value, 0.0
         if np.abs(differences).max() <= rounding:
             differences = np.zeros_like(differences)
+        if not test.is_sample:
+            return Estimate(value, (value, value))
         if not enough:
             return Estimate(value, None)
-        return Estimate(value, statistics.mean_interval(differences, probability, test.overlap))
+        return Estimate(value, statistics.mean_interval(differences, probability, test))
 
     def tail_terms(costs: Floats) -> Floats:
         """Their mean is CVaR. An error in VaR moves that mean only to second order."""
         var = risk.value_at_risk(costs, probability, alpha)
         return var + np.maximum(costs - var, 0) / (1 - alpha)
 
-    tail = statistics.effective_size(probability, test.overlap) * (1 - alpha)
+    tail = len(probability) / test.overlap * (1 - alpha)
     return Saving(
         mean=estimate(before - after),
         cvar=estimate(tail_terms(before) - tail_terms(after), enough=tail >= _LEAST_TAIL - 1e-9),

@@ -79,7 +79,7 @@ class Evaluation:
         """The 95% confidence interval of `mean`; None if there are too few scenarios."""
         test = self._basis.test
         costs, probability = feasible_part(self.costs, test)
-        return statistics.mean_interval(costs, probability, test.overlap) if len(costs) else None
+        return statistics.mean_interval(costs, probability, test) if len(costs) else None
 
     @cached_property
     def _breakdown(self) -> Breakdown | None:
@@ -184,13 +184,14 @@ def cost_rows(evaluations: list[Evaluation]) -> list[list[str]]:
         cells = zip(values, evaluations, strict=True)
         return [label, *(marked(text.money(v, size), item.infeasible_share) for v, item in cells)]
 
-    intervals = [item.mean_interval for item in evaluations]
     labels = ("Mean", "Deviation", "Minimum", "Maximum", f"VaR {alpha:g}", f"CVaR {alpha:g}")
     rows = [
         row(f"  {label}", [getattr(item, measure) for item in evaluations])
         for label, measure in zip(labels, MEASURES, strict=True)
     ]
-    rows.insert(1, row("    ± (95% confidence)", [i and (i[1] - i[0]) / 2 for i in intervals]))
+    if evaluations[0]._basis.test.is_sample:
+        intervals = [item.mean_interval for item in evaluations]
+        rows.insert(1, row("    ± (95% confidence)", [i and (i[1] - i[0]) / 2 for i in intervals]))
     if any(item.infeasible_share > 0 for item in evaluations):
         shares = [wording.share(item.infeasible_share) for item in evaluations]
         rows.append(["  Service level missed in", *shares])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetmix_sppy.arrays import Floats
+from fleetmix_sppy.demand.source import TestSet
 
 CONFIDENCE = 0.95
 
@@ -19,27 +20,21 @@ def deviation(values: Floats, probability: Floats) -> float:
     return math.sqrt(probability @ (values - probability @ values) ** 2)
 
 
-def effective_size(probability: Floats, overlap: float = 1.0) -> float:
-    """The number of independent, equally likely scenarios that hold as much evidence.
+def mean_interval(values: Floats, probability: Floats, test: TestSet) -> tuple[float, float] | None:
+    """Student's interval for the mean of `values`, which come from some or all of `test`.
 
-    Unequal weights count by Kish's formula, and `overlap` scenarios that share their days count
-    as one.
+    It is None with less than two scenarios' worth of evidence, and has no width if `test` is the
+    whole distribution.
     """
-    return 1 / float(probability @ probability) / overlap
-
-
-def mean_interval(
-    values: Floats, probability: Floats, overlap: float = 1.0
-) -> tuple[float, float] | None:
-    """Student's interval for the mean, or None with less than two scenarios' worth of evidence."""
     from scipy.special import stdtrit
 
-    size = effective_size(probability, overlap)
+    mean, size = float(probability @ values), len(values) / test.overlap
+    if not test.is_sample:
+        return mean, mean
     if size < 2 - 1e-9:
         return None
     error = deviation(values, probability) / math.sqrt(size - 1)
     reach = float(stdtrit(size - 1, (1 + CONFIDENCE) / 2)) * error
-    mean = float(probability @ values)
     return mean - reach, mean + reach
 
 

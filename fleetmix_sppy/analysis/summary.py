@@ -36,7 +36,7 @@ def models_table(
         *cost_rows(tests),
     ]
     if today is not None:
-        rows += [["Saving over today"], *_saving_rows(list(savings.values()), today.alpha, size)]
+        rows += [["Saving over today"], *_saving_rows(list(savings.values()), today, size)]
     notes = []
     if any(0 < test.infeasible_share < 1 for test in tests):
         paired = " A saving covers the scenarios that both fleets serve." * len(blank)
@@ -44,7 +44,7 @@ def models_table(
     return Table(rows, tuple(notes))
 
 
-def _saving_rows(savings: list[Saving | None], alpha: float, size: float) -> list[list[str]]:
+def _saving_rows(savings: list[Saving | None], today: Evaluation, size: float) -> list[list[str]]:
     def cells(part: Estimate, left_out: float) -> list[str]:
         reach = part.interval and (part.interval[1] - part.interval[0]) / 2
         verdict = "yes" if part.beyond_noise else "no" if part.interval else "unknown"
@@ -55,8 +55,9 @@ def _saving_rows(savings: list[Saving | None], alpha: float, size: float) -> lis
         for one in [*savings, None]
     ]
     below = ("    ± (95% confidence)", "    Beyond noise")
-    labels = ("  Mean", *below, f"  CVaR {alpha:g}", *below)
-    return [list(row) for row in zip(labels, *columns, strict=True)]
+    labels = ("  Mean", *below, f"  CVaR {today.alpha:g}", *below)
+    rows = [list(row) for row in zip(labels, *columns, strict=True)]
+    return [row for row in rows if today._basis.test.is_sample or row[0] not in below]
 
 
 def errors_table(models: Mapping[str, ModelResult]) -> Table:

@@ -27,6 +27,12 @@ class TestSet:
     kind: TestKind
     overlap: float = 1.0
 
+    @property
+    def is_sample(self) -> bool:
+        """Scenarios of unequal probabilities are the whole distribution, and hold no luck."""
+        probability = self.scenarios.probability
+        return bool(probability.min() == probability.max())
+
 
 @dataclass(frozen=True)
 class Account:

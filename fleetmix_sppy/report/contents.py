@@ -110,6 +110,7 @@ def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
         "alpha": evaluation.alpha,
         "evaluation": evaluation,
         "tested": test_words(evaluation._basis.test),
+        "sampled": evaluation._basis.test.is_sample,
         "plan_tables": readable_tables(evaluation),
         "work_picture": picture(plots.plot_work, evaluation, 3.6),
         "costs_picture": picture(plots.plot_costs, evaluation, 2.6),
@@ -124,6 +125,7 @@ def _of_frontier(frontier: Frontier, run: Run) -> Contents:
     page = {
         "alpha": frontier.alpha,
         "tested": test_words(run.test),
+        "sampled": run.test.is_sample,
         "frontier_sentences": frontier_sentences(frontier),
         "frontier_table": points_table(frontier.points),
         "frontier_stages": _stages(frontier),

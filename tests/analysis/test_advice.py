@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from fleetmix_sppy import InfeasibleError, Level, analyze, build_instance
+from fleetmix_sppy import InfeasibleError, Level, analyze, build_instance, write_report
 from fleetmix_sppy.demand.table import write_table
 from fleetmix_sppy.scenarios import Scenarios
 from tests.planning import instance_of, ten_levels, van_table, vans
@@ -50,6 +50,20 @@ def test_noise_is_named(advised):
         "The difference on average is too small to tell from noise. There are too few scenarios "
         "to tell the difference in the worst outcomes from noise."
     )
+
+
+def test_stated_probabilities_hold_no_noise(tmp_path):
+    # 20 vans cost 700 + 0.2 × 1000 = 900 on average, 30 cost 1050, and 10 cost 350 + 800.
+    van = Level(name="van", unit_cost=35, jobs_per_unit=1, external_cost=100, penalty=150)
+    instance = build_instance([van], [[[10]], [[20]], [[30]]], probability=[0.4, 0.4, 0.2])
+    analysis = analyze(instance, alpha=0.8, method="cuts", current=[10])
+    assert (
+        "Against today's fleet (10 van), it saves 250.00 on average." in analysis.advice.sentences()
+    )
+    assert analysis.savings["TS"].mean.interval == pytest.approx((250, 250))
+    page = write_report(analysis, tmp_path).read_text("utf-8")
+    for words in ("noise", "95% confidence", "Confidence intervals", "flatters"):
+        assert words not in str(analysis) + page
 
 
 def test_one_fleet_for_both_models(advised):
