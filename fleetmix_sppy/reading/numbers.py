@@ -21,6 +21,7 @@ _NAME = {".": "point", ",": "comma"}
 _SPACERS = " \u00a0\u202f\u2009'’"
 _EITHER_WAY = re.compile(r"\+?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NEXT_STEP = 5  # times a series' largest number in the hundreds: a likely one in the thousands
+_NO_CHANCE = 5  # real fractions are not this many, all under 5 and all of just three decimals
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -82,9 +83,10 @@ def _step_up_from_hundreds(column: Column, series: Ints | None) -> bool:
     values = np.array([parse_number(text, ".") or 0.0 for text in digits])[column.codes]
     for one in np.unique(series[doubtful]):
         plain = values[(series == one) & ~doubtful & (values > 0)]
-        if not len(plain) or plain.min() < 100 or plain.max() > 999:
+        thousands = np.unique(values[(series == one) & doubtful])
+        if not len(plain) or plain.max() > 999 or thousands[-1] > _NEXT_STEP * plain.max():
             return False
-        if values[(series == one) & doubtful].max() > _NEXT_STEP * plain.max():
+        if plain.min() < 100 and len(thousands) < _NO_CHANCE:
             return False
     return True
 
