@@ -42,7 +42,8 @@ def counted(count: int, noun: str) -> str:
 
 def fleet(plan: Mapping[str, int]) -> str:
     """A plan in a sentence: "17 basic, 53 urgent and 104 critical"."""
-    *first, last = (f"{units:,} {name}" for name, units in plan.items())
+    times = " × " if any(name[:1].isdigit() for name in plan) else " "  # not "40 3 - Moderate"
+    *first, last = (f"{units:,}{times}{name}" for name, units in plan.items())
     return f"{', '.join(first)} and {last}" if first else last
 
 

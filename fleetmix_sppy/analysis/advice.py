@@ -67,6 +67,7 @@ class _Adviser:
         self.worst = worst(caution.alpha)
         self.in_sample = run.test.kind == "in-sample"
         self.cases = "the scenarios" if self.in_sample else "the test scenarios"
+        self.where = "" if self.in_sample else " in the test"
         self.exact = all(model.solution.gap <= EXACT_GAP + _TIE for model in models.values())
         self.cheap, self.safe = self._best(Risk(), "TS"), self._best(caution, "CVaR")
         self.gain = saving(self._test(self.cheap), self._test(self.safe))
@@ -136,7 +137,7 @@ class _Adviser:
         return (
             f"{start} costs {self._money(test.mean)} on average over "
             f"{text.counted(self.run.service.periods, 'period')}"
-            f"{'' if self.in_sample else ' in the test'}, "
+            f"{self.where}, "
             f"and {self._money(test.cvar)} in {self.worst}."
         )
 
@@ -224,6 +225,8 @@ class _Adviser:
                 words += " That is too small to tell from noise."
             elif sign < 0 and self.ground == "cost" and not today.infeasible_share:
                 words += " On cost, that speaks for keeping today's fleet."
+        if sign > 0 and gain.cvar.value < 0:
+            words += f" In {self.worst} it costs {self._costs(gain.cvar)}{self._doubt(gain.cvar)}."
         return words + failures + self._left_out(gain)
 
     def _against_mean(self) -> str | None:
@@ -237,11 +240,9 @@ class _Adviser:
             )
         if (gain := saving(chosen, average)) is None:
             return None
-        doubtful = self.run.test.is_sample and not gain.mean.beyond_noise
-        noise = ", which cannot be told from noise" * doubtful
         return (
             f"A fleet planned on mean demand alone (EV) costs {self._costs(gain.mean)} on "
-            f"average{noise}.{self._left_out(gain)}"
+            f"average{self.where}{self._doubt(gain.mean)}.{self._left_out(gain)}"
         )
 
     def _caveats(self) -> Iterator[str]:
@@ -297,6 +298,10 @@ class _Adviser:
         if not saved.value:
             return "the same"
         return f"{self._money(abs(saved.value))} {'less' if saved.value > 0 else 'more'}"
+
+    def _doubt(self, saved: Estimate) -> str:
+        doubtful = self.run.test.is_sample and not saved.beyond_noise
+        return ", which cannot be told from noise" * doubtful
 
     @staticmethod
     def _often(failed: float) -> str:

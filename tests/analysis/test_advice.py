@@ -52,6 +52,17 @@ def test_noise_is_named(advised):
     )
 
 
+def test_a_saving_that_gives_up_protection_says_so(advised):
+    words = advised(test=USUAL * 20, current=[50])[1]
+    assert "it saves 150.00 on average" in words
+    assert "In the worst 20% of outcomes it costs 650.00 more." in words
+
+
+def test_names_that_start_with_a_digit_stay_apart_from_their_units(advised):
+    level = Level(name="1 - Low", unit_cost=35, jobs_per_unit=1, external_cost=100, penalty=150)
+    assert "Own 20 × 1 - Low (TS)." in advised(build_instance([level], [[[20]]]))[1]
+
+
 def test_stated_probabilities_hold_no_noise(tmp_path):
     # 20 vans cost 700 + 0.2 × 1000 = 900 on average, 30 cost 1050, and 10 cost 350 + 800.
     van = Level(name="van", unit_cost=35, jobs_per_unit=1, external_cost=100, penalty=150)
@@ -162,7 +173,11 @@ def test_a_missing_ev0_is_told(advised):
     [
         (40, "That is today's fleet, so nothing needs to change."),
         # 60 vans always cost 2100. The differences are 700 (80 times) and -300 (20 times).
-        (60, "(60 van), it saves 500.00 on average (95% confidence: 420.23 to 579.77). To"),
+        (
+            60,
+            "(60 van), it saves 500.00 on average (95% confidence: 420.23 to 579.77). In the "
+            "worst 20% of outcomes it costs 300.00 more. To",
+        ),
         (39, "saves 5.00 on average (95% confidence: -4.77 to 14.77). That is too small to tell"),
     ],
 )
