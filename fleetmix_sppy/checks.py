@@ -16,13 +16,13 @@ def number(value: object, place: str, *, least: float = 0, most: float = LARGEST
     """`value` as a float in [least, most]."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(place, f"{value!r} is not a number", "Write a number, without quotes")
-    span = f"from {least:,.12g} to {most:,.12g}"
     if value != value:
-        raise InputError(place, f"{value} is not a number", f"Use a number {span}")
+        raise InputError(place, f"{value} is not a number", "Write a number, in digits")
     if value < least:
         fault = "is negative" if least == 0 else f"is below {least:,.12g}"
         raise InputError(place, f"{value} {fault}", f"Use {least:,.12g} or more")
     if not value <= most:
+        span = f"from {least:,.12g} to {most:,.12g}"
         raise InputError(place, f"{value} is too large", f"Use a number {span}")
     return float(value)
 

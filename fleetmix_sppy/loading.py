@@ -127,7 +127,9 @@ def _check_keys(
     for key in needed:
         if key not in block:
             raise InputError(
-                place, f"the key {key!r} is missing", f"Add {written.get(key, f'{key} = ...')}"
+                place,
+                f"the key {key!r} is missing",
+                f"Add {written.get(key, f'{key} with its value')}",
             )
 
 

@@ -56,9 +56,9 @@ Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothi
 
 
 def units(listed: str, flag: str) -> list[int]:
-    """A fleet as typed: "17,53,104"."""
+    """A fleet as typed: "17,53,104", or "17 / 53 / 104" as the frontier prints it."""
     try:
-        return [int(count) for count in listed.split(",")]
+        return [int(count) for count in listed.split("/" if "/" in listed else ",")]
     except ValueError:
         raise InputError(
             flag,

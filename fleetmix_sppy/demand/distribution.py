@@ -18,6 +18,7 @@ from fleetmix_sppy.demand.source import Account, TestSet
 from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.scenarios import Scenarios
 from fleetmix_sppy.service import Service
+from fleetmix_sppy.text import counted
 
 DISTRIBUTIONS = ("uniform", "normal", "beta")
 DEFAULT_SCENARIOS = 500
@@ -145,7 +146,7 @@ def _by_level(values: Any, place: str, names: Sequence[str]) -> Floats:
     if len(checked) != len(names):
         raise InputError(
             place,
-            f"{values} has {len(checked)} values for {len(names)} levels",
+            f"{values} has {counted(len(checked), 'value')} for {counted(len(names), 'level')}",
             f"Give a list with one number for each of {', '.join(names)}",
         )
     return checked

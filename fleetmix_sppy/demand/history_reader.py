@@ -75,6 +75,8 @@ def read_history(
         incomplete = np.bincount(days_of_pairs, minlength=rows.day_count) < len(levels)
         incomplete[counts.day[blank]] = True
         incomplete &= ~no_row
+    if keys.missing == "skip" and not keys.is_log:
+        _check_values(counts, list(levels), grid.place)
     usable = ~(no_row | incomplete) if keys.missing == "skip" else np.ones_like(no_row)
     demand[~usable] = 0
 
@@ -99,6 +101,17 @@ def read_history(
         *counts.left_out.warnings,
     )
     return Daily(grid.place, rows.first_day, demand, usable, Account(lines, warnings))
+
+
+def _check_values(counts: _Counts, categories: list[str], place: str) -> None:
+    """One category with no value at all would have every day skipped."""
+    filled = np.bincount(counts.category[~np.isnan(counts.jobs)], minlength=len(categories))
+    if not filled.all():
+        raise InputError(
+            place,
+            f"{quoted(categories[int(np.argmin(filled))])} has no value on any day that is used",
+            'Fill it in, take it out of demand_from, or set missing = "zero" if it had no demand',
+        )
 
 
 def _gaps(first_day: int, no_row: Flags, incomplete: Flags, blanks: int, missing: str) -> str:

@@ -22,9 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Western text never has four accented letters in a row (Cyrillic or Greek does), nor a piece of
-# UTF-8, nor the five bytes that Windows-1252 leaves unused.
-_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
+# Western text never has four accented letters or signs in a row (Cyrillic, Greek or Chinese does),
+# nor a piece of UTF-8, nor the five bytes that Windows-1252 leaves unused.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 _BLOCK = 1 << 20
 
 

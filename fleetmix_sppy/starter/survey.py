@@ -46,7 +46,7 @@ class Survey:
 def survey_history(path: Path, form: Form, level_column: str | None = None) -> Survey:
     grid = open_grid(path, form, [level_column] if level_column else [])
     header, survey = grid.header, Survey()
-    dated = date_columns(grid) or [find_date_column(grid, None)]
+    dated = date_columns(grid) or [_undated(grid)]
     date = dated[0]
     if header[date]:
         survey.keys["date_column"] = header[date]
@@ -86,6 +86,19 @@ def survey_history(path: Path, form: Form, level_column: str | None = None) -> S
         )
     _by_column(survey, [columns[position] for position in counts])
     return survey
+
+
+def _undated(grid: Grid) -> int:
+    """The reader's own remedy is a key, but there is no instance yet to put it in."""
+    try:
+        return find_date_column(grid, None)
+    except InputError as error:
+        raise InputError(
+            error.place,
+            error.problem,
+            "Give a history with a column of dates, such as 2024-12-31. For a scenario table, run "
+            "init without --history and set scenarios in the instance",
+        ) from None
 
 
 def _days(dates: Column, survey: Survey) -> Ints:

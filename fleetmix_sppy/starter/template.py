@@ -76,7 +76,7 @@ def history_text(survey: Survey, history: str) -> str:
         source = _line("demand_from", f"[{_string(category)}]", f"about {jobs:,.1f} jobs a day")
         name = re.sub(r"[\s\0-\x1f\x7f-\x9f]+", " ", category)
         lines.append(_level(position, name, source))
-    lines += ["[demand]", _line("history", _string(history), "relative to this file")]
+    lines += ["[demand]", _line("history", _string(history), "absolute, or relative to this file")]
     for key, value in survey.keys.items():
         lines += [*_doubt(survey, key), _line(key, _string(value))]
     if "count_column" not in survey.keys:

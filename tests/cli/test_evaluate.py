@@ -13,3 +13,8 @@ def test_a_fleet_that_fails_in_some_scenarios():
     assert sum(found["cost_split"].values()) == pytest.approx(model["mean"])
     assert list(found["levels"]) == list(found["marginals"]) == list(model["plan"])
     assert len(found["work"]["level1"]["demand"]) == 3
+
+
+def test_a_fleet_can_be_pasted_from_the_frontier():
+    found = command_json("evaluate", "--plan", "274 / 200 / 178", "--test-scens", 5)
+    assert list(found["plan"].values()) == [274, 200, 178]

@@ -115,3 +115,8 @@ def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
     instance = load_instance(tmp_path / "instance.toml")
     assert list(instance.service.names) == levels
     assert "out of sample" in str(analyze(instance, method="cuts"))
+
+
+def test_a_scenario_table_is_no_history(tmp_path):
+    with refused("no dates were found", "without --history"):
+        started(tmp_path, "scenario,period,level,demand\nwet,1,a,5\n")

@@ -188,3 +188,17 @@ def test_the_totals_of_real_files(tmp_path, name, keys, day_count, totals):
 def test_the_warnings_on_real_files(tmp_path):
     assert "drifts" in warnings(load_real(tmp_path, "berlin", BERLIN, ""))
     assert "set end = 2016-05-31" in warnings(load_real(tmp_path, "helpdesk", DESK, LOG))
+
+
+def test_a_column_with_no_value_is_named(tmp_path):
+    content = "date,a,b\n2024-01-01,1,\n2024-01-02,2,N/A\n"
+    with refused("'b' has no value", 'missing = "zero"'):
+        load_history(tmp_path, content)
+    assert by_label(load_history(tmp_path, content, 'missing = "zero"'))["2024-01-02"] == [2, 0]
+
+
+def test_a_chinese_code_page_is_not_taken_for_a_western_one(tmp_path):
+    content = "date,a,b,note\n2024-01-01,1,2,春敛不潦\n".encode("gbk")
+    with refused("line 2", "encoding ="):
+        load_history(tmp_path, content)
+    assert by_label(load_history(tmp_path, content, 'encoding = "gbk"')) == {"2024-01-01": [1, 2]}
