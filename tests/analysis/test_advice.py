@@ -173,10 +173,11 @@ def test_a_missing_ev0_is_told(advised):
     [
         (40, "That is today's fleet, so nothing needs to change."),
         # 60 vans always cost 2100. The differences are 700 (80 times) and -300 (20 times).
+        # The tail terms of 40 vans are 1400 or 6400, so their CVaR is 2400 ± 399.
         (
             60,
             "(60 van), it saves 500.00 on average (95% confidence: 420.23 to 579.77). In the "
-            "worst 20% of outcomes it costs 300.00 more. To",
+            "worst 20% of outcomes it costs 300.00 more, which cannot be told from noise. To",
         ),
         (39, "saves 5.00 on average (95% confidence: -4.77 to 14.77). That is too small to tell"),
     ],
