@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fleetmix_sppy.arrays import Floats, Ints
-from fleetmix_sppy.core.linear import Program, Relaxation, Rows
+from fleetmix_sppy.core.linear import Program, Relaxation, Rows, magnification
 
 FINEST_GAP = 1e-10  # of the objective's size; the relaxations resolve no more
 
@@ -105,6 +105,7 @@ class _Search:
         self.stakes = prices + (0.01 * prices.max(initial=0) or 1)
         self.outputs = np.array([term.column for term in terms], dtype=np.int64)
         self.cut_columns = [np.append(term.column, term.inputs) for term in terms]
+        self.magnification = magnification(program)
         self.best: Floats | None = None
         self.objective = self.cutoff = math.inf
         self.bound = -math.inf
@@ -137,7 +138,7 @@ class _Search:
         height = cuts[:, 0] + cuts[:, 1:] @ start[term.inputs]
         tightest = cuts[np.argsort(-height)[: _CUTS_RELOADED * len(columns)]]
         matrix = np.column_stack([np.ones(len(tightest)), -tightest[:, 1:]])
-        self.relaxation.add_rows(Rows.dense(matrix, tightest[:, 0], columns), in_money=True)
+        self.relaxation.add_rows(Rows.dense(matrix, tightest[:, 0], columns), cuts_on=term.column)
 
     def _tighten_root(self, centre: Floats) -> None:
         """In-out separation: cut between the best point and the relaxation's, which zigzags."""
@@ -254,7 +255,8 @@ class _Search:
         noise = 0.01 * FINEST_GAP * self.size
         cut_off = False
         for term, columns, cut in zip(self.terms, self.cut_columns, cuts, strict=True):
-            violated = cut[0] + cut[1:] @ point[term.inputs] > point[term.column] + noise
+            shortfall = cut[0] + cut[1:] @ point[term.inputs] - point[term.column]
+            violated = shortfall * self.magnification[term.column] > noise
             # A cut that is not violated yet often will be, unless there are too many to keep.
             if violated or len(self.terms) <= _FEW_TERMS:
                 self.relaxation.add_cut(columns, np.append(1, -cut[1:]), cut[0])

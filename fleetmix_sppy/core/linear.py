@@ -12,6 +12,12 @@ from fleetmix_sppy.arrays import Flags, Floats, Ints
 from fleetmix_sppy.errors import FleetmixError
 
 _Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,  # the least allowed: a cut that loses a slope is no longer true
+}
 
 
 class RelaxationError(FleetmixError):
@@ -54,6 +60,11 @@ class Program:
     offset: float = 0.0
 
 
+def magnification(program: Program) -> Floats:
+    """How much an error in each column grows in the objective; at least 1."""
+    return np.maximum(np.abs(program.cost), 1)
+
+
 @lru_cache(maxsize=1)
 def use_threads(count: int) -> None:
     """HiGHS fixes its threads at a process's first solve, and fails any that asks for others."""
@@ -69,15 +80,17 @@ class Relaxation:
 
     HiGHS's tolerances are absolute, so it is shown the objective and the `in_money` columns in
     multiples of `money`. Callers see plain values.
+
+    A column that the objective magnifies, as CVaR does its excess by 1 / (1 − α), gets a unit
+    that much finer, and so do the cuts on it. Otherwise the tolerances would be magnified too.
     """
 
     def __init__(self, program: Program, money: float, in_money: Ints) -> None:
         self._money = money
         self._unit = np.ones(len(program.cost))
-        self._unit[in_money] = money
+        self._unit[in_money] = money / magnification(program)[in_money]
         self._highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "dual_feasibility_tolerance": 1e-9}
-        for name, value in options.items():
+        for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         count, empty = len(program.cost), np.empty(0, dtype=np.int32)
         cost = program.cost * self._unit / money
@@ -85,8 +98,8 @@ class Relaxation:
         self._check(self._highs.addCols(count, cost, lower, upper, 0, empty, empty, np.empty(0)))
         self.add_rows(program.rows)
 
-    def add_rows(self, rows: Rows, *, in_money: bool = False) -> None:
-        scale, count = self._money if in_money else 1, len(rows.lower)
+    def add_rows(self, rows: Rows, *, cuts_on: int | None = None) -> None:
+        scale, count = 1 if cuts_on is None else self._unit[cuts_on], len(rows.lower)
         starts = np.searchsorted(rows.row, np.arange(count))
         values = rows.value * self._unit[rows.column] / scale
         lower, upper = rows.lower / scale, rows.upper / scale
@@ -95,8 +108,10 @@ class Relaxation:
         )
 
     def add_cut(self, columns: Ints, values: Floats, lower: float) -> None:
-        scaled = values * self._unit[columns] / self._money
-        self._check(self._highs.addRow(lower / self._money, np.inf, len(columns), columns, scaled))
+        """A cut on the first of `columns`."""
+        scale = self._unit[columns[0]]
+        scaled = values * self._unit[columns] / scale
+        self._check(self._highs.addRow(lower / scale, np.inf, len(columns), columns, scaled))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         unit = self._unit[columns]

@@ -110,6 +110,8 @@ class Projection:
             alike = defaultdict(list)
             for member, block in enumerate(blocks):
                 column = flat.column(block.outputs[kind])
+                if kind != COST and flat.lower[column] < 0:  # the block itself allows v < 0
+                    raise UnsupportedModel
                 alike[self._use(column)].append((member, column))
             for use, pairs in alike.items():
                 columns = [column for _, column in pairs]

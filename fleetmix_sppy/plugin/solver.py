@@ -13,6 +13,7 @@ from pyomo.common.collections import Bunch
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.base.solvers import OptSolver
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
@@ -49,14 +50,18 @@ class FleetmixSolver:
         tee: bool = False,
         timelimit: float | None = None,
         logfile: str | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | str | None = None,
+        options_string: str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
         suffixes: Iterable[str] | None = None,
         **_: object,  # warm starts, labels and kept files change no answer
     ) -> Any:
         started = time.perf_counter()
         chosen = {"mip_rel_gap": TIGHT_GAP, "mip_abs_gap": 0.0, "time_limit": math.inf}
-        for source in (self.options, options or {}, {"time_limit": timelimit}):
-            given = {key: value for key, value in source.items() if value is not None}
+        limit = {"time_limit": timelimit}
+        for source in (self.options, options, options_string, solver_options, limit):
+            pairs = _parsed(source) if isinstance(source, str) else source or {}
+            given = {key: value for key, value in pairs.items() if value is not None}
             chosen |= {"mip_rel_gap" if key == "mipgap" else key: v for key, v in given.items()}
 
         if chosen.get("threads"):
@@ -158,6 +163,11 @@ class FleetmixSolver:
 
     def __exit__(self, *_: object) -> None:
         return None
+
+
+def _parsed(options: str) -> Mapping[str, Any]:
+    """Pyomo's "name=value name=value"."""
+    return OptSolver._options_string_to_dict(options)
 
 
 def _results(projection: Projection, outcome: Outcome) -> Any:

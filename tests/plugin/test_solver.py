@@ -4,6 +4,7 @@ import math
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +13,10 @@ import pytest
 from fleetmix_sppy import FleetmixError, scenario_creator, scenario_setup
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.plugin.recourse_block import recourse_blocks
+from fleetmix_sppy.service import Service
 from tests.core.test_cutting_planes import lopsided
 from tests.support import (
     all_fleets,
@@ -333,3 +337,35 @@ def test_risk_free_objective_of_zero():
     drawn = random_problem(FEASIBLE[0])
     problem = Problem(drawn.service, drawn.scenarios, Risk(0.5, 0, 0))
     assert optimum(extensive_form(problem)[0]) == 0
+
+
+@pytest.mark.parametrize("alpha", [0.9999, 0.999999])
+@pytest.mark.parametrize("seed", [13, 15, 44, 50, 94, 99])
+def test_a_far_tail_on_large_demand(seed, alpha):
+    """1 / (1 − α) magnifies the relaxation's tolerances, and rare scenarios give tiny slopes."""
+    drawn = random_problem(seed, most_demand=1e6)
+    levels = [replace(level, max_units=None) for level in drawn.service.levels]
+    rare = 10.0 ** -(1.5 * np.arange(len(drawn.scenarios)))
+    scenarios = replace(drawn.scenarios, probability=rare / rare.sum())
+    problem = Problem(Service(levels, drawn.service.periods), scenarios, Risk(alpha, 0, 1))
+    best = solve_problem(problem, Settings("cuts", gap=0)).objective
+    assert optimum(extensive_form(problem)[0], timelimit=20) == pytest.approx(best, rel=1e-7)
+
+
+def test_an_excess_that_may_be_negative_goes_to_highs():
+    _, model, _ = weighted()
+    model.scen0.v.domain = pyo.Reals
+    assert optimum(model, way="HiGHS") == pytest.approx(highs_optimum(model))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"options": "time_limit=0"},
+        {"options_string": "mipgap=0 time_limit=0"},
+        {"solver_options": {"time_limit": "0"}},
+    ],
+)
+def test_each_way_to_pass_options(given):
+    results = pyo.SolverFactory("fleetmix").solve(weighted()[1], load_solutions=False, **given)
+    assert results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
