@@ -42,16 +42,19 @@ def useful_units(service: Service, demand: Floats) -> Floats:
     return np.clip(np.ceil(busiest / service.jobs_per_unit), service.min_units, service.max_units)
 
 
-def repaired(service: Service, floor: Floats, units: Floats | Ints) -> Ints:
-    """The fleet rounded, kept within its limits, and raised until it reaches `floor`."""
-    fleet = np.clip(np.rint(units), service.min_units, service.max_units)
+def repaired(
+    service: Service, floor: Floats, units: Floats | Ints, most: Floats | None = None
+) -> Ints:
+    """The fleet rounded, kept within its limits and `most`, and raised until it reaches `floor`."""
+    most = service.max_units if most is None else np.minimum(most, service.max_units)
+    fleet = np.clip(np.rint(units), service.min_units, most)
     capacity = service.jobs_per_unit
     for level in reversed(range(len(fleet))):
         for donor in range(level, len(fleet)):
             missing = floor[level] - capacity[level:] @ fleet[level:] - TOLERANCE
             if missing > 0:
                 more = np.ceil(missing / capacity[donor])
-                fleet[donor] = min(fleet[donor] + more, service.max_units[donor])
+                fleet[donor] = min(fleet[donor] + more, most[donor])
     return fleet.astype(np.int64)
 
 

@@ -11,8 +11,10 @@ from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.errors import FleetmixError
 from fleetmix_sppy.methods import cuts
+from fleetmix_sppy.methods.interrupts import interruptible
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
+from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.text import Progress, silent
 
 _SOLVER_NOISE = 1e-7  # a share of the objective
@@ -32,22 +34,50 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     progress(f"Solving {problem.risk.label} by {settings.method}")
     # Each method loads its own libraries, and only when it is used.
     name = "hubs" if settings.method in HUBS else settings.method
-    attempt = importlib.import_module(f"fleetmix_sppy.methods.{name}").run(seen, settings, progress)
+    method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
+    with interruptible(progress) as report:
+        attempt = method.run(seen, settings, report)
     if seen is problem:
+        if settings.solver_name != SOLVER_NAME and attempt.bound > 0:
+            attempt = _audited(problem, settings, attempt)
         return _checked(problem, settings, attempt, started)
     # A bound for the few scenarios is none for all of them, so that comes from the closed form.
-    whole = cuts.run(
-        problem, Settings("cuts", ranks=1, gap=0, time_limit=settings.time_limit), progress
-    )
+    whole = _exact(problem, settings, progress)
     solution = _checked(problem, settings, replace(attempt, bound=whole.bound, trace=()), started)
     return replace(solution, reduced_to=len(seen.scenarios))
+
+
+def _exact(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
+    exact = Settings("cuts", ranks=1, gap=0, time_limit=settings.time_limit)
+    return cuts.run(problem, exact, progress)
+
+
+def _audited(problem: Problem, settings: Settings, attempt: Attempt) -> Attempt:
+    """A general solver's tolerances can hide a rare, dear scenario, and then its bound is false.
+
+    The closed form finds that out in a small part of the solver's time. The plan stays as it is.
+    """
+    exact = _exact(problem, settings, silent)
+    assert exact.units is not None
+    best = problem.objective(exact.units)
+    if not _exceeds(attempt.bound, best):
+        return attempt
+    warning = (
+        f"{settings.solver_name} gave the bound {attempt.bound:,.6f}, but a plan costs only "
+        f"{best:,.6f}. The bound shown is that of --method cuts, which suits this instance better."
+    )
+    return replace(attempt, bound=exact.bound, trace=(), warnings=(*attempt.warnings, warning))
+
+
+def _exceeds(bound: float, objective: float) -> bool:
+    return bound > objective * (1 + _SOLVER_NOISE) + 1e-9
 
 
 def _checked(problem: Problem, settings: Settings, attempt: Attempt, started: float) -> Solution:
     """The plan is made whole and feasible, and costed afresh: solvers' own figures can be stale."""
     units = problem.first_plan() if attempt.units is None else problem.repaired(attempt.units)
     objective = problem.objective(units)
-    if attempt.bound > objective * (1 + _SOLVER_NOISE) + 1e-9:
+    if _exceeds(attempt.bound, objective):
         raise FleetmixError(
             f"{settings.method} gave the bound {attempt.bound:,.6f}, above the cost "
             f"{objective:,.6f} of its own plan, so its answer cannot be trusted. "

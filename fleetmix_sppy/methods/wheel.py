@@ -13,7 +13,7 @@ import numpy as np
 from fleetmix_sppy.methods.hub_task import HubTask, Standing
 from fleetmix_sppy.methods.rank import Listener
 from fleetmix_sppy.methods.solution import Attempt
-from fleetmix_sppy.plugin import bundles, creators, options, polling, sppy
+from fleetmix_sppy.plugin import bundles, creators, options, polling, solver_choice, sppy
 from fleetmix_sppy.plugin.cylinders import hub_and_spoke_dict_callback
 from fleetmix_sppy.plugin.rho import _rho_setter
 
@@ -141,8 +141,16 @@ def _ph_alone(cfg: Any, task: HubTask, look: Look) -> None:
 
     class Punctual(sppy.Extension):
         def pre_solve(self, subproblem: Any) -> None:
+            if (left := task.deadline - time.time()) <= 0:
+                raise TimeoutError
+            if math.isfinite(left):
+                limit = solver_choice.time_options(task.settings.solver_name, left)
+                subproblem._solver_plugin.options.update(limit)
+
+        def post_solve(self, subproblem: Any, results: Any) -> Any:
             if time.time() > task.deadline:
                 raise TimeoutError
+            return results
 
     # As `cfg_vanilla.ph_hub` would have it, but that imports the hub, which needs mpi4py.
     ph_options = sppy.cfg_vanilla.shared_options(cfg, is_hub=True) | {"convthresh": -1}

@@ -79,7 +79,7 @@ def scenario_denouement(rank: int, scenario_name: str, scenario: Any) -> None:
     """mpi-sppy requires this hook. There is nothing to report for a single scenario."""
 
 
-def first_stage(problem: Problem, units: Ints) -> Floats:
+def first_stage(problem: Problem, units: Floats | Ints) -> Floats:
     """A fleet as mpi-sppy's vector. Under CVaR it ends with the best `xi`: the fleet's VaR."""
     if not problem.risk.averse:
         return units.astype(float)

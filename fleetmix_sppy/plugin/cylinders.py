@@ -14,7 +14,7 @@ from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import use_threads
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.plugin import bundles, extensions, options, polling, solver_choice
+from fleetmix_sppy.plugin import bundles, creators, extensions, options, polling, solver_choice
 from fleetmix_sppy.plugin.model import xi_unit
 from fleetmix_sppy.plugin.sppy import MPI, PH, PHBase, cfg_vanilla, rank_apportionment, sputils
 
@@ -41,9 +41,11 @@ def hub_and_spoke_dict_callback(
     """Bundle the scenarios, and add the safeguards of `extensions`."""
     state = options.state_of(cfg)
     cylinders = [hub_dict, *spoke_dicts]
+    own_model = hub_dict["opt_kwargs"]["scenario_creator"] is creators.scenario_creator
+    own_model &= cfg.get("module_name") in (None, "fleetmix_sppy")
     if not (cfg.get("unpickle_bundles_dir") or cfg.get("unpickle_scenarios_dir")):
         with options.one_message(cfg):
-            _bundle(cylinders, state, own_model=cfg.get("module_name") in (None, "fleetmix_sppy"))
+            _bundle(cylinders, state, own_model)
     gap = max(_SUBPROBLEM_SHARE * cfg.rel_gap, TIGHT_GAP) if cfg.rel_gap < 0.01 else 1e-4
     if cfg.max_solver_threads:
         use_threads(cfg.max_solver_threads)  # mpi-sppy leaves it out of some first solves

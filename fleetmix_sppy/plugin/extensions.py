@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.arrays import Floats
+from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.plugin.creators import first_stage
 from fleetmix_sppy.plugin.sppy import Extension, sputils
 
@@ -98,9 +99,21 @@ class CompleteCandidates(Extension):
     A plan from one scenario, or a rounded mean, can fail the service levels of others, and its ξ
     is seldom that fleet's VaR. Every subproblem gets the same mended plan and then costs it as
     usual, so the incumbent is as true as before.
+
+    Solvers ignore the bounds of a fixed variable, so the mended plan must keep a user's own.
     """
 
     _last: tuple[list[float], Floats] | None = None
+
+    def __init__(self, opt: Any) -> None:
+        super().__init__(opt)
+        first = next(iter(opt.local_scenarios.values()))
+        limits = [
+            (variable.value,) * 2 if variable.fixed else variable.bounds
+            for variable in first._mpisppy_node_list[0].nonant_vardata_list
+        ]
+        self._lower = np.array([-math.inf if low is None else low for low, _ in limits])
+        self._upper = np.array([math.inf if high is None else high for _, high in limits])
 
     def pre_solve(self, subproblem: Any) -> None:
         problem = self.opt.options[PROBLEM]
@@ -110,7 +123,10 @@ class CompleteCandidates(Extension):
             return
         units = [variable.value for variable in variables[:levels]]
         if self._last is None or self._last[0] != units:
-            self._last = units, first_stage(problem, problem.repaired(np.array(units)))
+            most = np.floor(self._upper[:levels])
+            whole = feasibility.repaired(problem.service, problem.floors, np.array(units), most)
+            plan = first_stage(problem, np.maximum(whole, np.ceil(self._lower[:levels])))
+            self._last = units, np.clip(plan, self._lower[: len(plan)], self._upper[: len(plan)])
         for variable, value in zip(variables, self._last[1].tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
             if sputils.is_persistent(subproblem._solver_plugin):

@@ -5,6 +5,7 @@ A default never replaces a value that the user gave.
 
 from __future__ import annotations
 
+import importlib.util
 import os
 import sys
 from collections.abc import Iterator
@@ -31,6 +32,7 @@ HUB_ITERATIONS = 500
 
 _STATE = "fleetmix_state"
 _CVAR_FLAGS = ("cvar_alpha", "cvar_weight", "cvar_mean_weight")
+_PICKLES = [f"{un}pickle_{what}_dir" for un in ("", "un") for what in ("bundles", "scenarios")]
 _ONLY_WRITES = ("pickle_bundles_dir", "pickle_scenarios_dir", "write_scenario_lp_mps_files_dir")
 # With these, something other than our solver reads or edits the second stage.
 _NEEDS_RECOURSE = (
@@ -158,6 +160,10 @@ def _read_flags(cfg: Any) -> State:
 def _check_runnable(cfg: Any) -> None:
     for name in _solver_flags(cfg):
         solver_choice.available_solver(cfg[name], "--" + name.replace("_", "-"))
+    for name in _PICKLES:
+        if cfg.get(name) and importlib.util.find_spec("dill") is None:
+            flag = "--" + name.replace("_", "-")
+            raise FleetmixError(f"mpi-sppy needs the package dill for {flag}: pip install dill")
     for hub in ("cg_hub", "dualcg_hub"):
         if cfg.get(hub):
             raise InputError(

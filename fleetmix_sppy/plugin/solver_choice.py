@@ -33,6 +33,11 @@ def gap_options(name: str, gap: float) -> dict[str, float]:
     return {next((key for maker, key in _RELATIVE_GAP.items() if maker in name), "mipgap"): gap}
 
 
+def time_options(name: str, seconds: float) -> dict[str, float]:
+    """Empty for a solver whose name for the limit is not known here."""
+    return {"time_limit": seconds} if is_ours(name) or is_highs(name) else {}
+
+
 def available_solver(name: str, flag: str = "--solver") -> Any:
     with LoggingIntercept(module="pyomo", level=logging.WARNING):  # it logs a whole traceback
         solver = pyo.SolverFactory(name)

@@ -1,13 +1,16 @@
 """`cuts`, and the extensive form on `fleetmix` and on `highs`, as the drivers run them."""
 
+import signal
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 
 from fleetmix_sppy import FleetmixError, InfeasibleError, InputError, load_instance, solve
-from fleetmix_sppy.methods import cuts
+from fleetmix_sppy.methods import cuts, ef
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import EF_SCENARIOS, Settings
+from fleetmix_sppy.methods.solution import Attempt
 from tests.support import ROOT, case, is_feasible, random_problem
 
 EXACT = [Settings("cuts"), Settings("ef"), Settings("ef", "highs")]
@@ -106,3 +109,30 @@ def test_a_false_bound_is_never_passed_on(monkeypatch):
 def test_bad_options(options, words):
     with pytest.raises(InputError, match=words):
         solve(load_instance(case("newsvendor")[0]), **options)
+
+
+def test_another_solvers_false_proof_of_a_poor_plan_is_caught(monkeypatch):
+    def fooled(problem, *_):
+        return Attempt(problem.useful_units, problem.objective(problem.useful_units))
+
+    monkeypatch.setattr(ef, "run", fooled)
+    path, expected = case("weighted")
+    solution = solve(path, solver="highs")
+    assert solution.bound == pytest.approx(expected["models"]["TS"]["objective"])
+    assert solution.status == "limit"
+    assert "highs gave the bound" in solution.warnings[-1]
+
+
+def test_ctrl_c_that_a_solver_swallows(monkeypatch):
+    def as_highs_does(*_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        raise FleetmixError("The solver ended with 'error'")
+
+    monkeypatch.setattr(ef, "run", as_highs_does)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(case("newsvendor")[0], solver="highs")
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -187,3 +187,17 @@ def test_mmw_says_when_the_plan_fails_new_scenarios(tmp_path):
     assert command_json("solve", tmp_path / "van.toml", *flags)["gap_interval"]["upper"] is None
     done = mpi.generic_cylinders(tmp_path, "--instance", "van.toml", "--EF", *flags, status=3)
     assert "unbounded" in done.stderr
+
+
+def test_ph_in_one_process_passes_its_time_limit_to_each_solve(monkeypatch):
+    from fleetmix_sppy.plugin.solver import FleetmixSolver
+
+    honest, limits = FleetmixSolver.solve, []
+
+    def watched(solver, *given, **named):
+        limits.append(solver.options["time_limit"])
+        return honest(solver, *given, **named)
+
+    monkeypatch.setattr(FleetmixSolver, "solve", watched)
+    assert solve(case("weighted")[0], method="ph", ranks=1, time_limit=100).status == "optimal"
+    assert 0 < limits[-1] < limits[0] < 100

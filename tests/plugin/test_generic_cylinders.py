@@ -3,13 +3,14 @@
 import csv
 import re
 import shutil
+import sys
 
 import numpy as np
 import pytest
 
-from fleetmix_sppy import evaluate, load_instance, solve
-from tests.mpi import ef_objective, final_bounds, generic_cylinders, needs_mpi
-from tests.support import SMALL_CASES, case
+from fleetmix_sppy import evaluate, load_instance, scenario_setup, solve
+from tests.mpi import ef_objective, final_bounds, generic_cylinders, needs_mpi, run
+from tests.support import SMALL_CASES, case, extensive_form, highs_optimum
 
 PH = ("--lagrangian", "--xhatshuffle")
 HUBS = {
@@ -295,3 +296,42 @@ def test_bad_input_on_several_ranks_gets_one_message(tmp_path, flags, words):
     done = generic_cylinders(tmp_path, *flags, ranks=2, status=2)
     assert words in done.stderr
     assert len(done.stderr.splitlines()) == 1
+
+
+@needs_mpi
+def test_a_mended_candidate_keeps_a_users_bound(tmp_path):
+    rule = BUDGET.splitlines()[-2]
+    (tmp_path / "mine.py").write_text(BUDGET.replace(rule, '    model.x["level1"].setub(10)'))
+    model, x = extensive_form(scenario_setup(case("tight-pool")[0])[1]["problem"])
+    x[0].setub(10)
+    flags = (*reference("tight-pool", "TS")[0], "--scenarios-per-bundle", 1, "--max-iterations", 15)
+    bound, incumbent = final_bounds(
+        generic_cylinders(tmp_path, *flags, *PH, module="mine", ranks=3)
+    )
+    assert bound - 1e-4 <= highs_optimum(model) <= incumbent + 1e-4 < np.inf
+
+
+SCRIPT = """
+from mpisppy.utils import cfg_vanilla, config
+from mine import *
+
+cfg = config.Config()
+cfg.popular_args(), cfg.two_sided_args(), cfg.ph_args(), inparser_adder(cfg)
+cfg.parse_command_line("script")
+kwargs = kw_creator(cfg)
+names = scenario_names_creator(cfg.num_scens)
+hub = cfg_vanilla.ph_hub(cfg, scenario_creator, None, names, scenario_creator_kwargs=kwargs)
+hub_and_spoke_dict_callback(hub, [], cfg)
+given = hub["opt_kwargs"]
+bundle = given["scenario_creator"](given["all_scenario_names"][0], **kwargs)
+pyo.SolverFactory("fleetmix").solve(bundle)
+print("vans", bundle.x["van"].value)
+"""
+
+
+@needs_mpi
+def test_a_scripts_own_creator_keeps_its_constraint(tmp_path):
+    (tmp_path / "mine.py").write_text(BUDGET)
+    (tmp_path / "script.py").write_text(SCRIPT)
+    done = run([sys.executable, "script.py", "--instance", case("newsvendor")[0]], tmp_path)
+    assert "vans 60" in done.stdout, done.stderr
