@@ -55,13 +55,13 @@ def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
 
 
 @contextmanager
-def working() -> Iterator[text.Progress]:
+def working(if_interrupted: str = "Interrupted.") -> Iterator[text.Progress]:
     """Show progress, and keep whatever a solver prints off standard output."""
     try:
         with no_stdout(), _progress() as progress:
             yield progress
     except KeyboardInterrupt:
-        raise FleetmixError("Interrupted.") from None
+        raise FleetmixError(if_interrupted) from None
 
 
 @contextmanager

@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from fleetmix_sppy import job
 from fleetmix_sppy.cli import console, flags
 
-_INTERRUPTED = 130
+_INTERRUPTED = "Interrupted. Finished instances are kept: run the same command to resume."
 
 Labels = list[str] | None
 
@@ -60,34 +60,30 @@ def study(
     as_json: flags.Json = False,
 ) -> None:
     """Run the paper's computational study: its Tables 4 to 6."""
-    try:
-        from fleetmix_sppy.analysis.study.driver import run_study
-        from fleetmix_sppy.report.study import write_study
+    from fleetmix_sppy.analysis.study.driver import run_study
+    from fleetmix_sppy.report.study import write_study
 
-        with console.working() as progress:
-            result = run_study(
-                out,
-                distribution=distribution or None,
-                problem=problem or None,
-                service=service or None,
-                seasonality=seasonality or None,
-                replications=replications,
-                num_scens=num_scens,
-                test_scens=test_scens,
-                volatility=volatility,
-                method=method,
-                solver=solver,
-                gap=gap,
-                seed=seed,
-                workers=workers,
-                ranks=ranks,
-                progress=progress,
-            )
-            if not job.is_first_rank():
-                return
-            progress("Writing the tables and the figure")
-            write_study(result)
-    except KeyboardInterrupt:
-        console.note("Stopped. Finished instances are kept: run the same command to resume.")
-        raise Exit(_INTERRUPTED) from None
+    with console.working(_INTERRUPTED) as progress:
+        result = run_study(
+            out,
+            distribution=distribution or None,
+            problem=problem or None,
+            service=service or None,
+            seasonality=seasonality or None,
+            replications=replications,
+            num_scens=num_scens,
+            test_scens=test_scens,
+            volatility=volatility,
+            method=method,
+            solver=solver,
+            gap=gap,
+            seed=seed,
+            workers=workers,
+            ranks=ranks,
+            progress=progress,
+        )
+        if not job.is_first_rank():
+            return
+        progress("Writing the tables and the figure")
+        write_study(result)
     console.show(result, as_json, result.warnings)

@@ -97,7 +97,7 @@ def test_an_interrupted_study_leaves_no_process_and_resumes(reference, tmp_path,
     wait_until(lambda: all(map(has_ended, workers)))
     assert "Traceback" not in errors
     if stop == "SIGINT":
-        assert process.returncode == 130
+        assert process.returncode == 1
         assert "run the same command to resume" in errors
     kept = len(records(tmp_path))
     assert 0 < kept < INSTANCES
@@ -122,7 +122,8 @@ def test_ranks_can_be_interrupted_and_give_the_same_results(reference, tmp_path)
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate(timeout=120)[1]
     wait_until(lambda: all(map(has_ended, ranks)))
-    assert process.returncode == 130
+    assert process.returncode == 1
+    assert "run the same command to resume" in errors
     assert "Traceback" not in errors
     assert command_json("study", "--out", ".", *SLICE, "--ranks", 3, cwd=tmp_path)["resumed"] > 0
     assert_same_as(reference, tmp_path)
