@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
+from fleetmix_sppy import placeholders
 from fleetmix_sppy.demand.source import DemandSource
 from fleetmix_sppy.service import Service
 
@@ -18,9 +19,14 @@ class Instance:
     name: str = "instance"
     files: tuple[Path, ...] = ()  # all that were read, the instance file first
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Where the data may mislead."""
+        unset = placeholders.warnings(self.service) if self.files else ()
+        return self.demand.account.warnings + unset
+
     def __repr__(self) -> str:
         levels = ", ".join(self.service.names)
         heading = f"{self.name}: {self.service.periods} periods; levels {levels}"
-        account = self.demand.account
-        warnings = [f"Warning: {warning}" for warning in account.warnings]
-        return "\n".join([heading, *account.lines, *warnings])
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join([heading, *self.demand.account.lines, *warnings])

@@ -1,8 +1,11 @@
-"""Whether `mpiexec` or `srun` started this process, told without loading MPI."""
+"""This process's share of the machine: its cores, and its rank, told without loading MPI."""
 
 from __future__ import annotations
 
 import os
+
+# The environment of a process that is one of several, so that they do not fight for the cores.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 # (size, rank) as MPICH and Intel MPI, Open MPI, and a step of srun set them. A batch script of
 # Slurm has SLURM_NTASKS too, but it is one process, and has no step.
@@ -11,6 +14,13 @@ _VARIABLES = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+
+
+def cores() -> int:
+    """Those that this process may use, which a scheduler can make fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _size_and_rank() -> tuple[int, int]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy import checks, job, text
-from fleetmix_sppy.analysis.run import InstanceLike, Run, SampleOptions
+from fleetmix_sppy.analysis.run import InstanceLike, Run, SolverOptions
 from fleetmix_sppy.core.feasibility import check_feasible
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
@@ -34,12 +34,7 @@ _COLUMNS = (
 )
 
 
-class CompareOptions(SampleOptions, total=False):
-    solver: str | None
-    ranks: int | None
-    gap: float | None
-    time_limit: float | None
-    max_iterations: int | None
+class CompareOptions(SolverOptions, total=False):
     reduce: int | None
 
 

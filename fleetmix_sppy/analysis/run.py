@@ -35,13 +35,16 @@ class TestOptions(SampleOptions, total=False):
     test_demand: str | os.PathLike[str] | None
 
 
-class SolveOptions(SampleOptions, total=False):
-    method: str | None
+class SolverOptions(SampleOptions, total=False):
     solver: str | None
     ranks: int | None
     gap: float | None
     time_limit: float | None
     max_iterations: int | None
+
+
+class SolveOptions(SolverOptions, total=False):
+    method: str | None
     literal: bool
     reduce: int | None
 
@@ -103,7 +106,7 @@ class Run:
 
     def warnings(self, alpha: float | None) -> tuple[str, ...]:
         """Where the data may mislead, for an analysis at this α."""
-        found = list(self.instance.demand.account.warnings)
+        found = list(self.instance.warnings)
         too_short = getattr(self.instance.demand, "alpha_warning", None)
         if alpha is not None and too_short and (warning := too_short(alpha, self.num_scens)):
             found.append(warning)

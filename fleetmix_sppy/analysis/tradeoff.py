@@ -14,7 +14,7 @@ from fleetmix_sppy.analysis import hull, wording
 from fleetmix_sppy.analysis.evaluation import Tester
 from fleetmix_sppy.analysis.frontier_points import FrontierPoint, points_table, priced, span_words
 from fleetmix_sppy.analysis.hull import Corner
-from fleetmix_sppy.analysis.run import InstanceLike, Run, TestOptions
+from fleetmix_sppy.analysis.run import InstanceLike, Run, SolverOptions, TestOptions
 from fleetmix_sppy.arrays import Ints
 from fleetmix_sppy.core.cutting_planes import FleetSearch
 from fleetmix_sppy.core.feasibility import check_feasible
@@ -29,13 +29,8 @@ if TYPE_CHECKING:
 _EXACT = 1e-8  # a gap that is only the solvers' rounding
 
 
-class FrontierOptions(TestOptions, total=False):
+class FrontierOptions(SolverOptions, TestOptions, total=False):
     method: str | None
-    solver: str | None
-    ranks: int | None
-    gap: float | None
-    time_limit: float | None
-    max_iterations: int | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

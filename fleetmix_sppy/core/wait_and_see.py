@@ -6,7 +6,6 @@ each period. Only its limits differ, so each solve starts from the basis of the 
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from fleetmix_sppy import job
 from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core.branch_and_cut import minimise_linear, money_unit
 from fleetmix_sppy.core.gaps import TIGHT_GAP
@@ -32,7 +32,7 @@ def wait_and_see_costs(problem: Problem) -> Iterator[float]:
     solve = partial(_costs, problem, *_template(problem), problem.objective(problem.first_plan()))
     batch = max(1, _BATCH_VALUES // demand[0].size)
     starts = range(0, len(demand), batch)
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(job.cores(), _MOST_THREADS))
     try:
         for costs in pool.map(
             lambda at: solve(demand[at : at + batch], minimum[at : at + batch]), starts

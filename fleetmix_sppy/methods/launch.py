@@ -28,12 +28,11 @@ from fleetmix_sppy.methods import rank
 from fleetmix_sppy.methods.rank import Listener, Task
 from fleetmix_sppy.quiet import no_stdout
 
-INSTALL_HINT = 'Install the extra "mpi": pip install ".[mpi]" in the project\'s folder'
+INSTALL_HINT = 'Install the packages of the extra "mpi": pip install mpi4py mpich'
 DOCTOR_HINT = "'fleetmix-sppy doctor' names the remedy."
 
 _POLL_SECONDS = 0.02
 _START_SECONDS = 30  # and one more for each rank
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Open MPI 4 and 5 otherwise refuse more ranks than cores, and a hub with two spokes needs three.
 _OVERSUBSCRIBE = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -105,7 +104,7 @@ def _supervise(
     launcher: list[str], task: tuple[Task, Any, int | None], listener: Listener, deadline: float
 ) -> tuple[Any, float]:
     ranks = task[2]
-    environment = {**dict.fromkeys(_ONE_THREAD, "1"), **_OVERSUBSCRIBE} if ranks else {}
+    environment = job.ONE_THREAD | _OVERSUBSCRIBE if ranks else {}
     environment |= {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with tempfile.TemporaryDirectory(prefix="fleetmix-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)

@@ -150,7 +150,7 @@ def _read_flags(cfg: Any) -> State:
     _check_runnable(cfg)
     _prepare_outputs(cfg, instance)
     if MPI.COMM_WORLD.rank == 0:
-        for warning in instance.demand.account.warnings:
+        for warning in instance.warnings:
             print(text.wrapped(f"Warning: {warning}"), file=sys.stderr)
     fresh = _fresh_scenarios(cfg, instance, seed)
     set_rho = not any(cfg.get(name) for name in _OTHER_RHO)

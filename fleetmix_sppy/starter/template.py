@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 import textwrap
 
+from fleetmix_sppy import placeholders
 from fleetmix_sppy.demand.history_keys import DEFAULT_HOLDOUT
+from fleetmix_sppy.placeholders import MARK
 from fleetmix_sppy.starter.survey import Survey
-
-MARK = "SET THIS"
 
 _COMMENT_COLUMN = 28
 _FEWEST_WEEKLY_DAYS = 56  # six weeks to plan on and two to test on
@@ -22,6 +22,12 @@ format = 1
 _ORDER = f"""\
 # {MARK}: the order of the levels. The least qualified comes first, and a unit can also do the
 # jobs of every level listed before its own."""
+_MEANINGS = {
+    "unit_cost": "the cost of one unit for one period",
+    "jobs_per_unit": "the jobs that it does in a period",
+    "external_cost": "the cost of one job bought from outside",
+    "penalty": "the cost of one job left undone",
+}
 _LEVEL_OPTIONS = (
     ("service_level", "0.9", "the share of jobs that must be done; default 0"),
     ("breach_cost", "900", "the cost of a job short of that share; default: not allowed"),
@@ -89,16 +95,9 @@ def history_text(survey: Survey, history: str) -> str:
 
 def _level(position: int, name: str, *source: str) -> str:
     """Only the first block explains the keys."""
-    dearer = 1 + position / 4
-    needed = (
-        ("unit_cost", 400 * dearer, "the cost of one unit for one period"),
-        ("jobs_per_unit", 8, "the jobs that it does in a period"),
-        ("external_cost", 100 * dearer, "the cost of one job bought from outside"),
-        ("penalty", 160 * dearer, "the cost of one job left undone"),
-    )
     lines = ["[[level]]", _line("name", _string(name)), *source]
-    for key, value, meaning in needed:
-        lines.append(_line(key, f"{value:g}", MARK if position else f"{MARK}: {meaning}"))
+    for key, value in placeholders.costs(position).items():
+        lines.append(_line(key, f"{value:g}", MARK if position else f"{MARK}: {_MEANINGS[key]}"))
     if not position:
         lines += [_line(f"# {key}", value, meaning) for key, value, meaning in _LEVEL_OPTIONS]
     return "\n".join([*lines, ""])

@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from fleetmix_sppy import analyze, load_instance
+from fleetmix_sppy import analyze, load_instance, solve
 from fleetmix_sppy.cli.init import init
 from tests.inputs import as_csv, as_xlsx, by_label, days, real_file, refused, save
 
@@ -24,6 +24,20 @@ def test_the_plain_instance_runs_with_every_option_switched_on(tmp_path):
     for key in ("service_level", "breach_cost", "m", "peak", "level_corr", "period_corr"):
         text = text.replace(f"\n# {key}", f"\n{key}")
     assert load_instance(save(file, text)).service.max_external[0, 0] == 200
+
+
+def test_costs_that_were_not_set_get_a_warning(tmp_path):
+    init(tmp_path)
+    file = tmp_path / "instance.toml"
+    (warning,) = solve(file, method="cuts", num_scens=5).warnings
+    assert "'basic', 'skilled', 'expert' are still the made-up ones" in warning
+
+    head, basic, _, expert = file.read_text().split("[[level]]")
+    edited = "[[level]]".join([head, basic.replace("= 400", "= 410"), expert])
+    edited = edited.replace("[120, 60, 25]", "[120, 25]").replace("[30, 18, 9]", "[30, 9]")
+    (warning,) = load_instance(save(file, edited)).warnings
+    assert "The costs of 'expert' are" in warning
+    assert load_instance(save(file, edited.replace("= 240", "= 90"))).warnings == ()
 
 
 def test_an_existing_file_is_kept(tmp_path):

@@ -70,7 +70,7 @@ def run_study(
         return study
 
     def run_here(tasks: Sequence[Task], finished: Finished) -> None:
-        count = min(workers or ranks or pool.cores(), len(tasks))
+        count = min(workers or ranks or job.cores(), len(tasks))
         if count > 0:
             pool.run_on_workers(tasks, design, count, finished)
 

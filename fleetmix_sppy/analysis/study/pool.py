@@ -18,22 +18,15 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import BinaryIO
 
+from fleetmix_sppy import job
 from fleetmix_sppy.analysis.study.design import Design, Task
 from fleetmix_sppy.analysis.study.trial import Trial, run_trial
 from fleetmix_sppy.errors import FleetmixError
 
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; "
     "from fleetmix_sppy.analysis.study.pool import serve; serve()"
 )
-
-
-def cores() -> int:
-    """Those that this process may use, which a scheduler can make fewer than the machine has."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run_on_workers(
@@ -103,7 +96,7 @@ class _Worker:
                 [sys.executable, "-c", _START, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
+                env=os.environ | job.ONE_THREAD,
                 # Ctrl-C then reaches only the parent, which ends the workers.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
