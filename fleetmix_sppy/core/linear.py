@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -18,6 +19,8 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,  # the least allowed: a cut that loses a slope is no longer true
 }
+# When the simplex gives up, an old basis or the scaling of steep cuts is usually the trouble.
+_RETRIES: tuple[dict[str, object], ...] = ({}, {"simplex_scale_strategy": 4}, {"presolve": "on"})
 
 
 class RelaxationError(FleetmixError):
@@ -90,8 +93,7 @@ class Relaxation:
         self._unit = np.ones(len(program.cost))
         self._unit[in_money] = money / magnification(program)[in_money]
         self._highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._set(_OPTIONS)
         count, empty = len(program.cost), np.empty(0, dtype=np.int32)
         cost = program.cost * self._unit / money
         lower, upper = program.lower / self._unit, program.upper / self._unit
@@ -126,10 +128,11 @@ class Relaxation:
     def solve(self) -> tuple[float, Floats] | None:
         """The least objective and its point, or None if there is no point."""
         self._highs.run()
-        if self._highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
-            self._highs.clearSolver()  # an old basis can be the trouble
-            self._highs.run()
         status = self._highs.getModelStatus()
+        for options in _RETRIES:
+            if status in (_Status.kOptimal, _Status.kInfeasible):
+                break
+            status = self._run_afresh(options)
         if status == _Status.kInfeasible:
             return None
         if status != _Status.kOptimal:
@@ -139,6 +142,19 @@ class Relaxation:
             )
         point = self._unit * self._highs.getSolution().col_value
         return self._highs.getObjectiveValue() * self._money, point
+
+    def _run_afresh(self, options: Mapping[str, object]) -> object:
+        self._highs.clearSolver()
+        self._set(options)
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        self._highs.resetOptions()
+        self._set(_OPTIONS)
+        return status
+
+    def _set(self, options: Mapping[str, object]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
 
     @staticmethod
     def _check(status: object) -> None:

@@ -95,3 +95,26 @@ def test_wait_and_see_with_lopsided_prices(seed):
     alone = [Problem(problem.service, problem.scenarios.subset([n])) for n in range(5)]
     expected = [best_by_enumeration(one) for one in alone]
     assert list(wait_and_see_costs(problem)) == pytest.approx(expected, rel=1e-8)
+
+
+def test_prohibitive_breach_costs():
+    """The cuts are so steep that HiGHS's simplex gives up on one relaxation at first."""
+    keys = ("name", "unit_cost", "jobs_per_unit", "external_cost", "penalty", "service_level")
+    rows = [
+        (("a", 6.99, 3.8, [4, 1], [8.3, 1.6], 0.7), {"breach_cost": [699008.3, 699001.6]}),
+        (("b", 7.04, 1.6, [6.72, 6.24], 2, 0.9), {"breach_cost": 70400002}),
+        (
+            ("c", 3.45, 3.6, [8.8, 7.7], [4, 1], 0),
+            {"max_units": 6, "min_external": [2, 1], "max_external": [2, 1]},
+        ),
+    ]
+    levels = [
+        Level(**dict(zip(keys, row, strict=True)) | {"max_external": 3} | more)
+        for row, more in rows
+    ]
+    service = Service(levels, 2)
+    demand = np.array([[[192.33, 265.42, 201.91], [130.33, 120.42, 70.58]]])
+    scenarios = Scenarios.equally_likely(demand, service.required(demand))
+    problem = Problem(service, scenarios, Risk(0.95, 0.7, 0.3))
+    best = highs_optimum(extensive_form(Problem(service, scenarios))[0])
+    assert search(problem)[1].bound == pytest.approx(best, rel=1e-9)
