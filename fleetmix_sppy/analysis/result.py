@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 MODELS = ("EV0", "EV", "TS", "CVaR")
 VALUES = ("evpi", "vss_ev", "vss_ev0", "evpi_cvar", "vss_ev_cvar")
 
-# An exact frontier of ten levels takes minutes. The report's picture needs no such detail.
+# An exact frontier of ten levels, or of a vast fleet, takes minutes. A picture needs less detail.
 _EXACT_FRONTIER_LEVELS = 4
 _EXACT_FRONTIER_CELLS = 600_000  # scenarios × periods × levels
+_EXACT_FRONTIER_UNITS = 2000
 _ROUGH_FRONTIER_GAP = 5e-4
 
 
@@ -69,11 +70,14 @@ class Analysis:
         On a large instance it is not exact, and says so. `fleetmix_sppy.frontier` always is.
         """
         run, gap = self._run, self._run.settings.gap
-        levels, cells = len(run.service.names), run.training.demand.size
-        if gap is None and (levels > _EXACT_FRONTIER_LEVELS or cells > _EXACT_FRONTIER_CELLS):
+        ends = [run.service.units(self.models[name].plan) for name in ("TS", "CVaR")]
+        if gap is None and (
+            len(run.service.names) > _EXACT_FRONTIER_LEVELS
+            or run.training.demand.size > _EXACT_FRONTIER_CELLS
+            or max(units.sum() for units in ends) > _EXACT_FRONTIER_UNITS
+        ):
             gap = _ROUGH_FRONTIER_GAP
         settings = Settings(method="cuts", gap=gap, time_limit=run.settings.time_limit)
-        ends = [run.service.units(self.models[name].plan) for name in ("TS", "CVaR")]
         return trace_frontier(run, self.alpha, settings, ends)
 
     def table(self) -> pd.DataFrame:

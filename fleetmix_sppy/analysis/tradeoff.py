@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _EXACT = 1e-8  # a gap that is only the solvers' rounding
+_MANY_SOLVES = 200
 
 
 class FrontierOptions(SolverOptions, TestOptions, total=False):
@@ -149,9 +150,9 @@ class _WeightSolver:
         self.warnings: list[str] = []
 
     def best_at(self, weight: float, near: Corner | None) -> Corner:
-        self.run.progress(
-            f"Frontier: solve {len(self.bounds) + 1}, at a risk weight of {weight:.4f}"
-        )
+        done = len(self.bounds)
+        hint = ". A larger --gap gives fewer fleets, sooner" if done > _MANY_SOLVES else ""
+        self.run.progress(f"Frontier: solve {done + 1}, at a risk weight of {weight:.4f}{hint}")
         units, bound = self._solve(weight, near)
         self.bounds.append((weight, max(bound, 0)))
         return self.corner(units)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 
+from fleetmix_sppy.errors import FleetmixError
 from fleetmix_sppy.plugin.sppy import load
 
 _LEAST_WAIT_SECONDS = 3.0
@@ -18,7 +19,15 @@ class LShapedHub(load("cylinders.hub").LShapedHub):  # type: ignore[misc]
     def main(self) -> None:
         """When no cut is left, the hub ends at once, before its last plan has been costed."""
         started = time.perf_counter()
-        super().main()
+        try:
+            super().main()
+        except RuntimeError as error:
+            if "Unable to generate cut" not in str(error):
+                raise
+            raise FleetmixError(
+                "The solver failed on an L-shaped subproblem, as it can when costs or "
+                "probabilities span many orders of magnitude. Use another hub, or --method cuts."
+            ) from error
         if len(self.communicators) == 1:
             return
         one_round = (time.perf_counter() - started) / (self.opt.iter + 1)

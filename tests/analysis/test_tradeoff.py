@@ -111,6 +111,14 @@ def test_an_analysis_has_a_frontier_between_its_two_fleets():
     assert [point.plan["van"] for point in analysis.frontier.points] == [40, 50]
 
 
+def test_the_frontier_of_an_analysis_of_a_vast_fleet_is_rough_and_says_so():
+    demand = np.random.default_rng(0).uniform(0, 100_000, 400)
+    rough = analyze(vans(demand), method="cuts").frontier
+    assert (rough.exact, rough.status) == (False, "optimal")
+    assert rough.gap <= 5e-4
+    assert len(rough.points) < len(frontier(vans(demand)).points)
+
+
 def test_reduction_has_no_meaning_for_a_frontier():
     with pytest.raises(InputError, match="'reduce' is not known"):
         frontier(vans(), reduce=2)
