@@ -1,6 +1,6 @@
 """Times the fast paths beside plain HiGHS, in one run: python runs/benchmark.py
 
-It takes about five minutes, needs Linux and the extra `mpi`, and wants an idle machine.
+It takes up to ten minutes, needs Linux and the extra `mpi`, and wants an idle machine.
 """
 
 import json
