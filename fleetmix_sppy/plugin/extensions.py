@@ -16,6 +16,7 @@ from fleetmix_sppy.plugin.sppy import Extension, sputils
 PROBLEM = "fleetmix_problem"  # the key in a cylinder's options
 
 _PAUSE_SECONDS = 0.02
+_AGREEMENT = 0.05  # in units; ξ counts in the cost of one
 _MOST_HALVINGS = 10
 _STALLED_ITERATIONS = 6
 _TANGENT_STEPS = (0.1, 0.3, 1, 2, 4, 8, 16, 32, 64)
@@ -47,10 +48,11 @@ class WaitForSpokes(Extension):
 
 
 class ShrinkRho(Extension):
-    """Halve the rho of the units when PH's bound can get no further with it.
+    """Halve rho when PH's bound can get no further with it, and start over when that fails too.
 
     With whole units, the proximal term alone can hold the subproblems to one fleet, which stops
     the weights short of those that prove it optimal. Or each step is too coarse, and they cycle.
+    The rho of ξ follows that of the units: the weights of the two must settle together.
     """
 
     _halvings = _waited = 0
@@ -61,18 +63,24 @@ class ShrinkRho(Extension):
         bound = self.opt.best_bound_obj_val if hub is None else hub.BestOuterBound
         self._waited = 0 if bound != self._bound else self._waited + 1
         self._bound = bound
-        units = [
+        nonants = [
             (model._mpisppy_model, at, variable)
             for model in self.opt.local_scenarios.values()
             for at, variable in model._mpisppy_data.nonant_indices.items()
-            if variable.is_integer()
         ]
-        apart = any(abs(variable.value - ph.xbars[at].value) > 1e-6 for ph, at, variable in units)
-        moving = self.opt.allreduce_or(apart and self._waited < _STALLED_ITERATIONS)
-        if not moving and self._halvings < _MOST_HALVINGS:
-            self._halvings, self._waited = self._halvings + 1, 0
-            for ph, at, _ in units:
-                ph.rho[at] = ph.rho[at].value / 2
+        apart = any(abs(v.value - ph.xbars[at].value) > _AGREEMENT for ph, at, v in nonants)
+        improving = self.opt.allreduce_or(self._waited < _STALLED_ITERATIONS)
+        if self.opt.allreduce_or(apart) and improving:
+            return
+        if self._halvings < _MOST_HALVINGS:
+            halvings = self._halvings + 1
+        elif improving:
+            return
+        else:
+            halvings = 0
+        for ph, at, _ in nonants:
+            ph.rho[at] = ph.rho[at].value * 2.0 ** (self._halvings - halvings)
+        self._halvings, self._waited = halvings, 0
 
 
 class RefineProximalTerm(Extension):

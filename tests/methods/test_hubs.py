@@ -8,9 +8,11 @@ import sys
 import pytest
 
 from fleetmix_sppy import compare, evaluate, solve
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
 from tests import mpi
 from tests.mpi import MPIEXEC, needs_mpi
-from tests.support import SMALL_CASES, case, command, command_json
+from tests.support import SMALL_CASES, case, command, command_json, random_problem
 
 
 def assert_true(solution, optimum, gap=1e-3):
@@ -51,6 +53,13 @@ def test_a_gap_finer_than_the_bundles_allow_is_still_met(ranks):
     path, expected = case("weighted")
     solution = solve(path, method="ph", ranks=ranks, gap=1e-7, time_limit=90)
     assert_true(solution.to_dict(), expected["models"]["TS"]["objective"], 1e-7)
+
+
+@pytest.mark.parametrize(("seed", "most_demand"), [(19, 12), (68, 60)])
+def test_ph_closes_a_gap_on_which_the_weights_of_xi_must_settle_too(seed, most_demand):
+    problem = random_problem(seed, levels=1 + seed % 3, most_demand=most_demand)
+    solution = solve_problem(problem, Settings("ph", ranks=1, max_iterations=30))
+    assert_true(solution.to_dict(), solve_problem(problem, Settings("cuts")).objective)
 
 
 @pytest.mark.parametrize(
