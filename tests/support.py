@@ -19,6 +19,11 @@ ROOT = Path(__file__).parent.parent
 SMALL_CASES = ("newsvendor", "soft-service", "tight-pool", "weighted")
 
 
+def thorough(*values):
+    """Parameters that run only with `-m ""` or `-m thorough`."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 def case(name):
     """The instance file and the expected answers of a reference case."""
     for folder in (ROOT / "tests" / "cases" / name, ROOT.parent / "shared" / "cases" / name):

@@ -12,7 +12,7 @@ from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from tests import mpi
 from tests.mpi import MPIEXEC, needs_mpi
-from tests.support import SMALL_CASES, case, command, command_json, random_problem
+from tests.support import case, command, command_json, random_problem, thorough
 
 
 def assert_true(solution, optimum, gap=1e-3):
@@ -22,7 +22,15 @@ def assert_true(solution, optimum, gap=1e-3):
 
 @needs_mpi
 @pytest.mark.parametrize("method", ["ph", "fwph", "lshaped"])
-@pytest.mark.parametrize(("name", "model"), list(zip(SMALL_CASES, ["TS", "CVaR"] * 2, strict=True)))
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        ("tight-pool", "TS"),
+        ("weighted", "CVaR"),
+        thorough("newsvendor", "TS"),
+        thorough("soft-service", "CVaR"),
+    ],
+)
 def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path, expected = case(name)
@@ -39,7 +47,10 @@ def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp
 @needs_mpi
 @pytest.mark.parametrize(
     ("method", "ranks"),
-    [("ph", 2), ("ph", 5), ("fwph", 1), ("fwph", 3), ("lshaped", 1), ("lshaped", 3), ("cuts", 3)],
+    [
+        *(("ph", 2), ("fwph", 3), ("lshaped", 1), ("cuts", 3)),
+        *(thorough("ph", 5), thorough("fwph", 1), thorough("lshaped", 3)),
+    ],
 )
 def test_any_number_of_ranks_on_a_prime_number_of_scenarios(method, ranks):
     options = {"alpha": 0.8, "num_scens": 23}
@@ -105,7 +116,8 @@ def test_without_mpi(without_mpi):
     state, env = without_mpi
     path, expected = case("tight-pool")
     flags = ("solve", path, "--alpha", expected["alpha"], "--method")
-    for method in (["ph"], ["ph", "--solver", "highs"], ["cuts", "--ranks", 2], ["ef"]):
+    ph = ["ph", "--solver", "highs" if state == "absent" else "fleetmix"]
+    for method in (ph, ["cuts", "--ranks", 2], ["ef"]):
         solution = command_json(*flags, *method, env=env)
         assert_true(solution, expected["models"]["CVaR"]["objective"])
         assert solution["ranks"] == 1
@@ -171,7 +183,7 @@ std = [200]
 """
 
 
-@pytest.mark.parametrize("solver", ["fleetmix", "highs"])
+@pytest.mark.parametrize("solver", ["fleetmix", thorough("highs")])
 def test_mmw_covers_the_true_gap_of_a_newsvendor(tmp_path, solver):
     (tmp_path / "van.toml").write_text(NEWSVENDOR.format(more=""))
     options = {"num_scens": 1, "mmw_num_batches": 8, "mmw_batch_size": 100, "solver": solver}

@@ -6,7 +6,7 @@ import pytest
 from fleetmix_sppy import scenario_creator, scenario_setup
 from fleetmix_sppy.plugin.recourse_block import recourse_blocks
 from tests.plugin.test_solver import optimum, weighted
-from tests.support import case, highs_optimum
+from tests.support import case, highs_optimum, thorough
 
 
 def add_budget(model):
@@ -110,8 +110,9 @@ INSIDE = [limit_buying, limit_inside_the_block, forbid_substitution, bound_undon
 INSIDE += [drop_service_levels, rewrite_a_constraint, charge_for_undone]
 
 
-@pytest.mark.parametrize("alpha", [None, 0.8])
-@pytest.mark.parametrize("defer", [False, True])
+@pytest.mark.parametrize(
+    ("defer", "alpha"), [(False, None), (True, 0.8), thorough(True, None), thorough(False, 0.8)]
+)
 @pytest.mark.parametrize("change", OUTSIDE + INSIDE)
 def test_a_users_changes_after_a_first_solve(change, defer, alpha):
     _, model, _ = weighted(alpha, defer_recourse=defer)

@@ -10,7 +10,7 @@ import pytest
 
 from fleetmix_sppy import evaluate, load_instance, scenario_setup, solve
 from tests.mpi import ef_objective, final_bounds, generic_cylinders, needs_mpi, run
-from tests.support import SMALL_CASES, case, extensive_form, highs_optimum
+from tests.support import SMALL_CASES, case, extensive_form, highs_optimum, thorough
 
 PH = ("--lagrangian", "--xhatshuffle")
 HUBS = {
@@ -40,7 +40,7 @@ def rows(path):
 
 @pytest.mark.parametrize("solver", ["highs", "fleetmix"])
 @pytest.mark.parametrize("model", ["TS", "CVaR"])
-@pytest.mark.parametrize("name", ["weighted", "soft-service"])
+@pytest.mark.parametrize("name", ["weighted", thorough("soft-service")])
 def test_extensive_form(tmp_path, name, model, solver):
     flags, optimum = reference(name, model)
     done = generic_cylinders(tmp_path, *flags, "--EF", "--EF-solver-name", solver)
@@ -83,10 +83,10 @@ def test_every_hub_brackets_the_optimum_untuned(tmp_path, name, solver, model, h
     [
         (6, (*PH, "--scenarios-per-bundle", 5)),  # 3 bundles on 2 ranks a cylinder
         (4, ("--lshaped-hub", "--xhatlshaped", "--scenarios-per-bundle", 5)),
-        (2, ("--lshaped-hub", "--xhatlshaped", "--scenarios-per-bundle", 1)),
+        thorough(2, ("--lshaped-hub", "--xhatlshaped", "--scenarios-per-bundle", 1)),
         (3, ("--fwph", "--xhatxbar")),
-        (3, (*PH, "--linearize-proximal-terms")),
-        (3, (*PH, "--solver-name", "highs")),
+        thorough(3, (*PH, "--linearize-proximal-terms")),
+        thorough(3, (*PH, "--solver-name", "highs")),
         (4, (*PH, "--lagrangian-rank-ratio", 0.5, "--xhatshuffle-rank-ratio", 0.5)),
     ],
 )
