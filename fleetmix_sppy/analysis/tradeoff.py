@@ -21,7 +21,6 @@ from fleetmix_sppy.core.feasibility import check_feasible
 from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditional_value_at_risk
 from fleetmix_sppy.methods.settings import HUBS, Settings
-from fleetmix_sppy.plugin import SOLVER_NAME
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,8 +101,7 @@ def frontier(
     run = Run(instance, options, FrontierOptions)
     settings = run.settings
     if settings.method is None:
-        own_solver = settings.solver_name == SOLVER_NAME
-        settings = replace(settings, method="cuts" if own_solver else "ef")
+        settings = replace(settings, method="cuts" if settings.own_solver else "ef")
     return trace_frontier(run, alpha, settings)
 
 

@@ -14,7 +14,6 @@ from fleetmix_sppy.methods import cuts
 from fleetmix_sppy.methods.interrupts import interruptible
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
-from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.text import Progress, silent
 
 _SOLVER_NOISE = 1e-7  # a share of the objective
@@ -38,7 +37,7 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     with interruptible(progress) as report:
         attempt = method.run(seen, settings, report)
     if seen is problem:
-        if settings.solver_name != SOLVER_NAME and attempt.bound > 0:
+        if not settings.own_solver and attempt.bound > 0:
             attempt = _audited(problem, settings, attempt)
         return _checked(problem, settings, attempt, started)
     # A bound for the few scenarios is none for all of them, so that comes from the closed form.

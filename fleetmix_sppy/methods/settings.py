@@ -75,13 +75,15 @@ class Settings:
 
         That costs a few rounds, and `ef` and `cuts` then agree on the plan, not only on its cost.
         """
-        return (
-            TIGHT_GAP if self.gap is None and self.solver_name == SOLVER_NAME else self.target_gap
-        )
+        return TIGHT_GAP if self.gap is None and self.own_solver else self.target_gap
 
     @property
     def solver_name(self) -> str:
         return self.solver or SOLVER_NAME
+
+    @property
+    def own_solver(self) -> bool:
+        return self.solver_name == SOLVER_NAME
 
     def for_problem(self, problem: Problem) -> Settings:
         """These settings with a method chosen."""
