@@ -3,10 +3,11 @@
 Plans come from 5,000 scenarios, and are costed on 50,000 independent draws of correlated demand.
 """
 
-from fleetmix_sppy import evaluate, solve, text
-from fleetmix_sppy.builtin import MEAN, PEAK, STD, builtin_instance
+from fleetmix_sppy import evaluate, solve
 from fleetmix_sppy.demand.distribution import Distribution
-from fleetmix_sppy.instance import Instance
+from fleetmix_sppy.instance.builtin import MEAN, PEAK, STD, builtin_instance
+from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.support import text
 
 CORRELATIONS = ((0, 0), (0.3, 0), (0.6, 0), (0, 0.3), (0, 0.6), (0.3, 0.3), (0.6, 0.6))
 ALPHA, SCENARIOS, TEST_SCENARIOS = 0.95, 5000, 50_000

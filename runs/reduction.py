@@ -7,13 +7,13 @@ import time
 
 import numpy as np
 
-from fleetmix_sppy import text
-from fleetmix_sppy.builtin import builtin_instance
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.reduction import reduced
 from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.instance.builtin import builtin_instance
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.support import text
 
 SCENARIOS, KEPT, SEEDS = 5000, 100, 10
 EXACT = Settings(method="cuts", ranks=1, gap=0)

@@ -6,11 +6,12 @@ It writes under runs/output/, and resumes like the study itself.
 from pathlib import Path
 from statistics import fmean, median
 
-from fleetmix_sppy import run_study, text
-from fleetmix_sppy.analysis.study.claims import CLAIMS, scenario_effect, verdicts
-from fleetmix_sppy.analysis.study.design import MODELS, PROBLEMS
-from fleetmix_sppy.analysis.study.published import published, slip
+from fleetmix_sppy import run_study
 from fleetmix_sppy.report.study import write_study
+from fleetmix_sppy.study.claims import CLAIMS, scenario_effect, verdicts
+from fleetmix_sppy.study.design import MODELS, PROBLEMS
+from fleetmix_sppy.study.published import published, slip
+from fleetmix_sppy.support import text
 
 OUTPUT = Path(__file__).parent / "output"
 COUNTS = (50, 100, 200, 500, 1000, 2000, 5000)

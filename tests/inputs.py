@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from fleetmix_sppy import InputError, Level, load_instance
-from fleetmix_sppy.service import Service
-from tests.support import ROOT
+from fleetmix_sppy.domain.service import Service
+from tests.builders import ROOT
 
 MONDAY = date(2024, 1, 1)
 COSTS = {"unit_cost": 400, "jobs_per_unit": 8, "external_cost": 100, "penalty": 160}

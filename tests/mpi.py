@@ -8,7 +8,7 @@ import sys
 import psutil
 import pytest
 
-from fleetmix_sppy.methods.launch import MPIUnavailableError, find_mpiexec
+from fleetmix_sppy.methods.ranks.launch import MPIUnavailableError, find_mpiexec
 
 try:
     MPIEXEC = find_mpiexec()

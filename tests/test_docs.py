@@ -15,7 +15,7 @@ import pytest
 
 from fleetmix_sppy import load_instance
 from tests import mpi
-from tests.support import ROOT
+from tests.builders import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BERLIN = ROOT.parent / "shared" / "data" / "berlin" / "BFw_mission_data_daily.csv"
@@ -38,6 +38,7 @@ def assert_shows(shown, printed):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.quick(1)
 def test_examples(page, tmp_path):
     shutil.copytree(ROOT / "scenario_data", tmp_path / "scenario_data")
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
@@ -82,11 +83,13 @@ def test_links_lead_somewhere(page):
     assert broken == []
 
 
+@pytest.mark.thorough
 def test_the_driver_example(tmp_path):
     printed = printed_by([sys.executable, ROOT / "runs" / "driver_example.py"], tmp_path)
     assert "engineer" in printed
 
 
+@pytest.mark.thorough
 def test_the_comparison_script(tmp_path):
     flags = ["--scenarios", 10, "--methods", "ef,cuts", "--out", tmp_path]
     printed_by([sys.executable, ROOT / "runs" / "compare_methods.py", *flags], tmp_path)

@@ -1,56 +1,25 @@
 """What the drivers share: their options, and the scenarios and solves that follow from them."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
-from fleetmix_sppy import checks
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.demand.source import DEFAULT_SEED, TestSet
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.instance import Instance
-from fleetmix_sppy.loading import load_instance, load_test_set
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.instance.loading import load_instance, load_test_set
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.scenarios import Scenarios
-from fleetmix_sppy.text import Progress, silent
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.text import Progress, silent
 
 InstanceLike = Instance | str | os.PathLike[str] | None
-
-
-class SampleOptions(TypedDict, total=False):
-    num_scens: int | None
-    seed: int | None
-    progress: Progress | None
-
-
-class TestOptions(SampleOptions, total=False):
-    test_scens: int | None
-    test_demand: str | os.PathLike[str] | None
-
-
-class SolverOptions(SampleOptions, total=False):
-    solver: str | None
-    ranks: int | None
-    gap: float | None
-    time_limit: float | None
-    max_iterations: int | None
-
-
-class SolveOptions(SolverOptions, total=False):
-    method: str | None
-    literal: bool
-    reduce: int | None
-
-
-class AnalyzeOptions(SolveOptions, TestOptions, total=False):
-    pass
 
 
 class Run:
@@ -84,8 +53,7 @@ class Run:
 
     def _count(self, name: str) -> int | None:
         value = self.options.get(name)
-        flag = "--" + name.replace("_", "-")
-        return None if value is None else checks.whole(value, flag, least=1)
+        return None if value is None else checks.whole(value, checks.flag(name), least=1)
 
     @property
     def inputs(self) -> tuple[Path, ...]:

@@ -11,12 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from fleetmix_sppy import job, text
-from fleetmix_sppy.errors import FleetmixError
-from fleetmix_sppy.quiet import no_stdout
+from fleetmix_sppy.support import job, text
+from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.quiet import no_stdout
 
 if TYPE_CHECKING:
-    from fleetmix_sppy.instance import Instance
+    from fleetmix_sppy.instance.instance import Instance
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -38,7 +38,7 @@ def fail(message: str) -> None:
 
 def read_instance(path: Path | None) -> Instance:
     """The instance, after an account of the files that it read."""
-    from fleetmix_sppy.loading import load_instance
+    from fleetmix_sppy.instance.loading import load_instance
 
     instance = load_instance(path)
     if len(instance.files) > 1:

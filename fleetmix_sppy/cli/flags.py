@@ -1,13 +1,16 @@
 """The flags that several commands share."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args, get_origin
 
 from typer import Argument, Option
 
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import InputError
+
+Command = Callable[..., None]
 
 InstanceFile = Annotated[
     Path | None,
@@ -23,36 +26,36 @@ OptionalAlpha = Annotated[
 RiskWeight = Annotated[
     float | None, Option(metavar="W", help="Minimise (1 - W) x mean + W x CVaR. Default: 1.")
 ]
-Method = Annotated[
-    str | None,
-    Option(metavar="NAME", help="ef, ph, fwph, lshaped or cuts. Default: ef, or cuts if large."),
-]
-Solver = Annotated[str | None, Option(metavar="NAME", help="Any Pyomo solver. Default: fleetmix.")]
-Ranks = Annotated[int | None, Option(metavar="R", help="MPI ranks, for a hub or for cuts.")]
-Gap = Annotated[
-    float | None,
-    Option(metavar="G", help="Relative gap to stop at. Default: 1e-6 for ef and cuts, else 1e-3."),
-]
-TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop each solve then, with the best plan so far.")
-]
-MaxIterations = Annotated[int | None, Option(metavar="N", help="Iteration limit of a hub.")]
-Literal = Annotated[
-    bool, Option("--literal", help="Use the paper's literal form: integer y and z, delta and Big.")
-]
-NumScens = Annotated[
-    int | None, Option(metavar="S", help="Scenarios to plan on. Default: 500, or all in the file.")
-]
-Seed = Annotated[int | None, Option(metavar="K", help="Seed of the draws. Default: 0.")]
-Reduce = Annotated[
-    int | None, Option(metavar="K", help="Solve on K weighted scenarios; cost the plan on all.")
-]
-TestScens = Annotated[int | None, Option(metavar="S", help="Scenarios to test on. Default: 5000.")]
-TestDemand = Annotated[Path | None, Option(metavar="FILE", help="A scenario table to test on.")]
 OutFolder = Annotated[
     Path | None, Option(metavar="DIR", help="Write report.html and the tables into this folder.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+
+
+def taking(options: type, **helps: str) -> Callable[[Command], Command]:
+    """Give a command, in place of its `**options`, a flag for each of a driver's options.
+
+    `helps` replace the help of options that mean something else in this command.
+    """
+
+    def flag(name: str, hint: Any) -> Parameter:
+        kind, (metavar, text) = get_args(hint)
+        kind = {"LIST": list[str] | None, "FILE": Path | None}.get(metavar, kind)
+        option = Option(checks.flag(name), metavar=metavar or None, help=helps.get(name, text))
+        default = False if kind is bool else None
+        return Parameter(
+            name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+        )
+
+    def with_flags(command: Any) -> Any:
+        *own, _ = signature(command, eval_str=True).parameters.values()
+        hints = options.__annotations__.items()
+        added = [flag(name, hint) for name, hint in hints if get_origin(hint) is Annotated]
+        command.__signature__ = Signature(sorted([*added, *own], key=lambda one: one.kind))
+        command.__annotations__ = {one.name: one.annotation for one in (*own, *added)}
+        return command
+
+    return with_flags
 
 
 def units(listed: str, flag: str) -> list[int]:

@@ -1,15 +1,15 @@
 """The `init` command."""
 
-from __future__ import annotations
-
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from fleetmix_sppy import files, text
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.support import files, text
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import checked
 
 
 def init(
@@ -30,9 +30,9 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented instance to edit."""
+    from fleetmix_sppy.instance.drafting import template
+    from fleetmix_sppy.instance.drafting.survey import survey_history
     from fleetmix_sppy.reading.form import Form
-    from fleetmix_sppy.starter import template
-    from fleetmix_sppy.starter.survey import survey_history
 
     target = folder / "instance.toml"
     if os.path.lexists(target):
@@ -48,7 +48,7 @@ def init(
         files.write_text(target, template.example_text())
         findings = []
     else:
-        form = Form(encoding=encoding, sheet=sheet, setting='add --{key} "{value}"')
+        form = replace(checked(Form, given), setting='add --{key} "{value}"')
         survey = survey_history(history, form, level_column)
         survey.keys |= {key: str(given[key]) for key in ("sheet", "encoding") if key in given}
         files.write_text(target, template.history_text(survey, _path_from(folder, history)))
@@ -63,7 +63,7 @@ def init(
 
 def _trial(instance_file: Path) -> list[str]:
     """What the new instance reads, or what is left to settle before it does."""
-    from fleetmix_sppy.loading import load_instance
+    from fleetmix_sppy.instance.loading import load_instance
 
     try:
         account = load_instance(instance_file).demand.account

@@ -1,7 +1,5 @@
 """The command's entry point, and its exit status."""
 
-from __future__ import annotations
-
 import io
 import sys
 from typing import Annotated
@@ -9,19 +7,8 @@ from typing import Annotated
 import typer
 
 from fleetmix_sppy import __version__
-from fleetmix_sppy.cli import (
-    analyze,
-    compare,
-    console,
-    doctor,
-    evaluate,
-    frontier,
-    init,
-    scenarios,
-    solve,
-    study,
-)
-from fleetmix_sppy.errors import FleetmixError
+from fleetmix_sppy.cli import console, drivers, flags, init, scenarios, study
+from fleetmix_sppy.support.errors import FleetmixError
 
 app = typer.Typer(
     add_completion=False,
@@ -30,15 +17,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command()(analyze.analyze)
-app.command()(solve.solve)
-app.command()(evaluate.evaluate)
-app.command()(frontier.frontier)
-app.command()(compare.compare)
+app.command()(drivers.analyze)
+app.command()(drivers.solve)
+app.command()(drivers.evaluate)
+app.command()(drivers.frontier)
+app.command()(drivers.compare)
 app.command()(study.study)
 app.command()(scenarios.scenarios)
 app.command()(init.init)
-app.command()(doctor.doctor)
+
+
+@app.command()
+def doctor(as_json: flags.Json = False) -> None:
+    """Show versions and solvers, and try to start MPI."""
+    from fleetmix_sppy.methods.checkup import check_up
+
+    with console.working():
+        checkup = check_up()
+    console.show(checkup, as_json)
+    raise typer.Exit(0 if checkup.healthy else 1)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,30 +1,29 @@
 """The `scenarios` command."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from fleetmix_sppy import job, text
+from fleetmix_sppy.analysis.options import SampleOptions
 from fleetmix_sppy.cli import console, flags
+from fleetmix_sppy.support import job, text
 
 
+@flags.taking(SampleOptions)
 def scenarios(
     out: Annotated[Path, Option(metavar="FILE", help="The table to write: .csv, .tsv or .xlsx.")],
     instance: flags.InstanceFile = None,
-    num_scens: flags.NumScens = None,
-    seed: flags.Seed = None,
+    *,
     as_json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Write the in-sample scenarios as a scenario table."""
-    from fleetmix_sppy.analysis.run import Run, SampleOptions
-    from fleetmix_sppy.demand.table import write_table
+    from fleetmix_sppy.analysis.run import Run
+    from fleetmix_sppy.demand.table.scenario_table import write_table
 
     with console.working() as progress:
-        options = {"num_scens": num_scens, "seed": seed, "progress": progress}
-        run = Run(console.read_instance(instance), options, SampleOptions)
+        run = Run(console.read_instance(instance), options | {"progress": progress}, SampleOptions)
         if job.is_first_rank():
             write_table(out, run.training, run.service, run.inputs)
     console.show(_Written(out, len(run.training)), as_json, run.warnings(None))

@@ -3,8 +3,6 @@
 HiGHS takes no lazy constraints, so it solves the relaxations, and the one search tree is here.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math
@@ -14,8 +12,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core.linear import Program, Relaxation, Rows, magnification
+from fleetmix_sppy.support.arrays import Floats, Ints
 
 FINEST_GAP = 1e-10  # of the objective's size; the relaxations resolve no more
 

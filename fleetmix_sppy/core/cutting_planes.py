@@ -1,19 +1,17 @@
 """The best fleet, by cutting planes on the closed form."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.branch_and_cut import Outcome, Term, minimise
 from fleetmix_sppy.core.linear import Program, Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import tail_weights
+from fleetmix_sppy.support.arrays import Floats, Ints
 
-Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Recourse.costs_and_slopes`
+Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Problem.costs_and_slopes`
 
 _SAMPLE_FOR_START = 1000
 
@@ -26,7 +24,7 @@ class FleetSearch:
 
     def __init__(self, problem: Problem, oracle: Oracle | None = None) -> None:
         self._problem = problem
-        self._oracle = oracle or problem.recourse.costs_and_slopes
+        self._oracle = oracle or problem.costs_and_slopes
         self._last: tuple[bytes, tuple[Floats, Floats]] | None = None
         self._mean_cuts: list[Floats] = []
         self._cvar_cuts: list[Floats] = []

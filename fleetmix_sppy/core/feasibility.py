@@ -1,14 +1,12 @@
 """Which fleets meet the hard service levels. That takes one linear inequality a level."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from fleetmix_sppy.arrays import Flags, Floats, Ints
 from fleetmix_sppy.core.recourse import from_the_top
-from fleetmix_sppy.errors import InfeasibleError
-from fleetmix_sppy.scenarios import Scenarios
-from fleetmix_sppy.service import Service
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.errors import InfeasibleError
 
 TOLERANCE = 1e-6  # jobs; HiGHS accepts as much in a MIP
 

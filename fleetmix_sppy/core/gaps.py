@@ -1,7 +1,5 @@
 """Relative gaps between a plan's objective and a bound."""
 
-from __future__ import annotations
-
 import math
 
 EXACT_GAP = 1e-6  # where the extensive form and the cutting planes stop by default

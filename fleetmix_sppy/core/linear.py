@@ -9,8 +9,8 @@ from functools import lru_cache
 import highspy
 import numpy as np
 
-from fleetmix_sppy.arrays import Flags, Floats, Ints
-from fleetmix_sppy.errors import FleetmixError
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.errors import FleetmixError
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.recourse import Recourse
 from fleetmix_sppy.core.risk import Risk
-from fleetmix_sppy.scenarios import Scenarios
-from fleetmix_sppy.service import Service
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,12 @@ class Problem:
 
     def costs(self, units: Floats | Ints) -> Floats:
         """A feasible fleet's total cost in each scenario."""
-        return self.service.horizon_cost @ units + self.recourse.costs(units)
+        return self.service.horizon_cost @ units + self.recourse.costs(self.service.capacity(units))
+
+    def costs_and_slopes(self, units: Floats | Ints) -> tuple[Floats, Floats]:
+        """The recourse cost in each scenario, and its subgradient by unit and scenario."""
+        priced = self.recourse.costs_and_prices(self.service.capacity(units))
+        return self.service.costs_and_slopes(*priced)
 
     def objective(self, units: Floats | Ints) -> float:
         """A fleet's exact objective; infinite if it fails a service level."""

@@ -6,20 +6,18 @@ Each group is stood for by its most central member, with the whole group's proba
 plans come from problems of the reduced size, so the full problem is never solved.
 """
 
-from __future__ import annotations
-
 import heapq
 
 import numpy as np
 
-from fleetmix_sppy import checks
-from fleetmix_sppy.arrays import Flags, Floats, Ints
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.cutting_planes import FleetSearch
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import tail_weights
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.scenarios import Scenarios
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.errors import InputError
 
 _PASSES = 2  # the first pilot plan comes from a random sample, whose tail is thin
 _PILOT_GAP = 1e-3
@@ -93,7 +91,7 @@ def _effects(problem: Problem, pilot: Ints) -> tuple[Floats, Flags]:
     wide_alpha = max(1 - _TAIL_MARGIN * (1 - risk.alpha), 0)
     effects, in_tail = [], np.zeros(len(probability), dtype=bool)
     for direction in (-1, 0, 1):
-        costs, slopes = problem.recourse.costs_and_slopes(np.maximum(pilot + direction * step, 0))
+        costs, slopes = problem.costs_and_slopes(np.maximum(pilot + direction * step, 0))
         effects.append(slopes * step[:, np.newaxis])
         if risk.averse:
             # A scenario's cost moves the best fleet only by deciding whether it is in the tail.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy import checks
-from fleetmix_sppy.arrays import Floats
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InputError
 
 DEFAULT_ALPHA = 0.95
 _SUM_ROUNDING = 1e-10  # nineteen 0.05s must count as reaching 0.95

@@ -4,8 +4,6 @@ All scenarios share one small integer program, with an amount for each option of
 each period. Only its limits differ, so each solve starts from the basis of the one before.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -13,13 +11,13 @@ from functools import partial
 
 import numpy as np
 
-from fleetmix_sppy import job
-from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core.branch_and_cut import minimise_linear, money_unit
 from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import Program, Relaxation, RelaxationError, Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import ladder, option_room
+from fleetmix_sppy.support import job
+from fleetmix_sppy.support.arrays import Floats, Ints
 
 _RESCALE_BEYOND = 100
 _BATCH_VALUES = 3000

@@ -1,14 +1,12 @@
 """Correlated demand, through a Gaussian copula, which leaves each margin as it is."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from fleetmix_sppy import checks
-from fleetmix_sppy.arrays import Floats
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InputError
 
 _ROUNDING = 1e-9
 

@@ -1,24 +1,25 @@
 """Demand drawn from a uniform, normal or beta distribution."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from fleetmix_sppy import checks, limits
-from fleetmix_sppy.arrays import Floats, frozen
 from fleetmix_sppy.demand import samplers
 from fleetmix_sppy.demand.correlation import Correlation
 from fleetmix_sppy.demand.samplers import Stream
 from fleetmix_sppy.demand.source import Account, TestSet
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.scenarios import Scenarios
-from fleetmix_sppy.service import Service
-from fleetmix_sppy.text import counted
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.support import checks, limits
+from fleetmix_sppy.support.arrays import Floats, frozen
+from fleetmix_sppy.support.checks import one_of
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import Key, as_given, checked
+from fleetmix_sppy.support.text import counted
 
 DISTRIBUTIONS = ("uniform", "normal", "beta")
 DEFAULT_SCENARIOS = 500
@@ -31,42 +32,49 @@ _BETA_STD = math.sqrt(_BETA_MEAN * (1 - _BETA_MEAN) / (_BETA_A + _BETA_B + 1))
 _EDGE = 1e-15  # keeps a point of exactly 0 or 1 from becoming infinite
 
 
-class Distribution:
-    """The arguments are the keys of the `[demand]` block."""
+def _numbers(values: object, place: str) -> Floats:
+    items = values.tolist() if hasattr(values, "tolist") else values
+    items = items if isinstance(items, list | tuple) else [items]
+    return frozen([checks.number(item, f"{place}, value {n}") for n, item in enumerate(items, 1)])
 
-    def __init__(
-        self,
-        service: Service,
-        *,
-        distribution: str,
-        mean: Sequence[float],
-        std: Sequence[float],
-        peak: Sequence[float] = (1,),
-        sampler: str = "halton",
-        level_correlation: float | Sequence[Sequence[float]] = 0,
-        period_correlation: float = 0,
-    ) -> None:
-        self.service = service
-        self.shape = (service.periods, len(service.names))
-        self.distribution = checks.choice(distribution, "distribution", DISTRIBUTIONS)
-        self.sampler = checks.choice(sampler, "sampler", samplers.SAMPLERS)
-        self.mean = _by_level(mean, "mean", service.names)
-        self.std = _by_level(std, "std", service.names)
-        self.peak = _numbers(peak, "peak")
+
+@dataclass(frozen=True)
+class DistributionKeys:
+    distribution: Annotated[
+        str, Key(one_of(*DISTRIBUTIONS), 'or "uniform", or "beta" (skewed to the right)')
+    ]
+    mean: Annotated[Any, Key(as_given, "jobs a period, for each level")]
+    std: Annotated[Any, Key(as_given, "their standard deviation")]
+    peak: Annotated[
+        Sequence[float],
+        Key(_numbers, "factors on the mean, repeated", "[1.2, 1, 1, 1, 1.2, 0.8, 0.8]"),
+    ] = (1,)
+    sampler: Annotated[str, Key(one_of(*samplers.SAMPLERS), "for training")] = "halton"
+    level_correlation: Annotated[Any, Key(as_given, "between levels in one period", "0.3")] = 0
+    period_correlation: Annotated[Any, Key(as_given, "from one period to the next", "0.5")] = 0
+
+
+class Distribution:
+    def __init__(self, service: Service, **block: Any) -> None:
+        keys, names = checked(DistributionKeys, block), service.names
+        self.service, self.shape = service, (service.periods, len(names))
+        self.distribution, self.sampler = keys.distribution, keys.sampler
+        self.mean, self.std = _by_level(keys.mean, "mean", names), _by_level(keys.std, "std", names)
+        self.peak = frozen(keys.peak)
         if not 1 <= len(self.peak) <= service.periods:
             raise InputError(
                 "peak",
                 f"the list has {len(self.peak)} factors, but periods is {service.periods}",
                 f"Give 1 to {service.periods} factors; they repeat over the periods",
             )
-        if sampler == "sobol" and math.prod(self.shape) > samplers.SOBOL_DIMENSIONS:
+        if self.sampler == "sobol" and math.prod(self.shape) > samplers.SOBOL_DIMENSIONS:
             raise InputError(
                 "sampler",
                 f"'sobol' covers {samplers.SOBOL_DIMENSIONS:,} periods × levels, "
                 f"not {math.prod(self.shape):,}",
                 "Use 'random'",
             )
-        self.correlation = Correlation(level_correlation, period_correlation, len(service.names))
+        self.correlation = Correlation(keys.level_correlation, keys.period_correlation, len(names))
 
     @property
     def account(self) -> Account:
@@ -130,26 +138,20 @@ def _normal_scores(points: Floats) -> Floats:
     return np.fromiter(scores, np.float64, points.size).reshape(points.shape)
 
 
-def _numbers(values: object, place: str) -> Floats:
-    items = values.tolist() if hasattr(values, "tolist") else values
-    items = items if isinstance(items, list | tuple) else [items]
-    return frozen([checks.number(item, f"{place}, value {n}") for n, item in enumerate(items, 1)])
-
-
 def _by_level(values: Any, place: str, names: Sequence[str]) -> Floats:
     labelled = dict(values) if hasattr(values, "keys") else {}  # a mapping, or a pandas Series
     if any(isinstance(label, str) for label in labelled):
         for label in labelled:
             checks.choice(label, place, names)
         values = [labelled[name] for name in names if name in labelled]
-    checked = _numbers(values, place)
-    if len(checked) != len(names):
+    numbers = _numbers(values, place)
+    if len(numbers) != len(names):
         raise InputError(
             place,
-            f"{values} has {counted(len(checked), 'value')} for {counted(len(names), 'level')}",
+            f"{values} has {counted(len(numbers), 'value')} for {counted(len(names), 'level')}",
             f"Give a list with one number for each of {', '.join(names)}",
         )
-    return checked
+    return numbers
 
 
 def _listed(values: Floats) -> str:

@@ -1,21 +1,20 @@
 """Points in the unit cube. Point i depends on the seed, the stream and i alone."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from enum import IntEnum
 
 import numpy as np
 
-from fleetmix_sppy import limits
-from fleetmix_sppy.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats
 
 SAMPLERS = ("halton", "sobol", "random")
 SOBOL_DIMENSIONS = 21_201  # as many as SciPy has direction numbers for
 
 # From here on only the digits that a count can reach are permuted, or long horizons take minutes.
 _LARGE_BASE = 10_000
+# The scrambling is the same for every count up to these. Changing either changes all seeded draws.
+_SCRAMBLED_POINTS, _SCRAMBLED_VALUES = 2_000_000, 50_000_000
 
 
 class Stream(IntEnum):
@@ -56,10 +55,10 @@ def _scrambled_halton(count: int, dimensions: int, generator: np.random.Generato
     SciPy has this too, but importing `scipy.stats` takes longer than a whole run of `cuts`.
     """
     points = np.empty((dimensions, count))
-    most = max(count, limits.MAX_CELLS // dimensions)  # the same for every count that is allowed
+    most = max(count, _SCRAMBLED_VALUES // dimensions)
     for row, base in zip(points, _primes(dimensions), strict=True):
-        # Digits that no allowed count reaches are the same in all points: one uniform remainder.
-        digits = math.ceil(math.log(limits.MAX_SCENARIOS + 1, base))
+        # Digits that no count reaches are the same in all points: one uniform remainder.
+        digits = math.ceil(math.log(_SCRAMBLED_POINTS + 1, base))
         values = np.array([generator.random() / base**digits])
         for place in range(1, digits + 1):
             if base < _LARGE_BASE:

@@ -1,11 +1,9 @@
 """What every source of demand offers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from fleetmix_sppy.scenarios import Scenarios
+from fleetmix_sppy.domain.scenarios import Scenarios
 
 DEFAULT_SEED = 0
 

@@ -1,20 +1,17 @@
 """What is installed, and whether it works."""
 
-from __future__ import annotations
-
 import importlib.util
 import platform
 import shutil
 import time
 from dataclasses import asdict, dataclass
-from importlib import metadata
 from typing import Any
 
-from fleetmix_sppy import text
 from fleetmix_sppy.core.gaps import EXACT_GAP
-from fleetmix_sppy.errors import FleetmixError
-from fleetmix_sppy.methods import launch
-from fleetmix_sppy.methods.rank import Listener
+from fleetmix_sppy.methods.ranks import launch
+from fleetmix_sppy.methods.ranks.rank import Listener
+from fleetmix_sppy.support import job, text
+from fleetmix_sppy.support.errors import FleetmixError
 
 _PACKAGES = ("fleetmix-sppy", "mpi-sppy", "pyomo", "highspy", "numpy", "pandas", "mpi4py", "mpich")
 _OTHER_SOLVERS = ("gurobi_direct", "cplex_direct", "xpress_direct", "cbc", "glpk", "scip")
@@ -58,7 +55,9 @@ class Checkup:
 
 
 def check_up() -> Checkup:
-    versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+    versions = {"python": platform.python_version()} | {
+        name: job.version(name) for name in _PACKAGES
+    }
     # In its own process: a broken MPI library can crash whoever imports mpi-sppy.
     try:
         solvers, _ = launch.in_fresh_process(_try_solvers, None, text.silent)
@@ -67,17 +66,10 @@ def check_up() -> Checkup:
     return Checkup(versions, solvers, _try_mpi())
 
 
-def _version(package: str) -> str | None:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return None
-
-
 def _try_solvers(*_: object) -> dict[str, str]:
     """Ours solve a small problem and must agree with `cuts`. Others are only looked for."""
-    from fleetmix_sppy.builtin import builtin_instance
     from fleetmix_sppy.core.problem import Problem
+    from fleetmix_sppy.instance.builtin import builtin_instance
     from fleetmix_sppy.methods.dispatch import solve_problem
     from fleetmix_sppy.methods.settings import Settings
     from fleetmix_sppy.plugin.solver_choice import available_solver

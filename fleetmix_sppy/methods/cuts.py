@@ -1,27 +1,25 @@
 """Cutting planes on the closed form, with no Pyomo model."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy import job
-from fleetmix_sppy.arrays import Floats
 from fleetmix_sppy.core.cutting_planes import FleetSearch, Oracle
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.recourse import Recourse
+from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
-from fleetmix_sppy.text import Progress
+from fleetmix_sppy.support import job
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.text import Progress
 
 
 def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
     if (settings.ranks or job.size()) == 1:
-        return _search(problem, settings, problem.recourse.costs_and_slopes, progress)
-    from fleetmix_sppy.methods import launch
+        return _search(problem, settings, problem.costs_and_slopes, progress)
+    from fleetmix_sppy.methods.ranks import launch
 
     try:
         return launch.on_ranks(_split_search, (problem, settings), settings.ranks, progress)
@@ -55,15 +53,18 @@ def _split_search(comm: Any, task: tuple[Problem, Settings], progress: Progress)
     problem, settings = task
     scenarios = problem.scenarios
     mine = slice(*(len(scenarios) * number // comm.size for number in (comm.rank, comm.rank + 1)))
-    recourse = Recourse(problem.service, scenarios.demand[mine], scenarios.minimum[mine])
+    share = Problem(
+        problem.service,
+        Scenarios(scenarios.demand[mine], scenarios.minimum[mine], scenarios.probability[mine]),
+    )
     if comm.rank > 0:
         while (units := comm.bcast(None)) is not None:
-            comm.gather(recourse.costs_and_slopes(units))
+            comm.gather(share.costs_and_slopes(units))
         return None
 
     def gathered(units: Floats) -> tuple[Floats, Floats]:
         comm.bcast(units)
-        costs, slopes = zip(*comm.gather(recourse.costs_and_slopes(units)), strict=True)
+        costs, slopes = zip(*comm.gather(share.costs_and_slopes(units)), strict=True)
         return np.concatenate(costs), np.hstack(slopes)
 
     attempt = _search(problem, settings, gathered, progress)

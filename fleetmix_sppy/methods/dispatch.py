@@ -1,7 +1,5 @@
 """Runs a method, and checks what it found against the closed form."""
 
-from __future__ import annotations
-
 import importlib
 import time
 from dataclasses import replace
@@ -9,12 +7,14 @@ from dataclasses import replace
 from fleetmix_sppy.core.feasibility import check_feasible
 from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.errors import FleetmixError
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.methods import cuts
 from fleetmix_sppy.methods.interrupts import interruptible
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
-from fleetmix_sppy.text import Progress, silent
+from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.text import Progress, silent
 
 _SOLVER_NOISE = 1e-7  # a share of the objective
 _MET_WITHIN = 1e-9
@@ -32,7 +32,7 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     settings = settings.for_problem(seen)
     progress(f"Solving {problem.risk.label} by {settings.method}")
     # Each method loads its own libraries, and only when it is used.
-    name = "hubs" if settings.method in HUBS else settings.method
+    name = "hubs.start" if settings.method in HUBS else settings.method
     method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
     with interruptible(progress) as report:
         attempt = method.run(seen, settings, report)
@@ -44,6 +44,16 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     whole = _exact(problem, settings, progress)
     solution = _checked(problem, settings, replace(attempt, bound=whole.bound, trace=()), started)
     return replace(solution, reduced_to=len(seen.scenarios))
+
+
+def solve_average(service: Service, training: Scenarios, *, flat: bool) -> Solution:
+    """EV, or with `flat` EV0.
+
+    One scenario gives a hub nothing to split, and mean demand often leaves fleets tied. Always
+    solving it the same way keeps the VSS the same for every method.
+    """
+    problem = Problem(service, training.average(flat=flat))
+    return solve_problem(problem, Settings(method="cuts", ranks=1, gap=0))
 
 
 def _exact(problem: Problem, settings: Settings, progress: Progress) -> Attempt:

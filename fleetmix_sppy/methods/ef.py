@@ -1,7 +1,5 @@
 """mpi-sppy's extensive form."""
 
-from __future__ import annotations
-
 import math
 import time
 
@@ -10,13 +8,13 @@ import pyomo.environ as pyo
 from pyomo.opt import TerminationCondition
 
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.errors import FleetmixError
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
+from fleetmix_sppy.model.scenario import check_literal
 from fleetmix_sppy.plugin import creators, solver_choice
-from fleetmix_sppy.plugin.model import check_literal
-from fleetmix_sppy.plugin.sppy import sputils
-from fleetmix_sppy.text import Progress
+from fleetmix_sppy.plugin.workarounds.sppy import sputils
+from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.text import Progress
 
 
 def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:

@@ -1,13 +1,11 @@
 """Ctrl-C during a solve."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fleetmix_sppy.text import Progress
+from fleetmix_sppy.support.text import Progress
 
 
 @contextmanager

@@ -1,17 +1,16 @@
 """mpi-sppy's confidence interval (Mak, Morton and Wood) on a plan's optimality gap."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.instance import Instance
+from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.methods.solution import GapInterval, Solution
-from fleetmix_sppy.plugin import creators, options, sppy
+from fleetmix_sppy.plugin import creators, options
 from fleetmix_sppy.plugin.confidence import FreshScenarios
-from fleetmix_sppy.quiet import no_stdout
+from fleetmix_sppy.plugin.workarounds import sppy
+from fleetmix_sppy.support.quiet import no_stdout
 
 _CONFIDENCE = 0.95
 

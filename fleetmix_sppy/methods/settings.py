@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from fleetmix_sppy import checks
 from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP, TIGHT_GAP
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.plugin import SOLVER_NAME
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import InputError
 
 METHODS = ("ef", "ph", "fwph", "lshaped", "cuts")
 HUBS = ("ph", "fwph", "lshaped")

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from fleetmix_sppy import text
-from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core.gaps import relative_gap
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd

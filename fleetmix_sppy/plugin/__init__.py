@@ -1,3 +1,3 @@
-"""The Pyomo model, the mpi-sppy hooks and the `fleetmix` Pyomo solver."""
+"""The hooks that mpi-sppy calls."""
 
 SOLVER_NAME = "fleetmix"

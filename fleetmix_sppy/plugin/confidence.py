@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fleetmix_sppy import checks, limits
-from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.demand.distribution import Distribution
 from fleetmix_sppy.demand.samplers import Stream
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.instance import Instance
-from fleetmix_sppy.scenarios import Scenarios
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.support import checks, limits
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.errors import InputError
 
 _AT_A_TIME = 1000
 _MOST_BATCHES = 10_000

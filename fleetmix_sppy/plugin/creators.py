@@ -1,27 +1,25 @@
 """mpi-sppy's hooks that name and create scenarios."""
 
-from __future__ import annotations
-
 import os
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy import checks
-from fleetmix_sppy.arrays import Floats, Ints
 from fleetmix_sppy.core.feasibility import check_feasible
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk, value_at_risk
 from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.instance import Instance
-from fleetmix_sppy.loading import load_instance
+from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.instance.loading import load_instance
+from fleetmix_sppy.model.scenario import build_scenario, check_literal, xi_unit
 from fleetmix_sppy.plugin import solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
-from fleetmix_sppy.plugin.model import build_scenario, check_literal, xi_unit
-from fleetmix_sppy.plugin.sppy import sputils
+from fleetmix_sppy.plugin.workarounds.sppy import sputils
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.errors import InputError
 
 
 def scenario_names_creator(num_scens: int | None, start: int | None = None) -> list[str]:
@@ -44,9 +42,7 @@ def scenario_creator(
     number = sputils.extract_num(scenario_name)
     if fresh is not None:
         alone = Problem(problem.service, fresh.draw(number), problem.risk)
-        model = build_scenario(
-            alone, 0, scenario_name, defer_recourse=defer_recourse, bounded=False
-        )
+        model = _scenario(alone, 0, scenario_name, defer_recourse=defer_recourse, bounded=False)
         model._mpisppy_probability = "uniform"
         return model
     if number >= len(problem.scenarios):
@@ -55,9 +51,16 @@ def scenario_creator(
             f"there are only {len(problem.scenarios):,} scenarios, numbered from 0",
             "Raise --num-scens",
         )
-    return build_scenario(
-        problem, number, scenario_name, literal=literal, defer_recourse=defer_recourse
-    )
+    return _scenario(problem, number, scenario_name, literal=literal, defer_recourse=defer_recourse)
+
+
+def _scenario(problem: Problem, number: int, name: str, **how: bool) -> Any:
+    model = build_scenario(problem, number, name, **how)
+    model._mpisppy_probability = float(problem.scenarios.probability[number])
+    # As a list: given `model.x`, mpi-sppy would sort by name.
+    nonanticipative = [*model.recourse.units, *model.recourse.threshold]
+    sputils.attach_root_node(model, model.fleet_cost, nonanticipative)
+    return model
 
 
 def average_scenario_creator(
@@ -66,7 +69,7 @@ def average_scenario_creator(
     """The EV scenario. The recourse cost is convex in demand, so its optimum is a lower bound."""
     problem = problem or _builtin_problem()
     average = Problem(problem.service, problem.scenarios.average(), problem.risk)
-    return build_scenario(average, 0, scenario_name, defer_recourse=defer_recourse)
+    return _scenario(average, 0, scenario_name, defer_recourse=defer_recourse)
 
 
 def feasible_xhat_creator(*, problem: Problem | None = None, **_: object) -> dict[str, Floats]:

@@ -1,7 +1,5 @@
 """mpi-sppy's callbacks, which see the hub, the spokes or the extensive form before they run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,10 +11,19 @@ from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import use_threads
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.plugin import bundles, creators, extensions, options, polling, solver_choice
-from fleetmix_sppy.plugin.model import xi_unit
-from fleetmix_sppy.plugin.sppy import MPI, PH, PHBase, cfg_vanilla, rank_apportionment, sputils
+from fleetmix_sppy.model.scenario import xi_unit
+from fleetmix_sppy.plugin import creators, extensions, options, solver_choice
+from fleetmix_sppy.plugin.workarounds import bundles, polling
+from fleetmix_sppy.plugin.workarounds.sppy import (
+    MPI,
+    PH,
+    PHBase,
+    cfg_vanilla,
+    rank_apportionment,
+    sputils,
+)
+from fleetmix_sppy.plugin.workarounds.stale_bounds import NoStaleBounds
+from fleetmix_sppy.support.errors import InputError
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it
 
@@ -61,13 +68,13 @@ def hub_and_spoke_dict_callback(
             continue
         _default_gap(arguments["options"], gap)
         if issubclass(cylinder["opt_class"], PHBase):
-            cfg_vanilla.extension_adder(cylinder, extensions.NoStaleBounds)
+            cfg_vanilla.extension_adder(cylinder, NoStaleBounds)
             if cylinder is hub_dict and issubclass(cylinder["opt_class"], PH):
                 cfg_vanilla.extension_adder(cylinder, extensions.RefineProximalTerm)
                 if state.set_rho and options.seeks_gap(cfg):
                     cfg_vanilla.extension_adder(cylinder, extensions.ShrinkRho)
             if cylinder is hub_dict and spoke_dicts:
-                cfg_vanilla.extension_adder(cylinder, extensions.WaitForSpokes)
+                cfg_vanilla.extension_adder(cylinder, polling.WaitForSpokes)
         elif cylinder is not hub_dict:
             arguments["options"][extensions.PROBLEM] = state.problem
             cfg_vanilla.extension_adder(cylinder, extensions.CompleteCandidates)
@@ -152,7 +159,7 @@ def _default_gap(cylinder_options: dict[str, Any], gap: float) -> None:
 
 
 def _prepare_lshaped(hub_dict: dict[str, Any], cfg: Any, gap: float) -> None:
-    from fleetmix_sppy.plugin.lshaped import LShapedHub
+    from fleetmix_sppy.plugin.workarounds.lshaped import LShapedHub
 
     hub_dict["hub_class"] = LShapedHub
     hub_dict["hub_kwargs"]["options"]["time_limit"] = cfg.time_limit

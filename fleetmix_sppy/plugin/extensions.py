@@ -1,50 +1,21 @@
-"""mpi-sppy extensions that keep its bounds true and its spokes useful on this model."""
-
-from __future__ import annotations
+"""mpi-sppy extensions that keep PH moving and its spokes useful on this model."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Floats
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.plugin.creators import first_stage
-from fleetmix_sppy.plugin.sppy import Extension, sputils
+from fleetmix_sppy.plugin.workarounds.sppy import Extension, sputils
+from fleetmix_sppy.support.arrays import Floats
 
 PROBLEM = "fleetmix_problem"  # the key in a cylinder's options
 
-_PAUSE_SECONDS = 0.02
 _AGREEMENT = 0.05  # in units; ξ counts in the cost of one
 _MOST_HALVINGS = 10
 _STALLED_ITERATIONS = 6
 _TANGENT_STEPS = (0.1, 0.3, 1, 2, 4, 8, 16, 32, 64)
-
-
-class NoStaleBounds(Extension):
-    """After a failed solve, mpi-sppy would add up the bound of an earlier one (its PR 839)."""
-
-    def post_solve(self, subproblem: Any, results: Any) -> Any:
-        if sputils.not_good_enough_results(results) or results.problem.lower_bound is None:
-            subproblem._mpisppy_data.outer_bound = -math.inf
-        return results
-
-
-class WaitForSpokes(Extension):
-    """While the bounds stand still, give the spokes the processor.
-
-    A hub with quick subproblems would use up its iterations before they have answered.
-    """
-
-    _bounds: tuple[float, float] | None = None
-
-    def enditer_after_sync(self) -> None:
-        hub = self.opt.spcomm
-        if hub is not None:
-            if self._bounds == (hub.BestOuterBound, hub.BestInnerBound):
-                time.sleep(_PAUSE_SECONDS)
-            self._bounds = hub.BestOuterBound, hub.BestInnerBound
 
 
 class ShrinkRho(Extension):

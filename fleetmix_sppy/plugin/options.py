@@ -14,19 +14,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fleetmix_sppy import checks, files, text
 from fleetmix_sppy.core.gaps import HUB_GAP, TIGHT_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk, checked_alpha
 from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
-from fleetmix_sppy.errors import FleetmixError, InputError
-from fleetmix_sppy.instance import Instance
-from fleetmix_sppy.loading import load_instance
+from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.instance.loading import load_instance
 from fleetmix_sppy.plugin import SOLVER_NAME, solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
-from fleetmix_sppy.plugin.sppy import MPI, mpisppy
+from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
+from fleetmix_sppy.support import checks, files, text
+from fleetmix_sppy.support.checks import flag
+from fleetmix_sppy.support.errors import FleetmixError, InputError
 
 HUB_ITERATIONS = 500
 
@@ -159,15 +160,16 @@ def _read_flags(cfg: Any) -> State:
 
 def _check_runnable(cfg: Any) -> None:
     for name in _solver_flags(cfg):
-        solver_choice.available_solver(cfg[name], "--" + name.replace("_", "-"))
+        solver_choice.available_solver(cfg[name], flag(name))
     for name in _PICKLES:
         if cfg.get(name) and importlib.util.find_spec("dill") is None:
-            flag = "--" + name.replace("_", "-")
-            raise FleetmixError(f"mpi-sppy needs the package dill for {flag}: pip install dill")
+            raise FleetmixError(
+                f"mpi-sppy needs the package dill for {flag(name)}: pip install dill"
+            )
     for hub in ("cg_hub", "dualcg_hub"):
         if cfg.get(hub):
             raise InputError(
-                "--" + hub.replace("_", "-"),
+                flag(hub),
                 "on this model the column generation hubs crash, or report a false bound",
                 "Use the PH hub (no flag), --fwph-hub or --lshaped-hub",
             )
@@ -212,8 +214,9 @@ def _risk(cfg: Any) -> Risk:
     if not cfg.get("cvar"):
         for name in _CVAR_FLAGS:
             if given(cfg, name):
-                flag = "--" + name.replace("_", "-")
-                raise InputError(flag, f"{cfg[name]} has no effect without --cvar", "Add --cvar")
+                raise InputError(
+                    flag(name), f"{cfg[name]} has no effect without --cvar", "Add --cvar"
+                )
         return Risk.from_options(cfg.get("alpha"), cfg.get("risk_weight"))
     if cfg.get("alpha") is not None or cfg.get("risk_weight") is not None:
         raise InputError(

@@ -1,7 +1,5 @@
 """PH's step sizes, from the data."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import Any
@@ -9,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.plugin.model import xi_unit
-from fleetmix_sppy.plugin.recourse_block import recourse_blocks
+from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.scenario import xi_unit
 
 
 def _rho_setter(scenario: Any, **_: object) -> list[tuple[int, float]]:

@@ -1,15 +1,13 @@
 """What differs between Pyomo solvers."""
 
-from __future__ import annotations
-
 import logging
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.plugin import SOLVER_NAME
+from fleetmix_sppy.support.errors import InputError
 
 _RELATIVE_GAP = {"cbc": "ratioGap", "scip": "limits/gap", "xpress": "miprelstop"}
 _INTEGER_QP = (SOLVER_NAME, "gurobi", "cplex", "xpress", "scip", "mosek")

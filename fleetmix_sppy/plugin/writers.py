@@ -1,7 +1,5 @@
 """mpi-sppy's hooks for `--solution-base-name`: level names, ξ in money, least-cost assignments."""
 
-from __future__ import annotations
-
 import atexit
 import tempfile
 from collections.abc import Iterator
@@ -11,18 +9,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy import files
-from fleetmix_sppy.arrays import Floats
-from fleetmix_sppy.errors import InfeasibleError
-from fleetmix_sppy.plugin import options, polling
-from fleetmix_sppy.plugin.equations import indices
-from fleetmix_sppy.plugin.model import xi_unit
-from fleetmix_sppy.plugin.recourse_block import (
-    RecourseBlock,
-    least_cost_values,
-    recourse_blocks,
-)
-from fleetmix_sppy.plugin.sppy import MPI, sputils
+from fleetmix_sppy.model.equations import indices
+from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_values, recourse_blocks
+from fleetmix_sppy.model.scenario import xi_unit
+from fleetmix_sppy.plugin import options
+from fleetmix_sppy.plugin.workarounds import polling
+from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
+from fleetmix_sppy.support import files
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InfeasibleError
 
 Row = tuple[str, float]
 

@@ -1,14 +1,12 @@
 """What a single cell can say: a name, nothing, or that its row is a total."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections.abc import Iterable
 from datetime import date, datetime
 from numbers import Real
 
-from fleetmix_sppy.names import name_key, tidy
+from fleetmix_sppy.support.names import name_key, tidy
 
 _NO_VALUE = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>"}
 _NO_VALUE |= {"nan", "nat", "null", "none", "\\n", "(blank)"}

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Flags, Ints
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.names import name_key, tidy
+from fleetmix_sppy.support.arrays import Flags, Ints
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.names import name_key, tidy
 
 
 @dataclass(frozen=True, eq=False)

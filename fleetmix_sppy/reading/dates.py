@@ -1,7 +1,5 @@
 """Dates in the forms that exports and spreadsheets use. The time of day is dropped."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -10,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Ints
-from fleetmix_sppy.names import tidy
 from fleetmix_sppy.reading.cells import has_no_value, quoted
 from fleetmix_sppy.reading.column import Column
+from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.names import tidy
 
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -1,16 +1,14 @@
 """Opening an input file, and finding out how its text is encoded."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fleetmix_sppy.errors import InputError
 from fleetmix_sppy.reading.cells import quoted, suggestion
 from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.support.errors import InputError
 
 ASSUMED = "cp1252"
 

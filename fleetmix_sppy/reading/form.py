@@ -1,40 +1,39 @@
 """The keys that settle what a file leaves open."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Annotated
 
-from fleetmix_sppy import checks
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import Key
 
-FORM_KEYS = ("encoding", "decimal", "sheet")
+
+def _encoding(value: object, place: str) -> str:
+    name = checks.text(value, place)
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(
+            place, f"{name!r} is not known", 'Use a name such as "utf-8", "cp1252" or "cp1250"'
+        ) from None
+    return name
+
+
+def _decimal(value: object, place: str) -> object:
+    if value not in (".", ","):
+        raise InputError(place, f"{value!r} is not a decimal mark", 'Use "." or ","')
+    return value
 
 
 @dataclass(frozen=True)
 class Form:
     """None leaves a matter to be decided from the file."""
 
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+    encoding: Annotated[str | None, Key(_encoding, "the file's code page")] = None
+    decimal: Annotated[str | None, Key(_decimal, "the decimal mark")] = None
+    sheet: Annotated[str | None, Key(checks.text, "the workbook's sheet")] = None
     # How the user gives a key, for messages. None where the file comes with no keys.
     setting: str | None = 'set {key} = "{value}" under [demand]'
-
-    def __post_init__(self) -> None:
-        if self.decimal is not None and self.decimal not in (".", ","):
-            raise InputError("decimal", f"{self.decimal!r} is not a decimal mark", 'Use "." or ","')
-        if self.sheet is not None:
-            checks.text(self.sheet, "sheet")
-        if self.encoding is not None:
-            name = checks.text(self.encoding, "encoding")
-            try:
-                "a".encode(name)
-            except (LookupError, ValueError):
-                raise InputError(
-                    "encoding",
-                    f"{name!r} is not known",
-                    'Use a name such as "utf-8", "cp1252" or "cp1250"',
-                ) from None
 
     def remedy(self, by_editing: str, key: str, value: str, note: str = "") -> str:
         """A remedy that offers the key, where there is a way to give it."""

@@ -1,7 +1,5 @@
 """The rows of a CSV, TSV or xlsx file as text, and which of them is the header."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re
@@ -16,13 +14,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fleetmix_sppy import limits
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.names import column_key, name_key, tidy
 from fleetmix_sppy.reading.cells import cell_text, listed, quoted
 from fleetmix_sppy.reading.dates import looks_like_date
 from fleetmix_sppy.reading.encoding import ASSUMED, check_file, find_encoding, reading
 from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.support import limits
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.names import column_key, name_key, tidy
 
 Row = list[str]
 

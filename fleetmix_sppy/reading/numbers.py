@@ -1,7 +1,5 @@
 """Numbers with a decimal point or comma, with or without thousands separators."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -9,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Floats, Ints
-from fleetmix_sppy.checks import LARGEST_NUMBER
-from fleetmix_sppy.names import tidy
 from fleetmix_sppy.reading.cells import StoredNumber, has_no_value, quoted
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.checks import LARGEST_NUMBER
+from fleetmix_sppy.support.names import tidy
 
 _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}

@@ -1,7 +1,5 @@
 """Chosen columns of a grid, without the rows that are not data."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import closing
@@ -11,15 +9,15 @@ from operator import itemgetter
 
 import numpy as np
 
-from fleetmix_sppy.arrays import Ints
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.names import column_key, tidy
 from fleetmix_sppy.reading import cells
 from fleetmix_sppy.reading.cells import listed, quoted
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.dates import looks_like_date, without_minutes
 from fleetmix_sppy.reading.grid import Grid, Row
-from fleetmix_sppy.text import counted
+from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.names import column_key, tidy
+from fleetmix_sppy.support.text import counted
 
 _BATCH_ROWS = 512  # few enough for the processor's cache, and to die before a garbage collection
 _REMARK = re.compile(r"\s*(#|\*|[^\W\d]+[ :]+\S)")

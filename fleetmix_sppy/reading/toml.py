@@ -1,17 +1,16 @@
 """TOML as Windows editors save it, with Windows paths as people paste them."""
 
-from __future__ import annotations
-
+import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from fleetmix_sppy import limits
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.reading.cells import quoted
+from fleetmix_sppy.reading.cells import quoted, suggestion
 from fleetmix_sppy.reading.encoding import check_file, find_encoding, reading
 from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.support import limits
+from fleetmix_sppy.support.errors import InputError
 
 _PATH_VALUE = re.compile(r'(\b(?:scenarios|history)\s*=\s*")([^"\n]*\\[^"\n]*)"')
 # In "data\new.csv", TOML would see a line break. A doubled backslash or a \u escape is meant.
@@ -54,7 +53,15 @@ def _explained(path: Path, text: str, message: str) -> InputError:
     )
 
 
-def path_beside(instance_file: Path, written: str) -> Path:
+def file_beside(instance_file: Path, written: str, place: str) -> Path:
     """The file that an instance names, whichever way its slashes lean."""
     path = Path(written.strip().replace("\\", "/"))
-    return instance_file.parent / (path.expanduser() if path.parts[:1] == ("~",) else path)
+    path = instance_file.parent / (path.expanduser() if path.parts[:1] == ("~",) else path)
+    if not os.path.exists(path):
+        beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK | os.X_OK) else []
+        raise InputError(
+            place,
+            f"there is no file {str(path)!r}",
+            f"{suggestion(path.name, beside)}Give its path relative to the instance file",
+        )
+    return path

@@ -1,27 +1,27 @@
 """What goes into the report of each kind of result."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fleetmix_sppy import text
-from fleetmix_sppy.analysis.comparison import Comparison
-from fleetmix_sppy.analysis.evaluation import MEASURES, Evaluation, Tester, readable_tables
-from fleetmix_sppy.analysis.frontier_points import points_table, priced
-from fleetmix_sppy.analysis.result import VALUES, Analysis, summary_tables, tests_by_name
-from fleetmix_sppy.analysis.run import Run, TestOptions
-from fleetmix_sppy.analysis.tradeoff import Frontier, frontier_sentences
-from fleetmix_sppy.analysis.wording import Table, test_words
+from fleetmix_sppy.analysis.analyze import VALUES, Analysis, summary_tables, tests_by_name
+from fleetmix_sppy.analysis.compare import Comparison
+from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
+from fleetmix_sppy.analysis.frontier import Frontier, frontier_sentences
+from fleetmix_sppy.analysis.options import TestOptions
+from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA
 from fleetmix_sppy.demand.source import TestSet
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.explain.frontier_points import points_table, priced
+from fleetmix_sppy.explain.plan_tables import readable_tables
+from fleetmix_sppy.explain.runs import runs_table
+from fleetmix_sppy.explain.wording import Table, test_words
+from fleetmix_sppy.measures.costed import MEASURES
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.report import plots
 from fleetmix_sppy.report.pictures import picture
+from fleetmix_sppy.support.errors import InputError
 
 Result = Analysis | Evaluation | Frontier | Solution | Comparison
 
@@ -43,7 +43,7 @@ class Contents(NamedTuple):
 
 def origin(result: Result) -> tuple[str, Run]:
     """The command that gives such a result, and the run that gave this one."""
-    run = result._basis.run if isinstance(result, Evaluation) else getattr(result, "_run", None)
+    run = getattr(result, "_run", None)
     if type(result) not in _COMMANDS or run is None:
         raise InputError(
             "result",
@@ -109,8 +109,8 @@ def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
     page = {
         "alpha": evaluation.alpha,
         "evaluation": evaluation,
-        "tested": test_words(evaluation._basis.test),
-        "sampled": evaluation._basis.test.is_sample,
+        "tested": test_words(evaluation._test),
+        "sampled": evaluation._test.is_sample,
         "plan_tables": readable_tables(evaluation),
         "work_picture": picture(plots.plot_work, evaluation, 3.6),
         "costs_picture": picture(plots.plot_costs, evaluation, 2.6),
@@ -187,31 +187,8 @@ def _of_comparison(comparison: Comparison, run: Run) -> Contents:
     page = {
         "comparison": comparison,
         "tested": None,
-        "runs_table": _runs_table(runs),
+        "runs_table": runs_table(runs),
         "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
         "warnings": comparison.warnings,
     }
     return Contents(run.options, tables, page)
-
-
-def _runs_table(runs: list[Solution]) -> Table:
-    def count(value: float | None) -> str:
-        return text.NONE if value is None else f"{value:,.0f}"
-
-    rows: Mapping[str, list[str]] = {
-        "Objective": [f"{run.objective:,.2f}" for run in runs],
-        "Bound": [f"{run.bound:,.2f}" for run in runs],
-        "Gap": [text.percent(run.gap, 4) for run in runs],
-        "Status": [run.status for run in runs],
-        "Iterations": [count(run.iterations) for run in runs],
-        "Seconds": [f"{run.seconds:,.2f}" for run in runs],
-        "Memory (MB)": [count(run.memory_mb) for run in runs],
-    }
-    return Table(
-        [
-            ["", *(run.how for run in runs)],
-            ["Units"],
-            *([f"  {name}", *(count(run.plan[name]) for run in runs)] for name in runs[0].plan),
-            *([label, *cells] for label, cells in rows.items()),
-        ]
-    )

@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fleetmix_sppy import files
-from fleetmix_sppy.text import Progress, silent
+from fleetmix_sppy.support import files
+from fleetmix_sppy.support.text import Progress, silent
 
 if TYPE_CHECKING:
     import pandas as pd

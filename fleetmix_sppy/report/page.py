@@ -1,7 +1,5 @@
 """The HTML page. Everything that a user wrote is escaped, and nothing is fetched."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from pathlib import PurePath
@@ -9,12 +7,12 @@ from typing import Any
 
 import jinja2
 
-from fleetmix_sppy import text
-from fleetmix_sppy.analysis import wording
 from fleetmix_sppy.analysis.run import Run
-from fleetmix_sppy.analysis.wording import Table
-from fleetmix_sppy.arrays import Floats
-from fleetmix_sppy.service import Service
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.explain import wording
+from fleetmix_sppy.explain.wording import Table
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
 
 
 def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str, Any]) -> str:

@@ -1,7 +1,5 @@
 """A plot as it goes into a page: SVG in data URIs, drawn once for a desk and once for a phone."""
 
-from __future__ import annotations
-
 import base64
 import io
 from collections.abc import Callable

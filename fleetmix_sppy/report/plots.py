@@ -4,8 +4,6 @@ With no axes they make a figure of their own, without pyplot, so no window opens
 state changes. Save it with `ax.figure.savefig(...)`.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from typing import Any
@@ -16,13 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fleetmix_sppy import checks
-from fleetmix_sppy.analysis import wording
-from fleetmix_sppy.analysis.comparison import Comparison
-from fleetmix_sppy.analysis.evaluation import Evaluation
-from fleetmix_sppy.analysis.result import Analysis, tests_by_name
-from fleetmix_sppy.analysis.tradeoff import Frontier
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.analysis.analyze import Analysis, tests_by_name
+from fleetmix_sppy.analysis.compare import Comparison
+from fleetmix_sppy.analysis.evaluate import Evaluation
+from fleetmix_sppy.analysis.frontier import Frontier
+from fleetmix_sppy.explain import wording
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import InputError
 
 # Told apart by lightness too, for grey print and for colour-blind readers.
 INK, TEAL, PALE, GREY, AMBER, RED = "#1d2b36", "#0f6b6b", "#86c5bd", "#b3bec7", "#e9a23b", "#b5372a"
@@ -81,7 +79,7 @@ def _bin_edges(tests: list[Evaluation]) -> Any:
 
 def _histogram(test: Evaluation, edges: Any) -> Any:
     served = np.isfinite(test.costs)
-    probability = test._basis.test.scenarios.probability
+    probability = test._test.scenarios.probability
     return np.histogram(test.costs[served], edges, weights=probability[served])[0]
 
 

@@ -1,12 +1,9 @@
 """The record of a run: what it read, how it was asked, and a command that repeats it."""
 
-from __future__ import annotations
-
 import hashlib
 import platform
 import shlex
 from collections.abc import Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +11,9 @@ import numpy as np
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.analysis.run import Run
-from fleetmix_sppy.builtin import builtin_instance
+from fleetmix_sppy.instance.builtin import builtin_instance
+from fleetmix_sppy.support import job
+from fleetmix_sppy.support.checks import flag
 
 _LIBRARIES = ("mpi-sppy", "pyomo", "highspy", "numpy", "scipy", "pandas", "matplotlib")
 
@@ -38,7 +37,7 @@ def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]
         "versions": {
             "fleetmix-sppy": __version__,
             "python": platform.python_version(),
-            **{name: _version(name) for name in _LIBRARIES},
+            **{name: job.version(name) for name in _LIBRARIES},
         },
     }
 
@@ -50,7 +49,7 @@ def _command_line(command: str, run: Run, options: Mapping[str, Any]) -> str | N
         return None
     words = ["fleetmix-sppy", command, *map(str, instance.files[:1])]
     for name, value in options.items():
-        words.append("--" + name.replace("_", "-"))
+        words.append(flag(name))
         if value is not True:
             words.append(",".join(map(str, value)) if isinstance(value, list) else str(value))
     return shlex.join(words)
@@ -73,11 +72,4 @@ def _digest(path: Path) -> str | None:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
-        return None
-
-
-def _version(distribution: str) -> str | None:
-    try:
-        return metadata.version(distribution)
-    except metadata.PackageNotFoundError:
         return None

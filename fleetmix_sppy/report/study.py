@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from fleetmix_sppy import files
-from fleetmix_sppy.analysis.study import folder
-from fleetmix_sppy.analysis.study.design import MODELS, Cell
-from fleetmix_sppy.analysis.study.published import published
-from fleetmix_sppy.analysis.study.result import Study
+from fleetmix_sppy.study import folder
+from fleetmix_sppy.study.design import MODELS, Cell
+from fleetmix_sppy.study.published import published
+from fleetmix_sppy.study.result import Study
+from fleetmix_sppy.support import files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

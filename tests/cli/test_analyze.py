@@ -1,10 +1,11 @@
 import pytest
 
-from tests.support import SMALL_CASES, case, command, command_json
+from tests.builders import SMALL_CASES, case, command, command_json
 
 
 @pytest.mark.parametrize("method", [(), ("--method", "cuts")], ids=["default", "cuts"])
 @pytest.mark.parametrize("name", [*SMALL_CASES, "berlin-weeks"])
+@pytest.mark.quick(2)
 def test_the_reference_cases(name, method):
     instance, expected = case(name)
     found = command_json("analyze", instance, "--alpha", expected["alpha"], *method)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import case, command_json
+from tests.builders import case, command_json
 
 
 def test_a_fleet_that_fails_in_some_scenarios():

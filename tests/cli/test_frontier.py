@@ -1,9 +1,10 @@
 import pytest
 
-from tests.support import SMALL_CASES, case, command_json
+from tests.builders import SMALL_CASES, case, command_json
 
 
 @pytest.mark.parametrize("name", [*SMALL_CASES, "berlin-weeks"])
+@pytest.mark.quick(2)
 def test_the_ends_are_the_reference_optima(name):
     instance, expected = case(name)
     points = command_json("frontier", instance, "--alpha", expected["alpha"])["points"]

@@ -124,6 +124,7 @@ def test_a_file_with_no_demand_writes_nothing(tmp_path):
         ("helpdesk", ["1 - Critical", "2 - High", "3 - Moderate", "4 - Low"]),
     ],
 )
+@pytest.mark.quick(1)
 def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
     init(tmp_path, real_file(name))
     instance = load_instance(tmp_path / "instance.toml")

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.support import case, command
+from tests.builders import case, command
 
 COMMANDS = [("analyze", "--method", "cuts"), ("evaluate", "--plan", "40"), ("frontier",)]
 
@@ -35,6 +35,7 @@ def refused(done, status, words):
         (("frontier", "--test-demand", "absent.csv"), "absent.csv"),
     ],
 )
+@pytest.mark.quick(3)
 def test_bad_input_has_status_2(folder, arguments, words):
     refused(command(*arguments, "instance.toml", "--out", "out", cwd=folder), 2, words)
     assert not (folder / "out").exists()

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support import command, command_json
+from tests.builders import command, command_json
 
 SLICE = ["--distribution", "normal", "--problem", "P2", "--problem", "p3", "--service", "L,H"]
 SLICE += ["--replications", "3", "--num-scens", "30", "--test-scens", "100"]
@@ -71,6 +71,11 @@ def under_way(out, *options):
             process.kill()
 
 
+def only_workers(processes):
+    """loky starts trackers of its semaphores too."""
+    return [process for process in processes if "LokyProcess" in str(process.cmdline())]
+
+
 def test_the_command_writes_results_tables_and_a_figure(reference):
     out, document = reference
     names = {"study.json", "instances.jsonl", "results.csv", "table_5_normal.csv", "comparison.png"}
@@ -90,12 +95,14 @@ def test_other_settings_are_bad_input(reference):
 
 @posix
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.quick(1)
 def test_an_interrupted_study_leaves_no_process_and_resumes(reference, tmp_path, stop):
-    with under_way(tmp_path, "--workers", "2") as (process, workers):
+    with under_way(tmp_path, "--workers", "2") as (process, started):
+        workers = only_workers(started)
         os.killpg(process.pid, getattr(signal, stop))
         errors = process.communicate(timeout=120)[1]
     assert len(workers) == 2
-    wait_until(lambda: all(map(has_ended, workers)))
+    wait_until(lambda: all(map(has_ended, started)))
     assert "Traceback" not in errors
     if stop == "SIGINT":
         assert process.returncode == 1
@@ -107,8 +114,10 @@ def test_an_interrupted_study_leaves_no_process_and_resumes(reference, tmp_path,
 
 
 @posix
+@pytest.mark.thorough
 def test_a_killed_worker_is_replaced(reference, tmp_path):
-    with under_way(tmp_path, "--workers", "2") as (process, workers):
+    with under_way(tmp_path, "--workers", "2") as (process, started):
+        workers = only_workers(started)
         assert workers[0].environ()["OPENBLAS_NUM_THREADS"] == "1"
         workers[0].kill()
         errors = process.communicate(timeout=120)[1]
@@ -117,6 +126,7 @@ def test_a_killed_worker_is_replaced(reference, tmp_path):
 
 
 @posix
+@pytest.mark.thorough
 def test_ranks_can_be_interrupted_and_give_the_same_results(reference, tmp_path):
     pytest.importorskip("mpi4py")
     with under_way(tmp_path, "--ranks", "2") as (process, ranks):
@@ -132,6 +142,7 @@ def test_ranks_can_be_interrupted_and_give_the_same_results(reference, tmp_path)
     assert (refused.returncode, refused.stderr.count("--seed 0, not 4")) == (2, 1)
 
 
+@pytest.mark.thorough
 def test_a_job_of_mpiexec_uses_its_ranks(reference, tmp_path):
     pytest.importorskip("mpi4py")
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from fleetmix_sppy.builtin import builtin_instance
 from fleetmix_sppy.core.cutting_planes import FleetSearch
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
-from fleetmix_sppy.scenarios import Scenarios
-from fleetmix_sppy.service import Level, Service
-from tests.support import (
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.instance.builtin import builtin_instance
+from tests.builders import (
     best_by_enumeration,
     extensive_form,
     highs_optimum,

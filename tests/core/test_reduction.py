@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from fleetmix_sppy.builtin import builtin_instance
 from fleetmix_sppy.core import cutting_planes, feasibility
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.reduction import reduced
 from fleetmix_sppy.core.risk import Risk
-from fleetmix_sppy.errors import InfeasibleError, InputError
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.instance.builtin import builtin_instance
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
-from fleetmix_sppy.scenarios import Scenarios
-from fleetmix_sppy.service import Level, Service
-from tests.support import random_problem
+from fleetmix_sppy.support.errors import InfeasibleError, InputError
+from tests.builders import random_problem
 
 CVAR = Risk.from_options(0.95)
 

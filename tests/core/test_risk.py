@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy.core.risk import Risk, conditional_value_at_risk, value_at_risk
-from fleetmix_sppy.errors import InputError
-from tests.support import risk_by_definition
+from fleetmix_sppy.support.errors import InputError
+from tests.builders import risk_by_definition
 
 
 def test_var_and_cvar_by_hand():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy.demand.correlation import Correlation
-from fleetmix_sppy.errors import InputError
+from fleetmix_sppy.support.errors import InputError
 
 
 def covariance(correlation, periods=3, levels=3):

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fleetmix_sppy.builtin import builtin_instance
 from fleetmix_sppy.demand.distribution import DISTRIBUTIONS, Distribution
 from fleetmix_sppy.demand.samplers import SAMPLERS
-from fleetmix_sppy.errors import InputError
-from fleetmix_sppy.service import Level, Service
+from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.instance.builtin import builtin_instance
+from fleetmix_sppy.support.errors import InputError
 
 COSTS = {"unit_cost": 1, "jobs_per_unit": 1, "external_cost": 1, "penalty": 1}
 SERVICE = Service([Level(name=name, service_level=0.55, **COSTS) for name in "abc"], 4)

@@ -11,7 +11,7 @@ from fleetmix_sppy.methods import cuts, ef
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import EF_SCENARIOS, Settings
 from fleetmix_sppy.methods.solution import Attempt
-from tests.support import ROOT, case, is_feasible, random_problem
+from tests.builders import ROOT, case, is_feasible, random_problem
 
 EXACT = [Settings("cuts"), Settings("ef"), Settings("ef", "highs")]
 

@@ -11,8 +11,8 @@ from fleetmix_sppy import compare, evaluate, solve
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from tests import mpi
+from tests.builders import case, command, command_json, random_problem, thorough
 from tests.mpi import MPIEXEC, needs_mpi
-from tests.support import case, command, command_json, random_problem, thorough
 
 
 def assert_true(solution, optimum, gap=1e-3):
@@ -31,6 +31,7 @@ def assert_true(solution, optimum, gap=1e-3):
         thorough("soft-service", "CVaR"),
     ],
 )
+@pytest.mark.quick(1)
 def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path, expected = case(name)
@@ -52,6 +53,7 @@ def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp
         *(thorough("ph", 5), thorough("fwph", 1), thorough("lshaped", 3)),
     ],
 )
+@pytest.mark.thorough
 def test_any_number_of_ranks_on_a_prime_number_of_scenarios(method, ranks):
     options = {"alpha": 0.8, "num_scens": 23}
     solution = solve(method=method, ranks=ranks, time_limit=90, **options)
@@ -60,6 +62,7 @@ def test_any_number_of_ranks_on_a_prime_number_of_scenarios(method, ranks):
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=needs_mpi)])
+@pytest.mark.thorough
 def test_a_gap_finer_than_the_bundles_allow_is_still_met(ranks):
     path, expected = case("weighted")
     solution = solve(path, method="ph", ranks=ranks, gap=1e-7, time_limit=90)
@@ -78,6 +81,7 @@ def test_ph_closes_a_gap_on_which_the_weights_of_xi_must_settle_too(seed, most_d
     [("ph", 1), *(pytest.param(m, None, marks=needs_mpi) for m in ("ph", "fwph", "lshaped"))],
 )
 @pytest.mark.parametrize("limit", [{"max_iterations": 1}, {"time_limit": 0.01}])
+@pytest.mark.quick(1)
 def test_a_limit_gives_the_best_plan_and_the_true_gap(method, ranks, limit):
     options = {"alpha": 0.9, "num_scens": 30}
     solution = solve(method=method, ranks=ranks, gap=1e-8, **limit, **options)
@@ -88,6 +92,7 @@ def test_a_limit_gives_the_best_plan_and_the_true_gap(method, ranks, limit):
 
 @needs_mpi
 @pytest.mark.parametrize("method", ["ph", "cuts", "ef"])
+@pytest.mark.thorough
 def test_inside_a_job_its_ranks_are_used_and_one_answer_is_printed(method, tmp_path):
     path, expected = case("weighted")
     start = [MPIEXEC, "-n", 3, sys.executable, "-m", "fleetmix_sppy"]
@@ -112,6 +117,7 @@ def without_mpi(request, tmp_path):
     return request.param, os.environ | {"PYTHONPATH": str(tmp_path)}
 
 
+@pytest.mark.thorough
 def test_without_mpi(without_mpi):
     state, env = without_mpi
     path, expected = case("tight-pool")
@@ -134,11 +140,13 @@ def test_without_mpi(without_mpi):
 
 
 @needs_mpi
+@pytest.mark.thorough
 def test_doctor_starts_mpi():
     assert command_json("doctor")["mpi"]["status"] == "ok"
 
 
 @needs_mpi
+@pytest.mark.thorough
 def test_compare(tmp_path):
     path, expected = case("weighted")
     flags = ("--alpha", 0.8, "--methods", "ef:highs,ef,ph,cuts", "--out", tmp_path)
@@ -184,6 +192,7 @@ std = [200]
 
 
 @pytest.mark.parametrize("solver", ["fleetmix", thorough("highs")])
+@pytest.mark.thorough
 def test_mmw_covers_the_true_gap_of_a_newsvendor(tmp_path, solver):
     (tmp_path / "van.toml").write_text(NEWSVENDOR.format(more=""))
     options = {"num_scens": 1, "mmw_num_batches": 8, "mmw_batch_size": 100, "solver": solver}
@@ -200,6 +209,7 @@ def test_mmw_covers_the_true_gap_of_a_newsvendor(tmp_path, solver):
     assert true_gap < interval.upper < 1.6 * true_gap
 
 
+@pytest.mark.thorough
 def test_mmw_says_when_the_plan_fails_new_scenarios(tmp_path):
     (tmp_path / "van.toml").write_text(
         NEWSVENDOR.format(more="max_external = 0\nservice_level = 1")
@@ -211,7 +221,7 @@ def test_mmw_says_when_the_plan_fails_new_scenarios(tmp_path):
 
 
 def test_ph_in_one_process_passes_its_time_limit_to_each_solve(monkeypatch):
-    from fleetmix_sppy.plugin.solver import FleetmixSolver
+    from fleetmix_sppy.solver.solver import FleetmixSolver
 
     honest, limits = FleetmixSolver.solve, []
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from fleetmix_sppy import FleetmixError
-from fleetmix_sppy.methods.launch import on_ranks
+from fleetmix_sppy.methods.ranks.launch import on_ranks
 from tests import mpi
 from tests.mpi import MPIEXEC, needs_mpi
 
@@ -26,7 +26,7 @@ def fail_on_the_last_rank(comm, payload, report):
     comm.recv(source=comm.size - 1)
 
 if __name__ == "__main__":
-    from fleetmix_sppy.methods.launch import on_ranks
+    from fleetmix_sppy.methods.ranks.launch import on_ranks
     on_ranks(fail_on_the_last_rank, None, None, print)
 """
 
@@ -92,6 +92,7 @@ def long_run(tmp_path):
 
 
 @pytest.mark.parametrize(("fault", "words"), [("Ctrl-C", "Interrupted"), ("rank", "was killed")])
+@pytest.mark.quick(1)
 def test_ctrl_c_or_a_killed_rank(long_run, fault, words):
     process, ranks, family = long_run
     if fault == "rank":
@@ -105,6 +106,7 @@ def test_ctrl_c_or_a_killed_rank(long_run, fault, words):
     assert_gone(family)
 
 
+@pytest.mark.thorough
 def test_the_ranks_end_when_the_command_is_killed(long_run):
     process, _, family = long_run
     process.kill()

@@ -6,9 +6,9 @@ import pytest
 
 from fleetmix_sppy import scenario_creator, scenario_setup
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.plugin import bundles
-from fleetmix_sppy.plugin.extensions import NoStaleBounds
-from tests.support import case
+from fleetmix_sppy.plugin.workarounds import bundles
+from fleetmix_sppy.plugin.workarounds.stale_bounds import NoStaleBounds
+from tests.builders import case
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 53, 104, 500, 997])

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import evaluate, load_instance, scenario_setup, solve
+from tests.builders import SMALL_CASES, case, extensive_form, highs_optimum, thorough
 from tests.mpi import ef_objective, final_bounds, generic_cylinders, needs_mpi, run
-from tests.support import SMALL_CASES, case, extensive_form, highs_optimum, thorough
 
 PH = ("--lagrangian", "--xhatshuffle")
 HUBS = {
@@ -41,6 +41,7 @@ def rows(path):
 @pytest.mark.parametrize("solver", ["highs", "fleetmix"])
 @pytest.mark.parametrize("model", ["TS", "CVaR"])
 @pytest.mark.parametrize("name", ["weighted", thorough("soft-service")])
+@pytest.mark.quick(1)
 def test_extensive_form(tmp_path, name, model, solver):
     flags, optimum = reference(name, model)
     done = generic_cylinders(tmp_path, *flags, "--EF", "--EF-solver-name", solver)
@@ -48,6 +49,7 @@ def test_extensive_form(tmp_path, name, model, solver):
 
 
 @pytest.mark.parametrize("alpha", [None, 0.9])
+@pytest.mark.quick(1)
 def test_the_built_in_instance_has_the_scenarios_of_the_drivers(tmp_path, alpha):
     risk = ("--alpha", alpha, "--risk-weight", 0.5, "--seed", 4) if alpha else ()
     done = generic_cylinders(
@@ -70,6 +72,7 @@ def test_the_literal_form(tmp_path):
 @pytest.mark.parametrize(
     ("name", "solver"), [*((name, "fleetmix") for name in SMALL_CASES), ("tight-pool", "highs")]
 )
+@pytest.mark.quick(1)
 def test_every_hub_brackets_the_optimum_untuned(tmp_path, name, solver, model, hub):
     flags, optimum = reference(name, model)
     ranks, *cylinders = HUBS[hub]
@@ -90,6 +93,7 @@ def test_every_hub_brackets_the_optimum_untuned(tmp_path, name, solver, model, h
         (4, (*PH, "--lagrangian-rank-ratio", 0.5, "--xhatshuffle-rank-ratio", 0.5)),
     ],
 )
+@pytest.mark.quick(1)
 def test_unequal_probabilities_with_uneven_bundles_and_ranks(tmp_path, ranks, cylinders):
     flags, optimum = reference("weighted", "CVaR")
     assert_closed(generic_cylinders(tmp_path, *flags, *cylinders, ranks=ranks), optimum)
@@ -104,6 +108,7 @@ def test_the_lshaped_bound_is_true_when_one_bundle_holds_one_scenario(tmp_path):
 
 @needs_mpi
 @pytest.mark.parametrize("spoke", ["xhatshuffle", "xhatxbar"])
+@pytest.mark.thorough
 def test_a_tight_pool_leaves_no_spoke_without_an_incumbent(tmp_path, spoke):
     flags, optimum = reference("tight-pool", "CVaR")
     unbundled = ("--scenarios-per-bundle", 1, "--max-iterations", 0)
@@ -129,6 +134,7 @@ def custom_writer(wheel, cfg):
 
 
 @needs_mpi
+@pytest.mark.thorough
 def test_rho_comes_from_the_data_unless_the_user_gives_one(tmp_path):
     (tmp_path / "show.py").write_text(SHOW_RHO)
     flags = (*reference("newsvendor", "CVaR")[0], "--max-iterations", 1)
@@ -151,6 +157,7 @@ def test_rho_comes_from_the_data_unless_the_user_gives_one(tmp_path):
         (("--cvar-weight", 0), 1, 0),
     ],
 )
+@pytest.mark.quick(1)
 def test_mpi_sppys_cvar_flags(tmp_path, flags, mean_weight, cvar_weight):
     path = case("weighted")[0]
     total = mean_weight + cvar_weight
@@ -162,6 +169,7 @@ def test_mpi_sppys_cvar_flags(tmp_path, flags, mean_weight, cvar_weight):
 
 
 @needs_mpi
+@pytest.mark.thorough
 def test_mpi_sppys_cvar_flags_with_bundles(tmp_path):
     optimum = 2 * solve(alpha=0.95, risk_weight=0.5, num_scens=103).objective
     flags = ("--cvar", "--num-scens", 103, "--scenarios-per-bundle", 25)
@@ -193,6 +201,7 @@ def awkward_names(folder):
         pytest.param(2, ("--lshaped-hub", "--xhatlshaped"), marks=needs_mpi),
     ],
 )
+@pytest.mark.quick(1)
 def test_solution_files(tmp_path, ranks, way):
     path = awkward_names(tmp_path)
     flags = ("--instance", path, "--alpha", 0.75, "--solution-base-name", "out/plan")
@@ -220,6 +229,7 @@ def test_solution_files(tmp_path, ranks, way):
 
 
 @needs_mpi
+@pytest.mark.thorough
 def test_a_saved_plan_starts_another_run(tmp_path):
     flags, optimum = reference("weighted", "CVaR")
     generic_cylinders(tmp_path, *flags, "--EF", "--write-xhat-file", "best.csv")
@@ -242,6 +252,7 @@ def scenario_creator(name, **kwargs):
 
 @needs_mpi
 @pytest.mark.parametrize("hub", HUBS)
+@pytest.mark.quick(1)
 def test_a_users_module_keeps_its_constraint_in_bundles(tmp_path, hub):
     (tmp_path / "mine.py").write_text(BUDGET)
     ranks, *cylinders = HUBS[hub]
@@ -257,6 +268,7 @@ def test_a_users_module_keeps_its_constraint_in_bundles(tmp_path, hub):
         pytest.param(3, (*PH, "--alpha", 0.8), marks=needs_mpi),
     ],
 )
+@pytest.mark.thorough
 def test_mmw(tmp_path, ranks, way):
     mmw = ("--mmw-num-batches", 3, "--mmw-batch-size", 30, "--mmw-start", 0)
     done = generic_cylinders(tmp_path, "--num-scens", 30, *way, *mmw, ranks=ranks)
@@ -280,6 +292,7 @@ def test_mmw(tmp_path, ranks, way):
         (("--dualcg-hub",), "false bound"),
     ],
 )
+@pytest.mark.quick(2)
 def test_bad_input_gets_one_message(tmp_path, flags, words):
     shutil.copytree(case("newsvendor")[0].parent, tmp_path, dirs_exist_ok=True)
     done = generic_cylinders(tmp_path, "--EF", *flags, status=2)
@@ -292,6 +305,7 @@ def test_bad_input_gets_one_message(tmp_path, flags, words):
     ("flags", "words"),
     [(("--EF",), "only its share"), (PH, "cannot be shared"), (("--alpha", 2), "--alpha")],
 )
+@pytest.mark.thorough
 def test_bad_input_on_several_ranks_gets_one_message(tmp_path, flags, words):
     done = generic_cylinders(tmp_path, *flags, ranks=2, status=2)
     assert words in done.stderr
@@ -299,6 +313,7 @@ def test_bad_input_on_several_ranks_gets_one_message(tmp_path, flags, words):
 
 
 @needs_mpi
+@pytest.mark.thorough
 def test_a_mended_candidate_keeps_a_users_bound(tmp_path):
     rule = BUDGET.splitlines()[-2]
     (tmp_path / "mine.py").write_text(BUDGET.replace(rule, '    model.x["level1"].setub(10)'))
@@ -330,6 +345,7 @@ print("vans", bundle.x["van"].value)
 
 
 @needs_mpi
+@pytest.mark.thorough
 def test_a_scripts_own_creator_keeps_its_constraint(tmp_path):
     (tmp_path / "mine.py").write_text(BUDGET)
     (tmp_path / "script.py").write_text(SCRIPT)

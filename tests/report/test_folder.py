@@ -7,19 +7,10 @@ import shutil
 import numpy as np
 import pytest
 
-from fleetmix_sppy import (
-    InputError,
-    analyze,
-    compare,
-    evaluate,
-    files,
-    frontier,
-    limits,
-    solve,
-    write_report,
-)
+from fleetmix_sppy import InputError, analyze, compare, evaluate, frontier, solve, write_report
+from fleetmix_sppy.support import files, limits
+from tests.builders import case, command
 from tests.planning import AWKWARD_NAMES, read_csv, ten_levels, van_table, vans
-from tests.support import case, command
 
 SMALL = {"num_scens": 8, "seed": 3}
 
@@ -69,6 +60,7 @@ def test_the_tables_of_an_analysis_by_hand(tmp_path):
     ],
     ids=["analyze", "evaluate", "frontier", "part of an analysis"],
 )
+@pytest.mark.thorough
 def test_the_recorded_command_repeats_the_report_byte_for_byte(tmp_path, call):
     folder = write_report(call(), tmp_path / "first").parent
     assert contents(repeated(folder)) == contents(folder)
@@ -78,6 +70,7 @@ def vans_file():
     return case("newsvendor")[0]
 
 
+@pytest.mark.thorough
 def test_a_solution_is_costed_and_can_be_repeated(tmp_path):
     solution = solve(vans_file(), alpha=0.8, risk_weight=0.5, method="cuts")
     folder = write_report(solution, tmp_path / "first").parent
@@ -93,6 +86,7 @@ def test_a_solution_too_large_to_test_is_costed_in_sample(tmp_path, monkeypatch)
     assert mean == pytest.approx(solution.objective)
 
 
+@pytest.mark.thorough
 def test_a_comparison_has_its_runs_and_can_be_repeated(tmp_path):
     comparison = compare(vans_file(), alpha=0.8, methods=["cuts", "ef"])
     folder = write_report(comparison, tmp_path / "first").parent

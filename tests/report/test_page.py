@@ -60,6 +60,7 @@ def page(browser):
 
 
 @pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.quick(2)
 def test_it_loads_cleanly_and_fits_every_screen(page, address, name):
     trouble, requests = [], []
     for event in ("pageerror", "console", "requestfailed"):

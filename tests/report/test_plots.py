@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.methods.solution import Bounds
+from tests.builders import ROOT
 from tests.planning import AWKWARD_NAMES, ten_levels, van_table, vans
-from tests.support import ROOT
 
 
 @pytest.fixture(scope="module")

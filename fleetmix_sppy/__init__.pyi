@@ -1,0 +1,43 @@
+# The public interface, for type checkers and for the lazy loader alike.
+from .analysis.analyze import Analysis as Analysis
+from .analysis.analyze import analyze as analyze
+from .analysis.compare import Comparison as Comparison
+from .analysis.compare import compare as compare
+from .analysis.evaluate import Evaluation as Evaluation
+from .analysis.evaluate import evaluate as evaluate
+from .analysis.frontier import Frontier as Frontier
+from .analysis.frontier import frontier as frontier
+from .analysis.solve import solve as solve
+from .domain.service import Level as Level
+from .instance.instance import Instance as Instance
+from .instance.loading import build_instance as build_instance
+from .instance.loading import load_instance as load_instance
+from .methods.solution import Solution as Solution
+from .plugin.creators import average_scenario_creator as average_scenario_creator
+from .plugin.creators import feasible_xhat_creator as feasible_xhat_creator
+from .plugin.creators import scenario_creator as scenario_creator
+from .plugin.creators import scenario_denouement as scenario_denouement
+from .plugin.creators import scenario_names_creator as scenario_names_creator
+from .plugin.creators import scenario_setup as scenario_setup
+from .plugin.cylinders import ef_dict_callback as ef_dict_callback
+from .plugin.cylinders import hub_and_spoke_dict_callback as hub_and_spoke_dict_callback
+from .plugin.options import inparser_adder as inparser_adder
+from .plugin.options import kw_creator as kw_creator
+from .plugin.rho import _rho_setter as _rho_setter
+from .plugin.writers import custom_writer as custom_writer
+from .plugin.writers import ef_root_nonants_solution_writer as ef_root_nonants_solution_writer
+from .plugin.writers import ef_tree_solution_writer as ef_tree_solution_writer
+from .plugin.writers import first_stage_solution_writer as first_stage_solution_writer
+from .plugin.writers import tree_solution_writer as tree_solution_writer
+from .report.folder import write_report as write_report
+from .report.plots import plot_bounds as plot_bounds
+from .report.plots import plot_costs as plot_costs
+from .report.plots import plot_frontier as plot_frontier
+from .report.plots import plot_work as plot_work
+from .study.driver import run_study as run_study
+from .study.result import Study as Study
+from .support.errors import FleetmixError as FleetmixError
+from .support.errors import InfeasibleError as InfeasibleError
+from .support.errors import InputError as InputError
+
+__version__: str

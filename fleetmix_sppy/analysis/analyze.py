@@ -1,0 +1,246 @@
+"""The main job: four models side by side, and what information and caution are worth."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from fleetmix_sppy.analysis.evaluate import Evaluation, Tester, outside_limits
+from fleetmix_sppy.analysis.frontier import Frontier, trace_frontier
+from fleetmix_sppy.analysis.options import AnalyzeOptions
+from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
+from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
+from fleetmix_sppy.domain.service import Plan
+from fleetmix_sppy.explain import summary, wording
+from fleetmix_sppy.explain.advice import Advice, advise
+from fleetmix_sppy.explain.wording import Table
+from fleetmix_sppy.measures.costed import MEASURES, ModelResult, saving
+from fleetmix_sppy.measures.costing import Saving
+from fleetmix_sppy.methods.dispatch import solve_average
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.text import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MODELS = ("EV0", "EV", "TS", "CVaR")
+VALUES = ("evpi", "vss_ev", "vss_ev0", "evpi_cvar", "vss_ev_cvar")
+
+# An exact frontier of ten levels, or of a vast fleet, takes minutes. A picture needs less detail.
+_EXACT_FRONTIER_LEVELS = 4
+_EXACT_FRONTIER_CELLS = 600_000  # scenarios × periods × levels
+_EXACT_FRONTIER_UNITS = 2000
+_ROUGH_FRONTIER_GAP = 5e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """EV0, EV, TS and CVaR side by side, as `analyze` returns them.
+
+    A VSS is infinite where that plan fails a service level in sample. `models` lacks "EV0" if
+    flat demand has no feasible plan, which limits that vary by period can cause.
+    """
+
+    alpha: float
+    risk_weight: float | None  # as given
+    models: dict[str, ModelResult[Evaluation]]
+    current: Evaluation | None  # today's fleet, if one was given
+    evpi: float
+    vss_ev: float
+    vss_ev0: float
+    evpi_cvar: float
+    vss_ev_cvar: float
+    advice: Advice
+    warnings: tuple[str, ...]
+    _run: Run
+
+    @property
+    def recommended(self) -> Evaluation:
+        """The fleet that `advice` names, with its costs and its breakdown."""
+        return self.models[self.advice.model].test
+
+    @cached_property
+    def savings(self) -> dict[str, Saving | None]:
+        """What each model's fleet saves over `current`; None with no scenario that both serve."""
+        if self.current is None:
+            return {}
+        return {name: saving(self.current, model.test) for name, model in self.models.items()}
+
+    @cached_property
+    def frontier(self) -> Frontier:
+        """The frontier on the same scenarios, found by cutting planes when first asked for.
+
+        On a large instance it is not exact, and says so. `fleetmix_sppy.frontier` always is.
+        """
+        run, gap = self._run, self._run.settings.gap
+        ends = [run.service.units(self.models[name].plan) for name in ("TS", "CVaR")]
+        if gap is None and (
+            len(run.service.names) > _EXACT_FRONTIER_LEVELS
+            or run.training.demand.size > _EXACT_FRONTIER_CELLS
+            or max(units.sum() for units in ends) > _EXACT_FRONTIER_UNITS
+        ):
+            gap = _ROUGH_FRONTIER_GAP
+        settings = Settings(method="cuts", gap=gap, time_limit=run.settings.time_limit)
+        return trace_frontier(run, self.alpha, settings, ends)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each model, and for today: objective, test statistics and forecast errors."""
+        import pandas as pd
+
+        rows: dict[str, dict[str, Any]] = {}
+        for name, test in tests_by_name(self).items():
+            model, saved = self.models.get(name), self.savings.get(name)
+            rows[name] = {
+                **({"objective": model.objective} if model else {}),
+                **{key: getattr(test, key) for key in (*MEASURES, "infeasible_share")},
+                **_ends("mean", test.mean_interval),
+                **(asdict(model.errors) if model and model.errors else {}),
+                **({"saving": saved.mean.value} if saved else {}),
+                **(_ends("saving", saved.mean.interval) if saved else {}),
+            }
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"))
+
+    def plans(self) -> pd.DataFrame:
+        """The units of each level, with a column for each model, and for today."""
+        import pandas as pd
+
+        plans = {name: test.plan for name, test in tests_by_name(self).items()}
+        return pd.DataFrame(plans).rename_axis(index="level", columns="model")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `analyze --json` prints."""
+        recommended = self.recommended.to_dict()
+        del recommended["warnings"]
+        savings = {name: saved and saved.to_dict() for name, saved in self.savings.items()}
+        return {
+            "alpha": self.alpha,
+            "models": {name: _model_dict(self.models.get(name)) for name in MODELS},
+            **{key: text.finite(getattr(self, key)) for key in VALUES},
+            "method": self.models["TS"].solution.method,
+            "recommended": {"model": self.advice.model, **recommended},
+            "current": self.current
+            and self.current.to_dict(breakdown=False) | {"savings": savings},
+            "advice": self.advice.sentences(),
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        run = self._run
+        heading = (
+            f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
+            f"{text.counted(len(run.training), 'scenario')}, method "
+            f"{self.models['CVaR'].solution.how}. Plans are costed {wording.test_words(run.test)}."
+        )
+        tables = map(str, summary_tables(self).values())
+        return "\n\n".join(
+            [text.wrapped(heading), *tables, wording.paragraphs(self.advice.sentences())]
+        )
+
+
+def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
+    """The models' fleets, and then today's."""
+    tests = {name: model.test for name, model in analysis.models.items()}
+    return tests | ({summary.TODAY: analysis.current} if analysis.current else {})
+
+
+def summary_tables(analysis: Analysis) -> dict[str, Table]:
+    models = analysis.models
+    return {
+        "models": summary.models_table(models, analysis.current, analysis.savings),
+        "errors": summary.errors_table(models),
+        "worth": summary.values_table(models, {key: getattr(analysis, key) for key in VALUES}),
+    }
+
+
+def _ends(name: str, interval: tuple[float, float] | None) -> dict[str, float]:
+    low, high = interval or (float("nan"),) * 2
+    return {f"{name}_low": low, f"{name}_high": high}
+
+
+def _model_dict(model: ModelResult | None) -> dict[str, Any] | None:
+    if model is None:
+        return None
+    solved = {key: getattr(model.solution, key) for key in ("bound", "gap", "status", "method")}
+    errors = model.errors and asdict(model.errors)
+    tested = model.test.to_dict(breakdown=False)
+    return {"objective": model.objective, **tested, **solved, "errors": errors}
+
+
+def analyze(
+    instance: InstanceLike = None,
+    *,
+    alpha: float = DEFAULT_ALPHA,
+    risk_weight: float | None = None,
+    current: Plan | None = None,
+    **options: Unpack[AnalyzeOptions],
+) -> Analysis:
+    """Solve EV0, EV, TS and CVaR, test each plan, and work out EVPI and VSS.
+
+    `current` is today's fleet, by level name or in level order, to set beside them.
+    """
+    caution = Risk.from_options(checked_alpha(alpha), risk_weight)
+    run = Run(instance, options, AnalyzeOptions)
+    owned = None if current is None else run.service.units(current, "--current")
+    tester = Tester(run.service, run.test, run=run)  # first, to refuse a bad test table at once
+    warnings = list(run.warnings(alpha))
+    if owned is not None:
+        warnings += [f"Today: {warning}" for warning in outside_limits(run.service, owned)]
+
+    solutions = {"TS": run.solve(Risk()), "CVaR": run.solve(caution)}
+    solutions["EV"] = solve_average(run.service, run.training, flat=False)
+    with suppress(InfeasibleError):  # the advice says that EV0 is left out
+        solutions["EV0"] = solve_average(run.service, run.training, flat=True)
+    warnings += [warning for solution in solutions.values() for warning in solution.warnings]
+
+    neutral, averse = run.problem(Risk()), run.problem(caution)
+    foresight = _foresight(neutral, run.progress)
+
+    def regret(model: str, problem: Problem, best: str) -> float:
+        if model not in solutions:
+            return math.inf
+        units = run.service.units(solutions[model].plan)
+        return problem.objective(units) - solutions[best].objective
+
+    def information(problem: Problem, best: str) -> float:
+        informed = problem.risk.value(foresight, run.training.probability)
+        return max(solutions[best].objective - informed, 0.0)  # rounding can give -1e-10
+
+    run.progress("Costing the plans on the test scenarios")
+    models = {
+        name: ModelResult(solution, tester.evaluation(run.service.units(solution.plan), alpha))
+        for name in MODELS
+        if (solution := solutions.get(name))
+    }
+    today = None if owned is None else tester.evaluation(owned, alpha)
+    return Analysis(
+        alpha=caution.alpha,
+        risk_weight=risk_weight,
+        models=models,
+        current=today,
+        evpi=information(neutral, "TS"),
+        vss_ev=regret("EV", neutral, "TS"),
+        vss_ev0=regret("EV0", neutral, "TS"),
+        evpi_cvar=information(averse, "CVaR"),
+        vss_ev_cvar=regret("EV", averse, "CVaR"),
+        advice=advise(averse, models, today, weight_given=risk_weight is not None),
+        warnings=tuple(dict.fromkeys(warnings)),
+        _run=run,
+    )
+
+
+def _foresight(problem: Problem, progress: Progress) -> Floats:
+    costs = np.empty(len(problem.scenarios))
+    for done, cost in enumerate(wait_and_see_costs(problem)):
+        progress(f"Wait-and-see costs: {done + 1:,} of {len(costs):,} scenarios")
+        costs[done] = cost
+    return costs

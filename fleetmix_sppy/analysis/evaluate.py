@@ -1,0 +1,149 @@
+"""What a given fleet will cost."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Unpack
+
+from fleetmix_sppy.analysis.options import TestOptions
+from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.core import risk
+from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.domain.service import Plan, Service
+from fleetmix_sppy.explain import wording
+from fleetmix_sppy.explain.plan_tables import readable_tables
+from fleetmix_sppy.measures.breakdown import (
+    COSTS,
+    USES,
+    WORK,
+    steps_dict,
+)
+from fleetmix_sppy.measures.costed import MEASURES, Costed
+from fleetmix_sppy.measures.costing import (
+    Costing,
+)
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Costed):
+    """A plan's cost over the test scenarios, as `evaluate` returns it.
+
+    Where `infeasible_share` is above 0, the statistics and the tables cover only the scenarios in
+    which the plan meets the service levels. With no such scenario they are NaN.
+    """
+
+    warnings: tuple[str, ...]
+    _run: Run | None
+
+    def table(self) -> pd.DataFrame:
+        """The probability and the cost of each test scenario."""
+        import pandas as pd
+
+        scenarios = self._test.scenarios
+        labels = pd.Index([scenarios.label(n) for n in range(len(scenarios))], name="scenario")
+        return pd.DataFrame({"probability": scenarios.probability, "cost": self.costs}, labels)
+
+    def cost_split(self) -> pd.DataFrame:
+        """The mean cost by level: own units, externals, penalties and breaches."""
+        return self._by_level(COSTS, self._breakdown.costs if self._breakdown else None)
+
+    def levels(self) -> pd.DataFrame:
+        """By level: the shares of capacity at work and lent, and of demand done in each way."""
+        table = self._by_level(USES, self._breakdown.uses if self._breakdown else None)
+        table.insert(0, "units", list(self.plan.values()))
+        return table
+
+    def work(self) -> pd.DataFrame:
+        """Mean jobs by period and level: the demand, who does it, and the idle capacity."""
+        import pandas as pd
+
+        periods = range(1, self._service.periods + 1)
+        index = pd.MultiIndex.from_product([periods, list(self.plan)], names=["period", "level"])
+        jobs = {k: v.ravel() for k, v in self._breakdown.work.items()} if self._breakdown else None
+        return pd.DataFrame(jobs, index, ["demand", *WORK], dtype=float)
+
+    def marginals(self) -> pd.DataFrame:
+        """What one unit more (change 1) or fewer (-1) of each level adds to the mean and CVaR."""
+        import pandas as pd
+
+        table = pd.DataFrame([asdict(step) for step in self._steps])
+        return table.astype({"mean": float, "cvar": float}).set_index(["level", "change"])
+
+    def _by_level(self, keys: tuple[str, ...], values: dict[str, Floats] | None) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(values, pd.Index(list(self.plan), name="level"), keys, dtype=float)
+
+    def to_dict(self, *, breakdown: bool = True) -> dict[str, Any]:
+        """What `evaluate --json` prints. The `breakdown` takes longer than the costing did."""
+        statistics = {
+            "plan": self.plan,
+            "alpha": self.alpha,
+            "infeasible_share": self.infeasible_share,
+            **{measure: text.finite(getattr(self, measure)) for measure in MEASURES},
+            "mean_interval": self.mean_interval and list(self.mean_interval),
+            "test": self._test.kind,
+            "test_scenarios": len(self.costs),
+        }
+        if not breakdown:
+            return statistics
+        parts = self._breakdown.to_dict() if self._breakdown else {}
+        return {
+            **statistics,
+            **{key: parts.get(key) for key in ("cost_split", "levels", "work")},
+            "marginals": steps_dict(self._steps),
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        costed = wording.test_words(self._test)
+        heading = text.wrapped(f"A fleet of {text.fleet(self.plan)}, costed {costed}.")
+        return "\n\n".join([heading, *map(str, readable_tables(self).values())])
+
+
+class Tester(Costing):
+    """Evaluates plans on one test set. With a `run`, its evaluations can be written as reports."""
+
+    __test__ = False  # pytest would collect a class of this name
+
+    def __init__(
+        self, service: Service, test: TestSet, *, many_plans: bool = True, run: Run | None = None
+    ) -> None:
+        super().__init__(service, test, many_plans=many_plans)
+        self._run = run
+
+    def evaluation(self, units: Ints, alpha: float, warnings: tuple[str, ...] = ()) -> Evaluation:
+        return Evaluation(**vars(Costed.of(self, units, alpha)), warnings=warnings, _run=self._run)
+
+
+def evaluate(
+    instance: InstanceLike,
+    plan: Plan,
+    *,
+    alpha: float = risk.DEFAULT_ALPHA,
+    **options: Unpack[TestOptions],
+) -> Evaluation:
+    """Cost `plan` (units by level name, or in level order) on the instance's test scenarios."""
+    alpha = risk.checked_alpha(alpha)
+    run = Run(instance, options, TestOptions)
+    units = run.service.units(plan, "--plan")
+    warnings = run.warnings(None) + outside_limits(run.service, units)
+    tester = Tester(run.service, run.test, many_plans=False, run=run)
+    return tester.evaluation(units, alpha, warnings)
+
+
+def outside_limits(service: Service, units: Ints) -> tuple[str, ...]:
+    """A fleet outside min_units and max_units can still be costed, but the user should know."""
+    return tuple(
+        f"{count:,} units of {name!r} is {'below min' if count < least else 'above max'}_units "
+        f"({least if count < least else most:,.0f}), so no model would choose this fleet."
+        for name, count, least, most in zip(
+            service.names, units, service.min_units, service.max_units, strict=True
+        )
+        if not least <= count <= most
+    )

@@ -1,0 +1,128 @@
+"""The commands that call the driver of their name on an instance, and can write its report."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import fleetmix_sppy
+from fleetmix_sppy.analysis import options as accepted
+from fleetmix_sppy.cli import console, flags
+from fleetmix_sppy.support import job
+
+
+@flags.taking(accepted.AnalyzeOptions)
+def analyze(
+    instance: flags.InstanceFile = None,
+    alpha: flags.Alpha = 0.95,
+    risk_weight: flags.RiskWeight = None,
+    current: Annotated[
+        str | None,
+        Option(metavar="20,50,100", help="Today's units of each level, to set beside the models."),
+    ] = None,
+    *,
+    out: flags.OutFolder = None,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """The main job: which fleet to own, and what protection costs."""
+    options["current"] = None if current is None else flags.units(current, "--current")
+    run("analyze", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+
+
+@flags.taking(accepted.SolveOptions)
+def solve(
+    instance: flags.InstanceFile = None,
+    alpha: flags.OptionalAlpha = None,
+    risk_weight: flags.RiskWeight = None,
+    *,
+    mmw_num_batches: Annotated[
+        int | None,
+        Option(
+            metavar="B",
+            help="Bound the plan's gap to the true optimum, from B batches of new scenarios.",
+        ),
+    ] = None,
+    mmw_batch_size: Annotated[
+        int | None, Option(metavar="S", help="Scenarios in each batch. Default: --num-scens.")
+    ] = None,
+    out: flags.OutFolder = None,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Find the best fleet under one model: TS, or CVaR with --alpha."""
+    options |= {"mmw_num_batches": mmw_num_batches, "mmw_batch_size": mmw_batch_size}
+    run("solve", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+
+
+@flags.taking(accepted.TestOptions)
+def evaluate(
+    plan: Annotated[str, Option(metavar="17,53,104", help="Units of each level, in their order.")],
+    instance: flags.InstanceFile = None,
+    alpha: flags.Alpha = 0.95,
+    *,
+    out: flags.OutFolder = None,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Show what a given fleet will cost."""
+    run(
+        "evaluate", instance, out, as_json, plan=flags.units(plan, "--plan"), alpha=alpha, **options
+    )
+
+
+@flags.taking(
+    accepted.FrontierOptions,
+    method="ef, ph, fwph, lshaped or cuts. Default: cuts.",
+    gap="Relative gap of each solve. Default: 0, or 1e-3 for a hub.",
+)
+def frontier(
+    instance: flags.InstanceFile = None,
+    alpha: flags.Alpha = 0.95,
+    *,
+    out: flags.OutFolder = None,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """List the best fleets, from the cheapest to the safest."""
+    run("frontier", instance, out, as_json, alpha=alpha, **options)
+
+
+@flags.taking(accepted.CompareOptions, ranks="MPI ranks for the hubs.")
+def compare(
+    instance: flags.InstanceFile = None,
+    methods: Annotated[
+        list[str] | None,
+        Option(
+            "--methods",
+            "--method",
+            metavar="LIST",
+            help="Such as ef,ph,fwph,lshaped,cuts or ef:highs,ef. Default: ef,ph,cuts.",
+        ),
+    ] = None,
+    alpha: flags.OptionalAlpha = None,
+    risk_weight: flags.RiskWeight = None,
+    *,
+    out: flags.OutFolder = None,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Solve one model by several methods, side by side."""
+    options |= {"methods": ",".join(methods)} if methods else {}
+    run("compare", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+
+
+def run(name: str, path: Path | None, out: Path | None, as_json: bool, **arguments: Any) -> None:
+    """The folder `out` is checked before the long work, and written after it."""
+    from fleetmix_sppy.report import folder
+
+    with console.working() as progress:
+        instance = console.read_instance(path)
+        if out is not None:  # on every rank, so that none waits for one that has given up
+            inputs = (*instance.files, *filter(None, [arguments.get("test_demand")]))
+            folder.check_folder(out, name, inputs)
+        result = getattr(fleetmix_sppy, name)(instance, progress=progress, **arguments)
+        if out is not None and job.is_first_rank():
+            page = folder.write_report(result, out, progress=progress)
+            console.note(f"Wrote {page}, with the tables and run.json beside it.")
+    console.show(result, as_json, result.warnings)

@@ -1,0 +1,144 @@
+"""The keys of a history, checked before its file is opened."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Annotated, Any
+
+from fleetmix_sppy.reading.cells import cell_text
+from fleetmix_sppy.reading.dates import WEEKDAYS, iso
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.checks import one_of
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import Key, checked, declared
+from fleetmix_sppy.support.names import column_key, name_key
+
+DEFAULT_HOLDOUT = 0.25
+
+
+def _names(value: object, place: str) -> tuple[str, ...]:
+    """One name or a list. Categories may be codes, such as 1 or true."""
+    items = value if isinstance(value, list) else [value]
+    if not items or not all(isinstance(item, str | int | float | date) for item in items):
+        raise InputError(
+            place, f"{value!r} is not a name or a list of names", 'Write "a" or ["a", "b"]'
+        )
+    return tuple(str(item) if isinstance(item, int) else cell_text(item) for item in items)
+
+
+def _filters(where: object, place: str) -> dict[str, tuple[str, ...]]:
+    if not isinstance(where, dict):
+        raise InputError(
+            place, f"{where!r} is not a set of filters", f'Write {place} = {{ column = "value" }}'
+        )
+    return {column: _names(values, f"{place}, {column}") for column, values in where.items()}
+
+
+def _day(value: object, place: str) -> int:
+    if isinstance(value, date):
+        return value.toordinal()
+    try:
+        return date.fromisoformat(str(value).strip()).toordinal()
+    except ValueError:
+        raise InputError(
+            place, f"{value!r} is not a date with the year first", f"Write {place} = 2024-12-31"
+        ) from None
+
+
+def _holdout(value: object, place: str) -> float:
+    share = checks.number(value, place)
+    if share >= 1:
+        raise InputError(
+            place,
+            f"{value} leaves no days for training",
+            f"Give a share below 1, such as {DEFAULT_HOLDOUT}",
+        )
+    return share
+
+
+def _weekday(value: object, place: str) -> int:
+    return WEEKDAYS.index(checks.choice(checks.text(value, place).lower(), place, WEEKDAYS))
+
+
+@dataclass(frozen=True)
+class HistoryKeys:
+    """Days are ordinals, and `first_weekday` is 0 for a Monday."""
+
+    history: Annotated[str, Key(checks.text, "absolute, or relative to this file")]
+    date_column: Annotated[str | None, Key(checks.text, "the column of dates")] = None
+    level_column: Annotated[str | None, Key(checks.text, "the column of categories")] = None
+    count_column: Annotated[str | None, Key(checks.text, "the column of jobs")] = None
+    day_first: Annotated[
+        bool | None,
+        Key(
+            checks.true_or_false, "for dates such as 01/02/2024, where the file cannot tell", "true"
+        ),
+    ] = None
+    start: Annotated[int | None, Key(_day, "the first day to use", "2024-01-01")] = None
+    end: Annotated[int | None, Key(_day, "the last day to use", "2024-12-31")] = None
+    where: Annotated[
+        Mapping[str, tuple[str, ...]], Key(_filters, "use only such rows", '{ region = "North" }')
+    ] = field(default_factory=dict)
+    missing: Annotated[
+        str, Key(one_of("skip", "zero"), 'or "zero": a day with no row or no value', '"skip"')
+    ] = "skip"
+    repeated: Annotated[str, Key(one_of("refuse", "sum"), "for several rows a day")] = "refuse"
+    holdout: Annotated[float, Key(_holdout, "the latest share of days, kept for testing")] = (
+        DEFAULT_HOLDOUT
+    )
+    first_weekday: Annotated[int | None, Key(_weekday, "the weekday of period 1", '"monday"')] = (
+        None
+    )
+
+    @property
+    def is_log(self) -> bool:
+        return self.level_column is not None and self.count_column is None
+
+
+def history_keys(block: Mapping[str, Any]) -> HistoryKeys:
+    """From the `[demand]` block."""
+    keys = checked(HistoryKeys, block)
+    columns = {
+        key: block[key] for key in declared(HistoryKeys) if key in block and "_column" in key
+    }
+    if keys.count_column and not keys.level_column:
+        raise InputError(
+            "count_column",
+            f"{keys.count_column!r} is given without level_column",
+            "Add level_column; for a file with a column per category, use demand_from instead",
+        )
+    if len(set(map(column_key, columns.values()))) < len(columns):
+        raise InputError(
+            " and ".join(columns),
+            f"{', '.join(map(repr, columns.values()))} name one column twice",
+            "Give each its own column",
+        )
+    if keys.start and keys.end and keys.end < keys.start:
+        raise InputError("end", f"{iso(keys.end)} is before start ({iso(keys.start)})", "Swap them")
+    if keys.is_log and "repeated" in block:
+        raise InputError(
+            "repeated", "this key is not for a log, whose rows are always counted", "Remove it"
+        )
+    return replace(keys, missing="zero") if keys.is_log and "missing" not in block else keys
+
+
+def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict[str, int]:
+    """Each category or column that the `[[level]]` blocks sum, with the position of its level."""
+    categories: dict[str, int] = {}
+    taken_by: dict[str, str] = {}
+    for position, block in enumerate(blocks):
+        place = f"level {block['name']!r}, demand_from"
+        listed = block.get("demand_from", block["name"])
+        for category in () if listed == [] else _names(listed, place):
+            key = column_key(category) if wide else name_key(category)
+            if key in taken_by:
+                raise InputError(
+                    place,
+                    f"{category!r} is already summed into level {taken_by[key]!r}",
+                    "List each category once, or its jobs would count twice",
+                )
+            taken_by[key] = block["name"]
+            categories[category] = position
+    if not categories:
+        raise InputError("demand_from", "it is empty in every level", "List a category in one")
+    return categories

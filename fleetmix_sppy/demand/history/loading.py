@@ -1,0 +1,26 @@
+"""From the keys of a history to its series."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fleetmix_sppy.demand.history.keys import HistoryKeys, history_keys, level_categories
+from fleetmix_sppy.demand.history.reader import read_history
+from fleetmix_sppy.demand.history.series import Series
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.reading.toml import file_beside
+from fleetmix_sppy.support.errors import inside
+from fleetmix_sppy.support.keys import checked
+
+
+def load_series(
+    file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
+) -> tuple[Series, HistoryKeys, list[Path]]:
+    """`block` and `levels` are as the instance `file` has them. Gives the files read, too."""
+    with inside(f"{file}, [demand]"):
+        keys, form = history_keys(block), checked(Form, block)
+        data = file_beside(file, keys.history, "history")
+    with inside(file):
+        categories = level_categories(levels, wide=keys.level_column is None)
+    return read_history(data, form, keys, categories, len(service.names)), keys, [data]

@@ -1,0 +1,23 @@
+"""Past demand, period by period: what a reader makes of an export."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from fleetmix_sppy.demand.source import Account
+from fleetmix_sppy.domain.calendar import Calendar
+from fleetmix_sppy.support.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`demand` is by period and level, for every period of `calendar`. Skipped periods hold 0."""
+
+    place: str
+    calendar: Calendar
+    demand: Floats
+    usable: Flags
+    account: Account
+
+    @property
+    def first_day(self) -> int:
+        return self.calendar.start.astype("datetime64[D]").astype(date).toordinal()

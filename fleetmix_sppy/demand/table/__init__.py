@@ -1,0 +1,1 @@
+"""Demand given as a table of scenarios."""

@@ -1,0 +1,1 @@
+"""The read-only data that all layers share."""

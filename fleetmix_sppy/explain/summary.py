@@ -1,0 +1,86 @@
+"""An analysis as tables to read: the paper's Tables 1 and 2, and the saving over today."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+
+from fleetmix_sppy.explain.plan_tables import cost_rows, marked
+from fleetmix_sppy.explain.wording import INFEASIBLE_NOTE, Table
+from fleetmix_sppy.measures.costed import Costed, ModelResult
+from fleetmix_sppy.measures.costing import Saving
+from fleetmix_sppy.measures.statistics import Estimate, ForecastErrors
+from fleetmix_sppy.support import text
+
+TODAY = "Today"
+_ERROR_LABELS = ("Minimum", "Maximum", "Mean", "Deviation")
+
+
+def models_table(
+    models: Mapping[str, ModelResult],
+    today: Costed | None,
+    savings: Mapping[str, Saving | None],
+) -> Table:
+    size, blank = models["TS"].objective, [text.NONE] * (today is not None)
+    tests = [*(model.test for model in models.values()), *filter(None, [today])]
+    rows = [
+        ["", *models, *[TODAY] * len(blank)],
+        ["Units"],
+        *([f"  {name}", *(f"{test.plan[name]:,}" for test in tests)] for name in tests[0].plan),
+        [
+            "Objective (the forecast)",
+            *(text.money(model.objective, size) for model in models.values()),
+            *blank,
+        ],
+        ["Cost in-sample" if tests[0].in_sample else "Cost out of sample"],
+        *cost_rows(tests),
+    ]
+    if today is not None:
+        rows += [["Saving over today"], *_saving_rows(list(savings.values()), today, size)]
+    notes = []
+    if any(0 < test.infeasible_share < 1 for test in tests):
+        paired = " A saving covers the scenarios that both fleets serve." * len(blank)
+        notes.append(INFEASIBLE_NOTE + paired)
+    return Table(rows, tuple(notes))
+
+
+def _saving_rows(savings: list[Saving | None], today: Costed, size: float) -> list[list[str]]:
+    def cells(part: Estimate, left_out: float) -> list[str]:
+        reach = part.interval and (part.interval[1] - part.interval[0]) / 2
+        verdict = "yes" if part.beyond_noise else "no" if part.interval else "unknown"
+        return [marked(text.money(part.value, size), left_out), text.money(reach, size), verdict]
+
+    columns = [
+        [*cells(one.mean, one.left_out), *cells(one.cvar, one.left_out)] if one else [text.NONE] * 6
+        for one in [*savings, None]
+    ]
+    below = ("    ± (95% confidence)", "    Beyond noise")
+    labels = ("  Mean", *below, f"  CVaR {today.alpha:g}", *below)
+    rows = [list(row) for row in zip(labels, *columns, strict=True)]
+    return [row for row in rows if today._test.is_sample or row[0] not in below]
+
+
+def errors_table(models: Mapping[str, ModelResult]) -> Table:
+    labels = [*_ERROR_LABELS, *(f"{label}, absolute" for label in _ERROR_LABELS)]
+
+    def cell(model: ModelResult, measure: str) -> str:
+        error = text.percent(getattr(model.errors, measure, None), 2)
+        return marked(error, model.test.infeasible_share)
+
+    rows = [
+        [f"  {label}", *(cell(model, key.name) for model in models.values())]
+        for label, key in zip(labels, fields(ForecastErrors), strict=True)
+    ]
+    return Table([["Error: cost / forecast - 1", *models], *rows])
+
+
+def values_table(models: Mapping[str, ModelResult], values: Mapping[str, float]) -> Table:
+    """`values` holds EVPI and VSS by their names in `Analysis`."""
+    lines = [
+        ("EVPI: the worth of knowing demand", values["evpi"], values["evpi_cvar"]),
+        ("VSS: the saving over the EV plan", values["vss_ev"], values["vss_ev_cvar"]),
+        *[("VSS: the saving over the EV0 plan", values["vss_ev0"], None)] * ("EV0" in models),
+    ]
+    size = models["TS"].objective
+    rows = [[f"  {label}", *(text.money(v, size) for v in pair)] for label, *pair in lines]
+    infinite = any("infinite" in row for row in rows)
+    note = "A VSS is infinite where that plan misses a service level in sample."
+    return Table([["In sample", "TS", "CVaR"], *rows], (note,) * infinite)

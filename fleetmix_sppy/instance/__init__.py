@@ -1,0 +1,1 @@
+"""The instance file: its keys, loading and drafting."""

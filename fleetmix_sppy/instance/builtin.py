@@ -1,0 +1,34 @@
+"""The instance of the paper's Section 5.1."""
+
+from fleetmix_sppy.demand.distribution import Distribution
+from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.instance.instance import Instance
+
+# The paper gives the means, deviations and service levels, but only ranges for the rest. These
+# values are made up inside its ranges, and so are the peaks (a Monday and a Friday, averaging 1).
+_FIELDS = ("unit_cost", "jobs_per_unit", "external_cost", "penalty", "service_level")
+_LEVELS = {
+    "level1": (48, 4, 67, 22, 0.7),
+    "level2": (71, 3, 86, 41, 0.8),
+    "level3": (93, 2, 109, 77, 0.9),
+}
+MEAN = (1000, 500, 300)
+STD = (500, 250, 150)
+PEAK = (1.45, 0.75, 0.75, 0.75, 1.3)
+PERIODS = 20
+
+
+def builtin_instance() -> Instance:
+    levels = [
+        Level(
+            name=name,
+            min_units=5,
+            max_units=2000,
+            max_external=1500,
+            **dict(zip(_FIELDS, values, strict=True)),
+        )
+        for name, values in _LEVELS.items()
+    ]
+    service = Service(levels, PERIODS)
+    demand = Distribution(service, distribution="normal", mean=MEAN, std=STD, peak=PEAK)
+    return Instance(service, demand, "Built-in instance (the paper's Section 5.1; made-up costs)")

@@ -1,0 +1,39 @@
+"""The sources of demand that `[demand]` can name, each with its keys."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fleetmix_sppy.demand.distribution import Distribution, DistributionKeys
+from fleetmix_sppy.demand.history.keys import HistoryKeys
+from fleetmix_sppy.demand.history.loading import load_series
+from fleetmix_sppy.demand.history.runs import History
+from fleetmix_sppy.demand.source import DemandSource
+from fleetmix_sppy.demand.table.reader import read_scenario_table
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.reading.toml import file_beside
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import inside
+from fleetmix_sppy.support.keys import checked, declared
+
+SOURCE_KEYS = {
+    "scenarios": ("scenarios", *declared(Form)),
+    "distribution": tuple(declared(DistributionKeys)),
+    "history": (*declared(HistoryKeys), *declared(Form)),
+}
+
+
+def load_demand(
+    file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
+) -> tuple[DemandSource, list[Path]]:
+    """Faults in the keys are placed in the instance file, and faults in the data in theirs."""
+    if "history" in block:
+        series, keys, data_files = load_series(file, service, block, levels)
+        return History(service, series, keys), data_files
+    with inside(f"{file}, [demand]"):
+        if "distribution" in block:
+            return Distribution(service, **block), []
+        data = file_beside(file, checks.text(block["scenarios"], "scenarios"), "scenarios")
+        form = checked(Form, block)
+    return read_scenario_table(data, service, form), [data]

@@ -1,0 +1,1 @@
+"""What a fleet costs on test scenarios, and how sure that is."""

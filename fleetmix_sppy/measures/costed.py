@@ -1,0 +1,120 @@
+"""A fleet with its cost on the test scenarios, and a model's plan beside its forecast."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from fleetmix_sppy.core import risk
+from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.measures import statistics
+from fleetmix_sppy.measures.breakdown import Breakdown, Step, break_down, unit_steps
+from fleetmix_sppy.measures.costing import (
+    Costing,
+    Saving,
+    feasible_part,
+    infeasible_share,
+    paired_saving,
+)
+from fleetmix_sppy.measures.statistics import ForecastErrors
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.support.arrays import Floats, Ints
+
+MEASURES = ("mean", "std", "min", "max", "var", "cvar")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Costed:
+    """It holds no working arrays, so results stay small."""
+
+    plan: dict[str, int]
+    alpha: float
+    mean: float
+    std: float
+    min: float
+    max: float
+    var: float
+    cvar: float
+    infeasible_share: float
+    costs: Floats  # by scenario; infinite where the plan fails
+    _service: Service
+    _test: TestSet
+
+    @staticmethod
+    def of(costing: Costing, units: Ints, alpha: float) -> Costed:
+        all_costs = costing.costs(units)
+        costs, probability = feasible_part(all_costs, costing.test)
+        measures = dict.fromkeys(MEASURES, math.nan)
+        if len(costs):
+            measures = {
+                "mean": float(probability @ costs),
+                "std": statistics.deviation(costs, probability),
+                "min": float(np.min(costs)),
+                "max": float(np.max(costs)),
+                "var": risk.value_at_risk(costs, probability, alpha),
+                "cvar": risk.conditional_value_at_risk(costs, probability, alpha),
+            }
+        return Costed(
+            plan=costing.service.plan(units),
+            alpha=alpha,
+            infeasible_share=infeasible_share(all_costs, costing.test),
+            costs=all_costs,
+            _service=costing.service,
+            _test=costing.test,
+            **measures,
+        )
+
+    @property
+    def in_sample(self) -> bool:
+        return self._test.kind == "in-sample"
+
+    @cached_property
+    def mean_interval(self) -> tuple[float, float] | None:
+        """The 95% confidence interval of `mean`; None if there are too few scenarios."""
+        test = self._test
+        costs, probability = feasible_part(self.costs, test)
+        return statistics.mean_interval(costs, probability, test) if len(costs) else None
+
+    @cached_property
+    def _breakdown(self) -> Breakdown | None:
+        service, test = self._service, self._test
+        return break_down(service, test, service.units(self.plan), self.costs)
+
+    @cached_property
+    def _steps(self) -> tuple[Step, ...]:
+        service, test = self._service, self._test
+        return unit_steps(Costing(service, test), service.units(self.plan), self.costs, self.alpha)
+
+
+def saving(before: Costed, after: Costed) -> Saving | None:
+    """What changing fleets saves. Both must be costed on the same test set."""
+    return paired_saving(before.costs, after.costs, after._test, after.alpha)
+
+
+Test = TypeVar("Test", bound=Costed, covariant=True)
+
+
+@dataclass(frozen=True)
+class ModelResult(Generic[Test]):
+    """One model's plan, what it forecast (`objective`), and how it did on the test scenarios."""
+
+    solution: Solution
+    test: Test
+
+    @property
+    def plan(self) -> dict[str, int]:
+        return self.solution.plan
+
+    @property
+    def objective(self) -> float:
+        return self.solution.objective
+
+    @cached_property
+    def errors(self) -> ForecastErrors | None:
+        """None if the forecast is 0 or no test scenario is served."""
+        return ForecastErrors.of(*feasible_part(self.test.costs, self.test._test), self.objective)

@@ -1,0 +1,1 @@
+"""mpi-sppy's hubs, as our own drivers run them."""

@@ -1,0 +1,171 @@
+"""On each rank: mpi-sppy's hub and spokes, set up as `generic_cylinders` sets them up."""
+
+import math
+import time
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy.methods.hubs.task import HubTask, Standing
+from fleetmix_sppy.methods.ranks.rank import Listener
+from fleetmix_sppy.methods.solution import Attempt
+from fleetmix_sppy.plugin import creators, options, solver_choice
+from fleetmix_sppy.plugin.cylinders import hub_and_spoke_dict_callback
+from fleetmix_sppy.plugin.rho import _rho_setter
+from fleetmix_sppy.plugin.workarounds import bundles, polling, sppy
+
+# Iterations without progress before the bundles are doubled, and before giving up.
+_PATIENCE, _LAST_PATIENCE = 20, 100
+
+Look = Callable[[Any, int, float, float], bool]  # (opt, iteration, bound, incumbent) -> stop
+
+
+def spin(comm: Any, task: HubTask, report: Listener) -> Attempt:
+    """Whole units can leave PH a gap that no iteration closes. Larger bundles shrink it."""
+    count = len(task.problem.scenarios)
+    size = bundles.default_size(task.problem, task.ranks_per_cylinder)
+    most_iterations = task.settings.max_iterations or options.HUB_ITERATIONS
+    standing = Standing(task)
+    while True:
+        can_double = task.method != "lshaped" and size < count
+        can_double &= bundles.bundle_count(count, 2 * size) >= task.ranks_per_cylinder
+        patience = _PATIENCE if can_double else _LAST_PATIENCE
+        standing.start_pass()
+        cfg = _configuration(task, size, most_iterations - standing.iterations)
+        look = _look(standing, patience, report)
+        if task.method == "ph" and not task.spokes:
+            _ph_alone(cfg, task, look)
+        else:
+            _wheel(comm, cfg, standing, look)
+        again = can_double and not standing.met
+        again = again and standing.iterations < most_iterations and time.time() < task.deadline
+        if comm is not None:  # only the hub's first rank knows all of it
+            again, standing.iterations = comm.bcast((again, standing.iterations))
+        if not again:
+            return standing.attempt()
+        size *= 2
+
+
+def _configuration(task: HubTask, bundle_size: int, iterations: int) -> Any:
+    cfg = sppy.config.Config()
+    cfg.proper_bundle_config()
+    for name in ("solution_base_name", "write_scenario_lp_mps_files_dir"):
+        cfg.add_to_config(name, "read by do_decomp", str, None)
+    options.inparser_adder(cfg)
+    sppy.load("generic.parsing").add_decomp_args(cfg)
+    cfg.solver_name = task.settings.solver_name
+    cfg.rel_gap = task.settings.target_gap
+    cfg.max_iterations = cfg.max_stalled_iters = iterations
+    for flag in (*task.spokes, *([] if task.method == "ph" else [f"{task.method}_hub"])):
+        cfg[flag] = True
+    options.attach(cfg, options.State(task.problem, bundle_size=bundle_size))
+    return cfg
+
+
+def _look(standing: Standing, patience: float, report: Listener) -> Look:
+    levels = len(standing.task.problem.service.names)
+
+    def look(opt: Any, iteration: int, bound: float, incumbent: float) -> bool:
+        if standing.task.method == "lshaped":
+            values = opt.root_vars
+        else:
+            means = next(iter(opt.local_scenarios.values()))._mpisppy_model.xbars
+            values = [means["ROOT", level] for level in range(levels)]
+        standing.offer(np.array([value.value for value in values][:levels], dtype=float))
+        met = standing.update(iteration, float(bound), float(incumbent), report)
+        late = time.time() > standing.task.deadline
+        return opt.allreduce_or(met or late or standing.stalled_for > patience)
+
+    return look
+
+
+def _wheel(comm: Any, cfg: Any, standing: Standing, look: Look) -> None:
+    def watch_hub(hub_dict: dict[str, Any], spoke_dicts: list[dict[str, Any]], cfg: Any) -> None:
+        hub_and_spoke_dict_callback(hub_dict, spoke_dicts, cfg)
+        hub_class: Any = hub_dict["hub_class"]
+
+        class WatchedHub(hub_class):
+            def is_converged(self, *args: Any, **kwargs: Any) -> bool:
+                done = super().is_converged(*args, **kwargs)
+                bounds = self.BestOuterBound, self.BestInnerBound
+                return look(self.opt, self.current_iteration(), *bounds) or done
+
+        hub_dict["hub_class"] = WatchedHub
+
+    for name in ("hub", "xhatshufflelooper_bounder"):
+        sppy.load(f"cylinders.{name}")
+    module = SimpleNamespace(
+        scenario_names_creator=creators.scenario_names_creator,
+        _rho_setter=_rho_setter,
+        hub_and_spoke_dict_callback=watch_hub,
+    )
+    wheel = sppy.load("generic.decomp").do_decomp(
+        module,
+        cfg,
+        creators.scenario_creator,
+        options.kw_creator(cfg),
+        creators.scenario_denouement,
+    )
+    polling.stop_answering()
+
+    held: list[list[float]] = []
+    wheel.write_first_stage_solution(
+        "", lambda _, scenario, __: held.append([x.value for x in scenario.x.values()])
+    )
+    for plans in comm.allgather(held):
+        for units in plans:
+            standing.offer(np.array(units, dtype=float))
+    if wheel.on_hub():
+        standing.bound = max(standing.bound, float(wheel.BestOuterBound))
+
+
+def _ph_alone(cfg: Any, task: HubTask, look: Look) -> None:
+    """mpi-sppy's PH with no spokes, which needs no MPI. Its weights give the Lagrangian bound."""
+
+    class Bounder:
+        def __init__(self, ph: Any) -> None:
+            self.ph = ph
+
+        def is_converged(self) -> bool:
+            ph = self.ph
+            if ph._PHIter == 1:
+                look(ph, 0, ph.trivial_bound, math.inf)
+            ph._save_nonants()  # a linearised proximal term is refined at these values
+            ph.solve_loop(ph._effective_solver_options(ph._PHIter), dis_prox=True)
+            ph._restore_nonants()
+            ph.best_bound_obj_val = max(ph.best_bound_obj_val, ph.Ebound())
+            return look(ph, ph._PHIter, ph.best_bound_obj_val, math.inf)
+
+    class Punctual(sppy.Extension):
+        def pre_solve(self, subproblem: Any) -> None:
+            if (left := task.deadline - time.time()) <= 0:
+                raise TimeoutError
+            if math.isfinite(left):
+                limit = solver_choice.time_options(task.settings.solver_name, left)
+                subproblem._solver_plugin.options.update(limit)
+
+        def post_solve(self, subproblem: Any, results: Any) -> Any:
+            if time.time() > task.deadline:
+                raise TimeoutError
+            return results
+
+    # As `cfg_vanilla.ph_hub` would have it, but that imports the hub, which needs mpi4py.
+    ph_options = sppy.cfg_vanilla.shared_options(cfg, is_hub=True) | {"convthresh": -1}
+    for name in ("linearize_proximal_terms", "proximal_linearization_tolerance"):
+        ph_options[name] = cfg[name]
+    arguments = {
+        "options": ph_options,
+        "all_scenario_names": creators.scenario_names_creator(cfg.num_scens),
+        "scenario_creator": creators.scenario_creator,
+        "scenario_creator_kwargs": options.kw_creator(cfg),
+        "ph_converger": Bounder,
+        "rho_setter": _rho_setter,
+    }
+    hub = {"opt_class": sppy.PH, "opt_kwargs": arguments}
+    hub_and_spoke_dict_callback(hub, [], cfg)
+    if task.ranks == 1:  # with more, one that left alone would hang the others
+        sppy.cfg_vanilla.extension_adder(hub, Punctual)
+    sppy.PH(**arguments).ph_main(finalize=False)
+    polling.stop_answering()

@@ -1,0 +1,1 @@
+"""Starting processes and MPI ranks, and ending them."""

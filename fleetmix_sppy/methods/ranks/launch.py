@@ -1,0 +1,188 @@
+"""Runs a function on MPI ranks, or in a fresh process, and leaves nothing running.
+
+The processes talk to this one through files in a scratch folder: see `rank`.
+"""
+
+import importlib.util
+import math
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import psutil
+
+from fleetmix_sppy.methods.ranks import rank
+from fleetmix_sppy.methods.ranks.rank import Listener, Task
+from fleetmix_sppy.support import job
+from fleetmix_sppy.support.errors import FleetmixError, InputError
+from fleetmix_sppy.support.quiet import no_stdout
+
+INSTALL_HINT = 'Install the packages of the extra "mpi": pip install mpi4py mpich'
+DOCTOR_HINT = "'fleetmix-sppy doctor' names the remedy."
+
+_POLL_SECONDS = 0.02
+_START_SECONDS = 30  # and one more for each rank
+# Open MPI 4 and 5 otherwise refuse more ranks than cores, and a hub with two spokes needs three.
+_OVERSUBSCRIBE = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+class MPIUnavailableError(FleetmixError):
+    """MPI is not installed, or does not start."""
+
+
+def on_ranks(
+    function: Task, payload: Any, ranks: int | None, listener: Listener, deadline: float = math.inf
+) -> Any:
+    """Run `function(comm, payload, report)` on each rank, and return the first rank's result.
+
+    What the first rank reports reaches `listener`. Inside an MPI job, the job's ranks are used;
+    otherwise they are started here, and ended with a TimeoutError at `deadline` (`time.time`).
+    """
+    if job.size() > 1:
+        check_job(ranks)
+        return _in_job(function, payload, listener)
+    launcher = [find_mpiexec(), "-n", str(ranks or 1), sys.executable, "-m", "mpi4py"]
+    return _supervise(launcher, (function, payload, ranks or 1), listener, deadline)[0]
+
+
+def in_fresh_process(function: Task, payload: Any, listener: Listener) -> tuple[Any, float]:
+    """`function(None, payload, report)`, and the peak memory in MB of it and all that it starts."""
+    return _supervise([sys.executable], (function, payload, None), listener, math.inf)
+
+
+def check_job(ranks: int | None) -> None:
+    if job.size() > 1 and ranks not in (None, job.size()):
+        raise InputError(
+            "--ranks",
+            f"{ranks} differs from the {job.size()} ranks of the job that this runs in",
+            "Leave --ranks out",
+        )
+
+
+def find_mpiexec() -> str:
+    """The launcher of this environment, even if it is not activated; else the one on PATH."""
+    if importlib.util.find_spec("mpi4py") is None:
+        raise MPIUnavailableError(f"MPI is not available: mpi4py is not installed. {INSTALL_HINT}.")
+    found = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    if found is None:
+        raise MPIUnavailableError(
+            f"MPI is not available: there is no mpiexec. {INSTALL_HINT}, or load your MPI module."
+        )
+    return found
+
+
+def _in_job(function: Task, payload: Any, listener: Listener) -> Any:
+    comm = rank.world(job.size())
+    try:
+        with no_stdout():
+            result = function(comm, payload, listener if comm.rank == 0 else lambda _: None)
+        return comm.bcast(result)
+    except BaseException as error:
+        # The other ranks would wait for ever. Lower ranks speak first, and end the rest.
+        time.sleep(min(0.3 * comm.rank, 3))
+        failure = rank.as_failure(error, comm.rank)
+        print(f"Error: {failure}", file=sys.stderr, flush=True)
+        time.sleep(0.1)  # for the launcher to pass the message on
+        os._exit(failure.exit_status)  # as MPI_Abort, without its own messages
+
+
+def _supervise(
+    launcher: list[str], task: tuple[Task, Any, int | None], listener: Listener, deadline: float
+) -> tuple[Any, float]:
+    ranks = task[2]
+    environment = job.ONE_THREAD | _OVERSUBSCRIBE if ranks else {}
+    environment |= {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    with tempfile.TemporaryDirectory(prefix="fleetmix-", ignore_cleanup_errors=True) as scratch:
+        folder = Path(scratch)
+        (folder / rank.TASK).write_bytes(pickle.dumps(task))
+        with (folder / rank.LOG).open("wb") as log, (folder / rank.REPORTS).open("w+b") as reports:
+            process = psutil.Popen(
+                [*launcher, "-m", rank.__name__, scratch, str(os.getpid())],
+                cwd=scratch,  # mpi-sppy opens log files there
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C reaches only us, and we end them all
+            )
+            family: set[psutil.Process] = {process}
+            start_by = time.time() + _START_SECONDS + (ranks or 1)
+
+            def overdue() -> bool:
+                if time.time() > deadline:
+                    raise TimeoutError
+                return time.time() > start_by and not (folder / rank.STARTED).exists()
+
+            try:
+                peak = _watch(process, family, reports, listener, overdue)
+            finally:
+                _end(process, family)
+        return _outcome(folder, ranks), peak / 1e6
+
+
+def _watch(
+    process: psutil.Popen,
+    family: set[psutil.Process],
+    reports: BinaryIO,
+    listener: Listener,
+    overdue: Callable[[], bool],
+) -> int:
+    """Pass reports on until the process ends. Returns the peak resident bytes of its family."""
+    peak, next_census = 0, 0.0
+    while True:
+        ended = process.poll() is not None
+        for message in rank.read_reports(reports):
+            listener(message)
+        if ended or overdue():
+            return peak
+        if time.monotonic() > next_census:  # listing all processes is the dear part
+            next_census = time.monotonic() + 10 * _POLL_SECONDS
+            with suppress(psutil.Error):
+                family.update(process.children(recursive=True))
+        peak = max(peak, sum(map(_resident_bytes, family)))
+        time.sleep(_POLL_SECONDS)
+
+
+def _resident_bytes(process: psutil.Process) -> int:
+    try:
+        return process.memory_info().rss
+    except psutil.Error:
+        return 0
+
+
+def _end(process: psutil.Popen, family: set[psutil.Process]) -> None:
+    """mpiexec gives each rank a session of its own, so a signal to the group would miss them."""
+    with suppress(psutil.Error):
+        family.update(process.children(recursive=True))
+    for member in family:
+        with suppress(psutil.Error):
+            member.kill()  # psutil checks that the id has not been reused
+    process.wait()
+
+
+def _outcome(folder: Path, ranks: int | None) -> Any:
+    failures = sorted(folder.glob(f"{rank.FAILURE}*"), key=lambda path: path.stat().st_mtime)
+    if not failures and (folder / rank.RESULT).exists():
+        return pickle.loads((folder / rank.RESULT).read_bytes())
+    failure = pickle.loads(failures[0].read_bytes()) if failures else None
+    lines = (folder / rank.LOG).read_text(errors="replace").splitlines()
+    said = [line.strip(" =") for line in lines if line.strip(" =")]
+    if ranks and not (folder / rank.STARTED).exists():
+        blamed = [line for line in said if "Error" in line] or said or ["no answer"]
+        raise MPIUnavailableError(f"MPI did not start ({failure or blamed[-1]}). {DOCTOR_HINT}")
+    raise failure or FleetmixError(
+        f"A {'rank' if ranks else 'process'} was killed or crashed, so the run was ended. "
+        "If memory ran out, use fewer scenarios or ranks."
+    )

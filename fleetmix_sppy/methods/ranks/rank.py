@@ -1,0 +1,105 @@
+"""The program of each process that `launch` starts: `python -m … FOLDER PARENT_ID`."""
+
+import os
+import pickle
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import psutil
+
+from fleetmix_sppy.support.errors import FleetmixError
+
+Listener = Callable[[Any], None]
+Task = Callable[[Any, Any, Listener], Any]
+
+TASK, STARTED, REPORTS, RESULT, FAILURE, LOG = (
+    "task",
+    "started",
+    "reports",
+    "result",
+    "failure",
+    "log",
+)
+
+
+def world(size: int) -> Any:
+    """MPI's world, which must have this size."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise FleetmixError(f"mpi4py cannot be loaded: {str(error).splitlines()[0]}") from error
+    if MPI.COMM_WORLD.size != size:
+        raise FleetmixError(
+            f"{size} ranks were started, but each sees {MPI.COMM_WORLD.size}: the launcher and "
+            "mpi4py belong to different MPI libraries"
+        )
+    return MPI.COMM_WORLD
+
+
+def as_failure(error: BaseException, rank: int) -> FleetmixError:
+    if isinstance(error, FleetmixError):
+        return error
+    if isinstance(error, KeyboardInterrupt):
+        return FleetmixError("Interrupted.")
+    return FleetmixError(f"Rank {rank} failed, so the run was ended: {error!r}")
+
+
+def read_reports(file: BinaryIO) -> Iterator[Any]:
+    """The messages written since the last call. One that is half written waits for the next."""
+    while True:
+        position = file.tell()
+        try:
+            message = pickle.load(file)
+        except (EOFError, pickle.UnpicklingError):
+            file.seek(position)
+            return
+        yield message
+
+
+def _save(path: Path, value: object) -> None:
+    draft = path.with_name(f"draft-{os.getpid()}")
+    draft.write_bytes(pickle.dumps(value))
+    draft.replace(path)
+
+
+def _leave_with(parent_id: int, folder: Path) -> None:
+    """A parent that is killed cannot end us, so we watch it."""
+    try:
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    except psutil.NoSuchProcess:
+        pass
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+def _main(folder: Path, parent_id: int) -> None:
+    threading.Thread(target=_leave_with, args=(parent_id, folder), daemon=True).start()
+    number = 0
+    try:
+        function, payload, size = pickle.loads((folder / TASK).read_bytes())
+        comm = world(size) if size else None
+        number = comm.rank if size else 0  # type: ignore[union-attr]
+        (folder / STARTED).touch()
+        with (folder / REPORTS).open("ab", buffering=0) as reports:
+
+            def report(message: object) -> None:
+                if number == 0:
+                    reports.write(pickle.dumps(message))
+
+            result = function(comm, payload, report)
+        if number == 0:
+            _save(folder / RESULT, result)
+    except Exception as error:
+        _save(folder / f"{FAILURE}{os.getpid()}", as_failure(error, number))
+        raise  # under `-m mpi4py`, this ends the other ranks
+
+
+if __name__ == "__main__":
+    _main(Path(sys.argv[1]), int(sys.argv[2]))

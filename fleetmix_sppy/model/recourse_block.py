@@ -1,0 +1,135 @@
+"""The block that holds a scenario's second stage, and knows whether anyone has changed it.
+
+Building y, z and ω takes most of the time and memory of a solve, and the `fleetmix` solver does
+not need them. So a block can be *deferred*: it is built when one of its components is first
+asked for. Until then it holds one constraint, which stops any other solver with a clear error.
+"""
+
+import operator
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import ScalarBlock
+from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
+
+from fleetmix_sppy.core import feasibility
+from fleetmix_sppy.core.assignment import least_cost_assignment
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.model.equations import add_recourse
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import FleetmixError
+
+VARIABLES = ("y", "z", "omega", "breach")
+_CONSTRAINTS = ("own_jobs", "service_level", "external_limits", "undone", "breach_limit")
+_BUILT_ON_DEMAND = frozenset((*VARIABLES, *_CONSTRAINTS, "cost", "excess"))
+
+# The slots behind `bounds`, `domain` and `fixed`, which are too slow to read before every solve.
+_variable_state = operator.attrgetter("_lb", "_ub", "_domain", "fixed")
+_constraint_state = operator.attrgetter("expr", "active")
+
+
+class RecourseBlock(ScalarBlock):
+    """Its parent is the scenario's model: `x`, `recourse_cost`, and under CVaR `xi` and `v`."""
+
+    def set_up(self, problem: Problem, scenario: int, *, literal: bool, defer: bool) -> None:
+        self.problem, self.scenario, self.literal = problem, scenario, literal
+        model = self.parent_block()
+        self.units = list(model.x.values())
+        self.outputs = [model.recourse_cost, *([model.v] if problem.risk.averse else [])]
+        self.threshold = [model.xi] if problem.risk.averse else []
+        self.deferred = defer and not literal
+        if self.deferred:
+            refusal = NPV_UnaryFunctionExpression((0,), "deferred_recourse", _refuse_solver)
+            self.placeholder = pyo.Constraint(expr=model.recourse_cost >= refusal)
+        else:
+            add_recourse(self, model, problem, scenario, literal)
+        self._as_built = self._state()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _BUILT_ON_DEMAND and self.__dict__.get("deferred"):
+            self.build()
+            return getattr(self, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def build(self) -> None:
+        """Build a deferred block. If x has values, y, z and ω get the least-cost ones."""
+        if not self.deferred:
+            return
+        if self.component("placeholder") is None:
+            _refuse_solver()
+        unchanged, self.deferred = self.is_unchanged(), False
+        self.del_component("placeholder")
+        add_recourse(self, self.parent_block(), self.problem, self.scenario, literal=False)
+        self._as_built = self._state() if unchanged else []
+        if all(variable.value is not None for variable in self.units):
+            units = np.array([variable.value for variable in self.units], dtype=float)
+            minimum = self.problem.scenarios.minimum[[self.scenario]]
+            service = self.problem.service
+            if feasibility.serves(service, feasibility.own_need(service, minimum), units).all():
+                for variable, value in least_cost_variables([self], units):
+                    variable.set_value(value, skip_validation=True)
+
+    def is_unchanged(self) -> bool:
+        state = self._state()
+        return len(state) == len(self._as_built) and all(map(operator.is_, state, self._as_built))
+
+    def _state(self) -> list[object]:
+        state: list[object] = [None]  # never empty, so that an empty `_as_built` matches nothing
+        for component in self.component_map().values():
+            state.append(component)
+            if component.ctype is pyo.Var:
+                state.extend(chain.from_iterable(map(_variable_state, component.values())))
+            elif component.ctype is pyo.Constraint:
+                state.extend(chain.from_iterable(map(_constraint_state, component.values())))
+        return state
+
+
+def recourse_blocks(model: Any) -> list[RecourseBlock]:
+    """Those of a scenario, a bundle or an extensive form."""
+    blocks = model.block_data_objects(active=True)
+    return [block for block in blocks if isinstance(block, RecourseBlock)]
+
+
+def stacked_demand(blocks: Sequence[RecourseBlock]) -> tuple[Floats, Floats]:
+    """The blocks' m and d, by block, period and level."""
+    return (
+        np.array([block.problem.scenarios.demand[block.scenario] for block in blocks]),
+        np.array([block.problem.scenarios.minimum[block.scenario] for block in blocks]),
+    )
+
+
+def least_cost_values(blocks: Sequence[RecourseBlock], units: Floats) -> dict[str, Floats]:
+    """For each of `VARIABLES`, a row of values a block, in the order of that variable's index."""
+    service = blocks[0].problem.service
+    work = least_cost_assignment(service, *stacked_demand(blocks), service.capacity(units))
+    unit_level, job_level = np.tril_indices(len(units))
+    # (11) has no idle time: capacity that is not used counts as assigned to its own level.
+    diagonal = np.eye(len(units))
+    y = work.own + work.idle[..., np.newaxis] * diagonal
+    z = work.bought + work.idle_bought[..., np.newaxis] * diagonal
+    values = (
+        y[..., unit_level, job_level],
+        z[..., unit_level, job_level],
+        work.undone,
+        work.breached[:, np.isfinite(service.breach_cost)],
+    )
+    return {name: v.reshape(len(blocks), -1) for name, v in zip(VARIABLES, values, strict=True)}
+
+
+def least_cost_variables(
+    blocks: Sequence[RecourseBlock], units: Floats
+) -> Iterator[tuple[Any, float]]:
+    """Each second-stage variable of these built blocks, with its least-cost value."""
+    for name, rows in least_cost_values(blocks, units).items():
+        for block, row in zip(blocks, rows.tolist(), strict=True):
+            yield from zip(block.component(name).values(), row, strict=True)
+
+
+def _refuse_solver(_: object = None) -> float:
+    raise FleetmixError(
+        "This model's recourse was left unbuilt for the fleetmix solver, and something else needs "
+        "it. Create the scenarios with defer_recourse=False, or call model.recourse.build()."
+    )

@@ -1,0 +1,1 @@
+"""The Pyomo solver `fleetmix`, which has the recourse in closed form."""

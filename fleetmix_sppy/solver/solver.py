@@ -1,0 +1,195 @@
+"""The Pyomo solver `fleetmix`."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.base.solvers import OptSolver
+
+from fleetmix_sppy import __version__
+from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
+from fleetmix_sppy.core.gaps import TIGHT_GAP
+from fleetmix_sppy.core.linear import RelaxationError, use_threads
+from fleetmix_sppy.model.recourse_block import RecourseBlock
+from fleetmix_sppy.plugin import SOLVER_NAME
+from fleetmix_sppy.solver.flat_model import UnsupportedModel
+from fleetmix_sppy.solver.projection import Families, Projection
+
+# Our search is for a few integers. With more of the user's own, HiGHS's is the better one.
+_MOST_INTEGERS = 64
+
+
+class FleetmixSolver:
+    """Solves a scenario, a bundle or an extensive form with the recourse in closed form.
+
+    Whatever it cannot treat that way exactly goes to HiGHS whole. The options are HiGHS's, and
+    mpi-sppy's `mipgap`. `results.solver.message` says which way a solve took.
+    """
+
+    name = SOLVER_NAME
+
+    def __init__(self, options: Mapping[str, Any] | None = None, **_: object) -> None:
+        self.options = Bunch(**(options or {}))
+        self._families: Families = {}
+        self._highs: Any = None
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        load_solutions: bool = True,
+        tee: bool = False,
+        timelimit: float | None = None,
+        logfile: str | None = None,
+        options: Mapping[str, Any] | str | None = None,
+        options_string: str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        suffixes: Iterable[str] | None = None,
+        **_: object,  # warm starts, labels and kept files change no answer
+    ) -> Any:
+        started = time.perf_counter()
+        chosen = {"mip_rel_gap": TIGHT_GAP, "mip_abs_gap": 0.0, "time_limit": math.inf}
+        limit = {"time_limit": timelimit}
+        for source in (self.options, options, options_string, solver_options, limit):
+            pairs = _parsed(source) if isinstance(source, str) else source or {}
+            given = {key: value for key, value in pairs.items() if value is not None}
+            chosen |= {"mip_rel_gap" if key == "mipgap" else key: v for key, v in given.items()}
+
+        if chosen.get("threads"):
+            use_threads(int(chosen["threads"]))
+
+        def time_left() -> float:
+            return max(float(chosen["time_limit"]) - (time.perf_counter() - started), 0.0)
+
+        blocks = list(model.block_data_objects(active=True))
+        recourse = [block for block in blocks if isinstance(block, RecourseBlock)]
+        wants_duals = suffixes or any(active_import_suffix_generator(model))
+        projection = None if wants_duals else self._projection(blocks, recourse)
+        results = None
+        if projection is not None:
+            results = self._cutting_planes(projection, chosen, time_left())
+        if results is None:
+            for block in recourse:
+                block.build()
+            results = self._whole(model, chosen | {"time_limit": time_left()}, tee)
+
+        results.solver.name = SOLVER_NAME
+        results.solver.wallclock_time = time.perf_counter() - started
+        summary = (
+            f"{SOLVER_NAME}: {results.solver.message}; {results.solver.termination_condition}; "
+            f"bounds {results.problem.lower_bound} and {results.problem.upper_bound}\n"
+        )
+        if tee:
+            print(summary, end="")
+        if logfile:
+            Path(logfile).write_text(summary, encoding="utf-8")
+        if load_solutions and len(results.solution):
+            model.solutions.load_from(results)
+            results.solution.clear()
+        return results
+
+    def _projection(self, blocks: list[Any], recourse: list[RecourseBlock]) -> Projection | None:
+        if recourse and all(not block.literal and block.is_unchanged() for block in recourse):
+            try:
+                projection = Projection(blocks, recourse, self._families)
+                self._families = projection.families
+                return projection if projection.program.integer.sum() <= _MOST_INTEGERS else None
+            except UnsupportedModel:
+                pass
+        # HiGHS has no integer QP, and its QP solver stalls here. So a proximal term is met with
+        # tangents even when the recourse stays in the model, or there is none.
+        objectives = list(blocks[0].component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1 or objectives[0].expr.polynomial_degree() != 2:
+            return None
+        for block in recourse:
+            block.build()
+        try:
+            return Projection(blocks, [], {})
+        except UnsupportedModel:
+            return None
+
+    @staticmethod
+    def _cutting_planes(projection: Projection, options: dict[str, Any], seconds: float) -> Any:
+        """The results, or None where the search can give no sure answer."""
+        try:
+            outcome = minimise(
+                projection.program,
+                projection.terms,
+                projection.start,
+                gap=float(options["mip_rel_gap"]),
+                absolute_gap=float(options["mip_abs_gap"]),
+                time_limit=seconds,
+            )
+        except RelaxationError:
+            return None
+        if outcome.point is None and outcome.finished and outcome.bound < math.inf:
+            return None
+        return _results(projection, outcome)
+
+    def _whole(self, model: Any, options: dict[str, Any], tee: bool) -> Any:
+        self._highs = self._highs or pyo.SolverFactory("highs")  # it follows changes by itself
+        results = self._highs.solve(model, load_solutions=False, tee=tee, options=options)
+        results.solver.message = "HiGHS on the whole model"
+        return results
+
+    # The rest is what Pyomo and mpi-sppy ask of any solver.
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def has_capability(self, capability: str) -> bool:
+        return capability in ("linear", "integer", "quadratic_objective")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        return None
+
+
+def _parsed(options: str) -> Mapping[str, Any]:
+    """Pyomo's "name=value name=value"."""
+    return OptSolver._options_string_to_dict(options)
+
+
+def _results(projection: Projection, outcome: Outcome) -> Any:
+    results = SolverResults()
+    way = "closed-form recourse" if projection.families else "tangents on the whole model"
+    results.solver.message = f"{way}, {outcome.rounds} rounds"
+    results.solver.iterations = outcome.rounds
+    bounds = sorted([projection.sign * outcome.bound, projection.sign * outcome.objective])
+    results.problem.lower_bound, results.problem.upper_bound = bounds
+    results.problem.sense = pyo.minimize if projection.sign > 0 else pyo.maximize
+    if not outcome.finished:
+        ending = SolverStatus.aborted, TerminationCondition.maxTimeLimit
+    elif outcome.point is None:
+        ending = SolverStatus.warning, TerminationCondition.infeasible
+    else:
+        ending = SolverStatus.ok, TerminationCondition.optimal
+    results.solver.status, results.solver.termination_condition = ending
+    if outcome.point is not None:
+        solution, symbols = Solution(), SymbolMap()
+        solution.status = SolutionStatus.optimal if outcome.finished else SolutionStatus.feasible
+        solution.gap = outcome.objective - outcome.bound
+        values = {f"x{n}": pair for n, pair in enumerate(projection.values(outcome.point))}
+        symbols.addSymbols((variable, symbol) for symbol, (variable, _) in values.items())
+        solution.variable.update((symbol, {"Value": v}) for symbol, (_, v) in values.items())
+        results.solution.insert(solution)
+        results._smap, results._smap_id = symbols, id(symbols)  # as `load_from` expects them
+    return results

@@ -1,0 +1,1 @@
+"""Errors, limits, checks, text and safe writing."""

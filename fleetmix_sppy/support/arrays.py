@@ -1,0 +1,15 @@
+"""Array types, and read-only arrays."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def frozen(values: ArrayLike) -> Floats:
+    """A read-only copy, so that what was validated cannot change afterwards."""
+    array = np.array(values, dtype=np.float64)
+    array.flags.writeable = False
+    return array

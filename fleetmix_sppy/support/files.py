@@ -1,0 +1,85 @@
+"""Output files: written whole or not at all, never over an input, and with text kept as text."""
+
+import csv
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from fleetmix_sppy.support.errors import InputError
+
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def as_text(cell: str) -> str:
+    """`cell` in a form that a spreadsheet will not run. `from_text` undoes it."""
+    return f"'{cell}" if _needs_guard(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell
+
+
+def _needs_guard(cell: str) -> bool:
+    return cell.lstrip("' \t\r\n").startswith(_FORMULA_STARTS)
+
+
+def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a file that cannot or must not be written. Call it before long work, too."""
+    try:
+        _check_output(path, inputs)
+    except OSError as error:  # a name that is too long, or a folder that cannot be entered
+        raise _unwritable(path, error) from error
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    problem = f"it cannot be written ({error.strerror})"
+    return InputError(str(path), problem, "Write to another place")
+
+
+def _check_output(path: Path, inputs: Iterable[Path]) -> None:
+    if path.is_dir():
+        raise InputError(str(path), "this is a folder, and a file is needed", "Name a file in it")
+    if path.exists() and not path.is_file():  # a device or a pipe would be replaced by a file
+        raise InputError(str(path), "this is not an ordinary file", "Name a file")
+    real = Path(os.path.realpath(path))  # unmade/../input.csv exists only once its folder is made
+    if real.exists() and any(source.exists() and real.samefile(source) for source in inputs):
+        raise InputError(str(path), "this file is an input of the run", "Write to another place")
+    nearest = next(parent for parent in path.absolute().parents if parent.exists())
+    if not nearest.is_dir():
+        raise InputError(str(nearest), "this is a file, and a folder is needed", "Use another name")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(str(nearest), "this folder cannot be written", "Write to another place")
+
+
+@contextmanager
+def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """A draft to write, with the same suffix. It becomes `path` only if the block ends well."""
+    check_output(path, inputs)
+    draft = path.with_name(f".draft-{secrets.token_hex(4)}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def write_text(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:
+    with replacing(path, inputs) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def write_csv(
+    path: Path, rows: Iterable[Sequence[object]], inputs: Iterable[Path] = (), delimiter: str = ","
+) -> None:
+    """Write `rows`, header included. Give numbers as numbers, or a negative one becomes text."""
+    with replacing(path, inputs) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(
+            [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        )

@@ -1,0 +1,23 @@
+"""Size limits, checked before memory is taken."""
+
+from fleetmix_sppy.support.errors import InputError
+
+MAX_LEVELS = 50
+MAX_PERIODS = 10_000
+MAX_SCENARIOS = 2_000_000
+MAX_CELLS = 50_000_000  # scenarios × periods × levels; each takes about 50 bytes in a solve
+MAX_FILE_BYTES = 1_000_000_000  # of a table; for a workbook, once unpacked
+MAX_INSTANCE_BYTES = 20_000_000
+MAX_DAYS = 50_000  # from the first day of a history to its last
+
+
+def check_size(scenarios: int, periods: int, levels: int, place: str) -> None:
+    """Refuse a set of scenarios that is too large to hold."""
+    most = min(MAX_SCENARIOS, MAX_CELLS // (periods * levels))
+    if scenarios > most:
+        raise InputError(
+            place,
+            f"{scenarios:,} scenarios × {periods:,} periods × {levels:,} levels is over the limit "
+            f"of {MAX_SCENARIOS:,} scenarios and {MAX_CELLS:,} values",
+            f"Use at most {most:,} scenarios, or fewer periods",
+        )

@@ -1,0 +1,79 @@
+"""Plain-text numbers, sentences and tables that fit a terminal."""
+
+import math
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+
+WIDTH = 100
+NONE = "-"
+
+Progress = Callable[[str], None]  # told, now and then, what long work is doing
+
+
+def silent(message: str) -> None:
+    """The `Progress` of a caller who asked for none."""
+
+
+def money(value: float | None, like: float | None = None) -> str:
+    """An amount, with as many decimals as amounts of the size of `like` need."""
+    if value is None or math.isnan(value):
+        return NONE
+    if math.isinf(value):
+        return "infinite"
+    size = abs(value if like is None else like)
+    decimals = 0 if size >= 100_000 else 2 if size >= 10 or size == 0 else 4
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    """A share. One that is not quite 0 never reads as 0."""
+    if share is None or not math.isfinite(share):
+        return NONE
+    if 1e-12 < abs(share) < 0.5 * 10 ** -(decimals + 2):
+        decimals = -math.floor(math.log10(abs(share))) - 2
+    return f"{round(share, decimals + 2) + 0.0:.{decimals}%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def fleet(plan: Mapping[str, int]) -> str:
+    """A plan in a sentence: "17 basic, 53 urgent and 104 critical"."""
+    times = " × " if any(name[:1].isdigit() for name in plan) else " "  # not "40 3 - Moderate"
+    *first, last = (f"{units:,}{times}{name}" for name, units in plan.items())
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def wrapped(paragraph: str) -> str:
+    return textwrap.fill(paragraph, WIDTH, break_on_hyphens=False)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Labels on the left, wrapped if long, and right-aligned cells. The first row is the header.
+
+    A row with only a label is a sub-heading. Columns that do not fit continue underneath.
+    """
+    full = [row for row in rows if len(row) > 1]
+    widths = [max(len(row[column]) for row in full) + 2 for column in range(1, len(full[0]))]
+    label_width = min(max(len(row[0]) for row in full), max(WIDTH - sum(widths), 24))
+    blocks: list[list[int]] = [[]]
+    for column, width in enumerate(widths):
+        if blocks[-1] and label_width + sum(widths[at] for at in blocks[-1]) + width > WIDTH:
+            blocks.append([])
+        blocks[-1].append(column)
+
+    def lines(row: Sequence[str], block: list[int]) -> str:
+        if len(row) == 1:
+            return wrapped(row[0])
+        indent = " " * (len(row[0]) - len(row[0].lstrip()))
+        label, *more = textwrap.wrap(row[0], label_width, subsequent_indent=indent) or [""]
+        cells = "".join(row[column + 1].rjust(widths[column]) for column in block)
+        return "\n".join([(label.ljust(label_width) + cells).rstrip(), *more])
+
+    return "\n\n".join("\n".join(lines(row, block) for row in rows) for block in blocks)
+
+
+def finite(value: float | None) -> float | None:
+    """A number for strict JSON, which has null in place of infinity and NaN."""
+    return float(value) if value is not None and math.isfinite(value) else None
