@@ -4,11 +4,14 @@
 starts quickly and `import fleetmix_sppy` neither loads Pyomo nor starts MPI.
 """
 
+import warnings as _warnings
+
 import lazy_loader as _lazy_loader
 
 from fleetmix_sppy.solver import registration as _registration
 
 __version__ = "0.1.0"
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+with _warnings.catch_warnings(action="ignore", category=EncodingWarning):  # the stub is ASCII
+    __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 _registration.register()

@@ -37,7 +37,6 @@ class Evaluation(Costed):
     which the plan meets the service levels. With no such scenario they are NaN.
     """
 
-    warnings: tuple[str, ...]
     _run: Run | None
 
     def table(self) -> pd.DataFrame:
@@ -118,7 +117,7 @@ class Tester(Costing):
         self._run = run
 
     def evaluation(self, units: Ints, alpha: float, warnings: tuple[str, ...] = ()) -> Evaluation:
-        return Evaluation(**vars(Costed.of(self, units, alpha)), warnings=warnings, _run=self._run)
+        return Evaluation(**vars(Costed.of(self, units, alpha, warnings)), _run=self._run)
 
 
 def evaluate(

@@ -42,11 +42,12 @@ class Costed:
     cvar: float
     infeasible_share: float
     costs: Floats  # by scenario; infinite where the plan fails
+    warnings: tuple[str, ...]
     _service: Service
     _test: TestSet
 
     @staticmethod
-    def of(costing: Costing, units: Ints, alpha: float) -> Costed:
+    def of(costing: Costing, units: Ints, alpha: float, warnings: tuple[str, ...] = ()) -> Costed:
         all_costs = costing.costs(units)
         costs, probability = feasible_part(all_costs, costing.test)
         measures = dict.fromkeys(MEASURES, math.nan)
@@ -64,6 +65,7 @@ class Costed:
             alpha=alpha,
             infeasible_share=infeasible_share(all_costs, costing.test),
             costs=all_costs,
+            warnings=warnings,
             _service=costing.service,
             _test=costing.test,
             **measures,

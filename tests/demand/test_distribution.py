@@ -118,7 +118,7 @@ def test_bad_keys_are_named(keys, message):
 def test_plain_halton_demand_loads_neither_scipy_nor_pandas():
     script = """
 import sys
-from fleetmix_sppy.builtin import MEAN, STD, builtin_instance
+from fleetmix_sppy.instance.builtin import MEAN, STD, builtin_instance
 from fleetmix_sppy.demand.distribution import Distribution
 for name in ("normal", "uniform"):
     demand = Distribution(builtin_instance().service, distribution=name, mean=MEAN, std=STD)
