@@ -1,22 +1,85 @@
 """The length of a period, and where periods lie in wall-clock time."""
 
+import re
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.errors import InputError
+
 Times = NDArray[np.datetime64]  # to the minute
 
 MINUTES_A_DAY = 24 * 60
+
+_NAMES = {MINUTES_A_DAY: "day", 7 * MINUTES_A_DAY: "week", None: "month"}
+# Not strftime's, which follow the locale.
+_WEEKDAYS = "Mon Tue Wed Thu Fri Sat Sun"
+_MONTHS = "January February March April May June July August September October November December"
 
 
 @dataclass(frozen=True)
 class Period:
     minutes: int | None  # None for a month, whose length varies
 
+    def __str__(self) -> str:
+        """As the key `period` has it."""
+        if self.minutes is None or self.minutes in _NAMES:
+            return _NAMES[self.minutes]
+        return f"{self.minutes}min" if self.minutes % 60 else f"{self.minutes // 60}h"
+
+    @property
+    def noun(self) -> str:
+        """For messages: it follows "a" or "each", and takes an s."""
+        return _NAMES.get(self.minutes, "period")
+
+    @property
+    def days(self) -> float:
+        """The mean length."""
+        return 365.25 / 12 if self.minutes is None else self.minutes / MINUTES_A_DAY
+
+    @property
+    def is_part_of_day(self) -> bool:
+        return self.days < 1
+
+    @property
+    def per_day(self) -> int:
+        """How many make a day; 1 for longer periods."""
+        return max(1, round(1 / self.days))
+
+    @property
+    def per_week(self) -> int:
+        """How many make a week; 1 for longer periods."""
+        return max(1, round(7 / self.days))
+
 
 DAY, WEEK, MONTH = Period(MINUTES_A_DAY), Period(7 * MINUTES_A_DAY), Period(None)
+
+
+def checked_period(value: object, place: str) -> Period:
+    text = value.strip().lower() if isinstance(value, str) else ""
+    for minutes, name in (*_NAMES.items(), (60, "hour")):
+        if text == name:
+            return Period(minutes)
+    found = re.fullmatch(r"([0-9]{1,4}) ?(?:(h|hours?)|min|minutes?)", text)
+    if not found:
+        raise InputError(
+            place,
+            f"{value!r} is not a length of period",
+            'Use "day", "week", "month", or a part of a day such as "8h" or "30min"; '
+            "the number of periods is the key periods",
+        )
+    length = int(found[1]) * (60 if found[2] else 1)
+    if not length or MINUTES_A_DAY % length:
+        raise InputError(
+            place,
+            f"{value!r} does not divide a day",
+            'Use a part such as "12h", "8h", "1h" or "30min", or else "day", "week" or "month"',
+        )
+    return Period(length)
 
 
 @dataclass(frozen=True)
@@ -40,3 +103,42 @@ class Calendar:
 
     def shifted(self, periods: int) -> Self:
         return replace(self, start=self.starts(1, periods)[0])
+
+    def numbers(self, times: Times) -> Ints:
+        """The period that each time lies in, counting from 0."""
+        unit = "datetime64[M]" if self.period.minutes is None else "datetime64[m]"
+        since = (times.astype(unit) - self.start.astype(unit)).astype(np.int64)
+        return since // (self.period.minutes or 1)
+
+    def stamp(self, number: int) -> str:
+        """A period by its start: 2024-03, 2024-03-25 or 2024-03-25 06:00."""
+        length = 7 if self.period == MONTH else 16 if self.period.is_part_of_day else 10
+        return str(self.starts(1, number)[0])[:length].replace("T", " ")
+
+    def labels(self, count: int) -> list[str]:
+        """The periods as a planner names them, by what is known. No two are the same."""
+        times: list[datetime] = self.starts(count).tolist()
+        if self.period == MONTH and self.known in ("month", "date"):
+            names = [_MONTHS.split()[time.month - 1] for time in times]
+            if self.known == "date":
+                return [f"{name} {time.year}" for name, time in zip(names, times, strict=True)]
+            return _told_apart(names, 12, "year")
+        if self.period == WEEK and self.known == "date":
+            return [f"week of {time:%Y-%m-%d}" for time in times]
+        clocks = [f" {time:%H:%M}" if self.period.is_part_of_day else "" for time in times]
+        if self.period.days <= 1 and self.known in ("weekday", "date"):
+            dates = [f" {time:%Y-%m-%d}" if self.known == "date" else "" for time in times]
+            names = [
+                _WEEKDAYS.split()[time.weekday()] + day + clock
+                for time, day, clock in zip(times, dates, clocks, strict=True)
+            ]
+            return _told_apart(names, self.period.per_week, "week")
+        if self.period.is_part_of_day:
+            return _told_apart([clock.strip() for clock in clocks], self.period.per_day, "day")
+        return [f"{self.period.noun} {number}" for number in range(1, count + 1)]
+
+
+def _told_apart(names: list[str], cycle: int, noun: str) -> list[str]:
+    if len(set(names)) == len(names):
+        return names
+    return [f"{name}, {noun} {number // cycle + 1}" for number, name in enumerate(names)]

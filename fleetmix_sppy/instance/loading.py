@@ -11,6 +11,7 @@ from fleetmix_sppy.demand.distribution import DistributionKeys
 from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.demand.table import in_memory
 from fleetmix_sppy.demand.table.reader import read_scenario_table
+from fleetmix_sppy.domain.calendar import checked_period
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.instance.builtin import builtin_instance
 from fleetmix_sppy.instance.instance import Instance
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-_TOP_KEYS = ("format", "periods", "level", "demand")
+_NEEDED_TOP_KEYS = ("format", "periods", "level", "demand")
+_TOP_KEYS = (*_NEEDED_TOP_KEYS, "period")
 _LEVEL_KEYS = ("name", *declared(Level), "demand_from")
 _DEMAND_KEYS = tuple(dict.fromkeys(key for keys in SOURCE_KEYS.values() for key in keys))
 
@@ -40,10 +42,11 @@ def load_instance(path: str | os.PathLike[str] | None = None) -> Instance:
     document = read_toml(file)
     with inside(file):
         _check_format(document)
-        _check_keys(document, "top level", _TOP_KEYS, _TOP_KEYS)
+        _check_keys(document, "top level", _TOP_KEYS, _NEEDED_TOP_KEYS)
         blocks = _level_blocks(document["level"])
         levels = [Level(**{k: v for k, v in b.items() if k != "demand_from"}) for b in blocks]
-        service = Service(levels, document["periods"])
+        period = checked_period(document.get("period", "day"), "period")
+        service = Service(levels, document["periods"], period)
         _check_source(document["demand"], blocks)
     demand, data_files = load_demand(file, service, document["demand"], blocks)
     return Instance(service, demand, file.name, tuple(f.resolve() for f in (file, *data_files)))

@@ -1,8 +1,9 @@
 """The keys of a history, checked before its file is opened."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, time
 from typing import Annotated, Any
 
 from fleetmix_sppy.reading.cells import cell_text
@@ -60,9 +61,16 @@ def _weekday(value: object, place: str) -> int:
     return WEEKDAYS.index(checks.choice(checks.text(value, place).lower(), place, WEEKDAYS))
 
 
+def _clock(value: object, place: str) -> int:
+    text = f"{value:%H:%M}" if isinstance(value, time) else str(value).strip()
+    if not (found := re.fullmatch("([01]?[0-9]|2[0-3]):([0-5][0-9])", text)):
+        raise InputError(place, f"{value!r} is not a time of day", f'Write {place} = "06:00"')
+    return 60 * int(found[1]) + int(found[2])
+
+
 @dataclass(frozen=True)
 class HistoryKeys:
-    """Days are ordinals, and `first_weekday` is 0 for a Monday."""
+    """Days are ordinals, `day_starts` is in minutes, and `first_weekday` is 0 for a Monday."""
 
     history: Annotated[str, Key(checks.text, "absolute, or relative to this file")]
     date_column: Annotated[str | None, Key(checks.text, "the column of dates")] = None
@@ -89,6 +97,7 @@ class HistoryKeys:
     first_weekday: Annotated[int | None, Key(_weekday, "the weekday of period 1", '"monday"')] = (
         None
     )
+    day_starts: Annotated[int, Key(_clock, "when the first period of a day begins", '"06:00"')] = 0
 
     @property
     def is_log(self) -> bool:

@@ -1,6 +1,8 @@
-"""Scenarios as runs of consecutive days of a history, with the latest days held out."""
+"""Scenarios as runs of consecutive periods of a history, with the latest held out."""
 
 import math
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -9,37 +11,53 @@ from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.demand.history.warnings import series_warnings
 from fleetmix_sppy.demand.source import Account, TestSet
 from fleetmix_sppy.demand.table.scenario_table import by_level
+from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, MONTH, Calendar
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.reading.dates import WEEKDAYS, iso, weekday
+from fleetmix_sppy.reading.dates import WEEKDAYS
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Flags, Ints
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.text import counted
 
-_WEEK = 7
+_A_MONDAY = np.datetime64("2024-01-01T00:00")
+
+
+def _rhythm(
+    calendar: Calendar, periods: int, keys: HistoryKeys
+) -> tuple[int, int, Literal["clock", "weekday", "month"]]:
+    """The period in which the first run starts, the step to the next, and what all runs share."""
+    period = calendar.period
+    if period == MONTH:
+        return (0, 1, "clock") if periods % 12 else (0, 12, "month")
+    if period.days > 1:
+        return 0, 1, "weekday"
+    weekly = periods % period.per_week == 0 or keys.first_weekday is not None
+    first = _A_MONDAY + (keys.first_weekday or 0) * MINUTES_A_DAY + keys.day_starts
+    offset = int(calendar.numbers(np.array([first]))[0])
+    offset %= period.per_day if keys.first_weekday is None else period.per_week
+    return (offset, period.per_week, "weekday") if weekly else (offset, period.per_day, "clock")
 
 
 class History:
-    """A run starts on every day, or on every week's `first_weekday`, so long runs overlap.
+    """A run starts on every day, week or month, so long runs overlap.
 
-    That uses each day in each position of the horizon, and loses least to a missing day.
+    That uses each in every position of the horizon, and loses least to a gap. Runs of whole weeks
+    start on one weekday, and runs of whole years in one month. `calendar` places their period 1.
     """
 
     def __init__(self, service: Service, series: Series, keys: HistoryKeys) -> None:
         self._service, self._series, self._keys = service, series, keys
-        weekly = service.periods % _WEEK == 0 or keys.first_weekday is not None
-        self._stride = _WEEK if weekly else 1
-        self._offset = 0
-        if keys.first_weekday is not None:
-            self._offset = (keys.first_weekday - weekday(series.first_day)) % _WEEK
+        self._noun = series.calendar.period.noun
+        self._offset, self._stride, known = _rhythm(series.calendar, service.periods, keys)
+        self.calendar: Calendar | None = replace(series.calendar.shifted(self._offset), known=known)
         self._training, self._testing = self._starts(series.usable)
         if not self._enough(self._training, self._testing):
             raise self._too_short()
         self.account = self._account()
 
     def training(self, count: int | None, seed: int) -> Scenarios:
-        """The latest `count` runs before the test days."""
+        """The latest `count` runs before the test periods."""
         size = len(self._training)
         count = size if count is None else checks.whole(count, "--num-scens", least=1)
         if count > size:
@@ -58,7 +76,7 @@ class History:
             len(self._testing) if count is None else checks.whole(count, "--test-scens", least=1)
         )
         starts = self._testing[-count:]
-        overlap = len(starts) * self._service.periods / len(self._days(starts))
+        overlap = len(starts) * self._service.periods / len(self._covered(starts))
         return TestSet(self._scenarios(starts, "--test-scens"), "holdout", overlap)
 
     def alpha_warning(self, alpha: float, count: int | None) -> str | None:
@@ -70,9 +88,9 @@ class History:
         if need <= len(self._training):
             cure = f"Use --num-scens {need:,} or more"
         else:
-            days = (need - 1) * self._stride + self._service.periods
-            days = math.ceil(days / (1 - self._keys.holdout))
-            cure = f"Give about {days:,} days of history without gaps"
+            length = (need - 1) * self._stride + self._service.periods
+            length = math.ceil(length / (1 - self._keys.holdout))
+            cure = f"Give about {counted(length, self._noun)} of history without gaps"
             cure += ", fewer periods" if self._service.periods > 1 else ""
         if have > 1:
             cure += f", or --alpha {math.floor(round(100 - 100 / have, 6)) / 100:g} or less"
@@ -82,15 +100,15 @@ class History:
         )
 
     def _starts(self, usable: Flags) -> tuple[Ints, Ints]:
-        """The first days of the training runs and of the test runs."""
+        """The first periods of the training runs and of the test runs."""
         periods = self._service.periods
         starts = np.arange(self._offset, len(usable) - periods + 1, self._stride)
         so_far = np.concatenate([[0], np.cumsum(usable)])
         starts = starts[so_far[starts + periods] - so_far[starts] == periods]
         if not self._keys.holdout or not len(starts):
             return starts, starts[:0]
-        days = np.flatnonzero(usable)
-        cut = int(days[-max(1, round(self._keys.holdout * len(days)))])
+        used = np.flatnonzero(usable)
+        cut = int(used[-max(1, round(self._keys.holdout * len(used)))])
         # Cut where a run starts, so that no week is lost; earlier if no test run would fit.
         beyond = (cut - self._offset) % self._stride
         cut -= beyond
@@ -101,8 +119,8 @@ class History:
     def _enough(self, training: Ints, testing: Ints) -> bool:
         return len(training) > 0 and (len(testing) > 0 or not self._keys.holdout)
 
-    def _days(self, starts: Ints) -> Ints:
-        """The days that lie in any of these runs."""
+    def _covered(self, starts: Ints) -> Ints:
+        """The periods that lie in any of these runs."""
         edges = np.zeros(len(self._series.usable) + 1, dtype=np.int64)
         edges[starts] += 1
         edges[starts + self._service.periods] -= 1
@@ -111,17 +129,17 @@ class History:
     def _scenarios(self, starts: Ints, flag: str) -> Scenarios:
         periods, series = self._service.periods, self._series
         limits.check_size(len(starts), periods, len(self._service.names), flag)
-        days = starts[:, np.newaxis] + np.arange(periods)
-        labels = [iso(series.first_day + start) for start in starts.tolist()]
+        runs = starts[:, np.newaxis] + np.arange(periods)
+        labels = [series.calendar.stamp(start) for start in starts.tolist()]
         minimum = self._service.required(series.demand)
-        return Scenarios.equally_likely(series.demand[days], minimum[days], labels)
+        return Scenarios.equally_likely(series.demand[runs], minimum[runs], labels)
 
     def _too_short(self) -> InputError:
         periods, holdout, usable = self._service.periods, self._keys.holdout, self._series.usable
         longest = int(np.diff(np.flatnonzero(np.concatenate([[True], ~usable, [True]]))).max()) - 1
-        have = counted(int(usable.sum()), "usable day")
+        have = counted(int(usable.sum()), f"usable {self._noun}")
         have += "" if usable.all() else f" (at most {longest:,} in a row)"
-        run = f"run of {counted(periods, 'day')}{self._from_weekday()}"
+        run = f"run of {counted(periods, self._noun)}{self._from()}"
         any_run = len(self._training) + len(self._testing) > 0
         problem = f"{have} hold no {run}"
         if any_run:
@@ -130,7 +148,7 @@ class History:
         need = self._offset + periods
         if holdout:
             need = math.ceil(max(periods / holdout, (need + self._stride - 1) / (1 - holdout)))
-        cures = [f"Give {need:,} days without gaps"]
+        cures = [f"Give {counted(need, self._noun)} without gaps"]
         cures += ["lower periods"] * (periods > 1)
         cures += ["set holdout = 0 to do without a test"] * (holdout > 0 and longest >= periods)
         cures += ['set missing = "zero" if the missing days had no demand'] * (not usable.all())
@@ -138,28 +156,36 @@ class History:
             self._series.place, f"the history is too short: {problem}", ", or ".join(cures)
         )
 
-    def _from_weekday(self) -> str:
-        name = WEEKDAYS[weekday(self._series.first_day + self._offset)].title()
-        return f" from a {name}" if self._stride == _WEEK else ""
+    def _from(self) -> str:
+        """What the starts of all runs share."""
+        calendar = self.calendar
+        if calendar is None or self._stride == 1:
+            return ""
+        start = calendar.starts(1)[0].item()
+        if calendar.known == "month":
+            return f" from {calendar.labels(1)[0]}"
+        day = f" a {WEEKDAYS[start.weekday()].title()}" if calendar.known == "weekday" else ""
+        return f" from{day}" + (f" {start:%H:%M}" if calendar.period.is_part_of_day else "")
 
     def _account(self) -> Account:
         series, service, periods = self._series, self._service, self._service.periods
-        training, testing = self._days(self._training), self._days(self._testing)
+        training, testing = self._covered(self._training), self._covered(self._testing)
 
-        def part(starts: Ints, days: Ints) -> str:
-            first, last = (iso(series.first_day + int(day)) for day in days[[0, -1]])
+        def part(starts: Ints, covered: Ints) -> str:
+            first, last = map(series.calendar.stamp, covered[[0, -1]].tolist())
             return f"{len(starts):,} ({first} to {last})"
 
-        kind = "single days" if periods == 1 else f"runs of {periods:,} days"
+        noun, mean = self._noun, series.demand[series.usable].mean(axis=0)
+        kind = f"single {noun}s" if periods == 1 else f"runs of {periods:,} {noun}s"
         kind = f"overlapping {kind}" if periods > self._stride else kind
         held = f"{part(self._testing, testing)} held out for testing" if len(testing) else ""
         unused = int(series.usable.sum()) - len(training) - len(testing)
         lines = (
             *series.account.lines,
-            f"Mean demand a day: {by_level(service, series.demand[series.usable].mean(axis=0))}.",
-            f"Scenarios are {kind}{self._from_weekday()}: {part(self._training, training)} for "
+            f"Mean demand a {noun}: {by_level(service, mean)}.",
+            f"Scenarios are {kind}{self._from()}: {part(self._training, training)} for "
             f"training, and {held or 'none held out'}."
-            + (f" In no complete run: {counted(unused, 'day')}." if unused else ""),
+            + (f" In no complete run: {counted(unused, noun)}." if unused else ""),
         )
         warnings = (
             *series.account.warnings,
@@ -172,13 +198,19 @@ class History:
         service = self._service
         by_period = (service.external_cost, service.min_external, service.max_external)
         by_period_too = (service.penalty, service.breach_cost)
-        if self._keys.first_weekday is not None or all(
-            (values == values[0]).all() for values in by_period + by_period_too
-        ):
+        period, rows = service.period, by_period + by_period_too
+        # What repeats each day needs no weekday.
+        daily = all(
+            (values[period.per_day :] == values[: -period.per_day]).all() for values in rows
+        )
+        if daily or self._keys.first_weekday is not None:
             return []
-        start = self._from_weekday()
-        when = f"run{start}, as the history does" if start else "start on any weekday"
-        return [
-            f"Costs or limits differ by period, and scenarios {when}. "
-            "Set first_weekday to the weekday of period 1."
-        ]
+        start = self._from()
+        if period.days > 1:
+            when = f"run{start}, as the history does" if start else f"start in any {period.noun}"
+            cure = "Set start to the month of period 1" if start else "Use costs that fit them all"
+        else:
+            weekly = self._stride == period.per_week
+            when = f"run{start}, as the history does" if weekly else "start on any weekday"
+            cure = "Set first_weekday to the weekday of period 1"
+        return [f"Costs or limits differ by period, and scenarios {when}. {cure}."]

@@ -10,13 +10,18 @@ from fleetmix_sppy.support.arrays import Flags, Floats
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`demand` is by period and level, for every period of `calendar`. Skipped periods hold 0."""
+    """`demand` is by period and level, for every period of `calendar`. Skipped periods hold 0.
+
+    `by_hour` is the share of all jobs in each hour of the day, from midnight, where rows have
+    times and periods are days or longer.
+    """
 
     place: str
     calendar: Calendar
     demand: Floats
     usable: Flags
     account: Account
+    by_hour: Floats | None = None
 
     @property
     def first_day(self) -> int:

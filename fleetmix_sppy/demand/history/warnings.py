@@ -7,11 +7,10 @@ import numpy as np
 
 from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.demand.table.scenario_table import rounded
-from fleetmix_sppy.reading.dates import iso
+from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.text import counted
 
-_WEEK = 7
 _THIN = 0.25  # of the usual demand
 _FEWEST_JOBS = 30  # in a usual week: with fewer, a quiet week may be chance
 _DRIFT = 0.1  # a relative change in the mean that matters to a fleet
@@ -21,7 +20,7 @@ _STANDARD_ERRORS = 3  # and one that chance does not explain
 def series_warnings(
     series: Series, names: Sequence[str], training: Ints, testing: Ints
 ) -> list[str]:
-    """`training` and `testing` are the days in each kind of scenario."""
+    """`training` and `testing` are the periods in each kind of scenario."""
     thin, drift = _thinning(series), _drift(series, names, training, testing)
     # Where records thin out, the latest days are no guide to today's demand.
     advice = "" if thin else " Set a later start to plan for today's demand."
@@ -30,45 +29,48 @@ def series_warnings(
 
 def _thinning(series: Series) -> list[str]:
     """Stretches of whole weeks far below the usual: at the end, at the start or in between."""
-    days = np.flatnonzero(series.usable)
-    totals = series.demand[days].sum(axis=1)
-    if len(days) < 2 * _WEEK or not totals.any():
+    period = series.calendar.period
+    used, week = np.flatnonzero(series.usable), period.per_week
+    totals = series.demand[used].sum(axis=1)
+    if len(used) < 2 * week or not totals.any():
         return []
-    weekly = np.convolve(totals, np.full(_WEEK, 1 / _WEEK), mode="valid")
+    weekly = np.convolve(totals, np.full(week, 1 / week), mode="valid")
     # The week of the median job, not the median week: most weeks may be the thin ones.
     ranked = np.sort(weekly)
     usual = ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)]
-    if usual * _WEEK < _FEWEST_JOBS:
+    if usual * week < _FEWEST_JOBS:
         return []
-    in_thin_week = np.convolve(weekly < _THIN * usual, np.ones(_WEEK)) > 0
+    in_thin_week = np.convolve(weekly < _THIN * usual, np.ones(week)) > 0
     full = np.flatnonzero(~in_thin_week | (totals >= _THIN * usual))
     first, last = int(full[0]), int(full[-1])
 
-    def date(index: int) -> str:
-        return iso(series.first_day + int(days[index]))
+    def date(index: int, *, end: bool = False) -> str:
+        """The first or the last day of a period."""
+        time = series.calendar.starts(1, int(used[index]) + end)[0] - int(end)
+        return str(time.astype("datetime64[D]"))
 
     def contrast(thin: Floats) -> str:
         return (
-            f"{counted(len(thin), 'day')} average {rounded(thin.mean())} jobs, against "
-            f"{rounded(totals[full].mean())} on the other days, so the mean is too low"
+            f"{counted(len(thin), period.noun)} average {rounded(thin.mean())} jobs, against "
+            f"{rounded(totals[full].mean())} in the others, so the mean is too low"
         )
 
     warnings = []
-    if first >= _WEEK:
+    if first >= week:
         warnings.append(
             f"The history is thin before {date(first)}: {contrast(totals[:first])}. "
             f"If the records are incomplete there, set start = {date(first)}."
         )
-    if len(days) - last > _WEEK:
+    if len(used) - last > week:
         warnings.append(
-            f"The history thins out after {date(last)}: {contrast(totals[last + 1 :])}. "
-            f"If the records are incomplete there, set end = {date(last)}."
+            f"The history thins out after {date(last, end=True)}: {contrast(totals[last + 1 :])}. "
+            f"If the records are incomplete there, set end = {date(last, end=True)}."
         )
     steps = np.diff(full)
-    if len(steps) and steps.max() > _WEEK:
+    if len(steps) and steps.max() > week:
         before, after = full[steps.argmax() : steps.argmax() + 2].tolist()
         warnings.append(
-            f"The history is thin from {date(before + 1)} to {date(after - 1)}: "
+            f"The history is thin from {date(before + 1)} to {date(after - 1, end=True)}: "
             f"{contrast(totals[before + 1 : after])}. If the records are incomplete there, "
             'remove those days and set missing = "skip", or set start or end.'
         )
@@ -76,36 +78,35 @@ def _thinning(series: Series) -> list[str]:
 
 
 def _drift(series: Series, names: Sequence[str], training: Ints, testing: Ints) -> str:
-    """Compare the training days with the test days, or else the first third with the last."""
-    if changes := _changes(series.demand[training], series.demand[testing], names):
-        return f"Demand drifts between the training and the test days: {changes}."
-    days = np.concatenate([training, testing])
-    third = len(days) // 3
-    early, late = series.demand[days[:third]], series.demand[days[len(days) - third :]]
-    if changes := _changes(early, late, names):
+    """Compare the training periods with the test periods, or else the first third with the last."""
+    period = series.calendar.period
+    if changes := _changes(series.demand[training], series.demand[testing], names, period):
+        return f"Demand drifts between the training and the test {period.noun}s: {changes}."
+    used = np.concatenate([training, testing])
+    third = len(used) // 3 // period.per_day * period.per_day
+    early, late = series.demand[used[:third]], series.demand[used[len(used) - third :]]
+    if changes := _changes(early, late, names, period):
         return f"Demand drifts between the first and the last third of the history: {changes}."
     return ""
 
 
-def _changes(before: Floats, after: Floats, names: Sequence[str]) -> str:
-    if min(len(before), len(after)) < 2:
+def _changes(before: Floats, after: Floats, names: Sequence[str], period: Period) -> str:
+    if min(len(before), len(after)) < 2 * period.per_day:
         return ""
     changes = []
     for level, name in enumerate(names):
         old, new = before[:, level], after[:, level]
         change = new.mean() - old.mean()
-        noise = math.hypot(_standard_error(old), _standard_error(new))
+        noise = math.hypot(_standard_error(old, period), _standard_error(new, period))
         if abs(change) > max(_DRIFT * old.mean(), _STANDARD_ERRORS * noise):
             share = f" ({change / old.mean():+.0%})" if old.any() else ""
-            changes.append(
-                f"{name} goes from {rounded(old.mean())} to {rounded(new.mean())} a day{share}"
-            )
+            means = f"{rounded(old.mean())} to {rounded(new.mean())}"
+            changes.append(f"{name} goes from {means} a {period.noun}{share}")
     return "; ".join(changes)
 
 
-def _standard_error(values: Floats) -> float:
+def _standard_error(values: Floats, period: Period) -> float:
     """Of the mean; from whole weeks where there are enough, as days of one week move together."""
-    weeks = len(values) // _WEEK
-    if weeks >= 3:
-        values = values[: weeks * _WEEK].reshape(weeks, _WEEK).mean(axis=1)
+    size = period.per_week if len(values) >= 3 * period.per_week else period.per_day
+    values = values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
     return float(values.std(ddof=1)) / math.sqrt(len(values))
