@@ -42,10 +42,10 @@ def load_instance(path: str | os.PathLike[str] | None = None) -> Instance:
     document = read_toml(file)
     with inside(file):
         _check_format(document)
+        period = checked_period(document.get("period", "day"), "period")
         _check_keys(document, "top level", _TOP_KEYS, _NEEDED_TOP_KEYS)
         blocks = _level_blocks(document["level"])
         levels = [Level(**{k: v for k, v in b.items() if k != "demand_from"}) for b in blocks]
-        period = checked_period(document.get("period", "day"), "period")
         service = Service(levels, document["periods"], period)
         _check_source(document["demand"], blocks)
     demand, data_files = load_demand(file, service, document["demand"], blocks)
