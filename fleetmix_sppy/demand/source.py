@@ -1,13 +1,15 @@
 """What every source of demand offers."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
+from fleetmix_sppy.demand.samplers import Stream
 from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
 
 DEFAULT_SEED = 0
 
-TestKind = Literal["independent", "holdout", "in-sample", "table"]
+TestKind = Literal["independent", "simulated", "holdout", "in-sample", "table"]
 
 
 @dataclass(frozen=True)
@@ -50,3 +52,13 @@ class DemandSource(Protocol):
 
     def testing(self, count: int | None, seed: int) -> TestSet | None:
         """None where nothing is held back, so that plans can only be costed in sample."""
+
+
+@runtime_checkable
+class EndlessSource(Protocol):
+    """A source that can always make new scenarios: a distribution or a forecast."""
+
+    service: Service
+
+    def independent(self, count: int, seed: int, stream: Stream, first: int = 0) -> Scenarios:
+        """Scenarios `first` onwards of the stream."""

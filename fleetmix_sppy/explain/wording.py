@@ -13,6 +13,7 @@ INFEASIBLE_NOTE = (
 _LONGEST_NAMED_FLEET = 90  # letters
 _TEST_WORDS = {
     "independent": "out of sample, on {count} drawn independently",
+    "simulated": "out of sample, on {count} simulated from the forecast",
     "holdout": "out of sample, on {count} from the latest days, which training did not see",
     "table": "out of sample, on the {count} of the test table",
     "in-sample": "in-sample, on the {count} that plans are made from",

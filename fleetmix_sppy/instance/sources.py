@@ -1,10 +1,12 @@
 """The sources of demand that `[demand]` can name, each with its keys."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fleetmix_sppy.demand.distribution import Distribution, DistributionKeys
+from fleetmix_sppy.demand.forecast.keys import ForecastKeys, forecast_keys
 from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.history.loading import load_series
 from fleetmix_sppy.demand.history.runs import History
@@ -20,7 +22,7 @@ from fleetmix_sppy.support.keys import checked, declared
 SOURCE_KEYS = {
     "scenarios": ("scenarios", *declared(Form)),
     "distribution": tuple(declared(DistributionKeys)),
-    "history": (*declared(HistoryKeys), *declared(Form)),
+    "history": (*declared(HistoryKeys), *declared(ForecastKeys), *declared(Form)),
 }
 
 
@@ -29,11 +31,25 @@ def load_demand(
 ) -> tuple[DemandSource, list[Path]]:
     """Faults in the keys are placed in the instance file, and faults in the data in theirs."""
     if "history" in block:
-        series, keys, data_files = load_series(file, service, block, levels)
-        return History(service, series, keys), data_files
+        return _from_history(file, service, block, levels)
     with inside(f"{file}, [demand]"):
         if "distribution" in block:
             return Distribution(service, **block), []
         data = file_beside(file, checks.text(block["scenarios"], "scenarios"), "scenarios")
         form = checked(Form, block)
     return read_scenario_table(data, service, form), [data]
+
+
+def _from_history(
+    file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
+) -> tuple[DemandSource, list[Path]]:
+    with inside(f"{file}, [demand]"):
+        own_keys = forecast_keys(block)
+    series, keys, data_files = load_series(file, service, block, levels)
+    if not own_keys.forecast:
+        return History(service, series, keys), data_files
+    from fleetmix_sppy.demand.forecast.source import Forecast  # loads statsmodels
+
+    keys = keys if "holdout" in block else replace(keys, holdout=0)
+    with inside(f"{file}, [demand]"):
+        return Forecast(service, series, keys, own_keys), data_files

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.demand.distribution import Distribution
 from fleetmix_sppy.demand.samplers import Stream
+from fleetmix_sppy.demand.source import EndlessSource
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.support import checks, limits
@@ -21,16 +21,16 @@ _MOST_BATCHES = 10_000
 class FreshScenarios:
     """Independent draws from a stream of their own, so training used none, wherever they start."""
 
-    distribution: Distribution
+    source: EndlessSource
     seed: int
 
     @classmethod
     def of(cls, instance: Instance, seed: int) -> FreshScenarios:
-        if not isinstance(instance.demand, Distribution):
+        if not isinstance(instance.demand, EndlessSource):
             raise InputError(
                 "--mmw-num-batches",
                 f"the demand of {instance.name} is no distribution, so it has no new scenarios",
-                "Leave the --mmw options out, or give [demand] a distribution",
+                "Leave the --mmw options out, or give [demand] a distribution or a forecast",
             )
         return cls(instance.demand, seed)
 
@@ -45,15 +45,16 @@ class FreshScenarios:
         size = checks.whole(
             max(scenarios, 2) if size is None else size, "--mmw-batch-size", least=2
         )
-        limits.check_size(size, *self.distribution.shape, "--mmw-batch-size")
+        service = self.source.service
+        limits.check_size(size, service.periods, len(service.names), "--mmw-batch-size")
         return checks.whole(count, "--mmw-num-batches", least=2, most=_MOST_BATCHES), size
 
     def draw(self, first: int, count: int = 1) -> Scenarios:
-        return self.distribution.independent(count, self.seed, Stream.CONFIDENCE, first)
+        return self.source.independent(count, self.seed, Stream.CONFIDENCE, first)
 
     def served_by(self, units: Floats | Ints, first: int, count: int) -> bool:
         """If not, the gap is infinite. mpi-sppy does not check, and would fail obscurely."""
-        service = self.distribution.service
+        service = self.source.service
         for start in range(first, first + count, _AT_A_TIME):
             minimum = self.draw(start, min(_AT_A_TIME, first + count - start)).minimum
             if not feasibility.serves(service, feasibility.own_need(service, minimum), units).all():

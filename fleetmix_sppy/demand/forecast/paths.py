@@ -1,0 +1,179 @@
+"""Paths of all levels: the forecast, moved by stretches of its own past errors.
+
+A stretch holds every level and many steps in a row, which keeps the correlation between levels and
+between periods. Its errors also move the states, as they did in the past, and so they add up over a
+horizon. The doubt about the patterns and the trend is drawn besides.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fleetmix_sppy.demand import samplers
+from fleetmix_sppy.demand.forecast.effects import Holidays, day_kinds, effects
+from fleetmix_sppy.demand.forecast.pattern import Noise, Pattern, fit_pattern
+from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
+from fleetmix_sppy.demand.forecast.underlying import SUMMED, WALK, Underlying, fit_underlying
+from fleetmix_sppy.demand.history.series import Series
+from fleetmix_sppy.demand.samplers import Stream
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+
+FITTED_YEARS = 8
+_ERROR_YEARS = 4  # of past errors that paths are made from
+_STRETCHES = 6  # the fewest that those errors are cut into, so that paths differ in their sums
+_RARE = 0.01  # of the past errors; those beyond it and beyond `_FAR` deviations are cut down
+_FAR = 5
+_FEW_STEPS = 4  # with so few, the errors seen say less than the noise of counting does
+_VALUES_AT_A_TIME = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class LevelFit:
+    """The errors are by past step that a stretch may hold."""
+
+    pattern: Pattern
+    underlying: Underlying
+    whole: bool  # whether demand comes in whole jobs
+    noise: Noise  # of a slot
+    surprises: Floats
+    means: Floats  # by step and slot, as are the `misses` from them
+    misses: Floats
+    cut: Flags  # by every past step: whether its miss was cut down
+
+
+class Paths:
+    """A forecast of `periods` periods, which begin `gap` periods after the end of the series."""
+
+    def __init__(self, series: Series, gap: int, periods: int, holidays: Holidays) -> None:
+        used = np.flatnonzero(series.usable)
+        end, whole = int(used[-1]) + 1, Steps(series.calendar, len(series.usable))
+        most = int(FITTED_YEARS * YEAR / whole.days) * whole.slots
+        first = int(used[used >= end - most][0])
+        self.past = past = Steps(series.calendar.shifted(first), end - first)
+        self.periods, ahead = periods, len(series.usable) - end + gap + periods
+        self._future = future = Steps(series.calendar.shifted(end), ahead)
+        self.calendar, self.steps_ahead = future.calendar.shifted(ahead - periods), len(future)
+        self.groups = effects(past, future, holidays)
+
+        seen = past.folded(series.usable[first:end].astype(float))
+        self.steps_seen = int(seen.any(axis=1).sum())
+        fullest = np.flatnonzero(seen.sum(axis=1) >= 0.75 * seen.sum(axis=1).max())
+        self._donors = fullest[-int(_ERROR_YEARS * YEAR / past.days) :]
+        self._stretch = min(len(future), math.ceil(len(self._donors) / _STRETCHES))
+        kinds = day_kinds(past, holidays), day_kinds(future, holidays)
+        self.levels = [
+            self._fit(past.folded(demand) * seen, seen, kinds) if demand.any() else None
+            for demand in series.demand[first:end].T
+        ]
+
+    def _fit(self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]) -> LevelFit:
+        pattern = fit_pattern(jobs, seen, (self.past, self._future), kinds, self.groups)
+        exposure = (pattern.past * seen).sum(axis=1)
+        underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
+        donors, noise = self._donors, pattern.noise
+        means = (pattern.past * underlying.fitted[:, np.newaxis])[donors]
+        misses = (jobs[donors] - means) * seen[donors]
+
+        scores = np.abs(misses.sum(axis=1))
+        scores /= np.sqrt(noise.variance(means.sum(axis=1)) + noise.counting)
+        most = max(_FAR, np.quantile(scores, 1 - _RARE, method="lower"))
+        cut = np.zeros(len(jobs), dtype=bool)
+        cut[donors] = scores > most
+        misses *= (most / scores.clip(most))[:, np.newaxis]
+        # The patterns were fitted to these very steps, which makes their errors too small.
+        widen = math.sqrt(1 / max(1 - pattern.used_up / self.steps_seen, 0.25))
+        surprises = underlying.surprises[donors]
+        return LevelFit(
+            pattern=pattern,
+            underlying=underlying,
+            whole=bool((jobs == np.rint(jobs)).all()),
+            noise=noise,
+            surprises=widen * (surprises - surprises.mean()),
+            means=means,
+            misses=widen * misses - (widen - 1) * means * misses.sum() / means.sum(),
+            cut=cut,
+        )
+
+    def centre(self) -> Floats:
+        """The forecast with no error, by period and level."""
+        step, slot = self._planned()
+        calm, none = np.zeros((1, len(self._future))), np.zeros((1, len(SUMMED)))
+        centre = np.zeros((self.periods, len(self.levels)))
+        for level, fit in enumerate(self.levels):
+            if fit is not None:
+                usual = _underlying(fit, calm, none)[0, step] * fit.pattern.future[step, slot]
+                centre[:, level] = usual * (1 + fit.misses.sum() / fit.means.sum())
+        return centre
+
+    def _planned(self) -> tuple[Ints, Ints]:
+        """The future step and the slot of each period."""
+        future = self._future
+        first = future.before + future.periods - self.periods
+        return np.divmod(first + np.arange(self.periods), future.slots)
+
+    def draw(self, count: int, seed: int, stream: Stream, first: int = 0) -> Floats:
+        """Paths `first` onwards, by path, period and level. Each depends on its number alone."""
+        stretches = math.ceil(len(self._future) / self._stretch)
+        shared = stretches + 1 + len(SUMMED) + sum(g.future.shape[1] for g in self.groups)
+        width = shared + self.periods * len(self.levels)
+        size = max(1, _VALUES_AT_A_TIME // (width + len(self._future) * self._future.slots))
+        # Training spreads its stretches evenly over the past. A test needs independent paths.
+        spread = stream == Stream.TRAINING
+        even = samplers.training_points("halton", first + count, 1, seed) if spread else None
+        paths = np.zeros((count, self.periods, len(self.levels)))
+        for at in range(0, count, size):
+            points = samplers.random_points(min(size, count - at), width, seed, stream, first + at)
+            if even is not None:
+                points[:, :1] = even[first + at :][: len(points)]
+            starts = (points[:, :stretches, np.newaxis] * len(self._donors)).astype(np.int64)
+            donors = (starts + np.arange(self._stretch)).reshape(len(points), -1)
+            donors = donors[:, : len(self._future)] % len(self._donors)
+            doubts = points[:, stretches:shared].clip(1e-9, 1 - 1e-9)
+            lots = points[:, shared:].reshape(len(points), self.periods, -1)
+            for level, fit in enumerate(self.levels):
+                if fit is not None:
+                    paths[at : at + size, :, level] = self._level(
+                        fit, donors, doubts, lots[:, :, level]
+                    )
+        return paths
+
+    def _level(self, fit: LevelFit, donors: Ints, doubts: Floats, lots: Floats) -> Floats:
+        """`doubts` are uniform draws by path, and `lots` by path and period."""
+        freedom = max(self.steps_seen - fit.pattern.used_up, 4)
+        size = np.sqrt(freedom / special.chdtri(freedom, doubts[:, :1]))  # the noise is estimated
+        normal = special.ndtri(doubts[:, 1:])
+        underlying = _underlying(fit, size * fit.surprises[donors], normal[:, : len(SUMMED)])
+        doubt = fit.pattern.doubt
+        # Not a matrix product, whose rounding would depend on the number of paths.
+        errors = np.einsum("pk,sk->ps", normal[:, len(SUMMED) :], doubt)
+        underlying *= np.exp(errors - (doubt**2).sum(axis=1) / 2)
+
+        step, slot = self._planned()
+        mean = underlying[:, step] * fit.pattern.future[step, slot]
+        then, miss = fit.means[donors[:, step], slot], fit.misses[donors[:, step], slot]
+        # A miss grows with the noise, but not so far that a usual one would go below zero.
+        deviation = np.sqrt(fit.noise.variance(then))
+        room = np.minimum(then, 3 * deviation)
+        scale = np.minimum(np.sqrt(fit.noise.variance(mean)) / deviation, mean / room)
+        demand = mean + size * scale * miss
+        unseen = min(1, _FEW_STEPS / self.steps_seen)
+        lots, second = np.modf(lots * 2**20)
+        spread = np.minimum(unseen * np.sqrt(fit.noise.variance(mean)), demand.clip(0) / 2)
+        demand = (demand + spread * special.ndtri((second + 0.5) / 2**20)).clip(0)
+        return np.floor(demand + lots) if fit.whole else demand  # rounding by lot keeps the mean
+
+
+def _underlying(fit: LevelFit, surprises: Floats, normal: Floats) -> Floats:
+    """By path and future step: the filter runs on, and meets these surprises."""
+    model = fit.underlying
+    state = model.state + np.einsum("pk,sk->ps", normal, model.doubt)
+    result = np.empty_like(surprises)
+    for step in range(surprises.shape[1]):
+        state = np.einsum("pk,sk->ps", state, model.transition)
+        state += (state[:, WALK].clip(0) * surprises[:, step])[:, np.newaxis] * model.gain
+        result[:, step] = (state * SUMMED).sum(axis=1)
+    return result.clip(0)

@@ -1,0 +1,74 @@
+"""The forecast moves in steps of a day, a week or a month. Parts of a day are slots of a step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import DAY, MINUTES_A_DAY, Calendar, Times
+from fleetmix_sppy.support.arrays import Floats, Ints
+
+YEAR = 365.25  # days
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The whole steps that hold `periods` periods of `calendar`."""
+
+    calendar: Calendar
+    periods: int
+
+    @property
+    def slots(self) -> int:
+        return self.calendar.period.per_day
+
+    @property
+    def days(self) -> float:
+        """The usual length of a step."""
+        return max(1, self.calendar.period.days)
+
+    @property
+    def noun(self) -> str:
+        return "day" if self.slots > 1 else self.calendar.period.noun
+
+    @cached_property
+    def before(self) -> int:
+        """The slots of the first step that lie before the first period."""
+        start = self.calendar.start
+        clock = (start - start.astype("datetime64[D]")) // np.timedelta64(1, "m")
+        return int(clock) * self.slots // MINUTES_A_DAY
+
+    def __len__(self) -> int:
+        return -(-(self.before + self.periods) // self.slots)
+
+    @cached_property
+    def edges(self) -> Times:
+        """The first day of each step, and the day after the last."""
+        whole = self.calendar if self.slots == 1 else Calendar(DAY, self.calendar.start)
+        return whole.starts(len(self) + 1).astype("datetime64[D]")
+
+    @property
+    def dates(self) -> Times:
+        return np.arange(self.edges[0], self.edges[-1])
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.edges).astype(np.int64)
+
+    def averaged(self, by_date: Floats) -> Floats:
+        """From a row for each of `dates` to their mean over each step."""
+        firsts = (self.edges[:-1] - self.edges[0]).astype(np.int64)
+        return np.add.reduceat(by_date, firsts) / self.lengths[:, np.newaxis]
+
+    def folded(self, by_period: Floats) -> Floats:
+        """By step and slot, with 0 in the slots that are no period."""
+        padded = np.zeros(len(self) * self.slots)
+        padded[self.before : self.before + self.periods] = by_period
+        return padded.reshape(len(self), self.slots)
+
+
+def weekdays(dates: Times) -> Ints:
+    """0 for a Monday."""
+    return (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7
