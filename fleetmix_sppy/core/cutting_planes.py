@@ -1,33 +1,45 @@
-"""The best fleet, by cutting planes on the closed form."""
+"""The best fleets, by cutting planes on the closed form."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.branch_and_cut import Outcome, Term, minimise
-from fleetmix_sppy.core.linear import Program, Rows
+from fleetmix_sppy.core.gaps import default_gap, relative_gap
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.risk import tail_weights
+from fleetmix_sppy.core.risk import tail_weights, value_at_risk
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Problem.costs_and_slopes`
+Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Recourse.costs_and_prices`
+Values = tuple[Floats, Floats]  # of a family of terms, and their slopes in their inputs
 
 _SAMPLE_FOR_START = 1000
+_TIE_BREAKS = (1e-3, 1e-6)  # weights on the mean, beside 1 on CVaR
+_TIE = 1e-10
 
 
 class FleetSearch:
-    """Minimises a weighted sum of mean and CVaR. The cuts of one solve serve later weights too.
+    """Minimises a weighted sum of mean and CVaR. The cuts of one solve serve later ones too.
 
-    CVaR needs no ξ here: it is a convex function of the fleet alone.
+    The mean is a term for each node and group of periods. CVaR is ξ and a term for each leaf; with
+    only one leaf, ξ is minimised out, which leaves one convex function of the units.
     """
 
     def __init__(self, problem: Problem, oracle: Oracle | None = None) -> None:
-        self._problem = problem
-        self._oracle = oracle or problem.costs_and_slopes
-        self._last: tuple[bytes, tuple[Floats, Floats]] | None = None
-        self._mean_cuts: list[Floats] = []
-        self._cvar_cuts: list[Floats] = []
+        self._problem, self._decisions = problem, problem.decisions
+        self._oracle = oracle or problem.recourse.costs_and_prices
+        self._last: tuple[bytes, Values] | None = None
+        self._values: dict[str, Values] = {}
+        self._cuts: dict[tuple[str, int], list[Floats]] = defaultdict(list)
+        groups = np.arange(problem.group_nodes.shape[1])
+        cells, cell = np.unique(problem.group_nodes * len(groups) + groups, return_inverse=True)
+        self._cell_node, self._cell_group = np.divmod(cells, len(groups))
+        self._cell = cell.reshape(problem.group_nodes.shape)  # by leaf and group
+        self._xi = len(self._decisions.price)  # its column, in a tree that branches
+        self._xi_unit = float(problem.service.horizon_cost.mean()) or 1.0
 
     def solve(
         self,
@@ -37,57 +49,143 @@ class FleetSearch:
         gap: float,
         time_limit: float | None = None,
         start: Ints | None = None,
+        without: Collection[str] = (),
+        prove: bool = True,
     ) -> tuple[Ints, Outcome]:
-        problem, service = self._problem, self._problem.service
-        levels = np.arange(len(service.names))
-        parts = [
-            (weight, function, cuts)
-            for weight, function, cuts in (
-                (mean_weight, self._mean, self._mean_cuts),
-                (cvar_weight, self._cvar, self._cvar_cuts),
-            )
-            if weight > 0
-        ]
-        terms = [Term(len(levels) + n, levels, *part[1:]) for n, part in enumerate(parts)]
-        nothing = np.zeros(len(terms))
-        program = Program(
-            cost=np.append(
-                (mean_weight + cvar_weight) * service.horizon_cost, [p[0] for p in parts]
-            ),
-            lower=np.append(service.min_units, nothing),
-            upper=np.append(problem.useful_units, nothing + np.inf),
-            integer=np.arange(len(levels) + len(terms)) < len(levels),
-            rows=Rows.dense(feasibility.cover(service), problem.floors),
-        )
+        """`without` names limits to leave out. `prove` is as `minimise` has it."""
+        problem, decisions = self._problem, self._decisions
+        needs_xi = cvar_weight > 0 and problem.tree.branches
+        spending = (mean_weight + cvar_weight * (not needs_xi)) * problem.node_probability
+        program = decisions.program(spending, problem.most_units, without)
         first = self._start(mean_weight, cvar_weight) if start is None else start
+        point = decisions.point(first)
+
+        families: dict[str, tuple[Floats, Ints, Callable[[Floats], Values]]] = {}
+        if mean_weight > 0:
+            shares = mean_weight * problem.node_probability[self._cell_node]
+            families["mean"] = shares, decisions.unit_columns[self._cell_node], self._means
+        if needs_xi:
+            program = program.extended(np.array([cvar_weight * self._xi_unit]))
+            alpha, lineages = problem.risk.alpha, decisions.lineage_columns
+            var = value_at_risk(problem.costs(first), problem.scenarios.probability, alpha)
+            point = np.append(point, var / self._xi_unit)
+            shares = cvar_weight * problem.node_probability[-len(lineages) :] / (1 - alpha)
+            inputs = np.column_stack([lineages, np.full(len(lineages), self._xi)])
+            families["excess"] = shares, inputs, self._excesses
+        elif cvar_weight > 0:
+            inputs = decisions.unit_columns.reshape(1, -1)
+            families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
+
+        terms = []
+        for name, (shares, inputs, _) in families.items():
+            terms += [
+                Term(
+                    len(program.cost) + at,
+                    its,
+                    partial(self._value, name, at),
+                    self._cuts[name, at],
+                )
+                for at, its in enumerate(inputs)
+            ]
+            program = program.extended(shares)
+
+        def prepare(at: Floats) -> None:
+            self._values = {name: family[2](at) for name, family in families.items()}
+
+        point = np.append(point, np.zeros(len(terms)))
         outcome = minimise(
-            program, terms, np.append(first, nothing), gap=gap, time_limit=time_limit
+            program, terms, point, gap=gap, time_limit=time_limit, prepare=prepare, prove=prove
         )
-        units = first if outcome.point is None else outcome.point[levels].astype(np.int64)
-        return units, outcome
+        if outcome.point is None:
+            return first, outcome
+        return outcome.point[: problem.size].astype(np.int64), outcome
 
     def _start(self, mean_weight: float, cvar_weight: float) -> Ints:
         """With very many scenarios, the answer for a sample saves most of the dear rounds."""
         problem = self._problem
         stride = len(problem.scenarios) // _SAMPLE_FOR_START
-        if stride < 4:
+        if stride < 4 or problem.tree.branches:
             return problem.first_plan()
         # A fixed stride would meet the periods of the Halton sequence.
         chosen = np.random.default_rng(0).choice(len(problem.scenarios), _SAMPLE_FOR_START, False)
-        sample = Problem(problem.service, problem.scenarios.subset(chosen), problem.risk)
+        sample = replace(
+            problem, scenarios=problem.scenarios.subset(chosen), given_tree=problem.tree
+        )
         return problem.repaired(FleetSearch(sample).solve(mean_weight, cvar_weight, gap=1e-4)[0])
 
-    def _evaluated(self, units: Floats) -> tuple[Floats, Floats]:
+    def _value(self, family: str, member: int, _: Floats) -> tuple[float, Floats]:
+        values, slopes = self._values[family]
+        return float(values[member]), slopes[member]
+
+    def _priced(self, point: Floats) -> Values:
+        units = point[: self._problem.size]
         if self._last is None or self._last[0] != units.tobytes():
-            self._last = units.tobytes(), self._oracle(units)
+            self._last = units.tobytes(), self._oracle(self._problem.capacity(units))
         return self._last[1]
 
-    def _mean(self, units: Floats) -> tuple[float, Floats]:
-        costs, slopes = self._evaluated(units)
-        probability = self._problem.scenarios.probability
-        return float(costs @ probability), slopes @ probability
+    def _by_leaf(self, values: Floats, weights: Floats) -> Floats:
+        """Weighted sums over each leaf's scenarios, which are the last axis."""
+        problem = self._problem
+        if not problem.tree.branches:
+            return (values @ weights)[..., np.newaxis]
+        count, rows = len(problem.tree.lineages), values.reshape(-1, len(weights))
+        sums = [np.bincount(problem.leaves, row * weights, count) for row in rows]
+        return np.reshape(sums, (*values.shape[:-1], count))
 
-    def _cvar(self, units: Floats) -> tuple[float, Floats]:
-        costs, slopes = self._evaluated(units)
+    def _means(self, point: Floats) -> Values:
+        problem = self._problem
+        costs, prices = (
+            self._by_leaf(v, problem.scenarios.probability) for v in self._priced(point)
+        )
+        sums = np.zeros((len(self._cell_node), 1 + prices.shape[1]))
+        np.add.at(sums, self._cell.T, np.dstack([costs, prices.transpose(0, 2, 1)]))
+        sums /= problem.node_probability[self._cell_node, np.newaxis]
+        slopes = -sums[:, 1:, np.newaxis] * problem.service.fleet.supply[self._cell_group]
+        return sums[:, 0], slopes.reshape(len(sums), -1)
+
+    def _slopes(self, prices: Floats, weights: Floats) -> Floats:
+        """Of the weighted recourse cost, by leaf, depth and unit."""
+        by_stage = self._problem.service.fleet.slopes(self._by_leaf(prices, weights))
+        depths = np.arange(self._problem.tree.lineages.shape[1])
+        return np.add.reduceat(by_stage, depths).transpose(2, 0, 1)
+
+    def _cvar(self, point: Floats) -> Values:
+        by_group, prices = self._priced(point)
+        costs = by_group.sum(axis=0)
         weights = tail_weights(costs, self._problem.scenarios.probability, self._problem.risk.alpha)
-        return float(costs @ weights), slopes @ weights
+        return np.array([costs @ weights]), self._slopes(prices, weights).reshape(1, -1)
+
+    def _excesses(self, point: Floats) -> Values:
+        problem, (by_group, prices) = self._problem, self._priced(point)
+        columns = self._decisions.columns[problem.tree.lineages]  # by leaf, depth and column
+        price = self._decisions.price[columns]
+        spending = (price * point[columns]).sum(axis=(1, 2))
+        excess = by_group.sum(axis=0) + spending[problem.leaves] - self._xi_unit * point[self._xi]
+        leaf_probability = problem.node_probability[-len(columns) :]
+        weights = problem.scenarios.probability * (excess > 0) / leaf_probability[problem.leaves]
+        values, shares = self._by_leaf(np.stack([excess, np.ones(len(excess))]), weights)
+        slopes = shares[:, np.newaxis, np.newaxis] * price
+        slopes[..., : problem.service.fleet.size] += self._slopes(prices, weights)
+        return values, np.column_stack([slopes.reshape(len(shares), -1), -self._xi_unit * shares])
+
+
+def least_mean(
+    problem: Problem, units: Ints, bound: float, time_limit: float | None = None
+) -> Ints:
+    """Of the policies as good as `units` under pure CVaR, one of least mean cost.
+
+    CVaR does not care what the cheap branches of a tree own. On a tree too large to solve exactly,
+    as good means within the default gap of `bound`.
+    """
+    if problem.risk.mean_weight or not problem.tree.branches:
+        return units
+    probability, objective = problem.scenarios.probability, problem.objective(units)
+    search, leeway = FleetSearch(problem), default_gap(problem.size, exact=0)
+    for weight in _TIE_BREAKS:
+        other, _ = search.solve(
+            weight, 1, gap=0, start=units, time_limit=time_limit, prove=not leeway
+        )
+        value = problem.objective(other)
+        if value <= objective * (1 + _TIE) or relative_gap(bound, value) < leeway:
+            return min(units, other, key=lambda one: probability @ problem.costs(one))
+    return units

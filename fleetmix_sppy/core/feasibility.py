@@ -1,4 +1,4 @@
-"""Which fleets meet the hard service levels. That takes one linear inequality a level."""
+"""Which fleets meet the hard service levels: one linear inequality a group of periods and level."""
 
 import numpy as np
 
@@ -12,69 +12,96 @@ TOLERANCE = 1e-6  # jobs; HiGHS accepts as much in a MIP
 
 
 def own_need(service: Service, minimum: Floats) -> Floats:
-    """Jobs at level k and above that only own units can do, by scenario, period and level."""
+    """Jobs at level k and above that only own units can do, by scenario, group and level."""
     hard = np.where(np.isfinite(service.breach_cost), 0, minimum)
-    return from_the_top(hard - service.max_external)
+    need = from_the_top(hard - service.max_external)
+    groups = range(len(service.fleet.supply))
+    return np.stack([need[:, service.groups == group].max(axis=1) for group in groups], axis=1)
 
 
 def floors(service: Service, minimum: Floats) -> Floats:
     """A fleet serves all these scenarios exactly if `cover(service) @ units` reaches this."""
-    need = own_need(service, minimum)
-    return np.maximum(need.reshape(-1, len(service.names)).max(axis=0), 0)
+    return np.maximum(own_need(service, minimum).max(axis=0), 0).ravel()
 
 
 def cover(service: Service) -> Floats:
-    """Row k gives the jobs that own units can do at level k and above."""
-    return np.triu(np.tile(service.jobs_per_unit, (len(service.names), 1)))
+    """The jobs that a unit can do at level k and above: a row for each group and k."""
+    supply = service.fleet.supply
+    at_or_above = np.triu(np.ones((len(service.names),) * 2))
+    return (at_or_above[..., np.newaxis] * supply[:, np.newaxis]).reshape(-1, service.fleet.size)
+
+
+def meets(need: Floats, capacity: Floats) -> Flags:
+    """Whether capacity covers `need` (from `own_need`), by scenario."""
+    return (need - from_the_top(capacity)).reshape(len(need), -1).max(axis=1) <= TOLERANCE
 
 
 def serves(service: Service, need: Floats, units: Floats | Ints) -> Flags:
-    """Whether the fleet covers `need` (from `own_need`), by scenario."""
-    shortfall = need - cover(service) @ units
-    return shortfall.reshape(len(need), -1).max(axis=1) <= TOLERANCE
+    return meets(need, service.capacity(units))
 
 
 def useful_units(service: Service, demand: Floats) -> Floats:
-    """The most units worth owning: enough of one level alone for all jobs that it can do."""
-    busiest = np.cumsum(demand, axis=-1).reshape(-1, len(service.names)).max(axis=0)
-    return np.clip(np.ceil(busiest / service.jobs_per_unit), service.min_units, service.max_units)
+    """By level, the most units worth owning where no rule asks for more.
+
+    That is enough of one level alone, on each shift, for all jobs that it can do.
+    """
+    fleet = service.fleet
+    busiest = np.zeros(fleet.supply.shape[:2])
+    np.maximum.at(busiest, service.groups, np.cumsum(demand, axis=-1).max(axis=0))
+    needed = busiest[..., np.newaxis] / np.where(fleet.supply > 0, fleet.supply, np.inf)
+    total = np.ceil(needed).max(axis=0).sum(axis=1)
+    total = np.fmax(total, fleet.current) if fleet.resists_change else total
+    return np.clip(total, service.min_units, service.max_units)
 
 
 def repaired(
     service: Service, floor: Floats, units: Floats | Ints, most: Floats | None = None
 ) -> Ints:
-    """The fleet rounded, kept within its limits and `most`, and raised until it reaches `floor`."""
-    most = service.max_units if most is None else np.minimum(most, service.max_units)
-    fleet = np.clip(np.rint(units), service.min_units, most)
-    capacity = service.jobs_per_unit
-    for level in reversed(range(len(fleet))):
-        for donor in range(level, len(fleet)):
-            missing = floor[level] - capacity[level:] @ fleet[level:] - TOLERANCE
-            if missing > 0:
-                more = np.ceil(missing / capacity[donor])
-                fleet[donor] = min(fleet[donor] + more, most[donor])
+    """One fleet rounded, kept within each level's size and `most`, and raised to reach `floor`.
+
+    It looks at no other limit: `Problem.repaired` does.
+    """
+    (levels, shifts), rows = service.fleet.shape, cover(service)
+    most = np.full(len(units), np.inf) if most is None else most
+    fleet = np.clip(np.rint(units), 0, np.minimum(most, service.max_units.repeat(shifts)))
+    by_level = fleet.reshape(levels, shifts)
+    by_level[:, 0] += np.maximum(service.min_units - by_level.sum(axis=1), 0)
+    short = np.flatnonzero(rows @ fleet < floor - TOLERANCE)
+    for row in short[np.argsort(-(short % levels), kind="stable")]:
+        for donor in range(row % levels, levels):
+            unit = donor * shifts + int(rows[row].reshape(levels, shifts)[donor].argmax())
+            missing = floor[row] - rows[row] @ fleet - TOLERANCE
+            if missing > 0 and rows[row, unit] > 0:
+                room = min(
+                    most[unit] - fleet[unit], service.max_units[donor] - by_level[donor].sum()
+                )
+                fleet[unit] += min(np.ceil(missing / rows[row, unit]), max(room, 0))
     return fleet.astype(np.int64)
 
 
 def check_feasible(service: Service, scenarios: Scenarios) -> None:
     """Raise, with the worst place, if even the largest fleet allowed fails a service level."""
-    most = from_the_top(service.jobs_per_unit * service.max_units)
-    need = own_need(service, scenarios.minimum)
-    shortfall = need - most
-    failing = shortfall.reshape(len(scenarios), -1).max(axis=1) > TOLERANCE
+    best = service.fleet.supply.max(axis=2)
+    most = from_the_top(best * np.where(best > 0, service.max_units, 0))
+    failing = (own_need(service, scenarios.minimum) - most).max(axis=(1, 2)) > TOLERANCE
     if not failing.any():
         return
+    hard = np.where(np.isfinite(service.breach_cost), 0, scenarios.minimum)
+    need = from_the_top(hard - service.max_external)
+    shortfall = need - most[service.groups]
     # Of equal shortfalls, the highest level is the cause: those below only inherit it.
     scenario, period, _ = np.argwhere(shortfall == shortfall.max())[0].tolist()
     level = int(np.flatnonzero(shortfall[scenario, period] == shortfall.max())[-1])
-    outside = service.max_external[period, level:].sum()
+    outside, group = service.max_external[period, level:].sum(), service.groups[period]
     above = " and above" if level < len(service.names) - 1 else ""
+    own, cure = f"max_units covers {most[group, level]:,.10g}", "Raise max_units or max_external"
+    if not best[group, level:].any():
+        own, cure = "no unit is on duty and available then,", "Add a shift, raise max_external"
     raise InfeasibleError(
         f"No feasible plan: level {service.names[level]!r} cannot be served in period "
         f"{period + 1} of scenario {scenarios.label(scenario)!r}. It is "
         f"{shortfall.max():,.10g} jobs short: {need[scenario, period, level] + outside:,.10g} "
-        f"must be done at this level{above}, but max_units covers {most[level]:,.10g} and "
+        f"must be done at this level{above}, but {own} and "
         f"max_external {outside:,.10g}. In all, {failing.sum():,} of {len(scenarios):,} scenarios "
-        "cannot be served. Raise max_units or max_external, lower service_level, or set a "
-        "breach_cost."
+        f"cannot be served. {cure}, lower service_level, or set a breach_cost."
     )

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import FleetmixError
@@ -19,6 +21,12 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,  # the least allowed: a cut that loses a slope is no longer true
 }
+_WHOLE_OPTIONS: dict[str, object] = {
+    "output_flag": False,
+    "small_matrix_value": 1e-12,
+    "mip_improving_solution_save": True,
+}
+_FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 # When the simplex gives up, an old basis or the scaling of steep cuts is usually the trouble.
 _RETRIES: tuple[dict[str, object], ...] = ({}, {"simplex_scale_strategy": 4}, {"presolve": "on"})
 
@@ -44,6 +52,22 @@ class Rows:
         column = position if columns is None else columns[position]
         return cls(row, column, matrix[row, position], lower, np.full(len(lower), np.inf))
 
+    @classmethod
+    def of(cls, columns: Ints, values: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Rows:
+        """A row for each row of `columns`. The rest is broadcast."""
+        matrix = np.broadcast_to(np.asarray(values, dtype=float), columns.shape)
+        row, position = np.nonzero(matrix)
+        low, high = (np.full(len(columns), limit, dtype=float) for limit in (lower, upper))
+        return cls(row, columns[row, position], matrix[row, position], low, high)
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Rows]) -> Rows:
+        firsts = np.cumsum([0, *(len(part.lower) for part in parts)])
+        moved = [
+            replace(part, row=part.row + first) for part, first in zip(parts, firsts, strict=False)
+        ]
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in moved), strict=True)))
+
     def hold_at(self, point: Floats, tolerance: float) -> bool:
         terms = self.value * point[self.column]
         activity = np.bincount(self.row, terms, len(self.lower))
@@ -61,6 +85,32 @@ class Program:
     integer: Flags
     rows: Rows
     offset: float = 0.0
+
+    def extended(self, cost: Floats) -> Program:
+        """With further continuous columns, from 0 up."""
+        none = np.zeros(len(cost))
+        return replace(
+            self,
+            cost=np.append(self.cost, cost),
+            lower=np.append(self.lower, none),
+            upper=np.append(self.upper, none + np.inf),
+            integer=np.append(self.integer, none > 0),
+        )
+
+
+class WholeSolve(NamedTuple):
+    """`points` are those that HiGHS found, the best last."""
+
+    bound: float
+    points: list[Floats]
+    finished: bool
+
+
+def whole_optimum(program: Program, gap: float) -> Floats | None:
+    """The best whole point, by HiGHS's own search; None if there is none."""
+    relaxation = Relaxation(program, 1.0, np.empty(0, dtype=np.int64))
+    points = relaxation.solve_whole(np.flatnonzero(program.integer), gap=gap).points
+    return points[-1] if points else None
 
 
 def magnification(program: Program) -> Floats:
@@ -142,6 +192,46 @@ class Relaxation:
             )
         point = self._unit * self._highs.getSolution().col_value
         return self._highs.getObjectiveValue() * self._money, point
+
+    def solve_whole(
+        self,
+        whole: Ints,
+        *,
+        gap: float = 0.0,
+        absolute_gap: float = 0.0,
+        start: Floats | None = None,
+        seconds: float = np.inf,
+        nodes: int | None = None,
+    ) -> WholeSolve:
+        """Solve a copy in which the columns `whole` are whole numbers."""
+        highs = highspy.Highs()
+        options = _WHOLE_OPTIONS | {
+            "mip_rel_gap": float(gap),
+            "mip_abs_gap": absolute_gap / self._money,
+            "time_limit": float(seconds),
+            "mip_max_nodes": nodes,
+        }
+        for name, value in options.items():
+            if value is not None:
+                highs.setOptionValue(name, value)
+        highs.passModel(self._highs.getLp())
+        kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
+        self._check(highs.changeColsIntegrality(len(whole), whole, kinds))
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start)), start / self._unit)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            return WholeSolve(np.inf, [], True)
+        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
+            raise RelaxationError(
+                f"HiGHS ended a search with {highs.modelStatusToString(status)!r}. "
+                "Costs that differ by many orders of magnitude can cause this; try --solver highs."
+            )
+        found = [*highs.getSavedMipSolutions()[:-1]]
+        found += [highs.getSolution()] * (info.primal_solution_status == _FEASIBLE)
+        points = [self._unit * one.col_value for one in found]
+        return WholeSolve(info.mip_dual_bound * self._money, points, status == _Status.kOptimal)
 
     def _run_afresh(self, options: Mapping[str, object]) -> object:
         self._highs.clearSolver()

@@ -32,7 +32,13 @@ def reduced(problem: Problem, count: int, seed: int) -> Scenarios:
     scenarios = problem.scenarios
     if count >= len(scenarios):
         return scenarios
-    feasibility.check_feasible(problem.service, scenarios)
+    if problem.service.fleet.stages > 1:
+        raise InputError(
+            "--reduce",
+            "with reviews, fewer scenarios would make another tree",
+            "Use a smaller --num-scens, or --method cuts",
+        )
+    problem.check_feasible()
     deciding = _deciding(problem)
     if count < len(deciding):
         raise InputError(
@@ -69,7 +75,8 @@ def reduced(problem: Problem, count: int, seed: int) -> Scenarios:
 
 def _deciding(problem: Problem) -> Ints:
     """Scenarios that between them set every feasibility floor."""
-    need = feasibility.own_need(problem.service, problem.scenarios.minimum).max(axis=1)
+    need = feasibility.own_need(problem.service, problem.scenarios.minimum)
+    need = need.reshape(len(need), -1)
     sets_floor = (need >= problem.floors) & (problem.floors > 0)
     chosen = []
     while sets_floor.any():

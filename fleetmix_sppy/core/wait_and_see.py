@@ -11,11 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from fleetmix_sppy.core.branch_and_cut import minimise_linear, money_unit
+from fleetmix_sppy.core.branch_and_cut import minimise_linear
 from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import Program, Relaxation, RelaxationError, Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import ladder, option_room
+from fleetmix_sppy.core.search import money_unit
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.arrays import Floats, Ints
 

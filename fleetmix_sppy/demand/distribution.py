@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from statistics import NormalDist
 from typing import Annotated, Any
 
@@ -24,18 +25,22 @@ from fleetmix_sppy.support.text import counted
 DISTRIBUTIONS = ("uniform", "normal", "beta")
 DEFAULT_SCENARIOS = 500
 DEFAULT_TEST_SCENARIOS = 5000
+_FOR_EACH_LEAF, _MOST_BY_DEFAULT = 75, 20_000
 
 # The paper says only that its beta is asymmetric. Beta(2, 5) has a skewness of 0.6.
 _BETA_A, _BETA_B = 2, 5
 _BETA_MEAN = _BETA_A / (_BETA_A + _BETA_B)
 _BETA_STD = math.sqrt(_BETA_MEAN * (1 - _BETA_MEAN) / (_BETA_A + _BETA_B + 1))
+_MOST_GROWTH = 10_000  # over the horizon
 _EDGE = 1e-15  # keeps a point of exactly 0 or 1 from becoming infinite
 
 
-def _numbers(values: object, place: str) -> Floats:
+def _numbers(values: object, place: str, least: float = 0) -> Floats:
     items = values.tolist() if hasattr(values, "tolist") else values
     items = items if isinstance(items, list | tuple) else [items]
-    return frozen([checks.number(item, f"{place}, value {n}") for n, item in enumerate(items, 1)])
+    return frozen(
+        [checks.number(item, f"{place}, value {n}", least=least) for n, item in enumerate(items, 1)]
+    )
 
 
 @dataclass(frozen=True)
@@ -52,26 +57,42 @@ class DistributionKeys:
     sampler: Annotated[str, Key(one_of(*samplers.SAMPLERS), "for training")] = "halton"
     level_correlation: Annotated[Any, Key(as_given, "between levels in one period", "0.3")] = 0
     period_correlation: Annotated[Any, Key(as_given, "from one period to the next", "0.5")] = 0
+    growth: Annotated[
+        Any, Key(as_given, "a share a period; one, or one for each level", "0.01")
+    ] = 0
+    drift: Annotated[float, Key(checks.share, "how far all demand may wander a period", "0.03")] = 0
+
+
+def default_count(service: Service) -> int:
+    """Of training scenarios: enough for each leaf of the tree that its fleet fits no noise."""
+    fleet = service.fleet
+    leaves = (fleet.terms.branches or 1) ** (fleet.stages - 1)
+    allowed = limits.MAX_CELLS // (service.periods * len(service.names))
+    return max(DEFAULT_SCENARIOS, min(_FOR_EACH_LEAF * leaves, _MOST_BY_DEFAULT, allowed))
 
 
 class Distribution:
+    calendar = None
+
     def __init__(self, service: Service, **block: Any) -> None:
         keys, names = checked(DistributionKeys, block), service.names
         self.service, self.shape = service, (service.periods, len(names))
         self.distribution, self.sampler = keys.distribution, keys.sampler
         self.mean, self.std = _by_level(keys.mean, "mean", names), _by_level(keys.std, "std", names)
         self.peak = frozen(keys.peak)
+        self.growth, self.drift = _growth(keys.growth, names, service.periods), keys.drift
+        self._dimensions = math.prod(self.shape) + service.periods * bool(self.drift)
         if not 1 <= len(self.peak) <= service.periods:
             raise InputError(
                 "peak",
                 f"the list has {len(self.peak)} factors, but periods is {service.periods}",
                 f"Give 1 to {service.periods} factors; they repeat over the periods",
             )
-        if self.sampler == "sobol" and math.prod(self.shape) > samplers.SOBOL_DIMENSIONS:
+        if self.sampler == "sobol" and self._dimensions > samplers.SOBOL_DIMENSIONS:
             raise InputError(
                 "sampler",
                 f"'sobol' covers {samplers.SOBOL_DIMENSIONS:,} periods × levels, "
-                f"not {math.prod(self.shape):,}",
+                f"not {self._dimensions:,}",
                 "Use 'random'",
             )
         self.correlation = Correlation(keys.level_correlation, keys.period_correlation, len(names))
@@ -84,6 +105,8 @@ class Distribution:
         ]
         if (self.peak != 1).any():
             lines.append(f"Peak factors on the mean, repeated: {_listed(self.peak)}.")
+        if self.growth.any() or self.drift:
+            lines.append(f"Growth a period: {_listed(self.growth)}. Drift: {self.drift:g}.")
         if not self.correlation.independent:
             matrix = self.correlation.levels
             pairs = np.unique(matrix[np.triu_indices(len(matrix), 1)])
@@ -95,10 +118,10 @@ class Distribution:
         return Account(tuple(lines))
 
     def training(self, count: int | None, seed: int) -> Scenarios:
-        count = DEFAULT_SCENARIOS if count is None else count
+        count = default_count(self.service) if count is None else count
         limits.check_size(count, *self.shape, "--num-scens")
         return self._scenarios(
-            samplers.training_points(self.sampler, count, math.prod(self.shape), seed)
+            samplers.training_points(self.sampler, count, self._dimensions, seed)
         )
 
     def testing(self, count: int | None, seed: int) -> TestSet:
@@ -108,13 +131,21 @@ class Distribution:
 
     def independent(self, count: int, seed: int, stream: Stream, first: int = 0) -> Scenarios:
         """Pseudo-random draws, whatever the sampler: confidence intervals need independence."""
-        points = samplers.random_points(count, math.prod(self.shape), seed, stream, first)
+        points = samplers.random_points(count, self._dimensions, seed, stream, first)
         return self._scenarios(points)
 
     def _scenarios(self, points: Floats) -> Scenarios:
-        scores = self._standardised(np.clip(points, _EDGE, 1 - _EDGE).reshape(-1, *self.shape))
-        centre = np.outer(np.resize(self.peak, self.service.periods), self.mean)
-        demand = np.ascontiguousarray(np.maximum(np.rint(centre + self.std * scores), 0) + 0.0)
+        periods, points = self.service.periods, np.clip(points, _EDGE, 1 - _EDGE)
+        # The drift matters most, so it takes the first coordinates, which are the most even.
+        shocks, points = np.hsplit(points, [periods * bool(self.drift)])
+        draws = self.std * self._standardised(points.reshape(-1, *self.shape))
+        draws += np.outer(np.resize(self.peak, periods), self.mean)
+        if self.growth.any():
+            draws *= (1 + self.growth) ** np.arange(periods)[:, np.newaxis]
+        if self.drift:
+            steps = self.drift * _normal_scores(shocks) - self.drift**2 / 2
+            draws *= np.exp(np.cumsum(steps, axis=1))[..., np.newaxis]
+        demand = np.ascontiguousarray(np.maximum(np.rint(draws), 0) + 0.0)
         return Scenarios.equally_likely(demand, self.service.required(demand))
 
     def _standardised(self, points: Floats) -> Floats:
@@ -138,13 +169,13 @@ def _normal_scores(points: Floats) -> Floats:
     return np.fromiter(scores, np.float64, points.size).reshape(points.shape)
 
 
-def _by_level(values: Any, place: str, names: Sequence[str]) -> Floats:
+def _by_level(values: Any, place: str, names: Sequence[str], least: float = 0) -> Floats:
     labelled = dict(values) if hasattr(values, "keys") else {}  # a mapping, or a pandas Series
     if any(isinstance(label, str) for label in labelled):
         for label in labelled:
             checks.choice(label, place, names)
         values = [labelled[name] for name in names if name in labelled]
-    numbers = _numbers(values, place)
+    numbers = _numbers(values, place, least)
     if len(numbers) != len(names):
         raise InputError(
             place,
@@ -152,6 +183,18 @@ def _by_level(values: Any, place: str, names: Sequence[str]) -> Floats:
             f"Give a list with one number for each of {', '.join(names)}",
         )
     return numbers
+
+
+def _growth(values: Any, names: Sequence[str], periods: int) -> Floats:
+    one = isinstance(values, Real)
+    growth = _by_level([values] * len(names) if one else values, "growth", names, least=-1)
+    if (periods - 1) * math.log1p(max(growth.max(), 0)) > math.log(_MOST_GROWTH):
+        raise InputError(
+            "growth",
+            f"{growth.max():g} a period would multiply demand by over {_MOST_GROWTH:,}",
+            "Give a share of one period's demand, such as 0.01 for 1%",
+        )
+    return growth
 
 
 def _listed(values: Floats) -> str:

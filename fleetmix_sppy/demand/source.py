@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
 from fleetmix_sppy.demand.samplers import Stream
+from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 
@@ -44,6 +45,10 @@ class Account:
 
 class DemandSource(Protocol):
     """A source is bound to one service, and can be pickled. `count=None` is its own default."""
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """Where period 1 of the scenarios lies, if they have dates."""
 
     @property
     def account(self) -> Account: ...

@@ -1,5 +1,7 @@
 """The instance of the paper's Section 5.1."""
 
+from typing import Any
+
 from fleetmix_sppy.demand.distribution import Distribution
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.instance.instance import Instance
@@ -7,7 +9,7 @@ from fleetmix_sppy.instance.instance import Instance
 # The paper gives the means, deviations and service levels, but only ranges for the rest. These
 # values are made up inside its ranges, and so are the peaks (a Monday and a Friday, averaging 1).
 _FIELDS = ("unit_cost", "jobs_per_unit", "external_cost", "penalty", "service_level")
-_LEVELS = {
+_LEVELS: dict[str, tuple[Any, ...]] = {
     "level1": (48, 4, 67, 22, 0.7),
     "level2": (71, 3, 86, 41, 0.8),
     "level3": (93, 2, 109, 77, 0.9),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from fleetmix_sppy.demand.table import in_memory
 from fleetmix_sppy.demand.table.reader import read_scenario_table
 from fleetmix_sppy.domain.calendar import checked_period
 from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift
 from fleetmix_sppy.instance.builtin import builtin_instance
 from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.instance.sources import SOURCE_KEYS, load_demand
@@ -20,16 +22,17 @@ from fleetmix_sppy.reading.cells import suggestion
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.toml import read_toml
 from fleetmix_sppy.support.errors import InputError, inside
-from fleetmix_sppy.support.keys import declared, needed
+from fleetmix_sppy.support.keys import checked, declared, needed
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pandas import DataFrame
 
 FORMAT = 1
+DEFAULT_BRANCHES = 3
 
 _NEEDED_TOP_KEYS = ("format", "periods", "level", "demand")
-_TOP_KEYS = (*_NEEDED_TOP_KEYS, "period")
+_TOP_KEYS = (*_NEEDED_TOP_KEYS, "period", "shift", "rule", *declared(FleetTerms))
 _LEVEL_KEYS = ("name", *declared(Level), "demand_from")
 _DEMAND_KEYS = tuple(dict.fromkeys(key for keys in SOURCE_KEYS.values() for key in keys))
 
@@ -44,11 +47,17 @@ def load_instance(path: str | os.PathLike[str] | None = None) -> Instance:
         _check_format(document)
         period = checked_period(document.get("period", "day"), "period")
         _check_keys(document, "top level", _TOP_KEYS, _NEEDED_TOP_KEYS)
-        blocks = _level_blocks(document["level"])
+        blocks = _blocks(document["level"], "level", _LEVEL_KEYS, needed(Level))
         levels = [Level(**{k: v for k, v in b.items() if k != "demand_from"}) for b in blocks]
-        service = Service(levels, document["periods"], period)
         _check_source(document["demand"], blocks)
+        terms = _terms(document)
+        if terms.reviews and terms.branches is None and "scenarios" not in document["demand"]:
+            terms = replace(terms, branches=DEFAULT_BRANCHES)
+        # Shifts by the clock can be laid out only once the demand has given a calendar.
+        service = Service(levels, document["periods"], period, replace(terms, shifts=()))
     demand, data_files = load_demand(file, service, document["demand"], blocks)
+    with inside(file):
+        service = service.changed(replace(terms, calendar=demand.calendar))
     return Instance(service, demand, file.name, tuple(f.resolve() for f in (file, *data_files)))
 
 
@@ -59,12 +68,18 @@ def build_instance(
     probability: ArrayLike | Mapping[Any, float] | None = None,
     minimum: ArrayLike | None = None,
     name: str = "instance",
+    shifts: Sequence[Mapping[str, Any]] = (),
+    rules: Sequence[Mapping[str, Any]] = (),
+    budget: float | None = None,
+    reviews: Sequence[int] = (),
+    branches: int | None = None,
 ) -> Instance:
     """An instance from levels, least qualified first, and scenarios of demand.
 
     `demand` is an array by scenario, period and level, or a DataFrame with the columns of a
     scenario table. `probability` has a value per scenario (default: equal), and `minimum` one
-    per value of demand (default: from the service levels).
+    per value of demand (default: from the service levels). The rest are the keys of an instance
+    file, with a dict for each `[[shift]]` and each `[[rule]]`.
     """
     if not isinstance(levels, Sequence) or not all(isinstance(one, Level) for one in levels):
         raise InputError(
@@ -72,7 +87,15 @@ def build_instance(
         )
     build: Any = in_memory.from_frame if hasattr(demand, "columns") else in_memory.from_array
     service, table = build(levels, demand, probability, minimum)
-    return Instance(service, table, name)
+    given = {
+        "shift": shifts,
+        "rule": rules,
+        "budget": budget,
+        "reviews": reviews,
+        "branches": branches,
+    }
+    terms = _terms({key: value for key, value in given.items() if value is not None})
+    return Instance(service.changed(terms), table, name)
 
 
 def load_test_set(path: str | os.PathLike[str], service: Service) -> TestSet:
@@ -98,6 +121,8 @@ def _check_keys(
         (_TOP_KEYS, "at the top, before the first block"),
         (_LEVEL_KEYS, "into a [[level]] block"),
         (_DEMAND_KEYS, "under [demand]"),
+        (declared(Shift), "into a [[shift]] block"),
+        (declared(Rule), "into a [[rule]] block"),
     )
     for key in block:
         if key not in valid:
@@ -117,16 +142,30 @@ def _check_keys(
             )
 
 
-def _level_blocks(blocks: object) -> list[dict[str, Any]]:
-    if not isinstance(blocks, list) or not all(isinstance(block, dict) for block in blocks):
+def _blocks(
+    blocks: object, kind: str, valid: Collection[str], required: Collection[str]
+) -> Sequence[Mapping[str, Any]]:
+    if not isinstance(blocks, list | tuple) or not all(isinstance(one, Mapping) for one in blocks):
         raise InputError(
-            "level",
+            kind,
             "this is not a list of blocks",
-            "Start each level with [[level]], in double brackets",
+            f"Start each {kind} with [[{kind}]], in double brackets",
         )
     for position, block in enumerate(blocks, start=1):
-        _check_keys(block, f"level {block.get('name', position)!r}", _LEVEL_KEYS, needed(Level))
+        _check_keys(block, f"{kind} {block.get('name', position)!r}", valid, required)
     return blocks
+
+
+def _terms(document: Mapping[str, Any]) -> FleetTerms:
+    def each(kind: str, block_type: Any) -> Iterator[Any]:
+        for block in _blocks(
+            document.get(kind, []), kind, declared(block_type), needed(block_type)
+        ):
+            with inside(f"{kind} {block['name']!r}"):
+                yield checked(block_type, block)
+
+    shifts, rules = tuple(each("shift", Shift)), tuple(each("rule", Rule))
+    return replace(checked(FleetTerms, document), shifts=shifts, rules=rules)
 
 
 def _check_source(demand: object, blocks: Sequence[Mapping[str, Any]]) -> None:

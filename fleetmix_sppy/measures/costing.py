@@ -25,7 +25,7 @@ class Costing:
         self.service, self.test = service, test
         scenarios = test.scenarios
         self._recourse = Recourse(service, scenarios.demand, scenarios.minimum, keep=many_plans)
-        self._need = feasibility.own_need(service, scenarios.minimum).max(axis=1, keepdims=True)
+        self._need = feasibility.own_need(service, scenarios.minimum)
 
     def costs(self, units: Ints) -> Floats:
         """The cost in each scenario; infinite where the fleet fails a service level."""

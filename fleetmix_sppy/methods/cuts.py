@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch, Oracle
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.core.recourse import Recourse
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
 from fleetmix_sppy.support import job
@@ -18,7 +18,7 @@ from fleetmix_sppy.support.text import Progress
 
 def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
     if (settings.ranks or job.size()) == 1:
-        return _search(problem, settings, problem.costs_and_slopes, progress)
+        return _search(problem, settings, problem.recourse.costs_and_prices, progress)
     from fleetmix_sppy.methods.ranks import launch
 
     try:
@@ -31,11 +31,11 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
 def _search(problem: Problem, settings: Settings, oracle: Oracle, progress: Progress) -> Attempt:
     rounds = 0
 
-    def counted(units: Floats) -> tuple[Floats, Floats]:
+    def counted(capacity: Floats) -> tuple[Floats, Floats]:
         nonlocal rounds
         rounds += 1
         progress(f"{problem.risk.label}: round {rounds} of cuts")
-        return oracle(units)
+        return oracle(capacity)
 
     units, outcome = FleetSearch(problem, counted).solve(
         problem.risk.mean_weight,
@@ -53,19 +53,20 @@ def _split_search(comm: Any, task: tuple[Problem, Settings], progress: Progress)
     problem, settings = task
     scenarios = problem.scenarios
     mine = slice(*(len(scenarios) * number // comm.size for number in (comm.rank, comm.rank + 1)))
-    share = Problem(
-        problem.service,
-        Scenarios(scenarios.demand[mine], scenarios.minimum[mine], scenarios.probability[mine]),
-    )
+    recourse = Recourse(problem.service, scenarios.demand[mine], scenarios.minimum[mine])
+
+    def my_share(capacity: Floats) -> tuple[Floats, Floats]:
+        return recourse.costs_and_prices(capacity[mine] if capacity.ndim == 3 else capacity)
+
     if comm.rank > 0:
-        while (units := comm.bcast(None)) is not None:
-            comm.gather(share.costs_and_slopes(units))
+        while (capacity := comm.bcast(None)) is not None:
+            comm.gather(my_share(capacity))
         return None
 
-    def gathered(units: Floats) -> tuple[Floats, Floats]:
-        comm.bcast(units)
-        costs, slopes = zip(*comm.gather(share.costs_and_slopes(units)), strict=True)
-        return np.concatenate(costs), np.hstack(slopes)
+    def gathered(capacity: Floats) -> tuple[Floats, Floats]:
+        comm.bcast(capacity)
+        costs, prices = zip(*comm.gather(my_share(capacity)), strict=True)
+        return np.concatenate(costs, axis=-1), np.concatenate(prices, axis=-1)
 
     attempt = _search(problem, settings, gathered, progress)
     comm.bcast(None)

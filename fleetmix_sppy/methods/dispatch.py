@@ -4,9 +4,10 @@ import importlib
 import time
 from dataclasses import replace
 
-from fleetmix_sppy.core.feasibility import check_feasible
-from fleetmix_sppy.core.gaps import relative_gap
+from fleetmix_sppy.core.cutting_planes import least_mean
+from fleetmix_sppy.core.gaps import default_gap, relative_gap
 from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.methods import cuts
@@ -21,8 +22,8 @@ _MET_WITHIN = 1e-9
 
 
 def solve_problem(problem: Problem, settings: Settings, progress: Progress = silent) -> Solution:
-    check_feasible(problem.service, problem.scenarios)
     started = time.time()
+    problem.check_feasible()
     seen = problem
     if settings.reduce is not None and settings.reduce < len(problem.scenarios):
         from fleetmix_sppy.core.reduction import reduced
@@ -53,12 +54,16 @@ def solve_average(service: Service, training: Scenarios, *, flat: bool) -> Solut
     solving it the same way keeps the VSS the same for every method.
     """
     problem = Problem(service, training.average(flat=flat))
-    return solve_problem(problem, Settings(method="cuts", ranks=1, gap=0))
+    return solve_problem(problem, exact_settings(problem))
 
 
 def _exact(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
-    exact = Settings("cuts", ranks=1, gap=0, time_limit=settings.time_limit)
-    return cuts.run(problem, exact, progress)
+    return cuts.run(problem, exact_settings(problem, settings.time_limit), progress)
+
+
+def exact_settings(problem: Problem, time_limit: float | None = None) -> Settings:
+    """The closed form, as exactly as the problem's size allows."""
+    return Settings("cuts", ranks=1, gap=default_gap(problem.size, 0), time_limit=time_limit)
 
 
 def _audited(problem: Problem, settings: Settings, attempt: Attempt) -> Attempt:
@@ -85,6 +90,7 @@ def _exceeds(bound: float, objective: float) -> bool:
 def _checked(problem: Problem, settings: Settings, attempt: Attempt, started: float) -> Solution:
     """The plan is made whole and feasible, and costed afresh: solvers' own figures can be stale."""
     units = problem.first_plan() if attempt.units is None else problem.repaired(attempt.units)
+    units = least_mean(problem, units, attempt.bound, settings.time_limit)
     objective = problem.objective(units)
     if _exceeds(attempt.bound, objective):
         raise FleetmixError(
@@ -94,13 +100,18 @@ def _checked(problem: Problem, settings: Settings, attempt: Attempt, started: fl
         )
     # No plan costs less than its smallest fleet, which bounds a solve that had no time at all.
     service, risk = problem.service, problem.risk
-    least = service.horizon_cost @ service.min_units + service.forced_cost
+    cheapest = service.fleet.unit_price.reshape(-1, *service.fleet.shape).min(axis=2).sum(axis=0)
+    least = cheapest @ service.min_units + service.forced_cost
     bound = min(max(attempt.bound, float(least) * (risk.mean_weight + risk.cvar_weight)), objective)
     seconds = time.time() - started
     trace = [Bounds(at - started, low, high) for at, low, high in attempt.trace]
     met = relative_gap(bound, objective) <= settings.target_gap + _MET_WITHIN
+    policy = problem.policy(units)
     return Solution(
-        plan=service.plan(units),
+        plan=policy.plan,
+        shifts=policy.shifts(),
+        policy=records(policy, problem.node_probability),
+        _policy=policy,
         objective=objective,
         bound=bound,
         status="optimal" if met else "limit",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fleetmix_sppy.core.gaps import relative_gap
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _JSON_KEYS = (
     *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
     *("model", "scenarios", "solver", "ranks", "iterations", "memory_mb", "reduced_to"),
+    *("shifts", "policy"),
 )
 
 
@@ -54,6 +55,29 @@ class GapInterval:
     batch_size: int
 
 
+@dataclass(frozen=True)
+class Binding:
+    """A limit that costs money. Loosened from `value` to `enough`, it gives `plan` and saves that.
+
+    Limits that bind only together are one, with no values.
+    """
+
+    limit: str
+    value: float | None
+    enough: float | None
+    saving: float
+    plan: dict[str, int]
+
+    def sentence(self, size: float) -> str:
+        gain = f"would save {text.money(self.saving, size)}, with {text.fleet(self.plan)}"
+        if self.value is None or self.enough is None:
+            return f"The limits {self.limit} bind together: dropping them {gain}."
+        return (
+            f"The {self.limit} binds: {'raising' if self.enough > self.value else 'lowering'} it "
+            f"from {self.value:,.10g} to {self.enough:,.10g} {gain}."
+        )
+
+
 @dataclass(frozen=True, repr=False)
 class Solution:
     """A feasible plan with its exact objective, and a bound that no plan can beat.
@@ -78,6 +102,10 @@ class Solution:
     warnings: tuple[str, ...] = ()
     trace: tuple[Bounds, ...] = field(default=(), compare=False)
     _run: Any = field(default=None, compare=False)  # the driver's call, for a report
+    shifts: dict[str, dict[str, int]] | None = None  # `plan` by level and shift
+    policy: list[dict[str, Any]] | None = None  # with reviews, the fleet of each node
+    binding: tuple[Binding, ...] = ()
+    _policy: Any = field(default=None, compare=False)  # the same, as a `Policy`
 
     @property
     def gap(self) -> float:
@@ -98,6 +126,7 @@ class Solution:
     def to_dict(self) -> dict[str, Any]:
         """What `solve --json` prints."""
         result = {key: getattr(self, key) for key in _JSON_KEYS} | {"warnings": list(self.warnings)}
+        result["binding"] = [asdict(limit) for limit in self.binding]
         if self.gap_interval is not None:
             result["gap_interval"] = vars(self.gap_interval) | {
                 key: text.finite(getattr(self.gap_interval, key)) for key in ("estimate", "upper")

@@ -30,6 +30,7 @@ class ScenarioTable:
 
     scenarios: Scenarios
     account: Account
+    calendar = None
 
     def training(self, count: int | None, seed: int) -> Scenarios:
         size = len(self.scenarios)

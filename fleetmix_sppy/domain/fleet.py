@@ -1,0 +1,136 @@
+"""What units give and cost, and the limits on them. All of it is linear in the units.
+
+A fleet is a vector of units by level and shift, flattened. With no shifts there is one, always on.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetmix_sppy.domain.level import checked_names
+from fleetmix_sppy.domain.terms import MAX_SHIFTS, FleetTerms, Rule, Shift
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Floats, Ints, frozen
+from fleetmix_sppy.support.errors import InputError
+
+BUDGET = "budget"
+
+
+class Limit(NamedTuple):
+    """least ≤ weights · (the levels' totals, or their change at a decision) ≤ most."""
+
+    name: str  # as a message has it
+    key: str
+    weights: Floats
+    least: float = -math.inf
+    most: float = math.inf
+
+    @property
+    def on_change(self) -> bool:
+        return self.key in ("max_hire", "max_release")
+
+    @property
+    def on_size(self) -> bool:
+        return self.key in ("min_units", "max_units")
+
+
+class Fleet:
+    """`values` holds each key of the levels, by level or by period and level."""
+
+    def __init__(
+        self, names: tuple[str, ...], values: Mapping[str, Floats], terms: FleetTerms
+    ) -> None:
+        periods = len(values["availability"])
+        _check_terms(terms, periods)
+        self.terms, self.budget = terms, terms.budget
+        self.shift_names = checked_names(terms.shifts, "shift")  # empty with no shifts
+        shifts = terms.shifts or (Shift("always"),)
+        self.shape = (len(names), len(shifts))
+        self.size = math.prod(self.shape)
+        self.on = frozen([shift.duty(periods, terms.calendar) for shift in shifts]).T
+        self.cost_factor = frozen([shift.cost_factor for shift in shifts])
+        self.availability = values["availability"]
+
+        self.stage_starts = np.array([1, *terms.reviews]) - 1
+        self.stages = len(self.stage_starts)
+        self.stage_of = np.searchsorted(self.stage_starts, np.arange(periods), side="right") - 1
+        paid = np.add.reduceat(self.on, self.stage_starts) * self.cost_factor
+        by_stage = values["unit_cost"][:, np.newaxis] * paid[:, np.newaxis]
+        self.unit_price = frozen(by_stage.reshape(self.stages, -1))  # by stage and unit
+
+        pattern = np.column_stack([self.stage_of, self.availability, self.on])
+        _, first, self.group_of = np.unique(pattern, return_index=True, return_inverse=True, axis=0)
+        self.group_stage = self.stage_of[first]
+        able = values["jobs_per_unit"] * self.availability[first]
+        # A unit's jobs in a period, by group of periods, level and shift.
+        self.supply = frozen(able[..., np.newaxis] * self.on[first, np.newaxis])
+
+        # By level. Where `current` is NaN, the first decision is no change.
+        self.current = frozen(np.nan_to_num(values["current_units"], posinf=np.nan))
+        self.hire_cost, self.release_cost = values["hire_cost"], values["release_cost"]
+        self.max_hire, self.max_release = values["max_hire"], values["max_release"]
+        self.prices_change = bool(self.hire_cost.any() or self.release_cost.any())
+        checked_names(terms.rules, "rule")
+        self.limits = (*_level_limits(names, values), *(_rule(r, names) for r in terms.rules))
+
+    @property
+    def resists_change(self) -> bool:
+        return self.prices_change or any(limit.on_change for limit in self.limits)
+
+    def totals(self, units: Floats | Ints) -> Floats:
+        """By fleet and level, for any number of fleets."""
+        return np.reshape(units, (-1, *self.shape)).sum(axis=2)
+
+    def slopes(self, prices: Floats) -> Floats:
+        """The chain rule: from capacity's price to the slopes by stage, unit and scenario."""
+        slopes = np.empty((self.stages, *self.shape, prices.shape[-1]))
+        ends = np.searchsorted(self.group_stage, np.arange(self.stages + 1)).tolist()
+        for stage, its in enumerate(map(slice, ends, ends[1:])):
+            np.einsum("gju,gjs->jus", -self.supply[its], prices[its], out=slopes[stage])
+        return slopes.reshape(self.stages, self.size, -1)
+
+
+def _check_terms(terms: FleetTerms, periods: int) -> None:
+    if terms.reviews and terms.reviews[-1] > periods:
+        raise InputError(
+            "reviews",
+            f"there is no period {terms.reviews[-1]}, as periods is {periods}",
+            f"Give periods up to {periods}, or raise periods",
+        )
+    if terms.branches is not None and not terms.reviews:
+        raise InputError(
+            "branches",
+            f"{terms.branches} has no meaning without reviews",
+            "Add reviews, or remove it",
+        )
+    if len(terms.shifts) > MAX_SHIFTS:
+        raise InputError("shift", f"there are {len(terms.shifts)}", f"Give at most {MAX_SHIFTS}")
+
+
+def _level_limits(names: tuple[str, ...], values: Mapping[str, Floats]) -> Iterator[Limit]:
+    for level, (name, own) in enumerate(zip(names, np.eye(len(names)), strict=True)):
+        for key in ("min_units", "max_units", "max_hire", "max_release"):
+            value = float(values[key][level])
+            label = f"{key} of {name!r}"
+            if key == "min_units" and value > 0:
+                yield Limit(label, key, own, least=value)
+            elif key != "min_units" and math.isfinite(value):
+                yield Limit(label, key, -own if key == "max_release" else own, most=value)
+
+
+def _rule(rule: Rule, names: tuple[str, ...]) -> Limit:
+    place = f"rule {rule.name!r}"
+    if math.isinf(rule.at_least) and math.isinf(rule.at_most):
+        raise InputError(place, "it sets no limit", "Add at_least or at_most")
+    if rule.at_most < rule.at_least:
+        raise InputError(
+            f"{place}, at_most",
+            f"{rule.at_most:.12g} is below at_least ({rule.at_least:.12g})",
+            "Raise at_most or lower at_least",
+        )
+    for name in rule.units:
+        checks.choice(name, f"{place}, units", names)
+    weights = frozen([rule.units.get(name, 0) for name in names])
+    return Limit(place, "rule", weights, rule.at_least, rule.at_most)

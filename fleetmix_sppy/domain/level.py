@@ -1,0 +1,123 @@
+"""A level of units, as the user gives it, and the checks on its values."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import Key, declared
+from fleetmix_sppy.support.names import name_key
+
+PerPeriod = float | Sequence[float]
+
+MAX_UNITS = 1e9
+
+whole_units = partial(checks.whole, most=MAX_UNITS)
+_most = checks.or_unlimited(checks.whole)
+_limit = checks.or_unlimited(checks.number)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Level:
+    """One level of units. The fields are the keys of a `[[level]]` block in an instance file."""
+
+    name: str
+    unit_cost: Annotated[float, Key(checks.number, "the cost of one unit for one period")]
+    jobs_per_unit: Annotated[float, Key(checks.positive, "the jobs that it does in a period")]
+    external_cost: Annotated[
+        PerPeriod, Key(checks.number, "the cost of one job bought from outside", by_period=True)
+    ]
+    penalty: Annotated[
+        PerPeriod, Key(checks.number, "the cost of one job left undone", by_period=True)
+    ]
+    min_units: Annotated[int, Key(whole_units, "the fewest units to own", "0")] = 0
+    max_units: Annotated[int | None, Key(_most, "the most; default: no limit", "200")] = None
+    min_external: Annotated[
+        PerPeriod, Key(checks.number, "the fewest jobs bought in a period", "0", by_period=True)
+    ] = 0
+    max_external: Annotated[
+        PerPeriod | None, Key(_limit, "the most; default: no limit", "200", by_period=True)
+    ] = None
+    breach_cost: Annotated[
+        PerPeriod | None,
+        Key(_limit, "the cost of a job short of service_level; default: not allowed", "900", True),
+    ] = None
+    service_level: Annotated[
+        float, Key(checks.share, "the share of jobs that must be done; default 0", "0.9")
+    ] = 0
+    availability: Annotated[
+        PerPeriod, Key(checks.share, "the share of the units on duty that can work", "0.85", True)
+    ] = 1
+    current_units: Annotated[int | None, Key(whole_units, "those owned today", "20")] = None
+    hire_cost: Annotated[float, Key(checks.number, "for each unit added", "5000")] = 0
+    release_cost: Annotated[float, Key(checks.number, "for each unit given up", "3000")] = 0
+    max_hire: Annotated[int | None, Key(_most, "the most units added at one decision", "5")] = None
+    max_release: Annotated[int | None, Key(_most, "the most given up", "3")] = None
+
+
+def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]:
+    # Tables match names whatever their case and spacing, so names must differ beyond those.
+    seen: dict[str, int] = {}
+    for position, block in enumerate(blocks, start=1):
+        place, name = f"{kind} {position}, name", block.name
+        if not isinstance(name, str) or not name_key(name):
+            raise InputError(place, f"{name!r} is not a name", 'Write text, such as "basic"')
+        if any(unicodedata.category(letter) == "Cc" for letter in name):
+            raise InputError(place, f"{name!r} holds a control character", "Remove it")
+        key = name_key(name)
+        if key in seen:
+            raise InputError(
+                place, f"{name!r} is also the name of {kind} {seen[key]}", "Rename one of them"
+            )
+        seen[key] = position
+    return tuple(block.name for block in blocks)
+
+
+def checked_level(level: Level, periods: int) -> dict[str, float | Floats]:
+    def place(key: str) -> str:
+        return f"level {level.name!r}, {key}"
+
+    values = {
+        name: checked_value(getattr(level, name), key, place(name), periods)
+        if getattr(level, name) is not None or getattr(Level, name, 0) is not None
+        else np.full(periods if key.by_period else (), math.inf)
+        for name, key in declared(Level).items()
+    }
+    for low_key, high_key in (
+        ("min_units", "max_units"),
+        ("min_external", "max_external"),
+        ("penalty", "breach_cost"),
+    ):
+        low, high = np.atleast_1d(values[low_key]), np.atleast_1d(values[high_key])
+        if (high < low).any():
+            first = int(np.argmax(high < low))
+            when = f" in period {first + 1}" if len(low) > 1 else ""
+            raise InputError(
+                place(high_key),
+                f"{high[first]:.12g} is below {low_key} ({low[first]:.12g}){when}",
+                f"Raise {high_key} or lower {low_key}",
+            )
+    return values
+
+
+def checked_value(value: Any, key: Key, place: str, periods: int) -> float | Floats:
+    if not key.by_period:
+        return key.check(value, place)
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str | bytes) or not isinstance(value, Sequence):
+        return np.full(periods, key.check(value, place))
+    if not value or periods % len(value):
+        raise InputError(
+            place,
+            f"the list has {len(value)} values, but periods is {periods}",
+            f"Give one number, or a list of {periods}, or a shorter one whose length divides it",
+        )
+    items = [key.check(item, f"{place}, period {n}") for n, item in enumerate(value, 1)]
+    return np.resize(items, periods)

@@ -1,0 +1,104 @@
+"""A fleet for each node of a tree: what it gives, what it costs, and which limits it breaks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetmix_sppy.domain.fleet import BUDGET, Limit
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.tree import Tree
+from fleetmix_sppy.support.arrays import Floats, Ints
+
+FIXED = Tree()
+
+_SLACK, _ROUNDING = 2e-6, 1e-10  # what a solver may overstep: outright, and as a share
+
+
+class Reach(NamedTuple):
+    """The least and the most that the quantity under a limit comes to, over all nodes."""
+
+    limit: Limit
+    low: float
+    high: float
+
+    @property
+    def broken(self) -> bool:
+        slack = _SLACK + _ROUNDING * max(abs(self.low), abs(self.high))
+        return self.low < self.limit.least - slack or self.high > self.limit.most + slack
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """`units` are by node, level and shift, flattened. By default there is one fleet throughout."""
+
+    service: Service
+    units: Floats | Ints
+    tree: Tree = FIXED
+
+    @property
+    def fleets(self) -> Floats:
+        """By node, level and shift."""
+        return np.reshape(self.units, (len(self.tree), *self.service.fleet.shape))
+
+    @property
+    def plan(self) -> dict[str, int]:
+        return self.service.plan(self.units)
+
+    def shifts(self, node: int = 0) -> dict[str, dict[str, int]] | None:
+        names = self.service.fleet.shift_names
+        by_level = zip(self.service.names, self.fleets[node].tolist(), strict=True)
+        if not names:
+            return None
+        return {level: dict(zip(names, map(round, row), strict=True)) for level, row in by_level}
+
+    def changes(self) -> Floats:
+        """The units that each node adds to each level; 0 at a start from no known fleet."""
+        totals = self.fleets.sum(axis=2)
+        before = np.vstack([totals, self.service.fleet.current])[list(self.tree.parent)]
+        return np.nan_to_num(totals - before)
+
+    def spending_by_level(self) -> tuple[Floats, Floats]:
+        """The cost of the units, and of the changes, by leaf and level."""
+        fleet, change = self.service.fleet, self.changes()
+        units = self.fleets * node_prices(self.service, self.tree).reshape(self.fleets.shape)
+        changes = np.where(change > 0, fleet.hire_cost, -fleet.release_cost) * change
+        lineages = self.tree.lineages
+        return units.sum(axis=2)[lineages].sum(axis=1), changes[lineages].sum(axis=1)
+
+    def spending(self) -> Floats:
+        """What the budget covers, by leaf."""
+        return np.add(*self.spending_by_level()).sum(axis=1)
+
+    def capacity(self, leaves: Ints) -> Floats:
+        """As `Recourse` takes it, for scenarios that end in these leaves."""
+        if not self.tree.branches:
+            return self.service.capacity(self.units)
+        fleet = self.service.fleet
+        at_work = self.fleets[self.tree.in_force(fleet.stages)[:, fleet.group_stage]]
+        return (fleet.supply * at_work).sum(axis=3)[leaves]
+
+    def reaches(self) -> Iterator[Reach]:
+        """One for each limit that applies, the budget last."""
+        fleet, totals, changes = self.service.fleet, self.fleets.sum(axis=2), self.changes()
+        for limit in fleet.limits:
+            values = (changes if limit.on_change else totals) @ limit.weights
+            yield Reach(limit, float(values.min()), float(values.max()))
+        if math.isfinite(fleet.budget):
+            spent = self.spending()
+            limit = Limit(BUDGET, BUDGET, np.empty(0), most=fleet.budget)
+            yield Reach(limit, float(spent.min()), float(spent.max()))
+
+    @property
+    def within_limits(self) -> bool:
+        return not any(reach.broken for reach in self.reaches())
+
+
+def node_prices(service: Service, tree: Tree) -> Floats:
+    """What a unit costs while its node's fleet is at work, by node and unit."""
+    depths = np.arange(tree.lineages.shape[1])
+    return np.add.reduceat(service.fleet.unit_price, depths)[tree.depth]

@@ -1,0 +1,152 @@
+"""The terms on which a fleet is kept, as the user gives them: shifts, rules, budget and reviews."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, Calendar
+from fleetmix_sppy.domain.level import PerPeriod, checked_value
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import Key, as_given
+
+MAX_SHIFTS = 200
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SPAN = re.compile(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?\s*")
+_A_MONDAY = np.datetime64("2024-01-01T00:00")
+_signed = partial(checks.number, least=-checks.LARGEST_NUMBER)
+
+
+def _list(value: Any, place: str, example: str) -> Sequence[Any]:
+    items = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(items, str) or not isinstance(items, Sequence):
+        raise InputError(place, f"{value!r} is not a list", f"Write one such as {example}")
+    return items
+
+
+def _hours(value: object, place: str) -> tuple[int, int]:
+    """The first minute and the length. An end that is not after the start is on the next day."""
+    if found := isinstance(value, str) and _SPAN.fullmatch(value):
+        hour, minute, last_hour, last_minute = (int(part or 0) for part in found.groups())
+        start, end = 60 * hour + minute, 60 * last_hour + last_minute
+        if start < MINUTES_A_DAY and end <= MINUTES_A_DAY:
+            return start, (end - start) % MINUTES_A_DAY or MINUTES_A_DAY
+    raise InputError(place, f"{value!r} is not a span of the day", 'Write it as "22:00-06:00"')
+
+
+def _days(value: object, place: str) -> frozenset[int]:
+    short = [day[:3] for day in _DAYS]
+    named = [str(day).strip().lower() for day in _list(value, place, '["sat", "sun"]')]
+    return frozenset(
+        short.index(checks.choice(day[:3] if day in _DAYS else day, place, short)) for day in named
+    )
+
+
+def _weights(value: object, place: str) -> dict[str, float]:
+    if not isinstance(value, Mapping) or not any(value.values()):
+        raise InputError(
+            place, f"{value!r} counts no level", "Write it as units = { crane = 4, van = -1 }"
+        )
+    return {name: _signed(weight, f"{place}, {name}") for name, weight in value.items()}
+
+
+def _reviews(value: object, place: str) -> tuple[int, ...]:
+    periods = tuple(checks.whole(n, place, least=1) for n in _list(value, place, "[14, 27, 40]"))
+    if any(later <= earlier for earlier, later in pairwise((1, *periods))):
+        raise InputError(
+            place,
+            f"{list(periods)} does not rise from period 2 on",
+            "List each review once, in order. The fleet is always chosen in period 1",
+        )
+    return periods
+
+
+_ON = Key(checks.share, "the share of each period on duty", "[0, 0, 1]", by_period=True)
+
+
+@dataclass(frozen=True)
+class Shift:
+    name: Annotated[str, Key(as_given, "any text")]
+    on: Annotated[PerPeriod | None, Key(as_given, _ON.help)] = None
+    hours: Annotated[tuple[int, int] | None, Key(_hours, "in place of on")] = None
+    days: Annotated[frozenset[int] | None, Key(_days, "those on which it starts")] = None
+    cost_factor: Annotated[float, Key(checks.number, "on unit_cost", "1.25")] = 1
+
+    def duty(self, periods: int, calendar: Calendar | None) -> Floats:
+        """The share of each period on duty."""
+        place = f"shift {self.name!r}"
+        if self.hours is None and self.days is None:
+            duty = checked_value(1 if self.on is None else self.on, _ON, f"{place}, on", periods)
+        elif self.on is not None:
+            raise InputError(place, "it has on, and also hours or days", "Keep one or the other")
+        else:
+            duty = self._duty_by_clock(periods, self._usable(calendar))
+        if not np.any(duty):
+            raise InputError(place, "it is on duty in no period", "Give it some, or remove it")
+        return np.asarray(duty)
+
+    def _usable(self, calendar: Calendar | None) -> Calendar:
+        place = f"shift {self.name!r}, {'hours' if self.hours else 'days'}"
+        instead = "or give on, the share of each period on duty"
+        if calendar is None or (self.days is not None and calendar.known == "clock"):
+            raise InputError(
+                place,
+                "it is not known on which day and at what time period 1 begins",
+                f"Plan from a history with first_weekday or a forecast, {instead}",
+            )
+        longest = MINUTES_A_DAY - bool(self.hours)
+        if calendar.period.minutes is None or calendar.period.minutes > longest:
+            shorter = "1h" if self.hours else "day"
+            raise InputError(
+                place, "the periods are too long to show it", f'Set period = "{shorter}", {instead}'
+            )
+        return calendar
+
+    def _duty_by_clock(self, periods: int, calendar: Calendar) -> Floats:
+        edges = (calendar.starts(periods + 1) - _A_MONDAY).astype(np.int64)
+        start, length = self.hours or (0, MINUTES_A_DAY)
+        week = np.zeros(7 * MINUTES_A_DAY, dtype=bool)
+        for day in range(7) if self.days is None else self.days:
+            week[(day * MINUTES_A_DAY + start + np.arange(length)) % len(week)] = True
+        weeks, minutes = np.divmod(edges, len(week))
+        so_far = weeks * week.sum() + np.append(0, np.cumsum(week))[minutes]
+        return np.diff(so_far) / np.diff(edges)
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: Annotated[str, Key(as_given, "any text")]
+    units: Annotated[Mapping[str, float], Key(_weights, "what a unit of each level counts for")]
+    at_least: Annotated[float, Key(_signed, "the least that they may come to")] = -np.inf
+    at_most: Annotated[float, Key(_signed, "the most")] = np.inf
+
+
+@dataclass(frozen=True)
+class FleetTerms:
+    """With no `branches`, scenarios share a fleet while their demand has been equal."""
+
+    budget: Annotated[
+        float,
+        Key(
+            checks.or_unlimited(checks.number), "the most for units and changes, in all", "2500000"
+        ),
+    ] = np.inf
+    reviews: Annotated[
+        tuple[int, ...], Key(_reviews, "periods at whose start the fleet may change", "[4]")
+    ] = ()
+    branches: Annotated[
+        int | None, Key(partial(checks.whole, least=1, most=1000), "choices at each review")
+    ] = None
+    shifts: tuple[Shift, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    calendar: Calendar | None = None  # where period 1 lies
+
+
+NO_TERMS = FleetTerms()
