@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.instance.builtin import builtin_instance
+from fleetmix_sppy.support.errors import InfeasibleError
 from tests.builders import (
     best_by_enumeration,
     extensive_form,
@@ -56,6 +59,10 @@ def lopsided(seed):
 def test_agrees_with_enumeration(make, seed):
     problem = make(seed)
     best = best_by_enumeration(problem)
+    if math.isinf(best):
+        with pytest.raises(InfeasibleError):
+            search(problem)
+        return
     units, outcome = search(problem)
     assert outcome.finished
     assert outcome.bound == pytest.approx(best, rel=1e-8)

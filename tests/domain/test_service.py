@@ -41,7 +41,7 @@ def test_required_jobs_never_exceed_fractional_demand():
         ({"penalty": [1, math.nan]}, ["penalty, period 2", "nan"]),
         ({"penalty": math.inf}, ["penalty", "inf"]),
         ({"penalty": {1, 2}}, ["penalty", "not a number"]),
-        ({"penalty": [1]}, ["1 values", "periods is 2"]),
+        ({"penalty": [1, 2, 3]}, ["3 values", "periods is 2"]),
     ],
 )
 def test_a_bad_level_is_refused(keys, parts):
