@@ -1,6 +1,8 @@
 # The public interface, for type checkers and for the lazy loader alike.
 from .analysis.analyze import Analysis as Analysis
 from .analysis.analyze import analyze as analyze
+from .analysis.backtest import Backtest as Backtest
+from .analysis.backtest import backtest as backtest
 from .analysis.compare import Comparison as Comparison
 from .analysis.compare import compare as compare
 from .analysis.evaluate import Evaluation as Evaluation
@@ -30,6 +32,9 @@ from .plugin.writers import ef_tree_solution_writer as ef_tree_solution_writer
 from .plugin.writers import first_stage_solution_writer as first_stage_solution_writer
 from .plugin.writers import tree_solution_writer as tree_solution_writer
 from .report.folder import write_report as write_report
+from .report.over_time import plot_backtest as plot_backtest
+from .report.over_time import plot_forecast as plot_forecast
+from .report.over_time import plot_regret as plot_regret
 from .report.plots import plot_bounds as plot_bounds
 from .report.plots import plot_costs as plot_costs
 from .report.plots import plot_frontier as plot_frontier

@@ -64,3 +64,7 @@ class AnalyzeOptions(SolveOptions, TestOptions, total=False):
 
 class FrontierOptions(MethodOptions, TestOptions, total=False):
     pass
+
+
+class BacktestOptions(MethodOptions, total=False):
+    pass

@@ -13,9 +13,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from fleetmix_sppy.support import job, text
 from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.pool import Tally
 from fleetmix_sppy.support.quiet import no_stdout
 
 if TYPE_CHECKING:
+    from rich.console import RenderableType
+
     from fleetmix_sppy.instance.instance import Instance
 
 _SECONDS_BETWEEN_LINES = 2.0
@@ -68,14 +71,13 @@ def working(if_interrupted: str = "Interrupted.") -> Iterator[text.Progress]:
 def _progress() -> Iterator[text.Progress]:
     if sys.stderr.isatty() and job.size() == 1:
         from rich.console import Console
-        from rich.text import Text
 
         # Pyomo swaps the standard streams while it solves, so the spinner has its own.
         with (
             os.fdopen(os.dup(2), "w", errors="replace") as terminal,
             Console(file=terminal).status("Working") as status,
         ):
-            yield lambda message: status.update(Text(message))
+            yield lambda message: status.update(_drawn(message))
         return
     last_line = time.monotonic()
 
@@ -86,3 +88,15 @@ def _progress() -> Iterator[text.Progress]:
             last_line = time.monotonic()
 
     yield line_now_and_then
+
+
+def _drawn(message: str) -> RenderableType:
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
+
+    if not isinstance(message, Tally):
+        return Text(message)
+    line = Table.grid(padding=(0, 1))
+    line.add_row(ProgressBar(message.total, message.done, width=30), Text(message))
+    return line

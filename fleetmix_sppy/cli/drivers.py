@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import fleetmix_sppy
 from fleetmix_sppy.analysis import options as accepted
@@ -16,10 +16,7 @@ def analyze(
     instance: flags.InstanceFile = None,
     alpha: flags.Alpha = 0.95,
     risk_weight: flags.RiskWeight = None,
-    current: Annotated[
-        str | None,
-        Option(metavar="20,50,100", help="Today's units of each level, to set beside the models."),
-    ] = None,
+    current: flags.Current = None,
     *,
     out: flags.OutFolder = None,
     as_json: flags.Json = False,
@@ -86,6 +83,38 @@ def frontier(
 ) -> None:
     """List the best fleets, from the cheapest to the safest."""
     run("frontier", instance, out, as_json, alpha=alpha, **options)
+
+
+@flags.taking(
+    accepted.BacktestOptions,
+    method="ef, ph, fwph, lshaped or cuts. Default: cuts.",
+    num_scens="Paths of the forecast at each origin. Default: 500.",
+)
+def backtest(
+    instance: Annotated[Path, Argument(metavar="INSTANCE", help="An instance with a history.")],
+    every: Annotated[
+        int | None, Option(metavar="K", help="Periods between origins. Default: one horizon.")
+    ] = None,
+    first: Annotated[
+        str | None,
+        Option(metavar="DATE", help="The first origin. Default: after two years, or halfway."),
+    ] = None,
+    lead: Annotated[
+        int, Option(metavar="K", help="Hide the last K periods before each origin too.")
+    ] = 0,
+    alpha: flags.Alpha = 0.95,
+    risk_weight: flags.RiskWeight = None,
+    current: flags.Current = None,
+    *,
+    workers: flags.Workers = None,
+    out: flags.OutFolder = None,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Show how each way of planning would have done in the past."""
+    options |= {"every": every, "first": first, "lead": lead, "workers": workers}
+    options["current"] = None if current is None else flags.units(current, "--current")
+    run("backtest", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
 
 
 @flags.taking(accepted.CompareOptions, ranks="MPI ranks for the hubs.")

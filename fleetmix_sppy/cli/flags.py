@@ -26,6 +26,13 @@ OptionalAlpha = Annotated[
 RiskWeight = Annotated[
     float | None, Option(metavar="W", help="Minimise (1 - W) x mean + W x CVaR. Default: 1.")
 ]
+Current = Annotated[
+    str | None,
+    Option(metavar="20,50,100", help="Today's units of each level, to set beside the models."),
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
+]
 OutFolder = Annotated[
     Path | None, Option(metavar="DIR", help="Write report.html and the tables into this folder.")
 ]

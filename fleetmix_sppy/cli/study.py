@@ -18,9 +18,7 @@ def study(
         Path, Option(metavar="DIR", help="The study's folder. An unfinished study there resumes.")
     ],
     *,
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
-    ] = None,
+    workers: flags.Workers = None,
     ranks: Annotated[
         int | None, Option(metavar="R", help="MPI ranks to use in place of workers.")
     ] = None,

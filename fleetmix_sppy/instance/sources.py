@@ -7,6 +7,7 @@ from typing import Any
 
 from fleetmix_sppy.demand.distribution import Distribution, DistributionKeys
 from fleetmix_sppy.demand.forecast.keys import ForecastKeys, forecast_keys
+from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.history.loading import load_series
 from fleetmix_sppy.demand.history.runs import History
@@ -48,8 +49,6 @@ def _from_history(
     series, keys, data_files = load_series(file, service, block, levels)
     if not own_keys.forecast:
         return History(service, series, keys), data_files
-    from fleetmix_sppy.demand.forecast.source import Forecast  # loads statsmodels
-
     keys = keys if "holdout" in block else replace(keys, holdout=0)
     with inside(f"{file}, [demand]"):
         return Forecast(service, series, keys, own_keys), data_files

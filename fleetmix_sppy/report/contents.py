@@ -1,37 +1,43 @@
 """What goes into the report of each kind of result."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from fleetmix_sppy.analysis.analyze import VALUES, Analysis, summary_tables, tests_by_name
+from fleetmix_sppy.analysis.backtest import Backtest, _past, design, quick_verdict
 from fleetmix_sppy.analysis.compare import Comparison
 from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
 from fleetmix_sppy.analysis.frontier import Frontier, frontier_sentences
 from fleetmix_sppy.analysis.options import TestOptions
 from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA
+from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.explain import backtest as explain
 from fleetmix_sppy.explain.frontier_points import points_table, priced
 from fleetmix_sppy.explain.plan_tables import readable_tables
 from fleetmix_sppy.explain.runs import runs_table
 from fleetmix_sppy.explain.wording import Table, test_words
 from fleetmix_sppy.measures.costed import MEASURES
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.report import plots
+from fleetmix_sppy.report import over_time, plots
 from fleetmix_sppy.report.pictures import picture
 from fleetmix_sppy.support.errors import InputError
 
-Result = Analysis | Evaluation | Frontier | Solution | Comparison
+Result = Analysis | Evaluation | Frontier | Solution | Backtest | Comparison
 
 _COMMANDS = {
     Analysis: "analyze",
     Evaluation: "evaluate",
     Frontier: "frontier",
     Solution: "solve",
+    Backtest: "backtest",
     Comparison: "compare",
 }
+_MOST_FANS = 5  # with more levels, one fan shows their sum
 _FRONTIER_ROWS = 7  # shown at once; the rest are a click away
 
 
@@ -63,6 +69,8 @@ def contents(result: Result) -> Contents:
         return _of_frontier(result, run)
     if isinstance(result, Solution):
         return _of_solution(result, run)
+    if isinstance(result, Backtest):
+        return _of_backtest(result, run)
     return _of_comparison(result, run)
 
 
@@ -86,6 +94,7 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
         "analysis": analysis,
         "summary": summary_tables(analysis),
         "costs_picture": picture(plots.plot_costs, analysis, 1.1 + 0.85 * len(tests)),
+        "forecast": _forecast(analysis, run),
         "warnings": analysis.warnings,
     }
     return Contents(
@@ -93,6 +102,39 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
         plan.tables | frontier.tables | tables,
         plan.page | frontier.page | page,
     )
+
+
+def _forecast(analysis: Analysis, run: Run) -> dict[str, Any] | None:
+    if not isinstance(source := run.instance.demand, Forecast):
+        return None
+    names = run.service.names
+    levels: tuple[str | None, ...] = names if 1 < len(names) <= _MOST_FANS else (None,)
+    height = 2.3 if len(levels) > 1 else 3.2
+    fans = {
+        level: picture(partial(over_time.plot_forecast, level=level), analysis, height)
+        for level in levels
+    }
+    return {"fans": fans, "verdict": quick_verdict(run, source, analysis.alpha)}
+
+
+def _of_backtest(result: Backtest, run: Run) -> Contents:
+    origins, alpha = result.origins, result.alpha
+    page = {
+        "backtest": result,
+        "tested": None,
+        "read": _past(run)[0].account.lines,
+        "design": design(result),
+        "sentences": list(explain.sentences(origins, alpha)),
+        "methods": {name: explain.METHODS[name] for name in result.methods},
+        "terms": explain.terms(alpha),
+        "scores_table": explain.scores_table(result.methods, len(origins)),
+        "origins_table": explain.origins_table(origins),
+        "plans_table": explain.plans_table(origins),
+        "costs_picture": picture(over_time.plot_backtest, result, 3.8),
+        "regret_picture": picture(over_time.plot_regret, result, 3.8),
+        "warnings": result.warnings,
+    }
+    return Contents(run.options, {"methods": result.table(), "origins": result.costs()}, page)
 
 
 def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:

@@ -24,6 +24,7 @@ TABLES = {
     "evaluate": ("statistics", *_OF_A_PLAN),
     "solve": ("solution", "statistics", *_OF_A_PLAN),
     "frontier": ("frontier",),
+    "backtest": ("methods", "origins"),
     "compare": ("runs", "bounds"),
 }
 
@@ -44,7 +45,7 @@ def write_report(
 ) -> Path:
     """Write report.html, the tables as CSV and run.json into `folder`. Returns the page's path.
 
-    `result` is what `analyze`, `evaluate`, `frontier`, `solve` or `compare` returned.
+    `result` is what `analyze`, `evaluate`, `frontier`, `solve`, `backtest` or `compare` returned.
     """
     # pandas, Matplotlib and Jinja are not loaded for the check that comes before the work.
     from fleetmix_sppy.report import contents, page, record

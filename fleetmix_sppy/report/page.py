@@ -26,6 +26,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
     environment.filters.update(
         money=text.money,
         counted=text.counted,
+        percent=text.percent,
         share=wording.share,
         worst=wording.worst,
         column_widths=_column_widths,

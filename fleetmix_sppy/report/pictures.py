@@ -9,7 +9,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fleetmix_sppy.report.plots import INK
+from fleetmix_sppy.report.axes import INK
 
 _WIDE, _NARROW = 8.6, 3.9  # inches, which at these sizes of type fill the page's column
 # Letters are drawn as paths, so the page needs no font. The salt makes the file repeatable.

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -19,26 +18,34 @@ from fleetmix_sppy.analysis.compare import Comparison
 from fleetmix_sppy.analysis.evaluate import Evaluation
 from fleetmix_sppy.analysis.frontier import Frontier
 from fleetmix_sppy.explain import wording
+from fleetmix_sppy.report.axes import (
+    AMBER,
+    GREY,
+    INK,
+    PALE,
+    RED,
+    SERIES,
+    TEAL,
+    expect,
+    legend,
+    nothing,
+    plain_numbers,
+    prepared,
+)
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError
 
-# Told apart by lightness too, for grey print and for colour-blind readers.
-INK, TEAL, PALE, GREY, AMBER, RED = "#1d2b36", "#0f6b6b", "#86c5bd", "#b3bec7", "#e9a23b", "#b5372a"
-_SERIES = (TEAL, AMBER, RED, "#4667b0", INK)
-_WIDE = 8.0  # inches
-_NARROW_BELOW = 5.0
 _MOST_BARS = 60
 
 
 def plot_costs(result: Analysis | Evaluation, ax: Axes | None = None) -> Axes:
     """Each fleet's cost distribution on one scale, with its forecast and its VaR marked."""
-    _expect(result, Analysis, Evaluation)
+    expect(result, Analysis, Evaluation)
     if isinstance(result, Analysis):
         tests, chosen = tests_by_name(result), result.advice.model
         forecasts = {name: model.objective for name, model in result.models.items()}
     else:
         tests, chosen, forecasts = {"": result}, "", {}
-    ax = _axes(ax, 1.4 + 0.8 * max(len(tests), 2))
+    ax = prepared(ax, 1.4 + 0.8 * max(len(tests), 2))
     edges = _bin_edges(list(tests.values()))
     shares = {name: _histogram(test, edges) for name, test in tests.items()}
     tallest = max(float(share.max()) for share in shares.values()) or 1
@@ -62,9 +69,9 @@ def plot_costs(result: Analysis | Evaluation, ax: Axes | None = None) -> Axes:
     ax.spines["left"].set_visible(False)
     first = next(iter(tests.values()))
     ax.set_xlabel(f"Total cost, {'in' if first.in_sample else 'out of'} sample")
-    _plain_numbers(ax, "x")
+    plain_numbers(ax, "x")
     keys = [Line2D([], [], color=INK, linestyle=(0, (2, 1)), label="Forecast")] * bool(forecasts)
-    _legend(ax, [*keys, Line2D([], [], color=RED, linewidth=1.8, label=f"VaR {first.alpha:g}")])
+    legend(ax, [*keys, Line2D([], [], color=RED, linewidth=1.8, label=f"VaR {first.alpha:g}")])
     return ax
 
 
@@ -85,9 +92,9 @@ def _histogram(test: Evaluation, edges: Any) -> Any:
 
 def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
     """Mean cost against CVaR for each fleet of the frontier, in and out of sample."""
-    _expect(result, Frontier, Analysis)
+    expect(result, Frontier, Analysis)
     frontier = result.frontier if isinstance(result, Analysis) else result
-    points, ax = frontier.points, _axes(ax, 3.8)
+    points, ax = frontier.points, prepared(ax, 3.8)
     size = 6 if len(points) < 20 else 3.5
     means, cvars = [point.mean for point in points], [point.cvar for point in points]
     keys = ax.plot(means, cvars, "o-", color=TEAL, markersize=size, label="In sample")
@@ -117,8 +124,8 @@ def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("Mean cost")
     ax.set_ylabel(f"CVaR {frontier.alpha:g}")
     ax.grid(color=GREY, alpha=0.4, linewidth=0.6)
-    _plain_numbers(ax, "xy")
-    _legend(ax, keys)
+    plain_numbers(ax, "xy")
+    legend(ax, keys)
     return ax
 
 
@@ -129,15 +136,15 @@ def plot_work(
 
     For an analysis, it shows the recommended fleet.
     """
-    _expect(result, Evaluation, Analysis)
+    expect(result, Evaluation, Analysis)
     evaluation = result.recommended if isinstance(result, Analysis) else result
     names = list(evaluation.plan)
     shown = names if level is None else [checks.choice(level, "level", names)]
-    ax = _axes(ax, 3.6)
+    ax = prepared(ax, 3.6)
     if level is not None:
         ax.set_title(level, loc="left", parse_math=False, pad=24)
     if evaluation._breakdown is None:
-        return _nothing(ax, "The fleet serves no scenario")
+        return nothing(ax, "The fleet serves no scenario")
     columns = [names.index(name) for name in shown]
     jobs = {key: value[:, columns].sum(axis=1) for key, value in evaluation._breakdown.work.items()}
     layers: list[tuple[str, Any, dict[str, Any]]] = [
@@ -166,8 +173,8 @@ def plot_work(
     ax.set(xlabel="Period", ylabel="Mean jobs")
     ticks = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(0, len(periods))
     ax.set_xticks(sorted({1, *(int(tick) for tick in ticks if 1 <= tick <= len(periods))}))
-    _plain_numbers(ax, "y")
-    _legend(ax, keys)
+    plain_numbers(ax, "y")
+    legend(ax, keys)
     return ax
 
 
@@ -177,11 +184,11 @@ def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
     The scale is the distance from the best plan of all, and logarithmic away from 0: first bounds
     are often a thousand times further off than the last.
     """
-    _expect(comparison, Comparison)
-    ax = _axes(ax, 4.2)
+    expect(comparison, Comparison)
+    ax = prepared(ax, 4.2)
     best = min(run.objective for run in comparison.runs)
     keys = []
-    for run, colour in zip(comparison.runs, itertools.cycle(_SERIES)):
+    for run, colour in zip(comparison.runs, itertools.cycle(SERIES)):
         trace = np.array([*run.trace, (run.seconds, run.bound, run.objective)], dtype=float)
         for column, line in ((1, "--"), (2, "-")):
             known = trace[np.isfinite(trace[:, column])]
@@ -198,66 +205,5 @@ def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
     ax.set_xlim(left=0)
     keys.append(Line2D([], [], color=GREY, label="Plan"))
     keys.append(Line2D([], [], color=GREY, linestyle="--", label="Bound"))
-    _legend(ax, keys)
-    return ax
-
-
-def _expect(result: object, *kinds: type) -> None:
-    if not isinstance(result, kinds):
-        raise InputError(
-            "result",
-            f"this plot cannot show a value of type {type(result).__name__}",
-            f"Give it one of type {' or '.join(kind.__name__ for kind in kinds)}",
-        )
-
-
-def _axes(ax: Axes | None, height: float) -> Axes:
-    if ax is None:
-        ax = Figure(figsize=(_WIDE, height), layout="constrained").add_subplot()
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set_color(GREY)
-    return ax
-
-
-def _is_narrow(ax: Axes) -> bool:
-    return ax.bbox.width / ax.figure.dpi < _NARROW_BELOW
-
-
-def _plain_numbers(ax: Axes, which: str) -> None:
-    """Whole amounts with separators: an approver should not have to add an offset or a 1e6."""
-    for name in which:
-        axis = ax.xaxis if name == "x" else ax.yaxis
-        axis.set_major_locator(MaxNLocator(3 if name == "x" and _is_narrow(ax) else 6))
-        axis.set_major_formatter(FuncFormatter(_tick_label))
-
-
-def _tick_label(value: float, _: object) -> str:
-    if abs(value) >= 1e7:  # written out, neighbours would run together on a phone
-        return f"{value / 1e6:,.12g}M"
-    return f"{round(value, 9) + 0.0:,.12g}"
-
-
-def _legend(ax: Axes, keys: list[Any]) -> None:
-    """Above the plot, where it hides no data."""
-    labels = [key.get_label() for key in keys]
-    room = 30 if _is_narrow(ax) else 80
-    legend = ax.legend(
-        keys,
-        labels,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=max(1, room // (max(map(len, labels)) + 2)),
-        frameon=False,
-        borderaxespad=0.2,
-        borderpad=0,
-        handlelength=1.4,
-        columnspacing=1.2,
-    )
-    for entry in legend.get_texts():
-        entry.set_parse_math(False)
-
-
-def _nothing(ax: Axes, why: str) -> Axes:
-    ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", color=RED)
-    ax.set(xticks=[], yticks=[])
+    legend(ax, keys)
     return ax

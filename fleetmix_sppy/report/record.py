@@ -11,11 +11,13 @@ import numpy as np
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.instance.builtin import builtin_instance
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.checks import flag
 
 _LIBRARIES = ("mpi-sppy", "pyomo", "highspy", "numpy", "scipy", "pandas", "matplotlib")
+_OF_A_FORECAST = ("statsmodels", "holidays")
 
 
 def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,6 +29,9 @@ def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]
     }
     if "test_demand" in given:
         given["test_demand"] = str(Path(given["test_demand"]).resolve())
+    libraries = _LIBRARIES + _OF_A_FORECAST * (
+        command == "backtest" or isinstance(run.instance.demand, Forecast)
+    )
     return {
         "command": _command_line(command, run, given),
         "function": command,
@@ -37,7 +42,7 @@ def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]
         "versions": {
             "fleetmix-sppy": __version__,
             "python": platform.python_version(),
-            **{name: job.version(name) for name in _LIBRARIES},
+            **{name: job.version(name) for name in libraries},
         },
     }
 

@@ -9,13 +9,25 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import as_completed
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+
+class Tally(str):
+    """A message of progress that a terminal can also draw as a bar."""
+
+    done: int
+    total: int
+
+    def __new__(cls, work: str, done: int, total: int, things: str) -> Self:
+        tally = super().__new__(cls, f"{work}: {done:,} of {total:,} {things} are done")
+        tally.done, tally.total = done, total
+        return tally
 
 
 def run_on_workers(

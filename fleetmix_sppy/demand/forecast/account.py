@@ -1,10 +1,12 @@
 """What a forecast has taken from its history, and where it may mislead."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fleetmix_sppy.demand.forecast.paths import Paths
 from fleetmix_sppy.demand.forecast.steps import YEAR
 from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.demand.history.warnings import series_warnings
@@ -12,6 +14,9 @@ from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.demand.table.scenario_table import by_level
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.text import counted
+
+if TYPE_CHECKING:
+    from fleetmix_sppy.demand.forecast.paths import Paths
 
 _NAMED = 3  # dates in a sentence
 
@@ -59,10 +64,10 @@ def _shifts(paths: Paths, names: Sequence[str]) -> Iterator[str]:
     """Each level's latest, if it lies within a year."""
     past, found = paths.past, []
     for name, fit in zip(names, paths.levels, strict=True):
-        if fit is not None and fit.underlying.shifts.any():
-            step = np.flatnonzero(fit.underlying.shifts)[-1]
+        if fit is not None and fit.pattern.jumps.any():
+            step = np.flatnonzero(fit.pattern.jumps)[-1]
             if (len(past) - step) * past.days <= YEAR:
-                way = "up" if fit.underlying.shifts[step] > 0 else "down"
+                way = "up" if fit.pattern.jumps[step] > 0 else "down"
                 found.append(f"{name} {way} on {past.edges[step]}")
     if found:
         yield f"The forecast follows a sudden shift: {'; '.join(found)}."

@@ -58,7 +58,7 @@ def effects(past: Steps, future: Steps, holidays: Holidays) -> list[Group]:
     # In the order of their dates, for the names follow the language of the machine.
     each = np.array(list(dict.fromkeys(names[free & ~special.any(axis=1)])), dtype=str)
     groups = [
-        group("year", year, 0.04, needs=YEAR - 7),
+        group("year", year, 0.05, needs=YEAR - 7),
         group("holidays", any_holiday, 0.1),
         group("dates", np.hstack([special, names[:, np.newaxis] == each]), 0.05),
     ]

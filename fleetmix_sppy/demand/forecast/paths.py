@@ -15,7 +15,7 @@ from scipy import special
 
 from fleetmix_sppy.demand import samplers
 from fleetmix_sppy.demand.forecast.effects import Holidays, day_kinds, effects
-from fleetmix_sppy.demand.forecast.pattern import Noise, Pattern, fit_pattern
+from fleetmix_sppy.demand.forecast.pattern import Pattern, fit_pattern
 from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.demand.forecast.underlying import SUMMED, WALK, Underlying, fit_underlying
 from fleetmix_sppy.demand.history.series import Series
@@ -25,8 +25,10 @@ from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 FITTED_YEARS = 8
 _ERROR_YEARS = 4  # of past errors that paths are made from
 _STRETCHES = 6  # the fewest that those errors are cut into, so that paths differ in their sums
-_RARE = 0.01  # of the past errors; those beyond it and beyond `_FAR` deviations are cut down
-_FAR = 5
+# An error beyond `_FAR` deviations is cut down, unless more than a few are as large.
+_FAR, _ONE_OFFS, _RARE = 5, 3, 0.01
+_MOST_SCALED = 2  # a miss from a far quieter time says little about the noise of a busy one
+_UNLIKELY_JOBS = 30  # that a level would have had by its first one, had it been counted all along
 _FEW_STEPS = 4  # with so few, the errors seen say less than the noise of counting does
 _VALUES_AT_A_TIME = 2_000_000
 
@@ -38,7 +40,6 @@ class LevelFit:
     pattern: Pattern
     underlying: Underlying
     whole: bool  # whether demand comes in whole jobs
-    noise: Noise  # of a slot
     surprises: Floats
     means: Floats  # by step and slot, as are the `misses` from them
     misses: Floats
@@ -71,16 +72,24 @@ class Paths:
         ]
 
     def _fit(self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]) -> LevelFit:
-        pattern = fit_pattern(jobs, seen, (self.past, self._future), kinds, self.groups)
-        exposure = (pattern.past * seen).sum(axis=1)
-        underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
-        donors, noise = self._donors, pattern.noise
+        seen = seen * _begun(jobs)[:, np.newaxis]
+        shifts = np.zeros(0, dtype=np.int64)
+        for _ in range(2):  # a shift that the patterns do not know of bends them
+            pattern = fit_pattern(jobs, seen, (self.past, self._future), kinds, self.groups, shifts)
+            exposure = (pattern.past * seen).sum(axis=1)
+            underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
+            if not len(shifts := underlying.shifts):
+                break
+        # From before it began, a level borrows the errors of its later steps.
+        own = self._donors[seen[self._donors].any(axis=1)]
+        donors, noise = np.resize(own[::-1], len(self._donors))[::-1], pattern.noise
         means = (pattern.past * underlying.fitted[:, np.newaxis])[donors]
         misses = (jobs[donors] - means) * seen[donors]
 
         scores = np.abs(misses.sum(axis=1))
         scores /= np.sqrt(noise.variance(means.sum(axis=1)) + noise.counting)
-        most = max(_FAR, np.quantile(scores, 1 - _RARE, method="lower"))
+        rare = min(_RARE + _ONE_OFFS / len(own), 0.5)
+        most = max(_FAR, np.quantile(scores, 1 - rare, method="lower"))
         cut = np.zeros(len(jobs), dtype=bool)
         cut[donors] = scores > most
         misses *= (most / scores.clip(most))[:, np.newaxis]
@@ -91,7 +100,6 @@ class Paths:
             pattern=pattern,
             underlying=underlying,
             whole=bool((jobs == np.rint(jobs)).all()),
-            noise=noise,
             surprises=widen * (surprises - surprises.mean()),
             means=means,
             misses=widen * misses - (widen - 1) * means * misses.sum() / means.sum(),
@@ -156,15 +164,25 @@ class Paths:
         mean = underlying[:, step] * fit.pattern.future[step, slot]
         then, miss = fit.means[donors[:, step], slot], fit.misses[donors[:, step], slot]
         # A miss grows with the noise, but not so far that a usual one would go below zero.
-        deviation = np.sqrt(fit.noise.variance(then))
-        room = np.minimum(then, 3 * deviation)
-        scale = np.minimum(np.sqrt(fit.noise.variance(mean)) / deviation, mean / room)
+        was, now = (np.sqrt(fit.pattern.noise.variance(jobs)) for jobs in (then, mean))
+        scale = np.minimum(now / was, mean / np.minimum(then, 3 * was)).clip(max=_MOST_SCALED)
         demand = mean + size * scale * miss
+        # Normal noise stands in for what the misses cannot give.
         unseen = min(1, _FEW_STEPS / self.steps_seen)
-        lots, second = np.modf(lots * 2**20)
-        spread = np.minimum(unseen * np.sqrt(fit.noise.variance(mean)), demand.clip(0) / 2)
+        lacking = np.maximum(now**2 - (_MOST_SCALED * was) ** 2, (unseen * now) ** 2)
+        spread = np.minimum(np.sqrt(lacking), demand.clip(0) / 2)
+        lots, second = np.modf(lots * 2**20)  # two draws from the digits of one
         demand = (demand + spread * special.ndtri((second + 0.5) / 2**20)).clip(0)
         return np.floor(demand + lots) if fit.whole else demand  # rounding by lot keeps the mean
+
+
+def _begun(jobs: Floats) -> Flags:
+    """By step. The zeros before a category was first recorded are no demand to learn from."""
+    totals = jobs.sum(axis=1)
+    first = int(np.argmax(totals > 0))
+    following = totals[first:][: max(first, 1)]
+    late = first > _FEW_STEPS and first * np.median(following) > _UNLIKELY_JOBS
+    return np.arange(len(totals)) >= first * late
 
 
 def _underlying(fit: LevelFit, surprises: Floats, normal: Floats) -> Floats:

@@ -45,6 +45,7 @@ class Pattern:
     past: Floats  # factors, by step and slot
     future: Floats
     baseline: Floats  # by past step
+    jumps: Floats  # by past step: the logarithm of the baseline's jump into it
     noise: Noise  # of a step's total
     doubt: Floats  # times independent normal draws, the error of each future step's log factor
     used_up: float  # degrees of freedom
@@ -56,8 +57,12 @@ def fit_pattern(
     steps: tuple[Steps, Steps],
     kinds: tuple[Ints, Ints],
     groups: Sequence[Group],
+    shifts: Ints,
 ) -> Pattern:
-    """`jobs` and `seen` are by past step and slot. The pairs are for the past and the future."""
+    """`jobs` and `seen` are by past step and slot. The pairs are for the past and the future.
+
+    The baseline may jump into each of the steps `shifts`.
+    """
     past, future = steps
     shape = _day_shapes(jobs, seen, kinds[0])
     before = shape[kinds[0]] * past.lengths[:, np.newaxis]
@@ -66,23 +71,30 @@ def fit_pattern(
     rows = seen.any(axis=1)
 
     known = np.hstack([group.past * group.fitted for group in groups])
-    bends = _bends(past)
-    members = [group.past.shape[1] for group in groups] + [bends.shape[1]]
-    sizes = [group.size for group in groups] + [_WANDER * np.sqrt(_KNOT_DAYS / YEAR)]
-    design = np.hstack([known, bends, np.ones((len(past), 1))])
+    age = np.arange(len(past))[::-1, np.newaxis] * past.days
+    # Shrinking the heights of ramps between knots makes the baseline a random walk.
+    ramps = np.clip(age / _KNOT_DAYS - np.arange(age.max() // _KNOT_DAYS + 1), 0, 1)
+    jumps = np.arange(len(past))[:, np.newaxis] < shifts
+    blocks = [*(group.past for group in groups), jumps, ramps, age / YEAR]
+    members = [block.shape[1] for block in blocks]
+    sizes = [*(group.size for group in groups), 1, _WANDER * np.sqrt(_KNOT_DAYS / YEAR), _WANDER]
+    design = np.hstack([known, *blocks[len(groups) :], np.ones((len(past), 1))])
     effect, covariance, noise, freedom = _regression(
         design[rows], jobs.sum(axis=1)[rows], exposure[rows], members, np.array(sizes)
     )
 
     count = known.shape[1]
     coming = np.hstack([group.future * group.fitted for group in groups])
+    factors = np.exp(known @ effect[:count])
     # An error that the latest steps share with the future is made good by the level of today.
-    now = np.hstack([group.past for group in groups])[-int(np.ceil(_NOW_DAYS / past.days)) :]
-    change = np.hstack([group.future for group in groups]) - now.mean(axis=0)
+    lately = factors * exposure * (age[:, 0] < _NOW_DAYS)
+    now = np.average(np.hstack([group.past for group in groups]), axis=0, weights=lately)
+    change = np.hstack([group.future for group in groups]) - now
     return Pattern(
-        past=before * np.exp(known @ effect[:count])[:, np.newaxis],
+        past=before * factors[:, np.newaxis],
         future=after * np.exp(coming @ effect[:count])[:, np.newaxis],
         baseline=np.exp(design[:, count:] @ effect[count:]),
+        jumps=(np.arange(len(past))[:, np.newaxis] == shifts) @ -effect[count:][: len(shifts)],
         noise=noise,
         doubt=change @ np.linalg.cholesky(covariance[:count, :count] + _TINY * np.eye(count)),
         used_up=float(freedom[:count].sum() + 1),
@@ -102,12 +114,6 @@ def _day_shapes(jobs: Floats, seen: Floats, kinds: Ints) -> Floats:
     return shapes / shapes.sum(axis=1, keepdims=True)
 
 
-def _bends(past: Steps) -> Floats:
-    """A ramp between each two knots. Shrinking their heights makes the baseline a random walk."""
-    age = np.arange(len(past))[::-1, np.newaxis] * past.days / _KNOT_DAYS
-    return np.clip(age - np.arange(int(age.max()) + 1), 0, 1)
-
-
 def _regression(
     design: Floats, jobs: Floats, exposure: Floats, members: Sequence[int], sizes: Floats
 ) -> tuple[Floats, Floats, Noise, Floats]:
@@ -125,9 +131,10 @@ def _regression(
         weight = trust * mean**2 / noise.variance(mean)
         rooted = design * np.sqrt(weight)[:, np.newaxis]
         covariance = np.linalg.inv(rooted.T @ rooted + np.diag(np.append(1 / prior, 1e-6)))
-        response = np.log(mean / exposure) + np.minimum(jobs / mean - 1, 3)
+        response = np.log(mean / exposure) + jobs / mean - 1
         effect = covariance @ (design.T @ (weight * response))
-        mean = np.maximum(exposure * np.exp(design @ effect), 1e-6 * typical)
+        fitted = np.minimum(design @ effect, np.log(mean / exposure) + 2)  # Newton may overshoot
+        mean = np.maximum(exposure * np.exp(fitted), 1e-6 * typical)
 
         doubt, squares = np.diag(covariance)[:-1], effect[:-1] ** 2
         freedom = 1 - doubt / prior

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +11,7 @@ import numpy as np
 from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS, DEFAULT_TEST_SCENARIOS
 from fleetmix_sppy.demand.forecast.account import forecast_account
 from fleetmix_sppy.demand.forecast.keys import ForecastKeys, public_holidays
-from fleetmix_sppy.demand.forecast.paths import Paths
-from fleetmix_sppy.demand.forecast.steps import YEAR, weekdays
+from fleetmix_sppy.demand.forecast.steps import YEAR
 from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.history.runs import History
 from fleetmix_sppy.demand.history.series import Series
@@ -45,7 +45,7 @@ class Forecast:
         self._held_out = History(service, series, keys) if keys.holdout else None
         known = len(series.usable) if self._held_out is None else int(self._held_out._testing[0])
         self.known = part_of(series, 0, known)
-        self.start = _start(self.known, keys, own_keys) if start is None else start
+        self.start = _start(self.known, keys, own_keys.plan_from) if start is None else start
         self.calendar: Calendar | None = series.calendar.shifted(self.start)
         end, latest = self.start + service.periods, int(np.flatnonzero(self.known.usable)[-1])
         if (end - latest - 1) * series.calendar.period.days > _MOST_YEARS * YEAR + 1:
@@ -57,6 +57,8 @@ class Forecast:
             )
         first, last = (series.calendar.starts(1, at)[0].item().year for at in (0, end))
         holidays = public_holidays(own_keys.holidays, range(first, last + 1))
+        from fleetmix_sppy.demand.forecast.paths import Paths  # it loads statsmodels
+
         self.paths = Paths(self.known, self.start - known, service.periods, holidays)
 
     @cached_property
@@ -94,40 +96,42 @@ def part_of(series: Series, first: int, end: int) -> Series:
     )
 
 
-def _start(series: Series, keys: HistoryKeys, own_keys: ForecastKeys) -> int:
+def first_period_of(day: date, calendar: Calendar, day_starts: int, place: str) -> int:
+    """The number of the period that begins this day, which must begin one."""
+    period, midnight = calendar.period, np.datetime64(day, "D")
+    clock = calendar.start - calendar.start.astype("datetime64[D]")
+    begins = midnight + (np.timedelta64(day_starts, "m") if period.is_part_of_day else clock)
+    number = int(calendar.numbers(np.array([begins]))[0])
+    if calendar.starts(1, number)[0] != begins:
+        raise InputError(
+            place,
+            f"{day} is not the first day of a {period.noun} of this history",
+            f"Use {' or '.join(map(str, calendar.starts(2, number).astype(midnight.dtype)))}",
+        )
+    return number
+
+
+def _start(series: Series, keys: HistoryKeys, plan_from: date | None) -> int:
     """The number, in the series' calendar, of the first period planned for."""
-    calendar, after, period = series.calendar, len(series.usable), series.calendar.period
-    if own_keys.plan_from is None and (keys.first_weekday is None or period.days > 1):
+    calendar, after = series.calendar, len(series.usable)
+    if plan_from is None and (keys.first_weekday is None or calendar.period.days > 1):
         return after
-    if own_keys.plan_from is None:
-        coming = calendar.starts(period.per_week, after) - keys.day_starts
-        days = coming.astype("datetime64[D]")
-        day = days[(weekdays(days) == keys.first_weekday)][-1]
-        day += 7 * int(day + np.timedelta64(0, "m") < coming[0])
-    else:
-        day = np.datetime64(own_keys.plan_from)
-    clock = np.timedelta64(keys.day_starts if period.is_part_of_day else 0, "m")
-    if not period.is_part_of_day:  # a day, too, may begin at a time of its own
-        clock = calendar.start - calendar.start.astype("datetime64[D]")
-    start = int(calendar.numbers(np.array([day + clock]))[0])
+    if plan_from is None:
+        day = calendar.starts(1, after)[0].item().date()
+        day += timedelta((keys.first_weekday - day.weekday()) % 7)
+        start = first_period_of(day, calendar, keys.day_starts, "first_weekday")
+        return start + calendar.period.per_week * (start < after)
+    start = first_period_of(plan_from, calendar, keys.day_starts, "plan_from")
     if start < after:
         raise InputError(
             "plan_from",
-            f"{day} lies in the history, or before it: that ends on {calendar.stamp(after - 1)}",
-            f"Give a later date, or set end = {day - 1} to plan as if it were then",
+            f"{plan_from} is not after the history, which ends with {calendar.stamp(after - 1)}",
+            f"Give a later date, or set end = {plan_from - timedelta(1)} to plan as of then",
         )
-    if calendar.starts(1, start)[0] != day + clock:
-        earlier, later = calendar.starts(2, start).astype("datetime64[D]")
+    if keys.first_weekday not in (None, plan_from.weekday()):
         raise InputError(
             "plan_from",
-            f"{day} is not the first day of a {period.noun} of this history",
-            f"Use {earlier} or {later}",
-        )
-    weekday = int(weekdays(np.array([day]))[0])
-    if keys.first_weekday not in (None, weekday):
-        raise InputError(
-            "plan_from",
-            f"{day} is a {WEEKDAYS[weekday].title()}, which first_weekday contradicts",
+            f"{plan_from} is a {WEEKDAYS[plan_from.weekday()].title()}, against first_weekday",
             "Remove first_weekday: the date says it already",
         )
     return start

@@ -10,22 +10,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft, linalg, ndimage, optimize
+from scipy import fft, linalg, ndimage, optimize, special
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
+from fleetmix_sppy.demand import samplers
 from fleetmix_sppy.demand.forecast.pattern import Pattern
 from fleetmix_sppy.demand.forecast.steps import YEAR
-from fleetmix_sppy.support.arrays import Flags, Floats
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 WALK, TREND, WAVE, RIPPLE = range(4)
 SUMMED = np.array([1.0, 0, 1, 1])  # the states that add up to demand
 
-_TREND_DAYS, _WAVE_DAYS, _RIPPLE_DAYS = 3 * YEAR, 21, 2  # half-lives
+_TREND_DAYS, _WAVE_DAYS, _RIPPLE_DAYS = 3 * YEAR, 45, 2  # half-lives
 # Relative sizes until the history says otherwise. The walk and the trend are for a year.
 _USUAL_WALK, _USUAL_TREND, _USUAL_WAVE, _USUAL_RIPPLE = 0.08, 0.05, 0.03, 0.03
-_PRIOR_DOUBT = 1.5  # the deviation of the logarithm of each of those variances
+# The deviation of the logarithm of each of those variances, and of that of the noise.
+_PRIOR_DOUBT = np.array([1.5, 3, 1.5, 1.5, 1.5])
+_TRIES = 128  # of importance sampling
 _SURPRISE = 4.5  # deviations, beyond which a step is an outlier or a shift
 _SEARCHES = 5
+_LATEST = 91  # steps, whose noise is that of today
 _APART = 5  # steps between surprises that one search takes to be separate
 
 
@@ -40,7 +44,7 @@ class Underlying:
     fitted: Floats  # by step: underlying demand, once that step is known
     surprises: Floats  # by step: the one-step error as a share of demand; 0 for an outlier
     outliers: Flags
-    shifts: Floats  # by step: the share by which demand jumped there
+    shifts: Ints  # the steps into which demand jumped
 
 
 def fit_underlying(jobs: Floats, exposure: Floats, pattern: Pattern, days: float) -> Underlying:
@@ -49,7 +53,7 @@ def fit_underlying(jobs: Floats, exposure: Floats, pattern: Pattern, days: float
     exposure = np.where(seen, exposure, exposure[seen].mean())
     rate = np.where(seen, jobs / exposure, np.nan)
     noise = pattern.noise.variance(base * exposure) / (base * exposure) ** 2
-    usual_noise = float(np.median(noise[seen]))
+    usual_noise = float(np.median(noise[seen][-_LATEST:]))
     noise /= usual_noise
     one_job = pattern.noise.counting / exposure**2
     keep = 0.5 ** np.minimum(days / np.array([np.inf, _TREND_DAYS, _WAVE_DAYS, _RIPPLE_DAYS]), 1)
@@ -57,17 +61,13 @@ def fit_underlying(jobs: Floats, exposure: Floats, pattern: Pattern, days: float
     transition[WALK, TREND] = 1
 
     reach = _SURPRISE * np.sqrt(usual_noise * noise + one_job / base**2)
-    relative = np.log(base) + np.clip(rate / base - 1, -reach, reach) / np.sqrt(noise.clip(1))
-    outliers, jumps = np.zeros(len(rate), dtype=bool), np.zeros(len(rate))
-    shifts = np.zeros(len(rate))
+    misses = np.clip(rate / base - 1, -reach, reach) / np.sqrt(noise.clip(0.5))
+    calm = np.log(base) - pattern.jumps.cumsum() + misses
+    moves, white = _variances(calm[seen], keep, days, usual_noise)
+    outliers, jumps = np.zeros(len(rate), dtype=bool), (base * np.expm1(-pattern.jumps)) ** 2
     for search in range(_SEARCHES + 1):
-        if search == 0 or shifts.any():
-            calm = _without_shifts(relative, rate, base, shifts, reach)[seen & ~outliers]
-            moves, white = _variances(calm, keep, days, usual_noise)
         rates = np.where(outliers, np.nan, rate)
         run = _smoothed(rates, base, transition, moves, white * noise, jumps)
-        walk = np.maximum(run.smoothed_state[WALK], 0.05 * base)
-        shifts = np.where(jumps > 0, walk / np.roll(walk, 1) - 1, 0)
         more_outliers, more_jumps = _surprises(run, one_job, 3 if days == 1 else 2)
         if search == _SEARCHES or not (more_outliers.any() or more_jumps.any()):
             break
@@ -87,22 +87,15 @@ def fit_underlying(jobs: Floats, exposure: Floats, pattern: Pattern, days: float
         doubt=vectors * np.sqrt(values.clip(0)) @ vectors.T,
         gain=gain,
         fitted=np.maximum(SUMMED @ run.filtered_state, 0.05 * base),
-        surprises=np.nan_to_num(scores) * np.sqrt(white * spread),
+        surprises=np.nan_to_num(scores).clip(-2 * _SURPRISE, 2 * _SURPRISE)
+        * np.sqrt(white * spread),
         outliers=outliers,
-        shifts=shifts,
+        shifts=np.flatnonzero(jumps),
     )
 
 
-def _without_shifts(
-    relative: Floats, rate: Floats, base: Floats, shifts: Floats, reach: Floats
-) -> Floats:
-    """Near a shift the baseline lags, so the steps there are taken as they were."""
-    near = ndimage.maximum_filter1d(shifts != 0, 43) & (rate > 0) & (reach < 2)
-    return np.where(near, np.log(np.where(near, rate, base)), relative) - np.log1p(shifts).cumsum()
-
-
 def _variances(series: Floats, keep: Floats, days: float, noise: float) -> tuple[Floats, float]:
-    """Of each state's moves and of the noise: the posterior mode, by Whittle's likelihood.
+    """Of each state's moves and of the noise: from the posterior, by Whittle's likelihood.
 
     That takes milliseconds, where maximising the filter's own likelihood takes seconds.
     """
@@ -121,7 +114,15 @@ def _variances(series: Floats, keep: Floats, days: float, noise: float) -> tuple
         return value, (1 - power / total) / total @ parts + 2 * off / _PRIOR_DOUBT
 
     bounds = [(one - 14, one + 10) for one in usual]
-    found = np.exp(optimize.minimize(misfit, usual, jac=True, method="L-BFGS-B", bounds=bounds).x)
+    mode = optimize.minimize(misfit, usual, jac=True, method="L-BFGS-B", bounds=bounds).x
+    # A short history leaves the variances in doubt, and their mode would hide that.
+    parts = spectra * np.exp(mode)
+    parts /= parts.sum(axis=1, keepdims=True)
+    spread = np.linalg.inv(parts.T @ parts / 2 + np.diag(_PRIOR_DOUBT**-2))
+    normal = special.ndtri(samplers.training_points("halton", _TRIES, len(mode), 0))
+    tried = mode + 1.2 * normal @ np.linalg.cholesky(spread).T
+    weight = special.softmax(((normal**2).sum(axis=1) - [misfit(one)[0] for one in tried]) / 2)
+    found = (weight @ np.exp(tried / 2)) ** 2
     return found[:-1], float(found[-1])
 
 
@@ -155,10 +156,12 @@ def _surprises(run: Any, one_job: Floats, lasting: int) -> tuple[Flags, Floats]:
     outlier = np.where(seen, np.abs(miss) / np.sqrt(noise**2 / sure + one_job), 0)
 
     evidence = np.roll(run.scaled_smoothed_estimator_cov[WALK, WALK], 1)
-    possible = seen & (seen[::-1].cumsum()[::-1] >= lasting) & (seen.cumsum() > lasting)
+    since = seen[::-1].cumsum()[::-1]
+    possible = seen & (since >= lasting) & (seen.cumsum() > lasting)
     evidence = np.where(possible, evidence, np.inf)
     jump = np.roll(run.scaled_smoothed_estimator[WALK], 1) / evidence
-    shift = np.where(possible, np.abs(jump), 0) / np.sqrt(1 / evidence + np.median(one_job) + 1e-99)
+    chance = np.median(one_job) / since.clip(1, 4 * _APART)
+    shift = np.where(possible, np.abs(jump), 0) / np.sqrt(1 / evidence + chance + 1e-99)
 
     best = np.maximum(outlier, shift)
     found = (best > _SURPRISE) & (best == ndimage.maximum_filter1d(best, 2 * _APART + 1))

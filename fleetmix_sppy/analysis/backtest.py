@@ -1,0 +1,248 @@
+"""How each way of planning would have done on the instance's own past."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+from fleetmix_sppy.analysis.evaluate import outside_limits
+from fleetmix_sppy.analysis.options import BacktestOptions
+from fleetmix_sppy.analysis.origins import Moment, Rules, judge, origin_starts
+from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
+from fleetmix_sppy.demand.forecast.keys import checked_date
+from fleetmix_sppy.demand.forecast.source import Forecast
+from fleetmix_sppy.demand.history.keys import HistoryKeys
+from fleetmix_sppy.demand.history.runs import History
+from fleetmix_sppy.demand.history.series import Series
+from fleetmix_sppy.domain.service import Plan
+from fleetmix_sppy.explain import backtest as explain
+from fleetmix_sppy.explain import wording
+from fleetmix_sppy.measures.hindsight import Origin, Score
+from fleetmix_sppy.methods.settings import HUBS, Settings
+from fleetmix_sppy.support import checks, job, pool, text
+from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.text import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ORIGINS_A_WORKER = 4  # fewer are done before a worker has started
+_QUICK_ORIGINS = range(3, 13)
+_QUICK_LEVELS, _QUICK_CELLS = 10, 2000  # periods × levels
+_NAMED = 3  # dates in a sentence
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Plans made at past origins and costed on what followed, as `backtest` returns them.
+
+    `skipped` has the starts of the origins whose horizon has missing periods.
+    """
+
+    alpha: float
+    lead: int
+    origins: list[Origin]
+    skipped: list[str]
+    warnings: tuple[str, ...]
+    _run: Run
+
+    @cached_property
+    def methods(self) -> dict[str, Score]:
+        return {name: Score.of(name, self.origins) for name in self.origins[0].methods}
+
+    def table(self) -> pd.DataFrame:
+        """A row for each method: regret, bias and the share over VaR."""
+        import pandas as pd
+
+        rows = [asdict(score) for score in self.methods.values()]
+        return pd.DataFrame(rows, pd.Index(list(self.methods), name="method"))
+
+    def costs(self) -> pd.DataFrame:
+        """A row for each origin and method, "hindsight" among them: its costs and its units."""
+        import pandas as pd
+
+        rows = []
+        for origin in self.origins:
+            for name, one in {"hindsight": origin.hindsight, **origin.methods}.items():
+                row = {key: getattr(one, key, math.nan) for key in ("cost", "forecast", "var")}
+                plan = getattr(one, "plan", None) or {}
+                row |= {f"units: {level}": plan.get(level) for level in self._run.service.names}
+                rows.append({"start": origin.start, "method": name, **row})
+        return pd.DataFrame(rows).set_index(["start", "method"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `backtest --json` prints."""
+        return {
+            "alpha": self.alpha,
+            "lead": self.lead,
+            "methods": {name: score.to_dict() for name, score in self.methods.items()},
+            "origins": [origin.to_dict() for origin in self.origins],
+            "skipped": self.skipped,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        terms = [f"{term}: {meaning}" for term, meaning in explain.terms(self.alpha).items()]
+        return "\n\n".join(
+            [
+                text.wrapped(f"{self._run.instance.name}: {design(self)}"),
+                str(explain.scores_table(self.methods, len(self.origins))),
+                wording.paragraphs([f"{name}: {explain.METHODS[name]}" for name in self.methods]),
+                wording.paragraphs(terms),
+                wording.paragraphs(explain.sentences(self.origins, self.alpha)),
+            ]
+        )
+
+
+def design(result: Backtest) -> str:
+    service, origins = result._run.service, result.origins
+    noun = service.period.noun
+    hidden = f", less the last {text.counted(result.lead, noun)}" if result.lead else " alone"
+    return (
+        f"{text.counted(len(origins), 'origin')} from {origins[0].start} to {origins[-1].start}. "
+        f"At each, a fleet is planned from the earlier rows{hidden}, and costed on the "
+        f"{text.counted(service.periods, noun)} that followed."
+    )
+
+
+def backtest(
+    instance: InstanceLike,
+    *,
+    every: int | None = None,
+    first: date | str | None = None,
+    lead: int = 0,
+    alpha: float = DEFAULT_ALPHA,
+    risk_weight: float | None = None,
+    current: Plan | None = None,
+    workers: int | None = None,
+    **options: Unpack[BacktestOptions],
+) -> Backtest:
+    """Move an origin through the history, from `first`, `every` so many periods.
+
+    At each, plan from the earlier rows less the last `lead` periods, and cost the plan on what
+    followed. `current` is today's fleet, to set beside the methods.
+    """
+    caution = Risk.from_options(checked_alpha(alpha), risk_weight)
+    run = Run(instance, options, BacktestOptions)
+    service, lead = run.service, checks.whole(lead, "--lead")
+    step = service.periods if every is None else checks.whole(every, "--every", least=1)
+    day = None if first is None else checked_date(first, "--first")
+    cores = job.cores() if workers is None else checks.whole(workers, "--workers", least=1)
+    owned = None if current is None else service.units(current, "--current")
+    run.record(alpha=alpha, risk_weight=risk_weight, every=every, first=day, lead=lead or None)
+    run.record(current=None if owned is None else list(service.plan(owned).values()))
+
+    names = [name for name in explain.METHODS if name != "current" or owned is not None]
+    moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
+    warnings = list(run.instance.warnings)
+    if owned is not None:
+        warnings += [f"Today: {warning}" for warning in outside_limits(service, owned)]
+    if skipped:
+        dates = ", ".join(skipped[:_NAMED]) + ", …" * (len(skipped) > _NAMED)
+        warnings.append(
+            f"Left out: {text.counted(len(skipped), 'origin')} ({dates}) with missing "
+            f"{service.period.noun}s in the horizon, whose cost is not known."
+        )
+    if workers is None:
+        cores = min(cores, len(moments) // _ORIGINS_A_WORKER)
+    origins = _judged(moments, cores, run.progress)
+    return Backtest(caution.alpha, lead, origins, skipped, tuple(warnings), run)
+
+
+def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
+    """For a report: how TS on this run's forecast did at the latest origins, if that is quick."""
+    service = run.service
+    levels = len(service.names)
+    if levels > _QUICK_LEVELS or levels * service.periods > _QUICK_CELLS:
+        return "To see how this method would have done in the past, run the command backtest."
+    lead = max(forecast.start - len(forecast.series.usable), 0)
+    rules = _rules(run, ["TS"], Risk.from_options(alpha, None))
+    rules = replace(rules, settings=Settings(method="cuts", ranks=1), num_scens=None)
+    try:
+        moments = _moments(run, rules, None, service.periods, lead)[0][-_QUICK_ORIGINS[-1] :]
+    except InputError:
+        moments = []
+    if len(moments) not in _QUICK_ORIGINS:
+        return "The history has too few whole horizons to show how this method would have done."
+    return explain.verdict(_judged(moments, 1, run.progress), alpha)
+
+
+def _history(run: Run) -> Forecast | History:
+    source = run.instance.demand
+    if not isinstance(source, Forecast | History):
+        raise InputError(
+            run.instance.name,
+            "its demand is no history, so it has no past to test on",
+            "Give [demand] a history, as init --history does",
+        )
+    return source
+
+
+def _past(run: Run) -> tuple[Series, HistoryKeys]:
+    source = _history(run)
+    if isinstance(source, Forecast):
+        return source.series, source.keys
+    return source._series, source._keys
+
+
+def _rules(run: Run, methods: Sequence[str], caution: Risk, current: Ints | None = None) -> Rules:
+    source, settings = _history(run), run.settings
+    if settings.method is None and settings.solver is None:
+        settings = replace(settings, method="cuts")  # hundreds of solves: the quickest method
+    holidays = source.own_keys.holidays if isinstance(source, Forecast) else None
+    return Rules(
+        run.service,
+        _past(run)[1],
+        holidays,
+        methods,
+        caution,
+        settings,
+        run.num_scens,
+        run.seed,
+        current,
+    )
+
+
+def _moments(
+    run: Run, rules: Rules, first: date | None, every: int, lead: int
+) -> tuple[list[Moment], list[str]]:
+    """The origins whose horizon is whole, and the starts of the others."""
+    source, periods = _history(run), run.service.periods
+    series = _past(run)[0]
+    assert source.calendar is not None
+    starts = origin_starts(rules, series, source.calendar, first, every, lead)
+    whole = {start: series.usable[start : start + periods].all() for start in starts}
+    if not any(whole.values()):
+        raise InputError(
+            series.place,
+            f"every horizon from {series.calendar.stamp(starts[0])} on has missing "
+            f"{run.service.period.noun}s",
+            'Set missing = "zero" if they had no demand, or try --every 1, an earlier --first or '
+            "fewer periods",
+        )
+    moments = [Moment.at(rules, series, start, lead) for start in starts if whole[start]]
+    return moments, [series.calendar.stamp(start) for start in starts if not whole[start]]
+
+
+def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list[Origin]:
+    done: dict[int, Origin] = {}
+
+    def finished(moment: Moment, origin: Origin) -> None:
+        done[moment.start] = origin
+        progress(pool.Tally("Backtest", len(done), len(moments), "origins"))
+
+    progress(pool.Tally("Backtest", 0, len(moments), "origins"))
+    settings = moments[0].rules.settings
+    # Ranks already take the cores, and those of an MPI job must go through the solves together.
+    if workers < 2 or job.size() > 1 or settings.method in HUBS or (settings.ranks or 1) > 1:
+        for moment in moments:
+            finished(moment, judge(moment))
+    else:
+        pool.run_on_workers(judge, moments, workers, finished)
+    return [done[moment.start] for moment in moments]

@@ -1,0 +1,121 @@
+"""A backtest in sentences and tables."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from fleetmix_sppy.explain import wording
+from fleetmix_sppy.explain.wording import Table
+from fleetmix_sppy.measures.hindsight import Origin, Outcome, Score
+from fleetmix_sppy.support import text
+
+METHODS = {
+    "TS": "The lowest mean cost on the forecast's paths.",
+    "CVaR": "The cautious plan on the forecast's paths.",
+    "EV": "The best for the forecast's mean demand, which is its one scenario.",
+    "replay": "The lowest mean cost on all past runs.",
+    "recent": "The same on the runs of the last 13 weeks, or on the latest if none fits in them.",
+    "current": "Today's fleet, kept throughout. Its forecast is on the forecast's paths.",
+}
+_FEW_ORIGINS = 10
+_SAME = 0.001  # of the cost in hindsight
+
+
+def terms(alpha: float) -> dict[str, str]:
+    return {
+        "Regret": "How much more the plans cost than the best fleets in hindsight.",
+        "Bias": "How much more they cost than the method itself forecast.",
+        "Over VaR": f"How often the cost passed the method's own VaR {alpha:g}. "
+        f"That should happen at about {100 * (1 - alpha):.6g}% of origins.",
+    }
+
+
+def scores_table(scores: Mapping[str, Score], origins: int) -> Table:
+    missed = any(score.infeasible_share > 0 for score in scores.values())
+    fewer = any(score.origins < origins for score in scores.values())
+    rows = [["Method", "Regret", "Bias", "Over VaR", *["Missed"] * missed, *["Origins"] * fewer]]
+    for name, score in scores.items():
+        mark = "*" * (0 < score.infeasible_share < 1)
+        cells = [
+            text.percent(score.regret, 2) + mark,
+            _signed(score.bias) + mark,
+            text.percent(score.over_var, 0),
+        ]
+        cells += [text.percent(score.infeasible_share, 0)] * missed + [f"{score.origins:,}"] * fewer
+        rows.append([name, *cells])
+    notes = [
+        "* Missed is the share of origins at which the plan missed a hard service level. Those "
+        "have no cost: they count as over VaR, and regret and bias leave them out, which flatters "
+        "the method. Set a breach_cost to cost them."
+    ] * missed + [
+        "A method has no plan at an origin with no complete past run, or where no fleet within "
+        "the limits serves its scenarios. Its figures cover only its own origins."
+    ] * fewer
+    return Table(rows, tuple(notes))
+
+
+def origins_table(origins: Sequence[Origin]) -> Table:
+    def above(outcome: Outcome | None, best: float) -> str:
+        if outcome is None or math.isinf(outcome.cost):
+            return "no plan" if outcome is None else "missed"
+        return _signed(outcome.cost / best - 1) if best else text.NONE
+
+    rows = [["Start", "Hindsight", *origins[0].methods]]
+    for origin in origins:
+        best = origin.hindsight.cost
+        cells = (above(outcome, best) for outcome in origin.methods.values())
+        rows.append([origin.start, text.money(text.finite(best)), *cells])
+    return Table(rows, ("The cost of the best fleet in hindsight, and each method's above it.",))
+
+
+def plans_table(origins: Sequence[Origin]) -> Table:
+    rows = [["Start", "Hindsight", *origins[0].methods]]
+    for origin in origins:
+        plans = [origin.hindsight.plan, *(one and one.plan for one in origin.methods.values())]
+        rows.append([origin.start, *(wording.short_fleet(p) if p else text.NONE for p in plans)])
+    return Table(rows)
+
+
+def verdict(origins: Sequence[Origin], alpha: float) -> str:
+    """How TS on the forecast did."""
+    score = Score.of("TS", origins)
+    times = text.counted(score.origins, "origin")
+    if not score.origins:
+        return "At no origin did a fleet within the limits serve all the forecast's paths."
+    missed = round(score.infeasible_share * score.origins)
+    if math.isnan(score.regret):
+        return f"At {times}, the plan from the forecast missed a service level {missed:,} times."
+    miss = f"missed a service level at {missed:,}. At the others they " if missed else ""
+    return (
+        f"Planned afresh at {times} since {origins[0].start}, the forecast's TS fleets {miss}cost "
+        f"{text.percent(score.regret)} more than the best ones in hindsight, and "
+        f"{text.percent(abs(score.bias))} {'more' if score.bias > 0 else 'less'} than was "
+        f"forecast; the cost passed its VaR {alpha:g} at {round(score.over_var * score.origins):,} "
+        f"of them, where {score.origins * (1 - alpha):.1f} would be expected."
+    )
+
+
+def sentences(origins: Sequence[Origin], alpha: float) -> Iterator[str]:
+    yield verdict(origins, alpha)
+    rivals = {"recent": "Planning on recent runs alone", "current": "Keeping today's fleet"}
+    for name, doing in rivals.items():
+        both = [at for at in origins if all(_served(at.methods.get(one)) for one in ("TS", name))]
+        ours, theirs = (Score.of(one, both) for one in ("TS", name))
+        if math.isnan(lead := theirs.regret - ours.regret):
+            continue
+        cost = f"{text.percent(abs(lead))} {'more' if lead > 0 else 'less'}"
+        where = "" if len(both) == len(origins) else ", where both met the service levels"
+        risk = f", and passed its own VaR at {text.percent(theirs.over_var, 0)} of origins"
+        yield (
+            f"{doing} cost {cost if abs(lead) >= _SAME else 'about the same'}{where}"
+            f"{risk if name == 'recent' else ''}."
+        )
+    if len(origins) < _FEW_ORIGINS:
+        yield "With so few origins, small differences between the methods may be luck."
+
+
+def _served(outcome: Outcome | None) -> bool:
+    return outcome is not None and math.isfinite(outcome.cost)
+
+
+def _signed(share: float) -> str:
+    return ("+" if share > 1e-12 else "") + text.percent(share)

@@ -1,0 +1,76 @@
+"""The look that all plots share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fleetmix_sppy.support.errors import InputError
+
+# Told apart by lightness too, for grey print and for colour-blind readers.
+INK, TEAL, PALE, GREY, AMBER, RED = "#1d2b36", "#0f6b6b", "#86c5bd", "#b3bec7", "#e9a23b", "#b5372a"
+SERIES = (TEAL, AMBER, RED, "#4667b0", INK)
+_WIDE = 8.0  # inches
+_NARROW_BELOW = 5.0
+
+
+def expect(result: object, *kinds: type) -> None:
+    if not isinstance(result, kinds):
+        raise InputError(
+            "result",
+            f"this plot cannot show a value of type {type(result).__name__}",
+            f"Give it one of type {' or '.join(kind.__name__ for kind in kinds)}",
+        )
+
+
+def prepared(ax: Axes | None, height: float) -> Axes:
+    if ax is None:
+        ax = Figure(figsize=(_WIDE, height), layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    return ax
+
+
+def is_narrow(ax: Axes) -> bool:
+    return ax.bbox.width / ax.figure.dpi < _NARROW_BELOW
+
+
+def plain_numbers(ax: Axes, which: str) -> None:
+    """Whole amounts with separators: an approver should not have to add an offset or a 1e6."""
+    for name in which:
+        axis = ax.xaxis if name == "x" else ax.yaxis
+        axis.set_major_locator(MaxNLocator(3 if name == "x" and is_narrow(ax) else 6))
+        axis.set_major_formatter(FuncFormatter(_tick_label))
+
+
+def _tick_label(value: float, _: object) -> str:
+    if abs(value) >= 1e7:  # written out, neighbours would run together on a phone
+        return f"{value / 1e6:,.12g}M"
+    return f"{round(value, 9) + 0.0:,.12g}"
+
+
+def legend(ax: Axes, keys: list[Any]) -> None:
+    """Above the plot, where it hides no data."""
+    labels = [key.get_label() for key in keys]
+    room = 30 if is_narrow(ax) else 80
+    drawn = ax.legend(
+        keys,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(1, room // (max(map(len, labels)) + 2)),
+        frameon=False,
+        borderaxespad=0.2,
+        borderpad=0,
+        handlelength=1.4,
+        columnspacing=1.2,
+    )
+    for entry in drawn.get_texts():
+        entry.set_parse_math(False)
+
+
+def nothing(ax: Axes, why: str) -> Axes:
+    ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", color=RED)
+    ax.set(xticks=[], yticks=[])
+    return ax

@@ -1,0 +1,127 @@
+"""Plots along the calendar: a forecast, and a backtest. They are called as those of `plots`."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
+
+from fleetmix_sppy.analysis.analyze import Analysis
+from fleetmix_sppy.analysis.backtest import Backtest
+from fleetmix_sppy.demand.forecast.source import Forecast
+from fleetmix_sppy.domain.calendar import Times
+from fleetmix_sppy.report import axes
+from fleetmix_sppy.report.axes import AMBER, GREY, INK, PALE, RED, TEAL
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InputError
+
+_HORIZONS, _FEWEST_PERIODS = 3, 56  # of the history, in front of the fan
+_MOST_MARKERS = 40
+
+
+def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None = None) -> Axes:
+    """The latest history and the fan of the forecast's paths, at one `level` or summed over all."""
+    axes.expect(result, Analysis)
+    run = result._run
+    source, names = run.instance.demand, run.service.names
+    if not isinstance(source, Forecast):
+        raise InputError(
+            run.instance.name, "its demand is no forecast", "Set forecast = true beside a history"
+        )
+    shown = names if level is None else [checks.choice(level, "level", names)]
+    columns = [names.index(name) for name in shown]
+    series, periods = source.series, run.service.periods
+    first = max(0, len(source.known.usable) - max(_HORIZONS * periods, _FEWEST_PERIODS))
+    past = np.where(series.usable, series.demand[:, columns].sum(axis=1), np.nan)[first:]
+    paths = run.training.demand[:, :, columns].sum(axis=2)
+
+    ax = axes.prepared(ax, 3.2)
+    if level is not None:
+        ax.set_title(level, loc="left", parse_math=False, pad=20, fontweight="bold", size="medium")
+
+    def steps(values: Floats, start: int, **look: Any) -> Any:
+        edges = dates.date2num(series.calendar.starts(len(values) + 1, start))
+        return ax.stairs(values, edges, **look)
+
+    bands = []
+    for share, colour in ((0.9, "#d3eae6"), (0.5, PALE)):
+        low, high = np.quantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        look = {"baseline": low, "fill": True, "color": colour, "label": f"{share:.0%}"}
+        bands.append(steps(high, source.start, **look))
+    mean = steps(paths.mean(axis=0), source.start, baseline=None, color=TEAL, lw=1.2, label="Mean")
+    history = steps(past, first, baseline=None, color=INK, lw=0.7, label="Past")
+    ax.use_sticky_edges = False
+    ax.margins(0.01, 0.05)
+    ax.set_ylabel(f"Jobs a {run.service.period.noun}")
+    axes.plain_numbers(ax, "y")
+    _date_axis(ax)
+    axes.legend(ax, [history, mean, *bands[::-1]])
+    return ax
+
+
+def plot_backtest(result: Backtest, ax: Axes | None = None, *, method: str = "TS") -> Axes:
+    """One method's cost at each origin, beside its forecast, its VaR and the cost in hindsight."""
+    axes.expect(result, Backtest)
+    checks.choice(method, "method", result.methods)
+    ax, starts = axes.prepared(ax, 3.8), _starts(result)
+    cost, forecast, var = (_by_origin(result, method, key) for key in ("cost", "forecast", "var"))
+    width = float(np.clip(ax.bbox.width / ax.figure.dpi * 30 / len(starts), 1, 9))
+    served = np.where(np.isfinite(cost), cost, np.nan)
+    keys: list[Any] = [
+        *ax.plot(starts, served, "o", color=TEAL, markersize=2 + width / 3, label=method, zorder=3),
+        *ax.plot(starts, _hindsight(result), ".-", color=INK, lw=1, ms=3, label="Hindsight"),
+        ax.vlines(starts, forecast, var, PALE, linewidth=width, label="Forecast to VaR", zorder=1),
+    ]
+    if (missed := np.isinf(cost)).any():
+        top, place = np.full(missed.sum(), 0.97), ax.get_xaxis_transform()
+        keys += ax.plot(starts[missed], top, "x", color=RED, transform=place, label="Missed")
+    ax.set_ylabel("Cost of the horizon")
+    axes.plain_numbers(ax, "y")
+    _date_axis(ax)
+    axes.legend(ax, keys)
+    return ax
+
+
+def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
+    """How much more than the best fleet in hindsight each method cost, at each origin."""
+    axes.expect(result, Backtest)
+    ax, starts, best = axes.prepared(ax, 3.8), _starts(result), _hindsight(result)
+    colours = itertools.cycle((TEAL, "#4667b0", GREY, RED, AMBER, INK))
+    keys = []
+    for (rank, method), colour in zip(enumerate(result.methods), colours, strict=False):
+        cost = _by_origin(result, method, "cost")
+        above = np.where(np.isfinite(cost), cost, np.nan) / np.where(best > 0, best, np.nan) - 1
+        look: dict[str, Any] = {"linewidth": 1 if rank else 2.2, "zorder": 2 if rank else 3}
+        size = 4 if len(starts) <= _MOST_MARKERS else 2
+        keys += ax.plot(starts, 100 * above, "o-", color=colour, ms=size, label=method, **look)
+    ax.set_yscale("symlog", linthresh=1)
+    ax.set_ylim(0, max(1, ax.get_ylim()[1]))
+    ax.yaxis.set_major_locator(SymmetricalLogLocator(subs=[1, 3], linthresh=1, base=10))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}%"))
+    ax.set_ylabel("Cost above hindsight")
+    ax.grid(axis="y", color=GREY, alpha=0.4, linewidth=0.6)
+    _date_axis(ax)
+    axes.legend(ax, keys)
+    return ax
+
+
+def _starts(result: Backtest) -> Times:
+    return np.array([origin.start for origin in result.origins], dtype="datetime64[m]")
+
+
+def _by_origin(result: Backtest, method: str, key: str) -> Floats:
+    return np.array([getattr(at.methods[method], key, np.nan) for at in result.origins])
+
+
+def _hindsight(result: Backtest) -> Floats:
+    costs = np.array([origin.hindsight.cost for origin in result.origins])
+    return np.where(np.isfinite(costs), costs, np.nan)
+
+
+def _date_axis(ax: Axes) -> None:
+    locator = dates.AutoDateLocator(minticks=2, maxticks=6 if axes.is_narrow(ax) else 12)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
