@@ -1,4 +1,4 @@
-"""Each scenario's least cost with a fleet of its own: what perfect information would give.
+"""Each scenario's least cost with a schedule of its own: what perfect information would give.
 
 All scenarios share one small integer program, with an amount for each option of `recourse` in
 each period. Only its limits differ, so each solve starts from the basis of the one before.
@@ -12,11 +12,13 @@ from functools import partial
 import numpy as np
 
 from fleetmix_sppy.core.branch_and_cut import minimise_linear
+from fleetmix_sppy.core.decisions import Decisions
 from fleetmix_sppy.core.gaps import TIGHT_GAP
 from fleetmix_sppy.core.linear import Program, Relaxation, RelaxationError, Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import ladder, option_room
 from fleetmix_sppy.core.search import money_unit
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.arrays import Floats, Ints
 
@@ -51,12 +53,13 @@ def _costs(
 ) -> list[float]:
     """`size` is a guess at the costs, which sets the unit of money."""
     service = problem.service
-    amounts = len(service.names) + np.arange(len(options[0]))
+    amounts = len(template.cost) - len(options[0]) + np.arange(len(options[0]))
     costs, relaxation = [], None
     for demand, minimum in zip(demands, minimums, strict=True):
         room = option_room(service, demand[np.newaxis], minimum[np.newaxis])[..., 0].T[options]
         jobs = (demand - service.min_external).ravel()
-        program = replace(template, rows=replace(template.rows, lower=jobs))
+        lower = np.append(jobs, template.rows.lower[len(jobs) :])
+        program = replace(template, rows=replace(template.rows, lower=lower))
         while True:
             relaxation = relaxation or Relaxation(program, money_unit(size), amounts[:0])
             relaxation.set_bounds(amounts, np.zeros(len(room)), room)
@@ -72,30 +75,28 @@ def _costs(
 
 
 def _template(problem: Problem) -> tuple[Program, tuple[Ints, Ints]]:
-    """The program, and the period and option of each of the columns that follow the units.
+    """The program, and the period and option of each of its last columns.
 
     There is a row for each period and level: own jobs, options and the jobs that the level above
     hands down, less those handed on, meet the demand.
     """
-    service = problem.service
-    levels, prices = len(service.names), ladder(service).price
+    service, fleet = problem.service, problem.service.fleet
+    (levels, shifts), prices = fleet.shape, ladder(service).price
+    decisions = Decisions(service, Tree.chain(fleet.stages), np.zeros((fleet.stages, 0)))
+    most = np.tile(problem.most_units[: fleet.size], fleet.stages)
+    program = decisions.program(np.ones(fleet.stages), most)
     period, option = np.nonzero(np.isfinite(prices))
     cells = np.arange(service.periods * levels)
     givers = cells[cells % levels > 0]
-    amounts = levels + np.arange(len(period))
-    handed_down = amounts[-1] + 1 + np.arange(len(givers))
-    row = np.concatenate([cells, period * levels + option % levels, givers - 1, givers])
-    column = np.concatenate([cells % levels, amounts, handed_down, handed_down])
-    own = service.jobs_per_unit[cells % levels]
-    value = np.concatenate([own, np.ones(len(amounts) + len(givers)), -np.ones(len(givers))])
-    order, no_limit = np.argsort(row, kind="stable"), np.full(len(cells), np.inf)
-    continuous = len(amounts) + len(givers)
-    program = Program(
-        cost=np.concatenate([service.horizon_cost, prices[period, option], np.zeros(len(givers))]),
-        lower=np.append(service.min_units, np.zeros(continuous)),
-        upper=np.append(problem.useful_units, np.full(continuous, np.inf)),
-        integer=np.arange(levels + continuous) < levels,
-        rows=Rows(row[order], column[order], value[order], -no_limit, no_limit),
-        offset=service.forced_cost,
-    )
-    return program, (period, option)
+    handed_down = len(program.cost) + np.arange(len(givers))
+    amounts = len(program.cost) + len(givers) + np.arange(len(period))
+    units = decisions.unit_columns[fleet.stage_of].reshape(-1, shifts)
+    own = Rows.of(units, fleet.supply[service.groups].reshape(-1, shifts), -np.inf, np.inf)
+    row = np.concatenate([own.row, period * levels + option % levels, givers - 1, givers])
+    column = np.concatenate([own.column, amounts, handed_down, handed_down])
+    value = np.concatenate([own.value, np.ones(len(amounts) + len(givers)), -np.ones(len(givers))])
+    order = np.argsort(row, kind="stable")
+    served = Rows(row[order], column[order], value[order], own.lower, own.upper)
+    program = program.extended(np.append(np.zeros(len(givers)), prices[period, option]))
+    rows = Rows.stacked([served, program.rows])
+    return replace(program, rows=rows, offset=service.forced_cost), (period, option)
