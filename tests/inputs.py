@@ -81,6 +81,13 @@ def by_label(instance):
     return dict(zip(scenarios.labels, scenarios.demand[:, 0].tolist(), strict=True))
 
 
+def by_period(instance):
+    """The demand in each period of a history that is used."""
+    series = instance.demand.series
+    used = [n for n, usable in enumerate(series.usable) if usable]
+    return {series.calendar.stamp(n): series.demand[n].tolist() for n in used}
+
+
 def account(instance):
     return " ".join(instance.demand.account.lines)
 

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -11,13 +11,20 @@ from fleetmix_sppy.support import files, text
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.keys import checked
 
+if TYPE_CHECKING:
+    from fleetmix_sppy.instance.drafting.proposal import Survey
+
 
 def init(
     folder: Annotated[
         Path, Argument(metavar="[DIR]", help="Where to write instance.toml. Default: here.")
     ] = Path(),
     history: Annotated[
-        Path | None, Option(metavar="FILE", help="Past demand (CSV, TSV or xlsx) to fit it to.")
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Past demand to fit it to. Repeat it, or quote a pattern, for several files.",
+        ),
     ] = None,
     level_column: Annotated[
         str | None, Option(metavar="NAME", help="The history's column that holds the categories.")
@@ -28,48 +35,87 @@ def init(
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="The history's code page, such as cp1250.")
     ] = None,
+    levels: Annotated[
+        str | None,
+        Option(
+            metavar="LIST", help='Levels, least qualified first: "basic=low+medium,urgent=high".'
+        ),
+    ] = None,
+    period: Annotated[
+        str | None,
+        Option(
+            metavar="LENGTH",
+            help="day, week, month, or a part of a day such as 8h. Default: found from the rows.",
+        ),
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="The history's decimal mark, where it is in doubt.")
+    ] = None,
 ) -> None:
     """Write a commented instance to edit."""
+    from fleetmix_sppy.domain.calendar import checked_period
     from fleetmix_sppy.instance.drafting import template
+    from fleetmix_sppy.instance.drafting.levels import parse_levels
     from fleetmix_sppy.instance.drafting.survey import survey_history
     from fleetmix_sppy.reading.form import Form
+    from fleetmix_sppy.reading.toml import matching
 
     target = folder / "instance.toml"
     if os.path.lexists(target):
         raise InputError(str(target), "this file exists", "Name another folder, or delete it first")
     files.check_output(target)
-    given = {"level-column": level_column, "sheet": sheet, "encoding": encoding}
-    given = {flag: value for flag, value in given.items() if value is not None}
-    if history is None:
+    of_form = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+    of_form = {key: value for key, value in of_form.items() if value is not None}
+    chosen = {"level-column": level_column, "levels": levels, "period": period}
+    given = [*(flag for flag, value in chosen.items() if value is not None), *of_form]
+    if not history:
         if given:
-            raise InputError(
-                f"--{next(iter(given))}", "it describes a history", "Add --history FILE"
-            )
+            raise InputError(f"--{given[0]}", "it describes a history", "Add --history FILE")
         files.write_text(target, template.example_text())
-        findings = []
     else:
-        form = replace(checked(Form, given), setting='add --{key} "{value}"')
-        survey = survey_history(history, form, level_column)
-        survey.keys |= {key: str(given[key]) for key in ("sheet", "encoding") if key in given}
-        files.write_text(target, template.history_text(survey, _path_from(folder, history)))
-        findings = [*_trial(target), *(f"Check: {doubt}" for doubt in survey.doubts.values())]
-    for line in findings:
-        print(text.wrapped(line))
+        survey = survey_history(
+            [file for name in history for file in matching(Path(), name) or [name]],
+            replace(checked(Form, of_form), setting='add --{key} "{value}"'),
+            level_column,
+            None if levels is None else parse_levels(levels),
+            None if period is None else checked_period(period, "--period"),
+        )
+        survey.keys |= of_form
+        paths = [_path_from(folder, name) for name in history]
+        files.write_text(target, template.history_text(survey, paths))
+        print(*_findings(target, survey), sep="\n")
     print(f"Wrote {target}.")
     print(f"Its costs are made up. Set them and the order of the levels (marked {template.MARK}).")
     shown = f'"{target}"' if " " in str(target) else target
     print(f"Then run: fleetmix-sppy analyze {shown}")
 
 
-def _trial(instance_file: Path) -> list[str]:
+def _findings(instance_file: Path, survey: "Survey") -> list[str]:
     """What the new instance reads, or what is left to settle before it does."""
+    from fleetmix_sppy.instance.drafting.chart import chart
+    from fleetmix_sppy.instance.drafting.template import order_note
     from fleetmix_sppy.instance.loading import load_instance
+    from fleetmix_sppy.reading.cells import listed
 
+    checks = [f"Check: {doubt}" for doubt in survey.doubts.values()]
+    if len(survey.levels) > 1 and survey.order != "--levels":
+        ask = "Put them in order with" if survey.order is None else "To change it, use"
+        checks.append(
+            f"Check: {order_note(survey)} Least qualified first, it is {listed(survey.levels)}. "
+            f'{ask} --levels "basic=A+B,urgent=C", or in the file.'
+        )
     try:
-        account = load_instance(instance_file).demand.account
+        demand = load_instance(instance_file).demand
     except InputError as error:
-        return [f"To settle before it runs: {error}"]
-    return [*account.lines, *(f"Warning: {warning}" for warning in account.warnings)]
+        return [text.wrapped(line) for line in (*checks, f"To settle before it runs: {error}")]
+    warnings = [f"Warning: {warning}" for warning in demand.account.warnings]
+    return [
+        *map(text.wrapped, demand.account.lines),
+        "",
+        *(chart(demand.series) if hasattr(demand, "series") else ()),
+        "",
+        *map(text.wrapped, warnings + checks),
+    ]
 
 
 def _path_from(folder: Path, file: Path) -> str:

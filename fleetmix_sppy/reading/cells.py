@@ -4,12 +4,15 @@ import difflib
 import re
 from collections.abc import Iterable
 from datetime import date, datetime
+from decimal import Decimal
 from numbers import Real
 
 from fleetmix_sppy.support.names import name_key, tidy
 
-_NO_VALUE = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>"}
-_NO_VALUE |= {"nan", "nat", "null", "none", "\\n", "(blank)"}
+Row = list[str]
+
+NO_VALUE = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>"}
+NO_VALUE |= {"nan", "nat", "null", "none", "\\n", "(blank)", ".", "..", "...", ":"}
 _TOTAL = re.compile(
     r"\W*((grand|sub|overall)[ -]?)?"
     r"(total(s|e|en|es)?|totaal|sum(me|ma)?|somme|(ins)?gesamt\w*|ergebnis)\b",
@@ -29,7 +32,7 @@ def cell_text(value: object) -> str:
         return ""
     if isinstance(value, str | bool):
         return str(value)
-    if isinstance(value, Real):
+    if isinstance(value, Real | Decimal):
         return StoredNumber(repr(float(value)).removesuffix(".0"))
     if isinstance(value, datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
@@ -37,7 +40,7 @@ def cell_text(value: object) -> str:
 
 
 def has_no_value(text: str) -> bool:
-    return tidy(text).casefold() in _NO_VALUE
+    return tidy(text).casefold() in NO_VALUE
 
 
 def says_total(text: str) -> bool:
@@ -48,6 +51,20 @@ def says_total(text: str) -> bool:
 def is_total(name: str) -> bool:
     """Whether it says nothing else: "Total loss" is a category like any other."""
     return _TOTAL.fullmatch(name.strip(" :*")) is not None
+
+
+def words(name: str) -> list[str]:
+    """The words and numbers of a name, in lower case: Over4Hours has three."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    return re.findall(r"\d+|[^\W\d_]+", name_key(spaced))
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def has_word(name: str, wanted: str) -> bool:
+    return not set(wanted.split()).isdisjoint(words(name))
 
 
 def quoted(text: str) -> str:

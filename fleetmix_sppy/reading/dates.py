@@ -1,14 +1,16 @@
-"""Dates in the forms that exports and spreadsheets use. The time of day is dropped."""
+"""Dates in the forms that exports and spreadsheets use."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from fleetmix_sppy.domain.calendar import MONTH, WEEK, Period
 from fleetmix_sppy.reading.cells import has_no_value, quoted
+from fleetmix_sppy.reading.clock import TIME, split_time
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.names import tidy
@@ -42,16 +44,25 @@ _GERMAN_DAYS = ("montag", "dienstag", "mittwoch", "donnerstag", "freitag", "sams
 _FILLERS = {"st", "nd", "rd", "th", "of", "at", "de", "um", "uhr"} | {
     name[:length] for name in WEEKDAYS + _GERMAN_DAYS for length in range(2, len(name) + 1)
 }
-_MINUTES = re.compile(r":[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?")
-_TIME = re.compile(
-    r"(?:^|(?<=\d)t|(?<=[a-z]\d{4}):|[\s_])"
-    r"(?:[01]?\d|2[0-4]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
-    r"(?:\s*[ap]\.?m\b\.?)?(?:\s*(?:z|utc|gmt|[a-z]{1,3}[sde]t)\b)?(?:\s*[+-]\d\d?(?::?\d\d)?)?"
-    r"|\s(?:0?\d|1[0-2])\s*[ap]m$|(?<=\d{4})\s(?:[01]?\d|2[0-3])\.[0-5]\d(?:\.[0-5]\d)?$"
-)
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?\d{4}(?:\d\d)?z?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(?:[01]\d|2[0-3]))?")
+_YEAR = r"(?P<year>(?:19|20)\d\d)"
+_MONTH_FORMS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}(?: ?m|[-/_]m?)(?P<month>\d\d?)",
+        rf"{_YEAR}(?P<month>\d\d)",
+        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"(?P<month>\d\d)\.{_YEAR}",
+        rf"{_YEAR}[-/_, ]*(?P<month>[a-z]+)\.?",
+        r"(?P<month>[a-z]+)(?: de )?[-/_.,' ]*(?P<year>(?:19|20)?\d\d)",
+    )
+]
+_WEEK_FORMS = [
+    re.compile(rf"{_YEAR}[-/_ ]*(?:week|wk|k?w) ?(?P<week>\d\d?)"),
+    re.compile(rf"(?:week|wk|k?w) ?(?P<week>\d\d?)[-/_, ]+{_YEAR}"),
+]
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")  # 1954 to 2119
-_NUMBER_WITH_TIME = re.compile(r"(?<![^\0])(?:(\d{5})[.,]\d+|(\d{8})[T ]?\d{6}Z?)(?![^\0])")
+_WEEK_OF = re.compile(r"^(?:w/[cbe]|week (?:of|commencing|beginning|starting|ending)):? *")
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _DAYS_TO_1904 = 1462
 
@@ -64,28 +75,73 @@ class _Readings(NamedTuple):
     short_year_first: int = NO_DATE  # 24-01-31, which is never taken but can cast doubt
 
 
-def without_minutes(texts: Iterable[str]) -> list[str]:
-    """`texts` with each time cut to its hour. One search over them all is much the fastest."""
-    original = list(texts)
-    joined = "\0".join(original)
-    if _NUMBER_WITH_TIME.match(joined):  # 45376.55 or 20240325130500
-        joined = _NUMBER_WITH_TIME.sub(lambda found: found[1] or found[2], joined)
-    cut = _MINUTES.sub(":00", joined).split("\0")
-    return cut if len(cut) == len(original) else original
-
-
 def looks_like_date(text: str, *, serials: bool = False) -> bool:
-    """Plain numbers count only with `serials`, for they may as well be counts."""
-    if len(text) > 60 or (not serials and _SERIAL.fullmatch(text.strip())):
+    """A day, a week or a month. Plain numbers count only with `serials`: they may be counts."""
+    bare = text.strip()
+    if len(text) > 60 or (not serials and (_SERIAL.fullmatch(bare) or _is_short_number(bare))):
         return False
-    return any(_readings(_date_part(text)))
+    part = _date_part(text)
+    return any(_readings(part)) or _longer(part) is not None
 
 
-def read_days(column: Column, day_first: bool | None, *, from_1904: bool = False) -> Ints:
-    """Each cell's day, or NO_DATE where it is blank. One order holds for the whole column."""
+def _is_short_number(text: str) -> bool:
+    return len(text) < 8 and text.replace(".", "", 1).isdigit() and not re.match(r"0\d\.", text)
+
+
+def is_longer_than_day(text: str) -> bool:
+    return _longer(_date_part(text)) is not None
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(_plain(tidy(name).lower()).removesuffix("."))
+
+
+def read_dates(
+    column: Column, day_first: bool | None, *, from_1904: bool = False
+) -> tuple[Ints, Ints, Period | None]:
+    """Each cell's day, or NO_DATE where it is blank, and its time.
+
+    Dates that are written as weeks or months give their first days, and that period.
+    """
     code_of: dict[str, int] = {}
-    merged = [code_of.setdefault(_date_part(text), len(code_of)) for text in column.texts]
-    parts, codes = list(code_of), np.array(merged, dtype=np.int64)[column.codes]
+    split = [split_time(text) for text in column.texts]
+    merged = [code_of.setdefault(part, len(code_of)) for part, _ in split]
+    parts = [tidy(part).lower().strip(" ,") for part in code_of]
+    codes = np.array(merged, dtype=np.int64)[column.codes]
+    seconds = np.array([time for _, time in split], dtype=np.int64)[column.codes]
+    spans = [_longer(part) for part in parts]
+    for period in (MONTH, WEEK):
+        days = np.array([span[0] if span and span[1] == period else NO_DATE for span in spans])
+        filled = np.array([not has_no_value(part) for part in parts], dtype=bool)
+        if 2 * np.count_nonzero(days) > filled.sum():
+            _check_spans(column, days[codes], filled[codes], period)
+            return days[codes], seconds, period
+    return _days(column, parts, codes, day_first, from_1904), seconds, None
+
+
+def _check_spans(column: Column, days: Ints, filled: np.ndarray, period: Period) -> None:
+    if (unread := filled & (days == NO_DATE)).any():
+        cell = int(np.argmax(unread))
+        raise column.error(
+            cell,
+            f"{quoted(column.text(cell))} is not a {period}, as the other dates are",
+            "Write all dates in one way",
+        )
+    steps = np.abs(np.diff(days[filled]))
+    has_year = any(re.search(r"\d{4}", text) for text in column.texts)
+    if not has_year and 2 * np.isin(steps, (365, 366)).sum() > np.count_nonzero(steps):
+        cell = int(np.argmax(filled))
+        raise column.error(
+            cell,
+            f"{quoted(column.text(cell))} may be a month, or a day without its year",
+            "Write years with four digits",
+        )
+
+
+def _days(
+    column: Column, parts: list[str], codes: Ints, day_first: bool | None, from_1904: bool
+) -> Ints:
+    """One order of day and month holds for the whole column."""
     readings = np.array([_readings(part, from_1904) for part in parts], dtype=np.int64)
     by_day, by_month, by_year = readings.reshape(-1, 3).T
     filled = np.array([not has_no_value(part) for part in parts], dtype=bool)
@@ -106,11 +162,16 @@ def read_days(column: Column, day_first: bool | None, *, from_1904: bool = False
         (other, other_text), (cell, text) = first(only_day), first(only_month)
         raise column.error(
             cell,
-            f"{text} has the month first, but {other_text} in row {column.rows[other]} has the "
+            f"{text} has the month first, but {other_text} in {column.row(other)} has the "
             "day first",
             "Write all dates in one order; day_first cannot settle a mixture",
         )
     if day_first is None and not (only_day | only_month).any() and (by_day != by_month).any():
+        # The first of each month, and not the first days of January in each of several years.
+        for days in (by_day, by_month):
+            dates = [date.fromordinal(day) for day in days[filled].tolist()]
+            if {when.day for when in dates} == {1} and len({when.year for when in dates}) > 1:
+                return days[codes]
         cell, text = first(by_day != by_month)
         one, other_way = (spoken(int(days[codes[cell]])) for days in (by_day, by_month))
         raise column.error(
@@ -154,20 +215,41 @@ def weekday(day: int) -> int:
 
 def _shown(text: str) -> str:
     """Without the time, whose minutes are no longer those of the file."""
-    return re.sub(_TIME.pattern, "", text, flags=re.IGNORECASE).strip() or text
+    return re.sub(TIME.pattern, "", text, flags=re.IGNORECASE).strip() or text
 
 
 def _date_part(text: str) -> str:
-    lower = tidy(text).lower()
-    return _TIME.sub(" ", lower).strip(" ,") or lower
+    return tidy(split_time(text)[0]).lower().strip(" ,")
 
 
+def _plain(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+
+
+def _longer(part: str) -> tuple[int, Period] | None:
+    """The first day of a month such as 2019-04 or Apr 2019, or of an ISO week such as 2019-W14."""
+    plain = _plain(part)
+    for form in _MONTH_FORMS:
+        if found := form.fullmatch(plain):
+            day = _day(found["year"], str(_MONTHS.get(found["month"], found["month"])), "1")
+            return (day, MONTH) if day else None
+    for form in _WEEK_FORMS:
+        if found := form.fullmatch(plain):
+            try:
+                monday = date.fromisocalendar(int(found["year"]), int(found["week"]), 1)
+            except ValueError:
+                return None
+            return monday.toordinal(), WEEK
+    return None
+
+
+@lru_cache(4096)
 def _readings(part: str, from_1904: bool = False) -> _Readings:
     if serial := _SERIAL.fullmatch(part):
         return _certain(_EXCEL_EPOCH + int(serial[1]) + _DAYS_TO_1904 * from_1904)
     if compact := _COMPACT.fullmatch(part):
         return _certain(_day(*compact.groups()))
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", part))
+    plain = _WEEK_OF.sub("", _plain(part))
     if re.search(r"[^a-z0-9\s.,/()'‐–-]", plain):
         return _Readings()
     numbers = re.findall("[0-9]+", plain)

@@ -1,226 +1,162 @@
-"""The rows of a CSV, TSV or xlsx file as text, and which of them is the header."""
+"""A table in a file: its header, and its rows as text."""
 
-import csv
-import io
-import re
-import warnings
-import zipfile
-from collections import Counter
-from collections.abc import Callable, Collection, Generator, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from fleetmix_sppy.reading.cells import cell_text, listed, quoted
+from fleetmix_sppy.reading.cells import Row, listed, quoted
 from fleetmix_sppy.reading.dates import looks_like_date
-from fleetmix_sppy.reading.encoding import ASSUMED, check_file, find_encoding, reading
 from fleetmix_sppy.reading.form import Form
-from fleetmix_sppy.support import limits
+from fleetmix_sppy.reading.header import find_dates_across, find_header, names_in
+from fleetmix_sppy.reading.saved import Saved, unpacked
+from fleetmix_sppy.reading.sheets import TOP_ROWS, Sheet, read_sheets
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key, name_key, tidy
-
-Row = list[str]
-
-_DELIMITERS = "\t;|,"  # the first wins a tie: commas also occur inside numbers and names
-_TOP_ROWS = 200  # the header is sought among these
-_TOP_CHARACTERS = 1 << 19
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows()` starts from row 1 each time. Rows are numbered as a spreadsheet shows them."""
+    """`rows()` starts from row 1 each time. Rows are numbered as a spreadsheet shows them.
+
+    Where dates run across the header, each of the file's rows is given as `dates_across` rows:
+    its labels, a date and a count.
+    """
 
     place: str
+    name: str
     form: Form
     rows: Callable[[], Generator[Row]]
     top: list[Row]
+    header: Row
     header_row: int
-    delimiter: str | None = None  # None for a workbook
+    header_height: int = 1
+    delimiter: str | None = None  # only in text
     notes: tuple[str, ...] = ()
     dates_from_1904: bool = False
-
-    @property
-    def header(self) -> Row:
-        return [tidy(cell) for cell in self.top[self.header_row - 1]]
+    dates_across: int = 0
 
     def sample(self, position: int) -> list[str]:
         """A column's first cells."""
         return [row[position] for row in self.top[self.header_row :] if position < len(row)]
 
 
-def open_grid(path: Path, form: Form, expected: Collection[str] = ()) -> Grid:
-    """`expected` are column names that help to tell the header from titles above it."""
-    check_file(path, limits.MAX_FILE_BYTES)
+def open_grids(path: Path, form: Form, expected: Collection[str] = ()) -> list[Grid]:
+    """One, or each that a zip file holds. `expected` names help to tell the header from titles."""
     keys = {column_key(name) for name in expected}
-    with reading(path):
-        with path.open("rb") as file:
-            start = file.read(8)
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                str(path),
-                "this is an old Excel file (xls), or a workbook with a password",
-                "Save it as xlsx without a password, or as CSV",
-            )
-        opened = _workbook_grid if start.startswith(b"PK\x03\x04") else _text_grid
-        grid = opened(path, form, keys)
-    if not grid.top or not any(grid.header):
-        raise InputError(grid.place, "no header was found", "Put the column names in the first row")
-    if len(grid.top) < _TOP_ROWS and len([row for row in grid.top if any(map(tidy, row))]) == 1:
-        raise InputError(grid.place, "there is no data below the header", "Save or export it again")
+    files, picked = unpacked(path, form.sheet)
+    return [_grid(saved, replace(form, sheet=None) if picked else form, keys) for saved in files]
+
+
+def open_grid(path: Path, form: Form, expected: Collection[str] = ()) -> Grid:
+    grid, *rivals = open_grids(path, form, expected)
+    if rivals:
+        names = [one.place.removeprefix(f"{path}, ") for one in (grid, *rivals)]
+        raise InputError(
+            str(path),
+            f"the files {listed(map(quoted, names))} could each be the table",
+            form.remedy("Unpack the right one", "sheet", names[0]),
+        )
     return grid
 
 
-def _header(top: list[Row], keys: set[str]) -> tuple[int, int]:
-    """The header's row number, and how many of the expected names it holds."""
-
-    def likeness(row: Row) -> tuple[bool, int, int]:
-        filled = [cell for cell in row if cell.strip()]
-        only_names = len(filled) > 1 and not any(map(looks_like_date, filled))
-        return only_names, len(keys.intersection(map(column_key, filled))), len(filled)
-
-    scores = [likeness(row) for row in top] or [(False, 0, 0)]
-    best = max(scores)
-    return scores.index(best) + 1, best[1]
-
-
-def _text_grid(path: Path, form: Form, keys: set[str]) -> Grid:
-    encoding = find_encoding(path, form)
-    with path.open(encoding=encoding, newline="") as file:
-        head = file.read(_TOP_CHARACTERS)
-
-    def top_rows(delimiter: str) -> list[Row]:
-        rows: list[Row] = []
-        lines = io.StringIO(head, newline="")
-        try:
-            rows.extend(islice(_split(lines, delimiter, strict=False), _TOP_ROWS))
-        except csv.Error:  # reading the whole file reports it, if this is its delimiter
-            return rows
-        return rows
-
-    def fit(delimiter: str) -> tuple[int, int]:
-        rows = top_rows(delimiter)
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        return _header(rows, keys)[1] if widths else 0, max(widths.values(), default=-1)
-
-    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', head)  # Excel's own convention
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
-    top = top_rows(delimiter)
-    assumed = encoding == ASSUMED and form.encoding is None
-    notes = ("The file is not UTF-8, and was read as Windows-1252.",) if assumed else ()
-    rows = partial(_text_rows, path, encoding, delimiter)
-    return Grid(str(path), form, rows, top, _header(top, keys)[0], delimiter, notes)
-
-
-def _split(lines: Iterator[str], delimiter: str, *, strict: bool) -> Any:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _text_rows(path: Path, encoding: str, delimiter: str) -> Generator[Row]:
-    done = 0
-    with reading(path), path.open(encoding=encoding, newline="") as file:
-        try:
-            for row in _split(file, delimiter, strict=True):
-                done += 1
-                yield row
-            return
-        except csv.Error:
-            file.seek(0)
-        # A stray quote is harmless within one line, but across lines it swallows rows.
-        lenient = _split(file, delimiter, strict=False)
-        try:
-            next(islice(lenient, done, done), None)
-            line = lenient.line_num
-            for row in lenient:
-                line += 1
-                if lenient.line_num != line:
-                    raise csv.Error
-                done += 1
-                yield row
-        except csv.Error:
-            raise InputError(
-                f"{path}, row {done + 1}",
-                'a quote (") is not closed where it should be, or a cell is far too long',
-                "Close or remove the quote",
-            ) from None
-
-
-@contextmanager
-def _workbook(path: Path) -> Iterator[Any]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > limits.MAX_FILE_BYTES:
-            raise InputError(
-                str(path),
-                f"it unpacks to {unpacked:,} bytes, over the limit of {limits.MAX_FILE_BYTES:,}",
-                "Save the sheet that is needed as CSV",
-            )
-        # A file object, because openpyxl goes by the suffix of a path.
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, not values
-            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-                yield book
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged workbook fails in the zip, XML or openpyxl layer
-        raise InputError(
-            str(path),
-            f"it cannot be read as an xlsx workbook ({error})",
-            "Save it again as xlsx or CSV; unpack it first if it is a zip file",
-        ) from error
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
-    return ([cell_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
-
-
-def _workbook_rows(path: Path, title: str) -> Generator[Row]:
-    with _workbook(path) as book:
-        yield from _sheet_rows(book[title])
-
-
-def _workbook_grid(path: Path, form: Form, keys: set[str]) -> Grid:
-    with _workbook(path) as book:
-        titles = [sheet.title for sheet in book.worksheets]
-        tops = {
-            sheet.title: list(islice(_sheet_rows(sheet), _TOP_ROWS))
-            for sheet in book.worksheets
-            if (
-                sheet.sheet_state == "visible"
-                if form.sheet is None
-                else name_key(sheet.title) == name_key(form.sheet)
-            )
-        }
-        from_1904 = book.epoch.year == 1904
-    if not tops:
-        problem = f"there is no sheet {form.sheet!r}" if form.sheet else "no sheet is visible"
-        raise InputError(str(path), problem, f"Set sheet to one of {listed(map(quoted, titles))}")
-
-    def fit(top: list[Row]) -> tuple[int, bool]:
-        is_table = sum(sum(map(bool, row)) > 1 for row in top) > 1
-        return _header(top, keys)[1], is_table
-
-    fits = {title: fit(top) for title, top in tops.items()}
-    title, *rivals = [title for title in tops if fits[title] == max(fits.values())]
-    if rivals and any(fits[title]):
-        raise InputError(
-            str(path),
-            f"the sheets {listed(map(quoted, [title, *rivals]))} could each be the table",
-            form.remedy("Save the right one in a file of its own", "sheet", title),
+def _grid(saved: Saved, form: Form, keys: set[str]) -> Grid:
+    sheets = read_sheets(saved, form, partial(names_in, keys=keys))
+    sheet = _chosen(sheets, saved, form, keys)
+    place, notes, top = saved.place, sheet.notes, sheet.top
+    if len(sheets) > 1:
+        place += f", sheet {sheet.title!r}"
+        notes += (
+            f"Of {len(sheets)} sheets, {'the hidden ' * sheet.hidden}{sheet.title!r} was read.",
         )
-    several = len(titles) > 1
-    return Grid(
-        f"{path}, sheet {title!r}" if several else str(path),
-        form,
-        partial(_workbook_rows, path, title),
-        tops[title],
-        _header(tops[title], keys)[0],
-        notes=(f"Of {len(titles)} sheets, {title!r} was read.",) if several else (),
-        dates_from_1904=from_1904,
+    row, header, height = find_header(top, keys)
+    if not any(header):
+        raise InputError(place, "no header was found", "Put the column names in the first row")
+    if len(top) < TOP_ROWS and len([row for row in top if any(map(tidy, row))]) == 1:
+        raise InputError(place, "there is no data below the header", "Save or export it again")
+    form_of_sheet = (sheet.delimiter, notes, sheet.dates_from_1904)
+    grid = Grid(place, saved.name, form, sheet.rows, top, header, row, height, *form_of_sheet)
+    if across := find_dates_across(top):
+        return _turned(grid, *across)
+    joined = f"Rows {row - 1} and {row} were read as one header."
+    return replace(grid, notes=(*notes, joined)) if height > 1 else grid
+
+
+def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sheet:
+    titles = listed(quoted(sheet.title or "") for sheet in sheets)
+    if form.sheet is not None:
+        sheets = [s for s in sheets if s.title is None or name_key(s.title) == name_key(form.sheet)]
+    if not sheets:
+        raise InputError(
+            saved.place, f"there is no sheet {form.sheet!r}", f"Set sheet to one of {titles}"
+        )
+    if len(sheets) == 1:
+        return sheets[0]
+
+    def fit(sheet: Sheet) -> tuple[int, bool, bool, bool]:
+        wide = [row for row in sheet.top if sum(map(bool, row)) > 1]
+        dated_rows = sum(any(map(looks_like_date, row)) for row in wide)
+        is_dated = dated_rows > max(2, len(wide) / 2) or find_dates_across(sheet.top) is not None
+        return names_in(sheet.top, keys), is_dated, len(wide) > 1, not sheet.hidden
+
+    fits = [fit(sheet) for sheet in sheets]
+    best = [sheet for sheet, its in zip(sheets, fits, strict=True) if its == max(fits)]
+    if len(best) > 1 and any(max(fits)[:3]):
+        raise InputError(
+            saved.place,
+            f"the sheets {listed(quoted(s.title or '') for s in best)} could each be the table",
+            form.remedy("Save the right one in a file of its own", "sheet", best[0].title or ""),
+        )
+    return best[0]
+
+
+def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
+    """With a row for each date, as every other history has."""
+    across = grid.top[number - 1]
+    labels = [tidy(cell) or f"column {n}" for n, cell in enumerate(across[: dated[0]], start=1)]
+    # A label column may be headed "date", for what is beside it.
+    labels = ["category" if name_key(name) in ("date", "count") else name for name in labels]
+    header = [*labels, "date", "count"]
+
+    def rows() -> Generator[Row]:
+        with closing(grid.rows()) as source:
+            yield from islice(source, number - 1)
+            next(source)
+            yield header
+            for at, row in enumerate(source, start=number + 1):
+                if grid.delimiter and any(map(tidy, row[len(across) :])):
+                    raise long_row(grid, at, row, number, len(across))
+                row += [""] * (len(across) - len(row))
+                is_data = any(tidy(row[position]) for position in dated) and row != across
+                for position in dated:
+                    yield [*row[: dated[0]], across[position], row[position]] if is_data else []
+
+    with closing(rows()) as source:
+        top = list(islice(source, number + TOP_ROWS * len(dated)))
+    # The first cells of a column should come from many of the file's rows.
+    top[number:] = [row for n, row in enumerate(top[number:]) if n % len(dated) < 8]
+    undated = [quoted(c) for c in across[dated[0] :] if tidy(c) and not looks_like_date(c)]
+    note = "The dates run across the header"
+    note += f"; left out among them: {listed(undated, 5)}." if undated else "."
+    return replace(
+        grid,
+        rows=rows,
+        top=top,
+        header=header,
+        header_row=number,
+        header_height=1,
+        notes=(*grid.notes, note),
+        dates_across=len(dated),
+    )
+
+
+def long_row(grid: Grid, number: int, row: Row, header_row: int, width: int) -> InputError:
+    """In text, such a row has its cells under the wrong names."""
+    return InputError(
+        f"{grid.place}, row {number}",
+        f"{quoted((grid.delimiter or '').join(row))} has {len(row)} cells, "
+        f"but the header (row {header_row}) has {width}",
+        f"Put quotes around a value that holds {grid.delimiter!r}, or name every column",
     )

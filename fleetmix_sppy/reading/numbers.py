@@ -125,7 +125,10 @@ def find_decimal_mark(
     if delimiter == ",":
         if grouped and its_mark == ".":
             remedy = form.remedy("If that is wrong, remove the points", "decimal", ",")
-            warning = f"{example} was read as a fraction, among whole numbers in the hundreds."
+            warning = (
+                f"{example} was read as a fraction, among whole numbers in the hundreds. With a "
+                f"decimal comma it would be {parse_number(example, ','):g}."
+            )
             return DecimalMark(".", warnings=(f"{warning} {remedy}.",))
         return decided(".")
     if len(marks_beside) == 1:
@@ -135,10 +138,16 @@ def find_decimal_mark(
     column = next(column for column in columns if any(map(reads_either_way, column.texts)))
     cell = int(np.argmax(column.where(reads_either_way)))
     text = column.text(cell)
+    answers = (
+        f'with the decimal mark "{mark}" it is {parse_number(text, mark):g}, and the column '
+        f"sums to {amounts_or_zero(column, mark).sum():.10g}"
+        for mark in _OTHER
+    )
     raise column.error(
         cell,
         f"{quoted(text)} may be {parse_number(text, text[-4]):g} or "
-        f"{parse_number(text, _OTHER[text[-4]]):g}, and no other number decides it",
+        f"{parse_number(text, _OTHER[text[-4]]):g}, and no other number decides it: "
+        + "; ".join(answers),
         form.remedy(
             "Save the table as comma-separated text without thousands separators",
             "decimal",

@@ -4,13 +4,13 @@ import pytest
 
 from fleetmix_sppy import analyze, load_instance, solve
 from fleetmix_sppy.cli.init import init
-from tests.inputs import as_csv, as_xlsx, by_label, days, real_file, refused, save
+from tests.inputs import as_csv, as_xlsx, by_period, days, real_file, refused, save
 
 DAYS = days(20)
 
 
 def started(folder, content, **options):
-    init(folder / "plan", save(folder / "past demand.csv", content), **options)
+    init(folder / "plan", [save(folder / "past demand.csv", content)], **options)
     return folder / "plan" / "instance.toml"
 
 
@@ -51,10 +51,10 @@ def test_an_existing_file_is_kept(tmp_path):
     ("header", "rows", "expected"),
     [
         ("day,year,weekday,low,high,total", [[2024, "Mon", 5, 2, 7]], {"low": 5, "high": 2}),
-        ("day,calls,p1,p2,mean wait", [[9, 5, 2, 1.5]], {"p1": 5, "p2": 2}),
+        ("day,calls,p1,p2,mean wait", [[9, 5, 2, 1.5]], {"p2": 2, "p1": 5}),
         ("day,total", [[9]], {"total": 9}),
         ("day,kind,n", [["x", 5], ["y", 2], ["Total", 7]], {"x": 5, "y": 2}),
-        ("day,priority,calls", [[10, 5], [2, 3]], {"2": 3, "10": 5}),
+        ("day,priority,calls", [[10, 5], [2, 3]], {"10": 5, "2": 3}),
         ("day,site,low,high", [["N", 5, 2], ["S", 1, 1]], {"low": 6, "high": 3}),
         (
             "day,site,category,jobs",
@@ -73,7 +73,7 @@ def test_the_shape_of_a_history_is_found(tmp_path, header, rows, expected):
     content = [header.split(","), *([day, *row] for day in DAYS for row in rows)]
     instance = load_instance(started(tmp_path, content))
     assert instance.service.names == tuple(expected)
-    assert by_label(instance)["2024-01-01"] == list(expected.values())
+    assert by_period(instance)["2024-01-01"] == list(expected.values())
 
 
 def test_choices_are_shown_and_can_be_changed(tmp_path, capsys):
@@ -84,7 +84,7 @@ def test_choices_are_shown_and_can_be_changed(tmp_path, capsys):
     for shown in (text, capsys.readouterr().out):
         assert "'closed'" in shown
         assert "'team' (2 values)" in " ".join(shown.replace("#", "").split())
-    init(tmp_path, tmp_path / "past demand.csv", level_column="Team")
+    init(tmp_path, [tmp_path / "past demand.csv"], level_column="Team")
     assert load_instance(tmp_path / "instance.toml").service.names == ("x", "y")
 
 
@@ -94,7 +94,7 @@ def test_dates_that_read_both_ways_are_left_to_the_user(tmp_path, capsys):
     with refused("day_first"):
         load_instance(file)
     save(file, file.read_text().replace("# day_first", "day_first"))
-    assert list(by_label(load_instance(file)))[1] == "2024-01-02"
+    assert list(by_period(load_instance(file)))[1] == "2024-01-02"
 
 
 def test_flags_settle_the_sheet_and_the_code_page(tmp_path):
@@ -106,7 +106,7 @@ def test_flags_settle_the_sheet_and_the_code_page(tmp_path):
         with refused(f"--{next(iter(flag))}"):
             started(tmp_path, content)
         file = started(tmp_path, content, **flag)
-        assert by_label(load_instance(file)) == {"2024-01-01": [4]}
+        assert by_period(load_instance(file)) == {"2024-01-01": [4]}
         file.unlink()
 
 
@@ -119,14 +119,14 @@ def test_a_file_with_no_demand_writes_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("name", "levels"),
     [
-        ("berlin", [f"mission_count_rd{n}" for n in range(1, 6)]),
-        ("wales", ["AMBER", "GREEN", "RED"]),
-        ("helpdesk", ["1 - Critical", "2 - High", "3 - Moderate", "4 - Low"]),
+        ("berlin", [f"mission_count_rd{n}" for n in range(5, 0, -1)]),
+        ("wales", ["GREEN", "AMBER", "RED"]),
+        ("helpdesk", ["4 - Low", "3 - Moderate", "2 - High", "1 - Critical"]),
     ],
 )
 @pytest.mark.quick(1)
 def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
-    init(tmp_path, real_file(name))
+    init(tmp_path, [real_file(name)])
     instance = load_instance(tmp_path / "instance.toml")
     assert list(instance.service.names) == levels
     assert "out of sample" in str(analyze(instance, method="cuts"))

@@ -3,15 +3,17 @@ from datetime import date
 import numpy as np
 import pytest
 
+from fleetmix_sppy.reading.clock import cut_to_hours
 from fleetmix_sppy.reading.column import Column
-from fleetmix_sppy.reading.dates import read_days, weekday, without_minutes
+from fleetmix_sppy.reading.dates import read_dates, weekday
 from tests.inputs import days, refused
 
 
 def read(*texts, day_first=None):
     cells = np.arange(len(texts))
-    column = Column("f.csv", "when", without_minutes(texts), cells, cells + 2)
-    return [date.fromordinal(day) if day else None for day in read_days(column, day_first).tolist()]
+    column = Column("f.csv", "when", cut_to_hours(texts)[0], cells, cells + 2)
+    found = read_dates(column, day_first)[0].tolist()
+    return [date.fromordinal(day) if day else None for day in found]
 
 
 @pytest.mark.parametrize(

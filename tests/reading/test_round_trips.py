@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, assume, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
@@ -96,8 +96,6 @@ def guarded(name):
 @seeded
 @given(levels=names, labels=names, periods=st.integers(1, 2), data=st.data())
 def test_a_scenario_table_reads_back_exactly(suffix, levels, labels, periods, data):
-    # A known fault, which the next test holds.
-    assume(not ({"total", "=SUM(A1)"} & set(labels) and {"N/A", "none", "-"} & set(levels)))
     weights = {label: data.draw(st.integers(1, 9)) for label in labels}
     shares = {label: weight / sum(weights.values()) for label, weight in weights.items()}
     cells = {
@@ -128,7 +126,6 @@ def test_a_scenario_table_reads_back_exactly(suffix, levels, labels, periods, da
     ]
 
 
-@pytest.mark.xfail(raises=fm.InputError, strict=True, reason="its row is taken for a totals row")
 def test_a_scenario_called_total_may_have_a_level_called_none(tmp_path):
     rows = [["total", 1, "van", 5], ["total", 1, "none", 7]]
     save(tmp_path / "t.csv", [["scenario", "period", "level", "demand"], *rows])

@@ -43,7 +43,7 @@ class Forecast:
     ) -> None:
         self.service, self.series, self.keys, self.own_keys = service, series, keys, own_keys
         self._held_out = History(service, series, keys) if keys.holdout else None
-        known = len(series.usable) if self._held_out is None else int(self._held_out._testing[0])
+        known = len(series.usable) if self._held_out is None else self._held_out.first_held_out
         self.known = part_of(series, 0, known)
         self.start = _start(self.known, keys, own_keys.plan_from) if start is None else start
         self.calendar: Calendar | None = series.calendar.shifted(self.start)

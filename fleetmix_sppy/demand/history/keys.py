@@ -1,4 +1,4 @@
-"""The keys of a history, checked before its file is opened."""
+"""The keys of a history, checked before its files are opened."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,7 @@ from fleetmix_sppy.support.keys import Key, checked, declared
 from fleetmix_sppy.support.names import column_key, name_key
 
 DEFAULT_HOLDOUT = 0.25
+THE_REST = "*"  # in demand_from: every category that no level lists
 
 
 def _names(value: object, place: str) -> tuple[str, ...]:
@@ -25,6 +26,11 @@ def _names(value: object, place: str) -> tuple[str, ...]:
             place, f"{value!r} is not a name or a list of names", 'Write "a" or ["a", "b"]'
         )
     return tuple(str(item) if isinstance(item, int) else cell_text(item) for item in items)
+
+
+def _texts(value: object, place: str) -> tuple[str, ...]:
+    items = value if isinstance(value, list) and value else [value]
+    return tuple(checks.text(item, place) for item in items)
 
 
 def _filters(where: object, place: str) -> dict[str, tuple[str, ...]]:
@@ -72,10 +78,15 @@ def _clock(value: object, place: str) -> int:
 class HistoryKeys:
     """Days are ordinals, `day_starts` is in minutes, and `first_weekday` is 0 for a Monday."""
 
-    history: Annotated[str, Key(checks.text, "absolute, or relative to this file")]
-    date_column: Annotated[str | None, Key(checks.text, "the column of dates")] = None
+    history: Annotated[
+        tuple[str, ...], Key(_texts, "a file, a list or a pattern, relative to this file")
+    ]
+    date_column: Annotated[
+        tuple[str, ...] | None, Key(_texts, "the column or columns of dates")
+    ] = None
     level_column: Annotated[str | None, Key(checks.text, "the column of categories")] = None
     count_column: Annotated[str | None, Key(checks.text, "the column of jobs")] = None
+    id_column: Annotated[str | None, Key(checks.text, "rows with the same id are one job")] = None
     day_first: Annotated[
         bool | None,
         Key(
@@ -87,9 +98,13 @@ class HistoryKeys:
     where: Annotated[
         Mapping[str, tuple[str, ...]], Key(_filters, "use only such rows", '{ region = "North" }')
     ] = field(default_factory=dict)
+    exclude: Annotated[
+        Mapping[str, tuple[str, ...]], Key(_filters, "leave out such rows", '{ region = "All" }')
+    ] = field(default_factory=dict)
     missing: Annotated[
         str, Key(one_of("skip", "zero"), 'or "zero": a day with no row or no value', '"skip"')
     ] = "skip"
+    sparse: Annotated[tuple[str, ...], Key(_names, "categories for which no value means 0")] = ()
     repeated: Annotated[str, Key(one_of("refuse", "sum"), "for several rows a day")] = "refuse"
     holdout: Annotated[float, Key(_holdout, "the latest share of days, kept for testing")] = (
         DEFAULT_HOLDOUT
@@ -98,28 +113,30 @@ class HistoryKeys:
         None
     )
     day_starts: Annotated[int, Key(_clock, "when the first period of a day begins", '"06:00"')] = 0
+    is_log: bool = False  # whether each row is a job; it follows from the other keys
 
     @property
-    def is_log(self) -> bool:
-        return self.level_column is not None and self.count_column is None
+    def filtered(self) -> tuple[str, ...]:
+        return (*self.where, *self.exclude)
 
 
-def history_keys(block: Mapping[str, Any]) -> HistoryKeys:
-    """From the `[demand]` block."""
+def history_keys(block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]] = ()) -> HistoryKeys:
+    """From the `[demand]` block. A level that takes all rows makes a log with no categories."""
     keys = checked(HistoryKeys, block)
-    columns = {
-        key: block[key] for key in declared(HistoryKeys) if key in block and "_column" in key
-    }
+    takes_all = any(level.get("demand_from") in (THE_REST, [THE_REST]) for level in levels)
+    keys = replace(keys, is_log=bool(keys.level_column or takes_all) and not keys.count_column)
+    columns = [key for key in declared(HistoryKeys) if key in block and "_column" in key]
+    names = [name for key in columns for name in _texts(block[key], key)]
     if keys.count_column and not keys.level_column:
         raise InputError(
             "count_column",
             f"{keys.count_column!r} is given without level_column",
             "Add level_column; for a file with a column per category, use demand_from instead",
         )
-    if len(set(map(column_key, columns.values()))) < len(columns):
+    if len(set(map(column_key, names))) < len(names):
         raise InputError(
             " and ".join(columns),
-            f"{', '.join(map(repr, columns.values()))} name one column twice",
+            f"{', '.join(map(repr, names))} name one column twice",
             "Give each its own column",
         )
     if keys.start and keys.end and keys.end < keys.start:
@@ -148,6 +165,12 @@ def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict
                 )
             taken_by[key] = block["name"]
             categories[category] = position
+    if wide and THE_REST in categories and len(categories) > 1:
+        raise InputError(
+            "demand_from",
+            f'"{THE_REST}" stands for the other values of level_column, which is not set',
+            "Set level_column, or list the columns by name",
+        )
     if not categories:
         raise InputError("demand_from", "it is empty in every level", "List a category in one")
     return categories

@@ -9,7 +9,7 @@ from fleetmix_sppy.demand.history.reader import read_history
 from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.reading.form import Form
-from fleetmix_sppy.reading.toml import file_beside
+from fleetmix_sppy.reading.toml import files_beside
 from fleetmix_sppy.support.errors import inside
 from fleetmix_sppy.support.keys import checked
 
@@ -19,8 +19,9 @@ def load_series(
 ) -> tuple[Series, HistoryKeys, list[Path]]:
     """`block` and `levels` are as the instance `file` has them. Gives the files read, too."""
     with inside(f"{file}, [demand]"):
-        keys, form = history_keys(block), checked(Form, block)
-        data = file_beside(file, keys.history, "history")
+        keys, form = history_keys(block, levels), checked(Form, block)
+        data = [path for name in keys.history for path in files_beside(file, name, "history")]
     with inside(file):
         categories = level_categories(levels, wide=keys.level_column is None)
-    return read_history(data, form, keys, categories, len(service.names)), keys, [data]
+    series = read_history(data, form, keys, service.period, categories, len(service.names))
+    return series, keys, data

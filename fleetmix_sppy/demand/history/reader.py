@@ -1,101 +1,112 @@
-"""From a wide file, a long file or a log to the demand of each day and level."""
+"""From the files of a history to the demand of each period and level."""
 
-import difflib
-import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fleetmix_sppy.demand.history.keys import HistoryKeys
-from fleetmix_sppy.demand.history.rows import DatedRows, dated_rows, find_date_column, matches
+from fleetmix_sppy.demand.history.counts import Counts, read_counts
+from fleetmix_sppy.demand.history.export import Export
+from fleetmix_sppy.demand.history.grain import as_times, distinct, ends_its_week
+from fleetmix_sppy.demand.history.keys import THE_REST, HistoryKeys
+from fleetmix_sppy.demand.history.periods import Periods, lay_out
 from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.demand.source import Account
-from fleetmix_sppy.domain.calendar import DAY, Calendar
-from fleetmix_sppy.reading import numbers
-from fleetmix_sppy.reading.cells import is_total, listed, quoted
-from fleetmix_sppy.reading.column import Column, first_repeat
+from fleetmix_sppy.domain.calendar import DAY, WEEK, Period
+from fleetmix_sppy.reading import clock
+from fleetmix_sppy.reading.cells import listed, quoted
 from fleetmix_sppy.reading.dates import iso
 from fleetmix_sppy.reading.form import Form
-from fleetmix_sppy.reading.grid import Grid, open_grid
-from fleetmix_sppy.reading.numbers import DecimalMark
-from fleetmix_sppy.reading.table import need_column
+from fleetmix_sppy.reading.grid import Grid
+from fleetmix_sppy.reading.toml import toml_value
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.names import name_key
+from fleetmix_sppy.support.names import column_key, name_key
 from fleetmix_sppy.support.text import counted
 
-_COUNT_REMEDY = "Write a count of 0 or more, or leave the cell blank for the key missing to settle"
 _NOTABLE_SHARE = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class _Counts:
-    """One entry for each cell that is used. `jobs` is NaN for a blank."""
-
-    rows: DatedRows
-    day: Ints
-    category: Ints
-    jobs: Floats
-    shape: str
-    decimal: DecimalMark
-    left_out: Account
+_MANY_JOBS = 20
 
 
 def read_history(
-    path: Path, form: Form, keys: HistoryKeys, levels: Mapping[str, int], level_count: int
+    paths: Sequence[Path],
+    form: Form,
+    keys: HistoryKeys,
+    period: Period,
+    levels: Mapping[str, int],
+    level_count: int,
 ) -> Series:
     """`levels` gives the position of the level that each category is summed into."""
-    named = [keys.date_column, keys.level_column, keys.count_column, *keys.where]
-    expected = [name for name in named if name] + ([] if keys.level_column else list(levels))
-    grid = open_grid(path, form, expected)
-    counts = (_by_row if keys.level_column else _by_column)(grid, keys, list(levels))
-    rows, blank = counts.rows, np.isnan(counts.jobs)
-    level = np.array(list(levels.values()))[counts.category]
-    demand = np.zeros((rows.day_count, level_count))
-    np.add.at(demand, (counts.day, level), np.where(blank, 0, counts.jobs))
+    categories = list(levels)
+    named = [*(keys.date_column or ()), keys.level_column, keys.count_column, keys.id_column]
+    expected = [name for name in (*named, *keys.filtered) if name]
+    export = Export(paths, form, expected + ([] if keys.level_column else categories))
+    keys = _for_dates_across(export.grid, keys, categories)
+    counts = read_counts(export, keys, categories)
+    rows, jobs_by_row = counts.rows, counts.jobs_by_row
+    periods = lay_out(rows, period, keys, jobs_by_row)
+    part = periods.parts.numbers(as_times(rows.time))[counts.row]
+    within = (part >= 0) & (part < len(periods.period_of_part))
+    level = np.array(list(levels.values()))[counts.category[within]]
+    cells = periods.period_of_part[part[within]] * level_count + level
+    sums = np.bincount(cells, np.nan_to_num(counts.jobs[within]), periods.count * level_count)
+    demand = sums.astype(np.float64).reshape(periods.count, level_count)
 
-    no_row = np.bincount(rows.day, minlength=rows.day_count) == 0
-    incomplete = np.zeros(rows.day_count, dtype=bool)
-    if not keys.is_log:
-        days_of_pairs = np.unique(counts.day * len(levels) + counts.category) // len(levels)
-        incomplete = np.bincount(days_of_pairs, minlength=rows.day_count) < len(levels)
-        incomplete[counts.day[blank]] = True
-        incomplete &= ~no_row
     if keys.missing == "skip" and not keys.is_log:
-        _check_values(counts, list(levels), grid.place)
-    usable = ~(no_row | incomplete) if keys.missing == "skip" else np.ones_like(no_row)
+        _check_values(counts, categories, keys, export.place)
+    gaps, has_gap = _gaps(counts, periods, part, within, categories, keys)
+    usable = ~has_gap if keys.missing == "skip" else np.ones_like(has_gap)
     demand[~usable] = 0
-
-    last_day = rows.first_day + rows.day_count - 1
-    gaps = _gaps(rows.first_day, no_row, incomplete, int(blank.sum()), keys.missing)
-    many_gaps = (no_row | incomplete).mean() > _NOTABLE_SHARE and not keys.is_log
+    calendar, by_hour = periods.calendar, _by_hour(counts, period)
+    span = f"{calendar.stamp(0)} to {calendar.stamp(periods.count - 1)}"
     lines = (
-        f"Read {counted(rows.table.row_count, 'row')} of {path.name} ({counts.shape}), "
-        f"dated by {quoted(rows.dates.name)}.",
+        f"Read {counted(rows.table.row_count, 'row')} of {export.name} ({counts.shape}), "
+        f"dated by {quoted(rows.stamps.column.name)}.",
         *rows.table.notes,
-        *counts.decimal.notes,
-        *rows.notes,
-        f"The history runs from {iso(rows.first_day)} to {iso(last_day)}: "
-        f"{counted(int(usable.sum()), 'day')} used.",
-        *([] if many_gaps else [gaps]),
-        *counts.left_out.lines,
+        *rows.account.lines,
+        *_grain_lines(counts, period),
+        *periods.notes,
+        f"The history runs from {span}: {counted(int(usable.sum()), period.noun)} used, "
+        f"with {demand.sum():,.0f} jobs.",
     )
-    warnings = (
-        *counts.decimal.warnings,
-        *rows.warnings,
-        *([gaps] if many_gaps else []),
-        *counts.left_out.warnings,
+    accounts = (
+        Account(lines, rows.account.warnings),
+        gaps,
+        _cut_short(counts, period),
+        *counts.accounts,
     )
-    calendar = Calendar(DAY, np.datetime64(iso(rows.first_day), "m"))
-    return Series(grid.place, calendar, demand, usable, Account(lines, warnings))
+    account = Account(
+        (*(line for one in accounts for line in one.lines), *_unevenness(by_hour, demand.sum())),
+        tuple(warning for one in accounts for warning in one.warnings),
+    )
+    return Series(export.place, calendar, demand, usable, account, by_hour)
 
 
-def _check_values(counts: _Counts, categories: list[str], place: str) -> None:
-    """One category with no value at all would have every day skipped."""
-    filled = np.bincount(counts.category[~np.isnan(counts.jobs)], minlength=len(categories))
+def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:
+    """Such a table is read as a long one, whose columns the user cannot see."""
+    if not grid.dates_across:
+        return keys
+    *labels, _, count = grid.header
+    wanted = {name_key(name) for name in categories}
+    hits = [len(wanted & set(map(name_key, grid.sample(p)))) for p in range(len(labels))]
+    if not keys.level_column and (not labels or wanted & {count, THE_REST} == wanted):
+        return replace(keys, is_log=False)
+    level = keys.level_column or labels[hits.index(max(hits))]
+    missing = "skip" if keys.is_log and not keys.count_column else keys.missing
+    return replace(keys, level_column=level, count_column=count, is_log=False, missing=missing)
+
+
+def _sparse(keys: HistoryKeys, categories: list[str]) -> Flags:
+    key = name_key if keys.level_column else column_key
+    known = [key(name) for name in categories]
+    return np.isin(known, [THE_REST, *map(key, keys.sparse)])
+
+
+def _check_values(counts: Counts, categories: list[str], keys: HistoryKeys, place: str) -> None:
+    """One category with no value at all would have every period skipped."""
+    filled = np.bincount(counts.category[~np.isnan(counts.jobs)], minlength=len(categories)) > 0
+    filled |= _sparse(keys, categories)
     if not filled.all():
         raise InputError(
             place,
@@ -104,161 +115,125 @@ def _check_values(counts: _Counts, categories: list[str], place: str) -> None:
         )
 
 
-def _gaps(first_day: int, no_row: Flags, incomplete: Flags, blanks: int, missing: str) -> str:
-    def days(flags: Flags, what: str) -> list[str]:
-        dates = [iso(first_day + day) for day in np.flatnonzero(flags).tolist()]
-        return [f"{counted(len(dates), 'day')} {what} ({listed(dates, 3)})"] if dates else []
+def _gaps(
+    counts: Counts,
+    periods: Periods,
+    part: Ints,
+    within: Flags,
+    categories: list[str],
+    keys: HistoryKeys,
+) -> tuple[Account, Flags]:
+    """What to say of missing rows and values, and the periods that have any."""
+    noun, size = periods.calendar.period.noun, len(periods.period_of_part)
+    part, category, blank = part[within], counts.category[within], np.isnan(counts.jobs[within])
+    lacks = np.zeros((size, len(categories)), dtype=bool)
+    if not keys.is_log:
+        row_parts = periods.parts.numbers(as_times(counts.rows.time))
+        lacks[row_parts[(row_parts >= 0) & (row_parts < size)]] = True
+        lacks[part, category] = False
+        lacks[part[blank], category[blank]] = True
+        all_blank = np.bincount(part, minlength=size) > 0
+        all_blank[part[~blank]] = False
+        lacks[np.ix_(~all_blank, _sparse(keys, categories))] = False
+    no_row = ~periods.having(~periods.no_row)
+    incomplete = periods.having(lacks.any(axis=1) | periods.no_row | periods.lacks_rows) & ~no_row
 
-    kinds = days(no_row, "with no row") + days(incomplete, "with a value missing")
+    def some(flags: Flags, what: str) -> list[str]:
+        numbers = np.flatnonzero(flags).tolist()
+        first = [periods.calendar.stamp(number) for number in numbers[:3]]
+        stamps = listed(first + [""] * (len(numbers) - 3), 3)
+        return [f"{counted(len(numbers), noun)} {what} ({stamps})"] if numbers else []
+
+    kinds = some(no_row, "with no row") + some(incomplete, "with a row or value missing")
     if not kinds:
-        return "No day is missing."
-    cells = f", with {counted(blanks, 'blank or N/A cell')}" if blanks else ""
-    fate = "Such days are skipped" if missing == "skip" else "What is missing counts as 0"
-    return f'Missing: {" and ".join(kinds)}{cells}. {fate} (missing = "{missing}").'
+        return Account((f"No {noun} is missing.",)), no_row
+    cells = f", with {counted(int(blank.sum()), 'blank or N/A cell')}" if blank.any() else ""
+    fate = f"Such {noun}s are skipped" if keys.missing == "skip" else "What is missing counts as 0"
+    text = f'Missing: {" and ".join(kinds)}{cells}. {fate} (missing = "{keys.missing}").'
+    own = lacks & ~lacks.all(axis=1, keepdims=True)
+    costs = {name: int(periods.having(own[:, n]).sum()) for n, name in enumerate(categories)}
+    culprits = sorted(filter(costs.__getitem__, costs), key=lambda name: -costs[name])
+    if culprits and keys.missing == "skip":
+        sizes = listed((f"{quoted(n)} in {counted(costs[n], noun)}" for n in culprits), 3)
+        text += (
+            f" Others have a value, but not {sizes}. If that means no jobs, set "
+            f"sparse = {toml_value([*keys.sparse, *culprits])} under [demand]."
+        )
+    has_gap = no_row | incomplete
+    is_notable = (
+        has_gap.mean() > _NOTABLE_SHARE
+        and not keys.is_log
+        and not (keys.missing == "zero" and not no_row.any())
+    )
+    return Account(warnings=(text,)) if is_notable else Account((text,)), has_gap
 
 
-def count_columns(grid: Grid, taken: Iterable[int]) -> list[int]:
-    """The other named columns whose first cells look like counts."""
-    header, taken = grid.header, set(taken)
+def _grain_lines(counts: Counts, period: Period) -> list[str]:
+    grain, stamps = counts.rows.grain, counts.rows.stamps
+    if grain == WEEK and not stamps.spelt:
+        edge = "ends" if ends_its_week(stamps) else "starts"
+        return [f"Each row is a week, taken as the one that {edge} on its date."]
+    if grain is None or grain == period == DAY:
+        return []
+    summed = "" if grain == period else f", and is summed into its {period.noun}"
+    return [f"Each row covers {'' if grain.is_part_of_day else 'a '}{grain}{summed}."]
+
+
+def _cut_short(counts: Counts, period: Period) -> Account:
+    """A log that was exported at noon ends on a day that only seems quiet."""
+    rows = counts.rows
+    if rows.grain or period.days > 1 or np.ptp(rows.time) < 3 * clock.DAY:
+        return Account()
+    day, time = np.divmod(rows.time, clock.DAY)
+    first, last, warnings = int(day.min()), int(day.max()), []
+    edges = (
+        ("starts", first, time < time[day == first].min(), f"start = {iso(first + 1)}"),
+        ("ends", last, time > time[day == last].max(), f"end = {iso(last - 1)}"),
+    )
+    for verb, edge, beyond, cure in edges:
+        alike = (day - edge) % 7 == 0 if last - first > 14 else day > 0
+        alike &= day != edge
+        usual = (beyond & alike).sum() / max(1, len(distinct(day[alike])))
+        is_edge = edge * clock.DAY in (rows.span[0], rows.span[1] - clock.DAY)
+        if is_edge and usual >= _MANY_JOBS and beyond[alike].mean() > 1 / 3:
+            warnings.append(
+                f"The log {verb} in the course of {iso(edge)}, so that day lacks about "
+                f"{usual:,.0f} jobs. To leave it out, set {cure}."
+            )
+    return Account(warnings=tuple(warnings))
+
+
+def _by_hour(counts: Counts, period: Period) -> Floats | None:
+    grain, jobs = counts.rows.grain, counts.jobs_by_row
+    if period.is_part_of_day or (grain and not grain.is_part_of_day) or not jobs.any():
+        return None
+    minute = counts.rows.time % clock.DAY // 60
+    if not np.ptp(minute):
+        return None
+    by_minute = np.bincount(minute, jobs, 24 * 60)
+    length = (grain.minutes or 1) if grain else 1  # a row's jobs are spread over its time
+    spread = np.mean([np.roll(by_minute, shift) for shift in range(length)], axis=0)
+    return spread.reshape(24, 60).sum(axis=1) / jobs.sum()
+
+
+def reach(by_hour: Floats) -> float:
+    """The share of the jobs that units for the mean, always on duty, could do in their hour."""
+    return float(np.minimum(by_hour, 1 / 24).sum())
+
+
+def is_uneven(by_hour: Floats | None, jobs: float) -> bool:
+    """By more than chance, which alone puts about 2 / √jobs of them out of reach."""
+    return by_hour is not None and 1 - reach(by_hour) > max(0.1, 4 / max(jobs, 1) ** 0.5)
+
+
+def _unevenness(by_hour: Floats | None, jobs: float) -> list[str]:
+    """A line and not a warning, since nothing is wrong with the file."""
+    if by_hour is None or not is_uneven(by_hour, jobs):
+        return []
+    peak = int(by_hour.argmax())
     return [
-        position
-        for position, name in enumerate(header)
-        if name and position not in taken and numbers.look_like_counts(grid.sample(position))
+        f"Demand is uneven over the day: the hour from {peak:02}:00 has {24 * by_hour[peak]:.1f} "
+        f"times the mean. Units that just match the total, spread evenly round the clock, reach "
+        f"only {reach(by_hour):.0%} of the jobs within their hour. If jobs cannot wait, plan by "
+        'parts of a day (period = "8h" or "1h"), with shifts.'
     ]
-
-
-def _by_column(grid: Grid, keys: HistoryKeys, categories: list[str]) -> _Counts:
-    remedy = (
-        "List each level's columns in its demand_from, or set level_column if one column holds "
-        "the categories"
-    )
-    positions = [need_column(grid, name, remedy) for name in categories]
-    date = find_date_column(grid, keys.date_column, positions)
-    if date in positions:
-        raise InputError(
-            grid.place,
-            f"{quoted(grid.header[date])} is both date_column and a level's demand",
-            "Correct date_column or demand_from",
-        )
-    filtered = [need_column(grid, name, "Use one of them in where") for name in keys.where]
-    others = count_columns(grid, [date, *positions, *filtered])
-    rows = dated_rows(grid, keys, date, positions + others)
-    if keys.repeated != "sum" and (repeat := first_repeat(rows.day)):
-        raise _repeat_error(rows, rows.dates.only(rows.keep), rows.day, repeat, "")
-    columns = [rows.column(position) for position in positions]
-    decimal = _decimal_mark(grid, columns, date)
-    jobs = np.concatenate([numbers.read_amounts(c, decimal.mark, _COUNT_REMEDY) for c in columns])
-    totals = {
-        grid.header[position]: numbers.amounts_or_zero(rows.column(position), decimal.mark).sum()
-        for position in others
-    }
-    # Other columns may be sums of those in use, so the whole is unknown.
-    used = float(np.nansum(jobs))
-    sizes = _sizes(totals, used) if used else ""
-    note = f"Columns of counts left out, as a share of the demand that is used: {sizes}."
-    return _Counts(
-        rows,
-        np.tile(rows.day, len(columns)),
-        np.repeat(np.arange(len(columns)), len(rows.day)),
-        jobs,
-        "a column per category",
-        decimal,
-        Account((note,) if sizes else ()),
-    )
-
-
-def _by_row(grid: Grid, keys: HistoryKeys, categories: list[str]) -> _Counts:
-    named = {"level_column": keys.level_column, "count_column": keys.count_column}
-    positions = [need_column(grid, n, f"Set {key} to one of them") for key, n in named.items() if n]
-    date = find_date_column(grid, keys.date_column, positions)
-    rows = dated_rows(grid, keys, date, positions)
-    # Sought in the whole file: a rare category may well have no job within the filters.
-    remedy = "List each level's categories in its demand_from"
-    category = matches(rows.table.columns[positions[0]], categories, remedy)[rows.keep]
-    used, names = category >= 0, rows.column(positions[0])
-    day, category = rows.day[used], category[used]
-    if keys.is_log:
-        shape, decimal, jobs = "a row per job", DecimalMark(), np.ones(len(day))
-        other_jobs = np.ones(len(used) - len(day))
-    else:
-        shape, column = "a row per day and category", rows.column(positions[1])
-        if keys.repeated != "sum" and (repeat := first_repeat(day * len(categories) + category)):
-            what = f" for {quoted(categories[category[repeat[1]]])}"
-            raise _repeat_error(rows, rows.dates.only(rows.keep).only(used), day, repeat, what)
-        in_use = column.only(used)
-        decimal = _decimal_mark(grid, [in_use], date, category)
-        jobs = numbers.read_amounts(in_use, decimal.mark, _COUNT_REMEDY)
-        other_jobs = numbers.amounts_or_zero(column.only(~used), decimal.mark)
-    left_out = _left_out(names.only(~used).as_names(), other_jobs, np.nansum(jobs), categories)
-    if keys.is_log:
-        left_out = Account(
-            left_out.lines, left_out.warnings + _not_a_log(grid, rows, day, category)
-        )
-    return _Counts(rows, day, category, jobs, shape, decimal, left_out)
-
-
-def _not_a_log(grid: Grid, rows: DatedRows, day: Ints, category: Ints) -> tuple[str, ...]:
-    """A long file without its count_column would read as one job a day in every category."""
-    counts = count_columns(grid, rows.table.columns)
-    if not counts or len(day) < 3 or first_repeat(category * rows.day_count + day):
-        return ()
-    return (
-        "Each row counts as one job, yet no category has two rows on a day. If "
-        f"{listed((quoted(grid.header[position]) for position in counts), 3)} holds the number "
-        "of jobs, set count_column.",
-    )
-
-
-def _decimal_mark(
-    grid: Grid, columns: list[Column], date: int, series: Ints | None = None
-) -> DecimalMark:
-    beside = (cell for i in range(len(grid.header)) if i != date for cell in grid.sample(i))
-    return numbers.find_decimal_mark(columns, grid.form, grid.delimiter, beside, series)
-
-
-def _left_out(names: Column, jobs: Floats, used: float, categories: list[str]) -> Account:
-    sums = np.bincount(names.codes, weights=jobs, minlength=len(names.texts))
-    totals = {name or "(blank)": total for name, total in zip(names.texts, sums, strict=True)}
-    # Rows of subtotals repeat the jobs of other rows.
-    subtotals = [name for name in totals if is_total(name)]
-    lines = [f"Left out as totals: the rows of {listed(map(quoted, subtotals))}."] * bool(subtotals)
-    totals = {name: total for name, total in totals.items() if name not in subtotals}
-    if not totals:
-        return Account(tuple(lines))
-    lost = sum(totals.values())
-    whole = (used + lost) or 1
-    note = f"Categories left out, {_share(lost / whole)} of all jobs: {_sizes(totals, whole)}."
-    slips = [quoted(name) for name in islice(totals, 1000) if _is_like(name, categories)]
-    if slips or lost > _NOTABLE_SHARE * whole:
-        note += f" Spelt much like a category in use: {listed(slips, 3)}." if slips else ""
-        return Account(tuple(lines), (f"{note} To plan for them, add them to a demand_from.",))
-    return Account((*lines, note))
-
-
-def _is_like(name: str, categories: list[str]) -> bool:
-    """Names that differ in a number, such as P1 and P2, are meant to differ."""
-    digits = re.findall(r"\d+", name)
-    rivals = [name_key(other) for other in categories if re.findall(r"\d+", other) == digits]
-    return bool(difflib.get_close_matches(name_key(name), rivals, n=1, cutoff=0.8))
-
-
-def _sizes(totals: Mapping[str, float], whole: float) -> str:
-    largest = sorted(totals, key=lambda name: (-totals[name], name))
-    return listed((f"{quoted(name)} {_share(totals[name] / whole)}" for name in largest), 8)
-
-
-def _share(share: float) -> str:
-    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
-
-
-def _repeat_error(
-    rows: DatedRows, dates: Column, day: Ints, repeat: tuple[int, int], what: str
-) -> InputError:
-    first, again = repeat
-    return dates.error(
-        again,
-        f"the day {iso(rows.first_day + int(day[again]))}{what} is repeated from row "
-        f"{dates.rows[first]}",
-        'Delete one row, pick one with where = { column = "value" }, or set repeated = "sum" '
-        "under [demand] to add them up",
-    )

@@ -47,7 +47,7 @@ class History:
     """
 
     def __init__(self, service: Service, series: Series, keys: HistoryKeys) -> None:
-        self._service, self._series, self._keys = service, series, keys
+        self._service, self.series, self.keys = service, series, keys
         self._noun = series.calendar.period.noun
         self._offset, self._stride, known = _rhythm(series.calendar, service.periods, keys)
         self.calendar: Calendar | None = replace(series.calendar.shifted(self._offset), known=known)
@@ -55,6 +55,10 @@ class History:
         if not self._enough(self._training, self._testing):
             raise self._too_short()
         self.account = self._account()
+
+    @property
+    def first_held_out(self) -> int:
+        return int(self._testing[0]) if len(self._testing) else len(self.series.usable)
 
     def training(self, count: int | None, seed: int) -> Scenarios:
         """The latest `count` runs before the test periods."""
@@ -89,7 +93,7 @@ class History:
             cure = f"Use --num-scens {need:,} or more"
         else:
             length = (need - 1) * self._stride + self._service.periods
-            length = math.ceil(length / (1 - self._keys.holdout))
+            length = math.ceil(length / (1 - self.keys.holdout))
             cure = f"Give about {counted(length, self._noun)} of history without gaps"
             cure += ", fewer periods" if self._service.periods > 1 else ""
         if have > 1:
@@ -105,10 +109,10 @@ class History:
         starts = np.arange(self._offset, len(usable) - periods + 1, self._stride)
         so_far = np.concatenate([[0], np.cumsum(usable)])
         starts = starts[so_far[starts + periods] - so_far[starts] == periods]
-        if not self._keys.holdout or not len(starts):
+        if not self.keys.holdout or not len(starts):
             return starts, starts[:0]
         used = np.flatnonzero(usable)
-        cut = int(used[-max(1, round(self._keys.holdout * len(used)))])
+        cut = int(used[-max(1, round(self.keys.holdout * len(used)))])
         # Cut where a run starts, so that no week is lost; earlier if no test run would fit.
         beyond = (cut - self._offset) % self._stride
         cut -= beyond
@@ -117,17 +121,17 @@ class History:
         return starts[starts + periods <= cut], starts[starts >= cut]
 
     def _enough(self, training: Ints, testing: Ints) -> bool:
-        return len(training) > 0 and (len(testing) > 0 or not self._keys.holdout)
+        return len(training) > 0 and (len(testing) > 0 or not self.keys.holdout)
 
     def _covered(self, starts: Ints) -> Ints:
         """The periods that lie in any of these runs."""
-        edges = np.zeros(len(self._series.usable) + 1, dtype=np.int64)
+        edges = np.zeros(len(self.series.usable) + 1, dtype=np.int64)
         edges[starts] += 1
         edges[starts + self._service.periods] -= 1
         return np.flatnonzero(np.cumsum(edges))
 
     def _scenarios(self, starts: Ints, flag: str) -> Scenarios:
-        periods, series = self._service.periods, self._series
+        periods, series = self._service.periods, self.series
         limits.check_size(len(starts), periods, len(self._service.names), flag)
         runs = starts[:, np.newaxis] + np.arange(periods)
         labels = [series.calendar.stamp(start) for start in starts.tolist()]
@@ -135,7 +139,7 @@ class History:
         return Scenarios.equally_likely(series.demand[runs], minimum[runs], labels)
 
     def _too_short(self) -> InputError:
-        periods, holdout, usable = self._service.periods, self._keys.holdout, self._series.usable
+        periods, holdout, usable = self._service.periods, self.keys.holdout, self.series.usable
         longest = int(np.diff(np.flatnonzero(np.concatenate([[True], ~usable, [True]]))).max()) - 1
         have = counted(int(usable.sum()), f"usable {self._noun}")
         have += "" if usable.all() else f" (at most {longest:,} in a row)"
@@ -153,7 +157,7 @@ class History:
         cures += ["set holdout = 0 to do without a test"] * (holdout > 0 and longest >= periods)
         cures += ['set missing = "zero" if the missing days had no demand'] * (not usable.all())
         return InputError(
-            self._series.place, f"the history is too short: {problem}", ", or ".join(cures)
+            self.series.place, f"the history is too short: {problem}", ", or ".join(cures)
         )
 
     def _from(self) -> str:
@@ -168,7 +172,7 @@ class History:
         return f" from{day}" + (f" {start:%H:%M}" if calendar.period.is_part_of_day else "")
 
     def _account(self) -> Account:
-        series, service, periods = self._series, self._service, self._service.periods
+        series, service, periods = self.series, self._service, self._service.periods
         training, testing = self._covered(self._training), self._covered(self._testing)
 
         def part(starts: Ints, covered: Ints) -> str:
@@ -203,7 +207,7 @@ class History:
         daily = all(
             (values[period.per_day :] == values[: -period.per_day]).all() for values in rows
         )
-        if daily or self._keys.first_weekday is not None:
+        if daily or self.keys.first_weekday is not None:
             return []
         start = self._from()
         if period.days > 1:

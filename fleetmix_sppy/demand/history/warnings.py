@@ -23,7 +23,9 @@ def series_warnings(
     """`training` and `testing` are the periods in each kind of scenario."""
     thin, drift = _thinning(series), _drift(series, names, training, testing)
     # Where records thin out, the latest days are no guide to today's demand.
-    advice = "" if thin else " Set a later start to plan for today's demand."
+    advice = (
+        "" if thin else " Set forecast = true to plan for the demand to come, or a later start."
+    )
     return thin + ([drift + advice] if drift else [])
 
 

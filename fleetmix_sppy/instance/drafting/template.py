@@ -1,20 +1,21 @@
 """The text of a commented instance file."""
 
-import re
 import textwrap
+from collections.abc import Sequence
 
 from fleetmix_sppy.demand.distribution import DistributionKeys
-from fleetmix_sppy.demand.history.keys import DEFAULT_HOLDOUT, HistoryKeys
+from fleetmix_sppy.demand.forecast.keys import ForecastKeys
+from fleetmix_sppy.demand.history.keys import HistoryKeys
+from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK, Period
 from fleetmix_sppy.domain.service import Level
 from fleetmix_sppy.instance import placeholders
-from fleetmix_sppy.instance.drafting.survey import Survey
+from fleetmix_sppy.instance.drafting.proposal import Survey
 from fleetmix_sppy.instance.placeholders import MARK
 from fleetmix_sppy.instance.sources import SOURCE_KEYS
+from fleetmix_sppy.reading.toml import toml_value
 from fleetmix_sppy.support.keys import declared
 
 _COMMENT_COLUMN = 28
-_FEWEST_WEEKLY_DAYS = 56  # six weeks to plan on and two to test on
-_FEWEST_TESTED_DAYS = 4
 
 _HEADING = f"""\
 # An instance for fleetmix-sppy. Every cost and capacity in it is made up: replace those marked
@@ -43,39 +44,51 @@ def example_text() -> str:
     return "\n".join([_HEADING + periods, "", _ORDER, "", *levels, *demand, "", _OTHER_SOURCES])
 
 
-def history_text(survey: Survey, history: str) -> str:
-    """`history` is the path to write."""
-    weekly = survey.days >= _FEWEST_WEEKLY_DAYS and not survey.has_gaps
-    holdout = DEFAULT_HOLDOUT if survey.days >= _FEWEST_TESTED_DAYS else 0
+def history_text(survey: Survey, history: Sequence[str]) -> str:
+    """`history` has the paths to write."""
+    period = survey.period
+    periods = {WEEK: 4, MONTH: 3}.get(period, period.per_week)
+    lengths = 'or "day", "week", "month", or a part of a day such as "8h"'
     lines = [
-        _HEADING + _line("periods", "7" if weekly else "1", "days in a scenario"),
+        _HEADING + _line("periods", str(periods), f"{period.noun}s in a scenario"),
+        *_doubt(survey, "period"),
+        _line("period", toml_value(str(period)), lengths),
         "",
         _ORDER,
-        "# The order below is only that of the file or the alphabet. To merge categories into one",
-        "# level, list them in one demand_from and delete the other blocks.",
+        *_comment(
+            f"{order_note(survey)} To merge categories into one level, list them in one "
+            "demand_from and delete the other blocks."
+        ),
         *_doubt(survey, "level"),
         "",
     ]
-    for position, (category, jobs) in enumerate(survey.categories.items()):
-        source = _line("demand_from", f"[{_string(category)}]", f"about {jobs:,.1f} jobs a day")
-        name = re.sub(r"[\s\0-\x1f\x7f-\x9f]+", " ", category)
-        lines.append(_level(position, name, source))
-    keys = declared(HistoryKeys)
-    lines += ["[demand]", _line("history", _string(history), keys["history"].help)]
-    for key, value in survey.keys.items():
-        lines += [*_doubt(survey, key), _line(key, _string(value))]
-    if "count_column" not in survey.keys:
-        lines += _doubt(survey, "count_column")
-    lines.append(_line("holdout", str(holdout), keys["holdout"].help))
-    for key, offer in _offers(HistoryKeys).items():
-        lines += [*_doubt(survey, key), offer]
+    for position, (name, categories) in enumerate(survey.levels.items()):
+        source = _line("demand_from", toml_value(categories))
+        lines.append(_level(position, name, source, period=period))
+    keys = declared(HistoryKeys) | declared(ForecastKeys)
+    given = {"history": history if history[1:] else history[0], **survey.keys, "forecast": True}
+    lines.append("[demand]")
+    for key, value in given.items():
+        meaning = keys[key].help if key in keys else ""
+        lines += [*_doubt(survey, key), _line(key, toml_value(value), meaning)]
+    offers = _offers(ForecastKeys) | _offers(HistoryKeys)
+    for key in (*survey.doubts, *offers):
+        if key not in (*given, "level", "period"):
+            given[key] = None
+            lines += [*_doubt(survey, key), *([offers[key]] if key in offers else [])]
     return "\n".join([*lines, ""])
 
 
-def _level(position: int, name: str, *source: str) -> str:
+def order_note(survey: Survey) -> str:
+    if survey.order is None:
+        return "Nothing shows which level is the most urgent, so their order is arbitrary."
+    return f"The order of the levels follows {survey.order}."
+
+
+def _level(position: int, name: str, *source: str, period: Period = DAY) -> str:
     """Only the first block explains the keys."""
-    lines = ["[[level]]", _line("name", _string(name)), *source]
-    for key, value in placeholders.costs(position).items():
+    lines = ["[[level]]", _line("name", toml_value(name)), *source]
+    for key, value in placeholders.costs(position, period).items():
         meaning = "" if position else f": {declared(Level)[key].help}"
         lines.append(_line(key, f"{value:g}", MARK + meaning))
     if not position:
@@ -95,12 +108,8 @@ def _line(key: str, value: str, comment: str = "") -> str:
 
 
 def _doubt(survey: Survey, key: str) -> list[str]:
-    if key not in survey.doubts:
-        return []
-    text = f"CHECK THIS: {survey.doubts[key]}"
+    return _comment(f"CHECK THIS: {survey.doubts[key]}") if key in survey.doubts else []
+
+
+def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")
-
-
-def _string(text: str) -> str:
-    """A TOML string."""
-    return '"' + re.sub(r'["\\\0-\x1f\x7f]', lambda found: f"\\u{ord(found[0]):04x}", text) + '"'

@@ -1,0 +1,176 @@
+"""What a column holds, going by its name and its first cells."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from fleetmix_sppy.reading import numbers
+from fleetmix_sppy.reading.cells import has_no_value, has_word, listed, quoted, words
+from fleetmix_sppy.reading.clock import NO_TIME, split_time
+from fleetmix_sppy.reading.dates import is_longer_than_day, looks_like_date
+from fleetmix_sppy.reading.grid import Grid
+from fleetmix_sppy.reading.stamps import part_named, part_value
+from fleetmix_sppy.reading.table import header_place, need_column
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.names import name_key
+
+Dated = tuple[int, ...]  # the columns that together say when a row is
+
+MEASURES = (
+    "mean avg average median std min max time duration seconds secs minutes mins hours wait aht "
+    "rate pct percent percentage share ratio temp temperature age cost price amount score "
+    "lat latitude lon lng longitude x y easting northing staff agents population"
+)
+_DATE_WORDS = "date day time datum tag jour fecha data opened created month monat period yyyymm"
+_ID_WORDS = "id number no nr num ref reference key uuid guid"
+_JOB_WORDS = "ticket incident inc case call event issue job request order mission einsatz cad"
+_OTHERS_WORDS = (
+    "caller customer client user agent employee patient phone unit vehicle station zip postcode "
+    "parent problem group team site location account asset product batch sequence seq of count "
+    "type category priority code status state by"
+)
+
+
+def _filled(grid: Grid, position: int) -> list[str]:
+    return [cell for cell in grid.sample(position) if not has_no_value(cell)]
+
+
+def holding_dates(grid: Grid, *, serials: bool = False) -> list[int]:
+    """The columns whose first cells are mostly dates."""
+    found = []
+    for position in range(len(grid.header)):
+        filled = _filled(grid, position)
+        dates = sum(looks_like_date(cell, serials=serials) for cell in filled)
+        if dates and 2 * dates >= len(filled):
+            found.append(position)
+    return found
+
+
+def date_columns(grid: Grid) -> list[Dated]:
+    """Each way to date the rows. Days come before months, and plain numbers are the last resort."""
+    header, parts = grid.header, date_parts(grid)
+    written = holding_dates(grid)
+    as_numbers = [] if written and not parts else holding_dates(grid, serials=True)
+    as_numbers = [
+        position
+        for position in as_numbers
+        if position == 0 or any(word in name_key(header[position]) for word in _DATE_WORDS.split())
+    ]
+
+    def of_days(positions: list[int]) -> list[int]:
+        return [p for p in positions if not any(map(is_longer_than_day, _filled(grid, p)[:5]))]
+
+    def split(*names: str) -> list[Dated]:
+        return [tuple(parts[name] for name in names)] if parts.keys() >= set(names) else []
+
+    def whole(positions: list[int]) -> list[Dated]:
+        called_date = [p for p in positions if name_key(header[p]) == "date"]
+        return [(position,) for position in called_date or positions]
+
+    return (
+        whole(of_days(written))
+        or split("year", "month", "day")
+        or whole(of_days(as_numbers))
+        or split("year", "week")
+        or whole(written)
+        or split("year", "month")
+        or whole(as_numbers)
+    )
+
+
+def date_parts(grid: Grid) -> dict[str, int]:
+    """The first column each of years, months, weeks and days."""
+    parts: dict[str, int] = {}
+    for position, name in enumerate(grid.header):
+        if (part := part_named(name)) and part != "time" and _holds(grid, position, part):
+            parts.setdefault(part, position)
+    return parts
+
+
+def _holds(grid: Grid, position: int, part: str) -> bool:
+    filled = _filled(grid, position)
+    return sum(part_value(part, cell) is not None for cell in filled) > 0.8 * len(filled)
+
+
+def with_time(grid: Grid, dated: Dated) -> Dated:
+    """With the column of times that belongs to dates without any, if there is one."""
+    header, own = grid.header, words(" ".join(grid.header[position] for position in dated))
+    if any(split_time(cell)[1] > 0 for cell in _filled(grid, dated[0])):
+        return dated
+    # A name such as response_time or handle_time is that of a duration.
+    plain = {*own, "of", "day", "the", "start", "call", "local", "ending", "beginning"}
+    for position, name in enumerate(header):
+        rest = [word for word in words(name) if word not in plain]
+        if position in dated or len(rest) != 1 or part_named(rest[0]) != "time":
+            continue
+        filled = _filled(grid, position)
+        is_clock = rest != ["time"] or all(split_time(cell)[1] != NO_TIME for cell in filled[:5])
+        if is_clock and _holds(grid, position, "time"):
+            return (*dated, position)
+    return dated
+
+
+def find_dates(grid: Grid, names: Sequence[str] | None, taken: Iterable[int] = ()) -> Dated:
+    if names is not None:
+        return tuple(need_column(grid, name, "Set date_column to one of them") for name in names)
+    header, taken = grid.header, set(taken)
+    found = [dated for dated in date_columns(grid) if taken.isdisjoint(dated)]
+    if not found:  # then reading it will show what is wrong with its dates
+        found = [(i,) for i, cell in enumerate(header) if name_key(cell) in ("date", "day")]
+    for position, *_ in found:
+        if header[position]:
+            need_column(grid, header[position], "Rename it")  # refuses a repeated name
+    if len(found) == 1:
+        return tuple(position for position in with_time(grid, found[0]) if position not in taken)
+    if found:
+        problem = f"{listed(quoted(header[dated[0]]) for dated in found)} all hold dates"
+    else:
+        problem = f"no dates were found under {listed(quoted(cell) for cell in header if cell)}"
+    raise InputError(
+        header_place(grid), problem, "Set date_column under [demand] to the day of the demand"
+    )
+
+
+def _others(grid: Grid, taken: Iterable[int]) -> list[int]:
+    taken = set(taken)
+    return [p for p, name in enumerate(grid.header) if name and p not in taken]
+
+
+def count_columns(grid: Grid, taken: Iterable[int]) -> list[int]:
+    """The other named columns whose first cells look like counts."""
+    return [p for p in _others(grid, taken) if numbers.look_like_counts(grid.sample(p))]
+
+
+def label_columns(grid: Grid, taken: Iterable[int]) -> list[int]:
+    """The other named columns of names or codes, such as a region."""
+
+    def holds_labels(position: int) -> bool:
+        filled = _filled(grid, position)
+        if 2 * sum(map(looks_like_date, filled[:20])) >= len(filled[:20]):
+            return False
+        coded = has_word(grid.header[position], "id code zone region district area site station")
+        if not all(re.fullmatch(r"[\d\s.,:%+'eE-]+", cell) for cell in filled):
+            return True
+        return coded and not re.search(r"\d", grid.header[position])
+
+    return [position for position in _others(grid, taken) if holds_labels(position)]
+
+
+def id_columns(grid: Grid, taken: Iterable[int]) -> list[int]:
+    """The other columns that may name the job of a row, the likeliest first."""
+
+    def likelihood(position: int) -> int:
+        name, filled = grid.header[position], _filled(grid, position)
+        if has_word(name, f"{_OTHERS_WORDS} {MEASURES}") or not filled or part_named(name):
+            return 0
+        if 2 * len(filled) < len(grid.sample(position)) or looks_like_date(filled[0]):
+            return 0
+        if not all(re.fullmatch(r"\S*\d\S*", cell.strip()) for cell in filled[:20]):
+            return 0
+        key = name_key(name)
+        is_id = has_word(name, _ID_WORDS) or key.endswith(("nummer", "number", "id", "#"))
+        is_code = re.fullmatch(r"[A-Za-z]+[-_]?\d[\d-]{2,}", filled[0].strip()) is not None
+        of_job = any(word in key for word in _JOB_WORDS.split())
+        return (is_id or is_code or key in _JOB_WORDS.split()) * (1 + of_job)
+
+    scores = {position: likelihood(position) for position in _others(grid, taken)}
+    return sorted(filter(scores.__getitem__, scores), key=lambda position: -scores[position])[:3]

@@ -1,0 +1,93 @@
+"""Times of day, as the wall clock showed them. A time zone is ignored."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetmix_sppy.support.names import tidy
+
+NO_TIME = -1
+HOUR, DAY = 3600, 86_400  # times are in seconds from midnight
+
+TIME = re.compile(
+    r"(?:^|(?<=\d)t|(?<=[a-z]\d{4}):|[\s_])"
+    r"(?:[01]?\d|2[0-4]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
+    r"(?:\s*[ap]\.?m\b\.?)?(?:\s*(?:z|utc|gmt|[a-z]{1,3}[sde]t)\b)?(?:\s*[+-]\d\d?(?::?\d\d)?)?"
+    r"|\s(?:0?\d|1[0-2])\s*[ap]m$|(?<=\d{4})\s(?:[01]?\d|2[0-3])\.[0-5]\d(?:\.[0-5]\d)?$"
+)
+_PARTS = re.compile(r"(\d+)(?:[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)?\s*([ap](?=\.?m))?")
+_MINUTES = re.compile(r":(?<!\d{4}:)[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?", re.ASCII)
+_NUMBER_WITH_TIME = re.compile(
+    r"(?<![^\0])(?:([2-7]\d{4})[.,](\d+)|(\d{8})[Tt ]?([0-2]\d)([0-5]\d)([0-5]\d)?[Zz]?)(?![^\0])"
+)
+_HOURS = {f"{hour:0{width}}:00": hour * HOUR for hour in range(24) for width in (1, 2)}
+
+
+def cut_to_hours(texts: Iterable[str]) -> tuple[list[str], NDArray[np.int16]]:
+    """`texts` with each time cut to its hour, and the seconds that were cut off.
+
+    Few distinct texts are then left to parse. One search over them all is much the fastest.
+    """
+    original = list(texts)
+    joined = "\0".join(original)
+    if ":" not in joined:
+        joined = _NUMBER_WITH_TIME.sub(_spelt_out, joined)
+    cut = _MINUTES.sub(":00", joined).split("\0") if ":" in joined else []
+    if len(cut) != len(original):
+        return original, np.zeros(len(original), dtype=np.int16)
+    raw = np.frombuffer(f"    \0{joined}\0     :     ".encode(errors="replace"), dtype=np.uint8)
+    digits = raw - np.uint8(ord("0"))  # anything else wraps round to over 9
+    colons, ends = np.flatnonzero(raw == ord(":")), np.flatnonzero(raw == 0)
+    near = digits[colons[:, np.newaxis] + np.arange(-4, 6)].astype(np.int16)
+    is_minute = (near[:, 5] < 6) & (near[:, 6] < 10) & (near[:, :4].max(axis=1) > 9)
+    is_minute[-1] = True  # the colon that was added, for cells after the last time
+    first = np.searchsorted(colons[is_minute], ends[:-1])
+    found, near = colons[is_minute][first] < ends[1:], near[is_minute][first]
+    has_seconds = (near[:, 7] == ord(":") - ord("0")) & (near[:, 8] < 6) & (near[:, 9] < 10)
+    seconds = 600 * near[:, 5] + 60 * near[:, 6] + has_seconds * (10 * near[:, 8] + near[:, 9])
+    return cut, (seconds * found).astype(np.int16)
+
+
+def _spelt_out(found: re.Match[str]) -> str:
+    """45376.55 or 20240325130500, with its time as others write it."""
+    if found[1]:
+        seconds = _of_fraction(found[2])
+        return f"{found[1]} {seconds // HOUR}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return f"{found[3]} {found[4]}:{found[5]}:{found[6] or '00'}"
+
+
+def _of_fraction(decimals: str) -> int:
+    return min(round(float(f"0.{decimals}") * DAY), DAY - 1)
+
+
+def split_time(text: str) -> tuple[str, int]:
+    """The text without its time, and that time."""
+    if text[-3:] == ":00" and text[-6:-5] in (" ", "T") and text[-5:] in _HOURS:  # the usual case
+        return text[:-6], _HOURS[text[-5:]]
+    lower = _NUMBER_WITH_TIME.sub(_spelt_out, tidy(text).lower())
+    found = TIME.search(lower)
+    if not found:
+        return lower, NO_TIME
+    return TIME.sub(" ", lower).strip(" ,") or lower, _seconds(found[0])
+
+
+def time_alone(text: str) -> int:
+    """From a column of times: 13:05, 1 pm, 13, 08:00-08:30, or a spreadsheet's 0.545."""
+    bare = tidy(text).lower()
+    if fraction := re.fullmatch(r"0[.,](\d{3,}|25|5|75)", bare):
+        return _of_fraction(fraction[1])
+    if hour := re.fullmatch(r"([01]?\d|2[0-4])(?:\.0|\s*h|\s*-\s*\d\d?)?", bare):
+        return int(hour[1]) * HOUR
+    found = TIME.search(f" {bare.replace('-', ' -')}")
+    return _seconds(found[0]) if found else NO_TIME
+
+
+def _seconds(time: str) -> int:
+    parts = _PARTS.search(time)
+    assert parts is not None
+    hour = int(parts[1])
+    if parts[4] and hour <= 12:
+        hour = hour % 12 + 12 * (parts[4] == "p")
+    return hour * HOUR + 60 * int(parts[2] or 0) + min(int(parts[3] or 0), 59)

@@ -1,0 +1,78 @@
+"""Which row is the header, and headers that are more than one row of names."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from itertools import zip_longest
+
+from fleetmix_sppy.reading.cells import Row, has_no_value
+from fleetmix_sppy.reading.dates import looks_like_date
+from fleetmix_sppy.support.names import column_key, tidy
+
+_NUMBER = re.compile(r"[\s+-]*\d[\d\s.,'%]*")
+_FEWEST_DATES = 3  # a title may well hold two
+
+
+def names_in(top: list[Row], keys: Collection[str]) -> int:
+    """The most of the expected names that any row holds."""
+    if not keys:
+        return 0
+    return max((len({*map(column_key, row)}.intersection(keys)) for row in top), default=0)
+
+
+def find_header(top: list[Row], keys: Collection[str]) -> tuple[int, Row, int]:
+    """The number of the header's last row, its names, and how many rows it takes."""
+
+    def likeness(row: Row) -> tuple[bool, int, int]:
+        filled = [cell for cell in row if cell.strip()]
+        only_names = len(filled) > 1 and not any(map(looks_like_date, filled))
+        unnamed_index = bool(filled) and not row[0].strip() and not any(map(_is_value, filled))
+        # Rows of data have no date either, if it is split over columns or is the only column.
+        is_name = only_names or (len(row) == len(filled) == 1 and not _is_value(filled[0]))
+        return only_names, names_in([row], keys), (len(filled) + unnamed_index) * (1 + is_name)
+
+    if not top:
+        return 1, [], 1
+    scores = [likeness(row) for row in top]
+    best = scores.index(max(scores))
+    for lower in (best, best + 1):
+        if 0 < lower < len(top) - 1 and (names := _joined(*top[lower - 1 : lower + 2])):
+            return lower + 1, names, 2
+    return best + 1, [tidy(cell) for cell in top[best]], 1
+
+
+def _is_value(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None or looks_like_date(cell)
+
+
+def _joined(upper: Row, lower: Row, data: Row) -> Row | None:
+    """Two rows as one, if the upper supplies names that the lower lacks or repeats."""
+    pairs = [(tidy(over), tidy(under)) for over, under in zip_longest(upper, lower, fillvalue="")]
+    overs, unders = [over for over, _ in pairs], [under for _, under in pairs]
+    if min(sum(map(bool, overs)), sum(map(bool, unders))) < 2 or not any(map(_is_value, data)):
+        return None
+    if any(map(looks_like_date, overs)) or any(map(_is_value, unders)):
+        return None
+    times = Counter(map(column_key, unders))
+    spread = overs.copy()  # a merged cell is saved in its first column
+    for position in range(1, len(spread)):
+        spread[position] = spread[position] or spread[position - 1]
+    names = [
+        f"{group} {under}".strip() if under and times[column_key(under)] > 1 else under or over
+        for (over, under), group in zip(pairs, spread, strict=True)
+    ]
+    named = [column_key(name) for name in names if name]
+    return names if names != unders and len(set(named)) == len(named) else None
+
+
+def find_dates_across(top: list[Row]) -> tuple[int, list[int]] | None:
+    """The number of a row of dates that has numbers below it, and the positions of the dates."""
+    for number, row in enumerate(top, start=1):
+        dated = [position for position, cell in enumerate(row) if looks_like_date(cell)]
+        if len(dated) < _FEWEST_DATES:
+            continue
+        below = [later[p] for later in top[number : number + 20] for p in dated if p < len(later)]
+        filled = [cell for cell in below if not has_no_value(cell)]
+        counts = sum(bool(_NUMBER.fullmatch(c)) and not looks_like_date(c) for c in filled)
+        return (number, dated) if 2 * counts > len(filled) else None
+    return None

@@ -1,0 +1,233 @@
+"""The rows of text, workbooks and Parquet files, all as text."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import Any
+from xml.parsers import expat
+
+from fleetmix_sppy.reading.cells import Row, cell_text
+from fleetmix_sppy.reading.encoding import ASSUMED, find_encoding
+from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.reading.saved import ZIP, Saved, check_unpacked, zip_members
+from fleetmix_sppy.support.errors import InputError
+
+TOP_ROWS = 200  # the header is sought among these
+
+_DELIMITERS = "\t;|,"  # the first wins a tie: commas also occur inside numbers and names
+_TOP_CHARACTERS = 1 << 19
+_CALAMINE_CELL_BYTES = 32
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows()` starts from row 1 each time. Only a workbook has several, with titles."""
+
+    rows: Callable[[], Generator[Row]]
+    top: list[Row]
+    title: str | None = None
+    hidden: bool = False
+    delimiter: str | None = None  # only in text
+    notes: tuple[str, ...] = ()
+    dates_from_1904: bool = False
+
+
+def read_sheets(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) -> list[Sheet]:
+    """By the file's content, not its suffix. `names_in` counts the expected names in some rows."""
+    head = saved.head(8)
+    if head.startswith(b"PAR1"):
+        with closing(_parquet_rows(saved)) as rows:
+            return [Sheet(partial(_parquet_rows, saved), list(islice(rows, TOP_ROWS)))]
+    if head.startswith(ZIP):
+        names = {member.filename for member in zip_members(saved)}
+        if "content.xml" in names:
+            _check_ods_size(saved)
+        return _calamine_sheets(saved) if "content.xml" in names else _xlsx_sheets(saved)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return _calamine_sheets(saved)
+    return [_text_sheet(saved, form, names_in)]
+
+
+def _text_sheet(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) -> Sheet:
+    encoding = find_encoding(saved, form)
+    with saved.open() as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
+        head = file.read(_TOP_CHARACTERS)
+
+    def top_rows(delimiter: str) -> list[Row]:
+        rows: list[Row] = []
+        lines = io.StringIO(head, newline="")
+        try:
+            rows.extend(islice(_split(lines, delimiter, strict=False), TOP_ROWS))
+        except csv.Error:  # reading the whole file reports it, if this is its delimiter
+            return rows
+        return rows
+
+    def fit(delimiter: str) -> tuple[int, int]:
+        rows = top_rows(delimiter)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return names_in(rows) if widths else 0, max(widths.values(), default=-1)
+
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', head)  # Excel's own convention
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
+    assumed = encoding == ASSUMED and form.encoding is None
+    notes = ("The file is not UTF-8, and was read as Windows-1252.",) if assumed else ()
+    rows = partial(_text_rows, saved, encoding, delimiter)
+    return Sheet(rows, top_rows(delimiter), delimiter=delimiter, notes=notes)
+
+
+def _split(lines: Iterator[str], delimiter: str, *, strict: bool) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _text_rows(saved: Saved, encoding: str, delimiter: str) -> Generator[Row]:
+    done = 0
+    with saved.open() as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
+        try:
+            for row in _split(file, delimiter, strict=True):
+                done += 1
+                yield row
+            return
+        except csv.Error:
+            file.seek(0)
+        # A stray quote is harmless within one line, but across lines it swallows rows.
+        lenient = _split(file, delimiter, strict=False)
+        try:
+            next(islice(lenient, done, done), None)
+            line = lenient.line_num
+            for row in lenient:
+                line += 1
+                if lenient.line_num != line:
+                    raise csv.Error
+                done += 1
+                yield row
+        except csv.Error:
+            raise InputError(
+                f"{saved.place}, row {done + 1}",
+                'a quote (") is not closed where it should be, or a cell is far too long',
+                "Close or remove the quote",
+            ) from None
+
+
+@contextmanager
+def _opened_as(saved: Saved, kind: str) -> Iterator[Any]:
+    with saved.open_whole() as file:
+        try:
+            yield file
+        except (InputError, MemoryError, KeyboardInterrupt, GeneratorExit, SystemExit):
+            raise
+        except BaseException as error:  # damage shows in any layer, even as a panic in Rust
+            raise InputError(
+                saved.place,
+                f"it cannot be read as {kind} ({error})",
+                "Save it again without a password, or as CSV",
+            ) from error
+
+
+@contextmanager
+def _xlsx(saved: Saved) -> Iterator[Any]:
+    """openpyxl streams rows. calamine would hold every cell up to the farthest stray one."""
+    import openpyxl
+
+    with _opened_as(saved, "an xlsx workbook") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, not values
+        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+            yield book
+
+
+def _xlsx_sheets(saved: Saved) -> list[Sheet]:
+    def rows_of(sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
+        return (list(map(cell_text, row)) for row in sheet.iter_rows(values_only=True))
+
+    def rows(title: str) -> Generator[Row]:
+        with _xlsx(saved) as book:
+            yield from rows_of(book[title])
+
+    with _xlsx(saved) as book:
+        return [
+            Sheet(
+                partial(rows, sheet.title),
+                list(islice(rows_of(sheet), TOP_ROWS)),
+                sheet.title,
+                sheet.sheet_state != "visible",
+                dates_from_1904=book.epoch.year == 1904,
+            )
+            for sheet in book.worksheets
+        ]
+
+
+def _calamine_sheets(saved: Saved) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    def rows(sheet: Any) -> Generator[Row]:
+        return (list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False))
+
+    with _opened_as(saved, "an xls or ods workbook") as file:
+        book = CalamineWorkbook.from_filelike(file)
+        found = []
+        for about in book.sheets_metadata:
+            if about.typ == SheetTypeEnum.WorkSheet:
+                its_rows = partial(rows, book.get_sheet_by_name(about.name))
+                hidden = about.visible != SheetVisibleEnum.Visible
+                top = list(islice(its_rows(), TOP_ROWS))
+                found.append(Sheet(its_rows, top, about.name, hidden))
+        return found
+
+
+def _check_ods_size(saved: Saved) -> None:
+    """A few bytes of ods can repeat a cell a billion times, and calamine would make them all."""
+    earlier = row = column = height = width = 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal earlier, row, column, height, width
+        if tag == "table:table":
+            earlier, row, height, width = earlier + height * width, 0, 0, 0
+        elif tag == "table:table-row":
+            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+        elif tag.endswith("table-cell"):
+            column += int(attributes.get("table:number-columns-repeated", 1))
+            if any(name.startswith("office:") or "formula" in name for name in attributes):
+                height, width = row, max(width, column)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = start
+    with _opened_as(saved, "an ods workbook") as file, zipfile.ZipFile(file) as archive:
+        parser.ParseFile(archive.open("content.xml"))
+    check_unpacked(saved.place, (earlier + height * width) * _CALAMINE_CELL_BYTES)
+
+
+def _parquet_rows(saved: Saved) -> Generator[Row]:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError(
+            saved.place,
+            "this is a Parquet file, which needs the extra parquet",
+            'Run pip install "fleetmix-sppy[parquet]", or save it as CSV',
+        ) from None
+
+    def texts(column: Any) -> list[str]:
+        if pyarrow.types.is_timestamp(column.type):  # Python has no nanoseconds
+            column = column.cast(pyarrow.timestamp("s", column.type.tz), safe=False)
+        return list(map(cell_text, column.to_pylist()))
+
+    with _opened_as(saved, "Parquet") as file:
+        table = pyarrow.parquet.ParquetFile(file)
+        about, size = table.metadata, 0
+        groups = map(about.row_group, range(about.num_row_groups))
+        check_unpacked(saved.place, sum(group.total_byte_size for group in groups))
+        check_unpacked(saved.place, about.num_rows * about.num_columns)
+        # pandas saves an index that has no name under such a one.
+        yield [re.sub(r"^__index_level_\d+__$", "", name) for name in table.schema_arrow.names]
+        for batch in table.iter_batches(1024):
+            size += batch.nbytes  # a long text that repeats is stored once
+            check_unpacked(saved.place, size)
+            yield from map(list, zip(*map(texts, batch.columns), strict=True))
