@@ -235,5 +235,5 @@ def _unevenness(by_hour: Floats | None, jobs: float) -> list[str]:
         f"Demand is uneven over the day: the hour from {peak:02}:00 has {24 * by_hour[peak]:.1f} "
         f"times the mean. Units that just match the total, spread evenly round the clock, reach "
         f"only {reach(by_hour):.0%} of the jobs within their hour. If jobs cannot wait, plan by "
-        'parts of a day (period = "8h" or "1h"), with shifts.'
+        'parts of a day (period = "8h" or "1h"), with [[shift]] blocks.'
     ]

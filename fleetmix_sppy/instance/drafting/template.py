@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from fleetmix_sppy.demand.distribution import DistributionKeys
 from fleetmix_sppy.demand.forecast.keys import ForecastKeys
 from fleetmix_sppy.demand.history.keys import HistoryKeys
-from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK, Period
+from fleetmix_sppy.domain.calendar import DAY, MINUTES_A_DAY, MONTH, WEEK, Period
 from fleetmix_sppy.domain.service import Level
+from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.instance import placeholders
 from fleetmix_sppy.instance.drafting.proposal import Survey
 from fleetmix_sppy.instance.placeholders import MARK
@@ -16,6 +17,7 @@ from fleetmix_sppy.reading.toml import toml_value
 from fleetmix_sppy.support.keys import declared
 
 _COMMENT_COLUMN = 28
+_MORNING = 6 * 60
 
 _HEADING = f"""\
 # An instance for fleetmix-sppy. Every cost and capacity in it is made up: replace those marked
@@ -25,6 +27,14 @@ format = 1
 _ORDER = f"""\
 # {MARK}: the order of the levels. The least qualified comes first, and a unit can also do the
 # jobs of every level listed before its own."""
+_SHIFT_OFFER = [
+    '# Where demand is uneven over the day, set period = "1h", with costs by the hour, and let the',
+    "# fleet follow it in shifts. init --period 1h drafts that.",
+    "# [[shift]]",
+    '# name = "early"',
+    '# hours = "06:00-14:00"',
+    "",
+]
 _EXAMPLE_DEMAND = {"distribution": '"normal"', "mean": "[120, 60, 25]", "std": "[30, 18, 9]"}
 _OTHER_SOURCES = """\
 # Or, in place of the keys above, a table with the columns scenario, period, level, demand:
@@ -41,7 +51,8 @@ def example_text() -> str:
         mark = "" if name in SOURCE_KEYS else f"{MARK}: "
         demand.append(_line(name, value, mark + declared(DistributionKeys)[name].help))
     demand += _offers(DistributionKeys).values()
-    return "\n".join([_HEADING + periods, "", _ORDER, "", *levels, *demand, "", _OTHER_SOURCES])
+    top = [_HEADING + periods, *_offers(FleetTerms).values()]
+    return "\n".join([*top, "", _ORDER, "", *levels, *demand, "", _OTHER_SOURCES])
 
 
 def history_text(survey: Survey, history: Sequence[str]) -> str:
@@ -53,6 +64,7 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
         _HEADING + _line("periods", str(periods), f"{period.noun}s in a scenario"),
         *_doubt(survey, "period"),
         _line("period", toml_value(str(period)), lengths),
+        *_offers(FleetTerms).values(),
         "",
         _ORDER,
         *_comment(
@@ -65,6 +77,7 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
     for position, (name, categories) in enumerate(survey.levels.items()):
         source = _line("demand_from", toml_value(categories))
         lines.append(_level(position, name, source, period=period))
+    lines += _shifts(survey)
     keys = declared(HistoryKeys) | declared(ForecastKeys)
     given = {"history": history if history[1:] else history[0], **survey.keys, "forecast": True}
     lines.append("[demand]")
@@ -77,6 +90,32 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
             given[key] = None
             lines += [*_doubt(survey, key), *([offers[key]] if key in offers else [])]
     return "\n".join([*lines, ""])
+
+
+def _shifts(survey: Survey) -> list[str]:
+    """Shifts round the clock, each of whole periods and about eight hours."""
+    if not survey.period.is_part_of_day:
+        return _SHIFT_OFFER if survey.period == DAY and "period" in survey.doubts else []
+    step = survey.period.minutes or 0
+    length = next(hours * 60 for hours in (8, 12, 6, 24) if not hours * 60 % step)
+    hour, _, minute = survey.keys.get("day_starts", "00:00").partition(":")
+    first = 60 * int(hour) + int(minute)
+    first += (_MORNING - first + step // 2) // step * step  # the start nearest to it
+    count = MINUTES_A_DAY // length
+    names = {2: ["day", "night"], 3: ["early", "late", "night"]}.get(count, "ABCD"[:count])
+    lines = _comment(
+        f"{MARK}: the shifts. These cover the week. Each level gets its own number of units on "
+        "each, and a unit is paid for the periods in which it is on duty. Shifts may overlap."
+    )
+    for position, name in enumerate(names):
+        ends = [(first + n * length) % MINUTES_A_DAY for n in (position, position + 1)]
+        hours = "-".join(f"{end // 60:02}:{end % 60:02}" for end in ends)
+        lines += ["[[shift]]", _line("name", toml_value(name)), _line("hours", f'"{hours}"')]
+        if not position:
+            lines.append(_line("# days", '["sat", "sun"]', declared(Shift)["days"].help))
+            lines += _offers(Shift).values()
+        lines.append("")
+    return lines
 
 
 def order_note(survey: Survey) -> str:
