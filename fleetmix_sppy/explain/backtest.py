@@ -57,7 +57,7 @@ def origins_table(origins: Sequence[Origin]) -> Table:
     def above(outcome: Outcome | None, best: float) -> str:
         if outcome is None or math.isinf(outcome.cost):
             return "no plan" if outcome is None else "missed"
-        return _signed(outcome.cost / best - 1) if best else text.NONE
+        return f"{max(outcome.cost / best - 1, 0):.2%}" if best else text.NONE
 
     rows = [["Start", "Hindsight", *origins[0].methods]]
     for origin in origins:
@@ -78,15 +78,17 @@ def plans_table(origins: Sequence[Origin]) -> Table:
 def verdict(origins: Sequence[Origin], alpha: float) -> str:
     """How TS on the forecast did."""
     score = Score.of("TS", origins)
-    times = text.counted(score.origins, "origin")
+    times = text.counted(score.origins, "time")
     if not score.origins:
         return "At no origin did a fleet within the limits serve all the forecast's paths."
     missed = round(score.infeasible_share * score.origins)
     if math.isnan(score.regret):
-        return f"At {times}, the plan from the forecast missed a service level {missed:,} times."
+        return (
+            f"Planned afresh {times}, the forecast's TS fleet missed a service level at {missed:,}."
+        )
     miss = f"missed a service level at {missed:,}. At the others they " if missed else ""
     return (
-        f"Planned afresh at {times} since {origins[0].start}, the forecast's TS fleets {miss}cost "
+        f"Planned afresh {times} since {origins[0].start}, the forecast's TS fleets {miss}cost "
         f"{text.percent(score.regret)} more than the best ones in hindsight, and "
         f"{text.percent(abs(score.bias))} {'more' if score.bias > 0 else 'less'} than was "
         f"forecast; the cost passed its VaR {alpha:g} at {round(score.over_var * score.origins):,} "

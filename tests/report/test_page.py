@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from fleetmix_sppy import analyze, compare, frontier, solve, write_report
+from fleetmix_sppy import analyze, backtest, compare, frontier, solve, write_report
+from tests.forecasts import growing, instance_of
 from tests.planning import AWKWARD_NAMES, ten_levels, van_table, vans
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
@@ -23,6 +24,12 @@ RESULTS = {
     "no demand": lambda _: analyze(vans([0]), method="cuts"),
     "long frontier": lambda _: frontier(num_scens=20, test_scens=50, gap=1e-4),
     "solve": lambda _: solve(ten_levels(), method="cuts"),
+    "forecast": lambda folder: analyze(
+        instance_of(folder, growing(42)), method="cuts", num_scens=20, test_scens=20
+    ),
+    "backtest": lambda folder: backtest(
+        instance_of(folder, growing(42)), current=[9, 9], num_scens=20, workers=1
+    ),
     "compare": lambda _: compare(vans(), methods=["cuts"]),
 }
 

@@ -28,7 +28,7 @@ def _region(value: object, place: str) -> str:
 
     region = checks.text(value, place).strip().upper()
     country, _, part = region.partition("-")
-    if not re.fullmatch("[A-Z]{2,3}", country) or not hasattr(holidays, country):
+    if not re.fullmatch("[A-Z]{2,3}", country) or not callable(getattr(holidays, country, None)):
         raise InputError(
             place,
             f"{value!r} is not a country whose holidays are known",

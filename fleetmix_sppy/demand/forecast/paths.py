@@ -73,12 +73,13 @@ class Paths:
 
     def _fit(self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]) -> LevelFit:
         seen = seen * _begun(jobs)[:, np.newaxis]
-        shifts = np.zeros(0, dtype=np.int64)
-        for _ in range(2):  # a shift that the patterns do not know of bends them
-            pattern = fit_pattern(jobs, seen, (self.past, self._future), kinds, self.groups, shifts)
+        steps, shifts, usual = (self.past, self._future), np.zeros(0, dtype=np.int64), seen
+        for _ in range(2):  # shifts and outliers that the patterns do not know of bend them
+            pattern = fit_pattern(jobs * usual, usual, steps, kinds, self.groups, shifts)
             exposure = (pattern.past * seen).sum(axis=1)
             underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
-            if not len(shifts := underlying.shifts):
+            shifts, usual = underlying.shifts, seen * ~underlying.outliers[:, np.newaxis]
+            if not (len(shifts) or underlying.outliers.any()) or not (jobs * usual).any():
                 break
         # From before it began, a level borrows the errors of its later steps.
         own = self._donors[seen[self._donors].any(axis=1)]

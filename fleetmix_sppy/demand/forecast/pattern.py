@@ -87,7 +87,7 @@ def fit_pattern(
     coming = np.hstack([group.future * group.fitted for group in groups])
     factors = np.exp(known @ effect[:count])
     # An error that the latest steps share with the future is made good by the level of today.
-    lately = factors * exposure * (age[:, 0] < _NOW_DAYS)
+    lately = factors * exposure * (age[:, 0] < age[rows].min() + _NOW_DAYS)
     now = np.average(np.hstack([group.past for group in groups]), axis=0, weights=lately)
     change = np.hstack([group.future for group in groups]) - now
     return Pattern(
@@ -150,7 +150,7 @@ def _regression(
 def _noise(jobs: Floats, mean: Floats, so_far: Noise, freedom: float) -> Noise:
     """Counting explains the misses up to a Poisson's variance, and the rest is relative."""
     usual = so_far.variance(mean)
-    squares = np.minimum((jobs - mean) ** 2, 16 * (usual + so_far.counting))
+    squares = np.minimum((jobs - mean) ** 2, _HUBER**2 * (usual + so_far.counting))
     centre = np.array(mean.mean())
     missed = (squares / usual).sum() * so_far.variance(centre)
     variance = (missed + Noise(so_far.counting, _USUAL_SPREAD**2).variance(centre)) / (freedom + 1)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS, DEFAULT_TEST_SCENARIOS
+from fleetmix_sppy.demand.distribution import DEFAULT_TEST_SCENARIOS, default_count
 from fleetmix_sppy.demand.forecast.account import forecast_account
 from fleetmix_sppy.demand.forecast.keys import ForecastKeys, public_holidays
 from fleetmix_sppy.demand.forecast.steps import YEAR
@@ -67,7 +67,7 @@ class Forecast:
         return forecast_account(self.service, self.known, self.paths, self.own_keys.holidays, held)
 
     def training(self, count: int | None, seed: int) -> Scenarios:
-        count = self._count(count, DEFAULT_SCENARIOS, "--num-scens")
+        count = self._count(count, default_count(self.service), "--num-scens")
         return self.independent(count, seed, Stream.TRAINING)
 
     def testing(self, count: int | None, seed: int) -> TestSet | None:
@@ -126,7 +126,7 @@ def _start(series: Series, keys: HistoryKeys, plan_from: date | None) -> int:
         raise InputError(
             "plan_from",
             f"{plan_from} is not after the history, which ends with {calendar.stamp(after - 1)}",
-            f"Give a later date, or set end = {plan_from - timedelta(1)} to plan as of then",
+            f"Give a later date, or set end = {np.datetime64(plan_from) - 1} to plan as of then",
         )
     if keys.first_weekday not in (None, plan_from.weekday()):
         raise InputError(

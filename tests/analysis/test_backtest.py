@@ -1,0 +1,219 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from fleetmix_sppy import InputError, analyze, backtest, load_instance, solve, write_report
+from tests.builders import ROOT, command, command_json
+from tests.forecasts import growing, instance_of
+from tests.inputs import instance_text, save
+
+FEW = {"num_scens": 20, "workers": 1}
+HARD = {"a": "", "b": "service_level = 1\nmax_external = 0"}
+
+
+def cost(plan, jobs):
+    """By hand: units cost 400 a day and do 8 jobs, b's units can do a's, and an external is 100."""
+    a, b = plan.values()
+    spare = 8 * b - jobs[:, 1]
+    bought = np.maximum(-spare, 0) + np.maximum(jobs[:, 0] - 8 * a - np.maximum(spare, 0), 0)
+    return 400 * (a + b) * len(jobs) + 100 * bought.sum()
+
+
+def least_cost(runs):
+    fleets = ({"a": a, "b": b} for a, b in itertools.product(range(20), range(30)))
+    return min(np.mean([cost(fleet, run) for run in runs]) for fleet in fleets)
+
+
+def test_every_figure_against_costs_by_hand(tmp_path):
+    jobs = growing(150)
+    found = backtest(
+        instance_of(tmp_path, jobs), first="2024-04-22", every=14, current=[9, 9], **FEW
+    )
+    found = found.to_dict()
+    origins = found["origins"]
+    assert [origin["start"] for origin in origins] == ["2024-04-22", "2024-05-06", "2024-05-20"]
+    assert list(found["methods"]) == ["TS", "CVaR", "EV", "replay", "recent", "current"]
+    for start, origin in zip((112, 126, 140), origins, strict=True):
+        came, weeks = jobs[start : start + 7], jobs[:start].reshape(-1, 7, 2)
+        assert origin["hindsight"]["cost"] == pytest.approx(least_cost([came]))
+        for one in (origin["hindsight"], *origin["methods"].values()):
+            assert one["cost"] == pytest.approx(cost(one["plan"], came))
+        for name, runs in (("replay", weeks), ("recent", weeks[-13:])):
+            one = origin["methods"][name]
+            assert one["forecast"] == pytest.approx(least_cost(runs))
+            costs = [cost(one["plan"], run) for run in runs]
+            assert one["var"] == pytest.approx(np.quantile(costs, 0.95, method="inverted_cdf"))
+        assert origin["methods"]["current"]["plan"] == {"a": 9, "b": 9}
+    best = sum(origin["hindsight"]["cost"] for origin in origins)
+    for name, score in found["methods"].items():
+        paid, forecast, var = (
+            np.array([origin["methods"][name][key] for origin in origins])
+            for key in ("cost", "forecast", "var")
+        )
+        assert score["regret"] == pytest.approx(paid.sum() / best - 1)
+        assert score["bias"] == pytest.approx(paid.sum() / forecast.sum() - 1)
+        assert score["over_var"] == pytest.approx((paid > var).mean())
+
+
+def test_an_origin_plans_as_a_planner_would_have_then(tmp_path):
+    keys = 'forecast = true\nholidays = "FR"\n'
+    found = backtest(
+        instance_of(tmp_path, growing(150), keys),
+        first="2024-05-06",
+        every=99,
+        lead=10,
+        seed=3,
+        **FEW,
+    )
+    then = instance_of(tmp_path, growing(150), keys + "end = 2024-04-25\nplan_from = 2024-05-06")
+    for name, alpha in (("TS", None), ("CVaR", 0.95)):
+        solved = solve(then, alpha=alpha, method="cuts", num_scens=20, seed=3)
+        assert found.origins[0].methods[name].plan == solved.plan
+        assert alpha or found.origins[0].methods[name].forecast == pytest.approx(solved.objective)
+
+
+@pytest.mark.parametrize("lead", [0, 10])
+def test_later_rows_do_not_reach_a_plan(tmp_path, lead):
+    def planned(jobs):
+        instance = instance_of(tmp_path, jobs, 'forecast = true\nholidays = "DE"')
+        (origin,) = backtest(instance, first="2025-02-03", every=99, lead=lead, **FEW).origins
+        return [(one.plan, one.forecast, one.var) for one in origin.methods.values()]
+
+    jobs = growing(440).astype(float)
+    before = planned(jobs)
+    jobs[399 - lead :] = 7.5 * jobs[399 - lead :, ::-1]
+    assert planned(jobs) == before
+    jobs[398 - lead] += 20
+    assert planned(jobs)[0] != before[0]
+
+
+def test_past_runs_start_on_the_weekday_of_the_origin(tmp_path):
+    jobs = np.random.default_rng(0).poisson(50, (40, 2))
+    instance = instance_of(tmp_path, jobs, "holdout = 0")
+    replay = backtest(instance, first="2024-01-25", every=99, **FEW).origins[0].methods["replay"]
+    assert replay.forecast == pytest.approx(least_cost(jobs[3:24].reshape(3, 7, 2)))
+
+
+def test_by_default_origins_lie_in_the_week_as_the_plan_does(tmp_path):
+    instance = instance_of(tmp_path, growing(45), "forecast = true\nplan_from = 2024-03-01")
+    starts = [origin.start for origin in backtest(instance, **FEW).origins]
+    assert starts == ["2024-01-19", "2024-01-26", "2024-02-02"]  # Fridays
+
+
+def test_a_horizon_with_a_missing_day_is_left_out_and_named(tmp_path):
+    found = backtest(instance_of(tmp_path, growing(42), missing=[30]), **FEW)
+    assert [origin.start for origin in found.origins] == ["2024-01-22", "2024-02-05"]
+    assert found.skipped == ["2024-01-29"]
+    assert "Left out: 1 origin (2024-01-29) with missing days" in found.warnings[-1]
+    with pytest.raises(InputError, match="every horizon from 2024-01-22 on has missing days"):
+        backtest(instance_of(tmp_path, growing(42), missing=[24, 30, 38]), **FEW)
+
+
+def test_a_missed_service_level_has_no_cost_and_is_counted(tmp_path):
+    jobs = growing(42)
+    jobs[38, 1] = 500
+    found = backtest(
+        instance_of(tmp_path, jobs, levels=HARD), first="2024-01-29", current=[0, 30], **FEW
+    )
+    met, missed = found.to_dict()["origins"]
+    assert missed["methods"]["current"]["cost"] is None
+    score = found.methods["current"]
+    assert (score.infeasible_share, score.over_var >= 0.5) == (0.5, True)
+    assert score.regret == pytest.approx(400 * 30 * 7 / met["hindsight"]["cost"] - 1)
+    assert "missed a hard service level" in repr(found).replace("\n", " ")
+
+
+def test_where_there_is_no_plan_the_output_says_so(tmp_path):
+    levels = HARD | {"b": HARD["b"] + "\nmax_units = 1"}
+    instance = instance_of(tmp_path, growing(12), levels=levels)
+    found = backtest(instance, **FEW)
+    (origin,) = json.loads(json.dumps(found.to_dict(), allow_nan=False))["origins"]
+    assert origin["hindsight"] == {"plan": None, "cost": None}
+    assert set(origin["methods"].values()) == {None}
+    assert "At no origin" in repr(found)
+    assert "no plan" in write_report(found, tmp_path / "out").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("period", "periods", "rows", "first", "starts"),
+    [
+        ("8h", 6, "8h", "2024-01-13", ["2024-01-13 00:00", "2024-01-15 00:00"]),
+        ("week", 4, "7D", "2024-09-30", ["2024-09-30", "2024-10-28"]),
+        ("month", 12, "MS", "2026-01-01", ["2026-01", "2027-01"]),
+    ],
+)
+def test_other_periods(tmp_path, period, periods, rows, first, starts):
+    import pandas as pd
+
+    jobs, times = growing(48), pd.date_range("2024-01-01", periods=48, freq=rows)
+    pd.DataFrame(jobs, times.rename("date"), ["a", "b"]).to_csv(tmp_path / "data.csv")
+    text = instance_text('history = "data.csv"\nforecast = true', periods=periods)
+    found = backtest(
+        save(tmp_path / "plan.toml", f'period = "{period}"\n{text}'), first=first, **FEW
+    )
+    assert [origin.start for origin in found.origins] == starts
+    came = jobs[times.get_loc(pd.Timestamp(first)) :][:periods]
+    for one in found.origins[0].methods.values():
+        assert one.cost == pytest.approx(cost(one.plan, came))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"first": "2024-01-01"}, "no history before it. Use a date from 2024-01-02 to 2024-01-22"),
+        ({"first": "2024-01-23"}, "--first: 2024-01-23 has no whole horizon after it"),
+        ({"first": "soon"}, "--first: 'soon' is not a date"),
+        ({"every": 0}, "--every: 0 is below 1"),
+        ({"lead": -1}, "--lead: -1 is negative"),
+        ({"lead": 21}, "28 days leave nothing to plan from.*or --lead"),
+        ({"current": [1]}, "--current: 1 values"),
+    ],
+)
+def test_bad_options(tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        backtest(instance_of(tmp_path, growing(28), ""), **options)
+
+
+def test_it_needs_a_history():
+    with pytest.raises(InputError, match="no history, so it has no past to test on"):
+        backtest(load_instance())
+
+
+def test_the_report_of_an_analysis_has_the_fans_and_the_verdict(tmp_path):
+    def page(days):
+        instance = instance_of(tmp_path, growing(days))
+        result = analyze(instance, method="cuts", num_scens=20, test_scens=20)
+        return instance, write_report(result, tmp_path / "out").read_text(encoding="utf-8")
+
+    instance, text = page(42)
+    assert text.count('alt="Past demand and its forecast') == 2
+    regret = backtest(instance, workers=1).methods["TS"].regret
+    assert f"3 times since 2024-01-22, the forecast&#39;s TS fleets cost {regret:.1%} more" in text
+
+
+@pytest.mark.thorough
+def test_the_command_on_workers_gives_what_one_process_does(tmp_path):
+    told = []
+    alone = backtest(instance_of(tmp_path, growing(70)), lead=3, progress=told.append, **FEW)
+    assert [(tally.done, tally.total) for tally in told] == [(n, 5) for n in range(6)]
+    flags = ("plan.toml", "--lead", 3, "--num-scens", 20, "--workers", 2, "--out", "out")
+    assert command_json("backtest", *flags, cwd=tmp_path) == alone.to_dict()
+    again = json.loads((tmp_path / "out" / "run.json").read_text())["command"].split()[1:]
+    assert command(*again).stdout == f"{alone}\n"
+    assert len((tmp_path / "out" / "origins.csv").read_text().splitlines()) == 1 + 5 * 6
+
+
+@pytest.mark.thorough
+def test_berlin_by_quarters(tmp_path):
+    data = ROOT.parent / "shared" / "data" / "berlin" / "BFw_mission_data_daily.csv"
+    if not data.exists():
+        pytest.skip("Berlin's file is not part of the project")
+    text = (ROOT / "scenario_data" / "berlin-forecast.toml").read_text(encoding="utf-8")
+    found = backtest(save(tmp_path / "plan.toml", text.replace(f'"{data.name}"', f"'{data}'")))
+    score = found.methods["TS"]
+    assert score.origins == 24
+    assert score.regret <= 0.012
+    assert abs(score.bias) <= 0.02
+    assert score.over_var <= 0.13
