@@ -4,43 +4,43 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-
-from fleetmix_sppy.analysis.evaluate import Evaluation, Tester, outside_limits
-from fleetmix_sppy.analysis.frontier import Frontier, trace_frontier
+from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
+from fleetmix_sppy.analysis.frontier import ROUGH_GAP, Frontier, trace_frontier
+from fleetmix_sppy.analysis.given_plans import broken_limits
+from fleetmix_sppy.analysis.information import information
 from fleetmix_sppy.analysis.options import AnalyzeOptions
 from fleetmix_sppy.analysis.run import InstanceLike, Run
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
-from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
 from fleetmix_sppy.domain.service import Plan
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.explain import summary, wording
 from fleetmix_sppy.explain.advice import Advice, advise
+from fleetmix_sppy.explain.plan_tables import fleet_tables
 from fleetmix_sppy.explain.wording import Table
 from fleetmix_sppy.measures.costed import MEASURES, ModelResult, saving
 from fleetmix_sppy.measures.costing import Saving
-from fleetmix_sppy.methods.dispatch import solve_average
+from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
 from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InfeasibleError
-from fleetmix_sppy.support.text import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MODELS = ("EV0", "EV", "TS", "CVaR")
+MODELS = ("EV0", "EV", "Fixed", "Schedule", "TS", "CVaR")
+_OF_REVIEWS = {"Fixed": "value_of_reviews", "Schedule": "value_of_adapting"}
 VALUES = ("evpi", "vss_ev", "vss_ev0", "evpi_cvar", "vss_ev_cvar")
 
 # An exact frontier of ten levels, or of a vast fleet, takes minutes. A picture needs less detail.
 _EXACT_FRONTIER_LEVELS = 4
 _EXACT_FRONTIER_CELLS = 600_000  # scenarios × periods × levels
 _EXACT_FRONTIER_UNITS = 2000
-_ROUGH_FRONTIER_GAP = 5e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +48,8 @@ class Analysis:
     """EV0, EV, TS and CVaR side by side, as `analyze` returns them.
 
     A VSS is infinite where that plan fails a service level in sample. `models` lacks "EV0" if
-    flat demand has no feasible plan, which limits that vary by period can cause.
+    flat demand has no feasible plan, which limits that vary by period can cause. With reviews it
+    has "Fixed" and "Schedule" too, where they are feasible.
     """
 
     alpha: float
@@ -63,6 +64,10 @@ class Analysis:
     advice: Advice
     warnings: tuple[str, ...]
     _run: Run
+    value_of_reviews: float | None = None  # Fixed − TS
+    value_of_adapting: float | None = None  # Schedule − TS
+    evpi_scenarios: int | None = None  # if EVPI is an estimate, from so many
+    evpi_interval: tuple[float, float] | None = None
 
     @property
     def recommended(self) -> Evaluation:
@@ -83,13 +88,13 @@ class Analysis:
         On a large instance it is not exact, and says so. `fleetmix_sppy.frontier` always is.
         """
         run, gap = self._run, self._run.settings.gap
-        ends = [run.service.units(self.models[name].plan) for name in ("TS", "CVaR")]
+        ends = [self.models[name].solution._policy.units for name in ("TS", "CVaR")]
         if gap is None and (
-            len(run.service.names) > _EXACT_FRONTIER_LEVELS
+            len(ends[0]) > _EXACT_FRONTIER_LEVELS
             or run.training.demand.size > _EXACT_FRONTIER_CELLS
-            or max(units.sum() for units in ends) > _EXACT_FRONTIER_UNITS
+            or sum(self.models["CVaR"].plan.values()) > _EXACT_FRONTIER_UNITS
         ):
-            gap = _ROUGH_FRONTIER_GAP
+            gap = ROUGH_GAP
         settings = Settings(method="cuts", gap=gap, time_limit=run.settings.time_limit)
         return trace_frontier(run, self.alpha, settings, ends)
 
@@ -121,11 +126,18 @@ class Analysis:
         """What `analyze --json` prints."""
         recommended = self.recommended.to_dict()
         del recommended["warnings"]
+        solution = self.models[self.advice.model].solution.to_dict()
+        recommended |= {key: solution[key] for key in ("policy", "binding")}
+        names = [
+            name for name in MODELS if name not in _OF_REVIEWS or self._run.service.fleet.stages > 1
+        ]
         savings = {name: saved and saved.to_dict() for name, saved in self.savings.items()}
         return {
             "alpha": self.alpha,
-            "models": {name: _model_dict(self.models.get(name)) for name in MODELS},
-            **{key: text.finite(getattr(self, key)) for key in VALUES},
+            "models": {name: _model_dict(self.models.get(name)) for name in names},
+            **{key: text.finite(value) for key, value in values(self).items()},
+            "evpi_scenarios": self.evpi_scenarios,
+            "evpi_interval": self.evpi_interval and list(self.evpi_interval),
             "method": self.models["TS"].solution.method,
             "recommended": {"model": self.advice.model, **recommended},
             "current": self.current
@@ -153,12 +165,22 @@ def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
     return tests | ({summary.TODAY: analysis.current} if analysis.current else {})
 
 
+def values(analysis: Analysis) -> dict[str, float]:
+    """EVPI, VSS and, with reviews, what they are worth."""
+    found = {key: getattr(analysis, key) for key in (*VALUES, *_OF_REVIEWS.values())}
+    return {key: value for key, value in found.items() if value is not None}
+
+
 def summary_tables(analysis: Analysis) -> dict[str, Table]:
     models = analysis.models
+    chosen = models[analysis.advice.model].solution
     return {
         "models": summary.models_table(models, analysis.current, analysis.savings),
         "errors": summary.errors_table(models),
-        "worth": summary.values_table(models, {key: getattr(analysis, key) for key in VALUES}),
+        "worth": summary.values_table(
+            models, values(analysis), analysis.evpi_scenarios, analysis.evpi_interval
+        ),
+        **fleet_tables(chosen.shifts, chosen.policy),
     }
 
 
@@ -170,7 +192,9 @@ def _ends(name: str, interval: tuple[float, float] | None) -> dict[str, float]:
 def _model_dict(model: ModelResult | None) -> dict[str, Any] | None:
     if model is None:
         return None
-    solved = {key: getattr(model.solution, key) for key in ("bound", "gap", "status", "method")}
+    solved = {
+        key: getattr(model.solution, key) for key in ("bound", "gap", "status", "method", "policy")
+    }
     errors = model.errors and asdict(model.errors)
     tested = model.test.to_dict(breakdown=False)
     return {"objective": model.objective, **tested, **solved, "errors": errors}
@@ -186,61 +210,77 @@ def analyze(
 ) -> Analysis:
     """Solve EV0, EV, TS and CVaR, test each plan, and work out EVPI and VSS.
 
-    `current` is today's fleet, by level name or in level order, to set beside them.
+    `current` is today's fleet, by level name or in level order, to set beside them. It takes
+    the place of the levels' `current_units`.
     """
     caution = Risk.from_options(checked_alpha(alpha), risk_weight)
     run = Run(instance, options, AnalyzeOptions)
-    owned = None if current is None else run.service.units(current, "--current")
+    owned = run.today(current)
     tester = Tester(run.service, run.test, run=run)  # first, to refuse a bad test table at once
     warnings = list(run.warnings(alpha))
     if owned is not None:
-        warnings += [f"Today: {warning}" for warning in outside_limits(run.service, owned)]
-
-    solutions = {"TS": run.solve(Risk()), "CVaR": run.solve(caution)}
-    solutions["EV"] = solve_average(run.service, run.training, flat=False)
-    with suppress(InfeasibleError):  # the advice says that EV0 is left out
-        solutions["EV0"] = solve_average(run.service, run.training, flat=True)
-    warnings += [warning for solution in solutions.values() for warning in solution.warnings]
+        warnings += [f"Today: {warning}" for warning in broken_limits(owned)]
 
     neutral, averse = run.problem(Risk()), run.problem(caution)
-    foresight = _foresight(neutral, run.progress)
+    solutions = {"TS": run.solve(Risk()), "CVaR": run.solve(caution)} | _simpler_models(run)
+    warnings += [warning for solution in solutions.values() for warning in solution.warnings]
+    worth = information(run, solutions["TS"], solutions["CVaR"], caution)
 
     def regret(model: str, problem: Problem, best: str) -> float:
         if model not in solutions:
             return math.inf
-        units = run.service.units(solutions[model].plan)
-        return problem.objective(units) - solutions[best].objective
-
-    def information(problem: Problem, best: str) -> float:
-        informed = problem.risk.value(foresight, run.training.probability)
-        return max(solutions[best].objective - informed, 0.0)  # rounding can give -1e-10
+        return problem.value_of(solutions[model]._policy) - solutions[best].objective
 
     run.progress("Costing the plans on the test scenarios")
     models = {
-        name: ModelResult(solution, tester.evaluation(run.service.units(solution.plan), alpha))
+        name: ModelResult(solution, tester.evaluation(solution._policy, alpha))
         for name in MODELS
         if (solution := solutions.get(name))
     }
     today = None if owned is None else tester.evaluation(owned, alpha)
+    advice = advise(averse, models, today, weight_given=risk_weight is not None)
+    if (risk := {"TS": Risk(), "CVaR": caution}.get(advice.model)) is not None:
+        chosen = run.with_binding(risk, solutions[advice.model])
+        models[advice.model] = replace(models[advice.model], solution=chosen)
+        limits = tuple(limit.sentence(chosen.objective) for limit in chosen.binding)
+        advice = replace(advice, limits=limits)
+    reviewed = _OF_REVIEWS.items() if run.service.fleet.stages > 1 else ()
     return Analysis(
         alpha=caution.alpha,
         risk_weight=risk_weight,
         models=models,
         current=today,
-        evpi=information(neutral, "TS"),
+        evpi=worth.evpi,
         vss_ev=regret("EV", neutral, "TS"),
         vss_ev0=regret("EV0", neutral, "TS"),
-        evpi_cvar=information(averse, "CVaR"),
+        evpi_cvar=worth.evpi_cvar,
         vss_ev_cvar=regret("EV", averse, "CVaR"),
-        advice=advise(averse, models, today, weight_given=risk_weight is not None),
+        advice=advice,
         warnings=tuple(dict.fromkeys(warnings)),
         _run=run,
+        evpi_scenarios=worth.scenarios,
+        evpi_interval=worth.interval,
+        **{key: max(regret(model, neutral, "TS"), 0.0) for model, key in reviewed},
     )
 
 
-def _foresight(problem: Problem, progress: Progress) -> Floats:
-    costs = np.empty(len(problem.scenarios))
-    for done, cost in enumerate(wait_and_see_costs(problem)):
-        progress(f"Wait-and-see costs: {done + 1:,} of {len(costs):,} scenarios")
-        costs[done] = cost
-    return costs
+def _simpler_models(run: Run) -> dict[str, Solution]:
+    """Those that have a feasible plan. `cuts` solves them, whatever the method.
+
+    Mean demand often leaves fleets tied, and one way of solving keeps the VSS the same.
+    """
+    service, training, stages = run.service, run.training, run.service.fleet.stages
+    problems = {
+        "EV": Problem(service, training.average()),
+        "EV0": Problem(service, training.average(flat=True)),
+    }
+    if stages > 1:
+        problems["Fixed"] = Problem(service, training, given_tree=Tree())
+        problems["Schedule"] = Problem(service, training, given_tree=Tree.chain(stages))
+    solutions = {}
+    for name, problem in problems.items():
+        with suppress(InfeasibleError):  # the advice says which is left out
+            solutions[name] = solve_problem(
+                problem, exact_settings(problem, run.settings.time_limit)
+            )
+    return solutions

@@ -9,9 +9,9 @@ from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from fleetmix_sppy.analysis.evaluate import outside_limits
+from fleetmix_sppy.analysis.given_plans import GivenPlan, broken_limits
 from fleetmix_sppy.analysis.options import BacktestOptions
-from fleetmix_sppy.analysis.origins import Moment, Rules, judge, origin_starts
+from fleetmix_sppy.analysis.origins import Moment, Rules, judge, judge_in_turn, origin_starts
 from fleetmix_sppy.analysis.run import InstanceLike, Run
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
 from fleetmix_sppy.demand.forecast.keys import checked_date
@@ -19,13 +19,12 @@ from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.history.runs import History
 from fleetmix_sppy.demand.history.series import Series
-from fleetmix_sppy.domain.service import Plan
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.explain import backtest as explain
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.measures.hindsight import Origin, Score
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.support import checks, job, pool, text
-from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.text import Progress
 
@@ -108,6 +107,8 @@ def design(result: Backtest) -> str:
         f"{text.counted(len(origins), 'origin')} from {origins[0].start} to {origins[-1].start}. "
         f"At each, a fleet is planned from the earlier rows{hidden}, and costed on the "
         f"{text.counted(service.periods, noun)} that followed."
+        + " Each method, and hindsight, changes from its own last fleet."
+        * service.fleet.resists_change
     )
 
 
@@ -119,7 +120,7 @@ def backtest(
     lead: int = 0,
     alpha: float = DEFAULT_ALPHA,
     risk_weight: float | None = None,
-    current: Plan | None = None,
+    current: GivenPlan | None = None,
     workers: int | None = None,
     **options: Unpack[BacktestOptions],
 ) -> Backtest:
@@ -134,15 +135,15 @@ def backtest(
     step = service.periods if every is None else checks.whole(every, "--every", least=1)
     day = None if first is None else checked_date(first, "--first")
     cores = job.cores() if workers is None else checks.whole(workers, "--workers", least=1)
-    owned = None if current is None else service.units(current, "--current")
+    owned = run.today(current)
     run.record(alpha=alpha, risk_weight=risk_weight, every=every, first=day, lead=lead or None)
-    run.record(current=None if owned is None else list(service.plan(owned).values()))
 
-    names = [name for name in explain.METHODS if name != "current" or owned is not None]
+    absent = ["current"] * (owned is None) + ["Fixed", "Schedule"] * (service.fleet.stages == 1)
+    names = [name for name in explain.METHODS if name not in absent]
     moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
     warnings = list(run.instance.warnings)
     if owned is not None:
-        warnings += [f"Today: {warning}" for warning in outside_limits(service, owned)]
+        warnings += [f"Today: {warning}" for warning in broken_limits(owned)]
     if skipped:
         dates = ", ".join(skipped[:_NAMED]) + ", …" * (len(skipped) > _NAMED)
         warnings.append(
@@ -159,7 +160,11 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
     """For a report: how TS on this run's forecast did at the latest origins, if that is quick."""
     service = run.service
     levels = len(service.names)
-    if levels > _QUICK_LEVELS or levels * service.periods > _QUICK_CELLS:
+    if (
+        service.fleet.size > _QUICK_LEVELS
+        or service.fleet.stages > 1
+        or levels * service.periods > _QUICK_CELLS
+    ):
         return "To see how this method would have done in the past, run the command backtest."
     lead = max(forecast.start - len(forecast.series.usable), 0)
     rules = _rules(run, ["TS"], Risk.from_options(alpha, None))
@@ -186,12 +191,10 @@ def _history(run: Run) -> Forecast | History:
 
 def _past(run: Run) -> tuple[Series, HistoryKeys]:
     source = _history(run)
-    if isinstance(source, Forecast):
-        return source.series, source.keys
-    return source._series, source._keys
+    return source.series, source.keys
 
 
-def _rules(run: Run, methods: Sequence[str], caution: Risk, current: Ints | None = None) -> Rules:
+def _rules(run: Run, methods: Sequence[str], caution: Risk, current: Policy | None = None) -> Rules:
     source, settings = _history(run), run.settings
     if settings.method is None and settings.solver is None:
         settings = replace(settings, method="cuts")  # hundreds of solves: the quickest method
@@ -239,8 +242,11 @@ def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list
 
     progress(pool.Tally("Backtest", 0, len(moments), "origins"))
     settings = moments[0].rules.settings
+    if moments[0].rules.service.fleet.resists_change:
+        for moment, origin in judge_in_turn(moments):
+            finished(moment, origin)
     # Ranks already take the cores, and those of an MPI job must go through the solves together.
-    if workers < 2 or job.size() > 1 or settings.method in HUBS or (settings.ranks or 1) > 1:
+    elif workers < 2 or job.size() > 1 or settings.method in HUBS or (settings.ranks or 1) > 1:
         for moment in moments:
             finished(moment, judge(moment))
     else:

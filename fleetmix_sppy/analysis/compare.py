@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.analysis.options import CompareOptions
 from fleetmix_sppy.analysis.run import InstanceLike, Run
-from fleetmix_sppy.core.feasibility import check_feasible
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.explain.runs import runs_table
@@ -88,7 +87,7 @@ def compare(
         raise InputError("--methods", "the list is empty", f"Choose from {', '.join(METHODS)}")
     run.record(methods=",".join(listed), alpha=alpha, risk_weight=risk_weight, **hub_only)
     chosen = [_settings(name.strip(), run.settings, **hub_only) for name in listed]
-    check_feasible(run.service, run.training)
+    run.problem(risk).check_feasible()
 
     runs = []
     for settings in chosen:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
+from fleetmix_sppy.analysis.given_plans import GivenPlan, broken_limits
 from fleetmix_sppy.analysis.options import TestOptions
 from fleetmix_sppy.analysis.run import InstanceLike, Run
 from fleetmix_sppy.core import risk
 from fleetmix_sppy.demand.source import TestSet
-from fleetmix_sppy.domain.service import Plan, Service
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.plan_tables import readable_tables
 from fleetmix_sppy.measures.breakdown import (
@@ -49,7 +51,8 @@ class Evaluation(Costed):
 
     def cost_split(self) -> pd.DataFrame:
         """The mean cost by level: own units, externals, penalties and breaches."""
-        return self._by_level(COSTS, self._breakdown.costs if self._breakdown else None)
+        costs = self._breakdown.costs if self._breakdown else None
+        return self._by_level(tuple(costs or COSTS), costs)
 
     def levels(self) -> pd.DataFrame:
         """By level: the shares of capacity at work and lent, and of demand done in each way."""
@@ -82,6 +85,7 @@ class Evaluation(Costed):
         """What `evaluate --json` prints. The `breakdown` takes longer than the costing did."""
         statistics = {
             "plan": self.plan,
+            "shifts": self.shifts,
             "alpha": self.alpha,
             "infeasible_share": self.infeasible_share,
             **{measure: text.finite(getattr(self, measure)) for measure in MEASURES},
@@ -95,6 +99,8 @@ class Evaluation(Costed):
         return {
             **statistics,
             **{key: parts.get(key) for key in ("cost_split", "levels", "work")},
+            "policy": self.policy,
+            "broken": [reach.limit.name for reach in self._policy.reaches() if reach.broken],
             "marginals": steps_dict(self._steps),
             "warnings": list(self.warnings),
         }
@@ -116,33 +122,27 @@ class Tester(Costing):
         super().__init__(service, test, many_plans=many_plans)
         self._run = run
 
-    def evaluation(self, units: Ints, alpha: float, warnings: tuple[str, ...] = ()) -> Evaluation:
-        return Evaluation(**vars(Costed.of(self, units, alpha, warnings)), _run=self._run)
+    def evaluation(
+        self, plan: Policy | Ints, alpha: float, warnings: tuple[str, ...] = ()
+    ) -> Evaluation:
+        return Evaluation(**vars(Costed.of(self, plan, alpha, warnings)), _run=self._run)
 
 
 def evaluate(
     instance: InstanceLike,
-    plan: Plan,
+    plan: GivenPlan,
     *,
     alpha: float = risk.DEFAULT_ALPHA,
     **options: Unpack[TestOptions],
 ) -> Evaluation:
-    """Cost `plan` (units by level name, or in level order) on the instance's test scenarios."""
+    """Cost `plan` on the instance's test scenarios.
+
+    It is units by level name or in level order, {level: {shift: units}}, what `solve` returned,
+    or a file with what `solve --json` printed. Bare totals get their best split over the shifts.
+    """
     alpha = risk.checked_alpha(alpha)
     run = Run(instance, options, TestOptions)
-    units = run.service.units(plan, "--plan")
-    warnings = run.warnings(None) + outside_limits(run.service, units)
+    policy = run.given(plan, "--plan")
+    warnings = (*run.warnings(None), *broken_limits(policy))
     tester = Tester(run.service, run.test, many_plans=False, run=run)
-    return tester.evaluation(units, alpha, warnings)
-
-
-def outside_limits(service: Service, units: Ints) -> tuple[str, ...]:
-    """A fleet outside min_units and max_units can still be costed, but the user should know."""
-    return tuple(
-        f"{count:,} units of {name!r} is {'below min' if count < least else 'above max'}_units "
-        f"({least if count < least else most:,.0f}), so no model would choose this fleet."
-        for name, count, least, most in zip(
-            service.names, units, service.min_units, service.max_units, strict=True
-        )
-        if not least <= count <= most
-    )
+    return tester.evaluation(policy, alpha, warnings)

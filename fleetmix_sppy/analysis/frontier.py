@@ -12,10 +12,10 @@ import numpy as np
 from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
 from fleetmix_sppy.analysis.options import FrontierOptions
 from fleetmix_sppy.analysis.run import InstanceLike, Run
-from fleetmix_sppy.core.cutting_planes import FleetSearch
-from fleetmix_sppy.core.feasibility import check_feasible
+from fleetmix_sppy.core.cutting_planes import FleetSearch, least_mean
 from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditional_value_at_risk
+from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.frontier_points import FrontierPoint, points_table, priced, span_words
 from fleetmix_sppy.measures import hull
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _EXACT = 1e-8  # a gap that is only the solvers' rounding
 _MANY_SOLVES = 200
+_EXACT_NUMBERS = 12  # with more, from shifts or reviews, nearly every weight has a plan of its own
+ROUGH_GAP = 5e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,9 +70,15 @@ class Frontier:
 
     def to_dict(self) -> dict[str, Any]:
         """What `frontier --json` prints."""
+        chances = self._run.problem(Risk()).node_probability
+        points = [
+            {"plan": point.plan, **point._figures()}
+            | {"shifts": point.test.shifts, "policy": records(point.test._policy, chances)}
+            for point in self.points
+        ]
         return {
             "alpha": self.alpha,
-            "points": [{"plan": point.plan, **point._figures()} for point in self.points],
+            "points": points,
             **{key: getattr(self, key) for key in ("exact", "gap", "status", "method")},
             "test": self._run.test.kind,
             "test_scenarios": len(self._run.test.scenarios),
@@ -115,7 +123,7 @@ def trace_frontier(
     breaks = [0.0, *itertools.starmap(hull.tie_weight, itertools.pairwise(corners)), 1.0]
     points: list[FrontierPoint] = []
     for corner, weights in zip(corners, itertools.pairwise(breaks), strict=True):
-        test = tester.evaluation(np.array(corner.units), alpha)
+        test = tester.evaluation(solver.problem.policy(np.array(corner.units)), alpha)
         point = FrontierPoint(test.plan, corner.mean, corner.cvar, weights, None, test, None)
         points.append(priced(point, points[-1]) if points else point)
     return Frontier(
@@ -134,12 +142,13 @@ class _WeightSolver:
     """Solves one weight after another, and keeps their bounds."""
 
     def __init__(self, run: Run, alpha: float, settings: Settings) -> None:
+        self.problem = run.problem(Risk(alpha))
         # Neighbouring fleets can differ by less than the usual gap of 1e-6.
         if settings.gap is None and settings.method not in HUBS:
-            settings = replace(settings, gap=0)
+            vast = self.problem.size > max(_EXACT_NUMBERS, len(run.service.names))
+            settings = replace(settings, gap=ROUGH_GAP if vast else 0)
         self.run, self.alpha, self.settings = run, alpha, settings
-        self.problem = run.problem(Risk(alpha))
-        check_feasible(run.service, run.training)
+        self.problem.check_feasible()
         here = settings.method == "cuts" and (settings.ranks or 1) == 1
         self.search = FleetSearch(self.problem) if here else None
         self.bounds: list[tuple[float, float]] = []  # each weight solved, and its bound
@@ -169,7 +178,7 @@ class _WeightSolver:
         if self.search is None:
             solution = self.run.solve(Risk(self.alpha, 1 - weight, weight), self.settings)
             self.warnings += solution.warnings
-            return self.run.service.units(solution.plan), solution.bound
+            return solution._policy.units, solution.bound
         units, outcome = self.search.solve(
             1 - weight,
             weight,
@@ -177,6 +186,9 @@ class _WeightSolver:
             time_limit=self.settings.time_limit,
             start=None if near is None else np.array(near.units),
         )
+        if weight == 1:
+            averse = replace(self.problem, risk=Risk(self.alpha, 0, 1))
+            units = least_mean(averse, units, outcome.bound, self.settings.time_limit)
         return self.problem.repaired(units), outcome.bound
 
 

@@ -59,7 +59,9 @@ class SolveOptions(MethodOptions, CompareOptions, total=False):
 
 
 class AnalyzeOptions(SolveOptions, TestOptions, total=False):
-    pass
+    evpi_scens: Annotated[
+        int | None, Flag("K", "Estimate EVPI from K scenarios, with an interval. Default: all.")
+    ]
 
 
 class FrontierOptions(MethodOptions, TestOptions, total=False):

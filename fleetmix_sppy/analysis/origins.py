@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -19,19 +19,20 @@ from fleetmix_sppy.demand.history.runs import History
 from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.domain.calendar import MONTH, Calendar, Period
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.measures.costing import Costing, feasible_part
 from fleetmix_sppy.measures.hindsight import Hindsight, Origin, Outcome
-from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
 from fleetmix_sppy.methods.settings import Settings
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InfeasibleError, InputError
 from fleetmix_sppy.support.text import counted
 
 _FIRST_DAYS = 105 * 7  # two years of history, in whole weeks
 _RECENT_DAYS = 13 * 7
-_EXACT = Settings(method="cuts", ranks=1, gap=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Rules:
     settings: Settings
     num_scens: int | None
     seed: int
-    current: Ints | None
+    current: Policy | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,42 +104,72 @@ def _cycle(period: Period, periods: int) -> int:
     return 12 if period == MONTH and periods % 12 == 0 else period.per_week
 
 
+Held = Mapping[str, Sequence[int]]  # by method: the units of each level that it starts from
+
+
 def judge(moment: Moment) -> Origin:
-    """Plan by each method, and only then look at what came."""
-    rules, service = moment.rules, moment.rules.service
+    return _judged(moment, {}, 1)[0]
+
+
+def judge_in_turn(moments: Sequence[Moment]) -> Iterator[tuple[Moment, Origin]]:
+    """Where change has a cost or a limit, each method starts from its own last fleet."""
+    held: Held = {}
+    for moment, following in zip(moments, [*moments[1:], moments[-1]], strict=True):
+        origin, held = _judged(moment, held, following.start - moment.start)
+        yield moment, origin
+
+
+def _judged(moment: Moment, held: Held, lasts: int) -> tuple[Origin, Held]:
+    """Plan by each method, and only then look at what came. The next origin is `lasts` later."""
+    rules, handed_on = moment.rules, dict(held)
+    calendar = moment.known.calendar.shifted(moment.start)
+    service = rules.service.changed(replace(rules.service.fleet.terms, calendar=calendar))
     demand = moment.came[np.newaxis]
     came = Scenarios.equally_likely(demand, service.required(demand))
     planner = _Planner(rules, moment.known, moment.start)
 
+    def starting(method: str) -> Service:
+        return service.changed(current_units=held[method]) if method in held else service
+
+    def followed(method: str, policy: Policy) -> list[dict[str, int]]:
+        stages = [service.plan(fleet) for fleet in policy.at_work(came)[0]]
+        last = service.fleet.stage_of[min(lasts, service.periods) - 1]
+        handed_on[method] = list(stages[last].values())
+        return stages
+
     def outcome(method: str) -> Outcome | None:
         if (own := planner.scenarios(method)) is None:
             return None
-        if (units := planner.units(method, own)) is None:
+        if (policy := planner.policy(method, starting(method), own)) is None:
             return None
-        costs, probability = feasible_part(_costs(service, units, own), TestSet(own, "in-sample"))
+        costs, probability = feasible_part(_costs(policy, own), TestSet(own, "in-sample"))
+        stages = followed(method, policy)
         return Outcome(
-            plan=service.plan(units),
+            plan=policy.plan,
             forecast=float(probability @ costs) if len(costs) else math.inf,
             var=value_at_risk(costs, probability, rules.caution.alpha) if len(costs) else math.inf,
-            cost=float(_costs(service, units, came)[0]),
+            cost=float(_costs(policy, came)[0]),
+            shifts=policy.shifts(),
+            stages=stages if len(stages) > 1 else None,
         )
 
     methods = {method: outcome(method) for method in rules.methods}
     hindsight = Hindsight(None, math.inf)
-    if (best := _solved(Problem(service, came), _EXACT)) is not None:
-        hindsight = Hindsight(service.plan(best), float(_costs(service, best, came)[0]))
-    return Origin(str(moment), hindsight, methods)
+    if (best := _solved(Problem(starting("hindsight"), came))) is not None:
+        followed("hindsight", best)
+        hindsight = Hindsight(best.plan, float(_costs(best, came)[0]))
+    return Origin(str(moment), hindsight, methods), handed_on
 
 
-def _solved(problem: Problem, settings: Settings) -> Ints | None:
+def _solved(problem: Problem, settings: Settings | None = None) -> Policy | None:
     try:
-        return problem.service.units(solve_problem(problem, settings).plan)
+        return solve_problem(problem, settings or exact_settings(problem))._policy
     except InfeasibleError:
         return None
 
 
-def _costs(service: Service, units: Ints, scenarios: Scenarios) -> Floats:
-    return Costing(service, TestSet(scenarios, "in-sample"), many_plans=False).costs(units)
+def _costs(policy: Policy, scenarios: Scenarios) -> Floats:
+    return Costing(policy.service, TestSet(scenarios, "in-sample"), many_plans=False).costs(policy)
 
 
 class _Planner:
@@ -156,12 +187,13 @@ class _Planner:
         }
         return own[method]() if method in own else self._paths
 
-    def units(self, method: str, scenarios: Scenarios) -> Ints | None:
+    def policy(self, method: str, service: Service, scenarios: Scenarios) -> Policy | None:
         rules = self._rules
-        if method == "current":
-            return rules.current
-        problem = Problem(rules.service, scenarios, rules.caution if method == "CVaR" else Risk())
-        return _solved(problem, rules.settings if len(scenarios) > 1 else _EXACT)
+        if method == "current" and rules.current is not None:
+            return Policy.of(service, rules.current)
+        tree = {"Fixed": Tree(), "Schedule": Tree.chain(service.fleet.stages)}.get(method)
+        problem = Problem(service, scenarios, rules.caution if method == "CVaR" else Risk(), tree)
+        return _solved(problem, rules.settings if len(scenarios) > 1 and not tree else None)
 
     @cached_property
     def _paths(self) -> Scenarios:

@@ -1,15 +1,24 @@
 """What the drivers share: their options, and the scenarios and solves that follow from them."""
 
 import os
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from fleetmix_sppy.analysis.binding import binding_limits
+from fleetmix_sppy.analysis.given_plans import GivenPlan, given_policy, is_file
+from fleetmix_sppy.core.branching import grown_tree
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.demand.source import DEFAULT_SEED, TestSet
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.instance.loading import load_instance, load_test_set
 from fleetmix_sppy.methods.dispatch import solve_problem
@@ -35,6 +44,7 @@ class Run:
         self.seed = checks.whole(given.get("seed", DEFAULT_SEED), "--seed")
         self.num_scens = self._count("num_scens")
         self.test_scens = self._count("test_scens")
+        self.evpi_scens = self._count("evpi_scens", least=2)
         self.test_demand = Path(given["test_demand"]) if "test_demand" in given else None
         if self.test_demand is not None and self.test_scens is not None:
             raise InputError(
@@ -46,19 +56,43 @@ class Run:
         self.settings = Settings(**{name: given[name] for name in names if name in given})
         self.instance = instance if isinstance(instance, Instance) else load_instance(instance)
         self.service = self.instance.service
+        self._plan_files: tuple[Path, ...] = ()
+
+    def today(self, current: Any) -> Policy | None:
+        """Today's fleet: `current`, which then also takes the place of `current_units`."""
+        if current is None:
+            owned = self.service.fleet.current
+            known = not np.isnan(owned).any()
+            return given_policy(self.service, owned, lambda: self.training, "") if known else None
+        policy = self.given(current, "--current")
+        self.service = self.service.changed(current_units=list(policy.plan.values()))
+        return Policy.of(self.service, policy)
+
+    def given(self, plan: GivenPlan, flag: str) -> Policy:
+        """The plan of a flag, which is recorded in a form that repeats the run."""
+        policy = given_policy(self.service, plan, lambda: self.training, flag)
+        recorded: Any = list(policy.plan.values())
+        if is_file(plan):
+            recorded = Path(plan).resolve()  # type: ignore[arg-type]
+            self._plan_files += (recorded,)
+        elif isinstance(plan, Solution | Mapping) and len(policy.units) > len(recorded):
+            whole = records(policy, np.zeros(len(policy.tree)))
+            recorded = {"plan": policy.plan, "shifts": policy.shifts(), "policy": whole}
+        self.record(**{flag.lstrip("-"): recorded})
+        return policy
 
     def record(self, **options: object) -> None:
         """Note a driver's own arguments too, so that a report can say how to repeat the run."""
         self.options |= {name: value for name, value in options.items() if value is not None}
 
-    def _count(self, name: str) -> int | None:
+    def _count(self, name: str, least: int = 1) -> int | None:
         value = self.options.get(name)
-        return None if value is None else checks.whole(value, checks.flag(name), least=1)
+        return None if value is None else checks.whole(value, checks.flag(name), least=least)
 
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that were read, which no output may replace."""
-        return self.instance.files + ((self.test_demand,) if self.test_demand else ())
+        return (*self.instance.files, *filter(None, [self.test_demand]), *self._plan_files)
 
     @cached_property
     def training(self) -> Scenarios:
@@ -80,10 +114,24 @@ class Run:
             found.append(warning)
         if self.test_scens is not None and self.test.kind == "in-sample":
             found.append("--test-scens is not used: this demand has no scenarios to test on.")
+        terms = self.service.fleet.terms
+        if self.test_demand is not None and terms.reviews and terms.branches is None:
+            found.append(
+                "The tree is the table's own, so at each review a test scenario goes to the "
+                "branch whose demand since the review before is nearest to its own."
+            )
         return tuple(found)
 
+    @cached_property
+    def tree(self) -> Tree:
+        return grown_tree(self.service, self.training)
+
     def problem(self, risk: Risk) -> Problem:
-        return Problem(self.service, self.training, risk)
+        return Problem(self.service, self.training, risk, self.tree)
 
     def solve(self, risk: Risk, settings: Settings | None = None) -> Solution:
         return solve_problem(self.problem(risk), settings or self.settings, self.progress)
+
+    def with_binding(self, risk: Risk, solution: Solution) -> Solution:
+        binding = binding_limits(self.problem(risk), solution, self.settings.time_limit)
+        return replace(solution, binding=binding)

@@ -30,7 +30,7 @@ def solve(
         from fleetmix_sppy.methods.mmw import GapTest
 
         test = GapTest(run.instance, mmw_num_batches, mmw_batch_size, len(run.training), run.seed)
-    solution = run.solve(risk)
+    solution = run.with_binding(risk, run.solve(risk))
     if test is not None:
         run.progress("Estimating the optimality gap on new scenarios")
         interval = test.interval(solution, run.problem(risk), run.settings.solver_name)

@@ -54,7 +54,9 @@ def solve(
 
 @flags.taking(accepted.TestOptions)
 def evaluate(
-    plan: Annotated[str, Option(metavar="17,53,104", help="Units of each level, in their order.")],
+    plan: Annotated[
+        str, Option(metavar="17,53,104", help="Units of each level, or a file from solve --json.")
+    ],
     instance: flags.InstanceFile = None,
     alpha: flags.Alpha = 0.95,
     *,
@@ -148,7 +150,10 @@ def run(name: str, path: Path | None, out: Path | None, as_json: bool, **argumen
     with console.working() as progress:
         instance = console.read_instance(path)
         if out is not None:  # on every rank, so that none waits for one that has given up
-            inputs = (*instance.files, *filter(None, [arguments.get("test_demand")]))
+            inputs = (
+                *instance.files,
+                *(one for one in arguments.values() if isinstance(one, Path)),
+            )
             folder.check_folder(out, name, inputs)
         result = getattr(fleetmix_sppy, name)(instance, progress=progress, **arguments)
         if out is not None and job.is_first_rank():

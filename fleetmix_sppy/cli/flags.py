@@ -1,5 +1,7 @@
 """The flags that several commands share."""
 
+import os
+import re
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -28,7 +30,7 @@ RiskWeight = Annotated[
 ]
 Current = Annotated[
     str | None,
-    Option(metavar="20,50,100", help="Today's units of each level, to set beside the models."),
+    Option(metavar="20,50,100", help="Today's units of each level, in place of current_units."),
 ]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
@@ -65,13 +67,16 @@ def taking(options: type, **helps: str) -> Callable[[Command], Command]:
     return with_flags
 
 
-def units(listed: str, flag: str) -> list[int]:
-    """A fleet as typed: "17,53,104", or "17 / 53 / 104" as the frontier prints it."""
+def units(listed: str, flag: str) -> list[int] | Path:
+    """A fleet as typed: "17,53,104", or "17 / 53 / 104" as the frontier prints it; or a file."""
+    if os.path.exists(listed) and not re.fullmatch(r"[\d,/ ]+", listed):
+        return Path(listed)
     try:
         return [int(count) for count in listed.split("/" if "/" in listed else ",")]
     except ValueError:
         raise InputError(
             flag,
-            f"{listed!r} is not a list of whole numbers",
-            "Give the units of each level in their order, such as 17,53,104",
+            f"{listed!r} is not a list of whole numbers, nor a file",
+            "Give the units of each level in their order, such as 17,53,104, "
+            "or a file from solve --json",
         ) from None

@@ -7,7 +7,7 @@ shifts, that is the units of each level.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,10 +50,7 @@ class Problem:
 
     @cached_property
     def node_probability(self) -> Floats:
-        lineages = self.tree.lineages
-        by_leaf = np.bincount(self.leaves, self.scenarios.probability, len(lineages))
-        shares = (by_leaf / by_leaf.sum()).repeat(lineages.shape[1])
-        return np.bincount(lineages.ravel(), shares).astype(float)
+        return self.tree.probability(self.leaves, self.scenarios.probability)
 
     @cached_property
     def group_nodes(self) -> Ints:
@@ -127,6 +124,11 @@ class Problem:
         if not self.allows(units):
             return math.inf
         return self.risk.value(self.costs(units), self.scenarios.probability)
+
+    def value_of(self, policy: Policy) -> float:
+        """As `objective`, for a policy on any tree."""
+        same = policy.tree is self.tree
+        return (self if same else replace(self, given_tree=policy.tree)).objective(policy.units)
 
     def repaired(self, units: Floats | Ints) -> Ints:
         """Whole, feasible units near these. Raises `InfeasibleError` if there are none."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetmix_sppy.domain.fleet import BUDGET, Limit
+from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -27,6 +28,13 @@ class Reach(NamedTuple):
     high: float
 
     @property
+    def pressed(self) -> tuple[float, float]:
+        """The end of the limit that is overstepped or nearest, and the quantity's value there."""
+        if self.low - self.limit.least < self.limit.most - self.high:
+            return self.limit.least, self.low
+        return self.limit.most, self.high
+
+    @property
     def broken(self) -> bool:
         slack = _SLACK + _ROUNDING * max(abs(self.low), abs(self.high))
         return self.low < self.limit.least - slack or self.high > self.limit.most + slack
@@ -39,6 +47,11 @@ class Policy:
     service: Service
     units: Floats | Ints
     tree: Tree = FIXED
+
+    @classmethod
+    def of(cls, service: Service, plan: Policy | Floats | Ints) -> Policy:
+        """Bare units are one fleet throughout."""
+        return replace(plan, service=service) if isinstance(plan, Policy) else cls(service, plan)
 
     @property
     def fleets(self) -> Floats:
@@ -81,6 +94,11 @@ class Policy:
         fleet = self.service.fleet
         at_work = self.fleets[self.tree.in_force(fleet.stages)[:, fleet.group_stage]]
         return (fleet.supply * at_work).sum(axis=3)[leaves]
+
+    def at_work(self, scenarios: Scenarios) -> Floats:
+        """The fleets that these scenarios meet, by scenario, stage, level and shift."""
+        nodes = self.tree.in_force(self.service.fleet.stages)
+        return self.fleets[nodes[self.tree.leaves(scenarios)]]
 
     def reaches(self) -> Iterator[Reach]:
         """One for each limit that applies, the budget last."""

@@ -24,11 +24,13 @@ def records(policy: Policy, probability: Floats) -> list[dict[str, Any]] | None:
     service, tree = policy.service, policy.tree
     if service.fleet.stages == 1:
         return None
+    starts = service.fleet.stage_starts[tree.depth].tolist()
     return [
         {
             "node": tree.names[node],
             "parent": tree.names[parent] if node else None,
-            "period": int(service.fleet.stage_starts[tree.depth[node]]) + 1,
+            "period": starts[node] + 1,
+            "from": span(service, starts[node], starts[node] + 1),
             "probability": float(probability[node]),
             "when": when(service, trigger) if node else "now",
             "plan": service.plan(policy.fleets[node]),

@@ -110,6 +110,12 @@ class Tree:
         """The node whose fleet is at work, by leaf and stage."""
         return self.lineages[:, np.minimum(np.arange(stages), self.lineages.shape[1] - 1)]
 
+    def probability(self, leaves: Ints, weights: Floats) -> Floats:
+        """Of each node, from the leaves that scenarios reach and the scenarios' probabilities."""
+        by_leaf = np.bincount(leaves, weights, len(self.lineages))
+        shares = (by_leaf / by_leaf.sum()).repeat(self.lineages.shape[1])
+        return np.bincount(self.lineages.ravel(), shares).astype(float)
+
     def leaves(self, scenarios: Scenarios) -> Ints:
         """The leaf that each scenario reaches, as a row of `lineages`."""
         leaves = np.zeros(len(scenarios), dtype=np.int64)

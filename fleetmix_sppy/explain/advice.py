@@ -18,6 +18,10 @@ from fleetmix_sppy.support import text
 
 _TIE = 1e-9  # of an objective
 _FAILURES_THAT_MATTER = 0.01  # a difference in the share of failures that counts even if noisy
+_WITHOUT_REVIEWS = {
+    "Fixed": "One fleet throughout (Fixed)",
+    "Schedule": "Deciding all changes today (Schedule)",
+}
 
 Ground = Literal["cost", "service", "free", "weight"]
 
@@ -35,11 +39,20 @@ class Advice:
     against_today: str | None
     protection: str
     caveats: tuple[str, ...]
+    reviews: str | None = None  # what they are worth
+    limits: tuple[str, ...] = ()  # those that bind
 
     def sentences(self) -> list[str]:
         """The closing words of `analyze`."""
         opening = " ".join(filter(None, [self.choice, self.reason, self.outlook]))
-        parts = [opening, self.failures, self.against_today, self.protection]
+        parts = [
+            opening,
+            self.failures,
+            self.against_today,
+            self.reviews,
+            *self.limits,
+            self.protection,
+        ]
         return [*self.caveats, *filter(None, parts)]
 
 
@@ -76,12 +89,15 @@ class _Adviser:
 
     def advice(self, today: Costed | None) -> Advice:
         fleet = f"{text.fleet(self.models[self.chosen].plan)} ({self.chosen})"
+        later = " now, and change it at the reviews as shown" * (
+            len(self._test(self.chosen).policy or ()) > 1
+        )
         untested = self._test(self.chosen).infeasible_share == 1
         return Advice(
             model=self.chosen,
             choice=f"The planned fleet fails the test. It is {fleet}."
             if untested
-            else f"Own {fleet}.",
+            else f"Own {fleet}{later}.",
             reason=self._reason(),
             outlook=self._outlook(),
             failures=self._failures(),
@@ -89,6 +105,7 @@ class _Adviser:
             against_today=self._against_today(today) if today else None,
             protection=self._protection(),
             caveats=tuple(self._caveats()),
+            reviews=self._reviews(),
         )
 
     def _test(self, name: str) -> Costed:
@@ -98,8 +115,8 @@ class _Adviser:
         """A solve that was cut short can be beaten, in sample, by another model's fleet."""
         if self.exact:
             return own
-        problem, units = replace(self.problem, risk=risk), self.problem.service.units
-        values = {name: problem.objective(units(m.plan)) for name, m in self.models.items()}
+        problem = replace(self.problem, risk=risk)
+        values = {name: problem.value_of(m.test._policy) for name, m in self.models.items()}
         best = min(reversed(values), key=values.__getitem__)
         return best if values[best] < values[own] * (1 - _TIE) else own
 
@@ -147,7 +164,7 @@ class _Adviser:
         if not own and not others:
             return None
         words = f"It misses a service level in {self._often(own)} of {self.cases}"
-        if self.models[other].plan != self.models[self.chosen].plan:
+        if not self._test(other)._same_as(self._test(self.chosen)):
             words += f", and the {other} fleet in {self._often(others)}"
         if not own:
             return f"{words}."
@@ -160,7 +177,7 @@ class _Adviser:
         if not self.caution.averse:
             return "With a risk weight of 0, the CVaR model is TS again and prices no protection."
         cheap, safe = (wording.fleet(self.models[name].plan) for name in (self.cheap, self.safe))
-        if cheap == safe:
+        if self._test(self.cheap)._same_as(self._test(self.safe)):
             known = "" if self.exact else " found"
             if self.caution.mean_weight:
                 return (
@@ -171,6 +188,9 @@ class _Adviser:
                 f"It is also the safest fleet{known} in {self.worst}, so protection costs nothing "
                 "extra."
             )
+        if cheap == safe:
+            reviewed = self.problem.service.fleet.stages > 1
+            safe += ", with other changes at the reviews" if reviewed else ", on other shifts"
         if self.gain is None:
             return (
                 f"The {self.cheap} fleet ({cheap}) and the {self.safe} fleet ({safe}) have no "
@@ -199,7 +219,7 @@ class _Adviser:
 
     def _against_today(self, today: Costed) -> str:
         chosen, fleet = self._test(self.chosen), wording.fleet(today.plan)
-        if today.plan == chosen.plan:
+        if today._same_as(chosen):
             return "That is today's fleet, so nothing needs to change."
         gain, failures = saving(today, chosen), ""
         if today.infeasible_share or chosen.infeasible_share:
@@ -230,8 +250,10 @@ class _Adviser:
         return words + failures + self._left_out(gain)
 
     def _against_mean(self) -> str | None:
+        if "EV" not in self.models:
+            return None
         average, chosen = self._test("EV"), self._test(self.chosen)
-        if average.plan == chosen.plan:
+        if average._same_as(chosen):
             return "Planning on mean demand alone (EV) gives the same fleet."
         if average.infeasible_share > chosen.infeasible_share:
             return (
@@ -245,9 +267,24 @@ class _Adviser:
             f"average{self.where}{self._doubt(gain.mean)}.{self._left_out(gain)}"
         )
 
+    def _reviews(self) -> str | None:
+        if self.problem.service.fleet.stages == 1:
+            return None
+        words = []
+        for name, what in _WITHOUT_REVIEWS.items():
+            if name not in self.models:
+                words.append(f"{what} cannot keep all limits and service levels.")
+            elif gain := saving(self._test("TS"), self._test(name)):
+                words.append(
+                    f"{what} costs {self._costs(gain.mean)} on average{self.where} than TS"
+                    f"{self._doubt(gain.mean)}.{self._left_out(gain)}"
+                )
+        return " ".join(words)
+
     def _caveats(self) -> Iterator[str]:
-        if "EV0" not in self.models:
-            yield "EV0 is left out: no fleet within the limits serves flat mean demand."
+        for name, demand in (("EV0", "flat mean demand"), ("EV", "mean demand")):
+            if name not in self.models:
+                yield f"{name} is left out: no fleet within the limits serves {demand}."
         if self.in_sample and not self.test.is_sample:
             yield (
                 "These costs are in-sample. They are exact if the scenarios and their "

@@ -11,6 +11,8 @@ from fleetmix_sppy.support import text
 METHODS = {
     "TS": "The lowest mean cost on the forecast's paths.",
     "CVaR": "The cautious plan on the forecast's paths.",
+    "Schedule": "As TS, but all changes at the reviews are decided at the origin.",
+    "Fixed": "As TS, but with one fleet for the whole horizon.",
     "EV": "The best for the forecast's mean demand, which is its one scenario.",
     "replay": "The lowest mean cost on all past runs.",
     "recent": "The same on the runs of the last 13 weeks, or on the latest if none fits in them.",
@@ -98,7 +100,12 @@ def verdict(origins: Sequence[Origin], alpha: float) -> str:
 
 def sentences(origins: Sequence[Origin], alpha: float) -> Iterator[str]:
     yield verdict(origins, alpha)
-    rivals = {"recent": "Planning on recent runs alone", "current": "Keeping today's fleet"}
+    rivals = {
+        "Fixed": "Doing without the reviews",
+        "Schedule": "Deciding all changes in advance",
+        "recent": "Planning on recent runs alone",
+        "current": "Keeping today's fleet",
+    }
     for name, doing in rivals.items():
         both = [at for at in origins if all(_served(at.methods.get(one)) for one in ("TS", name))]
         ours, theirs = (Score.of(one, both) for one in ("TS", name))

@@ -82,6 +82,11 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
         + " A test price is left out where the test shows no CVaR removed."
         * tested
     ]
+    if points[0].test.shifts or points[0].test.policy:
+        notes.append(
+            "It shows the totals of the first decision. Fleets that look the same differ in their "
+            "shifts or at a review, which the JSON has."
+        )
     starred = any(0 < point.test.infeasible_share < 1 for point in points)
     return Table(rows, (*notes, *[wording.INFEASIBLE_NOTE] * starred))
 

@@ -1,7 +1,9 @@
 """A plan's breakdown as tables to read, in the terminal and on the page."""
 
 import math
+from typing import Any
 
+from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.wording import Table, share, signed
 from fleetmix_sppy.measures.breakdown import USES, Breakdown, Step
@@ -21,7 +23,11 @@ def split_table(breakdown: Breakdown) -> Table:
     sums = [float(part.sum()) for part in costs]
     return Table(
         [
-            ["Mean cost", "Own units", "Externals", "Penalties", "Breaches", "Total"],
+            [
+                "Mean cost",
+                *(key.replace("_", " ").capitalize() for key in breakdown.costs),
+                "Total",
+            ],
             *(row(f"  {n}", [c[at] for c in costs]) for at, n in enumerate(breakdown.names)),
             *([row("All levels", sums)] if len(breakdown.names) > 1 else []),
             ["Share", *(share(value / total if total else None) for value in (*sums, total))],
@@ -70,7 +76,7 @@ def step_table(steps: tuple[Step, ...], infeasible_share: float, size: float) ->
             "change covers the scenarios that are served both before and after it."
         )
     if not all(step.within_limits for step in steps):
-        note += " ! marks a fleet outside min_units or max_units."
+        note += " ! marks a fleet outside min_units, max_units or another limit."
     return Table(rows, (note,))
 
 
@@ -96,6 +102,12 @@ def work_table(breakdown: Breakdown) -> Table:
     return Table(rows)
 
 
+def fleet_tables(shifts: Any, policy: Any) -> dict[str, Table]:
+    """Of a result's `shifts` and `policy`, those that it has."""
+    tables = {"shifts": Table(shift_rows(shifts))} if shifts else {}
+    return tables | ({"policy": Table(policy_rows(policy))} if policy and policy[1:] else {})
+
+
 def readable_tables(evaluation: Costed) -> dict[str, Table]:
     """The statistics, and as much of the breakdown as there is."""
     notes: tuple[str, ...] = ()
@@ -104,6 +116,7 @@ def readable_tables(evaluation: Costed) -> dict[str, Table]:
     elif evaluation.infeasible_share > 0:
         notes = (f"{wording.INFEASIBLE_NOTE} So do the tables of its costs and its work.",)
     tables = {"statistics": Table([["", "Cost"], *cost_rows([evaluation])], notes)}
+    tables |= fleet_tables(evaluation.shifts, evaluation.policy)
     if breakdown := evaluation._breakdown:
         tables["split"] = split_table(breakdown)
         tables["use"] = use_table(breakdown)

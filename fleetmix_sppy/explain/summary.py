@@ -23,7 +23,7 @@ def models_table(
     tests = [*(model.test for model in models.values()), *filter(None, [today])]
     rows = [
         ["", *models, *[TODAY] * len(blank)],
-        ["Units"],
+        ["Units now" if tests[0].policy else "Units"],
         *([f"  {name}", *(f"{test.plan[name]:,}" for test in tests)] for name in tests[0].plan),
         [
             "Objective (the forecast)",
@@ -72,15 +72,30 @@ def errors_table(models: Mapping[str, ModelResult]) -> Table:
     return Table([["Error: cost / forecast - 1", *models], *rows])
 
 
-def values_table(models: Mapping[str, ModelResult], values: Mapping[str, float]) -> Table:
-    """`values` holds EVPI and VSS by their names in `Analysis`."""
+def values_table(
+    models: Mapping[str, ModelResult],
+    values: Mapping[str, float],
+    sampled: int | None,
+    interval: tuple[float, float] | None,
+) -> Table:
+    """`values` are by their names in `Analysis`. EVPI may be an estimate, from `sampled`."""
     lines = [
         ("EVPI: the worth of knowing demand", values["evpi"], values["evpi_cvar"]),
         ("VSS: the saving over the EV plan", values["vss_ev"], values["vss_ev_cvar"]),
         *[("VSS: the saving over the EV0 plan", values["vss_ev0"], None)] * ("EV0" in models),
     ]
+    if "value_of_reviews" in values:
+        lines.append(("Reviews: the saving over the Fixed plan", values["value_of_reviews"], None))
+        lines.append(("Adapting: the saving over the Schedule", values["value_of_adapting"], None))
     size = models["TS"].objective
     rows = [[f"  {label}", *(text.money(v, size) for v in pair)] for label, *pair in lines]
     infinite = any("infinite" in row for row in rows)
     note = "A VSS is infinite where that plan misses a service level in sample."
-    return Table([["In sample", "TS", "CVaR"], *rows], (note,) * infinite)
+    notes = [note] * infinite
+    if interval is not None:
+        low, high = (text.money(end, size) for end in interval)
+        notes.append(
+            f"EVPI is estimated from {sampled:,} of the scenarios. For TS it is {low} to {high}, "
+            "with 95% confidence."
+        )
+    return Table([["In sample", "TS", "CVaR"], *rows], tuple(notes))

@@ -1,13 +1,14 @@
 """Where a fleet's money goes, who does its work, and what one unit more or fewer would change."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fleetmix_sppy.core.assignment import least_cost_assignment
 from fleetmix_sppy.demand.source import TestSet
-from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.fleet import BUDGET
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.measures.costing import Costing, infeasible_share, paired_saving
 from fleetmix_sppy.support.arrays import Floats, Ints
 
@@ -25,8 +26,9 @@ class Breakdown:
 
     names: tuple[str, ...]
     work: dict[str, Floats]  # jobs by period and level, for "demand" and each of WORK
-    costs: dict[str, Floats]  # by level, for each of COSTS
+    costs: dict[str, Floats]  # by level, for each of COSTS, and "changes" where they have a price
     uses: dict[str, Floats]  # shares by level, for each of USES; NaN with no units or no demand
+    capacity: Floats  # own units' jobs by period and level
 
     def to_dict(self) -> dict[str, Any]:
         def by_level(values: dict[str, Floats], level: int) -> dict[str, float | None]:
@@ -45,13 +47,14 @@ class Breakdown:
         }
 
 
-def break_down(service: Service, test: TestSet, units: Ints, costs: Floats) -> Breakdown | None:
+def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None:
     """`costs` are the fleet's, by scenario. None if it serves no scenario."""
     served = np.flatnonzero(np.isfinite(costs))
     if not len(served):
         return None
-    mean = _mean_assignment(service, test, units, served)
-    same_level = np.eye(len(units), dtype=bool)
+    service, leaves = policy.service, policy.tree.leaves(test.scenarios)
+    mean = _mean_assignment(policy, test, leaves, served)
+    same_level = np.eye(len(service.names), dtype=bool)
     handed_down = np.where(same_level, 0, mean["own"])  # by period, unit's level and job's level
     work = {
         "demand": mean["demand"],
@@ -62,14 +65,19 @@ def break_down(service: Service, test: TestSet, units: Ints, costs: Floats) -> B
     }
     paid_for = mean["bought"].sum(axis=2) + mean["idle_bought"]
     breach_cost = np.where(np.isfinite(service.breach_cost), service.breach_cost, 0)
+    spent = policy.spending_by_level()
+    shares = np.bincount(leaves[served], test.scenarios.probability[served], len(spent[0]))
+    on_units, on_changes = shares / shares.sum() @ spent
     split = {
-        "own_units": service.horizon_cost * units,
+        "own_units": on_units,
+        **({"changes": on_changes} if service.fleet.prices_change else {}),
         "externals": (service.external_cost * paid_for).sum(axis=0),
         "penalties": (service.penalty * mean["undone"]).sum(axis=0),
         "breaches": (breach_cost * mean["breached"]).sum(axis=0),
     }
     jobs = {key: values.sum(axis=0) for key, values in work.items()}
-    capacity = service.periods * service.jobs_per_unit * units
+    by_period = mean["own"].sum(axis=2) + mean["idle"]
+    capacity = by_period.sum(axis=0)
     lent = handed_down.sum(axis=(0, 2))
     uses = {
         "utilisation": _share(jobs["own"] + lent, capacity),
@@ -77,21 +85,21 @@ def break_down(service: Service, test: TestSet, units: Ints, costs: Floats) -> B
         **{key: _share(jobs[key], jobs["demand"]) for key in ("own", "substituted", "bought")},
         "served": 1 - _share(jobs["undone"] + jobs["breached"], jobs["demand"]),
     }
-    return Breakdown(service.names, work, split, uses)
+    return Breakdown(service.names, work, split, uses, by_period)
 
 
 def _mean_assignment(
-    service: Service, test: TestSet, units: Ints, served: Ints
+    policy: Policy, test: TestSet, leaves: Ints, served: Ints
 ) -> dict[str, Floats]:
-    scenarios = test.scenarios
+    service, scenarios = policy.service, test.scenarios
     total = scenarios.probability[served].sum()
-    chunk = max(1, _CHUNK_VALUES // (service.periods * len(units) ** 2))
+    chunk = max(1, _CHUNK_VALUES // (service.periods * len(service.names) ** 2))
     mean: dict[str, Floats] = {}
     for first in range(0, len(served), chunk):
         part = served[first : first + chunk]
         demand, weights = scenarios.demand[part], scenarios.probability[part] / total
         assignment = least_cost_assignment(
-            service, demand, scenarios.minimum[part], service.capacity(units)
+            service, demand, scenarios.minimum[part], policy.capacity(leaves[part])
         )
         for key, jobs in {"demand": demand, **vars(assignment)}.items():
             mean[key] = mean.get(key, 0) + np.tensordot(weights, jobs, axes=1)
@@ -105,7 +113,7 @@ def _share(part: Floats, whole: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Step:
-    """The fleet with one unit more (`change` 1) or fewer (-1) of a level.
+    """The fleet with one unit more (`change` 1) or fewer (-1) of a level, on its best shift.
 
     `mean` and `cvar` are what that adds, over the scenarios that both fleets serve; None if there
     are none. `infeasible_share` is the changed fleet's own.
@@ -119,26 +127,31 @@ class Step:
     within_limits: bool
 
 
-def unit_steps(costing: Costing, units: Ints, costs: Floats, alpha: float) -> tuple[Step, ...]:
-    """Both steps for each level, but none below 0 units."""
-    service, steps = costing.service, []
-    for level, name in enumerate(service.names):
-        for change in (1, -1) if units[level] else (1,):
-            changed = units.copy()
-            changed[level] += change
-            new_costs = costing.costs(changed)
-            added = paired_saving(new_costs, costs, costing.test, alpha)
-            allowed = service.min_units[level] <= changed[level] <= service.max_units[level]
-            steps.append(
-                Step(
-                    level=name,
-                    change=change,
-                    mean=added.mean.value if added else None,
-                    cvar=added.cvar.value if added else None,
-                    infeasible_share=infeasible_share(new_costs, costing.test),
-                    within_limits=bool(allowed),
-                )
-            )
+def unit_steps(costing: Costing, policy: Policy, costs: Floats, alpha: float) -> tuple[Step, ...]:
+    """Both steps for each level, but none below 0 units. A step holds at every node."""
+
+    def step(level: int, change: int, shift: int) -> Step:
+        fleets = policy.fleets.copy()
+        fleets[:, level, shift] += change
+        changed = replace(policy, units=fleets.ravel())
+        new_costs = costing.costs(changed)
+        added = paired_saving(new_costs, costs, costing.test, alpha)
+        broken = [reach.limit for reach in changed.reaches() if reach.broken]
+        return Step(
+            level=costing.service.names[level],
+            change=change,
+            mean=added.mean.value if added else None,
+            cvar=added.cvar.value if added else None,
+            infeasible_share=infeasible_share(new_costs, costing.test),
+            within_limits=not any(limit.key == BUDGET or limit.weights[level] for limit in broken),
+        )
+
+    steps = []
+    for level, fewest in enumerate(policy.fleets.min(axis=0)):
+        for change in (1, -1):
+            on_each = [step(level, change, int(at)) for at in np.flatnonzero(fewest + change >= 0)]
+            on_each.sort(key=lambda s: (not s.within_limits, s.infeasible_share, s.mean or 0))
+            steps += on_each[:1]
     return tuple(steps)
 
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from fleetmix_sppy.core import risk
 from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.measures import statistics
 from fleetmix_sppy.measures.breakdown import Breakdown, Step, break_down, unit_steps
@@ -43,12 +45,15 @@ class Costed:
     infeasible_share: float
     costs: Floats  # by scenario; infinite where the plan fails
     warnings: tuple[str, ...]
-    _service: Service
+    _policy: Policy
     _test: TestSet
 
     @staticmethod
-    def of(costing: Costing, units: Ints, alpha: float, warnings: tuple[str, ...] = ()) -> Costed:
-        all_costs = costing.costs(units)
+    def of(
+        costing: Costing, plan: Policy | Ints, alpha: float, warnings: tuple[str, ...] = ()
+    ) -> Costed:
+        policy = Policy.of(costing.service, plan)
+        all_costs = costing.costs(policy)
         costs, probability = feasible_part(all_costs, costing.test)
         measures = dict.fromkeys(MEASURES, math.nan)
         if len(costs):
@@ -61,14 +66,31 @@ class Costed:
                 "cvar": risk.conditional_value_at_risk(costs, probability, alpha),
             }
         return Costed(
-            plan=costing.service.plan(units),
+            plan=policy.plan,
             alpha=alpha,
             infeasible_share=infeasible_share(all_costs, costing.test),
             costs=all_costs,
             warnings=warnings,
-            _service=costing.service,
+            _policy=policy,
             _test=costing.test,
             **measures,
+        )
+
+    @property
+    def _service(self) -> Service:
+        return self._policy.service
+
+    @property
+    def shifts(self) -> dict[str, dict[str, int]] | None:
+        """`plan` by level and shift."""
+        return self._policy.shifts()
+
+    @cached_property
+    def policy(self) -> list[dict[str, Any]] | None:
+        """With reviews, the fleet of each node, and the share of the test that reaches it."""
+        tree, scenarios = self._policy.tree, self._test.scenarios
+        return records(
+            self._policy, tree.probability(tree.leaves(scenarios), scenarios.probability)
         )
 
     @property
@@ -84,13 +106,16 @@ class Costed:
 
     @cached_property
     def _breakdown(self) -> Breakdown | None:
-        service, test = self._service, self._test
-        return break_down(service, test, service.units(self.plan), self.costs)
+        return break_down(self._policy, self._test, self.costs)
 
     @cached_property
     def _steps(self) -> tuple[Step, ...]:
-        service, test = self._service, self._test
-        return unit_steps(Costing(service, test), service.units(self.plan), self.costs, self.alpha)
+        return unit_steps(Costing(self._service, self._test), self._policy, self.costs, self.alpha)
+
+    def _same_as(self, other: Costed) -> bool:
+        """Whether both have the same fleets at work in every test scenario."""
+        ours, theirs = (one._policy.at_work(self._test.scenarios) for one in (self, other))
+        return np.array_equal(ours, theirs)
 
 
 def saving(before: Costed, after: Costed) -> Saving | None:

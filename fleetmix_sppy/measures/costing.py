@@ -9,6 +9,7 @@ import numpy as np
 from fleetmix_sppy.core import feasibility, risk
 from fleetmix_sppy.core.recourse import Recourse
 from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.measures import statistics
 from fleetmix_sppy.measures.statistics import Estimate
@@ -27,12 +28,13 @@ class Costing:
         self._recourse = Recourse(service, scenarios.demand, scenarios.minimum, keep=many_plans)
         self._need = feasibility.own_need(service, scenarios.minimum)
 
-    def costs(self, units: Ints) -> Floats:
-        """The cost in each scenario; infinite where the fleet fails a service level."""
-        costs = self.service.horizon_cost @ units + self._recourse.costs(
-            self.service.capacity(units)
-        )
-        return np.where(feasibility.serves(self.service, self._need, units), costs, np.inf)
+    def costs(self, plan: Policy | Ints) -> Floats:
+        """The cost in each scenario; infinite where the plan fails a service level."""
+        policy = Policy.of(self.service, plan)
+        leaves = policy.tree.leaves(self.test.scenarios)
+        capacity = policy.capacity(leaves)
+        costs = policy.spending()[leaves] + self._recourse.costs(capacity)
+        return np.where(feasibility.meets(self._need, capacity), costs, np.inf)
 
 
 def feasible_part(costs: Floats, test: TestSet) -> tuple[Floats, Floats]:

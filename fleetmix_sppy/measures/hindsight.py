@@ -23,6 +23,8 @@ class Outcome:
     forecast: float
     var: float
     cost: float
+    shifts: dict[str, dict[str, int]] | None = None
+    stages: list[dict[str, int]] | None = None  # with reviews: the units of each stage, as it went
 
     @property
     def over_var(self) -> bool:
@@ -30,7 +32,7 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         costs = {key: text.finite(getattr(self, key)) for key in ("forecast", "var", "cost")}
-        return {"plan": self.plan, **costs}
+        return {"plan": self.plan, **costs, "shifts": self.shifts, "stages": self.stages}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fleetmix_sppy.core.gaps import relative_gap
+from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
 
@@ -69,7 +70,7 @@ class Binding:
     plan: dict[str, int]
 
     def sentence(self, size: float) -> str:
-        gain = f"would save {text.money(self.saving, size)}, with {text.fleet(self.plan)}"
+        gain = f"would save {text.money(self.saving, size)}, starting with {text.fleet(self.plan)}"
         if self.value is None or self.enough is None:
             return f"The limits {self.limit} bind together: dropping them {gain}."
         return (
@@ -152,9 +153,11 @@ class Solution:
             notes.append("The solve stopped early. This is the best plan that it found.")
         if self.gap_interval is not None:
             notes.append(_interval_sentence(self.gap_interval, self.objective))
-        return "\n".join(
-            [text.wrapped(heading), "", text.table(rows), "", *map(text.wrapped, notes)]
-        )
+        notes += [limit.sentence(self.objective) for limit in self.binding]
+        tables = [shift_rows(self.shifts) if self.shifts else rows]
+        tables += [policy_rows(self.policy)] if self.policy else []
+        closing = "\n".join(map(text.wrapped, notes))
+        return "\n\n".join([text.wrapped(heading), *map(text.table, tables), closing])
 
 
 def _interval_sentence(interval: GapInterval, objective: float) -> str:

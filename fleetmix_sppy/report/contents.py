@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fleetmix_sppy.analysis.analyze import VALUES, Analysis, summary_tables, tests_by_name
+from fleetmix_sppy.analysis.analyze import Analysis, summary_tables, tests_by_name, values
 from fleetmix_sppy.analysis.backtest import Backtest, _past, design, quick_verdict
 from fleetmix_sppy.analysis.compare import Comparison
 from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
@@ -78,16 +78,15 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
     plan, frontier = _of_evaluation(analysis.recommended, run), _of_frontier(analysis.frontier, run)
     tests = tests_by_name(analysis)
     costs = analysis.recommended.table()[["probability"]]
-    values = pd.Series({key: getattr(analysis, key) for key in VALUES}, name="value")
+    worth = pd.Series(values(analysis), name="value")
     options = {
         "alpha": analysis.alpha,
         "risk_weight": analysis.risk_weight,
-        "current": analysis.current and list(analysis.current.plan.values()),
     }
     tables = {
         "models": analysis.table(),
         "plans": analysis.plans(),
-        "values": values.rename_axis("measure").to_frame(),
+        "values": worth.rename_axis("measure").to_frame(),
         "costs": costs.assign(**{name: test.costs for name, test in tests.items()}),
     }
     page = {
@@ -158,7 +157,9 @@ def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
         "costs_picture": picture(plots.plot_costs, evaluation, 2.6),
         "warnings": evaluation.warnings,
     }
-    plan = list(evaluation.plan.values())
+    plan = run.options.get("plan") or list(evaluation.plan.values())
+    if "plan" not in run.options and (evaluation.shifts or evaluation.policy):  # a model's own
+        plan = {key: getattr(evaluation, key) for key in ("plan", "shifts", "policy")}
     return Contents({"plan": plan, "alpha": evaluation.alpha, **_test_options(run)}, tables, page)
 
 
@@ -208,7 +209,7 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
         test = TestSet(run.training, "in-sample")
     tester = Tester(run.service, test, many_plans=False)
     alpha = options.get("alpha") or DEFAULT_ALPHA
-    plan = _of_evaluation(tester.evaluation(run.service.units(solution.plan), alpha), run)
+    plan = _of_evaluation(tester.evaluation(solution._policy, alpha), run)
     if interval := solution.gap_interval:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
     flat = {k: v for k, v in solution.to_dict().items() if not isinstance(v, dict | list)}

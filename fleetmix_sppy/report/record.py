@@ -48,9 +48,10 @@ def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _command_line(command: str, run: Run, options: Mapping[str, Any]) -> str | None:
-    """None for an instance that was built in code, which no command can name."""
+    """None for an instance or a plan that was built in code, which no command can name."""
     instance = run.instance
-    if not instance.files and instance.name != builtin_instance().name:
+    in_code = not instance.files and instance.name != builtin_instance().name
+    if in_code or any(isinstance(value, dict) for value in options.values()):
         return None
     words = ["fleetmix-sppy", command, *map(str, instance.files[:1])]
     for name, value in options.items():
@@ -68,7 +69,7 @@ def _plain(value: Any) -> Any:
         return int(value)
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value if isinstance(value, int | float | str) else str(value)
+    return value if isinstance(value, int | float | str | dict) else str(value)
 
 
 def _digest(path: Path) -> str | None:

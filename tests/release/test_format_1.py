@@ -34,7 +34,7 @@ def departures(old, new, place=""):
     elif isinstance(old, float) and isinstance(new, int | float):
         if not math.isclose(old, new, rel_tol=1e-7, abs_tol=1e-6):
             yield f"{place} was {old}, and is {new}"
-    elif old != new:
+    elif old != new and (old, new) != ("value", "values"):  # a flag may become repeatable
         yield f"{place} was {old!r}, and is {new!r}"
 
 

@@ -1,0 +1,106 @@
+"""A plan that the user gives, in any of its forms, and the limits that it breaks."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy.core.cutting_planes import FleetSearch
+from fleetmix_sppy.core.gaps import default_gap
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.policy_records import fleet_from, policy_from
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.terms import FleetTerms
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.reading.encoding import find_encoding
+from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.reading.saved import plain_file, reading
+from fleetmix_sppy.support import limits
+from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.errors import InfeasibleError, InputError
+
+GivenPlan = Mapping[str, Any] | Sequence[int] | Solution | str | os.PathLike[str]
+
+_LAST_RESORT = 100  # times the dearest price: a job short of a service level that no split meets
+
+
+def is_file(plan: object) -> bool:
+    return isinstance(plan, os.PathLike) or (isinstance(plan, str) and os.path.exists(plan))
+
+
+def given_policy(
+    service: Service, plan: Any, training: Callable[[], Scenarios], place: str
+) -> Policy:
+    """`training()` gives the scenarios on which bare totals are shared out over the shifts."""
+    if is_file(plan):
+        place, plan = str(plan), _document(Path(plan))
+    elif isinstance(plan, Solution):
+        plan = plan.to_dict()
+    if isinstance(plan, Mapping) and isinstance(plan.get("plan"), Mapping):
+        if plan.get("policy"):
+            return policy_from(service, plan["policy"], place)
+        plan = plan.get("shifts") or plan["plan"]
+    if isinstance(plan, Mapping) and any(isinstance(units, Mapping) for units in plan.values()):
+        return Policy(service, fleet_from(service, plan, place))
+    totals = service.units(plan, place)
+    if service.fleet.shape[1] == 1:
+        return Policy(service, totals)
+    return Policy(service, best_shifts(service, totals, training()))
+
+
+def _document(path: Path) -> Any:
+    saved = plain_file(path, limits.MAX_FILE_BYTES)
+    with reading(path):
+        content = path.read_text(find_encoding(saved, Form(setting=None)))
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or not isinstance(document.get("plan"), dict):
+        raise InputError(
+            str(path),
+            "this is not JSON with a plan",
+            "Save what 'solve --json' prints, and give that",
+        )
+    return document
+
+
+def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
+    """The split of these totals with the least mean cost. Moving between shifts is free."""
+    terms, held = service.fleet.terms, totals.tolist()
+    free = service.changed(
+        FleetTerms(shifts=terms.shifts, calendar=terms.calendar),
+        min_units=held,
+        max_units=held,
+        current_units=[None] * len(held),
+    )
+    problem = Problem(free, scenarios)
+    try:
+        problem.check_feasible()
+    except InfeasibleError:
+        prices = np.hstack([free.external_cost, free.penalty, free.breach_cost])
+        dear = min(_LAST_RESORT * prices[np.isfinite(prices)].max(), 1e12)
+        soft = np.minimum(free.breach_cost, dear).T
+        problem = replace(problem, service=free.changed(breach_cost=list(soft)))
+    return FleetSearch(problem).solve(1, 0, gap=default_gap(problem.size, 0))[0]
+
+
+def broken_limits(policy: Policy) -> Iterator[str]:
+    """A plan that breaks a limit can still be costed, but the user should know."""
+    for reach in policy.reaches():
+        if not reach.broken:
+            continue
+        limit, (allowed, value) = reach.limit, reach.pressed
+        side = "below" if value < allowed else "above"
+        if limit.on_size:
+            level = policy.service.names[int(limit.weights.argmax())]
+            fault = f"{value:,.0f} units of {level!r} is {side} {limit.key} ({allowed:,.0f})"
+        else:
+            fault = f"It breaks the {limit.name}: {value:,.10g} is {side} {allowed:,.10g}"
+        yield f"{fault}, so no model would choose this fleet."

@@ -1,0 +1,42 @@
+"""A plan's shifts and its policy as rows of text, the header first."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fleetmix_sppy.support import text
+
+_MOST_NODES = 45
+
+
+def shift_rows(shifts: Mapping[str, Mapping[str, int]]) -> list[list[str]]:
+    by_level = list(shifts.values())
+    rows = [[f"  {shift}", *(f"{units[shift]:,}" for units in by_level)] for shift in by_level[0]]
+    totals = ["All shifts", *(f"{sum(units.values()):,}" for units in by_level)]
+    return [["Units by shift", *shifts], *rows, totals]
+
+
+def shown_nodes(nodes: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """Each node before those that follow from it. Of a large tree, only the first reviews."""
+    beyond = nodes[_MOST_NODES]["period"] if len(nodes) > _MOST_NODES else float("inf")
+    shown = [node for node in nodes if node["period"] < beyond]
+    return sorted(shown, key=lambda node: list(map(int, node["node"].split("_")[1:])))
+
+
+def policy_rows(nodes: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    rows = [["Units to own", "Chance", *nodes[0]["plan"]]]
+    for node in (shown := shown_nodes(nodes)):
+        depth = node["node"].count("_")
+        label = f"{'  ' * depth}From {node['from']}, {node['when']}" if depth else "Now"
+        units = (
+            f"{count:,}{_split(node['shifts'], level)}" for level, count in node["plan"].items()
+        )
+        rows.append([label, text.percent(node["probability"], 0), *units])
+    if shifts := nodes[0]["shifts"]:
+        rows.append([f"In brackets, by shift: {'/'.join(next(iter(shifts.values())))}."])
+    if len(shown) < len(nodes):
+        rows.append([f"The JSON has {text.counted(len(nodes) - len(shown), 'later fleet')} too."])
+    return rows
+
+
+def _split(shifts: Mapping[str, Mapping[str, int]] | None, level: str) -> str:
+    return f" ({'/'.join(map(str, shifts[level].values()))})" if shifts else ""
