@@ -279,8 +279,7 @@ def _simpler_models(run: Run) -> dict[str, Solution]:
         problems["Schedule"] = Problem(service, training, given_tree=Tree.chain(stages))
     solutions = {}
     for name, problem in problems.items():
+        limit = run.settings.time_limit if name in _OF_REVIEWS else None
         with suppress(InfeasibleError):  # the advice says which is left out
-            solutions[name] = solve_problem(
-                problem, exact_settings(problem, run.settings.time_limit)
-            )
+            solutions[name] = solve_problem(problem, exact_settings(problem, limit))
     return solutions

@@ -173,7 +173,7 @@ def _trigger_from(service: Service, record: Mapping[str, Any] | None, review: in
 
 
 def _check_siblings(triggers: list[Trigger]) -> None:
-    if len(triggers) < 2 or all(isinstance(trigger, Likeness) for trigger in triggers):
+    if triggers == [None] or all(isinstance(trigger, Likeness) for trigger in triggers):
         return
     bands = [trigger for trigger in triggers if isinstance(trigger, Threshold)]
     joined = all(

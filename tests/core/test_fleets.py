@@ -1,0 +1,120 @@
+"""Shifts, limits and trees in the search, held to enumeration and to hand calculation."""
+
+import numpy as np
+import pytest
+
+from fleetmix_sppy import InfeasibleError, Level, build_instance, evaluate, solve
+from fleetmix_sppy.core import branch_and_cut
+from fleetmix_sppy.core.risk import Risk
+from tests.builders import risk_by_definition
+from tests.fleets import all_policies, tiny, vans
+
+
+@pytest.mark.quick(9)
+@pytest.mark.parametrize("seed", range(90))
+def test_both_searches_agree_with_enumeration(seed, monkeypatch):
+    given = tiny(seed)
+    instance, chance, outcomes = (
+        build_instance(**given),
+        given["probability"],
+        [*all_policies(**given)],
+    )
+    for few_integers in (99, 0):
+        monkeypatch.setattr(branch_and_cut, "_FEW_INTEGERS", few_integers)
+        if not outcomes:
+            with pytest.raises(InfeasibleError):
+                solve(instance, method="cuts")
+            continue
+        for alpha, weight in ((None, None), (0.7, 0.4), (0.7, 1)):
+            risk = Risk.from_options(alpha, weight)
+            values = np.array([risk_by_definition(costs, chance, risk) for costs in outcomes])
+            found = solve(instance, alpha=alpha, risk_weight=weight, method="cuts")
+            assert found.status == "optimal"
+            assert (found.objective, found.bound) == pytest.approx((values.min(),) * 2, rel=1e-8)
+        if given["reviews"]:  # of the policies of least CVaR, one of least mean cost
+            best = np.array(outcomes)[values <= values.min() + 1e-9]
+            assert evaluate(instance, found).mean == pytest.approx((best @ chance).min(), rel=1e-8)
+
+
+def test_the_tiny_cases_are_mostly_feasible():
+    feasible = sum(next(all_policies(**tiny(seed)), None) is not None for seed in range(18))
+    assert 9 <= feasible < 18
+
+
+def test_a_service_level_binds_in_each_period_by_its_own_availability():
+    hard = {"service_level": 1, "max_external": 0, "availability": [1, 0.5]}
+    assert solve(vans([[10, 6]], **hard), method="cuts").plan == {"van": 12}
+
+
+def test_a_rule_can_ask_for_more_units_than_have_work():
+    rule = {"name": "reserve", "units": {"van": 1}, "at_least": 500}
+    found = solve(vans([[3]], rules=[rule]), method="cuts")
+    assert (found.plan, found.objective) == ({"van": 500}, 20_000)
+
+
+def test_units_that_may_not_be_released_wait_on_the_cheapest_shift():
+    shifts = [{"name": "day", "on": [1, 0]}, {"name": "night", "on": [0, 1], "cost_factor": 2}]
+    instance = vans([[2, 1]], shifts=shifts, current_units=30, max_release=1)
+    assert solve(instance, method="cuts").shifts == {"van": {"day": 28, "night": 1}}
+
+
+HARD = {"service_level": 1, "max_external": 0}
+GARAGE = {"name": "garage", "units": {"van": 1}, "at_most": 7}
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "unsaid"),
+    [
+        (
+            HARD | {"budget": 500, "current_units": 4, "hire_cost": 25, "max_release": 1},
+            "service_level of 'van' and budget cannot both hold. The budget is 500, and the "
+            "least that would do is 950.",
+            "max_release",
+        ),
+        (
+            HARD | {"rules": [GARAGE], "budget": 100},
+            "service_level of 'van' and rule 'garage' cannot both hold. Loosen one of them. No "
+            "budget would do.",
+            "least",
+        ),
+        (
+            {"rules": [GARAGE], "current_units": 12, "max_release": 2, "max_hire": 1},
+            "max_release of 'van' and rule 'garage' cannot both hold",
+            "max_hire",
+        ),
+        (
+            {"rules": [{"name": "odd", "units": {"van": 2}, "at_least": 3, "at_most": 3}]},
+            "no whole number of units keeps rule 'odd'",
+            "budget",
+        ),
+        (
+            HARD | {"shifts": [{"name": "day", "on": [1, 0]}]},
+            "period 2 of scenario '1'. It is 6 jobs short",
+            "max_units",
+        ),
+    ],
+)
+def test_limits_that_clash_are_named(keys, said, unsaid):
+    with pytest.raises(InfeasibleError) as raised:
+        solve(vans([[10, 6]], **keys), method="cuts")
+    assert said in str(raised.value)
+    assert unsaid not in str(raised.value)
+
+
+def test_the_least_budget_does():
+    instance = vans([[10, 6]], **HARD, budget=950, current_units=4, hire_cost=25)
+    assert solve(instance, method="cuts").objective == 950
+
+
+@pytest.mark.parametrize("money", [1e-3, 1, 1e8])
+def test_a_budget_is_kept_to_the_unit_in_any_currency(money):
+    level = Level(
+        name="van",
+        unit_cost=40 * money,
+        jobs_per_unit=1,
+        external_cost=100 * money,
+        penalty=1e3 * money,
+    )
+    for budget, units in ((280, 7), (279.99, 6)):
+        instance = build_instance([level], [[[10]]], budget=budget * money)
+        assert solve(instance, method="cuts").plan == {"van": units}
