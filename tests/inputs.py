@@ -4,7 +4,9 @@ import csv
 import io
 import json
 from datetime import date, timedelta
+from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -51,7 +53,7 @@ def save(path, content):
     return path
 
 
-def instance_text(demand, levels=("a", "b"), periods=1):
+def instance_text(demand, levels=("a", "b"), periods=1, period=None):
     """`levels` are names, or a dict of each name's further lines."""
     costs = "".join(f"{key} = {value}\n" for key, value in COSTS.items())
     further = levels if isinstance(levels, dict) else dict.fromkeys(levels, "")
@@ -59,7 +61,8 @@ def instance_text(demand, levels=("a", "b"), periods=1):
         f"[[level]]\nname = {json.dumps(name, ensure_ascii=False)}\n{costs}{lines}\n"
         for name, lines in further.items()
     )
-    return f"format = 1\nperiods = {periods}\n{blocks}[demand]\n{demand}\n"
+    length = f'period = "{period}"\n' if period else ""
+    return f"format = 1\nperiods = {periods}\n{length}{blocks}[demand]\n{demand}\n"
 
 
 def load_table(folder, content, keys="", **options):
@@ -116,3 +119,26 @@ class refused:
 def real_file(folder):
     found = sorted((ROOT.parent / "shared" / "data" / folder).glob("*.csv"))
     return found[0] if found else pytest.skip("real demand is not part of the project")
+
+
+def drafted(folder, *contents, **options):
+    """The instance that `init` writes for these files, which are paths or contents."""
+    from fleetmix_sppy.cli.init import init
+
+    paths = [
+        content if isinstance(content, Path) else save(folder / f"past{n}.csv", content)
+        for n, content in enumerate(contents)
+    ]
+    init(folder / "plan", paths, **options)
+    return load_instance(folder / "plan" / "instance.toml")
+
+
+def read(instance):
+    """The length of a history's periods, how many are used, and their jobs."""
+    series = instance.demand.series
+    return str(series.calendar.period), int(series.usable.sum()), series.demand.sum()
+
+
+def poisson(means, count, seed=0):
+    """Made-up counts, by row and mean."""
+    return np.random.default_rng(seed).poisson(means, (count, len(means)))

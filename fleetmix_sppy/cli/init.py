@@ -63,6 +63,12 @@ def init(
     target = folder / "instance.toml"
     if os.path.lexists(target):
         raise InputError(str(target), "this file exists", "Name another folder, or delete it first")
+    if history and folder.is_file():
+        raise InputError(
+            str(folder),
+            "this is a file, and a folder is needed",
+            "Repeat --history before each file, or put a pattern in quotes",
+        )
     files.check_output(target)
     of_form = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     of_form = {key: value for key, value in of_form.items() if value is not None}

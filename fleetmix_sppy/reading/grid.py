@@ -10,7 +10,7 @@ from pathlib import Path
 from fleetmix_sppy.reading.cells import Row, listed, quoted
 from fleetmix_sppy.reading.dates import looks_like_date
 from fleetmix_sppy.reading.form import Form
-from fleetmix_sppy.reading.header import find_dates_across, find_header, names_in
+from fleetmix_sppy.reading.header import find_dates_across, find_header, names_in, year_column
 from fleetmix_sppy.reading.saved import Saved, unpacked
 from fleetmix_sppy.reading.sheets import TOP_ROWS, Sheet, read_sheets
 from fleetmix_sppy.support.errors import InputError
@@ -115,7 +115,9 @@ def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sh
 def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
     """With a row for each date, as every other history has."""
     across = grid.top[number - 1]
-    labels = [tidy(cell) or f"column {n}" for n, cell in enumerate(across[: dated[0]], start=1)]
+    year = None if looks_like_date(across[dated[0]]) else year_column(across)
+    labelled = [position for position in range(dated[0]) if position != year]
+    labels = [tidy(across[position]) or f"column {position + 1}" for position in labelled]
     # A label column may be headed "date", for what is beside it.
     labels = ["category" if name_key(name) in ("date", "count") else name for name in labels]
     header = [*labels, "date", "count"]
@@ -130,14 +132,17 @@ def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
                     raise long_row(grid, at, row, number, len(across))
                 row += [""] * (len(across) - len(row))
                 is_data = any(tidy(row[position]) for position in dated) and row != across
+                names, of = [row[p] for p in labelled], "" if year is None else f"{row[year]} "
                 for position in dated:
-                    yield [*row[: dated[0]], across[position], row[position]] if is_data else []
+                    yield [*names, of + across[position], row[position]] if is_data else []
 
     with closing(rows()) as source:
         top = list(islice(source, number + TOP_ROWS * len(dated)))
     # The first cells of a column should come from many of the file's rows.
     top[number:] = [row for n, row in enumerate(top[number:]) if n % len(dated) < 8]
-    undated = [quoted(c) for c in across[dated[0] :] if tidy(c) and not looks_like_date(c)]
+    undated = [
+        quoted(c) for p, c in enumerate(across) if tidy(c) and p > dated[0] and p not in dated
+    ]
     note = "The dates run across the header"
     note += f"; left out among them: {listed(undated, 5)}." if undated else "."
     return replace(

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from itertools import zip_longest
 
 from fleetmix_sppy.reading.cells import Row, has_no_value
-from fleetmix_sppy.reading.dates import looks_like_date
+from fleetmix_sppy.reading.dates import looks_like_date, month_number
 from fleetmix_sppy.support.names import column_key, tidy
 
 _NUMBER = re.compile(r"[\s+-]*\d[\d\s.,'%]*")
@@ -65,10 +65,17 @@ def _joined(upper: Row, lower: Row, data: Row) -> Row | None:
     return names if names != unders and len(set(named)) == len(named) else None
 
 
+def year_column(row: Row) -> int | None:
+    """Beside it, the names of months are dates."""
+    return next((n for n, cell in enumerate(row) if column_key(cell) in ("year", "jahr")), None)
+
+
 def find_dates_across(top: list[Row]) -> tuple[int, list[int]] | None:
     """The number of a row of dates that has numbers below it, and the positions of the dates."""
     for number, row in enumerate(top, start=1):
         dated = [position for position, cell in enumerate(row) if looks_like_date(cell)]
+        if year_column(row) is not None and not dated:
+            dated = [position for position, cell in enumerate(row) if month_number(cell)]
         if len(dated) < _FEWEST_DATES:
             continue
         below = [later[p] for later in top[number : number + 20] for p in dated if p < len(later)]

@@ -18,7 +18,8 @@ Dated = tuple[int, ...]  # the columns that together say when a row is
 MEASURES = (
     "mean avg average median std min max time duration seconds secs minutes mins hours wait aht "
     "rate pct percent percentage share ratio temp temperature age cost price amount score "
-    "lat latitude lon lng longitude x y easting northing staff agents population"
+    "lat latitude lon lng longitude x y easting northing staff agents population "
+    "sec length days goal target fte wte lag rolling forecast predicted error"
 )
 _DATE_WORDS = "date day time datum tag jour fecha data opened created month monat period yyyymm"
 _ID_WORDS = "id number no nr num ref reference key uuid guid"
@@ -123,6 +124,8 @@ def find_dates(grid: Grid, names: Sequence[str] | None, taken: Iterable[int] = (
         return tuple(position for position in with_time(grid, found[0]) if position not in taken)
     if found:
         problem = f"{listed(quoted(header[dated[0]]) for dated in found)} all hold dates"
+    elif "year" in date_parts(grid):
+        problem = "there are years, but no months, weeks or days"
     else:
         problem = f"no dates were found under {listed(quoted(cell) for cell in header if cell)}"
     raise InputError(

@@ -27,6 +27,7 @@ _APART = word_set("north south east west central non not other")  # North East i
 
 _MOST_NAMES, _MOST_CELLS = 500, 2_000_000
 _NEARLY_ALL = 0.99
+_SLACK = 0.05  # by which a total may exceed its parts, or fall short
 _MOST_ROWS_A_JOB = 50
 _BRIEF = 0.15  # of the history; two rows at random lie twice as far apart
 
@@ -116,9 +117,10 @@ def _grand_total(series: dict[str, Floats]) -> Iterator[Double]:
     times = max(1, round(share))
     says_so = not _TOTAL.isdisjoint(words(largest))
     is_sum = (says_so and abs(share - times) < 0.1) or (
-        len(rest) > times and times < 5 and _is_sum(total, parts / times, slack=0.05)
+        len(rest) > times and times < 5 and _is_sum(total, parts / times, slack=_SLACK)
     )
-    says_only_that = says_so and _GENERAL.issuperset(words(largest))
+    own = set(words(largest)) - _GENERAL  # "Total loss" is a category like any other
+    says_only_that = says_so and all(own.issubset(words(name)) for name in rest)
     if not is_sum and not (says_only_that and all(_fits_in(series[n], total) for n in rest)):
         return
     if 0.75 < share < 1.1:
@@ -137,10 +139,11 @@ def _is_sum(total: Floats, parts: Floats, slack: float) -> bool:
         return bool(len(total) * np.log(total.mean()) > 8)  # small counts agree by chance
     if len(total) < 7 or total.mean() < 3:
         return False
-    # Counts of different jobs differ by at least the root of their size. Very large ones also
-    # move together, so against their own movement the bar is higher.
-    noise = max(np.sqrt(total).mean(), 0.3 * np.abs(np.diff(total)).mean())
-    return bool(misfit.mean() < 6 * slack * noise)
+    # Counts of different jobs differ by about the root of their size, and by about as much as
+    # each moves. Among very large counts, even a true total may be out by more than that root.
+    chance = np.sqrt(total).mean() * min(0.6, max(0.3, 0.08 * len(total) ** 0.5))
+    bar = min(max(chance, 0.0075 * total.mean()), 0.4 * np.abs(np.diff(total)).mean())
+    return bool(misfit.mean() < bar * slack / _SLACK)
 
 
 def _subtotals(series: dict[str, Floats]) -> Iterator[Double]:
@@ -157,11 +160,13 @@ def _subtotals(series: dict[str, Floats]) -> Iterator[Double]:
             weights = np.linalg.lstsq(table[pool, -500:].T, table[total, -500:])[0]
             tries.append(pool[weights > 0.5])
         for parts in tries:
-            if len(parts) and _is_sum(table[total], table[parts].sum(axis=0), slack=0.01):
+            if len(parts) and _is_sum(table[total], table[parts].sum(axis=0), slack=_SLACK / 5):
                 yield Double(names[total], tuple(names[part] for part in parts), is_total=True)
                 # A second way to split the same total, as by age beside by sex.
                 others = np.setdiff1d(pool, parts)
-                if len(others) and _is_sum(table[total], table[others].sum(axis=0), slack=0.01):
+                if len(others) and _is_sum(
+                    table[total], table[others].sum(axis=0), slack=_SLACK / 5
+                ):
                     yield from (Double(names[o], (names[total],), is_total=False) for o in others)
                     return
                 break

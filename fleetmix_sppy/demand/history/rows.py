@@ -11,7 +11,7 @@ from fleetmix_sppy.demand.history.grain import as_seconds, as_times, find_grain,
 from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.domain.calendar import Calendar, Period
-from fleetmix_sppy.reading.cells import listed, quoted, suggestion
+from fleetmix_sppy.reading.cells import has_no_value, listed, quoted, suggestion
 from fleetmix_sppy.reading.clock import DAY
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.dates import NO_DATE, iso
@@ -89,6 +89,8 @@ def dated_rows(
     # All rows help to tell the order of day and month, even those that a filter leaves out.
     stamps = read_stamps(table, dates, keys.day_first, from_1904=grid.dates_from_1904)
     column, is_dated = stamps.column, stamps.days != NO_DATE
+    if not is_dated.all() and not keys.is_log:  # a note beside a table is no row of it
+        keep &= is_dated | ~np.all([c.where(has_no_value) for c in table.columns.values()], axis=0)
     if (undated := keep & ~is_dated).any():
         note = (
             f"Left out for a blank or N/A date: {counted(int(undated.sum()), 'row')} "

@@ -28,7 +28,7 @@ _STATE_WORDS = "status state flag is has active confirmation disposition outcome
 _FLAG_VALUES = {"true", "false", "yes", "no", "y", "n", "t", "f", "ja", "nein"}
 _NOT_JOBS = (
     "id index no nr code zip year month week weekday day dow hour quarter holiday weekend flag is "
-    "zone district station unnamed"
+    "zone district station unnamed break vacation season"
 )
 _NEARLY_ALL = 0.95  # a few repeated rows are slips, for the reader to report
 _DENSE = 0.5  # of all times and labels have a row, in a table of counts
@@ -40,6 +40,7 @@ def job_columns(grid: Grid, taken: Collection[int]) -> list[int]:
     def may_be_jobs(name: str) -> bool:
         of_jobs = has_word(name, JOB_WORDS) and not has_word(name, "id code")
         measure = has_word(name, MEASURES) and not is_outcome(name)
+        measure = measure or re.search(r"per \d", " ".join(words(name))) is not None
         return not measure and (of_jobs or not has_word(name, _NOT_JOBS))
 
     # A category that was brought in later has no value in the first rows.
@@ -57,6 +58,14 @@ def holds_counts(column: Column) -> bool:
     return 2 * sum(any(parse_number(t, mark) is not None for mark in ".,") for t in filled) > len(
         filled
     )
+
+
+def is_flag(column: Column) -> bool:
+    """Only 0 and 1, and 1 so often that a count would sometimes be 2."""
+    if {text.strip().removesuffix(".0") for text in column.texts[:3]} != {"0", "1"}:
+        return False
+    share = column.where(lambda text: "1" in text).mean()
+    return len(column.texts) == 2 and len(column.codes) * share**2 > 10
 
 
 def graded_columns(grid: Grid, taken: Collection[int]) -> list[int]:
@@ -85,7 +94,7 @@ def ranked_levels(labels: Collection[Column]) -> list[Column]:
     def rank(column: Column) -> tuple[bool, bool, bool, bool, int, int, int]:
         values = {name_key(text) for text in column.texts if not has_no_value(text)}
         is_state = values <= _FLAG_VALUES or has_word(column.name, _STATE_WORDS)
-        by_name, is_blank = level_rank(column.name), column.where(has_no_value).mean() > 0.5
+        by_name, is_blank = level_rank(column.name), column.where(has_no_value).mean() > _NEARLY_ALL
         return (
             len(values) < 2 or is_blank,
             is_state,

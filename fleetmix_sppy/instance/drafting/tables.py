@@ -54,7 +54,8 @@ def survey_table(
         found = [name for name in level.texts if not is_total(name)]
     else:
         names = [column.name for column in numbers]
-        found = names if wanted else _likely_columns(survey, names)
+        counting = [c.name for c in numbers if shape.says_jobs(c.name) or not shape.is_flag(c)]
+        found = names if wanted else _likely_columns(survey, counting or names)
         entries = Entries(
             names,
             np.tile(every_row, len(numbers)),
@@ -74,6 +75,9 @@ def survey_table(
             survey.doubt("level", f"Left out, or jobs would count twice: {described(doubles)}.")
         found = [name for name in found if name not in {double.name for double in doubles}]
         choose_levels(survey, entries, found, level)
+        if level and doubles and [THE_REST] in survey.levels.values():
+            twice = {level.name: [double.name for double in doubles]}
+            survey.keys["exclude"] = survey.keys.get("exclude", {}) | twice
     _find_sparse(survey, rows, entries)
 
 
