@@ -85,6 +85,10 @@ class Paths:
         own = self._donors[seen[self._donors].any(axis=1)]
         donors, noise = np.resize(own[::-1], len(self._donors))[::-1], pattern.noise
         means = (pattern.past * underlying.fitted[:, np.newaxis])[donors]
+        # The filter lags where demand rose. Only the outliers' excess is still to come.
+        calm = seen[donors] * ~underlying.outliers[donors, np.newaxis]
+        if came := (jobs[donors] * calm).sum():
+            means *= came / (means * calm).sum()
         misses = (jobs[donors] - means) * seen[donors]
 
         scores = np.abs(misses.sum(axis=1))

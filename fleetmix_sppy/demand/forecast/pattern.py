@@ -13,7 +13,7 @@ import numpy as np
 
 from fleetmix_sppy.demand.forecast.effects import Group
 from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 _ROUNDS = 8
 _KNOT_DAYS = 21  # between the bends of the baseline
@@ -24,6 +24,7 @@ _USUAL_SPREAD = 0.1  # relative noise beside that of counting; worth one step of
 _SHAPE_DAYS = 180  # half-life of the pattern of the day
 _SHAPE_JOBS = 20  # that it takes for a weekday's own shape to count as much as the common one
 _NOW_DAYS = 28
+_DEAD = 0.05  # of the mean demand
 _TINY = 1e-12
 
 
@@ -140,11 +141,17 @@ def _regression(
         freedom = 1 - doubt / prior
         scale = (np.bincount(group, squares / own) + sizes**2) / (np.bincount(group, freedom) + 1)
         own = (_TAILS + squares / scale[group]) / (_TAILS + freedom)
-        noise = _noise(jobs, mean, noise, max(len(jobs) - freedom.sum() - 1, 0))
+        busy, left = lively(mean), max(1 - (freedom.sum() + 1) / len(jobs), 0)
+        noise = _noise(jobs[busy], mean[busy], noise, left * busy.sum())
         # The extra job keeps the rare jobs of a quiet level from counting as outliers.
         reach = _HUBER * np.sqrt(noise.variance(mean) + noise.counting)
         trust = reach / np.maximum(np.abs(jobs - mean), reach)
     return effect, covariance, noise, freedom
+
+
+def lively(mean: Floats) -> Flags:
+    """Closed days and dead stretches have no noise to learn from, and would hide the others'."""
+    return mean > _DEAD * mean.mean()
 
 
 def _noise(jobs: Floats, mean: Floats, so_far: Noise, freedom: float) -> Noise:
@@ -154,6 +161,7 @@ def _noise(jobs: Floats, mean: Floats, so_far: Noise, freedom: float) -> Noise:
     centre = np.array(mean.mean())
     missed = (squares / usual).sum() * so_far.variance(centre)
     variance = (missed + Noise(so_far.counting, _USUAL_SPREAD**2).variance(centre)) / (freedom + 1)
-    variance = max(variance, 1e-6 * centre**2)
+    # Whole jobs that are rare vary at least as a coin does, however well they seem to be fitted.
+    variance = max(variance, 1e-6 * centre**2, centre * (1 - centre) * (jobs % 1 == 0).all())
     counting = min(1, 0.9 * variance / centre)
     return Noise(float(counting), float(variance / centre**2 - counting / centre))

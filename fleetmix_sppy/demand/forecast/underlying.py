@@ -14,7 +14,7 @@ from scipy import fft, linalg, ndimage, optimize, special
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from fleetmix_sppy.demand import samplers
-from fleetmix_sppy.demand.forecast.pattern import Pattern
+from fleetmix_sppy.demand.forecast.pattern import Pattern, lively
 from fleetmix_sppy.demand.forecast.steps import YEAR
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
@@ -53,7 +53,8 @@ def fit_underlying(jobs: Floats, exposure: Floats, pattern: Pattern, days: float
     exposure = np.where(seen, exposure, exposure[seen].mean())
     rate = np.where(seen, jobs / exposure, np.nan)
     noise = pattern.noise.variance(base * exposure) / (base * exposure) ** 2
-    usual_noise = float(np.median(noise[seen][-_LATEST:]))
+    busy = np.flatnonzero(seen)[lively((base * exposure)[seen])]
+    usual_noise = float(np.median(noise[busy][-_LATEST:]))
     noise /= usual_noise
     one_job = pattern.noise.counting / exposure**2
     keep = 0.5 ** np.minimum(days / np.array([np.inf, _TREND_DAYS, _WAVE_DAYS, _RIPPLE_DAYS]), 1)
@@ -63,7 +64,7 @@ def fit_underlying(jobs: Floats, exposure: Floats, pattern: Pattern, days: float
     reach = _SURPRISE * np.sqrt(usual_noise * noise + one_job / base**2)
     misses = np.clip(rate / base - 1, -reach, reach) / np.sqrt(noise.clip(0.5))
     calm = np.log(base) - pattern.jumps.cumsum() + misses
-    moves, white = _variances(calm[seen], keep, days, usual_noise)
+    moves, white = _variances(calm[busy], keep, days, usual_noise)
     outliers, jumps = np.zeros(len(rate), dtype=bool), (base * np.expm1(-pattern.jumps)) ** 2
     for search in range(_SEARCHES + 1):
         rates = np.where(outliers, np.nan, rate)

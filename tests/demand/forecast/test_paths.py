@@ -153,6 +153,12 @@ def test_a_category_that_was_recorded_late_is_forecast_from_then():
     assert paths.std(axis=0).mean() == pytest.approx(10, rel=0.3)
 
 
+def test_a_level_that_has_died_out_has_one_shift_and_next_to_no_demand():
+    fitted = forecast(counts(weekly(400, 8) * (np.arange(400) < 90)), 28)
+    assert len(fitted.levels[0].underlying.shifts) <= 2
+    assert fitted.draw(200, 0, Stream.TESTING).mean() < 0.1
+
+
 def test_a_shorter_history_gives_wider_paths():
     jobs = counts(weekly(1099))
     widths = [width(drawn(jobs[-length:], 28)) for length in (7, 70, 1099)]
