@@ -6,7 +6,6 @@ from typing import Literal, Protocol, runtime_checkable
 from fleetmix_sppy.demand.samplers import Stream
 from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Service
 
 DEFAULT_SEED = 0
 
@@ -62,8 +61,6 @@ class DemandSource(Protocol):
 @runtime_checkable
 class EndlessSource(Protocol):
     """A source that can always make new scenarios: a distribution or a forecast."""
-
-    service: Service
 
     def independent(self, count: int, seed: int, stream: Stream, first: int = 0) -> Scenarios:
         """Scenarios `first` onwards of the stream."""

@@ -8,6 +8,7 @@ from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.demand.samplers import Stream
 from fleetmix_sppy.demand.source import EndlessSource
 from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -22,6 +23,7 @@ class FreshScenarios:
     """Independent draws from a stream of their own, so training used none, wherever they start."""
 
     source: EndlessSource
+    service: Service
     seed: int
 
     @classmethod
@@ -32,7 +34,7 @@ class FreshScenarios:
                 f"the demand of {instance.name} is no distribution, so it has no new scenarios",
                 "Leave the --mmw options out, or give [demand] a distribution or a forecast",
             )
-        return cls(instance.demand, seed)
+        return cls(instance.demand, instance.service, seed)
 
     def batches(self, count: int | None, size: int | None, scenarios: int) -> tuple[int, int]:
         """The number of batches and their size, by default that of the training set."""
@@ -45,7 +47,7 @@ class FreshScenarios:
         size = checks.whole(
             max(scenarios, 2) if size is None else size, "--mmw-batch-size", least=2
         )
-        service = self.source.service
+        service = self.service
         limits.check_size(size, service.periods, len(service.names), "--mmw-batch-size")
         return checks.whole(count, "--mmw-num-batches", least=2, most=_MOST_BATCHES), size
 
@@ -54,7 +56,7 @@ class FreshScenarios:
 
     def served_by(self, units: Floats | Ints, first: int, count: int) -> bool:
         """If not, the gap is infinite. mpi-sppy does not check, and would fail obscurely."""
-        service = self.source.service
+        service = self.service
         for start in range(first, first + count, _AT_A_TIME):
             minimum = self.draw(start, min(_AT_A_TIME, first + count - start)).minimum
             if not feasibility.serves(service, feasibility.own_need(service, minimum), units).all():

@@ -72,7 +72,8 @@ class Paths:
         ]
 
     def _fit(self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]) -> LevelFit:
-        seen = seen * _begun(jobs)[:, np.newaxis]
+        if (begun := _begun(jobs))[self._donors].any():
+            seen = seen * begun[:, np.newaxis]
         steps, shifts, usual = (self.past, self._future), np.zeros(0, dtype=np.int64), seen
         for _ in range(2):  # shifts and outliers that the patterns do not know of bend them
             pattern = fit_pattern(jobs * usual, usual, steps, kinds, self.groups, shifts)

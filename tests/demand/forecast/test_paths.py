@@ -153,6 +153,10 @@ def test_a_category_that_was_recorded_late_is_forecast_from_then():
     assert paths.std(axis=0).mean() == pytest.approx(10, rel=0.3)
 
 
+def test_a_category_may_begin_in_the_last_part_of_a_day():
+    assert 0 < drawn([0] * 60 + [50], 3, Period(480)).mean() < 150
+
+
 def test_a_level_that_has_died_out_has_one_shift_and_next_to_no_demand():
     fitted = forecast(counts(weekly(400, 8) * (np.arange(400) < 90)), 28)
     assert len(fitted.levels[0].underlying.shifts) <= 2
