@@ -29,6 +29,9 @@ _STRETCHES = 6  # the fewest that those errors are cut into, so that paths diffe
 _FAR, _ONE_OFFS, _RARE = 5, 3, 0.01
 _MOST_SCALED = 2  # a miss from a far quieter time says little about the noise of a busy one
 _UNLIKELY_JOBS = 30  # that a level would have had by its first one, had it been counted all along
+# Past surprises are milder than coming ones, for shifts and outliers were told apart in hindsight.
+# With this factor, the cost passed its 95% VaR at 5% of the origins that the method was chosen on.
+_HINDSIGHT = 1.3
 _FEW_STEPS = 4  # with so few, the errors seen say less than the noise of counting does
 _VALUES_AT_A_TIME = 2_000_000
 
@@ -106,7 +109,7 @@ class Paths:
             pattern=pattern,
             underlying=underlying,
             whole=bool((jobs == np.rint(jobs)).all()),
-            surprises=widen * (surprises - surprises.mean()),
+            surprises=_HINDSIGHT * widen * (surprises - surprises.mean()),
             means=means,
             misses=widen * misses - (widen - 1) * means * misses.sum() / means.sum(),
             cut=cut,
