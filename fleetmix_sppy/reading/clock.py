@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.names import tidy
 
 NO_TIME = -1
@@ -37,17 +38,37 @@ def cut_to_hours(texts: Iterable[str]) -> tuple[list[str], NDArray[np.int16]]:
     cut = _MINUTES.sub(":00", joined).split("\0") if ":" in joined else []
     if len(cut) != len(original):
         return original, np.zeros(len(original), dtype=np.int16)
-    raw = np.frombuffer(f"    \0{joined}\0     :     ".encode(errors="replace"), dtype=np.uint8)
-    digits = raw - np.uint8(ord("0"))  # anything else wraps round to over 9
-    colons, ends = np.flatnonzero(raw == ord(":")), np.flatnonzero(raw == 0)
-    near = digits[colons[:, np.newaxis] + np.arange(-4, 6)].astype(np.int16)
-    is_minute = (near[:, 5] < 6) & (near[:, 6] < 10) & (near[:, :4].max(axis=1) > 9)
-    is_minute[-1] = True  # the colon that was added, for cells after the last time
-    first = np.searchsorted(colons[is_minute], ends[:-1])
-    found, near = colons[is_minute][first] < ends[1:], near[is_minute][first]
-    has_seconds = (near[:, 7] == ord(":") - ord("0")) & (near[:, 8] < 6) & (near[:, 9] < 10)
-    seconds = 600 * near[:, 5] + 60 * near[:, 6] + has_seconds * (10 * near[:, 8] + near[:, 9])
-    return cut, (seconds * found).astype(np.int16)
+    raw = np.frombuffer(f"    \0{joined}\0".encode(errors="replace") + bytes(16), dtype=np.uint8)
+    starts = np.flatnonzero(raw == 0)[: len(cut) + 1]
+    return cut, clear_minutes(raw.copy(), starts)
+
+
+def clear_minutes(raw: NDArray[np.uint8], starts: Ints) -> NDArray[np.int16]:
+    """Set the minutes and seconds of each cell's first time to 0, and give them in seconds.
+
+    A cell goes from one of `starts` to the next. `raw` has 4 bytes before them and 16 after.
+    """
+
+    def digit(at: Ints) -> NDArray[np.uint8]:
+        return raw.take(at) - np.uint8(ord("0"))  # anything else wraps round to over 9
+
+    at = np.flatnonzero(raw == ord(":"))
+    after_year = (digit(at - 3) < 10) & (digit(at - 4) < 10) & (digit(at - 2) < 10)
+    at = at[(digit(at + 1) < 6) & (digit(at + 2) < 10) & ~after_year]
+    first = np.append(at, len(raw))[np.searchsorted(at, starts[:-1])]
+    cells = np.flatnonzero(first < starts[1:])
+    at, seconds = first[cells], np.zeros(len(first), dtype=np.int16)
+    for unit in (60, 1):
+        seconds[cells] += (10 * digit(at + 1) + digit(at + 2)).astype(np.int16) * unit
+        raw[at + 1] = raw[at + 2] = ord("0")
+        at += 3
+        goes_on = (raw[at] == ord(":")) & (digit(at + 1) < 6) & (digit(at + 2) < 10)
+        goes_on = goes_on if unit > 1 else raw[at] == ord(".")
+        at, cells = at[goes_on], cells[goes_on]
+    for _ in range(9):  # fractions of a second
+        at = at[digit(at + 1) < 10] + 1
+        raw[at] = ord("0")
+    return seconds
 
 
 def _spelt_out(found: re.Match[str]) -> str:

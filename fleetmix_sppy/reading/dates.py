@@ -12,7 +12,7 @@ from fleetmix_sppy.domain.calendar import MONTH, WEEK, Period
 from fleetmix_sppy.reading.cells import has_no_value, quoted
 from fleetmix_sppy.reading.clock import TIME, split_time
 from fleetmix_sppy.reading.column import Column
-from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.arrays import Flags, Ints
 from fleetmix_sppy.support.names import tidy
 
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1
@@ -75,10 +75,13 @@ class _Readings(NamedTuple):
     short_year_first: int = NO_DATE  # 24-01-31, which is never taken but can cast doubt
 
 
+@lru_cache(4096)
 def looks_like_date(text: str, *, serials: bool = False) -> bool:
     """A day, a week or a month. Plain numbers count only with `serials`: they may be counts."""
     bare = text.strip()
     if len(text) > 60 or (not serials and (_SERIAL.fullmatch(bare) or _is_short_number(bare))):
+        return False
+    if not re.search(r"\d", text):
         return False
     part = _date_part(text)
     return any(_readings(part)) or _longer(part) is not None
@@ -110,16 +113,16 @@ def read_dates(
     codes = np.array(merged, dtype=np.int64)[column.codes]
     seconds = np.array([time for _, time in split], dtype=np.int64)[column.codes]
     spans = [_longer(part) for part in parts]
+    filled = np.array([not has_no_value(part) for part in parts], dtype=bool)
     for period in (MONTH, WEEK):
         days = np.array([span[0] if span and span[1] == period else NO_DATE for span in spans])
-        filled = np.array([not has_no_value(part) for part in parts], dtype=bool)
         if 2 * np.count_nonzero(days) > filled.sum():
             _check_spans(column, days[codes], filled[codes], period)
             return days[codes], seconds, period
-    return _days(column, parts, codes, day_first, from_1904), seconds, None
+    return _days(column, parts, filled, codes, day_first, from_1904), seconds, None
 
 
-def _check_spans(column: Column, days: Ints, filled: np.ndarray, period: Period) -> None:
+def _check_spans(column: Column, days: Ints, filled: Flags, period: Period) -> None:
     if (unread := filled & (days == NO_DATE)).any():
         cell = int(np.argmax(unread))
         raise column.error(
@@ -139,12 +142,16 @@ def _check_spans(column: Column, days: Ints, filled: np.ndarray, period: Period)
 
 
 def _days(
-    column: Column, parts: list[str], codes: Ints, day_first: bool | None, from_1904: bool
+    column: Column,
+    parts: list[str],
+    filled: Flags,
+    codes: Ints,
+    day_first: bool | None,
+    from_1904: bool,
 ) -> Ints:
     """One order of day and month holds for the whole column."""
     readings = np.array([_readings(part, from_1904) for part in parts], dtype=np.int64)
     by_day, by_month, by_year = readings.reshape(-1, 3).T
-    filled = np.array([not has_no_value(part) for part in parts], dtype=bool)
 
     def first(flags: np.ndarray) -> tuple[int, str]:
         cell = int(np.argmax(flags[codes]))
@@ -243,7 +250,6 @@ def _longer(part: str) -> tuple[int, Period] | None:
     return None
 
 
-@lru_cache(4096)
 def _readings(part: str, from_1904: bool = False) -> _Readings:
     if serial := _SERIAL.fullmatch(part):
         return _certain(_EXCEL_EPOCH + int(serial[1]) + _DAYS_TO_1904 * from_1904)

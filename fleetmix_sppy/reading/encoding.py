@@ -60,6 +60,8 @@ def _unmarked_utf16(saved: Saved, head: bytes) -> str:
 
 
 def _first_bad_line(saved: Saved, encoding: str) -> int | None:
+    if encoding == "utf-8" and all(block.isascii() for block in saved.blocks()):
+        return None  # the usual case, and much the fastest
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
     try:

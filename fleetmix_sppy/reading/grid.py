@@ -12,7 +12,7 @@ from fleetmix_sppy.reading.dates import looks_like_date
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.header import find_dates_across, find_header, names_in, year_column
 from fleetmix_sppy.reading.saved import Saved, unpacked
-from fleetmix_sppy.reading.sheets import TOP_ROWS, Sheet, read_sheets
+from fleetmix_sppy.reading.sheets import TOP_ROWS, Blocks, Sheet, read_sheets
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key, name_key, tidy
 
@@ -36,6 +36,7 @@ class Grid:
     delimiter: str | None = None  # only in text
     notes: tuple[str, ...] = ()
     dates_from_1904: bool = False
+    blocks: Blocks | None = None  # the same rows, faster
     dates_across: int = 0
 
     def sample(self, position: int) -> list[str]:
@@ -76,7 +77,7 @@ def _grid(saved: Saved, form: Form, keys: set[str]) -> Grid:
         raise InputError(place, "no header was found", "Put the column names in the first row")
     if len(top) < TOP_ROWS and len([row for row in top if any(map(tidy, row))]) == 1:
         raise InputError(place, "there is no data below the header", "Save or export it again")
-    form_of_sheet = (sheet.delimiter, notes, sheet.dates_from_1904)
+    form_of_sheet = (sheet.delimiter, notes, sheet.dates_from_1904, sheet.blocks)
     grid = Grid(place, saved.name, form, sheet.rows, top, header, row, height, *form_of_sheet)
     if across := find_dates_across(top):
         return _turned(grid, *across)
@@ -153,6 +154,7 @@ def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
         header_row=number,
         header_height=1,
         notes=(*grid.notes, note),
+        blocks=None,
         dates_across=len(dated),
     )
 

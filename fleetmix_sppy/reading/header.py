@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from functools import lru_cache
 from itertools import zip_longest
 
 from fleetmix_sppy.reading.cells import Row, has_no_value
@@ -10,6 +11,7 @@ from fleetmix_sppy.reading.dates import looks_like_date, month_number
 from fleetmix_sppy.support.names import column_key, tidy
 
 _NUMBER = re.compile(r"[\s+-]*\d[\d\s.,'%]*")
+_key = lru_cache(4096)(column_key)
 _FEWEST_DATES = 3  # a title may well hold two
 
 
@@ -17,7 +19,7 @@ def names_in(top: list[Row], keys: Collection[str]) -> int:
     """The most of the expected names that any row holds."""
     if not keys:
         return 0
-    return max((len({*map(column_key, row)}.intersection(keys)) for row in top), default=0)
+    return max((len({*map(_key, row)}.intersection(keys)) for row in top), default=0)
 
 
 def find_header(top: list[Row], keys: Collection[str]) -> tuple[int, Row, int]:

@@ -9,16 +9,19 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 from xml.parsers import expat
 
+from fleetmix_sppy.reading.blocks import Block, read_blocks
 from fleetmix_sppy.reading.cells import Row, cell_text
 from fleetmix_sppy.reading.encoding import ASSUMED, find_encoding
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.saved import ZIP, Saved, check_unpacked, zip_members
 from fleetmix_sppy.support.errors import InputError
+
+Blocks = Callable[[int, int, list[int]], Generator[Block | None]]  # as `read_blocks` has it
 
 TOP_ROWS = 200  # the header is sought among these
 
@@ -38,6 +41,7 @@ class Sheet:
     delimiter: str | None = None  # only in text
     notes: tuple[str, ...] = ()
     dates_from_1904: bool = False
+    blocks: Blocks | None = None
 
 
 def read_sheets(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) -> list[Sheet]:
@@ -61,6 +65,7 @@ def _text_sheet(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) 
     with saved.open() as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
         head = file.read(_TOP_CHARACTERS)
 
+    @cache
     def top_rows(delimiter: str) -> list[Row]:
         rows: list[Row] = []
         lines = io.StringIO(head, newline="")
@@ -80,7 +85,12 @@ def _text_sheet(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) 
     assumed = encoding == ASSUMED and form.encoding is None
     notes = ("The file is not UTF-8, and was read as Windows-1252.",) if assumed else ()
     rows = partial(_text_rows, saved, encoding, delimiter)
-    return Sheet(rows, top_rows(delimiter), delimiter=delimiter, notes=notes)
+
+    def blocks(skipped: int, width: int, used: list[int]) -> Generator[Block | None]:
+        with saved.open() as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
+            yield from read_blocks(file, delimiter, skipped, width, used)
+
+    return Sheet(rows, top_rows(delimiter), delimiter=delimiter, notes=notes, blocks=blocks)
 
 
 def _split(lines: Iterator[str], delimiter: str, *, strict: bool) -> Any:

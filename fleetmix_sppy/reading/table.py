@@ -1,7 +1,7 @@
 """Chosen columns of a grid, without the rows that are not data."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
@@ -10,8 +10,9 @@ from operator import itemgetter
 import numpy as np
 
 from fleetmix_sppy.reading import cells
+from fleetmix_sppy.reading.blocks import Block, Bytes, as_cells, as_texts, hashes
 from fleetmix_sppy.reading.cells import Row, listed, quoted
-from fleetmix_sppy.reading.clock import cut_to_hours
+from fleetmix_sppy.reading.clock import clear_minutes, cut_to_hours
 from fleetmix_sppy.reading.column import Column, joined
 from fleetmix_sppy.reading.dates import looks_like_date
 from fleetmix_sppy.reading.grid import Grid, long_row
@@ -21,6 +22,7 @@ from fleetmix_sppy.support.names import column_key, tidy
 from fleetmix_sppy.support.text import counted
 
 _BATCH_ROWS = 512  # few enough for the processor's cache, and to die before a garbage collection
+_MOST_SLOTS = 1 << 21
 NO_ID = 0
 _REMARK = re.compile(r"\s*(#|\*|[^\W\d]+[ :]+\S)")
 
@@ -75,19 +77,52 @@ def _is_remark(text: str) -> bool:
 
 
 class _Codes(dict[str, int]):
-    """Numbers each text as it is first met."""
+    """Numbers each text as it is first met. Times are cut to the hour, if `dated`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, dated: bool) -> None:
+        self.dated = dated
         self.texts: list[str] = []
         self.batches: list[Ints] = []
+        self.past_hour: list[np.ndarray] = []
+        self._known = np.zeros((0, 3), dtype=np.int64)  # by slot: a hash, its code, its seconds
 
     def __missing__(self, text: str) -> int:
         code = self[text] = len(self.texts)
         self.texts.append(text)
         return code
 
-    def add(self, texts: Iterable[str], count: int) -> None:
-        self.batches.append(np.fromiter(map(self.__getitem__, texts), np.int64, count))
+    def add(self, batch: list[Row] | Block, position: int) -> None:
+        if isinstance(batch, Block):
+            codes, seconds = self._of_cells(batch.cells(position))
+        else:
+            codes, seconds = self._of_texts(map(itemgetter(position), batch), len(batch))
+        self.batches.append(codes)
+        if self.dated:
+            self.past_hour.append(seconds.astype(np.int16))
+
+    def _of_texts(self, texts: Iterable[str], count: int) -> tuple[Ints, np.ndarray]:
+        texts, seconds = cut_to_hours(texts) if self.dated else (texts, np.zeros(count, np.int16))
+        return np.fromiter(map(self.__getitem__, texts), np.int64, count), seconds
+
+    def _of_cells(self, cells: Bytes) -> tuple[Ints, np.ndarray]:
+        """Only cells that have not been met are made into texts."""
+        seconds = np.zeros(len(cells), dtype=np.int16)
+        if self.dated:
+            raw = np.pad(np.pad(cells, ((0, 0), (0, 8))).ravel(), 16)
+            seconds = clear_minutes(raw, 16 + (cells.shape[1] + 8) * np.arange(len(cells) + 1))
+            cells = raw[16:-16].reshape(len(cells), -1)
+        if len(self._known) < min(8 * len(self.texts) + 1, _MOST_SLOTS):
+            self._known = np.zeros((min(64 * len(self.texts) + 64, _MOST_SLOTS), 3), dtype=np.int64)
+        keys = hashes(cells) | 1  # never that of an empty slot
+        slots = (keys >> 1) % len(self._known)
+        found = self._known.take(slots, axis=0)
+        if len(new := np.flatnonzero(found[:, 0] != keys)):
+            _, firsts, which = np.unique(keys[new], return_index=True, return_inverse=True)
+            met = new[np.sort(firsts)]  # in the order of the file
+            found[met] = np.transpose([keys[met], *self._of_texts(as_texts(cells[met]), len(met))])
+            found[new] = found[new[firsts[which]]]
+            self._known[slots[met]] = found[met]
+        return found[:, 1].copy(), seconds + found[:, 2]
 
 
 class _Sieve:
@@ -101,23 +136,23 @@ class _Sieve:
         self.texts_seen = dict.fromkeys(anchors, 0)
         self.found: dict[str, list[int]] = {"empty": [], "totals": [], "header": [], "remark": []}
 
-    def inspect(self, batch: list[Row], first_row: int, codes: dict[int, _Codes]) -> None:
+    def inspect(self, batch: list[Row] | Block, first_row: int, codes: dict[int, _Codes]) -> None:
         suspects: set[int] = set()
         for position, odd in self.odd_codes.items():
             texts = codes[position].texts
             new = range(self.texts_seen[position], len(texts))
-            odd.update(code for code in new if self._is_odd(texts[code], position))
+            odd.update(
+                n for n in new if not texts[n][:1].isdigit() and self._is_odd(texts[n], position)
+            )
             self.texts_seen[position] = len(texts)
             if odd:
-                latest = codes[position].batches[-1].tolist()
-                suspects.update(index for index, code in enumerate(latest) if code in odd)
+                latest = codes[position].batches[-1]
+                suspects.update(np.flatnonzero(np.isin(latest, list(odd))).tolist())
         for index in sorted(suspects):
             if kind := self._kind(batch[index]):
                 self.found[kind].append(first_row + index)
 
     def _is_odd(self, text: str, position: int) -> bool:
-        if text[:1].isdigit():
-            return False
         return (
             cells.has_no_value(text)
             or cells.says_total(text)
@@ -163,26 +198,22 @@ def read_table(
     `dated` may hold times of day. Of the columns `ids` only hashes are kept, to save memory.
     """
     header = grid.header
-    codes = {position: _Codes() for position in (*anchors, *positions)}
-    past_hour: dict[int, list[np.ndarray]] = {position: [] for position in dated}
-    hashes: dict[int, list[Ints]] = {position: [] for position in ids}
+    codes = {position: _Codes(dated=position in dated) for position in (*anchors, *positions)}
+    of_ids: dict[int, list[Ints]] = {position: [] for position in ids}
     sieve = _Sieve(header, anchors, dated)
     next_row = grid.header_row + 1
-    with closing(grid.rows()) as source:
-        body = islice(source, grid.header_row, None)
-        while batch := list(islice(body, _BATCH_ROWS)):
-            _square(grid, batch, header, next_row)
+    with closing(_batches(grid, [*codes, *ids])) as batches:
+        for batch in batches:
             for position, column in codes.items():
-                texts: Iterable[str] = map(itemgetter(position), batch)
-                if position in past_hour:
-                    texts, seconds = cut_to_hours(texts)
-                    past_hour[position].append(seconds)
-                column.add(texts, len(batch))
-            for position, found in hashes.items():
-                texts = map(str.strip, map(itemgetter(position), batch))
-                found.append(np.fromiter(map(hash, texts), np.int64, len(batch)))
+                column.add(batch, position)
+            for position, found in of_ids.items():
+                if isinstance(batch, Block):
+                    found.append(hashes(batch.cells(position, strip=True)))
+                else:
+                    found.append(hashes(as_cells(map(itemgetter(position), batch))))
             sieve.inspect(batch, next_row, codes)
             next_row += len(batch)
+    past_hour = {position: codes[position].past_hour for position in dated}
     rows = np.arange(grid.header_row + 1, next_row)
     keep = ~np.isin(rows, [row for found in sieve.found.values() for row in found])
     if not keep.any():
@@ -203,16 +234,37 @@ def read_table(
     return Table(
         columns,
         {position: np.concatenate(found)[keep] for position, found in past_hour.items()},
-        {position: _ids(np.concatenate(found)[keep]) for position, found in hashes.items()},
+        {position: _ids(np.concatenate(found)[keep]) for position, found in of_ids.items()},
         int(keep.sum()),
         (*grid.notes, *above, *sieve.notes()),
     )
 
 
-def _ids(hashes: Ints) -> Ints:
+def _batches(grid: Grid, used: list[int]) -> Generator[list[Row] | Block]:
+    """Blocks for as long as the file is regular text, and then rows."""
+    done = grid.header_row
+    if grid.blocks:
+        with closing(grid.blocks(done, len(grid.header), used)) as blocks:
+            for block in blocks:
+                if block is None:
+                    break
+                yield block
+                done += len(block)
+            else:
+                return
+    with closing(grid.rows()) as source:
+        body = islice(source, done, None)
+        while batch := list(islice(body, _BATCH_ROWS)):
+            _square(grid, batch, grid.header, done + 1)
+            yield batch
+            done += len(batch)
+
+
+def _ids(found: Ints) -> Ints:
     blanks = {spelt(text) for text in cells.NO_VALUE for spelt in (str, str.upper, str.title)}
-    hashes[np.isin(hashes, [hash(text) for text in (*blanks, "NaN", "0")])] = NO_ID
-    return hashes
+    blank_hashes = np.sort(hashes(as_cells([*blanks, "NaN", "0"])))
+    nearest = blank_hashes[np.searchsorted(blank_hashes[:-1], found)]
+    return np.where(found == nearest, NO_ID, found)
 
 
 def joined_tables(

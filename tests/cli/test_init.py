@@ -129,7 +129,7 @@ def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
     init(tmp_path, [real_file(name)])
     instance = load_instance(tmp_path / "instance.toml")
     assert list(instance.service.names) == levels
-    assert "out of sample" in str(analyze(instance, method="cuts"))
+    assert "out of sample" in str(analyze(instance, method="cuts", num_scens=30, test_scens=100))
 
 
 def test_a_scenario_table_is_no_history(tmp_path):

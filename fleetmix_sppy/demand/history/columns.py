@@ -19,7 +19,7 @@ MEASURES = (
     "mean avg average median std min max time duration seconds secs minutes mins hours wait aht "
     "rate pct percent percentage share ratio temp temperature age cost price amount score "
     "lat latitude lon lng longitude x y easting northing staff agents population "
-    "sec length days goal target fte wte lag rolling forecast predicted error"
+    "sec length days phase era goal target fte wte lag rolling forecast predicted error"
 )
 _DATE_WORDS = "date day time datum tag jour fecha data opened created month monat period yyyymm"
 _ID_WORDS = "id number no nr num ref reference key uuid guid"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Counts:
     shape: str
     accounts: tuple[Account, ...]
 
-    @property
+    @cached_property
     def jobs_by_row(self) -> Floats:
         return np.bincount(self.row, np.nan_to_num(self.jobs), len(self.rows.time)).astype(float)
 

@@ -199,7 +199,7 @@ def later_rows(ids: Ints, time: Ints) -> Flags:
 def repeats_of_jobs(ids: Ints, time: Ints) -> int:
     """How many rows repeat a job, if these are ids of jobs: a caller's id recurs at any time."""
     later = later_rows(ids, time)
-    repeats = int(later.sum())
+    repeats = int(np.count_nonzero(later))
     if not repeats or len(ids) > _MOST_ROWS_A_JOB * (len(ids) - repeats):
         return 0
     firsts = np.flatnonzero(~later)

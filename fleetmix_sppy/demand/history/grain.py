@@ -33,7 +33,7 @@ def find_grain(
     stamps: Stamps, rows: Flags, dated: Flags, *, is_log: bool, check: bool
 ) -> Period | None:
     """None where `rows` are moments, as in a log with times. If few, all `dated` rows tell."""
-    if len(distinct(stamps.days[rows])) < 4:
+    if not rows[dated].all() and len(distinct(stamps.days[rows])) < 4:
         rows = dated
     grain = _grain(stamps, rows, is_log=is_log)
     if check and not is_log:

@@ -182,16 +182,17 @@ def _grain_lines(counts: Counts, period: Period) -> list[str]:
 def _cut_short(counts: Counts, period: Period) -> Account:
     """A log that was exported at noon ends on a day that only seems quiet."""
     rows = counts.rows
-    if rows.grain or period.days > 1 or np.ptp(rows.time) < 3 * clock.DAY:
+    if not rows.is_log or rows.grain or period.days > 1 or np.ptp(rows.time) < 3 * clock.DAY:
         return Account()
     day, time = np.divmod(rows.time, clock.DAY)
     first, last, warnings = int(day.min()), int(day.max()), []
+    weekday = day % 7
     edges = (
         ("starts", first, time < time[day == first].min(), f"start = {iso(first + 1)}"),
         ("ends", last, time > time[day == last].max(), f"end = {iso(last - 1)}"),
     )
     for verb, edge, beyond, cure in edges:
-        alike = (day - edge) % 7 == 0 if last - first > 14 else day > 0
+        alike = weekday == edge % 7 if last - first > 14 else day > 0
         alike &= day != edge
         usual = (beyond & alike).sum() / max(1, len(distinct(day[alike])))
         is_edge = edge * clock.DAY in (rows.span[0], rows.span[1] - clock.DAY)
