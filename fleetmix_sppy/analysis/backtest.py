@@ -16,9 +16,7 @@ from fleetmix_sppy.analysis.run import InstanceLike, Run
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
 from fleetmix_sppy.demand.forecast.keys import checked_date
 from fleetmix_sppy.demand.forecast.source import Forecast
-from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.history.runs import History
-from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.explain import backtest as explain
 from fleetmix_sppy.explain import wording
@@ -178,7 +176,7 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
     return explain.verdict(_judged(moments, 1, run.progress), alpha)
 
 
-def _history(run: Run) -> Forecast | History:
+def history_of(run: Run) -> Forecast | History:
     source = run.instance.demand
     if not isinstance(source, Forecast | History):
         raise InputError(
@@ -189,19 +187,14 @@ def _history(run: Run) -> Forecast | History:
     return source
 
 
-def _past(run: Run) -> tuple[Series, HistoryKeys]:
-    source = _history(run)
-    return source.series, source.keys
-
-
 def _rules(run: Run, methods: Sequence[str], caution: Risk, current: Policy | None = None) -> Rules:
-    source, settings = _history(run), run.settings
+    source, settings = history_of(run), run.settings
     if settings.method is None and settings.solver is None:
         settings = replace(settings, method="cuts")  # hundreds of solves: the quickest method
     holidays = source.own_keys.holidays if isinstance(source, Forecast) else None
     return Rules(
         run.service,
-        _past(run)[1],
+        source.keys,
         holidays,
         methods,
         caution,
@@ -216,8 +209,8 @@ def _moments(
     run: Run, rules: Rules, first: date | None, every: int, lead: int
 ) -> tuple[list[Moment], list[str]]:
     """The origins whose horizon is whole, and the starts of the others."""
-    source, periods = _history(run), run.service.periods
-    series = _past(run)[0]
+    source, periods = history_of(run), run.service.periods
+    series = source.series
     assert source.calendar is not None
     starts = origin_starts(rules, series, source.calendar, first, every, lead)
     whole = {start: series.usable[start : start + periods].all() for start in starts}

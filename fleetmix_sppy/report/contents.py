@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from fleetmix_sppy.analysis.analyze import Analysis, summary_tables, tests_by_name, values
-from fleetmix_sppy.analysis.backtest import Backtest, _past, design, quick_verdict
+from fleetmix_sppy.analysis.backtest import Backtest, design, history_of, quick_verdict
 from fleetmix_sppy.analysis.compare import Comparison
 from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
 from fleetmix_sppy.analysis.frontier import Frontier, frontier_sentences
@@ -121,7 +121,7 @@ def _of_backtest(result: Backtest, run: Run) -> Contents:
     page = {
         "backtest": result,
         "tested": None,
-        "read": _past(run)[0].account.lines,
+        "read": history_of(run).series.account.lines,
         "design": design(result),
         "sentences": list(explain.sentences(origins, alpha)),
         "methods": {name: explain.METHODS[name] for name in result.methods},

@@ -11,7 +11,11 @@ from typing import Any
 
 import numpy as np
 from scipy import fft, linalg, ndimage, optimize, special
-from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+from statsmodels.tsa.statespace.kalman_smoother import (
+    SMOOTHER_DISTURBANCE,
+    SMOOTHER_DISTURBANCE_COV,
+    KalmanSmoother,
+)
 
 from fleetmix_sppy.demand import samplers
 from fleetmix_sppy.demand.forecast.pattern import Pattern, lively
@@ -23,7 +27,7 @@ SUMMED = np.array([1.0, 0, 1, 1])  # the states that add up to demand
 
 _TREND_DAYS, _WAVE_DAYS, _RIPPLE_DAYS = 3 * YEAR, 45, 2  # half-lives
 # Relative sizes until the history says otherwise. The walk and the trend are for a year.
-_USUAL_WALK, _USUAL_TREND, _USUAL_WAVE, _USUAL_RIPPLE = 0.08, 0.05, 0.03, 0.03
+_USUAL_WALK, _USUAL_TREND, _USUAL_WAVE, _USUAL_RIPPLE = 0.08, 0.025, 0.03, 0.03
 # The deviation of the logarithm of each of those variances, and of that of the noise.
 _PRIOR_DOUBT = np.array([1.5, 3, 1.5, 1.5, 1.5])
 _TRIES = 128  # of importance sampling
@@ -108,21 +112,26 @@ def _variances(series: Floats, keep: Floats, days: float, noise: float) -> tuple
     shares = np.where(keep < 1, 1 - keep**2, days / YEAR)
     usual = np.log(np.append(sizes**2 * shares, noise))
 
-    def misfit(logs: Floats) -> tuple[float, Floats]:
-        parts = spectra * np.exp(logs)
-        total, off = parts.sum(axis=1), (logs - usual) / _PRIOR_DOUBT
-        value = (np.log(total) + power / total).sum() + off @ off
-        return value, (1 - power / total) / total @ parts + 2 * off / _PRIOR_DOUBT
+    def misfit(logs: Floats) -> Floats:
+        """Twice the negative log posterior, of one set of logarithms or of a row for each."""
+        total = np.exp(logs) @ spectra.T
+        prior = ((logs - usual) / _PRIOR_DOUBT) ** 2
+        return (np.log(total) + power / total).sum(axis=-1) + prior.sum(axis=-1)
+
+    def slopes(logs: Floats) -> Floats:
+        total = spectra @ np.exp(logs)
+        pull = 2 * (logs - usual) / _PRIOR_DOUBT**2
+        return (1 - power / total) / total @ spectra * np.exp(logs) + pull
 
     bounds = [(one - 14, one + 10) for one in usual]
-    mode = optimize.minimize(misfit, usual, jac=True, method="L-BFGS-B", bounds=bounds).x
+    mode = optimize.minimize(misfit, usual, jac=slopes, method="L-BFGS-B", bounds=bounds).x
     # A short history leaves the variances in doubt, and their mode would hide that.
     parts = spectra * np.exp(mode)
     parts /= parts.sum(axis=1, keepdims=True)
     spread = np.linalg.inv(parts.T @ parts / 2 + np.diag(_PRIOR_DOUBT**-2))
     normal = special.ndtri(samplers.training_points("halton", _TRIES, len(mode), 0))
     tried = mode + 1.2 * normal @ np.linalg.cholesky(spread).T
-    weight = special.softmax(((normal**2).sum(axis=1) - [misfit(one)[0] for one in tried]) / 2)
+    weight = special.softmax(((normal**2).sum(axis=1) - misfit(tried)) / 2)
     found = (weight @ np.exp(tried / 2)) ** 2
     return found[:-1], float(found[-1])
 
@@ -142,7 +151,7 @@ def _smoothed(
     model["obs_cov"] = (noise * base**2)[np.newaxis, np.newaxis]
     start = np.append(1, moves[1:] / (1 - np.diag(transition)[1:] ** 2)) * base[0] ** 2
     model.initialize_known(np.array([base[0], 0, 0, 0]), np.diag(start))
-    return model.smooth()
+    return model.smooth(smoother_output=SMOOTHER_DISTURBANCE | SMOOTHER_DISTURBANCE_COV)
 
 
 def _surprises(run: Any, one_job: Floats, lasting: int) -> tuple[Flags, Floats]:
