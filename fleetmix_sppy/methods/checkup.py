@@ -110,6 +110,8 @@ def _try_mpi() -> MPIState:
         )
     except FleetmixError as error:
         detail = str(error).removesuffix(launch.DOCTOR_HINT).strip()
+        if isinstance(error, launch.LauncherRefusedError):
+            return MPIState("broken", detail, f"Do as the launcher says. {_CLUSTER}.")
         return MPIState("broken", detail, f"mpi4py and mpiexec must come from one MPI. {reinstall}")
     on_path = shutil.which("mpiexec")
     aside = (

@@ -5,16 +5,23 @@ import time
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.opt import TerminationCondition
 
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
+from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.model.scenario import check_literal
 from fleetmix_sppy.plugin import creators, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.text import Progress
+
+_Ending = pyo.TerminationCondition
+# At a gap or a time limit, glpk says "feasible", and cbc with no plan "intermediateNonInteger".
+_ORDINARY_ENDINGS = (
+    *(_Ending.optimal, _Ending.maxTimeLimit),
+    *(_Ending.feasible, _Ending.intermediateNonInteger),
+)
 
 
 def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
@@ -43,27 +50,32 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
         )
     except TimeoutError:
         return Attempt(None, -math.inf)
+    if not settings.own_solver:
+        scale_money(model)
     progress(f"Waiting for {name} on {problem.risk.label}")
     solver.options.update(solver_choice.gap_options(name, settings.search_gap))
-    limit = {"timelimit": max(deadline - time.time(), 1e-3)} if settings.time_limit else {}
+    limit = {}
+    if settings.time_limit:
+        seconds = max(deadline - time.time(), 1e-3)
+        solver.options.update(native := solver_choice.time_options(name, seconds))
+        limit = {} if native else {"timelimit": seconds}
     if sputils.is_persistent(solver):
         solver.set_instance(model)
     results = solver.solve(model, load_solutions=False, **limit)
 
     ending = results.solver.termination_condition
-    if ending not in (TerminationCondition.optimal, TerminationCondition.maxTimeLimit):
+    if ending not in _ORDINARY_ENDINGS:
         raise FleetmixError(
             f"The solver {name} ended with '{ending}', though the problem has a feasible plan. "
             "Try --method cuts."
         )
-    bound = results.problem.lower_bound
-    bound = bound if isinstance(bound, float | int) and not math.isnan(bound) else -math.inf
-    if sputils.not_good_enough_results(results):
-        return Attempt(None, bound)
+    if sputils.not_good_enough_results(results) or ending == _Ending.intermediateNonInteger:
+        return Attempt(None, solver_choice.proven_bound(name, solver, results, None))
     results.solver.status = pyo.SolverStatus.ok  # or Pyomo logs the time limit as a warning
     if sputils.is_persistent(solver):
         solver.load_vars()
     else:
         model.solutions.load_from(results)
+    bound = solver_choice.proven_bound(name, solver, results, pyo.value(model.EF_Obj))
     units = [model.ref_vars["ROOT", level].value for level in range(len(problem.service.names))]
     return Attempt(np.array(units, dtype=float), bound)

@@ -72,12 +72,7 @@ def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, litera
         cells, lambda *at: omega[at] + settled[at] >= m[at]
     )
     block.breach_limit = _for_each(soft, lambda *at: breach[at] <= d[at])
-    block.cost = pyo.Constraint(expr=model.recourse_cost >= cost)  # (17)
-    if problem.risk.averse:
-        own_cost = sum(c * x[j] for c, j in zip(service.horizon_cost.tolist(), levels, strict=True))
-        block.excess = pyo.Constraint(  # (21), with this scenario's own cost
-            expr=model.v >= own_cost + cost - model.xi_unit * model.xi
-        )
+    block.least_cost = pyo.Constraint(expr=model.recourse_cost >= cost)  # (17)
     if literal:
         # R is at most m. It is least when a level's whole capacity stands idle at that level.
         big = max(max(m[n, j], b[j] * x[j].ub + g[n, j]) for n, j in cells)

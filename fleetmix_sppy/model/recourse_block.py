@@ -1,12 +1,15 @@
 """The block that holds a scenario's second stage, and knows whether anyone has changed it.
 
 Building y, z and ω takes most of the time and memory of a solve, and the `fleetmix` solver does
-not need them. So a block can be *deferred*: it is built when one of its components is first
-asked for. Until then it holds one constraint, which stops any other solver with a clear error.
+not need them. So a block can be *deferred*: it is built when one of its components is first asked
+for, or when a solver, a writer or a transformation walks the model.
+Until then it holds one constraint, which stops whatever gets past that.
 """
 
 import operator
-from collections.abc import Iterator, Sequence
+import sys
+import traceback
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
@@ -24,7 +27,7 @@ from fleetmix_sppy.support.errors import FleetmixError
 
 VARIABLES = ("y", "z", "omega", "breach")
 _CONSTRAINTS = ("own_jobs", "service_level", "external_limits", "undone", "breach_limit")
-_BUILT_ON_DEMAND = frozenset((*VARIABLES, *_CONSTRAINTS, "cost", "excess"))
+_BUILT_ON_DEMAND = frozenset((*VARIABLES, *_CONSTRAINTS, "least_cost"))
 
 # The slots behind `bounds`, `domain` and `fixed`, which are too slow to read before every solve.
 _variable_state = operator.attrgetter("_lb", "_ub", "_domain", "fixed")
@@ -32,13 +35,12 @@ _constraint_state = operator.attrgetter("expr", "active")
 
 
 class RecourseBlock(ScalarBlock):
-    """Its parent is the scenario's model: `x`, `recourse_cost`, and under CVaR `xi` and `v`."""
+    """Its parent is the scenario's model: it ties `recourse_cost` to `x`."""
 
     def set_up(self, problem: Problem, scenario: int, *, literal: bool, defer: bool) -> None:
         self.problem, self.scenario, self.literal = problem, scenario, literal
         model = self.parent_block()
         self.units = list(model.x.values())
-        self.outputs = [model.recourse_cost, *([model.v] if problem.risk.averse else [])]
         self.threshold = [model.xi] if problem.risk.averse else []
         self.deferred = defer and not literal
         if self.deferred:
@@ -48,19 +50,44 @@ class RecourseBlock(ScalarBlock):
             add_recourse(self, model, problem, scenario, literal)
         self._as_built = self._state()
 
+    @property
+    def output(self) -> Any:
+        return self.parent_block().recourse_cost
+
     def __getattr__(self, name: str) -> Any:
         if name in _BUILT_ON_DEMAND and self.__dict__.get("deferred"):
             self.build()
             return getattr(self, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
+    # Pyomo's walks reach each block through these three.
+
+    def component_map(self, ctype: Any = None, *args: Any, **kwargs: Any) -> Any:
+        self._build_for(ctype)
+        return super().component_map(ctype, *args, **kwargs)
+
+    def _component_data_itervalues(self, ctype: Any, *args: Any) -> Any:
+        self._build_for(ctype)
+        return super()._component_data_itervalues(ctype, *args)
+
+    def _component_data_iteritems(self, ctype: Any, *args: Any) -> Any:
+        self._build_for(ctype)
+        return super()._component_data_iteritems(ctype, *args)
+
+    def _build_for(self, ctype: Any) -> None:
+        if self.__dict__.get("deferred"):
+            wanted = ctype if isinstance(ctype, Collection) else [ctype]
+            if _pyomo_needs_all() if ctype is pyo.Var else {pyo.Var, pyo.Constraint} & {*wanted}:
+                self.build()
+
     def build(self) -> None:
         """Build a deferred block. If x has values, y, z and ω get the least-cost ones."""
         if not self.deferred:
             return
-        if self.component("placeholder") is None:
-            _refuse_solver()
-        unchanged, self.deferred = self.is_unchanged(), False
+        unchanged = self.is_unchanged()
+        if not all(map(operator.is_, self._state(), self._as_built)) or len(self._state()) == 1:
+            _refuse_solver()  # the model was transformed, and what we built would not be
+        self.deferred = False
         self.del_component("placeholder")
         add_recourse(self, self.parent_block(), self.problem, self.scenario, literal=False)
         self._as_built = self._state() if unchanged else []
@@ -78,7 +105,7 @@ class RecourseBlock(ScalarBlock):
 
     def _state(self) -> list[object]:
         state: list[object] = [None]  # never empty, so that an empty `_as_built` matches nothing
-        for component in self.component_map().values():
+        for component in super().component_map().values():
             state.append(component)
             if component.ctype is pyo.Var:
                 state.extend(chain.from_iterable(map(_variable_state, component.values())))
@@ -89,7 +116,7 @@ class RecourseBlock(ScalarBlock):
 
 def recourse_blocks(model: Any) -> list[RecourseBlock]:
     """Those of a scenario, a bundle or an extensive form."""
-    blocks = model.block_data_objects(active=True)
+    blocks = model.block_data_objects()
     return [block for block in blocks if isinstance(block, RecourseBlock)]
 
 
@@ -126,6 +153,18 @@ def least_cost_variables(
     for name, rows in least_cost_values(blocks, units).items():
         for block, row in zip(blocks, rows.tolist(), strict=True):
             yield from zip(block.component(name).values(), row, strict=True)
+
+
+def _pyomo_needs_all() -> bool:
+    """Whether a walk for variables alone is a writer's, a solver's or a transformation's.
+
+    The others only read values, and Pyomo and mpi-sppy make one after every solve.
+    """
+    callers = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
+    )
+    caller = next(name for name in callers if name not in (__name__, ScalarBlock.__module__))
+    return caller.startswith("pyomo.") and not caller.startswith("pyomo.core.base.")
 
 
 def _refuse_solver(_: object = None) -> float:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.model.recourse_block import RecourseBlock
+from fleetmix_sppy.model.recourse_block import RecourseBlock, recourse_blocks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InputError
 
@@ -25,9 +26,14 @@ def build_scenario(
     literal: bool = False,
     defer_recourse: bool = False,
     bounded: bool = True,
+    risk_of_objective: bool = False,
 ) -> Any:
-    """`bounded=False` is for a scenario that will be solved together with others unknown here."""
-    service, risk = problem.service, problem.risk
+    """`bounded=False` is for a scenario that will be solved together with others unknown here.
+
+    `risk_of_objective` is the convention of mpi-sppy's `--cvar`: `objective` is the scenario's
+    cost, and is inactive. The active objective measures the risk of whatever it comes to hold.
+    """
+    service = problem.service
     most_units, most_cost = finite_bounds(problem) if bounded else (service.max_units, math.inf)
     if literal:
         most_units = problem.useful_units  # Big grows with it
@@ -45,18 +51,53 @@ def build_scenario(
         )
     )
     model.recourse_cost = pyo.Var(within=pyo.NonNegativeReals)
-    objective = risk.mean_weight * (model.fleet_cost + model.recourse_cost)  # (9), (17)
-    if risk.averse:
-        model.xi_unit = xi_unit(service)  # ξ in money is xi_unit * xi
-        model.xi = pyo.Var(bounds=(0, most_cost / model.xi_unit))
-        model.v = pyo.Var(within=pyo.NonNegativeReals)  # (21)
-        cvar = model.xi_unit * model.xi + model.v / (1 - risk.alpha)  # (19)
-        objective = objective + risk.cvar_weight * cvar
-    model.objective = pyo.Objective(expr=objective, sense=pyo.minimize)
+    model.total_cost = pyo.Expression(expr=model.fleet_cost + model.recourse_cost)  # (17)
+    if risk_of_objective:
+        cost = pyo.Objective(expr=model.total_cost)
+        cost.construct()
+        model.with_cvar = pyo.Objective(expr=_measured(model, cost, problem, most_cost))
+        model.objective = cost  # last, so that a transformation rewrites it after its users
+        cost.deactivate()
+    else:
+        model.objective = pyo.Objective(expr=_measured(model, model.total_cost, problem, most_cost))
 
     model.recourse = RecourseBlock()
     model.recourse.set_up(problem, scenario, literal=literal, defer=defer_recourse)
     return model
+
+
+def _measured(model: Any, cost: Any, problem: Problem, most_cost: float) -> Any:
+    """The scenario's share of the objective. It follows later edits of the expression `cost`."""
+    risk = problem.risk
+    if not risk.averse:
+        return risk.mean_weight * cost  # (9)
+    model.xi_unit = xi_unit(problem.service)  # ξ in money is xi_unit * xi
+    model.xi = pyo.Var(bounds=(-most_cost / model.xi_unit, most_cost / model.xi_unit))
+    model.v = pyo.Var(within=pyo.NonNegativeReals)
+    model.excess = pyo.Constraint(expr=cost - model.xi_unit * model.xi - model.v <= 0)  # (21)
+    cvar = risk.cvar_weight * (model.xi_unit * model.xi + model.v / (1 - risk.alpha))  # (19)
+    return cvar + risk.mean_weight * cost if risk.mean_weight else cvar
+
+
+def scenario_cost(model: Any) -> Any:
+    """The expression whose risk the model measures."""
+    return model.total_cost if model.component("with_cvar") is None else model.objective
+
+
+def widen_threshold(model: Any, *, free: bool) -> None:
+    """Move the bounds that we gave ξ out by all that a user's costs could come to, or drop them."""
+    for block in recourse_blocks(model):
+        scenario, (most_units, most_cost) = block.parent_block(), finite_bounds(block.problem)
+        for xi in block.threshold:
+            if xi.bounds != (-most_cost / scenario.xi_unit, most_cost / scenario.xi_unit):
+                continue  # they are the user's own
+            form = generate_standard_repn(scenario_cost(scenario), quadratic=False)
+            reach = most_cost + _HEADROOM * abs(form.constant)
+            for variable, price in zip(form.linear_vars, form.linear_coefs, strict=True):
+                size = max(abs(limit or 0) for limit in variable.bounds) or most_units.max()
+                reach += abs(price) * (most_cost if variable is block.output else size)
+            reach = math.inf if free else reach / scenario.xi_unit
+            xi.bounds = -reach, reach
 
 
 def xi_unit(service: Service) -> float:
@@ -69,7 +110,7 @@ def xi_unit(service: Service) -> float:
 
 @lru_cache(maxsize=2)
 def finite_bounds(problem: Problem) -> tuple[Floats, float]:
-    """Bounds on x and on ξ in money, without which PH's weights can make a subproblem unbounded.
+    """Bounds on x and on |ξ| in money, without which PH's weights can make a subproblem unbounded.
 
     They are wide, so that a user's own constraints may force idle units or dearer recourse.
     """
@@ -78,7 +119,8 @@ def finite_bounds(problem: Problem) -> tuple[Floats, float]:
     most_units = np.where(np.isfinite(service.max_units), service.max_units, wide)
     # The recourse cost falls as units are added, so the smallest fleet has the largest.
     most_recourse = problem.recourse.costs(service.capacity(service.min_units)).max()
-    return most_units, float(service.horizon_cost @ most_units + _HEADROOM * most_recourse)
+    most_useful = service.horizon_cost @ problem.useful_units + most_recourse
+    return most_units, float(service.horizon_cost @ most_units + _HEADROOM * most_useful)
 
 
 def check_literal(problem: Problem) -> None:

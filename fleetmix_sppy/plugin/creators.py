@@ -33,6 +33,7 @@ def scenario_creator(
     literal: bool = False,
     defer_recourse: bool = False,
     fresh: FreshScenarios | None = None,
+    risk_of_objective: bool = False,
 ) -> Any:
     """The Pyomo model of one scenario. `kw_creator` or `scenario_setup` gives the arguments.
 
@@ -40,9 +41,10 @@ def scenario_creator(
     """
     problem = problem or _builtin_problem()
     number = sputils.extract_num(scenario_name)
+    how = {"defer_recourse": defer_recourse, "risk_of_objective": risk_of_objective}
     if fresh is not None:
         alone = Problem(problem.service, fresh.draw(number), problem.risk)
-        model = _scenario(alone, 0, scenario_name, defer_recourse=defer_recourse, bounded=False)
+        model = _scenario(alone, 0, scenario_name, bounded=False, **how)
         model._mpisppy_probability = "uniform"
         return model
     if number >= len(problem.scenarios):
@@ -51,7 +53,7 @@ def scenario_creator(
             f"there are only {len(problem.scenarios):,} scenarios, numbered from 0",
             "Raise --num-scens",
         )
-    return _scenario(problem, number, scenario_name, literal=literal, defer_recourse=defer_recourse)
+    return _scenario(problem, number, scenario_name, literal=literal, **how)
 
 
 def _scenario(problem: Problem, number: int, name: str, **how: bool) -> Any:

@@ -1,18 +1,25 @@
 """mpi-sppy's callbacks, which see the hub, the spokes or the extensive form before they run."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.gaps import TIGHT_GAP
-from fleetmix_sppy.core.linear import use_threads
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.model.scenario import xi_unit
-from fleetmix_sppy.plugin import creators, extensions, options, solver_choice
+from fleetmix_sppy.model.scaling import scale_money
+from fleetmix_sppy.model.scenario import widen_threshold, xi_unit
+from fleetmix_sppy.plugin import (
+    SOLVER_NAME,
+    candidates,
+    creators,
+    extensions,
+    options,
+    solver_choice,
+)
 from fleetmix_sppy.plugin.workarounds import bundles, polling
 from fleetmix_sppy.plugin.workarounds.sppy import (
     MPI,
@@ -22,7 +29,7 @@ from fleetmix_sppy.plugin.workarounds.sppy import (
     rank_apportionment,
     sputils,
 )
-from fleetmix_sppy.plugin.workarounds.stale_bounds import NoStaleBounds
+from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
 from fleetmix_sppy.support.errors import InputError
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it
@@ -30,16 +37,16 @@ _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it
 
 def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
     """mpi-sppy reads `--EF-mipgap` but does not use it, and solvers' own gaps are too wide."""
-    gap = cfg.get("EF_mipgap")
-    ours = solver_choice.gap_options(
-        ef_dict["options"]["solver"], TIGHT_GAP if gap is None else gap
-    )
-    theirs = ef_dict["solver_options"] or {}
-    if "mipgap" in theirs:
-        ours = solver_choice.gap_options(ef_dict["options"]["solver"], theirs.pop("mipgap"))
-    if cfg.get("time_limit") is not None and "mip_rel_gap" in ours:
-        ours["time_limit"] = cfg.time_limit
+    name, gap = ef_dict["options"]["solver"], cfg.get("EF_mipgap")
+    ours = solver_choice.gap_options(name, TIGHT_GAP if gap is None else gap)
+    if cfg.get("time_limit") is not None:
+        ours |= solver_choice.time_options(name, cfg.time_limit)
+    theirs = solver_choice.native_options(name, ef_dict["solver_options"] or {})
     ef_dict["solver_options"] = ours | theirs
+    if not _is_own_model(ef_dict["scenario_creator"], cfg):
+        ef_dict["scenario_creator"] = _Edited(ef_dict["scenario_creator"], free_threshold=True)
+    elif not solver_choice.is_ours(name):
+        ef_dict["scenario_creator"] = partial(_scaled, ef_dict["scenario_creator"])
 
 
 def hub_and_spoke_dict_callback(
@@ -48,14 +55,11 @@ def hub_and_spoke_dict_callback(
     """Bundle the scenarios, and add the safeguards of `extensions`."""
     state = options.state_of(cfg)
     cylinders = [hub_dict, *spoke_dicts]
-    own_model = hub_dict["opt_kwargs"]["scenario_creator"] is creators.scenario_creator
-    own_model &= cfg.get("module_name") in (None, "fleetmix_sppy")
+    own_model = _is_own_model(hub_dict["opt_kwargs"]["scenario_creator"], cfg)
     if not (cfg.get("unpickle_bundles_dir") or cfg.get("unpickle_scenarios_dir")):
         with options.one_message(cfg):
             _bundle(cylinders, state, own_model)
     gap = max(_SUBPROBLEM_SHARE * cfg.rel_gap, TIGHT_GAP) if cfg.rel_gap < 0.01 else 1e-4
-    if cfg.max_solver_threads:
-        use_threads(cfg.max_solver_threads)  # mpi-sppy leaves it out of some first solves
     polling.start_answering()
     for spoke in spoke_dicts:
         spoke["spoke_class"] = polling.unhurried(spoke["spoke_class"])
@@ -66,18 +70,46 @@ def hub_and_spoke_dict_callback(
         if "root_solver" in arguments["options"]:
             _prepare_lshaped(cylinder, cfg, gap)
             continue
-        _default_gap(arguments["options"], gap)
+        _settle_solver_options(arguments["options"], gap)
+        cfg_vanilla.extension_adder(cylinder, extensions.FixThreads)
+        cfg_vanilla.extension_adder(cylinder, TrueBounds)
         if issubclass(cylinder["opt_class"], PHBase):
-            cfg_vanilla.extension_adder(cylinder, NoStaleBounds)
             if cylinder is hub_dict and issubclass(cylinder["opt_class"], PH):
                 cfg_vanilla.extension_adder(cylinder, extensions.RefineProximalTerm)
                 if state.set_rho and options.seeks_gap(cfg):
                     cfg_vanilla.extension_adder(cylinder, extensions.ShrinkRho)
             if cylinder is hub_dict and spoke_dicts:
                 cfg_vanilla.extension_adder(cylinder, polling.WaitForSpokes)
-        elif cylinder is not hub_dict:
-            arguments["options"][extensions.PROBLEM] = state.problem
-            cfg_vanilla.extension_adder(cylinder, extensions.CompleteCandidates)
+        elif cylinder["opt_class"].__name__ == "Xhat_Eval":
+            arguments["options"][candidates.OWN_MODEL] = own_model
+            cylinder["opt_class"] = candidates.MendedCandidates
+
+
+def _is_own_model(creator: object, cfg: Any) -> bool:
+    """Only then may a shortcut trust the instance. A user's module can edit through any hook."""
+    ours = cfg.get("module_name") in (None, "fleetmix_sppy")
+    return ours and creator is creators.scenario_creator
+
+
+@dataclass(frozen=True)
+class _Edited:
+    """A user's creator. What we assumed before it made its changes is put right after them."""
+
+    creator: Callable[..., Any]
+    free_threshold: bool = False
+
+    def __call__(self, name: str, **kwargs: Any) -> Any:
+        model = self.creator(name, **kwargs)
+        if model.component("with_cvar") is not None:
+            active = list(model.component_objects(pyo.Objective, True, descend_into=False))
+            if len(active) > 1 or not model.objective.is_minimizing():
+                raise InputError(
+                    "--cvar",
+                    "the module replaces or maximises the objective, whose risk is to be measured",
+                    "Add costs, or gains as negative costs, to model.total_cost",
+                )
+        widen_threshold(model, free=self.free_threshold)
+        return model
 
 
 def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bool) -> None:
@@ -93,13 +125,27 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
             "Use fewer ranks, or smaller bundles",
         )
     creator: Callable[..., Any] = hub["scenario_creator"]
+    if not own_model:
+        creator = _Edited(creator)
     if count < len(names):
         members = bundles.dealt(problem, names, count)
         creator, names = bundles.Bundler(creator, members), list(members)
     if own_model:
         creator = _Confined(creator, problem)
     for cylinder in cylinders:
-        cylinder["opt_kwargs"].update(scenario_creator=creator, all_scenario_names=names)
+        arguments = cylinder["opt_kwargs"]
+        arguments.update(scenario_creator=creator, all_scenario_names=names)
+        # A user's own hooks may read the costs, so an edited model keeps them in money.
+        if own_model and not solver_choice.is_ours(_solver_name(arguments["options"])):
+            arguments["scenario_creator"] = partial(_scaled, creator)
+
+
+def _solver_name(options: dict[str, Any]) -> str:
+    return options.get("mip_solver_name") or options.get("sp_solver") or options["solver_name"]
+
+
+def _scaled(creator: Callable[..., Any], name: str, **kwargs: Any) -> Any:
+    return scale_money(creator(name, **kwargs))
 
 
 def _most_ranks(cylinders: list[dict[str, Any]]) -> int:
@@ -140,30 +186,46 @@ class _Confined:
         if problem.risk.averse:
             # cvar_weight · VaR ≤ the optimum ≤ any feasible plan's objective.
             most = problem.objective(problem.first_plan()) / problem.risk.cvar_weight
-            model.xi.setub(min(model.xi.ub or math.inf, most / xi_unit(service)))
+            model.xi.bounds = 0, min(model.xi.ub, most / xi_unit(service))
         return model
 
 
-def _default_gap(cylinder_options: dict[str, Any], gap: float) -> None:
-    """Put our gap beneath every solver option that the user gave."""
-    name = cylinder_options["solver_name"]
-    ours = solver_choice.gap_options(name, gap)
+def _default_options(name: str, gap: float) -> dict[str, Any]:
+    """By mpi-sppy's own names, so that the user's options and its gap extensions replace them."""
+    ours: dict[str, Any] = {"mipgap": gap, **({"threads": 1} if MPI.COMM_WORLD.size > 1 else {})}
+    return ours | (
+        {"mip_abs_gap": 0.0} if "mip_abs_gap" in solver_choice.gap_options(name, 0) else {}
+    )
+
+
+def _settle_solver_options(cylinder_options: dict[str, Any], gap: float) -> None:
+    """Put our options beneath all that the user gave, in words that the solver knows."""
+    name = _solver_name(cylinder_options)
+    ours = _default_options(name, gap)
     layers = cylinder_options.setdefault("solver_options_layers", [])
-    if any("mipgap" in layer["options"] for layer in layers):
-        return
-    if "mip_rel_gap" in ours:  # under mpi-sppy's own name, so that its gap extensions still win
-        ours["mipgap"] = ours.pop("mip_rel_gap")
     layers.insert(0, sputils.solver_options_layer("default", ours))
-    for key in ("iter0_solver_options", "iterk_solver_options"):
-        cylinder_options[key].update(ours | cylinder_options[key])
+    plain = [cylinder_options[f"iter{when}_solver_options"] for when in "0k"]
+    for given in plain:
+        given.update(ours | given)
+    if not (solver_choice.is_ours(name) or solver_choice.is_highs(name)):  # those know both names
+        for given in (*plain, *(layer["options"] for layer in layers)):
+            native = solver_choice.native_options(name, given)
+            given.clear()  # in place, since the spokes' own options refer to it
+            given.update(native)
 
 
 def _prepare_lshaped(hub_dict: dict[str, Any], cfg: Any, gap: float) -> None:
-    from fleetmix_sppy.plugin.workarounds.lshaped import LShapedHub
+    from fleetmix_sppy.plugin.workarounds.lshaped import LShaped, LShapedHub
 
-    hub_dict["hub_class"] = LShapedHub
+    hub_dict.update(hub_class=LShapedHub, opt_class=LShaped)
     hub_dict["hub_kwargs"]["options"]["time_limit"] = cfg.time_limit
-    hub_options = hub_dict["opt_kwargs"]["options"]
-    hub_options.setdefault(
-        "root_solver_options", solver_choice.gap_options(hub_options["root_solver"], gap)
-    )
+    given = hub_dict["opt_kwargs"]["options"]
+    # The root is small, and on the steep cuts of a far tail HiGHS's own search gives false bounds.
+    given["root_solver"] = SOLVER_NAME
+    given.setdefault("root_solver_options", {"mipgap": gap, "own_search": True})
+    name = given["sp_solver"]
+    threads = {"threads": cfg.max_solver_threads} if cfg.max_solver_threads else {}
+    chosen = _default_options(name, gap) | given["sp_solver_options"] | threads
+    del chosen["mipgap"]  # they are linear programs
+    given["sp_solver_options"] = solver_choice.native_options(name, chosen)
+    given["threads"] = chosen.get("threads")

@@ -1,21 +1,24 @@
-"""mpi-sppy extensions that keep PH moving and its spokes useful on this model."""
+"""mpi-sppy extensions that keep PH moving on this model."""
 
 import math
 from typing import Any
 
-import numpy as np
-
-from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.plugin.creators import first_stage
+from fleetmix_sppy.core.linear import use_threads
 from fleetmix_sppy.plugin.workarounds.sppy import Extension, sputils
-from fleetmix_sppy.support.arrays import Floats
-
-PROBLEM = "fleetmix_problem"  # the key in a cylinder's options
 
 _AGREEMENT = 0.05  # in units; ξ counts in the cost of one
 _MOST_HALVINGS = 10
 _STALLED_ITERATIONS = 6
 _TANGENT_STEPS = (0.1, 0.3, 1, 2, 4, 8, 16, 32, 64)
+
+
+class FixThreads(Extension):
+    """HiGHS keeps the threads of a process's first solve, and mpi-sppy gives some of those none."""
+
+    def __init__(self, opt: Any) -> None:
+        super().__init__(opt)
+        if threads := opt.options["iterk_solver_options"].get("threads"):
+            use_threads(int(threads))
 
 
 class ShrinkRho(Extension):
@@ -70,43 +73,3 @@ class RefineProximalTerm(Extension):
                     for place in (mean - step, mean + step):
                         if term.lb <= place <= term.ub:
                             term.add_cut(place, max(tolerance, step / 4), solver)
-
-
-class CompleteCandidates(Extension):
-    """Mend each plan that an incumbent spoke is about to cost.
-
-    A plan from one scenario, or a rounded mean, can fail the service levels of others, and its ξ
-    is seldom that fleet's VaR. Every subproblem gets the same mended plan and then costs it as
-    usual, so the incumbent is as true as before.
-
-    Solvers ignore the bounds of a fixed variable, so the mended plan must keep a user's own.
-    """
-
-    _last: tuple[list[float], Floats] | None = None
-
-    def __init__(self, opt: Any) -> None:
-        super().__init__(opt)
-        first = next(iter(opt.local_scenarios.values()))
-        limits = [
-            (variable.value,) * 2 if variable.fixed else variable.bounds
-            for variable in first._mpisppy_node_list[0].nonant_vardata_list
-        ]
-        self._lower = np.array([-math.inf if low is None else low for low, _ in limits])
-        self._upper = np.array([math.inf if high is None else high for _, high in limits])
-
-    def pre_solve(self, subproblem: Any) -> None:
-        problem = self.opt.options[PROBLEM]
-        levels = len(problem.service.names)
-        variables = subproblem._mpisppy_node_list[0].nonant_vardata_list
-        if not all(variable.fixed for variable in variables):
-            return
-        units = [variable.value for variable in variables[:levels]]
-        if self._last is None or self._last[0] != units:
-            most = np.floor(self._upper[:levels])
-            whole = feasibility.repaired(problem.service, problem.floors, np.array(units), most)
-            plan = first_stage(problem, np.maximum(whole, np.ceil(self._lower[:levels])))
-            self._last = units, np.clip(plan, self._lower[: len(plan)], self._upper[: len(plan)])
-        for variable, value in zip(variables, self._last[1].tolist(), strict=False):
-            variable.set_value(value, skip_validation=True)
-            if sputils.is_persistent(subproblem._solver_plugin):
-                subproblem._solver_plugin.update_var(variable)

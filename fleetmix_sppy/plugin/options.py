@@ -21,7 +21,7 @@ from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
 from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.instance.loading import load_instance
-from fleetmix_sppy.plugin import SOLVER_NAME, solver_choice
+from fleetmix_sppy.plugin import SOLVER_NAME, creators, solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
@@ -37,10 +37,14 @@ _PICKLES = [f"{un}pickle_{what}_dir" for un in ("", "un") for what in ("bundles"
 _ONLY_WRITES = ("pickle_bundles_dir", "pickle_scenarios_dir", "write_scenario_lp_mps_files_dir")
 # With these, something other than our solver reads or edits the second stage.
 _NEEDS_RECOURSE = (
-    *("lshaped_hub", "presolve", "obbt", "grad_rho", "sensi_rho", "xhatter_write_iis"),
+    *("presolve", "obbt", "grad_rho", "sensi_rho", "xhatter_write_iis"),
     *_ONLY_WRITES,
 )
 _BOUNDERS = ("lagrangian", "fwph", "fwph_hub", "subgradient", "subgradient_hub", "reduced_costs")
+_SHORTCUTS = {
+    "average_scenario_creator": "_try_jensens_first",
+    "feasible_xhat_creator": "_try_feasible_xhat_first",
+}
 _OTHER_RHO = ("default_rho", "sep_rho", "coeff_rho", "sensi_rho", "grad_rho")
 
 
@@ -52,6 +56,7 @@ class State:
     fresh: FreshScenarios | None = None
     bundle_size: int | None = None
     set_rho: bool = True
+    risk_of_objective: bool = False
 
     def __deepcopy__(self, memo: object) -> State:
         return self
@@ -75,6 +80,8 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
             attach(cfg, _read_flags(cfg))
     state = state_of(cfg)
     kwargs = {"problem": state.problem, "defer_recourse": _can_defer(cfg)}
+    if state.risk_of_objective:
+        kwargs["risk_of_objective"] = True
     if "_mpisppy_probability" in cfg and cfg.get("mmw_num_batches") is not None:  # an MMW batch
         _tighten_batch_solves(cfg)
         defer = solver_choice.is_ours(cfg.EF_solver_name)
@@ -106,17 +113,35 @@ def attach(cfg: Any, state: State) -> None:
     }
     if seeks_gap(cfg):
         defaults["intra_hub_conv_thresh"] = -1.0  # agreement among the scenarios proves nothing
-    if solver_choice.is_highs(solver):
-        defaults["fwph_qp_solver_name"] = SOLVER_NAME  # HiGHS's QP solver can stall for good
-    if MPI.COMM_WORLD.size > 1:
-        defaults["max_solver_threads"] = 1
-    if _module_has(cfg, "feasible_xhat_creator"):
+    if not solver_choice.solves_integer_qp(solver):
+        defaults["fwph_qp_solver_name"] = SOLVER_NAME  # cbc and glpk have no QP; HiGHS's can stall
+    if _module_has(cfg, "feasible_xhat_creator") and _fits(cfg, "feasible_xhat_creator"):
         for spoke in ("xhatshuffle", "xhatxbar"):
             if cfg.get(spoke) and not cfg.get(f"{spoke}_try_jensens_first"):
                 defaults[f"{spoke}_try_feasible_xhat_first"] = True
     for name, value in defaults.items():
         if name in cfg and not given(cfg, name):
             cfg[name] = value
+    for hook, ending in _SHORTCUTS.items():
+        for name in [name for name in cfg if name.endswith(ending) and cfg[name]]:
+            if not _fits(cfg, hook):
+                cfg[name] = False
+                _warn(
+                    f"{flag(name)} is left out: our {hook} knows nothing of what your "
+                    f"scenario_creator changes. Give your module a {hook} of its own to use it."
+                )
+
+
+def _fits(cfg: Any, hook: str) -> bool:
+    """Our hook knows only the instance, so it does not fit a module with a creator of its own."""
+    module = _module(cfg)
+    edited = getattr(module, "scenario_creator", None) is not creators.scenario_creator
+    return not (edited and getattr(module, hook, None) is getattr(creators, hook))
+
+
+def _warn(warning: str) -> None:
+    if MPI.COMM_WORLD.rank == 0:
+        print(text.wrapped(f"Warning: {warning}"), file=sys.stderr)
 
 
 def seeks_gap(cfg: Any) -> bool:
@@ -144,18 +169,18 @@ def one_message(cfg: Any) -> Iterator[None]:
 
 
 def _read_flags(cfg: Any) -> State:
+    risk_of_objective = bool(cfg.get("cvar"))
     risk = _risk(cfg)
     instance = load_instance(cfg.get("instance"))
     seed = cfg.seed if given(cfg, "seed") else DEFAULT_SEED
     problem = checked_problem(instance, risk, cfg.get("num_scens"), seed, bool(cfg.get("literal")))
     _check_runnable(cfg)
     _prepare_outputs(cfg, instance)
-    if MPI.COMM_WORLD.rank == 0:
-        for warning in instance.warnings:
-            print(text.wrapped(f"Warning: {warning}"), file=sys.stderr)
+    for warning in instance.warnings:
+        _warn(warning)
     fresh = _fresh_scenarios(cfg, instance, seed)
     set_rho = not any(cfg.get(name) for name in _OTHER_RHO)
-    return State(problem, fresh, _take_bundle_size(cfg), set_rho)
+    return State(problem, fresh, _take_bundle_size(cfg), set_rho, risk_of_objective)
 
 
 def _check_runnable(cfg: Any) -> None:
@@ -248,7 +273,11 @@ def _take_bundle_size(cfg: Any) -> int | None:
 
 def _module_has(cfg: Any, hook: str) -> bool:
     """The module may be a user's own, which takes only some of our hooks."""
-    return hasattr(sys.modules.get(os.path.basename(cfg.get("module_name") or "")), hook)
+    return hasattr(_module(cfg), hook)
+
+
+def _module(cfg: Any) -> object:
+    return sys.modules.get(os.path.basename(cfg.get("module_name") or ""))
 
 
 def _solver_flags(cfg: Any) -> list[str]:

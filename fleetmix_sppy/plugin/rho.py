@@ -9,14 +9,17 @@ import numpy as np
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
 from fleetmix_sppy.model.scenario import xi_unit
+from fleetmix_sppy.plugin import decisions
 
 
 def _rho_setter(scenario: Any, **_: object) -> list[tuple[int, float]]:
-    """mpi-sppy's hook: a rho for each x, then for xi."""
-    rhos = _rhos(recourse_blocks(scenario)[0].problem)
-    variables = scenario._mpisppy_node_list[0].nonant_vardata_list
-    # A user's module may add first-stage variables after ours. They keep the default rho.
-    return [(id(variable), rho) for variable, rho in zip(variables, rhos, strict=False)]
+    """mpi-sppy's hook: a rho for each x and for xi. A user's own variable gets a unit's cost."""
+    block, variables = recourse_blocks(scenario)[0], decisions.shared(scenario)
+    ours = decisions.positions(scenario, [*block.units, *block.threshold])
+    rhos = dict(zip(ours, _rhos(block.problem), strict=True))
+    # Not its own price: that may differ by scenario, and then PH's weights would not sum to 0.
+    unit = xi_unit(block.problem.service)
+    return [(id(variable), rhos.get(at, unit)) for at, variable in enumerate(variables)]
 
 
 @lru_cache(maxsize=2)

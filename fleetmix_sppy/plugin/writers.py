@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from fleetmix_sppy.model.equations import indices
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_values, recourse_blocks
 from fleetmix_sppy.model.scenario import xi_unit
-from fleetmix_sppy.plugin import options
+from fleetmix_sppy.plugin import decisions, options
 from fleetmix_sppy.plugin.workarounds import polling
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
 from fleetmix_sppy.support import files
@@ -94,6 +94,12 @@ def _first_stage(block: RecourseBlock) -> Iterator[Row]:
         yield f"x[{name}]", _plain(count)
     for xi in block.threshold:
         yield "xi", xi.value * xi_unit(service)
+    model, ours = block.parent_block(), set(map(id, (*block.units, *block.threshold)))
+    for variable in decisions.shared(model):
+        if id(variable) not in ours:
+            name = variable.parent_component().getname(True, relative_to=model)
+            value = round(variable.value) if variable.is_integer() else variable.value
+            yield _label(name, variable.index()), value
 
 
 def _second_stage(block: RecourseBlock) -> Iterator[Row]:

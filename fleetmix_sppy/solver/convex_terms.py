@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,19 +10,28 @@ from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.branch_and_cut import Term
 from fleetmix_sppy.core.recourse import Recourse
 from fleetmix_sppy.model.recourse_block import RecourseBlock, stacked_demand
-from fleetmix_sppy.model.scenario import xi_unit
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-COST, EXCESS = range(2)  # positions in `RecourseBlock.outputs`
-
 _KEPT_CUTS = 400
+
+
+class Outputs(NamedTuple):
+    """For some blocks of a family: max(0, weight · recourse cost + slope · inputs + constant).
+
+    The inputs start with x. The recourse cost itself is one such output, and CVaR's excess another.
+    """
+
+    members: Ints
+    weight: Floats
+    slope: Floats  # by input and member
+    constant: Floats
 
 
 class Family:
     """Recourse blocks of one service that share their x, in closed form.
 
-    All that it keeps between solves is a function of the blocks' data alone. So it stays true
-    whatever is fixed, bounded or added in the model.
+    All that it keeps between solves is a function of the blocks' data and of its own key. So it
+    stays true whatever is fixed, bounded or added in the model.
     """
 
     def __init__(self, blocks: Sequence[RecourseBlock]) -> None:
@@ -31,32 +41,29 @@ class Family:
         self.floors = feasibility.floors(self.service, minimum)
         self.typical_units = demand.mean(axis=(0, 1)) / self.service.jobs_per_unit
         self._recourse = Recourse(self.service, demand, minimum)
-        self._xi_unit = xi_unit(self.service)
         self._last: tuple[bytes, tuple[Floats, Floats]] | None = None
-        self._cuts: dict[tuple[int, bytes, bytes], list[Floats]] = {}
+        self._cuts: dict[tuple[bytes, ...], list[Floats]] = {}
 
-    def outputs(self, kind: int, members: Ints, inputs: Floats) -> tuple[Floats, Floats]:
-        """The least `recourse_cost` or `v` of these blocks at x (and xi), and their slopes."""
-        units = inputs[: len(self.service.names)]
+    def least(self, outputs: Outputs, inputs: Floats) -> tuple[Floats, Floats]:
+        """The values of these outputs, and their slopes by input and member."""
+        units = inputs[: len(self.typical_units)]
         if self._last is None or self._last[0] != units.tobytes():
             priced = self._recourse.costs_and_prices(self.service.capacity(units))
             self._last = units.tobytes(), self.service.costs_and_slopes(*priced)
-        costs, slopes = self._last[1][0][members], self._last[1][1][:, members]
-        if kind == COST:
-            return costs, slopes
-        unit_cost = self.service.horizon_cost
-        excess = costs + unit_cost @ units - self._xi_unit * inputs[-1]
-        slopes = np.vstack([slopes + unit_cost[:, np.newaxis], np.full(len(costs), -self._xi_unit)])
-        return np.maximum(excess, 0), slopes * (excess > 0)
+        costs, slopes = self._last[1][0][outputs.members], self._last[1][1][:, outputs.members]
+        values = outputs.weight * costs + inputs @ outputs.slope + outputs.constant
+        total = outputs.slope.copy()
+        total[: len(units)] += outputs.weight * slopes
+        return np.maximum(values, 0), total * (values > 0)
 
-    def term(self, column: int, inputs: Ints, kind: int, members: Ints, shares: Floats) -> Term:
-        """x[column] ≥ the mean, by `shares`, of these blocks' outputs."""
+    def term(self, column: int, inputs: Ints, outputs: Outputs, shares: Floats) -> Term:
+        """x[column] ≥ the mean, by `shares`, of these outputs."""
 
         def mean(at: Floats) -> tuple[float, Floats]:
-            values, slopes = self.outputs(kind, members, at)
+            values, slopes = self.least(outputs, at)
             return float(values @ shares), slopes @ shares
 
-        cuts = self._cuts.setdefault((kind, members.tobytes(), shares.tobytes()), [])
+        cuts = self._cuts.setdefault(tuple(part.tobytes() for part in (*outputs, shares)), [])
         del cuts[:-_KEPT_CUTS]
         return Term(column, inputs, mean, cuts)
 

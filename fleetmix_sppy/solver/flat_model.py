@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -41,6 +41,7 @@ class FlatModel:
         self._leader: dict[int, int] = {}
         self._terms: list[tuple[int, Any, float]] = []
         self.row_limits: list[tuple[float, float]] = []
+        self._seen: set[tuple[object, ...]] = set()
         objectives = []
         with _unfixed(kept):
             for block in blocks:
@@ -138,9 +139,41 @@ class FlatModel:
                 self.lower[column] = max(self.lower[column], lower)
             if upper is not None:
                 self.upper[column] = min(self.upper[column], upper)
-        self.entries: list[dict[int, float]] = [defaultdict(float) for _ in numbers]  # by row
+        rows: list[dict[int, float]] = [defaultdict(float) for _ in range(len(self.row_limits) + 1)]
         for row, variable, value in self._terms:
-            self.entries[self.column(variable)][row] += value
+            rows[row][self._column[id(variable)]] += value
+        self.entries: list[dict[int, float]] = [{} for _ in numbers]  # by row
+        for column, value in rows.pop().items():
+            if value:
+                self.entries[column][OBJECTIVE] = value
+        limits, self.row_limits = self.row_limits, []
+        self.rows: list[dict[int, float]] = []  # by column
+        for row_values, (lower, upper) in zip(rows, limits, strict=True):
+            self.add_row(row_values, lower, upper)
+
+    def add_row(self, values: Mapping[int, float], lower: float, upper: float) -> None:
+        """A row that is there already is left out: each scenario repeats those of its nodes."""
+        values = {column: value for column, value in values.items() if value}
+        key = (lower, upper, *values.items())
+        if key not in self._seen and (lower, upper) != (-math.inf, math.inf):
+            self._seen.add(key)
+            for column, value in values.items():
+                self.entries[column][len(self.rows)] = value
+            self.rows.append(values)
+            self.row_limits.append((lower, upper))
+
+    def drop_row(self, row: int) -> None:
+        for column in self.rows[row]:
+            del self.entries[column][row]
+        self.rows[row], self.row_limits[row] = {}, (-math.inf, math.inf)
+
+    def only_pushed_down(self, column: int, but: int | None = None) -> bool:
+        """Whether lowering the column can harm neither the objective nor any row `but` one."""
+        return all(
+            value > 0 if row == OBJECTIVE else math.isinf(self.row_limits[row][value < 0])
+            for row, value in self.entries[column].items()
+            if row != but
+        )
 
 
 @contextmanager

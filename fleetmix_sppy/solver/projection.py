@@ -1,15 +1,16 @@
 """A model with its recourse blocks projected out: a small program with convex terms.
 
-A block says only that `recourse_cost` and `v` are at least two convex functions of x and ξ.
+A block says only that `recourse_cost` is at least a convex function of x. A row such as CVaR's
+v ≥ cost − ξ then makes v one too, and is read as it stands, with whatever a user has added to it.
 Where the rest of the model uses several blocks' variables only in one weighted sum, as an
 expectation does, that sum becomes one column, with one cut a round instead of one a scenario.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,14 @@ from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.branch_and_cut import Term
 from fleetmix_sppy.core.linear import Program, Rows
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_variables
-from fleetmix_sppy.solver.convex_terms import COST, Family, square_term
+from fleetmix_sppy.solver.convex_terms import Family, Outputs, square_term
 from fleetmix_sppy.solver.flat_model import OBJECTIVE, FlatModel, UnsupportedModel
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 Families = dict[tuple[int, ...], Family]  # by the ids of the blocks, which a Family keeps alive
 
 _WHOLE = 1e-9
+_LONGEST_EXCESS_ROW = 1000  # a row over all scenarios is none, and is not read once for each
 
 
 @dataclass(frozen=True)
@@ -31,25 +33,40 @@ class _Sum:
     """Output columns that are used only together. `shares` is None if they are not used at all."""
 
     family: Family
-    kind: int
     inputs: Ints
-    members: Ints
+    outputs: Outputs
     columns: list[int]
     shares: Floats | None
+    may_exceed: bool  # whether the model can gain by lifting them above their least values
+
+
+class _Output(NamedTuple):
+    """column ≥ 0 and column ≥ weight · a block's recourse cost + slope · columns + constant."""
+
+    column: int
+    weight: float
+    slope: dict[int, float]
+    constant: float
 
 
 class Projection:
     """`program`, `terms` and `start` are ready for `minimise`."""
 
     def __init__(
-        self, blocks: Sequence[Any], recourse: Sequence[RecourseBlock], known: Families
+        self,
+        blocks: Sequence[Any],
+        recourse: Sequence[RecourseBlock],
+        known: Families,
+        parameters: Sequence[Any] = (),
     ) -> None:
-        kept = [v for block in recourse for v in (*block.units, *block.threshold, *block.outputs)]
-        self._flat = flat = FlatModel(blocks, recourse, kept)
+        """`parameters` are variables that must keep a column: `parameter_columns` says which."""
+        kept = [v for block in recourse for v in (*block.units, *block.threshold, block.output)]
+        self._flat = flat = FlatModel(blocks, recourse, [*kept, *parameters])
         self.sign = flat.sign
         self.families: Families = {}
         self._units: dict[Family, list[int]] = {}
         self._start = [_known_value(members) for members in flat.members]
+        self._excess = self._excess_rows(recourse, {flat.column(v) for v in parameters})
         self._sums = [part for group in self._grouped(recourse) for part in self._add(group, known)]
 
         dropped = {c for part in self._sums for c in part.columns[part.shares is not None :]}
@@ -60,13 +77,13 @@ class Projection:
             part.family.term(
                 int(self._position[part.columns[0]]),
                 self._position[part.inputs],
-                part.kind,
-                part.members,
+                part.outputs,
                 part.shares,
             )
             for part in self._sums
             if part.shares is not None
         ]
+        self.parameter_columns = self._position[[flat.column(v) for v in parameters]]
         self.program, self.start = self._program()
 
     def values(self, point: Floats) -> Iterator[tuple[Any, float]]:
@@ -74,8 +91,10 @@ class Projection:
         value = np.zeros(len(self._position))
         value[self._kept] = point[: len(self._kept)]
         for part in self._sums:
-            least, _ = part.family.outputs(part.kind, part.members, value[part.inputs])
-            spare = 0 if part.shares is None else value[part.columns[0]] - least @ part.shares
+            least, _ = part.family.least(part.outputs, value[part.inputs])
+            spare = 0.0
+            if part.may_exceed and part.shares is not None:
+                spare = value[part.columns[0]] - least @ part.shares
             value[part.columns] = least + max(spare, 0)
         for members, shared in zip(self._flat.members, value.tolist(), strict=True):
             yield from ((variable, shared) for variable in members if not variable.fixed)
@@ -86,36 +105,80 @@ class Projection:
     def _grouped(self, recourse: Sequence[RecourseBlock]) -> list[list[RecourseBlock]]:
         groups = defaultdict(list)
         for block in recourse:
-            inputs = map(self._flat.column, (*block.units, *block.threshold))
+            inputs = map(self._flat.column, block.units)
             groups[id(block.problem.service), *inputs].append(block)
         return list(groups.values())
+
+    def _excess_rows(
+        self, recourse: Sequence[RecourseBlock], parameters: set[int]
+    ) -> dict[int, list[_Output]]:
+        """Take out the rows v ≥ a · recourse_cost + …, and list them by that cost's column.
+
+        This is exact where nothing else in the model gains from a higher v or recourse cost.
+        """
+        flat = self._flat
+        costs = {flat.column(block.output) for block in recourse}
+        inputs = parameters | {flat.column(v) for block in recourse for v in block.units}
+
+        def plain(column: int, but: int | None = None) -> bool:
+            alone = len(flat.members[column]) == 1 and column not in inputs
+            free = flat.lower[column] == 0 and flat.upper[column] == math.inf
+            linear = not flat.integer[column] and column not in flat.squares
+            return alone and free and linear and flat.only_pushed_down(column, but)
+
+        found = []
+        for cost in filter(plain, costs):
+            for row, weight in flat.entries[cost].items():
+                if row == OBJECTIVE or len(flat.rows[row]) > _LONGEST_EXCESS_ROW:
+                    continue
+                others = {c: value for c, value in flat.rows[row].items() if c != cost}
+                above = (c for c, value in others.items() if value * weight < 0 and plain(c, row))
+                if costs.isdisjoint(others) and (excess := next(above, None)) is not None:
+                    found.append((cost, row, excess))
+        uses = Counter(column for _, row, _ in found for column in flat.rows[row])
+        outputs = defaultdict(list)
+        for cost, row, excess in found:
+            if uses[excess] == 1:
+                values = flat.rows[row]
+                slope = {c: value / -values[excess] for c, value in values.items() if c != excess}
+                limit = flat.row_limits[row][values[cost] > 0] / values[excess]
+                outputs[cost].append(_Output(excess, slope.pop(cost), slope, limit))
+                flat.drop_row(row)
+        return outputs
 
     def _add(self, blocks: list[RecourseBlock], known: Families) -> Iterator[_Sum]:
         """Put in the place of these blocks the rows that they imply, and their sums."""
         flat, key = self._flat, tuple(map(id, blocks))
         family = self.families[key] = known.get(key) or Family(blocks)
         units = self._units[family] = [flat.column(variable) for variable in blocks[0].units]
+        if len(set(units)) < len(units):  # the model holds two of them equal
+            raise UnsupportedModel
         for floor, cover in zip(family.floors, feasibility.cover(family.service), strict=True):
-            for column, jobs in zip(units, cover.tolist(), strict=True):
-                flat.entries[column][len(flat.row_limits)] += jobs
-            flat.row_limits.append((floor, math.inf))
+            flat.add_row(dict(zip(units, cover.tolist(), strict=True)), floor, math.inf)
         for column, typical in zip(units, family.typical_units.tolist(), strict=True):
             flat.lower[column] = max(flat.lower[column], 0)  # y ≥ 0 implies it
             if self._start[column] is None:
                 self._start[column] = typical
-        for kind in range(len(blocks[0].outputs)):
-            inputs = units if kind == COST else [*units, flat.column(blocks[0].threshold[0])]
-            alike = defaultdict(list)
-            for member, block in enumerate(blocks):
-                column = flat.column(block.outputs[kind])
-                if kind != COST and flat.lower[column] < 0:  # the block itself allows v < 0
-                    raise UnsupportedModel
-                alike[self._use(column)].append((member, column))
-            for use, pairs in alike.items():
-                columns = [column for _, column in pairs]
-                members = np.array([member for member, _ in pairs])
-                shares = self._merged(columns) if use else None
-                yield _Sum(family, kind, np.array(inputs), members, columns, shares)
+        alike = defaultdict(list)
+        for member, block in enumerate(blocks):
+            cost = flat.column(block.output)
+            for kind, output in enumerate([_Output(cost, 1, {}, 0), *self._excess.get(cost, ())]):
+                down = flat.only_pushed_down(output.column)
+                likeness = kind, down, self._use(output.column), tuple(output.slope)
+                alike[likeness].append((member, output))
+        for (_, down, use, used), pairs in alike.items():
+            inputs = list(dict.fromkeys([*units, *used]))
+            members, parts = zip(*pairs, strict=True)
+            outputs = Outputs(
+                np.array(members),
+                np.array([part.weight for part in parts], dtype=float),
+                np.array([[part.slope.get(column, 0.0) for part in parts] for column in inputs]),
+                np.array([part.constant for part in parts], dtype=float),
+            )
+            columns = [part.column for part in parts]
+            shares = self._merged(columns) if use else None
+            lifted = not down or flat.lower[columns[0]] > 0
+            yield _Sum(family, np.array(inputs), outputs, columns, shares, lifted)
 
     def _use(self, column: int) -> tuple[object, ...]:
         """Equal for output columns that are multiples of each other; empty for an unused one."""
@@ -125,7 +188,7 @@ class Projection:
         flat.lower[column] = max(flat.lower[column], 0)
         if flat.lower[column] > 0 or flat.upper[column] < math.inf:
             return (column,)
-        entries = sorted(entry for entry in flat.entries[column].items() if entry[1])
+        entries = sorted(flat.entries[column].items())
         return tuple((row, f"{value / abs(entries[0][1]):.13g}") for row, value in entries)
 
     def _merged(self, columns: list[int]) -> Floats:
@@ -133,7 +196,7 @@ class Projection:
         if len(columns) == 1:
             return np.ones(1)
         entries = self._flat.entries
-        row = min(row for row, value in entries[columns[0]].items() if value)
+        row = min(entries[columns[0]])
         sizes = np.abs([entries[column][row] for column in columns])
         for row in entries[columns[0]]:
             entries[columns[0]][row] *= sizes.sum() / sizes[0]
@@ -165,13 +228,15 @@ class Projection:
         )
         row, position, value = np.array(triplets, dtype=float).reshape(-1, 3).T
         limits = np.array(flat.row_limits, dtype=float).reshape(-1, 2)
+        limiting = np.isfinite(limits).any(axis=1)
+        row, limits = (np.cumsum(limiting) - 1)[row.astype(np.int64)], limits[limiting]
         more = np.zeros(len(squares))
         program = Program(
             cost=np.append(cost, more + 1),
             lower=np.append(lower, more),
             upper=np.append(upper, more + np.inf),
             integer=np.append(integer, more > 0),
-            rows=Rows(row.astype(np.int64), position.astype(np.int64), value, *limits.T),
+            rows=Rows(row, position.astype(np.int64), value, *limits.T),
             offset=offset,
         )
         return program, np.append(start, more)

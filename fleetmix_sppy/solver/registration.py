@@ -28,5 +28,5 @@ def _add_solver(opt: ModuleType) -> None:
 
 
 def _declare_dual_sign(benders: ModuleType) -> None:
-    """The L-shaped hub refuses solvers that are not in this table. Our duals are HiGHS's."""
+    """Pyomo's Benders cuts refuse solvers that are not in this table. Our duals are HiGHS's."""
     benders.solver_dual_sign_convention[SOLVER_NAME] = benders.solver_dual_sign_convention["highs"]

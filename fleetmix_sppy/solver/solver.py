@@ -2,12 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
@@ -21,16 +23,19 @@ from fleetmix_sppy.model.recourse_block import RecourseBlock
 from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.solver.flat_model import UnsupportedModel
 from fleetmix_sppy.solver.projection import Families, Projection
+from fleetmix_sppy.solver.value_function import ValueFunction
 
 # Our search is for a few integers. With more of the user's own, HiGHS's is the better one.
 _MOST_INTEGERS = 64
+_NOISE = 1e-8  # of the objective's size: a bound this close has met it
 
 
 class FleetmixSolver:
     """Solves a scenario, a bundle or an extensive form with the recourse in closed form.
 
     Whatever it cannot treat that way exactly goes to HiGHS whole. The options are HiGHS's, and
-    mpi-sppy's `mipgap`. `results.solver.message` says which way a solve took.
+    mpi-sppy's `mipgap`. `own_search` asks for our branch and bound on a model with no recourse.
+    `results.solver.message` says which way a solve took.
     """
 
     name = SOLVER_NAME
@@ -62,6 +67,7 @@ class FleetmixSolver:
             given = {key: value for key, value in pairs.items() if value is not None}
             chosen |= {"mip_rel_gap" if key == "mipgap" else key: v for key, v in given.items()}
 
+        own_search = chosen.pop("own_search", False)
         if chosen.get("threads"):
             use_threads(int(chosen["threads"]))
 
@@ -70,12 +76,16 @@ class FleetmixSolver:
 
         blocks = list(model.block_data_objects(active=True))
         recourse = [block for block in blocks if isinstance(block, RecourseBlock)]
-        wants_duals = suffixes or any(active_import_suffix_generator(model))
-        projection = None if wants_duals else self._projection(blocks, recourse)
-        results = None
-        if projection is not None:
-            results = self._cutting_planes(projection, chosen, time_left())
-        if results is None:
+        declared = [name for name, _ in active_import_suffix_generator(model)]
+        if missing := [name for name in suffixes or () if name not in declared]:
+            raise NotImplementedError(
+                f"Like highs, {SOLVER_NAME} fills only the suffixes that the model declares. Add: "
+                f"model.{missing[0]} = Suffix(direction=Suffix.IMPORT)"
+            )
+        for projection in () if declared else self._projections(blocks, recourse, own_search):
+            if (results := self._cutting_planes(projection, chosen, time_left())) is not None:
+                break
+        else:
             for block in recourse:
                 block.build()
             results = self._whole(model, chosen | {"time_limit": time_left()}, tee)
@@ -90,48 +100,76 @@ class FleetmixSolver:
             print(summary, end="")
         if logfile:
             Path(logfile).write_text(summary, encoding="utf-8")
-        if load_solutions and len(results.solution):
+        if load_solutions:
+            if not len(results.solution):  # or the old values would pass for the answer
+                raise NoFeasibleSolutionError
             model.solutions.load_from(results)
             results.solution.clear()
         return results
 
-    def _projection(self, blocks: list[Any], recourse: list[RecourseBlock]) -> Projection | None:
-        if recourse and all(not block.literal and block.is_unchanged() for block in recourse):
-            try:
-                projection = Projection(blocks, recourse, self._families)
-                self._families = projection.families
-                return projection if projection.program.integer.sum() <= _MOST_INTEGERS else None
-            except UnsupportedModel:
-                pass
+    def value_function(self, model: Any, parameters: Sequence[Any]) -> ValueFunction | None:
+        """A minimisation's optimum by the values of some variables; None with no closed form.
+
+        The model is read once, here.
+        """
+        blocks = list(model.block_data_objects(active=True))
+        recourse = [block for block in blocks if isinstance(block, RecourseBlock)]
+        projection = self._closed_form(blocks, recourse, parameters)
+        if projection is None or len(set(projection.parameter_columns)) < len(parameters):
+            return None
+        return ValueFunction(projection)
+
+    def _closed_form(
+        self, blocks: list[Any], recourse: list[RecourseBlock], parameters: Sequence[Any] = ()
+    ) -> Projection | None:
+        if not recourse or any(block.literal or not block.is_unchanged() for block in recourse):
+            return None
+        try:
+            projection = Projection(blocks, recourse, self._families, parameters)
+        except UnsupportedModel:
+            return None
+        self._families = projection.families
+        return projection
+
+    def _projections(
+        self, blocks: list[Any], recourse: list[RecourseBlock], own_search: bool
+    ) -> Iterator[Projection]:
+        """The ways to put the model to our own search, the quickest first."""
+        projection = self._closed_form(blocks, recourse)
+        if projection is not None and projection.program.integer.sum() <= _MOST_INTEGERS:
+            yield projection
         # HiGHS has no integer QP, and its QP solver stalls here. So a proximal term is met with
         # tangents even when the recourse stays in the model, or there is none.
         objectives = list(blocks[0].component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1 or objectives[0].expr.polynomial_degree() != 2:
-            return None
-        for block in recourse:
-            block.build()
-        try:
-            return Projection(blocks, [], {})
-        except UnsupportedModel:
-            return None
+        if own_search or [goal.expr.polynomial_degree() for goal in objectives] == [2]:
+            for block in recourse:
+                block.build()
+            with suppress(UnsupportedModel):
+                yield Projection(blocks, [], {})
 
     @staticmethod
     def _cutting_planes(projection: Projection, options: dict[str, Any], seconds: float) -> Any:
         """The results, or None where the search can give no sure answer."""
+        gap, absolute_gap = float(options["mip_rel_gap"]), float(options["mip_abs_gap"])
+        program = projection.program
         try:
             outcome = minimise(
-                projection.program,
+                program,
                 projection.terms,
                 projection.start,
-                gap=float(options["mip_rel_gap"]),
-                absolute_gap=float(options["mip_abs_gap"]),
+                gap=gap,
+                absolute_gap=absolute_gap,
                 time_limit=seconds,
             )
         except RelaxationError:
             return None
-        if outcome.point is None and outcome.finished and outcome.bound < math.inf:
-            return None
-        return _results(projection, outcome)
+        if outcome.point is None:
+            sure = outcome.bound == math.inf
+        else:
+            noise = _NOISE * float(abs(program.cost) @ abs(outcome.point))
+            allowed = max(gap * abs(outcome.objective), absolute_gap) + noise
+            sure = outcome.objective - outcome.bound <= allowed
+        return _results(projection, outcome) if sure or not outcome.finished else None
 
     def _whole(self, model: Any, options: dict[str, Any], tee: bool) -> Any:
         self._highs = self._highs or pyo.SolverFactory("highs")  # it follows changes by itself

@@ -9,6 +9,8 @@ import psutil
 import pytest
 
 from fleetmix_sppy import FleetmixError
+from fleetmix_sppy.methods import checkup
+from fleetmix_sppy.methods.ranks import launch
 from fleetmix_sppy.methods.ranks.launch import on_ranks
 from tests import mpi
 from tests.mpi import MPIEXEC, needs_mpi
@@ -111,3 +113,16 @@ def test_the_ranks_end_when_the_command_is_killed(long_run):
     process, _, family = long_run
     process.kill()
     assert_gone(family)
+
+
+def test_a_launcher_that_refuses_gives_its_own_reason(tmp_path, monkeypatch):
+    rule = "-" * 74
+    reason = "mpiexec has detected an attempt to run as root.\n\nUse --allow-run-as-root."
+    launcher = tmp_path / "mpiexec"
+    launcher.write_text(f"#!/bin/sh\ncat <<END\n{rule}\n{reason}\n{rule}\nEND\nexit 1\n")
+    launcher.chmod(0o755)
+    monkeypatch.setattr(launch, "find_mpiexec", lambda: str(launcher))
+    state = checkup._try_mpi()
+    assert state.status == "broken"
+    assert state.detail.endswith(f"mpiexec said: {' '.join(reason.split())}")
+    assert "mpich" not in state.remedy.lower()

@@ -7,7 +7,7 @@ import pytest
 from fleetmix_sppy import scenario_creator, scenario_setup
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.plugin.workarounds import bundles
-from fleetmix_sppy.plugin.workarounds.stale_bounds import NoStaleBounds
+from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
 from tests.builders import case
 
 
@@ -49,5 +49,5 @@ def test_a_failed_solve_leaves_no_earlier_bound_behind():
     model.impossible = pyo.Constraint(expr=model.x["level1"] <= -1)
     results = pyo.SolverFactory("fleetmix").solve(model, load_solutions=False)
     subproblem = SimpleNamespace(_mpisppy_data=SimpleNamespace(outer_bound=123.0))
-    NoStaleBounds(None).post_solve(subproblem, results)
+    TrueBounds(SimpleNamespace(is_minimizing=True)).post_solve(subproblem, results)
     assert subproblem._mpisppy_data.outer_bound == -math.inf

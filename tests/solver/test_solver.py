@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 
 from fleetmix_sppy import FleetmixError, scenario_creator, scenario_setup
 from fleetmix_sppy.core.problem import Problem
@@ -34,11 +35,14 @@ FEASIBLE = [seed for seed in range(40) if is_feasible(random_problem(seed))]
 
 def optimum(model, solver=None, way="closed-form", **options):
     """The solver's optimum, after checking its bound, its way and the values that it loads."""
-    results = (solver or pyo.SolverFactory("fleetmix")).solve(model, **options)
+    results = (solver or pyo.SolverFactory("fleetmix")).solve(
+        model, load_solutions=False, **options
+    )
     assert way in results.solver.message
     if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
         return math.inf
     assert pyo.check_optimal_termination(results)
+    model.solutions.load_from(results)
     value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
     assert results.problem.lower_bound == pytest.approx(value, rel=1e-7, abs=1e-9)
     assert results.problem.upper_bound == pytest.approx(value, rel=1e-7, abs=1e-9)
@@ -154,7 +158,7 @@ def test_an_unbounded_model_gives_no_bound():
     for block in recourse_blocks(model):
         block.units[0].setub(None)
     model.EF_Obj.expr -= 1000 * x[0]
-    results = pyo.SolverFactory("fleetmix").solve(model)
+    results = pyo.SolverFactory("fleetmix").solve(model, load_solutions=False)
     assert "nbounded" in str(results.solver.termination_condition)
 
 
@@ -186,10 +190,67 @@ def test_a_copy_is_solved_and_changed_apart_from_the_original(copy, defer):
     assert optimum(model) == 35 * 40
 
 
-def test_another_solver_is_stopped_by_a_deferred_model():
+@pytest.mark.parametrize("name", ["highs", "appsi_highs", "cbc", "glpk"])
+def test_another_solver_gets_the_whole_of_a_deferred_model(name):
+    if not pyo.SolverFactory(name).available(exception_flag=False):
+        pytest.skip(f"{name} is not installed")
+    _, model, _ = weighted(defer_recourse=True)
+    pyo.SolverFactory(name).solve(model)
+    assert pyo.value(model.EF_Obj) == pytest.approx(optimum(weighted()[1]), rel=1e-4)
+
+
+def test_a_deferred_block_that_was_rewritten_is_not_built():
     model = scenario_creator("scen0", defer_recourse=True)
+    model.recourse.placeholder.set_value(model.recourse_cost >= 1)
     with pytest.raises(FleetmixError, match="defer_recourse=False"):
-        pyo.SolverFactory("highs").solve(model)
+        pyo.SolverFactory("fleetmix").solve(model)
+
+
+@pytest.mark.parametrize("rename", [True, False])
+@pytest.mark.parametrize("how", [{}, {"risk_of_objective": True}])
+def test_scaling_a_deferred_scenario_keeps_its_optimum(rename, how):
+    problem = weighted()[0]
+    model = scenario_creator("scen1", problem=problem, defer_recourse=True, **how)
+    expected = optimum(model.clone())
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.recourse_cost] = 0.01
+    scaled = pyo.TransformationFactory("core.scale_model").create_using(model, rename=rename)
+    assert optimum(scaled, way="HiGHS") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["fleetmix", "highs"])
+def test_what_cannot_be_loaded_raises_as_on_highs(name):
+    model = scenario_creator("scen0", problem=weighted()[0], defer_recourse=True)
+    with pytest.raises(NotImplementedError):
+        pyo.SolverFactory(name).solve(model, suffixes=["dual"])
+    model.impossible = pyo.Constraint(expr=model.fleet_cost <= -1)
+    with pytest.raises(NoFeasibleSolutionError):
+        pyo.SolverFactory(name).solve(model)
+
+
+def test_mpi_sppys_own_writer_sees_the_second_stage(tmp_path):
+    from mpisppy.opt.ef import ExtensiveForm
+
+    written = {}
+    for solver in ("fleetmix", "highs"):
+        names, kwargs = scenario_setup(case("newsvendor")[0], solver=solver)
+        ef = ExtensiveForm({"solver": solver}, names, scenario_creator, kwargs)
+        ef.solve_extensive_form()
+        assert all(block.deferred == (solver == "fleetmix") for block in recourse_blocks(ef.ef))
+        ef.write_tree_solution(str(tmp_path / solver))
+        lines = (tmp_path / solver / "scen4.csv").read_text().splitlines()
+        written[solver] = {
+            line.rpartition(",")[0]: float(line.rpartition(",")[2]) for line in lines
+        }
+    assert written["fleetmix"] == pytest.approx(written["highs"])
+    assert written["fleetmix"]["recourse.z[1,van,van]"] == 10
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_symbolic_labels_are_distinct(tmp_path, suffix):
+    path = tmp_path / f"model.{suffix}"
+    weighted(defer_recourse=True)[1].write(str(path), io_options={"symbolic_solver_labels": True})
+    assert "scen0_recourse_least_cost" in path.read_text()
 
 
 def test_mpi_sppys_own_cvar_transform_in_a_script():
@@ -231,10 +292,21 @@ def test_a_far_tail_on_large_demand(seed, alpha):
     assert optimum(extensive_form(problem)[0], timelimit=20) == pytest.approx(best, rel=1e-7)
 
 
-def test_an_excess_that_may_be_negative_goes_to_highs():
+def test_an_excess_that_may_be_negative():
     _, model, _ = weighted()
     model.scen0.v.domain = pyo.Reals
-    assert optimum(model, way="HiGHS") == pytest.approx(highs_optimum(model))
+    assert optimum(model) == pytest.approx(highs_optimum(model))
+
+
+def test_optimal_is_said_only_when_the_bound_is_met():
+    """Mean + 2 · (worst − mean) gains from lifting the cheap scenarios' costs."""
+    problem, model, _ = weighted(None, defer_recourse=True)
+    costs = [block.output for block in recourse_blocks(model)]
+    mean = sum(p * cost for p, cost in zip(problem.scenarios.probability, costs, strict=True))
+    model.worst = pyo.Var()
+    model.below = pyo.Constraint(range(len(costs)), rule=lambda _, n: model.worst >= costs[n])
+    model.EF_Obj.expr = model.scen0.fleet_cost + mean + 2 * (model.worst - mean)
+    assert optimum(model, way="") == pytest.approx(highs_optimum(model), rel=1e-8)
 
 
 @pytest.mark.parametrize(

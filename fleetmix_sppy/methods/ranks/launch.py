@@ -7,11 +7,13 @@ import importlib.util
 import math
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
+import textwrap
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -30,6 +32,7 @@ INSTALL_HINT = 'Install the packages of the extra "mpi": pip install mpi4py mpic
 DOCTOR_HINT = "'fleetmix-sppy doctor' names the remedy."
 
 _POLL_SECONDS = 0.02
+_REASON_LENGTH = 900
 _START_SECONDS = 30  # and one more for each rank
 # Open MPI 4 and 5 otherwise refuse more ranks than cores, and a hub with two spokes needs three.
 _OVERSUBSCRIBE = {
@@ -40,6 +43,10 @@ _OVERSUBSCRIBE = {
 
 class MPIUnavailableError(FleetmixError):
     """MPI is not installed, or does not start."""
+
+
+class LauncherRefusedError(MPIUnavailableError):
+    """mpiexec started no Python, for a reason of its own."""
 
 
 def on_ranks(
@@ -178,11 +185,20 @@ def _outcome(folder: Path, ranks: int | None) -> Any:
         return pickle.loads((folder / rank.RESULT).read_bytes())
     failure = pickle.loads(failures[0].read_bytes()) if failures else None
     lines = (folder / rank.LOG).read_text(errors="replace").splitlines()
-    said = [line.strip(" =") for line in lines if line.strip(" =")]
     if ranks and not (folder / rank.STARTED).exists():
-        blamed = [line for line in said if "Error" in line] or said or ["no answer"]
-        raise MPIUnavailableError(f"MPI did not start ({failure or blamed[-1]}). {DOCTOR_HINT}")
+        raise _start_failure(failure, lines)
     raise failure or FleetmixError(
         f"A {'rank' if ranks else 'process'} was killed or crashed, so the run was ended. "
         "If memory ran out, use fewer scenarios or ranks."
     )
+
+
+def _start_failure(failure: FleetmixError | None, log: list[str]) -> MPIUnavailableError:
+    """Python's error if there is one, else the launcher's words without the rules around them."""
+    said = [words for line in log if (words := line.strip(" =-*\t"))]
+    errors = [line for line in said if re.search(r"\wError\b", line)]
+    if failure or errors or not said:
+        reason = failure or (errors[-1] if errors else "no answer")
+        return MPIUnavailableError(f"MPI did not start ({reason}). {DOCTOR_HINT}")
+    words = textwrap.shorten(" ".join(said), _REASON_LENGTH)
+    return LauncherRefusedError(f"MPI did not start. mpiexec said: {words}")

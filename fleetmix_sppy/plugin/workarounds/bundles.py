@@ -66,15 +66,15 @@ def _around(scenario: Any, name: str, scenario_name: str, total: int) -> Any:
     scenario.EF_Obj.deactivate()
     bundle.EF_Obj = pyo.Objective(expr=scenario.EF_Obj.expr, sense=scenario.EF_Obj.sense)
     share = getattr(scenario, "_mpisppy_probability", "uniform")
-    bundle._mpisppy_probability = 1 / total if share == "uniform" else share
+    scenario._mpisppy_probability = 1 / total if share == "uniform" else share
+    bundle._mpisppy_probability = scenario._mpisppy_probability
     return bundle
 
 
 def _own_first_stage(bundle: Any, scenario: Any) -> list[Any]:
     """Give the bundle its own x and xi, tied to its scenarios'.
 
-    They have the same names in every bundle, which the L-shaped hub and saved plans rely on. And
-    they carry no cost: that hub takes the first bundle's first-stage cost to be everyone's.
+    They have the same names in every bundle, which mpi-sppy and saved plans rely on.
     """
     bundle.same_first_stage = pyo.ConstraintList()
     copies = []

@@ -1,15 +1,132 @@
-"""mpi-sppy's L-shaped hub, with a time limit and a last word for its incumbent spoke.
+"""mpi-sppy's L-shaped method and hub, with a root and cuts that are true for any linear model.
 
-It can go when that hub has both.
+Its own root takes one scenario's first-stage cost for everyone's, counts the objective's constant
+once for each subproblem, and loses fixed variables. Its cuts weigh money against units, which at
+large costs gives false bounds. Its hub has no time limit, and no last word for the incumbent spoke.
+Each class can go when those are mended.
 """
 
 import math
 import time
+from typing import Any
+from unittest import mock
 
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
+from pyomo.core.expr import identify_variables, replace_expressions
+
+from fleetmix_sppy.core.linear import use_threads
+from fleetmix_sppy.core.search import money_unit
+from fleetmix_sppy.plugin import decisions
+from fleetmix_sppy.plugin.workarounds.lshaped_cuts import Subproblem
 from fleetmix_sppy.plugin.workarounds.sppy import load
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InfeasibleError
 
 _LEAST_WAIT_SECONDS = 3.0
+_VIOLATED = 1e-5  # in the root's money, of which the objective is about 100,000
+_NO_PLAN = "No feasible plan: no fleet meets the model's constraints in every scenario."
+
+_theirs = load("opt.lshaped")
+
+
+class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
+    """A subproblem keeps its whole objective. The root minimises their mean, in `money`s."""
+
+    @property
+    def _LShaped_bound(self) -> float:
+        return self._root_bound * self.money
+
+    @_LShaped_bound.setter
+    def _LShaped_bound(self, bound: float) -> None:
+        self._root_bound = bound
+
+    def lshaped_algorithm(self, converger: Any = None) -> Any:
+        with mock.patch.object(_theirs, "LShapedCutGenerator", lambda: _Generator(self)):
+            try:
+                return super().lshaped_algorithm(converger)
+            except NoFeasibleSolutionError:
+                raise InfeasibleError(_NO_PLAN) from None
+
+    def create_root(self) -> None:
+        if self.options.get("threads"):
+            use_threads(int(self.options["threads"]))
+        models = self.local_scenarios
+        self.root = root = pyo.ConcreteModel()
+        self._add_root_variables()
+        self._subproblems = {
+            name: Subproblem(model, self.options["sp_solver"], self.options["sp_solver_options"])
+            for name, model in models.items()
+        }
+        share = self._gathered({name: m._mpisppy_probability for name, m in models.items()})
+        alone = self._gathered({name: part.least() for name, part in self._subproblems.items()})
+        if None in alone.values():
+            raise InfeasibleError(_NO_PLAN)
+        self.money = money_unit(sum(share[name] * abs(least[0]) for name, least in alone.items()))
+        root.eta = pyo.Var(
+            self.all_scenario_names, bounds=lambda _, name: (alone[name][0] / self.money, None)
+        )
+        root.obj = pyo.Objective(expr=sum(share[name] * eta for name, eta in root.eta.items()))
+        root.cuts = pyo.ConstraintList()
+        self.compute_eta_bound, self._last_plan = False, np.empty(0)
+        self.add_cuts(np.sum([share[name] * least[1] for name, least in alone.items()], axis=0))
+
+    def _add_root_variables(self) -> None:
+        """With the first scenario's rows on them alone, which cuts would find only slowly."""
+        root, models = self.root, list(self.local_scenarios.values())
+        originals = decisions.shared(models[0])
+        limits = np.array(
+            list(
+                self._gathered(
+                    {name: decisions.limits(model) for name, model in self.local_scenarios.items()}
+                ).values()
+            )
+        )
+        self._limits = limits[:, 0].max(axis=0), limits[:, 1].min(axis=0)
+        self._whole = np.array([variable.is_integer() for variable in originals])
+        root.x = pyo.Var(range(len(originals)))
+        self.root_vars = list(root.x.values())
+        for x, whole, *bounds in zip(self.root_vars, self._whole, *self._limits, strict=True):
+            x.domain, x.bounds = pyo.Integers if whole else pyo.Reals, tuple(map(float, bounds))
+        for model in models:
+            pairs = zip(decisions.shared(model), self.root_vars, strict=True)
+            model._mpisppy_model.subproblem_to_root_vars_map = pyo.ComponentMap(pairs)
+        root.rows = pyo.ConstraintList()
+        for part in dict.fromkeys([models[0], decisions.scenarios_of(models[0])[0]]):
+            in_root = dict(zip(map(id, decisions.shared(part)), self.root_vars, strict=True))
+            for row in part.component_data_objects(pyo.Constraint, True, descend_into=False):
+                used = set(map(id, identify_variables(row.body)))
+                if used and used <= set(in_root) and row.body.polynomial_degree() == 1:
+                    root.rows.add(replace_expressions(row.expr, in_root))
+
+    def add_cuts(self, plan: Floats) -> list[Any]:
+        plan = np.clip(np.where(self._whole, np.rint(plan), plan), *self._limits)
+        first, root = self.root_vars[0].value is None, self.root
+        if np.array_equal(plan, self._last_plan):  # it has its cuts: the rest is rounding
+            return []
+        self._last_plan, added = plan, []
+        cuts = self._gathered({name: part.cut(plan) for name, part in self._subproblems.items()})
+        for name, cut in cuts.items():
+            if cut is None:
+                continue
+            eta, unit = (root.eta[name], self.money) if cut.feasible else (0, 1)
+            if first or not cut.feasible or cut.value / unit > pyo.value(eta) + _VIOLATED:
+                slopes = zip((cut.slopes / unit).tolist(), self.root_vars, strict=True)
+                constant = float(cut.value - cut.slopes @ plan) / unit
+                added.append(root.cuts.add(sum(s * x for s, x in slopes) - eta <= -constant))
+        return added
+
+    def _gathered(self, local: dict[str, Any]) -> dict[str, Any]:
+        return {name: item for rank in self.mpicomm.allgather(local) for name, item in rank.items()}
+
+
+class _Generator:
+    """What mpi-sppy's loop asks of its cut generator."""
+
+    def __init__(self, method: LShaped) -> None:
+        self.generate_cut = lambda: method.add_cuts(np.array([x.value for x in method.root_vars]))
+        self.set_input = self.set_ls = self.add_subproblem = lambda *_, **__: None
 
 
 class LShapedHub(load("cylinders.hub").LShapedHub):  # type: ignore[misc]
@@ -20,15 +137,7 @@ class LShapedHub(load("cylinders.hub").LShapedHub):  # type: ignore[misc]
     def main(self) -> None:
         """When no cut is left, the hub ends at once, before its last plan has been costed."""
         started = time.perf_counter()
-        try:
-            super().main()
-        except RuntimeError as error:
-            if "Unable to generate cut" not in str(error):
-                raise
-            raise FleetmixError(
-                "The solver failed on an L-shaped subproblem, as it can when costs or "
-                "probabilities span many orders of magnitude. Use another hub, or --method cuts."
-            ) from error
+        super().main()
         if len(self.communicators) == 1:
             return
         one_round = (time.perf_counter() - started) / (self.opt.iter + 1)

@@ -1,0 +1,64 @@
+"""The variables that scenarios share: mpi-sppy's node lists, and where ours are in them."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.errors import InputError
+
+
+def add_decision(model: Any, variable: Any) -> None:
+    """Make a variable of a scenario's model one that is chosen with the fleet, before demand."""
+    if getattr(variable, "ctype", None) is not pyo.Var or variable.model() is not model:
+        raise InputError(
+            "add_decision",
+            f"{variable} is not a variable of this model",
+            "Attach it first, as in: model.depot = Var(within=Binary)",
+        )
+    node = model._mpisppy_node_list[0]
+    known = set(map(id, node.nonant_vardata_list))
+    members = variable.values() if variable.is_indexed() else [variable]
+    new = [member for member in members if id(member) not in known]
+    node.nonant_list = [*node.nonant_vardata_list, *new]
+    node.nonant_vardata_list.extend(new)
+
+
+def shared(model: Any) -> list[Any]:
+    """The nonanticipative variables of a scenario or a bundle, node by node."""
+    return [variable for node in model._mpisppy_node_list for variable in node.nonant_vardata_list]
+
+
+def scenarios_of(model: Any) -> list[Any]:
+    return [block.parent_block() for block in recourse_blocks(model)]
+
+
+def positions(model: Any, variables: Iterable[Any]) -> list[int]:
+    """Where these variables of its first scenario are in `shared(model)`, if they are there.
+
+    A user's module may have put them in any order. A bundle keeps that of its scenarios.
+    """
+    order = shared(scenarios_of(model)[0])[: len(shared(model))]
+    position = {id(variable): at for at, variable in enumerate(order)}
+    return [position[id(variable)] for variable in variables if id(variable) in position]
+
+
+def limits(model: Any) -> Floats:
+    """The lower and the upper limits of `shared(model)` that all its scenarios allow."""
+    count = len(shared(model))
+    ranges = np.array(
+        [list(map(_range, shared(part)[:count])) for part in [model, *scenarios_of(model)]]
+    )
+    return np.array([ranges[..., 0].max(axis=0), ranges[..., 1].min(axis=0)])
+
+
+def _range(variable: Any) -> tuple[float, float]:
+    lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
+    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    return (
+        (np.ceil(lower - 1e-9), np.floor(upper + 1e-9)) if variable.is_integer() else (lower, upper)
+    )
