@@ -26,6 +26,7 @@ _WHOLE_OPTIONS: dict[str, object] = {
     "small_matrix_value": 1e-12,
     "mip_improving_solution_save": True,
 }
+_MANY_CUTS, _IDLE_SOLVES = 1000, 4
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 # When the simplex gives up, an old basis or the scaling of steep cuts is usually the trouble.
 _RETRIES: tuple[dict[str, object], ...] = ({}, {"simplex_scale_strategy": 4}, {"presolve": "on"})
@@ -149,6 +150,7 @@ class Relaxation:
         lower, upper = program.lower / self._unit, program.upper / self._unit
         self._check(self._highs.addCols(count, cost, lower, upper, 0, empty, empty, np.empty(0)))
         self.add_rows(program.rows)
+        self._own_rows, self._idle = len(program.rows.lower), np.zeros(0, dtype=np.int64)
 
     def add_rows(self, rows: Rows, *, cuts_on: int | None = None) -> None:
         scale, count = 1 if cuts_on is None else self._unit[cuts_on], len(rows.lower)
@@ -164,6 +166,17 @@ class Relaxation:
         scale = self._unit[columns[0]]
         scaled = values * self._unit[columns] / scale
         self._check(self._highs.addRow(lower / scale, np.inf, len(columns), columns, scaled))
+
+    def drop_idle_cuts(self) -> None:
+        """After a solve of a large relaxation, forget the cuts that have long been slack."""
+        if self._highs.getNumRow() - self._own_rows < _MANY_CUTS:
+            return
+        status = self._highs.getBasis().row_status[self._own_rows :]
+        slack = np.array([one == highspy.HighsBasisStatus.kBasic for one in status])
+        idle = (np.append(self._idle, np.zeros(len(slack) - len(self._idle), int)) + 1) * slack
+        dropped = self._own_rows + np.flatnonzero(idle > _IDLE_SOLVES)
+        self._check(self._highs.deleteRows(len(dropped), dropped))
+        self._idle = idle[idle <= _IDLE_SOLVES]
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         unit = self._unit[columns]

@@ -19,7 +19,7 @@ _SETTLING_ROUNDS = 50
 _NEAR_WHOLE = 1e-6
 # With no time limit, a problem too large to solve exactly gets this much effort. It is counted,
 # not timed, so that the answer is the same on every machine.
-_PASSES, _NODES = 6, 200
+_PASSES, _NODES, _MOST_TO_BRANCH_ON = 6, 200, 500
 
 
 class Rounding(Search):
@@ -58,6 +58,8 @@ class Rounding(Search):
                 self._record(math.inf)
                 return None
             bound, point = solved
+            if bound > self.bound:  # only then, or the same cuts could come and go for ever
+                self.relaxation.drop_idle_cuts()
             self._record(bound)
             if bound >= self.cutoff or not self._seconds_left:
                 return None
@@ -96,10 +98,10 @@ class OuterApproximation(Rounding):
     def _close(self, centre: Floats) -> Outcome:
         self._round(centre)
         rationed = len(self.whole) > MOST_EXACT and math.isinf(self.deadline)
-        passes, seen = 0, set()
-        while self.bound < self.cutoff and self._seconds_left:
-            if rationed and (passes := passes + 1) > _PASSES:
-                break
+        passes = _PASSES * (len(self.whole) <= _MOST_TO_BRANCH_ON) if rationed else math.inf
+        seen = set()
+        while self.bound < self.cutoff and self._seconds_left and (passes > 0 or self.best is None):
+            passes -= 1
             known = self.best is not None
             found = self.relaxation.solve_whole(
                 self.whole,
