@@ -1,102 +1,165 @@
 """Each scenario's least cost with a schedule of its own: what perfect information would give.
 
-All scenarios share one small integer program, with an amount for each option of `recourse` in
-each period. Only its limits differ, so each solve starts from the basis of the one before.
+The scenarios' integer programs differ only in the heights of the layers of `recourse`, and in the
+floors of hard service levels. So they are searched in batches. One that is too hard for that is
+an ordinary problem of one scenario.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import partial
+from itertools import repeat
 
 import numpy as np
 
-from fleetmix_sppy.core.branch_and_cut import minimise_linear
+from fleetmix_sppy.core import feasibility
+from fleetmix_sppy.core.batch_search import least_costs
+from fleetmix_sppy.core.batch_simplex import Batch, relaxed
+from fleetmix_sppy.core.cutting_planes import FleetSearch
 from fleetmix_sppy.core.decisions import Decisions
-from fleetmix_sppy.core.gaps import TIGHT_GAP
-from fleetmix_sppy.core.linear import Program, Relaxation, RelaxationError, Rows
+from fleetmix_sppy.core.gaps import EXACT_GAP, TIGHT_GAP, default_gap, relative_gap
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.recourse import ladder, option_room
-from fleetmix_sppy.core.search import money_unit
+from fleetmix_sppy.core.recourse import ladder, open_jobs
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.support import job
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Floats
 
-_RESCALE_BEYOND = 100
-_BATCH_VALUES = 3000
-_MOST_THREADS = 8  # HiGHS lets other threads run, but the Python between its calls does not
+# Beyond these integers, or layers for each, a search of one scenario by cuts is the quicker.
+_MOST_INTEGERS, _MOST_LAYERS = 40, 800
+_SECONDS = 5
+_BATCH_VALUES = 500_000
+_BATCH_EFFORT = 200_000  # in integers cubed: a few seconds, so that progress shows and Ctrl-C acts
+_MOST_THREADS = 4  # NumPy lets other threads run, but the Python between its calls does not
+_PILOTS = 8  # the scenarios whose relaxations show the others where to start
 
 
-def wait_and_see_costs(problem: Problem) -> Iterator[float]:
-    """The costs, one scenario after another. The problem must be feasible."""
-    demand, minimum = problem.scenarios.demand, problem.scenarios.minimum
-    solve = partial(_costs, problem, *_template(problem), problem.objective(problem.first_plan()))
-    batch = max(1, _BATCH_VALUES // demand[0].size)
-    starts = range(0, len(demand), batch)
+def wait_and_see_costs(
+    problem: Problem, unproved: Callable[[int, float], None] | None = None
+) -> Iterator[float]:
+    """The costs, one scenario after another. The problem must be feasible.
+
+    With `unproved`, a hard scenario's search has a time limit. Where a bound is then left below
+    the cost, `unproved` is given the scenario and the difference.
+    """
+    schedule, seconds = Tree.chain(problem.service.fleet.stages), _SECONDS if unproved else None
+    for scenario, cost in enumerate(_batched(problem)):
+        if not math.isnan(cost):
+            yield cost
+            continue
+        alone = Problem(problem.service, problem.scenarios.subset([scenario]), given_tree=schedule)
+        gap = default_gap(alone.size, TIGHT_GAP)
+        units, outcome = FleetSearch(alone).solve(1, 0, gap=gap, time_limit=seconds)
+        found, bound = alone.objective(units), max(outcome.bound, 0)
+        if unproved and relative_gap(bound, found) > EXACT_GAP:
+            unproved(scenario, found - bound)
+        yield found
+
+
+def _batched(problem: Problem) -> Iterator[float]:
+    """NaN for those that are left to a search of their own."""
+    service, count = problem.service, len(problem.scenarios)
+    whole = service.fleet.stages * service.fleet.size
+    sizes = np.bincount(service.groups)
+    layers = len(sizes) * int(sizes.max()) * len(ladder(service).rise)
+    if whole > _MOST_INTEGERS or layers > _MOST_LAYERS * whole:
+        yield from repeat(math.nan, count)
+        return
+    pieces = layers * (1 + len(service.names))
+    size = max(1, min(_BATCH_VALUES // pieces, _BATCH_EFFORT // whole**3))
+    parts = [slice(first, first + size) for first in range(0, count, size)]
     pool = ThreadPoolExecutor(min(job.cores(), _MOST_THREADS))
     try:
-        for costs in pool.map(
-            lambda at: solve(demand[at : at + batch], minimum[at : at + batch]), starts
-        ):
-            yield from costs
+        for costs in pool.map(_Programs(problem).least_costs, parts):
+            yield from costs.tolist()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _costs(
-    problem: Problem,
-    template: Program,
-    options: tuple[Ints, Ints],
-    size: float,
-    demands: Floats,
-    minimums: Floats,
-) -> list[float]:
-    """`size` is a guess at the costs, which sets the unit of money."""
-    service = problem.service
-    amounts = len(template.cost) - len(options[0]) + np.arange(len(options[0]))
-    costs, relaxation = [], None
-    for demand, minimum in zip(demands, minimums, strict=True):
-        room = option_room(service, demand[np.newaxis], minimum[np.newaxis])[..., 0].T[options]
-        jobs = (demand - service.min_external).ravel()
-        lower = np.append(jobs, template.rows.lower[len(jobs) :])
-        program = replace(template, rows=replace(template.rows, lower=lower))
-        while True:
-            relaxation = relaxation or Relaxation(program, money_unit(size), amounts[:0])
-            relaxation.set_bounds(amounts, np.zeros(len(room)), room)
-            relaxation.set_row_floors(jobs)
-            outcome = minimise_linear(program, relaxation, TIGHT_GAP)
-            if outcome.point is None:
-                raise RelaxationError("HiGHS found no fleet for a scenario that has one.")
-            if not 0 < outcome.objective < size / _RESCALE_BEYOND:
-                break
-            size, relaxation = outcome.objective, None
-        costs.append(outcome.objective)
-    return costs
+class _Programs:
+    """What the programs of all scenarios share. The columns are those of `Decisions`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._service = service = problem.service
+        self._scenarios, fleet = problem.scenarios, service.fleet
+        # No floors: each scenario brings its own.
+        decisions = Decisions(service, Tree.chain(fleet.stages), np.zeros((fleet.stages, 0)))
+        most = np.tile(problem.most_units[: fleet.size], fleet.stages)
+        program = decisions.program(np.ones(fleet.stages), most)
+        self._whole, self._cost, columns = decisions.unit_count, program.cost, len(program.cost)
+
+        groups, levels = fleet.supply.shape[:2]
+        self._slopes = np.zeros((1 + levels, groups, columns))  # the first piece is 0
+        at_work = decisions.unit_columns[np.newaxis, fleet.group_stage]
+        cover = feasibility.cover(service).reshape(groups, levels, -1).swapaxes(0, 1)
+        np.put_along_axis(self._slopes[1:], at_work, cover, axis=2)
+
+        sums, limits = _sums_on_duty(self._slopes[1:]), program.rows
+        matrix, free = np.zeros((len(limits.lower), columns)), np.full(len(sums), np.inf)
+        np.add.at(matrix, (limits.row, limits.column), limits.value)
+        rows = np.vstack([np.eye(columns), sums, matrix])
+        lower = np.concatenate([program.lower, -free, limits.lower])
+        upper = np.concatenate([program.upper, free, limits.upper])
+        self._rows = np.hstack([rows, -rows]).reshape(-1, columns)
+        self._floors = np.column_stack([lower, -upper]).ravel()
+        self._counts = np.append(np.arange(self._whole), columns + np.arange(len(sums)))
+
+        by_group = [np.flatnonzero(service.groups == group) for group in range(groups)]
+        self._periods = np.full((groups, max(map(len, by_group))), -1)  # −1 fills a short group
+        for row, periods in zip(self._periods, by_group, strict=True):
+            row[: len(periods)] = periods
+
+        first = problem.first_plan()[: fleet.size]
+        self._far = 2 * max(problem.useful_units.max(), first.max()) + 1
+        pilots, near = slice(_PILOTS), np.tile(first, fleet.stages)
+        points = relaxed(self._batch(pilots), decisions.point(near), self._far).point
+        self._near_a_job = points.sum(axis=0) / self._load(pilots).sum(axis=0)
+
+    def least_costs(self, part: slice) -> Floats:
+        batch = self._batch(part)
+        roots = relaxed(batch, self._near_a_job * self._load(part), self._far)
+        return least_costs(batch, roots, self._whole, self._counts)
+
+    def _load(self, part: slice) -> Floats:
+        """What a column is likely to grow with, by scenario: the jobs of its stage and level."""
+        fleet = self._service.fleet
+        jobs = np.add.reduceat(self._scenarios.demand[part], fleet.stage_starts, axis=1)
+        load = np.ones((len(jobs), len(self._cost)))
+        load[:, : self._whole] += jobs.repeat(fleet.shape[1], axis=2).reshape(len(jobs), -1)
+        return load
+
+    def _batch(self, part: slice) -> Batch:
+        service, periods = self._service, self._periods
+        demand, minimum = self._scenarios.demand[part], self._scenarios.minimum[part]
+        count, (pieces, groups, _) = len(demand), self._slopes.shape
+        gaps = open_jobs(service, demand, minimum)
+        rise = ladder(service).rise * (gaps.max(axis=(0, 3)) > 0)
+        rungs = np.flatnonzero(rise.any(axis=1)).tolist() or [0]
+        rise = (rise[rungs][:, periods] * (periods >= 0)).swapaxes(0, 1).reshape(groups, -1)
+        heights = np.zeros((count, pieces, *rise.shape))
+        gaps = gaps[:, rungs][:, :, periods].transpose(4, 0, 2, 1, 3)
+        heights[:, 1:] = gaps.reshape(count, pieces - 1, groups, -1)
+        heights[:, 1:, rise == 0] = -np.inf
+
+        need = feasibility.own_need(service, minimum).swapaxes(1, 2)
+        needed = need.max(axis=0) > feasibility.TOLERANCE
+        return Batch(
+            offset=np.full(count, service.forced_cost),
+            cost=np.tile(self._cost, (count, 1)),
+            rise=np.tile(rise, (count, 1, 1)),
+            heights=heights,
+            floors=np.hstack([np.tile(self._floors, (count, 1)), need[:, needed]]),
+            slopes=self._slopes,
+            rows=np.vstack([self._rows, self._slopes[1:][needed]]),
+        )
 
 
-def _template(problem: Problem) -> tuple[Program, tuple[Ints, Ints]]:
-    """The program, and the period and option of each of its last columns.
+def _sums_on_duty(cover: Floats) -> Floats:
+    """Rows that count the units at work in a group: of one level, and of that level and above.
 
-    There is a row for each period and level: own jobs, options and the jobs that the level above
-    hands down, less those handed on, meet the demand.
+    A split on one unit mostly moves the fraction to a neighbouring level or shift, at no cost.
     """
-    service, fleet = problem.service, problem.service.fleet
-    (levels, shifts), prices = fleet.shape, ladder(service).price
-    decisions = Decisions(service, Tree.chain(fleet.stages), np.zeros((fleet.stages, 0)))
-    most = np.tile(problem.most_units[: fleet.size], fleet.stages)
-    program = decisions.program(np.ones(fleet.stages), most)
-    period, option = np.nonzero(np.isfinite(prices))
-    cells = np.arange(service.periods * levels)
-    givers = cells[cells % levels > 0]
-    handed_down = len(program.cost) + np.arange(len(givers))
-    amounts = len(program.cost) + len(givers) + np.arange(len(period))
-    units = decisions.unit_columns[fleet.stage_of].reshape(-1, shifts)
-    own = Rows.of(units, fleet.supply[service.groups].reshape(-1, shifts), -np.inf, np.inf)
-    row = np.concatenate([own.row, period * levels + option % levels, givers - 1, givers])
-    column = np.concatenate([own.column, amounts, handed_down, handed_down])
-    value = np.concatenate([own.value, np.ones(len(amounts) + len(givers)), -np.ones(len(givers))])
-    order = np.argsort(row, kind="stable")
-    served = Rows(row[order], column[order], value[order], own.lower, own.upper)
-    program = program.extended(np.append(np.zeros(len(givers)), prices[period, option]))
-    rows = Rows.stacked([served, program.rows])
-    return replace(program, rows=rows, offset=service.forced_cost), (period, option)
+    and_above = cover > 0
+    own = and_above.copy()
+    own[:-1] &= ~and_above[1:]
+    sums = np.unique(np.vstack([and_above, own]).reshape(-1, cover.shape[2]), axis=0)
+    return sums[sums.sum(axis=1) > 1].astype(float)
