@@ -26,7 +26,7 @@ _NUMBER_WITH_TIME = re.compile(
 _HOURS = {f"{hour:0{width}}:00": hour * HOUR for hour in range(24) for width in (1, 2)}
 
 
-def cut_to_hours(texts: Iterable[str]) -> tuple[list[str], NDArray[np.int16]]:
+def cut_to_hours(texts: Iterable[str]) -> tuple[list[str], NDArray[np.int32]]:
     """`texts` with each time cut to its hour, and the seconds that were cut off.
 
     Few distinct texts are then left to parse. One search over them all is much the fastest.
@@ -37,15 +37,18 @@ def cut_to_hours(texts: Iterable[str]) -> tuple[list[str], NDArray[np.int16]]:
         joined = _NUMBER_WITH_TIME.sub(_spelt_out, joined)
     cut = _MINUTES.sub(":00", joined).split("\0") if ":" in joined else []
     if len(cut) != len(original):
-        return original, np.zeros(len(original), dtype=np.int16)
+        return original, np.zeros(len(original), dtype=np.int32)
     raw = np.frombuffer(f"    \0{joined}\0".encode(errors="replace") + bytes(16), dtype=np.uint8)
     starts = np.flatnonzero(raw == 0)[: len(cut) + 1]
     return cut, clear_minutes(raw.copy(), starts)
 
 
-def clear_minutes(raw: NDArray[np.uint8], starts: Ints) -> NDArray[np.int16]:
+def clear_minutes(
+    raw: NDArray[np.uint8], starts: Ints, *, hours: bool = False
+) -> NDArray[np.int32]:
     """Set the minutes and seconds of each cell's first time to 0, and give them in seconds.
 
+    With `hours`, so too its hour where that is plain.
     A cell goes from one of `starts` to the next. `raw` has 4 bytes before them and 16 after.
     """
 
@@ -57,9 +60,19 @@ def clear_minutes(raw: NDArray[np.uint8], starts: Ints) -> NDArray[np.int16]:
     at = at[(digit(at + 1) < 6) & (digit(at + 2) < 10) & ~after_year]
     first = np.append(at, len(raw))[np.searchsorted(at, starts[:-1])]
     cells = np.flatnonzero(first < starts[1:])
-    at, seconds = first[cells], np.zeros(len(first), dtype=np.int16)
+    at, seconds = first[cells], np.zeros(len(first), dtype=np.int32)
+    if hours and not ((raw | 32) == ord("m")).any():  # as in 1 PM
+        tens, ones, before = digit(at - 2), digit(at - 1), raw.take(at - 3)
+        plain = (
+            (tens < 3)
+            & (ones < 10)
+            & (10 * tens + ones < 24)
+            & ((before == ord(" ")) | (before == ord("T")))
+        )
+        seconds[cells] = (10 * tens + ones).astype(np.int32) * plain * HOUR
+        raw[at[plain] - 2] = raw[at[plain] - 1] = ord("0")
     for unit in (60, 1):
-        seconds[cells] += (10 * digit(at + 1) + digit(at + 2)).astype(np.int16) * unit
+        seconds[cells] += (10 * digit(at + 1) + digit(at + 2)).astype(np.int32) * unit
         raw[at + 1] = raw[at + 2] = ord("0")
         at += 3
         goes_on = (raw[at] == ord(":")) & (digit(at + 1) < 6) & (digit(at + 2) < 10)

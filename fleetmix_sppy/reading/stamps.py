@@ -64,7 +64,7 @@ def read_stamps(
     days, seconds, spelt = read_dates(column, day_first, from_1904=from_1904)
     if has_time:
         seconds = _times(columns[-1])
-    seconds = np.maximum(seconds, 0) + table.past_hour[positions[-1]]
+    seconds = np.maximum(seconds, 0) + table.cut_off[positions[-1]]
     if seconds.max() >= clock.DAY:  # hours from 1 to 24 are named by their ends
         by_end = seconds.min() > 0 and not (seconds % clock.HOUR).any()
         seconds = seconds - seconds.min() if by_end else np.minimum(seconds, clock.DAY - 1)

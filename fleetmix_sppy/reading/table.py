@@ -31,12 +31,12 @@ _REMARK = re.compile(r"\s*(#|\*|[^\W\d]+[ :]+\S)")
 class Table:
     """All is by position in the header. `notes` say what was assumed or left out.
 
-    `past_hour` has the seconds that were cut from times. `ids` has a number that is the same for
+    `cut_off` has the seconds that were cut from times. `ids` has a number that is the same for
     equal cells, and `NO_ID` for a blank.
     """
 
     columns: dict[int, Column]
-    past_hour: dict[int, Ints]
+    cut_off: dict[int, Ints]
     ids: dict[int, Ints]
     row_count: int
     notes: tuple[str, ...]
@@ -77,13 +77,13 @@ def _is_remark(text: str) -> bool:
 
 
 class _Codes(dict[str, int]):
-    """Numbers each text as it is first met. Times are cut to the hour, if `dated`."""
+    """Numbers each text as it is first met. If `dated`, most of its time is cut off."""
 
     def __init__(self, *, dated: bool) -> None:
         self.dated = dated
         self.texts: list[str] = []
         self.batches: list[Ints] = []
-        self.past_hour: list[np.ndarray] = []
+        self.cut_off: list[np.ndarray] = []
         self._known = np.zeros((0, 3), dtype=np.int64)  # by slot: a hash, its code, its seconds
 
     def __missing__(self, text: str) -> int:
@@ -98,18 +98,20 @@ class _Codes(dict[str, int]):
             codes, seconds = self._of_texts(map(itemgetter(position), batch), len(batch))
         self.batches.append(codes)
         if self.dated:
-            self.past_hour.append(seconds.astype(np.int16))
+            self.cut_off.append(seconds.astype(np.int32))
 
     def _of_texts(self, texts: Iterable[str], count: int) -> tuple[Ints, np.ndarray]:
-        texts, seconds = cut_to_hours(texts) if self.dated else (texts, np.zeros(count, np.int16))
+        texts, seconds = cut_to_hours(texts) if self.dated else (texts, np.zeros(count, np.int32))
         return np.fromiter(map(self.__getitem__, texts), np.int64, count), seconds
 
     def _of_cells(self, cells: Bytes) -> tuple[Ints, np.ndarray]:
         """Only cells that have not been met are made into texts."""
-        seconds = np.zeros(len(cells), dtype=np.int16)
+        seconds = np.zeros(len(cells), dtype=np.int32)
         if self.dated:
             raw = np.pad(np.pad(cells, ((0, 0), (0, 8))).ravel(), 16)
-            seconds = clear_minutes(raw, 16 + (cells.shape[1] + 8) * np.arange(len(cells) + 1))
+            seconds = clear_minutes(
+                raw, 16 + (cells.shape[1] + 8) * np.arange(len(cells) + 1), hours=True
+            )
             cells = raw[16:-16].reshape(len(cells), -1)
         if len(self._known) < min(8 * len(self.texts) + 1, _MOST_SLOTS):
             self._known = np.zeros((min(64 * len(self.texts) + 64, _MOST_SLOTS), 3), dtype=np.int64)
@@ -213,7 +215,7 @@ def read_table(
                     found.append(hashes(as_cells(map(itemgetter(position), batch))))
             sieve.inspect(batch, next_row, codes)
             next_row += len(batch)
-    past_hour = {position: codes[position].past_hour for position in dated}
+    cut_off = {position: codes[position].cut_off for position in dated}
     rows = np.arange(grid.header_row + 1, next_row)
     keep = ~np.isin(rows, [row for found in sieve.found.values() for row in found])
     if not keep.any():
@@ -233,7 +235,7 @@ def read_table(
     above = [f"Left out above the header: {counted(titles, 'row')}."] if titles else []
     return Table(
         columns,
-        {position: np.concatenate(found)[keep] for position, found in past_hour.items()},
+        {position: np.concatenate(found)[keep] for position, found in cut_off.items()},
         {position: _ids(np.concatenate(found)[keep]) for position, found in of_ids.items()},
         int(keep.sum()),
         (*grid.notes, *above, *sieve.notes()),
@@ -274,7 +276,7 @@ def joined_tables(
     pairs, first = list(zip(tables, places, strict=True)), tables[0]
     return Table(
         {p: joined([table.columns[at[p]] for table, at in pairs], source) for p in first.columns},
-        {p: np.concatenate([t.past_hour[at[p]] for t, at in pairs]) for p in first.past_hour},
+        {p: np.concatenate([t.cut_off[at[p]] for t, at in pairs]) for p in first.cut_off},
         {p: np.concatenate([table.ids[at[p]] for table, at in pairs]) for p in first.ids},
         sum(table.row_count for table in tables),
         tuple(notes),
