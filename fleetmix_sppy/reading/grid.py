@@ -81,7 +81,7 @@ def _grid(saved: Saved, form: Form, keys: set[str]) -> Grid:
     grid = Grid(place, saved.name, form, sheet.rows, top, header, row, height, *form_of_sheet)
     if across := find_dates_across(top):
         return _turned(grid, *across)
-    joined = f"Rows {row - 1} and {row} were read as one header."
+    joined = f"Rows {row - height + 1} and {row} were read as one header."
     return replace(grid, notes=(*notes, joined)) if height > 1 else grid
 
 

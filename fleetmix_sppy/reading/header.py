@@ -37,10 +37,20 @@ def find_header(top: list[Row], keys: Collection[str]) -> tuple[int, Row, int]:
         return 1, [], 1
     scores = [likeness(row) for row in top]
     best = scores.index(max(scores))
-    for lower in (best, best + 1):
-        if 0 < lower < len(top) - 1 and (names := _joined(*top[lower - 1 : lower + 2])):
-            return lower + 1, names, 2
+    filled = [number for number, row in enumerate(top) if any(map(tidy, row))]
+    at = filled.index(best) if best in filled else len(filled)
+    for first in (at - 1, at):
+        if first >= 0 and len(rows := filled[first : first + 3]) == 3:
+            upper, lower, data = (top[number] for number in rows)
+            if names := _joined(upper, lower, data):
+                return rows[1] + 1, names, rows[1] - rows[0] + 1
+            if first == at and scores[rows[1]] == scores[best] and _is_names(lower, data):
+                best = rows[1]  # the row above only groups these names
     return best + 1, [tidy(cell) for cell in top[best]], 1
+
+
+def _is_names(row: Row, below: Row) -> bool:
+    return not any(map(_is_value, row)) and any(map(_is_value, below))
 
 
 def _is_value(cell: str) -> bool:
@@ -51,9 +61,9 @@ def _joined(upper: Row, lower: Row, data: Row) -> Row | None:
     """Two rows as one, if the upper supplies names that the lower lacks or repeats."""
     pairs = [(tidy(over), tidy(under)) for over, under in zip_longest(upper, lower, fillvalue="")]
     overs, unders = [over for over, _ in pairs], [under for _, under in pairs]
-    if min(sum(map(bool, overs)), sum(map(bool, unders))) < 2 or not any(map(_is_value, data)):
+    if min(sum(map(bool, overs)), sum(map(bool, unders))) < 2 or not _is_names(lower, data):
         return None
-    if any(map(looks_like_date, overs)) or any(map(_is_value, unders)):
+    if any(map(looks_like_date, overs)):
         return None
     times = Counter(map(column_key, unders))
     spread = overs.copy()  # a merged cell is saved in its first column

@@ -134,6 +134,8 @@ SHAPES = {
         "day",
         as_xlsx(about=[["Made", DAYS[0]], ["By", "us"]], data=wide("date,a,b", DAYS)),
     ),
+    "a count called number": ("day", long("date,kind,number", lambda a, b: [["x", a], ["y", b]])),
+    "a caption over each name": ("day", [["When", "Jobs", "More"], *wide("date,a,b", DAYS)]),
     "groups over names": (
         "day",
         [["date", "North", "North", "South"], *wide(",calls,visits,calls", DAYS, lambda a, b: [0])],
@@ -178,6 +180,21 @@ def test_a_log_needs_no_categories(tmp_path):
         28,
         415,
     )
+
+
+@pytest.mark.parametrize("step", [1, 7919])
+def test_a_numbered_log_is_no_table_of_counts(tmp_path, step):
+    rows = [
+        [1000 + n * step % 997, time.date(), f"type {n % 7}", f"street {n % 31}", 1 + n % 2]
+        for n, time in enumerate(MOMENTS)
+    ]
+    header = ["incident_number", "date", "type", "street", "pump_count"]
+    assert read(drafted(tmp_path, [header, *rows])) == ("day", 28, 415)
+
+
+def test_hours_without_counts_are_no_log(tmp_path):
+    with refused("holds counts"):
+        drafted(tmp_path, [["hour", "calls"], *([f"{day} {hour}:00", ""] for day, hour in HOURLY)])
 
 
 def test_a_ticket_that_changes_over_days_is_one_job(tmp_path):

@@ -99,6 +99,7 @@ FORMS = {
         + [[n, "Jan", 2024, *row[1:]] for n, row in enumerate(ROWS[1:], 1)]
         + [["", "Total", 2024, 15, 2.5]]
     ),
+    "groups over the names": lambda: [["", "Jobs", "Jobs"], [], *ROWS],
     "date over the names": lambda: [["date", "Jobs", ""], ["", "a", "b"], *ROWS[1:]],
 }
 

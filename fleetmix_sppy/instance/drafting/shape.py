@@ -14,7 +14,7 @@ from fleetmix_sppy.reading import clock
 from fleetmix_sppy.reading.cells import has_no_value, has_word, words
 from fleetmix_sppy.reading.column import Column, combined
 from fleetmix_sppy.reading.grid import Grid
-from fleetmix_sppy.reading.numbers import parse_number
+from fleetmix_sppy.reading.numbers import amounts_or_zero, parse_number
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.names import name_key
@@ -60,6 +60,17 @@ def holds_counts(column: Column) -> bool:
     )
 
 
+def numbers_jobs(rows: DatedRows, column: Column) -> bool:
+    """Whether a column that is named like an id is one, and no count such as num_calls."""
+    if any(word.endswith("s") for word in words(column.name)):
+        return False
+    values, days = amounts_or_zero(column, "."), len(distinct(rows.time // clock.DAY))
+    if len(values) < 1.5 * days or len(column.texts) < days or not np.ptp(values):
+        return False
+    rises = days > 1 and abs(np.corrcoef(values.argsort().argsort(), rows.time)[0, 1]) > 0.9
+    return bool(rises or len(column.texts) == len(values) >= 50)
+
+
 def is_flag(column: Column) -> bool:
     """Only 0 and 1, and 1 so often that a count would sometimes be 2."""
     if {text.strip().removesuffix(".0") for text in column.texts[:3]} != {"0", "1"}:
@@ -86,6 +97,11 @@ def level_rank(name: str) -> int | None:
 
 def says_jobs(name: str) -> bool:
     return has_word(name, f"{JOB_WORDS} total value") and not is_outcome(name)
+
+
+def says_only_jobs(name: str) -> bool:
+    """As "calls" does, and "reopen_count" does not."""
+    return set(words(name)) <= {*JOB_WORDS.split(), "total", "value", "number", "num", "no", "of"}
 
 
 def ranked_levels(labels: Collection[Column]) -> list[Column]:

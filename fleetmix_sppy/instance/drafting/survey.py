@@ -62,6 +62,8 @@ def survey_history(
     labels = [*given, *graded, *export.shared(columns.label_columns(grid, [*taken, *counts]))]
     rows = _rows(export, survey, dates, [*counts, *labels], ids)
     names = {position: rows.column(position).as_names() for position in labels}
+    ids = [p for p in ids if p not in counts or shape.numbers_jobs(rows, rows.column(p))]
+    counts = [position for position in counts if position not in ids]
     numbers = [column for column in map(rows.column, counts) if shape.holds_counts(column)]
     candidates = [names[p] for p in given] or shape.ranked_levels(list(names.values()))
     if wanted and not given:
@@ -69,9 +71,10 @@ def survey_history(
 
     split = shape.find_split(rows, list(names.values())) if numbers else None
     called_jobs = [column for column in numbers if shape.says_jobs(column.name)]
+    slots = rows.time if rows.grain else rows.time // clock.DAY
     is_table = split is not None and (
         split.is_dense
-        or bool(rows.grain and called_jobs)
+        or any(rows.grain and (not ids or shape.says_only_jobs(c.name)) for c in called_jobs)
         or (bool(candidates) and shape.once_each(rows, candidates[0]) and not ids)
     )
     if is_table or (numbers and not candidates and not ids and (rows.grain or called_jobs)):
@@ -84,7 +87,7 @@ def survey_history(
             if len(numbers) > 1:
                 candidates = [c for c in candidates if shape.level_rank(c.name) is not None]
         survey_table(survey, rows, numbers, candidates, list(names.values()), splitting, wanted)
-    elif candidates or len(distinct(rows.time // clock.DAY)) < len(rows.time):
+    elif candidates or ids or len(distinct(slots)) < len(slots):
         is_coarse = rows.grain and rows.grain.days > 1 and not np.ptp(rows.stamps.seconds)
         survey.grain = rows.grain if is_coarse or not rows.stamps.seconds.any() else None
         survey.period = period or (rows.grain if rows.grain and is_coarse else DAY)

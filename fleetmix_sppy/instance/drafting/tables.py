@@ -155,6 +155,8 @@ def _find_sparse(survey: Survey, rows: DatedRows, entries: Entries) -> None:
     has_value = ~np.isnan(entries.jobs)
     parts, whole = distinct(part[has_value]), np.nansum(entries.jobs)
     sparse = []
+    if len(distinct(entries.category)) == 1 and "repeated" not in survey.keys:
+        return
     for name in (name for names in survey.levels.values() for name in names if name != THE_REST):
         its = entries.category == entries.names.index(name)
         filled = np.setdiff1d(part[its & has_value], part[its & ~has_value])
