@@ -193,7 +193,7 @@ def _cut_short(counts: Counts, period: Period) -> Account:
     )
     for verb, edge, beyond, cure in edges:
         alike = weekday == edge % 7 if last - first > 14 else day > 0
-        alike &= day != edge
+        alike &= (day != edge) & (np.abs(day - edge) <= 28)
         usual = (beyond & alike).sum() / max(1, len(distinct(day[alike])))
         is_edge = edge * clock.DAY in (rows.span[0], rows.span[1] - clock.DAY)
         if is_edge and usual >= _MANY_JOBS and beyond[alike].mean() > 1 / 3:
