@@ -112,7 +112,7 @@ def sentences(origins: Sequence[Origin], alpha: float) -> Iterator[str]:
         if math.isnan(lead := theirs.regret - ours.regret):
             continue
         cost = f"{text.percent(abs(lead))} {'more' if lead > 0 else 'less'}"
-        where = "" if len(both) == len(origins) else ", where both met the service levels"
+        where = "" if len(both) == len(origins) else ", where both have a cost"
         risk = f", and passed its own VaR at {text.percent(theirs.over_var, 0)} of origins"
         yield (
             f"{doing} cost {cost if abs(lead) >= _SAME else 'about the same'}{where}"

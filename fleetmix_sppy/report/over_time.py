@@ -1,6 +1,5 @@
 """Plots along the calendar: a forecast, and a backtest. They are called as those of `plots`."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,16 @@ from fleetmix_sppy.support.errors import InputError
 
 _HORIZONS, _FEWEST_PERIODS = 3, 56  # of the history, in front of the fan
 _MOST_MARKERS = 40
+_COLOURS = {
+    "TS": TEAL,
+    "CVaR": "#4667b0",
+    "Schedule": PALE,
+    "Fixed": "#8a5fa8",
+    "EV": GREY,
+    "replay": RED,
+    "recent": AMBER,
+    "current": INK,
+}
 
 
 def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None = None) -> Axes:
@@ -89,16 +98,16 @@ def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
     """How much more than the best fleet in hindsight each method cost, at each origin."""
     axes.expect(result, Backtest)
     ax, starts, best = axes.prepared(ax, 3.8), _starts(result), _hindsight(result)
-    colours = itertools.cycle((TEAL, "#4667b0", GREY, RED, AMBER, INK))
     keys = []
-    for (rank, method), colour in zip(enumerate(result.methods), colours, strict=False):
+    for rank, method in enumerate(result.methods):
+        colour = _COLOURS[method]
         cost = _by_origin(result, method, "cost")
         above = np.where(np.isfinite(cost), cost, np.nan) / np.where(best > 0, best, np.nan) - 1
         look: dict[str, Any] = {"linewidth": 1 if rank else 2.2, "zorder": 2 if rank else 3}
         size = 4 if len(starts) <= _MOST_MARKERS else 2
         keys += ax.plot(starts, 100 * above, "o-", color=colour, ms=size, label=method, **look)
     ax.set_yscale("symlog", linthresh=1)
-    ax.set_ylim(0, max(1, ax.get_ylim()[1]))
+    ax.set_ylim(min(ax.dataLim.y0, 0), max(1, 1.3 * ax.get_ylim()[1]))
     ax.yaxis.set_major_locator(SymmetricalLogLocator(subs=[1, 3], linthresh=1, base=10))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}%"))
     ax.set_ylabel("Cost above hindsight")
@@ -122,6 +131,6 @@ def _hindsight(result: Backtest) -> Floats:
 
 
 def _date_axis(ax: Axes) -> None:
-    locator = dates.AutoDateLocator(minticks=2, maxticks=6 if axes.is_narrow(ax) else 12)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7 if axes.is_narrow(ax) else 12)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))

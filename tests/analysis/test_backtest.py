@@ -74,7 +74,8 @@ def test_an_origin_plans_as_a_planner_would_have_then(tmp_path):
         assert alpha or found.origins[0].methods[name].forecast == pytest.approx(solved.objective)
 
 
-@pytest.mark.parametrize("lead", [0, 10])
+@pytest.mark.parametrize("lead", [10, 0])
+@pytest.mark.quick(1)
 def test_later_rows_do_not_reach_a_plan(tmp_path, lead):
     def planned(jobs):
         instance = instance_of(tmp_path, jobs, 'forecast = true\nholidays = "DE"')
@@ -125,6 +126,7 @@ def test_a_missed_service_level_has_no_cost_and_is_counted(tmp_path):
     assert "missed a hard service level" in repr(found).replace("\n", " ")
 
 
+@pytest.mark.thorough
 def test_where_there_is_no_plan_the_output_says_so(tmp_path):
     levels = HARD | {"b": HARD["b"] + "\nmax_units = 1"}
     instance = instance_of(tmp_path, growing(12), levels=levels)
@@ -144,6 +146,7 @@ def test_where_there_is_no_plan_the_output_says_so(tmp_path):
         ("month", 12, "MS", "2026-01-01", ["2026-01", "2027-01"]),
     ],
 )
+@pytest.mark.quick(1)
 def test_other_periods(tmp_path, period, periods, rows, first, starts):
     import pandas as pd
 
