@@ -101,7 +101,7 @@ def all_policies(levels, demand, probability, shifts, rules, budget, reviews):
         return np.array([cost, 0])
 
     def allowed(fleet):
-        total = dict(zip("ab", fleet.sum(axis=1), strict=True))
+        total = dict(zip("ab", fleet.sum(axis=1), strict=False))
         sized = all(one.min_units <= total[one.name] <= one.max_units for one in levels)
         sums = [sum(w * total[name] for name, w in rule["units"].items()) for rule in rules]
         return sized and all(

@@ -256,7 +256,7 @@ def analyze(
         evpi_cvar=worth.evpi_cvar,
         vss_ev_cvar=regret("EV", averse, "CVaR"),
         advice=advice,
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(dict.fromkeys([*warnings, *worth.warnings])),
         _run=run,
         evpi_scenarios=worth.scenarios,
         evpi_interval=worth.interval,

@@ -13,7 +13,7 @@ from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
 from fleetmix_sppy.analysis.options import FrontierOptions
 from fleetmix_sppy.analysis.run import InstanceLike, Run
 from fleetmix_sppy.core.cutting_planes import FleetSearch, least_mean
-from fleetmix_sppy.core.gaps import relative_gap
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, relative_gap
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditional_value_at_risk
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.explain import wording
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 _EXACT = 1e-8  # a gap that is only the solvers' rounding
 _MANY_SOLVES = 200
-_EXACT_NUMBERS = 12  # with more, from shifts or reviews, nearly every weight has a plan of its own
 ROUGH_GAP = 5e-4
 
 
@@ -145,7 +144,8 @@ class _WeightSolver:
         self.problem = run.problem(Risk(alpha))
         # Neighbouring fleets can differ by less than the usual gap of 1e-6.
         if settings.gap is None and settings.method not in HUBS:
-            vast = self.problem.size > max(_EXACT_NUMBERS, len(run.service.names))
+            # With many numbers from shifts or reviews, nearly every weight has its own plan.
+            vast = self.problem.size > max(FEW_INTEGERS, len(run.service.names))
             settings = replace(settings, gap=ROUGH_GAP if vast else 0)
         self.run, self.alpha, self.settings = run, alpha, settings
         self.problem.check_feasible()

@@ -10,9 +10,14 @@ from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
 from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.measures.statistics import mean_interval
 from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.limits import MAX_SCENARIOS
+
+_FEWEST, _EFFORT = 20, 1_000_000  # scenarios × numbers³: up to about half a minute
 
 
 class Information(NamedTuple):
@@ -22,24 +27,28 @@ class Information(NamedTuple):
     evpi_cvar: float
     scenarios: int | None = None
     interval: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) -> Information:
     """An estimate pairs each sampled scenario's cost under a plan with its cost with foresight."""
-    training, count = run.training, run.evpi_scens
-    if count is None or count >= len(training):
-        foresight = _foresight(Problem(run.service, training), run)
+    training, count = run.training, run.evpi_scens or _affordable(run.service)
+    if count >= len(training):
+        foresight, warnings = _foresight(Problem(run.service, training), run)
         evpi, evpi_cvar = (
             max(solution.objective - risk.value(foresight, training.probability), 0.0)
             for solution, risk in ((neutral, Risk()), (averse, caution))
         )  # rounding can give -1e-10
-        return Information(evpi, evpi_cvar)
+        return Information(evpi, evpi_cvar, warnings=warnings)
 
     alike = TestSet(training, "in-sample").is_sample
     generator = np.random.default_rng(run.seed)
     chosen = generator.choice(len(training), count, replace=not alike, p=training.probability)
     sample = training.subset(chosen, np.ones(count))
-    foresight, shares = _foresight(Problem(run.service, sample), run), sample.probability
+    (foresight, warnings), shares = (
+        _foresight(Problem(run.service, sample), run),
+        sample.probability,
+    )
     planned, guarded = (
         Problem(run.service, sample, given_tree=run.tree).costs(solution._policy.units)
         for solution in (neutral, averse)
@@ -50,12 +59,26 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
     # Drawn without replacement, a large part of the scenarios leaves little to chance.
     reach = (interval[1] - interval[0]) / 2 * math.sqrt(1 - alike * count / len(training))
     evpi_cvar = max(caution.value(guarded, shares) - caution.value(foresight, shares), 0.0)
-    return Information(evpi, evpi_cvar, count, (max(evpi - reach, 0.0), evpi + reach))
+    return Information(evpi, evpi_cvar, count, (max(evpi - reach, 0.0), evpi + reach), warnings)
 
 
-def _foresight(problem: Problem, run: Run) -> Floats:
-    costs = np.empty(len(problem.scenarios))
-    for done, cost in enumerate(wait_and_see_costs(problem)):
+def _affordable(service: Service) -> int:
+    """A scenario's search grows as the cube of its whole numbers. Levels alone stay exact."""
+    numbers = service.fleet.stages * service.fleet.size
+    if numbers == len(service.names):
+        return MAX_SCENARIOS
+    return max(_FEWEST, _EFFORT // numbers**3)
+
+
+def _foresight(problem: Problem, run: Run) -> tuple[Floats, tuple[str, ...]]:
+    costs, slack = np.zeros((2, len(problem.scenarios)))
+    plain = problem.service.fleet.stages * problem.service.fleet.size == len(problem.service.names)
+    for done, cost in enumerate(wait_and_see_costs(problem, None if plain else slack.__setitem__)):
         run.progress(f"Wait-and-see costs: {done + 1:,} of {len(costs):,} scenarios")
         costs[done] = cost
-    return costs
+    doubt = float(problem.scenarios.probability @ slack)
+    warning = (
+        f"The wait-and-see cost of {text.counted(int((slack > 0).sum()), 'scenario')} was not "
+        f"proved, so EVPI may be up to {text.money(doubt)} higher."
+    )
+    return costs, (warning,) * bool(slack.any())

@@ -60,7 +60,7 @@ class SolveOptions(MethodOptions, CompareOptions, total=False):
 
 class AnalyzeOptions(SolveOptions, TestOptions, total=False):
     evpi_scens: Annotated[
-        int | None, Flag("K", "Estimate EVPI from K scenarios, with an interval. Default: all.")
+        int | None, Flag("K", "Estimate EVPI from K scenarios, with an interval.")
     ]
 
 

@@ -12,12 +12,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fleetmix_sppy.core.linear import Program, Relaxation
+from fleetmix_sppy.core.gaps import FEW_INTEGERS
+from fleetmix_sppy.core.linear import Program
 from fleetmix_sppy.core.outer_approximation import OuterApproximation, Rounding
 from fleetmix_sppy.core.search import STEP, Outcome, Search, Term
 from fleetmix_sppy.support.arrays import Floats
 
-_FEW_INTEGERS = 12
+_MOST_FOR_JOINT_TERMS = 64
+_JOINT_TERMS = 2  # the mean and CVaR
 _WHOLE = 1e-6
 _ROOT_ROUNDS = 2000
 
@@ -40,7 +42,9 @@ def minimise(
     """
     deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
     search: Search = _Search(program, terms, gap, absolute_gap, deadline, prepare)
-    if program.integer.sum() > _FEW_INTEGERS:
+    # HiGHS gains from terms that each have a part of the integers. Many levels give none.
+    joint = sum(len(term.inputs) > 1 for term in terms) <= _JOINT_TERMS
+    if program.integer.sum() > (_MOST_FOR_JOINT_TERMS if joint and prove else FEW_INTEGERS):
         kind = OuterApproximation if prove else Rounding
         search = kind(program, terms, gap, absolute_gap, deadline, prepare)
     start = np.clip(start, program.lower, program.upper)
@@ -50,13 +54,6 @@ def minimise(
         if outcome.point is None or not outcome.finished or not search.too_coarse():
             return outcome
         start = outcome.point
-
-
-def minimise_linear(program: Program, relaxation: Relaxation, gap: float) -> Outcome:
-    """Solve a program with no convex terms, on a relaxation of it that the caller reuses."""
-    search = _Search(program, (), gap, 0.0, math.inf)
-    search.relaxation = relaxation
-    return search.branch()
 
 
 class _Search(Search):

@@ -8,13 +8,16 @@ from functools import partial
 import numpy as np
 
 from fleetmix_sppy.core.branch_and_cut import Outcome, Term, minimise
-from fleetmix_sppy.core.gaps import default_gap, relative_gap
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP, default_gap, relative_gap
+from fleetmix_sppy.core.linear import Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import tail_weights, value_at_risk
+from fleetmix_sppy.core.search import money_unit
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Recourse.costs_and_prices`
 Values = tuple[Floats, Floats]  # of a family of terms, and their slopes in their inputs
+Family = tuple[Floats, Ints, Callable[[Floats], Values]]  # the terms' weights, inputs and function
 
 _SAMPLE_FOR_START = 1000
 _TIE_BREAKS = (1e-3, 1e-6)  # weights on the mean, beside 1 on CVaR
@@ -32,6 +35,7 @@ class FleetSearch:
         self._problem, self._decisions = problem, problem.decisions
         self._oracle = oracle or problem.recourse.costs_and_prices
         self._last: tuple[bytes, Values] | None = None
+        self._tail: Floats | None = None
         self._values: dict[str, Values] = {}
         self._cuts: dict[tuple[str, int], list[Floats]] = defaultdict(list)
         groups = np.arange(problem.group_nodes.shape[1])
@@ -60,10 +64,11 @@ class FleetSearch:
         first = self._start(mean_weight, cvar_weight) if start is None else start
         point = decisions.point(first)
 
-        families: dict[str, tuple[Floats, Ints, Callable[[Floats], Values]]] = {}
+        families: dict[str, Family] = {}
         if mean_weight > 0:
             shares = mean_weight * problem.node_probability[self._cell_node]
-            families["mean"] = shares, decisions.unit_columns[self._cell_node], self._means
+            means = partial(self._means, problem.scenarios.probability)
+            families["mean"] = shares, decisions.unit_columns[self._cell_node], means
         if needs_xi:
             program = program.extended(np.array([cvar_weight * self._xi_unit]))
             alpha, lineages = problem.risk.alpha, decisions.lineage_columns
@@ -75,6 +80,17 @@ class FleetSearch:
         elif cvar_weight > 0:
             inputs = decisions.unit_columns.reshape(1, -1)
             families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
+            if len(self._cell_node) > 1 and problem.size > FEW_INTEGERS and gap < LARGE_GAP:
+                first = self.solve(
+                    mean_weight,
+                    cvar_weight,
+                    gap=LARGE_GAP,
+                    start=first,
+                    without=without,
+                    time_limit=time_limit and time_limit / 2,
+                )[0]
+                point = decisions.point(first)
+                families["tail"] = self._tail_at(point)
 
         terms = []
         for name, (shares, inputs, _) in families.items():
@@ -88,6 +104,15 @@ class FleetSearch:
                 for at, its in enumerate(inputs)
             ]
             program = program.extended(shares)
+
+        if "tail" in families:
+            columns = np.arange(len(program.cost))[np.newaxis, -len(self._cell_node) - 1 :]
+            signs = np.append(1, -np.ones(len(self._cell_node))) / money_unit(
+                problem.costs(first).max()
+            )
+            program = replace(
+                program, rows=Rows.stacked([program.rows, Rows.of(columns, signs, 0, np.inf)])
+            )
 
         def prepare(at: Floats) -> None:
             self._values = {name: family[2](at) for name, family in families.items()}
@@ -132,11 +157,21 @@ class FleetSearch:
         sums = [np.bincount(problem.leaves, row * weights, count) for row in rows]
         return np.reshape(sums, (*values.shape[:-1], count))
 
-    def _means(self, point: Floats) -> Values:
+    def _tail_at(self, point: Floats) -> Family:
+        """CVaR is at least the mean over any one tail, and that parts by group of periods.
+
+        With the tail of a good fleet, those few terms say far more than many cuts on CVaR do.
+        """
         problem = self._problem
-        costs, prices = (
-            self._by_leaf(v, problem.scenarios.probability) for v in self._priced(point)
-        )
+        if self._tail is None:
+            costs = self._priced(point)[0].sum(axis=0)
+            self._tail = tail_weights(costs, problem.scenarios.probability, problem.risk.alpha)
+        inputs = self._decisions.unit_columns[self._cell_node]
+        return np.zeros(len(inputs)), inputs, partial(self._means, self._tail)
+
+    def _means(self, weights: Floats, point: Floats) -> Values:
+        problem = self._problem
+        costs, prices = (self._by_leaf(v, weights) for v in self._priced(point))
         sums = np.zeros((len(self._cell_node), 1 + prices.shape[1]))
         np.add.at(sums, self._cell.T, np.dstack([costs, prices.transpose(0, 2, 1)]))
         sums /= problem.node_probability[self._cell_node, np.newaxis]

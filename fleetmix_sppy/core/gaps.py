@@ -6,6 +6,7 @@ EXACT_GAP = 1e-6  # where the extensive form and the cutting planes stop by defa
 HUB_GAP = 1e-3  # and where the hubs do
 # For a solve that nobody gave a gap. HiGHS's own 1e-4 is often wider than the best plan's lead.
 TIGHT_GAP = 1e-9
+FEW_INTEGERS = 12  # any search soon proves the best of so few whole numbers
 # Beyond this many whole numbers, which takes a tree or many shifts, no search is exact in time.
 MOST_EXACT = 100
 LARGE_GAP = 1e-4

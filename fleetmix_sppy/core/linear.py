@@ -182,12 +182,6 @@ class Relaxation:
         unit = self._unit[columns]
         self._check(self._highs.changeColsBounds(len(columns), columns, lower / unit, upper / unit))
 
-    def set_row_floors(self, lower: Floats) -> None:
-        """New lower limits for the first rows, which have no upper ones."""
-        count = len(lower)
-        no_limit = np.full(count, np.inf)
-        self._check(self._highs.changeRowsBounds(count, np.arange(count), lower, no_limit))
-
     def solve(self) -> tuple[float, Floats] | None:
         """The least objective and its point, or None if there is no point."""
         self._highs.run()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import InfeasibleError, Level, build_instance, evaluate, solve
-from fleetmix_sppy.core import branch_and_cut
+from fleetmix_sppy.core import branch_and_cut, cutting_planes
 from fleetmix_sppy.core.risk import Risk
 from tests.builders import risk_by_definition
 from tests.fleets import all_policies, tiny, vans
@@ -20,7 +20,9 @@ def test_both_searches_agree_with_enumeration(seed, monkeypatch):
         [*all_policies(**given)],
     )
     for few_integers in (99, 0):
-        monkeypatch.setattr(branch_and_cut, "_FEW_INTEGERS", few_integers)
+        for module in (branch_and_cut, cutting_planes):
+            monkeypatch.setattr(module, "FEW_INTEGERS", few_integers)
+        monkeypatch.setattr(branch_and_cut, "_MOST_FOR_JOINT_TERMS", few_integers)
         if not outcomes:
             with pytest.raises(InfeasibleError):
                 solve(instance, method="cuts")
