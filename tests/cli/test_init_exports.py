@@ -134,6 +134,8 @@ SHAPES = {
         "day",
         as_xlsx(about=[["Made", DAYS[0]], ["By", "us"]], data=wide("date,a,b", DAYS)),
     ),
+    "counts that name their period": ("day", wide("date,repairs_day,fits per day", DAYS)),
+    "the date that comes first": ("day", wide("paid,reported,a,b", [(DAYS[-1], d) for d in DAYS])),
     "a count called number": ("day", long("date,kind,number", lambda a, b: [["x", a], ["y", b]])),
     "a caption over each name": ("day", [["When", "Jobs", "More"], *wide("date,a,b", DAYS)]),
     "groups over names": (

@@ -27,6 +27,7 @@ from fleetmix_sppy.support.text import counted
 
 _NOTABLE_SHARE = 0.1
 _MANY_JOBS = 20
+_LONG_GAP = 90  # days
 
 
 def read_history(
@@ -73,6 +74,7 @@ def read_history(
     accounts = (
         Account(lines, rows.account.warnings),
         gaps,
+        _strays(counts, keys),
         _cut_short(counts, period),
         *counts.accounts,
     )
@@ -177,6 +179,25 @@ def _grain_lines(counts: Counts, period: Period) -> list[str]:
         return []
     summed = "" if grain == period else f", and is summed into its {period.noun}"
     return [f"Each row covers {'' if grain.is_part_of_day else 'a '}{grain}{summed}."]
+
+
+def _strays(counts: Counts, keys: HistoryKeys) -> Account:
+    """One date of 1970 would add decades with no jobs."""
+    if keys.missing != "zero":
+        return Account()
+    day = counts.rows.time // clock.DAY
+    days = np.flatnonzero(np.bincount(day - day.min())) + day.min()
+    gaps = np.diff(days)
+    if len(gaps) < 2 or gaps.max() < max(_LONG_GAP, gaps.sum() / 4):
+        return Account()
+    before, after = days[gaps.argmax() :][:2].tolist()
+    is_early = 2 * np.count_nonzero(day <= before) < len(day)
+    cure = f"start = {iso(after)}" if is_early else f"end = {iso(before)}"
+    warning = (
+        f"No row lies between {iso(before)} and {iso(after)}, and all that time counts as having "
+        f"no jobs. If a date is wrong or records are missing, set {cure}."
+    )
+    return Account(warnings=(warning,))
 
 
 def _cut_short(counts: Counts, period: Period) -> Account:

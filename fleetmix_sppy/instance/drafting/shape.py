@@ -27,9 +27,9 @@ _LEVEL_WORDS = (
 _STATE_WORDS = "status state flag is has active confirmation disposition outcome result resolution"
 _FLAG_VALUES = {"true", "false", "yes", "no", "y", "n", "t", "f", "ja", "nein"}
 _NOT_JOBS = (
-    "id index no nr code zip year month week weekday day dow hour quarter holiday weekend flag is "
-    "zone district station unnamed break vacation season"
+    "id index no nr code zip holiday flag is zone district station unnamed break vacation season"
 )
+_OF_CALENDAR = "year month week weekday weekend day dow hour quarter"
 _NEARLY_ALL = 0.95  # a few repeated rows are slips, for the reader to report
 _DENSE = 0.5  # of all times and labels have a row, in a table of counts
 
@@ -37,11 +37,17 @@ _DENSE = 0.5  # of all times and labels have a row, in a table of counts
 def job_columns(grid: Grid, taken: Collection[int]) -> list[int]:
     """The columns of counts whose names do not say that they count something else."""
 
-    def may_be_jobs(name: str) -> bool:
-        of_jobs = has_word(name, JOB_WORDS) and not has_word(name, "id code")
-        measure = has_word(name, MEASURES) and not is_outcome(name)
-        measure = measure or re.search(r"per \d", " ".join(words(name))) is not None
-        return not measure and (of_jobs or not has_word(name, _NOT_JOBS))
+    def may_be_jobs(position: int) -> bool:
+        name = grid.header[position]
+        is_rate = re.search(r"per \d", " ".join(words(name))) is not None
+        if is_rate or (has_word(name, MEASURES) and not is_outcome(name)):
+            return False
+        if has_word(name, JOB_WORDS) and not has_word(name, "id code"):
+            return True
+        if has_word(name, _OF_CALENDAR) and not has_word(name, "per"):
+            values = [parse_number(cell, ".") or 0 for cell in grid.sample(position)]
+            return max(values, default=0) > 53 and not has_word(name, "year")
+        return not has_word(name, _NOT_JOBS)
 
     # A category that was brought in later has no value in the first rows.
     unfilled = {
@@ -50,7 +56,7 @@ def job_columns(grid: Grid, taken: Collection[int]) -> list[int]:
         if name and position not in taken and all(map(has_no_value, grid.sample(position)))
     }
     found = sorted(unfilled.union(count_columns(grid, taken)))
-    return [position for position in found if may_be_jobs(grid.header[position])]
+    return [position for position in found if may_be_jobs(position)]
 
 
 def holds_counts(column: Column) -> bool:

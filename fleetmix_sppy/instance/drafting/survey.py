@@ -35,7 +35,10 @@ from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key
 from fleetmix_sppy.support.text import counted
 
-_LATER_EVENTS = "closed resolved updated modified end ended due completed finished exported"
+_FIRST_EVENTS = "opened open created received reported started start arrival arrived submitted"
+_OTHER_EVENTS = (
+    "birth dob closed resolved updated modified end ended due completed finished exported"
+)
 
 
 def survey_history(
@@ -113,7 +116,12 @@ def _date_columns(grid: Grid, survey: Survey) -> columns.Dated:
             "Give a history with a column of dates, such as 2024-12-31. For a scenario table, run "
             "init without --history and set scenarios in the instance",
         ) from None
-    first, *others = sorted(found, key=lambda at: has_word(grid.header[at[0]], _LATER_EVENTS))
+
+    def lateness(dated: columns.Dated) -> int:
+        name = grid.header[dated[0]]
+        return has_word(name, _OTHER_EVENTS) - has_word(name, _FIRST_EVENTS)
+
+    first, *others = sorted(found, key=lateness)
     dates = columns.with_time(grid, first)
     if all(names := [grid.header[position] for position in dates]):
         survey.keys["date_column"] = names if names[1:] else names[0]

@@ -178,3 +178,9 @@ def test_a_log_that_was_exported_in_the_morning_gets_a_warning(tmp_path):
     rows = [["date", "priority"], *([time, "a"] for time in hours(1000, 0.25))]
     assert "set end = 2024-01-10" in warnings(load_history(tmp_path, rows, LOG, levels="a"))
     assert warnings(load_history(tmp_path, rows, LOG + "end = 2024-01-10", levels="a")) == ""
+
+
+def test_a_stray_date_in_a_small_log_gets_a_warning(tmp_path):
+    rows = [["date", "priority"], ["1970-01-01", "a"], *([day, "a"] for day in days(50))]
+    assert "set start = 2024-01-01" in warnings(load_history(tmp_path, rows, LOG, levels="a"))
+    assert warnings(load_history(tmp_path, rows, LOG + "start = 2024-01-01", levels="a")) == ""
