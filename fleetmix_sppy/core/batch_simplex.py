@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.threads import slices
 
 _ROW, _STAND_IN = -1, -2  # in place of a layer, for members of the basis that are no pieces
 _CHUNK_VALUES = 60_000  # with its scratch copies, a chunk stays in the processor's cache
@@ -54,8 +55,7 @@ class Batch:
         return flat.reshape(len(point), *self.slopes.shape[:2])
 
     def chunks(self, count: int) -> list[slice]:
-        step = max(1, _CHUNK_VALUES // self.heights[0].size)
-        return [slice(first, first + step) for first in range(0, count, step)]
+        return slices(count, max(1, _CHUNK_VALUES // self.heights[0].size))
 
     def keyed_slope(self, rise: Floats, key: Ints) -> Floats:
         """Σ rise · the key's slope, by program and column."""

@@ -12,20 +12,23 @@ over the options, of (its price − the price before) × (the jobs still open). 
 *layer*. It is convex in capacity, and the k that attains its maximum gives capacity's price.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from fleetmix_sppy.core.fold import Fold, Layers, spread
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.threads import in_threads, slices
 
 EXTERNAL, UNDONE, BREACH = range(3)
 
 _CHUNK_VALUES = 100_000  # a chunk and its scratch copies stay in the processor's cache
 _KEPT_VALUES = 50_000_000  # 400 MB; further chunks are laid out anew for each plan
+_MANY_CHUNKS = 24  # from here on, threads and folds pay
+_CHUNKS_A_FOLD = 48
+_LAYERS_TO_FOLD = 16
 
 
 def from_the_top(values: Floats, axis: int = -1) -> Floats:
@@ -58,8 +61,9 @@ def option_room(service: Service, demand: Floats, minimum: Floats) -> Floats:
     jobs, required = demand.T, minimum.T
     room = np.empty((3, *jobs.shape))
     room[EXTERNAL] = (service.max_external - service.min_external).T[..., np.newaxis]
-    room[UNDONE] = jobs - required
-    room[BREACH] = np.where(np.isfinite(service.breach_cost).T[..., np.newaxis], required, 0)
+    room[BREACH] = required
+    np.subtract(jobs, room[BREACH], out=room[UNDONE])
+    room[BREACH][np.isinf(service.breach_cost).T] = 0
     return room.reshape(-1, *jobs.shape[1:])
 
 
@@ -69,18 +73,15 @@ def open_jobs(service: Service, demand: Floats, minimum: Floats) -> Floats:
     levels, periods = len(service.names), np.arange(service.periods)
     room = option_room(service, demand, minimum)
     gaps = np.empty((levels, len(steps.option), *room.shape[1:]))
-    gaps[:, 0] = from_the_top(demand.T - service.min_external.T[..., np.newaxis], axis=0)
+    np.subtract(demand.T, service.min_external.T[..., np.newaxis], out=gaps[:, 0])
+    for level in range(levels - 1, 0, -1):  # much quicker than cumsum along a short axis
+        gaps[level - 1, 0] += gaps[level, 0]
     for rung, option in enumerate(steps.option[:-1]):
-        reaches = np.arange(levels)[:, np.newaxis] <= option % levels
-        closed = np.where(reaches[..., np.newaxis], room[option, periods], 0)
-        np.subtract(gaps[:, rung], closed, out=gaps[:, rung + 1])
+        closed, reach = room[option, periods], option % levels
+        for level in range(levels):
+            closed[reach == level - 1] = 0
+            np.subtract(gaps[level, rung], closed, out=gaps[level, rung + 1])
     return gaps
-
-
-class _Layers(NamedTuple):
-    rise: Floats  # by layer
-    gaps: Floats  # with no own capacity, by level, layer and scenario
-    group: Ints  # by layer, in rising order
 
 
 class Recourse:
@@ -91,23 +92,38 @@ class Recourse:
 
     It does not look at hard service levels: `feasibility` does. Where capacity fails them, the
     value is a convex continuation, which is good for cuts but is no cost.
+
+    With very many scenarios, the layers are also folded (see `fold`): around the first capacity
+    that is priced, and anew wherever two in a row lie close together.
     """
 
     def __init__(self, service: Service, demand: Floats, minimum: Floats, *, keep: bool = True):
         """`keep` holds the layers in memory, which pays when many fleets are costed."""
         self._service, self._demand, self._minimum = service, demand, minimum
         per_scenario = len(service.names) * ladder(service).option.size
-        self._chunk = max(16, _CHUNK_VALUES // per_scenario)
-        self._kept: dict[int, _Layers] = {}
+        self._chunks = slices(len(demand), max(16, _CHUNK_VALUES // per_scenario))
+        self._kept: dict[int, Layers] = {}
         self._room_to_keep = _KEPT_VALUES if keep else 0
         forced = (service.external_cost * service.min_external).sum(axis=1)
         self._forced = np.bincount(service.groups, forced)
+        # A fold pays where a group of periods has many layers to add up.
+        deep = ladder(service).option.size >= _LAYERS_TO_FOLD * len(self._forced)
+        self._may_fold = keep and deep and len(self._chunks) >= _MANY_CHUNKS
+        self._folds: list[tuple[slice, Fold]] = []
+        self._centre = self._last = np.empty(0)
+        self._reach = 0.0
 
     def costs(self, capacity: Floats) -> Floats:
         """By scenario."""
-        costs = np.empty(len(self._demand))
-        for part, (rise, gaps, _) in self._gaps(capacity):
-            costs[part] = rise @ gaps.max(axis=0, initial=0)
+        covered = _covered(capacity)
+        if self._within_reach(covered, self._centre):
+            return self._costs_and_savings(covered)[0].sum(axis=0) + self._service.forced_cost
+
+        def of(part: slice) -> Floats:
+            rise, gaps, _ = self._layers(part).less(_of(covered, part))
+            return rise @ gaps.max(axis=0, initial=0)
+
+        costs = np.concatenate([*in_threads(of, self._chunks, _MANY_CHUNKS)])
         return costs + self._service.forced_cost
 
     def costs_and_prices(self, capacity: Floats) -> tuple[Floats, Floats]:
@@ -115,41 +131,73 @@ class Recourse:
 
         The price is what one more job of capacity, in each period of the group, saves.
         """
-        groups, levels = capacity.shape[-2:]
-        costs = np.empty((groups, len(self._demand)))
-        saving = np.empty((groups, levels, len(self._demand)))  # of one more job of C_k
-        for part, (rise, gaps, group_of) in self._gaps(capacity):
-            widest = gaps.max(axis=0, initial=0)
-            attains, unclaimed = gaps == widest, widest > 0
-            for at_level in attains:
-                at_level &= unclaimed
-                unclaimed ^= at_level
-            ends = np.searchsorted(group_of, np.arange(groups + 1)).tolist()
-            for group, its in enumerate(map(slice, ends, ends[1:])):
-                costs[group, part] = rise[its] @ widest[its]
-                saving[group, :, part] = rise[its] @ attains[:, its].astype(np.float64)
-        for level in range(1, levels):  # much quicker than cumsum along a short axis
+        covered = _covered(capacity)
+        if self._may_fold:
+            settled = not self._folds or self._within_reach(covered, self._last)
+            if settled and not self._within_reach(covered, self._centre):
+                self._fold(covered)
+            self._last = covered
+        costs, saving = self._costs_and_savings(covered)
+        for level in range(1, saving.shape[1]):
             saving[:, level] += saving[:, level - 1]
-        return costs + self._forced[:, np.newaxis], saving
+        costs += self._forced[:, np.newaxis]
+        return costs, saving
 
-    def _gaps(self, capacity: Floats) -> Iterator[tuple[slice, _Layers]]:
-        covered = from_the_top(capacity).reshape(-1, *capacity.shape[-2:]).T
-        for first in range(0, len(self._demand), self._chunk):
-            part = slice(first, first + self._chunk)
-            rise, gaps, group = self._kept.get(first) or self._layers(part)
-            here = covered if covered.shape[2] == 1 else covered[..., part]
-            here = here if here.shape[1] == 1 else here.take(group, axis=1)
-            yield part, _Layers(rise, gaps - here, group)
+    def _costs_and_savings(self, covered: Floats) -> tuple[Floats, Floats]:
+        levels, groups, count = *covered.shape[:2], len(self._demand)
+        costs, saving = np.empty((groups, count)), np.empty((groups, levels, count))
 
-    def _layers(self, part: slice) -> _Layers:
+        def from_layers(part: slice) -> None:
+            layers = self._layers(part).less(_of(covered, part))
+            costs[:, part], saving[..., part] = layers.costs_and_savings(groups)
+
+        def from_fold(folded: tuple[slice, Fold]) -> None:
+            part, fold = folded
+            moved = _of(covered, part) - _of(self._centre, part)
+            costs[:, part], saving[..., part] = fold.costs_and_savings(moved)
+
+        if self._within_reach(covered, self._centre):
+            list(in_threads(from_fold, self._folds))
+        else:
+            list(in_threads(from_layers, self._chunks, _MANY_CHUNKS))
+        return costs, saving
+
+    def _within_reach(self, covered: Floats, other: Floats) -> bool:
+        return bool(self._folds) and spread(covered - other) < self._reach
+
+    def _fold(self, covered: Floats) -> None:
+        def gaps(part: slice) -> Layers:
+            return self._layers(part).less(_of(covered, part))
+
+        def folded(chunks: slice) -> tuple[slice, Fold]:
+            parts = self._chunks[chunks]
+            folds = [Fold.of(gaps(part), covered.shape[1], self._reach) for part in parts]
+            return slice(parts[0].start, parts[-1].stop), Fold.joined(folds)
+
+        self._folds, self._centre, self._reach = [], covered, gaps(self._chunks[0]).reach()
+        self._folds = list(in_threads(folded, slices(len(self._chunks), _CHUNKS_A_FOLD)))
+
+    def _layers(self, part: slice) -> Layers:
+        """With no own capacity."""
+        if known := self._kept.get(part.start):
+            return known
         gaps = open_jobs(self._service, self._demand[part], self._minimum[part])
         gaps = gaps.reshape(len(gaps), -1, gaps.shape[-1])
         rise = ladder(self._service).rise.ravel()
         group = np.resize(self._service.groups, len(rise))
         kept = np.flatnonzero((rise > 0) & (gaps.max(axis=(0, 2)) > 0))
         kept = kept[np.argsort(group[kept], kind="stable")]
-        layers = _Layers(rise[kept], gaps.take(kept, axis=1), group[kept])
+        layers = Layers(rise[kept], gaps.take(kept, axis=1), group[kept])
         if layers.gaps.size <= self._room_to_keep:
             self._room_to_keep -= layers.gaps.size
             self._kept[part.start] = layers
         return layers
+
+
+def _covered(capacity: Floats) -> Floats:
+    """C_k by level, group and scenario. The last axis is 1 long if all have the same."""
+    return from_the_top(capacity).reshape(-1, *capacity.shape[-2:]).T
+
+
+def _of(covered: Floats, part: slice) -> Floats:
+    return covered if covered.shape[2] == 1 else covered[..., part]

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InputError
 
 DEFAULT_ALPHA = 0.95
 _SUM_ROUNDING = 1e-10  # nineteen 0.05s must count as reaching 0.95
+_MANY = 5000
 
 
 def checked_alpha(alpha: object, place: str = "--alpha") -> float:
@@ -35,11 +36,22 @@ def value_at_risk(costs: Floats, probability: Floats, alpha: float) -> float:
 
 def tail_weights(costs: Floats, probability: Floats, alpha: float) -> Floats:
     """The distribution of the worst 1 − α of the outcomes. CVaR is the mean cost under it."""
-    worst_first = np.argsort(costs)[::-1]
+    tail = _holding_the_tail(costs, probability, alpha)
+    worst_first = tail[np.argsort(costs[tail])[::-1]]
     covered = np.minimum(np.cumsum(probability[worst_first]), 1 - alpha)
-    weights = np.empty_like(probability)
+    weights = np.zeros_like(probability)
     weights[worst_first] = np.diff(covered, prepend=0) / (1 - alpha)
     return weights
+
+
+def _holding_the_tail(costs: Floats, probability: Floats, alpha: float) -> Ints:
+    """Of very many scenarios, only the dearest need sorting."""
+    if len(costs) >= _MANY:
+        cheap = int((len(costs) - 1) * max(1 - 1.1 * (1 - alpha), 0))
+        dearest = np.flatnonzero(costs >= np.partition(costs, cheap)[cheap])
+        if probability[dearest].sum() >= 1 - alpha:
+            return dearest
+    return np.arange(len(costs))
 
 
 def conditional_value_at_risk(costs: Floats, probability: Floats, alpha: float) -> float:

@@ -7,7 +7,6 @@ an ordinary problem of one scenario.
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from itertools import repeat
 
 import numpy as np
@@ -21,15 +20,14 @@ from fleetmix_sppy.core.gaps import EXACT_GAP, TIGHT_GAP, default_gap, relative_
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import ladder, open_jobs
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.support import job
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.threads import in_threads, slices
 
 # Beyond these integers, or layers for each, a search of one scenario by cuts is the quicker.
 _MOST_INTEGERS, _MOST_LAYERS = 40, 800
 _SECONDS = 5
 _BATCH_VALUES = 500_000
 _BATCH_EFFORT = 200_000  # in integers cubed: a few seconds, so that progress shows and Ctrl-C acts
-_MOST_THREADS = 4  # NumPy lets other threads run, but the Python between its calls does not
 _PILOTS = 8  # the scenarios whose relaxations show the others where to start
 
 
@@ -66,13 +64,8 @@ def _batched(problem: Problem) -> Iterator[float]:
         return
     pieces = layers * (1 + len(service.names))
     size = max(1, min(_BATCH_VALUES // pieces, _BATCH_EFFORT // whole**3))
-    parts = [slice(first, first + size) for first in range(0, count, size)]
-    pool = ThreadPoolExecutor(min(job.cores(), _MOST_THREADS))
-    try:
-        for costs in pool.map(_Programs(problem).least_costs, parts):
-            yield from costs.tolist()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for costs in in_threads(_Programs(problem).least_costs, slices(count, size)):
+        yield from costs.tolist()
 
 
 class _Programs:

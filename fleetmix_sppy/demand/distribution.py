@@ -1,7 +1,7 @@
 """Demand drawn from a uniform, normal or beta distribution."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from statistics import NormalDist
@@ -21,6 +21,9 @@ from fleetmix_sppy.support.checks import one_of
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.keys import Key, as_given, checked
 from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.threads import in_threads, slices
+
+Scores = Callable[[Floats], Floats]
 
 DISTRIBUTIONS = ("uniform", "normal", "beta")
 DEFAULT_SCENARIOS = 500
@@ -33,6 +36,8 @@ _BETA_MEAN = _BETA_A / (_BETA_A + _BETA_B)
 _BETA_STD = math.sqrt(_BETA_MEAN * (1 - _BETA_MEAN) / (_BETA_A + _BETA_B + 1))
 _MOST_GROWTH = 10_000  # over the horizon
 _EDGE = 1e-15  # keeps a point of exactly 0 or 1 from becoming infinite
+_CHUNK_VALUES, _LEAST_CHUNK = 100_000, 64  # values that stay in the processor's cache; scenarios
+_MANY_VALUES = 1_000_000
 
 
 def _numbers(values: object, place: str, least: float = 0) -> Floats:
@@ -135,27 +140,38 @@ class Distribution:
         return self._scenarios(points)
 
     def _scenarios(self, points: Floats) -> Scenarios:
+        demand, minimum = (np.empty((len(points), *self.shape)) for _ in range(2))
+        scores = _normal_scores(points.size)
+
+        def fill(part: slice) -> None:
+            demand[part] = self._demand(np.ascontiguousarray(points[part]), scores)
+            minimum[part] = self.service.required(demand[part])
+
+        size = max(_LEAST_CHUNK, _CHUNK_VALUES // self._dimensions)
+        list(in_threads(fill, slices(len(points), size), _MANY_VALUES // _CHUNK_VALUES))
+        return Scenarios.equally_likely(demand, minimum)
+
+    def _demand(self, points: Floats, scores: Scores) -> Floats:
         periods, points = self.service.periods, np.clip(points, _EDGE, 1 - _EDGE)
         # The drift matters most, so it takes the first coordinates, which are the most even.
         shocks, points = np.hsplit(points, [periods * bool(self.drift)])
-        draws = self.std * self._standardised(points.reshape(-1, *self.shape))
+        draws = self.std * self._standardised(points.reshape(-1, *self.shape), scores)
         draws += np.outer(np.resize(self.peak, periods), self.mean)
         if self.growth.any():
             draws *= (1 + self.growth) ** np.arange(periods)[:, np.newaxis]
         if self.drift:
-            steps = self.drift * _normal_scores(shocks) - self.drift**2 / 2
+            steps = self.drift * scores(shocks) - self.drift**2 / 2
             draws *= np.exp(np.cumsum(steps, axis=1))[..., np.newaxis]
-        demand = np.ascontiguousarray(np.maximum(np.rint(draws), 0) + 0.0)
-        return Scenarios.equally_likely(demand, self.service.required(demand))
+        return np.maximum(np.rint(draws), 0) + 0.0
 
-    def _standardised(self, points: Floats) -> Floats:
+    def _standardised(self, points: Floats, scores: Scores) -> Floats:
         """Draws with mean 0 and deviation 1."""
         if self.distribution == "normal":
-            return self.correlation.applied(_normal_scores(points))
+            return self.correlation.applied(scores(points))
         if not self.correlation.independent:
             from scipy.special import ndtr
 
-            points = ndtr(self.correlation.applied(_normal_scores(points)))
+            points = ndtr(self.correlation.applied(scores(points)))
         if self.distribution == "uniform":
             return (points - 0.5) * math.sqrt(12)
         from scipy.special import betaincinv
@@ -163,8 +179,19 @@ class Distribution:
         return (betaincinv(_BETA_A, _BETA_B, points) - _BETA_MEAN) / _BETA_STD
 
 
-def _normal_scores(points: Floats) -> Floats:
-    # Not SciPy's ndtri: once SciPy is loaded, Pyomo imports most of it, which takes a second.
+def _normal_scores(values: int) -> Scores:
+    """The quicker inverse of the normal distribution for so many values. They agree to rounding.
+
+    SciPy's is slow to load, and once it is loaded Pyomo imports most of SciPy, for another second.
+    """
+    if values < _MANY_VALUES:
+        return _scores_one_by_one
+    from scipy.special import ndtri
+
+    return ndtri
+
+
+def _scores_one_by_one(points: Floats) -> Floats:
     scores = map(NormalDist().inv_cdf, points.ravel().data)
     return np.fromiter(scores, np.float64, points.size).reshape(points.shape)
 

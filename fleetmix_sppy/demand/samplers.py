@@ -6,14 +6,14 @@ from enum import IntEnum
 
 import numpy as np
 
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats, Ints
 
 SAMPLERS = ("halton", "sobol", "random")
 SOBOL_DIMENSIONS = 21_201  # as many as SciPy has direction numbers for
 
 # From here on only the digits that a count can reach are permuted, or long horizons take minutes.
 _LARGE_BASE = 10_000
-# The scrambling is the same for every count up to these. Changing either changes all seeded draws.
+# The generator scrambles the digits that these reach. Changing either changes all seeded draws.
 _SCRAMBLED_POINTS, _SCRAMBLED_VALUES = 2_000_000, 50_000_000
 
 
@@ -55,21 +55,39 @@ def _scrambled_halton(count: int, dimensions: int, generator: np.random.Generato
     SciPy has this too, but importing `scipy.stats` takes longer than a whole run of `cuts`.
     """
     points = np.empty((dimensions, count))
-    most = max(count, _SCRAMBLED_VALUES // dimensions)
     for row, base in zip(points, _primes(dimensions), strict=True):
-        # Digits that no count reaches are the same in all points: one uniform remainder.
-        digits = math.ceil(math.log(_SCRAMBLED_POINTS + 1, base))
-        values = np.array([generator.random() / base**digits])
-        for place in range(1, digits + 1):
-            if base < _LARGE_BASE:
-                permuted = generator.permutation(base)
-            else:
-                reached = min(base, math.ceil(most / base ** (place - 1)))
-                permuted = generator.choice(base, reached, replace=False)
-            permuted = permuted[: math.ceil(count / len(values))]
-            values = np.add.outer(permuted / base**place, values).ravel()
-        row[:] = values[:count]
+        places = math.ceil(math.log(_SCRAMBLED_POINTS + 1, base))
+        # All further digits are one uniform remainder. Points that share the others shift it.
+        remainder, block = generator.random(), base**places
+        most = _SCRAMBLED_VALUES // dimensions
+        digits = [
+            _permuted(base, math.ceil(count / base**at), math.ceil(most / base**at), generator)
+            for at in range(places)
+        ]
+        for number, first in enumerate(range(0, count, block)):
+            values = np.array([(remainder + _mirrored(number, base)) % 1 / block])
+            for place, permuted in enumerate(digits, 1):
+                values = np.add.outer(permuted / base**place, values).ravel()
+            row[first : first + block] = values[: min(block, count - first)]
     return points.T
+
+
+def _permuted(base: int, count: int, drawn: int, generator: np.random.Generator) -> Ints:
+    """The first `count` digits in a random order. What `generator` spends depends on `drawn`."""
+    if base < _LARGE_BASE:
+        return generator.permutation(base)[:count]
+    digits = generator.choice(base, min(base, drawn), replace=False)
+    if len(digits) < min(base, count):
+        # The base is prime, so a walk in even steps meets each other digit once.
+        start, step = np.random.default_rng([base, digits[0]]).integers(1, base, 2)
+        walk = (start + step * np.arange(min(base, count))) % base
+        digits = np.append(digits, walk[~np.isin(walk, digits)])
+    return digits[:count]
+
+
+def _mirrored(number: int, base: int) -> float:
+    """Its digits, mirrored at the point."""
+    return (number % base + _mirrored(number // base, base)) / base if number else 0.0
 
 
 def _primes(count: int) -> list[int]:

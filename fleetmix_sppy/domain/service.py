@@ -21,6 +21,8 @@ from fleetmix_sppy.support.keys import declared
 
 Plan = Mapping[str, int] | Sequence[int]
 
+_EXACT = 2**53  # floats hold every whole number up to here
+
 
 class Service:
     """Validated levels as read-only arrays, least qualified first.
@@ -124,11 +126,14 @@ class Service:
 
 def _exact_ceiling(share: float, jobs: Floats) -> Floats:
     """⌈share · jobs⌉ as decimals: in floats, 0.55 · 100 is just over 55."""
+    exact_share = Fraction(repr(share))
+    above, below = exact_share.as_integer_ratio()
+    if below < _EXACT and above * jobs.max(initial=0) < _EXACT and (np.rint(jobs) == jobs).all():
+        return np.ceil(above * jobs / below)  # the product is exact, and so is a whole quotient
     product = share * jobs
     ceiling = np.ceil(product)
     doubtful = np.abs(product - np.rint(product)) <= 1e-14 * product
     values, position = np.unique(jobs[doubtful], return_inverse=True)
-    exact_share = Fraction(repr(share))
     exact = [math.ceil(exact_share * Fraction(repr(value))) for value in values.tolist()]
     ceiling[doubtful] = np.array(exact, dtype=np.float64)[position]
     return ceiling

@@ -5,7 +5,7 @@ from fleetmix_sppy.support.errors import InputError
 MAX_LEVELS = 50
 MAX_PERIODS = 10_000
 MAX_SCENARIOS = 2_000_000
-MAX_CELLS = 50_000_000  # scenarios × periods × levels; each takes about 50 bytes in a solve
+MAX_CELLS = 100_000_000  # scenarios × periods × levels; each takes about 35 bytes in a solve
 MAX_FILE_BYTES = 1_000_000_000  # of a table; for a workbook, once unpacked
 MAX_INSTANCE_BYTES = 20_000_000
 MAX_DAYS = 50_000  # from the first day of a history to its last

@@ -127,3 +127,13 @@ print(sorted({"scipy", "pandas"} & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
+
+
+@pytest.mark.parametrize("distribution", ["normal", "uniform"])
+def test_very_many_scenarios_begin_with_the_same_draws(distribution):
+    keys = {"level_correlation": 0.3, "period_correlation": 0.5, "drift": 0.02, "growth": 0.01}
+    sizes = {"mean": [1000, 500, 300], "std": [500, 250, 150]}
+    source = Distribution(builtin_instance().service, distribution=distribution, **sizes, **keys)
+    many, few = source.training(13_000, 0), source.training(3000, 0)
+    assert np.array_equal(many.demand[:3000], few.demand)
+    assert np.array_equal(many.minimum, source.service.required(many.demand))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fleetmix_sppy.demand import samplers
 from fleetmix_sppy.demand.samplers import SAMPLERS, Stream, random_points, training_points
 
 
@@ -36,3 +37,15 @@ def test_halton_stays_even_in_the_large_bases_of_long_horizons():
     last = training_points("halton", 2000, 1300, 0)[:, -1]
     assert len(np.unique(np.floor(last * 10_657))) == 2000  # the 1,300th prime
     assert np.histogram(last, 4, (0, 1))[0] == pytest.approx(500, abs=70)
+
+
+@pytest.mark.parametrize("dimensions", [3, 1300])
+def test_halton_goes_on_beyond_the_digits_that_are_scrambled(dimensions, monkeypatch):
+    monkeypatch.setattr(samplers, "_SCRAMBLED_POINTS", 20)
+    monkeypatch.setattr(samplers, "_SCRAMBLED_VALUES", 20 * dimensions)
+    many = training_points("halton", 900, dimensions, 0)
+    for count in (20, 21, 200):
+        assert np.array_equal(training_points("halton", count, dimensions, 0), many[:count])
+    assert 0 <= many.min() < many.max() < 1
+    assert (np.diff(np.sort(many, axis=0), axis=0) > 0.5 / 900**2).all()
+    assert len(np.unique(np.floor(many[:512, 0] * 512))) == 512

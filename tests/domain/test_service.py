@@ -24,6 +24,14 @@ def test_required_jobs_are_exact_for_every_percentage():
         assert required.ravel().tolist() == (-(-percent * jobs // 100)).tolist()
 
 
+def test_required_jobs_are_exact_among_fractions_and_for_long_shares():
+    assert service("a", service_level=0.55).required(np.array([[100], [2.5]]))[0] == 55
+    assert service("a", service_level=1 / 3).required(np.array([[3.0], [3e9]])).tolist() == [
+        [1],
+        [1e9],
+    ]
+
+
 def test_required_jobs_never_exceed_fractional_demand():
     assert service(service_level=0.9).required(np.array([[0.5, 2.5]])).tolist() == [[0.5, 2.5]]
 

@@ -5,7 +5,7 @@ from fleetmix_sppy.support import limits
 from tests.inputs import refused
 
 
-@pytest.mark.parametrize(("periods", "levels", "most"), [(1, 1, 2_000_000), (20, 3, 833_333)])
+@pytest.mark.parametrize(("periods", "levels", "most"), [(1, 1, 2_000_000), (20, 3, 1_666_666)])
 def test_the_refusal_names_the_largest_size_that_passes(periods, levels, most):
     limits.check_size(most, periods, levels, "here")
     with refused("here", f"{most + 1:,} scenarios", f"at most {most:,}"):
