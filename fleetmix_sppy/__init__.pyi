@@ -9,6 +9,8 @@ from .analysis.evaluate import Evaluation as Evaluation
 from .analysis.evaluate import evaluate as evaluate
 from .analysis.frontier import Frontier as Frontier
 from .analysis.frontier import frontier as frontier
+from .analysis.sensitivity import Sensitivity as Sensitivity
+from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.solve import solve as solve
 from .domain.service import Level as Level
 from .instance.instance import Instance as Instance

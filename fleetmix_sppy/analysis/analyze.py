@@ -12,8 +12,8 @@ from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
 from fleetmix_sppy.analysis.frontier import ROUGH_GAP, Frontier, trace_frontier
 from fleetmix_sppy.analysis.given_plans import broken_limits
 from fleetmix_sppy.analysis.information import information
-from fleetmix_sppy.analysis.options import AnalyzeOptions
-from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.analysis.options import AnalyzeOptions, driver
+from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
 from fleetmix_sppy.domain.service import Plan
@@ -21,7 +21,7 @@ from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.explain import summary, wording
 from fleetmix_sppy.explain.advice import Advice, advise
 from fleetmix_sppy.explain.plan_tables import fleet_tables
-from fleetmix_sppy.explain.wording import Table
+from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.measures.costed import MEASURES, ModelResult, saving
 from fleetmix_sppy.measures.costing import Saving
 from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
@@ -29,6 +29,8 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +46,7 @@ _EXACT_FRONTIER_UNITS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Shown):
     """EV0, EV, TS and CVaR side by side, as `analyze` returns them.
 
     A VSS is infinite where that plan fails a service level in sample. `models` lacks "EV0" if
@@ -146,17 +148,14 @@ class Analysis:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         run = self._run
         heading = (
             f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
             f"{text.counted(len(run.training), 'scenario')}, method "
             f"{self.models['CVaR'].solution.how}. Plans are costed {wording.test_words(run.test)}."
         )
-        tables = map(str, summary_tables(self).values())
-        return "\n\n".join(
-            [text.wrapped(heading), *tables, wording.paragraphs(self.advice.sentences())]
-        )
+        return [heading, *summary_tables(self).values(), Lines(self.advice.sentences())]
 
 
 def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
@@ -200,6 +199,7 @@ def _model_dict(model: ModelResult | None) -> dict[str, Any] | None:
     return {"objective": model.objective, **tested, **solved, "errors": errors}
 
 
+@driver(AnalyzeOptions)
 def analyze(
     instance: InstanceLike = None,
     *,

@@ -10,21 +10,23 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.analysis.given_plans import GivenPlan, broken_limits
-from fleetmix_sppy.analysis.options import BacktestOptions
+from fleetmix_sppy.analysis.options import BacktestOptions, driver
 from fleetmix_sppy.analysis.origins import Moment, Rules, judge, judge_in_turn, origin_starts
-from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.analysis.run import Run, low_alpha
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
 from fleetmix_sppy.demand.forecast.keys import checked_date
 from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.demand.history.runs import History
+from fleetmix_sppy.demand.scaled import Scaled, unscaled
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.explain import backtest as explain
-from fleetmix_sppy.explain import wording
+from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.measures.hindsight import Origin, Score
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.support import checks, job, pool, text
 from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.text import Progress
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines, Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +38,7 @@ _NAMED = 3  # dates in a sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Shown):
     """Plans made at past origins and costed on what followed, as `backtest` returns them.
 
     `skipped` has the starts of the origins whose horizon has missing periods.
@@ -84,17 +86,15 @@ class Backtest:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         terms = [f"{term}: {meaning}" for term, meaning in explain.terms(self.alpha).items()]
-        return "\n\n".join(
-            [
-                text.wrapped(f"{self._run.instance.name}: {design(self)}"),
-                str(explain.scores_table(self.methods, len(self.origins))),
-                wording.paragraphs([f"{name}: {explain.METHODS[name]}" for name in self.methods]),
-                wording.paragraphs(terms),
-                wording.paragraphs(explain.sentences(self.origins, self.alpha)),
-            ]
-        )
+        return [
+            f"{self._run.instance.name}: {design(self)}",
+            explain.scores_table(self.methods, len(self.origins)),
+            Lines([f"{name}: {explain.METHODS[name]}" for name in self.methods]),
+            Lines(terms),
+            Lines(list(explain.sentences(self.origins, self.alpha))),
+        ]
 
 
 def design(result: Backtest) -> str:
@@ -110,6 +110,7 @@ def design(result: Backtest) -> str:
     )
 
 
+@driver(BacktestOptions)
 def backtest(
     instance: InstanceLike,
     *,
@@ -139,7 +140,7 @@ def backtest(
     absent = ["current"] * (owned is None) + ["Fixed", "Schedule"] * (service.fleet.stages == 1)
     names = [name for name in explain.METHODS if name not in absent]
     moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
-    warnings = list(run.instance.warnings)
+    warnings = [*run.instance.warnings, *low_alpha(alpha)]
     if owned is not None:
         warnings += [f"Today: {warning}" for warning in broken_limits(owned)]
     if skipped:
@@ -177,7 +178,7 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
 
 
 def history_of(run: Run) -> Forecast | History:
-    source = run.instance.demand
+    source = unscaled(run.instance.demand)
     if not isinstance(source, Forecast | History):
         raise InputError(
             run.instance.name,
@@ -211,6 +212,8 @@ def _moments(
     """The origins whose horizon is whole, and the starts of the others."""
     source, periods = history_of(run), run.service.periods
     series = source.series
+    if isinstance(run.instance.demand, Scaled):
+        series = replace(series, demand=run.instance.demand.times(series.demand))
     assert source.calendar is not None
     starts = origin_starts(rules, series, source.calendar, first, every, lead)
     whole = {start: series.usable[start : start + periods].all() for start in starts}

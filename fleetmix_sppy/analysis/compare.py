@@ -6,17 +6,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from fleetmix_sppy.analysis.options import CompareOptions
-from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.analysis.options import CompareOptions, driver
+from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
-from fleetmix_sppy.explain.runs import runs_table
+from fleetmix_sppy.explain.runs import conclusion, runs_table
+from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.ranks import launch
 from fleetmix_sppy.methods.settings import HUBS, METHODS, Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import checks, job, text
 from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.shown import Part, Shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +38,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Shown):
     runs: list[Solution]
     warnings: tuple[str, ...]
     _run: Run
@@ -56,15 +58,16 @@ class Comparison:
         """What `compare --json` prints."""
         return {"runs": [run.to_dict() for run in self.runs], "warnings": list(self.warnings)}
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         runs = self.runs
         heading = (
             f"{runs[0].model} on the same {text.counted(runs[0].scenarios, 'scenario')}. "
             "Each method starts cold."
         )
-        return f"{text.wrapped(heading)}\n\n{runs_table(runs)}"
+        return [heading, runs_table(runs), conclusion(runs)]
 
 
+@driver(CompareOptions)
 def compare(
     instance: InstanceLike = None,
     *,

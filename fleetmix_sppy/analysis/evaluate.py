@@ -6,14 +6,15 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.analysis.given_plans import GivenPlan, broken_limits
-from fleetmix_sppy.analysis.options import TestOptions
-from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.analysis.options import TestOptions, driver
+from fleetmix_sppy.analysis.run import Run, low_alpha
 from fleetmix_sppy.core import risk
 from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.plan_tables import readable_tables
+from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.measures.breakdown import (
     COSTS,
     USES,
@@ -26,13 +27,14 @@ from fleetmix_sppy.measures.costing import (
 )
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.shown import Part, Shown
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation(Costed):
+class Evaluation(Costed, Shown):
     """A plan's cost over the test scenarios, as `evaluate` returns it.
 
     Where `infeasible_share` is above 0, the statistics and the tables cover only the scenarios in
@@ -105,10 +107,10 @@ class Evaluation(Costed):
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         costed = wording.test_words(self._test)
-        heading = text.wrapped(f"A fleet of {text.fleet(self.plan)}, costed {costed}.")
-        return "\n\n".join([heading, *map(str, readable_tables(self).values())])
+        heading = f"A fleet of {text.fleet(self.plan)}, costed {costed}."
+        return [heading, *readable_tables(self).values()]
 
 
 class Tester(Costing):
@@ -128,6 +130,7 @@ class Tester(Costing):
         return Evaluation(**vars(Costed.of(self, plan, alpha, warnings)), _run=self._run)
 
 
+@driver(TestOptions)
 def evaluate(
     instance: InstanceLike,
     plan: GivenPlan,
@@ -143,6 +146,6 @@ def evaluate(
     alpha = risk.checked_alpha(alpha)
     run = Run(instance, options, TestOptions)
     policy = run.given(plan, "--plan")
-    warnings = (*run.warnings(None), *broken_limits(policy))
+    warnings = (*run.warnings(None), *low_alpha(alpha), *broken_limits(policy))
     tester = Tester(run.service, run.test, many_plans=False, run=run)
     return tester.evaluation(policy, alpha, warnings)

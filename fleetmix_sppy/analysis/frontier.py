@@ -10,19 +10,22 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 
 from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
-from fleetmix_sppy.analysis.options import FrontierOptions
-from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.analysis.options import FrontierOptions, driver
+from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.cutting_planes import FleetSearch, least_mean
 from fleetmix_sppy.core.gaps import FEW_INTEGERS, relative_gap
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditional_value_at_risk
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.frontier_points import FrontierPoint, points_table, priced, span_words
+from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.measures import hull
 from fleetmix_sppy.measures.hull import Corner
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +36,7 @@ ROUGH_GAP = 5e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frontier:
+class Frontier(Shown):
     """The fleets that are best for some risk weight, cheapest first, as `frontier` returns them.
 
     At no weight is any fleet better than the best of these by more than the share `gap`. The
@@ -84,17 +87,17 @@ class Frontier:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         run = self._run
         heading = (
             f"{run.instance.name}: mean cost against CVaR {self.alpha:g}, on "
             f"{text.counted(len(run.training), 'scenario')}, by {self.method}. "
             f"Fleets are costed {wording.test_words(run.test)}."
         )
-        parts = [text.wrapped(heading), str(points_table(self.points))]
-        return "\n\n".join([*parts, wording.paragraphs(frontier_sentences(self))])
+        return [heading, points_table(self.points), Lines(frontier_sentences(self))]
 
 
+@driver(FrontierOptions)
 def frontier(
     instance: InstanceLike = None,
     *,

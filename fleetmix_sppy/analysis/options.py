@@ -4,9 +4,34 @@ Nothing heavy is imported here, for `--help` reads it.
 """
 
 import os
-from typing import Annotated, NamedTuple, TypedDict
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from inspect import cleandoc, signature
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    NamedTuple,
+    ParamSpec,
+    TypedDict,
+    TypeVar,
+    get_args,
+    get_origin,
+)
 
+from fleetmix_sppy.support.errors import as_arguments, in_python
 from fleetmix_sppy.support.text import Progress
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_SET_IN_PYTHON = (
+    "budget=2e6, van.penalty=+20%, demand=+10%. May be repeated.",
+    '{"budget": 2e6, "van.penalty": "+20%", "demand": "+10%"}.',
+)
 
 
 class Flag(NamedTuple):
@@ -14,18 +39,51 @@ class Flag(NamedTuple):
     help: str
 
 
+def flags_of(options: type) -> dict[str, tuple[Any, Flag]]:
+    """Each option's type and flag."""
+    hints = options.__annotations__.items()
+    return {name: get_args(hint) for name, hint in hints if get_origin(hint) is Annotated}
+
+
+def driver(options: type) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """For Python's users: the docstring lists `options`, and errors name arguments, not flags.
+
+    The command calls `__wrapped__`.
+    """
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        names = {name: name for name in (*signature(function).parameters, *options.__annotations__)}
+
+        @wraps(function)
+        def called(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
+            with in_python(names):
+                return function(*given, **named)
+
+        lines = [f"- {name}: {flag.help}" for name, (_, flag) in flags_of(options).items()]
+        lines = [as_arguments(line, names).replace(*_SET_IN_PYTHON) for line in lines]
+        lines.append("- progress: Told what is being done, as `progress=print` shows.")
+        called.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", "Options:", *lines])
+        return called
+
+    return decorate
+
+
 class SampleOptions(TypedDict, total=False):
     num_scens: Annotated[
         int | None, Flag("S", "Scenarios to plan on. Default: 500, or all in the file.")
     ]
     seed: Annotated[int | None, Flag("K", "Seed of the draws. Default: 0.")]
+    set: Annotated[
+        Mapping[str, Any] | Sequence[str] | None,
+        Flag("KEY=VALUE", f"What if: {_SET_IN_PYTHON[0]}"),
+    ]
     progress: Progress | None
 
 
 class TestOptions(SampleOptions, total=False):
     test_scens: Annotated[int | None, Flag("S", "Scenarios to test on. Default: 5000.")]
     test_demand: Annotated[
-        str | os.PathLike[str] | None, Flag("FILE", "A scenario table to test on.")
+        "str | os.PathLike[str] | DataFrame | None", Flag("FILE", "A scenario table to test on.")
     ]
 
 
@@ -69,4 +127,8 @@ class FrontierOptions(MethodOptions, TestOptions, total=False):
 
 
 class BacktestOptions(MethodOptions, total=False):
+    pass
+
+
+class SensitivityOptions(MethodOptions, total=False):
     pass

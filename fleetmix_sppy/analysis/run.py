@@ -14,13 +14,14 @@ from fleetmix_sppy.analysis.given_plans import GivenPlan, given_policy, is_file
 from fleetmix_sppy.core.branching import grown_tree
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.demand.scaled import Scaled, unscaled
 from fleetmix_sppy.demand.source import DEFAULT_SEED, TestSet
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.instance.instance import Instance
-from fleetmix_sppy.instance.loading import load_instance, load_test_set
+from fleetmix_sppy.instance import doubts
+from fleetmix_sppy.instance.loading import InstanceLike, instance_with, load_test_set
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
@@ -28,7 +29,16 @@ from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.text import Progress, silent
 
-InstanceLike = Instance | str | os.PathLike[str] | None
+_LOW_ALPHA = 0.5
+
+
+def low_alpha(alpha: float | None) -> list[str]:
+    if alpha is None or alpha >= _LOW_ALPHA:
+        return []
+    return [
+        f"alpha (α) is {alpha:g}, under 0.5, so CVaR is the mean of the worst {1 - alpha:.0%} of "
+        f"outcomes, and guards against little. For the worst {100 * alpha:.6g}%, use {1 - alpha:g}."
+    ]
 
 
 class Run:
@@ -45,7 +55,9 @@ class Run:
         self.num_scens = self._count("num_scens")
         self.test_scens = self._count("test_scens")
         self.evpi_scens = self._count("evpi_scens", least=2)
-        self.test_demand = Path(given["test_demand"]) if "test_demand" in given else None
+        self.test_demand = given.get("test_demand")
+        if isinstance(self.test_demand, str | os.PathLike):
+            self.test_demand = Path(self.test_demand)
         if self.test_demand is not None and self.test_scens is not None:
             raise InputError(
                 "--test-scens",
@@ -54,7 +66,7 @@ class Run:
             )
         names = [field.name for field in fields(Settings)]
         self.settings = Settings(**{name: given[name] for name in names if name in given})
-        self.instance = instance if isinstance(instance, Instance) else load_instance(instance)
+        self.instance = instance_with(instance, given.pop("set", None))
         self.service = self.instance.service
         self._plan_files: tuple[Path, ...] = ()
 
@@ -92,7 +104,8 @@ class Run:
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that were read, which no output may replace."""
-        return (*self.instance.files, *filter(None, [self.test_demand]), *self._plan_files)
+        tested_on = [self.test_demand] if isinstance(self.test_demand, Path) else []
+        return (*self.instance.files, *tested_on, *self._plan_files)
 
     @cached_property
     def training(self) -> Scenarios:
@@ -102,18 +115,23 @@ class Run:
     @cached_property
     def test(self) -> TestSet:
         if self.test_demand is not None:
-            return load_test_set(self.test_demand, self.service)
+            test, demand = load_test_set(self.test_demand, self.service), self.instance.demand
+            scale = demand.scaled if isinstance(demand, Scaled) else replace
+            return replace(test, scenarios=scale(test.scenarios))
         held_back = self.instance.demand.testing(self.test_scens, self.seed)
         return held_back or TestSet(self.training, "in-sample")
 
     def warnings(self, alpha: float | None) -> tuple[str, ...]:
         """Where the data may mislead, for an analysis at this α."""
         found = list(self.instance.warnings)
-        too_short = getattr(self.instance.demand, "alpha_warning", None)
+        too_short = getattr(unscaled(self.instance.demand), "alpha_warning", None)
         if alpha is not None and too_short and (warning := too_short(alpha, self.num_scens)):
             found.append(warning)
         if self.test_scens is not None and self.test.kind == "in-sample":
             found.append("--test-scens is not used: this demand has no scenarios to test on.")
+        found += low_alpha(alpha)
+        if self.test_demand is not None:
+            found += doubts.of_table(self.service, self.test.scenarios, "The test table's")
         terms = self.service.fleet.terms
         if self.test_demand is not None and terms.reviews and terms.branches is None:
             found.append(

@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Unpack
 
-from fleetmix_sppy.analysis.options import SolveOptions
-from fleetmix_sppy.analysis.run import InstanceLike, Run
+from fleetmix_sppy.analysis.options import SolveOptions, driver
+from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.methods.solution import Solution
 
 
+@driver(SolveOptions)
 def solve(
     instance: InstanceLike = None,
     *,

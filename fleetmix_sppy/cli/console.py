@@ -15,6 +15,7 @@ from fleetmix_sppy.support import job, text
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.pool import Tally
 from fleetmix_sppy.support.quiet import no_stdout
+from fleetmix_sppy.support.shown import Shown
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -39,11 +40,11 @@ def fail(message: str) -> None:
         print(f"Error: {message}", file=sys.stderr, flush=True)
 
 
-def read_instance(path: Path | None) -> Instance:
+def read_instance(path: Path | None, changes: list[str] | None) -> Instance:
     """The instance, after an account of the files that it read."""
-    from fleetmix_sppy.instance.loading import load_instance
+    from fleetmix_sppy.instance.loading import instance_with
 
-    instance = load_instance(path)
+    instance = instance_with(path, changes)
     if len(instance.files) > 1:
         for line in instance.demand.account.lines:
             note(line)
@@ -54,7 +55,8 @@ def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
     for warning in warnings:
         note(f"Warning: {warning}")
     if job.is_first_rank():
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+        plain = result._text if isinstance(result, Shown) else result.__str__
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else plain())
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The commands that call the driver of their name on an instance, and can write its report."""
 
+from inspect import unwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,12 +20,13 @@ def analyze(
     current: flags.Current = None,
     *,
     out: flags.OutFolder = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """The main job: which fleet to own, and what protection costs."""
     options["current"] = None if current is None else flags.units(current, "--current")
-    run("analyze", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+    run("analyze", instance, out, force, as_json, alpha=alpha, risk_weight=risk_weight, **options)
 
 
 @flags.taking(accepted.SolveOptions)
@@ -44,12 +46,13 @@ def solve(
         int | None, Option(metavar="S", help="Scenarios in each batch. Default: --num-scens.")
     ] = None,
     out: flags.OutFolder = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Find the best fleet under one model: TS, or CVaR with --alpha."""
     options |= {"mmw_num_batches": mmw_num_batches, "mmw_batch_size": mmw_batch_size}
-    run("solve", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+    run("solve", instance, out, force, as_json, alpha=alpha, risk_weight=risk_weight, **options)
 
 
 @flags.taking(accepted.TestOptions)
@@ -61,12 +64,20 @@ def evaluate(
     alpha: flags.Alpha = 0.95,
     *,
     out: flags.OutFolder = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Show what a given fleet will cost."""
     run(
-        "evaluate", instance, out, as_json, plan=flags.units(plan, "--plan"), alpha=alpha, **options
+        "evaluate",
+        instance,
+        out,
+        force,
+        as_json,
+        plan=flags.units(plan, "--plan"),
+        alpha=alpha,
+        **options,
     )
 
 
@@ -80,11 +91,12 @@ def frontier(
     alpha: flags.Alpha = 0.95,
     *,
     out: flags.OutFolder = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """List the best fleets, from the cheapest to the safest."""
-    run("frontier", instance, out, as_json, alpha=alpha, **options)
+    run("frontier", instance, out, force, as_json, alpha=alpha, **options)
 
 
 @flags.taking(
@@ -110,13 +122,31 @@ def backtest(
     *,
     workers: flags.Workers = None,
     out: flags.OutFolder = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Show how each way of planning would have done in the past."""
     options |= {"every": every, "first": first, "lead": lead, "workers": workers}
     options["current"] = None if current is None else flags.units(current, "--current")
-    run("backtest", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+    run("backtest", instance, out, force, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+
+
+@flags.taking(accepted.SensitivityOptions, method="ef, ph, fwph, lshaped or cuts. Default: cuts.")
+def sensitivity(
+    instance: flags.InstanceFile = None,
+    by: Annotated[float, Option(metavar="PERCENT", help="How far to move each guess.")] = 20,
+    alpha: flags.OptionalAlpha = None,
+    risk_weight: flags.RiskWeight = None,
+    *,
+    out: flags.OutFolder = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Move each cost and the demand down and up, to see which guesses matter."""
+    options |= {"by": by, "alpha": alpha, "risk_weight": risk_weight}
+    run("sensitivity", instance, out, force, as_json, **options)
 
 
 @flags.taking(accepted.CompareOptions, ranks="MPI ranks for the hubs.")
@@ -135,28 +165,31 @@ def compare(
     risk_weight: flags.RiskWeight = None,
     *,
     out: flags.OutFolder = None,
+    force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Solve one model by several methods, side by side."""
     options |= {"methods": ",".join(methods)} if methods else {}
-    run("compare", instance, out, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+    run("compare", instance, out, force, as_json, alpha=alpha, risk_weight=risk_weight, **options)
 
 
-def run(name: str, path: Path | None, out: Path | None, as_json: bool, **arguments: Any) -> None:
+def run(
+    name: str, path: Path | None, out: Path | None, force: bool, as_json: bool, **arguments: Any
+) -> None:
     """The folder `out` is checked before the long work, and written after it."""
     from fleetmix_sppy.report import folder
 
     with console.working() as progress:
-        instance = console.read_instance(path)
+        instance = console.read_instance(path, arguments.pop("set"))
         if out is not None:  # on every rank, so that none waits for one that has given up
             inputs = (
                 *instance.files,
                 *(one for one in arguments.values() if isinstance(one, Path)),
             )
-            folder.check_folder(out, name, inputs)
-        result = getattr(fleetmix_sppy, name)(instance, progress=progress, **arguments)
+            folder.check_folder(out, name, inputs, force=force)
+        result = unwrap(getattr(fleetmix_sppy, name))(instance, progress=progress, **arguments)
         if out is not None and job.is_first_rank():
-            page = folder.write_report(result, out, progress=progress)
+            page = folder.write_report(result, out, force=force, progress=progress)
             console.note(f"Wrote {page}, with the tables and run.json beside it.")
     console.show(result, as_json, result.warnings)

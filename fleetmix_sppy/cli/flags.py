@@ -5,10 +5,11 @@ import re
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fleetmix_sppy.analysis.options import Flag, flags_of
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
 
@@ -38,6 +39,7 @@ Workers = Annotated[
 OutFolder = Annotated[
     Path | None, Option(metavar="DIR", help="Write report.html and the tables into this folder.")
 ]
+Force = Annotated[bool, Option("--force", help="Replace files that no earlier run wrote.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 
 
@@ -47,9 +49,11 @@ def taking(options: type, **helps: str) -> Callable[[Command], Command]:
     `helps` replace the help of options that mean something else in this command.
     """
 
-    def flag(name: str, hint: Any) -> Parameter:
-        kind, (metavar, text) = get_args(hint)
-        kind = {"LIST": list[str] | None, "FILE": Path | None}.get(metavar, kind)
+    def flag(name: str, kind: Any, its: Flag) -> Parameter:
+        metavar, text = its
+        kind = {"LIST": list[str] | None, "KEY=VALUE": list[str] | None, "FILE": Path | None}.get(
+            metavar, kind
+        )
         option = Option(checks.flag(name), metavar=metavar or None, help=helps.get(name, text))
         default = False if kind is bool else None
         return Parameter(
@@ -58,8 +62,7 @@ def taking(options: type, **helps: str) -> Callable[[Command], Command]:
 
     def with_flags(command: Any) -> Any:
         *own, _ = signature(command, eval_str=True).parameters.values()
-        hints = options.__annotations__.items()
-        added = [flag(name, hint) for name, hint in hints if get_origin(hint) is Annotated]
+        added = [flag(name, *hint) for name, hint in flags_of(options).items()]
         command.__signature__ = Signature(sorted([*added, *own], key=lambda one: one.kind))
         command.__annotations__ = {one.name: one.annotation for one in (*own, *added)}
         return command

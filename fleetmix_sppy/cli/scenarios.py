@@ -7,7 +7,7 @@ from typer import Option
 
 from fleetmix_sppy.analysis.options import SampleOptions
 from fleetmix_sppy.cli import console, flags
-from fleetmix_sppy.support import job, text
+from fleetmix_sppy.support import files, job, text
 
 
 @flags.taking(SampleOptions)
@@ -15,15 +15,20 @@ def scenarios(
     out: Annotated[Path, Option(metavar="FILE", help="The table to write: .csv, .tsv or .xlsx.")],
     instance: flags.InstanceFile = None,
     *,
+    force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Write the in-sample scenarios as a scenario table."""
     from fleetmix_sppy.analysis.run import Run
-    from fleetmix_sppy.demand.table.scenario_table import write_table
+    from fleetmix_sppy.demand.table.scenario_table import is_written_table, write_table
 
     with console.working() as progress:
-        run = Run(console.read_instance(instance), options | {"progress": progress}, SampleOptions)
+        loaded = console.read_instance(instance, options.pop("set"))
+        run = Run(loaded, options | {"progress": progress}, SampleOptions)
+        files.check_output(out, run.inputs)
+        if not force and not files.is_vacant(out) and not is_written_table(out):
+            raise files.not_ours(out)
         if job.is_first_rank():
             write_table(out, run.training, run.service, run.inputs)
     console.show(_Written(out, len(run.training)), as_json, run.warnings(None))

@@ -1,5 +1,6 @@
 """The `study` command."""
 
+from inspect import unwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,7 +31,7 @@ def study(
     from fleetmix_sppy.study.driver import run_study
 
     with console.working(_INTERRUPTED) as progress:
-        result = run_study(out, workers=workers, ranks=ranks, progress=progress, **options)
+        result = unwrap(run_study)(out, workers=workers, ranks=ranks, progress=progress, **options)
         if not job.is_first_rank():
             return
         progress("Writing the tables and the figure")

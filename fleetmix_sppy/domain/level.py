@@ -60,6 +60,7 @@ class Level:
     release_cost: Annotated[float, Key(checks.number, "for each unit given up", "3000")] = 0
     max_hire: Annotated[int | None, Key(_most, "the most units added at one decision", "5")] = None
     max_release: Annotated[int | None, Key(_most, "the most given up", "3")] = None
+    demand_from: Sequence[str] | str | None = None  # a history's columns or categories
 
 
 def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]:

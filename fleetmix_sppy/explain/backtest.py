@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from fleetmix_sppy.explain import wording
-from fleetmix_sppy.explain.wording import Table
 from fleetmix_sppy.measures.hindsight import Origin, Outcome, Score
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
 
 METHODS = {
     "TS": "The lowest mean cost on the forecast's paths.",

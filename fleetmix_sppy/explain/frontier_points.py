@@ -6,9 +6,9 @@ from typing import Generic
 
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.plan_tables import marked
-from fleetmix_sppy.explain.wording import Table
 from fleetmix_sppy.measures.costed import Test, saving
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
 
 
 @dataclass(frozen=True)

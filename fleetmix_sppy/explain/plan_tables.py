@@ -5,10 +5,11 @@ from typing import Any
 
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.explain import wording
-from fleetmix_sppy.explain.wording import Table, share, signed
+from fleetmix_sppy.explain.wording import share, signed
 from fleetmix_sppy.measures.breakdown import USES, Breakdown, Step
 from fleetmix_sppy.measures.costed import MEASURES, Costed
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
 
 _MOST_PERIOD_ROWS = 31
 

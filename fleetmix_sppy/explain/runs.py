@@ -1,8 +1,10 @@
 """Solves by several methods, side by side."""
 
-from fleetmix_sppy.explain.wording import Table
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
+
+_SAME = 1e-9
 
 
 def runs_table(runs: list[Solution]) -> Table:
@@ -25,3 +27,27 @@ def runs_table(runs: list[Solution]) -> Table:
 
 def _whole(value: float | None) -> str:
     return text.NONE if value is None else f"{value:,.0f}"
+
+
+def conclusion(runs: list[Solution]) -> str:
+    """Whether the methods agree, and which to use."""
+    best = min(run.objective for run in runs)
+    dearer = [run for run in runs if run.objective > best * (1 + _SAME)]
+    if len(runs) == 1:
+        return f"Only {runs[0].how} ran. Name more in --methods to compare them."
+    if dearer:
+        losses = (f"{run.how} by {text.percent(1 - best / run.objective, 2)}" for run in dearer)
+        found = f"The best plan costs {text.money(best)}, and these missed it: {', '.join(losses)}."
+    else:
+        same = all((run.plan, run.shifts) == (runs[0].plan, runs[0].shifts) for run in runs)
+        found = f"All methods found {'the same plan' if same else 'plans of the same cost'}."
+    proved = [run for run in runs if run.status == "optimal"]
+    if not proved:
+        return f"{found} None reached its gap."
+    quickest = min(proved, key=lambda run: run.seconds)
+    times = max(run.seconds for run in runs) / max(quickest.seconds, 1e-3)
+    return (
+        f"{found} The quickest to reach its gap was {quickest.how}, in {quickest.seconds:.2f} s"
+        + f": the slowest took {times:,.1f} times as long" * (times > 1.05)
+        + "."
+    )

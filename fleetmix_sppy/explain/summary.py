@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import fields
 
 from fleetmix_sppy.explain.plan_tables import cost_rows, marked
-from fleetmix_sppy.explain.wording import INFEASIBLE_NOTE, Table
+from fleetmix_sppy.explain.wording import INFEASIBLE_NOTE
 from fleetmix_sppy.measures.costed import Costed, ModelResult
 from fleetmix_sppy.measures.costing import Saving
 from fleetmix_sppy.measures.statistics import Estimate, ForecastErrors
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
 
 TODAY = "Today"
 _ERROR_LABELS = ("Minimum", "Maximum", "Mean", "Deviation")

@@ -1,7 +1,6 @@
 """The phrases and the shape of table that the terminal and the report share."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.support import text
@@ -18,22 +17,6 @@ _TEST_WORDS = {
     "table": "out of sample, on the {count} of the test table",
     "in-sample": "in-sample, on the {count} that plans are made from",
 }
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows as `text.table` takes them, and the notes that go under them."""
-
-    rows: list[list[str]]
-    notes: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        table = text.table(self.rows)
-        return f"{table}\n\n{paragraphs(self.notes)}" if self.notes else table
-
-
-def paragraphs(sentences: Iterable[str]) -> str:
-    return "\n".join(map(text.wrapped, sentences))
 
 
 def test_words(test: TestSet) -> str:

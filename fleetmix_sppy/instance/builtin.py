@@ -1,10 +1,10 @@
 """The instance of the paper's Section 5.1."""
 
+from pathlib import Path
 from typing import Any
 
-from fleetmix_sppy.demand.distribution import Distribution
-from fleetmix_sppy.domain.service import Level, Service
-from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.instance.document import FORMAT, Document
+from fleetmix_sppy.instance.instance import Instance, instance_from
 
 # The paper gives the means, deviations and service levels, but only ranges for the rest. These
 # values are made up inside its ranges, and so are the peaks (a Monday and a Friday, averaging 1).
@@ -21,16 +21,12 @@ PERIODS = 20
 
 
 def builtin_instance() -> Instance:
+    limits = {"min_units": 5, "max_units": 2000, "max_external": 1500}
     levels = [
-        Level(
-            name=name,
-            min_units=5,
-            max_units=2000,
-            max_external=1500,
-            **dict(zip(_FIELDS, values, strict=True)),
-        )
+        {"name": name, **limits, **dict(zip(_FIELDS, values, strict=True))}
         for name, values in _LEVELS.items()
     ]
-    service = Service(levels, PERIODS)
-    demand = Distribution(service, distribution="normal", mean=MEAN, std=STD, peak=PEAK)
-    return Instance(service, demand, "Built-in instance (the paper's Section 5.1; made-up costs)")
+    demand = {"distribution": "normal", "mean": MEAN, "std": STD, "peak": PEAK}
+    keys = {"format": FORMAT, "periods": PERIODS, "level": levels, "demand": demand}
+    document = Document(keys, Path("the built-in instance"))
+    return instance_from(document, "Built-in instance (the paper's Section 5.1; made-up costs)")

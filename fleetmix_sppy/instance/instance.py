@@ -1,64 +1,99 @@
 """An instance: a service and its demand."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
 from dataclasses import dataclass
-from itertools import compress
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.demand.source import DEFAULT_SEED, DemandSource
+from fleetmix_sppy.demand.scaled import Scaled, ScaledEndless, unscaled
+from fleetmix_sppy.demand.source import DEFAULT_SEED, DemandSource, EndlessSource
+from fleetmix_sppy.demand.table.scenario_table import ScenarioTable
+from fleetmix_sppy.domain.level import Level
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.instance import placeholders
-
-_NEARLY_ALL = 0.8
-_FEW_FUTURES = 3  # so few are written by hand, and meant to be told apart
+from fleetmix_sppy.instance import changes, doubts, placeholders
+from fleetmix_sppy.instance.document import Demand, Document
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.errors import InputError, in_python
+from fleetmix_sppy.support.shown import Part, Shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance:
+class Instance(Shown):
     """What `load_instance` and `build_instance` return, and every driver takes."""
 
     service: Service
     demand: DemandSource
     name: str = "instance"
     files: tuple[Path, ...] = ()  # all that were read, the instance file first
+    _document: Document | None = None
 
     @property
+    def levels(self) -> tuple[Level, ...]:
+        """Least qualified first."""
+        return self.service.levels
+
+    @property
+    def title(self) -> str | None:
+        return self._document.keys.get("title") if self._document else None
+
+    @property
+    def currency(self) -> str | None:
+        return self._document.keys.get("currency") if self._document else None
+
+    def replace(self, set: changes.Changes = (), /, **keys: Any) -> Instance:
+        """A copy with other values for some keys, as the flag `--set` makes it.
+
+        `replace(budget=2e6, demand="+10%", external_cost="+20%")` changes the top level, the demand
+        and all levels. `replace({"urgent.penalty": 500})` changes one level, and `levels=[...]`
+        gives new ones. None removes a key.
+        """
+        with in_python({"set": "replace"}):
+            return changed_instance(self, [*changes.parsed(set), *keys.items()])
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Where the data may mislead."""
-        unset = placeholders.warnings(self.service) if self.files else ()
-        return (*self.demand.account.warnings, *unset, *self._idle_keys(), *self._foresight())
+        found = [*self.demand.account.warnings]
+        found += placeholders.warnings(self.service) if self.files else ()
+        found += doubts.of_service(self.service)
+        if isinstance(unscaled(self.demand), ScenarioTable):
+            scenarios = self.demand.training(None, DEFAULT_SEED)
+            found += doubts.of_table(self.service, scenarios)
+            found += doubts.of_foresight(self.service, scenarios)
+        return tuple(found)
 
-    def _idle_keys(self) -> Iterator[str]:
-        fleet = self.service.fleet
-        has_terms = (fleet.hire_cost + fleet.release_cost > 0) | np.isfinite(
-            np.minimum(fleet.max_hire, fleet.max_release)
-        )
-        idle = has_terms & np.isnan(fleet.current) & (fleet.stages == 1)
-        if idle.any():
-            names = ", ".join(map(repr, compress(self.service.names, idle)))
-            yield (
-                f"The costs and limits of change of {names} apply only to a change from a known "
-                "fleet. Set current_units."
-            )
-
-    def _foresight(self) -> Iterator[str]:
-        terms = self.service.fleet.terms
-        if not terms.reviews or terms.branches is not None:
-            return
-        scenarios, seen = self.demand.training(None, DEFAULT_SEED), terms.reviews[0] - 1
-        pasts = np.hstack([scenarios.demand[:, :seen], scenarios.minimum[:, :seen]])
-        alone = int((np.unique(pasts, axis=0, return_counts=True)[1] == 1).sum())
-        if alone >= max(_NEARLY_ALL * len(scenarios), _FEW_FUTURES + 1):
-            yield (
-                f"After the first review, {alone:,} of {len(scenarios):,} scenarios are alone in "
-                "their branch. That is foresight: their fleets know all later demand, so the "
-                "costs are too low. Set branches, such as branches = 3."
-            )
-
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         levels = ", ".join(self.service.names)
         heading = f"{self.name}: {self.service.periods} periods; levels {levels}"
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join([heading, *self.demand.account.lines, *warnings])
+        return [text.Lines([heading, *self.demand.account.lines])]
+
+
+def instance_from(
+    document: Document, name: str, files: tuple[Path, ...] = (), demand: Demand | None = None
+) -> Instance:
+    service, (source, data_files) = document.read(demand)
+    factors = np.array([document.scale.get(level, 1.0) for level in service.names])
+    if (factors != 1).any():
+        kind = ScaledEndless if isinstance(source, EndlessSource) else Scaled
+        source = kind(source, service, factors)
+    return Instance(service, source, name, (*files, *data_files), document)
+
+
+def changed_instance(instance: Instance, pairs: list[tuple[str, Any]]) -> Instance:
+    if not pairs:
+        return instance
+    if instance._document is None:
+        raise InputError("--set", "this instance has no keys", "Make it with build_instance")
+    document = changes.changed(instance._document, pairs)
+    said = ", ".join(changes.written(*pair) or f"other {pair[0]}" for pair in pairs)
+    name = f"{instance.name}{',' if instance._document.settings else ' with'} {said}"
+    own = instance.files[:1] if instance._document.is_file else ()
+    demand = unscaled(instance.demand), instance.files[len(own) :]
+    try:
+        return instance_from(document, name, own, None if changes.touches_demand(pairs) else demand)
+    except InputError as error:
+        raise InputError(f"{error.place} (with {said})", error.problem, error.remedy) from None

@@ -10,6 +10,8 @@ from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +82,7 @@ class Binding:
 
 
 @dataclass(frozen=True, repr=False)
-class Solution:
+class Solution(Shown):
     """A feasible plan with its exact objective, and a bound that no plan can beat.
 
     The status is "optimal" when `gap` is within the one asked for, else "limit".
@@ -134,7 +136,7 @@ class Solution:
             }
         return result
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         rows = [["Level", "Units"], *([name, f"{units:,}"] for name, units in self.plan.items())]
         heading = (
             f"{self.model} on {text.counted(self.scenarios, 'scenario')}, "
@@ -156,8 +158,7 @@ class Solution:
         notes += [limit.sentence(self.objective) for limit in self.binding]
         tables = [shift_rows(self.shifts) if self.shifts else rows]
         tables += [policy_rows(self.policy)] if self.policy else []
-        closing = "\n".join(map(text.wrapped, notes))
-        return "\n\n".join([text.wrapped(heading), *map(text.table, tables), closing])
+        return [heading, *map(Table, tables), Lines(notes)]
 
 
 def _interval_sentence(interval: GapInterval, objective: float) -> str:

@@ -15,17 +15,19 @@ from fleetmix_sppy.analysis.options import TestOptions
 from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA
 from fleetmix_sppy.demand.forecast.source import Forecast
+from fleetmix_sppy.demand.scaled import unscaled
 from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.explain import backtest as explain
 from fleetmix_sppy.explain.frontier_points import points_table, priced
 from fleetmix_sppy.explain.plan_tables import readable_tables
 from fleetmix_sppy.explain.runs import runs_table
-from fleetmix_sppy.explain.wording import Table, test_words
+from fleetmix_sppy.explain.wording import test_words
 from fleetmix_sppy.measures.costed import MEASURES
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.report import over_time, plots
 from fleetmix_sppy.report.pictures import picture
 from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.text import Table
 
 Result = Analysis | Evaluation | Frontier | Solution | Backtest | Comparison
 
@@ -104,7 +106,7 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
 
 
 def _forecast(analysis: Analysis, run: Run) -> dict[str, Any] | None:
-    if not isinstance(source := run.instance.demand, Forecast):
+    if not isinstance(source := unscaled(run.instance.demand), Forecast):
         return None
     names = run.service.names
     levels: tuple[str | None, ...] = names if 1 < len(names) <= _MOST_FANS else (None,)
@@ -213,8 +215,7 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
     if interval := solution.gap_interval:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
     flat = {k: v for k, v in solution.to_dict().items() if not isinstance(v, dict | list)}
-    # Its printed form is a heading, the plan's table and the notes, with empty lines between.
-    heading, *_, notes = repr(solution).split("\n\n")
+    heading, *_, notes = solution._parts()
     page = {"solved": f"{heading} {notes}", "warnings": solution.warnings}
     tables = plan.tables | {"solution": pd.DataFrame([flat])}
     return Contents(options, tables, plan.page | page)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fleetmix_sppy.support import files
+from fleetmix_sppy.support.errors import InputError, in_python
 from fleetmix_sppy.support.text import Progress, silent
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ TABLES = {
     "solve": ("solution", "statistics", *_OF_A_PLAN),
     "frontier": ("frontier",),
     "backtest": ("methods", "origins"),
+    "sensitivity": ("cases",),
     "compare": ("runs", "bounds"),
 }
 
@@ -33,43 +35,72 @@ def file_names(command: str) -> list[str]:
     return [PAGE, RECORD, *(f"{table}.csv" for table in TABLES[command])]
 
 
-def check_folder(folder: Path, command: str, inputs: Iterable[Path]) -> None:
+def check_folder(folder: Path, command: str, inputs: Iterable[Path], *, force: bool) -> None:
     """Refuse the folder if any of this command's files cannot or must not be written."""
-    sources = tuple(inputs)
+    sources, ours = tuple(inputs), _as_written(folder)
     for name in file_names(command):
         files.check_output(folder / name, sources)
+        if not (force or name in ours or files.is_vacant(folder / name)):
+            raise files.not_ours(folder / name)
+
+
+def _as_written(folder: Path) -> set[str]:
+    """The files of an earlier report that nobody has changed since."""
+    known = {name for command in TABLES for name in file_names(command)}
+    try:
+        earlier = json.loads((folder / RECORD).read_bytes())
+        if "fleetmix-sppy" not in earlier["versions"]:
+            return set()
+        digests = earlier.get("sha256", {})  # the first release recorded none
+        return {
+            name
+            for name in known.intersection(earlier["files"])
+            if name not in digests or digests[name] == files.digest(folder / name)
+        }
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
 
 
 def write_report(
-    result: Result, folder: str | os.PathLike[str], *, progress: Progress = silent
+    result: Result,
+    folder: str | os.PathLike[str],
+    *,
+    force: bool = False,
+    progress: Progress = silent,
 ) -> Path:
     """Write report.html, the tables as CSV and run.json into `folder`. Returns the page's path.
 
-    `result` is what `analyze`, `evaluate`, `frontier`, `solve`, `backtest` or `compare` returned.
+    `result` is what a driver such as `analyze` returned. An earlier report there is replaced, and
+    its stale tables are removed. Any other file is replaced only with `force`.
     """
     # pandas, Matplotlib and Jinja are not loaded for the check that comes before the work.
     from fleetmix_sppy.report import contents, page, record
 
     folder = Path(folder)
     command, run = contents.origin(result)
-    check_folder(folder, command, run.inputs)
+    with in_python({"force": "force=True"}):
+        check_folder(folder, command, run.inputs, force=force)
+    stale = _as_written(folder).difference(file_names(command))
     progress("Writing the report")
     parts = contents.contents(result)
     account = record.record(command, run, parts.options) | {"files": file_names(command)}
-    texts = {
-        PAGE: page.render(command, run, parts.page, account),
-        RECORD: json.dumps(account, indent=2, ensure_ascii=False, allow_nan=False) + "\n",
-    }
     # No file takes its place until all are drafted, so a full disk leaves the old report whole.
     with ExitStack() as drafts:
 
         def draft(name: str) -> Path:
             return drafts.enter_context(files.replacing(folder / name, run.inputs))
 
-        for name, content in texts.items():
-            draft(name).write_text(content, encoding="utf-8")
+        drafted = {name: draft(name) for name in file_names(command)}
+        drafted[PAGE].write_text(page.render(command, run, parts.page, account), encoding="utf-8")
         for name in TABLES[command]:
-            files.write_csv(draft(f"{name}.csv"), _rows(parts.tables[name]))
+            files.write_csv(drafted[f"{name}.csv"], _rows(parts.tables[name]))
+        account["sha256"] = {n: files.digest(path) for n, path in drafted.items() if n != RECORD}
+        content = json.dumps(account, indent=2, ensure_ascii=False, allow_nan=False)
+        drafted[RECORD].write_text(content + "\n", encoding="utf-8")
+    for name in stale:
+        with suppress(InputError, OSError):  # one that this run has read, or that cannot go, stays
+            files.check_output(folder / name, run.inputs)
+            (folder / name).unlink()
     return folder / PAGE
 
 

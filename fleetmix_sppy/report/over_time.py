@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 from fleetmix_sppy.analysis.analyze import Analysis
 from fleetmix_sppy.analysis.backtest import Backtest
 from fleetmix_sppy.demand.forecast.source import Forecast
+from fleetmix_sppy.demand.scaled import unscaled
 from fleetmix_sppy.domain.calendar import Times
 from fleetmix_sppy.report import axes
 from fleetmix_sppy.report.axes import AMBER, GREY, INK, PALE, RED, TEAL
@@ -35,7 +36,7 @@ def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None
     """The latest history and the fan of the forecast's paths, at one `level` or summed over all."""
     axes.expect(result, Analysis)
     run = result._run
-    source, names = run.instance.demand, run.service.names
+    source, names = unscaled(run.instance.demand), run.service.names
     if not isinstance(source, Forecast):
         raise InputError(
             run.instance.name, "its demand is no forecast", "Set forecast = true beside a history"

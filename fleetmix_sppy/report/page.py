@@ -10,9 +10,9 @@ import jinja2
 from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import wording
-from fleetmix_sppy.explain.wording import Table
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.text import Table
 
 
 def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str, Any]) -> str:

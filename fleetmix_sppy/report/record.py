@@ -1,6 +1,5 @@
 """The record of a run: what it read, how it was asked, and a command that repeats it."""
 
-import hashlib
 import platform
 import shlex
 from collections.abc import Mapping
@@ -12,8 +11,8 @@ import numpy as np
 from fleetmix_sppy import __version__
 from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.demand.forecast.source import Forecast
-from fleetmix_sppy.instance.builtin import builtin_instance
-from fleetmix_sppy.support import job
+from fleetmix_sppy.demand.scaled import unscaled
+from fleetmix_sppy.support import files, job
 from fleetmix_sppy.support.checks import flag
 
 _LIBRARIES = ("mpi-sppy", "pyomo", "highspy", "numpy", "scipy", "pandas", "matplotlib")
@@ -28,15 +27,20 @@ def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]
         if value is not None and value is not False
     }
     if "test_demand" in given:
-        given["test_demand"] = str(Path(given["test_demand"]).resolve())
+        in_file = isinstance(run.test_demand, Path)
+        given["test_demand"] = str(Path(given["test_demand"]).resolve()) if in_file else {}
+    if run.instance._document and run.instance._document.settings:
+        given["set"] = list(run.instance._document.settings)
     libraries = _LIBRARIES + _OF_A_FORECAST * (
-        command == "backtest" or isinstance(run.instance.demand, Forecast)
+        command == "backtest" or isinstance(unscaled(run.instance.demand), Forecast)
     )
     return {
         "command": _command_line(command, run, given),
         "function": command,
         "instance": run.instance.name,
-        "inputs": [{"path": str(path.resolve()), "sha256": _digest(path)} for path in run.inputs],
+        "inputs": [
+            {"path": str(path.resolve()), "sha256": files.digest(path)} for path in run.inputs
+        ],
         "options": given,
         "seed": run.seed,
         "versions": {
@@ -50,11 +54,14 @@ def record(command: str, run: Run, options: Mapping[str, Any]) -> dict[str, Any]
 def _command_line(command: str, run: Run, options: Mapping[str, Any]) -> str | None:
     """None for an instance or a plan that was built in code, which no command can name."""
     instance = run.instance
-    in_code = not instance.files and instance.name != builtin_instance().name
+    in_code = instance._document is None or instance._document.settings is None
     if in_code or any(isinstance(value, dict) for value in options.values()):
         return None
     words = ["fleetmix-sppy", command, *map(str, instance.files[:1])]
     for name, value in options.items():
+        if name == "set":
+            words += [word for setting in value for word in (flag(name), setting)]
+            continue
         words.append(flag(name))
         if value is not True:
             words.append(",".join(map(str, value)) if isinstance(value, list) else str(value))
@@ -70,12 +77,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value if isinstance(value, int | float | str | dict) else str(value)
-
-
-def _digest(path: Path) -> str | None:
-    """None if the file has gone since it was read."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None

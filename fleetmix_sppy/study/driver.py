@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
+from fleetmix_sppy.analysis.options import driver
 from fleetmix_sppy.methods.settings import HUBS, MAX_RANKS
 from fleetmix_sppy.study import folder
 from fleetmix_sppy.study.design import Design, Task
@@ -23,6 +24,7 @@ _POLL_SECONDS = 0.01  # a blocking receive would spin on a core that another ran
 Finished = Callable[[Task, Trial], None]
 
 
+@driver(StudyOptions)
 def run_study(
     out: str | os.PathLike[str],
     *,

@@ -13,6 +13,8 @@ from fleetmix_sppy.study.design import MODELS, Cell, Design, Task
 from fleetmix_sppy.study.published import Figures, published
 from fleetmix_sppy.study.trial import MEASURES, Trial
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +24,7 @@ _DECIMALS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Shown):
     """The forecast errors of five models in each cell, as means over its random instances."""
 
     design: Design
@@ -122,7 +124,7 @@ class Study:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         design = self.design
         earlier = f" Earlier runs had finished {self.resumed:,}." if self.resumed else ""
         heading = (
@@ -135,6 +137,4 @@ class Study:
             ["Cells in which the paper's claim holds", "Ours", "Paper's tables"],
             *([f"  {claim}", *map(str, shares)] for claim, shares in self.claims.items()),
         ]
-        return "\n\n".join(
-            [text.wrapped(heading), text.table(rows), f"The results are in {self.folder}"]
-        )
+        return [heading, Table(rows), f"The results are in {self.folder}"]

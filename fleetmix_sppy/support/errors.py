@@ -1,7 +1,14 @@
 """The errors that users meet. The command prints each as one message, with no traceback."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+
+_NAME = r"\b(?:ef|ph|fwph|lshaped|cuts|highs)\b"
+_FLAG = re.compile(
+    r"['`]fleetmix-sppy [^'`]*['`]|(?<![\w'/-])--(?P<flag>[a-z]+(?:-[a-z]+)*)"
+    rf"(?: (?P<number>\d+(?:[.,]\d+)*)\b| (?P<name>{_NAME}(?:(?:,| or) {_NAME})*))?"
+)
 
 
 class FleetmixError(Exception):
@@ -36,3 +43,31 @@ def inside(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}, {error.place}", error.problem, error.remedy) from None
+
+
+@contextmanager
+def in_python(arguments: Mapping[str, str]) -> Iterator[None]:
+    """Let this block's errors name a function's arguments, not the command's flags."""
+    try:
+        yield
+    except InputError as error:
+        error.place, error.problem, error.remedy = error.args = tuple(
+            as_arguments(part, arguments) for part in (error.place, error.problem, error.remedy)
+        )
+        raise
+    except FleetmixError as error:
+        error.args = tuple(as_arguments(str(part), arguments) for part in error.args)
+        raise
+
+
+def as_arguments(message: str, arguments: Mapping[str, str]) -> str:
+    """ "--num-scens 50" becomes "num_scens=50". A command that is quoted whole stays as it is."""
+
+    def argument(found: re.Match[str]) -> str:
+        flag, number, name = found["flag"], found["number"], found["name"]
+        if flag is None or (own := arguments.get(flag.replace("-", "_"))) is None:
+            return found[0]
+        value = number or re.sub(_NAME, r'"\g<0>"', name or "")
+        return f"{own}={value}" if value else own
+
+    return _FLAG.sub(argument, message)

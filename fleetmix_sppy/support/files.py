@@ -1,6 +1,7 @@
 """Output files: written whole or not at all, never over an input, and with text kept as text."""
 
 import csv
+import hashlib
 import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
@@ -32,6 +33,19 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
         _check_output(path, inputs)
     except OSError as error:  # a name that is too long, or a folder that cannot be entered
         raise _unwritable(path, error) from error
+
+
+def is_vacant(path: Path) -> bool:
+    """Whether nothing would be lost by writing there."""
+    return not path.exists() or not path.stat().st_size
+
+
+def not_ours(path: Path) -> InputError:
+    return InputError(
+        str(path),
+        "this file is not as an earlier run wrote it, and would be lost",
+        "Write to another place, or replace it with --force",
+    )
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
@@ -83,3 +97,12 @@ def write_csv(
         csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(
             [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
         )
+
+
+def digest(path: Path) -> str | None:
+    """Its SHA-256; None if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 WIDTH = 100
 NONE = "-"
@@ -77,3 +78,24 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 def finite(value: float | None) -> float | None:
     """A number for strict JSON, which has null in place of infinity and NaN."""
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Short paragraphs, with no empty line between them."""
+
+    lines: Sequence[str]
+
+    def __str__(self) -> str:
+        return "\n".join(map(wrapped, self.lines))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows as `table` takes them, and the notes that go under them."""
+
+    rows: list[list[str]]
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{table(self.rows)}\n\n{Lines(self.notes)}" if self.notes else table(self.rows)

@@ -164,12 +164,12 @@ def test_thresholds_read_back():
 def test_a_damaged_policy_is_refused(edit, said):
     instance, document = thresholds()
     edit(document["policy"])
-    with refused("--plan", said):
+    with refused("plan", said):
         evaluate(instance, document)
 
 
 def test_reduction_is_refused_on_a_tree():
-    with refused("--reduce", "another tree"):
+    with refused("reduce:", "another tree"):
         solve(thresholds()[0], reduce=5)
 
 

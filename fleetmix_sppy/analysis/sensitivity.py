@@ -1,0 +1,127 @@
+"""Which guesses the fleet hangs on: each cost and the demand, moved down and up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from fleetmix_sppy.analysis.options import SensitivityOptions, driver
+from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.explain import sensitivity as explain
+from fleetmix_sppy.instance.loading import InstanceLike, instance_with
+from fleetmix_sppy.measures.cases import Case
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.support import checks, text
+from fleetmix_sppy.support.errors import InfeasibleError, InputError
+from fleetmix_sppy.support.pool import Tally
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COSTS = ("unit_cost", "external_cost", "penalty", "breach_cost", "hire_cost", "release_cost")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Shown):
+    """The first plan, `base`, and the best one in each case, as `sensitivity` returns them."""
+
+    base: Solution
+    cases: list[Case]
+    warnings: tuple[str, ...]
+    _run: Run
+
+    def table(self) -> pd.DataFrame:
+        """A row for each case: its objective, the regret, and its units."""
+        import pandas as pd
+
+        rows = [
+            {"change": case.change, "objective": case.objective, "regret": case.regret}
+            | {f"units: {level}": (case.plan or {}).get(level) for level in self.base.plan}
+            for case in self.cases
+        ]
+        return pd.DataFrame(rows).set_index("change")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sensitivity --json` prints."""
+        return {
+            **{key: getattr(self.base, key) for key in ("plan", "shifts", "objective", "model")},
+            "cases": [case.to_dict() for case in self.cases],
+            "advice": explain.sentences(self.base, self.cases),
+            "warnings": list(self.warnings),
+        }
+
+    def _parts(self) -> list[Part]:
+        base = self.base
+        heading = (
+            f"{self._run.instance.name}: the first fleet is {text.fleet(base.plan)}, at "
+            f"{text.money(base.objective)} ({base.model}, on "
+            f"{text.counted(base.scenarios, 'scenario')}). Each row changes one guess."
+        )
+        closing = Lines(explain.sentences(base, self.cases))
+        return [heading, explain.cases_table(base, self.cases), closing]
+
+
+@driver(SensitivityOptions)
+def sensitivity(
+    instance: InstanceLike = None,
+    *,
+    by: float = 20,
+    alpha: float | None = None,
+    risk_weight: float | None = None,
+    **options: Unpack[SensitivityOptions],
+) -> Sensitivity:
+    """Solve TS, or CVaR with `alpha`, and again with each cost and the demand off `by` percent."""
+    risk, by = Risk.from_options(alpha, risk_weight), checks.number(by, "--by", most=100)
+    if by < 1:
+        raise InputError("--by", f"{by:g} is less than 1%", "Give percent: 20 for a fifth")
+    run = Run(instance, options, SensitivityOptions)
+    run.record(by=by, alpha=alpha, risk_weight=risk_weight)
+    settings = run.settings
+    if settings.method is None and settings.solver is None:
+        settings = replace(settings, method="cuts")  # dozens of solves: the quickest method
+    base = run.solve(risk, settings)
+    moves = [(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
+    cases, warnings = [], [*run.warnings(alpha), *base.warnings]
+    for done, (guess, percent) in enumerate(moves):
+        run.progress(Tally("Sensitivity", done, len(moves), "cases"))
+        unsolved = Case(guess, percent, None, math.inf, math.inf)
+        try:
+            cases.append(_solved(unsolved, run, risk, base, settings))
+        except InfeasibleError:
+            cases.append(unsolved)
+        except InputError as error:  # such as a penalty above the breach cost
+            warnings.append(f"{unsolved.change} is left out: {error.problem}.")
+    return Sensitivity(base, cases, tuple(warnings), run)
+
+
+def _guesses(service: Service) -> Iterator[str]:
+    yield "demand"
+    for level in service.levels:
+        for key in _COSTS:
+            cost = np.array(getattr(level, key), dtype=float)
+            if (np.isfinite(cost) & (cost > 0)).any():
+                yield f"{level.name}.{key}"
+
+
+def _solved(case: Case, run: Run, risk: Risk, base: Solution, settings: Settings) -> Case:
+    changed = instance_with(run.instance, {case.guess: f"{case.percent:+.10g}%"})
+    problem = replace(run.problem(risk), service=changed.service)
+    if case.guess == "demand":
+        problem = Problem(changed.service, changed.demand.training(run.num_scens, run.seed), risk)
+    best, kept = solve_problem(problem, settings), problem.value_of(base._policy)
+    best = replace(base, objective=kept) if kept <= best.objective else best  # within its gap
+    regret = kept - best.objective
+    return replace(
+        case, plan=best.plan, objective=best.objective, regret=regret, shifts=best.shifts
+    )

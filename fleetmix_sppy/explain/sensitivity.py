@@ -1,0 +1,61 @@
+"""Which guesses the fleet hangs on, in sentences and a table."""
+
+import math
+
+from fleetmix_sppy.explain import wording
+from fleetmix_sppy.measures.cases import Case, by_guess
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
+
+MATTERS = 0.005  # a regret of this share of the cost
+_NAMED = 3
+
+
+def guess_words(guess: str) -> str:
+    level, _, key = guess.rpartition(".")
+    return f"the {key.replace('_', ' ')} of {level}" if level else f"the {key}"
+
+
+def cases_table(base: Solution, cases: list[Case]) -> Table:
+    def row(case: Case) -> list[str]:
+        if case.plan is None:
+            return [case.change, "none", text.NONE, text.NONE]
+        regret = "fails" if math.isinf(case.regret) else text.money(case.regret, base.objective)
+        moved = wording.signed(case.objective - base.objective, base.objective)
+        return [case.change, wording.short_fleet(case.plan), moved, regret]
+
+    rows = [row(case) for pair in by_guess(cases).values() for case in pair]
+    note = (
+        f"A fleet is the units of {' / '.join(base.plan)}. Regret is what it would cost to keep "
+        "the first fleet, over changing to that row's."
+        + ' "fails" means that the first fleet would break a limit or a service level.'
+        * any(math.isinf(case.regret) for case in cases)
+    )
+    return Table([["Change", "Best fleet", "Its cost", "Regret"], *rows], (note,))
+
+
+def sentences(base: Solution, cases: list[Case]) -> list[str]:
+    worst = [max(pair, key=lambda case: case.stake) for pair in by_guess(cases).values()]
+    weighty = [case for case in worst if case.stake > MATTERS * base.objective]
+    light, said = [case for case in worst if case not in weighty], []
+    if weighty:
+        *first, last = (guess_words(case.guess) for case in weighty)
+        said.append(f"The fleet hangs on {', '.join(first) + ' and ' if first else ''}{last}.")
+    for case in weighty[:_NAMED]:
+        moved = f"{abs(case.percent):g}% {'higher' if case.percent > 0 else 'lower'}"
+        if case.plan is None:
+            outcome = "no fleet keeps all limits and service levels"
+        else:
+            loss = f"cost {text.money(case.regret, base.objective)} more"
+            loss = "break a limit or a service level" if math.isinf(case.regret) else loss
+            outcome = f"the best fleet is {wording.fleet(case.plan)}; the first would {loss}"
+        said.append(f"With {guess_words(case.guess)} {moved}, {outcome}.")
+    if light:
+        most = text.percent(light[0].regret / (base.objective or 1), 2)
+        which = "any other guess" if weighty else "any one guess"
+        said.append(
+            f"If {which} is off by {abs(light[0].percent):g}%, keeping the first fleet costs at "
+            f"most {most} more than changing it."
+        )
+    return said
