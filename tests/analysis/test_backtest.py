@@ -166,12 +166,12 @@ def test_other_periods(tmp_path, period, periods, rows, first, starts):
     ("options", "message"),
     [
         ({"first": "2024-01-01"}, "no history before it. Use a date from 2024-01-02 to 2024-01-22"),
-        ({"first": "2024-01-23"}, "--first: 2024-01-23 has no whole horizon after it"),
-        ({"first": "soon"}, "--first: 'soon' is not a date"),
-        ({"every": 0}, "--every: 0 is below 1"),
-        ({"lead": -1}, "--lead: -1 is negative"),
+        ({"first": "2024-01-23"}, "first: 2024-01-23 has no whole horizon after it"),
+        ({"first": "soon"}, "first: 'soon' is not a date"),
+        ({"every": 0}, "every: 0 is below 1"),
+        ({"lead": -1}, "lead: -1 is negative"),
         ({"lead": 21}, "28 days leave nothing to plan from.*or --lead"),
-        ({"current": [1]}, "--current: 1 values"),
+        ({"current": [1]}, "current: 1 values"),
     ],
 )
 def test_bad_options(tmp_path, options, message):
