@@ -1,7 +1,7 @@
 """Which limits cost money, and what loosening each would save."""
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch
-from fleetmix_sppy.core.gaps import EXACT_GAP, default_gap
+from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, LARGE_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.policy import Reach
 from fleetmix_sppy.methods.solution import Binding, Solution
@@ -19,7 +19,7 @@ def binding_limits(
     names = [reach.limit.name for reach in policy.reaches() if not reach.limit.on_size]
     if not names:
         return ()
-    search, gap = FleetSearch(problem), default_gap(problem.size, 0)
+    search, gap = FleetSearch(problem), LARGE_GAP * (problem.size > FEW_INTEGERS)
 
     def best(start: Ints, without: list[str]) -> tuple[Ints, float, float]:
         weights = risk.mean_weight, risk.cvar_weight

@@ -1,5 +1,6 @@
 """The best fleets, by cutting planes on the closed form."""
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -19,7 +20,8 @@ Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Recourse.costs_and_pri
 Values = tuple[Floats, Floats]  # of a family of terms, and their slopes in their inputs
 Family = tuple[Floats, Ints, Callable[[Floats], Values]]  # the terms' weights, inputs and function
 
-_SAMPLE_FOR_START = 1000
+_SAMPLE_FOR_START, _MOST_STRIDE = 1000, 40
+_NEAR_FIRST, _NEAR_MOVES = 20_000, 3  # scenarios; and steps of one unit
 _TIE_BREAKS = (1e-3, 1e-6)  # weights on the mean, beside 1 on CVaR
 _TIE = 1e-10
 
@@ -118,6 +120,19 @@ class FleetSearch:
             self._values = {name: family[2](at) for name, family in families.items()}
 
         point = np.append(point, np.zeros(len(terms)))
+        if start is None and len(problem.scenarios) >= _NEAR_FIRST and not problem.tree.branches:
+            # Fleets near the first are quick to cost (see `fold`). Their cuts keep the search near.
+            reach, end = np.where(program.integer, 1, np.inf), time.time() + (time_limit or np.inf)
+            for _ in range(_NEAR_MOVES):
+                box = np.clip([point - reach, point + reach], program.lower, program.upper)
+                near, left = replace(program, lower=box[0], upper=box[1]), end - time.time()
+                found = minimise(
+                    near, terms, point, gap=0, time_limit=left, prepare=prepare, prove=False
+                ).point
+                if found is None or np.array_equal(found[: problem.size], point[: problem.size]):
+                    break
+                point = found
+            time_limit = time_limit and end - time.time()
         outcome = minimise(
             program, terms, point, gap=gap, time_limit=time_limit, prepare=prepare, prove=prove
         )
@@ -132,11 +147,13 @@ class FleetSearch:
         if stride < 4 or problem.tree.branches:
             return problem.first_plan()
         # A fixed stride would meet the periods of the Halton sequence.
-        chosen = np.random.default_rng(0).choice(len(problem.scenarios), _SAMPLE_FOR_START, False)
+        count = max(_SAMPLE_FOR_START, len(problem.scenarios) // _MOST_STRIDE)
+        chosen = np.random.default_rng(0).choice(len(problem.scenarios), count, False)
         sample = replace(
             problem, scenarios=problem.scenarios.subset(chosen), given_tree=problem.tree
         )
-        return problem.repaired(FleetSearch(sample).solve(mean_weight, cvar_weight, gap=1e-4)[0])
+        gap = 100 / count**2 if problem.size <= FEW_INTEGERS else LARGE_GAP
+        return problem.repaired(FleetSearch(sample).solve(mean_weight, cvar_weight, gap=gap)[0])
 
     def _value(self, family: str, member: int, _: Floats) -> tuple[float, Floats]:
         values, slopes = self._values[family]

@@ -1,5 +1,7 @@
 """Which fleets meet the hard service levels: one linear inequality a group of periods and level."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from fleetmix_sppy.core.recourse import from_the_top
@@ -7,16 +9,29 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.threads import slices
 
 TOLERANCE = 1e-6  # jobs; HiGHS accepts as much in a MIP
 
 
 def own_need(service: Service, minimum: Floats) -> Floats:
     """Jobs at level k and above that only own units can do, by scenario, group and level."""
-    hard = np.where(np.isfinite(service.breach_cost), 0, minimum)
-    need = from_the_top(hard - service.max_external)
-    groups = range(len(service.fleet.supply))
-    return np.stack([need[:, service.groups == group].max(axis=1) for group in groups], axis=1)
+    needs = np.empty((len(minimum), *service.fleet.supply.shape[:2]))
+    members = [service.groups == group for group in range(needs.shape[1])]
+    for part in slices(len(minimum), _chunk(service)):
+        need = minimum[part].T.copy()  # by level, period and scenario, which is much the quickest
+        need[np.isfinite(service.breach_cost).T] = 0
+        need -= service.max_external.T[..., np.newaxis]
+        for level in range(len(need) - 1, 0, -1):
+            need[level - 1] += need[level]
+        for group, its in enumerate(members):
+            needs[part, group] = need[:, its].max(axis=1).T
+    return needs
+
+
+def _chunk(service: Service) -> int:
+    """Scenarios whose copies stay in the processor's cache."""
+    return max(64, 100_000 // service.max_external.size)
 
 
 def floors(service: Service, minimum: Floats) -> Floats:
@@ -47,7 +62,9 @@ def useful_units(service: Service, demand: Floats) -> Floats:
     """
     fleet = service.fleet
     busiest = np.zeros(fleet.supply.shape[:2])
-    np.maximum.at(busiest, service.groups, np.cumsum(demand, axis=-1).max(axis=0))
+    parts = slices(len(demand), _chunk(service))
+    peaks = [np.max([*accumulate(demand[part].T.copy())], axis=2).T for part in parts]
+    np.maximum.at(busiest, service.groups, np.max(peaks, axis=0))
     needed = busiest[..., np.newaxis] / np.where(fleet.supply > 0, fleet.supply, np.inf)
     total = np.ceil(needed).max(axis=0).sum(axis=1)
     total = np.fmax(total, fleet.current) if fleet.resists_change else total

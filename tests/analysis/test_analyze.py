@@ -33,5 +33,5 @@ def test_a_fleet_of_today_outside_the_limits_is_costed_with_a_warning():
 
 
 def test_a_bad_fleet_of_today_is_refused_before_any_solve():
-    with pytest.raises(InputError, match="^current: 2 values"):
+    with pytest.raises(InputError, match=r"^current: 2 values"):
         analyze(vans(), current=[1, 2], progress=lambda message: pytest.fail(message))
