@@ -3,56 +3,45 @@
 Plans come from 5,000 scenarios, and are costed on 50,000 independent draws of correlated demand.
 """
 
-from fleetmix_sppy import evaluate, solve
-from fleetmix_sppy.demand.distribution import Distribution
-from fleetmix_sppy.instance.builtin import MEAN, PEAK, STD, builtin_instance
-from fleetmix_sppy.instance.instance import Instance
-from fleetmix_sppy.support import text
+import tempfile
+from pathlib import Path
+
+import builtin
+import pandas as pd
+
+import fleetmix_sppy as fm
 
 CORRELATIONS = ((0, 0), (0.3, 0), (0.6, 0), (0, 0.3), (0, 0.6), (0.3, 0.3), (0.6, 0.6))
 ALPHA, SCENARIOS, TEST_SCENARIOS = 0.95, 5000, 50_000
 
 
-def correlated(levels, periods):
-    service = builtin_instance().service
-    demand = Distribution(
-        service,
-        distribution="normal",
-        mean=MEAN,
-        std=STD,
-        peak=PEAK,
-        level_correlation=levels,
-        period_correlation=periods,
-    )
-    return Instance(service, demand)
-
-
 def best(instance):
-    return solve(instance, alpha=ALPHA, method="cuts", num_scens=SCENARIOS)
+    return fm.solve(instance, alpha=ALPHA, method="cuts", num_scens=SCENARIOS)
 
 
-def main():
-    blind = best(correlated(0, 0))
+def main(path):
+    blind = best(fm.load_instance())
     print(f"Ignoring correlation, the CVaR forecast is {blind.objective:,.0f}.\n")
-    rows = [["Levels, periods", "True CVaR", "Understated by", "Aware plan", "Saves", "Unserved"]]
+    rows = []
     for levels, periods in CORRELATIONS:
-        instance = correlated(levels, periods)
+        instance = builtin.with_keys(path, level_correlation=levels, period_correlation=periods)
         true, aware = (
-            evaluate(instance, plan, alpha=ALPHA, test_scens=TEST_SCENARIOS)
+            fm.evaluate(instance, plan, alpha=ALPHA, test_scens=TEST_SCENARIOS)
             for plan in (blind.plan, best(instance).plan)
         )
         rows.append(
-            [
-                f"{levels}, {periods}",
-                f"{true.cvar:,.0f}",
-                f"{1 - blind.objective / true.cvar:.1%}",
-                f"{aware.cvar:,.0f}",
-                f"{1 - aware.cvar / true.cvar:.1%}",
-                text.percent(max(true.infeasible_share, aware.infeasible_share)),
-            ]
+            {
+                "Levels, periods": f"{levels}, {periods}",
+                "True CVaR": f"{true.cvar:,.0f}",
+                "Understated by": f"{1 - blind.objective / true.cvar:.1%}",
+                "Aware plan": f"{aware.cvar:,.0f}",
+                "Saves": f"{1 - aware.cvar / true.cvar:.1%}",
+                "Unserved": f"{max(true.infeasible_share, aware.infeasible_share):.3%}",
+            }
         )
-    print(text.table(rows))
+    print(pd.DataFrame(rows).to_string(index=False))
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch) / "correlated.toml")

@@ -3,48 +3,44 @@
 Every plan is costed on all 5,000, and set against the optimum for all 5,000.
 """
 
-import time
+import math
+import tempfile
+from pathlib import Path
 
+import builtin
 import numpy as np
+import pandas as pd
 
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.reduction import reduced
-from fleetmix_sppy.core.risk import Risk
-from fleetmix_sppy.instance.builtin import builtin_instance
-from fleetmix_sppy.methods.dispatch import solve_problem
-from fleetmix_sppy.methods.settings import Settings
-from fleetmix_sppy.support import text
+import fleetmix_sppy as fm
 
 SCENARIOS, KEPT, SEEDS = 5000, 100, 10
-EXACT = Settings(method="cuts", ranks=1, gap=0)
+MODELS = {"TS": None, "CVaR 0.95": 0.95}
+EXACT = {"method": "cuts", "gap": 0}
 
 
-def excess(problem, few, optimum):
-    """How much more than the optimum the plan for `few` costs on all scenarios, as a share."""
-    plan = solve_problem(Problem(problem.service, few, problem.risk), EXACT).plan
-    return problem.objective(problem.service.units(plan)) / optimum - 1
+def excesses(folder, seed):
+    """By model, how much more than the optimum the plans from few scenarios cost, as a share."""
+    builtin.write_scenarios(folder / "all.csv", SCENARIOS, seed)
+    table = pd.read_csv(folder / "all.csv").drop(columns="probability")
+    drawn = 1 + np.random.default_rng(seed).choice(SCENARIOS, KEPT, replace=False)
+    table[table["scenario"].isin(drawn)].to_csv(folder / "few.csv", index=False)
+    whole, few = (builtin.on_table(folder / name) for name in ("all.csv", "few.csv"))
+    for model, alpha in MODELS.items():
+        optimum = fm.solve(whole, alpha=alpha, **EXACT).objective
+        reduced = fm.solve(whole, alpha=alpha, reduce=KEPT, seed=seed, **EXACT).objective
+        tested = fm.evaluate(whole, fm.solve(few, alpha=alpha, **EXACT).plan)
+        random = math.inf if tested.infeasible_share else tested.cvar if alpha else tested.mean
+        yield {"model": model, "reduced": reduced / optimum - 1, "random": random / optimum - 1}
 
 
-def measure(risk, seed):
-    instance = builtin_instance()
-    problem = Problem(instance.service, instance.demand.training(SCENARIOS, seed), risk)
-    started = time.perf_counter()
-    chosen = reduced(problem, KEPT, seed)
-    seconds = time.perf_counter() - started
-    drawn = problem.scenarios.subset(np.random.default_rng(seed).choice(SCENARIOS, KEPT, False))
-    optimum = solve_problem(problem, EXACT).objective
-    return excess(problem, chosen, optimum), excess(problem, drawn, optimum), seconds
-
-
-def main():
-    rows = [["", "Reduced, mean", "worst", "Random, mean", "worst", "Reduced wins", "Slowest, s"]]
-    for risk in (Risk(), Risk.from_options(0.95)):
-        chosen, drawn, seconds = np.array([measure(risk, seed) for seed in range(SEEDS)]).T
-        shares = (chosen.mean(), chosen.max(), drawn.mean(), drawn.max())
-        wins = f"{(chosen < drawn).sum()} of {SEEDS}"
-        rows.append([risk.label, *(f"{s:.4%}" for s in shares), wins, f"{seconds.max():.2f}"])
-    print(text.table(rows))
+def main(folder):
+    rows = pd.DataFrame(row for seed in range(SEEDS) for row in excesses(folder, seed))
+    table = rows.groupby("model", sort=False).agg(["mean", "max"]).map("{:.4%}".format)
+    wins = (rows["reduced"] < rows["random"]).groupby(rows["model"]).sum()
+    table["reduced", f"wins of {SEEDS}"] = wins
+    print(table.to_string())
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -12,7 +12,7 @@ from fleetmix_sppy.support.errors import InputError
 
 DEFAULT_ALPHA = 0.95
 _SUM_ROUNDING = 1e-10  # nineteen 0.05s must count as reaching 0.95
-_MANY = 5000
+_MANY = 20_000  # scenarios
 
 
 def checked_alpha(alpha: object, place: str = "--alpha") -> float:

@@ -1,12 +1,10 @@
 """The paper's claims as rules that a table of results, ours or its own, passes or fails."""
 
 from collections.abc import Callable
-from statistics import fmean
 from typing import NamedTuple
 
-from fleetmix_sppy.study.design import ALPHAS, MODELS, PROBLEMS, Cell, Task
+from fleetmix_sppy.study.design import ALPHAS, MODELS, PROBLEMS, Cell
 from fleetmix_sppy.study.published import Figures
-from fleetmix_sppy.study.trial import Trial
 
 NEAR_ZERO = 0.01
 
@@ -70,27 +68,7 @@ CLAIMS: dict[str, Rule] = {
 }
 
 
-def verdicts(figures: Figures, claim: str) -> dict[Cell, bool]:
-    """Whether the claim holds, in each cell that it speaks of."""
-    found = {cell: CLAIMS[claim](figures, cell) for cell in figures}
-    return {cell: holds for cell, holds in found.items() if holds is not None}
-
-
 def agreement(figures: Figures, claim: str) -> Agreement:
-    found = verdicts(figures, claim)
-    return Agreement(sum(found.values()), len(found))
-
-
-def scenario_effect(
-    fewer: dict[Task, Trial], more: dict[Task, Trial], model: str
-) -> dict[Cell, float]:
-    """By what share the plans from fewer scenarios do worse, on the same test scenarios.
-
-    Each is judged by what its model minimises: the mean cost, or the CVaR at its α.
-    """
-    measure = "test_cvar" if model in ALPHAS else "test_mean"
-    shares: dict[Cell, list[float]] = {}
-    for task, trial in fewer.items():
-        ratio = getattr(trial[model], measure) / getattr(more[task][model], measure)
-        shares.setdefault(task.cell, []).append(ratio - 1)
-    return {cell: fmean(values) for cell, values in shares.items()}
+    """How often the claim holds, in the cells that it speaks of."""
+    found = [holds for cell in figures if (holds := CLAIMS[claim](figures, cell)) is not None]
+    return Agreement(sum(found), len(found))

@@ -49,7 +49,7 @@ def test_bad_options(alpha, weight, words):
 @pytest.mark.parametrize("alpha", [0.01, 0.5, 0.95, 0.99999])
 @pytest.mark.parametrize("power", [-2, 0, 2])
 def test_the_tail_of_very_many_scenarios(alpha, power):
-    costs = np.random.default_rng(0).integers(1, 300, 6000).astype(float)
+    costs = np.random.default_rng(0).integers(1, 300, 21_000).astype(float)
     probability = costs**power / (costs**power).sum()
     excess = [xi + probability @ np.maximum(costs - xi, 0) / (1 - alpha) for xi in range(300)]
     assert Risk(alpha, 0, 1).value(costs, probability) == pytest.approx(min(excess))

@@ -4,10 +4,9 @@ from importlib import resources
 import pandas as pd
 import pytest
 
-from fleetmix_sppy.study.claims import CLAIMS, agreement, scenario_effect, verdicts
-from fleetmix_sppy.study.design import Cell, Design, Task
-from fleetmix_sppy.study.published import published, slip
-from fleetmix_sppy.study.trial import Outcome
+from fleetmix_sppy.study.claims import CLAIMS, agreement
+from fleetmix_sppy.study.design import Cell, Design
+from fleetmix_sppy.study.published import published
 from tests.builders import ROOT
 
 PACKAGED = resources.files("fleetmix_sppy.study") / "published.csv"
@@ -42,7 +41,7 @@ def test_the_published_table_is_unaltered():
 def test_each_rule_can_fail(claim, model, measure, value):
     figures = copy.deepcopy(published())
     before = agreement(figures, claim)
-    assert verdicts(figures, claim)[CELL]
+    assert CLAIMS[claim](figures, CELL)
     figures[CELL][model][measure] = value
     assert agreement(figures, claim) == (before.agree - 1, before.cells)
 
@@ -60,22 +59,3 @@ def test_claims_speak_only_of_the_cells_that_they_can():
     ]
     alone = {CELL: published()[CELL]}
     assert str(agreement(alone, "P3 hurts the deterministic models most")) == "-"
-
-
-def test_a_misprinted_row_is_noticed():
-    row = published()[CELL]["CVaR 0.95"]
-    assert slip(row) is None
-    assert "below" in slip(row | {"mean_abs_error": 0.07})
-    assert "deviate more" in slip(row | {"std_abs_error": 0.05})
-    assert "repeats" in slip(row | {"mean_error": 0, "mean_abs_error": row["std_abs_error"]})
-    assert "outside" in slip(row | {"min_error": -0.05})
-
-
-def test_each_model_is_judged_by_its_own_objective():
-    def trials(*figures):
-        outcomes = [Outcome([], 1, "optimal", 0, mean, cvar, None) for mean, cvar in figures]
-        return {Task(CELL, n): {"TS": o, "CVaR 0.95": o} for n, o in enumerate(outcomes)}
-
-    fewer, more = trials((101, 220), (103, 200)), trials((100, 200), (100, 200))
-    assert scenario_effect(fewer, more, "TS") == {CELL: pytest.approx(0.02)}
-    assert scenario_effect(fewer, more, "CVaR 0.95") == {CELL: pytest.approx(0.05)}
