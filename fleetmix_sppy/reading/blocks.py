@@ -128,9 +128,11 @@ def _split(text: bytes, delimiter: str, width: int) -> Block | None:
             return None
         ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
     ends_line = raw.take(ends) == _NEWLINE
-    if len(ends) != width * ends_line.sum() or not ends_line[width - 1 :: width].all():
+    if len(ends) != width * np.count_nonzero(ends_line) or not ends_line[width - 1 :: width].all():
         return None
-    starts, stops = np.append(0, ends[:-1] + 1).reshape(-1, width), ends.reshape(-1, width)
+    following = np.zeros_like(ends)
+    np.add(ends[:-1], 1, out=following[1:])
+    starts, stops = following.reshape(-1, width), ends.reshape(-1, width)
     if b"\r" in text:
         if text.count(b"\r") != text.count(b"\r\n"):
             return None

@@ -108,15 +108,18 @@ class _Codes(dict[str, int]):
         """Only cells that have not been met are made into texts."""
         seconds = np.zeros(len(cells), dtype=np.int32)
         if self.dated:
-            raw = np.pad(np.pad(cells, ((0, 0), (0, 8))).ravel(), 16)
+            raw = np.zeros(32 + len(cells) * (cells.shape[1] + 8), dtype=np.uint8)
+            raw[16:-16].view("<u8").reshape(len(cells), -1)[:, :-1] = cells.view("<u8")
             seconds = clear_minutes(
                 raw, 16 + (cells.shape[1] + 8) * np.arange(len(cells) + 1), hours=True
             )
-            cells = raw[16:-16].reshape(len(cells), -1)
+            cells = raw[16:-16].reshape(len(cells), -1)[:, :-8]
         if len(self._known) < min(8 * len(self.texts) + 1, _MOST_SLOTS):
-            self._known = np.zeros((min(64 * len(self.texts) + 64, _MOST_SLOTS), 3), dtype=np.int64)
+            self._known = np.zeros(
+                (min(64 << len(self.texts).bit_length(), _MOST_SLOTS), 3), dtype=np.int64
+            )
         keys = hashes(cells) | 1  # never that of an empty slot
-        slots = (keys >> 1) % len(self._known)
+        slots = (keys >> 1) & (len(self._known) - 1)
         found = self._known.take(slots, axis=0)
         if len(new := np.flatnonzero(found[:, 0] != keys)):
             _, firsts, which = np.unique(keys[new], return_index=True, return_inverse=True)
@@ -217,7 +220,8 @@ def read_table(
             next_row += len(batch)
     cut_off = {position: codes[position].cut_off for position in dated}
     rows = np.arange(grid.header_row + 1, next_row)
-    keep = ~np.isin(rows, [row for found in sieve.found.values() for row in found])
+    keep = np.ones(len(rows), dtype=bool)
+    keep[[row - grid.header_row - 1 for found in sieve.found.values() for row in found]] = False
     if not keep.any():
         raise InputError(
             header_place(grid), "there is no data below the header", "Save or export it again"
@@ -264,9 +268,12 @@ def _batches(grid: Grid, used: list[int]) -> Generator[list[Row] | Block]:
 
 def _ids(found: Ints) -> Ints:
     blanks = {spelt(text) for text in cells.NO_VALUE for spelt in (str, str.upper, str.title)}
-    blank_hashes = np.sort(hashes(as_cells([*blanks, "NaN", "0"])))
-    nearest = blank_hashes[np.searchsorted(blank_hashes[:-1], found)]
-    return np.where(found == nearest, NO_ID, found)
+    blank_hashes = hashes(as_cells([*blanks, "NaN", "0"]))
+    may_be = np.zeros(1 << 16, dtype=bool)  # a sieve by the lowest bits spares most of the search
+    may_be[blank_hashes.astype(np.uint16)] = True
+    suspects = np.flatnonzero(may_be.take(found.astype(np.uint16)))
+    found[suspects[np.isin(found[suspects], blank_hashes)]] = NO_ID
+    return found
 
 
 def joined_tables(

@@ -29,6 +29,7 @@ _MOST_NAMES, _MOST_CELLS = 500, 2_000_000
 _NEARLY_ALL = 0.99
 _SLACK = 0.05  # by which a total may exceed its parts, or fall short
 _MOST_ROWS_A_JOB = 50
+_MANY_ROWS = 200_000
 _BRIEF = 0.15  # of the history; two rows at random lie twice as far apart
 
 
@@ -198,6 +199,10 @@ def later_rows(ids: Ints, time: Ints) -> Flags:
 
 def repeats_of_jobs(ids: Ints, time: Ints) -> int:
     """How many rows repeat a job, if these are ids of jobs: a caller's id recurs at any time."""
+    if len(ids) > _MANY_ROWS:  # then all the rows of one id in 16 show whether any repeat
+        some = np.flatnonzero(ids.astype(np.uint8) < 16)
+        if not later_rows(ids[some], time[some]).any():
+            return 0
     later = later_rows(ids, time)
     repeats = int(np.count_nonzero(later))
     if not repeats or len(ids) > _MOST_ROWS_A_JOB * (len(ids) - repeats):

@@ -205,15 +205,15 @@ def _cut_short(counts: Counts, period: Period) -> Account:
     rows = counts.rows
     if not rows.is_log or rows.grain or period.days > 1 or np.ptp(rows.time) < 3 * clock.DAY:
         return Account()
-    day, time = np.divmod(rows.time, clock.DAY)
-    first, last, warnings = int(day.min()), int(day.max()), []
-    weekday = day % 7
+    first, last, warnings = int(rows.time.min()) // clock.DAY, int(rows.time.max()) // clock.DAY, []
+    near = (rows.time < (first + 29) * clock.DAY) | (rows.time >= (last - 28) * clock.DAY)
+    day, time = np.divmod(rows.time[near], clock.DAY)
     edges = (
         ("starts", first, time < time[day == first].min(), f"start = {iso(first + 1)}"),
         ("ends", last, time > time[day == last].max(), f"end = {iso(last - 1)}"),
     )
     for verb, edge, beyond, cure in edges:
-        alike = weekday == edge % 7 if last - first > 14 else day > 0
+        alike = (day - edge) % 7 == 0 if last - first > 14 else day > 0
         alike &= (day != edge) & (np.abs(day - edge) <= 28)
         usual = (beyond & alike).sum() / max(1, len(distinct(day[alike])))
         is_edge = edge * clock.DAY in (rows.span[0], rows.span[1] - clock.DAY)
