@@ -208,7 +208,7 @@ def evpi(folder: Path) -> Targets:
 def commands(folder: Path) -> Targets:
     table = folder / "costing.csv"
     builtin.write_scenarios(table, 5000)
-    path = str(builtin.on_table(table).files[0])
+    path = str(builtin.on_table(table))
     costing = timed("costing a plan on 5,000 scenarios", path, script=COSTING)
     yield "costing a plan, seconds", costing.answer["seconds"], "<=", 0.05
     for arguments, most_seconds in (

@@ -1,18 +1,16 @@
-"""Variations on the built-in instance, for the other scripts."""
+"""Instance files that vary the built-in instance, for the other scripts."""
 
 import subprocess
 import sys
 from pathlib import Path
 
-import fleetmix_sppy as fm
-
 TEXT = Path(__file__).with_suffix(".toml").read_text()
 
 
-def with_keys(path: Path, **demand: float) -> fm.Instance:
+def with_keys(path: Path, **demand: float) -> Path:
     """With further keys of `[demand]`, written to `path`."""
     path.write_text(TEXT + "".join(f"{key} = {value}\n" for key, value in demand.items()))
-    return fm.load_instance(path)
+    return path
 
 
 def write_scenarios(table: Path, count: int, seed: int = 0) -> None:
@@ -21,8 +19,8 @@ def write_scenarios(table: Path, count: int, seed: int = 0) -> None:
     subprocess.run(command, check=True, capture_output=True)
 
 
-def on_table(table: Path) -> fm.Instance:
+def on_table(table: Path) -> Path:
     """With a scenario table in place of the distribution."""
     path = table.with_suffix(".toml")
     path.write_text(TEXT.partition("[demand]")[0] + f'[demand]\nscenarios = "{table.name}"\n')
-    return fm.load_instance(path)
+    return path

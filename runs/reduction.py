@@ -24,7 +24,9 @@ def excesses(folder, seed):
     table = pd.read_csv(folder / "all.csv").drop(columns="probability")
     drawn = 1 + np.random.default_rng(seed).choice(SCENARIOS, KEPT, replace=False)
     table[table["scenario"].isin(drawn)].to_csv(folder / "few.csv", index=False)
-    whole, few = (builtin.on_table(folder / name) for name in ("all.csv", "few.csv"))
+    whole, few = (
+        fm.load_instance(builtin.on_table(folder / name)) for name in ("all.csv", "few.csv")
+    )
     for model, alpha in MODELS.items():
         optimum = fm.solve(whole, alpha=alpha, **EXACT).objective
         reduced = fm.solve(whole, alpha=alpha, reduce=KEPT, seed=seed, **EXACT).objective

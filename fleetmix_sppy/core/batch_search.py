@@ -9,11 +9,11 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 
 _WHOLE = 1e-7
 _TIE_BREAK = 1e-10
-_LAYERS_AN_INTEGER, _WIDENING = 8, 3
+_LAYERS_AN_INTEGER, _WIDENING = 12, 3
 _MOST_NODES = 20_000  # of one program
 _OPEN_VALUES = 10_000_000  # in the open nodes of all programs
 # A wave splits the best of each program's open nodes. A small one costs as much as this many.
-_SHARE_A_WAVE, _LEAST_WAVE = 0.2, 32
+_SHARE_A_WAVE, _LEAST_WAVE = 0.2, 200
 
 
 def least_costs(batch: Batch, roots: Vertices, whole: int, counts: Ints) -> Floats:

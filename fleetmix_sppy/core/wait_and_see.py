@@ -26,9 +26,9 @@ from fleetmix_sppy.support.threads import in_threads, slices
 # Beyond these integers, or layers for each, a search of one scenario by cuts is the quicker.
 _MOST_INTEGERS, _MOST_LAYERS = 40, 800
 _SECONDS = 5
-_BATCH_VALUES = 500_000
+_BATCH_VALUES = 1_200_000
 _BATCH_EFFORT = 200_000  # in integers cubed: a few seconds, so that progress shows and Ctrl-C acts
-_PILOTS = 8  # the scenarios whose relaxations show the others where to start
+_PILOTS = 4  # the scenarios whose relaxations show the others where to start
 
 
 def wait_and_see_costs(
