@@ -19,6 +19,7 @@ from .instance.loading import load_instance as load_instance
 from .methods.solution import Solution as Solution
 from .plugin.creators import average_scenario_creator as average_scenario_creator
 from .plugin.creators import feasible_xhat_creator as feasible_xhat_creator
+from .plugin.creators import node_names_creator as node_names_creator
 from .plugin.creators import scenario_creator as scenario_creator
 from .plugin.creators import scenario_denouement as scenario_denouement
 from .plugin.creators import scenario_names_creator as scenario_names_creator

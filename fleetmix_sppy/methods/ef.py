@@ -3,7 +3,6 @@
 import math
 import time
 
-import numpy as np
 import pyomo.environ as pyo
 
 from fleetmix_sppy.core.problem import Problem
@@ -11,7 +10,7 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.model.scenario import check_literal
-from fleetmix_sppy.plugin import creators, solver_choice
+from fleetmix_sppy.plugin import creators, decisions, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.text import Progress
@@ -77,5 +76,4 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
     else:
         model.solutions.load_from(results)
     bound = solver_choice.proven_bound(name, solver, results, pyo.value(model.EF_Obj))
-    units = [model.ref_vars["ROOT", level].value for level in range(len(problem.service.names))]
-    return Attempt(np.array(units, dtype=float), bound)
+    return Attempt(decisions.policy(problem, decisions.fleet_values(model)), bound)

@@ -10,6 +10,7 @@ from fleetmix_sppy.methods.solution import GapInterval, Solution
 from fleetmix_sppy.plugin import creators, options
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds import sppy
+from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.quiet import no_stdout
 
 _CONFIDENCE = 0.95
@@ -21,13 +22,19 @@ class GapTest:
     def __init__(
         self, instance: Instance, batches: int | None, size: int | None, scenarios: int, seed: int
     ) -> None:
+        if instance.service.fleet.stages > 1:
+            raise InputError(
+                "--mmw-num-batches",
+                "it cannot run on the tree that reviews make",
+                "Leave the --mmw options out: 'fleetmix-sppy evaluate' tests a policy",
+            )
         self._fresh = FreshScenarios.of(instance, seed)
         self._batches, self._size = self._fresh.batches(batches, size, scenarios)
 
     def interval(self, solution: Solution, problem: Problem, solver: str) -> GapInterval:
         from scipy.special import stdtrit
 
-        units = problem.service.units(solution.plan)
+        units = np.asarray(solution._policy.units)
         if not self._fresh.served_by(units, 0, self._batches * self._size):
             return GapInterval(math.inf, math.inf, _CONFIDENCE, self._batches, self._size)
         cfg = sppy.config.Config()
@@ -37,7 +44,7 @@ class GapTest:
         cfg.quick_assign("EF_2stage", bool, True)
         cfg.EF_solver_name, cfg.mmw_num_batches = solver, self._batches
         options.attach(cfg, options.State(problem, self._fresh))
-        plan = {"ROOT": creators.first_stage(problem, units)}
+        plan = creators.by_node(problem, units)
         with no_stdout():
             mmw = sppy.load("confidence_intervals.mmw_ci").MMWConfidenceIntervals(
                 "fleetmix_sppy", cfg, plan, self._batches, self._size, start=0, verbose=False

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.model.fleet import own_capacity
 from fleetmix_sppy.support.arrays import Floats
 
 
@@ -39,10 +40,9 @@ def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, litera
     m, d = by_cell(problem.scenarios.demand[scenario]), by_cell(problem.scenarios.minimum[scenario])
     g, h = by_cell(service.min_external), by_cell(service.max_external)
     cz, cw, cb = map(by_cell, (service.external_cost, service.penalty, service.breach_cost))
-    b = dict(zip(levels, service.jobs_per_unit.tolist(), strict=True))
+    own = dict(zip(cells, own_capacity(service, block.units), strict=True))
     limited = [cell for cell in cells if g[cell] > 0 or math.isfinite(h[cell])]
 
-    x = model.x
     jobs = pyo.NonNegativeIntegers if literal else pyo.NonNegativeReals
     y = block.y = pyo.Var(assignments, within=jobs)  # (16)
     z = block.z = pyo.Var(assignments, within=jobs)  # (16)
@@ -62,7 +62,7 @@ def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, litera
     )
 
     block.own_jobs = _for_each(  # (11)
-        cells, lambda n, j: sum(y[n, j, k] for k in can_do[j]) == b[j] * x[j]
+        cells, lambda n, j: sum(y[n, j, k] for k in can_do[j]) == own[n, j]
     )
     block.service_level = _for_each(cells, lambda *at: settled[at] >= d[at])  # (12)
     block.external_limits = _for_each(  # (13), with g ≤ h
@@ -75,7 +75,8 @@ def add_recourse(block: Any, model: Any, problem: Problem, scenario: int, litera
     block.least_cost = pyo.Constraint(expr=model.recourse_cost >= cost)  # (17)
     if literal:
         # R is at most m. It is least when a level's whole capacity stands idle at that level.
-        big = max(max(m[n, j], b[j] * x[j].ub + g[n, j]) for n, j in cells)
+        most = dict(zip(cells, own_capacity(service, [x.ub for x in block.units]), strict=True))
+        big = max(max(m[at], most[at] + g[at]) for at in cells)
         _add_section_4(block, {cell: m[cell] - settled[cell] for cell in cells}, big)
 
 

@@ -40,7 +40,7 @@ class RecourseBlock(ScalarBlock):
     def set_up(self, problem: Problem, scenario: int, *, literal: bool, defer: bool) -> None:
         self.problem, self.scenario, self.literal = problem, scenario, literal
         model = self.parent_block()
-        self.units = list(model.x.values())
+        self.units = list(model.x.values())  # by stage, level and shift
         self.threshold = [model.xi] if problem.risk.averse else []
         self.deferred = defer and not literal
         if self.deferred:
@@ -132,9 +132,9 @@ def least_cost_values(blocks: Sequence[RecourseBlock], units: Floats) -> dict[st
     """For each of `VARIABLES`, a row of values a block, in the order of that variable's index."""
     service = blocks[0].problem.service
     work = least_cost_assignment(service, *stacked_demand(blocks), service.capacity(units))
-    unit_level, job_level = np.tril_indices(len(units))
+    unit_level, job_level = np.tril_indices(len(service.names))
     # (11) has no idle time: capacity that is not used counts as assigned to its own level.
-    diagonal = np.eye(len(units))
+    diagonal = np.eye(len(service.names))
     y = work.own + work.idle[..., np.newaxis] * diagonal
     z = work.bought + work.idle_bought[..., np.newaxis] * diagonal
     values = (

@@ -9,7 +9,9 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.domain.level import MAX_UNITS
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.model.fleet import add_fleet
 from fleetmix_sppy.model.recourse_block import RecourseBlock, recourse_blocks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InputError
@@ -35,21 +37,11 @@ def build_scenario(
     """
     service = problem.service
     most_units, most_cost = finite_bounds(problem) if bounded else (service.max_units, math.inf)
-    if literal:
-        most_units = problem.useful_units  # Big grows with it
-    bounds = zip(service.min_units.tolist(), most_units.tolist(), strict=True)
+    if literal:  # Big grows with the bounds
+        most_units = np.minimum(most_units, _by_level(problem, problem.most_units))
 
     model = pyo.ConcreteModel(name)
-    model.x = pyo.Var(  # (10)
-        service.names,
-        within=pyo.NonNegativeIntegers,
-        bounds=dict(zip(service.names, bounds, strict=True)),
-    )
-    model.fleet_cost = pyo.Expression(
-        expr=sum(
-            c * x for c, x in zip(service.horizon_cost.tolist(), model.x.values(), strict=True)
-        )
-    )
+    add_fleet(model, service, most_units)
     model.recourse_cost = pyo.Var(within=pyo.NonNegativeReals)
     model.total_cost = pyo.Expression(expr=model.fleet_cost + model.recourse_cost)  # (17)
     if risk_of_objective:
@@ -110,17 +102,31 @@ def xi_unit(service: Service) -> float:
 
 @lru_cache(maxsize=2)
 def finite_bounds(problem: Problem) -> tuple[Floats, float]:
-    """Bounds on x and on |ξ| in money, without which PH's weights can make a subproblem unbounded.
+    """Bounds on x by level and on |ξ| in money, or PH's weights could leave no optimum.
 
     They are wide, so that a user's own constraints may force idle units or dearer recourse.
     """
     service = problem.service
-    wide = _HEADROOM * max(problem.useful_units.max(), 1)
-    most_units = np.where(np.isfinite(service.max_units), service.max_units, wide)
-    # The recourse cost falls as units are added, so the smallest fleet has the largest.
-    most_recourse = problem.recourse.costs(service.capacity(service.min_units)).max()
-    most_useful = service.horizon_cost @ problem.useful_units + most_recourse
-    return most_units, float(service.horizon_cost @ most_units + _HEADROOM * most_useful)
+    fleet, useful = service.fleet, _by_level(problem, problem.useful_units)
+    needed = max(np.fmax(useful, fleet.current).max(), 1)
+    for rule in fleet.terms.rules:  # it can ask for that many of one level for each of another
+        weights = [abs(weight) for weight in rule.units.values() if weight]
+        asked = max(rule.at_least, -rule.at_most, 0)
+        needed = (needed * max(weights) + asked) / min(weights)
+    wide = math.ceil(min(_HEADROOM * needed, MAX_UNITS))
+    most_units = np.where(
+        np.isfinite(service.max_units), service.max_units, max(wide, useful.max())
+    )
+    # The recourse cost falls as units are added, so no fleet has more than the empty one.
+    most_recourse = problem.recourse.costs(service.capacity(np.zeros(fleet.size))).max()
+    price = fleet.unit_price.reshape(-1, *fleet.shape).max(axis=2).sum(axis=0)
+    price += fleet.stages * np.maximum(fleet.hire_cost, fleet.release_cost)
+    most_useful = price @ np.fmax(useful, fleet.current) + most_recourse
+    return most_units, float(price @ most_units + _HEADROOM * most_useful)
+
+
+def _by_level(problem: Problem, bounds: Floats) -> Floats:
+    return bounds[: problem.service.fleet.size : problem.service.fleet.shape[1]]
 
 
 def check_literal(problem: Problem) -> None:
@@ -130,6 +136,7 @@ def check_literal(problem: Problem) -> None:
         ("demand", scenarios.demand),
         ("minimum", scenarios.minimum),
         ("jobs_per_unit", service.jobs_per_unit),
+        ("jobs_per_unit × availability × on", service.fleet.supply.transpose(0, 2, 1)),
         ("min_external", service.min_external),
         ("max_external", service.max_external),
     ):

@@ -1,22 +1,25 @@
 """mpi-sppy's hooks that name and create scenarios."""
 
 import os
+from collections import Counter
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.core.feasibility import check_feasible
+from fleetmix_sppy.core.branching import grown_tree
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk, value_at_risk
 from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
 from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.instance.loading import load_instance
+from fleetmix_sppy.model.fleet import changes
 from fleetmix_sppy.model.scenario import build_scenario, check_literal, xi_unit
 from fleetmix_sppy.plugin import solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
-from fleetmix_sppy.plugin.workarounds.sppy import sputils
+from fleetmix_sppy.plugin.workarounds.sppy import ScenarioNode, sputils
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InputError
@@ -59,10 +62,47 @@ def scenario_creator(
 def _scenario(problem: Problem, number: int, name: str, **how: bool) -> Any:
     model = build_scenario(problem, number, name, **how)
     model._mpisppy_probability = float(problem.scenarios.probability[number])
-    # As a list: given `model.x`, mpi-sppy would sort by name.
-    nonanticipative = [*model.recourse.units, *model.recourse.threshold]
-    sputils.attach_root_node(model, model.fleet_cost, nonanticipative)
+    tree, fleets = problem.tree, np.array(model.recourse.units, dtype=object)
+    lineage = tree.lineages[problem.leaves[number]].tolist()
+    model._mpisppy_node_list = []
+    for stage, (node, units) in enumerate(
+        zip(lineage, np.split(fleets, len(lineage)), strict=True)
+    ):
+        before = lineage[stage - 1] if stage else node
+        model._mpisppy_node_list.append(
+            ScenarioNode(
+                tree.names[node],
+                float(problem.node_probability[node] / problem.node_probability[before]),
+                stage + 1,
+                0 if stage else model.fleet_cost,
+                # As a list: given `model.x`, mpi-sppy would sort by name.
+                [*units, *([] if stage else model.recourse.threshold)],
+                model,
+                nonant_ef_suppl_list=changes(model, problem.service, stage) or None,
+                parent_name=tree.names[before] if stage else None,
+            )
+        )
     return model
+
+
+def node_names_creator(problem: Problem, **_: object) -> list[str] | None:
+    """mpi-sppy's `all_nodenames`, from `scenario_creator`'s arguments. None with no reviews."""
+    return node_names(problem, problem.tree.lineages[problem.leaves, -1].tolist())
+
+
+def node_names(problem: Problem, last_nodes: Sequence[int]) -> list[str] | None:
+    """For scenarios or bundles whose node lists end in these nodes. Each is one of its leaves."""
+    tree = problem.tree
+    if not any(last_nodes):
+        return None
+    leaves = Counter(tree.names[node] for node in last_nodes)
+    above = tree.names[: max(last_nodes) + 1]
+    return [*above, *(f"{name}_{leaf}" for name in leaves for leaf in range(leaves[name]))]
+
+
+def names_in_order(problem: Problem) -> list[str]:
+    """mpi-sppy needs each node's scenarios in a row. `scenN` is still scenario N of the source."""
+    return [f"scen{number}" for number in np.argsort(problem.leaves, kind="stable").tolist()]
 
 
 def average_scenario_creator(
@@ -77,19 +117,22 @@ def average_scenario_creator(
 def feasible_xhat_creator(*, problem: Problem | None = None, **_: object) -> dict[str, Floats]:
     """A first plan that serves every scenario."""
     problem = problem or _builtin_problem()
-    return {"ROOT": first_stage(problem, problem.first_plan())}
+    return by_node(problem, problem.first_plan())
 
 
 def scenario_denouement(rank: int, scenario_name: str, scenario: Any) -> None:
     """mpi-sppy requires this hook. There is nothing to report for a single scenario."""
 
 
-def first_stage(problem: Problem, units: Floats | Ints) -> Floats:
-    """A fleet as mpi-sppy's vector. Under CVaR it ends with the best `xi`: the fleet's VaR."""
-    if not problem.risk.averse:
-        return units.astype(float)
-    var = value_at_risk(problem.costs(units), problem.scenarios.probability, problem.risk.alpha)
-    return np.append(units, var / xi_unit(problem.service))
+def by_node(problem: Problem, units: Floats | Ints) -> dict[str, Floats]:
+    """A policy as mpi-sppy's vectors. Under CVaR, the root's ends with the best `xi`: its VaR."""
+    vectors = dict(
+        zip(problem.tree.names, np.split(units.astype(float), len(problem.tree)), strict=True)
+    )
+    if problem.risk.averse:
+        var = value_at_risk(problem.costs(units), problem.scenarios.probability, problem.risk.alpha)
+        vectors["ROOT"] = np.append(vectors["ROOT"], var / xi_unit(problem.service))
+    return vectors
 
 
 def scenario_setup(
@@ -114,16 +157,23 @@ def scenario_setup(
         "literal": literal,
         "defer_recourse": solver_choice.is_ours(solver),
     }
-    return scenario_names_creator(len(problem.scenarios)), kwargs
+    return names_in_order(problem), kwargs
 
 
 def checked_problem(
-    instance: Instance, risk: Risk, num_scens: int | None, seed: int | None, literal: bool
+    instance: Instance,
+    risk: Risk,
+    num_scens: int | None,
+    seed: int | None,
+    literal: bool,
+    branches: Sequence[int] = (),
 ) -> Problem:
     count = None if num_scens is None else checks.whole(num_scens, "--num-scens", least=1)
     seed = DEFAULT_SEED if seed is None else checks.whole(seed, "--seed")
-    problem = Problem(instance.service, instance.demand.training(count, seed), risk)
-    check_feasible(problem.service, problem.scenarios)
+    scenarios = instance.demand.training(count, seed)
+    tree = grown_tree(instance.service, scenarios, branches) if branches else None
+    problem = Problem(instance.service, scenarios, risk, tree)
+    problem.check_feasible()
     if literal:
         check_literal(problem)
     return problem

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.core.gaps import TIGHT_GAP
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP, default_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.model.scenario import widen_threshold, xi_unit
@@ -16,6 +16,7 @@ from fleetmix_sppy.plugin import (
     SOLVER_NAME,
     candidates,
     creators,
+    decisions,
     extensions,
     options,
     solver_choice,
@@ -33,12 +34,14 @@ from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
 from fleetmix_sppy.support.errors import InputError
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it
+_HARD_SUBPROBLEM_SHARE = 0.2  # with many integers, the last digits take most of the time
 
 
 def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
     """mpi-sppy reads `--EF-mipgap` but does not use it, and solvers' own gaps are too wide."""
     name, gap = ef_dict["options"]["solver"], cfg.get("EF_mipgap")
-    ours = solver_choice.gap_options(name, TIGHT_GAP if gap is None else gap)
+    finest = default_gap(options.state_of(cfg).problem.size, TIGHT_GAP)
+    ours = solver_choice.gap_options(name, finest if gap is None else gap)
     if cfg.get("time_limit") is not None:
         ours |= solver_choice.time_options(name, cfg.time_limit)
     theirs = solver_choice.native_options(name, ef_dict["solver_options"] or {})
@@ -59,7 +62,8 @@ def hub_and_spoke_dict_callback(
     if not (cfg.get("unpickle_bundles_dir") or cfg.get("unpickle_scenarios_dir")):
         with options.one_message(cfg):
             _bundle(cylinders, state, own_model)
-    gap = max(_SUBPROBLEM_SHARE * cfg.rel_gap, TIGHT_GAP) if cfg.rel_gap < 0.01 else 1e-4
+    share = _SUBPROBLEM_SHARE if state.problem.size <= FEW_INTEGERS else _HARD_SUBPROBLEM_SHARE
+    gap = max(share * min(cfg.rel_gap, 0.01), TIGHT_GAP)
     polling.start_answering()
     for spoke in spoke_dicts:
         spoke["spoke_class"] = polling.unhurried(spoke["spoke_class"])
@@ -115,9 +119,7 @@ class _Edited:
 def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bool) -> None:
     problem, hub = state.problem, cylinders[0]["opt_kwargs"]
     names, ranks = hub["all_scenario_names"], _most_ranks(cylinders)
-    count = bundles.bundle_count(
-        len(names), state.bundle_size or bundles.default_size(problem, ranks)
-    )
+    count = state.bundle_count or bundles.default_count(problem, ranks)
     if count < ranks:
         raise InputError(
             "--scenarios-per-bundle" if len(names) >= ranks else "mpiexec -n",
@@ -127,14 +129,20 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
     creator: Callable[..., Any] = hub["scenario_creator"]
     if not own_model:
         creator = _Edited(creator)
+    nodes = creators.node_names_creator(problem)
     if count < len(names):
-        members = bundles.dealt(problem, names, count)
-        creator, names = bundles.Bundler(creator, members), list(members)
+        hands = bundles.dealt(problem, names, count)
+        members = {name: hand.names for name, hand in hands.items()}
+        last_nodes = [hand.node for hand in hands.values()]
+        creator = bundles.Bundler(creator, members, 1 + problem.tree.depth[last_nodes[0]])
+        names, nodes = list(hands), creators.node_names(problem, last_nodes)
+    elif nodes:
+        names = creators.names_in_order(problem)
     if own_model:
         creator = _Confined(creator, problem)
     for cylinder in cylinders:
         arguments = cylinder["opt_kwargs"]
-        arguments.update(scenario_creator=creator, all_scenario_names=names)
+        arguments.update(scenario_creator=creator, all_scenario_names=names, all_nodenames=nodes)
         # A user's own hooks may read the costs, so an edited model keeps them in money.
         if own_model and not solver_choice.is_ours(_solver_name(arguments["options"])):
             arguments["scenario_creator"] = partial(_scaled, creator)
@@ -175,14 +183,21 @@ class _Confined:
 
     def __call__(self, name: str, **kwargs: Any) -> Any:
         model, problem, service = self.creator(name, **kwargs), self.problem, self.problem.service
-        units = list(model.x.values())
-        for variable, most in zip(units, problem.useful_units.tolist(), strict=True):
-            variable.setub(most)
+        fleet, cover = service.fleet, feasibility.cover(service).tolist()
+        own = decisions.fleets(decisions.scenarios_of(model)[0])
+        shared = decisions.shared(model)
         model.serves_every_scenario = pyo.ConstraintList()
-        for cover, floor in zip(feasibility.cover(service).tolist(), problem.floors, strict=True):
-            if floor > 0:
-                jobs = sum(b * x for b, x in zip(cover, units, strict=True) if b)
-                model.serves_every_scenario.add(jobs >= float(floor))
+        for node in model._mpisppy_node_list:
+            units = [shared[at] for at in decisions.positions(model, own[node.name])]
+            for variable, most in zip(
+                units, problem.most_units[: fleet.size].tolist(), strict=True
+            ):
+                variable.setub(min(variable.ub, most))
+            floors = problem.node_floors[problem.tree.names.index(node.name)].tolist()
+            for row, floor in zip(cover, floors, strict=True):
+                if floor > 0:
+                    jobs = sum(b * x for b, x in zip(row, units, strict=True) if b)
+                    model.serves_every_scenario.add(jobs >= floor)
         if problem.risk.averse:
             # cvar_weight · VaR ≤ the optimum ≤ any feasible plan's objective.
             most = problem.objective(problem.first_plan()) / problem.risk.cvar_weight

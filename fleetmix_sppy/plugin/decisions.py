@@ -1,26 +1,30 @@
 """The variables that scenarios share: mpi-sppy's node lists, and where ours are in them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InputError
 
 
-def add_decision(model: Any, variable: Any) -> None:
-    """Make a variable of a scenario's model one that is chosen with the fleet, before demand."""
+def add_decision(model: Any, variable: Any, period: int = 1) -> None:
+    """Make a variable of a scenario's model one that is chosen with the fleet of this period."""
     if getattr(variable, "ctype", None) is not pyo.Var or variable.model() is not model:
         raise InputError(
             "add_decision",
             f"{variable} is not a variable of this model",
             "Attach it first, as in: model.depot = Var(within=Binary)",
         )
-    node = model._mpisppy_node_list[0]
+    service = recourse_blocks(model)[0].problem.service
+    period = checks.whole(period, "add_decision, period", least=1, most=service.periods)
+    node = model._mpisppy_node_list[service.fleet.stage_of[period - 1]]
     known = set(map(id, node.nonant_vardata_list))
     members = variable.values() if variable.is_indexed() else [variable]
     new = [member for member in members if id(member) not in known]
@@ -45,6 +49,28 @@ def positions(model: Any, variables: Iterable[Any]) -> list[int]:
     order = shared(scenarios_of(model)[0])[: len(shared(model))]
     position = {id(variable): at for at, variable in enumerate(order)}
     return [position[id(variable)] for variable in variables if id(variable) in position]
+
+
+def fleets(model: Any) -> dict[str, list[Any]]:
+    """The units of every node that a scenario or a bundle passes through, by the node's name."""
+    found = {}
+    for block in recourse_blocks(model):
+        size = block.problem.service.fleet.size
+        for stage, node in enumerate(block.parent_block()._mpisppy_node_list):
+            found[node.name] = block.units[stage * size : (stage + 1) * size]
+    return found
+
+
+def fleet_values(model: Any) -> dict[str, list[float]]:
+    return {node: [x.value for x in units] for node, units in fleets(model).items()}
+
+
+def policy(problem: Problem, values: Mapping[str, Any]) -> Floats:
+    """Fleets by node name as the problem's units. A node that has none keeps its parent's."""
+    rows: list[Any] = []
+    for name, parent in zip(problem.tree.names, problem.tree.parent, strict=True):
+        rows.append(values[name] if name in values else rows[parent])
+    return np.array(rows, dtype=float).ravel()
 
 
 def limits(model: Any) -> Floats:

@@ -6,6 +6,7 @@ A default never replaces a value that the user gave.
 from __future__ import annotations
 
 import importlib.util
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -21,9 +22,10 @@ from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
 from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.instance.loading import load_instance
-from fleetmix_sppy.plugin import SOLVER_NAME, creators, solver_choice
+from fleetmix_sppy.plugin import SOLVER_NAME, creators, reviews, solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
+from fleetmix_sppy.plugin.workarounds import tree_names
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
 from fleetmix_sppy.support import checks, files, text
 from fleetmix_sppy.support.checks import flag
@@ -54,7 +56,7 @@ class State:
 
     problem: Problem
     fresh: FreshScenarios | None = None
-    bundle_size: int | None = None
+    bundle_count: int | None = None
     set_rho: bool = True
     risk_of_objective: bool = False
 
@@ -64,6 +66,7 @@ class State:
 
 def inparser_adder(cfg: Any) -> None:
     cfg.num_scens_optional()
+    cfg.add_branching_factors()
     for name, domain, default, description in (
         ("instance", str, None, "instance file (default: the paper's built-in instance)"),
         ("alpha", float, None, "minimise CVaR at this level, such as 0.95 (default: the mean)"),
@@ -97,6 +100,8 @@ def attach(cfg: Any, state: State) -> None:
     """Tie the problem to the configuration, and fill in what the user left open."""
     cfg.add_and_assign(_STATE, "fleetmix-sppy's own", None, None, state, complain=False)
     cfg.quick_assign("num_scens", int, len(state.problem.scenarios))
+    if nodes := creators.node_names_creator(state.problem):
+        tree_names.declare(cfg, creators.names_in_order(state.problem), nodes)
     if cfg.get("solver_name") is None and "solver_name" in cfg:
         cfg.solver_name = cfg.get("EF_solver_name") or SOLVER_NAME
     solver = cfg.get("solver_name") or SOLVER_NAME
@@ -126,7 +131,7 @@ def attach(cfg: Any, state: State) -> None:
         for name in [name for name in cfg if name.endswith(ending) and cfg[name]]:
             if not _fits(cfg, hook):
                 cfg[name] = False
-                _warn(
+                warn(
                     f"{flag(name)} is left out: our {hook} knows nothing of what your "
                     f"scenario_creator changes. Give your module a {hook} of its own to use it."
                 )
@@ -139,7 +144,7 @@ def _fits(cfg: Any, hook: str) -> bool:
     return not (edited and getattr(module, hook, None) is getattr(creators, hook))
 
 
-def _warn(warning: str) -> None:
+def warn(warning: str) -> None:
     if MPI.COMM_WORLD.rank == 0:
         print(text.wrapped(f"Warning: {warning}"), file=sys.stderr)
 
@@ -173,14 +178,18 @@ def _read_flags(cfg: Any) -> State:
     risk = _risk(cfg)
     instance = load_instance(cfg.get("instance"))
     seed = cfg.seed if given(cfg, "seed") else DEFAULT_SEED
-    problem = checked_problem(instance, risk, cfg.get("num_scens"), seed, bool(cfg.get("literal")))
+    branches, count = reviews.take_branching_factors(cfg, instance)
+    problem = checked_problem(instance, risk, count, seed, bool(cfg.get("literal")), branches)
+    size = _take_bundle_size(cfg)
+    bundle_count = math.ceil(len(problem.scenarios) / size) if size else None
+    warnings = [*instance.warnings, *reviews.settle(cfg, problem, branches)]
     _check_runnable(cfg)
     _prepare_outputs(cfg, instance)
-    for warning in instance.warnings:
-        _warn(warning)
+    for warning in warnings:
+        warn(warning)
     fresh = _fresh_scenarios(cfg, instance, seed)
     set_rho = not any(cfg.get(name) for name in _OTHER_RHO)
-    return State(problem, fresh, _take_bundle_size(cfg), set_rho, risk_of_objective)
+    return State(problem, fresh, bundle_count, set_rho, risk_of_objective)
 
 
 def _check_runnable(cfg: Any) -> None:
@@ -259,8 +268,9 @@ def _risk(cfg: Any) -> Risk:
 
 
 def _take_bundle_size(cfg: Any) -> int | None:
-    """Take bundling over from mpi-sppy, whose bundles must divide the scenarios evenly, and which
-    gives its L-shaped hub a false bound under unequal probabilities. Pickled bundles stay its own.
+    """Take bundling over from mpi-sppy, whose bundles must divide the scenarios evenly.
+
+    Pickled bundles stay its own.
     """
     size = cfg.get("scenarios_per_bundle")
     if size is None or not _module_has(cfg, "hub_and_spoke_dict_callback"):

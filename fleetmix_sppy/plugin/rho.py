@@ -16,14 +16,15 @@ def _rho_setter(scenario: Any, **_: object) -> list[tuple[int, float]]:
     """mpi-sppy's hook: a rho for each x and for xi. A user's own variable gets a unit's cost."""
     block, variables = recourse_blocks(scenario)[0], decisions.shared(scenario)
     ours = decisions.positions(scenario, [*block.units, *block.threshold])
-    rhos = dict(zip(ours, _rhos(block.problem), strict=True))
+    unit_rhos, xi_rhos = _rhos(block.problem)
+    rhos = dict(zip(ours, [*unit_rhos[: len(ours) - len(xi_rhos)], *xi_rhos], strict=True))
     # Not its own price: that may differ by scenario, and then PH's weights would not sum to 0.
     unit = xi_unit(block.problem.service)
     return [(id(variable), rhos.get(at, unit)) for at, variable in enumerate(variables)]
 
 
 @lru_cache(maxsize=2)
-def _rhos(problem: Problem) -> list[float]:
+def _rhos(problem: Problem) -> tuple[list[float], list[float]]:
     """PH does best with rho near the curvature of the objective.
 
     The slope in x_j moves by about a unit's cost while x_j crosses one deviation of demand, and
@@ -33,9 +34,10 @@ def _rhos(problem: Problem) -> list[float]:
     unit = xi_unit(service)
     spread = np.maximum(scenarios.demand.std(axis=(0, 1)) / service.jobs_per_unit, 1)
     weight = (risk.mean_weight + risk.cvar_weight) or 1
-    rhos = (weight * np.maximum(service.horizon_cost, 0.01 * unit) / spread).tolist()
-    if risk.averse:
-        costs = problem.costs(problem.first_plan())
-        deviation = math.sqrt(scenarios.probability @ (costs - scenarios.probability @ costs) ** 2)
-        rhos.append(2 * risk.cvar_weight * unit**2 / max(deviation, unit))
-    return rhos
+    price = np.maximum(service.fleet.unit_price, 0.01 * unit)
+    rhos = (weight * price / spread.repeat(service.fleet.shape[1])).ravel().tolist()
+    if not risk.averse:
+        return rhos, []
+    costs = problem.costs(problem.first_plan())
+    deviation = math.sqrt(scenarios.probability @ (costs - scenarios.probability @ costs) ** 2)
+    return rhos, [2 * risk.cvar_weight * unit**2 / max(deviation, unit)]

@@ -2,17 +2,18 @@
 
 import atexit
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from fleetmix_sppy.core.cutting_planes import least_mean
 from fleetmix_sppy.model.equations import indices
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_values, recourse_blocks
 from fleetmix_sppy.model.scenario import xi_unit
-from fleetmix_sppy.plugin import decisions, options
+from fleetmix_sppy.plugin import creators, decisions, options
 from fleetmix_sppy.plugin.workarounds import polling
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
 from fleetmix_sppy.support import files
@@ -28,7 +29,7 @@ def first_stage_solution_writer(file_name: str, scenario: Any, bundling: bool) -
         with files.replacing(Path(file_name)) as draft:
             sputils.first_stage_nonant_npy_serializer(draft, scenario, bundling)
     else:
-        files.write_csv(Path(file_name), _first_stage(recourse_blocks(scenario)[0]))
+        files.write_csv(Path(file_name), _decisions(recourse_blocks(scenario)[0]))
 
 
 def tree_solution_writer(directory: str, scenario_name: str, scenario: Any, bundling: bool) -> None:
@@ -36,7 +37,7 @@ def tree_solution_writer(directory: str, scenario_name: str, scenario: Any, bund
     for block in recourse_blocks(scenario):
         model = block.parent_block()
         name = scenario_name if model is scenario else model.local_name
-        rows = [*_first_stage(block), *_second_stage(block)]
+        rows = [*_decisions(block), *_second_stage(block)]
         files.write_csv(Path(directory, f"{name}.csv"), rows)
 
 
@@ -46,15 +47,57 @@ ef_tree_solution_writer = tree_solution_writer
 
 def custom_writer(solved: Any, cfg: Any) -> None:
     """Called last, with the extensive form or the wheel of cylinders."""
-    if not cfg.get("EF"):
-        polling.stop_answering()
-        # mpi-sppy uses our writer only for the .npy file; its own breaks on commas in names.
-        if cfg.get("solution_base_name") is not None:
-            name = f"{cfg.solution_base_name}.csv"
-            solved.write_first_stage_solution(name, first_stage_solution_writer)
+    polling.stop_answering()
+    base, xhat_file = cfg.get("solution_base_name"), cfg.get("write_xhat_file")
+    if (base or xhat_file) and _lower_the_mean(solved, cfg):
+        if base:
+            solved.write_first_stage_solution(f"{base}.npy", first_stage_solution_writer)
+            solved.write_tree_solution(f"{base}_soldir", tree_solution_writer)
+        if xhat_file:
+            solved.write_tree_nonants(xhat_file)
+    if base:  # mpi-sppy's own has only the root, and breaks on commas in names
+        rows = from_each_model(solved, _all_decisions)
+        if rows and MPI.COMM_WORLD.rank == 0:
+            files.write_csv(Path(f"{base}.csv"), rows.items())
     if cfg.get("mmw_num_batches") is not None:
         with options.one_message(cfg):
             _prepare_mmw(solved, cfg)
+
+
+def from_each_model(solved: Any, read: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    """What `read` finds in the scenarios or bundles that hold the best plan, from all ranks."""
+    found: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as unused:
+        solved.write_tree_solution(unused, lambda _, __, model, ___: found.update(read(model)))
+    shares = MPI.COMM_WORLD.allgather(found) if MPI.COMM_WORLD.size > 1 else [found]
+    return {key: value for share in shares for key, value in share.items()}
+
+
+def _lower_the_mean(solved: Any, cfg: Any) -> bool:
+    """CVaR leaves a tree's cheap branches open. Give the models the policy of least mean cost."""
+    problem = options.state_of(cfg).problem
+    if problem.risk.mean_weight or not problem.tree.branches:
+        return False
+    if cfg.get("module_name") != "fleetmix_sppy":
+        options.warn(
+            "CVaR alone leaves the fleets of the cheap branches open, and the closed form that "
+            "settles them does not know your model. Add --risk-weight 0.999."
+        )
+        return False
+    if not (held := from_each_model(solved, decisions.fleet_values)):
+        return False
+    units = problem.repaired(decisions.policy(problem, held))
+    vectors = creators.by_node(problem, least_mean(problem, units, problem.objective(units)))
+
+    def assign(model: Any) -> dict[str, Any]:
+        for part in (model, *decisions.scenarios_of(model)):
+            for node in part._mpisppy_node_list:
+                for x, value in zip(node.nonant_vardata_list, vectors[node.name], strict=True):
+                    x.set_value(float(value), skip_validation=True)
+        return {}
+
+    from_each_model(solved, assign)
+    return True
 
 
 def _prepare_mmw(solved: Any, cfg: Any) -> None:
@@ -71,7 +114,7 @@ def _prepare_mmw(solved: Any, cfg: Any) -> None:
         cfg.mmw_xhat_input_file_name = str(Path(scratch.name, "plan.npy"))
         np.save(cfg.mmw_xhat_input_file_name, found[0])
     state = options.state_of(cfg)
-    units = np.rint(np.load(cfg.mmw_xhat_input_file_name)[: len(state.problem.service.names)])
+    units = np.rint(np.load(cfg.mmw_xhat_input_file_name)[: state.problem.size])
     count = cfg.mmw_num_batches * cfg.mmw_batch_size
     if state.fresh is not None and not state.fresh.served_by(units, cfg.mmw_start, count):
         raise InfeasibleError(
@@ -88,18 +131,27 @@ def _units(block: RecourseBlock) -> Floats:
     return np.array([round(x.value) if x.is_integer() else x.value for x in block.units], float)
 
 
-def _first_stage(block: RecourseBlock) -> Iterator[Row]:
-    service = block.problem.service
-    for name, count in zip(service.names, _units(block).tolist(), strict=True):
-        yield f"x[{name}]", _plain(count)
-    for xi in block.threshold:
-        yield "xi", xi.value * xi_unit(service)
-    model, ours = block.parent_block(), set(map(id, (*block.units, *block.threshold)))
-    for variable in decisions.shared(model):
-        if id(variable) not in ours:
-            name = variable.parent_component().getname(True, relative_to=model)
-            value = round(variable.value) if variable.is_integer() else variable.value
-            yield _label(name, variable.index()), value
+def _decisions(block: RecourseBlock) -> Iterator[Row]:
+    """Node by node. With reviews, the node's name takes the place of the period in x's index."""
+    model = block.parent_block()
+    nodes, fleets = model._mpisppy_node_list, decisions.fleets(model)
+    for node in nodes:
+        where = (node.name,) if len(nodes) > 1 else ()
+        ours = [*fleets[node.name], *(block.threshold if node is nodes[0] else [])]
+        known = set(map(id, ours))
+        for variable in (*ours, *(v for v in node.nonant_vardata_list if id(v) not in known)):
+            component, index = variable.parent_component(), variable.index()
+            parts = () if index is None else index if isinstance(index, tuple) else (index,)
+            name, value = component.getname(True, relative_to=model), variable.value
+            if any(variable is xi for xi in block.threshold):
+                yield "xi", value * xi_unit(block.problem.service)
+            else:
+                parts = (*where, *parts[len(where) * (id(variable) in known) :])
+                yield _label(name, parts or None), round(value) if variable.is_integer() else value
+
+
+def _all_decisions(model: Any) -> dict[str, float]:
+    return {name: value for block in recourse_blocks(model) for name, value in _decisions(block)}
 
 
 def _second_stage(block: RecourseBlock) -> Iterator[Row]:

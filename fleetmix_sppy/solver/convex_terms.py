@@ -1,7 +1,8 @@
 """The convex functions that stand in for recourse blocks and for proximal terms."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +40,33 @@ class Family:
         self.service = blocks[0].problem.service
         demand, minimum = stacked_demand(blocks)
         self.floors = feasibility.floors(self.service, minimum)
-        self.typical_units = demand.mean(axis=(0, 1)) / self.service.jobs_per_unit
+        fleet = self.service.fleet
+        on_duty = fleet.supply.sum(axis=2).mean(axis=0)
+        typical = demand.mean(axis=(0, 1)) / np.where(on_duty > 0, on_duty, np.inf)
+        self.typical_units = np.tile(typical.repeat(fleet.shape[1]), fleet.stages)
         self._recourse = Recourse(self.service, demand, minimum)
         self._last: tuple[bytes, tuple[Floats, Floats]] | None = None
-        self._cuts: dict[tuple[bytes, ...], list[Floats]] = {}
+        self._cuts: dict[Hashable, list[list[Floats]]] = {}
+
+    def priced(self, units: Floats) -> tuple[Floats, Floats]:
+        """As `Recourse.costs_and_prices`, for a fleet at each stage."""
+        if self._last is None or self._last[0] != units.tobytes():
+            priced = self._recourse.costs_and_prices(self.service.capacity(units))
+            self._last = units.tobytes(), priced
+        return self._last[1]
+
+    def kept_cuts(self, key: Hashable, terms: int) -> list[list[Floats]]:
+        """The cuts of earlier solves on the terms that `key` describes."""
+        kept = self._cuts.setdefault(key, [[] for _ in range(terms)])
+        for cuts in kept:
+            del cuts[:-_KEPT_CUTS]
+        return kept
 
     def least(self, outputs: Outputs, inputs: Floats) -> tuple[Floats, Floats]:
         """The values of these outputs, and their slopes by input and member."""
         units = inputs[: len(self.typical_units)]
-        if self._last is None or self._last[0] != units.tobytes():
-            priced = self._recourse.costs_and_prices(self.service.capacity(units))
-            self._last = units.tobytes(), self.service.costs_and_slopes(*priced)
-        costs, slopes = self._last[1][0][outputs.members], self._last[1][1][:, outputs.members]
+        costs, slopes = self.service.costs_and_slopes(*self.priced(units))
+        costs, slopes = costs[outputs.members], slopes[:, outputs.members]
         values = outputs.weight * costs + inputs @ outputs.slope + outputs.constant
         total = outputs.slope.copy()
         total[: len(units)] += outputs.weight * slopes
@@ -63,9 +79,68 @@ class Family:
             values, slopes = self.least(outputs, at)
             return float(values @ shares), slopes @ shares
 
-        cuts = self._cuts.setdefault(tuple(part.tobytes() for part in (*outputs, shares)), [])
-        del cuts[:-_KEPT_CUTS]
-        return Term(column, inputs, mean, cuts)
+        key = tuple(part.tobytes() for part in (*outputs, shares))
+        return Term(column, inputs, mean, self.kept_cuts(key, 1)[0])
+
+
+class Share(NamedTuple):
+    """Some blocks of a family, their weights in a sum, and their units' columns by stage."""
+
+    family: Family
+    members: Ints
+    weights: Floats
+    units: Ints
+
+
+class SplitMean:
+    """A weighted sum of recourse costs, as a term for each fleet and group of periods.
+
+    Many small terms need far fewer rounds than one over all the units of a tree or a week.
+    """
+
+    def __init__(self, shares: Sequence[Share]) -> None:
+        self._shares, self._fleet = shares, shares[0].family.service.fleet
+        cells: dict[tuple[int, ...], int] = {}
+        self._cells = [
+            np.array(
+                [
+                    cells.setdefault((group, *share.units[stage].tolist()), len(cells))
+                    for group, stage in enumerate(self._fleet.group_stage)
+                ]
+            )
+            for share in shares
+        ]
+        self._keys = list(cells)
+        self.weights = np.zeros(len(cells))  # of each term in the sum
+        for share, its in zip(shares, self._cells, strict=True):
+            self.weights[its] += share.weights.sum()
+        self._sums = np.zeros((len(cells), 1 + self._fleet.shape[0]))
+
+    def prepare(self, value: Floats) -> None:
+        """Work out all terms at once. `value` is by the columns that the shares name."""
+        self._sums[:] = 0
+        for share, its in zip(self._shares, self._cells, strict=True):
+            costs, prices = share.family.priced(value[share.units.ravel()])
+            self._sums[its, 0] += costs[:, share.members] @ share.weights
+            self._sums[its, 1:] += prices[..., share.members] @ share.weights
+        self._sums /= self.weights[:, np.newaxis]
+
+    def terms(self, columns: Ints, position: Ints) -> list[Term]:
+        """`position` turns the columns that the shares name into the program's."""
+        # With which leaves share each fleet, this is all that the terms depend on.
+        key = tuple(
+            (share.family, share.members.tobytes(), share.weights.tobytes(), its.tobytes())
+            for share, its in zip(self._shares, self._cells, strict=True)
+        )
+        kept = self._shares[0].family.kept_cuts(key, len(self._keys))
+        return [
+            Term(int(columns[at]), position[list(cell[1:])], partial(self._term, at), kept[at])
+            for at, cell in enumerate(self._keys)
+        ]
+
+    def _term(self, cell: int, _: Floats) -> tuple[float, Floats]:
+        supply = self._fleet.supply[self._keys[cell][0]]
+        return float(self._sums[cell, 0]), -(self._sums[cell, 1:, np.newaxis] * supply).ravel()
 
 
 def square_term(

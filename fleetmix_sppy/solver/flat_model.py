@@ -41,7 +41,7 @@ class FlatModel:
         self._leader: dict[int, int] = {}
         self._terms: list[tuple[int, Any, float]] = []
         self.row_limits: list[tuple[float, float]] = []
-        self._seen: set[tuple[object, ...]] = set()
+        self._seen: dict[tuple[object, ...], int] = {}
         objectives = []
         with _unfixed(kept):
             for block in blocks:
@@ -86,7 +86,11 @@ class FlatModel:
         row = self._read(body, quadratic=False)
         lower = -math.inf if lower is None else lower - row.constant
         upper = math.inf if upper is None else upper - row.constant
-        if lower == upper == 0 and len(row.linear_vars) == 2 and sum(row.linear_coefs) == 0:
+        ties = lower == upper == 0 and len(row.linear_vars) == 2 and sum(row.linear_coefs) == 0
+        if (
+            ties
+            and row.linear_vars[0].parent_component() is not row.linear_vars[1].parent_component()
+        ):
             self._variables.update((id(variable), variable) for variable in row.linear_vars)
             one, other = (self._find(id(variable)) for variable in row.linear_vars)
             if one != other:
@@ -152,17 +156,28 @@ class FlatModel:
             self.add_row(row_values, lower, upper)
 
     def add_row(self, values: Mapping[int, float], lower: float, upper: float) -> None:
-        """A row that is there already is left out: each scenario repeats those of its nodes."""
+        """A row that is there already is only tightened: scenarios repeat those of their nodes."""
         values = {column: value for column, value in values.items() if value}
-        key = (lower, upper, *values.items())
-        if key not in self._seen and (lower, upper) != (-math.inf, math.inf):
-            self._seen.add(key)
+        row = self._seen.setdefault(tuple(values.items()), len(self.rows))
+        if row == len(self.rows):
             for column, value in values.items():
-                self.entries[column][len(self.rows)] = value
+                self.entries[column][row] = value
             self.rows.append(values)
             self.row_limits.append((lower, upper))
+        least, most = self.row_limits[row]
+        self.row_limits[row] = max(least, lower), min(most, upper)
+
+    def add_column(self, entries: dict[int, float]) -> int:
+        """A continuous one from 0 up, which no variable of the model stands behind."""
+        self.members.append([])
+        self.lower.append(0)
+        self.upper.append(math.inf)
+        self.integer.append(False)
+        self.entries.append(entries)
+        return len(self.entries) - 1
 
     def drop_row(self, row: int) -> None:
+        del self._seen[tuple(self.rows[row].items())]
         for column in self.rows[row]:
             del self.entries[column][row]
         self.rows[row], self.row_limits[row] = {}, (-math.inf, math.inf)

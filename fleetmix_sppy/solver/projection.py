@@ -9,7 +9,7 @@ expectation does, that sum becomes one column, with one cut a round instead of o
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.branch_and_cut import Term
 from fleetmix_sppy.core.linear import Program, Rows
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_variables
-from fleetmix_sppy.solver.convex_terms import Family, Outputs, square_term
+from fleetmix_sppy.solver.convex_terms import Family, Outputs, Share, SplitMean, square_term
 from fleetmix_sppy.solver.flat_model import OBJECTIVE, FlatModel, UnsupportedModel
 from fleetmix_sppy.support.arrays import Floats, Ints
 
@@ -30,7 +30,7 @@ _LONGEST_EXCESS_ROW = 1000  # a row over all scenarios is none, and is not read 
 
 @dataclass(frozen=True)
 class _Sum:
-    """Output columns that are used only together. `shares` is None if they are not used at all."""
+    """Output columns that are used only together. With no `shares`, no term stands for them."""
 
     family: Family
     inputs: Ints
@@ -50,7 +50,7 @@ class _Output(NamedTuple):
 
 
 class Projection:
-    """`program`, `terms` and `start` are ready for `minimise`."""
+    """`program`, `terms`, `start` and `prepare` are ready for `minimise`."""
 
     def __init__(
         self,
@@ -68,6 +68,7 @@ class Projection:
         self._start = [_known_value(members) for members in flat.members]
         self._excess = self._excess_rows(recourse, {flat.column(v) for v in parameters})
         self._sums = [part for group in self._grouped(recourse) for part in self._add(group, known)]
+        self._split = self._split_means()
 
         dropped = {c for part in self._sums for c in part.columns[part.shares is not None :]}
         self._kept = [column for column in range(len(flat.members)) if column not in dropped]
@@ -83,8 +84,14 @@ class Projection:
             for part in self._sums
             if part.shares is not None
         ]
+        for mean, columns in self._split:
+            self.terms += mean.terms(self._position[columns], self._position)
         self.parameter_columns = self._position[[flat.column(v) for v in parameters]]
         self.program, self.start = self._program()
+
+    def prepare(self, point: Floats) -> None:
+        for mean, _ in self._split:
+            mean.prepare(point[self._position])
 
     def values(self, point: Floats) -> Iterator[tuple[Any, float]]:
         """Every variable of the model with its value at a point of the program."""
@@ -153,10 +160,14 @@ class Projection:
         units = self._units[family] = [flat.column(variable) for variable in blocks[0].units]
         if len(set(units)) < len(units):  # the model holds two of them equal
             raise UnsupportedModel
-        for floor, cover in zip(family.floors, feasibility.cover(family.service), strict=True):
-            flat.add_row(dict(zip(units, cover.tolist(), strict=True)), floor, math.inf)
+        if any(flat.lower[column] < 0 for column in units):  # only y ≥ 0 would bound capacity
+            raise UnsupportedModel
+        fleet, cover = family.service.fleet, feasibility.cover(family.service)
+        for row in np.flatnonzero(family.floors > 0).tolist():
+            first = fleet.group_stage[row // fleet.shape[0]] * fleet.size
+            jobs = zip(units[first : first + fleet.size], cover[row], strict=True)
+            flat.add_row(dict(jobs), family.floors[row], math.inf)
         for column, typical in zip(units, family.typical_units.tolist(), strict=True):
-            flat.lower[column] = max(flat.lower[column], 0)  # y ≥ 0 implies it
             if self._start[column] is None:
                 self._start[column] = typical
         alike = defaultdict(list)
@@ -179,6 +190,33 @@ class Projection:
             shares = self._merged(columns) if use else None
             lifted = not down or flat.lower[columns[0]] > 0
             yield _Sum(family, np.array(inputs), outputs, columns, shares, lifted)
+
+    def _split_means(self) -> list[tuple[SplitMean, list[int]]]:
+        """Where capacity differs by period or by node, put a column for each in a mean's place."""
+        flat, alike = self._flat, defaultdict(list)
+        for at, part in enumerate(self._sums):
+            service, column = part.family.service, part.columns[0]
+            plain_cost = (
+                flat.members[column][0] is part.family.blocks[part.outputs.members[0]].output
+            )
+            splits = plain_cost and not part.may_exceed and flat.upper[column] == math.inf
+            if splits and part.shares is not None and len(service.fleet.supply) > 1:
+                size = abs(flat.entries[column][min(flat.entries[column])])
+                units = part.inputs.reshape(service.fleet.stages, -1)
+                share = Share(part.family, part.outputs.members, size * part.shares, units)
+                entries = {row: value / size for row, value in flat.entries[column].items()}
+                alike[id(service), self._use(column)].append((share, entries))
+                self._sums[at] = replace(part, shares=None)
+        split = []
+        for pairs in alike.values():
+            mean, entries = SplitMean([share for share, _ in pairs]), pairs[0][1]
+            columns = [
+                flat.add_column({row: weight * value for row, value in entries.items()})
+                for weight in mean.weights.tolist()
+            ]
+            split.append((mean, columns))
+            self._start += [0.0] * len(mean.weights)
+        return split
 
     def _use(self, column: int) -> tuple[object, ...]:
         """Equal for output columns that are multiples of each other; empty for an unused one."""

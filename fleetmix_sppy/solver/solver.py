@@ -17,7 +17,7 @@ from pyomo.opt.base.solvers import OptSolver
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
-from fleetmix_sppy.core.gaps import TIGHT_GAP
+from fleetmix_sppy.core.gaps import TIGHT_GAP, default_gap
 from fleetmix_sppy.core.linear import RelaxationError, use_threads
 from fleetmix_sppy.model.recourse_block import RecourseBlock
 from fleetmix_sppy.plugin import SOLVER_NAME
@@ -25,8 +25,7 @@ from fleetmix_sppy.solver.flat_model import UnsupportedModel
 from fleetmix_sppy.solver.projection import Families, Projection
 from fleetmix_sppy.solver.value_function import ValueFunction
 
-# Our search is for a few integers. With more of the user's own, HiGHS's is the better one.
-_MOST_INTEGERS = 64
+_Ending = TerminationCondition
 _NOISE = 1e-8  # of the objective's size: a bound this close has met it
 
 
@@ -60,14 +59,14 @@ class FleetmixSolver:
         **_: object,  # warm starts, labels and kept files change no answer
     ) -> Any:
         started = time.perf_counter()
-        chosen = {"mip_rel_gap": TIGHT_GAP, "mip_abs_gap": 0.0, "time_limit": math.inf}
+        chosen: dict[str, Any] = {"mip_abs_gap": 0.0, "time_limit": math.inf}
         limit = {"time_limit": timelimit}
         for source in (self.options, options, options_string, solver_options, limit):
             pairs = _parsed(source) if isinstance(source, str) else source or {}
             given = {key: value for key, value in pairs.items() if value is not None}
             chosen |= {"mip_rel_gap" if key == "mipgap" else key: v for key, v in given.items()}
 
-        own_search = chosen.pop("own_search", False)
+        own_search = bool(chosen.pop("own_search", False))
         if chosen.get("threads"):
             use_threads(int(chosen["threads"]))
 
@@ -88,7 +87,8 @@ class FleetmixSolver:
         else:
             for block in recourse:
                 block.build()
-            results = self._whole(model, chosen | {"time_limit": time_left()}, tee)
+            whole = {"mip_rel_gap": TIGHT_GAP} | chosen | {"time_limit": time_left()}
+            results = self._whole(model, whole, tee)
 
         results.solver.name = SOLVER_NAME
         results.solver.wallclock_time = time.perf_counter() - started
@@ -135,8 +135,7 @@ class FleetmixSolver:
         self, blocks: list[Any], recourse: list[RecourseBlock], own_search: bool
     ) -> Iterator[Projection]:
         """The ways to put the model to our own search, the quickest first."""
-        projection = self._closed_form(blocks, recourse)
-        if projection is not None and projection.program.integer.sum() <= _MOST_INTEGERS:
+        if (projection := self._closed_form(blocks, recourse)) is not None:
             yield projection
         # HiGHS has no integer QP, and its QP solver stalls here. So a proximal term is met with
         # tangents even when the recourse stays in the model, or there is none.
@@ -150,8 +149,8 @@ class FleetmixSolver:
     @staticmethod
     def _cutting_planes(projection: Projection, options: dict[str, Any], seconds: float) -> Any:
         """The results, or None where the search can give no sure answer."""
-        gap, absolute_gap = float(options["mip_rel_gap"]), float(options["mip_abs_gap"])
-        program = projection.program
+        program, absolute_gap = projection.program, float(options["mip_abs_gap"])
+        gap = float(options.get("mip_rel_gap", default_gap(program.integer.sum(), TIGHT_GAP)))
         try:
             outcome = minimise(
                 program,
@@ -159,7 +158,8 @@ class FleetmixSolver:
                 projection.start,
                 gap=gap,
                 absolute_gap=absolute_gap,
-                time_limit=seconds,
+                time_limit=seconds if seconds < math.inf else None,
+                prepare=projection.prepare,
             )
         except RelaxationError:
             return None
@@ -169,7 +169,14 @@ class FleetmixSolver:
             noise = _NOISE * float(abs(program.cost) @ abs(outcome.point))
             allowed = max(gap * abs(outcome.objective), absolute_gap) + noise
             sure = outcome.objective - outcome.bound <= allowed
-        return _results(projection, outcome) if sure or not outcome.finished else None
+        if sure:
+            found = outcome.point is not None
+            return _results(projection, outcome, _Ending.optimal if found else _Ending.infeasible)
+        if outcome.finished or (outcome.point is None and seconds == math.inf):
+            return None
+        # With no time limit, a very large search ends when its ration of effort does.
+        ending = _Ending.maxTimeLimit if seconds < math.inf else _Ending.feasible
+        return _results(projection, outcome, ending)
 
     def _whole(self, model: Any, options: dict[str, Any], tee: bool) -> Any:
         self._highs = self._highs or pyo.SolverFactory("highs")  # it follows changes by itself
@@ -206,7 +213,7 @@ def _parsed(options: str) -> Mapping[str, Any]:
     return OptSolver._options_string_to_dict(options)
 
 
-def _results(projection: Projection, outcome: Outcome) -> Any:
+def _results(projection: Projection, outcome: Outcome, ending: Any) -> Any:
     results = SolverResults()
     way = "closed-form recourse" if projection.families else "tangents on the whole model"
     results.solver.message = f"{way}, {outcome.rounds} rounds"
@@ -214,16 +221,13 @@ def _results(projection: Projection, outcome: Outcome) -> Any:
     bounds = sorted([projection.sign * outcome.bound, projection.sign * outcome.objective])
     results.problem.lower_bound, results.problem.upper_bound = bounds
     results.problem.sense = pyo.minimize if projection.sign > 0 else pyo.maximize
-    if not outcome.finished:
-        ending = SolverStatus.aborted, TerminationCondition.maxTimeLimit
-    elif outcome.point is None:
-        ending = SolverStatus.warning, TerminationCondition.infeasible
-    else:
-        ending = SolverStatus.ok, TerminationCondition.optimal
-    results.solver.status, results.solver.termination_condition = ending
+    status = {_Ending.maxTimeLimit: SolverStatus.aborted, _Ending.infeasible: SolverStatus.warning}
+    results.solver.status = status.get(ending, SolverStatus.ok)
+    results.solver.termination_condition = ending
     if outcome.point is not None:
         solution, symbols = Solution(), SymbolMap()
-        solution.status = SolutionStatus.optimal if outcome.finished else SolutionStatus.feasible
+        best = ending == _Ending.optimal
+        solution.status = SolutionStatus.optimal if best else SolutionStatus.feasible
         solution.gap = outcome.objective - outcome.bound
         values = {f"x{n}": pair for n, pair in enumerate(projection.values(outcome.point))}
         symbols.addSymbols((variable, symbol) for symbol, (variable, _) in values.items())

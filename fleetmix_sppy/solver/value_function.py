@@ -25,9 +25,10 @@ class ValueFunction:
 
     def __init__(self, projection: Projection) -> None:
         self._program, self._terms = projection.program, projection.terms
-        self._parameters = projection.parameter_columns
+        self._parameters, self._prepare = projection.parameter_columns, projection.prepare
         self._outputs = np.array([term.column for term in self._terms], dtype=np.int64)
         start = projection.start.copy()
+        self._prepare(start)
         start[self._outputs] = [term.function(start[term.inputs])[0] for term in self._terms]
         self._size = float(np.abs(self._program.cost) @ np.abs(start))
         self._relaxation = _PricedRelaxation(self._program, money_unit(self._size), self._outputs)
@@ -68,6 +69,7 @@ class ValueFunction:
     def _cut(self, tolerance: float) -> bool:
         """Add the cuts that the last point violates, and say whether there were any."""
         added = False
+        self._prepare(self._point)
         for term in self._terms:
             at = self._point[term.inputs]
             value, slope = term.function(at)

@@ -15,8 +15,8 @@ from tests.builders import case
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_any_count_is_dealt_evenly(count, ranks):
     names, kwargs = scenario_setup(num_scens=count, alpha=0.95)
-    size = bundles.default_size(kwargs["problem"], ranks)
-    hands = bundles.dealt(kwargs["problem"], names, bundles.bundle_count(count, size)).values()
+    wanted = bundles.default_count(kwargs["problem"], ranks)
+    hands = [hand.names for hand in bundles.dealt(kwargs["problem"], names, wanted).values()]
     assert sorted(name for hand in hands for name in hand) == sorted(names)
     assert len(hands) >= min(count, max(ranks, 2))
     assert max(map(len, hands)) - min(map(len, hands)) <= 1

@@ -57,6 +57,12 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
 
 def _task(problem: Problem, settings: Settings) -> HubTask:
     method = str(settings.method)
+    if method == "lshaped" and len(problem.tree) > 1:
+        raise InputError(
+            "--method",
+            "lshaped cannot run on the tree that reviews make",
+            "Use --method cuts, ef or ph",
+        )
     available_solver(settings.solver_name)
     launch.check_job(settings.ranks)
     spokes = _SPOKES[method]

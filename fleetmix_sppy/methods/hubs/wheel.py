@@ -11,10 +11,11 @@ import numpy as np
 from fleetmix_sppy.methods.hubs.task import HubTask, Standing
 from fleetmix_sppy.methods.ranks.rank import Listener
 from fleetmix_sppy.methods.solution import Attempt
-from fleetmix_sppy.plugin import creators, options, solver_choice
+from fleetmix_sppy.plugin import creators, decisions, options, solver_choice, writers
 from fleetmix_sppy.plugin.cylinders import hub_and_spoke_dict_callback
 from fleetmix_sppy.plugin.rho import _rho_setter
 from fleetmix_sppy.plugin.workarounds import bundles, polling, sppy
+from fleetmix_sppy.support.arrays import Floats
 
 # Iterations without progress before the bundles are doubled, and before giving up.
 _PATIENCE, _LAST_PATIENCE = 20, 100
@@ -24,31 +25,30 @@ Look = Callable[[Any, int, float, float], bool]  # (opt, iteration, bound, incum
 
 def spin(comm: Any, task: HubTask, report: Listener) -> Attempt:
     """Whole units can leave PH a gap that no iteration closes. Larger bundles shrink it."""
-    count = len(task.problem.scenarios)
-    size = bundles.default_size(task.problem, task.ranks_per_cylinder)
+    count = bundles.default_count(task.problem, task.ranks_per_cylinder)
     most_iterations = task.settings.max_iterations or options.HUB_ITERATIONS
     standing = Standing(task)
     while True:
-        can_double = task.method != "lshaped" and size < count
-        can_double &= bundles.bundle_count(count, 2 * size) >= task.ranks_per_cylinder
+        halved = math.ceil(count / 2)
+        can_double = task.method != "lshaped" and count > halved >= task.ranks_per_cylinder
         patience = _PATIENCE if can_double else _LAST_PATIENCE
         standing.start_pass()
-        cfg = _configuration(task, size, most_iterations - standing.iterations)
+        cfg = _configuration(task, count, most_iterations - standing.iterations)
         look = _look(standing, patience, report)
         if task.method == "ph" and not task.spokes:
-            _ph_alone(cfg, task, look)
+            _ph_alone(cfg, standing, look)
         else:
-            _wheel(comm, cfg, standing, look)
+            _wheel(cfg, standing, look)
         again = can_double and not standing.met
         again = again and standing.iterations < most_iterations and time.time() < task.deadline
         if comm is not None:  # only the hub's first rank knows all of it
             again, standing.iterations = comm.bcast((again, standing.iterations))
         if not again:
             return standing.attempt()
-        size *= 2
+        count = halved
 
 
-def _configuration(task: HubTask, bundle_size: int, iterations: int) -> Any:
+def _configuration(task: HubTask, bundle_count: int, iterations: int) -> Any:
     cfg = sppy.config.Config()
     cfg.proper_bundle_config()
     for name in ("solution_base_name", "write_scenario_lp_mps_files_dir"):
@@ -60,20 +60,28 @@ def _configuration(task: HubTask, bundle_size: int, iterations: int) -> Any:
     cfg.max_iterations = cfg.max_stalled_iters = iterations
     for flag in (*task.spokes, *([] if task.method == "ph" else [f"{task.method}_hub"])):
         cfg[flag] = True
-    options.attach(cfg, options.State(task.problem, bundle_size=bundle_size))
+    options.attach(cfg, options.State(task.problem, bundle_count=bundle_count))
     return cfg
 
 
-def _look(standing: Standing, patience: float, report: Listener) -> Look:
-    levels = len(standing.task.problem.service.names)
+def _hubs_plan(opt: Any, task: HubTask) -> Floats:
+    """The mean at each node that subproblems share, and below those their own fleets."""
+    size = task.problem.service.fleet.size
+    fleets: dict[str, list[float]] = {}
+    if task.method == "lshaped":
+        return np.array([x.value for x in opt.root_vars[:size]], dtype=float)
+    for model in opt.local_scenarios.values():
+        fleets |= decisions.fleet_values(model)
+        for node in model._mpisppy_node_list:
+            means = model._mpisppy_model.xbars
+            fleets[node.name] = [means[node.name, at].value for at in range(size)]
+    for share in opt.mpicomm.allgather(fleets) if opt.n_proc > 1 else ():
+        fleets |= share
+    return decisions.policy(task.problem, fleets)
 
+
+def _look(standing: Standing, patience: float, report: Listener) -> Look:
     def look(opt: Any, iteration: int, bound: float, incumbent: float) -> bool:
-        if standing.task.method == "lshaped":
-            values = opt.root_vars
-        else:
-            means = next(iter(opt.local_scenarios.values()))._mpisppy_model.xbars
-            values = [means["ROOT", level] for level in range(levels)]
-        standing.offer(np.array([value.value for value in values][:levels], dtype=float))
         met = standing.update(iteration, float(bound), float(incumbent), report)
         late = time.time() > standing.task.deadline
         return opt.allreduce_or(met or late or standing.stalled_for > patience)
@@ -81,7 +89,7 @@ def _look(standing: Standing, patience: float, report: Listener) -> Look:
     return look
 
 
-def _wheel(comm: Any, cfg: Any, standing: Standing, look: Look) -> None:
+def _wheel(cfg: Any, standing: Standing, look: Look) -> None:
     def watch_hub(hub_dict: dict[str, Any], spoke_dicts: list[dict[str, Any]], cfg: Any) -> None:
         hub_and_spoke_dict_callback(hub_dict, spoke_dicts, cfg)
         hub_class: Any = hub_dict["hub_class"]
@@ -89,6 +97,7 @@ def _wheel(comm: Any, cfg: Any, standing: Standing, look: Look) -> None:
         class WatchedHub(hub_class):
             def is_converged(self, *args: Any, **kwargs: Any) -> bool:
                 done = super().is_converged(*args, **kwargs)
+                standing.offer(_hubs_plan(self.opt, standing.task))
                 bounds = self.BestOuterBound, self.BestInnerBound
                 return look(self.opt, self.current_iteration(), *bounds) or done
 
@@ -110,19 +119,15 @@ def _wheel(comm: Any, cfg: Any, standing: Standing, look: Look) -> None:
     )
     polling.stop_answering()
 
-    held: list[list[float]] = []
-    wheel.write_first_stage_solution(
-        "", lambda _, scenario, __: held.append([x.value for x in scenario.x.values()])
-    )
-    for plans in comm.allgather(held):
-        for units in plans:
-            standing.offer(np.array(units, dtype=float))
+    if held := writers.from_each_model(wheel, decisions.fleet_values):
+        standing.offer(decisions.policy(standing.task.problem, held))
     if wheel.on_hub():
         standing.bound = max(standing.bound, float(wheel.BestOuterBound))
 
 
-def _ph_alone(cfg: Any, task: HubTask, look: Look) -> None:
+def _ph_alone(cfg: Any, standing: Standing, look: Look) -> None:
     """mpi-sppy's PH with no spokes, which needs no MPI. Its weights give the Lagrangian bound."""
+    task = standing.task
 
     class Bounder:
         def __init__(self, ph: Any) -> None:
@@ -130,6 +135,7 @@ def _ph_alone(cfg: Any, task: HubTask, look: Look) -> None:
 
         def is_converged(self) -> bool:
             ph = self.ph
+            standing.offer(_hubs_plan(ph, task))
             if ph._PHIter == 1:
                 look(ph, 0, ph.trivial_bound, math.inf)
             ph._save_nonants()  # a linearised proximal term is refined at these values

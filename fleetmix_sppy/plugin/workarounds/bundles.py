@@ -1,42 +1,62 @@
 """Bundles of any size: extensive forms of a few scenarios, which a hub treats as one.
 
-It can go when mpi-sppy's own need not divide the scenarios, and give the L-shaped hub a true bound.
+It can go when mpi-sppy's own need not divide the scenarios, nor hold whole second-stage nodes.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.plugin.workarounds.sppy import sputils
+from fleetmix_sppy.plugin.workarounds.sppy import ScenarioNode, sputils
 
 _SIZE = 25
 _TAIL_SCENARIOS = 2.5  # a bundle with less than one scenario's worth of tail stalls PH on CVaR
 _MOST_BUNDLES = 20  # beyond these, larger bundles give better bounds for the same work
 
 
-def default_size(problem: Problem, ranks: int) -> int:
-    """A size that gives each of a cylinder's ranks a bundle, and PH at least two to reconcile."""
+def default_count(problem: Problem, ranks: int) -> int:
+    """So many bundles that each of a cylinder's ranks has one, and PH at least two to reconcile."""
     count = len(problem.scenarios)
+    if problem.tree.branches:  # the fewer nodes the bundles share, the less PH has to reconcile
+        return min(max(min(len(problem.tree.children[0]), _MOST_BUNDLES), ranks, 2), count)
     size = max(_SIZE, _TAIL_SCENARIOS / (1 - problem.risk.alpha) * problem.risk.averse)
     bundles = max(min(int(count / size + 1e-9), _MOST_BUNDLES), ranks, 2)
-    return max(1, count // bundles)
+    return math.ceil(count / max(1, count // bundles))
 
 
-def bundle_count(scenarios: int, size: int) -> int:
-    return math.ceil(scenarios / size)
+class Hand(NamedTuple):
+    """A bundle's scenarios, and the last node that it shares with other bundles."""
+
+    names: list[str]
+    node: int
 
 
-def dealt(problem: Problem, names: Sequence[str], bundles: int) -> dict[str, list[str]]:
-    """Deal the scenarios out by cost, to and fro, so that each bundle resembles the whole set."""
-    by_cost = np.argsort(-problem.costs(problem.first_plan()), kind="stable")
-    turn = np.arange(len(names)) % (2 * bundles)
-    seat = np.minimum(turn, 2 * bundles - 1 - turn)
-    hands = [[names[index] for index in sorted(by_cost[seat == n])] for n in range(bundles)]
+def dealt(problem: Problem, names: Sequence[str], count: int) -> dict[str, Hand]:
+    """At least `count` bundles, in the order of the tree, that share as few stages as they can.
+
+    What is dealt is whole subtrees, or at the last stage scenarios. They go out by cost, to and
+    fro, so that each bundle resembles the others under its node.
+    """
+    numbers = np.array([sputils.extract_num(name) for name in names])
+    paths = np.column_stack([problem.tree.lineages[problem.leaves[numbers]], numbers])
+    depth = next(d for d in range(1, paths.shape[1]) if len(np.unique(paths[:, d])) >= count)
+    _, first, part = np.unique(paths[:, depth], return_index=True, return_inverse=True)
+    cost = np.bincount(part, problem.costs(problem.first_plan())[numbers]) / np.bincount(part)
+    hands = []
+    for node in np.unique(paths[:, depth - 1]).tolist():
+        parts = np.flatnonzero(paths[first, depth - 1] == node)
+        seats = math.ceil(count * len(parts) / len(first))
+        turn = np.arange(len(parts)) % (2 * seats)
+        seat = np.minimum(turn, 2 * seats - 1 - turn)
+        by_cost = parts[np.argsort(-cost[parts], kind="stable")]
+        for at in range(seats):
+            members = np.flatnonzero(np.isin(part, by_cost[seat == at]))
+            hands.append(Hand([names[member] for member in members.tolist()], node))
     return {f"Bundle{n}": hand for n, hand in enumerate(hands)}
 
 
@@ -46,6 +66,7 @@ class Bundler:
 
     creator: Callable[..., Any]
     members: dict[str, list[str]]
+    stages: int = 1  # those whose nodes the bundles share
 
     def __call__(self, name: str, **kwargs: Any) -> Any:
         members = self.members[name]
@@ -55,7 +76,17 @@ class Bundler:
         )
         if len(members) == 1:
             bundle = _around(bundle, name, members[0], total)
-        sputils.attach_root_node(bundle, 0, _own_first_stage(bundle, bundle.component(members[0])))
+        scenario = bundle.component(members[0])
+        bundle.same_decisions = pyo.ConstraintList()
+        bundle._mpisppy_node_list = [
+            ScenarioNode(
+                *(node.name, node.cond_prob, node.stage, 0),
+                [_own_copy(bundle, scenario, variable) for variable in node.nonant_vardata_list],
+                bundle,
+                parent_name=node.parent_name,
+            )
+            for node in scenario._mpisppy_node_list[: self.stages]
+        ]
         return bundle
 
 
@@ -71,21 +102,17 @@ def _around(scenario: Any, name: str, scenario_name: str, total: int) -> Any:
     return bundle
 
 
-def _own_first_stage(bundle: Any, scenario: Any) -> list[Any]:
-    """Give the bundle its own x and xi, tied to its scenarios'.
+def _own_copy(bundle: Any, scenario: Any, variable: Any) -> Any:
+    """The bundle's own x or xi, tied to its scenarios'.
 
     They have the same names in every bundle, which mpi-sppy and saved plans rely on.
     """
-    bundle.same_first_stage = pyo.ConstraintList()
-    copies = []
-    for variable in scenario._mpisppy_node_list[0].nonant_vardata_list:
-        original = variable.parent_component()
-        name = original.getname(fully_qualified=True, relative_to=scenario)
-        if bundle.component(name) is None:
-            index = [list(original.keys())] if original.is_indexed() else []
-            bundle.add_component(name, pyo.Var(*index))
-        copy = bundle.component(name)[variable.index()]
-        copy.domain, copy.bounds = variable.domain, variable.bounds
-        bundle.same_first_stage.add(copy == variable)
-        copies.append(copy)
-    return copies
+    original = variable.parent_component()
+    name = original.getname(fully_qualified=True, relative_to=scenario)
+    if bundle.component(name) is None:
+        indexed = original.is_indexed()
+        bundle.add_component(name, pyo.Var(list(original), dense=False) if indexed else pyo.Var())
+    copy = bundle.component(name)[variable.index()]
+    copy.domain, copy.bounds = variable.domain, variable.bounds
+    bundle.same_decisions.add(copy == variable)
+    return copy

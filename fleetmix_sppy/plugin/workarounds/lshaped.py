@@ -8,6 +8,7 @@ Each class can go when those are mended.
 
 import math
 import time
+from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
@@ -95,7 +96,7 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
         root.rows = pyo.ConstraintList()
         for part in dict.fromkeys([models[0], decisions.scenarios_of(models[0])[0]]):
             in_root = dict(zip(map(id, decisions.shared(part)), self.root_vars, strict=True))
-            for row in part.component_data_objects(pyo.Constraint, True, descend_into=False):
+            for row in _rows_outside_recourse(part):
                 used = set(map(id, identify_variables(row.body)))
                 if used and used <= set(in_root) and row.body.polynomial_degree() == 1:
                     root.rows.add(replace_expressions(row.expr, in_root))
@@ -119,6 +120,12 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
 
     def _gathered(self, local: dict[str, Any]) -> dict[str, Any]:
         return {name: item for rank in self.mpicomm.allgather(local) for name, item in rank.items()}
+
+
+def _rows_outside_recourse(model: Any) -> Iterator[Any]:
+    for block in (model, model.component("terms")):
+        if block is not None:
+            yield from block.component_data_objects(pyo.Constraint, True, descend_into=False)
 
 
 class _Generator:

@@ -29,6 +29,7 @@ with redirect_stdout(io.StringIO()):  # it greets standard output
     from mpisppy.extensions.extension import Extension
     from mpisppy.opt.ph import PH
     from mpisppy.phbase import PHBase
+    from mpisppy.scenario_tree import ScenarioNode
     from mpisppy.utils import cfg_vanilla, config, rank_apportionment, sputils
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "PH",
     "Extension",
     "PHBase",
+    "ScenarioNode",
     "cfg_vanilla",
     "config",
     "load",
