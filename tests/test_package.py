@@ -46,3 +46,7 @@ def test_the_main_job_runs_from_the_wheel_with_no_mpi(tmp_path):
     done = mpi.run([sys.executable, "-m", "fleetmix_sppy", *flags], empty, env=env)
     assert json.loads(done.stdout)["method"] == "ef"
     assert [path.name for path in empty.iterdir()] == ["plan"]
+    example = mpi.run(
+        [sys.executable, "-m", "fleetmix_sppy", "init", "--example", "repairs"], empty, env=env
+    )
+    assert (example.returncode, (empty / "repairs.csv").exists()) == (0, True)

@@ -189,9 +189,7 @@ def history_of(run: Run) -> Forecast | History:
 
 
 def _rules(run: Run, methods: Sequence[str], caution: Risk, current: Policy | None = None) -> Rules:
-    source, settings = history_of(run), run.settings
-    if settings.method is None and settings.solver is None:
-        settings = replace(settings, method="cuts")  # hundreds of solves: the quickest method
+    source, settings = history_of(run), run.quick_settings
     holidays = source.own_keys.holidays if isinstance(source, Forecast) else None
     return Rules(
         run.service,

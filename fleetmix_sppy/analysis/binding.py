@@ -1,11 +1,13 @@
 """Which limits cost money, and what loosening each would save."""
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch
-from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, LARGE_GAP
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.policy import Reach
 from fleetmix_sppy.methods.solution import Binding, Solution
 from fleetmix_sppy.support.arrays import Ints
+
+_ROUGH_GAP = 1e-3  # a saving is that of a real plan, so it is never overstated
 
 
 def binding_limits(
@@ -13,13 +15,13 @@ def binding_limits(
 ) -> tuple[Binding, ...]:
     """Of the rules, the budget and the limits on change, the dearest first.
 
-    Each is left out in turn. With whole units a limit can bind though the plan does not touch it.
+    Each is left out in turn, and the rest is solved again.
     """
     policy, risk = solution._policy, problem.risk
-    names = [reach.limit.name for reach in policy.reaches() if not reach.limit.on_size]
+    names = [reach.limit.name for reach in policy.reaches() if _may_bind(reach)]
     if not names:
         return ()
-    search, gap = FleetSearch(problem), LARGE_GAP * (problem.size > FEW_INTEGERS)
+    search, gap = FleetSearch(problem), _ROUGH_GAP * (problem.size > FEW_INTEGERS)
 
     def best(start: Ints, without: list[str]) -> tuple[Ints, float, float]:
         weights = risk.mean_weight, risk.cvar_weight
@@ -29,7 +31,7 @@ def binding_limits(
         return units, risk.value(problem.costs(units), problem.scenarios.probability), outcome.bound
 
     held, objective, bound = policy.units, solution.objective, solution.bound
-    if solution.gap > max(gap, EXACT_GAP):  # or a solve's own slack would pass for a saving
+    if solution.gap > LARGE_GAP:  # or a solve's own slack would pass for a saving
         held, objective, bound = best(held, [])
 
     def loosened(without: list[str]) -> Binding | None:
@@ -49,3 +51,9 @@ def binding_limits(
         return (together,) if together else ()
     alone = [found for name in names if (found := loosened([name]))]
     return tuple(sorted(alone or [together], key=lambda found: -found.saving))
+
+
+def _may_bind(reach: Reach) -> bool:
+    """With whole units, a rule or the budget can bind though the plan does not touch it."""
+    allowed, reached = reach.pressed
+    return reached == allowed if reach.limit.on_change else not reach.limit.on_size

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch
-from fleetmix_sppy.core.gaps import default_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import fleet_from, policy_from
@@ -88,7 +87,7 @@ def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
         dear = min(_LAST_RESORT * prices[np.isfinite(prices)].max(), 1e12)
         soft = np.minimum(free.breach_cost, dear).T
         problem = replace(problem, service=free.changed(breach_cost=list(soft)))
-    return FleetSearch(problem).solve(1, 0, gap=default_gap(problem.size, 0))[0]
+    return FleetSearch(problem).solve(1, 0, gap=problem.default_gap(0))[0]
 
 
 def broken_limits(policy: Policy) -> Iterator[str]:

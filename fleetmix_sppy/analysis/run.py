@@ -12,6 +12,7 @@ import numpy as np
 from fleetmix_sppy.analysis.binding import binding_limits
 from fleetmix_sppy.analysis.given_plans import GivenPlan, given_policy, is_file
 from fleetmix_sppy.core.branching import grown_tree
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.demand.scaled import Scaled, unscaled
@@ -23,7 +24,7 @@ from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.instance import doubts
 from fleetmix_sppy.instance.loading import InstanceLike, instance_with, load_test_set
 from fleetmix_sppy.methods.dispatch import solve_problem
-from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
@@ -143,6 +144,16 @@ class Run:
     @cached_property
     def tree(self) -> Tree:
         return grown_tree(self.service, self.training)
+
+    @property
+    def quick_settings(self) -> Settings:
+        """For dozens of solves: the quickest method, and with shifts or reviews a wider gap."""
+        settings, fleet = self.settings, self.service.fleet
+        if settings.method is None and settings.solver is None:
+            settings = replace(settings, method="cuts")
+        many = fleet.size * fleet.stages**2 > max(FEW_INTEGERS, len(self.service.names))
+        wide = many and settings.gap is None and settings.method not in HUBS
+        return replace(settings, gap=LARGE_GAP) if wide else settings
 
     def problem(self, risk: Risk) -> Problem:
         return Problem(self.service, self.training, risk, self.tree)

@@ -87,9 +87,7 @@ def sensitivity(
         raise InputError("--by", f"{by:g} is less than 1%", "Give percent: 20 for a fifth")
     run = Run(instance, options, SensitivityOptions)
     run.record(by=by, alpha=alpha, risk_weight=risk_weight)
-    settings = run.settings
-    if settings.method is None and settings.solver is None:
-        settings = replace(settings, method="cuts")  # dozens of solves: the quickest method
+    settings = run.quick_settings
     base = run.solve(risk, settings)
     moves = [(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
     cases, warnings = [], [*run.warnings(alpha), *base.warnings]

@@ -51,6 +51,9 @@ def init(
     decimal: Annotated[
         str | None, Option(metavar="MARK", help="The history's decimal mark, where it is in doubt.")
     ] = None,
+    example: Annotated[
+        str | None, Option(metavar="NAME", help="Write an example with its data, such as repairs.")
+    ] = None,
 ) -> None:
     """Write a commented instance to edit."""
     from fleetmix_sppy.domain.calendar import checked_period
@@ -74,7 +77,11 @@ def init(
     of_form = {key: value for key, value in of_form.items() if value is not None}
     chosen = {"level-column": level_column, "levels": levels, "period": period}
     given = [*(flag for flag, value in chosen.items() if value is not None), *of_form]
-    if not history:
+    if example is not None:
+        if others := [*given, *["history"] * bool(history)]:
+            raise InputError(f"--{others[0]}", "an example has its own demand", "Leave one out")
+        _write_example(example, folder)
+    elif not history:
         if given:
             raise InputError(f"--{given[0]}", "it describes a history", "Add --history FILE")
         files.write_text(target, template.example_text())
@@ -91,9 +98,21 @@ def init(
         files.write_text(target, template.history_text(survey, paths))
         print(*_findings(target, survey), sep="\n")
     print(f"Wrote {target}.")
-    print(f"Its costs are made up. Set them and the order of the levels (marked {template.MARK}).")
+    to_set = f" Set them and the order of the levels (marked {template.MARK})."
+    print("Its costs and its demand are made up." if example else f"Its costs are made up.{to_set}")
     shown = f'"{target}"' if " " in str(target) else target
     print(f"Then run: fleetmix-sppy analyze {shown}")
+
+
+def _write_example(name: str, folder: Path) -> None:
+    from fleetmix_sppy.instance.drafting.examples import example_files
+
+    sources = {folder / own: source for own, source in example_files(name).items()}
+    for path in sources:
+        if os.path.lexists(path):
+            raise InputError(str(path), "this file exists", "Name another folder, or delete it")
+    for path, source in sources.items():
+        files.write_text(path, source.read_text(encoding="utf-8"))
 
 
 def _findings(instance_file: Path, survey: "Survey") -> list[str]:

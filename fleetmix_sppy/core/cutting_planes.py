@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from fleetmix_sppy.core.branch_and_cut import Outcome, Term, minimise
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP, default_gap, relative_gap
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP, relative_gap
 from fleetmix_sppy.core.linear import Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import tail_weights, value_at_risk
@@ -232,7 +232,7 @@ def least_mean(
     if problem.risk.mean_weight or not problem.tree.branches:
         return units
     probability, objective = problem.scenarios.probability, problem.objective(units)
-    search, leeway = FleetSearch(problem), default_gap(problem.size, exact=0)
+    search, leeway = FleetSearch(problem), problem.default_gap(exact=0)
     for weight in _TIE_BREAKS:
         other, _ = search.solve(
             weight, 1, gap=0, start=units, time_limit=time_limit, prove=not leeway

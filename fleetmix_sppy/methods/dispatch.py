@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 from fleetmix_sppy.core.cutting_planes import least_mean
-from fleetmix_sppy.core.gaps import default_gap, relative_gap
+from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
@@ -63,7 +63,7 @@ def _exact(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
 
 def exact_settings(problem: Problem, time_limit: float | None = None) -> Settings:
     """The closed form, as exactly as the problem's size allows."""
-    return Settings("cuts", ranks=1, gap=default_gap(problem.size, 0), time_limit=time_limit)
+    return Settings("cuts", ranks=1, gap=problem.default_gap(0), time_limit=time_limit)
 
 
 def _audited(problem: Problem, settings: Settings, attempt: Attempt) -> Attempt:

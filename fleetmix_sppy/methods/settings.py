@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP, TIGHT_GAP, default_gap
+from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP, TIGHT_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.support import checks
@@ -87,8 +87,8 @@ class Settings:
 
     def for_problem(self, problem: Problem) -> Settings:
         """These settings with a method chosen, and a gap that can be proved."""
-        if self.gap is None and self.method not in HUBS and default_gap(problem.size) > EXACT_GAP:
-            return replace(self, gap=default_gap(problem.size)).for_problem(problem)
+        if self.gap is None and self.method not in HUBS and problem.default_gap() > EXACT_GAP:
+            return replace(self, gap=problem.default_gap()).for_problem(problem)
         if self.method is not None:
             return self
         scenarios = problem.scenarios

@@ -4,6 +4,7 @@ import pytest
 
 from fleetmix_sppy import analyze, load_instance, solve
 from fleetmix_sppy.cli.init import init
+from tests.builders import command
 from tests.inputs import as_csv, as_xlsx, by_period, days, real_file, refused, save
 
 DAYS = days(20)
@@ -135,3 +136,12 @@ def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
 def test_a_scenario_table_is_no_history(tmp_path):
     with refused("no dates were found", "without --history"):
         started(tmp_path, "scenario,period,level,demand\nwet,1,a,5\n")
+
+
+def test_an_example_comes_with_its_data_and_replaces_nothing(tmp_path):
+    assert command("init", "a", "--example", "repairs", cwd=tmp_path).returncode == 0
+    assert load_instance(tmp_path / "a" / "instance.toml").files[1].parent.name == "a"
+    (tmp_path / "repairs.csv").write_text("mine")
+    assert command("init", "--example", "repairs", cwd=tmp_path).returncode == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "repairs.csv"]
+    assert "peaks, repairs" in command("init", "b", "--example", "x", cwd=tmp_path).stderr

@@ -1,13 +1,15 @@
 """Shifts, limits and trees in the search, held to enumeration and to hand calculation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from fleetmix_sppy import InfeasibleError, Level, build_instance, evaluate, solve
+from fleetmix_sppy import InfeasibleError, Level, build_instance, evaluate, load_instance, solve
 from fleetmix_sppy.core import branch_and_cut, cutting_planes
 from fleetmix_sppy.core.risk import Risk
 from tests.builders import risk_by_definition
-from tests.fleets import all_policies, tiny, vans
+from tests.fleets import all_policies, fleet_case, tiny, vans
 
 
 @pytest.mark.quick(9)
@@ -120,3 +122,24 @@ def test_a_budget_is_kept_to_the_unit_in_any_currency(money):
     for budget, units in ((280, 7), (279.99, 6)):
         instance = build_instance([level], [[[10]]], budget=budget * money)
         assert solve(instance, method="cuts").plan == {"van": units}
+
+
+@pytest.mark.quick(2)
+@pytest.mark.parametrize("money", [1e7, 1e-4])
+@pytest.mark.parametrize(
+    "name", ["even-tree", "rules", "boom-or-bust", "uneven-tree", "everything"]
+)
+def test_the_answer_does_not_depend_on_the_currency(name, money):
+    path, expected = fleet_case(name)
+    instance = load_instance(path)
+    costs = ["unit_cost", "external_cost", "penalty", "breach_cost", "hire_cost", "release_cost"]
+    scaled = [
+        replace(level, **{k: money * v for k in costs if (v := getattr(level, k)) is not None})
+        for level in instance.levels
+    ]
+    instance = instance.replace(levels=scaled, budget=money * instance.service.fleet.budget)
+    for alpha, key in ((None, "ts"), (expected["alpha"], "cvar")):
+        found = solve(instance, alpha=alpha, method="cuts")
+        assert (found.objective, found.bound) == pytest.approx(
+            (money * expected[key],) * 2, rel=1e-8
+        )

@@ -10,6 +10,7 @@ from fleetmix_sppy.domain.calendar import DAY, MINUTES_A_DAY, MONTH, WEEK, Perio
 from fleetmix_sppy.domain.service import Level
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.instance import placeholders
+from fleetmix_sppy.instance.document import Heading
 from fleetmix_sppy.instance.drafting.proposal import Survey
 from fleetmix_sppy.instance.placeholders import MARK
 from fleetmix_sppy.instance.sources import SOURCE_KEYS
@@ -51,7 +52,7 @@ def example_text() -> str:
         mark = "" if name in SOURCE_KEYS else f"{MARK}: "
         demand.append(_line(name, value, mark + declared(DistributionKeys)[name].help))
     demand += _offers(DistributionKeys).values()
-    top = [_HEADING + periods, *_offers(FleetTerms).values()]
+    top = [_HEADING + periods, *(_offers(Heading) | _offers(FleetTerms)).values()]
     return "\n".join([*top, "", _ORDER, "", *levels, *demand, "", _OTHER_SOURCES])
 
 
@@ -64,7 +65,7 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
         _HEADING + _line("periods", str(periods), f"{period.noun}s in a scenario"),
         *_doubt(survey, "period"),
         _line("period", toml_value(str(period)), lengths),
-        *_offers(FleetTerms).values(),
+        *(_offers(Heading) | _offers(FleetTerms)).values(),
         "",
         _ORDER,
         *_comment(
