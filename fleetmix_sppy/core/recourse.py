@@ -26,6 +26,7 @@ EXTERNAL, UNDONE, BREACH = range(3)
 
 _CHUNK_VALUES = 100_000  # a chunk and its scratch copies stay in the processor's cache
 _KEPT_VALUES = 50_000_000  # 400 MB; further chunks are laid out anew for each plan
+_LEAST_KEPT_SHARE = 0.2
 _MANY_CHUNKS = 24  # from here on, threads and folds pay
 _CHUNKS_A_FOLD = 48
 _LAYERS_TO_FOLD = 16
@@ -103,7 +104,8 @@ class Recourse:
         per_scenario = len(service.names) * ladder(service).option.size
         self._chunks = slices(len(demand), max(16, _CHUNK_VALUES // per_scenario))
         self._kept: dict[int, Layers] = {}
-        self._room_to_keep = _KEPT_VALUES if keep else 0
+        worth_keeping = keep and per_scenario * len(demand) * _LEAST_KEPT_SHARE <= _KEPT_VALUES
+        self._room_to_keep = _KEPT_VALUES if worth_keeping else 0
         forced = (service.external_cost * service.min_external).sum(axis=1)
         self._forced = np.bincount(service.groups, forced)
         # A fold pays where a group of periods has many layers to add up.

@@ -140,15 +140,19 @@ class Distribution:
         return self._scenarios(points)
 
     def _scenarios(self, points: Floats) -> Scenarios:
-        demand, minimum = (np.empty((len(points), *self.shape)) for _ in range(2))
-        scores = _normal_scores(points.size)
+        """This uses up `points`: fresh memory is slow to get, so the minimum takes theirs."""
+        demand, scores = np.empty((len(points), *self.shape)), _normal_scores(points.size)
+        minimum = points.ravel("K")[: demand.size].reshape(demand.shape)
 
-        def fill(part: slice) -> None:
+        def draw(part: slice) -> None:
             demand[part] = self._demand(np.ascontiguousarray(points[part]), scores)
+
+        def require(part: slice) -> None:
             minimum[part] = self.service.required(demand[part])
 
-        size = max(_LEAST_CHUNK, _CHUNK_VALUES // self._dimensions)
-        list(in_threads(fill, slices(len(points), size), _MANY_VALUES // _CHUNK_VALUES))
+        parts = slices(len(points), max(_LEAST_CHUNK, _CHUNK_VALUES // self._dimensions))
+        for step in (draw, require):
+            list(in_threads(step, parts, _MANY_VALUES // _CHUNK_VALUES))
         return Scenarios.equally_likely(demand, minimum)
 
     def _demand(self, points: Floats, scores: Scores) -> Floats:
