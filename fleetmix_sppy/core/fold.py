@@ -69,7 +69,7 @@ class Fold:
 
     costs: Floats  # there, as `Layers.costs_and_savings` gives them
     saving: Floats
-    # By cell, in the order of `lead`.
+    # By cell. Once `joined`, they are in the order of `lead`, as costing needs them.
     lead: Floats
     gaps: Floats  # by level and cell
     rise: Floats
@@ -79,7 +79,6 @@ class Fold:
     def of(cls, layers: Layers, groups: int, reach: float) -> Fold:
         leads, count = layers.leads().ravel(), layers.gaps.shape[2]
         cells = np.flatnonzero(leads < reach)
-        cells = cells[np.argsort(leads[cells])]
         layer, scenario = np.divmod(cells, count)
         gaps = layers.gaps.reshape(len(layers.gaps), -1).take(cells, axis=1)
         place = (layers.group[layer] * count + scenario).astype(np.int32)
@@ -87,7 +86,7 @@ class Fold:
 
     @classmethod
     def joined(cls, folds: list[Fold]) -> Fold:
-        """One for all their scenarios."""
+        """One for all their scenarios, ready for use."""
         counts = [fold.costs.shape[1] for fold in folds]
         places = []
         for fold, count, first in zip(folds, counts, np.cumsum([0, *counts]), strict=False):
@@ -97,7 +96,7 @@ class Fold:
             np.concatenate(parts, axis=-1)
             for parts in zip(*(vars(fold).values() for fold in folds), strict=True)
         )
-        order = np.argsort(lead, kind="stable")
+        order = np.argsort(lead)
         place = np.concatenate(places)[order]
         return cls(costs, saving, lead[order], gaps.take(order, axis=1), rise[order], place)
 

@@ -28,7 +28,7 @@ _CHUNK_VALUES = 100_000  # a chunk and its scratch copies stay in the processor'
 _KEPT_VALUES = 50_000_000  # 400 MB; further chunks are laid out anew for each plan
 _LEAST_KEPT_SHARE = 0.2
 _MANY_CHUNKS = 24  # from here on, threads and folds pay
-_CHUNKS_A_FOLD = 48
+_CHUNKS_A_FOLD = 32
 _LAYERS_TO_FOLD = 16
 
 
@@ -102,9 +102,12 @@ class Recourse:
         """`keep` holds the layers in memory, which pays when many fleets are costed."""
         self._service, self._demand, self._minimum = service, demand, minimum
         per_scenario = len(service.names) * ladder(service).option.size
-        self._chunks = slices(len(demand), max(16, _CHUNK_VALUES // per_scenario))
+        values = per_scenario * len(demand)
+        # Threads wait less for each other with larger chunks.
+        chunk = _CHUNK_VALUES * (2 if values > _KEPT_VALUES else 1)
+        self._chunks = slices(len(demand), max(16, chunk // per_scenario))
         self._kept: dict[int, Layers] = {}
-        worth_keeping = keep and per_scenario * len(demand) * _LEAST_KEPT_SHARE <= _KEPT_VALUES
+        worth_keeping = keep and values * _LEAST_KEPT_SHARE <= _KEPT_VALUES
         self._room_to_keep = _KEPT_VALUES if worth_keeping else 0
         forced = (service.external_cost * service.min_external).sum(axis=1)
         self._forced = np.bincount(service.groups, forced)

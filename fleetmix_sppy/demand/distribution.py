@@ -36,7 +36,7 @@ _BETA_MEAN = _BETA_A / (_BETA_A + _BETA_B)
 _BETA_STD = math.sqrt(_BETA_MEAN * (1 - _BETA_MEAN) / (_BETA_A + _BETA_B + 1))
 _MOST_GROWTH = 10_000  # over the horizon
 _EDGE = 1e-15  # keeps a point of exactly 0 or 1 from becoming infinite
-_CHUNK_VALUES, _LEAST_CHUNK = 100_000, 64  # values that stay in the processor's cache; scenarios
+_CHUNK_VALUES, _LEAST_CHUNK = 250_000, 64  # values that stay in the processor's cache; scenarios
 _MANY_VALUES = 1_000_000
 
 

@@ -39,7 +39,7 @@ def test_folding_changes_no_cost_and_no_price(seed, by_scenario, monkeypatch):
 
 def test_the_fold_follows_a_search_but_not_a_stray_capacity(monkeypatch):
     instance, laid_out = builtin_instance(), []
-    scenarios, open_jobs = instance.demand.training(7000, 0), recourse.open_jobs
+    scenarios, open_jobs = instance.demand.training(14_000, 0), recourse.open_jobs
     monkeypatch.setattr(recourse, "_KEPT_VALUES", 0)
     monkeypatch.setattr(recourse, "open_jobs", lambda *a: laid_out.append(1) or open_jobs(*a))
     costs = Recourse(instance.service, scenarios.demand, scenarios.minimum)
