@@ -28,7 +28,8 @@ def policy_rows(nodes: Sequence[Mapping[str, Any]]) -> list[list[str]]:
         depth = node["node"].count("_")
         label = f"{'  ' * depth}From {node['from']}, {node['when']}" if depth else "Now"
         units = (
-            f"{count:,}{_split(node['shifts'], level)}" for level, count in node["plan"].items()
+            f"{count:,}" + f" ({by_shift(node['shifts'], level)})" * bool(node["shifts"])
+            for level, count in node["plan"].items()
         )
         rows.append([label, text.percent(node["probability"], 0), *units])
     if shifts := nodes[0]["shifts"]:
@@ -38,5 +39,5 @@ def policy_rows(nodes: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     return rows
 
 
-def _split(shifts: Mapping[str, Mapping[str, int]] | None, level: str) -> str:
-    return f" ({'/'.join(map(str, shifts[level].values()))})" if shifts else ""
+def by_shift(shifts: Mapping[str, Mapping[str, int]] | None, level: str) -> str:
+    return "/".join(map(str, shifts[level].values())) if shifts else ""

@@ -9,7 +9,8 @@ import numpy as np
 from fleetmix_sppy.core.gaps import EXACT_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
-from fleetmix_sppy.explain import wording
+from fleetmix_sppy.explain import sizes, wording
+from fleetmix_sppy.explain.horizon import Horizon
 from fleetmix_sppy.explain.wording import share, worst
 from fleetmix_sppy.measures.costed import Costed, ModelResult, saving
 from fleetmix_sppy.measures.costing import Saving
@@ -41,12 +42,17 @@ class Advice:
     caveats: tuple[str, ...]
     reviews: str | None = None  # what they are worth
     limits: tuple[str, ...] = ()  # those that bind
+    sizes: tuple[str, ...] = ()  # where a hard service level sets them
+    ground: Ground = "cost"
+    other: str = "CVaR"  # the candidate that was passed over
+    exact: bool = True
 
     def sentences(self) -> list[str]:
         """The closing words of `analyze`."""
         opening = " ".join(filter(None, [self.choice, self.reason, self.outlook]))
         parts = [
             opening,
+            *self.sizes,
             self.failures,
             self.against_today,
             self.reviews,
@@ -86,6 +92,8 @@ class _Adviser:
         self.gain = saving(self._test(self.cheap), self._test(self.safe))
         self.ground = self._ground(weight_given)
         self.chosen = self.cheap if self.ground == "cost" else self.safe
+        self.other = self.safe if self.chosen == self.cheap else self.cheap
+        self.horizon = Horizon(problem.service)
 
     def advice(self, today: Costed | None) -> Advice:
         fleet = f"{text.fleet(self.models[self.chosen].plan)} ({self.chosen})"
@@ -106,7 +114,17 @@ class _Adviser:
             protection=self._protection(),
             caveats=tuple(self._caveats()),
             reviews=self._reviews(),
+            sizes=self._sizes(),
+            ground=self.ground,
+            other=self.other,
+            exact=self.exact,
         )
+
+    def _sizes(self) -> tuple[str, ...]:
+        policy, planning = self._test(self.chosen)._policy, self.problem.scenarios
+        said = [*sizes.service_sentences(sizes.set_by_service(policy, planning, self.horizon))]
+        rule = sizes.hard_levels(planning, self.horizon) if said else None
+        return (" ".join([*said, rule]),) if rule else ()
 
     def _test(self, name: str) -> Costed:
         return self.models[name].test
@@ -153,13 +171,12 @@ class _Adviser:
         start = "Where it meets the service levels, it" if test.infeasible_share else "It"
         return (
             f"{start} costs {self._money(test.mean)} on average over "
-            f"{text.counted(self.problem.service.periods, 'period')}"
-            f"{self.where}, "
+            f"{self.horizon.length}{self.where}, "
             f"and {self._money(test.cvar)} in {self.worst}."
         )
 
     def _failures(self) -> str | None:
-        other = self.safe if self.chosen == self.cheap else self.cheap
+        other = self.other
         own, others = (self._test(name).infeasible_share for name in (self.chosen, other))
         if not own and not others:
             return None
@@ -229,7 +246,7 @@ class _Adviser:
             )
             if chosen.infeasible_share - today.infeasible_share >= _FAILURES_THAT_MATTER:
                 failures += " On service, that speaks for keeping today's fleet."
-        if gain is None:
+        if gain is None or not wording.is_fair(gain):
             return f"No saving over today's fleet ({fleet}) can be measured.{failures}"
         mean, sign = gain.mean, 1 if gain.mean.value >= 0 else -1
         amount = self._money(abs(mean.value))
@@ -260,7 +277,7 @@ class _Adviser:
                 "A fleet planned on mean demand alone (EV) misses a service level in "
                 f"{self._often(average.infeasible_share)} of {self.cases}."
             )
-        if (gain := saving(chosen, average)) is None:
+        if (gain := saving(chosen, average)) is None or not wording.is_fair(gain):
             return None
         return (
             f"A fleet planned on mean demand alone (EV) costs {self._costs(gain.mean)} on "
@@ -274,10 +291,15 @@ class _Adviser:
         for name, what in _WITHOUT_REVIEWS.items():
             if name not in self.models:
                 words.append(f"{what} cannot keep all limits and service levels.")
-            elif gain := saving(self._test("TS"), self._test(name)):
+            elif (gain := saving(self._test("TS"), self._test(name))) and wording.is_fair(gain):
                 words.append(
                     f"{what} costs {self._costs(gain.mean)} on average{self.where} than TS"
                     f"{self._doubt(gain.mean)}.{self._left_out(gain)}"
+                )
+            else:
+                ours, theirs = (self._often(self._test(m).infeasible_share) for m in ("TS", name))
+                words.append(
+                    f"{what} misses a service level in {theirs} of {self.cases}, and TS in {ours}."
                 )
         return " ".join(words)
 

@@ -91,6 +91,12 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
     return Table(rows, (*notes, *[wording.INFEASIBLE_NOTE] * starred))
 
 
+def compromise(points: Sequence[FrontierPoint]) -> FrontierPoint:
+    """The cheapest fleet that gives half of all the protection."""
+    removed = points[0].cvar - points[-1].cvar
+    return next(point for point in points if points[0].cvar - point.cvar >= removed / 2)
+
+
 def span_words(points: Sequence[FrontierPoint], *, exact: bool) -> str:
     """What the whole way costs and buys, and how cheaply half of that can be had."""
     first, last = points[0], points[-1]
@@ -106,7 +112,7 @@ def span_words(points: Sequence[FrontierPoint], *, exact: bool) -> str:
         f"{text.money(extra, size)}, and the cost in {worst} falls by "
         f"{text.money(removed, size)}, in sample."
     )
-    half = next(point for point in points if first.cvar - point.cvar >= removed / 2)
+    half = compromise(points)
     if half is last:
         return words
     return (

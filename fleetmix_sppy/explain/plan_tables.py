@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.wording import share, signed
@@ -12,6 +13,7 @@ from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
 
 _MOST_PERIOD_ROWS = 31
+_FAILS = "fails"
 
 
 def split_table(breakdown: Breakdown) -> Table:
@@ -50,38 +52,49 @@ def use_table(breakdown: Breakdown) -> Table:
     return Table([header, *rows], (note,))
 
 
-def step_table(steps: tuple[Step, ...], infeasible_share: float, size: float) -> Table:
-    """`infeasible_share` and `size` (of the costs) are those of the fleet as it stands."""
-    any_fails = infeasible_share > 0 or any(step.infeasible_share > 0 for step in steps)
-    measures = ["mean", "CVaR", *["missed in"] * any_fails]
-    by_key = {(step.level, step.change): step for step in steps}
+def step_table(fleet: Costed, planned: Costed | None = None) -> Table:
+    """`planned` is the same fleet on the scenarios used for planning, which come first."""
+    views = [fleet] if planned is None or fleet.in_sample else [planned, fleet]
+    any_fails = (
+        any(step.infeasible_share > 0 for step in fleet._steps) or fleet.infeasible_share > 0
+    )
 
-    def cells(step: Step | None) -> list[str]:
-        if step is None:
-            return [text.NONE] * len(measures)
-        mark = "" if step.within_limits else "!"
-        changes = [mark + signed(value, size) for value in (step.mean, step.cvar)]
-        return changes + [share(step.infeasible_share)] * any_fails
+    def row(*steps: Step) -> list[str]:
+        tested = steps[-1]
+        worse = any(
+            step.infeasible_share > view.infeasible_share
+            for step, view in zip(steps, views, strict=True)
+        )
+        mark = "" if tested.within_limits else "!"
+        cells = [
+            _FAILS if worse and (value is None or value < 0) else mark + signed(value, fleet.mean)
+            for value in (*(step.mean for step in steps), tested.cvar)
+        ]
+        label = f"  {tested.level}, one {'more' if tested.change > 0 else 'fewer'}"
+        return [label, *cells, *[share(tested.infeasible_share)] * any_fails]
 
-    rows = [
-        ["Change in cost", *(f"{way}: {what}" for way in ("+1", "-1") for what in measures)],
-        *(
-            [f"  {name}", *cells(by_key[name, 1]), *cells(by_key.get((name, -1)))]
-            for name in dict.fromkeys(step.level for step in steps)
-        ),
-    ]
-    note = "+1 is the fleet with one unit more of that level, and -1 with one fewer."
+    rows = [row(*steps) for steps in zip(*(view._steps for view in views), strict=True)]
+    measures = ["Planning mean", "Test mean", "Test CVaR"] if views[1:] else ["Mean", "CVaR"]
+    notes = []
+    if any(_FAILS in cells[1:] for cells in rows):
+        notes.append(f'"{_FAILS}" stands for a saving that comes of missing a service level.')
+    if views[1:] and any(cells[1][0] == "+" and cells[2][0] == "-" != cells[2] for cells in rows):
+        notes.append(
+            "A step that saves only in the test is luck, or a sign that demand there is unlike "
+            "that used for planning."
+        )
     if any_fails:
-        note += (
-            ' "Missed in" is the share of scenarios in which that fleet misses a service level. A '
+        notes.append(
+            '"Missed in" is the share of scenarios in which that fleet misses a service level. A '
             "change covers the scenarios that are served both before and after it."
         )
-    if not all(step.within_limits for step in steps):
-        note += " ! marks a fleet outside min_units, max_units or another limit."
-    return Table(rows, (note,))
+    if not all(step.within_limits for step in fleet._steps):
+        notes.append("! marks a fleet outside min_units, max_units or another limit.")
+    header = ["Change in cost", *measures, *["Missed in"] * any_fails]
+    return Table([header, *rows], (" ".join(notes),) if notes else ())
 
 
-def work_table(breakdown: Breakdown) -> Table:
+def work_table(breakdown: Breakdown, calendar: Calendar | None) -> Table:
     """All levels together. A long horizon is shown in blocks of periods."""
     work = {key: jobs.sum(axis=1) for key, jobs in breakdown.work.items()}
     columns = {
@@ -95,10 +108,11 @@ def work_table(breakdown: Breakdown) -> Table:
     periods = len(work["demand"])
     block = -(-periods // _MOST_PERIOD_ROWS)
     decimals = 1 if work["demand"].max() >= 10 else 3
-    rows = [["Mean jobs in period", *columns]]
+    names = calendar.labels(periods) if calendar else [str(n + 1) for n in range(periods)]
+    rows = [["Mean jobs" if calendar else "Mean jobs in period", *columns]]
     for first in range(0, periods, block):
         last = min(first + block, periods)
-        label = f"  {last}" if last == first + 1 else f"  {first + 1} to {last}"
+        label = "  " + " to ".join(dict.fromkeys((names[first], names[last - 1])))
         rows.append([label, *(f"{c[first:last].mean():,.{decimals}f}" for c in columns.values())])
     return Table(rows)
 
@@ -109,7 +123,7 @@ def fleet_tables(shifts: Any, policy: Any) -> dict[str, Table]:
     return tables | ({"policy": Table(policy_rows(policy))} if policy and policy[1:] else {})
 
 
-def readable_tables(evaluation: Costed) -> dict[str, Table]:
+def readable_tables(evaluation: Costed, planned: Costed | None = None) -> dict[str, Table]:
     """The statistics, and as much of the breakdown as there is."""
     notes: tuple[str, ...] = ()
     if evaluation.infeasible_share == 1:
@@ -121,8 +135,8 @@ def readable_tables(evaluation: Costed) -> dict[str, Table]:
     if breakdown := evaluation._breakdown:
         tables["split"] = split_table(breakdown)
         tables["use"] = use_table(breakdown)
-        tables["work"] = work_table(breakdown)
-    tables["steps"] = step_table(evaluation._steps, evaluation.infeasible_share, evaluation.mean)
+        tables["work"] = work_table(breakdown, evaluation._service.fleet.terms.calendar)
+    tables["steps"] = step_table(evaluation, planned)
     return tables
 
 

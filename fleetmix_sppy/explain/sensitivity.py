@@ -1,6 +1,7 @@
 """Which guesses the fleet hangs on, in sentences and a table."""
 
 import math
+from collections.abc import Callable
 
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.measures.cases import Case, by_guess
@@ -32,30 +33,39 @@ def cases_table(base: Solution, cases: list[Case]) -> Table:
         + ' "fails" means that the first fleet would break a limit or a service level.'
         * any(math.isinf(case.regret) for case in cases)
     )
-    return Table([["Change", "Best fleet", "Its cost", "Regret"], *rows], (note,))
+    return Table([["Change", "Best fleet", "Change in cost", "Regret"], *rows], (note,))
 
 
-def sentences(base: Solution, cases: list[Case]) -> list[str]:
+def hung_on(base: Solution, cases: list[Case]) -> list[str]:
+    """The guesses that matter to the choice of fleet, the weightiest first."""
+    return [
+        guess
+        for guess, pair in by_guess(cases).items()
+        if max(case.stake for case in pair) > MATTERS * base.objective
+    ]
+
+
+def sentences(
+    base: Solution, cases: list[Case], money: Callable[[float, float], str] = text.money
+) -> list[str]:
     worst = [max(pair, key=lambda case: case.stake) for pair in by_guess(cases).values()]
-    weighty = [case for case in worst if case.stake > MATTERS * base.objective]
-    light, said = [case for case in worst if case not in weighty], []
-    if weighty:
-        *first, last = (guess_words(case.guess) for case in weighty)
-        said.append(f"The fleet hangs on {', '.join(first) + ' and ' if first else ''}{last}.")
+    guesses = hung_on(base, cases)
+    weighty, light, said = worst[: len(guesses)], worst[len(guesses) :], []
+    if guesses:
+        said.append(f"The fleet hangs on {wording.listed([*map(guess_words, guesses)])}.")
     for case in weighty[:_NAMED]:
         moved = f"{abs(case.percent):g}% {'higher' if case.percent > 0 else 'lower'}"
         if case.plan is None:
             outcome = "no fleet keeps all limits and service levels"
         else:
-            loss = f"cost {text.money(case.regret, base.objective)} more"
+            loss = f"cost {money(case.regret, base.objective)} more"
             loss = "break a limit or a service level" if math.isinf(case.regret) else loss
             outcome = f"the best fleet is {wording.fleet(case.plan)}; the first would {loss}"
         said.append(f"With {guess_words(case.guess)} {moved}, {outcome}.")
     if light:
         most = text.percent(light[0].regret / (base.objective or 1), 2)
         which = "any other guess" if weighty else "any one guess"
-        said.append(
-            f"If {which} is off by {abs(light[0].percent):g}%, keeping the first fleet costs at "
-            f"most {most} more than changing it."
-        )
+        outcome = f"keeping the first fleet costs at most {most} more than changing it"
+        outcome = outcome if light[0].regret else "the first fleet is still the best"
+        said.append(f"If {which} is off by {abs(light[0].percent):g}%, {outcome}.")
     return said

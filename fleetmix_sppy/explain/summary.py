@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 
 from fleetmix_sppy.explain.plan_tables import cost_rows, marked
-from fleetmix_sppy.explain.wording import INFEASIBLE_NOTE
+from fleetmix_sppy.explain.wording import INFEASIBLE_NOTE, MOST_LEFT_OUT, is_fair
 from fleetmix_sppy.measures.costed import Costed, ModelResult
 from fleetmix_sppy.measures.costing import Saving
 from fleetmix_sppy.measures.statistics import Estimate, ForecastErrors
@@ -34,11 +34,15 @@ def models_table(
         ["Cost in-sample" if tests[0].in_sample else "Cost out of sample"],
         *cost_rows(tests),
     ]
-    if today is not None:
-        rows += [["Saving over today"], *_saving_rows(list(savings.values()), today, size)]
+    fair = [one if one and is_fair(one) else None for one in savings.values()]
+    if today is not None and any(fair):
+        rows += [["Saving over today"], *_saving_rows(fair, today, size)]
     notes = []
     if any(0 < test.infeasible_share < 1 for test in tests):
-        paired = " A saving covers the scenarios that both fleets serve." * len(blank)
+        paired = (
+            " A saving covers the scenarios that both fleets serve, and none is shown if that "
+            f"leaves out more than {MOST_LEFT_OUT:.0%}."
+        ) * len(blank)
         notes.append(INFEASIBLE_NOTE + paired)
     return Table(rows, tuple(notes))
 

@@ -1,14 +1,16 @@
 """The phrases and the shape of table that the terminal and the report share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.measures.costing import Saving
 from fleetmix_sppy.support import text
 
 INFEASIBLE_NOTE = (
     "* The fleet cannot meet the service levels in some scenarios. Figures marked * cover only the "
     "others, so they understate its cost."
 )
+MOST_LEFT_OUT = 0.05  # of the scenarios, for a saving to be stated
 _LONGEST_NAMED_FLEET = 90  # letters
 _TEST_WORDS = {
     "independent": "out of sample, on {count} drawn independently",
@@ -23,8 +25,17 @@ def test_words(test: TestSet) -> str:
     return _TEST_WORDS[test.kind].format(count=text.counted(len(test.scenarios), "scenario"))
 
 
-def worst(alpha: float) -> str:
-    return f"the worst {100 * (1 - alpha):.6g}% of outcomes"
+def worst(alpha: float, cases: str = "outcomes") -> str:
+    return f"the worst {100 * (1 - alpha):.6g}% of {cases}"
+
+
+def is_fair(gain: Saving) -> bool:
+    """A saving covers only the scenarios that both fleets serve, and those are the easy ones."""
+    return gain.left_out <= MOST_LEFT_OUT + 1e-12
+
+
+def listed(parts: Sequence[str]) -> str:
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
 
 
 def share(value: float | None) -> str:
@@ -34,7 +45,7 @@ def share(value: float | None) -> str:
 
 def signed(value: float | None, like: float) -> str:
     amount = text.money(value, like)
-    return f"+{amount}" if value is not None and value > 0 else amount
+    return f"+{amount}" if value is not None and value > 0 and amount.strip("0.") else amount
 
 
 def fleet(plan: Mapping[str, int]) -> str:

@@ -1,11 +1,15 @@
 """The look that all plots share."""
 
+import math
+import textwrap
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.errors import InputError
 
 # Told apart by lightness too, for grey print and for colour-blind readers.
@@ -36,18 +40,42 @@ def is_narrow(ax: Axes) -> bool:
     return ax.bbox.width / ax.figure.dpi < _NARROW_BELOW
 
 
-def plain_numbers(ax: Axes, which: str) -> None:
+def plain_numbers(ax: Axes, which: str, *, signed: bool = True) -> None:
     """Whole amounts with separators: an approver should not have to add an offset or a 1e6."""
     for name in which:
         axis = ax.xaxis if name == "x" else ax.yaxis
         axis.set_major_locator(MaxNLocator(3 if name == "x" and is_narrow(ax) else 6))
-        axis.set_major_formatter(FuncFormatter(_tick_label))
+        axis.set_major_formatter(
+            FuncFormatter(lambda at, _: _tick_label(at if signed else abs(at)))
+        )
 
 
-def _tick_label(value: float, _: object) -> str:
+def _tick_label(value: float) -> str:
     if abs(value) >= 1e7:  # written out, neighbours would run together on a phone
         return f"{value / 1e6:,.12g}M"
     return f"{round(value, 9) + 0.0:,.12g}"
+
+
+def name_periods(ax: Axes, service: Service, count: int) -> None:
+    """The first `count`: by the calendar, with as many names as fit, and else by number."""
+    calendar = service.fleet.terms.calendar
+    if calendar and calendar.known == "date" and calendar.period.days <= 1:
+        a_week = count <= service.period.per_week
+        calendar = replace(calendar, known="weekday") if a_week else calendar
+    names = calendar.labels(count) if calendar else []
+    if not names or names[0] == f"{service.period.noun} 1":
+        ticks = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(0, count)
+        ax.set_xticks(sorted({1, *(int(tick) for tick in ticks if 1 <= tick <= count)}))
+        ax.set_xlabel("Period")
+        return
+    names = [textwrap.fill(n, max(5, *map(len, n.split())), break_on_hyphens=False) for n in names]
+    longest = max(len(line) for name in names for line in name.splitlines())
+    step = math.ceil(count / ((38 if is_narrow(ax) else 90) // (longest + 2)))
+    cycle = max(
+        one for one in (1, service.period.per_day, service.period.per_week) if one < 2 * step
+    )
+    step = math.ceil(step / cycle) * cycle
+    ax.set_xticks(range(1, count + 1, step), names[::step])
 
 
 def legend(ax: Axes, keys: list[Any]) -> None:

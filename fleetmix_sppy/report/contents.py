@@ -1,5 +1,6 @@
 """What goes into the report of each kind of result."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,23 +14,25 @@ from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
 from fleetmix_sppy.analysis.frontier import Frontier, frontier_sentences
 from fleetmix_sppy.analysis.options import TestOptions
 from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.analysis.sensitivity import Sensitivity
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA
 from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.demand.scaled import unscaled
 from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.explain import backtest as explain
-from fleetmix_sppy.explain.frontier_points import points_table, priced
-from fleetmix_sppy.explain.plan_tables import readable_tables
-from fleetmix_sppy.explain.runs import runs_table
+from fleetmix_sppy.explain import brief, sensitivity
+from fleetmix_sppy.explain.frontier_points import compromise, points_table, priced
+from fleetmix_sppy.explain.runs import conclusion, runs_table
 from fleetmix_sppy.explain.wording import test_words
-from fleetmix_sppy.measures.costed import MEASURES
+from fleetmix_sppy.measures.cases import by_guess
+from fleetmix_sppy.measures.costed import MEASURES, Costed
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.report import over_time, plots
-from fleetmix_sppy.report.pictures import picture
+from fleetmix_sppy.report import first_screen, fleet_plots, over_time, plots
+from fleetmix_sppy.report.pictures import by_level, picture
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.text import Table
 
-Result = Analysis | Evaluation | Frontier | Solution | Backtest | Comparison
+Result = Analysis | Evaluation | Frontier | Solution | Backtest | Comparison | Sensitivity
 
 _COMMANDS = {
     Analysis: "analyze",
@@ -38,8 +41,8 @@ _COMMANDS = {
     Solution: "solve",
     Backtest: "backtest",
     Comparison: "compare",
+    Sensitivity: "sensitivity",
 }
-_MOST_FANS = 5  # with more levels, one fan shows their sum
 _FRONTIER_ROWS = 7  # shown at once; the rest are a click away
 
 
@@ -73,11 +76,16 @@ def contents(result: Result) -> Contents:
         return _of_solution(result, run)
     if isinstance(result, Backtest):
         return _of_backtest(result, run)
+    if isinstance(result, Sensitivity):
+        return _of_sensitivity(result, run)
     return _of_comparison(result, run)
 
 
 def _of_analysis(analysis: Analysis, run: Run) -> Contents:
-    plan, frontier = _of_evaluation(analysis.recommended, run), _of_frontier(analysis.frontier, run)
+    advice, models, horizon = analysis.advice, analysis.models, first_screen.horizon_of(run)
+    chosen = models[advice.model]
+    plan = _of_evaluation(chosen.test, run, chosen.solution, analysis.current)
+    frontier = _of_frontier(analysis.frontier, run, chosen.plan)
     tests = tests_by_name(analysis)
     costs = analysis.recommended.table()[["probability"]]
     worth = pd.Series(values(analysis), name="value")
@@ -96,7 +104,10 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
         "summary": summary_tables(analysis),
         "costs_picture": picture(plots.plot_costs, analysis, 1.1 + 0.85 * len(tests)),
         "forecast": _forecast(analysis, run),
-        "warnings": analysis.warnings,
+        "reason": brief.reason(advice),
+        "protection": brief.protection(advice, models, horizon),
+        "reviews_worth": list(brief.reviews_worth(models, horizon)) if advice.reviews else [],
+        "warnings": analysis.warnings + advice.caveats,
     }
     return Contents(
         options | run.options,
@@ -108,13 +119,7 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
 def _forecast(analysis: Analysis, run: Run) -> dict[str, Any] | None:
     if not isinstance(source := unscaled(run.instance.demand), Forecast):
         return None
-    names = run.service.names
-    levels: tuple[str | None, ...] = names if 1 < len(names) <= _MOST_FANS else (None,)
-    height = 2.3 if len(levels) > 1 else 3.2
-    fans = {
-        level: picture(partial(over_time.plot_forecast, level=level), analysis, height)
-        for level in levels
-    }
+    fans = by_level(over_time.plot_forecast, analysis, run.service.names)
     return {"fans": fans, "verdict": quick_verdict(run, source, analysis.alpha)}
 
 
@@ -138,7 +143,9 @@ def _of_backtest(result: Backtest, run: Run) -> Contents:
     return Contents(run.options, {"methods": result.table(), "origins": result.costs()}, page)
 
 
-def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
+def _of_evaluation(
+    evaluation: Evaluation, run: Run, solution: Solution | None = None, today: Costed | None = None
+) -> Contents:
     statistics = {key: getattr(evaluation, key) for key in ("alpha", *MEASURES, "infeasible_share")}
     statistics["mean_low"], statistics["mean_high"] = evaluation.mean_interval or (None, None)
     tables = {
@@ -148,13 +155,14 @@ def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
         "marginals": evaluation.marginals(),
         "work": evaluation.work(),
         "costs": evaluation.table(),
+        **first_screen.fleet_frames(evaluation, solution),
     }
     page = {
         "alpha": evaluation.alpha,
         "evaluation": evaluation,
         "tested": test_words(evaluation._test),
         "sampled": evaluation._test.is_sample,
-        "plan_tables": readable_tables(evaluation),
+        **first_screen.of_fleet(evaluation, run, solution, today),
         "work_picture": picture(plots.plot_work, evaluation, 3.6),
         "costs_picture": picture(plots.plot_costs, evaluation, 2.6),
         "warnings": evaluation.warnings,
@@ -165,7 +173,9 @@ def _of_evaluation(evaluation: Evaluation, run: Run) -> Contents:
     return Contents({"plan": plan, "alpha": evaluation.alpha, **_test_options(run)}, tables, page)
 
 
-def _of_frontier(frontier: Frontier, run: Run) -> Contents:
+def _of_frontier(
+    frontier: Frontier, run: Run, recommended: Mapping[str, int] | None = None
+) -> Contents:
     units = frontier.plans().add_prefix("units: ")
     page = {
         "alpha": frontier.alpha,
@@ -173,7 +183,7 @@ def _of_frontier(frontier: Frontier, run: Run) -> Contents:
         "sampled": run.test.is_sample,
         "frontier_sentences": frontier_sentences(frontier),
         "frontier_table": points_table(frontier.points),
-        "frontier_stages": _stages(frontier),
+        "frontier_stages": _stages(frontier, recommended),
         "frontier_picture": picture(plots.plot_frontier, frontier, 3.8),
         "warnings": frontier.warnings,
     }
@@ -189,14 +199,16 @@ def _test_options(run: Run) -> dict[str, Any]:
     }
 
 
-def _stages(frontier: Frontier) -> Table | None:
-    """Of a long frontier, the fleets nearest to even steps in CVaR, with prices between those."""
+def _stages(frontier: Frontier, recommended: Mapping[str, int] | None) -> Table | None:
+    """Of a long frontier: even steps in CVaR, and the fleets that the page names."""
     points = frontier.points
     if len(points) <= _FRONTIER_ROWS + 3:
         return None
     step = (points[0].cvar - points[-1].cvar) / (_FRONTIER_ROWS - 1)
     targets = [points[0].cvar - stage * step for stage in range(_FRONTIER_ROWS)]
     chosen = {min(range(len(points)), key=lambda at: abs(points[at].cvar - t)) for t in targets}
+    chosen.add(next(at for at, point in enumerate(points) if point is compromise(points)))
+    chosen.update([at for at, point in enumerate(points) if point.plan == recommended][:1])
     stages = [points[0]]
     for at in sorted(chosen)[1:]:
         stages.append(priced(points[at], stages[-1]))
@@ -211,7 +223,9 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
         test = TestSet(run.training, "in-sample")
     tester = Tester(run.service, test, many_plans=False)
     alpha = options.get("alpha") or DEFAULT_ALPHA
-    plan = _of_evaluation(tester.evaluation(solution._policy, alpha), run)
+    plan = _of_evaluation(
+        tester.evaluation(solution._policy, alpha), run, solution, _today(run, tester, alpha)
+    )
     if interval := solution.gap_interval:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
     flat = {k: v for k, v in solution.to_dict().items() if not isinstance(v, dict | list)}
@@ -219,6 +233,31 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
     page = {"solved": f"{heading} {notes}", "warnings": solution.warnings}
     tables = plan.tables | {"solution": pd.DataFrame([flat])}
     return Contents(options, tables, plan.page | page)
+
+
+def _today(run: Run, tester: Tester, alpha: float) -> Costed | None:
+    owned = run.today(None)
+    return None if owned is None else tester.evaluation(owned, alpha)
+
+
+def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:
+    base, cases, horizon = result.base, result.cases, first_screen.horizon_of(run)
+    guesses = len(by_guess(cases))
+    height = 1.2 + 0.36 * min(guesses, fleet_plots.MOST_GUESSES)
+    page = {
+        "base": base,
+        "tested": None,
+        "by": run.options["by"],
+        "sentences": sensitivity.sentences(base, cases, horizon.money),
+        "cases_table": sensitivity.cases_table(base, cases),
+        "left_off": max(0, guesses - fleet_plots.MOST_GUESSES),
+        "tornadoes": {
+            of: picture(partial(fleet_plots.plot_sensitivity, of=of), result, height)
+            for of in ("cost", "regret")
+        },
+        "warnings": result.warnings,
+    }
+    return Contents(run.options, {"cases": result.table()}, page)
 
 
 def _of_comparison(comparison: Comparison, run: Run) -> Contents:
@@ -231,6 +270,7 @@ def _of_comparison(comparison: Comparison, run: Run) -> Contents:
     page = {
         "comparison": comparison,
         "tested": None,
+        "conclusion": conclusion(runs),
         "runs_table": runs_table(runs),
         "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
         "warnings": comparison.warnings,

@@ -16,10 +16,11 @@ from fleetmix_sppy.support.text import Progress, silent
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fleetmix_sppy.domain.service import Service
     from fleetmix_sppy.report.contents import Result
 
 PAGE, RECORD = "report.html", "run.json"
-_OF_A_PLAN = ("cost_split", "levels", "marginals", "work", "costs")
+_OF_A_PLAN = ("cost_split", "levels", "marginals", "work", "costs", "shifts", "policy")
 TABLES = {
     "analyze": ("models", "plans", "values", "frontier", *_OF_A_PLAN),
     "evaluate": ("statistics", *_OF_A_PLAN),
@@ -31,14 +32,26 @@ TABLES = {
 }
 
 
-def file_names(command: str) -> list[str]:
-    return [PAGE, RECORD, *(f"{table}.csv" for table in TABLES[command])]
+def file_names(command: str, service: Service | None = None) -> list[str]:
+    """With no `service`, those that the command always writes."""
+    applies = {
+        "shifts": service is not None and bool(service.fleet.shift_names),
+        "policy": service is not None and service.fleet.stages > 1,
+    }
+    return [PAGE, RECORD, *(f"{name}.csv" for name in TABLES[command] if applies.get(name, True))]
 
 
-def check_folder(folder: Path, command: str, inputs: Iterable[Path], *, force: bool) -> None:
+def check_folder(
+    folder: Path,
+    command: str,
+    inputs: Iterable[Path],
+    *,
+    force: bool,
+    service: Service | None = None,
+) -> None:
     """Refuse the folder if any of this command's files cannot or must not be written."""
     sources, ours = tuple(inputs), _as_written(folder)
-    for name in file_names(command):
+    for name in file_names(command, service):
         files.check_output(folder / name, sources)
         if not (force or name in ours or files.is_vacant(folder / name)):
             raise files.not_ours(folder / name)
@@ -46,7 +59,7 @@ def check_folder(folder: Path, command: str, inputs: Iterable[Path], *, force: b
 
 def _as_written(folder: Path) -> set[str]:
     """The files of an earlier report that nobody has changed since."""
-    known = {name for command in TABLES for name in file_names(command)}
+    known = {PAGE, RECORD, *(f"{name}.csv" for names in TABLES.values() for name in names)}
     try:
         earlier = json.loads((folder / RECORD).read_bytes())
         if "fleetmix-sppy" not in earlier["versions"]:
@@ -79,21 +92,22 @@ def write_report(
     folder = Path(folder)
     command, run = contents.origin(result)
     with in_python({"force": "force=True"}):
-        check_folder(folder, command, run.inputs, force=force)
-    stale = _as_written(folder).difference(file_names(command))
+        check_folder(folder, command, run.inputs, force=force, service=run.service)
+    names = file_names(command, run.service)
+    stale = _as_written(folder).difference(names)
     progress("Writing the report")
     parts = contents.contents(result)
-    account = record.record(command, run, parts.options) | {"files": file_names(command)}
+    account = record.record(command, run, parts.options) | {"files": names}
     # No file takes its place until all are drafted, so a full disk leaves the old report whole.
     with ExitStack() as drafts:
 
         def draft(name: str) -> Path:
             return drafts.enter_context(files.replacing(folder / name, run.inputs))
 
-        drafted = {name: draft(name) for name in file_names(command)}
+        drafted = {name: draft(name) for name in names}
         drafted[PAGE].write_text(page.render(command, run, parts.page, account), encoding="utf-8")
-        for name in TABLES[command]:
-            files.write_csv(drafted[f"{name}.csv"], _rows(parts.tables[name]))
+        for name in (name for name in names if name not in (PAGE, RECORD)):
+            files.write_csv(drafted[name], _rows(parts.tables[name.removesuffix(".csv")]))
         account["sha256"] = {n: files.digest(path) for n, path in drafted.items() if n != RECORD}
         content = json.dumps(account, indent=2, ensure_ascii=False, allow_nan=False)
         drafted[RECORD].write_text(content + "\n", encoding="utf-8")

@@ -1,18 +1,28 @@
 """The HTML page. Everything that a user wrote is escaped, and nothing is fetched."""
 
-import math
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from fleetmix_sppy.analysis.run import Run
-from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.explain import wording
+from fleetmix_sppy.demand.forecast.source import Forecast
+from fleetmix_sppy.demand.history.runs import History
+from fleetmix_sppy.demand.scaled import unscaled
+from fleetmix_sppy.demand.table.scenario_table import ScenarioTable
+from fleetmix_sppy.explain import assumptions, brief, wording
+from fleetmix_sppy.explain.horizon import day_span
+from fleetmix_sppy.instance.doubts import enforced_levels
+from fleetmix_sppy.report.first_screen import horizon_of
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.text import Table
+
+# The letters that fit across a table: on a phone, in its smaller type there, and on paper.
+_PHONE, _STACKED, _PAPER = 42, 48, 104
+_LABEL = 14  # the least for a row's label
 
 
 def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str, Any]) -> str:
@@ -28,57 +38,61 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         counted=text.counted,
         percent=text.percent,
         share=wording.share,
+        fleet=wording.fleet,
         worst=wording.worst,
-        column_widths=_column_widths,
+        layout=_layout,
         file_name=lambda path: PurePath(path).name,
     )
+    horizon = horizon_of(run)
     return environment.get_template(f"{command}.html").render(
         **parts,
         run=run,
         record=record,
-        levels_table=_levels_table(run.service),
+        horizon=horizon,
+        source=_source(run),
+        history=_history(run),
+        plain_warnings=brief.plain_warnings(parts["warnings"], run.service.names),
+        assumed=list(assumptions.sentences(horizon)),
+        assumed_tables=list(assumptions.tables(horizon, _enforced(run))),
     )
 
 
-def _column_widths(table: Table) -> str:
-    """On a phone each row is a grid of its own, under its label, and all must line up."""
-    columns = list(zip(*(row for row in table.rows if len(row) > 1), strict=True))[1:]
-    widths = [max(len(word) for cell in column for word in cell.split(" ")) for column in columns]
+def _source(run: Run) -> str:
+    """The instance's name and its what-ifs, without the folders."""
+    name, what_if, changes = run.instance.name.partition(" with ")
+    return PurePath(name).name + what_if + changes
+
+
+def _history(run: Run) -> str | None:
+    source = unscaled(run.instance.demand)
+    if not isinstance(source, Forecast | History):
+        return None
+    calendar, used = source.series.calendar, np.flatnonzero(source.series.usable)
+    return day_span(calendar.starts(1, used[0])[0], calendar.starts(1, used[-1] + 1)[0])
+
+
+def _enforced(run: Run) -> Floats:
+    if isinstance(unscaled(run.instance.demand), ScenarioTable):
+        return enforced_levels(run.service, run.training)
+    return run.service.service_level
+
+
+def _layout(table: Table) -> dict[str, str]:
+    """The attributes by which a table fits the page with no column cut off.
+
+    Too wide for a phone, its labels go above their rows (stacked), and all rows must line up.
+    Wider still, each cell carries its column's name (cards), and on paper too if need be (vast).
+    """
+    columns = zip(*(row for row in table.rows if len(row) > 1), strict=True)
+    label, *widths = (max(len(w) for cell in one for w in cell.split(" ")) for one in columns)
+    least = sum(widths) + len(widths)
+    whole = max(label, _LABEL) + least + len(widths)
+    if whole <= _PHONE:
+        return {"class": "slim"}
+    if least > _STACKED:
+        return {
+            "class": "cards" + " vast" * (whole > _PAPER),
+            "style": f"--cell: {max(widths) + 1}ch",
+        }
     tracks = " ".join(f"{width + 1}fr" for width in widths)
-    return f"--columns: {tracks}; --least: {sum(widths) + len(widths) // 2}ch"
-
-
-def _levels_table(service: Service) -> Table:
-    def span(values: Floats, endless: str = "no limit") -> str:
-        ends = dict.fromkeys((float(values.min()), float(values.max())))
-        return " to ".join(endless if math.isinf(end) else f"{end:,.10g}" for end in ends)
-
-    def limits(least: Floats, most: Floats) -> str:
-        parts = [f"≥\N{NO-BREAK SPACE}{span(least)}"] * bool(least.any())
-        parts += [f"≤\N{NO-BREAK SPACE}{span(most)}"] * math.isfinite(most.min())
-        return ", ".join(parts) or "any"
-
-    header = [
-        *("Level", "Unit cost", "Jobs a unit", "Units allowed", "External cost"),
-        *("Externals allowed", "Penalty", "Service level", "Breach cost"),
-    ]
-    rows = [
-        [
-            f"  {name}",
-            span(service.unit_cost[at]),
-            span(service.jobs_per_unit[at]),
-            limits(service.min_units[at], service.max_units[at]),
-            span(service.external_cost[:, at]),
-            limits(service.min_external[:, at], service.max_external[:, at]),
-            span(service.penalty[:, at]),
-            f"{100 * service.service_level[at]:.10g}%",
-            span(service.breach_cost[:, at], "hard"),
-        ]
-        for at, name in enumerate(service.names)
-    ]
-    note = (
-        "Levels run from the least qualified to the most. A unit's cost and jobs are for one "
-        "period; the other costs are for one job. A range is a value that varies by period. The "
-        "service level is the share of demand that must be done; a hard one has no breach cost."
-    )
-    return Table([header, *rows], (note,))
+    return {"class": "stacked", "style": f"--columns: {tracks}"}

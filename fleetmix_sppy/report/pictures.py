@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.style
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from fleetmix_sppy.report.axes import INK
 
 _WIDE, _NARROW = 8.6, 3.9  # inches, which at these sizes of type fill the page's column
+_MOST_LEVELS = 5  # with more, one picture shows their sum
 # Letters are drawn as paths, so the page needs no font. The salt makes the file repeatable.
 _STYLE = {
     "svg.hashsalt": "fleetmix",
@@ -35,3 +37,11 @@ def picture(plot: Callable[[Any, Axes], Axes], result: Any, height: float) -> Pi
 
     with matplotlib.style.context(["default", _STYLE]):  # the user's own style is restored after
         return Picture(drawn(_WIDE), drawn(_NARROW))
+
+
+def by_level(
+    plot: Callable[..., Axes], result: Any, names: Sequence[str]
+) -> dict[str | None, Picture]:
+    levels: Sequence[str | None] = names if 1 < len(names) <= _MOST_LEVELS else [None]
+    height = 2.3 if len(levels) > 1 else 3.2
+    return {level: picture(partial(plot, level=level), result, height) for level in levels}

@@ -6,19 +6,17 @@ state changes. Save it with `ax.figure.savefig(...)`.
 
 import itertools
 import math
-import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter
 
 from fleetmix_sppy.analysis.analyze import Analysis, tests_by_name
 from fleetmix_sppy.analysis.compare import Comparison
 from fleetmix_sppy.analysis.evaluate import Evaluation
 from fleetmix_sppy.analysis.frontier import Frontier
-from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.report.axes import (
     AMBER,
@@ -29,8 +27,8 @@ from fleetmix_sppy.report.axes import (
     SERIES,
     TEAL,
     expect,
-    is_narrow,
     legend,
+    name_periods,
     nothing,
     plain_numbers,
     prepared,
@@ -174,29 +172,10 @@ def plot_work(
     spare = max(0, (4 - len(periods)) / 2)  # one bar should not fill the plot
     ax.set(xlim=(0.4 - spare, len(periods) + 0.6 + spare), ylim=(0, 1.04 * below.max() or 1))
     ax.set_ylabel("Mean jobs")
-    _name_periods(ax, evaluation._service)
+    name_periods(ax, evaluation._service, len(periods))
     plain_numbers(ax, "y")
     legend(ax, keys)
     return ax
-
-
-def _name_periods(ax: Axes, service: Service) -> None:
-    """By the calendar where one is known, with as many names as fit, and else by number."""
-    calendar, count = service.fleet.terms.calendar, service.periods
-    names = calendar.labels(count) if calendar else []
-    if not names or names[0] == f"{service.period.noun} 1":
-        ticks = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(0, count)
-        ax.set_xticks(sorted({1, *(int(tick) for tick in ticks if 1 <= tick <= count)}))
-        ax.set_xlabel("Period")
-        return
-    names = [textwrap.fill(name, 10, break_on_hyphens=False) for name in names]
-    longest = max(len(line) for name in names for line in name.splitlines())
-    step = math.ceil(count / ((38 if is_narrow(ax) else 90) // (longest + 2)))
-    cycle = max(
-        one for one in (1, service.period.per_day, service.period.per_week) if one < 2 * step
-    )
-    step = math.ceil(step / cycle) * cycle
-    ax.set_xticks(range(1, count + 1, step), names[::step])
 
 
 def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:

@@ -1,10 +1,11 @@
 """The pages, in a real browser."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
-from fleetmix_sppy import analyze, backtest, compare, frontier, solve, write_report
+from fleetmix_sppy import analyze, backtest, compare, frontier, sensitivity, solve, write_report
 from tests.forecasts import growing, instance_of
 from tests.planning import AWKWARD_NAMES, ten_levels, van_table, vans
 
@@ -15,6 +16,7 @@ OFFLINE = (
     *("--disable-background-networking", "--disable-component-update"),
 )
 HARD = {"service_level": 1, "max_external": 10}
+CASES = Path(__file__).parents[1] / "fleet-cases"
 RESULTS = {
     "one level": lambda _: analyze(vans(), alpha=0.8, method="cuts", current=[60]),
     "ten levels": lambda _: analyze(ten_levels(), alpha=0.8, method="cuts", current=[21] * 10),
@@ -31,7 +33,27 @@ RESULTS = {
         instance_of(folder, growing(42)), current=[9, 9], num_scens=20, workers=1
     ),
     "compare": lambda _: compare(vans(), methods=["cuts"]),
+    "sensitivity": lambda _: sensitivity(vans(**HARD)),
+    "shifts": lambda _: solve(CASES / "shifts/instance.toml", method="cuts"),
+    "reviews": lambda _: analyze(CASES / "boom-or-bust/instance.toml", method="cuts"),
 }
+# Cells that run over their box, and ordinary words that are split over two lines.
+MISFITS = """() => {
+    const found = [...document.querySelectorAll(".scroll, td, th, li")]
+        .filter(box => box.clientWidth && box.scrollWidth > box.clientWidth + 1)
+        .map(box => box.innerText);
+    const walk = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+    while (walk.nextNode()) {
+        if (walk.currentNode.parentElement.closest("code")) continue;
+        for (const word of walk.currentNode.data.matchAll(/[\\w,.]+/g)) {
+            const range = new Range();
+            range.setStart(walk.currentNode, word.index);
+            range.setEnd(walk.currentNode, word.index + word[0].length);
+            if (word[0].length < 20 && range.getClientRects().length > 1) found.push(word[0]);
+        }
+    }
+    return found;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -73,11 +95,13 @@ def test_it_loads_cleanly_and_fits_every_screen(page, address, name):
     for event in ("pageerror", "console", "requestfailed"):
         page.on(event, lambda what: trouble.append(what))
     page.on("request", lambda request: requests.append(request.url))
-    for width, medium in ((1200, "screen"), (340, "screen"), (680, "print")):
+    for width, medium in ((1200, "screen"), (390, "screen"), (340, "screen"), (680, "print")):
         page.set_viewport_size({"width": width, "height": 800})
         page.emulate_media(media=medium)
         page.goto(address(name))
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+        assert width < 390 or page.evaluate(MISFITS) == []
         drawn = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert drawn
         assert all(drawn)
@@ -100,9 +124,11 @@ def test_the_fleet_comes_first_and_the_rest_in_order(page, address):
         "40",
         "van",
         "20 fewer than today",
+        "100.0% of jobs served (6.7% by outside help)",
     ]
     assert page.evaluate("[...document.querySelectorAll('section')].map(part => part.id)") == [
-        *("recommendation", "models", "distributions", "frontier", "work", "assumptions")
+        *("recommendation", "sizes", "analyst"),
+        *("models", "distributions", "frontier", "work", "assumptions"),
     ]
     assert {"CVaR 0.8", "VaR 0.8", "EVPI", "VSS"} <= set(page.locator("dt").all_inner_texts())
 

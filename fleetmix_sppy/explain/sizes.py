@@ -1,0 +1,140 @@
+"""Why not one unit fewer: what sets each level's size, on the scenarios used for planning."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from fleetmix_sppy.core.feasibility import TOLERANCE
+from fleetmix_sppy.core.recourse import from_the_top
+from fleetmix_sppy.domain.calendar import Calendar
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.explain import wording
+from fleetmix_sppy.explain.horizon import Horizon
+from fleetmix_sppy.measures.breakdown import Step
+from fleetmix_sppy.support.arrays import Flags, Floats
+
+
+def set_by_service(policy: Policy, planning: Scenarios, horizon: Horizon) -> dict[str, str]:
+    """For each level of which no unit can be spared: when a hard service level would be missed."""
+    service = policy.service
+    if not (hard := _hard(horizon, planning)).any():
+        return {}
+    need = from_the_top(np.where(hard, planning.minimum, 0) - service.max_external)
+    leaves = policy.tree.leaves(planning)
+
+    def short(one: Policy) -> Floats:
+        """Jobs, by scenario and period."""
+        shortfall: Floats = need - from_the_top(one.capacity(leaves))[..., service.groups, :]
+        return shortfall.max(axis=2)
+
+    met, found = short(policy) <= TOLERANCE, {}
+    for level, name in enumerate(service.names):
+        on_each = [np.where(met, short(fewer), 0) for fewer in _one_fewer(policy, level)]
+        least = min(on_each, key=lambda jobs: (jobs > TOLERANCE).sum(), default=None)
+        if least is not None and least.max() > TOLERANCE:
+            found[name] = _occasions(least, planning, horizon)
+    return found
+
+
+def _hard(horizon: Horizon, planning: Scenarios) -> Flags:
+    """By period and level."""
+    return np.isinf(horizon.service.breach_cost) & planning.minimum.any(axis=0)
+
+
+def _one_fewer(policy: Policy, level: int) -> Iterator[Policy]:
+    for shift in np.flatnonzero(policy.fleets[:, level].min(axis=0) >= 1):
+        fleets = policy.fleets.copy()
+        fleets[:, level, shift] -= 1
+        yield replace(policy, units=fleets.ravel())
+
+
+def _occasions(short: Floats, planning: Scenarios, horizon: Horizon) -> str:
+    rows, periods = np.nonzero(short > TOLERANCE)
+    worst, noun = int(short[rows, periods].argmax()), horizon.noun
+    if horizon.calendar is None or planning.labels is None:
+        count = len(set(rows.tolist()))
+        return (
+            f"in {count:,} of the {len(planning):,} {horizon.cases} planned for "
+            f"({'worst: ' * (len(rows) > 1)}{horizon.name(int(periods[worst]))})"
+        )
+    # A history's runs are labelled by their starts. They may overlap, and so share a day.
+    starts = [
+        Calendar(horizon.service.period, np.datetime64(planning.label(row))).starts(1, period)[0]
+        for row, period in zip(rows.tolist(), periods.tolist(), strict=True)
+    ]
+    count, date = len(set(starts)), horizon.date(starts[worst])
+    on = "on" if noun == "day" else "in"
+    if count == 1:
+        return f"{on} one {noun} of the history, {date}"
+    return f"{on} {count:,} {noun}s of the history, worst of all {date}"
+
+
+def service_sentences(occasions: dict[str, str]) -> Iterator[str]:
+    """Levels with the same cause share a sentence."""
+    for when in dict.fromkeys(occasions.values()):
+        names = wording.listed([name for name, own in occasions.items() if own == when])
+        yield (
+            f"A service level sets the size of {names}: with one unit fewer it would be missed "
+            f"{when}."
+        )
+
+
+def hard_levels(planning: Scenarios, horizon: Horizon) -> str | None:
+    service, hard = horizon.service, _hard(horizon, planning).any(axis=0)
+    if not hard.any():
+        return None
+    every = f" (each {horizon.noun})" * (horizon.noun != "period")
+    words = (
+        f"A hard service level binds in every period{every}, however busy, "
+        "and not just on average. Its jobs are rounded up"
+    )
+    busy = planning.demand > 0
+    whole = ((planning.minimum >= planning.demand) & busy).sum(axis=(0, 1))
+    asked = service.service_level
+    rounded = hard & (asked > 0) & (asked < 1) & (2 * whole > busy.sum(axis=(0, 1)))
+    if not rounded.any():
+        return f"{words}, so 99% of fewer than 100 jobs means all of them."
+    shares = [
+        f"{100 * share:.10g}% of {name}"
+        for name, share in compress(zip(service.names, asked, strict=True), rounded)
+    ]
+    return f"{words}, so {wording.listed(shares)} mostly means every job."
+
+
+def size_sentences(
+    policy: Policy, steps: Sequence[Step], occasions: dict[str, str], horizon: Horizon, alpha: float
+) -> Iterator[str]:
+    """One for each cause. `steps` are on the planning scenarios, as `occasions` are."""
+    yield from service_sentences(occasions)
+    by_key = {(step.level, step.change): step for step in steps}
+    size = float(policy.spending().max())
+
+    def outcome(step: Step) -> str:
+        level = policy.service.names.index(step.level)
+        if not step.within_limits:
+            fleets = policy.fleets.copy()
+            fleets[:, level, 0] += step.change
+            reaches = replace(policy, units=fleets.ravel()).reaches()
+            limits = [f"the {reach.limit.name}" for reach in reaches if reach.broken]
+            return f"would break {wording.listed(limits or ['the budget'])}"
+        if step.mean is None or step.cvar is None:
+            return "would miss a service level too"
+        mean, tail = (horizon.money(abs(value), size) for value in (step.mean, step.cvar))
+        if step.mean >= 0:
+            return f"would cost {f'{mean} more' if step.mean else 'the same'}"
+        risk = f", but cost {tail} more in {horizon.worst(alpha)}" * (step.cvar > 0)
+        return f"would save {mean} on average{risk}"
+
+    for name, units in policy.plan.items():
+        more = outcome(by_key[name, 1])
+        if name in occasions:
+            continue
+        if fewer := by_key.get((name, -1)):
+            yield f"{name}: one unit fewer {outcome(fewer)}, and one more {more}."
+        elif units:
+            yield f"{name}: one unit more {more}."
+        else:
+            yield f"{name} has no units, so its jobs are left to others. A first one {more}."

@@ -1,0 +1,101 @@
+"""The parts of a page that are for the manager: the fleet, its reviews, and why it is so."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from fleetmix_sppy.analysis.evaluate import Evaluation
+from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.demand.source import TestSet
+from fleetmix_sppy.explain import brief, sizes, triggers
+from fleetmix_sppy.explain.horizon import Horizon
+from fleetmix_sppy.explain.plan_tables import readable_tables
+from fleetmix_sppy.measures.costed import Costed
+from fleetmix_sppy.measures.costing import Costing
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.report import fleet_plots
+from fleetmix_sppy.report.pictures import by_level, picture
+from fleetmix_sppy.support.errors import InputError
+
+
+def horizon_of(run: Run) -> Horizon:
+    document = run.instance._document
+    stated = document is not None and "period" in document.keys
+    return Horizon(run.service, stated, run.instance.currency)
+
+
+def of_fleet(
+    fleet: Evaluation, run: Run, solution: Solution | None, today: Costed | None
+) -> dict[str, Any]:
+    """`solution` is the solve that gave the fleet, if one did."""
+    horizon, service, planned = horizon_of(run), run.service, _as_planned(fleet, run)
+    nodes = (solution or fleet).policy
+    uses = fleet._breakdown.uses if fleet._breakdown else None
+    shares = (uses[key] if uses else [math.nan] * len(fleet.plan) for key in ("served", "bought"))
+    page = {
+        "cards": list(zip(fleet.plan.items(), service.fleet.current, *shares, strict=True)),
+        "figures": list(brief.figures(fleet, today, horizon)),
+        "spending": brief.spending(fleet, horizon),
+        "limits": list(brief.limits(solution.binding if solution else (), horizon, fleet.mean)),
+        "plan_tables": readable_tables(fleet, planned),
+        "capacity_picture": service.periods > 1 and picture(fleet_plots.plot_capacity, fleet, 3.4),
+        "folded": fleet_plots.shown_periods(service) < service.periods,
+        "policy": _policy(fleet, nodes, horizon) if nodes and nodes[1:] else None,
+        "sizes": [],
+        "set_by_service": "",
+        "hard_levels": None,
+    }
+    if planned is not None:
+        policy, planning = fleet._policy, planned._test.scenarios
+        occasions = sizes.set_by_service(policy, planning, horizon)
+        said = sizes.size_sentences(policy, planned._steps, occasions, horizon, fleet.alpha)
+        page |= {
+            "sizes": list(said),
+            "set_by_service": " ".join(sizes.service_sentences(occasions)),
+            "hard_levels": sizes.hard_levels(planning, horizon),
+        }
+    return page
+
+
+def _as_planned(fleet: Evaluation, run: Run) -> Costed | None:
+    if fleet.in_sample:
+        return fleet
+    try:
+        planning = TestSet(run.training, "in-sample")
+    except InputError:  # over the size limit, and `evaluate` cannot ask for fewer
+        return None
+    return Costed.of(Costing(run.service, planning, many_plans=False), fleet._policy, fleet.alpha)
+
+
+def _policy(fleet: Evaluation, nodes: Sequence[triggers.Node], horizon: Horizon) -> dict[str, Any]:
+    return {
+        "until": horizon.name(nodes[1]["period"] - 1),
+        "reviews": list(triggers.reviews(nodes, horizon)),
+        "notes": " ".join(triggers.notes(nodes)),
+        "pictures": by_level(fleet_plots.plot_policy, fleet, horizon.service.names),
+    }
+
+
+def fleet_frames(fleet: Evaluation, solution: Solution | None) -> dict[str, pd.DataFrame]:
+    """shifts.csv and policy.csv, where they apply."""
+    frames = {}
+    if fleet.shifts:
+        rows = [(level, *one) for level, own in fleet.shifts.items() for one in own.items()]
+        frames["shifts"] = pd.DataFrame(rows, columns=["level", "shift", "units"])
+    if nodes := (solution or fleet).policy:
+        branches = triggers.branch_names(nodes)
+        frames["policy"] = pd.DataFrame(
+            {key: node[key] for key in ("node", "parent", "period", "from", "probability", "when")}
+            | {"branch": branches[node["node"]]}
+            | {key: (node["trigger"] or {}).get(key) for key in ("above", "up_to")}
+            | {f"units: {level}": units for level, units in node["plan"].items()}
+            | {
+                f"units: {level}, {shift}": units
+                for level, own in (node["shifts"] or {}).items()
+                for shift, units in own.items()
+            }
+            for node in nodes
+        )
+    return frames

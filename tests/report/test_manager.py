@@ -1,0 +1,192 @@
+"""What the page tells a manager. On `vans`, TS is 40 (mean 1600) and CVaR 0.8 is 50."""
+
+import html
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+
+import fleetmix_sppy as fm
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.policy_records import records
+from fleetmix_sppy.domain.tree import Signal, Threshold, Tree
+from fleetmix_sppy.explain import brief, triggers
+from fleetmix_sppy.explain.horizon import Horizon
+from fleetmix_sppy.report import contents, first_screen, fleet_plots, pictures
+from tests.planning import read_csv, van_table, vans
+
+JARGON = re.compile(r"\b(EV0?|C?VaR|TS|[Ss]cenarios?|training|flag)\b|--\w|α")
+VAN = {"name": "van", "unit_cost": 35, "jobs_per_unit": 1, "external_cost": 100, "penalty": 150}
+
+
+@pytest.fixture(autouse=True)
+def no_drawing(monkeypatch):
+    """These tests read the words."""
+    for module in (contents, first_screen, pictures):
+        monkeypatch.setattr(module, "picture", lambda *_: pictures.Picture("", ""))
+
+
+def words(result, folder, section=None):
+    """Of the page, or of one section; "top" is all up to the end of the first."""
+    page = fm.write_report(result, folder / "out").read_text("utf-8").partition("<body>")[2]
+    if section:
+        page = page if section == "top" else page.partition(f'<section id="{section}">')[2]
+        page = page.partition("</section>")[0]
+    return " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
+
+
+@pytest.fixture
+def one_busy_day(tmp_path):
+    """Twenty weeks of 20 jobs a day from a Thursday, but 50 on 1 January 2017."""
+    days = [date(2016, 12, 1) + timedelta(n) for n in range(140)]
+    rows = [f"{day},{50 if day == date(2017, 1, 1) else 20}" for day in days]
+    (tmp_path / "jobs.csv").write_text("\n".join(["date,van", *rows]))
+    level = VAN | {"service_level": 0.99, "max_external": 0, "current_units": 55}
+    (tmp_path / "vans.toml").write_text(
+        'format = 1\nperiods = 7\ntitle = "Vans <b>"\ncurrency = "£"\n[[level]]\n'
+        + "".join(f"{key} = {value!r}\n" for key, value in level.items())
+        + '[demand]\nhistory = "jobs.csv"\n',
+        encoding="utf-8",
+    )
+    return fm.analyze(tmp_path / "vans.toml", method="cuts")
+
+
+def test_the_first_screen(one_busy_day, tmp_path):
+    top = words(one_busy_day, tmp_path, "top")
+    for phrase in (
+        "Vans <b> A week from a Thursday.",
+        "Thursday 1 December 2016 to Wednesday 19 April 2017",
+        "50 van 5 fewer than today 100.0% of jobs served",
+        f"£{50 * 35 * 365.25:,.0f} a year",
+        "£12,250 a week, on average",
+        f"£{5 * 35 * 365.25:,.0f} less a year than today's fleet",
+        "The history is too short",
+    ):
+        assert phrase in top
+    assert not JARGON.search(top)
+    assert "too short for α" in words(one_busy_day, tmp_path, "analyst")
+
+
+def test_one_fewer_is_no_saving_where_one_day_sets_the_size(one_busy_day, tmp_path):
+    page = words(one_busy_day, tmp_path)
+    assert "van, one fewer fails fails fails" in page  # though it passes every test week
+    for shown in (page, " ".join(str(one_busy_day).split())):
+        assert "on one day of the history, Sunday 1 January 2017" in shown
+        assert "binds in every period" in shown
+        assert "99% of van mostly means every job" in shown
+
+
+def test_no_year_or_weekday_is_claimed_without_a_period(tmp_path):
+    analysis = fm.analyze(vans(), alpha=0.8, method="cuts")
+    page = words(analysis, tmp_path)
+    assert not re.search(r"\b(year|week|day|Monday)\b", page)
+    assert "van: one unit fewer would cost 5 more, and one more would cost 15 more." in page
+    assert not JARGON.search(words(analysis, tmp_path, "top"))
+
+
+def test_the_change_from_today_is_paid_once_in_a_year(tmp_path):
+    van = fm.Level(**VAN, current_units=10, hire_cost=20)
+    instance = fm.build_instance([van], [[[30]]]).replace(period="week")
+    top = words(fm.solve(instance, method="cuts"), tmp_path, "top")
+    assert f"{30 * 35 * 365.25 / 7:,.0f} a year at this rate, and 400.00 once" in top
+
+
+def test_a_fleet_that_mostly_fails_shows_no_saving(tmp_path):
+    test = van_table(tmp_path, [10] + [45] * 9)
+    instance = vans(service_level=1, max_external=10)
+    analysis = fm.analyze(instance, method="cuts", current=[50], test_demand=test)
+    assert analysis.models["EV"].test.infeasible_share == pytest.approx(0.9)
+    rows = str(analysis).partition("Saving over today")[2].splitlines()
+    assert rows[1].split()[:4] == ["Mean", "-", "-", "-100.00"]  # 350 less, 450 bought
+
+
+def test_the_frontier_s_table_has_the_fleet_that_its_words_name(tmp_path):
+    page = words(fm.frontier(num_scens=20, test_scens=20), tmp_path)
+    named = re.search(r"The fleet ([\d /]+) gives", page)[1]
+    assert named in page.partition("mark the way")[2].partition("A fleet is the units")[0]
+
+
+def test_the_service_level_that_was_enforced(tmp_path):
+    van = fm.Level(**VAN, service_level=0.99)
+    instance = fm.build_instance([van], [[[100]], [[200]]], minimum=[[[90]], [[160]]])
+    assert "80.0%, not 99%" in words(fm.evaluate(instance, [150]), tmp_path, "assumptions")
+
+
+def test_shifts_limits_and_their_table(tmp_path):
+    van = fm.Level(**VAN | {"unit_cost": 40}, availability=[1, 0.5])
+    shifts = [{"name": "day", "on": [1, 0]}, {"name": "night", "on": [0, 1], "cost_factor": 1.1}]
+    rules = [{"name": "garage", "units": {"van": 1}, "at_most": 20}]
+    instance = fm.build_instance([van], [[[5], [2]]], shifts=shifts, rules=rules, budget=300)
+    solution = fm.solve(instance, method="cuts")
+    page = words(solution, tmp_path)
+    for phrase in (
+        "The budget binds: raising it from 300.00 to 376.00 would save 24.00",
+        "Units by shift van day 5 night 2",
+        "Rule “garage”: 1 × van is at most 20.",
+        "night 1 of 2 periods 50.0% 1.1",
+        "van 50% to 100%",
+    ):
+        assert phrase in page
+    assert [list(row.values()) for row in read_csv(tmp_path / "out/shifts.csv")] == [
+        ["van", "day", "5"],
+        ["van", "night", "2"],
+    ]
+    ax = fleet_plots.plot_capacity(fm.evaluate(instance, solution))
+    assert [area.get_data().values.tolist() for area in ax.patches] == [[5, 0], [5, 1]]
+    assert ax.lines[0].get_ydata().tolist() == [5, 2]
+
+    fm.write_report(fm.evaluate(vans(), [40]), tmp_path / "out")
+    assert not (tmp_path / "out/shifts.csv").exists()
+    (tmp_path / "out/shifts.csv").write_text("mine")
+    fm.write_report(fm.evaluate(vans(), [40]), tmp_path / "out")
+    with pytest.raises(fm.InputError, match=r"shifts\.csv"):
+        fm.write_report(solution, tmp_path / "out")
+    assert (tmp_path / "out/shifts.csv").read_text() == "mine"
+
+
+def test_what_to_do_at_a_review_and_what_it_is_worth(tmp_path):
+    # Fixed is 30 vans, at 2,100. Following demand costs 700 + 1,050 or 700 + 350 less the
+    # first period's difference: 30 vans, then 10 or 30, for 1,750.
+    instance = fm.build_instance([fm.Level(**VAN)], [[[10], [10]], [[30], [30]]], reviews=[2])
+    analysis = fm.analyze(instance, method="cuts")
+    policy = words(analysis, tmp_path, "policy")
+    assert "A: like 1 (10 jobs a period) 50% 10 (−20) B: like 2 (30 jobs a period) 50% 30" in policy
+    assert "(Fixed) would cost 350 more (20.0%)" in policy
+    assert [row["units: van"] for row in read_csv(tmp_path / "out/policy.csv")] == [
+        "30",
+        "10",
+        "30",
+    ]
+    lines = fleet_plots.plot_policy(analysis).collections[0].get_segments()
+    assert [line[[0, -1], 1].tolist() for line in lines] == [[30, 30], [30, 10], [30, 30]]
+
+
+def test_a_vast_tree_shows_its_first_reviews():
+    service = fm.build_instance([fm.Level(**VAN)], np.ones((1, 4, 1)), reviews=[2, 3, 4]).service
+    ends = [-np.inf, *range(1, 10), np.inf]
+    turns = [Threshold(Signal(0, 1, 0), *ends[n % 10 : n % 10 + 2]) for n in range(1110)]
+    tree = Tree((-1, *(n // 10 for n in range(1110))), (None, *turns))
+    nodes = records(Policy(service, np.arange(1111), tree), np.ones(1111))
+    (review,) = triggers.reviews(nodes, Horizon(service))
+    assert review.table.rows[2] == ["  B: over 1, up to 2", "100%", "2 (+2)"]
+    assert "1,100 later branches" in " ".join(triggers.notes(nodes))
+
+
+def test_the_tornado(tmp_path):
+    result = fm.sensitivity(vans())
+    assert "The fleet hangs on the demand" in words(result, tmp_path, "top")
+    assert len(read_csv(tmp_path / "out/cases.csv")) == 8
+    ax = fleet_plots.plot_sensitivity(result)
+    assert ax.get_yticklabels()[0].get_text() == "demand"
+    assert sorted(bar.get_width() for bar in ax.patches[:2]) == pytest.approx([-320, 320])
+
+
+def test_warnings_lose_their_jargon_but_never_vanish_unseen():
+    def plain(warning):
+        return brief.plain_warnings([warning], ["EV"])
+
+    assert plain("The unit_cost of 'EV' looks yearly. Use --set.") == [
+        "The unit_cost of 'EV' looks yearly."
+    ]
+    assert "technical doubt" in plain("Some scenarios are odd.")[0]
