@@ -16,7 +16,8 @@ _JARGON = re.compile(
 )
 # What a warning that starts so means to a manager. Nothing, if it concerns only the analyst.
 _MEANINGS = {
-    r"EV0? is left out|\w+ ran in one process|.*\bEVPI is|--|The \w+ solve ended with a gap of 0\.0": "",
+    r"EV0? is left out|\w+ ran in one process|.*\bEVPI is|--": "",
+    r"The \w+ solve ended with a gap of 0\.0": "",
     r"These costs are in-sample\.": "The costs hold if the outlooks that were given cover all that "
     "can happen.",
     r"These costs are in-sample:": "The costs come from the same demand that the fleet was chosen "

@@ -41,6 +41,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         fleet=wording.fleet,
         worst=wording.worst,
         layout=_layout,
+        has_vast_word=_has_vast_word,
         file_name=lambda path: PurePath(path).name,
     )
     horizon = horizon_of(run)
@@ -75,6 +76,11 @@ def _enforced(run: Run) -> Floats:
     if isinstance(unscaled(run.instance.demand), ScenarioTable):
         return enforced_levels(run.service, run.training)
     return run.service.service_level
+
+
+def _has_vast_word(table: Table) -> bool:
+    """A name that no column could hold may be broken."""
+    return any(len(word) > 2 * _LABEL for row in table.rows for word in row[0].split())
 
 
 def _layout(table: Table) -> dict[str, str]:

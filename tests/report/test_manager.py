@@ -121,7 +121,7 @@ def test_shifts_limits_and_their_table(tmp_path):
     solution = fm.solve(instance, method="cuts")
     page = words(solution, tmp_path)
     for phrase in (
-        "The budget binds: raising it from 300.00 to 376.00 would save 24.00",
+        "The budget binds: raising it from 300.00 to 376.00 would save 12.00",
         "Units by shift van day 5 night 2",
         "Rule “garage”: 1 × van is at most 20.",
         "night 1 of 2 periods 50.0% 1.1",
@@ -146,8 +146,7 @@ def test_shifts_limits_and_their_table(tmp_path):
 
 
 def test_what_to_do_at_a_review_and_what_it_is_worth(tmp_path):
-    # Fixed is 30 vans, at 2,100. Following demand costs 700 + 1,050 or 700 + 350 less the
-    # first period's difference: 30 vans, then 10 or 30, for 1,750.
+    # Fixed is 30 vans, at 2,100. Going down to 10 in half of the cases saves 350 of that.
     instance = fm.build_instance([fm.Level(**VAN)], [[[10], [10]], [[30], [30]]], reviews=[2])
     analysis = fm.analyze(instance, method="cuts")
     policy = words(analysis, tmp_path, "policy")

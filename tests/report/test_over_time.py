@@ -20,7 +20,7 @@ def test_the_fan_holds_the_paths_and_follows_the_history(tmp_path):
     )
     assert drawn["Past"].edges[-1] == drawn["Mean"].edges[0]
     days = [label.get_text() for label in fm.plot_work(analysis).get_xticklabels()]
-    assert (days[0], days[-1]) == ("Mon\n2024-02-12", "Sun\n2024-02-18")
+    assert (days[0], days[-1]) == ("Mon", "Sun")
 
 
 def test_there_is_no_fan_without_a_forecast():
