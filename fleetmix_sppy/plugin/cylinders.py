@@ -216,7 +216,7 @@ def _default_options(name: str, gap: float) -> dict[str, Any]:
 def _settle_solver_options(cylinder_options: dict[str, Any], gap: float) -> None:
     """Put our options beneath all that the user gave, in words that the solver knows."""
     name = _solver_name(cylinder_options)
-    ours = _default_options(name, gap)
+    ours = _default_options(name, gap) | ({"patient": 0} if solver_choice.is_ours(name) else {})
     layers = cylinder_options.setdefault("solver_options_layers", [])
     layers.insert(0, sputils.solver_options_layer("default", ours))
     plain = [cylinder_options[f"iter{when}_solver_options"] for when in "0k"]
@@ -237,7 +237,7 @@ def _prepare_lshaped(hub_dict: dict[str, Any], cfg: Any, gap: float) -> None:
     given = hub_dict["opt_kwargs"]["options"]
     # The root is small, and on the steep cuts of a far tail HiGHS's own search gives false bounds.
     given["root_solver"] = SOLVER_NAME
-    given.setdefault("root_solver_options", {"mipgap": gap, "own_search": True})
+    given.setdefault("root_solver_options", {"mipgap": gap, "own_search": True, "patient": 0})
     name = given["sp_solver"]
     threads = {"threads": cfg.max_solver_threads} if cfg.max_solver_threads else {}
     chosen = _default_options(name, gap) | given["sp_solver_options"] | threads

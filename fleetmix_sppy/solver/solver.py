@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -24,8 +25,10 @@ from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.solver.flat_model import UnsupportedModel
 from fleetmix_sppy.solver.projection import Families, Projection
 from fleetmix_sppy.solver.value_function import ValueFunction
+from fleetmix_sppy.support.arrays import Floats
 
 _Ending = TerminationCondition
+_FIRST_PROOF_SECONDS, _MORE_TIME = 2.0, 1.2
 _NOISE = 1e-8  # of the objective's size: a bound this close has met it
 
 
@@ -34,6 +37,7 @@ class FleetmixSolver:
 
     Whatever it cannot treat that way exactly goes to HiGHS whole. The options are HiGHS's, and
     mpi-sppy's `mipgap`. `own_search` asks for our branch and bound on a model with no recourse.
+    `patient=0` limits the time spent on proving a rounded answer.
     `results.solver.message` says which way a solve took.
     """
 
@@ -43,6 +47,7 @@ class FleetmixSolver:
         self.options = Bunch(**(options or {}))
         self._families: Families = {}
         self._highs: Any = None
+        self._proof_seconds = _FIRST_PROOF_SECONDS
 
     def solve(
         self,
@@ -67,6 +72,7 @@ class FleetmixSolver:
             chosen |= {"mip_rel_gap" if key == "mipgap" else key: v for key, v in given.items()}
 
         own_search = bool(chosen.pop("own_search", False))
+        patient = bool(chosen.pop("patient", True))
         if chosen.get("threads"):
             use_threads(int(chosen["threads"]))
 
@@ -82,7 +88,9 @@ class FleetmixSolver:
                 f"model.{missing[0]} = Suffix(direction=Suffix.IMPORT)"
             )
         for projection in () if declared else self._projections(blocks, recourse, own_search):
-            if (results := self._cutting_planes(projection, chosen, time_left())) is not None:
+            if (
+                results := self._cutting_planes(projection, chosen, time_left(), patient)
+            ) is not None:
                 break
         else:
             for block in recourse:
@@ -146,37 +154,57 @@ class FleetmixSolver:
             with suppress(UnsupportedModel):
                 yield Projection(blocks, [], {})
 
-    @staticmethod
-    def _cutting_planes(projection: Projection, options: dict[str, Any], seconds: float) -> Any:
+    def _cutting_planes(
+        self, projection: Projection, options: dict[str, Any], seconds: float, patient: bool
+    ) -> Any:
         """The results, or None where the search can give no sure answer."""
         program, absolute_gap = projection.program, float(options["mip_abs_gap"])
         gap = float(options.get("mip_rel_gap", default_gap(program.integer.sum(), TIGHT_GAP)))
-        try:
-            outcome = minimise(
+        started = time.perf_counter()
+
+        def search(start: Floats, limit: float = math.inf, *, prove: bool = True) -> Outcome:
+            limit = min(limit, max(started + seconds - time.perf_counter(), 0))
+            return minimise(
                 program,
                 projection.terms,
-                projection.start,
+                start,
                 gap=gap,
                 absolute_gap=absolute_gap,
-                time_limit=seconds if seconds < math.inf else None,
+                time_limit=limit if limit < math.inf else None,
                 prepare=projection.prepare,
+                prove=prove,
             )
+
+        try:
+            outcome = search(projection.start, prove=patient)
+            if not patient and not outcome.finished:
+                outcome = self._proved_a_while(search, outcome, projection.start)
         except RelaxationError:
             return None
         if outcome.point is None:
-            sure = outcome.bound == math.inf
+            if outcome.bound == math.inf:
+                return _results(projection, outcome, _Ending.infeasible)
         else:
             noise = _NOISE * float(abs(program.cost) @ abs(outcome.point))
             allowed = max(gap * abs(outcome.objective), absolute_gap) + noise
-            sure = outcome.objective - outcome.bound <= allowed
-        if sure:
-            found = outcome.point is not None
-            return _results(projection, outcome, _Ending.optimal if found else _Ending.infeasible)
-        if outcome.finished or (outcome.point is None and seconds == math.inf):
+            if outcome.objective - outcome.bound <= allowed:
+                return _results(projection, outcome, _Ending.optimal)
+        if time.perf_counter() - started >= seconds:
+            return _results(projection, outcome, _Ending.maxTimeLimit)
+        if outcome.finished or outcome.point is None:
             return None
-        # With no time limit, a very large search ends when its ration of effort does.
-        ending = _Ending.maxTimeLimit if seconds < math.inf else _Ending.feasible
-        return _results(projection, outcome, ending)
+        return _results(projection, outcome, _Ending.feasible)  # its ration of effort is used up
+
+    def _proved_a_while(
+        self, search: Callable[..., Outcome], rounded: Outcome, start: Floats
+    ) -> Outcome:
+        """One hard proof must not hold up a hub. Each that is cut short buys the next more time."""
+        if rounded.point is None:
+            return search(start)
+        proved = search(rounded.point, self._proof_seconds)
+        self._proof_seconds *= 1 if proved.finished else _MORE_TIME
+        best = min(proved, rounded, key=lambda outcome: outcome.objective)
+        return replace(best, bound=max(proved.bound, rounded.bound), finished=proved.finished)
 
     def _whole(self, model: Any, options: dict[str, Any], tee: bool) -> Any:
         self._highs = self._highs or pyo.SolverFactory("highs")  # it follows changes by itself

@@ -14,11 +14,14 @@ from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.methods import cuts, ef
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.plugin import creators
 from fleetmix_sppy.plugin.workarounds import bundles
+from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.text import silent
 from tests.builders import ROOT, assert_satisfied, extensive_form, highs_optimum, thorough
 from tests.fleets import FLEET_CASES, fleet_case, tiny, vans
 from tests.mpi import ef_objective, final_bounds, generic_cylinders, needs_mpi
+from tests.plugin.random_cases import MODULE, scenario_creator
 from tests.plugin.test_generic_cylinders import PH
 from tests.plugin.test_random_edits import hub_bounds
 
@@ -81,6 +84,28 @@ def test_cuts_and_fleetmix_agree_with_highs_on_random_fleets(seed):
     assert_satisfied(model)
 
 
+def test_a_proof_that_is_cut_short_leaves_a_plan_and_a_true_bound(monkeypatch):
+    monkeypatch.setattr("fleetmix_sppy.solver.solver._FIRST_PROOF_SECONDS", 0.0)
+    _, problem, optimum = reference("uneven-tree", "cvar")
+    model, _ = extensive_form(problem, defer_recourse=True)
+    results = pyo.SolverFactory("fleetmix").solve(model, options={"patient": 0})
+    assert results.solver.termination_condition == pyo.TerminationCondition.feasible
+    assert 0.99 * optimum < results.problem.lower_bound < optimum <= model.EF_Obj() + 1e-6
+
+
+@needs_mpi
+@pytest.mark.thorough
+def test_a_users_edits_on_a_tree(tmp_path):
+    flags, _, _ = reference("boom-or-bust", "cvar")
+    flags = ["--module-name", MODULE, *flags, "--edits", "add_depot,earn_revenue,add_constant"]
+    names, kwargs = fm.scenario_setup(flags[3], alpha=flags[5])
+    exact = sputils.create_EF(names, scenario_creator, kwargs | {"edits": flags[-1]})
+    [(bound, incumbent)] = hub_bounds(tmp_path, "ph", [[*flags, "--max-iterations", 40]])
+    optimum = highs_optimum(exact)
+    assert optimum - 0.01 * abs(optimum) < bound <= optimum + 1e-6
+    assert incumbent == pytest.approx(optimum, rel=1e-3)
+
+
 def test_a_rule_can_ask_for_far_more_units_than_have_work():
     levels = [
         fm.Level(name=name, unit_cost=cost, jobs_per_unit=1, external_cost=9e3, penalty=9e3)
@@ -99,9 +124,6 @@ def test_the_literal_form_needs_whole_capacity():
 
 @pytest.mark.parametrize("name", ["even-tree", "uneven-tree"])
 def test_any_number_of_bundles_makes_a_tree_that_mpi_sppy_accepts(name):
-    from fleetmix_sppy.plugin import creators
-    from fleetmix_sppy.plugin.workarounds.sppy import sputils
-
     names, kwargs = fm.scenario_setup(fleet_case(name)[0])
     problem = kwargs["problem"]
     for count in range(1, len(names) + 1):
