@@ -4,14 +4,17 @@ import json
 import math
 import os
 import sys
+from dataclasses import replace
 
 import pytest
 
 from fleetmix_sppy import compare, evaluate, solve
+from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.hubs import start
 from fleetmix_sppy.methods.settings import Settings
 from tests import mpi
-from tests.builders import case, command, command_json, random_problem, thorough
+from tests.builders import case, command, command_json, is_feasible, random_problem, thorough
 from tests.mpi import MPIEXEC, needs_mpi
 
 
@@ -95,8 +98,8 @@ def test_a_limit_gives_the_best_plan_and_the_true_gap(method, ranks, limit):
 @pytest.mark.thorough
 def test_inside_a_job_its_ranks_are_used_and_one_answer_is_printed(method, tmp_path):
     path, expected = case("weighted")
-    start = [MPIEXEC, "-n", 3, sys.executable, "-m", "fleetmix_sppy"]
-    done = mpi.run([*start, "solve", path, "--method", method, "--json"], tmp_path)
+    launcher = [MPIEXEC, "-n", 3, sys.executable, "-m", "fleetmix_sppy"]
+    done = mpi.run([*launcher, "solve", path, "--method", method, "--json"], tmp_path)
     solution = json.loads(done.stdout)
     assert solution["ranks"] == (1 if method == "ef" else 3)
     assert_true(solution, expected["models"]["TS"]["objective"])
@@ -232,3 +235,19 @@ def test_ph_in_one_process_passes_its_time_limit_to_each_solve(monkeypatch):
     monkeypatch.setattr(FleetmixSolver, "solve", watched)
     assert solve(case("weighted")[0], method="ph", ranks=1, time_limit=100).status == "optimal"
     assert 0 < limits[-1] < limits[0] < 100
+
+
+@needs_mpi
+@pytest.mark.parametrize("seed", [seed for seed in range(70) if is_feasible(random_problem(seed))])
+@pytest.mark.quick(4)
+def test_the_lshaped_hub_closes_with_a_true_bound_at_any_cost_and_alpha(seed):
+    from mpi4py import MPI
+
+    drawn = random_problem(seed, money=10.0 ** (8 + seed % 3))
+    mean_weight = [0, 0, 0.5][seed % 3]
+    risk = Risk([0.5, 0.95, 0.999, 0.999999][seed % 4], mean_weight, 1 - mean_weight)
+    problem = replace(drawn, risk=risk)
+    task = start._task(problem, Settings("lshaped", ranks=1))
+    found = start._on_rank(MPI.COMM_WORLD, task, lambda _: None)
+    assert found.bound <= solve_problem(problem, Settings("cuts", gap=0)).objective * (1 + 1e-8)
+    assert found.bound >= 0.999 * problem.objective(found.units)

@@ -15,6 +15,7 @@ from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import FleetmixError
 
+_NO_DUALS = "The L-shaped hub needs duals, and this solver gives none. Use PH, or another solver."
 _OUTSIDE = 1e-7  # units; a plan nearer than this to a feasible one gives no useful cut
 
 
@@ -106,13 +107,16 @@ class _FromDuals:
             return None
         duals = [self._model.dual.get(pin) for pin in self._block.pins.values()]
         if None in duals:
-            raise FleetmixError("The L-shaped hub needs duals, and this solver gives none. Use PH.")
+            raise FleetmixError(_NO_DUALS)
         return value, self._unit * np.array(duals)
 
     def _solve(self, *, pinned: bool) -> float | None:
         self._block.activate()
         (self._block.pins.activate if pinned else self._block.pins.deactivate)()
-        results = self._solver.solve(self._model, load_solutions=False)
+        try:
+            results = self._solver.solve(self._model, load_solutions=False)
+        except NotImplementedError as error:
+            raise FleetmixError(_NO_DUALS) from error
         ending = results.solver.termination_condition
         if ending == pyo.TerminationCondition.optimal:
             self._model.solutions.load_from(results)
