@@ -221,7 +221,7 @@ def _parquet_rows(saved: Saved) -> Generator[Row]:
         raise InputError(
             saved.place,
             "this is a Parquet file, which needs the extra parquet",
-            'Run pip install "fleetmix-sppy[parquet]", or save it as CSV',
+            "Add the extra fleetmix-sppy[parquet] with pip install pyarrow, or save it as CSV",
         ) from None
 
     def texts(column: Any) -> list[str]:
