@@ -18,6 +18,7 @@ from fleetmix_sppy.demand.forecast.keys import checked_date
 from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.demand.history.runs import History
 from fleetmix_sppy.demand.scaled import Scaled, unscaled
+from fleetmix_sppy.domain.calendar import MONTH
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.explain import backtest as explain
 from fleetmix_sppy.instance.loading import InstanceLike
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _ORIGINS_A_WORKER = 4  # fewer are done before a worker has started
 _QUICK_ORIGINS = range(3, 13)
 _QUICK_LEVELS, _QUICK_CELLS = 10, 2000  # periods × levels
+_BY_PERIOD = ("external_cost", "min_external", "max_external", "penalty", "breach_cost")
 _NAMED = 3  # dates in a sentence
 
 
@@ -140,9 +142,10 @@ def backtest(
     absent = ["current"] * (owned is None) + ["Fixed", "Schedule"] * (service.fleet.stages == 1)
     names = [name for name in explain.METHODS if name not in absent]
     moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
-    warnings = [*run.instance.warnings, *low_alpha(alpha)]
+    warnings = [*run.instance_warnings(), *low_alpha(alpha)]
     if owned is not None:
         warnings += [f"Today: {warning}" for warning in broken_limits(owned)]
+    warnings += _out_of_step(run, moments)
     if skipped:
         dates = ", ".join(skipped[:_NAMED]) + ", …" * (len(skipped) > _NAMED)
         warnings.append(
@@ -225,6 +228,25 @@ def _moments(
         )
     moments = [Moment.at(rules, series, start, lead) for start in starts if whole[start]]
     return moments, [series.calendar.stamp(start) for start in starts if not whole[start]]
+
+
+def _out_of_step(run: Run, moments: Sequence[Moment]) -> list[str]:
+    """Lists by period start at each origin. Shifts by hours and days follow the calendar."""
+    service, source = run.service, history_of(run)
+    assert source.calendar is not None
+    listed = [shift.on is not None for shift in service.fleet.terms.shifts] or [False]
+    lists = [getattr(service, key) for key in _BY_PERIOD]
+    lists += [service.fleet.availability, service.fleet.on[:, listed]]
+    cycle = 12 if service.period == MONTH else service.period.per_week
+    planned = int(source.series.calendar.numbers(source.calendar.starts(1))[0])
+    off = sum(bool((moment.start - planned) % cycle) for moment in moments)
+    if not off or all((values == values[0]).all() for values in lists):
+        return []
+    return [
+        f"Some values differ by period, and {off:,} of the origins lie elsewhere in the "
+        f"{'year' if service.period == MONTH else 'week'} than the plan does, so there they "
+        f"fall on other {service.period.noun}s. Give --every a multiple of {cycle}, and no --first."
+    ]
 
 
 def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list[Origin]:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -71,22 +72,20 @@ def _document(path: Path) -> Any:
 
 
 def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
-    """The split of these totals with the least mean cost. Moving between shifts is free."""
-    terms, held = service.fleet.terms, totals.tolist()
-    free = service.changed(
-        FleetTerms(shifts=terms.shifts, calendar=terms.calendar),
-        min_units=held,
-        max_units=held,
-        current_units=[None] * len(held),
+    """The split of least mean cost: within the budget and the service levels, if any is."""
+    terms, held, unlimited = service.fleet.terms, totals.tolist(), [None] * len(totals)
+    free = FleetTerms(shifts=terms.shifts, calendar=terms.calendar)
+    fixed = service.changed(
+        free, min_units=held, max_units=held, max_hire=unlimited, max_release=unlimited
     )
-    problem = Problem(free, scenarios)
-    try:
-        problem.check_feasible()
-    except InfeasibleError:
-        prices = np.hstack([free.external_cost, free.penalty, free.breach_cost])
-        dear = min(_LAST_RESORT * prices[np.isfinite(prices)].max(), 1e12)
-        soft = np.minimum(free.breach_cost, dear).T
-        problem = replace(problem, service=free.changed(breach_cost=list(soft)))
+    prices = np.hstack([fixed.external_cost, fixed.penalty, fixed.breach_cost])
+    dear = min(_LAST_RESORT * prices[np.isfinite(prices)].max(), 1e12)
+    soft = fixed.changed(breach_cost=list(np.minimum(fixed.breach_cost, dear).T))
+    for kept in (fixed.changed(replace(free, budget=terms.budget)), fixed, soft):
+        problem = Problem(kept, scenarios)
+        with suppress(InfeasibleError):
+            problem.check_feasible()
+            break
     return FleetSearch(problem).solve(1, 0, gap=problem.default_gap(0))[0]
 
 

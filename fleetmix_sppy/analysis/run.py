@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetmix_sppy.analysis.binding import binding_limits
 from fleetmix_sppy.analysis.given_plans import GivenPlan, given_policy, is_file
-from fleetmix_sppy.core.branching import grown_tree
+from fleetmix_sppy.core.branching import FEWEST_SCENARIOS, grown_tree
 from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
@@ -30,6 +30,10 @@ from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.text import Progress, silent
 
+NEAREST_BRANCH = (
+    "The tree is the table's own, so at each review other demand goes to the branch whose demand "
+    "since the review before is nearest to it."
+)
 _LOW_ALPHA = 0.5
 
 
@@ -122,9 +126,16 @@ class Run:
         held_back = self.instance.demand.testing(self.test_scens, self.seed)
         return held_back or TestSet(self.training, "in-sample")
 
+    def instance_warnings(self) -> list[str]:
+        """`--current` may have settled one of them."""
+        settled = {*doubts.idle_changes(self.instance.service)} - {
+            *doubts.idle_changes(self.service)
+        }
+        return [warning for warning in self.instance.warnings if warning not in settled]
+
     def warnings(self, alpha: float | None) -> tuple[str, ...]:
         """Where the data may mislead, for an analysis at this α."""
-        found = list(self.instance.warnings)
+        found = self.instance_warnings()
         too_short = getattr(unscaled(self.instance.demand), "alpha_warning", None)
         if alpha is not None and too_short and (warning := too_short(alpha, self.num_scens)):
             found.append(warning)
@@ -134,10 +145,15 @@ class Run:
         if self.test_demand is not None:
             found += doubts.of_table(self.service, self.test.scenarios, "The test table's")
         terms = self.service.fleet.terms
-        if self.test_demand is not None and terms.reviews and terms.branches is None:
+        other_paths = self.test_demand is not None or isinstance(self.instance.demand, Scaled)
+        if terms.reviews and terms.branches is None and other_paths:
+            found.append(NEAREST_BRANCH)
+        wanted = (terms.branches or 1) ** len(terms.reviews)
+        if wanted > 1 and (count := len(self.training)) < FEWEST_SCENARIOS * wanted:
             found.append(
-                "The tree is the table's own, so at each review a test scenario goes to the "
-                "branch whose demand since the review before is nearest to its own."
+                f"With {count:,} scenarios the tree has {len(self.tree.lineages):,} of the "
+                f"{wanted:,} leaves that branches asks for, so adapting may be worth more than "
+                f"is shown. Each leaf takes {FEWEST_SCENARIOS} scenarios."
             )
         return tuple(found)
 

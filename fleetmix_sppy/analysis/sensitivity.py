@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from fleetmix_sppy.analysis.options import SensitivityOptions, driver
-from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.analysis.run import NEAREST_BRANCH, Run
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import sensitivity as explain
+from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.instance.loading import InstanceLike, instance_with
 from fleetmix_sppy.measures.cases import Case
 from fleetmix_sppy.methods.dispatch import solve_problem
@@ -95,12 +96,21 @@ def sensitivity(
         run.progress(Tally("Sensitivity", done, len(moves), "cases"))
         unsolved = Case(guess, percent, None, math.inf, math.inf)
         try:
-            cases.append(_solved(unsolved, run, risk, base, settings))
+            changed = instance_with(run.instance, {guess: f"{percent:+.10g}%"})
+            if guess == "demand":  # rounding may have swallowed the change
+                warnings += changed.demand.account.warnings
+            cases.append(_solved(unsolved, changed, run, risk, base, settings))
         except InfeasibleError:
             cases.append(unsolved)
         except InputError as error:  # such as a penalty above the breach cost
             warnings.append(f"{unsolved.change} is left out: {error.problem}.")
-    return Sensitivity(base, cases, tuple(warnings), run)
+    if (terms := run.service.fleet.terms).reviews:
+        warnings.append(
+            "The fleets shown are those to start with. Regret is for keeping the whole first plan, "
+            "with its triggers and later fleets."
+        )
+        warnings += [NEAREST_BRANCH] * (terms.branches is None)
+    return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
 
 
 def _guesses(service: Service) -> Iterator[str]:
@@ -112,8 +122,9 @@ def _guesses(service: Service) -> Iterator[str]:
                 yield f"{level.name}.{key}"
 
 
-def _solved(case: Case, run: Run, risk: Risk, base: Solution, settings: Settings) -> Case:
-    changed = instance_with(run.instance, {case.guess: f"{case.percent:+.10g}%"})
+def _solved(
+    case: Case, changed: Instance, run: Run, risk: Risk, base: Solution, settings: Settings
+) -> Case:
     problem = replace(run.problem(risk), service=changed.service)
     if case.guess == "demand":
         problem = Problem(changed.service, changed.demand.training(run.num_scens, run.seed), risk)

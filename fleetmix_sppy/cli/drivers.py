@@ -187,7 +187,7 @@ def run(
                 *instance.files,
                 *(one for one in arguments.values() if isinstance(one, Path)),
             )
-            folder.check_folder(out, name, inputs, force=force)
+            folder.check_folder(out, name, inputs, force=force, service=instance.service)
         result = unwrap(getattr(fleetmix_sppy, name))(instance, progress=progress, **arguments)
         if out is not None and job.is_first_rank():
             page = folder.write_report(result, out, force=force, progress=progress)

@@ -21,16 +21,22 @@ def scenarios(
 ) -> None:
     """Write the in-sample scenarios as a scenario table."""
     from fleetmix_sppy.analysis.run import Run
-    from fleetmix_sppy.demand.table.scenario_table import is_written_table, write_table
+    from fleetmix_sppy.demand.table.scenario_table import write_table
 
     with console.working() as progress:
         loaded = console.read_instance(instance, options.pop("set"))
         run = Run(loaded, options | {"progress": progress}, SampleOptions)
         files.check_output(out, run.inputs)
-        if not force and not files.is_vacant(out) and not is_written_table(out):
+        if (
+            job.is_first_rank()
+            and not force
+            and not files.is_vacant(out)
+            and not files.is_stamped(out)
+        ):
             raise files.not_ours(out)
         if job.is_first_rank():
             write_table(out, run.training, run.service, run.inputs)
+            files.stamp(out)
     console.show(_Written(out, len(run.training)), as_json, run.warnings(None))
 
 

@@ -42,9 +42,8 @@ def minimise(
     """
     deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
     search: Search = _Search(program, terms, gap, absolute_gap, deadline, prepare)
-    # HiGHS gains from terms that each have a part of the integers. Many levels give none.
-    joint = sum(len(term.inputs) > 1 for term in terms) <= _JOINT_TERMS
-    if program.integer.sum() > (_MOST_FOR_JOINT_TERMS if joint and prove else FEW_INTEGERS):
+    most = _MOST_FOR_JOINT_TERMS if prove and _all_joint(program, terms) else FEW_INTEGERS
+    if program.integer.sum() > most:
         kind = OuterApproximation if prove else Rounding
         search = kind(program, terms, gap, absolute_gap, deadline, prepare)
     start = np.clip(start, program.lower, program.upper)
@@ -54,6 +53,17 @@ def minimise(
         if outcome.point is None or not outcome.finished or not search.too_coarse():
             return outcome
         start = outcome.point
+
+
+def _all_joint(program: Program, terms: Sequence[Term]) -> bool:
+    """As with many levels, and nothing else. HiGHS gains where terms and rows part the integers."""
+    whole, rows = program.integer, program.rows
+    joint = [term for term in terms if len(term.inputs) > 1]
+    return (
+        len(joint) <= _JOINT_TERMS
+        and all(whole[term.inputs].sum() == whole.sum() for term in joint)
+        and not (rows.lower == rows.upper).any()
+    )
 
 
 class _Search(Search):

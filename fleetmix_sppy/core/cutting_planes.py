@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fleetmix_sppy.core.branch_and_cut import Outcome, Term, minimise
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP, relative_gap
+from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, LARGE_GAP, relative_gap
 from fleetmix_sppy.core.linear import Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import tail_weights, value_at_risk
@@ -82,15 +83,13 @@ class FleetSearch:
         elif cvar_weight > 0:
             inputs = decisions.unit_columns.reshape(1, -1)
             families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
-            if len(self._cell_node) > 1 and problem.size > FEW_INTEGERS and gap < LARGE_GAP:
-                first = self.solve(
-                    mean_weight,
-                    cvar_weight,
-                    gap=LARGE_GAP,
-                    start=first,
-                    without=without,
-                    time_limit=time_limit and time_limit / 2,
-                )[0]
+            if prove and len(self._cell_node) > 1 and problem.size > FEW_INTEGERS:
+                how: Any = {
+                    "start": first,
+                    "without": without,
+                    "time_limit": time_limit and time_limit / 2,
+                }
+                first, _ = self.solve(mean_weight, cvar_weight, gap=LARGE_GAP, prove=False, **how)
                 point = decisions.point(first)
                 families["tail"] = self._tail_at(point)
 
@@ -226,17 +225,16 @@ def least_mean(
 ) -> Ints:
     """Of the policies as good as `units` under pure CVaR, one of least mean cost.
 
-    CVaR does not care what the cheap branches of a tree own. On a tree too large to solve exactly,
-    as good means within the default gap of `bound`.
+    CVaR does not care what a tree's cheap branches own, or shifts that its tail does not need.
+    Where no exact answer is sought, as good means within the default gap of `bound`.
     """
-    if problem.risk.mean_weight or not problem.tree.branches:
+    if problem.risk.mean_weight or problem.size == len(problem.service.names):
         return units
     probability, objective = problem.scenarios.probability, problem.objective(units)
     search, leeway = FleetSearch(problem), problem.default_gap(exact=0)
+    exact = not leeway and relative_gap(bound, objective) <= EXACT_GAP
     for weight in _TIE_BREAKS:
-        other, _ = search.solve(
-            weight, 1, gap=0, start=units, time_limit=time_limit, prove=not leeway
-        )
+        other, _ = search.solve(weight, 1, gap=0, start=units, time_limit=time_limit, prove=exact)
         value = problem.objective(other)
         if value <= objective * (1 + _TIE) or relative_gap(bound, value) < leeway:
             return min(units, other, key=lambda one: probability @ problem.costs(one))

@@ -203,6 +203,7 @@ class Relaxation:
     def solve_whole(
         self,
         whole: Ints,
+        sums: Sequence[Ints] = (),
         *,
         gap: float = 0.0,
         absolute_gap: float = 0.0,
@@ -210,22 +211,32 @@ class Relaxation:
         seconds: float = np.inf,
         nodes: int | None = None,
     ) -> WholeSolve:
-        """Solve a copy in which the columns `whole` are whole numbers."""
+        """Solve a copy in which the columns `whole` are whole numbers.
+
+        HiGHS may also branch on `sums` of those, which its presolve would take out again.
+        """
         highs = highspy.Highs()
         options = _WHOLE_OPTIONS | {
             "mip_rel_gap": float(gap),
             "mip_abs_gap": absolute_gap / self._money,
             "time_limit": float(seconds),
             "mip_max_nodes": nodes,
+            "presolve": "off" if sums else None,
         }
         for name, value in options.items():
             if value is not None:
                 highs.setOptionValue(name, value)
         highs.passModel(self._highs.getLp())
+        count = len(self._unit)
+        for total, parts in enumerate(sums, count):
+            highs.addVar(-np.inf, np.inf)
+            highs.addRow(0, 0, len(parts) + 1, np.append(parts, total), [*[1] * len(parts), -1])
+        whole = np.append(whole, count + np.arange(len(sums)))
         kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
         self._check(highs.changeColsIntegrality(len(whole), whole, kinds))
         if start is not None:
-            highs.setSolution(len(start), np.arange(len(start)), start / self._unit)
+            values = np.append(start / self._unit, [start[parts].sum() for parts in sums])
+            highs.setSolution(len(values), np.arange(len(values)), values)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
@@ -237,7 +248,7 @@ class Relaxation:
             )
         found = [*highs.getSavedMipSolutions()[:-1]]
         found += [highs.getSolution()] * (info.primal_solution_status == _FEASIBLE)
-        points = [self._unit * one.col_value for one in found]
+        points = [self._unit * one.col_value[:count] for one in found]
         return WholeSolve(info.mip_dual_bound * self._money, points, status == _Status.kOptimal)
 
     def _run_afresh(self, options: Mapping[str, object]) -> object:

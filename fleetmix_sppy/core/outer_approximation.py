@@ -6,12 +6,13 @@ bound is a true one, since the cuts lie below the terms.
 
 import math
 import time
+from collections import defaultdict
 
 import numpy as np
 
 from fleetmix_sppy.core.gaps import MOST_EXACT
 from fleetmix_sppy.core.search import STEP, Outcome, Search
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats, Ints
 
 _ROOT_ROUNDS = 2000
 _ROOT_GAP = 1e-7
@@ -98,6 +99,7 @@ class OuterApproximation(Rounding):
     def _close(self, centre: Floats) -> Outcome:
         self._round(centre)
         rationed = len(self.whole) > MOST_EXACT and math.isinf(self.deadline)
+        sums = self._sums()
         passes = _PASSES * (len(self.whole) <= _MOST_TO_BRANCH_ON) if rationed else math.inf
         seen = set()
         while self.bound < self.cutoff and self._seconds_left and (passes > 0 or self.best is None):
@@ -105,6 +107,7 @@ class OuterApproximation(Rounding):
             known = self.best is not None
             found = self.relaxation.solve_whole(
                 self.whole,
+                sums,
                 absolute_gap=0.5 * self._tolerance(self.objective if known else self.bound),
                 start=self.best,
                 seconds=self._seconds_left,
@@ -118,3 +121,18 @@ class OuterApproximation(Rounding):
             if not new:  # another pass would see the same cuts
                 return self._outcome(finished=found.finished)
         return self._outcome(finished=self.bound >= self.cutoff)
+
+    def _sums(self) -> list[Ints]:
+        """Integers that a term's cuts see only in their sum: the shifts on duty in a period.
+
+        Where shifts overlap, a great many splits give the same sums. Branching on the sums
+        disposes of them all at once.
+        """
+        found = set()
+        for term in self.terms:
+            alike = defaultdict(list)
+            for column, slopes in zip(term.inputs.tolist(), np.array(term.cuts).T[1:], strict=True):
+                if self.program.integer[column] and slopes.any():
+                    alike[slopes.tobytes()].append(column)
+            found |= {tuple(columns) for columns in alike.values() if len(columns) > 1}
+        return [np.array(columns) for columns in sorted(found)]

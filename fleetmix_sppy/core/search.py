@@ -14,6 +14,7 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 FINEST_GAP = 1e-10  # of the objective's size; the relaxations resolve no more
 
 _OBJECTIVE_IN_UNITS = 1e5  # the size at which HiGHS is shown the objective
+_ROUNDING = 1e-15
 _RESCALE_BELOW = 1e-2
 _ROW_TOLERANCE = 5e-7
 STEP = 0.3  # how far a root query moves from the best point towards the relaxation's
@@ -103,8 +104,8 @@ class Search(ABC):
         return Outcome(self.best, self.objective, self.bound, finished, self.rounds, trace)
 
     def too_coarse(self) -> bool:
-        if self.best is None or not (size := self._size(self.best)):
-            return False
+        if self.best is None or (size := self._size(self.best)) <= _ROUNDING * self.size:
+            return False  # it costs nothing, to within rounding
         return size < _RESCALE_BELOW * self.size or not self.size
 
     def _load_cuts(self, term: Term, columns: Ints, start: Floats) -> None:

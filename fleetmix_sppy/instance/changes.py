@@ -11,7 +11,13 @@ from typing import Any
 
 from fleetmix_sppy.domain.level import Level
 from fleetmix_sppy.domain.terms import Rule, Shift
-from fleetmix_sppy.instance.document import DEMAND_KEYS, LEVEL_KEYS, TOP_KEYS, Document
+from fleetmix_sppy.instance.document import (
+    DEMAND_KEYS,
+    LEVEL_KEYS,
+    TOP_KEYS,
+    Document,
+    check_blocks,
+)
 from fleetmix_sppy.reading.cells import listed, suggestion
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.keys import declared
@@ -75,6 +81,11 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
             keys["level"] = level_blocks(value)
         else:
             _assign(blocks, {"shifts": "shift", "rules": "rule"}.get(key, key), value, place)
+        check_blocks(keys)
+    names = [block["name"] for block in keys["level"]]
+    if lost := [name for name in scale if name not in names]:
+        problem = f"the demand of {lost[0]!r} is scaled, and that level is gone"
+        raise InputError("--set", problem, "Change the levels first, and then the demand")
     flags = [written(*change) for change in changes]
     known = document.settings is not None and None not in flags
     settings = (*(document.settings or ()), *filter(None, flags)) if known else None

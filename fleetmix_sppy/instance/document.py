@@ -68,7 +68,8 @@ class Document:
             _check_format(keys)
             period = checked_period(keys.get("period", "day"), "period")
             _check_keys(keys, "top level", TOP_KEYS, _NEEDED_TOP_KEYS)
-            blocks = _blocks(keys["level"], "level", LEVEL_KEYS, needed(Level))
+            check_blocks(keys)
+            blocks = keys["level"]
             _check_source(keys["demand"], blocks)
             checked(Heading, keys)
             terms = _terms(keys)
@@ -163,11 +164,16 @@ def _blocks(
     return blocks
 
 
+def check_blocks(keys: Mapping[str, Any]) -> None:
+    """That the levels, shifts and rules are lists of blocks, each with the keys that it needs."""
+    _blocks(keys.get("level"), "level", LEVEL_KEYS, needed(Level))
+    _blocks(keys.get("shift", []), "shift", declared(Shift), needed(Shift))
+    _blocks(keys.get("rule", []), "rule", declared(Rule), needed(Rule))
+
+
 def _terms(document: Mapping[str, Any]) -> FleetTerms:
     def each(kind: str, block_type: Any) -> Iterator[Any]:
-        for block in _blocks(
-            document.get(kind, []), kind, declared(block_type), needed(block_type)
-        ):
+        for block in document.get(kind, []):
             with inside(f"{kind} {block['name']!r}"):
                 yield checked(block_type, block)
 

@@ -19,6 +19,10 @@ _NEVER_PAYS = 3  # times the dearest way to do without a unit
 def of_service(service: Service) -> Iterator[str]:
     yield from _reversed_order(service)
     yield from _yearly_costs(service)
+    yield from idle_changes(service)
+
+
+def idle_changes(service: Service) -> Iterator[str]:
     fleet = service.fleet
     limited = np.isfinite(np.minimum(fleet.max_hire, fleet.max_release))
     idle = (limited | (fleet.hire_cost + fleet.release_cost > 0)) & np.isnan(fleet.current)
@@ -44,7 +48,8 @@ def _reversed_order(service: Service) -> Iterator[str]:
 
 
 def _yearly_costs(service: Service) -> Iterator[str]:
-    without = np.maximum(service.external_cost, service.penalty).max(axis=0)
+    dearest = np.maximum(service.external_cost, service.penalty)
+    without = np.where(np.isinf(service.max_external), service.external_cost, dearest).max(axis=0)
     dear = service.unit_cost / service.jobs_per_unit > _NEVER_PAYS * without
     if (dear := dear & (without > 0)).any():
         at, noun = int(dear.argmax()), service.period.noun

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from fleetmix_sppy.core.gaps import EXACT_GAP, HUB_GAP, TIGHT_GAP
+from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, TIGHT_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.support import checks
@@ -93,6 +93,7 @@ class Settings:
             return self
         scenarios = problem.scenarios
         small = len(scenarios) <= EF_SCENARIOS and scenarios.demand.size <= EF_CELLS
+        small &= problem.size <= max(FEW_INTEGERS, len(problem.service.names))
         needs_pyomo = self.literal or self.solver is not None
         return replace(
             self, method="ef" if (self.ranks or 1) == 1 and (small or needs_pyomo) else "cuts"

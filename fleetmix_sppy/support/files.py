@@ -5,7 +5,7 @@ import hashlib
 import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fleetmix_sppy.support.errors import InputError
@@ -106,3 +106,23 @@ def digest(path: Path) -> str | None:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return None
+
+
+def stamp(path: Path) -> None:
+    """Mark a file as ours, in a way that any edit undoes and that leaves its content alone.
+
+    The microseconds of its time of change are made to follow from its content. Where a file
+    system or a copy loses them, the file counts as someone else's, which loses nothing.
+    """
+    times = path.stat()
+    second = times.st_mtime_ns // 10**9 * 10**9
+    with suppress(OSError):
+        os.utime(path, ns=(times.st_atime_ns, second + _mark(path)))
+
+
+def is_stamped(path: Path) -> bool:
+    return path.stat().st_mtime_ns % 10**9 == _mark(path)
+
+
+def _mark(path: Path) -> int:
+    return (int(digest(path) or "0", 16) % 999_999 + 1) * 1000

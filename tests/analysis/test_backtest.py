@@ -170,7 +170,7 @@ def test_other_periods(tmp_path, period, periods, rows, first, starts):
         ({"first": "soon"}, "first: 'soon' is not a date"),
         ({"every": 0}, "every: 0 is below 1"),
         ({"lead": -1}, "lead: -1 is negative"),
-        ({"lead": 21}, "28 days leave nothing to plan from.*or --lead"),
+        ({"lead": 21}, "28 days leave nothing to plan from.*or lead"),
         ({"current": [1]}, "current: 1 values"),
     ],
 )

@@ -195,3 +195,28 @@ def test_in_a_backtest_each_method_changes_from_its_own_last_fleet(tmp_path):
     # Each of the two new units costs 7 to hire, and saves 8 × 100 − 400 on each of 7 days.
     first = found.origins[0].methods
     assert first["current"].cost - first["TS"].cost == 2 * (2800 - 7)
+
+
+def test_totals_are_split_within_the_budget_if_they_can_be():
+    shifts = [{"name": "early", "on": [1, 0]}, {"name": "long", "on": 1, "cost_factor": 2}]
+    instance = vans([[5, 9]], unit_cost=10, shifts=shifts, budget=150)
+    # Three on the long shift are all that 150 pays for: 140, and 6 externals.
+    assert (evaluate(instance, [5]).mean, evaluate(instance, [5]).warnings) == (740, ())
+    assert evaluate(instance, [20]).to_dict()["broken"] == ["budget"]
+
+
+def test_too_few_scenarios_for_the_branches_is_said():
+    instance = vans(np.arange(12).repeat(2).reshape(12, 2), reviews=[2], branches=3)
+    assert "has 1 of the 3 leaves" in solve(instance, method="cuts").warnings[0]
+
+
+def test_current_settles_the_doubt_about_change_costs():
+    assert analyze(vans([[10]], hire_cost=70), method="cuts", current=[9], alpha=0.5).warnings == ()
+
+
+def test_a_backtest_says_when_lists_by_period_fall_on_other_weekdays(tmp_path):
+    levels = {"a": "availability = [1, 1, 1, 1, 1, 0.5, 0.5]", "b": ""}
+    instance = instance_of(tmp_path, growing(42), levels=levels)
+    for every, said in ((14, False), (10, True)):
+        found = backtest(instance, every=every, num_scens=5, workers=1).warnings
+        assert any("elsewhere in the week" in warning for warning in found) == said

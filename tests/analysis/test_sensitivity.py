@@ -41,3 +41,7 @@ def test_a_case_that_is_no_instance_is_left_out_and_said():
     result = sensitivity(vans([[10]], breach_cost=160))
     assert "van.penalty=+20%" not in cases(result)
     assert result.warnings[0].startswith("van.penalty=+20% is left out")
+
+
+def test_a_change_of_demand_that_rounding_swallows_is_said():
+    assert "rounding made its -20% into" in sensitivity(vans([[1, 2]])).warnings[0]

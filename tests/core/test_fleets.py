@@ -143,3 +143,21 @@ def test_the_answer_does_not_depend_on_the_currency(name, money):
         assert (found.objective, found.bound) == pytest.approx(
             (money * expected[key],) * 2, rel=1e-8
         )
+
+
+def test_an_optimum_that_costs_nothing():
+    keys = {"unit_cost": 0, "hire_cost": 5, "release_cost": 5, "current_units": 10}
+    level = Level(name="van", jobs_per_unit=1, external_cost=100, penalty=150, **keys)
+    demand = [[[7], [1]], [[2], [2]], [[2], [7]]]
+    instance = build_instance([level], demand, reviews=[2], probability=[0.7, 0.2, 0.1])
+    assert solve(instance, alpha=0.9, method="cuts").objective == 0
+
+
+def test_overlapping_shifts_that_can_be_swapped_for_nothing_are_solved_exactly():
+    """Shifts 0, 2 and 4 cover what 1, 3 and 5 do. Even demand is then best met in any mix."""
+    shifts = [{"name": str(n), "on": np.roll([1, 1, 0, 0, 0, 0], n)} for n in range(6)]
+    costs = {"jobs_per_unit": 2, "external_cost": 100, "penalty": 150}
+    levels = [Level(name=str(n), unit_cost=40 + 9 * n, **costs) for n in range(3)]
+    found = solve(build_instance(levels, np.full((1, 6, 3), 21), shifts=shifts), method="cuts")
+    # On duty: 11 of the top level, whose spare job leaves 20 for the next, and 11 of the lowest.
+    assert (found.objective, found.status) == (6 * (11 * 58 + 10 * 49 + 11 * 40), "optimal")

@@ -101,6 +101,8 @@ def test_rounding_that_swallows_the_change_is_said():
         ("demand=1.1", ["+10%"]),
         ("penalty=lots", ["penalty (with penalty=lots)", "not a number"]),
         ("cost_factor=2", ["there is no shift"]),
+        ("level=3", ["not a list of blocks"]),
+        ("rule=[{at_most = 3}]", ["'name' is missing"]),
         ("periods=3", ["the scenarios have 1"]),
     ],
 )
@@ -185,3 +187,12 @@ def test_python_speaks_of_arguments():
     assert "such as alpha=0.95" in str(raised.value)
     assert "- test_scens: Scenarios to test on" in fm.analyze.__doc__
     assert "--" not in fm.solve.__doc__
+
+
+def test_a_scaled_level_cannot_be_renamed_away_from_its_scale():
+    with refused("'van' is scaled"):
+        vans([[10]]).replace({"demand": "+100%", "van.name": "truck"})
+
+
+def test_a_yearly_cost_is_seen_beside_a_high_penalty():
+    assert "looks yearly" in vans([[30]], unit_cost=2080, penalty=1000).warnings[0]

@@ -51,3 +51,5 @@ def test_scenarios_replaces_only_its_own_table(tmp_path, name):
     assert out.read_text().startswith("date")
     assert command(*flags, "--force").returncode == 0
     assert command(*flags).returncode == 0
+    out.write_bytes(out.read_bytes() + b"\n")
+    assert command(*flags).returncode == 2

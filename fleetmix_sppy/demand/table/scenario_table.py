@@ -10,8 +10,6 @@ import numpy as np
 from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.reading.form import Form
-from fleetmix_sppy.reading.grid import open_grid
 from fleetmix_sppy.reading.numbers import reads_either_way
 from fleetmix_sppy.support import checks, files
 from fleetmix_sppy.support.arrays import Floats
@@ -101,16 +99,6 @@ def write_table(
     else:
         rows = itertools.chain([header], _rows(scenarios, service))
         files.write_csv(path, rows, inputs, delimiter="\t" if suffix == ".tsv" else ",")
-
-
-def is_written_table(path: Path) -> bool:
-    """Whether it starts as `write_table` starts one: all columns, in order, and none blank."""
-    header = [*REQUIRED_COLUMNS, *OPTIONAL_COLUMNS]
-    try:
-        first, *rows = open_grid(path, Form(setting=None), header).top
-    except InputError:
-        return False
-    return first == header and all(all(row) for row in rows)
 
 
 def _rows(scenarios: Scenarios, service: Service) -> Iterator[tuple[str, ...]]:
