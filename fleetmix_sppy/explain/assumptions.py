@@ -17,7 +17,8 @@ from fleetmix_sppy.support.text import Table
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
-def sentences(horizon: Horizon) -> Iterator[str]:
+def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
+    """`yearly` says that the page gives a cost a year, where there is one."""
     fleet = horizon.service.fleet
     if fleet.stages == 1:
         yield f"The fleet is fixed for {horizon.length}, before demand is known."
@@ -31,7 +32,7 @@ def sentences(horizon: Horizon) -> Iterator[str]:
         f"Each {horizon.noun}, the work is shared out at the least cost. A unit can do the jobs "
         "of its own level and of those below it. Jobs do not carry over."
     )
-    if horizon.in_a_year not in (None, 1):
+    if yearly and horizon.in_a_year not in (None, 1):
         yield (
             f"A cost a year is that of {horizon.length}, scaled to 365.25 days. It knows "
             "no season or growth outside the plan."

@@ -14,29 +14,43 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.horizon import Horizon
 from fleetmix_sppy.measures.breakdown import Step
-from fleetmix_sppy.support.arrays import Flags, Floats
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 
 def set_by_service(policy: Policy, planning: Scenarios, horizon: Horizon) -> dict[str, str]:
-    """For each level of which no unit can be spared: when a hard service level would be missed."""
-    service = policy.service
-    if not (hard := _hard(horizon, planning)).any():
+    """For each level of which no unit can be spared: when a hard service level would be missed.
+
+    The fleet itself must serve `planning`.
+    """
+    service, found = policy.service, {}
+    if not _hard(horizon, planning).any():
         return {}
-    need = from_the_top(np.where(hard, planning.minimum, 0) - service.max_external)
-    leaves = policy.tree.leaves(planning)
-
-    def short(one: Policy) -> Floats:
-        """Jobs, by scenario and period."""
-        shortfall: Floats = need - from_the_top(one.capacity(leaves))[..., service.groups, :]
-        return shortfall.max(axis=2)
-
-    met, found = short(policy) <= TOLERANCE, {}
+    slack = -_shortfall(policy, planning).max(axis=1)
+    tight = np.flatnonzero(slack < service.jobs_per_unit.max())
+    if not len(tight):
+        return {}
+    at_risk = planning.subset(tight)
     for level, name in enumerate(service.names):
-        on_each = [np.where(met, short(fewer), 0) for fewer in _one_fewer(policy, level)]
+        on_each = (_shortfall(fewer, at_risk) for fewer in _one_fewer(policy, level))
         least = min(on_each, key=lambda jobs: (jobs > TOLERANCE).sum(), default=None)
         if least is not None and least.max() > TOLERANCE:
-            found[name] = _occasions(least, planning, horizon)
+            found[name] = _occasions(least, tight, planning, horizon)
     return found
+
+
+def already_short(policy: Policy, planning: Scenarios, horizon: Horizon) -> str:
+    """Of a fleet that does not serve `planning`."""
+    when = _occasions(_shortfall(policy, planning), np.arange(len(planning)), planning, horizon)
+    return f"This fleet is already too small: it misses a service level {when}."
+
+
+def _shortfall(policy: Policy, scenarios: Scenarios) -> Floats:
+    """The jobs by which a hard service level is missed, by scenario and period."""
+    service = policy.service
+    hard = np.where(np.isinf(service.breach_cost), scenarios.minimum, 0)
+    capacity = from_the_top(policy.capacity(policy.tree.leaves(scenarios)))
+    short: Floats = from_the_top(hard - service.max_external) - capacity[..., service.groups, :]
+    return short.max(axis=2)
 
 
 def _hard(horizon: Horizon, planning: Scenarios) -> Flags:
@@ -51,7 +65,8 @@ def _one_fewer(policy: Policy, level: int) -> Iterator[Policy]:
         yield replace(policy, units=fleets.ravel())
 
 
-def _occasions(short: Floats, planning: Scenarios, horizon: Horizon) -> str:
+def _occasions(short: Floats, which: Ints, planning: Scenarios, horizon: Horizon) -> str:
+    """`which` says what scenario of `planning` each row of `short` is."""
     rows, periods = np.nonzero(short > TOLERANCE)
     worst, noun = int(short[rows, periods].argmax()), horizon.noun
     if horizon.calendar is None or planning.labels is None:
@@ -61,11 +76,10 @@ def _occasions(short: Floats, planning: Scenarios, horizon: Horizon) -> str:
             f"({'worst: ' * (len(rows) > 1)}{horizon.name(int(periods[worst]))})"
         )
     # A history's runs are labelled by their starts. They may overlap, and so share a day.
-    starts = [
-        Calendar(horizon.service.period, np.datetime64(planning.label(row))).starts(1, period)[0]
-        for row, period in zip(rows.tolist(), periods.tolist(), strict=True)
-    ]
-    count, date = len(set(starts)), horizon.date(starts[worst])
+    starts = np.array(planning.labels, dtype="datetime64[m]")
+    past = Calendar(horizon.service.period, starts[0])
+    numbers = past.numbers(starts)[which[rows]] + periods
+    count, date = len(np.unique(numbers)), horizon.date(past.starts(1, numbers[worst])[0])
     on = "on" if noun == "day" else "in"
     if count == 1:
         return f"{on} one {noun} of the history, {date}"
@@ -133,7 +147,7 @@ def size_sentences(
         if name in occasions:
             continue
         if fewer := by_key.get((name, -1)):
-            yield f"{name}: one unit fewer {outcome(fewer)}, and one more {more}."
+            yield f"{name}: one unit fewer {outcome(fewer)}; one more {more}."
         elif units:
             yield f"{name}: one unit more {more}."
         else:

@@ -3,9 +3,11 @@
 import math
 import textwrap
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -45,13 +47,13 @@ def plain_numbers(ax: Axes, which: str, *, signed: bool = True) -> None:
     for name in which:
         axis = ax.xaxis if name == "x" else ax.yaxis
         axis.set_major_locator(MaxNLocator(3 if name == "x" and is_narrow(ax) else 6))
-        axis.set_major_formatter(
-            FuncFormatter(lambda at, _: _tick_label(at if signed else abs(at)))
-        )
+        axis.set_major_formatter(FuncFormatter(partial(_tick_label, axis, signed)))
 
 
-def _tick_label(value: float) -> str:
-    if abs(value) >= 1e7:  # written out, neighbours would run together on a phone
+def _tick_label(axis: Axis, signed: bool, value: float, _: object) -> str:
+    value = value if signed else abs(value)
+    # Written out, neighbours would run together on a phone.
+    if value and max(map(abs, axis.get_view_interval())) >= 1e7:
         return f"{value / 1e6:,.12g}M"
     return f"{round(value, 9) + 0.0:,.12g}"
 

@@ -30,7 +30,7 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.report import first_screen, fleet_plots, over_time, plots
 from fleetmix_sppy.report.pictures import by_level, picture
 from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.text import Table
+from fleetmix_sppy.support.text import Table, percent
 
 Result = Analysis | Evaluation | Frontier | Solution | Backtest | Comparison | Sensitivity
 
@@ -43,6 +43,7 @@ _COMMANDS = {
     Comparison: "compare",
     Sensitivity: "sensitivity",
 }
+_SMALL_GAP = 1e-3
 _FRONTIER_ROWS = 7  # shown at once; the rest are a click away
 
 
@@ -230,7 +231,11 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
     flat = {k: v for k, v in solution.to_dict().items() if not isinstance(v, dict | list)}
     heading, *_, notes = solution._parts()
-    page = {"solved": f"{heading} {notes}", "warnings": solution.warnings}
+    inexact = (
+        f"The {solution.model.split()[0]} solve ended with a gap of {percent(solution.gap, 2)}."
+    )
+    warnings = solution.warnings + (inexact,) * (solution.gap > _SMALL_GAP)
+    page = {"solved": f"{heading} {notes}", "warnings": warnings}
     tables = plan.tables | {"solution": pd.DataFrame([flat])}
     return Contents(options, tables, plan.page | page)
 

@@ -47,15 +47,18 @@ def of_fleet(
         "set_by_service": "",
         "hard_levels": None,
     }
-    if planned is not None:
-        policy, planning = fleet._policy, planned._test.scenarios
+    if planned is None:
+        return page
+    policy, planning = fleet._policy, planned._test.scenarios
+    page["hard_levels"] = sizes.hard_levels(planning, horizon)
+    if planned.infeasible_share:
+        page["sizes"] = [sizes.already_short(policy, planning, horizon)]
+    else:
         occasions = sizes.set_by_service(policy, planning, horizon)
-        said = sizes.size_sentences(policy, planned._steps, occasions, horizon, fleet.alpha)
-        page |= {
-            "sizes": list(said),
-            "set_by_service": " ".join(sizes.service_sentences(occasions)),
-            "hard_levels": sizes.hard_levels(planning, horizon),
-        }
+        page["sizes"] = [
+            *sizes.size_sentences(policy, planned._steps, occasions, horizon, fleet.alpha)
+        ]
+        page["set_by_service"] = " ".join(sizes.service_sentences(occasions))
     return page
 
 

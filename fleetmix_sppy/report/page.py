@@ -53,7 +53,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         source=_source(run),
         history=_history(run),
         plain_warnings=brief.plain_warnings(parts["warnings"], run.service.names),
-        assumed=list(assumptions.sentences(horizon)),
+        assumed=list(assumptions.sentences(horizon, yearly="figures" in parts)),
         assumed_tables=list(assumptions.tables(horizon, _enforced(run))),
     )
 

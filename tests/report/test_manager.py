@@ -8,13 +8,16 @@ import numpy as np
 import pytest
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.demand.table.scenario_table import write_table
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import records
+from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Signal, Threshold, Tree
 from fleetmix_sppy.explain import brief, triggers
 from fleetmix_sppy.explain.horizon import Horizon
 from fleetmix_sppy.report import contents, first_screen, fleet_plots, pictures
-from tests.planning import read_csv, van_table, vans
+from tests.builders import random_problem
+from tests.planning import instance_of, read_csv, van_table, vans
 
 JARGON = re.compile(r"\b(EV0?|C?VaR|TS|[Ss]cenarios?|training|flag)\b|--\w|α")
 VAN = {"name": "van", "unit_cost": 35, "jobs_per_unit": 1, "external_cost": 100, "penalty": 150}
@@ -77,11 +80,22 @@ def test_one_fewer_is_no_saving_where_one_day_sets_the_size(one_busy_day, tmp_pa
         assert "99% of van mostly means every job" in shown
 
 
+def test_a_fleet_that_is_too_small_is_not_said_to_be_just_enough(one_busy_day, tmp_path):
+    sizes = words(fm.evaluate(tmp_path / "vans.toml", [30]), tmp_path, "sizes")
+    assert "already too small: it misses a service level on one day of the history" in sizes
+    assert "sets the size" not in sizes
+
+
+def test_a_rough_solve_is_owned_up_to(tmp_path):
+    solution = fm.solve(method="cuts", num_scens=20, time_limit=1e-9)
+    assert "a better fleet may exist" in words(solution, tmp_path, "top")
+
+
 def test_no_year_or_weekday_is_claimed_without_a_period(tmp_path):
     analysis = fm.analyze(vans(), alpha=0.8, method="cuts")
     page = words(analysis, tmp_path)
     assert not re.search(r"\b(year|week|day|Monday)\b", page)
-    assert "van: one unit fewer would cost 5 more, and one more would cost 15 more." in page
+    assert "van: one unit fewer would cost 5 more; one more would cost 15 more." in page
     assert not JARGON.search(words(analysis, tmp_path, "top"))
 
 
@@ -189,3 +203,20 @@ def test_warnings_lose_their_jargon_but_never_vanish_unseen():
         "The unit_cost of 'EV' looks yearly."
     ]
     assert "technical doubt" in plain("Some scenarios are odd.")[0]
+
+
+@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.quick(2)
+def test_random_instances_get_a_plain_first_screen(tmp_path, seed):
+    problem, rng = random_problem(seed), np.random.default_rng(seed)
+    service, table = problem.service, tmp_path / "test.csv"
+    demand = rng.integers(0, rng.choice([6, 14, 40]), (12, *problem.scenarios.demand.shape[1:]))
+    write_table(table, Scenarios.equally_likely(demand * 1.0, service.required(demand)), service)
+    options = {"test_demand": table, "current": rng.integers(0, 9, len(service.names))}
+    try:
+        analysis = fm.analyze(instance_of(problem), alpha=0.5, method="cuts", **options)
+    except fm.InfeasibleError:
+        pytest.skip("no fleet is feasible")
+    top = words(analysis, tmp_path, "top")
+    assert not JARGON.search(top)
+    assert not {"-", "nan", "None", "infinite", "technical"} & set(top.split())
