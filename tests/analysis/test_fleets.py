@@ -22,7 +22,7 @@ from tests.forecasts import growing, instance_of
 from tests.inputs import refused
 
 SHIFTS = [{"name": "day", "on": [1, 0]}, {"name": "night", "on": [0, 1], "cost_factor": 1.5}]
-SLOW = ("everything", "uneven-tree")
+SLOW = ("everything", "uneven-tree", "rules")
 
 
 @pytest.mark.parametrize(

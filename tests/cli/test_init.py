@@ -125,7 +125,7 @@ def test_a_file_with_no_demand_writes_nothing(tmp_path):
         ("helpdesk", ["4 - Low", "3 - Moderate", "2 - High", "1 - Critical"]),
     ],
 )
-@pytest.mark.quick(1)
+@pytest.mark.thorough
 def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
     init(tmp_path, [real_file(name)])
     instance = load_instance(tmp_path / "instance.toml")

@@ -95,7 +95,7 @@ def test_other_settings_are_bad_input(reference):
 
 @posix
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
-@pytest.mark.quick(1)
+@pytest.mark.thorough
 def test_an_interrupted_study_leaves_no_process_and_resumes(reference, tmp_path, stop):
     with under_way(tmp_path, "--workers", "2") as (process, started):
         workers = only_workers(started)

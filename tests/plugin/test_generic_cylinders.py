@@ -93,7 +93,7 @@ def test_every_hub_brackets_the_optimum_untuned(tmp_path, name, solver, model, h
         (4, (*PH, "--lagrangian-rank-ratio", 0.5, "--xhatshuffle-rank-ratio", 0.5)),
     ],
 )
-@pytest.mark.quick(1)
+@pytest.mark.thorough
 def test_unequal_probabilities_with_uneven_bundles_and_ranks(tmp_path, ranks, cylinders):
     flags, optimum = reference("weighted", "CVaR")
     assert_closed(generic_cylinders(tmp_path, *flags, *cylinders, ranks=ranks), optimum)
