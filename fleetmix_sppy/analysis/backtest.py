@@ -176,7 +176,9 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
     except InputError:
         moments = []
     if len(moments) not in _QUICK_ORIGINS:
-        return "The history has too few whole horizons to show how this method would have done."
+        return (
+            "The history is too short, for so long a plan, to show how this method would have done."
+        )
     return explain.verdict(_judged(moments, 1, run.progress), alpha)
 
 

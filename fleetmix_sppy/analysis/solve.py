@@ -5,9 +5,13 @@ from typing import Unpack
 
 from fleetmix_sppy.analysis.options import SolveOptions, driver
 from fleetmix_sppy.analysis.run import Run
+from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.instance.loading import InstanceLike
-from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Before, Solution
+from fleetmix_sppy.support.errors import InfeasibleError
 
 
 @driver(SolveOptions)
@@ -37,4 +41,17 @@ def solve(
         run.progress("Estimating the optimality gap on new scenarios")
         interval = test.interval(solution, run.problem(risk), run.settings.solver_name)
         solution = replace(solution, gap_interval=interval)
+    solution = replace(solution, before=_before(run, risk))
     return replace(solution, warnings=run.warnings(alpha) + solution.warnings, _run=run)
+
+
+def _before(run: Run, risk: Risk) -> Before | None:
+    """A what-if says little without the plan that it departs from."""
+    if (unchanged := run.instance._before) is None:
+        return None
+    problem = Problem(unchanged.service, unchanged.demand.training(run.num_scens, run.seed), risk)
+    try:
+        best = solve_problem(problem, Settings("cuts", time_limit=run.settings.time_limit))
+    except InfeasibleError:
+        return None
+    return Before(best.plan, best.objective, run.problem(risk).value_of(best._policy))

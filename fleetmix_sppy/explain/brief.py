@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.advice import Advice
 from fleetmix_sppy.explain.horizon import Horizon
 from fleetmix_sppy.measures.costed import Costed, ModelResult, saving
 from fleetmix_sppy.measures.costing import Saving
-from fleetmix_sppy.methods.solution import Binding
+from fleetmix_sppy.methods.solution import BUDGET_COVERS, Binding
 
 _JARGON = re.compile(
     r"\b(EV0?|EVPI|VSS|TS|C?VaR|(?i:scenarios?|training|alpha|flags?|in.sample))\b|α|--\w| = "
@@ -29,6 +30,7 @@ _MEANINGS = {
     r"The history is too short for α": "The history is too short to show what a bad spell costs.",
     r"alpha \(α\)": "The bad outcomes are drawn so widely that they show little of the risk.",
     r"After the first review": "The plan knows later demand in advance, so its costs are too low.",
+    r"With [\d,]+ scenarios the tree": "There is too little demand to tell many branches apart.",
     r"The tree is the table's own": "At a review, demand is matched to the nearest outlook given.",
     r"Costs or limits differ by period": "Costs that differ by period may fall on the wrong days.",
 }
@@ -111,11 +113,7 @@ def spending(fleet: Costed, horizon: Horizon) -> str | None:
 
 
 def reason(advice: Advice) -> str:
-    among = (
-        "Of all fleets that keep the limits and service levels"
-        if advice.exact
-        else "Of the fleets found"
-    )
+    among = "Of all fleets that are allowed" if advice.exact else "Of the fleets found"
     return _REASONS[advice.ground].format(among=among)
 
 
@@ -169,9 +167,9 @@ def _chance(fleet: Costed, gain: Saving, *, tail: bool = False) -> str:
 def limits(binding: Sequence[Binding], horizon: Horizon, size: float) -> Iterator[str]:
     for limit in binding:
         gain = (
-            f"would save {horizon.money(limit.saving, size)} over {horizon.length}, starting with "
-            f"{wording.fleet(limit.plan)}"
-        )
+            f"would save {horizon.money(limit.saving, size)} in all over {horizon.length}, on "
+            f"the demand planned for, starting with {wording.fleet(limit.plan)}"
+        ) + BUDGET_COVERS * (BUDGET in limit.limit.split(" and "))
         if limit.value is None or limit.enough is None:
             yield f"The limits {limit.limit} bind together: dropping them {gain}."
             continue

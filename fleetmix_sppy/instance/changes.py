@@ -28,6 +28,7 @@ Changes = Mapping[str, Any] | Sequence[str]
 _BLOCK_KEYS = {"level": (*LEVEL_KEYS, "demand"), "shift": declared(Shift), "rule": declared(Rule)}
 _WHOLE = ("min_units", "max_units", "current_units", "max_hire", "max_release", "periods")
 _OF_DEMAND = ("periods", "period", "reviews", "branches", "service_level", "name", "demand_from")
+_AMOUNTS = {"budget": "an amount: the most for own units and changes over all periods"}
 _RELATIVE = re.compile(r"\s*([+-]\s*(?:\d+\.?\d*|\.\d+))\s*%\s*")
 
 
@@ -63,6 +64,10 @@ def touches_demand(changes: Sequence[tuple[str, Any]]) -> bool:
     """Whether the demand must be read again."""
     keys = (key.rpartition(".")[2] for key, _ in changes)
     return any(key in (*_OF_DEMAND, *DEMAND_KEYS, "level", "levels") for key in keys)
+
+
+def touches_shifts(changes: Sequence[tuple[str, Any]]) -> bool:
+    return any(key in ("shift", "shifts") for key, _ in changes)
 
 
 def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
@@ -161,7 +166,11 @@ def _assign(blocks: list[dict[str, Any]], key: str, value: Any, place: str) -> N
     defaults = {"availability": 1, "cost_factor": 1}
     having = [block for block in blocks if block.get(key, defaults.get(key)) is not None]
     if not having:
-        raise InputError(place, f"{key} is not set, so it has no {value}", "Give it a value")
+        raise InputError(
+            place,
+            f"{key} is not set, so it has no {value}",
+            f"Give {_AMOUNTS.get(key, 'it a value')}",
+        )
     for block in having:
         block[key] = _times(block.get(key, defaults.get(key)), factor, key in _WHOLE, place)
 

@@ -30,6 +30,7 @@ class Instance(Shown):
     name: str = "instance"
     files: tuple[Path, ...] = ()  # all that were read, the instance file first
     _document: Document | None = None
+    _before: Instance | None = None  # as it was before a driver's `set` changed costs or demand
 
     @property
     def levels(self) -> tuple[Level, ...]:

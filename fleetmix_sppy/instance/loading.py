@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +40,10 @@ def load_instance(path: str | os.PathLike[str] | None = None) -> Instance:
 
 def instance_with(instance: InstanceLike, set: changes.Changes | None) -> Instance:
     loaded = instance if isinstance(instance, Instance) else load_instance(instance)
-    return changed_instance(loaded, changes.parsed(set or ()))
+    pairs = changes.parsed(set or ())
+    changed = changed_instance(loaded, pairs)
+    comparable = pairs and not changes.touches_demand(pairs) and not changes.touches_shifts(pairs)
+    return replace(changed, _before=loaded) if comparable else changed
 
 
 def build_instance(

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fleetmix_sppy.core.gaps import relative_gap
+from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -15,6 +16,8 @@ from fleetmix_sppy.support.text import Lines, Table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+BUDGET_COVERS = ". The budget is for own units and changes, not for outside help or penalties"
 
 _JSON_KEYS = (
     *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
@@ -72,12 +75,31 @@ class Binding:
     plan: dict[str, int]
 
     def sentence(self, size: float) -> str:
-        gain = f"would save {text.money(self.saving, size)}, starting with {text.fleet(self.plan)}"
+        saved, fleet = text.money(self.saving, size), text.fleet(self.plan)
+        gain = f"would save {saved} in all, starting with {fleet}"
+        gain += BUDGET_COVERS * (BUDGET in self.limit.split(" and "))
         if self.value is None or self.enough is None:
             return f"The limits {self.limit} bind together: dropping them {gain}."
         return (
             f"The {self.limit} binds: {'raising' if self.enough > self.value else 'lowering'} it "
             f"from {self.value:,.10g} to {self.enough:,.10g} {gain}."
+        )
+
+
+@dataclass(frozen=True)
+class Before:
+    """The best plan without a what-if. `kept` is its objective with it: infinite if it fails."""
+
+    plan: dict[str, int]
+    objective: float
+    kept: float
+
+    def sentence(self, objective: float) -> str:
+        keeping = f"cost {text.money(max(self.kept - objective, 0), objective)} more than this one"
+        return (
+            f"Without the change, the best plan is {text.fleet(self.plan)}, at "
+            f"{text.money(self.objective)}. Keeping that plan would "
+            f"{keeping if math.isfinite(self.kept) else 'break a limit or a service level'}."
         )
 
 
@@ -108,6 +130,7 @@ class Solution(Shown):
     shifts: dict[str, dict[str, int]] | None = None  # `plan` by level and shift
     policy: list[dict[str, Any]] | None = None  # with reviews, the fleet of each node
     binding: tuple[Binding, ...] = ()
+    before: Before | None = None
     _policy: Any = field(default=None, compare=False)  # the same, as a `Policy`
 
     @property
@@ -130,6 +153,8 @@ class Solution(Shown):
         """What `solve --json` prints."""
         result = {key: getattr(self, key) for key in _JSON_KEYS} | {"warnings": list(self.warnings)}
         result["binding"] = [asdict(limit) for limit in self.binding]
+        if self.before is not None:
+            result["before"] = vars(self.before) | {"kept": text.finite(self.before.kept)}
         if self.gap_interval is not None:
             result["gap_interval"] = vars(self.gap_interval) | {
                 key: text.finite(getattr(self.gap_interval, key)) for key in ("estimate", "upper")
@@ -155,6 +180,7 @@ class Solution(Shown):
             notes.append("The solve stopped early. This is the best plan that it found.")
         if self.gap_interval is not None:
             notes.append(_interval_sentence(self.gap_interval, self.objective))
+        notes += [self.before.sentence(self.objective)] if self.before else []
         notes += [limit.sentence(self.objective) for limit in self.binding]
         tables = [shift_rows(self.shifts) if self.shifts else rows]
         tables += [policy_rows(self.policy)] if self.policy else []

@@ -276,3 +276,22 @@ def test_a_question_about_the_decimal_mark_shows_both_answers(tmp_path):
         drafted(tmp_path, text)
     (tmp_path / "plan" / "instance.toml").unlink()
     assert read(drafted(tmp_path, text, decimal=",")) == ("day", 2, 3734)
+
+
+def test_a_desk_with_quiet_weekends_and_stray_late_tickets(tmp_path):
+    weekdays = [
+        day for day in np.arange("2024-01-01", "2024-02-01", dtype="M8[D]") if np.is_busday(day)
+    ]
+    times = [
+        f"{day} {hour:02}:{minute}"
+        for day in weekdays
+        for hour in range(8, 17)
+        for minute in (10, 20, 30)
+    ]
+    times += ["2024-02-20 09:10", "2024-03-15 09:10"]
+    instance = drafted(
+        tmp_path, [["opened", "priority"], *([t, "high"] for t in times)], period="1h"
+    )
+    assert instance.service.fleet.shift_names[::3] == ("weekday early", "weekend early")
+    assert (instance.service.fleet.on.sum(axis=1) == 1).all()
+    assert "set end = 2024-01-31" in " ".join(instance.warnings)

@@ -43,7 +43,12 @@ def _thinning(series: Series) -> list[str]:
     if usual * week < _FEWEST_JOBS:
         return []
     in_thin_week = np.convolve(weekly < _THIN * usual, np.ones(week)) > 0
-    full = np.flatnonzero(~in_thin_week | (totals >= _THIN * usual))
+    days = series.calendar.starts(len(series.usable))[used].astype("datetime64[D]")
+    day = (days - days[0]).astype(np.int64)
+    daily = (np.bincount(day, totals) / np.maximum(np.bincount(day), 1))[
+        day
+    ]  # one job fills an hour
+    full = np.flatnonzero(~in_thin_week | (daily >= _THIN * usual))
     first, last = int(full[0]), int(full[-1])
 
     def date(index: int, *, end: bool = False) -> str:

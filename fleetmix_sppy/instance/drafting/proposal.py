@@ -30,6 +30,7 @@ class Survey:
     doubts: dict[str, str] = field(default_factory=dict)
     levels: Levels = field(default_factory=dict)
     order: str | None = None  # what shows the order of the levels
+    quiet_weekends: bool = False
 
     def doubt(self, key: str, text: str) -> None:
         self.doubts[key] = f"{self.doubts.get(key, '')} {text}".strip()
@@ -61,7 +62,7 @@ def name_level_column(survey: Survey, candidates: list[Column]) -> None:
         survey.doubt(
             "level_column",
             f"The levels are taken from {quoted(level.name)}; they could also be in {choices}. "
-            "To change it, run init again with --level-column NAME.",
+            "To change it, run init in a new folder with --level-column NAME.",
         )
 
 

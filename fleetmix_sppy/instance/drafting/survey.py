@@ -11,7 +11,7 @@ from fleetmix_sppy.demand.history.doubles import (
     repeats_of_jobs,
 )
 from fleetmix_sppy.demand.history.export import Export
-from fleetmix_sppy.demand.history.grain import distinct
+from fleetmix_sppy.demand.history.grain import as_times, distinct
 from fleetmix_sppy.demand.history.keys import THE_REST, HistoryKeys
 from fleetmix_sppy.demand.history.rows import DatedRows, dated_rows
 from fleetmix_sppy.domain.calendar import DAY, Period
@@ -39,6 +39,7 @@ _FIRST_EVENTS = "opened open created received reported started start arrival arr
 _OTHER_EVENTS = (
     "birth dob closed resolved updated modified end ended due completed finished exported"
 )
+_MANY_ROWS, _QUIET_WEEKENDS = 500, 1 / 6  # of the rows: under half as many a day as on weekdays
 
 
 def survey_history(
@@ -209,6 +210,8 @@ def _log(
 
 def _settle_period(survey: Survey, rows: DatedRows) -> None:
     grain, period = survey.grain, survey.period
+    at_weekends = ~np.is_busday(as_times(rows.time).astype("datetime64[D]"))
+    survey.quiet_weekends = len(at_weekends) > _MANY_ROWS and at_weekends.mean() < _QUIET_WEEKENDS
     if grain and grain.days > 1 and period == grain:
         survey.doubt(
             "period", f"The rows are {grain}s, so give costs and capacities by the {grain}."
@@ -217,7 +220,8 @@ def _settle_period(survey: Survey, rows: DatedRows) -> None:
         survey.doubt(
             "period",
             "The rows have times, and are summed to days. To plan by parts of a day, with shifts, "
-            f"run init with --period {grain if grain and grain.days > 1 / 24 else '8h (or 1h)'}.",
+            "run init in a new folder with "
+            f"--period {grain if grain and grain.days > 1 / 24 else '8h (or 1h)'}.",
         )
     start = int(rows.time[0]) // 60 % (grain.minutes or 1) if grain and grain.is_part_of_day else 0
     if start and period.is_part_of_day:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from itertools import product
 
 from fleetmix_sppy.demand.distribution import DistributionKeys
 from fleetmix_sppy.demand.forecast.keys import ForecastKeys
@@ -62,7 +63,12 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
     periods = {WEEK: 4, MONTH: 3}.get(period, period.per_week)
     lengths = 'or "day", "week", "month", or a part of a day such as "8h"'
     lines = [
-        _HEADING + _line("periods", str(periods), f"{period.noun}s in a scenario"),
+        _HEADING
+        + _line(
+            "periods",
+            str(periods),
+            f"{period.noun}s to plan for; a year is {round(365 / period.days):,}",
+        ),
         *_doubt(survey, "period"),
         _line("period", toml_value(str(period)), lengths),
         *(_offers(Heading) | _offers(FleetTerms)).values(),
@@ -108,14 +114,18 @@ def _shifts(survey: Survey) -> list[str]:
         f"{MARK}: the shifts. These cover the week. Each level gets its own number of units on "
         "each, and a unit is paid for the periods in which it is on duty. Shifts may overlap."
     )
-    for position, name in enumerate(names):
+    weeks: dict[str, list[str]] = {"": []}
+    if survey.quiet_weekends:
+        weeks = {"weekday ": ["mon", "tue", "wed", "thu", "fri"], "weekend ": ["sat", "sun"]}
+    for number, (part, (position, name)) in enumerate(product(weeks, enumerate(names))):
         ends = [(first + n * length) % MINUTES_A_DAY for n in (position, position + 1)]
         hours = "-".join(f"{end // 60:02}:{end % 60:02}" for end in ends)
-        lines += ["[[shift]]", _line("name", toml_value(name)), _line("hours", f'"{hours}"')]
-        if not position:
+        lines += ["[[shift]]", _line("name", toml_value(part + name)), _line("hours", f'"{hours}"')]
+        if weeks[part]:
+            lines.append(_line("days", toml_value(weeks[part])))
+        elif not number:
             lines.append(_line("# days", '["sat", "sun"]', declared(Shift)["days"].help))
-            lines += _offers(Shift).values()
-        lines.append("")
+        lines += [*(() if number else _offers(Shift).values()), ""]
     return lines
 
 
