@@ -1,6 +1,5 @@
 """mpi-sppy's hooks that name and create scenarios."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
@@ -13,8 +12,9 @@ from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk, value_at_risk
 from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
+from fleetmix_sppy.instance.changes import Changes
 from fleetmix_sppy.instance.instance import Instance
-from fleetmix_sppy.instance.loading import load_instance
+from fleetmix_sppy.instance.loading import InstanceLike, instance_with, load_instance
 from fleetmix_sppy.model.fleet import changes
 from fleetmix_sppy.model.scenario import build_scenario, check_literal, xi_unit
 from fleetmix_sppy.plugin import solver_choice
@@ -22,7 +22,7 @@ from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds.sppy import ScenarioNode, sputils
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, in_python
 
 
 def scenario_names_creator(num_scens: int | None, start: int | None = None) -> list[str]:
@@ -136,7 +136,7 @@ def by_node(problem: Problem, units: Floats | Ints) -> dict[str, Floats]:
 
 
 def scenario_setup(
-    instance: Instance | str | os.PathLike[str] | None = None,
+    instance: InstanceLike = None,
     *,
     alpha: float | None = None,
     risk_weight: float | None = None,
@@ -144,14 +144,15 @@ def scenario_setup(
     seed: int | None = None,
     solver: str | None = None,
     literal: bool = False,
+    set: Changes | None = None,
 ) -> tuple[list[str], dict[str, Any]]:
     """The scenario names and `scenario_creator_kwargs`, for a script that drives mpi-sppy itself.
 
     With `solver="fleetmix"`, the models leave y, z and ω unbuilt until something asks for them.
     """
-    risk = Risk.from_options(alpha, risk_weight)
-    instance = instance if isinstance(instance, Instance) else load_instance(instance)
-    problem = checked_problem(instance, risk, num_scens, seed, literal)
+    with in_python({name: name for name in ("alpha", "risk_weight", "num_scens", "seed", "set")}):
+        risk = Risk.from_options(alpha, risk_weight)
+        problem = checked_problem(instance_with(instance, set), risk, num_scens, seed, literal)
     kwargs = {
         "problem": problem,
         "literal": literal,

@@ -21,7 +21,7 @@ from fleetmix_sppy.core.risk import Risk, checked_alpha
 from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.demand.source import DEFAULT_SEED
 from fleetmix_sppy.instance.instance import Instance
-from fleetmix_sppy.instance.loading import load_instance
+from fleetmix_sppy.instance.loading import instance_with
 from fleetmix_sppy.plugin import SOLVER_NAME, creators, reviews, solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
@@ -67,6 +67,13 @@ class State:
 def inparser_adder(cfg: Any) -> None:
     cfg.num_scens_optional()
     cfg.add_branching_factors()
+    cfg.add_to_config(
+        "set",
+        description="KEY=VALUE: change a key of the instance, such as budget=2e6; can be repeated",
+        domain=list,
+        default=None,
+        argparse_args={"action": "append", "type": str},
+    )
     for name, domain, default, description in (
         ("instance", str, None, "instance file (default: the paper's built-in instance)"),
         ("alpha", float, None, "minimise CVaR at this level, such as 0.95 (default: the mean)"),
@@ -176,7 +183,7 @@ def one_message(cfg: Any) -> Iterator[None]:
 def _read_flags(cfg: Any) -> State:
     risk_of_objective = bool(cfg.get("cvar"))
     risk = _risk(cfg)
-    instance = load_instance(cfg.get("instance"))
+    instance = instance_with(cfg.get("instance"), cfg.get("set"))
     seed = cfg.seed if given(cfg, "seed") else DEFAULT_SEED
     branches, count = reviews.take_branching_factors(cfg, instance)
     problem = checked_problem(instance, risk, count, seed, bool(cfg.get("literal")), branches)

@@ -36,7 +36,7 @@ class FleetmixSolver:
     """Solves a scenario, a bundle or an extensive form with the recourse in closed form.
 
     Whatever it cannot treat that way exactly goes to HiGHS whole. The options are HiGHS's, and
-    mpi-sppy's `mipgap`. `own_search` asks for our branch and bound on a model with no recourse.
+    mpi-sppy's `mipgap`. `own_search` insists on our search, even for a model with no recourse.
     `patient=0` limits the time spent on proving a rounded answer.
     `results.solver.message` says which way a solve took.
     """
@@ -93,6 +93,11 @@ class FleetmixSolver:
             ) is not None:
                 break
         else:
+            if own_search:
+                raise RelaxationError(
+                    "The search gave no sure answer, as can happen when costs or probabilities "
+                    "span many orders of magnitude. Use another hub, or --method cuts."
+                )
             for block in recourse:
                 block.build()
             whole = {"mip_rel_gap": TIGHT_GAP} | chosen | {"time_limit": time_left()}

@@ -257,3 +257,13 @@ def test_our_command_refuses_the_same():
         fm.solve(fleet_case("boom-or-bust")[0], method="lshaped")
     with pytest.raises(fm.InputError, match="tree that reviews make"):
         fm.solve(REVIEWS, num_scens=20, mmw_num_batches=2)
+
+
+def test_set_changes_the_instance(tmp_path):
+    changes = ["budget=900000", "demand=+10%"]
+    optimum = fm.solve(num_scens=6, set=changes, method="cuts").objective
+    assert optimum > fm.solve(num_scens=6, set=changes[1:], method="cuts").objective
+    flags = ("--EF", "--num-scens", 6, "--set", changes[0], "--set", changes[1])
+    assert ef_objective(generic_cylinders(tmp_path, *flags)) == pytest.approx(optimum)
+    problem = fm.scenario_setup(num_scens=6, set=changes)[1]["problem"]
+    assert highs_optimum(extensive_form(problem)[0]) == pytest.approx(optimum)

@@ -27,6 +27,7 @@ from fleetmix_sppy.support.errors import InfeasibleError
 
 _LEAST_WAIT_SECONDS = 3.0
 _VIOLATED = 1e-5  # in the root's money, of which the objective is about 100,000
+_STEEPEST = 1e5
 _NO_PLAN = "No feasible plan: no fleet meets the model's constraints in every scenario."
 
 _theirs = load("opt.lshaped")
@@ -113,9 +114,13 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
                 continue
             eta, unit = (root.eta[name], self.money) if cut.feasible else (0, 1)
             if first or not cut.feasible or cut.value / unit > pyo.value(eta) + _VIOLATED:
+                # A far tail's cuts are steep, and the solver's tolerances are absolute.
+                unit *= (scale := max(float(abs(cut.slopes).max()) / unit / _STEEPEST, 1))
                 slopes = zip((cut.slopes / unit).tolist(), self.root_vars, strict=True)
                 constant = float(cut.value - cut.slopes @ plan) / unit
-                added.append(root.cuts.add(sum(s * x for s, x in slopes) - eta <= -constant))
+                added.append(
+                    root.cuts.add(sum(s * x for s, x in slopes) - eta / scale <= -constant)
+                )
         return added
 
     def _gathered(self, local: dict[str, Any]) -> dict[str, Any]:
