@@ -237,16 +237,19 @@ def test_ph_in_one_process_passes_its_time_limit_to_each_solve(monkeypatch):
     assert 0 < limits[-1] < limits[0] < 100
 
 
+def dear(seed):
+    return random_problem(seed, money=10.0 ** (8 + seed % 3))
+
+
 @needs_mpi
-@pytest.mark.parametrize("seed", [seed for seed in range(70) if is_feasible(random_problem(seed))])
+@pytest.mark.parametrize("seed", [seed for seed in range(70) if is_feasible(dear(seed))])
 @pytest.mark.quick(4)
 def test_the_lshaped_hub_closes_with_a_true_bound_at_any_cost_and_alpha(seed):
     from mpi4py import MPI
 
-    drawn = random_problem(seed, money=10.0 ** (8 + seed % 3))
     mean_weight = [0, 0, 0.5][seed % 3]
     risk = Risk([0.5, 0.95, 0.999, 0.999999][seed % 4], mean_weight, 1 - mean_weight)
-    problem = replace(drawn, risk=risk)
+    problem = replace(dear(seed), risk=risk)
     task = start._task(problem, Settings("lshaped", ranks=1))
     found = start._on_rank(MPI.COMM_WORLD, task, lambda _: None)
     assert found.bound <= solve_problem(problem, Settings("cuts", gap=0)).objective * (1 + 1e-8)
