@@ -18,7 +18,7 @@ from pyomo.opt.base.solvers import OptSolver
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
-from fleetmix_sppy.core.gaps import TIGHT_GAP, default_gap
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP, default_gap
 from fleetmix_sppy.core.linear import RelaxationError, use_threads
 from fleetmix_sppy.model.recourse_block import RecourseBlock
 from fleetmix_sppy.plugin import SOLVER_NAME
@@ -93,7 +93,7 @@ class FleetmixSolver:
             ) is not None:
                 break
         else:
-            if own_search:
+            if own_search and 0 < _integers(model) <= FEW_INTEGERS:  # else both rest on HiGHS
                 raise RelaxationError(
                     "The search gave no sure answer, as can happen when costs or probabilities "
                     "span many orders of magnitude. Use another hub, or --method cuts."
@@ -239,6 +239,10 @@ class FleetmixSolver:
 
     def __exit__(self, *_: object) -> None:
         return None
+
+
+def _integers(model: Any) -> int:
+    return sum(variable.is_integer() for variable in model.component_data_objects(pyo.Var))
 
 
 def _parsed(options: str) -> Mapping[str, Any]:

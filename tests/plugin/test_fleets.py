@@ -106,6 +106,16 @@ def test_a_users_edits_on_a_tree(tmp_path):
     assert incumbent == pytest.approx(optimum, rel=1e-3)
 
 
+@needs_mpi
+@pytest.mark.thorough
+def test_the_lshaped_hub_on_many_shifts():
+    shifts = [{"name": f"s{n}", "on": np.roll([1, 1] + [0] * 11, n).tolist()} for n in range(13)]
+    instance = vans(np.random.default_rng(0).integers(50, 90, (6, 13)), shifts=shifts)
+    found = fm.solve(instance, method="lshaped", ranks=1)
+    assert found.status == "optimal"
+    assert found.bound - 1e-6 <= fm.solve(instance, method="cuts").objective <= found.objective
+
+
 def test_a_rule_can_ask_for_far_more_units_than_have_work():
     levels = [
         fm.Level(name=name, unit_cost=cost, jobs_per_unit=1, external_cost=9e3, penalty=9e3)

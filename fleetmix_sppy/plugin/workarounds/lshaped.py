@@ -9,6 +9,7 @@ Each class can go when those are mended.
 import math
 import time
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 from unittest import mock
 
@@ -17,6 +18,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 from pyomo.core.expr import identify_variables, replace_expressions
 
+from fleetmix_sppy.core.gaps import FEW_INTEGERS
 from fleetmix_sppy.core.linear import use_threads
 from fleetmix_sppy.core.search import money_unit
 from fleetmix_sppy.plugin import decisions
@@ -26,8 +28,12 @@ from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InfeasibleError
 
 _LEAST_WAIT_SECONDS = 3.0
-_VIOLATED = 1e-5  # in the root's money, of which the objective is about 100,000
+_VIOLATED, _RELAXED_ENOUGH = (
+    1e-5,
+    20,
+)  # in the root's money, of which the objective is about 100,000
 _STEEPEST = 1e5
+_STEP = 0.1  # from the best plan towards the root's
 _NO_PLAN = "No feasible plan: no fleet meets the model's constraints in every scenario."
 
 _theirs = load("opt.lshaped")
@@ -72,6 +78,7 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
         root.obj = pyo.Objective(expr=sum(share[name] * eta for name, eta in root.eta.items()))
         root.cuts = pyo.ConstraintList()
         self.compute_eta_bound, self._last_plan = False, np.empty(0)
+        self._share, self._best = share, (math.inf, np.empty(0))
         self.add_cuts(np.sum([share[name] * least[1] for name, least in alone.items()], axis=0))
 
     def _add_root_variables(self) -> None:
@@ -87,10 +94,15 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
         )
         self._limits = limits[:, 0].max(axis=0), limits[:, 1].min(axis=0)
         self._whole = np.array([variable.is_integer() for variable in originals])
+        # With many whole numbers the root is dear, so the first cuts come from its relaxation.
+        self._relaxed = self._whole.sum() > FEW_INTEGERS
         root.x = pyo.Var(range(len(originals)))
         self.root_vars = list(root.x.values())
         for x, whole, *bounds in zip(self.root_vars, self._whole, *self._limits, strict=True):
-            x.domain, x.bounds = pyo.Integers if whole else pyo.Reals, tuple(map(float, bounds))
+            x.domain, x.bounds = (
+                pyo.Integers if whole and not self._relaxed else pyo.Reals,
+                tuple(map(float, bounds)),
+            )
         for model in models:
             pairs = zip(decisions.shared(model), self.root_vars, strict=True)
             model._mpisppy_model.subproblem_to_root_vars_map = pyo.ComponentMap(pairs)
@@ -102,18 +114,45 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
                 if used and used <= set(in_root) and row.body.polynomial_degree() == 1:
                     root.rows.add(replace_expressions(row.expr, in_root))
 
-    def add_cuts(self, plan: Floats) -> list[Any]:
-        plan = np.clip(np.where(self._whole, np.rint(plan), plan), *self._limits)
-        first, root = self.root_vars[0].value is None, self.root
+    def next_cuts(self) -> list[Any]:
+        """What changes in the root after a solve. With nothing, the method has ended."""
+        plan = np.array([x.value for x in self.root_vars])
+        if self._relaxed:  # the root's plans zigzag, so cut near the best one while that will do
+            near = self.add_cuts(self._best[1] + _STEP * (plan - self._best[1]), plan)
+            if near and self._shortfall >= _RELAXED_ENOUGH:
+                return near
+        added = self.add_cuts(plan, plan)
+        if self._relaxed and (not added or self._shortfall < _RELAXED_ENOUGH):
+            self._relaxed, whole = False, list(compress(self.root_vars, self._whole))
+            for x in whole:
+                x.domain = pyo.Integers
+            return [*added, *whole]
+        return added
+
+    def add_cuts(self, plan: Floats, roots_plan: Floats | None = None) -> list[Any]:
+        """Those of the cuts at `plan` that the root's last solution violates."""
+        plan = np.where(self._whole & (not self._relaxed), np.rint(plan), plan)
+        plan, self._shortfall = np.clip(plan, *self._limits), 0.0
+        root = self.root
         if np.array_equal(plan, self._last_plan):  # it has its cuts: the rest is rounding
             return []
         self._last_plan, added = plan, []
         cuts = self._gathered({name: part.cut(plan) for name, part in self._subproblems.items()})
+        costs = [
+            self._share[name] * cut.value if cut and cut.feasible else math.inf
+            for name, cut in cuts.items()
+        ]
+        if sum(costs) <= self._best[0]:
+            self._best = sum(costs), plan
         for name, cut in cuts.items():
             if cut is None:
                 continue
             eta, unit = (root.eta[name], self.money) if cut.feasible else (0, 1)
-            if first or not cut.feasible or cut.value / unit > pyo.value(eta) + _VIOLATED:
+            short = math.inf
+            if roots_plan is not None and cut.feasible:
+                short = (cut.value + cut.slopes @ (roots_plan - plan)) / unit - pyo.value(eta)
+            self._shortfall = max(self._shortfall, short)
+            if short > _VIOLATED:
                 # A far tail's cuts are steep, and the solver's tolerances are absolute.
                 unit *= (scale := max(float(abs(cut.slopes).max()) / unit / _STEEPEST, 1))
                 slopes = zip((cut.slopes / unit).tolist(), self.root_vars, strict=True)
@@ -137,7 +176,7 @@ class _Generator:
     """What mpi-sppy's loop asks of its cut generator."""
 
     def __init__(self, method: LShaped) -> None:
-        self.generate_cut = lambda: method.add_cuts(np.array([x.value for x in method.root_vars]))
+        self.generate_cut = method.next_cuts
         self.set_input = self.set_ls = self.add_subproblem = lambda *_, **__: None
 
 
