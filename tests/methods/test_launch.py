@@ -102,7 +102,8 @@ def test_ctrl_c_or_a_killed_rank(long_run, fault, words):
     else:
         process.send_signal(signal.SIGINT)
     out, err = process.communicate(timeout=10)
-    messages = [line for line in err.splitlines() if " by ph" not in line]
+    progress = (" by ph", "Making the scenarios")
+    messages = [line for line in err.splitlines() if not any(step in line for step in progress)]
     assert (process.returncode, out, len(messages)) == (1, "", 1)
     assert words in messages[0]
     assert_gone(family)

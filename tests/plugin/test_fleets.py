@@ -263,7 +263,7 @@ def test_what_cannot_run_on_a_tree_is_refused(tmp_path, flags, words):
 
 
 def test_our_command_refuses_the_same():
-    with pytest.raises(fm.InputError, match="Use --method cuts, ef or ph"):
+    with pytest.raises(fm.InputError, match='Use method="cuts", "ef" or "ph"'):
         fm.solve(fleet_case("boom-or-bust")[0], method="lshaped")
     with pytest.raises(fm.InputError, match="tree that reviews make"):
         fm.solve(REVIEWS, num_scens=20, mmw_num_batches=2)
