@@ -204,7 +204,7 @@ def test_the_command_on_workers_gives_what_one_process_does(tmp_path):
     flags = ("plan.toml", "--lead", 3, "--num-scens", 20, "--workers", 2, "--out", "out")
     assert command_json("backtest", *flags, cwd=tmp_path) == alone.to_dict()
     again = json.loads((tmp_path / "out" / "run.json").read_text())["command"].split()[1:]
-    assert command(*again).stdout == f"{alone}\n"
+    assert command(*again).stdout == f"{alone._text()}\n"
     assert len((tmp_path / "out" / "origins.csv").read_text().splitlines()) == 1 + 5 * 6
 
 
