@@ -60,7 +60,7 @@ def test_the_first_screen(one_busy_day, tmp_path):
     for phrase in (
         "Vans <b> A week from a Thursday.",
         "Thursday 1 December 2016 to Wednesday 19 April 2017",
-        "50 van 5 fewer than today 100.0% of jobs served",
+        "50 van units 5 fewer than today 100.0% of jobs served",
         f"£{50 * 35 * 365.25:,.0f} a year",
         "£12,250 a week, on average",
         f"£{5 * 35 * 365.25:,.0f} less a year than today's fleet",

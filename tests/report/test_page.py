@@ -123,6 +123,7 @@ def test_the_fleet_comes_first_and_the_rest_in_order(page, address):
     assert page.locator(".fleet li").inner_text().split("\n") == [
         "40",
         "van",
+        "units",
         "20 fewer than today",
         "100.0% of jobs served (6.7% by outside help)",
     ]
