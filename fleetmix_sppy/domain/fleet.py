@@ -61,7 +61,8 @@ class Fleet:
         self.unit_price = frozen(by_stage.reshape(self.stages, -1))  # by stage and unit
 
         pattern = np.column_stack([self.stage_of, self.availability, self.on])
-        _, first, self.group_of = np.unique(pattern, return_index=True, return_inverse=True, axis=0)
+        _, first, groups = np.unique(pattern, return_index=True, return_inverse=True, axis=0)
+        self.group_of = groups.ravel()  # numpy 2.0.0 gives it a second axis
         self.group_stage = self.stage_of[first]
         able = values["jobs_per_unit"] * self.availability[first]
         # A unit's jobs in a period, by group of periods, level and shift.

@@ -88,8 +88,6 @@ class Shift:
             raise InputError(place, "it has on, and also hours or days", "Keep one or the other")
         else:
             duty = self._duty_by_clock(periods, self._usable(calendar))
-        if not np.any(duty):
-            raise InputError(place, "it is on duty in no period", "Give it some, or remove it")
         return np.asarray(duty)
 
     def _usable(self, calendar: Calendar | None) -> Calendar:

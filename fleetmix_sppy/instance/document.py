@@ -10,6 +10,7 @@ from fleetmix_sppy.demand.distribution import DistributionKeys
 from fleetmix_sppy.demand.source import DemandSource
 from fleetmix_sppy.demand.table import in_memory
 from fleetmix_sppy.domain.calendar import checked_period
+from fleetmix_sppy.domain.fleet import Fleet
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift
 from fleetmix_sppy.instance.sources import SOURCE_KEYS, load_demand
@@ -80,7 +81,9 @@ class Document:
             service = Service(levels, keys["periods"], period, replace(terms, shifts=()))
         demand = demand or self._demand(service, blocks)
         with inside(self.place):
-            return service.changed(replace(terms, calendar=demand[0].calendar)), demand
+            service = service.changed(replace(terms, calendar=demand[0].calendar))
+            _check_duty(service.fleet)
+        return service, demand
 
     def _demand(self, service: Service, levels: Sequence[Mapping[str, Any]]) -> Demand:
         block = self.keys["demand"]
@@ -179,6 +182,15 @@ def _terms(document: Mapping[str, Any]) -> FleetTerms:
 
     shifts, rules = tuple(each("shift", Shift)), tuple(each("rule", Rule))
     return replace(checked(FleetTerms, document), shifts=shifts, rules=rules)
+
+
+def _check_duty(fleet: Fleet) -> None:
+    """Not the fleet's own check: at a backtest's origins, a shift may well be idle."""
+    for shift, duty in zip(fleet.terms.shifts, fleet.on.T, strict=False):
+        if not duty.any():
+            raise InputError(
+                f"shift {shift.name!r}", "it is on duty in no period", "Give it some, or remove it"
+            )
 
 
 def _check_source(demand: object, blocks: Sequence[Mapping[str, Any]]) -> None:

@@ -1,9 +1,11 @@
 """Shifts, rules and reviews as an instance file gives them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from fleetmix_sppy import load_instance
+from fleetmix_sppy import load_instance, solve
 from fleetmix_sppy.domain.calendar import DAY, Calendar, Period
 from fleetmix_sppy.domain.terms import Shift
 from fleetmix_sppy.support.keys import checked
@@ -89,3 +91,13 @@ def test_drift_keeps_the_mean_and_is_shared_by_the_levels(tmp_path):
         0.2 * np.sqrt([1, 2, 3, 4]), rel=0.02
     )
     assert np.abs(demand[..., 0] - 2 * demand[..., 1]).max() <= 1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_shift_may_be_idle_on_another_calendar_but_not_in_an_instance(tmp_path):
+    instance = load(tmp_path, blocks=SHIFT + '[[shift]]\nname = "spare"\n')
+    with refused("shift 'spare'", "no period"):
+        instance.replace({"spare.on": 0})
+    terms = replace(instance.service.fleet.terms, shifts=(Shift("s"), Shift("spare", on=0)))
+    idle = replace(instance, service=instance.service.changed(terms))
+    assert solve(idle).objective == solve(load(tmp_path)).objective
