@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -9,18 +10,19 @@ from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from fleetmix_sppy.analysis.given_plans import GivenPlan, broken_limits
+from fleetmix_sppy.analysis.given_plans import GivenPlan, StatedPlan
+from fleetmix_sppy.analysis.judging import judge, judge_in_turn
 from fleetmix_sppy.analysis.options import BacktestOptions, driver
-from fleetmix_sppy.analysis.origins import Moment, Rules, judge, judge_in_turn, origin_starts
+from fleetmix_sppy.analysis.origins import Moment, Rules, cycle_of_lists, origin_starts
 from fleetmix_sppy.analysis.run import Run, low_alpha
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha
 from fleetmix_sppy.demand.forecast.keys import checked_date
 from fleetmix_sppy.demand.forecast.source import Forecast
+from fleetmix_sppy.demand.forecast.steps import YEAR
 from fleetmix_sppy.demand.history.runs import History
 from fleetmix_sppy.demand.scaled import Scaled, unscaled
-from fleetmix_sppy.domain.calendar import MONTH
-from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.explain import backtest as explain
+from fleetmix_sppy.instance import doubts
 from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.measures.hindsight import Origin, Score
 from fleetmix_sppy.methods.settings import HUBS, Settings
@@ -35,8 +37,9 @@ if TYPE_CHECKING:
 _ORIGINS_A_WORKER = 4  # fewer are done before a worker has started
 _QUICK_ORIGINS = range(3, 13)
 _QUICK_LEVELS, _QUICK_CELLS = 10, 2000  # periods × levels
-_BY_PERIOD = ("external_cost", "min_external", "max_external", "penalty", "breach_cost")
+_HALF_A_WEEK = 3.5  # days: the same weekday comes no nearer to the same date
 _NAMED = 3  # dates in a sentence
+_NOT_QUICK = "To see how this method would have done in the past, run the command backtest."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,13 +106,17 @@ def design(result: Backtest) -> str:
     service, origins = result._run.service, result.origins
     noun = service.period.noun
     hidden = f", less the last {text.counted(result.lead, noun)}" if result.lead else " alone"
-    return (
+    sentences = (
         f"{text.counted(len(origins), 'origin')} from {origins[0].start} to {origins[-1].start}. "
         f"At each, a fleet is planned from the earlier rows{hidden}, and costed on the "
         f"{text.counted(service.periods, noun)} that followed."
-        + " Each method, and hindsight, changes from its own last fleet."
-        * service.fleet.resists_change
     )
+    if service.fleet.resists_change:
+        sentences += (
+            " Each method, and hindsight, chooses its first fleet freely, whatever is owned today, "
+            "and then changes from its own last fleet."
+        )
+    return sentences
 
 
 @driver(BacktestOptions)
@@ -136,16 +143,16 @@ def backtest(
     step = service.periods if every is None else checks.whole(every, "--every", least=1)
     day = None if first is None else checked_date(first, "--first")
     cores = job.cores() if workers is None else checks.whole(workers, "--workers", least=1)
-    owned = run.today(current)
+    owned = run.stated_today(current)
     run.record(alpha=alpha, risk_weight=risk_weight, every=every, first=day, lead=lead or None)
 
     absent = ["current"] * (owned is None) + ["Fixed", "Schedule"] * (service.fleet.stages == 1)
     names = [name for name in explain.METHODS if name not in absent]
     moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
-    warnings = [*run.instance_warnings(), *low_alpha(alpha)]
-    if owned is not None:
-        warnings += [f"Today: {warning}" for warning in broken_limits(owned)]
-    warnings += _out_of_step(run, moments)
+    # Costs of change are never idle here: they apply from one origin to the next.
+    idle = set(doubts.idle_changes(run.instance.service))
+    warnings = [warning for warning in run.instance.warnings if warning not in idle]
+    warnings += [*low_alpha(alpha), *_lists_out_of_step(run, moments)]
     if skipped:
         dates = ", ".join(skipped[:_NAMED]) + ", …" * (len(skipped) > _NAMED)
         warnings.append(
@@ -155,6 +162,7 @@ def backtest(
     if workers is None:
         cores = min(cores, len(moments) // _ORIGINS_A_WORKER)
     origins = _judged(moments, cores, run.progress)
+    warnings += explain.warnings(origins)
     return Backtest(caution.alpha, lead, origins, skipped, tuple(warnings), run)
 
 
@@ -167,7 +175,7 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
         or service.fleet.stages > 1
         or levels * service.periods > _QUICK_CELLS
     ):
-        return "To see how this method would have done in the past, run the command backtest."
+        return _NOT_QUICK
     lead = max(forecast.start - len(forecast.series.usable), 0)
     rules = _rules(run, ["TS"], Risk.from_options(alpha, None))
     rules = replace(rules, settings=Settings(method="cuts", ranks=1), num_scens=None)
@@ -175,6 +183,8 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
         moments = _moments(run, rules, None, service.periods, lead)[0][-_QUICK_ORIGINS[-1] :]
     except InputError:
         moments = []
+    if _lists_out_of_step(run, moments):
+        return _NOT_QUICK
     if len(moments) not in _QUICK_ORIGINS:
         return (
             "The history is too short, for so long a plan, to show how this method would have done."
@@ -193,11 +203,13 @@ def history_of(run: Run) -> Forecast | History:
     return source
 
 
-def _rules(run: Run, methods: Sequence[str], caution: Risk, current: Policy | None = None) -> Rules:
+def _rules(
+    run: Run, methods: Sequence[str], caution: Risk, current: StatedPlan | None = None
+) -> Rules:
     source, settings = history_of(run), run.quick_settings
     holidays = source.own_keys.holidays if isinstance(source, Forecast) else None
     return Rules(
-        run.service,
+        run.service.changed(current_units=[None] * len(run.service.names)),
         source.keys,
         holidays,
         methods,
@@ -232,39 +244,47 @@ def _moments(
     return moments, [series.calendar.stamp(start) for start in starts if not whole[start]]
 
 
-def _out_of_step(run: Run, moments: Sequence[Moment]) -> list[str]:
-    """Lists by period start at each origin. Shifts by hours and days follow the calendar."""
-    service, source = run.service, history_of(run)
+def _lists_out_of_step(run: Run, moments: Sequence[Moment]) -> list[str]:
+    if (cycle := cycle_of_lists(run.service)) is None:
+        return []
+    (length, name), source = cycle, history_of(run)
     assert source.calendar is not None
-    listed = [shift.on is not None for shift in service.fleet.terms.shifts] or [False]
-    lists = [getattr(service, key) for key in _BY_PERIOD]
-    lists += [service.fleet.availability, service.fleet.on[:, listed]]
-    cycle = 12 if service.period == MONTH else service.period.per_week
+    period = run.service.period
     planned = int(source.series.calendar.numbers(source.calendar.starts(1))[0])
-    off = sum(bool((moment.start - planned) % cycle) for moment in moments)
-    if not off or all((values == values[0]).all() for values in lists):
+
+    def in_step(periods_apart: int) -> bool:
+        if name != "year":
+            return periods_apart % length == 0
+        days_off = abs(math.remainder(periods_apart * period.days, YEAR))
+        return periods_apart % period.per_week == 0 and days_off <= _HALF_A_WEEK
+
+    off = sum(not in_step(moment.start - planned) for moment in moments)
+    if not off:
         return []
     return [
-        f"Some values differ by period, and {off:,} of the origins lie elsewhere in the "
-        f"{'year' if service.period == MONTH else 'week'} than the plan does, so there they "
-        f"fall on other {service.period.noun}s. Give --every a multiple of {cycle}, and no --first."
+        f"Some values differ by period, and {off:,} of the origins lie elsewhere in the {name} "
+        f"than the plan does. Lists count from each origin, so there they fall on other "
+        f"{period.noun}s, and the figures may be wrong. Give --every a multiple of {length:,}, "
+        f"and start where {source.calendar.stamp(0)} lies in its {name}."
     ]
 
 
 def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list[Origin]:
-    done: dict[int, Origin] = {}
+    done, count = {}, itertools.count()
+
+    def tally() -> None:
+        progress(pool.Tally("Backtest", next(count), len(moments), "origins"))
 
     def finished(moment: Moment, origin: Origin) -> None:
         done[moment.start] = origin
-        progress(pool.Tally("Backtest", len(done), len(moments), "origins"))
+        tally()
 
-    progress(pool.Tally("Backtest", 0, len(moments), "origins"))
+    tally()
     settings = moments[0].rules.settings
     if moments[0].rules.service.fleet.resists_change:
-        for moment, origin in judge_in_turn(moments):
-            finished(moment, origin)
+        return judge_in_turn(moments, tally)
     # Ranks already take the cores, and those of an MPI job must go through the solves together.
-    elif workers < 2 or job.size() > 1 or settings.method in HUBS or (settings.ranks or 1) > 1:
+    if workers < 2 or job.size() > 1 or settings.method in HUBS or (settings.ranks or 1) > 1:
         for moment in moments:
             finished(moment, judge(moment))
     else:

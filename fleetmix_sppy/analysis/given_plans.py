@@ -26,6 +26,7 @@ from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import InfeasibleError, InputError
 
 GivenPlan = Mapping[str, Any] | Sequence[int] | Solution | str | os.PathLike[str]
+StatedPlan = Policy | Ints  # as much as was given: all of it, or only the totals by level
 
 _LAST_RESORT = 100  # times the dearest price: a job short of a service level that no split meets
 
@@ -34,10 +35,7 @@ def is_file(plan: object) -> bool:
     return isinstance(plan, os.PathLike) or (isinstance(plan, str) and os.path.exists(plan))
 
 
-def given_policy(
-    service: Service, plan: Any, training: Callable[[], Scenarios], place: str
-) -> Policy:
-    """`training()` gives the scenarios on which bare totals are shared out over the shifts."""
+def stated_plan(service: Service, plan: Any, place: str) -> StatedPlan:
     if is_file(plan):
         place, plan = str(plan), _document(Path(plan))
     elif isinstance(plan, Solution):
@@ -48,10 +46,18 @@ def given_policy(
         plan = plan.get("shifts") or plan["plan"]
     if isinstance(plan, Mapping) and any(isinstance(units, Mapping) for units in plan.values()):
         return Policy(service, fleet_from(service, plan, place))
-    totals = service.units(plan, place)
-    if service.fleet.shape[1] == 1:
-        return Policy(service, totals)
-    return Policy(service, best_shifts(service, totals, training()))
+    return service.units(plan, place)
+
+
+def stated_totals(plan: StatedPlan) -> list[int]:
+    return list(plan.plan.values()) if isinstance(plan, Policy) else plan.tolist()
+
+
+def given_policy(service: Service, plan: StatedPlan, training: Callable[[], Scenarios]) -> Policy:
+    """`training()` gives the scenarios on which bare totals are shared out over the shifts."""
+    if isinstance(plan, Policy) or service.fleet.shape[1] == 1:
+        return Policy.of(service, plan)
+    return Policy(service, best_shifts(service, plan, training()))
 
 
 def _document(path: Path) -> Any:

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 
+from fleetmix_sppy.analysis.given_plans import StatedPlan, given_policy
 from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.risk import Risk, value_at_risk
+from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.demand.forecast.keys import ForecastKeys
 from fleetmix_sppy.demand.forecast.source import Forecast, first_period_of, part_of
 from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.history.runs import History
 from fleetmix_sppy.demand.history.series import Series
-from fleetmix_sppy.demand.source import TestSet
 from fleetmix_sppy.domain.calendar import MONTH, Calendar, Period
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.measures.costing import Costing, feasible_part
-from fleetmix_sppy.measures.hindsight import Hindsight, Origin, Outcome
 from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.support.arrays import Floats
@@ -33,11 +30,12 @@ from fleetmix_sppy.support.text import counted
 
 _FIRST_DAYS = 105 * 7  # two years of history, in whole weeks
 _RECENT_DAYS = 13 * 7
+_BY_PERIOD = ("external_cost", "min_external", "max_external", "penalty", "breach_cost")
 
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """What is the same at every origin."""
+    """What is the same at every origin. The service has no current fleet: that is of today."""
 
     service: Service
     keys: HistoryKeys
@@ -47,7 +45,7 @@ class Rules:
     settings: Settings
     num_scens: int | None
     seed: int
-    current: Policy | None
+    current: StatedPlan | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,80 +102,37 @@ def _cycle(period: Period, periods: int) -> int:
     return 12 if period == MONTH and periods % 12 == 0 else period.per_week
 
 
-Held = Mapping[str, Sequence[int]]  # by method: the units of each level that it starts from
+def cycle_of_lists(service: Service) -> tuple[int, str] | None:
+    """The day, week or year, in periods and by name, after which all lists by period repeat.
 
-
-def judge(moment: Moment) -> Origin:
-    return _judged(moment, {}, 1)[0]
-
-
-def judge_in_turn(moments: Sequence[Moment]) -> Iterator[tuple[Moment, Origin]]:
-    """Where change has a cost or a limit, each method starts from its own last fleet."""
-    held: Held = {}
-    for moment, following in zip(moments, [*moments[1:], moments[-1]], strict=True):
-        origin, held = _judged(moment, held, following.start - moment.start)
-        yield moment, origin
-
-
-def _judged(moment: Moment, held: Held, lasts: int) -> tuple[Origin, Held]:
-    """Plan by each method, and only then look at what came. The next origin is `lasts` later."""
-    rules, handed_on = moment.rules, dict(held)
-    calendar = moment.known.calendar.shifted(moment.start)
-    service = rules.service.changed(replace(rules.service.fleet.terms, calendar=calendar))
-    demand = moment.came[np.newaxis]
-    came = Scenarios.equally_likely(demand, service.required(demand))
-    planner = _Planner(rules, moment.known, moment.start)
-
-    def starting(method: str) -> Service:
-        return service.changed(current_units=held[method]) if method in held else service
-
-    def followed(method: str, policy: Policy) -> list[dict[str, int]]:
-        stages = [service.plan(fleet) for fleet in policy.at_work(came)[0]]
-        last = service.fleet.stage_of[min(lasts, service.periods) - 1]
-        handed_on[method] = list(stages[last].values())
-        return stages
-
-    def outcome(method: str) -> Outcome | None:
-        if (own := planner.scenarios(method)) is None:
-            return None
-        if (policy := planner.policy(method, starting(method), own)) is None:
-            return None
-        costs, probability = feasible_part(_costs(policy, own), TestSet(own, "in-sample"))
-        stages = followed(method, policy)
-        return Outcome(
-            plan=policy.plan,
-            forecast=float(probability @ costs) if len(costs) else math.inf,
-            var=value_at_risk(costs, probability, rules.caution.alpha) if len(costs) else math.inf,
-            cost=float(_costs(policy, came)[0]),
-            shifts=policy.shifts(),
-            stages=stages if len(stages) > 1 else None,
-        )
-
-    methods = {method: outcome(method) for method in rules.methods}
-    hindsight = Hindsight(None, math.inf)
-    if (best := _solved(Problem(starting("hindsight"), came))) is not None:
-        followed("hindsight", best)
-        hindsight = Hindsight(best.plan, float(_costs(best, came)[0]))
-    return Origin(str(moment), hindsight, methods), handed_on
-
-
-def _solved(problem: Problem, settings: Settings | None = None) -> Policy | None:
-    try:
-        return solve_problem(problem, settings or exact_settings(problem))._policy
-    except InfeasibleError:
+    Lists count from each origin. Shifts by hours and days are no lists: they follow the calendar.
+    """
+    fleet, period = service.fleet, service.period
+    listed = [shift.on is not None for shift in fleet.terms.shifts] or [False]
+    lists = [getattr(service, key) for key in _BY_PERIOD]
+    values = np.hstack([*lists, fleet.availability, fleet.on[:, listed]])
+    if (values == values[0]).all():
         return None
+    for length, name in ((period.per_day, "day"), (period.per_week, "week")):
+        if (values[length:] == values[:-length]).all():
+            return length, name
+    return (12 if period == MONTH else 52 * period.per_week), "year"
 
 
-def _costs(policy: Policy, scenarios: Scenarios) -> Floats:
-    return Costing(policy.service, TestSet(scenarios, "in-sample"), many_plans=False).costs(policy)
+def _minds_weekdays(service: Service) -> bool:
+    lists = cycle_of_lists(service)
+    by_days = any(shift.days is not None for shift in service.fleet.terms.shifts)
+    return by_days or (lists is not None and lists[0] > service.period.per_day)
 
 
-class _Planner:
-    """It is never shown what came."""
+class Planner:
+    """It is never shown what came. `service` is on the origin's calendar."""
 
     def __init__(self, rules: Rules, known: Series, start: int) -> None:
-        self._rules, self._known, self._start = rules, known, start
+        self.rules, self._known, self._start = rules, known, start
         self._keys = replace(rules.keys, holdout=0)
+        calendar = known.calendar.shifted(start)
+        self.service = rules.service.changed(replace(rules.service.fleet.terms, calendar=calendar))
 
     def scenarios(self, method: str) -> Scenarios | None:
         own: dict[str, Callable[[], Scenarios | None]] = {
@@ -187,30 +142,40 @@ class _Planner:
         }
         return own[method]() if method in own else self._paths
 
-    def policy(self, method: str, service: Service, scenarios: Scenarios) -> Policy | None:
-        rules = self._rules
+    def policy(
+        self, method: str, held: Mapping[str, int] | None, scenarios: Scenarios
+    ) -> Policy | None:
+        """A change from the fleet `held`; None if no plan is feasible."""
+        rules, service = self.rules, self.service
+        if held is not None:
+            service = service.changed(current_units=list(held.values()))
         if method == "current" and rules.current is not None:
-            return Policy.of(service, rules.current)
+            return given_policy(service, rules.current, lambda: scenarios)
         tree = {"Fixed": Tree(), "Schedule": Tree.chain(service.fleet.stages)}.get(method)
         problem = Problem(service, scenarios, rules.caution if method == "CVaR" else Risk(), tree)
-        return _solved(problem, rules.settings if len(scenarios) > 1 and not tree else None)
+        settings = rules.settings if len(scenarios) > 1 and not tree else exact_settings(problem)
+        try:
+            return solve_problem(problem, settings)._policy
+        except InfeasibleError:
+            return None
 
     @cached_property
     def _paths(self) -> Scenarios:
-        rules = self._rules
+        rules = self.rules
         own_keys = ForecastKeys(forecast=True, holidays=rules.holidays)
         forecast = Forecast(rules.service, self._known, self._keys, own_keys, self._start)
         return forecast.training(rules.num_scens, rules.seed)
 
     @cached_property
     def _runs(self) -> Scenarios | None:
-        """They start at the origin's time of day, and whole weeks or years as it does."""
-        service, known, keys = self._rules.service, self._known, self._keys
+        """They start at the origin's time of day, and on its weekday wherever that matters."""
+        service, known, keys = self.service, self._known, self._keys
+        weekly = keys.first_weekday is not None or _minds_weekdays(service)
         begins = known.calendar.starts(1, self._start)[0].item()
         keys = replace(
             keys,
             day_starts=60 * begins.hour + begins.minute,
-            first_weekday=None if keys.first_weekday is None else begins.weekday(),
+            first_weekday=begins.weekday() if weekly else None,
         )
         whole_cycles = service.periods % (cycle := _cycle(service.period, service.periods)) == 0
         first = self._start % cycle if whole_cycles else 0
@@ -218,7 +183,7 @@ class _Planner:
             history = History(service, part_of(known, first, len(known.usable)), keys)
         except InputError:  # there is no complete run yet
             return None
-        return history.training(None, self._rules.seed)
+        return history.training(None, self.rules.seed)
 
     def _recent_runs(self) -> Scenarios | None:
         if (runs := self._runs) is None:

@@ -1,7 +1,6 @@
 """What the drivers share: their options, and the scenarios and solves that follow from them."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.analysis.binding import binding_limits
-from fleetmix_sppy.analysis.given_plans import GivenPlan, given_policy, is_file
+from fleetmix_sppy.analysis.given_plans import (
+    GivenPlan,
+    StatedPlan,
+    given_policy,
+    is_file,
+    stated_plan,
+    stated_totals,
+)
 from fleetmix_sppy.core.branching import FEWEST_SCENARIOS, grown_tree
 from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP
 from fleetmix_sppy.core.problem import Problem
@@ -76,27 +82,34 @@ class Run:
         self._plan_files: tuple[Path, ...] = ()
 
     def today(self, current: Any) -> Policy | None:
-        """Today's fleet: `current`, which then also takes the place of `current_units`."""
+        """Today's fleet, on the shifts that suit the training scenarios if it names none."""
+        owned = self.stated_today(current)
+        return None if owned is None else given_policy(self.service, owned, lambda: self.training)
+
+    def stated_today(self, current: Any) -> StatedPlan | None:
+        """`current`, which then also takes the place of `current_units`; or else those."""
         if current is None:
-            owned = self.service.fleet.current
-            known = not np.isnan(owned).any()
-            return given_policy(self.service, owned, lambda: self.training, "") if known else None
-        policy = self.given(current, "--current")
-        self.service = self.service.changed(current_units=list(policy.plan.values()))
-        return Policy.of(self.service, policy)
+            units = self.service.fleet.current
+            return None if np.isnan(units).any() else units.astype(np.int64)
+        owned = self._stated(current, "--current")
+        self.service = self.service.changed(current_units=stated_totals(owned))
+        return owned
 
     def given(self, plan: GivenPlan, flag: str) -> Policy:
+        return given_policy(self.service, self._stated(plan, flag), lambda: self.training)
+
+    def _stated(self, plan: GivenPlan, flag: str) -> StatedPlan:
         """The plan of a flag, which is recorded in a form that repeats the run."""
-        policy = given_policy(self.service, plan, lambda: self.training, flag)
-        recorded: Any = list(policy.plan.values())
+        stated = stated_plan(self.service, plan, flag)
+        recorded: Any = stated_totals(stated)
         if is_file(plan):
             recorded = Path(plan).resolve()  # type: ignore[arg-type]
             self._plan_files += (recorded,)
-        elif isinstance(plan, Solution | Mapping) and len(policy.units) > len(recorded):
-            whole = records(policy, np.zeros(len(policy.tree)))
-            recorded = {"plan": policy.plan, "shifts": policy.shifts(), "policy": whole}
+        elif isinstance(stated, Policy) and len(stated.units) > len(recorded):
+            whole = records(stated, np.zeros(len(stated.tree)))
+            recorded = {"plan": stated.plan, "shifts": stated.shifts(), "policy": whole}
         self.record(**{flag.lstrip("-"): recorded})
-        return policy
+        return stated
 
     def record(self, **options: object) -> None:
         """Note a driver's own arguments too, so that a report can say how to repeat the run."""

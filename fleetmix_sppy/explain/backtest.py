@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from fleetmix_sppy.explain import wording
-from fleetmix_sppy.measures.hindsight import Origin, Outcome, Score
+from fleetmix_sppy.measures.hindsight import Origin, Outcome, Score, excess
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
 
@@ -19,12 +19,13 @@ METHODS = {
     "current": "Today's fleet, kept throughout. Its forecast is on the forecast's paths.",
 }
 _FEW_ORIGINS = 10
-_SAME = 0.001  # of the cost in hindsight
+_SAME = 0.001  # of the cost
+_VISIBLE_GAP = 5e-5  # regrets are shown to a hundredth of a percent
 
 
 def terms(alpha: float) -> dict[str, str]:
     return {
-        "Regret": "How much more the plans cost than the best fleets in hindsight.",
+        "Regret": "How much more the plans cost than the best run of fleets in hindsight.",
         "Bias": "How much more they cost than the method itself forecast.",
         "Over VaR": f"How often the cost passed the method's own VaR {alpha:g}. "
         f"That should happen at about {100 * (1 - alpha):.6g}% of origins.",
@@ -59,14 +60,18 @@ def origins_table(origins: Sequence[Origin]) -> Table:
     def above(outcome: Outcome | None, best: float) -> str:
         if outcome is None or math.isinf(outcome.cost):
             return "no plan" if outcome is None else "missed"
-        return f"{max(outcome.cost / best - 1, 0):.2%}" if best else text.NONE
+        return text.percent(excess([outcome.cost], [best]), 2)
 
     rows = [["Start", "Hindsight", *origins[0].methods]]
     for origin in origins:
         best = origin.hindsight.cost
         cells = (above(outcome, best) for outcome in origin.methods.values())
         rows.append([origin.start, text.money(text.finite(best)), *cells])
-    return Table(rows, ("The cost of the best fleet in hindsight, and each method's above it.",))
+    note = (
+        "The cost of the best run of fleets in hindsight, and each method's above it. Where change "
+        "has a cost or a limit, that run may pay more at one origin to save at another."
+    )
+    return Table(rows, (note,))
 
 
 def plans_table(origins: Sequence[Origin]) -> Table:
@@ -84,18 +89,44 @@ def verdict(origins: Sequence[Origin], alpha: float) -> str:
     if not score.origins:
         return "At no origin did a fleet within the limits serve all the forecast's paths."
     missed = round(score.infeasible_share * score.origins)
-    if math.isnan(score.regret):
+    if missed == score.origins:
         return (
             f"Planned afresh {times}, the forecast's TS fleet missed a service level at {missed:,}."
         )
     miss = f"missed a service level at {missed:,}. At the others they " if missed else ""
+    regret = f"{text.percent(score.regret)} more than the best ones in hindsight"
+    if math.isnan(score.regret):
+        regret = "more than the best ones in hindsight, which cost nothing"
+    bias = "more" if math.isnan(score.bias) or score.bias > 0 else "less"
+    if not math.isnan(score.bias):
+        bias = f"{text.percent(abs(score.bias))} {bias}"
     return (
         f"Planned afresh {times} since {origins[0].start}, the forecast's TS fleets {miss}cost "
-        f"{text.percent(score.regret)} more than the best ones in hindsight, and "
-        f"{text.percent(abs(score.bias))} {'more' if score.bias > 0 else 'less'} than was "
+        f"{regret}, and {bias} than was "
         f"forecast; the cost passed its VaR {alpha:g} at {round(score.over_var * score.origins):,} "
         f"of them, where {score.origins * (1 - alpha):.1f} would be expected."
     )
+
+
+def warnings(origins: Sequence[Origin]) -> Iterator[str]:
+    """Where a regret is not against the proved best run within all limits."""
+    if broken := _broken("current", origins):
+        yield (
+            f"Today: the fleet breaks a limit ({', '.join(broken)}), so no model would choose it. "
+            "Its regret is against the best run of fleets that may do so too."
+        )
+    own = [one.hindsight for at in origins for one in at.methods.values() if one]
+    gap = max(hindsight.gap for hindsight in (*own, *(at.hindsight for at in origins)))
+    if gap >= _VISIBLE_GAP:
+        yield (
+            f"Hindsight is a lower bound, up to {text.percent(gap, 2)} below the best run of "
+            "fleets that was found, so regrets may be too high by about as much."
+        )
+
+
+def _broken(method: str, origins: Sequence[Origin]) -> list[str]:
+    outcomes = (at.methods.get(method) for at in origins)
+    return list(dict.fromkeys(limit for one in outcomes if one for limit in one.broken))
 
 
 def sentences(origins: Sequence[Origin], alpha: float) -> Iterator[str]:
@@ -108,16 +139,19 @@ def sentences(origins: Sequence[Origin], alpha: float) -> Iterator[str]:
     }
     for name, doing in rivals.items():
         both = [at for at in origins if all(_served(at.methods.get(one)) for one in ("TS", name))]
-        ours, theirs = (Score.of(one, both) for one in ("TS", name))
-        if math.isnan(lead := theirs.regret - ours.regret):
+        ours, theirs = ([one.cost for at in both if (one := at.methods[m])] for m in ("TS", name))
+        if math.isnan(lead := excess(theirs, ours)):
             continue
         cost = f"{text.percent(abs(lead))} {'more' if lead > 0 else 'less'}"
-        where = "" if len(both) == len(origins) else ", where both have a cost"
-        risk = f", and passed its own VaR at {text.percent(theirs.over_var, 0)} of origins"
-        yield (
-            f"{doing} cost {cost if abs(lead) >= _SAME else 'about the same'}{where}"
-            f"{risk if name == 'recent' else ''}."
-        )
+        sentence = f"{doing} cost {cost if abs(lead) >= _SAME else 'about the same'}"
+        if len(both) < len(origins):
+            sentence += ", where both have a cost"
+        if name == "recent":
+            over_var = text.percent(Score.of(name, both).over_var, 0)
+            sentence += f", and passed its own VaR at {over_var} of origins"
+        if _broken(name, origins):
+            sentence += ", but it breaks a limit"
+        yield f"{sentence}."
     if len(origins) < _FEW_ORIGINS:
         yield "With so few origins, small differences between the methods may be luck."
 

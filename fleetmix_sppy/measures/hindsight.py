@@ -13,10 +13,25 @@ _ROUNDING = 1e-9  # of a cost
 
 
 @dataclass(frozen=True)
+class Hindsight:
+    """One origin's part of the best run of fleets. The plan is None, at an infinite cost, where
+    that run cannot serve what came.
+
+    With a `gap`, the run is not proved best, and `cost` is that share below the plan's own.
+    """
+
+    plan: dict[str, int] | None
+    cost: float
+    gap: float = 0.0
+
+
+@dataclass(frozen=True)
 class Outcome:
     """`forecast` and `var` are the plan's mean cost and VaR on its own scenarios.
 
-    `cost` is that on what came, and infinite if the plan missed a hard service level.
+    `cost` is that on what came, and infinite if the plan missed a hard service level. Where it
+    is finite, `hindsight` is of the best run over the origins that this method served, without
+    the limits that the method has `broken`.
     """
 
     plan: dict[str, int]
@@ -25,6 +40,8 @@ class Outcome:
     cost: float
     shifts: dict[str, dict[str, int]] | None = None
     stages: list[dict[str, int]] | None = None  # with reviews: the units of each stage, as it went
+    broken: tuple[str, ...] = ()
+    hindsight: Hindsight = Hindsight(None, math.inf)
 
     @property
     def over_var(self) -> bool:
@@ -32,15 +49,14 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         costs = {key: text.finite(getattr(self, key)) for key in ("forecast", "var", "cost")}
-        return {"plan": self.plan, **costs, "shifts": self.shifts, "stages": self.stages}
-
-
-@dataclass(frozen=True)
-class Hindsight:
-    """The best plan for what came. It is None, at an infinite cost, if no fleet could serve it."""
-
-    plan: dict[str, int] | None
-    cost: float
+        return {
+            "plan": self.plan,
+            **costs,
+            "shifts": self.shifts,
+            "stages": self.stages,
+            "broken": list(self.broken),
+            "hindsight": text.finite(self.hindsight.cost),
+        }
 
 
 @dataclass(frozen=True)
@@ -75,13 +91,13 @@ class Score:
 
     @classmethod
     def of(cls, method: str, origins: Sequence[Origin]) -> Score:
-        planned = [(one, at.hindsight) for at in origins if (one := at.methods[method])]
-        served = [(one, best) for one, best in planned if math.isfinite(one.cost)]
-        cost = math.fsum(one.cost for one, _ in served)
+        planned = [one for at in origins if (one := at.methods[method])]
+        served = [one for one in planned if math.isfinite(one.cost)]
+        costs = [one.cost for one in served]
         return cls(
-            regret=_ratio(cost, math.fsum(best.cost for _, best in served)) - 1,
-            bias=_ratio(cost, math.fsum(one.forecast for one, _ in served)) - 1,
-            over_var=_ratio(sum(one.over_var for one, _ in planned), len(planned)),
+            regret=excess(costs, [one.hindsight.cost for one in served]),
+            bias=excess(costs, [one.forecast for one in served]),
+            over_var=_ratio(sum(one.over_var for one in planned), len(planned)),
             infeasible_share=_ratio(len(planned) - len(served), len(planned)),
             origins=len(planned),
         )
@@ -89,6 +105,14 @@ class Score:
     def to_dict(self) -> dict[str, Any]:
         shares = {key: text.finite(value) for key, value in vars(self).items()}
         return shares | {"origins": self.origins}
+
+
+def excess(costs: Sequence[float], others: Sequence[float]) -> float:
+    """Σ costs / Σ others − 1. It is NaN with no costs, or as a share of nothing or of infinity."""
+    cost, other = math.fsum(costs), math.fsum(others)
+    if not costs or not math.isfinite(other):
+        return math.nan
+    return 0.0 if math.isclose(cost, other, rel_tol=_ROUNDING) else _ratio(cost, other) - 1
 
 
 def _ratio(part: float, whole: float) -> float:

@@ -5,12 +5,18 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import InputError, analyze, backtest, load_instance, solve, write_report
+from tests.analysis.pasts import history, van
 from tests.builders import ROOT, command, command_json
 from tests.forecasts import growing, instance_of
 from tests.inputs import instance_text, save
 
 FEW = {"num_scens": 20, "workers": 1}
 HARD = {"a": "", "b": "service_level = 1\nmax_external = 0"}
+WORKING_WEEK = [20] * 5 + [4] * 2
+WEEK_SHIFTS = [
+    {"name": "weekday", "days": ["mon", "tue", "wed", "thu", "fri"]},
+    {"name": "weekend", "days": ["sat", "sun"]},
+]
 
 
 def cost(plan, jobs):
@@ -74,20 +80,124 @@ def test_an_origin_plans_as_a_planner_would_have_then(tmp_path):
         assert alpha or found.origins[0].methods[name].forecast == pytest.approx(solved.objective)
 
 
-@pytest.mark.parametrize("lead", [10, 0])
-@pytest.mark.quick(1)
-def test_later_rows_do_not_reach_a_plan(tmp_path, lead):
-    def planned(jobs):
-        instance = instance_of(tmp_path, jobs, 'forecast = true\nholidays = "DE"')
-        (origin,) = backtest(instance, first="2025-02-03", every=99, lead=lead, **FEW).origins
-        return [(one.plan, one.forecast, one.var) for one in origin.methods.values()]
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick(2)
+def test_nothing_at_an_origin_moves_with_later_rows(seed):
+    rng = np.random.default_rng(seed)
+    lead, every = 3 * (seed % 2), int(rng.integers(1, 6))
+    keys = {"periods": 4, "period": "12h", "reviews": [3], "branches": 2, "holidays": "DE"}
+    keys |= {"shifts": [{"name": "am", "hours": "00:00-12:00"}, {"name": "all", "cost_factor": 2}]}
+    level = van(current_units=12, hire_cost=int(rng.integers(300)), max_release=1)
+    jobs = rng.poisson(np.resize([8, 3], 80)).astype(float)
+    last = 56 + every  # the second origin, which changes from the fleets of the first
 
-    jobs = growing(440).astype(float)
-    before = planned(jobs)
-    jobs[399 - lead :] = 7.5 * jobs[399 - lead :, ::-1]
-    assert planned(jobs) == before
-    jobs[398 - lead] += 20
-    assert planned(jobs)[0] != before[0]
+    def planned(jobs, origins=2):
+        instance = history([level], jobs, "12h", forecast=True, **keys)
+        options = {"every": every, "lead": lead, "set": {"demand": "+30%"}, "seed": seed}
+        found = backtest(instance, first="2024-01-29", **options, **FEW).origins[:origins]
+        return [
+            [(one.plan, one.shifts, one.forecast, one.var) for one in at.methods.values()]
+            for at in found
+        ]
+
+    # With a lead, a review of the first origin's plan would see what the second may not.
+    origins, unseen = (1, 56 - lead) if lead else (2, last)
+    end = 56 + every * (origins - 1) + 4
+    before = planned(jobs[:end], origins)
+    changed = jobs[: end + 2].copy()
+    changed[unseen:] = rng.uniform(0, 40, len(changed) - unseen)
+    changed[end] = np.nan
+    assert planned(changed, origins) == before
+    if lead:
+        changed[unseen:56] = np.nan
+        assert planned(changed, origins) == before
+    changed[unseen - 1] += 20
+    assert planned(changed, origins)[-1] != before[-1]
+
+
+def test_todays_fleet_is_split_over_the_shifts_by_what_the_origin_knows():
+    shifts = [{"name": "early", "hours": "00:00-12:00"}, {"name": "late", "hours": "12:00-24:00"}]
+    jobs = [8, 2] * 42 + [2, 8] * 70
+    instance = history([van()], jobs, "12h", period="12h", periods=14, shifts=shifts, forecast=True)
+    options = {"first": "2024-01-29", "every": 1000, **FEW}
+    kept = backtest(instance, current=[10], **options).origins[0].methods["current"]
+    assert (kept.shifts, kept.cost) == ({"van": {"early": 8, "late": 2}}, 7000)
+    given = {"van": {"early": 2, "late": 8}}
+    assert backtest(instance, current=given, **options).origins[0].methods["current"].cost == 17_500
+
+
+def test_the_first_origin_does_not_start_from_todays_fleet():
+    instance = history([van(current_units=30, max_release=2)], [10] * 35, periods=7)
+    (origin,) = backtest(instance, first="2024-01-29", **FEW).origins
+    assert origin.hindsight.cost == origin.methods["replay"].cost == 7000
+    assert origin.methods["current"].cost == 21_000
+
+
+@pytest.mark.parametrize(
+    ("keys", "fleets", "regret"),
+    [
+        ({"max_hire": 2, "service_level": 1, "max_external": 0}, [8, 10], 14_000 / 12_600 - 1),
+        ({"hire_cost": 1000}, [10, 10], 0),
+    ],
+)
+def test_hindsight_looks_beyond_a_quiet_week(keys, fleets, regret):
+    instance = history([van(current_units=10, **keys)], [10] * 28 + [4] * 7 + [10] * 7, periods=7)
+    found = backtest(instance, first="2024-01-29", **FEW)
+    assert [(at.hindsight.plan["van"], at.hindsight.cost) for at in found.origins] == [
+        (units, 700 * units) for units in fleets
+    ]
+    for name in ("replay", "recent", "current"):
+        assert found.methods[name].regret == pytest.approx(regret)
+
+
+def test_a_regret_on_nothing_is_zero_or_undefined(tmp_path):
+    instance = history([van(current_units=3)], [5] * 14 + [0] * 7, periods=7)
+    found = backtest(instance, first="2024-01-15", **FEW)
+    assert [score["regret"] for score in found.to_dict()["methods"].values()] == [None] * 6
+    assert "missed" not in write_report(found, tmp_path / "out").read_text(encoding="utf-8")
+    assert backtest(history([van()], [0] * 21, periods=7), **FEW).methods["TS"].regret == 0
+
+
+@pytest.mark.parametrize(
+    ("level", "shifts", "paid"),
+    [
+        (van(), WEEK_SHIFTS, 100 * (5 * 20 + 4)),
+        (van(availability=[1, 1, 1, 1, 1, 0.2]), None, 100 * 6 * 20),
+    ],
+)
+def test_past_runs_lie_in_the_week_as_the_origin_does_where_that_matters(level, shifts, paid):
+    instance = history([level], WORKING_WEEK * 6, periods=6, shifts=shifts, forecast=True)
+    for at in backtest(instance, first="2024-02-05", every=7, **FEW).origins:
+        for one in (at.methods["replay"], at.methods["recent"]):
+            assert one.forecast == one.cost == at.hindsight.cost == paid
+
+
+def test_a_shift_may_be_idle_at_an_origin():
+    jobs = WORKING_WEEK * 4
+    instance = history([van()], jobs, periods=3, shifts=WEEK_SHIFTS, first_weekday="friday")
+    found = backtest(instance, first="2024-01-19", **FEW)
+    assert [at.hindsight.cost for at in found.origins] == [2800, 6000, 4400]
+
+
+@pytest.mark.parametrize(
+    ("step", "availability", "every", "cycle"),
+    [
+        ("1D", [1, 1, 1, 1, 1, 0.5, 0.5], 7, None),
+        ("1D", [1, 1, 1, 1, 1, 0.5, 0.5], 10, "week"),
+        ("12h", [1, 0.5, 1, 0.5], 10, None),
+        ("12h", [1, 0.5, 1, 0.5], 11, "day"),
+        ("7D", [1, 0.5], 52, None),
+        ("7D", [1, 0.5], 26, "year"),
+    ],
+)
+def test_lists_by_period_that_fall_on_other_times_are_named(step, availability, every, cycle):
+    keys = {"period": {"1D": "day", "7D": "week"}.get(step, step), "periods": len(availability)}
+    jobs = [5] * (104 if step == "7D" else 28)
+    instance = history([van(availability=availability)], jobs, step, forecast=True, **keys)
+    first = {"1D": "2024-01-08", "12h": "2024-01-07", "7D": "2024-12-30"}[step]
+    warnings = backtest(instance, first=first, every=every, num_scens=2, workers=1).warnings
+    said = [name for name in ("day", "week", "year") if f"elsewhere in the {name}" in str(warnings)]
+    assert said == ([cycle] if cycle else [])
 
 
 def test_past_runs_start_on_the_weekday_of_the_origin(tmp_path):

@@ -9,7 +9,6 @@ import pytest
 from fleetmix_sppy import (
     Level,
     analyze,
-    backtest,
     build_instance,
     evaluate,
     frontier,
@@ -18,7 +17,6 @@ from fleetmix_sppy import (
 )
 from tests.builders import command, command_json
 from tests.fleets import FLEET_CASES, fleet_case, vans
-from tests.forecasts import growing, instance_of
 from tests.inputs import refused
 
 SHIFTS = [{"name": "day", "on": [1, 0]}, {"name": "night", "on": [0, 1], "cost_factor": 1.5}]
@@ -185,18 +183,6 @@ def test_an_estimate_of_evpi_covers_the_exact_value():
     assert "estimated from 50 of the scenarios" in repr(estimates[0])
 
 
-def test_in_a_backtest_each_method_changes_from_its_own_last_fleet(tmp_path):
-    slow = "current_units = 0\nmax_hire = 1\nhire_cost = 7"
-    instance = instance_of(tmp_path, growing(150), levels={"a": slow, "b": slow})
-    found = backtest(instance, first="2024-04-22", num_scens=20)
-    for number, origin in enumerate(found.origins, 1):
-        assert origin.methods["TS"].plan == origin.hindsight.plan == {"a": number, "b": number}
-        assert origin.methods["current"].plan == {"a": 0, "b": 0}
-    # Each of the two new units costs 7 to hire, and saves 8 × 100 − 400 on each of 7 days.
-    first = found.origins[0].methods
-    assert first["current"].cost - first["TS"].cost == 2 * (2800 - 7)
-
-
 def test_totals_are_split_within_the_budget_if_they_can_be():
     shifts = [{"name": "early", "on": [1, 0]}, {"name": "long", "on": 1, "cost_factor": 2}]
     instance = vans([[5, 9]], unit_cost=10, shifts=shifts, budget=150)
@@ -212,11 +198,3 @@ def test_too_few_scenarios_for_the_branches_is_said():
 
 def test_current_settles_the_doubt_about_change_costs():
     assert analyze(vans([[10]], hire_cost=70), method="cuts", current=[9], alpha=0.5).warnings == ()
-
-
-def test_a_backtest_says_when_lists_by_period_fall_on_other_weekdays(tmp_path):
-    levels = {"a": "availability = [1, 1, 1, 1, 1, 0.5, 0.5]", "b": ""}
-    instance = instance_of(tmp_path, growing(42), levels=levels)
-    for every, said in ((14, False), (10, True)):
-        found = backtest(instance, every=every, num_scens=5, workers=1).warnings
-        assert any("elsewhere in the week" in warning for warning in found) == said
