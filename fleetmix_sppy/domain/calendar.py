@@ -1,6 +1,7 @@
 """The length of a period, and where periods lie in wall-clock time."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal, Self
@@ -8,7 +9,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InputError
 
 Times = NDArray[np.datetime64]  # to the minute
@@ -17,8 +18,12 @@ MINUTES_A_DAY = 24 * 60
 
 _NAMES = {MINUTES_A_DAY: "day", 7 * MINUTES_A_DAY: "week", None: "month"}
 # Not strftime's, which follow the locale.
-_WEEKDAYS = "Mon Tue Wed Thu Fri Sat Sun"
-_MONTHS = "January February March April May June July August September October November December"
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+A_MONDAY = np.datetime64("2024-01-01T00:00")
 
 
 @dataclass(frozen=True)
@@ -88,11 +93,14 @@ class Calendar:
 
     Scenarios that replay the past start on many dates. `known` says what all of those share with
     `start`: the time of day, that and the weekday, the month, or all of it.
+
+    A day runs from `day_starts`, in minutes after midnight, until then on the next date.
     """
 
     period: Period
     start: np.datetime64
     known: Literal["clock", "weekday", "month", "date"] = "date"
+    day_starts: int = 0
 
     def starts(self, count: int, first: int = 0) -> Times:
         """When each of `count` periods begins, counting from 0."""
@@ -100,6 +108,33 @@ class Calendar:
         if self.period.minutes is None:
             return (self.start.astype("datetime64[M]") + numbers).astype("datetime64[m]")
         return self.start.astype("datetime64[m]") + numbers * self.period.minutes
+
+    def days(self, count: int, first: int = 0) -> Times:
+        """The day in which each of `count` periods begins."""
+        return (self.starts(count, first) - self.day_starts).astype("datetime64[D]")
+
+    def weekday(self, number: int) -> str:
+        """That of the day in which a period begins."""
+        return WEEKDAYS[weekdays(self.days(1, number))[0]]
+
+    def place_in_day(self, number: int) -> int:
+        """How many periods of its day come before this one."""
+        since = (self.starts(1, number) - self.days(1, number)).astype(np.int64) - self.day_starts
+        return int(since[0]) * self.period.per_day // MINUTES_A_DAY
+
+    def shares(self, count: int, days: Iterable[int], hours: tuple[int, int] | None) -> Floats:
+        """How much of each period lies in these weekdays, or in `hours` that start on them.
+
+        `hours` are the first minute by the clock, and the length.
+        """
+        start, length = hours or (self.day_starts, MINUTES_A_DAY)
+        week = np.zeros(7 * MINUTES_A_DAY, dtype=bool)
+        for day in days:
+            week[(day * MINUTES_A_DAY + start + np.arange(length)) % len(week)] = True
+        edges = (self.starts(count + 1) - A_MONDAY).astype(np.int64)
+        weeks, minutes = np.divmod(edges, len(week))
+        so_far = weeks * week.sum() + np.append(0, np.cumsum(week))[minutes]
+        return np.diff(so_far) / np.diff(edges)
 
     def shifted(self, periods: int) -> Self:
         return replace(self, start=self.starts(1, periods)[0])
@@ -115,11 +150,22 @@ class Calendar:
         length = 7 if self.period == MONTH else 16 if self.period.is_part_of_day else 10
         return str(self.starts(1, number)[0])[:length].replace("T", " ")
 
+    def span(self, first: int, end: int) -> str:
+        """Periods `first` to `end` − 1, from the start of the one to the end of the other.
+
+        That is the first and the last month or day, or else the two times by the clock.
+        """
+        if self.period == MONTH:
+            return " to ".join(dict.fromkeys(map(self.stamp, (first, end - 1))))
+        start, stop = self.starts(1, first)[0], self.starts(1, end)[0]
+        ends = (start, stop) if self.period.is_part_of_day else named_ends(start, stop)
+        return " to ".join(str(one).replace("T", " ") for one in ends)
+
     def labels(self, count: int) -> list[str]:
         """The periods as a planner names them, by what is known. No two are the same."""
         times: list[datetime] = self.starts(count).tolist()
         if self.period == MONTH and self.known in ("month", "date"):
-            names = [_MONTHS.split()[time.month - 1] for time in times]
+            names = [MONTHS[time.month - 1] for time in times]
             if self.known == "date":
                 return [f"{name} {time.year}" for name, time in zip(names, times, strict=True)]
             return _told_apart(names, 12, "year")
@@ -129,13 +175,26 @@ class Calendar:
         if self.period.days <= 1 and self.known in ("weekday", "date"):
             dates = [f" {time:%Y-%m-%d}" if self.known == "date" else "" for time in times]
             names = [
-                _WEEKDAYS.split()[time.weekday()] + day + clock
+                WEEKDAYS[time.weekday()][:3] + day + clock
                 for time, day, clock in zip(times, dates, clocks, strict=True)
             ]
             return _told_apart(names, self.period.per_week, "week")
         if self.period.is_part_of_day:
             return _told_apart([clock.strip() for clock in clocks], self.period.per_day, "day")
         return [f"{self.period.noun} {number}" for number in range(1, count + 1)]
+
+
+def named_ends(start: np.datetime64, stop: np.datetime64) -> tuple[np.datetime64, ...]:
+    """The first and the last date of a stretch from midnight to midnight; else its two times."""
+    first, after = start.astype("datetime64[D]"), stop.astype("datetime64[D]")
+    if first != start or after != stop:
+        return start, stop
+    return tuple(dict.fromkeys((first, after - 1)))
+
+
+def weekdays(dates: Times) -> Ints:
+    """0 for a Monday."""
+    return (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7
 
 
 def _told_apart(names: list[str], cycle: int, noun: str) -> list[str]:

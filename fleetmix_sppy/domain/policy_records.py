@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import DAY
+from fleetmix_sppy.domain.calendar import DAY, Calendar
 from fleetmix_sppy.domain.level import whole_units
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
@@ -30,7 +30,7 @@ def records(policy: Policy, probability: Floats) -> list[dict[str, Any]] | None:
             "node": tree.names[node],
             "parent": tree.names[parent] if node else None,
             "period": starts[node] + 1,
-            "from": span(service, starts[node], starts[node] + 1),
+            "from": _start(service, starts[node]),
             "probability": float(probability[node]),
             "when": when(service, trigger) if node else "now",
             "plan": service.plan(policy.fleets[node]),
@@ -41,13 +41,23 @@ def records(policy: Policy, probability: Floats) -> list[dict[str, Any]] | None:
     ]
 
 
+def _dates(service: Service) -> Calendar | None:
+    calendar = service.fleet.terms.calendar
+    return calendar if calendar is not None and calendar.known == "date" else None
+
+
+def _start(service: Service, number: int) -> str:
+    dates = _dates(service)
+    return dates.stamp(number) if dates else span(service, number, number + 1)
+
+
 def span(service: Service, first: int, end: int) -> str:
     """Periods `first` to `end` − 1, counted from 0, as a planner would name them."""
-    calendar = service.fleet.terms.calendar
-    ends = dict.fromkeys((first, end - 1))
-    if calendar is not None and calendar.known == "date":
-        return " to ".join(map(calendar.stamp, ends))
-    return f"{_noun(service)}{'s' * (len(ends) > 1)} {' to '.join(str(n + 1) for n in ends)}"
+    if dates := _dates(service):
+        return dates.span(first, end)
+    if end == first + 1:
+        return f"{_noun(service)} {end}"
+    return f"{_noun(service)}s {first + 1} to {end}"
 
 
 def _noun(service: Service) -> str:

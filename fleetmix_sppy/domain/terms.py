@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, Calendar
+from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, WEEKDAYS, Calendar
 from fleetmix_sppy.domain.level import PerPeriod, checked_value
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
@@ -18,9 +18,8 @@ from fleetmix_sppy.support.keys import Key, as_given
 
 MAX_SHIFTS = 200
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAYS = tuple(day.lower() for day in WEEKDAYS)
 _SPAN = re.compile(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?\s*")
-_A_MONDAY = np.datetime64("2024-01-01T00:00")
 _signed = partial(checks.number, least=-checks.LARGEST_NUMBER)
 
 
@@ -87,7 +86,8 @@ class Shift:
         elif self.on is not None:
             raise InputError(place, "it has on, and also hours or days", "Keep one or the other")
         else:
-            duty = self._duty_by_clock(periods, self._usable(calendar))
+            days = range(7) if self.days is None else self.days
+            duty = self._usable(calendar).shares(periods, days, self.hours)
         return np.asarray(duty)
 
     def _usable(self, calendar: Calendar | None) -> Calendar:
@@ -106,16 +106,6 @@ class Shift:
                 place, "the periods are too long to show it", f'Set period = "{shorter}", {instead}'
             )
         return calendar
-
-    def _duty_by_clock(self, periods: int, calendar: Calendar) -> Floats:
-        edges = (calendar.starts(periods + 1) - _A_MONDAY).astype(np.int64)
-        start, length = self.hours or (0, MINUTES_A_DAY)
-        week = np.zeros(7 * MINUTES_A_DAY, dtype=bool)
-        for day in range(7) if self.days is None else self.days:
-            week[(day * MINUTES_A_DAY + start + np.arange(length)) % len(week)] = True
-        weeks, minutes = np.divmod(edges, len(week))
-        so_far = weeks * week.sum() + np.append(0, np.cumsum(week))[minutes]
-        return np.diff(so_far) / np.diff(edges)
 
 
 @dataclass(frozen=True)

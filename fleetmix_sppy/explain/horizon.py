@@ -6,15 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import DAY, MONTH, Calendar
+from fleetmix_sppy.domain.calendar import DAY, MONTH, MONTHS, WEEKDAYS, Calendar, named_ends
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.support import text
 
 _YEAR = 365.25
-# Not strftime's, which follow the locale.
-_WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
-_MONTHS = "January February March April May June July August September October November December"
 
 
 @dataclass(frozen=True)
@@ -106,9 +103,10 @@ class Horizon:
             end = calendar.starts(1, self.service.periods)[0]
             return f"{length}: {day_span(calendar.start, end)}"
         if calendar.known == "month":
-            return f"{length} from {_MONTHS.split()[first.month - 1]}"
+            return f"{length} from {MONTHS[first.month - 1]}"
         if calendar.known == "weekday":
-            return f"{length} from a {_WEEKDAYS.split()[first.weekday()]}"
+            clock = f", {first:%H:%M}" if calendar.day_starts else ""
+            return f"{length} from a {calendar.weekday(0)}{clock}"
         return length
 
     def name(self, number: int) -> str:
@@ -122,20 +120,26 @@ class Horizon:
         if calendar.known == "weekday" and period.days <= 1:
             clock = f" {_time(start):%H:%M}" * period.is_part_of_day
             week = f" of week {number // period.per_week + 1}"
-            several = self.service.periods > period.per_week
-            return _WEEKDAYS.split()[_time(start).weekday()] + clock + week * several
-        return calendar.labels(self.service.periods)[number]
+            several = max(self.service.periods, number + 1) > period.per_week
+            return WEEKDAYS[_time(start).weekday()] + clock + week * several
+        return calendar.labels(max(self.service.periods, number + 1))[number]
 
     def span(self, first: int, last: int) -> str:
-        if self.calendar is None and first < last:
+        """From the start of period `first` to the end of period `last`."""
+        calendar, period = self.calendar, self.service.period
+        if calendar is None and first < last:
             return f"{self.noun}s {first + 1} to {last + 1}"
+        if calendar is not None and self.dated and period != MONTH:
+            return day_span(calendar.starts(1, first)[0], calendar.starts(1, last + 1)[0])
+        if calendar is not None and period.is_part_of_day:
+            last += 1  # its name is a time, at which the one before it ends
         return " to ".join(dict.fromkeys(map(self.name, (first, last))))
 
     def date(self, start: np.datetime64) -> str:
         """The period that begins then."""
         time, period = _time(start), self.service.period
         if period == MONTH:
-            return f"{_MONTHS.split()[time.month - 1]} {time.year}"
+            return f"{MONTHS[time.month - 1]} {time.year}"
         if period.days > 1:
             return f"the week of {_day(time).partition(' ')[2]}"
         return _day(time) + f", {time:%H:%M}" * period.is_part_of_day
@@ -151,8 +155,11 @@ class Horizon:
 
 
 def day_span(start: np.datetime64, end: np.datetime64) -> str:
-    """The days from `start` until just before `end`."""
-    return " to ".join(dict.fromkeys(_day(_time(one)) for one in (start, end - 1)))
+    """From `start` until `end`: the first and the last day, or else the two times."""
+    ends = named_ends(start, end)
+    if ends[0].dtype == np.dtype("datetime64[D]"):
+        return " to ".join(_day(_time(day)) for day in ends)
+    return " to ".join(f"{_day(time)}, {time:%H:%M}" for time in map(_time, ends))
 
 
 def _measured(minutes: int) -> tuple[int, str]:
@@ -166,5 +173,5 @@ def _time(moment: np.datetime64) -> datetime:
 
 
 def _day(time: datetime) -> str:
-    weekday, month = _WEEKDAYS.split()[time.weekday()], _MONTHS.split()[time.month - 1]
+    weekday, month = WEEKDAYS[time.weekday()], MONTHS[time.month - 1]
     return f"{weekday} {time.day} {month} {time.year}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from fleetmix_sppy.demand.distribution import DistributionKeys
+from fleetmix_sppy.demand.forecast.source import Forecast
 from fleetmix_sppy.demand.source import DemandSource
 from fleetmix_sppy.demand.table import in_memory
 from fleetmix_sppy.domain.calendar import checked_period
@@ -77,12 +78,13 @@ class Document:
             if terms.reviews and terms.branches is None and "scenarios" not in keys["demand"]:
                 terms = replace(terms, branches=DEFAULT_BRANCHES)
             # Shifts by the clock can be laid out only once the demand has given a calendar.
+            untimed = tuple(replace(shift, hours=None, days=None) for shift in terms.shifts)
             levels = [Level(**block) for block in blocks]
-            service = Service(levels, keys["periods"], period, replace(terms, shifts=()))
+            service = Service(levels, keys["periods"], period, replace(terms, shifts=untimed))
         demand = demand or self._demand(service, blocks)
         with inside(self.place):
             service = service.changed(replace(terms, calendar=demand[0].calendar))
-            _check_duty(service.fleet)
+            _check_duty(service.fleet, demand[0])
         return service, demand
 
     def _demand(self, service: Service, levels: Sequence[Mapping[str, Any]]) -> Demand:
@@ -184,12 +186,18 @@ def _terms(document: Mapping[str, Any]) -> FleetTerms:
     return replace(checked(FleetTerms, document), shifts=shifts, rules=rules)
 
 
-def _check_duty(fleet: Fleet) -> None:
+def _check_duty(fleet: Fleet, source: DemandSource) -> None:
     """Not the fleet's own check: at a backtest's origins, a shift may well be idle."""
     for shift, duty in zip(fleet.terms.shifts, fleet.on.T, strict=False):
         if not duty.any():
             raise InputError(
                 f"shift {shift.name!r}", "it is on duty in no period", "Give it some, or remove it"
+            )
+        if shift.days and isinstance(source, Forecast) and (weekday := source.weekday_to_set):
+            raise InputError(
+                f"shift {shift.name!r}, days",
+                f"the plan starts on a {weekday}, and the held-out runs on other weekdays",
+                f'Set first_weekday = "{weekday.lower()}", or holdout = 0',
             )
 
 

@@ -1,5 +1,6 @@
 """Plots along the calendar: a forecast, and a backtest. They are called as those of `plots`."""
 
+from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -132,6 +133,7 @@ def _hindsight(result: Backtest) -> Floats:
 
 
 def _date_axis(ax: Axes) -> None:
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7 if axes.is_narrow(ax) else 12)
+    """Times are as written. Matplotlib reads them as UTC, and would show them in its own zone."""
+    locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=7 if axes.is_narrow(ax) else 12)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC, show_offset=False))

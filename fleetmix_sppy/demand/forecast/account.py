@@ -39,8 +39,8 @@ def forecast_account(
     lines = (
         *series.account.lines,
         f"Scenarios are simulated paths of {counted(service.periods, noun)} from "
-        f"{paths.calendar.stamp(0)}. Their forecast is fitted to {past.calendar.stamp(0)} to "
-        f"{past.calendar.stamp(past.periods - 1)}, with {_listed(parts)}. {tested}",
+        f"{paths.calendar.stamp(0)}. Their forecast is fitted to "
+        f"{past.calendar.span(0, past.periods)}, with {_listed(parts)}. {tested}",
         f"Forecast demand a {noun}: {by_level(service, paths.centre().mean(axis=0))}. In the "
         f"latest {counted(len(latest), noun)}: {by_level(service, latest.mean(axis=0))}.",
         *_shifts(paths, service.names),

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
-from fleetmix_sppy.demand.forecast.steps import YEAR, Steps, weekdays
-from fleetmix_sppy.domain.calendar import Times
-from fleetmix_sppy.support.arrays import Floats, Ints
-
-Holidays = Mapping[date, str]
+from fleetmix_sppy.demand.forecast.public_holidays import Holidays
+from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
+from fleetmix_sppy.domain.calendar import Times, weekdays
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 _HARMONICS = 6
 _YEAR_END = range(-11, 3)  # days from 1 January; each of these dates has an effect of its own
@@ -37,7 +34,7 @@ class Group:
 def effects(past: Steps, future: Steps, holidays: Holidays) -> list[Group]:
     """A week or a month has the mean of its days' effects."""
     dates = np.concatenate([past.dates, future.dates])
-    split, names = len(past.dates), _holiday_names(dates, holidays)
+    split = len(past.dates)
 
     def group(name: str, columns: Floats, size: float, needs: float = 0) -> Group:
         columns = columns[:, columns.any(axis=0)].astype(float)
@@ -50,17 +47,16 @@ def effects(past: Steps, future: Steps, holidays: Holidays) -> list[Group]:
     angle = 2 * np.pi * dates.astype(float)[:, np.newaxis] / YEAR * order
     year = np.hstack([np.sin(angle) / order, np.cos(angle) / order])
 
-    free, weekend = names != "", weekdays(dates) >= 5
-    after_one = (_holiday_names(dates - 1, holidays) != "") & ~free
+    free, weekend = _are_holidays(dates, holidays), weekdays(dates) >= 5
+    after_one = _are_holidays(dates - 1, holidays) & ~free
     any_holiday = np.column_stack([free & ~weekend, free & weekend, after_one])
     new_year = (dates + 31).astype("datetime64[Y]").astype("datetime64[D]")
     special = (dates - new_year).astype(np.int64)[:, np.newaxis] == np.array(_YEAR_END)
-    # In the order of their dates, for the names follow the language of the machine.
-    each = np.array(list(dict.fromkeys(names[free & ~special.any(axis=1)])), dtype=str)
+    each = _each_holiday(dates, holidays, special.any(axis=1))
     groups = [
         group("year", year, 0.05, needs=YEAR - 7),
         group("holidays", any_holiday, 0.1),
-        group("dates", np.hstack([special, names[:, np.newaxis] == each]), 0.05),
+        group("dates", np.hstack([special, each]), 0.05),
     ]
     if past.days == 1:
         groups.append(group("week", week, 0.15, needs=7))
@@ -71,8 +67,15 @@ def effects(past: Steps, future: Steps, holidays: Holidays) -> list[Group]:
 def day_kinds(steps: Steps, holidays: Holidays) -> Ints:
     """For the pattern of the day: each step's weekday, or that it is a holiday."""
     firsts = steps.edges[:-1]
-    return np.where(_holiday_names(firsts, holidays) != "", _HOLIDAY, weekdays(firsts))
+    return np.where(_are_holidays(firsts, holidays), _HOLIDAY, weekdays(firsts))
 
 
-def _holiday_names(dates: Times, holidays: Holidays) -> np.ndarray:
-    return np.array([holidays.get(day, "") for day in dates.tolist()], dtype=str)
+def _are_holidays(dates: Times, holidays: Holidays) -> Flags:
+    return np.array([day in holidays for day in dates.tolist()], dtype=bool)
+
+
+def _each_holiday(dates: Times, holidays: Holidays, year_end: Flags) -> Flags:
+    """By date and holiday. One that always falls on the year's end has those dates' effects."""
+    by_date = [holidays.get(day, ()) for day in dates.tolist()]
+    names = dict.fromkeys(name for at in np.flatnonzero(~year_end) for name in by_date[at])
+    return np.array([[name in own for name in names] for own in by_date], dtype=bool)

@@ -1,11 +1,11 @@
 """The keys that turn a history into a forecast."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any
 
+from fleetmix_sppy.demand.forecast.public_holidays import checked_region
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.keys import Key, checked, declared
@@ -23,33 +23,6 @@ def checked_date(value: object, place: str) -> date:
         ) from None
 
 
-def _region(value: object, place: str) -> str:
-    import holidays
-
-    region = checks.text(value, place).strip().upper()
-    country, _, part = region.partition("-")
-    if not re.fullmatch("[A-Z]{2,3}", country) or not callable(getattr(holidays, country, None)):
-        raise InputError(
-            place,
-            f"{value!r} is not a country whose holidays are known",
-            'Give its ISO 3166 code, such as "FR", or that of a region, such as "DE-BE"',
-        )
-    parts = {name.upper(): name for name in holidays.country_holidays(country).subdivisions}
-    if part and part not in parts:
-        regions = f", or {country}- with one of {', '.join(parts)}" if parts else ""
-        raise InputError(place, f"{part!r} is not a region of {country}", f"Use {country}{regions}")
-    return f"{country}-{parts[part]}" if part else country
-
-
-def public_holidays(region: str | None, years: range) -> dict[date, str]:
-    if region is None:
-        return {}
-    import holidays
-
-    country, _, part = region.partition("-")
-    return dict(holidays.country_holidays(country, subdiv=part or None, years=years))
-
-
 @dataclass(frozen=True)
 class ForecastKeys:
     forecast: Annotated[
@@ -59,7 +32,7 @@ class ForecastKeys:
         date | None, Key(checked_date, "the first day planned for; default: the next", "2027-01-01")
     ] = None
     holidays: Annotated[
-        str | None, Key(_region, "a country or a region, for the forecast", '"DE-BE"')
+        str | None, Key(checked_region, "a country or a region, for the forecast", '"DE-BE"')
     ] = None
 
 

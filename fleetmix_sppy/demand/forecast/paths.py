@@ -8,14 +8,15 @@ horizon. The doubt about the patterns and the trend is drawn besides.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from fleetmix_sppy.demand import samplers
-from fleetmix_sppy.demand.forecast.effects import Holidays, day_kinds, effects
+from fleetmix_sppy.demand.forecast.effects import day_kinds, effects
 from fleetmix_sppy.demand.forecast.pattern import Pattern, fit_pattern
+from fleetmix_sppy.demand.forecast.public_holidays import Holidays
 from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.demand.forecast.underlying import SUMMED, WALK, Underlying, fit_underlying
 from fleetmix_sppy.demand.history.series import Series
@@ -53,13 +54,17 @@ class Paths:
     """A forecast of `periods` periods, which begin `gap` periods after the end of the series."""
 
     def __init__(self, series: Series, gap: int, periods: int, holidays: Holidays) -> None:
-        used = np.flatnonzero(series.usable)
-        end, whole = int(used[-1]) + 1, Steps(series.calendar, len(series.usable))
+        used, calendar = np.flatnonzero(series.usable), series.calendar
+        if not holidays and calendar.period.is_part_of_day:
+            # Each hour of the week has its own pattern wherever the days are cut, and the
+            # released draws cut them at midnight.
+            calendar = replace(calendar, day_starts=0)
+        end, whole = int(used[-1]) + 1, Steps(calendar, len(series.usable))
         most = int(FITTED_YEARS * YEAR / whole.days) * whole.slots
         first = int(used[used >= end - most][0])
-        self.past = past = Steps(series.calendar.shifted(first), end - first)
+        self.past = past = Steps(calendar.shifted(first), end - first)
         self.periods, ahead = periods, len(series.usable) - end + gap + periods
-        self._future = future = Steps(series.calendar.shifted(end), ahead)
+        self._future = future = Steps(calendar.shifted(end), ahead)
         self.calendar, self.steps_ahead = future.calendar.shifted(ahead - periods), len(future)
         self.groups = effects(past, future, holidays)
 

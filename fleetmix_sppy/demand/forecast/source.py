@@ -10,17 +10,17 @@ import numpy as np
 
 from fleetmix_sppy.demand.distribution import DEFAULT_TEST_SCENARIOS, default_count
 from fleetmix_sppy.demand.forecast.account import forecast_account
-from fleetmix_sppy.demand.forecast.keys import ForecastKeys, public_holidays
+from fleetmix_sppy.demand.forecast.keys import ForecastKeys
+from fleetmix_sppy.demand.forecast.public_holidays import public_holidays
 from fleetmix_sppy.demand.forecast.steps import YEAR
 from fleetmix_sppy.demand.history.keys import HistoryKeys
 from fleetmix_sppy.demand.history.runs import History
 from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.demand.samplers import Stream
 from fleetmix_sppy.demand.source import Account, TestSet
-from fleetmix_sppy.domain.calendar import Calendar
+from fleetmix_sppy.domain.calendar import WEEKDAYS, Calendar
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.reading.dates import WEEKDAYS
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.errors import InputError
 
@@ -55,7 +55,7 @@ class Forecast:
                 f"years after the history does ({series.calendar.stamp(latest)})",
                 "Plan for an earlier time or fewer periods, or give a later history",
             )
-        first, last = (series.calendar.starts(1, at)[0].item().year for at in (0, end))
+        first, last = (series.calendar.days(1, at)[0].item().year for at in (0, end))
         holidays = public_holidays(own_keys.holidays, range(first, last + 1))
         from fleetmix_sppy.demand.forecast.paths import Paths  # it loads statsmodels
 
@@ -64,7 +64,24 @@ class Forecast:
     @cached_property
     def account(self) -> Account:
         held = len(self.series.usable) - len(self.known.usable)
-        return forecast_account(self.service, self.known, self.paths, self.own_keys.holidays, held)
+        account = forecast_account(
+            self.service, self.known, self.paths, self.own_keys.holidays, held
+        )
+        if (weekday := self.weekday_to_set) is None:
+            return account
+        warning = (
+            f"The plan starts on a {weekday}, and is tested on runs from other weekdays. "
+            f'Set first_weekday = "{weekday.lower()}".'
+        )
+        return Account(account.lines, (*account.warnings, warning))
+
+    @property
+    def weekday_to_set(self) -> str | None:
+        """That of period 1, if some held-out runs start on another."""
+        if self._held_out is None or self.series.calendar.period.days > 1:
+            return None
+        own = self.series.calendar.weekday(self.start)
+        return None if self._held_out.weekday == own else own
 
     def training(self, count: int | None, seed: int) -> Scenarios:
         count = self._count(count, default_count(self.service), "--num-scens")
@@ -117,7 +134,7 @@ def _start(series: Series, keys: HistoryKeys, plan_from: date | None) -> int:
     if plan_from is None and (keys.first_weekday is None or calendar.period.days > 1):
         return after
     if plan_from is None:
-        day = calendar.starts(1, after)[0].item().date()
+        day = calendar.days(1, after)[0].item()
         day += timedelta((keys.first_weekday - day.weekday()) % 7)
         start = first_period_of(day, calendar, keys.day_starts, "first_weekday")
         return start + calendar.period.per_week * (start < after)
@@ -131,7 +148,7 @@ def _start(series: Series, keys: HistoryKeys, plan_from: date | None) -> int:
     if keys.first_weekday not in (None, plan_from.weekday()):
         raise InputError(
             "plan_from",
-            f"{plan_from} is a {WEEKDAYS[plan_from.weekday()].title()}, against first_weekday",
+            f"{plan_from} is a {WEEKDAYS[plan_from.weekday()]}, against first_weekday",
             "Remove first_weekday: the date says it already",
         )
     return start

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import DAY, MINUTES_A_DAY, Calendar, Times
+from fleetmix_sppy.domain.calendar import Calendar, Times
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 YEAR = 365.25  # days
@@ -36,9 +36,7 @@ class Steps:
     @cached_property
     def before(self) -> int:
         """The slots of the first step that lie before the first period."""
-        start = self.calendar.start
-        clock = (start - start.astype("datetime64[D]")) // np.timedelta64(1, "m")
-        return int(clock) * self.slots // MINUTES_A_DAY
+        return self.calendar.place_in_day(0)
 
     def __len__(self) -> int:
         return -(-(self.before + self.periods) // self.slots)
@@ -46,8 +44,9 @@ class Steps:
     @cached_property
     def edges(self) -> Times:
         """The first day of each step, and the day after the last."""
-        whole = self.calendar if self.slots == 1 else Calendar(DAY, self.calendar.start)
-        return whole.starts(len(self) + 1).astype("datetime64[D]")
+        if self.slots == 1:
+            return self.calendar.days(len(self) + 1)
+        return self.calendar.days(1)[0] + np.arange(len(self) + 1)
 
     @property
     def dates(self) -> Times:
@@ -67,8 +66,3 @@ class Steps:
         padded = np.zeros(len(self) * self.slots)
         padded[self.before : self.before + self.periods] = by_period
         return padded.reshape(len(self), self.slots)
-
-
-def weekdays(dates: Times) -> Ints:
-    """0 for a Monday."""
-    return (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7

@@ -55,7 +55,8 @@ def lay_out(rows: DatedRows, period: Period, keys: HistoryKeys, jobs: Floats) ->
         begin = first if (absent < first).any() else begin
         end = after if (absent >= after).any() or (keys.end is None and after > end) else end
     origin = begin if grain == WEEK else (1 + (keys.first_weekday or 0)) * clock.DAY
-    endless = Calendar(period, as_times(np.array([origin + 60 * keys.day_starts]))[0])
+    start = as_times(np.array([origin + 60 * keys.day_starts]))[0]
+    endless = Calendar(period, start, day_starts=keys.day_starts)
     before, last = endless.numbers(as_times(np.array([begin - 1, end]))).tolist()
     calendar, count = endless.shifted(before + 1), last - before - 1
     if not 0 < count <= limits.MAX_SCENARIOS:
@@ -99,9 +100,12 @@ def _absent_slots(rows: DatedRows, jobs: Floats) -> tuple[Ints, Floats]:
     has_row[day, slot] = True
     inner = has_row[1:-1] if len(days) > 2 else has_row
     is_usual = inner.sum(axis=0) >= min(_USUALLY * len(inner), max(len(inner) - 1, 2))
-    at_day, at_slot = np.nonzero(~has_row & is_usual)
+    # A date with no row at all takes hours from any period that runs over its midnights.
+    empty = np.setdiff1d(np.concatenate([days[:-1] + 1, days[1:] - 1]), days)
+    no_row = np.vstack([~has_row, np.ones((len(empty), len(times)), dtype=bool)])
+    at_day, at_slot = np.nonzero(no_row & is_usual)
     usual_jobs = np.bincount(slot, jobs) / has_row.sum(axis=0)
-    return days[at_day] * clock.DAY + times[at_slot], usual_jobs[at_slot]
+    return np.append(days, empty)[at_day] * clock.DAY + times[at_slot], usual_jobs[at_slot]
 
 
 def _check_fit(rows: DatedRows, period: Period, keys: HistoryKeys) -> None:

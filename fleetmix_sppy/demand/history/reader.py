@@ -60,7 +60,7 @@ def read_history(
     usable = ~has_gap if keys.missing == "skip" else np.ones_like(has_gap)
     demand[~usable] = 0
     calendar, by_hour = periods.calendar, _by_hour(counts, period)
-    span = f"{calendar.stamp(0)} to {calendar.stamp(periods.count - 1)}"
+    span = calendar.span(0, periods.count)
     lines = (
         f"Read {counted(rows.table.row_count, 'row')} of {export.name} ({counts.shape}), "
         f"dated by {quoted(rows.stamps.column.name)}.",

@@ -11,16 +11,13 @@ from fleetmix_sppy.demand.history.series import Series
 from fleetmix_sppy.demand.history.warnings import series_warnings
 from fleetmix_sppy.demand.source import Account, TestSet
 from fleetmix_sppy.demand.table.scenario_table import by_level
-from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, MONTH, Calendar
+from fleetmix_sppy.domain.calendar import A_MONDAY, MINUTES_A_DAY, MONTH, Calendar
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.reading.dates import WEEKDAYS
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Flags, Ints
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.text import counted
-
-_A_MONDAY = np.datetime64("2024-01-01T00:00")
 
 
 def _rhythm(
@@ -33,7 +30,7 @@ def _rhythm(
     if period.days > 1:
         return 0, 1, "weekday"
     weekly = periods % period.per_week == 0 or keys.first_weekday is not None
-    first = _A_MONDAY + (keys.first_weekday or 0) * MINUTES_A_DAY + keys.day_starts
+    first = A_MONDAY + (keys.first_weekday or 0) * MINUTES_A_DAY + keys.day_starts
     offset = int(calendar.numbers(np.array([first]))[0])
     offset %= period.per_day if keys.first_weekday is None else period.per_week
     return (offset, period.per_week, "weekday") if weekly else (offset, period.per_day, "clock")
@@ -59,6 +56,12 @@ class History:
     @property
     def first_held_out(self) -> int:
         return int(self._testing[0]) if len(self._testing) else len(self.series.usable)
+
+    @property
+    def weekday(self) -> str | None:
+        """That on which all runs start, if they share one."""
+        calendar = self.calendar
+        return calendar.weekday(0) if calendar and calendar.known == "weekday" else None
 
     def training(self, count: int | None, seed: int) -> Scenarios:
         """The latest `count` runs before the test periods."""
@@ -168,16 +171,16 @@ class History:
         start = calendar.starts(1)[0].item()
         if calendar.known == "month":
             return f" from {calendar.labels(1)[0]}"
-        day = f" a {WEEKDAYS[start.weekday()].title()}" if calendar.known == "weekday" else ""
-        return f" from{day}" + (f" {start:%H:%M}" if calendar.period.is_part_of_day else "")
+        day = f" a {self.weekday}" if self.weekday else ""
+        timed = calendar.period.is_part_of_day or calendar.day_starts
+        return f" from{day}" + (f" {start:%H:%M}" if timed else "")
 
     def _account(self) -> Account:
         series, service, periods = self.series, self._service, self._service.periods
         training, testing = self._covered(self._training), self._covered(self._testing)
 
         def part(starts: Ints, covered: Ints) -> str:
-            first, last = map(series.calendar.stamp, covered[[0, -1]].tolist())
-            return f"{len(starts):,} ({first} to {last})"
+            return f"{len(starts):,} ({series.calendar.span(covered[0], covered[-1] + 1)})"
 
         noun, mean = self._noun, series.demand[series.usable].mean(axis=0)
         kind = f"single {noun}s" if periods == 1 else f"runs of {periods:,} {noun}s"
@@ -201,8 +204,8 @@ class History:
     def _unanchored_costs(self) -> list[str]:
         service = self._service
         by_period = (service.external_cost, service.min_external, service.max_external)
-        by_period_too = (service.penalty, service.breach_cost)
-        period, rows = service.period, by_period + by_period_too
+        by_period_too = (service.penalty, service.breach_cost, service.fleet.availability)
+        period, rows = service.period, (*by_period, *by_period_too, service.fleet.on)
         # What repeats each day needs no weekday.
         daily = all(
             (values[period.per_day :] == values[: -period.per_day]).all() for values in rows

@@ -43,7 +43,7 @@ def _thinning(series: Series) -> list[str]:
     if usual * week < _FEWEST_JOBS:
         return []
     in_thin_week = np.convolve(weekly < _THIN * usual, np.ones(week)) > 0
-    days = series.calendar.starts(len(series.usable))[used].astype("datetime64[D]")
+    days = series.calendar.days(len(series.usable))[used]
     day = (days - days[0]).astype(np.int64)
     daily = (np.bincount(day, totals) / np.maximum(np.bincount(day), 1))[
         day
@@ -53,8 +53,9 @@ def _thinning(series: Series) -> list[str]:
 
     def date(index: int, *, end: bool = False) -> str:
         """The first or the last day of a period."""
-        time = series.calendar.starts(1, int(used[index]) + end)[0] - int(end)
-        return str(time.astype("datetime64[D]"))
+        if end and period.days > 1:
+            return str(series.calendar.days(1, int(used[index]) + 1)[0] - 1)
+        return str(days[index])
 
     def contrast(thin: Floats) -> str:
         return (

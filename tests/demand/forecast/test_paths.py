@@ -75,7 +75,7 @@ def test_months_have_their_lengths_and_weeks_their_season():
 
 def test_a_holiday_that_moves_is_foreseen_on_its_next_date():
     numbers = [50, 140, 430, 490, 745]
-    holidays = {START + timedelta(number): "Made-up day" for number in numbers}
+    holidays = {START + timedelta(number): ("Made-up day",) for number in numbers}
     true = weekly(758, 300)
     true[numbers] *= 0.4
     jobs = several(true[:730])
