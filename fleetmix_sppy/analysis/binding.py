@@ -1,13 +1,27 @@
 """Which limits cost money, and what loosening each would save."""
 
-from fleetmix_sppy.core.cutting_planes import FleetSearch
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from fleetmix_sppy.core.cutting_planes import FleetSearch, least_mean
 from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP
 from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy import Reach
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.measures.breakdown import broken_names
 from fleetmix_sppy.methods.solution import Binding, Solution
 from fleetmix_sppy.support.arrays import Ints
 
 _ROUGH_GAP = 1e-3  # a saving is that of a real plan, so it is never overstated
+
+
+class _Found(NamedTuple):
+    units: Ints
+    objective: float
+    bound: float
 
 
 def binding_limits(
@@ -15,45 +29,83 @@ def binding_limits(
 ) -> tuple[Binding, ...]:
     """Of the rules, the budget and the limits on change, the dearest first.
 
-    Each is left out in turn, and the rest is solved again.
+    With whole units, any of them can bind though the plan does not touch it. So all are left out
+    at once. Those that the freed plan breaks are tried alone, and the rest are left out again,
+    until that saves nothing.
     """
-    policy, risk = solution._policy, problem.risk
-    names = [reach.limit.name for reach in policy.reaches() if _may_bind(reach)]
+    risk, policy = problem.risk, solution._policy
+    names = [reach.limit.name for reach in policy.reaches() if not reach.limit.on_size]
+    names = [name for name in names if name in problem.decisions.names]  # the others limit nothing
     if not names:
         return ()
     search, gap = FleetSearch(problem), _ROUGH_GAP * (problem.size > FEW_INTEGERS)
 
-    def best(start: Ints, without: list[str]) -> tuple[Ints, float, float]:
+    def best(start: Ints, without: list[str]) -> _Found:
         weights = risk.mean_weight, risk.cvar_weight
         units, outcome = search.solve(
             *weights, gap=gap, time_limit=time_limit, start=start, without=without
         )
-        return units, risk.value(problem.costs(units), problem.scenarios.probability), outcome.bound
+        value = risk.value(problem.costs(units), problem.scenarios.probability)
+        return _Found(units, value, outcome.bound)
 
-    held, objective, bound = policy.units, solution.objective, solution.bound
+    held = _Found(policy.units, solution.objective, solution.bound)
     if solution.gap > LARGE_GAP:  # or a solve's own slack would pass for a saving
-        held, objective, bound = best(held, [])
+        held = best(held.units, [])
 
-    def loosened(without: list[str]) -> Binding | None:
-        units, value, _ = best(held, without)
-        if value >= bound * (1 - 1e-9):
-            return None
-        freed = problem.policy(units)
-        broken: list[Reach] = [reach for reach in freed.reaches() if reach.broken]
+    def freed(without: list[str]) -> tuple[_Found, tuple[str, ...]]:
+        """The best plan without these limits, and those that it breaks; none if it is no gain."""
+        found = best(held.units, without)
+        saves = found.objective < held.bound * (1 - 1e-9)
+        return found, broken_names(problem.policy(found.units)) if saves else ()
+
+    alone, together = [], []
+    while names:
+        found, broken = freed(names)
         if not broken:
-            return None
-        allowed, reached = broken[0].pressed if len(broken) == 1 else (None, None)
-        limit = " and ".join(reach.limit.name for reach in broken)
-        return Binding(limit, allowed, reached, objective - value, freed.plan)
-
-    together = loosened(names)
-    if together is None or len(names) == 1:
-        return (together,) if together else ()
-    alone = [found for name in names if (found := loosened([name]))]
-    return tuple(sorted(alone or [together], key=lambda found: -found.saving))
+            break
+        tried = [freed([name]) for name in broken] if broken[1:] else [(found, broken)]
+        alone += [one for one, its in tried if its]
+        together.append(found)
+        names = [name for name in names if name not in broken]
+    offers = (_offer(problem, one, held.objective, time_limit) for one in alone or together[:1])
+    return tuple(sorted(offers, key=lambda offer: -offer.saving))
 
 
-def _may_bind(reach: Reach) -> bool:
-    """With whole units, a rule or the budget can bind though the plan does not touch it."""
-    allowed, reached = reach.pressed
-    return reached == allowed if reach.limit.on_change else not reach.limit.on_size
+def _offer(problem: Problem, found: _Found, objective: float, time_limit: float | None) -> Binding:
+    """Of tied plans, it is for the one that `solve` would return with the limits loosened."""
+    loose = _without(problem.service, broken_names(problem.policy(found.units)))
+    freed = replace(problem, service=loose, given_tree=problem.tree)
+    units = least_mean(freed, found.units, found.bound, time_limit)
+    if (value := freed.objective(units)) > found.objective * (1 + 1e-9):  # it may use up a gap
+        units, value = found.units, found.objective
+    policy = problem.policy(units)
+    broken = [reach for reach in policy.reaches() if reach.broken]
+    allowed, reached = broken[0].pressed if _one_value_frees(broken) else (None, None)
+    names = " and ".join(reach.limit.name for reach in broken)
+    return Binding(names, allowed, reached, objective - value, policy.plan)
+
+
+def _one_value_frees(broken: list[Reach]) -> bool:
+    """On a tree, one fleet can be below a rule and another above it."""
+    if len(broken) != 1:
+        return False
+    limit, low, high = broken[0]
+    below = Reach(limit._replace(most=math.inf), low, high)
+    above = Reach(limit._replace(least=-math.inf), low, high)
+    return not (below.broken and above.broken)
+
+
+def _without(service: Service, names: Collection[str]) -> Service:
+    fleet = service.fleet
+    limits = [limit for limit in fleet.limits if limit.key == "rule"]
+    rules = zip(fleet.terms.rules, limits, strict=True)
+    terms = replace(
+        fleet.terms,
+        rules=tuple(rule for rule, limit in rules if limit.name not in names),
+        budget=math.inf if BUDGET in names else fleet.budget,
+    )
+    changes = {"max_hire": fleet.max_hire.tolist(), "max_release": fleet.max_release.tolist()}
+    for limit in fleet.limits:
+        if limit.on_change and limit.name in names:
+            changes[limit.key][int(limit.weights.nonzero()[0][0])] = math.inf
+    return service.changed(terms, **changes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.analysis.given_plans import GivenPlan, broken_limits
@@ -75,7 +75,9 @@ class Evaluation(Costed, Shown):
         """What one unit more (change 1) or fewer (-1) of each level adds to the mean and CVaR."""
         import pandas as pd
 
-        table = pd.DataFrame([asdict(step) for step in self._steps])
+        table = pd.DataFrame(
+            {"level": step.level, "change": step.change, **step.figures()} for step in self._steps
+        )
         return table.astype({"mean": float, "cvar": float}).set_index(["level", "change"])
 
     def _by_level(self, keys: tuple[str, ...], values: dict[str, Floats] | None) -> pd.DataFrame:
@@ -102,7 +104,7 @@ class Evaluation(Costed, Shown):
             **statistics,
             **{key: parts.get(key) for key in ("cost_split", "levels", "work")},
             "policy": self.policy,
-            "broken": [reach.limit.name for reach in self._policy.reaches() if reach.broken],
+            "broken": list(self._broken),
             "marginals": steps_dict(self._steps),
             "warnings": list(self.warnings),
         }

@@ -34,7 +34,7 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
     """An estimate pairs each sampled scenario's cost under a plan with its cost with foresight."""
     training, count = run.training, run.evpi_scens or _affordable(run.service)
     if count >= len(training):
-        foresight, warnings = _foresight(Problem(run.service, training), run)
+        foresight, warnings = _foresight(run.problem(Risk()), run)
         evpi, evpi_cvar = (
             max(solution.objective - risk.value(foresight, training.probability), 0.0)
             for solution, risk in ((neutral, Risk()), (averse, caution))
@@ -45,14 +45,10 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
     generator = np.random.default_rng(run.seed)
     chosen = generator.choice(len(training), count, replace=not alike, p=training.probability)
     sample = training.subset(chosen, np.ones(count))
-    (foresight, warnings), shares = (
-        _foresight(Problem(run.service, sample), run),
-        sample.probability,
-    )
-    planned, guarded = (
-        Problem(run.service, sample, given_tree=run.tree).costs(solution._policy.units)
-        for solution in (neutral, averse)
-    )
+    # On a tree of its own, which has fewer branches, the sample may have no feasible plan.
+    sampled, shares = Problem(run.service, sample, given_tree=run.tree), sample.probability
+    foresight, warnings = _foresight(sampled, run)
+    planned, guarded = (sampled.costs(solution._policy.units) for solution in (neutral, averse))
     evpi = max(float(shares @ (planned - foresight)), 0.0)
     interval = mean_interval(planned - foresight, shares, TestSet(sample, "in-sample"))
     assert interval is not None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -11,7 +12,6 @@ import numpy as np
 
 from fleetmix_sppy.analysis.options import SensitivityOptions, driver
 from fleetmix_sppy.analysis.run import NEAREST_BRANCH, Run
-from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import sensitivity as explain
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COSTS = ("unit_cost", "external_cost", "penalty", "breach_cost", "hire_cost", "release_cost")
+_TIE = 1e-9  # of an objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,8 +101,6 @@ def sensitivity(
             if guess == "demand":  # rounding may have swallowed the change
                 warnings += changed.demand.account.warnings
             cases.append(_solved(unsolved, changed, run, risk, base, settings))
-        except InfeasibleError:
-            cases.append(unsolved)
         except InputError as error:  # such as a penalty above the breach cost
             warnings.append(f"{unsolved.change} is left out: {error.problem}.")
     if (terms := run.service.fleet.terms).reviews:
@@ -125,11 +124,24 @@ def _guesses(service: Service) -> Iterator[str]:
 def _solved(
     case: Case, changed: Instance, run: Run, risk: Risk, base: Solution, settings: Settings
 ) -> Case:
-    problem = replace(run.problem(risk), service=changed.service)
+    first = replace(run.problem(risk), service=changed.service)
+    problems = [first]
     if case.guess == "demand":
-        problem = Problem(changed.service, changed.demand.training(run.num_scens, run.seed), risk)
-    best, kept = solve_problem(problem, settings), problem.value_of(base._policy)
-    best = replace(base, objective=kept) if kept <= best.objective else best  # within its gap
+        first = replace(first, scenarios=changed.demand.training(run.num_scens, run.seed))
+        # Other demand grows another tree, which may do worse than the first, or have no feasible
+        # plan. The first is then searched too, if the demand still reaches all of its nodes.
+        problems = [replace(first, given_tree=None)]
+        if first.tree.branches and first.node_probability.all():
+            problems.append(first)
+    kept = first.value_of(base._policy)
+    best = replace(base, objective=kept)  # a search may end within its gap of this
+    for problem in problems:
+        with suppress(InfeasibleError):
+            if (found := solve_problem(problem, settings)).objective < kept * (1 - _TIE):
+                best = found
+                break
+    if math.isinf(best.objective):
+        return case
     regret = kept - best.objective
     return replace(
         case, plan=best.plan, objective=best.objective, regret=regret, shifts=best.shifts

@@ -7,6 +7,7 @@ import numpy as np
 from fleetmix_sppy.core.decisions import Decisions
 from fleetmix_sppy.core.linear import whole_optimum
 from fleetmix_sppy.domain.fleet import BUDGET
+from fleetmix_sppy.support import text
 from fleetmix_sppy.support.errors import InfeasibleError
 
 
@@ -25,11 +26,9 @@ def clash(decisions: Decisions) -> InfeasibleError:
         fault = f"no whole number of units keeps {last}"
     cure = "Loosen one of them." if others else "Loosen it."
     if math.isfinite(least):
-        enough = math.ceil(round(100 * least, 4)) / 100
         cure = (
-            f"The budget is {fleet.budget:,.12g}, and the least that would do is "
-            f"{enough:,.2f}".removesuffix(".00")
-            + ". Raise it, or loosen another of them."
+            f"The budget is {text.exact(fleet.budget)}, and the least that would do is "
+            f"{text.offered(least, fleet.budget)}. Raise it, or loosen another of them."
         )
     elif math.isfinite(fleet.budget):
         cure += " No budget would do."

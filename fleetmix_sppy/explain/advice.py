@@ -1,5 +1,6 @@
 """Which fleet to own, and what protection costs, in plain sentences."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -238,16 +239,17 @@ class _Adviser:
         chosen, fleet = self._test(self.chosen), wording.fleet(today.plan)
         if today._same_as(chosen):
             return "That is today's fleet, so nothing needs to change."
-        gain, failures = saving(today, chosen), ""
+        gain, failures, barred = saving(today, chosen), "", self._why_not_kept(today)
         if today.infeasible_share or chosen.infeasible_share:
             failures = (
                 f" Today's fleet misses a service level in {self._often(today.infeasible_share)} "
                 f"of {self.cases}, and this one in {self._often(chosen.infeasible_share)}."
             )
-            if chosen.infeasible_share - today.infeasible_share >= _FAILURES_THAT_MATTER:
+            more = chosen.infeasible_share - today.infeasible_share
+            if more >= _FAILURES_THAT_MATTER and not barred:
                 failures += " On service, that speaks for keeping today's fleet."
         if gain is None or not wording.is_fair(gain):
-            return f"No saving over today's fleet ({fleet}) can be measured.{failures}"
+            return f"No saving over today's fleet ({fleet}) can be measured.{barred}{failures}"
         mean, sign = gain.mean, 1 if gain.mean.value >= 0 else -1
         amount = self._money(abs(mean.value))
         words = f"saves {amount}" if sign > 0 else f"costs {amount} more"
@@ -260,11 +262,19 @@ class _Adviser:
             words += f" (95% confidence: {self._money(low)} to {self._money(high)})" * sampled + "."
             if sampled and not mean.beyond_noise:
                 words += " That is too small to tell from noise."
-            elif sign < 0 and self.ground == "cost" and not today.infeasible_share:
+            elif sign < 0 and self.ground == "cost" and not today.infeasible_share and not barred:
                 words += " On cost, that speaks for keeping today's fleet."
         if sign > 0 and gain.cvar.value < 0:
             words += f" In {self.worst} it costs {self._costs(gain.cvar)}{self._doubt(gain.cvar)}."
-        return words + failures + self._left_out(gain)
+        return words + barred + failures + self._left_out(gain)
+
+    def _why_not_kept(self, today: Costed) -> str:
+        """Today's fleet is a choice only if the models could have chosen it. Empty if so."""
+        if today._broken:
+            return f" Today's fleet breaks {wording.limits(today._broken)}, so it cannot stay."
+        if self.in_sample or math.isfinite(self.problem.value_of(today._policy)):
+            return ""  # in sample, its own share of failures says it
+        return " Today's fleet misses a service level on the scenarios used for planning."
 
     def _against_mean(self) -> str | None:
         if "EV" not in self.models:
@@ -349,9 +359,7 @@ class _Adviser:
                     return
 
     def _money(self, amount: float) -> str:
-        """With the decimals of the totals, or with more if it would read as 0."""
-        shown = text.money(amount, self.size)
-        return shown if shown.strip("0.") or not amount else text.money(amount)
+        return text.difference(amount, self.size)
 
     def _costs(self, saved: Estimate) -> str:
         if not saved.value:

@@ -38,14 +38,15 @@ def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
             "no season or growth outside the plan."
         )
     if math.isfinite(fleet.budget):
+        budget = text.in_currency(text.exact(fleet.budget), horizon.currency)
         yield (
-            f"The budget is {horizon.money(fleet.budget)} over {horizon.length}, for own units "
-            "and changes. Outside help and penalties are not in it."
+            f"The budget is {budget} over {horizon.length}, for own units and changes. Outside "
+            "help and penalties are not in it."
         )
     for rule in fleet.terms.rules:
-        total = " + ".join(f"{weight:g} × {name}" for name, weight in rule.units.items())
+        total = " + ".join(f"{text.exact(each)} × {name}" for name, each in rule.units.items())
         ends = (("at least", rule.at_least), ("at most", rule.at_most))
-        band = " and ".join(f"{word} {end:,.10g}" for word, end in ends if math.isfinite(end))
+        band = " and ".join(f"{word} {text.exact(end)}" for word, end in ends if math.isfinite(end))
         yield f"Rule “{rule.name}”: {total.replace('+ -', '− ')} is {band}."
 
 
@@ -65,7 +66,7 @@ def tables(horizon: Horizon, enforced: Floats) -> Iterator[Table]:
 
 def _span(values: Floats, endless: str = "no limit", unit: str = "") -> str:
     ends = dict.fromkeys((float(values.min()), float(values.max())))
-    return " to ".join(endless if math.isinf(end) else f"{end:,.10g}{unit}" for end in ends)
+    return " to ".join(endless if math.isinf(end) else text.exact(end) + unit for end in ends)
 
 
 def _levels_table(horizon: Horizon, enforced: Floats) -> Table:

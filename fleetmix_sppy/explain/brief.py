@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.explain import wording
 from fleetmix_sppy.explain.advice import Advice
 from fleetmix_sppy.explain.horizon import Horizon
 from fleetmix_sppy.measures.costed import Costed, ModelResult, saving
 from fleetmix_sppy.measures.costing import Saving
-from fleetmix_sppy.methods.solution import BUDGET_COVERS, Binding
+from fleetmix_sppy.methods.solution import Binding
 
 _JARGON = re.compile(
     r"\b(EV0?|EVPI|VSS|TS|C?VaR|(?i:scenarios?|training|alpha|flags?|in.sample))\b|α|--\w| = "
@@ -81,6 +80,8 @@ def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[F
         amount, span = amount * times, "a year"
     if amount:
         way = "less" if amount > 0 else "more"
+        if broken := today._broken:
+            what = f" (which breaks {wording.limits(broken)}){what}"
         yield Figure(money(abs(amount), fleet.mean), f"{way} {span} than today's fleet{what}")
     if today.infeasible_share:
         meaning = f"of {horizon.cases} miss a service level with today's fleet"
@@ -169,16 +170,8 @@ def limits(binding: Sequence[Binding], horizon: Horizon, size: float) -> Iterato
         gain = (
             f"would save {horizon.money(limit.saving, size)} in all over {horizon.length}, on "
             f"the demand planned for, starting with {wording.fleet(limit.plan)}"
-        ) + BUDGET_COVERS * (BUDGET in limit.limit.split(" and "))
-        if limit.value is None or limit.enough is None:
-            yield f"The limits {limit.limit} bind together: dropping them {gain}."
-            continue
-        ends = (
-            horizon.money(end) if limit.limit == "budget" else f"{end:,.10g}"
-            for end in (limit.value, limit.enough)
         )
-        way = "raising" if limit.enough > limit.value else "lowering"
-        yield f"The {limit.limit} binds: {way} it from {' to '.join(ends)} {gain}."
+        yield limit._offer(gain, horizon.currency)
 
 
 def plain_warnings(warnings: Iterable[str], names: Sequence[str]) -> list[str]:

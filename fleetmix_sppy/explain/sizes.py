@@ -127,15 +127,10 @@ def size_sentences(
     size = float(policy.spending().max())
 
     def outcome(step: Step) -> str:
-        level = policy.service.names.index(step.level)
-        if not step.within_limits:
-            fleets = policy.fleets.copy()
-            fleets[:, level, 0] += step.change
-            reaches = replace(policy, units=fleets.ravel()).reaches()
-            limits = [f"the {reach.limit.name}" for reach in reaches if reach.broken]
-            return f"would break {wording.listed(limits or ['the budget'])}"
-        if step.mean is None or step.cvar is None:
-            return "would miss a service level too"
+        if step.broken:
+            return f"would break {wording.limits(step.broken)}"
+        if step.infeasible_share or step.mean is None or step.cvar is None:
+            return "would miss a service level"
         mean, tail = (horizon.money(abs(value), size) for value in (step.mean, step.cvar))
         if step.mean >= 0:
             return f"would cost {f'{mean} more' if step.mean else 'the same'}"

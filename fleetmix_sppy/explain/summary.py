@@ -95,7 +95,7 @@ def values_table(
     size = models["TS"].objective
     rows = [[f"  {label}", *(text.money(v, size) for v in pair)] for label, *pair in lines]
     infinite = any("infinite" in row for row in rows)
-    note = "A VSS is infinite where that plan misses a service level in sample."
+    note = "A saving is infinite where no such plan exists, or it misses a service level in sample."
     notes = [note] * infinite
     if interval is not None:
         low, high = (text.money(end, size) for end in interval)

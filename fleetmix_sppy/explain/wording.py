@@ -38,6 +38,10 @@ def listed(parts: Sequence[str]) -> str:
     return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
 
 
+def limits(names: Sequence[str]) -> str:
+    return listed([f"the {name}" for name in names])
+
+
 def share(value: float | None) -> str:
     """A share. One that is not quite all never reads as 100%."""
     return ">99.9%" if value is not None and 0.9995 <= value < 1 - 1e-12 else text.percent(value)

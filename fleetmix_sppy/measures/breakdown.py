@@ -1,13 +1,12 @@
 """Where a fleet's money goes, who does its work, and what one unit more or fewer would change."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fleetmix_sppy.core.assignment import least_cost_assignment
 from fleetmix_sppy.demand.source import TestSet
-from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.measures.costing import Costing, infeasible_share, paired_saving
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -116,7 +115,7 @@ class Step:
     """The fleet with one unit more (`change` 1) or fewer (-1) of a level, on its best shift.
 
     `mean` and `cvar` are what that adds, over the scenarios that both fleets serve; None if there
-    are none. `infeasible_share` is the changed fleet's own.
+    are none. `infeasible_share` and `broken` are the changed fleet's own.
     """
 
     level: str
@@ -124,7 +123,20 @@ class Step:
     mean: float | None
     cvar: float | None
     infeasible_share: float
-    within_limits: bool
+    broken: tuple[str, ...]
+
+    @property
+    def within_limits(self) -> bool:
+        return not self.broken
+
+    def figures(self) -> dict[str, Any]:
+        keys = ("mean", "cvar", "infeasible_share", "within_limits")
+        return {key: getattr(self, key) for key in keys}
+
+
+def broken_names(policy: Policy) -> tuple[str, ...]:
+    """Of the limits that it breaks."""
+    return tuple(reach.limit.name for reach in policy.reaches() if reach.broken)
 
 
 def unit_steps(costing: Costing, policy: Policy, costs: Floats, alpha: float) -> tuple[Step, ...]:
@@ -136,21 +148,20 @@ def unit_steps(costing: Costing, policy: Policy, costs: Floats, alpha: float) ->
         changed = replace(policy, units=fleets.ravel())
         new_costs = costing.costs(changed)
         added = paired_saving(new_costs, costs, costing.test, alpha)
-        broken = [reach.limit for reach in changed.reaches() if reach.broken]
         return Step(
             level=costing.service.names[level],
             change=change,
             mean=added.mean.value if added else None,
             cvar=added.cvar.value if added else None,
             infeasible_share=infeasible_share(new_costs, costing.test),
-            within_limits=not any(limit.key == BUDGET or limit.weights[level] for limit in broken),
+            broken=broken_names(changed),
         )
 
     steps = []
     for level, fewest in enumerate(policy.fleets.min(axis=0)):
         for change in (1, -1):
             on_each = [step(level, change, int(at)) for at in np.flatnonzero(fewest + change >= 0)]
-            on_each.sort(key=lambda s: (not s.within_limits, s.infeasible_share, s.mean or 0))
+            on_each.sort(key=lambda s: (len(s.broken), s.infeasible_share, s.mean or 0))
             steps += on_each[:1]
     return tuple(steps)
 
@@ -159,8 +170,5 @@ def steps_dict(steps: tuple[Step, ...]) -> dict[str, Any]:
     """By level, with None for a step below 0 units."""
     result: dict[str, Any] = {step.level: {"one_more": None, "one_fewer": None} for step in steps}
     for step in steps:
-        values = asdict(step)
-        result[values.pop("level")]["one_more" if values.pop("change") > 0 else "one_fewer"] = (
-            values
-        )
+        result[step.level]["one_more" if step.change > 0 else "one_fewer"] = step.figures()
     return result

@@ -15,7 +15,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.measures import statistics
-from fleetmix_sppy.measures.breakdown import Breakdown, Step, break_down, unit_steps
+from fleetmix_sppy.measures.breakdown import Breakdown, Step, break_down, broken_names, unit_steps
 from fleetmix_sppy.measures.costing import (
     Costing,
     Saving,
@@ -92,6 +92,10 @@ class Costed:
         return records(
             self._policy, tree.probability(tree.leaves(scenarios), scenarios.probability)
         )
+
+    @property
+    def _broken(self) -> tuple[str, ...]:
+        return broken_names(self._policy)
 
     @property
     def in_sample(self) -> bool:

@@ -17,7 +17,7 @@ from fleetmix_sppy.support.text import Lines, Table
 if TYPE_CHECKING:
     import pandas as pd
 
-BUDGET_COVERS = ". The budget is for own units and changes, not for outside help or penalties"
+_BUDGET_COVERS = ". The budget is for own units and changes, not for outside help or penalties"
 
 _JSON_KEYS = (
     *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
@@ -65,7 +65,8 @@ class GapInterval:
 class Binding:
     """A limit that costs money. Loosened from `value` to `enough`, it gives `plan` and saves that.
 
-    Limits that bind only together are one, with no values.
+    There are no values where one is not enough: for limits that bind only together, which are
+    named as one, and for a rule whose two ends must both move.
     """
 
     limit: str
@@ -75,15 +76,20 @@ class Binding:
     plan: dict[str, int]
 
     def sentence(self, size: float) -> str:
-        saved, fleet = text.money(self.saving, size), text.fleet(self.plan)
-        gain = f"would save {saved} in all, starting with {fleet}"
-        gain += BUDGET_COVERS * (BUDGET in self.limit.split(" and "))
+        saved, fleet = text.difference(self.saving, size), text.fleet(self.plan)
+        return self._offer(f"would save {saved} in all, starting with {fleet}")
+
+    def _offer(self, gain: str, currency: str | None = None) -> str:
+        """The terminal and the page word the `gain` in their own ways, but offer the same value."""
+        if self.limit.endswith(BUDGET):  # it is named last, and other names end in a quote
+            gain += _BUDGET_COVERS
         if self.value is None or self.enough is None:
-            return f"The limits {self.limit} bind together: dropping them {gain}."
-        return (
-            f"The {self.limit} binds: {'raising' if self.enough > self.value else 'lowering'} it "
-            f"from {self.value:,.10g} to {self.enough:,.10g} {gain}."
-        )
+            return f"No one new value is enough, but dropping the {self.limit} {gain}."
+        old, new = text.exact(self.value), text.offered(self.enough, self.value)
+        if self.limit == BUDGET:
+            old, new = text.in_currency(old, currency), text.in_currency(new, currency)
+        way = "raising" if self.enough > self.value else "lowering"
+        return f"The {self.limit} binds: {way} it from {old} to {new} {gain}."
 
 
 @dataclass(frozen=True)

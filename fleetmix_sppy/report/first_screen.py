@@ -43,6 +43,7 @@ def of_fleet(
         "capacity_picture": service.periods > 1 and picture(fleet_plots.plot_capacity, fleet, 3.4),
         "folded": fleet_plots.shown_periods(service) < service.periods,
         "policy": _policy(fleet, nodes, horizon) if nodes and nodes[1:] else None,
+        "within_limits": not fleet._broken,
         "sizes": [],
         "set_by_service": "",
         "hard_levels": None,

@@ -4,9 +4,12 @@ import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 WIDTH = 100
 NONE = "-"
+_FLOAT_DIGITS = 15  # any beyond these are the noise of binary arithmetic
+_OFFERED_DIGITS = 6
 
 Progress = Callable[[str], None]  # told, now and then, what long work is doing
 
@@ -24,6 +27,35 @@ def money(value: float | None, like: float | None = None) -> str:
     size = abs(value if like is None else like)
     decimals = 0 if size >= 100_000 else 2 if size >= 10 or size == 0 else 4
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def difference(value: float, like: float) -> str:
+    """As `money`, but with decimals of its own if it would read as 0."""
+    shown = money(value, like)
+    return shown if shown.strip("-0.") or not value else money(value)
+
+
+def in_currency(figure: str, currency: str | None) -> str:
+    if not currency:
+        return figure
+    return f"{currency}\N{NO-BREAK SPACE}{figure}" if currency[-1].isalpha() else currency + figure
+
+
+def exact(value: float) -> str:
+    """A number that the user gave, with all its digits and no exponent."""
+    return f"{Decimal(f'{value + 0.0:.{_FLOAT_DIGITS}g}'):,f}"
+
+
+def offered(needed: float, limit: float) -> str:
+    """A new value for `limit`, rounded away from it, so that what is printed allows `needed`.
+
+    It has two decimals, or six digits if that is finer.
+    """
+    size = Decimal(max(abs(needed), abs(limit)))
+    value = round(Decimal(needed), _FLOAT_DIGITS - 1 - size.adjusted())
+    step = Decimal(1).scaleb(min(-2, value.adjusted() + 1 - _OFFERED_DIGITS))
+    rounded = value.quantize(step, ROUND_CEILING if needed > limit else ROUND_FLOOR)
+    return f"{rounded.normalize() + 0:,f}"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

@@ -135,7 +135,7 @@ def test_shifts_limits_and_their_table(tmp_path):
     solution = fm.solve(instance, method="cuts")
     page = words(solution, tmp_path)
     for phrase in (
-        "The budget binds: raising it from 300.00 to 376.00 would save 12.00",
+        "The budget binds: raising it from 300 to 376 would save 12.00",
         "Units by shift van day 5 night 2",
         "Rule “garage”: 1 × van is at most 20.",
         "night 1 of 2 periods 50.0% 1.1",
