@@ -29,6 +29,16 @@ class Result(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
 
 
+def say(message: str) -> None:
+    """To standard output, which may be a full disk or a pipe that nobody reads."""
+    try:
+        print(message, flush=True)
+    except OSError as error:
+        raise FleetmixError(
+            f"Standard output cannot be written ({error.strerror}). Send it to another place."
+        ) from error
+
+
 def note(message: str) -> None:
     if job.is_first_rank():
         print(text.wrapped(message), file=sys.stderr, flush=True)
@@ -38,6 +48,10 @@ def fail(message: str) -> None:
     """Not wrapped, so that paths and values can be copied and searched for."""
     if job.is_first_rank():
         print(f"Error: {message}", file=sys.stderr, flush=True)
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would try again as it exits, and add a complaint of its own
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def read_instance(path: Path | None, changes: list[str] | None) -> Instance:
@@ -56,7 +70,7 @@ def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
         note(f"Warning: {warning}")
     if job.is_first_rank():
         plain = result._text if isinstance(result, Shown) else result.__str__
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else plain())
+        say(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else plain())
 
 
 @contextmanager

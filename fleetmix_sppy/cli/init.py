@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from fleetmix_sppy.cli import console
 from fleetmix_sppy.support import files, text
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.keys import checked
@@ -96,12 +97,14 @@ def init(
         survey.keys |= of_form
         paths = [_path_from(folder, name) for name in history]
         files.write_text(target, template.history_text(survey, paths))
-        print(*_findings(target, survey), sep="\n")
-    print(f"Wrote {target}.")
+        console.say("\n".join(_findings(target, survey)))
+    console.say(f"Wrote {target}.")
     to_set = f" Set them and the order of the levels (marked {template.MARK})."
-    print("Its costs and its demand are made up." if example else f"Its costs are made up.{to_set}")
+    console.say(
+        "Its costs and its demand are made up." if example else f"Its costs are made up.{to_set}"
+    )
     shown = f'"{target}"' if " " in str(target) else target
-    print(f"Then run: fleetmix-sppy analyze {shown}")
+    console.say(f"Then run: fleetmix-sppy analyze {shown}")
 
 
 def _write_example(name: str, folder: Path) -> None:
@@ -111,8 +114,7 @@ def _write_example(name: str, folder: Path) -> None:
     for path in sources:
         if os.path.lexists(path):
             raise InputError(str(path), "this file exists", "Name another folder, or delete it")
-    for path, source in sources.items():
-        files.write_text(path, source.read_text(encoding="utf-8"))
+    files.write_together({path: one.read_text(encoding="utf-8") for path, one in sources.items()})
 
 
 def _findings(instance_file: Path, survey: "Survey") -> list[str]:

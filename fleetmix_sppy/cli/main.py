@@ -1,5 +1,6 @@
 """The command's entry point, and its exit status."""
 
+import errno
 import io
 import sys
 from typing import Annotated
@@ -8,7 +9,9 @@ import typer
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.cli import console, drivers, flags, init, scenarios, study
+from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.serial import do_without_mpi
 
 app = typer.Typer(
     add_completion=False,
@@ -42,7 +45,7 @@ def doctor(as_json: flags.Json = False) -> None:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"fleetmix-sppy {__version__}")
+        console.say(f"fleetmix-sppy {__version__}")
         raise typer.Exit
 
 
@@ -58,7 +61,19 @@ def _overview(
     """
 
 
+def _refusal(error: OSError) -> str:
+    place = error.filename or "The system refused"
+    remedy = ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = " Make room for the output, and for scratch files (TMPDIR says where those go)."
+    return f"{place}: {error.strerror or error}.{remedy}"
+
+
 def main() -> None:
+    if sys.stdout is None:
+        sys.exit("Error: Standard output is closed. To drop the output, send it to /dev/null.")
+    if job.size() == 1:
+        do_without_mpi()  # ranks are processes of their own
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     try:
@@ -66,6 +81,9 @@ def main() -> None:
     except FleetmixError as error:
         console.fail(str(error))
         sys.exit(error.exit_status)
+    except OSError as error:  # from the help, or from a library's scratch files
+        console.fail(_refusal(error))
+        sys.exit(1)
     except MemoryError:
         console.fail("Out of memory. Use fewer scenarios, or --method cuts.")
         sys.exit(1)

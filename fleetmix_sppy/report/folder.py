@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -98,19 +99,12 @@ def write_report(
     progress("Writing the report")
     parts = contents.contents(result)
     account = record.record(command, run, parts.options) | {"files": names}
-    # No file takes its place until all are drafted, so a full disk leaves the old report whole.
-    with ExitStack() as drafts:
-
-        def draft(name: str) -> Path:
-            return drafts.enter_context(files.replacing(folder / name, run.inputs))
-
-        drafted = {name: draft(name) for name in names}
-        drafted[PAGE].write_text(page.render(command, run, parts.page, account), encoding="utf-8")
-        for name in (name for name in names if name not in (PAGE, RECORD)):
-            files.write_csv(drafted[name], _rows(parts.tables[name.removesuffix(".csv")]))
-        account["sha256"] = {n: files.digest(path) for n, path in drafted.items() if n != RECORD}
-        content = json.dumps(account, indent=2, ensure_ascii=False, allow_nan=False)
-        drafted[RECORD].write_text(content + "\n", encoding="utf-8")
+    texts = {PAGE: page.render(command, run, parts.page, account)}
+    for name in (name for name in names if name not in (PAGE, RECORD)):
+        texts[name] = files.csv_text(_rows(parts.tables[name.removesuffix(".csv")]))
+    account["sha256"] = {n: hashlib.sha256(text.encode()).hexdigest() for n, text in texts.items()}
+    texts[RECORD] = json.dumps(account, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    files.write_together({folder / name: text for name, text in texts.items()}, tuple(run.inputs))
     for name in stale:
         with suppress(InputError, OSError):  # one that this run has read, or that cannot go, stays
             files.check_output(folder / name, run.inputs)

@@ -16,6 +16,7 @@ from fleetmix_sppy.study.trial import MEASURES, Outcome, Trial
 from fleetmix_sppy.support import files
 from fleetmix_sppy.support.checks import flag
 from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.termination import tidy_on_termination
 
 FORMAT = 1
 SETTINGS = "study.json"
@@ -73,15 +74,25 @@ def opened(folder: Path, design: Design) -> Iterator[Journal]:
         with _writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             stored = {"kind": _KIND, "format": FORMAT, "settings": design.to_dict()}
-            # Of two runs that start at once, only one may write its settings.
-            with suppress(FileExistsError), (folder / SETTINGS).open("x", encoding="utf-8") as new:
-                new.write(json.dumps(stored, indent=2) + "\n")
+            _create(folder / SETTINGS, json.dumps(stored, indent=2) + "\n")
     _check_settings(folder / SETTINGS, design)
     with _writing(folder / JOURNAL):
         file = FileIO(folder / JOURNAL, "a+")
     with file:
         _lock(file, folder)
         yield Journal(folder / JOURNAL, file, design)
+
+
+def _create(path: Path, content: str) -> None:
+    """Of two runs that start at once, only one may write. Half a file would block the next run."""
+    with tidy_on_termination(), suppress(FileExistsError):
+        new = path.open("x", encoding="utf-8")
+        try:
+            with new:
+                new.write(content)
+        except BaseException:
+            path.unlink()
+            raise
 
 
 def discard_if_empty(folder: Path) -> None:

@@ -2,13 +2,16 @@
 
 import csv
 import hashlib
+import io
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
 from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.termination import tidy_on_termination
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -75,11 +78,12 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     draft = path.with_name(f".draft-{secrets.token_hex(4)}{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with tidy_on_termination():
+            try:
+                yield draft
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(path, error) from error
 
@@ -89,14 +93,32 @@ def write_text(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
+def write_together(texts: Mapping[Path, str], inputs: Sequence[Path] = ()) -> None:
+    """No file takes its place until all are drafted, so a full disk leaves the old ones whole."""
+    with ExitStack() as drafts:
+        for path, text in texts.items():
+            drafts.enter_context(replacing(path, inputs)).write_bytes(text.encode())
+
+
 def write_csv(
     path: Path, rows: Iterable[Sequence[object]], inputs: Iterable[Path] = (), delimiter: str = ","
 ) -> None:
     """Write `rows`, header included. Give numbers as numbers, or a negative one becomes text."""
     with replacing(path, inputs) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(
-            [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-        )
+        _write_rows(file, rows, delimiter)
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    """What `write_csv` would write."""
+    text = io.StringIO()
+    _write_rows(text, rows, ",")
+    return text.getvalue()
+
+
+def _write_rows(file: TextIO, rows: Iterable[Sequence[object]], delimiter: str) -> None:
+    csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(
+        [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
 
 
 def digest(path: Path) -> str | None:

@@ -1,5 +1,6 @@
 """A run that fails ends all its ranks, with one message."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -93,10 +94,15 @@ def long_run(tmp_path):
         mpi.end([process, *family])
 
 
+def in_memory(ranks):
+    return [one.path for one in ranks[0].memory_maps() if one.path.startswith("/dev/shm/")]
+
+
 @pytest.mark.parametrize(("fault", "words"), [("Ctrl-C", "Interrupted"), ("rank", "was killed")])
 @pytest.mark.quick(1)
 def test_ctrl_c_or_a_killed_rank(long_run, fault, words):
     process, ranks, family = long_run
+    shared = in_memory(ranks)
     if fault == "rank":
         ranks[1].kill()
     else:
@@ -107,13 +113,17 @@ def test_ctrl_c_or_a_killed_rank(long_run, fault, words):
     assert (process.returncode, out, len(messages)) == (1, "", 1)
     assert words in messages[0]
     assert_gone(family)
+    assert not any(map(os.path.exists, shared))
 
 
 @pytest.mark.thorough
-def test_the_ranks_end_when_the_command_is_killed(long_run):
-    process, _, family = long_run
-    process.kill()
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_the_ranks_end_when_the_command_is_killed(long_run, name):
+    process, ranks, family = long_run
+    shared = in_memory(ranks)
+    process.send_signal(getattr(signal, name))
     assert_gone(family)
+    assert not any(map(os.path.exists, shared))
 
 
 def test_a_launcher_that_refuses_gives_its_own_reason(tmp_path, monkeypatch):

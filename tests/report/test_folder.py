@@ -3,12 +3,13 @@ import hashlib
 import json
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fleetmix_sppy import InputError, analyze, compare, evaluate, frontier, solve, write_report
-from fleetmix_sppy.support import files, limits
+from fleetmix_sppy.support import limits
 from tests.builders import case, command
 from tests.planning import AWKWARD_NAMES, read_csv, ten_levels, van_table, vans
 
@@ -128,11 +129,13 @@ def test_a_full_disk_leaves_the_old_report_whole(tmp_path, monkeypatch):
     write_report(evaluate(vans(), [40]), tmp_path)
     before = contents(tmp_path)
 
-    def full(*arguments):
-        raise OSError(errno.ENOSPC, "No space left on device")
+    def full(path, content):
+        if path.suffix == ".json":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        path.write_text("new")
 
-    monkeypatch.setattr(files, "write_csv", full)
-    with pytest.raises(InputError, match="No space left"):
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.raises(InputError, match=r"run\.json.*No space left"):
         write_report(evaluate(vans(), [10]), tmp_path)
     assert contents(tmp_path) == before
 

@@ -36,7 +36,7 @@ def effects(past: Steps, future: Steps, holidays: Holidays) -> list[Group]:
     dates = np.concatenate([past.dates, future.dates])
     split = len(past.dates)
 
-    def group(name: str, columns: Floats, size: float, needs: float = 0) -> Group:
+    def group(name: str, columns: Floats | Flags, size: float, needs: float = 0) -> Group:
         columns = columns[:, columns.any(axis=0)].astype(float)
         before, after = past.averaged(columns[:split]), future.averaged(columns[split:])
         return Group(name, before, after, size, split >= needs)

@@ -1,9 +1,12 @@
 """Demand given as a table of scenarios, and writing such a table."""
 
+import io
 import itertools
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -121,12 +124,9 @@ def _exact(value: float) -> str:
 def _write_workbook(
     path: Path, header: tuple[str, ...], rows: Iterable[tuple[str, ...]], inputs: Iterable[Path]
 ) -> None:
-    from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
-    with files.replacing(path, inputs) as draft:
-        book = Workbook(write_only=True)
-        sheet = book.create_sheet("scenarios")
+    with files.replacing(path, inputs) as draft, _only_sheet(draft, "scenarios") as sheet:
         sheet.append(header)
         for row in rows:
             cells = []
@@ -139,4 +139,25 @@ def _write_workbook(
                 cell.data_type = "s" if is_name else "n"
                 cells.append(cell)
             sheet.append(cells)
-        book.save(draft)
+
+
+@contextmanager
+def _only_sheet(path: Path, title: str) -> Iterator[Any]:
+    """After a failure, openpyxl leaves its files open, and prints tracebacks as they are freed."""
+    from openpyxl import Workbook
+
+    book, saved = Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet(title)
+    try:
+        yield sheet
+        sheet.close()
+        book.save(saved)
+    except BaseException:
+        if writer := sheet._writer:
+            for stream in filter(None, (sheet._rows, writer)):
+                with suppress(Exception):
+                    stream.close()
+            with suppress(OSError):
+                writer.cleanup()
+        raise
+    path.write_bytes(saved.getbuffer())

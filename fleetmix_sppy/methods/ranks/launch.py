@@ -22,11 +22,12 @@ from typing import Any, BinaryIO
 
 import psutil
 
-from fleetmix_sppy.methods.ranks import rank
+from fleetmix_sppy.methods.ranks import rank, shared_memory
 from fleetmix_sppy.methods.ranks.rank import Listener, Task
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError, InputError
 from fleetmix_sppy.support.quiet import no_stdout
+from fleetmix_sppy.support.termination import tidy_on_termination
 
 INSTALL_HINT = 'Install the packages of the extra "mpi": pip install mpi4py mpich'
 DOCTOR_HINT = "'fleetmix-sppy doctor' names the remedy."
@@ -47,6 +48,36 @@ class MPIUnavailableError(FleetmixError):
 
 class LauncherRefusedError(MPIUnavailableError):
     """mpiexec started no Python, for a reason of its own."""
+
+
+class _Family:
+    """A process and all that it starts, with the files in memory that they were seen to hold."""
+
+    def __init__(self, head: psutil.Popen) -> None:
+        self._head = head
+        self.members: set[psutil.Process] = {head}
+        self._files: set[Path] = set()
+
+    def census(self) -> None:
+        with suppress(psutil.Error):
+            self.members.update(self._head.children(recursive=True))
+        self._files.update(*map(shared_memory.held_by, self.members))
+
+    def end(self) -> None:
+        """mpiexec gives each rank a session of its own, so a signal to the group would miss it."""
+        try:
+            self.census()
+            self._each(psutil.Process.suspend)  # so that none makes a file after the last look
+            self.census()
+        finally:
+            self._each(psutil.Process.kill)
+            shared_memory.remove(self._files)
+        self._head.wait()
+
+    def _each(self, send: Callable[[psutil.Process], None]) -> None:
+        for member in self.members:
+            with suppress(psutil.Error):
+                send(member)  # psutil checks that the id has not been reused
 
 
 def on_ranks(
@@ -111,9 +142,18 @@ def _supervise(
     ranks = task[2]
     environment = job.ONE_THREAD | _OVERSUBSCRIBE if ranks else {}
     environment |= {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    with tempfile.TemporaryDirectory(prefix="fleetmix-", ignore_cleanup_errors=True) as scratch:
+    with (
+        tidy_on_termination(),
+        tempfile.TemporaryDirectory(prefix="fleetmix-", ignore_cleanup_errors=True) as scratch,
+    ):
         folder = Path(scratch)
-        (folder / rank.TASK).write_bytes(pickle.dumps(task))
+        try:
+            (folder / rank.TASK).write_bytes(pickle.dumps(task))
+        except OSError as error:
+            raise FleetmixError(
+                f"A scratch file cannot be written in {folder.parent} ({error.strerror}). "
+                "Make room there, or set TMPDIR to another folder."
+            ) from error
         with (folder / rank.LOG).open("wb") as log, (folder / rank.REPORTS).open("w+b") as reports:
             process = psutil.Popen(
                 [*launcher, "-m", rank.__name__, scratch, str(os.getpid())],
@@ -124,7 +164,7 @@ def _supervise(
                 stderr=log,
                 start_new_session=True,  # Ctrl-C reaches only us, and we end them all
             )
-            family: set[psutil.Process] = {process}
+            family = _Family(process)
             start_by = time.time() + _START_SECONDS + (ranks or 1)
 
             def overdue() -> bool:
@@ -135,13 +175,13 @@ def _supervise(
             try:
                 peak = _watch(process, family, reports, listener, overdue)
             finally:
-                _end(process, family)
+                family.end()
         return _outcome(folder, ranks), peak / 1e6
 
 
 def _watch(
     process: psutil.Popen,
-    family: set[psutil.Process],
+    family: _Family,
     reports: BinaryIO,
     listener: Listener,
     overdue: Callable[[], bool],
@@ -156,9 +196,8 @@ def _watch(
             return peak
         if time.monotonic() > next_census:  # listing all processes is the dear part
             next_census = time.monotonic() + 10 * _POLL_SECONDS
-            with suppress(psutil.Error):
-                family.update(process.children(recursive=True))
-        peak = max(peak, sum(map(_resident_bytes, family)))
+            family.census()
+        peak = max(peak, sum(map(_resident_bytes, family.members)))
         time.sleep(_POLL_SECONDS)
 
 
@@ -167,16 +206,6 @@ def _resident_bytes(process: psutil.Process) -> int:
         return process.memory_info().rss
     except psutil.Error:
         return 0
-
-
-def _end(process: psutil.Popen, family: set[psutil.Process]) -> None:
-    """mpiexec gives each rank a session of its own, so a signal to the group would miss them."""
-    with suppress(psutil.Error):
-        family.update(process.children(recursive=True))
-    for member in family:
-        with suppress(psutil.Error):
-            member.kill()  # psutil checks that the id has not been reused
-    process.wait()
 
 
 def _outcome(folder: Path, ranks: int | None) -> Any:

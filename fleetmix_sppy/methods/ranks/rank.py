@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import psutil
 
+from fleetmix_sppy.methods.ranks import shared_memory
 from fleetmix_sppy.support.errors import FleetmixError
 
 Listener = Callable[[Any], None]
@@ -76,6 +77,7 @@ def _leave_with(parent_id: int, folder: Path) -> None:
     except psutil.NoSuchProcess:
         pass
     shutil.rmtree(folder, ignore_errors=True)
+    shared_memory.remove(shared_memory.held_by(psutil.Process()))
     os._exit(1)
 
 
