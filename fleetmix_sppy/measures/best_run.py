@@ -13,13 +13,17 @@ import numpy as np
 
 from fleetmix_sppy.core.branch_and_cut import minimise
 from fleetmix_sppy.core.decisions import Decisions
-from fleetmix_sppy.core.gaps import TIGHT_GAP, relative_gap
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP, relative_gap
 from fleetmix_sppy.core.linear import Program, Rows, whole_optimum
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.search import Term
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.measures.hindsight import Hindsight
 from fleetmix_sppy.support.arrays import Floats, Ints
+
+# A proof over several legs takes about the product of the branching that each takes alone.
+_MOST_TO_PROVE = 24  # integers
+_NEAR_ENOUGH = 1e-3  # a gap
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,18 @@ def best_run(legs: Sequence[Leg], without: Collection[str] = ()) -> dict[int, Hi
     run = _JointProgram(legs, without)
     if (start := run.any_point()) is None:
         return {}
-    point, bound = run.searched(start)
+    size = legs[0].problem.size
+    point, bound = run.searched(start, prove=len(legs) == 1 or len(legs) * size <= _MOST_TO_PROVE)
     found = list(run.costed(point))
-    gap = relative_gap(max(bound, 0), math.fsum(cost for *_, cost in found))
+    total = math.fsum(cost for *_, cost in found)
+    length = max(FEW_INTEGERS // size, 1)
+    if len(legs) > length and relative_gap(bound, total) > _NEAR_ENOUGH:
+        # Short stretches that each start afresh give a bound too. For a small fleet it is much
+        # the better one, since it has no fractions of a unit.
+        stretches = (legs[first : first + length] for first in range(0, len(legs), length))
+        parts = (one.cost for stretch in stretches for one in best_run(stretch, without).values())
+        bound = max(bound, math.fsum(parts))
+    gap = relative_gap(max(bound, 0), total)
     gap = gap if gap > TIGHT_GAP else 0.0
     return {start: Hindsight(plan, cost * (1 - gap), gap) for start, plan, cost in found}
 
@@ -94,7 +107,7 @@ class _JointProgram:
     def any_point(self) -> Floats | None:
         return whole_optimum(replace(self._program, cost=np.zeros_like(self._program.cost)), 0)
 
-    def searched(self, start: Floats) -> tuple[Floats, float]:
+    def searched(self, start: Floats, *, prove: bool) -> tuple[Floats, float]:
         """The best point found, and a bound. There is a term for each leg and group of periods."""
         priced: dict[int, tuple[Floats, Floats]] = {}
         costed = [at for at, leg in enumerate(self._legs) if leg.costed]
@@ -117,7 +130,7 @@ class _JointProgram:
                 terms.append(Term(column, self._units(at)[stage], partial(value, at, group)))
         program = self._program.extended(np.ones(len(terms)))
         start = np.append(start, np.zeros(len(terms)))
-        outcome = minimise(program, terms, start, gap=0, prepare=prepare)
+        outcome = minimise(program, terms, start, gap=0, prepare=prepare, prove=prove)
         return start if outcome.point is None else outcome.point, outcome.bound
 
     def costed(self, point: Floats) -> Iterator[tuple[int, dict[str, int], float]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import backtest
+from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.measures import best_run
 from tests.analysis.pasts import history, van
 
@@ -143,6 +144,14 @@ def test_origins_that_no_one_run_can_serve_are_left_to_the_earliest():
     jobs = [[0, 1]] * 8 + [[2, 0], [0, 1]]
     found = backtest(history(levels, jobs, periods=1, budget=100), first="2024-01-08", num_scens=5)
     assert [at.hindsight.cost for at in found.origins] == [100, math.inf, 100]
+
+
+def test_a_long_run_of_a_small_fleet_is_not_held_against_fractions_of_a_unit():
+    instance = history([van(jobs_per_unit=8, hire_cost=10)], [4] * 28, periods=1)
+    service = instance.service
+    came = instance.demand.training(1, 0)
+    legs = [best_run.Leg(start, Problem(service, came)) for start in range(40)]
+    assert [one.cost for one in best_run.best_run(legs).values()] == pytest.approx([100] * 40)
 
 
 def test_with_no_proof_hindsight_is_the_bound(monkeypatch):
