@@ -37,8 +37,8 @@ def effects(past: Steps, future: Steps, holidays: Holidays) -> list[Group]:
     split = len(past.dates)
 
     def group(name: str, columns: Floats | Flags, size: float, needs: float = 0) -> Group:
-        columns = columns[:, columns.any(axis=0)].astype(float)
-        before, after = past.averaged(columns[:split]), future.averaged(columns[split:])
+        used = columns[:, columns.any(axis=0)].astype(float)
+        before, after = past.averaged(used[:split]), future.averaged(used[split:])
         return Group(name, before, after, size, split >= needs)
 
     week = (weekdays(dates)[:, np.newaxis] == np.arange(7)) - 1 / 7
