@@ -1,13 +1,16 @@
 """Times shifts and trees beside the extensive form on plain HiGHS, in one run.
 
-    python runs/benchmark_fleet.py [shifts] [tree] [hubs]
+    python runs/benchmark_fleet.py [shifts] [tree] [hubs] [hard]
 
 Each method has a fresh process, and its time includes loading its libraries and building its model.
 It needs the extra `mpi`, and wants an idle machine. All data are made up.
 """
 
+import json
 import math
+import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -88,7 +91,29 @@ def hubs():
         yield timed("hubs", REVIEWS, "ef,ph", gap=1e-3, **size)
 
 
+def command(*arguments):
+    started = time.perf_counter()
+    call = [sys.executable, "-m", "fleetmix_sppy", *arguments, "--json"]
+    printed = subprocess.run(call, capture_output=True, check=True).stdout
+    return json.loads(printed), time.perf_counter() - started
+
+
+def hard():
+    """Default solves whose proof is out of reach, as whole processes, against `analyze`."""
+    for path in sorted((Path(__file__).parent / "hard").glob("*.toml")):
+        for risk in ([], ["--alpha", "0.95"]):
+            _, baseline = command("analyze")
+            found, seconds = command("solve", str(path), *risk)
+            met = found["gap"] <= 0.003 and seconds <= 6 * baseline
+            print(
+                f"{path.stem:<20}{found['model']:<10}{seconds:5.1f} s, {seconds / baseline:.1f} "
+                f"times analyze, gap {found['gap']:.4%}: {'met' if met else 'MISSED'}",
+                flush=True,
+            )
+            yield met
+
+
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (shifts, tree, hubs)}
+    groups = {group.__name__: group for group in (shifts, tree, hubs, hard)}
     results = [met for name in sys.argv[1:] or groups for met in groups[name]()]
     sys.exit(not all(results))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
@@ -89,15 +89,18 @@ class Analysis(Shown):
 
         On a large instance it is not exact, and says so. `fleetmix_sppy.frontier` always is.
         """
-        run, gap = self._run, self._run.settings.gap
+        run, rough_gap = self._run, None
         ends = [self.models[name].solution._policy.units for name in ("TS", "CVaR")]
-        if gap is None and (
+        if (
             len(ends[0]) > _EXACT_FRONTIER_LEVELS
             or run.training.demand.size > _EXACT_FRONTIER_CELLS
             or sum(self.models["CVaR"].plan.values()) > _EXACT_FRONTIER_UNITS
         ):
-            gap = ROUGH_GAP
-        settings = Settings(method="cuts", gap=gap, time_limit=run.settings.time_limit)
+            rough_gap = ROUGH_GAP
+        limits = run.settings
+        settings = Settings(
+            "cuts", gap=limits.gap, time_limit=limits.time_limit, rough_gap=rough_gap
+        )
         return trace_frontier(run, self.alpha, settings, ends)
 
     def table(self) -> pd.DataFrame:
@@ -281,5 +284,10 @@ def _simpler_models(run: Run) -> dict[str, Solution]:
     for name, problem in problems.items():
         limit = run.settings.time_limit if name in _OF_REVIEWS else None
         with suppress(InfeasibleError):  # the advice says which is left out
-            solutions[name] = solve_problem(problem, exact_settings(problem, limit))
+            progress = partial(_on_behalf_of, name, run.progress)
+            solutions[name] = solve_problem(problem, exact_settings(limit), progress)
     return solutions
+
+
+def _on_behalf_of(model: str, progress: text.Progress, message: str) -> None:
+    progress(f"The {model} model ({message})")

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch, least_mean
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP
+from fleetmix_sppy.core.effort import Stop, Watch
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, GOOD_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy import Reach
@@ -15,7 +16,8 @@ from fleetmix_sppy.measures.breakdown import broken_names
 from fleetmix_sppy.methods.solution import Binding, Solution
 from fleetmix_sppy.support.arrays import Ints
 
-_ROUGH_GAP = 1e-3  # a saving is that of a real plan, so it is never overstated
+# A saving is that of a real plan, so it is never overstated.
+_ROUGH_GAP, _ROUGH_EFFORT = 1e-3, 0.2
 
 
 class _Found(NamedTuple):
@@ -25,7 +27,7 @@ class _Found(NamedTuple):
 
 
 def binding_limits(
-    problem: Problem, solution: Solution, time_limit: float | None
+    problem: Problem, solution: Solution, deadline: float, watch: Watch
 ) -> tuple[Binding, ...]:
     """Of the rules, the budget and the limits on change, the dearest first.
 
@@ -38,18 +40,18 @@ def binding_limits(
     names = [name for name in names if name in problem.decisions.names]  # the others limit nothing
     if not names:
         return ()
-    search, gap = FleetSearch(problem), _ROUGH_GAP * (problem.size > FEW_INTEGERS)
+    search, stop = FleetSearch(problem), Stop(deadline=deadline, watch=watch)
+    if problem.size > FEW_INTEGERS:
+        stop = replace(stop, gap=_ROUGH_GAP, effort=_ROUGH_EFFORT)
 
     def best(start: Ints, without: list[str]) -> _Found:
         weights = risk.mean_weight, risk.cvar_weight
-        units, outcome = search.solve(
-            *weights, gap=gap, time_limit=time_limit, start=start, without=without
-        )
+        units, outcome = search.solve(*weights, stop, start=start, without=without)
         value = risk.value(problem.costs(units), problem.scenarios.probability)
         return _Found(units, value, outcome.bound)
 
     held = _Found(policy.units, solution.objective, solution.bound)
-    if solution.gap > LARGE_GAP:  # or a solve's own slack would pass for a saving
+    if solution.gap > GOOD_GAP:  # or a solve's own slack would pass for a saving
         held = best(held.units, [])
 
     def freed(without: list[str]) -> tuple[_Found, tuple[str, ...]]:
@@ -67,15 +69,15 @@ def binding_limits(
         alone += [one for one, its in tried if its]
         together.append(found)
         names = [name for name in names if name not in broken]
-    offers = (_offer(problem, one, held.objective, time_limit) for one in alone or together[:1])
+    offers = (_offer(problem, one, held.objective, deadline) for one in alone or together[:1])
     return tuple(sorted(offers, key=lambda offer: -offer.saving))
 
 
-def _offer(problem: Problem, found: _Found, objective: float, time_limit: float | None) -> Binding:
+def _offer(problem: Problem, found: _Found, objective: float, deadline: float) -> Binding:
     """Of tied plans, it is for the one that `solve` would return with the limits loosened."""
     loose = _without(problem.service, broken_names(problem.policy(found.units)))
     freed = replace(problem, service=loose, given_tree=problem.tree)
-    units = least_mean(freed, found.units, found.bound, time_limit)
+    units = least_mean(freed, found.units, found.bound, deadline)
     if (value := freed.objective(units)) > found.objective * (1 + 1e-9):  # it may use up a gap
         units, value = found.units, found.objective
     policy = problem.policy(units)

@@ -13,6 +13,7 @@ from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
 from fleetmix_sppy.analysis.options import FrontierOptions, driver
 from fleetmix_sppy.analysis.run import Run
 from fleetmix_sppy.core.cutting_planes import FleetSearch, least_mean
+from fleetmix_sppy.core.effort import gap_watch
 from fleetmix_sppy.core.gaps import FEW_INTEGERS, relative_gap
 from fleetmix_sppy.core.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditional_value_at_risk
 from fleetmix_sppy.domain.policy_records import records
@@ -21,7 +22,7 @@ from fleetmix_sppy.explain.frontier_points import FrontierPoint, points_table, p
 from fleetmix_sppy.instance.loading import InstanceLike
 from fleetmix_sppy.measures import hull
 from fleetmix_sppy.measures.hull import Corner
-from fleetmix_sppy.methods.settings import HUBS, Settings
+from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.shown import Part, Shown
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 _EXACT = 1e-8  # a gap that is only the solvers' rounding
 _MANY_SOLVES = 200
+_BLUR = 1.5
 ROUGH_GAP = 5e-4
 
 
@@ -119,7 +121,7 @@ def trace_frontier(
     """`known` fleets are feasible ones to start from, such as the two ends."""
     tester = Tester(run.service, run.test, run=run)  # first, to refuse a bad test table at once
     solver = _WeightSolver(run, alpha, settings)
-    corners = hull.search(solver.best_at, map(solver.corner, known))
+    corners = hull.search(solver.best_at, map(solver.corner, known), solver.settled)
     gap = solver.gap(corners)
     run.progress("Costing the frontier on the test scenarios")
     breaks = [0.0, *itertools.starmap(hull.tie_weight, itertools.pairwise(corners)), 1.0]
@@ -145,16 +147,17 @@ class _WeightSolver:
 
     def __init__(self, run: Run, alpha: float, settings: Settings) -> None:
         self.problem = run.problem(Risk(alpha))
-        # Neighbouring fleets can differ by less than the usual gap of 1e-6.
-        if settings.gap is None and settings.method not in HUBS:
-            # With many numbers from shifts or reviews, nearly every weight has its own plan.
-            vast = self.problem.size > max(FEW_INTEGERS, len(run.service.names))
-            settings = replace(settings, gap=ROUGH_GAP if vast else 0)
+        if self.problem.size > max(FEW_INTEGERS, len(run.service.names)):
+            # With many integers from shifts or reviews, nearly every weight has its own plan.
+            settings = replace(settings, rough_gap=ROUGH_GAP)
+        elif settings.rough_gap is None and self.problem.size <= FEW_INTEGERS:
+            settings = replace(settings, rough_gap=0)  # neighbours can differ by less than 1e-6
         self.run, self.alpha, self.settings = run, alpha, settings
         self.problem.check_feasible()
         here = settings.method == "cuts" and (settings.ranks or 1) == 1
         self.search = FleetSearch(self.problem) if here else None
-        self.bounds: list[tuple[float, float]] = []  # each weight solved, and its bound
+        self.bounds: dict[float, float] = {}  # by each weight that was solved
+        self._widest_gap = 0.0  # of the solves that missed their own
         self.warnings: list[str] = []
 
     def best_at(self, weight: float, near: Corner | None) -> Corner:
@@ -162,36 +165,50 @@ class _WeightSolver:
         hint = ". A larger --gap gives fewer fleets, sooner" if done > _MANY_SOLVES else ""
         self.run.progress(f"Frontier: solve {done + 1}, at a risk weight of {weight:.4f}{hint}")
         units, bound = self._solve(weight, near)
-        self.bounds.append((weight, max(bound, 0)))
-        return self.corner(units)
+        self.bounds[weight], corner = max(bound, self.bounds.get(weight, 0)), self.corner(units)
+        if (gap := relative_gap(bound, corner.value(weight))) > self.settings.target_gap + _EXACT:
+            self._widest_gap = max(self._widest_gap, gap)
+        return corner
 
     def corner(self, units: Ints) -> Corner:
         costs, probability = self.problem.costs(units), self.run.training.probability
         cvar = conditional_value_at_risk(costs, probability, self.alpha)
         return Corner(float(probability @ costs), cvar, tuple(units.tolist()))
 
+    def settled(self, cheaper: Corner, safer: Corner) -> bool:
+        """Whether a solve where they tie could only find what the others' own gaps would hide.
+
+        Without this, solves that end short of their proof could turn up fleets without end.
+        """
+        weight = hull.tie_weight(cheaper, safer)
+        gap = relative_gap(self._bound_at(weight), cheaper.value(weight))
+        return self._widest_gap > 0 and gap <= _BLUR * self._widest_gap
+
     def gap(self, corners: list[Corner]) -> float:
-        """It holds for every weight: the optimum is concave in it, and all ties were solved."""
+        """It holds for every weight, as it does where the corners or the bounds have a kink."""
+        ties = itertools.starmap(hull.tie_weight, itertools.pairwise(corners))
         return max(
-            relative_gap(bound, min(corner.value(weight) for corner in corners))
-            for weight, bound in self.bounds
+            relative_gap(self._bound_at(weight), min(corner.value(weight) for corner in corners))
+            for weight in (*self.bounds, *ties)
         )
+
+    def _bound_at(self, weight: float) -> float:
+        """The optimum is concave in the weight, so it lies above the chords between bounds."""
+        solved = sorted(self.bounds)
+        return float(np.interp(weight, solved, [self.bounds[at] for at in solved]))
 
     def _solve(self, weight: float, near: Corner | None) -> tuple[Ints, float]:
         if self.search is None:
             solution = self.run.solve(Risk(self.alpha, 1 - weight, weight), self.settings)
             self.warnings += solution.warnings
             return solution._policy.units, solution.bound
-        units, outcome = self.search.solve(
-            1 - weight,
-            weight,
-            gap=self.settings.target_gap,
-            time_limit=self.settings.time_limit,
-            start=None if near is None else np.array(near.units),
-        )
+        watch = gap_watch(f"Frontier: solve {len(self.bounds) + 1}", self.run.progress)
+        stop = replace(self.settings.stop(), watch=watch)
+        start = None if near is None else np.array(near.units)
+        units, outcome = self.search.solve(1 - weight, weight, stop, start=start)
         if weight == 1:
             averse = replace(self.problem, risk=Risk(self.alpha, 0, 1))
-            units = least_mean(averse, units, outcome.bound, self.settings.time_limit)
+            units = least_mean(averse, units, outcome.bound, stop.deadline)
         return self.problem.repaired(units), outcome.bound
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch
+from fleetmix_sppy.core.effort import Stop
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import fleet_from, policy_from
@@ -21,7 +22,7 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.reading.encoding import find_encoding
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.saved import plain_file, reading
-from fleetmix_sppy.support import limits
+from fleetmix_sppy.support import limits, text
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import InfeasibleError, InputError
 
@@ -92,7 +93,7 @@ def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
         with suppress(InfeasibleError):
             problem.check_feasible()
             break
-    return FleetSearch(problem).solve(1, 0, gap=problem.default_gap(0))[0]
+    return FleetSearch(problem).solve(1, 0, Stop())[0]
 
 
 def broken_limits(policy: Policy) -> Iterator[str]:
@@ -106,5 +107,6 @@ def broken_limits(policy: Policy) -> Iterator[str]:
             level = policy.service.names[int(limit.weights.argmax())]
             fault = f"{value:,.0f} units of {level!r} is {side} {limit.key} ({allowed:,.0f})"
         else:
-            fault = f"It breaks the {limit.name}: {value:,.10g} is {side} {allowed:,.10g}"
+            shown = text.offered(value, allowed)
+            fault = f"It breaks the {limit.name}: {shown} is {side} {text.exact(allowed)}"
         yield f"{fault}, so no model would choose this fleet."

@@ -92,7 +92,7 @@ class SolverOptions(SampleOptions, total=False):
     ranks: Annotated[int | None, Flag("R", "MPI ranks, for a hub or for cuts.")]
     gap: Annotated[
         float | None,
-        Flag("G", "Relative gap to stop at. Default: 1e-6 for ef and cuts, else 1e-3."),
+        Flag("G", "Relative gap to stop at. Default: a proof, if in reach; for hubs, 1e-3."),
     ]
     time_limit: Annotated[
         float | None, Flag("SECONDS", "Stop each solve then, with the best plan so far.")

@@ -153,7 +153,7 @@ class Planner:
             return given_policy(service, rules.current, lambda: scenarios)
         tree = {"Fixed": Tree(), "Schedule": Tree.chain(service.fleet.stages)}.get(method)
         problem = Problem(service, scenarios, rules.caution if method == "CVaR" else Risk(), tree)
-        settings = rules.settings if len(scenarios) > 1 and not tree else exact_settings(problem)
+        settings = rules.settings if len(scenarios) > 1 and not tree else exact_settings()
         try:
             return solve_problem(problem, settings)._policy
         except InfeasibleError:

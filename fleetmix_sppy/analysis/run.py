@@ -1,6 +1,8 @@
 """What the drivers share: their options, and the scenarios and solves that follow from them."""
 
+import math
 import os
+import time
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +20,8 @@ from fleetmix_sppy.analysis.given_plans import (
     stated_totals,
 )
 from fleetmix_sppy.core.branching import FEWEST_SCENARIOS, grown_tree
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, LARGE_GAP
+from fleetmix_sppy.core.effort import gap_watch
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, GOOD_GAP
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.demand.scaled import Scaled, unscaled
@@ -30,7 +33,7 @@ from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.instance import doubts
 from fleetmix_sppy.instance.loading import InstanceLike, instance_with, load_test_set
 from fleetmix_sppy.methods.dispatch import solve_problem
-from fleetmix_sppy.methods.settings import HUBS, Settings
+from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
@@ -41,6 +44,11 @@ NEAREST_BRANCH = (
     "since the review before is nearest to it."
 )
 _LOW_ALPHA = 0.5
+_LEAST_FOR_BINDING = 0.5  # seconds
+_BINDING_CUT_SHORT = (
+    "The time ran out while looser limits were tried, so more may bind, or save more, than is "
+    "shown. Raise --time-limit, or leave it out."
+)
 
 
 def low_alpha(alpha: float | None) -> list[str]:
@@ -181,8 +189,7 @@ class Run:
         if settings.method is None and settings.solver is None:
             settings = replace(settings, method="cuts")
         many = fleet.size * fleet.stages**2 > max(FEW_INTEGERS, len(self.service.names))
-        wide = many and settings.gap is None and settings.method not in HUBS
-        return replace(settings, gap=LARGE_GAP) if wide else settings
+        return replace(settings, rough_gap=GOOD_GAP) if many else settings
 
     def problem(self, risk: Risk) -> Problem:
         return Problem(self.service, self.training, risk, self.tree)
@@ -191,5 +198,10 @@ class Run:
         return solve_problem(self.problem(risk), settings or self.settings, self.progress)
 
     def with_binding(self, risk: Risk, solution: Solution) -> Solution:
-        binding = binding_limits(self.problem(risk), solution, self.settings.time_limit)
-        return replace(solution, binding=binding)
+        """It shares the solve's time limit."""
+        left = (self.settings.time_limit or math.inf) - solution.seconds
+        deadline = time.time() + max(left, _LEAST_FOR_BINDING)
+        watch = gap_watch("Trying looser limits", self.progress)
+        binding = binding_limits(self.problem(risk), solution, deadline, watch)
+        late = (_BINDING_CUT_SHORT,) if time.time() > deadline else ()
+        return replace(solution, binding=binding, warnings=solution.warnings + late)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -94,13 +95,14 @@ def sensitivity(
     moves = [(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
     cases, warnings = [], [*run.warnings(alpha), *base.warnings]
     for done, (guess, percent) in enumerate(moves):
-        run.progress(Tally("Sensitivity", done, len(moves), "cases"))
+        progress = partial(_tally, run.progress, done, len(moves))
+        progress("")
         unsolved = Case(guess, percent, None, math.inf, math.inf)
         try:
             changed = instance_with(run.instance, {guess: f"{percent:+.10g}%"})
             if guess == "demand":  # rounding may have swallowed the change
                 warnings += changed.demand.account.warnings
-            cases.append(_solved(unsolved, changed, run, risk, base, settings))
+            cases.append(_solved(unsolved, changed, run, risk, base, settings, progress))
         except InputError as error:  # such as a penalty above the breach cost
             warnings.append(f"{unsolved.change} is left out: {error.problem}.")
     if (terms := run.service.fleet.terms).reviews:
@@ -110,6 +112,10 @@ def sensitivity(
         )
         warnings += [NEAREST_BRANCH] * (terms.branches is None)
     return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
+
+
+def _tally(progress: text.Progress, done: int, cases: int, news: str) -> None:
+    progress(Tally(f"Sensitivity ({news})" if news else "Sensitivity", done, cases, "cases"))
 
 
 def _guesses(service: Service) -> Iterator[str]:
@@ -122,7 +128,13 @@ def _guesses(service: Service) -> Iterator[str]:
 
 
 def _solved(
-    case: Case, changed: Instance, run: Run, risk: Risk, base: Solution, settings: Settings
+    case: Case,
+    changed: Instance,
+    run: Run,
+    risk: Risk,
+    base: Solution,
+    settings: Settings,
+    progress: text.Progress,
 ) -> Case:
     first = replace(run.problem(risk), service=changed.service)
     problems = [first]
@@ -137,7 +149,7 @@ def _solved(
     best = replace(base, objective=kept)  # a search may end within its gap of this
     for problem in problems:
         with suppress(InfeasibleError):
-            if (found := solve_problem(problem, settings)).objective < kept * (1 - _TIE):
+            if (found := solve_problem(problem, settings, progress)).objective < kept * (1 - _TIE):
                 best = found
                 break
     if math.isinf(best.objective):

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from fleetmix_sppy.cli import console, drivers, flags, init, scenarios, study
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.serial import do_without_mpi
+from fleetmix_sppy.support.threads import Errand
 
 app = typer.Typer(
     add_completion=False,
@@ -70,6 +72,15 @@ def _refusal(error: OSError) -> str:
 
 
 def main() -> None:
+    try:
+        _run()
+    except SystemExit as ending:
+        if Errand.any_left_behind() and isinstance(ending.code, int):  # a HiGHS that did not stop
+            os._exit(ending.code)  # all output has been flushed
+        raise
+
+
+def _run() -> None:
     if sys.stdout is None:
         sys.exit("Error: Standard output is closed. To drop the output, send it to /dev/null.")
     if job.size() == 1:

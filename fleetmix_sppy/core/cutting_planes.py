@@ -1,16 +1,16 @@
 """The best fleets, by cutting planes on the closed form."""
 
-import time
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fleetmix_sppy.core.branch_and_cut import Outcome, Term, minimise
-from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, LARGE_GAP, relative_gap
+from fleetmix_sppy.core.effort import Stop
+from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, GOOD_GAP, relative_gap
 from fleetmix_sppy.core.linear import Rows
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import tail_weights, value_at_risk
@@ -25,6 +25,7 @@ _SAMPLE_FOR_START, _MOST_STRIDE = 1000, 40
 _NEAR_FIRST, _NEAR_MOVES = 20_000, 3  # scenarios; and steps of one unit
 _TIE_BREAKS = (1e-3, 1e-6)  # weights on the mean, beside 1 on CVaR
 _TIE = 1e-10
+_TIE_BREAK_EFFORT = 0.5
 
 
 class FleetSearch:
@@ -52,19 +53,17 @@ class FleetSearch:
         self,
         mean_weight: float,
         cvar_weight: float,
+        stop: Stop,
         *,
-        gap: float,
-        time_limit: float | None = None,
         start: Ints | None = None,
         without: Collection[str] = (),
-        prove: bool = True,
     ) -> tuple[Ints, Outcome]:
-        """`without` names limits to leave out. `prove` is as `minimise` has it."""
+        """`without` names limits to leave out."""
         problem, decisions = self._problem, self._decisions
         needs_xi = cvar_weight > 0 and problem.tree.branches
         spending = (mean_weight + cvar_weight * (not needs_xi)) * problem.node_probability
         program = decisions.program(spending, problem.most_units, without)
-        first = self._start(mean_weight, cvar_weight) if start is None else start
+        first = self._start(mean_weight, cvar_weight, stop) if start is None else start
         point = decisions.point(first)
 
         families: dict[str, Family] = {}
@@ -83,13 +82,12 @@ class FleetSearch:
         elif cvar_weight > 0:
             inputs = decisions.unit_columns.reshape(1, -1)
             families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
-            if prove and len(self._cell_node) > 1 and problem.size > FEW_INTEGERS:
-                how: Any = {
-                    "start": first,
-                    "without": without,
-                    "time_limit": time_limit and time_limit / 2,
-                }
-                first, _ = self.solve(mean_weight, cvar_weight, gap=LARGE_GAP, prove=False, **how)
+            if stop.effort and len(self._cell_node) > 1 and problem.size > FEW_INTEGERS:
+                rough = replace(stop.sooner(0.5), gap=GOOD_GAP, effort=0)
+                first, done = self.solve(
+                    mean_weight, cvar_weight, rough, start=first, without=without
+                )
+                stop = replace(stop, spent=done.work)
                 point = decisions.point(first)
                 families["tail"] = self._tail_at(point)
 
@@ -119,27 +117,24 @@ class FleetSearch:
             self._values = {name: family[2](at) for name, family in families.items()}
 
         point = np.append(point, np.zeros(len(terms)))
+        search = partial(minimise, terms=terms, prepare=prepare, values=problem.recourse.values)
         if start is None and len(problem.scenarios) >= _NEAR_FIRST and not problem.tree.branches:
             # Fleets near the first are quick to cost (see `fold`). Their cuts keep the search near.
-            reach, end = np.where(program.integer, 1, np.inf), time.time() + (time_limit or np.inf)
+            reach = np.where(program.integer, 1, np.inf)
+            nearby = Stop(gap=0, effort=0, deadline=stop.deadline)
             for _ in range(_NEAR_MOVES):
                 box = np.clip([point - reach, point + reach], program.lower, program.upper)
-                near, left = replace(program, lower=box[0], upper=box[1]), end - time.time()
-                found = minimise(
-                    near, terms, point, gap=0, time_limit=left, prepare=prepare, prove=False
-                ).point
+                near = replace(program, lower=box[0], upper=box[1])
+                found = search(near, start=point, stop=nearby).point
                 if found is None or np.array_equal(found[: problem.size], point[: problem.size]):
                     break
                 point = found
-            time_limit = time_limit and end - time.time()
-        outcome = minimise(
-            program, terms, point, gap=gap, time_limit=time_limit, prepare=prepare, prove=prove
-        )
+        outcome = search(program, start=point, stop=stop)
         if outcome.point is None:
             return first, outcome
         return outcome.point[: problem.size].astype(np.int64), outcome
 
-    def _start(self, mean_weight: float, cvar_weight: float) -> Ints:
+    def _start(self, mean_weight: float, cvar_weight: float, stop: Stop) -> Ints:
         """With very many scenarios, the answer for a sample saves most of the dear rounds."""
         problem = self._problem
         stride = len(problem.scenarios) // _SAMPLE_FOR_START
@@ -151,8 +146,9 @@ class FleetSearch:
         sample = replace(
             problem, scenarios=problem.scenarios.subset(chosen), given_tree=problem.tree
         )
-        gap = 100 / count**2 if problem.size <= FEW_INTEGERS else LARGE_GAP
-        return problem.repaired(FleetSearch(sample).solve(mean_weight, cvar_weight, gap=gap)[0])
+        gap = 100 / count**2 if problem.size <= FEW_INTEGERS else GOOD_GAP
+        rough = Stop(gap, effort=0, deadline=stop.sooner(0.5).deadline)
+        return problem.repaired(FleetSearch(sample).solve(mean_weight, cvar_weight, rough)[0])
 
     def _value(self, family: str, member: int, _: Floats) -> tuple[float, Floats]:
         values, slopes = self._values[family]
@@ -220,21 +216,30 @@ class FleetSearch:
         return values, np.column_stack([slopes.reshape(len(shares), -1), -self._xi_unit * shares])
 
 
-def least_mean(
-    problem: Problem, units: Ints, bound: float, time_limit: float | None = None
-) -> Ints:
+def has_ties(problem: Problem) -> bool:
+    """Pure CVaR does not care what cheap branches own, or shifts that its tail does not need."""
+    return not problem.risk.mean_weight and problem.size > len(problem.service.names)
+
+
+def least_mean(problem: Problem, units: Ints, bound: float, deadline: float = math.inf) -> Ints:
     """Of the policies as good as `units` under pure CVaR, one of least mean cost.
 
-    CVaR does not care what a tree's cheap branches own, or shifts that its tail does not need.
-    Where no exact answer is sought, as good means within the default gap of `bound`.
+    Where `units` are not proved the best, as good also means within `GOOD_GAP` of `bound`.
     """
-    if problem.risk.mean_weight or problem.size == len(problem.service.names):
+    if not has_ties(problem):
         return units
     probability, objective = problem.scenarios.probability, problem.objective(units)
-    search, leeway = FleetSearch(problem), problem.default_gap(exact=0)
-    exact = not leeway and relative_gap(bound, objective) <= EXACT_GAP
-    for weight in _TIE_BREAKS:
-        other, _ = search.solve(weight, 1, gap=0, start=units, time_limit=time_limit, prove=exact)
+    gap = relative_gap(bound, objective)
+    exact = gap <= EXACT_GAP
+    if not exact and not problem.tree.branches:  # the tail then meets every shift, so ties are rare
+        return units
+    search, leeway = FleetSearch(problem), 0 if exact else GOOD_GAP
+    stop = Stop(gap=0, effort=_TIE_BREAK_EFFORT if exact else 0, deadline=deadline)
+    # A finer weight only helps where rounding can come back to so small a gap.
+    for weight in _TIE_BREAKS if gap <= GOOD_GAP else _TIE_BREAKS[:1]:
+        if not stop.seconds_left:
+            break
+        other, _ = search.solve(weight, 1, stop, start=units)
         value = problem.objective(other)
         if value <= objective * (1 + _TIE) or relative_gap(bound, value) < leeway:
             return min(units, other, key=lambda one: probability @ problem.costs(one))

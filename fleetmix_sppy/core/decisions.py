@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.linear import Program, Rows, whole_optimum
-from fleetmix_sppy.domain.fleet import BUDGET
+from fleetmix_sppy.domain.fleet import BUDGET, scale_of
 from fleetmix_sppy.domain.policy import Policy, node_prices
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-_BUDGET_IN_UNITS = 1e5  # the size at which HiGHS, whose tolerances are absolute, is shown a budget
 _NEAR_ENOUGH = 0.2  # a gap: a mended fleet need not be the very nearest
 
 
@@ -52,7 +51,7 @@ class Decisions:
             for level, own in enumerate(np.eye(levels)):
                 self._add_change("", own, 0, 0, self.columns[:, fleet.size + level :: levels])
         if math.isfinite(fleet.budget):
-            scale = max(1, fleet.budget / _BUDGET_IN_UNITS)
+            scale = scale_of(fleet.budget)
             spent = self.lineage_columns
             self._add(BUDGET, spent, self.price[spent] / scale, -np.inf, fleet.budget / scale)
 

@@ -2,18 +2,17 @@
 
 import math
 
-EXACT_GAP = 1e-6  # where the extensive form and the cutting planes stop by default
+EXACT_GAP = 1e-6  # where the extensive form stops by default, on another solver than ours
 HUB_GAP = 1e-3  # and where the hubs do
-# For a solve that nobody gave a gap. HiGHS's own 1e-4 is often wider than the best plan's lead.
-TIGHT_GAP = 1e-9
-FEW_INTEGERS = 12  # any search soon proves the best of so few whole numbers
-# Beyond this many whole numbers, which takes a tree or many shifts, no search is exact in time.
-MOST_EXACT = 100
-LARGE_GAP = 1e-4
+TIGHT_GAP = 1e-9  # HiGHS's own 1e-4 is often wider than the best plan's lead
+GOOD_GAP = 1e-4  # what a solve with no gap settles for, if the proof is out of its reach
+FEW_INTEGERS = 12  # any search soon proves the best of so few
+_MOST_PROVED = 100
 
 
-def default_gap(whole_numbers: int, exact: float = EXACT_GAP) -> float:
-    return exact if whole_numbers <= MOST_EXACT else LARGE_GAP
+def general_gap(integers: int, exact: float) -> float:
+    """The default for a general solver, whose effort we cannot count."""
+    return exact if integers <= _MOST_PROVED else GOOD_GAP
 
 
 def relative_gap(bound: float, objective: float) -> float:

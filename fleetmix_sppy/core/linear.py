@@ -1,7 +1,10 @@
-"""Linear programs, and the one place that talks to highspy."""
+"""Linear programs, as HiGHS is given them."""
 
 from __future__ import annotations
 
+import copy
+import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -11,6 +14,9 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetmix_sppy.core.effort import relaxation_work, search_work
+from fleetmix_sppy.core.highs_thread import run_in_thread
+from fleetmix_sppy.domain.fleet import LIMIT_SLACK
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import FleetmixError
 
@@ -20,13 +26,17 @@ _OPTIONS = {
     "presolve": "off",
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,  # the least allowed: a cut that loses a slope is no longer true
+    "simplex_iteration_limit": 1000,  # at a time: in between, Ctrl-C and the deadline are heard
 }
 _WHOLE_OPTIONS: dict[str, object] = {
     "output_flag": False,
     "small_matrix_value": 1e-12,
     "mip_improving_solution_save": True,
+    "threads": 1,  # or its path could depend on the cores
+    "mip_feasibility_tolerance": LIMIT_SLACK / 2,
 }
-_MANY_CUTS, _IDLE_SOLVES = 1000, 4
+_WHOLE_NODES = 1000
+_MOST_ITERATIONS_A_ROW = 100  # beyond that, the simplex method is cycling
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 # When the simplex gives up, an old basis or the scaling of steep cuts is usually the trouble.
 _RETRIES: tuple[dict[str, object], ...] = ({}, {"simplex_scale_strategy": 4}, {"presolve": "on"})
@@ -105,13 +115,17 @@ class WholeSolve(NamedTuple):
     bound: float
     points: list[Floats]
     finished: bool
+    nodes: int
 
 
 def whole_optimum(program: Program, gap: float) -> Floats | None:
-    """The best whole point, by HiGHS's own search; None if there is none."""
+    """The best whole point that HiGHS finds in a bounded search; None only if there is none."""
     relaxation = Relaxation(program, 1.0, np.empty(0, dtype=np.int64))
-    points = relaxation.solve_whole(np.flatnonzero(program.integer), gap=gap).points
-    return points[-1] if points else None
+    whole = np.flatnonzero(program.integer)
+    found = relaxation.solve_whole(whole, gap=gap, nodes=_WHOLE_NODES)
+    if not (found.points or found.finished):
+        found = relaxation.solve_whole(whole, gap=gap, nodes=None)
+    return found.points[-1] if found.points else None
 
 
 def magnification(program: Program) -> Floats:
@@ -139,8 +153,13 @@ class Relaxation:
     that much finer, and so do the cuts on it. Otherwise the tolerances would be magnified too.
     """
 
-    def __init__(self, program: Program, money: float, in_money: Ints) -> None:
-        self._money = money
+    def __init__(
+        self, program: Program, money: float, in_money: Ints, deadline: float = math.inf
+    ) -> None:
+        """Past the `deadline`, which is by `time.time`, a solve raises `TimeoutError`."""
+        self._money, self._deadline, self._count = money, deadline, len(program.cost)
+        self.work = 0.0  # see `effort`
+        self._sums: list[Ints] = []
         self._unit = np.ones(len(program.cost))
         self._unit[in_money] = money / magnification(program)[in_money]
         self._highs = highspy.Highs()
@@ -150,7 +169,7 @@ class Relaxation:
         lower, upper = program.lower / self._unit, program.upper / self._unit
         self._check(self._highs.addCols(count, cost, lower, upper, 0, empty, empty, np.empty(0)))
         self.add_rows(program.rows)
-        self._own_rows, self._idle = len(program.rows.lower), np.zeros(0, dtype=np.int64)
+        self._idle = np.full(len(program.rows.lower), -np.inf)  # by row; only cuts ever age
 
     def add_rows(self, rows: Rows, *, cuts_on: int | None = None) -> None:
         scale, count = 1 if cuts_on is None else self._unit[cuts_on], len(rows.lower)
@@ -167,16 +186,31 @@ class Relaxation:
         scaled = values * self._unit[columns] / scale
         self._check(self._highs.addRow(lower / scale, np.inf, len(columns), columns, scaled))
 
-    def drop_idle_cuts(self) -> None:
-        """After a solve of a large relaxation, forget the cuts that have long been slack."""
-        if self._highs.getNumRow() - self._own_rows < _MANY_CUTS:
+    def add_sums(self, sums: Sequence[Ints]) -> Ints:
+        """A column for each sum of columns, for `set_bounds`. Points leave them out."""
+        first, self._idle = len(self._unit), self._idle_by_row()
+        for total, parts in enumerate(sums, first):
+            self._highs.addVar(-np.inf, np.inf)
+            values = np.append(self._unit[parts], -1)
+            self._highs.addRow(0, 0, len(values), np.append(parts, total), values)
+        self._sums = [*self._sums, *sums]
+        self._unit = np.append(self._unit, np.ones(len(sums)))
+        self._idle = np.append(self._idle, np.full(len(sums), -np.inf))
+        return first + np.arange(len(sums))
+
+    def drop_idle_cuts(self, *, among: int, idle_for: int) -> None:
+        """`among` so many cuts or more, forget those that were slack at so many calls in a row."""
+        idle = self._idle_by_row()
+        if np.isfinite(idle).sum() < among or not (basis := self._highs.getBasis()).valid:
             return
-        status = self._highs.getBasis().row_status[self._own_rows :]
-        slack = np.array([one == highspy.HighsBasisStatus.kBasic for one in status])
-        idle = (np.append(self._idle, np.zeros(len(slack) - len(self._idle), int)) + 1) * slack
-        dropped = self._own_rows + np.flatnonzero(idle > _IDLE_SOLVES)
-        self._check(self._highs.deleteRows(len(dropped), dropped))
-        self._idle = idle[idle <= _IDLE_SOLVES]
+        slack = np.array([one == highspy.HighsBasisStatus.kBasic for one in basis.row_status])
+        idle = np.where(slack, idle + 1, np.minimum(idle, 0))
+        if len(dropped := np.flatnonzero(idle > idle_for)):
+            self._check(self._highs.deleteRows(len(dropped), dropped))
+        self._idle = idle[idle <= idle_for]
+
+    def _idle_by_row(self) -> Floats:
+        return np.append(self._idle, np.zeros(self._highs.getNumRow() - len(self._idle)))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         unit = self._unit[columns]
@@ -184,8 +218,7 @@ class Relaxation:
 
     def solve(self) -> tuple[float, Floats] | None:
         """The least objective and its point, or None if there is no point."""
-        self._highs.run()
-        status = self._highs.getModelStatus()
+        status = self._run()
         for options in _RETRIES:
             if status in (_Status.kOptimal, _Status.kInfeasible):
                 break
@@ -197,50 +230,45 @@ class Relaxation:
                 f"HiGHS ended a relaxation with {self._highs.modelStatusToString(status)!r}. "
                 "Costs that differ by many orders of magnitude can cause this; try --solver highs."
             )
-        point = self._unit * self._highs.getSolution().col_value
+        point = (self._unit * self._highs.getSolution().col_value)[: self._count]
         return self._highs.getObjectiveValue() * self._money, point
 
     def solve_whole(
         self,
         whole: Ints,
-        sums: Sequence[Ints] = (),
         *,
+        nodes: int | None,
         gap: float = 0.0,
         absolute_gap: float = 0.0,
         start: Floats | None = None,
-        seconds: float = np.inf,
-        nodes: int | None = None,
+        presolve: bool = True,
     ) -> WholeSolve:
         """Solve a copy in which the columns `whole` are whole numbers.
 
-        HiGHS may also branch on `sums` of those, which its presolve would take out again.
+        Without a number of `nodes`, it ends at the first such point.
         """
         highs = highspy.Highs()
         options = _WHOLE_OPTIONS | {
             "mip_rel_gap": float(gap),
             "mip_abs_gap": absolute_gap / self._money,
-            "time_limit": float(seconds),
-            "mip_max_nodes": nodes,
-            "presolve": "off" if sums else None,
+            "presolve": "choose" if presolve else "off",
+            **({"mip_max_nodes": nodes} if nodes else {"mip_max_improving_sols": 1}),
         }
         for name, value in options.items():
-            if value is not None:
-                highs.setOptionValue(name, value)
+            highs.setOptionValue(name, value)
         highs.passModel(self._highs.getLp())
-        count = len(self._unit)
-        for total, parts in enumerate(sums, count):
-            highs.addVar(-np.inf, np.inf)
-            highs.addRow(0, 0, len(parts) + 1, np.append(parts, total), [*[1] * len(parts), -1])
-        whole = np.append(whole, count + np.arange(len(sums)))
         kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
         self._check(highs.changeColsIntegrality(len(whole), whole, kinds))
         if start is not None:
-            values = np.append(start / self._unit, [start[parts].sum() for parts in sums])
+            values = np.append(start, [start[parts].sum() for parts in self._sums]) / self._unit
             highs.setSolution(len(values), np.arange(len(values)), values)
-        highs.run()
+        run_in_thread(highs, self._deadline)
         status, info = highs.getModelStatus(), highs.getInfo()
+        nodes = max(info.mip_node_count, 0)
+        iterations = max(info.simplex_iteration_count, 0)
+        self.work += search_work(len(whole), highs.getNumNz(), iterations, nodes)
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            return WholeSolve(np.inf, [], True)
+            return WholeSolve(np.inf, [], True, nodes)
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
             raise RelaxationError(
                 f"HiGHS ended a search with {highs.modelStatusToString(status)!r}. "
@@ -248,14 +276,38 @@ class Relaxation:
             )
         found = [*highs.getSavedMipSolutions()[:-1]]
         found += [highs.getSolution()] * (info.primal_solution_status == _FEASIBLE)
-        points = [self._unit * one.col_value[:count] for one in found]
-        return WholeSolve(info.mip_dual_bound * self._money, points, status == _Status.kOptimal)
+        points = [(self._unit * one.col_value)[: self._count] for one in found]
+        bound = info.mip_dual_bound * self._money
+        return WholeSolve(bound, points, status == _Status.kOptimal, nodes)
+
+    def forget_basis(self) -> None:
+        self._highs.clearSolver()
+
+    def copy(self) -> Relaxation:
+        """With the cuts so far, and no work done."""
+        other = copy.copy(self)
+        other._highs, other.work = highspy.Highs(), 0.0
+        other._set(_OPTIONS)
+        other._highs.passModel(self._highs.getLp())
+        return other
+
+    def _run(self) -> object:
+        rows = self._highs.getNumRow()
+        done, most = 0, _MOST_ITERATIONS_A_ROW * (rows + self._count)
+        while True:
+            if time.time() > self._deadline:
+                raise TimeoutError
+            self._highs.run()
+            iterations = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+            self.work += relaxation_work(rows, self._highs.getNumNz(), iterations)
+            status, done = self._highs.getModelStatus(), done + iterations
+            if status != _Status.kIterationLimit or done > most:
+                return status
 
     def _run_afresh(self, options: Mapping[str, object]) -> object:
-        self._highs.clearSolver()
+        self.forget_basis()
         self._set(options)
-        self._highs.run()
-        status = self._highs.getModelStatus()
+        status = self._run()
         self._highs.resetOptions()
         self._set(_OPTIONS)
         return status

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.core import feasibility, gaps
+from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.branching import grown_tree
 from fleetmix_sppy.core.clashes import clash
 from fleetmix_sppy.core.decisions import Decisions
@@ -24,8 +24,6 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.support.arrays import Floats, Ints
-
-_SMOOTH_VALUES = 5000  # scenarios × periods × levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +61,6 @@ class Problem:
     def size(self) -> int:
         """How many whole numbers are to be chosen."""
         return len(self.tree) * self.service.fleet.size
-
-    def default_gap(self, exact: float = gaps.EXACT_GAP) -> float:
-        """Much demand makes a tree's costs smooth, and then very many policies nearly tie."""
-        smooth = self.tree.branches and self.scenarios.demand.size > _SMOOTH_VALUES
-        if smooth and self.size > gaps.FEW_INTEGERS:
-            return gaps.LARGE_GAP
-        return gaps.default_gap(self.size, exact)
 
     @cached_property
     def recourse(self) -> Recourse:

@@ -102,7 +102,7 @@ class Recourse:
         """`keep` holds the layers in memory, which pays when many fleets are costed."""
         self._service, self._demand, self._minimum = service, demand, minimum
         per_scenario = len(service.names) * ladder(service).option.size
-        values = per_scenario * len(demand)
+        self.values = values = per_scenario * len(demand)
         # Threads wait less for each other with larger chunks.
         chunk = _CHUNK_VALUES * (2 if values > _KEPT_VALUES else 1)
         self._chunks = slices(len(demand), max(16, chunk // per_scenario))

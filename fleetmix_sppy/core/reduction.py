@@ -12,6 +12,7 @@ import numpy as np
 
 from fleetmix_sppy.core import feasibility
 from fleetmix_sppy.core.cutting_planes import FleetSearch
+from fleetmix_sppy.core.effort import Stop
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import tail_weights
 from fleetmix_sppy.domain.scenarios import Scenarios
@@ -88,7 +89,7 @@ def _deciding(problem: Problem) -> Ints:
 def _pilot_plan(problem: Problem, few: Scenarios) -> Ints:
     risk = problem.risk
     search = FleetSearch(Problem(problem.service, few, risk))
-    return search.solve(risk.mean_weight, risk.cvar_weight, gap=_PILOT_GAP)[0]
+    return search.solve(risk.mean_weight, risk.cvar_weight, Stop(_PILOT_GAP))[0]
 
 
 def _effects(problem: Problem, pilot: Ints) -> tuple[Floats, Flags]:

@@ -2,13 +2,14 @@
 
 import math
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from fleetmix_sppy.core.effort import Stop, round_work
 from fleetmix_sppy.core.linear import Program, Relaxation, Rows, magnification
+from fleetmix_sppy.domain.fleet import LIMIT_SLACK
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 FINEST_GAP = 1e-10  # of the objective's size; the relaxations resolve no more
@@ -16,8 +17,8 @@ FINEST_GAP = 1e-10  # of the objective's size; the relaxations resolve no more
 _OBJECTIVE_IN_UNITS = 1e5  # the size at which HiGHS is shown the objective
 _ROUNDING = 1e-15
 _RESCALE_BELOW = 1e-2
-_ROW_TOLERANCE = 5e-7
 STEP = 0.3  # how far a root query moves from the best point towards the relaxation's
+ROOT_ROUNDS = 2000
 _FEW_TERMS = 4
 _CUTS_RELOADED = 12  # for each input of a term, and one more
 
@@ -44,15 +45,19 @@ class Outcome:
     bound: float
     finished: bool
     rounds: int
-    trace: tuple[tuple[float, float, float], ...]  # perf_counter, bound, objective
+    trace: tuple[tuple[float, float, float], ...]  # `time.time`, bound, objective
+    work: float
 
 
 def money_unit(objective_size: float) -> float:
     return 2.0 ** round(math.log2(objective_size / _OBJECTIVE_IN_UNITS)) if objective_size else 1.0
 
 
-class Search(ABC):
-    """What every search shares: the relaxation with its cuts, the best point, and the bound."""
+class Search:
+    """The state of a search: the relaxation with its cuts, the best point, and the bound.
+
+    Past the deadline, solving the relaxation raises `TimeoutError`.
+    """
 
     relaxation: Relaxation
 
@@ -60,48 +65,79 @@ class Search(ABC):
         self,
         program: Program,
         terms: Sequence[Term],
-        gap: float,
-        absolute_gap: float,
-        deadline: float,
-        prepare: Callable[[Floats], None] | None = None,
+        stop: Stop,
+        prepare: Callable[[Floats], None] | None,
+        values: int,
     ) -> None:
-        self.prepare = prepare
-        self.program, self.terms, self.deadline = program, terms, deadline
-        self.gap, self.absolute_gap = gap, absolute_gap
+        self.program, self.terms, self.stop, self.prepare = program, terms, stop, prepare
         self.whole = np.flatnonzero(program.integer)
-        # Splitting on dear units first moves the bound most.
-        prices = np.abs(program.cost[self.whole])
-        self.stakes = prices + (0.01 * prices.max(initial=0) or 1)
         self.outputs = np.array([term.column for term in terms], dtype=np.int64)
         self.cut_columns = [np.append(term.column, term.inputs) for term in terms]
         self.magnification = magnification(program)
         self.best: Floats | None = None
+        self.fallback: Floats | None = None  # a good point that is not whole
         self.objective = self.cutoff = math.inf
         self.bound = -math.inf
         self.size = 0.0
         self.rounds = 0
         self.trace: list[tuple[float, float, float]] = []
+        self._relaxations: list[Relaxation] = []
+        self._round_work = round_work(len(terms), values)
 
-    def run(self, start: Floats) -> Outcome:
-        start = self._rounded(start)
-        start[self.outputs] = self.program.lower[self.outputs]
-        centre, _ = self._evaluate(start)
-        self._offer(centre)
+    def begin(self, start: Floats) -> Floats:
+        """Make the relaxation anew. Returns `start`, rounded and with its true values."""
+        centre = self._offer_rounded(start)
         self.size = self._size(centre)
         self.bound = -math.inf
         self.trace.clear()
-        self.relaxation = Relaxation(self.program, money_unit(self.size), self.outputs)
+        money = money_unit(self.size)
+        self.relaxation = Relaxation(self.program, money, self.outputs, self.stop.deadline)
+        self._relaxations = [self.relaxation]
         for term, columns in zip(self.terms, self.cut_columns, strict=True):
-            self._load_cuts(term, columns, start)
-        return self._close(centre)
+            self._load_cuts(term, columns, centre)
+        return centre
 
-    @abstractmethod
-    def _close(self, centre: Floats) -> Outcome:
-        """Close the gap, from a first point with its true values."""
+    def offer_fallback(self) -> None:
+        """A search that is stopped at its root has often got much further than its start."""
+        if self.fallback is not None:
+            self._offer_rounded(self.fallback)
 
-    def _outcome(self, *, finished: bool) -> Outcome:
+    def _offer_rounded(self, point: Floats) -> Floats:
+        rounded = self.rounded(point)
+        rounded[self.outputs] = self.program.lower[self.outputs]
+        exact, _ = self._evaluate(rounded)
+        self.offer(exact)
+        return exact
+
+    def outcome(self, *, finished: bool) -> Outcome:
+        sure = finished or not self.too_coarse()
+        bound = self.bound if sure else -math.inf
         trace = tuple(self.trace)
-        return Outcome(self.best, self.objective, self.bound, finished, self.rounds, trace)
+        return Outcome(self.best, self.objective, bound, finished, self.rounds, trace, self.work)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    @property
+    def gap(self) -> float:
+        """Of the objective's size, whatever its sign."""
+        if self.best is None:
+            return math.inf
+        return (self.objective - self.bound) / (abs(self.objective) or 1)
+
+    @property
+    def work(self) -> float:
+        return self.rounds * self._round_work + sum(one.work for one in self._relaxations)
+
+    def copy_of_relaxation(self) -> Relaxation:
+        """For one way of searching, which makes it the `relaxation` while it has its turn."""
+        self._relaxations.append(self.relaxation.copy())
+        return self._relaxations[-1]
+
+    def free_integers(self) -> None:
+        whole = self.whole
+        self.relaxation.set_bounds(whole, self.program.lower[whole], self.program.upper[whole])
 
     def too_coarse(self) -> bool:
         if self.best is None or (size := self._size(self.best)) <= _ROUNDING * self.size:
@@ -116,7 +152,7 @@ class Search(ABC):
         matrix = np.column_stack([np.ones(len(tightest)), -tightest[:, 1:]])
         self.relaxation.add_rows(Rows.dense(matrix, tightest[:, 0], columns), cuts_on=term.column)
 
-    def _solve(self) -> tuple[float, Floats] | None:
+    def solve(self) -> tuple[float, Floats] | None:
         solved = self.relaxation.solve()
         return None if solved is None else (solved[0] + self.program.offset, solved[1])
 
@@ -134,7 +170,7 @@ class Search(ABC):
         self.rounds += 1
         return exact, cuts
 
-    def _separate(self, query: Floats, point: Floats) -> tuple[Floats, bool]:
+    def separate(self, query: Floats, point: Floats) -> tuple[Floats, bool]:
         """Add the cuts at `query`. Returns it with true values, and whether `point` is cut off."""
         exact, cuts = self._evaluate(query)
         noise = 0.01 * FINEST_GAP * self.size
@@ -148,35 +184,38 @@ class Search(ABC):
             cut_off |= violated
         # Where rows or the objective push a term above its function, that is allowed.
         pushed = self.outputs[query[self.outputs] > exact[self.outputs]]
-        if query is not point and len(pushed) and not self._feasible(exact):
+        if query is not point and len(pushed) and not self.feasible(exact):
             exact[pushed] = query[pushed]
         return exact, cut_off
 
-    def _offer(self, point: Floats) -> None:
-        value = self._value(point)
-        if value < self.objective and self._feasible(point):
+    def offer(self, point: Floats) -> None:
+        value = self.value(point)
+        if value < self.objective and self.feasible(point):
             self.best, self.objective = point, value
-            self.cutoff = value - self._tolerance(value)
-            self._record(self.bound)
+            self.cutoff = value - self.tolerance(value)
+            self.record(self.bound)
 
-    def _feasible(self, point: Floats) -> bool:
-        within = (point >= self.program.lower - _ROW_TOLERANCE) & (
-            point <= self.program.upper + _ROW_TOLERANCE
+    def feasible(self, point: Floats) -> bool:
+        within = (point >= self.program.lower - LIMIT_SLACK) & (
+            point <= self.program.upper + LIMIT_SLACK
         )
-        return bool(within.all()) and self.program.rows.hold_at(point, _ROW_TOLERANCE)
+        return bool(within.all()) and self.program.rows.hold_at(point, LIMIT_SLACK)
 
-    def _record(self, bound: float) -> None:
+    def record(self, bound: float) -> None:
         self.bound = min(max(self.bound, bound), self.objective)
-        self.trace.append((time.perf_counter(), self.bound, self.objective))
+        if not self.trace or self.trace[-1][1:] != (self.bound, self.objective):
+            self.trace.append((time.time(), self.bound, self.objective))
+        if self.stop.watch:
+            self.stop.watch(self.bound, self.objective)
 
-    def _tolerance(self, value: float) -> float:
-        return max(max(self.gap, FINEST_GAP) * abs(value), self.absolute_gap)
+    def tolerance(self, value: float) -> float:
+        return max(max(self.stop.target, FINEST_GAP) * abs(value), self.stop.absolute_gap)
 
-    def _value(self, point: Floats) -> float:
+    def value(self, point: Floats) -> float:
         return float(self.program.cost @ point) + self.program.offset
 
     def _size(self, point: Floats) -> float:
         return float(np.abs(self.program.cost) @ np.abs(point))
 
-    def _rounded(self, point: Floats) -> Floats:
+    def rounded(self, point: Floats) -> Floats:
         return np.where(self.program.integer, np.rint(point), point)

@@ -16,7 +16,8 @@ from fleetmix_sppy.core.batch_search import least_costs
 from fleetmix_sppy.core.batch_simplex import Batch, relaxed
 from fleetmix_sppy.core.cutting_planes import FleetSearch
 from fleetmix_sppy.core.decisions import Decisions
-from fleetmix_sppy.core.gaps import EXACT_GAP, TIGHT_GAP, default_gap, relative_gap
+from fleetmix_sppy.core.effort import Stop
+from fleetmix_sppy.core.gaps import EXACT_GAP, relative_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import ladder, open_jobs
 from fleetmix_sppy.domain.tree import Tree
@@ -25,7 +26,6 @@ from fleetmix_sppy.support.threads import in_threads, slices
 
 # Beyond these integers, or layers for each, a search of one scenario by cuts is the quicker.
 _MOST_INTEGERS, _MOST_LAYERS = 40, 800
-_SECONDS = 5
 _BATCH_VALUES = 1_200_000
 _BATCH_EFFORT = 200_000  # in integers cubed: a few seconds, so that progress shows and Ctrl-C acts
 _PILOTS = 4  # the scenarios whose relaxations show the others where to start
@@ -36,17 +36,16 @@ def wait_and_see_costs(
 ) -> Iterator[float]:
     """The costs, one scenario after another. The problem must be feasible.
 
-    With `unproved`, a hard scenario's search has a time limit. Where a bound is then left below
-    the cost, `unproved` is given the scenario and the difference.
+    Where a hard scenario's search leaves its bound below the cost,
+    `unproved` is given the scenario and the difference.
     """
-    schedule, seconds = Tree.chain(problem.service.fleet.stages), _SECONDS if unproved else None
+    schedule = Tree.chain(problem.service.fleet.stages)
     for scenario, cost in enumerate(_batched(problem)):
         if not math.isnan(cost):
             yield cost
             continue
         alone = Problem(problem.service, problem.scenarios.subset([scenario]), given_tree=schedule)
-        gap = default_gap(alone.size, TIGHT_GAP)
-        units, outcome = FleetSearch(alone).solve(1, 0, gap=gap, time_limit=seconds)
+        units, outcome = FleetSearch(alone).solve(1, 0, Stop())
         found, bound = alone.objective(units), max(outcome.bound, 0)
         if unproved and relative_gap(bound, found) > EXACT_GAP:
             unproved(scenario, found - bound)

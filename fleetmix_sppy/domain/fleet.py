@@ -16,6 +16,12 @@ from fleetmix_sppy.support.arrays import Floats, Ints, frozen
 from fleetmix_sppy.support.errors import InputError
 
 BUDGET = "budget"
+LIMIT_SLACK = 5e-7  # by which a plan may overstep a limit, in units of its `scale_of`
+
+
+def scale_of(budget: float) -> float:
+    """Solvers' tolerances are absolute, so they are shown a large budget in multiples of this."""
+    return max(1, budget / 1e5)
 
 
 class Limit(NamedTuple):

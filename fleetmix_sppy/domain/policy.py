@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.domain.fleet import BUDGET, Limit
+from fleetmix_sppy.domain.fleet import BUDGET, LIMIT_SLACK, Limit, scale_of
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 FIXED = Tree()
-
-_SLACK, _ROUNDING = 2e-6, 1e-10  # what a solver may overstep: outright, and as a share
 
 
 class Reach(NamedTuple):
@@ -36,7 +34,7 @@ class Reach(NamedTuple):
 
     @property
     def broken(self) -> bool:
-        slack = _SLACK + _ROUNDING * max(abs(self.low), abs(self.high))
+        slack = LIMIT_SLACK * scale_of(max(abs(self.low), abs(self.high)))
         return self.low < self.limit.least - slack or self.high > self.limit.most + slack
 
 

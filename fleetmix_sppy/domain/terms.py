@@ -123,7 +123,7 @@ class FleetTerms:
     budget: Annotated[
         float,
         Key(
-            checks.or_unlimited(checks.number), "the most for units and changes, in all", "2500000"
+            partial(checks.number, most=np.inf), "the most for units and changes, in all", "2500000"
         ),
     ] = np.inf
     reviews: Annotated[

@@ -13,6 +13,7 @@ import numpy as np
 
 from fleetmix_sppy.core.branch_and_cut import minimise
 from fleetmix_sppy.core.decisions import Decisions
+from fleetmix_sppy.core.effort import Stop
 from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP, relative_gap
 from fleetmix_sppy.core.linear import Program, Rows, whole_optimum
 from fleetmix_sppy.core.problem import Problem
@@ -24,6 +25,7 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 # A proof over several legs takes about the product of the branching that each takes alone.
 _MOST_TO_PROVE = 24  # integers
 _NEAR_ENOUGH = 1e-3  # a gap
+_LEG_AS_VALUES = 150_000  # of the closed form: costing even a small leg takes as long
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,9 @@ class _JointProgram:
                 terms.append(Term(column, self._units(at)[stage], partial(value, at, group)))
         program = self._program.extended(np.ones(len(terms)))
         start = np.append(start, np.zeros(len(terms)))
-        outcome = minimise(program, terms, start, gap=0, prepare=prepare, prove=prove)
+        outcome = minimise(
+            program, terms, start, Stop(effort=float(prove)), prepare, _LEG_AS_VALUES * len(costed)
+        )
         return start if outcome.point is None else outcome.point, outcome.bound
 
     def costed(self, point: Floats) -> Iterator[tuple[int, dict[str, int], float]]:

@@ -27,10 +27,13 @@ def tie_weight(cheaper: Corner, safer: Corner) -> float:
 
 
 def search(
-    best_at: Callable[[float, Corner | None], Corner], known: Iterable[Corner] = ()
+    best_at: Callable[[float, Corner | None], Corner],
+    known: Iterable[Corner] = (),
+    settled: Callable[[Corner, Corner], bool] = lambda *_: False,
 ) -> list[Corner]:
     """The corners, cheapest first. `best_at` takes a weight and a fleet to start from.
 
+    No fleet is sought between two neighbours that are `settled`.
     The hull is made anew from all fleets found. So a tie at either end is broken by the other
     measure, and a solve that stopped early cannot leave a dominated fleet in the list.
     """
@@ -44,6 +47,8 @@ def search(
         if edge is None:
             return hull
         tried.add(edge)
+        if settled(*edge):
+            continue
         fleet = best_at(tie_weight(*edge), edge[0])
         if fleet not in found:
             found.append(fleet)

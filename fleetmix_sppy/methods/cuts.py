@@ -1,12 +1,12 @@
 """Cutting planes on the closed form, with no Pyomo model."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch, Oracle
+from fleetmix_sppy.core.effort import gap_watch
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.recourse import Recourse
 from fleetmix_sppy.methods.settings import Settings
@@ -29,22 +29,12 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
 
 
 def _search(problem: Problem, settings: Settings, oracle: Oracle, progress: Progress) -> Attempt:
-    rounds = 0
-
-    def counted(capacity: Floats) -> tuple[Floats, Floats]:
-        nonlocal rounds
-        rounds += 1
-        progress(f"{problem.risk.label}: round {rounds} of cuts")
-        return oracle(capacity)
-
-    units, outcome = FleetSearch(problem, counted).solve(
-        problem.risk.mean_weight,
-        problem.risk.cvar_weight,
-        gap=settings.search_gap,
-        time_limit=settings.time_limit,
+    risk, stop = (
+        problem.risk,
+        replace(settings.stop(), watch=gap_watch(problem.risk.label, progress)),
     )
-    epoch = time.time() - time.perf_counter()
-    trace = tuple(Bounds(epoch + at, low, high) for at, low, high in outcome.trace)
+    units, outcome = FleetSearch(problem, oracle).solve(risk.mean_weight, risk.cvar_weight, stop)
+    trace = tuple(Bounds(*moment) for moment in outcome.trace)
     return Attempt(units, outcome.bound, outcome.rounds, trace)
 
 

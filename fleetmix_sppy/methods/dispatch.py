@@ -1,11 +1,13 @@
 """Runs a method, and checks what it found against the closed form."""
 
 import importlib
+import math
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 
-from fleetmix_sppy.core.cutting_planes import least_mean
-from fleetmix_sppy.core.gaps import relative_gap
+from fleetmix_sppy.core.cutting_planes import has_ties, least_mean
+from fleetmix_sppy.core.gaps import GOOD_GAP, relative_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
@@ -16,13 +18,23 @@ from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.text import Progress, silent
+from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 _SOLVER_NOISE = 1e-7  # a share of the objective
 _MET_WITHIN = 1e-9
+_SHARE_BEFORE_MORE = 0.9  # of a time limit, for a step that another follows
+_NO_TIME = 1e-9
 
 
 def solve_problem(problem: Problem, settings: Settings, progress: Progress = silent) -> Solution:
+    """The time limit is for all of it: the method, its checks and the breaking of ties."""
     started = time.time()
+    deadline = started + (settings.time_limit or math.inf)
+
+    def within(settings: Settings, share: float) -> Settings:
+        left = max(share * (deadline - time.time()), _NO_TIME)
+        return replace(settings, time_limit=left if math.isfinite(left) else None)
+
     problem.check_feasible()
     seen = problem
     if settings.reduce is not None and settings.reduce < len(problem.scenarios):
@@ -35,16 +47,22 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     # Each method loads its own libraries, and only when it is used.
     name = "hubs.start" if settings.method in HUBS else settings.method
     method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
-    with interruptible(progress) as report:
-        attempt = method.run(seen, settings, report)
-    if seen is problem:
-        if not settings.own_solver and attempt.bound > 0:
-            attempt = _audited(problem, settings, attempt)
-        return _checked(problem, settings, attempt, started)
-    # A bound for the few scenarios is none for all of them, so that comes from the closed form.
-    whole = _exact(problem, settings, progress)
-    solution = _checked(problem, settings, replace(attempt, bound=whole.bound, trace=()), started)
-    return replace(solution, reduced_to=len(seen.scenarios))
+    second_solve = seen is not problem or not settings.own_solver
+    share = _SHARE_BEFORE_MORE if second_solve or has_ties(problem) else 1
+    with nullcontext() if name == "cuts" else PYOMO_LOCK, interruptible(progress) as report:
+        attempt = method.run(seen, within(settings, share), report)
+    cut_short = time.time() - started >= share * (deadline - started)
+    if seen is not problem:
+        # A bound for the few scenarios is none for all of them, so that comes from the closed form.
+        whole = cuts.run(problem, within(exact_settings(), share), progress)
+        attempt = replace(attempt, bound=whole.bound, trace=())
+    elif second_solve and attempt.bound > 0:
+        attempt = _audited(problem, settings, attempt, within(exact_settings(), share))
+    target = settings.target_gap
+    if settings.stop().gap is None and settings.method not in HUBS:
+        target = target if second_solve or cut_short else GOOD_GAP
+    solution = _checked(problem, settings, attempt, started, target)
+    return solution if seen is problem else replace(solution, reduced_to=len(seen.scenarios))
 
 
 def solve_average(service: Service, training: Scenarios, *, flat: bool) -> Solution:
@@ -53,25 +71,20 @@ def solve_average(service: Service, training: Scenarios, *, flat: bool) -> Solut
     One scenario gives a hub nothing to split, and mean demand often leaves fleets tied. Always
     solving it the same way keeps the VSS the same for every method.
     """
-    problem = Problem(service, training.average(flat=flat))
-    return solve_problem(problem, exact_settings(problem))
+    return solve_problem(Problem(service, training.average(flat=flat)), exact_settings())
 
 
-def _exact(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
-    return cuts.run(problem, exact_settings(problem, settings.time_limit), progress)
+def exact_settings(time_limit: float | None = None) -> Settings:
+    """The closed form, as exactly as the usual effort allows."""
+    return Settings("cuts", ranks=1, time_limit=time_limit)
 
 
-def exact_settings(problem: Problem, time_limit: float | None = None) -> Settings:
-    """The closed form, as exactly as the problem's size allows."""
-    return Settings("cuts", ranks=1, gap=problem.default_gap(0), time_limit=time_limit)
-
-
-def _audited(problem: Problem, settings: Settings, attempt: Attempt) -> Attempt:
+def _audited(problem: Problem, settings: Settings, attempt: Attempt, audit: Settings) -> Attempt:
     """A general solver's tolerances can hide a rare, dear scenario, and then its bound is false.
 
     The closed form finds that out in a small part of the solver's time. The plan stays as it is.
     """
-    exact = _exact(problem, settings, silent)
+    exact = cuts.run(problem, audit, silent)
     assert exact.units is not None
     best = problem.objective(exact.units)
     if not _exceeds(attempt.bound, best):
@@ -87,10 +100,12 @@ def _exceeds(bound: float, objective: float) -> bool:
     return bound > objective * (1 + _SOLVER_NOISE) + 1e-9
 
 
-def _checked(problem: Problem, settings: Settings, attempt: Attempt, started: float) -> Solution:
+def _checked(
+    problem: Problem, settings: Settings, attempt: Attempt, started: float, target: float
+) -> Solution:
     """The plan is made whole and feasible, and costed afresh: solvers' own figures can be stale."""
     units = problem.first_plan() if attempt.units is None else problem.repaired(attempt.units)
-    units = least_mean(problem, units, attempt.bound, settings.time_limit)
+    units = least_mean(problem, units, attempt.bound, started + (settings.time_limit or math.inf))
     objective = problem.objective(units)
     if _exceeds(attempt.bound, objective):
         raise FleetmixError(
@@ -105,7 +120,7 @@ def _checked(problem: Problem, settings: Settings, attempt: Attempt, started: fl
     bound = min(max(attempt.bound, float(least) * (risk.mean_weight + risk.cvar_weight)), objective)
     seconds = time.time() - started
     trace = [Bounds(at - started, low, high) for at, low, high in attempt.trace]
-    met = relative_gap(bound, objective) <= settings.target_gap + _MET_WITHIN
+    met = relative_gap(bound, objective) <= target + _MET_WITHIN
     policy = problem.policy(units)
     return Solution(
         plan=policy.plan,

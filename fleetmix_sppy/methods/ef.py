@@ -5,12 +5,14 @@ import time
 
 import pyomo.environ as pyo
 
+from fleetmix_sppy.core.effort import gap_watch
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.model.scenario import check_literal
 from fleetmix_sppy.plugin import creators, decisions, solver_choice
+from fleetmix_sppy.plugin.workarounds.punctual_highs import punctual
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.text import Progress
@@ -52,7 +54,12 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
     if not settings.own_solver:
         scale_money(model)
     progress(f"Waiting for {name} on {problem.risk.label}")
-    solver.options.update(solver_choice.gap_options(name, settings.search_gap))
+    stop = settings.stop()
+    if stop.gap is not None:
+        solver.options.update(solver_choice.gap_options(name, stop.gap))
+    if settings.own_solver:
+        solver.options["effort"] = stop.effort
+        solver.watch = gap_watch(problem.risk.label, progress)
     limit = {}
     if settings.time_limit:
         seconds = max(deadline - time.time(), 1e-3)
@@ -60,7 +67,13 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
         limit = {} if native else {"timelimit": seconds}
     if sputils.is_persistent(solver):
         solver.set_instance(model)
-    results = solver.solve(model, load_solutions=False, **limit)
+    try:
+        with punctual(solver, deadline) as salvage:
+            results = solver.solve(model, load_solutions=False, **limit)
+    except TimeoutError:
+        if not salvage.values:
+            return Attempt(None, salvage.bound)
+        return Attempt(decisions.policy(problem, decisions.fleet_values(model)), salvage.bound)
 
     ending = results.solver.termination_condition
     if ending not in _ORDINARY_ENDINGS:

@@ -12,6 +12,7 @@ from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds import sppy
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.quiet import no_stdout
+from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 _CONFIDENCE = 0.95
 
@@ -45,7 +46,7 @@ class GapTest:
         cfg.EF_solver_name, cfg.mmw_num_batches = solver, self._batches
         options.attach(cfg, options.State(problem, self._fresh))
         plan = creators.by_node(problem, units)
-        with no_stdout():
+        with PYOMO_LOCK, no_stdout():
             mmw = sppy.load("confidence_intervals.mmw_ci").MMWConfidenceIntervals(
                 "fleetmix_sppy", cfg, plan, self._batches, self._size, start=0, verbose=False
             )

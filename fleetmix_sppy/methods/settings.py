@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, TIGHT_GAP
+from fleetmix_sppy.core.effort import Stop
+from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, general_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.support import checks
@@ -32,6 +33,7 @@ class Settings:
     literal: bool = False
     reduce: int | None = None
     seed: int = 0  # of the reduction
+    rough_gap: float | None = None  # a driver's own default for `gap`, which buys no more effort
 
     def __post_init__(self) -> None:
         if self.method is not None:
@@ -67,15 +69,14 @@ class Settings:
     def target_gap(self) -> float:
         if self.gap is not None:
             return self.gap
-        return HUB_GAP if self.method in HUBS else EXACT_GAP
+        if self.method in HUBS:
+            return HUB_GAP
+        return EXACT_GAP if self.rough_gap is None else self.rough_gap
 
-    @property
-    def search_gap(self) -> float:
-        """Unless a gap is given, our own search goes further than it must.
-
-        That costs a few rounds, and `ef` and `cuts` then agree on the plan, not only on its cost.
-        """
-        return TIGHT_GAP if self.gap is None and self.own_solver else self.target_gap
+    def stop(self) -> Stop:
+        """For a search of our own that starts now."""
+        stop = Stop.asked(self.gap, self.time_limit)
+        return replace(stop, gap=self.rough_gap) if self.gap is None else stop
 
     @property
     def solver_name(self) -> str:
@@ -86,9 +87,10 @@ class Settings:
         return self.solver_name == SOLVER_NAME
 
     def for_problem(self, problem: Problem) -> Settings:
-        """These settings with a method chosen, and a gap that can be proved."""
-        if self.gap is None and self.method not in HUBS and problem.default_gap() > EXACT_GAP:
-            return replace(self, gap=problem.default_gap()).for_problem(problem)
+        """These settings with a method chosen, and a gap that a general solver can prove."""
+        if self.rough_gap is None and (self.literal or not self.own_solver):
+            rough_gap = general_gap(problem.size, EXACT_GAP)
+            return replace(self, rough_gap=rough_gap).for_problem(problem)
         if self.method is not None:
             return self
         scenarios = problem.scenarios

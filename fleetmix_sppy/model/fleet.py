@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from fleetmix_sppy.domain.fleet import scale_of
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.arrays import Floats
-
-_BUDGET_IN_UNITS = 1e5  # the largest that a solver, whose tolerances are absolute, is shown
 
 
 def add_fleet(model: Any, service: Service, most_units: Floats) -> None:
@@ -40,7 +39,7 @@ def add_fleet(model: Any, service: Service, most_units: Floats) -> None:
         costs += _add_changes(model.terms, service, totals)
     model.fleet_cost = pyo.Expression(expr=sum(costs))
     if fleet.budget < math.inf:
-        scale = max(1, fleet.budget / _BUDGET_IN_UNITS)
+        scale = scale_of(fleet.budget)
         model.terms.budget = pyo.Constraint(expr=model.fleet_cost / scale <= fleet.budget / scale)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP, general_gap
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.model.scenario import widen_threshold, xi_unit
@@ -40,8 +40,9 @@ _HARD_SUBPROBLEM_SHARE = 0.2  # with many integers, the last digits take most of
 def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
     """mpi-sppy reads `--EF-mipgap` but does not use it, and solvers' own gaps are too wide."""
     name, gap = ef_dict["options"]["solver"], cfg.get("EF_mipgap")
-    finest = options.state_of(cfg).problem.default_gap(TIGHT_GAP)
-    ours = solver_choice.gap_options(name, finest if gap is None else gap)
+    if gap is None and not solver_choice.is_ours(name):
+        gap = general_gap(options.state_of(cfg).problem.size, TIGHT_GAP)
+    ours = {} if gap is None else solver_choice.gap_options(name, gap)
     if cfg.get("time_limit") is not None:
         ours |= solver_choice.time_options(name, cfg.time_limit)
     theirs = solver_choice.native_options(name, ef_dict["solver_options"] or {})

@@ -11,6 +11,7 @@ from pyomo.common.log import LoggingIntercept
 
 from fleetmix_sppy.plugin import SOLVER_NAME
 from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 # Each solver's own name for these. None: it has no such option.
 _OPTIONS: dict[str, dict[str, str | None]] = {
@@ -84,7 +85,8 @@ def proven_bound(name: str, solver: Any, results: Any, value: float | None, sign
 
 
 def available_solver(name: str, flag: str = "--solver") -> Any:
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):  # it logs a whole traceback
+    # Pyomo logs a whole traceback.
+    with PYOMO_LOCK, LoggingIntercept(module="pyomo", level=logging.WARNING):
         solver = pyo.SolverFactory(name)
         if solver.available(exception_flag=False):
             return solver

@@ -45,6 +45,7 @@ class Family:
         typical = demand.mean(axis=(0, 1)) / np.where(on_duty > 0, on_duty, np.inf)
         self.typical_units = np.tile(typical.repeat(fleet.shape[1]), fleet.stages)
         self._recourse = Recourse(self.service, demand, minimum)
+        self.values = self._recourse.values
         self._last: tuple[bytes, tuple[Floats, Floats]] | None = None
         self._cuts: dict[Hashable, list[list[Floats]]] = {}
 

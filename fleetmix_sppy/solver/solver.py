@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,17 +18,19 @@ from pyomo.opt.base.solvers import OptSolver
 
 from fleetmix_sppy import __version__
 from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP, default_gap
+from fleetmix_sppy.core.effort import Stop, Watch
+from fleetmix_sppy.core.gaps import FEW_INTEGERS, GOOD_GAP, TIGHT_GAP, general_gap
 from fleetmix_sppy.core.linear import RelaxationError, use_threads
 from fleetmix_sppy.model.recourse_block import RecourseBlock
 from fleetmix_sppy.plugin import SOLVER_NAME
+from fleetmix_sppy.plugin.workarounds.punctual_highs import punctual
 from fleetmix_sppy.solver.flat_model import UnsupportedModel
 from fleetmix_sppy.solver.projection import Families, Projection
 from fleetmix_sppy.solver.value_function import ValueFunction
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 _Ending = TerminationCondition
-_FIRST_PROOF_SECONDS, _MORE_TIME = 2.0, 1.2
+_FIRST_EFFORT, _MORE_EFFORT = 0.25, 1.2  # of an impatient solver
 _NOISE = 1e-8  # of the objective's size: a bound this close has met it
 
 
@@ -37,7 +39,7 @@ class FleetmixSolver:
 
     Whatever it cannot treat that way exactly goes to HiGHS whole. The options are HiGHS's, and
     mpi-sppy's `mipgap`. `own_search` insists on our search, even for a model with no recourse.
-    `patient=0` limits the time spent on proving a rounded answer.
+    `effort` is a multiple of the search's usual one, and `patient=0` starts with little of it.
     `results.solver.message` says which way a solve took.
     """
 
@@ -47,7 +49,8 @@ class FleetmixSolver:
         self.options = Bunch(**(options or {}))
         self._families: Families = {}
         self._highs: Any = None
-        self._proof_seconds = _FIRST_PROOF_SECONDS
+        self._effort = _FIRST_EFFORT
+        self.watch: Watch | None = None
 
     def solve(
         self,
@@ -76,8 +79,12 @@ class FleetmixSolver:
         if chosen.get("threads"):
             use_threads(int(chosen["threads"]))
 
-        def time_left() -> float:
-            return max(float(chosen["time_limit"]) - (time.perf_counter() - started), 0.0)
+        gap = float(chosen["mip_rel_gap"]) if "mip_rel_gap" in chosen else None
+        stop = Stop.asked(gap, float(chosen["time_limit"]))
+        effort = float(chosen.pop("effort", stop.effort if patient else self._effort))
+        stop = replace(
+            stop, absolute_gap=float(chosen["mip_abs_gap"]), effort=effort, watch=self.watch
+        )
 
         blocks = list(model.block_data_objects(active=True))
         recourse = [block for block in blocks if isinstance(block, RecourseBlock)]
@@ -88,9 +95,7 @@ class FleetmixSolver:
                 f"model.{missing[0]} = Suffix(direction=Suffix.IMPORT)"
             )
         for projection in () if declared else self._projections(blocks, recourse, own_search):
-            if (
-                results := self._cutting_planes(projection, chosen, time_left(), patient)
-            ) is not None:
+            if (results := self._cutting_planes(projection, stop)) is not None:
                 break
         else:
             if own_search and 0 < _integers(model) <= FEW_INTEGERS:  # else both rest on HiGHS
@@ -100,8 +105,8 @@ class FleetmixSolver:
                 )
             for block in recourse:
                 block.build()
-            whole = {"mip_rel_gap": TIGHT_GAP} | chosen | {"time_limit": time_left()}
-            results = self._whole(model, whole, tee)
+            whole = {"mip_rel_gap": general_gap(_integers(model), TIGHT_GAP)} | chosen
+            results = self._whole(model, whole, stop.deadline, tee)
 
         results.solver.name = SOLVER_NAME
         results.solver.wallclock_time = time.perf_counter() - started
@@ -159,61 +164,47 @@ class FleetmixSolver:
             with suppress(UnsupportedModel):
                 yield Projection(blocks, [], {})
 
-    def _cutting_planes(
-        self, projection: Projection, options: dict[str, Any], seconds: float, patient: bool
-    ) -> Any:
+    def _cutting_planes(self, projection: Projection, stop: Stop) -> Any:
         """The results, or None where the search can give no sure answer."""
-        program, absolute_gap = projection.program, float(options["mip_abs_gap"])
-        gap = float(options.get("mip_rel_gap", default_gap(program.integer.sum(), TIGHT_GAP)))
-        started = time.perf_counter()
-
-        def search(start: Floats, limit: float = math.inf, *, prove: bool = True) -> Outcome:
-            limit = min(limit, max(started + seconds - time.perf_counter(), 0))
-            return minimise(
-                program,
-                projection.terms,
-                start,
-                gap=gap,
-                absolute_gap=absolute_gap,
-                time_limit=limit if limit < math.inf else None,
-                prepare=projection.prepare,
-                prove=prove,
-            )
-
+        program, terms, start = projection.program, projection.terms, projection.start
+        values = sum(family.values for family in projection.families.values())
         try:
-            outcome = search(projection.start, prove=patient)
-            if not patient and not outcome.finished:
-                outcome = self._proved_a_while(search, outcome, projection.start)
+            outcome = minimise(program, terms, start, stop, projection.prepare, values)
         except RelaxationError:
             return None
-        if outcome.point is None:
-            if outcome.bound == math.inf:
-                return _results(projection, outcome, _Ending.infeasible)
-        else:
+
+        def within(gap: float) -> bool:
+            if outcome.point is None:
+                return False
             noise = _NOISE * float(abs(program.cost) @ abs(outcome.point))
-            allowed = max(gap * abs(outcome.objective), absolute_gap) + noise
-            if outcome.objective - outcome.bound <= allowed:
-                return _results(projection, outcome, _Ending.optimal)
-        if time.perf_counter() - started >= seconds:
+            allowed = max(gap * abs(outcome.objective), stop.absolute_gap) + noise
+            return outcome.objective - outcome.bound <= allowed
+
+        if outcome.point is None and outcome.bound == math.inf:
+            return _results(projection, outcome, _Ending.infeasible)
+        if within(stop.target):
+            return _results(projection, outcome, _Ending.optimal)
+        if not stop.seconds_left:
             return _results(projection, outcome, _Ending.maxTimeLimit)
         if outcome.finished or outcome.point is None:
             return None
-        return _results(projection, outcome, _Ending.feasible)  # its ration of effort is used up
+        # One hard proof must not hold up a hub. Each that is cut short buys the next more effort.
+        self._effort = min(self._effort * _MORE_EFFORT, 1)
+        good = stop.gap is None and within(GOOD_GAP)
+        return _results(projection, outcome, _Ending.optimal if good else _Ending.feasible)
 
-    def _proved_a_while(
-        self, search: Callable[..., Outcome], rounded: Outcome, start: Floats
-    ) -> Outcome:
-        """One hard proof must not hold up a hub. Each that is cut short buys the next more time."""
-        if rounded.point is None:
-            return search(start)
-        proved = search(rounded.point, self._proof_seconds)
-        self._proof_seconds *= 1 if proved.finished else _MORE_TIME
-        best = min(proved, rounded, key=lambda outcome: outcome.objective)
-        return replace(best, bound=max(proved.bound, rounded.bound), finished=proved.finished)
-
-    def _whole(self, model: Any, options: dict[str, Any], tee: bool) -> Any:
-        self._highs = self._highs or pyo.SolverFactory("highs")  # it follows changes by itself
-        results = self._highs.solve(model, load_solutions=False, tee=tee, options=options)
+    def _whole(self, model: Any, options: dict[str, Any], deadline: float, tee: bool) -> Any:
+        with PYOMO_LOCK:
+            self._highs = self._highs or pyo.SolverFactory("highs")  # it follows changes by itself
+            try:
+                with punctual(self._highs, deadline):
+                    results = self._highs.solve(
+                        model, load_solutions=False, tee=tee, options=options
+                    )
+            except TimeoutError:
+                results = SolverResults()
+                results.solver.status = SolverStatus.aborted
+                results.solver.termination_condition = _Ending.maxTimeLimit
         results.solver.message = "HiGHS on the whole model"
         return results
 

@@ -16,7 +16,6 @@ from fleetmix_sppy.study.result import Study
 from fleetmix_sppy.study.trial import Trial, run_trial
 from fleetmix_sppy.support import checks, files, job, pool
 from fleetmix_sppy.support.errors import FleetmixError, InputError
-from fleetmix_sppy.support.serial import do_without_mpi
 from fleetmix_sppy.support.text import Progress, silent
 
 _MAX_WORKERS = 1024
@@ -59,7 +58,7 @@ def run_study(
 
     def run_here(tasks: Sequence[Task], finished: Finished) -> None:
         count = workers or ranks or job.cores()
-        pool.run_on_workers(partial(_on_worker, design=design), tasks, count, finished)
+        pool.run_on_workers(partial(run_trial, design=design), tasks, count, finished)
 
     return _completed(path, design, run_here, progress)
 
@@ -85,11 +84,6 @@ def _completed(
         study = Study(design, journal.trials, path, resumed)
         files.write_csv(path / folder.RESULTS, study.rows())
     return study
-
-
-def _on_worker(task: Task, design: Design) -> Trial:
-    do_without_mpi()
-    return run_trial(task, design)
 
 
 def _on_rank(comm: Any, payload: tuple[Path, Design], report: Progress) -> Study | None:

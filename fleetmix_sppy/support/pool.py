@@ -13,6 +13,7 @@ from typing import Self, TypeVar
 
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.serial import do_without_mpi
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -68,6 +69,7 @@ def _serve(parent_id: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    do_without_mpi()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -1,5 +1,7 @@
-"""Spreads NumPy's work over the cores."""
+"""Threads: NumPy's work over the cores, and calls that may have to be left behind."""
 
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -9,7 +11,44 @@ from fleetmix_sppy.support import job
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
+_LOOK_UP_SECONDS = 0.05  # a signal that another thread received does not end a wait
 _MOST_THREADS = 4  # NumPy lets other threads run, but the Python between its calls does not
+
+# Pyomo swaps the whole process's streams and log handlers around a solve, so only one may run.
+PYOMO_LOCK = threading.RLock()
+
+
+class Errand(threading.Thread):
+    """A call in a thread of its own, which the caller can stop waiting for."""
+
+    def __init__(self, call: Callable[[], object]) -> None:
+        super().__init__()
+        self._call, self._done = call, threading.Event()
+        self._error: BaseException | None = None
+        self.start()
+
+    def run(self) -> None:
+        try:
+            self._call()
+        except BaseException as error:
+            self._error = error
+        finally:
+            self._done.set()
+
+    def wait(self, seconds: float) -> None:
+        """Raises `TimeoutError` after that long, or what the call raised."""
+        end = time.monotonic() + seconds
+        while not self._done.wait(_LOOK_UP_SECONDS):
+            if time.monotonic() > end:
+                raise TimeoutError
+        self.join()
+        if self._error is not None:
+            raise self._error
+
+    @classmethod
+    def any_left_behind(cls) -> bool:
+        """Python would wait for them before it exits."""
+        return any(isinstance(thread, cls) for thread in threading.enumerate())
 
 
 def slices(count: int, size: int) -> list[slice]:

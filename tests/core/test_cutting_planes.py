@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy.core.cutting_planes import FleetSearch
+from fleetmix_sppy.core.effort import Stop
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
@@ -20,9 +21,9 @@ from tests.builders import (
 )
 
 
-def search(problem, **options):
-    risk = problem.risk
-    return FleetSearch(problem).solve(risk.mean_weight, risk.cvar_weight, **{"gap": 0} | options)
+def search(problem, gap=0, time_limit=None):
+    risk, stop = problem.risk, Stop.asked(gap, time_limit)
+    return FleetSearch(problem).solve(risk.mean_weight, risk.cvar_weight, stop)
 
 
 def small(seed):

@@ -21,10 +21,11 @@ def test_both_searches_agree_with_enumeration(seed, monkeypatch):
         given["probability"],
         [*all_policies(**given)],
     )
-    for few_integers in (99, 0):
+    monkeypatch.setattr(branch_and_cut, "_JOINT_TERMS", -1)
+    for few_integers, first_turn in ((99, 1e9), (0, 1e9), (0, 1)):  # the last lets HiGHS take over
         for module in (branch_and_cut, cutting_planes):
             monkeypatch.setattr(module, "FEW_INTEGERS", few_integers)
-        monkeypatch.setattr(branch_and_cut, "_MOST_FOR_JOINT_TERMS", few_integers)
+        monkeypatch.setattr(branch_and_cut, "_FIRST_TURN", first_turn)
         if not outcomes:
             with pytest.raises(InfeasibleError):
                 solve(instance, method="cuts")

@@ -6,6 +6,7 @@ import pytest
 from fleetmix_sppy import InfeasibleError, Level, build_instance, load_instance
 from fleetmix_sppy.core import batch_search, wait_and_see
 from fleetmix_sppy.core.cutting_planes import FleetSearch
+from fleetmix_sppy.core.effort import Stop
 from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.wait_and_see import wait_and_see_costs
 from fleetmix_sppy.domain.tree import Tree
@@ -25,7 +26,7 @@ def one_by_one(problem):
     chain = Tree.chain(problem.service.fleet.stages)
     for scenario in range(len(problem.scenarios)):
         alone = Problem(problem.service, problem.scenarios.subset([scenario]), given_tree=chain)
-        yield alone.objective(FleetSearch(alone).solve(1, 0, gap=0)[0])
+        yield alone.objective(FleetSearch(alone).solve(1, 0, Stop(0))[0])
 
 
 def busy(seed):
@@ -117,12 +118,12 @@ def test_scenarios_that_a_batch_gives_up_are_solved_alone(monkeypatch):
     assert costs(problem) == pytest.approx(expected, rel=1e-9)
 
 
-def test_a_search_that_runs_out_of_time_says_how_far_off_it_may_be(monkeypatch):
+def test_a_search_that_is_stopped_says_how_far_off_it_may_be(monkeypatch):
     problem, open_by = problem_of(load_instance(), 3), {}
     exact = list(wait_and_see_costs(problem, open_by.__setitem__))
     assert not open_by
     monkeypatch.setattr(wait_and_see, "_MOST_INTEGERS", 0)
-    monkeypatch.setattr(wait_and_see, "_SECONDS", 1e-9)
+    monkeypatch.setattr(wait_and_see, "Stop", lambda: Stop(deadline=0))
     for scenario, cost in enumerate(wait_and_see_costs(problem, open_by.__setitem__)):
         assert cost - open_by[scenario] <= exact[scenario] < cost
 

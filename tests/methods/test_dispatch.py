@@ -16,6 +16,10 @@ from tests.builders import ROOT, case, is_feasible, random_problem
 EXACT = [Settings("cuts"), Settings("ef"), Settings("ef", "highs")]
 
 
+def options(settings):
+    return {key: value for key, value in vars(settings).items() if value is not None}
+
+
 @pytest.mark.parametrize("seed", range(200, 300))
 def test_the_three_exact_methods_agree(seed):
     problem = random_problem(seed, most_demand=40)
@@ -50,7 +54,7 @@ def test_the_literal_form_refuses_fractional_data():
 
 @pytest.mark.parametrize("settings", EXACT)
 def test_levels_keep_their_order_whatever_their_names(settings):
-    solution = solve(ROOT / "scenario_data" / "repairs.toml", **vars(settings))
+    solution = solve(ROOT / "scenario_data" / "repairs.toml", **options(settings))
     reference = solve(ROOT / "scenario_data" / "repairs.toml", method="cuts")
     assert list(solution.plan) != sorted(solution.plan)
     assert (solution.plan, solution.status) == (reference.plan, "optimal")
@@ -65,7 +69,7 @@ def test_the_default_method_depends_on_the_size():
 @pytest.mark.parametrize("settings", EXACT)
 def test_a_time_limit_gives_a_feasible_plan_and_a_true_gap(settings):
     path, expected = case("tight-pool")
-    solution = solve(path, **vars(replace(settings, time_limit=1e-9)))
+    solution = solve(path, **options(settings), time_limit=1e-9)
     assert solution.status == "limit"
     assert solution.bound <= expected["models"]["TS"]["objective"] <= solution.objective < 1e9
     assert solution.gap == pytest.approx(1 - solution.bound / solution.objective)

@@ -14,7 +14,8 @@ from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.hubs import start
 from fleetmix_sppy.methods.settings import Settings
 from tests import mpi
-from tests.builders import case, command, command_json, is_feasible, random_problem, thorough
+from tests.builders import ROOT, case, command, command_json, is_feasible, random_problem, thorough
+from tests.fleets import vans
 from tests.mpi import MPIEXEC, needs_mpi
 
 
@@ -254,3 +255,24 @@ def test_the_lshaped_hub_closes_with_a_true_bound_at_any_cost_and_alpha(seed):
     found = start._on_rank(MPI.COMM_WORLD, task, lambda _: None)
     assert found.bound <= solve_problem(problem, Settings("cuts", gap=0)).objective * (1 + 1e-8)
     assert found.bound >= 0.999 * problem.objective(found.units)
+
+
+@needs_mpi
+@pytest.mark.thorough
+def test_the_lshaped_hub_closes_at_costs_from_a_million_to_a_hundred_billion():
+    path = ROOT / "tests" / "methods" / "faults" / "dear-lshaped" / "instance.toml"
+    solution = solve(path, method="lshaped", alpha=0.8, time_limit=90)
+    assert_true(solution.to_dict(), 1_001_348_825)  # from an independent MILP, in millions
+
+
+@pytest.mark.parametrize(("limit", "warnings"), [({}, 1), ({"max_iterations": 2}, 0)])
+def test_a_hub_that_stalls_names_an_exact_method(limit, warnings, monkeypatch):
+    monkeypatch.setattr("fleetmix_sppy.methods.hubs.wheel._LAST_PATIENCE", 3)
+    monkeypatch.setattr("fleetmix_sppy.plugin.workarounds.bundles.default_count", lambda *_: 4)
+    monkeypatch.setattr("fleetmix_sppy.methods.hubs.task.HubTask.ranks_per_cylinder", 4)
+    keys = {"unit_cost": 100, "jobs_per_unit": 3, "external_cost": 90, "penalty": 300}
+    demand = [[13, 29], [13, 9], [22, 12], [22, 21]]
+    instance = vans(demand, reviews=[2], hire_cost=40, release_cost=30, **keys)
+    solution = solve(instance, method="ph", ranks=1, alpha=0.7, **limit)
+    assert solution.bound < 1760 <= solution.objective + 1e-6  # from an independent MILP
+    assert sum("--method cuts" in warning for warning in solution.warnings) == warnings

@@ -85,7 +85,7 @@ def test_cuts_and_fleetmix_agree_with_highs_on_random_fleets(seed):
 
 
 def test_a_proof_that_is_cut_short_leaves_a_plan_and_a_true_bound(monkeypatch):
-    monkeypatch.setattr("fleetmix_sppy.solver.solver._FIRST_PROOF_SECONDS", 0.0)
+    monkeypatch.setattr("fleetmix_sppy.solver.solver._FIRST_EFFORT", 0.0)
     _, problem, optimum = reference("uneven-tree", "cvar")
     model, _ = extensive_form(problem, defer_recourse=True)
     results = pyo.SolverFactory("fleetmix").solve(model, options={"patient": 0})

@@ -23,7 +23,7 @@ _SPOKES = {
     "fwph": ("xhatshuffle",),
     "lshaped": ("xhatlshaped",),
 }
-_GRACE_SECONDS = 1.5  # after the time limit, for the ranks to stop by themselves
+_GRACE_SECONDS = 0.75  # after the time limit, for the ranks to stop by themselves
 
 
 def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attempt:
@@ -51,8 +51,21 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
         if task.method != "ph":
             raise launch.MPIUnavailableError(f"--method {task.method} needs MPI. {error}") from None
         alone = run(problem, replace(settings, ranks=1), progress)
-        return replace(alone, warnings=(f"PH ran in one process. {error}",))
-    return replace(final, trace=latest.trace)
+        return replace(alone, warnings=(f"PH ran in one process. {error}", *alone.warnings))
+    return replace(final, trace=latest.trace, warnings=_if_stalled(task, final))
+
+
+def _if_stalled(task: HubTask, final: Attempt) -> tuple[str, ...]:
+    assert final.units is not None
+    gap = relative_gap(max(final.bound, 0), task.problem.objective(final.units))
+    at_a_limit = time.time() > task.deadline or final.iterations == task.settings.max_iterations
+    if gap <= task.settings.target_gap or at_a_limit:
+        return ()
+    fewer = ", or fewer --ranks, which allow larger bundles" if task.ranks_per_cylinder > 1 else ""
+    return (
+        f"{task.method} stalled at a gap of {text.percent(gap, 2)}. Whole units can leave a hub a "
+        f"gap that no iteration closes. Use --method cuts or ef{fewer}.",
+    )
 
 
 def _task(problem: Problem, settings: Settings) -> HubTask:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,6 +16,7 @@ from fleetmix_sppy.plugin import creators, decisions, options, solver_choice, wr
 from fleetmix_sppy.plugin.cylinders import hub_and_spoke_dict_callback
 from fleetmix_sppy.plugin.rho import _rho_setter
 from fleetmix_sppy.plugin.workarounds import bundles, polling, sppy
+from fleetmix_sppy.plugin.workarounds.punctual_highs import punctual
 from fleetmix_sppy.support.arrays import Floats
 
 # Iterations without progress before the bundles are doubled, and before giving up.
@@ -144,6 +146,8 @@ def _ph_alone(cfg: Any, standing: Standing, look: Look) -> None:
             ph.best_bound_obj_val = max(ph.best_bound_obj_val, ph.Ebound())
             return look(ph, ph._PHIter, ph.best_bound_obj_val, math.inf)
 
+    solving = ExitStack()
+
     class Punctual(sppy.Extension):
         def pre_solve(self, subproblem: Any) -> None:
             if (left := task.deadline - time.time()) <= 0:
@@ -151,8 +155,10 @@ def _ph_alone(cfg: Any, standing: Standing, look: Look) -> None:
             if math.isfinite(left):
                 limit = solver_choice.time_options(task.settings.solver_name, left)
                 subproblem._solver_plugin.options.update(limit)
+            solving.enter_context(punctual(subproblem._solver_plugin, task.deadline))
 
         def post_solve(self, subproblem: Any, results: Any) -> Any:
+            solving.close()
             if time.time() > task.deadline:
                 raise TimeoutError
             return results
@@ -173,5 +179,6 @@ def _ph_alone(cfg: Any, standing: Standing, look: Look) -> None:
     hub_and_spoke_dict_callback(hub, [], cfg)
     if task.ranks == 1:  # with more, one that left alone would hang the others
         sppy.cfg_vanilla.extension_adder(hub, Punctual)
-    sppy.PH(**arguments).ph_main(finalize=False)
+    with solving:
+        sppy.PH(**arguments).ph_main(finalize=False)
     polling.stop_answering()
