@@ -114,6 +114,8 @@ def read_blocks(
 
 
 def _split(text: bytes, delimiter: str, width: int) -> Block | None:
+    if not delimiter.isascii() and b'"' not in text and b"\x1f" not in text:
+        text, delimiter = text.replace(delimiter.encode(), b"\x1f"), "\x1f"
     if b"\0" in text or not delimiter.isascii() or delimiter in ' "':
         return None
     raw, between = np.frombuffer(text, np.uint8), ord(delimiter)

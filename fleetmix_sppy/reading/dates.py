@@ -18,20 +18,20 @@ from fleetmix_sppy.support.names import tidy
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
-# English, German, French, Spanish, Italian and Dutch, without accents.
+# English, German, French, Spanish, Portuguese, Italian and Dutch, without accents.
 _MONTH_NAMES = (
-    "january januar janner janvier enero gennaio januari",
-    "february februar fevrier febrero febbraio februari",
-    "march marz mrz mars marzo maart mrt",
+    "january januar janner janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz mrz mars marzo maart mrt marco",
     "april avril abril aprile",
-    "may mai mayo maggio mei",
-    "june juni juin junio giugno",
-    "july juli juillet julio luglio",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
     "august aout agosto augustus",
-    "september septembre septiembre settembre",
-    "october oktober octobre octubre ottobre",
-    "november novembre noviembre",
-    "december dezember decembre diciembre dicembre",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
 )
 _MONTHS = {
     name[:length]: month
@@ -54,7 +54,7 @@ _MONTH_FORMS = [
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"(?P<month>\d\d)\.{_YEAR}",
         rf"{_YEAR}[-/_, ]*(?P<month>[a-z]+)\.?",
-        r"(?P<month>[a-z]+)(?: de )?[-/_.,' ]*(?P<year>(?:19|20)?\d\d)",
+        r"(?P<month>[a-z]+)(?:\.? de )?[-/_.,' ]*(?P<year>(?:19|20)?\d\d)",
     )
 ]
 _WEEK_FORMS = [
@@ -65,6 +65,8 @@ _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")  # 1954 to 2119
 _WEEK_OF = re.compile(r"^(?:w/[cbe]|week (?:of|commencing|beginning|starting|ending)):? *")
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _DAYS_TO_1904 = 1462
+
+ADD_YEAR = "Add the year to each date, as in 2024-12-31, or export the dates with their year"
 
 
 class _Readings(NamedTuple):
@@ -95,6 +97,19 @@ def is_longer_than_day(text: str) -> bool:
     return _longer(_date_part(text)) is not None
 
 
+def lacks_year(text: str) -> bool:
+    """Whether it could be a day and a month alone: 03/03, 3.3., 3 Mar or Mar 3."""
+    plain = _plain(_date_part(text))
+    names = [word for word in re.findall("[a-z]+", plain) if word not in _FILLERS]
+    numbers = re.findall("[0-9]+", plain)
+    if len(names) == len(numbers) == 1 and names[0] in _MONTHS:
+        return bool(day_of("2000", str(_MONTHS[names[0]]), numbers[0]))
+    # 3.5 is a number.
+    if names or not re.fullmatch(r"[a-z., ]*(\d+ ?[/-] ?\d+|\d+\. ?\d+\.|\d\d\.\d\d)", plain):
+        return False
+    return bool(day_of("2000", *numbers) or day_of("2000", *numbers[::-1]))
+
+
 def month_number(name: str) -> int | None:
     return _MONTHS.get(_plain(tidy(name).lower()).removesuffix("."))
 
@@ -114,6 +129,7 @@ def read_dates(
     seconds = np.array([time for _, time in split], dtype=np.int64)[column.codes]
     spans = [_longer(part) for part in parts]
     filled = np.array([not has_no_value(part) for part in parts], dtype=bool)
+    _check_years(column, parts, spans, filled, codes)
     for period in (MONTH, WEEK):
         days = np.array([span[0] if span and span[1] == period else NO_DATE for span in spans])
         if 2 * np.count_nonzero(days) > filled.sum():
@@ -130,14 +146,38 @@ def _check_spans(column: Column, days: Ints, filled: Flags, period: Period) -> N
             f"{quoted(column.text(cell))} is not a {period}, as the other dates are",
             "Write all dates in one way",
         )
-    steps = np.abs(np.diff(days[filled]))
-    has_year = any(re.search(r"\d{4}", text) for text in column.texts)
-    if not has_year and 2 * np.isin(steps, (365, 366)).sum() > np.count_nonzero(steps):
-        cell = int(np.argmax(filled))
+
+
+def _check_years(
+    column: Column,
+    parts: list[str],
+    spans: list[tuple[int, Period] | None],
+    filled: Flags,
+    codes: Ints,
+) -> None:
+    """Refuse days with no year. Mar 24 may also be a month, which its neighbours tell."""
+    if not any(map(lacks_year, parts[:20])):
+        return
+    yearless = np.array([lacks_year(part) for part in parts])
+    if 2 * yearless.sum() <= filled.sum():
+        return
+    days = np.array([span[0] if span else NO_DATE for span in spans])
+    surely = yearless & (days == NO_DATE)
+    cell = int(np.argmax((surely if surely.any() else yearless)[codes]))
+    text = quoted(_shown(column.text(cell)))
+    if surely.any():
+        raise column.error(cell, f"{text} has no year", ADD_YEAR)
+    steps = np.abs(np.diff(days[codes][yearless[codes]]))
+    dates = [date.fromordinal(day) for day in days[yearless].tolist()]
+    years, months = {when.year for when in dates}, {when.month for when in dates}
+    # Out of order, days show as more years than months, or as years up to the 31st.
+    as_days = len(years) > len(months) and (len(months) < 12 or max(years) > 2029)
+    by_years = steps >= 365 if as_days else np.isin(steps, (365, 366))
+    if 2 * by_years.sum() > np.count_nonzero(steps):
         raise column.error(
             cell,
-            f"{quoted(column.text(cell))} may be a month, or a day without its year",
-            "Write years with four digits",
+            f"{text} may be a month, or a day without its year",
+            "Write years with four digits: a date with no year cannot be placed",
         )
 
 
@@ -238,7 +278,7 @@ def _longer(part: str) -> tuple[int, Period] | None:
     plain = _plain(part)
     for form in _MONTH_FORMS:
         if found := form.fullmatch(plain):
-            day = _day(found["year"], str(_MONTHS.get(found["month"], found["month"])), "1")
+            day = day_of(found["year"], str(_MONTHS.get(found["month"], found["month"])), "1")
             return (day, MONTH) if day else None
     for form in _WEEK_FORMS:
         if found := form.fullmatch(plain):
@@ -254,7 +294,7 @@ def _readings(part: str, from_1904: bool = False) -> _Readings:
     if serial := _SERIAL.fullmatch(part):
         return _certain(_EXCEL_EPOCH + int(serial[1]) + _DAYS_TO_1904 * from_1904)
     if compact := _COMPACT.fullmatch(part):
-        return _certain(_day(*compact.groups()))
+        return _certain(day_of(*compact.groups()))
     plain = _WEEK_OF.sub("", _plain(part))
     if re.search(r"[^a-z0-9\s.,/()'‐–-]", plain):
         return _Readings()
@@ -263,23 +303,23 @@ def _readings(part: str, from_1904: bool = False) -> _Readings:
     if len(words) == 1 and words[0] in _MONTHS and len(numbers) == 2:
         month = str(_MONTHS[words[0]])
         if len(numbers[0]) == 4:
-            return _certain(_day(numbers[0], month, numbers[1]))
-        day = _day(numbers[1], month, numbers[0])
-        return _Readings(day, day, _day(numbers[0], month, numbers[1]))
+            return _certain(day_of(numbers[0], month, numbers[1]))
+        day = day_of(numbers[1], month, numbers[0])
+        return _Readings(day, day, day_of(numbers[0], month, numbers[1]))
     # Two like separators, or 1.234,56 would be a date.
     if words or len(numbers) != 3 or not re.search(r"\d ?([./‐– -]) ?\d+ ?\1 ?\d", plain):
         return _Readings()
     a, b, c = numbers
     if len(a) == 4:
-        return _certain(_day(a, b, c))
-    return _Readings(_day(c, b, a), _day(c, a, b), _day(a, b, c))
+        return _certain(day_of(a, b, c))
+    return _Readings(day_of(c, b, a), day_of(c, a, b), day_of(a, b, c))
 
 
 def _certain(day: int) -> _Readings:
     return _Readings(day, day)
 
 
-def _day(year: str, month: str, day: str) -> int:
+def day_of(year: str, month: str, day: str) -> int:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return NO_DATE
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections import Counter
 
 from fleetmix_sppy.reading.cells import quoted
 from fleetmix_sppy.reading.form import Form
@@ -20,7 +21,7 @@ _MARKS = (
 )
 # Western text never has four accented letters or signs in a row (Cyrillic, Greek or Chinese does),
 # nor a piece of UTF-8, nor the five bytes that Windows-1252 leaves unused.
-_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
+_NOT_WESTERN = rb"[^\0-\xa0%b]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]"
 
 
 def find_encoding(saved: Saved, form: Form) -> str:
@@ -37,9 +38,13 @@ def find_encoding(saved: Saved, form: Form) -> str:
     )
     if known is not None:
         raise InputError(f"{saved.place}, line {line}", f"the text is not valid {known}", remedy)
+    # A sign that stands beside a digit in most lines is the separator, and no part of a word.
+    beside = Counter(re.findall(rb"(?<=\d)[\xa1-\xbf\xfe]|[\xa1-\xbf\xfe](?=\d)", head))
+    separator = [sign for sign, count in beside.most_common(1) if 2 * count > head.count(b"\n")]
+    not_western = re.compile(_NOT_WESTERN % b"".join(separator))
     lines_before = 0
     for block in saved.blocks():
-        if found := _NOT_WESTERN.search(block):
+        if found := not_western.search(block):
             line = lines_before + block.count(b"\n", 0, found.start()) + 1
             nearby = block[max(0, found.start() - 10) : found.end() + 10].decode(ASSUMED, "replace")
             raise InputError(

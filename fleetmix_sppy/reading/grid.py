@@ -7,12 +7,20 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from fleetmix_sppy.reading.cells import Row, listed, quoted
+from fleetmix_sppy.reading.cells import Row, listed, quoted, says_total
 from fleetmix_sppy.reading.dates import looks_like_date
+from fleetmix_sppy.reading.digits import MONTHS, likely_forms
 from fleetmix_sppy.reading.form import Form
-from fleetmix_sppy.reading.header import find_dates_across, find_header, names_in, year_column
+from fleetmix_sppy.reading.header import (
+    TOP_ROWS,
+    find_dates_across,
+    find_header,
+    is_value,
+    names_in,
+    year_column,
+)
 from fleetmix_sppy.reading.saved import Saved, unpacked
-from fleetmix_sppy.reading.sheets import TOP_ROWS, Blocks, Sheet, read_sheets
+from fleetmix_sppy.reading.sheets import Blocks, Sheet, read_sheets
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key, name_key, tidy
 
@@ -122,6 +130,9 @@ def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
     # A label column may be headed "date", for what is beside it.
     labels = ["category" if name_key(name) in ("date", "count") else name for name in labels]
     header = [*labels, "date", "count"]
+    dates = [tidy(across[position]) for position in dated]
+    if by_month := likely_forms(dates)[:1] == [MONTHS]:
+        dates = [f"{text[:4]}-{text[4:]}" for text in dates]
 
     def rows() -> Generator[Row]:
         with closing(grid.rows()) as source:
@@ -129,13 +140,11 @@ def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
             next(source)
             yield header
             for at, row in enumerate(source, start=number + 1):
-                if grid.delimiter and any(map(tidy, row[len(across) :])):
-                    raise long_row(grid, at, row, number, len(across))
-                row += [""] * (len(across) - len(row))
+                fit_row(grid, at, row, number, len(across))
                 is_data = any(tidy(row[position]) for position in dated) and row != across
                 names, of = [row[p] for p in labelled], "" if year is None else f"{row[year]} "
-                for position in dated:
-                    yield [*names, of + across[position], row[position]] if is_data else []
+                for position, when in zip(dated, dates, strict=True):
+                    yield [*names, of + when, row[position]] if is_data else []
 
     with closing(rows()) as source:
         top = list(islice(source, number + TOP_ROWS * len(dated)))
@@ -144,7 +153,7 @@ def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
     undated = [
         quoted(c) for p, c in enumerate(across) if tidy(c) and p > dated[0] and p not in dated
     ]
-    note = "The dates run across the header"
+    note = f"The {'months' if by_month else 'dates'} run across the header"
     note += f"; left out among them: {listed(undated, 5)}." if undated else "."
     return replace(
         grid,
@@ -159,11 +168,20 @@ def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
     )
 
 
-def long_row(grid: Grid, number: int, row: Row, header_row: int, width: int) -> InputError:
-    """In text, such a row has its cells under the wrong names."""
-    return InputError(
+def fit_row(grid: Grid, number: int, row: Row, header_row: int, width: int) -> None:
+    """Pad a short row. Refuse one of text whose cells may be under the wrong names."""
+    # Spaces in a run are one separator, so an empty cell between them leaves no trace.
+    has_gap = grid.delimiter == " " and len(row) < width and any(map(is_value, row))
+    if has_gap and not says_total(row[0]):
+        remedy = 'Write an empty cell as "", or separate the cells with commas'
+    elif grid.delimiter and any(map(tidy, row[width:])):
+        remedy = f"Put quotes around a value that holds {grid.delimiter!r}, or name every column"
+    else:
+        row += [""] * (width - len(row))
+        return
+    raise InputError(
         f"{grid.place}, row {number}",
         f"{quoted((grid.delimiter or '').join(row))} has {len(row)} cells, "
         f"but the header (row {header_row}) has {width}",
-        f"Put quotes around a value that holds {grid.delimiter!r}, or name every column",
+        remedy,
     )

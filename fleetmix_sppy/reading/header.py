@@ -6,9 +6,14 @@ from collections.abc import Collection
 from functools import lru_cache
 from itertools import zip_longest
 
+import numpy as np
+
+from fleetmix_sppy.reading import digits
 from fleetmix_sppy.reading.cells import Row, has_no_value
 from fleetmix_sppy.reading.dates import looks_like_date, month_number
 from fleetmix_sppy.support.names import column_key, tidy
+
+TOP_ROWS = 200  # the header is sought among these
 
 _NUMBER = re.compile(r"[\s+-]*\d[\d\s.,'%]*")
 _key = lru_cache(4096)(column_key)
@@ -28,9 +33,9 @@ def find_header(top: list[Row], keys: Collection[str]) -> tuple[int, Row, int]:
     def likeness(row: Row) -> tuple[bool, int, int]:
         filled = [cell for cell in row if cell.strip()]
         only_names = len(filled) > 1 and not any(map(looks_like_date, filled))
-        unnamed_index = bool(filled) and not row[0].strip() and not any(map(_is_value, filled))
+        unnamed_index = bool(filled) and not row[0].strip() and not any(map(is_value, filled))
         # Rows of data have no date either, if it is split over columns or is the only column.
-        is_name = only_names or (len(row) == len(filled) == 1 and not _is_value(filled[0]))
+        is_name = only_names or (len(row) == len(filled) == 1 and not is_value(filled[0]))
         return only_names, names_in([row], keys), (len(filled) + unnamed_index) * (1 + is_name)
 
     if not top:
@@ -50,10 +55,10 @@ def find_header(top: list[Row], keys: Collection[str]) -> tuple[int, Row, int]:
 
 
 def _is_names(row: Row, below: Row) -> bool:
-    return not any(map(_is_value, row)) and any(map(_is_value, below))
+    return not any(map(is_value, row)) and any(map(is_value, below))
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None or looks_like_date(cell)
 
 
@@ -82,12 +87,28 @@ def year_column(row: Row) -> int | None:
     return next((n for n, cell in enumerate(row) if column_key(cell) in ("year", "jahr")), None)
 
 
+def _as_dates(row: Row, numbers: list[int]) -> list[int]:
+    """Those that are a run of dates such as 202401. Counts would not go in such even steps."""
+    long = [position for position in numbers if len(tidy(row[position])) != 4]  # 2024 is a total
+    texts = [tidy(row[position]) for position in long]
+    for form in digits.likely_forms(texts) if len(texts) >= _FEWEST_DATES else ():
+        steps = np.abs(np.diff(digits.days_in(form, texts)))
+        if np.isin(steps, (1, 7, 28, 29, 30, 31, 90, 91, 92)).mean() > 2 / 3:
+            return long
+    return []
+
+
 def find_dates_across(top: list[Row]) -> tuple[int, list[int]] | None:
     """The number of a row of dates that has numbers below it, and the positions of the dates."""
+    in_data = False
     for number, row in enumerate(top, start=1):
         dated = [position for position, cell in enumerate(row) if looks_like_date(cell)]
         if year_column(row) is not None and not dated:
             dated = [position for position, cell in enumerate(row) if month_number(cell)]
+        if not dated and not in_data:
+            numbers = [position for position, cell in enumerate(row) if _NUMBER.fullmatch(cell)]
+            in_data = len(numbers) >= _FEWEST_DATES
+            dated = _as_dates(row, numbers)
         if len(dated) < _FEWEST_DATES:
             continue
         below = [later[p] for later in top[number : number + 20] for p in dated if p < len(later)]

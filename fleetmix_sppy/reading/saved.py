@@ -22,6 +22,7 @@ from fleetmix_sppy.support.names import name_key, natural_key
 ZIP = b"PK\x03\x04"
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 
+_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson", ".geojson")
 _PACKERS: dict[bytes, Callable[[Path], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&": bz2.open,
@@ -139,7 +140,9 @@ def unpacked(path: Path, member: str | None) -> tuple[list[Saved], bool]:
     if not names or {"[Content_Types].xml", "content.xml"}.intersection(names):  # a workbook
         return [saved], False
     files = [n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")]
-    tables = [name for name in files if name.lower().endswith(TABLE_SUFFIXES)] or files
+    # Beside a table, JSON describes it.
+    kinds = ([n for n in files if n.lower().endswith(s)] for s in (TABLE_SUFFIXES, _JSON_SUFFIXES))
+    tables = next(filter(None, kinds), files)
     picked = [
         name
         for name in files

@@ -1,33 +1,34 @@
-"""The rows of text, workbooks and Parquet files, all as text."""
+"""The rows of text, JSON, workbooks and Parquet files, all as text."""
 
 import csv
 import io
 import re
 import warnings
 import zipfile
-from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from typing import Any
 from xml.parsers import expat
 
+from fleetmix_sppy.reading import records
 from fleetmix_sppy.reading.blocks import Block, read_blocks
 from fleetmix_sppy.reading.cells import Row, cell_text
 from fleetmix_sppy.reading.encoding import ASSUMED, find_encoding
 from fleetmix_sppy.reading.form import Form
+from fleetmix_sppy.reading.header import TOP_ROWS
 from fleetmix_sppy.reading.saved import ZIP, Saved, check_unpacked, zip_members
+from fleetmix_sppy.reading.separator import find_separator, split
+from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.errors import InputError
 
 Blocks = Callable[[int, int, list[int]], Generator[Block | None]]  # as `read_blocks` has it
 
-TOP_ROWS = 200  # the header is sought among these
-
-_DELIMITERS = "\t;|,"  # the first wins a tie: commas also occur inside numbers and names
 _TOP_CHARACTERS = 1 << 19
 _CALAMINE_CELL_BYTES = 32
+_JSON_GROWTH = 5  # it is held whole, and takes many times its size in memory
 
 
 @dataclass(frozen=True)
@@ -57,58 +58,55 @@ def read_sheets(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) 
         return _calamine_sheets(saved) if "content.xml" in names else _xlsx_sheets(saved)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         return _calamine_sheets(saved)
-    return [_text_sheet(saved, form, names_in)]
+    return _text_sheets(saved, form, names_in)
 
 
-def _text_sheet(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) -> Sheet:
+def _text_sheets(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) -> list[Sheet]:
     encoding = find_encoding(saved, form)
     with saved.open() as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
         head = file.read(_TOP_CHARACTERS)
-
-    @cache
-    def top_rows(delimiter: str) -> list[Row]:
-        rows: list[Row] = []
-        lines = io.StringIO(head, newline="")
-        try:
-            rows.extend(islice(_split(lines, delimiter, strict=False), TOP_ROWS))
-        except csv.Error:  # reading the whole file reports it, if this is its delimiter
-            return rows
-        return rows
-
-    def fit(delimiter: str) -> tuple[int, int]:
-        rows = top_rows(delimiter)
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        return names_in(rows) if widths else 0, max(widths.values(), default=-1)
-
-    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', head)  # Excel's own convention
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
     assumed = encoding == ASSUMED and form.encoding is None
     notes = ("The file is not UTF-8, and was read as Windows-1252.",) if assumed else ()
+    if records.START.match(head):
+        return _json_sheets(saved, encoding, notes)
+    delimiter, top = find_separator(head, names_in)
     rows = partial(_text_rows, saved, encoding, delimiter)
 
     def blocks(skipped: int, width: int, used: list[int]) -> Generator[Block | None]:
         with saved.open() as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
             yield from read_blocks(file, delimiter, skipped, width, used)
 
-    return Sheet(rows, top_rows(delimiter), delimiter=delimiter, notes=notes, blocks=blocks)
+    return [Sheet(rows, top, delimiter=delimiter, notes=notes, blocks=blocks)]
 
 
-def _split(lines: Iterator[str], delimiter: str, *, strict: bool) -> Any:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _json_sheets(saved: Saved, encoding: str, notes: tuple[str, ...]) -> list[Sheet]:
+    most = limits.MAX_FILE_BYTES // _JSON_GROWTH
+    with saved.open() as raw, io.TextIOWrapper(raw, encoding) as file:
+        if len(text := file.read(most + 1)) > most:
+            problem = f"this JSON is over the limit of {most:,} characters"
+            raise InputError(saved.place, problem, "Save it as CSV, or in several files")
+
+    def copies(rows: list[Row]) -> Generator[Row]:
+        return (row.copy() for row in rows)
+
+    return [
+        Sheet(partial(copies, rows), rows[:TOP_ROWS], key or None, notes=(*notes, *said))
+        for key, (rows, said) in records.read_records(text, saved.place).items()
+    ]
 
 
 def _text_rows(saved: Saved, encoding: str, delimiter: str) -> Generator[Row]:
     done = 0
     with saved.open() as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
         try:
-            for row in _split(file, delimiter, strict=True):
+            for row in split(file, delimiter, strict=True):
                 done += 1
                 yield row
             return
         except csv.Error:
             file.seek(0)
         # A stray quote is harmless within one line, but across lines it swallows rows.
-        lenient = _split(file, delimiter, strict=False)
+        lenient = split(file, delimiter, strict=False)
         try:
             next(islice(lenient, done, done), None)
             line = lenient.line_num

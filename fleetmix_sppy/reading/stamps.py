@@ -11,6 +11,7 @@ from fleetmix_sppy.reading import clock
 from fleetmix_sppy.reading.cells import has_no_value, listed, quoted, words
 from fleetmix_sppy.reading.column import Column, combined
 from fleetmix_sppy.reading.dates import month_number, read_dates
+from fleetmix_sppy.reading.digits import spelt_out
 from fleetmix_sppy.reading.table import Table
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import InputError
@@ -61,6 +62,8 @@ def read_stamps(
     has_time = len(columns) > 1 and (parts[-1] == "time" or "year" not in parts)
     dated = columns[:-1] if has_time else columns
     column = dated[0] if len(dated) == 1 else _put_together(dated, parts)
+    says_months = parts[0] == "month" or bool(re.search("(?i)yyyymm|period", column.name))
+    column = spelt_out(column, day_first, says_months=says_months)
     days, seconds, spelt = read_dates(column, day_first, from_1904=from_1904)
     if has_time:
         seconds = _times(columns[-1])

@@ -15,7 +15,7 @@ from fleetmix_sppy.reading.cells import Row, listed, quoted
 from fleetmix_sppy.reading.clock import clear_minutes, cut_to_hours
 from fleetmix_sppy.reading.column import Column, joined
 from fleetmix_sppy.reading.dates import looks_like_date
-from fleetmix_sppy.reading.grid import Grid, long_row
+from fleetmix_sppy.reading.grid import Grid, fit_row
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key, tidy
@@ -296,6 +296,4 @@ def _square(grid: Grid, batch: list[Row], header: Row, first_row: int) -> None:
     if set(map(len, batch)) == {width}:
         return
     for number, row in enumerate(batch, first_row):
-        if grid.delimiter and any(map(tidy, row[width:])):
-            raise long_row(grid, number, row, grid.header_row, width)
-        row += [""] * (width - len(row))
+        fit_row(grid, number, row, grid.header_row, width)

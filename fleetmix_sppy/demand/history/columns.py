@@ -1,12 +1,13 @@
 """What a column holds, going by its name and its first cells."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
-from fleetmix_sppy.reading import numbers
+from fleetmix_sppy.reading import digits, numbers
 from fleetmix_sppy.reading.cells import has_no_value, has_word, listed, quoted, words
 from fleetmix_sppy.reading.clock import NO_TIME, split_time
-from fleetmix_sppy.reading.dates import is_longer_than_day, looks_like_date
+from fleetmix_sppy.reading.dates import ADD_YEAR, is_longer_than_day, lacks_year, looks_like_date
 from fleetmix_sppy.reading.grid import Grid
 from fleetmix_sppy.reading.stamps import part_named, part_value
 from fleetmix_sppy.reading.table import header_place, need_column
@@ -36,29 +37,65 @@ def _filled(grid: Grid, position: int) -> list[str]:
 
 
 def holding_dates(grid: Grid, *, serials: bool = False) -> list[int]:
-    """The columns whose first cells are mostly dates."""
-    found = []
-    for position in range(len(grid.header)):
+    """The columns whose first cells are mostly dates. `serials` admits any number that may be one.
+
+    Six digits, as in 240131, count only where no days are written out: they may be ids.
+    """
+    written = _mostly(grid, partial(looks_like_date, serials=serials))
+    if not serials and _of_days(grid, written):
+        return written
+    return sorted({*written, *_digit_dates(grid)})
+
+
+def _mostly(grid: Grid, test: Callable[[str], bool]) -> list[int]:
+    samples = (_filled(grid, position) for position in range(len(grid.header)))
+    return [p for p, cells in enumerate(samples) if 2 * sum(map(test, cells)) >= max(len(cells), 1)]
+
+
+def _of_days(grid: Grid, positions: list[int]) -> list[int]:
+    return [p for p in positions if not all(map(is_longer_than_day, _filled(grid, p)[:20]))]
+
+
+def _says_date(name: str) -> bool:
+    return any(word in name_key(name) for word in _DATE_WORDS.split()) or bool(part_named(name))
+
+
+def _digit_dates(grid: Grid) -> list[int]:
+    """The columns of dates such as 240131 or 202401: by their names, or else their values."""
+    found = {}
+    for position, name in enumerate(grid.header):
         filled = _filled(grid, position)
-        dates = sum(looks_like_date(cell, serials=serials) for cell in filled)
-        if dates and 2 * dates >= len(filled):
-            found.append(position)
-    return found
+        if not digits.likely_forms(values := digits.distinct_numbers(filled)):
+            continue
+        # Ids and counts do not skip from the end of one month to the next; ids do not repeat.
+        skips = len(values) > 4 and len({value[:-2] for value in values}) > 1
+        repeats = 2 * len(values) <= len(filled) and max(map(len, values)) == 6
+        if _says_date(name) or skips or repeats:
+            found[position] = _says_date(name) or skips or len(values) > 1
+    return [position for position, is_clear in found.items() if is_clear] or list(found)
 
 
 def date_columns(grid: Grid) -> list[Dated]:
-    """Each way to date the rows. Days come before months, and plain numbers are the last resort."""
-    header, parts = grid.header, date_parts(grid)
-    written = holding_dates(grid)
-    as_numbers = [] if written and not parts else holding_dates(grid, serials=True)
-    as_numbers = [
-        position
-        for position in as_numbers
-        if position == 0 or any(word in name_key(header[position]) for word in _DATE_WORDS.split())
-    ]
+    """Each way to date the rows. Days come before months, and plain numbers are the last resort.
 
-    def of_days(positions: list[int]) -> list[int]:
-        return [p for p in positions if not any(map(is_longer_than_day, _filled(grid, p)[:5]))]
+    Failing all, days with no year are given, so that reading them says what they lack.
+    """
+    header, parts = grid.header, date_parts(grid)
+    written = _mostly(grid, looks_like_date)
+    of_days = partial(_of_days, grid)
+    as_numbers, yearless = [], []
+    if not of_days(written):
+        yearless = [p for p in _mostly(grid, lacks_year) if all(map(lacks_year, _filled(grid, p)))]
+        by_digits = _digit_dates(grid)
+        named = [p for p in holding_dates(grid, serials=True) if _says_date(header[p])]
+        if written and not parts:
+            as_numbers = [position for position in by_digits if position in named]
+        else:
+            # With no name to say so, numbers in the first column are dates only if nothing else is.
+            rivals = [p for p in (*by_digits, *yearless) if len(set(_filled(grid, p))) > 1]
+            first = [p for p in holding_dates(grid, serials=True) if p == 0 and not rivals]
+            unnamed = first or (by_digits if "year" not in parts and not yearless else [])
+            as_numbers = sorted({*named, *unnamed})
 
     def split(*names: str) -> list[Dated]:
         return [tuple(parts[name] for name in names)] if parts.keys() >= set(names) else []
@@ -75,6 +112,7 @@ def date_columns(grid: Grid) -> list[Dated]:
         or whole(written)
         or split("year", "month")
         or whole(as_numbers)
+        or whole(yearless[:1])
     )
 
 
@@ -122,15 +160,21 @@ def find_dates(grid: Grid, names: Sequence[str] | None, taken: Iterable[int] = (
             need_column(grid, header[position], "Rename it")  # refuses a repeated name
     if len(found) == 1:
         return tuple(position for position in with_time(grid, found[0]) if position not in taken)
+    remedy = "Set date_column under [demand] to the day of the demand"
     if found:
         problem = f"{listed(quoted(header[dated[0]]) for dated in found)} all hold dates"
     elif "year" in date_parts(grid):
         problem = "there are years, but no months, weeks or days"
+    elif len(yearless := list(filter(lacks_year, header))) > 2:
+        problem, remedy = f"dates such as {quoted(yearless[0])} have no year", ADD_YEAR
+    elif grid.delimiter and len(header) == 1:
+        problem = (
+            f"no dates were found, nor a separator that splits the rows as {quoted(header[0])}"
+        )
+        remedy = "Separate the cells with one character, and put quotes around values that hold it"
     else:
         problem = f"no dates were found under {listed(quoted(cell) for cell in header if cell)}"
-    raise InputError(
-        header_place(grid), problem, "Set date_column under [demand] to the day of the demand"
-    )
+    raise InputError(header_place(grid), problem, remedy)
 
 
 def _others(grid: Grid, taken: Iterable[int]) -> list[int]:
