@@ -13,10 +13,12 @@ import numpy as np
 
 from fleetmix_sppy.analysis.options import SensitivityOptions, driver
 from fleetmix_sppy.analysis.run import NEAREST_BRANCH, Run
+from fleetmix_sppy.core.gaps import EXACT_GAP
+from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.core.risk import Risk
+from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.explain import sensitivity as explain
-from fleetmix_sppy.instance.instance import Instance
 from fleetmix_sppy.instance.loading import InstanceLike, instance_with
 from fleetmix_sppy.measures.cases import Case
 from fleetmix_sppy.methods.dispatch import solve_problem
@@ -93,18 +95,26 @@ def sensitivity(
     settings = run.quick_settings
     base = run.solve(risk, settings)
     moves = [(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
-    cases, warnings = [], [*run.warnings(alpha), *base.warnings]
+    solved, warnings = [], [*run.warnings(alpha)]
     for done, (guess, percent) in enumerate(moves):
         progress = partial(_tally, run.progress, done, len(moves))
         progress("")
-        unsolved = Case(guess, percent, None, math.inf, math.inf)
+        case = Case(guess, percent, None, math.inf, math.inf)
         try:
             changed = instance_with(run.instance, {guess: f"{percent:+.10g}%"})
+            problem = replace(run.problem(risk), service=changed.service)
             if guess == "demand":  # rounding may have swallowed the change
                 warnings += changed.demand.account.warnings
-            cases.append(_solved(unsolved, changed, run, risk, base, settings, progress))
+                demand = changed.demand.training(run.num_scens, run.seed)
+                problem = replace(problem, scenarios=demand)
+            solved.append((case, problem, _solutions(case, problem, base, settings, progress)))
         except InputError as error:  # such as a penalty above the breach cost
-            warnings.append(f"{unsolved.change} is left out: {error.problem}.")
+            warnings.append(f"{case.change} is left out: {error.problem}.")
+    found = [solution for _, _, solutions in solved for solution in solutions]
+    base = _improved(base, run.problem(risk), found)
+    cases = [_judged(case, problem, solutions, base) for case, problem, solutions in solved]
+    warnings += [warning for solution in (base, *found) for warning in solution.warnings]
+    warnings += _unproved([base, *found])
     if (terms := run.service.fleet.terms).reviews:
         warnings.append(
             "The fleets shown are those to start with. Regret is for keeping the whole first plan, "
@@ -127,34 +137,70 @@ def _guesses(service: Service) -> Iterator[str]:
                 yield f"{level.name}.{key}"
 
 
-def _solved(
-    case: Case,
-    changed: Instance,
-    run: Run,
-    risk: Risk,
-    base: Solution,
-    settings: Settings,
-    progress: text.Progress,
-) -> Case:
-    first = replace(run.problem(risk), service=changed.service)
-    problems = [first]
-    if case.guess == "demand":
-        first = replace(first, scenarios=changed.demand.training(run.num_scens, run.seed))
-        # Other demand grows another tree, which may do worse than the first, or have no feasible
-        # plan. The first is then searched too, if the demand still reaches all of its nodes.
-        problems = [replace(first, given_tree=None)]
-        if first.tree.branches and first.node_probability.all():
-            problems.append(first)
-    kept = first.value_of(base._policy)
-    best = replace(base, objective=kept)  # a search may end within its gap of this
-    for problem in problems:
+def _kept(problem: Problem, base: Solution) -> float:
+    return replace(problem).value_of(base._policy)  # on a copy, or every case would keep its caches
+
+
+def _solutions(
+    case: Case, problem: Problem, base: Solution, settings: Settings, progress: text.Progress
+) -> list[Solution]:
+    """Other demand grows another tree, which may do worse than the first, or have no feasible plan.
+
+    The first is then searched too, if the demand still reaches all of its nodes.
+    """
+    trees = [None if case.guess == "demand" else problem.tree]
+    if case.guess == "demand" and problem.tree.branches and problem.node_probability.all():
+        trees.append(problem.tree)
+    found, kept = [], _kept(problem, base)
+    for tree in trees:
         with suppress(InfeasibleError):
-            if (found := solve_problem(problem, settings, progress)).objective < kept * (1 - _TIE):
-                best = found
+            found.append(solve_problem(replace(problem, given_tree=tree), settings, progress))
+            if found[-1].objective < kept * (1 - _TIE):
                 break
+    return found
+
+
+def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution) -> Case:
+    kept = _kept(problem, base)
+    best = replace(base, objective=kept)  # a search may end within its gap of this
+    for solution in found:
+        if solution.objective < best.objective * (1 - _TIE):
+            best = solution
     if math.isinf(best.objective):
         return case
     regret = kept - best.objective
     return replace(
         case, plan=best.plan, objective=best.objective, regret=regret, shifts=best.shifts
     )
+
+
+def _improved(base: Solution, problem: Problem, found: list[Solution]) -> Solution:
+    """A case's plan may beat an unproved first one. A dearer guess would then seem to save."""
+    for other in found if base.gap > _TIE else ():
+        if other._policy.tree is not problem.tree:
+            continue
+        units = other._policy.units
+        if (objective := problem.objective(units)) < base.objective * (1 - _TIE):
+            policy = problem.policy(units)
+            base = replace(
+                base,
+                plan=other.plan,
+                shifts=other.shifts,
+                policy=records(policy, problem.node_probability),
+                _policy=policy,
+                objective=objective,
+                bound=min(base.bound, objective),
+            )
+    return base
+
+
+def _unproved(solutions: list[Solution]) -> list[str]:
+    if not (rough := [one for one in solutions if one.gap > EXACT_GAP + _TIE]):
+        return []
+    doubt = max(one.objective - one.bound for one in rough)
+    return [
+        f"{len(rough):,} of the {len(solutions):,} solves ended with a gap, of up to "
+        f"{text.percent(max(one.gap for one in rough), 4)}. So a row may have a better fleet, and "
+        f"its change in cost and its regret may be off by up to {text.money(doubt)}. "
+        "To search further, give --gap 0, and enough seconds for each solve in --time-limit."
+    ]

@@ -1,6 +1,7 @@
 import json
+import re
 
-from fleetmix_sppy import sensitivity
+from fleetmix_sppy import sensitivity, solve
 from tests.fleets import vans
 
 
@@ -45,3 +46,16 @@ def test_a_case_that_is_no_instance_is_left_out_and_said():
 
 def test_a_change_of_demand_that_rounding_swallows_is_said():
     assert "rounding made its -20% into" in sensitivity(vans([[1, 2]])).warnings[0]
+
+
+def test_unproved_solves_say_how_far_off_they_may_be_and_no_dearer_guess_saves():
+    instance = vans([[10], [20], [30], [40], [50]], unit_cost=35)
+    exact, rough = sensitivity(instance), sensitivity(instance, gap=0.03)
+    assert not exact.warnings
+    assert rough.base.objective < solve(instance, method="cuts", gap=0.03).objective
+    doubt = float(re.search(r"off by up to ([\d.]+\d)", rough.warnings[0])[1])
+    for true, found in zip(exact.cases, rough.cases, strict=True):
+        moved = found.objective - rough.base.objective
+        assert moved * found.percent >= 0
+        assert abs(moved - (true.objective - exact.base.objective)) <= doubt
+        assert abs(found.regret - true.regret) <= doubt
