@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -153,6 +153,8 @@ def backtest(
     idle = set(doubts.idle_changes(run.instance.service))
     warnings = [warning for warning in run.instance.warnings if warning not in idle]
     warnings += [*low_alpha(alpha), *_lists_out_of_step(run, moments)]
+    if owned is not None or service.fleet.limits or service.fleet.prices_change:
+        warnings += _idle_shifts(run, moments)
     if skipped:
         dates = ", ".join(skipped[:_NAMED]) + ", …" * (len(skipped) > _NAMED)
         warnings.append(
@@ -267,6 +269,19 @@ def _lists_out_of_step(run: Run, moments: Sequence[Moment]) -> list[str]:
         f"{period.noun}s, and the figures may be wrong. Give --every a multiple of {length:,}, "
         f"and start where {source.calendar.stamp(0)} lies in its {name}."
     ]
+
+
+def _idle_shifts(run: Run, moments: Sequence[Moment]) -> Iterator[str]:
+    service = run.service
+    calendars = [moment.known.calendar.shifted(moment.start) for moment in moments]
+    for shift in service.fleet.terms.shifts:
+        if idle := sum(not shift.duty(service.periods, one).any() for one in calendars):
+            yield (
+                f"The shift {shift.name!r} is never on duty at {idle:,} of the origins. Units on "
+                "it are not paid there, yet count in the totals, which flatters a fleet that is "
+                f"too large. Give --every a multiple of {service.period.per_week:,}, and start "
+                "on the weekday of period 1."
+            )
 
 
 def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list[Origin]:

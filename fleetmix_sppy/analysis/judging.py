@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 from fleetmix_sppy.analysis.origins import Moment, Planner
@@ -31,6 +31,7 @@ def judge_in_turn(
     """Each method changes from its own last fleet. `planned` is called after each origin."""
     legs: list[Leg] = []
     runs: dict[str, dict[int, Outcome]] = {method: {} for method in moments[0].rules.methods}
+    latest: dict[str, _Plan] = {}
     for moment in moments:
         planner = Planner(moment.rules, moment.known, moment.start)
         service, demand = planner.service, moment.came[None]
@@ -38,21 +39,26 @@ def judge_in_turn(
         schedule = Tree.chain(service.fleet.stages)
         legs.append(Leg(moment.start, Problem(service, came, given_tree=schedule)))
         for method, run in runs.items():
-            if (outcome := _outcome(planner, method, _held(run, moment), came)) is not None:
-                run[moment.start] = outcome
+            held = None
+            if last := latest.get(method):
+                run[last.moment.start], held = last.handed_on(run[last.moment.start], moment)
+            own = planner.scenarios(method)
+            if own is not None and (policy := planner.policy(method, held, own)) is not None:
+                latest[method] = _Plan(moment, policy, own, came)
+                run[moment.start] = latest[method].outcome()
         planned()
 
     best = cache(best_run)  # most methods share the one that covers all origins
     overall = best(tuple(legs), frozenset()) or best(tuple(servable(legs)), frozenset())
     for run in runs.values():
         # The method's own run is one of those searched, so it cannot cost less than the best.
-        own = [
+        own_legs = [
             replace(leg, costed=math.isfinite(run[leg.start].cost))
             for leg in legs
             if leg.start in run
         ]
         broken = frozenset(limit for outcome in run.values() for limit in outcome.broken)
-        for start, hindsight in best(tuple(own), broken).items():
+        for start, hindsight in best(tuple(own_legs), broken).items():
             run[start] = replace(run[start], hindsight=hindsight)
     return [
         Origin(
@@ -64,36 +70,51 @@ def judge_in_turn(
     ]
 
 
-def _held(run: dict[int, Outcome], moment: Moment) -> dict[str, int] | None:
-    """The fleet that the method's last plan has at work just before this origin."""
-    if not run:
-        return None
-    start, last = next(reversed(run.items()))
-    if last.stages is None:
-        return last.plan
-    return last.stages[stage_handed_on(moment.rules.service, moment.start - start)]
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """A method's policy at one origin, with its `own` scenarios and the one that `came`."""
 
+    moment: Moment
+    policy: Policy
+    own: Scenarios
+    came: Scenarios
 
-def _outcome(
-    planner: Planner, method: str, held: dict[str, int] | None, came: Scenarios
-) -> Outcome | None:
-    """Plan, and only then look at what came."""
-    if (own := planner.scenarios(method)) is None:
-        return None
-    if (policy := planner.policy(method, held, own)) is None:
-        return None
-    costs, probability = feasible_part(_costs(policy, own), TestSet(own, "in-sample"))
-    stages = [policy.service.plan(fleet) for fleet in policy.at_work(came)[0]]
-    alpha = planner.rules.caution.alpha
-    return Outcome(
-        plan=policy.plan,
-        forecast=float(probability @ costs) if len(costs) else math.inf,
-        var=value_at_risk(costs, probability, alpha) if len(costs) else math.inf,
-        cost=float(_costs(policy, came)[0]),
-        shifts=policy.shifts(),
-        stages=stages if len(stages) > 1 else None,
-        broken=tuple(reach.limit.name for reach in policy.reaches() if reach.broken),
-    )
+    def outcome(self) -> Outcome:
+        policy, alpha = self.policy, self.moment.rules.caution.alpha
+        costs, probability = feasible_part(_costs(policy, self.own), TestSet(self.own, "in-sample"))
+        cost, stages = self._followed(self.came)
+        return Outcome(
+            plan=policy.plan,
+            forecast=float(probability @ costs) if len(costs) else math.inf,
+            var=value_at_risk(costs, probability, alpha) if len(costs) else math.inf,
+            cost=cost,
+            shifts=policy.shifts(),
+            stages=stages,
+            broken=tuple(reach.limit.name for reach in policy.reaches() if reach.broken),
+        )
+
+    def handed_on(self, outcome: Outcome, later: Moment) -> tuple[Outcome, dict[str, int]]:
+        """The outcome, and the fleet at work just before a `later` origin.
+
+        That origin plans from this fleet, so the reviews that lead to it must not see what a lead
+        hides from the origin. They go by the mean of the plan's own scenarios there.
+        """
+        service, start = self.policy.service, self.moment.start
+        stage = stage_handed_on(service, later.start - start)
+        known, review = max(len(later.known.usable) - start, 0), service.fleet.stage_starts[stage]
+        if known < review:
+            seen = self.came.demand.copy()
+            seen[:, known:review] = self.own.average().demand[:, known:review]
+            cost, stages = self._followed(Scenarios.equally_likely(seen, service.required(seen)))
+            outcome = replace(outcome, cost=cost, stages=stages)
+        return outcome, outcome.stages[stage] if outcome.stages else outcome.plan
+
+    def _followed(self, seen: Scenarios) -> tuple[float, list[dict[str, int]] | None]:
+        """The cost on what came and the fleets by stage, if the reviews go by `seen`."""
+        service, fleets = self.policy.service, self.policy.at_work(seen)[0]
+        schedule = Policy(service, fleets.ravel(), Tree.chain(len(fleets)))
+        stages = [service.plan(fleet) for fleet in fleets]
+        return float(_costs(schedule, self.came)[0]), stages if len(stages) > 1 else None
 
 
 def _costs(policy: Policy, scenarios: Scenarios) -> Floats:

@@ -22,6 +22,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
+from fleetmix_sppy.measures.idle_units import with_idle_units_settled
 from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.support.arrays import Floats
@@ -155,9 +156,10 @@ class Planner:
         problem = Problem(service, scenarios, rules.caution if method == "CVaR" else Risk(), tree)
         settings = rules.settings if len(scenarios) > 1 and not tree else exact_settings()
         try:
-            return solve_problem(problem, settings)._policy
+            units = solve_problem(problem, settings)._policy.units
         except InfeasibleError:
             return None
+        return problem.policy(with_idle_units_settled(problem, units))
 
     @cached_property
     def _paths(self) -> Scenarios:

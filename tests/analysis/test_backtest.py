@@ -2,9 +2,18 @@ import itertools
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from fleetmix_sppy import InputError, analyze, backtest, load_instance, solve, write_report
+from fleetmix_sppy import (
+    InputError,
+    analyze,
+    backtest,
+    build_instance,
+    load_instance,
+    solve,
+    write_report,
+)
 from tests.analysis.pasts import history, van
 from tests.builders import ROOT, command, command_json
 from tests.forecasts import growing, instance_of
@@ -91,28 +100,55 @@ def test_nothing_at_an_origin_moves_with_later_rows(seed):
     jobs = rng.poisson(np.resize([8, 3], 80)).astype(float)
     last = 56 + every  # the second origin, which changes from the fleets of the first
 
-    def planned(jobs, origins=2):
+    def planned(jobs):
         instance = history([level], jobs, "12h", forecast=True, **keys)
         options = {"every": every, "lead": lead, "set": {"demand": "+30%"}, "seed": seed}
-        found = backtest(instance, first="2024-01-29", **options, **FEW).origins[:origins]
+        found = backtest(instance, first="2024-01-29", **options, **FEW).origins[:2]
         return [
             [(one.plan, one.shifts, one.forecast, one.var) for one in at.methods.values()]
             for at in found
         ]
 
-    # With a lead, a review of the first origin's plan would see what the second may not.
-    origins, unseen = (1, 56 - lead) if lead else (2, last)
-    end = 56 + every * (origins - 1) + 4
-    before = planned(jobs[:end], origins)
+    unseen, end = last - lead, last + 4
+    before = planned(jobs[:end])
     changed = jobs[: end + 2].copy()
     changed[unseen:] = rng.uniform(0, 40, len(changed) - unseen)
     changed[end] = np.nan
-    assert planned(changed, origins) == before
+    assert planned(changed) == before
     if lead:
-        changed[unseen:56] = np.nan
-        assert planned(changed, origins) == before
+        gapped = jobs[:end].copy()
+        gapped[56 - lead : 56] = np.nan
+        assert planned(gapped)[0] == before[0]
     changed[unseen - 1] += 20
-    assert planned(changed, origins)[-1] != before[-1]
+    assert planned(changed)[-1] != before[-1]
+
+
+def test_the_fleet_handed_on_does_not_tell_of_rows_that_the_lead_hides():
+    level = van(max_hire=2, max_release=2, hire_cost=20)
+    jobs = np.round(20 * np.exp(np.random.default_rng(0).normal(0, 0.1, 68).cumsum()))
+
+    def run(hidden, lead):
+        jobs[61:64] = hidden
+        instance = history([level], jobs, periods=4, reviews=[3], branches=2, forecast=True)
+        found = backtest(instance, first="2024-03-01", lead=lead, num_scens=40)
+        return [at.methods["TS"] for at in found.origins]
+
+    assert run(5, lead=2)[0].stages != run(80, lead=2)[0].stages  # the review sees day 61
+    (_, after_few), (first, after_many) = run(5, lead=3), run(80, lead=3)
+    assert (after_few.plan, after_few.forecast) == (after_many.plan, after_many.forecast)
+    units = np.repeat([stage["van"] for stage in first.stages], 2)
+    bought, hired = np.maximum(jobs[60:64] - units, 0).sum(), max(units[-1] - units[0], 0)
+    assert first.cost == pytest.approx(100 * units.sum() + 250 * bought + 20 * hired)
+
+
+def test_later_demand_does_not_decide_whether_an_earlier_day_is_missing():
+    def usable(earlier, later):
+        times = pd.date_range("2024-01-01", periods=4 * 28, freq="6h", name="date")
+        table = pd.DataFrame({"van": [earlier] * 56 + [later] * 56}, times).drop(times[41])
+        return build_instance([van()], table, holdout=0, periods=7).demand.series.usable[10]
+
+    assert usable(2, 2) and usable(2, 40)
+    assert not usable(6, 6) and not usable(6, 0)
 
 
 def test_todays_fleet_is_split_over_the_shifts_by_what_the_origin_knows():
@@ -177,6 +213,18 @@ def test_a_shift_may_be_idle_at_an_origin():
     instance = history([van()], jobs, periods=3, shifts=WEEK_SHIFTS, first_weekday="friday")
     found = backtest(instance, first="2024-01-19", **FEW)
     assert [at.hindsight.cost for at in found.origins] == [2800, 6000, 4400]
+    assert "never on duty" not in str(found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("keys", "idle"), [({}, 0), ({"min_units": 23}, 3), ({"max_release": 1}, 4)]
+)
+def test_an_idle_shift_has_only_the_units_that_are_kept_or_called_for(keys, idle):
+    week = {"periods": 2, "shifts": WEEK_SHIFTS, "first_weekday": "friday"}
+    instance = history([van(**keys)], (WORKING_WEEK * 4)[:-4], **week)
+    found = backtest(instance, first="2024-01-21", **FEW)
+    assert found.origins[1].methods["replay"].shifts == {"van": {"weekday": 20, "weekend": idle}}
+    assert ("'weekend' is never on duty at 1" in str(found.warnings)) == bool(keys)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from fleetmix_sppy.support.text import counted
 
 _USUALLY = 0.9  # of the days; opening hours that are shorter on one day a week stay below it
 _NO_CHANCE = 5  # jobs: with fewer, an export may have left the rows out for being 0
+_ROWS_FOR_A_MEAN = 7
 _AT_THE_TOP = "at the top of the instance, with costs and capacities for that length"
 
 
@@ -104,8 +105,14 @@ def _absent_slots(rows: DatedRows, jobs: Floats) -> tuple[Ints, Floats]:
     empty = np.setdiff1d(np.concatenate([days[:-1] + 1, days[1:] - 1]), days)
     no_row = np.vstack([~has_row, np.ones((len(empty), len(times)), dtype=bool)])
     at_day, at_slot = np.nonzero(no_row & is_usual)
-    usual_jobs = np.bincount(slot, jobs) / has_row.sum(axis=0)
-    return np.append(days, empty)[at_day] * clock.DAY + times[at_slot], usual_jobs[at_slot]
+    dates = np.append(days, empty)[at_day]
+    # By the rows until then, or later demand would decide what a backtest's origin plans from.
+    rows_so_far = has_row.cumsum(axis=0)
+    jobs_so_far = np.bincount(day * len(times) + slot, jobs, has_row.size)
+    jobs_so_far = jobs_so_far.reshape(has_row.shape).cumsum(axis=0)
+    enough = (rows_so_far >= np.minimum(rows_so_far[-1], _ROWS_FOR_A_MEAN)).argmax(axis=0)
+    until = np.maximum(np.searchsorted(days, dates, side="right") - 1, enough[at_slot]), at_slot
+    return dates * clock.DAY + times[at_slot], jobs_so_far[until] / rows_so_far[until]
 
 
 def _check_fit(rows: DatedRows, period: Period, keys: HistoryKeys) -> None:
