@@ -26,6 +26,15 @@ class StoredNumber(str):
     __slots__ = ()
 
 
+class RepeatedNumber(StoredNumber):
+    """In the later rows of a merged cell. It dates or labels them, but counts only once."""
+
+    __slots__ = ()
+
+    def __new__(cls, text: str) -> "RepeatedNumber":
+        return super().__new__(cls, f"{text.strip()} ")  # or a column would hold it as the first
+
+
 def cell_text(value: object) -> str:
     """A workbook's or a DataFrame's value as a text file would hold it."""
     if value is None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.reading.cells import StoredNumber, has_no_value, quoted
+from fleetmix_sppy.reading.cells import RepeatedNumber, StoredNumber, has_no_value, quoted
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -163,7 +163,7 @@ def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = F
     for code, text in enumerate(column.texts):
         value = parse_number(text, decimal, percent=percent)
         if value is not None and 0 <= value <= LARGEST_NUMBER:
-            values[code] = value + 0.0  # -0 is 0
+            values[code] = math.nan if isinstance(text, RepeatedNumber) else value + 0.0  # -0 is 0
             continue
         if has_no_value(text):
             values[code] = math.nan
@@ -181,7 +181,10 @@ def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = F
 
 def amounts_or_zero(column: Column, decimal: str) -> Floats:
     """For sizing what is left out, where a bad cell must not stop the work."""
-    values = [parse_number(text, decimal) or 0.0 for text in column.texts]
+    values = [
+        0.0 if isinstance(text, RepeatedNumber) else parse_number(text, decimal) or 0.0
+        for text in column.texts
+    ]
     return np.array([v if 0 <= v <= LARGEST_NUMBER else 0.0 for v in values])[column.codes]
 
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Any
-from xml.parsers import expat
 
 from fleetmix_sppy.reading import records
 from fleetmix_sppy.reading.blocks import Block, read_blocks
@@ -21,6 +20,7 @@ from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.reading.header import TOP_ROWS
 from fleetmix_sppy.reading.saved import ZIP, Saved, check_unpacked, zip_members
 from fleetmix_sppy.reading.separator import find_separator, split
+from fleetmix_sppy.reading.workbook_marks import Marks, ods_marks, xls_marks, xlsx_marks
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.errors import InputError
 
@@ -54,10 +54,10 @@ def read_sheets(saved: Saved, form: Form, names_in: Callable[[list[Row]], int]) 
     if head.startswith(ZIP):
         names = {member.filename for member in zip_members(saved)}
         if "content.xml" in names:
-            _check_ods_size(saved)
-        return _calamine_sheets(saved) if "content.xml" in names else _xlsx_sheets(saved)
+            return _calamine_sheets(saved, is_ods=True)
+        return _xlsx_sheets(saved)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
-        return _calamine_sheets(saved)
+        return _calamine_sheets(saved, is_ods=False)
     return _text_sheets(saved, form, names_in)
 
 
@@ -150,6 +150,21 @@ def _xlsx(saved: Saved) -> Iterator[Any]:
             yield book
 
 
+def _workbook_sheet(
+    title: str, rows: Callable[[], Iterator[Row]], top: Iterator[Row], marks: Marks, *, hidden: bool
+) -> Sheet:
+    is_merged = any(last > row for row, its in marks.merged.items() for last in its.values())
+    note = "A cell that is merged downwards holds for each of its rows, but is counted once."
+    return Sheet(
+        lambda: marks.restored(rows()),
+        list(islice(marks.restored(top), TOP_ROWS)),
+        title,
+        hidden,
+        notes=(note,) * is_merged,
+        dates_from_1904=marks.from_1904,
+    )
+
+
 def _xlsx_sheets(saved: Saved) -> list[Sheet]:
     def rows_of(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
@@ -159,57 +174,46 @@ def _xlsx_sheets(saved: Saved) -> list[Sheet]:
         with _xlsx(saved) as book:
             yield from rows_of(book[title])
 
+    found = []
     with _xlsx(saved) as book:
-        return [
-            Sheet(
-                partial(rows, sheet.title),
-                list(islice(rows_of(sheet), TOP_ROWS)),
-                sheet.title,
-                sheet.sheet_state != "visible",
-                dates_from_1904=book.epoch.year == 1904,
+        for sheet in book.worksheets:
+            with sheet._get_source() as xml:  # streaming, openpyxl has no merged cells
+                marks = xlsx_marks(xml, from_1904=book.epoch.year == 1904)
+            its_rows, hidden = partial(rows, sheet.title), sheet.sheet_state != "visible"
+            found.append(
+                _workbook_sheet(sheet.title, its_rows, rows_of(sheet), marks, hidden=hidden)
             )
-            for sheet in book.worksheets
-        ]
+    return found
 
 
-def _calamine_sheets(saved: Saved) -> list[Sheet]:
+def _calamine_sheets(saved: Saved, *, is_ods: bool) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     def rows(sheet: Any) -> Generator[Row]:
         return (list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False))
 
     with _opened_as(saved, "an xls or ods workbook") as file:
+        if is_ods:
+            with zipfile.ZipFile(file) as archive:
+                all_marks = ods_marks(archive.open("content.xml"))
+            # A few bytes can repeat a cell a billion times, and calamine would make them all.
+            check_unpacked(saved.place, sum(m.cells for m in all_marks) * _CALAMINE_CELL_BYTES)
+        file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
+        if not is_ods:
+            file.seek(0)
+            all_marks = xls_marks(file.read())
         found = []
-        for about in book.sheets_metadata:
+        for about, marks in zip(book.sheets_metadata, all_marks, strict=False):
             if about.typ == SheetTypeEnum.WorkSheet:
-                its_rows = partial(rows, book.get_sheet_by_name(about.name))
-                hidden = about.visible != SheetVisibleEnum.Visible
-                top = list(islice(its_rows(), TOP_ROWS))
-                found.append(Sheet(its_rows, top, about.name, hidden))
+                sheet = book.get_sheet_by_name(about.name)
+                for (first, column), (last, _) in sheet.merged_cell_ranges or ():
+                    marks.merged[first][column] = last
+                its_rows, hidden = partial(rows, sheet), about.visible != SheetVisibleEnum.Visible
+                found.append(
+                    _workbook_sheet(about.name, its_rows, its_rows(), marks, hidden=hidden)
+                )
         return found
-
-
-def _check_ods_size(saved: Saved) -> None:
-    """A few bytes of ods can repeat a cell a billion times, and calamine would make them all."""
-    earlier = row = column = height = width = 0
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal earlier, row, column, height, width
-        if tag == "table:table":
-            earlier, row, height, width = earlier + height * width, 0, 0, 0
-        elif tag == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
-        elif tag.endswith("table-cell"):
-            column += int(attributes.get("table:number-columns-repeated", 1))
-            if any(name.startswith("office:") or "formula" in name for name in attributes):
-                height, width = row, max(width, column)
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = start
-    with _opened_as(saved, "an ods workbook") as file, zipfile.ZipFile(file) as archive:
-        parser.ParseFile(archive.open("content.xml"))
-    check_unpacked(saved.place, (earlier + height * width) * _CALAMINE_CELL_BYTES)
 
 
 def _parquet_rows(saved: Saved) -> Generator[Row]:

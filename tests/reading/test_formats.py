@@ -2,77 +2,19 @@
 
 import bz2
 import gzip
-import io
 import lzma
-import struct
 import sys
-import zipfile
 
 import pandas as pd
 import pytest
 
 from fleetmix_sppy.support import limits
 from tests.inputs import as_csv, as_xlsx, by_period, days, load_history, load_table, refused
+from tests.reading.workbooks import as_ods, as_xls, as_zip
 
 ROWS = [["date", "a", "b"], *([str(day), n + 1, 0.5] for n, day in enumerate(days(5)))]
 EXPECTED = {row[0]: row[1:] for row in ROWS[1:]}
 TEXT = as_csv(ROWS).encode()
-
-
-def as_zip(files):
-    saved = io.BytesIO()
-    with zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return saved.getvalue()
-
-
-def as_ods(rows, repeats=1):
-    def cell(value):
-        kind = 'string"' if isinstance(value, str) else f'float" office:value="{value}"'
-        start = f'<table:table-cell table:number-columns-repeated="{repeats}" office:value-type="'
-        return f"{start}{kind}><text:p>{value}</text:p></table:table-cell>"
-
-    start = f'<table:table-row table:number-rows-repeated="{repeats}">'
-    body = "".join(f"{start}{''.join(map(cell, row))}</table:table-row>" for row in rows)
-    content = f'<office:body><table:table table:name="data">{body}</table:table></office:body>'
-    kind = "application/vnd.oasis.opendocument.spreadsheet"
-    return as_zip({"mimetype": kind, "META-INF/manifest.xml": "<m/>", "content.xml": content})
-
-
-def as_xls(rows):
-    """The least that makes one: BIFF8 records in a compound file of eight data sectors."""
-
-    def record(kind, data=b""):
-        return struct.pack("<HH", kind, len(data)) + data
-
-    def cell(row, column, value):
-        if isinstance(value, str):
-            return record(
-                0x204, struct.pack("<4HB", row, column, 0, len(value), 0) + value.encode()
-            )
-        return record(0x203, struct.pack("<3Hd", row, column, 0, value))
-
-    def entry(name, kind, child, first, size):
-        title = name.encode("utf-16-le")
-        return struct.pack(
-            "<64sHBB3i36xiQ", title, len(title) + 2, kind, 1, -1, -1, child, first, size
-        )
-
-    book, sheet = (record(0x809, struct.pack("<2H12x", 0x600, kind)) for kind in (5, 16))
-    book += record(0x85, struct.pack("<I4B", len(book) + 20, 0, 0, 4, 0) + b"data") + record(10)
-    sheet += b"".join(
-        cell(r, c, value) for r, row in enumerate(rows) for c, value in enumerate(row)
-    )
-    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack(
-        "<16x5H6x10i", 62, 3, 0xFFFE, 9, 6, 0, 1, 1, 0, 4096, -2, 0, -2, 0, 0
-    )
-    chain = struct.pack("<10i", -3, -2, *range(3, 10), -2)
-    folder = entry("Root Entry", 5, 1, -2, 0) + entry("Workbook", 2, -1, 2, 4096)
-    stream = (book + sheet + record(10)).ljust(4096, b"\0")
-    return (
-        header.ljust(512, b"\xff") + chain.ljust(512, b"\xff") + folder.ljust(512, b"\0") + stream
-    )
 
 
 def as_parquet(rows):
