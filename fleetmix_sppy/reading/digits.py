@@ -39,15 +39,21 @@ def distinct_numbers(texts: Iterable[str]) -> list[str]:
     return [text for text in bare if not has_no_value(text)]
 
 
+def skip_as_dates_do(numbers: Iterable[str]) -> bool:
+    """As from 240131 to 240201, and as ids, counts and Excel's day numbers do not."""
+    values = sorted(int(number) for number in numbers if _DIGITS.fullmatch(number))
+    return bool((np.diff(values) >= 201 - 131).any())
+
+
 def likely_forms(numbers: Sequence[str]) -> list[str]:
     """The forms that fit, but for those that another clearly beats. Months come first."""
     if not numbers or sum(map(bool, map(_DIGITS.fullmatch, numbers))) < _MOSTLY * len(numbers):
         return []
     forms: Iterable[str] = (MONTHS, *_DAYS)
     if not any(len(number) == 6 for number in numbers):
-        # Excel's day numbers would not skip from 40131 to 40201, nor lie after 2036.
+        # Excel's day numbers would not lie after 2036.
         is_late = all(len(number) == 5 and number >= "5" for number in numbers)
-        skips = len(numbers) > 9 and len({number[:-2] for number in numbers}) > 1
+        skips = len(numbers) > 9 and skip_as_dates_do(numbers)
         forms = ["yymmdd"] * (is_late or skips)
     read = {form: days_in(form, numbers) for form in forms}
     fits = {form: d[d > 0] for form, d in read.items() if (d > 0).mean() >= _MOSTLY}

@@ -10,7 +10,7 @@ import numpy as np
 
 from fleetmix_sppy.reading import digits
 from fleetmix_sppy.reading.cells import Row, has_no_value
-from fleetmix_sppy.reading.dates import looks_like_date, month_number
+from fleetmix_sppy.reading.dates import lacks_year, looks_like_date, month_number
 from fleetmix_sppy.support.names import column_key, tidy
 
 TOP_ROWS = 200  # the header is sought among these
@@ -98,6 +98,12 @@ def _as_dates(row: Row, numbers: list[int]) -> list[int]:
     return []
 
 
+def _with_no_year(row: Row, below: list[Row]) -> list[int]:
+    """These pass for dates, so that reading them says what they lack. 1-2 may also be an age."""
+    found = [position for position, cell in enumerate(row) if lacks_year(cell)]
+    return [] if found and any(any(map(looks_like_date, later)) for later in below) else found
+
+
 def find_dates_across(top: list[Row]) -> tuple[int, list[int]] | None:
     """The number of a row of dates that has numbers below it, and the positions of the dates."""
     in_data = False
@@ -108,7 +114,7 @@ def find_dates_across(top: list[Row]) -> tuple[int, list[int]] | None:
         if not dated and not in_data:
             numbers = [position for position, cell in enumerate(row) if _NUMBER.fullmatch(cell)]
             in_data = len(numbers) >= _FEWEST_DATES
-            dated = _as_dates(row, numbers)
+            dated = _as_dates(row, numbers) or _with_no_year(row, top[number:])
         if len(dated) < _FEWEST_DATES:
             continue
         below = [later[p] for later in top[number : number + 20] for p in dated if p < len(later)]

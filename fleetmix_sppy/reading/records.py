@@ -18,6 +18,8 @@ START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
 Record = dict[str, Any]
 
 _SPACE = re.compile(r"\s*")
+# An emoji that was cut in two could be neither printed nor saved.
+_HALF_CHARACTER = re.compile(r"(?i)(\\\\|\\ud[89ab]..\\ud[c-f]..)|\\ud[89a-f]..")
 _EPOCH = re.compile(r"(9[5-9]\d{7}|1[0-8]\d{8})(\d{3})?(?:\.\d+)?", re.ASCII)  # 2000 to 2030
 _SHAPE = 'Give a list of records, such as [{"date": "2024-12-31", "jobs": 5}], or one on each line'
 
@@ -25,7 +27,7 @@ _SHAPE = 'Give a list of records, such as [{"date": "2024-12-31", "jobs": 5}], o
 def read_records(text: str, place: str) -> dict[str, tuple[list[Row], list[str]]]:
     """Each list of records, by the keys that lead to it: its rows with a header, and notes."""
     try:
-        values = list(_values(text))
+        values = list(_values(_HALF_CHARACTER.sub(lambda found: found[1] or "\ufffd", text)))
         whole = values[0] if len(values) == 1 else values
         if isinstance(whole, list) and all(isinstance(part, list) for part in whole):
             whole = [record for part in whole for record in part]  # pages, saved one after another

@@ -7,7 +7,7 @@ from functools import partial
 from fleetmix_sppy.reading import digits, numbers
 from fleetmix_sppy.reading.cells import has_no_value, has_word, listed, quoted, words
 from fleetmix_sppy.reading.clock import NO_TIME, split_time
-from fleetmix_sppy.reading.dates import ADD_YEAR, is_longer_than_day, lacks_year, looks_like_date
+from fleetmix_sppy.reading.dates import is_longer_than_day, lacks_year, looks_like_date
 from fleetmix_sppy.reading.grid import Grid
 from fleetmix_sppy.reading.stamps import part_named, part_value
 from fleetmix_sppy.reading.table import header_place, need_column
@@ -67,8 +67,7 @@ def _digit_dates(grid: Grid) -> list[int]:
         filled = _filled(grid, position)
         if not digits.likely_forms(values := digits.distinct_numbers(filled)):
             continue
-        # Ids and counts do not skip from the end of one month to the next; ids do not repeat.
-        skips = len(values) > 4 and len({value[:-2] for value in values}) > 1
+        skips = len(values) > 4 and digits.skip_as_dates_do(values)  # ids neither skip nor repeat
         repeats = 2 * len(values) <= len(filled) and max(map(len, values)) == 6
         if _says_date(name) or skips or repeats:
             found[position] = _says_date(name) or skips or len(values) > 1
@@ -165,8 +164,8 @@ def find_dates(grid: Grid, names: Sequence[str] | None, taken: Iterable[int] = (
         problem = f"{listed(quoted(header[dated[0]]) for dated in found)} all hold dates"
     elif "year" in date_parts(grid):
         problem = "there are years, but no months, weeks or days"
-    elif len(yearless := list(filter(lacks_year, header))) > 2:
-        problem, remedy = f"dates such as {quoted(yearless[0])} have no year", ADD_YEAR
+    elif "month" in date_parts(grid):
+        problem, remedy = "there are months, but no year", "Add a column named year"
     elif grid.delimiter and len(header) == 1:
         problem = (
             f"no dates were found, nor a separator that splits the rows as {quoted(header[0])}"
