@@ -44,6 +44,7 @@ def forecast_account(
         f"Forecast demand a {noun}: {by_level(service, paths.centre().mean(axis=0))}. In the "
         f"latest {counted(len(latest), noun)}: {by_level(service, latest.mean(axis=0))}.",
         *_shifts(paths, service.names),
+        *_seasons(paths, service.names, repeated=True),
         *_cut(paths, service.names),
     )
     nothing = np.zeros(0, dtype=np.int64)  # to compare, for a forecast follows a drift
@@ -51,6 +52,7 @@ def forecast_account(
         *series.account.warnings,
         *series_warnings(series, service.names, nothing, nothing),
         *_too_short(paths),
+        *_seasons(paths, service.names, repeated=False),
         *_odd_ending(paths, service.names),
     )
     return Account(lines, warnings)
@@ -71,6 +73,25 @@ def _shifts(paths: Paths, names: Sequence[str]) -> Iterator[str]:
                 found.append(f"{name} {way} on {past.edges[step]}")
     if found:
         yield f"The forecast follows a sudden shift: {'; '.join(found)}."
+
+
+def _seasons(paths: Paths, names: Sequence[str], *, repeated: bool) -> Iterator[str]:
+    """Those that an earlier year had too, or else those that only the calendar speaks for."""
+    found = [
+        f"{name} {'up' if spell.up else 'down'} from {paths.past.edges[spell.first]}"
+        + (f" ({season.name})" if season.name else "")
+        for name, fit in zip(names, paths.levels, strict=True)
+        for season in (fit.seasons if fit else ())
+        for spell in season.spells[-1:]
+        if (len(season.spells) > 1) == repeated
+    ]
+    if found:
+        yield f"Taken as a season that passes, and no lasting shift: {'; '.join(found)}. " + (
+            "The year before had one like it."
+            if repeated
+            else "The history has no earlier year to confirm it. If demand has changed for good, "
+            "plan again with a few more weeks of history."
+        )
 
 
 def _cut(paths: Paths, names: Sequence[str]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.domain.calendar import Times, weekdays
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
+OF_THE_YEAR = ("year", "dates")  # the groups that bend towards a holiday season
 _HARMONICS = 6
 _YEAR_END = range(-11, 3)  # days from 1 January; each of these dates has an effect of its own
 _LATELY = 180  # days, the half-life of a change in the pattern of the week

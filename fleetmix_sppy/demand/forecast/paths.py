@@ -14,9 +14,11 @@ import numpy as np
 from scipy import special
 
 from fleetmix_sppy.demand import samplers
-from fleetmix_sppy.demand.forecast.effects import day_kinds, effects
+from fleetmix_sppy.demand.forecast.effects import Group, day_kinds, effects
 from fleetmix_sppy.demand.forecast.pattern import Pattern, fit_pattern
 from fleetmix_sppy.demand.forecast.public_holidays import Holidays
+from fleetmix_sppy.demand.forecast.seasons import Season, find_seasons, season_effects
+from fleetmix_sppy.demand.forecast.spells import find_spells
 from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.demand.forecast.underlying import SUMMED, WALK, Underlying, fit_underlying
 from fleetmix_sppy.demand.history.series import Series
@@ -34,6 +36,8 @@ _UNLIKELY_JOBS = 30  # that a level would have had by its first one, had it been
 # With this factor, the cost passed its 95% VaR at 5% of the origins that the method was chosen on.
 _HINDSIGHT = 1.3
 _FEW_STEPS = 4  # with so few, the errors seen say less than the noise of counting does
+_MATTERS = 0.1  # of demand in some week ahead: seasons that change less than this are left out
+_LINGERS = 28  # days after which a season no longer bends the level of today
 _VALUES_AT_A_TIME = 2_000_000
 
 
@@ -48,6 +52,7 @@ class LevelFit:
     means: Floats  # by step and slot, as are the `misses` from them
     misses: Floats
     cut: Flags  # by every past step: whether its miss was cut down
+    seasons: list[Season]
 
 
 class Paths:
@@ -82,14 +87,7 @@ class Paths:
     def _fit(self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]) -> LevelFit:
         if (begun := _begun(jobs))[self._donors].any():
             seen = seen * begun[:, np.newaxis]
-        steps, shifts, usual = (self.past, self._future), np.zeros(0, dtype=np.int64), seen
-        for _ in range(2):  # shifts and outliers that the patterns do not know of bend them
-            pattern = fit_pattern(jobs * usual, usual, steps, kinds, self.groups, shifts)
-            exposure = (pattern.past * seen).sum(axis=1)
-            underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
-            shifts, usual = underlying.shifts, seen * ~underlying.outliers[:, np.newaxis]
-            if not (len(shifts) or underlying.outliers.any()) or not (jobs * usual).any():
-                break
+        pattern, underlying, seasons = self._with_seasons(jobs, seen, kinds)
         # From before it began, a level borrows the errors of its later steps.
         own = self._donors[seen[self._donors].any(axis=1)]
         donors, noise = np.resize(own[::-1], len(self._donors))[::-1], pattern.noise
@@ -118,16 +116,54 @@ class Paths:
             means=means,
             misses=widen * misses - (widen - 1) * means * misses.sum() / means.sum(),
             cut=cut,
+            seasons=seasons,
         )
+
+    def _with_seasons(
+        self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]
+    ) -> tuple[Pattern, Underlying, list[Season]]:
+        """The fit, with effects for the holiday seasons if the forecast needs them."""
+        past, ahead = self.past, len(self._future)
+        plain = self._parts(jobs, seen, kinds, self.groups)
+        if past.days > 7:  # a month is longer than a season, and the pattern of the year has it
+            return *plain, []
+        exposure = (plain[0].past * seen).sum(axis=1) / plain[0].seasonal
+        spells = find_spells(jobs.sum(axis=1), exposure, plain[0].noise, past.days)
+        seasons = find_seasons(spells, seen.any(axis=1), past, ahead)
+        if any((len(past) - one.spells[-1].end) * past.days <= _LINGERS for one in seasons):
+            groups = self.groups + season_effects(seasons, past, ahead)
+            seasonal = self._parts(jobs, seen, kinds, groups)
+            without, weeks = self._by_week(*plain), self._by_week(*seasonal)
+            if np.abs(weeks - without).max() > _MATTERS * weeks.mean():
+                return *seasonal, seasons
+        return *plain, []
+
+    def _parts(
+        self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints], groups: list[Group]
+    ) -> tuple[Pattern, Underlying]:
+        steps, shifts, usual = (self.past, self._future), np.zeros(0, dtype=np.int64), seen
+        for _ in range(2):  # shifts and outliers that the patterns do not know of bend them
+            pattern = fit_pattern(jobs * usual, usual, steps, kinds, groups, shifts)
+            exposure = (pattern.past * seen).sum(axis=1)
+            underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
+            shifts, usual = underlying.shifts, seen * ~underlying.outliers[:, np.newaxis]
+            if not (len(shifts) or underlying.outliers.any()) or not (jobs * usual).any():
+                break
+        return pattern, underlying
+
+    def _by_week(self, pattern: Pattern, underlying: Underlying) -> Floats:
+        """The forecast with no error, summed over each run of a week's steps."""
+        steps = _calm(underlying, len(self._future)) * pattern.future.sum(axis=1)
+        return np.convolve(steps, np.ones(round(7 / self.past.days)), mode="valid")
 
     def centre(self) -> Floats:
         """The forecast with no error, by period and level."""
         step, slot = self._planned()
-        calm, none = np.zeros((1, len(self._future))), np.zeros((1, len(SUMMED)))
         centre = np.zeros((self.periods, len(self.levels)))
         for level, fit in enumerate(self.levels):
             if fit is not None:
-                usual = _underlying(fit, calm, none)[0, step] * fit.pattern.future[step, slot]
+                usual = _calm(fit.underlying, len(self._future))[step]
+                usual *= fit.pattern.future[step, slot]
                 centre[:, level] = usual * (1 + fit.misses.sum() / fit.means.sum())
         return centre
 
@@ -140,7 +176,8 @@ class Paths:
     def draw(self, count: int, seed: int, stream: Stream, first: int = 0) -> Floats:
         """Paths `first` onwards, by path, period and level. Each depends on its number alone."""
         stretches = math.ceil(len(self._future) / self._stretch)
-        shared = stretches + 1 + len(SUMMED) + sum(g.future.shape[1] for g in self.groups)
+        in_doubt = max((fit.pattern.doubt.shape[1] for fit in self.levels if fit), default=0)
+        shared = stretches + 1 + len(SUMMED) + in_doubt
         width = shared + self.periods * len(self.levels)
         size = max(1, _VALUES_AT_A_TIME // (width + len(self._future) * self._future.slots))
         # Training spreads its stretches evenly over the past. A test needs independent paths.
@@ -168,10 +205,11 @@ class Paths:
         freedom = max(self.steps_seen - fit.pattern.used_up, 4)
         size = np.sqrt(freedom / special.chdtri(freedom, doubts[:, :1]))  # the noise is estimated
         normal = special.ndtri(doubts[:, 1:])
-        underlying = _underlying(fit, size * fit.surprises[donors], normal[:, : len(SUMMED)])
+        surprises = size * fit.surprises[donors]
+        underlying = _underlying(fit.underlying, surprises, normal[:, : len(SUMMED)])
         doubt = fit.pattern.doubt
         # Not a matrix product, whose rounding would depend on the number of paths.
-        errors = np.einsum("pk,sk->ps", normal[:, len(SUMMED) :], doubt)
+        errors = np.einsum("pk,sk->ps", normal[:, len(SUMMED) :][:, : doubt.shape[1]], doubt)
         underlying *= np.exp(errors - (doubt**2).sum(axis=1) / 2)
 
         step, slot = self._planned()
@@ -199,9 +237,13 @@ def _begun(jobs: Floats) -> Flags:
     return np.arange(len(totals)) >= first * late
 
 
-def _underlying(fit: LevelFit, surprises: Floats, normal: Floats) -> Floats:
+def _calm(model: Underlying, steps: int) -> Floats:
+    """By future step, with no surprise."""
+    return _underlying(model, np.zeros((1, steps)), np.zeros((1, len(SUMMED))))[0]
+
+
+def _underlying(model: Underlying, surprises: Floats, normal: Floats) -> Floats:
     """By path and future step: the filter runs on, and meets these surprises."""
-    model = fit.underlying
     state = model.state + np.einsum("pk,sk->ps", normal, model.doubt)
     result = np.empty_like(surprises)
     for step in range(surprises.shape[1]):

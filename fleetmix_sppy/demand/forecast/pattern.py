@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.demand.forecast.effects import Group
+from fleetmix_sppy.demand.forecast.effects import OF_THE_YEAR, Group
 from fleetmix_sppy.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
@@ -45,6 +45,7 @@ class Pattern:
 
     past: Floats  # factors, by step and slot
     future: Floats
+    seasonal: Floats  # by past step: the part of its factors that the time of year gives
     baseline: Floats  # by past step
     jumps: Floats  # by past step: the logarithm of the baseline's jump into it
     noise: Noise  # of a step's total
@@ -91,9 +92,11 @@ def fit_pattern(
     lately = factors * exposure * (age[:, 0] < age[rows].min() + _NOW_DAYS)
     now = np.average(np.hstack([group.past for group in groups]), axis=0, weights=lately)
     change = np.hstack([group.future for group in groups]) - now
+    of_year = np.repeat([group.name in OF_THE_YEAR for group in groups], members[: len(groups)])
     return Pattern(
         past=before * factors[:, np.newaxis],
         future=after * np.exp(coming @ effect[:count])[:, np.newaxis],
+        seasonal=np.exp(known @ (effect[:count] * of_year)),
         baseline=np.exp(design[:, count:] @ effect[count:]),
         jumps=(np.arange(len(past))[:, np.newaxis] == shifts) @ -effect[count:][: len(shifts)],
         noise=noise,
