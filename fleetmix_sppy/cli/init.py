@@ -1,7 +1,7 @@
 """The `init` command."""
 
 import os
-from dataclasses import replace
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,10 +10,10 @@ from typer import Argument, Option
 from fleetmix_sppy.cli import console
 from fleetmix_sppy.support import files, text
 from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.keys import checked
 
 if TYPE_CHECKING:
     from fleetmix_sppy.instance.drafting.proposal import Survey
+    from fleetmix_sppy.instance.drafting.questions import Wishes
 
 
 def init(
@@ -55,14 +55,34 @@ def init(
     example: Annotated[
         str | None, Option(metavar="NAME", help="Write an example with its data, such as repairs.")
     ] = None,
+    date_column: Annotated[
+        str | None,
+        Option(metavar="NAME", help='The column that dates a job, or several: "Year+Month".'),
+    ] = None,
+    count_column: Annotated[
+        str | None, Option(metavar="NAME", help="The history's column that counts the jobs.")
+    ] = None,
+    id_column: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Rows with the same value in it are one job. Or: none."),
+    ] = None,
+    day_first: Annotated[
+        bool | None,
+        Option("--day-first/--month-first", help="For dates such as 01/02/2024, if in doubt."),
+    ] = None,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The history's first day to use, as 2024-01-01.")
+    ] = None,
+    end: Annotated[str | None, Option(metavar="DATE", help="Its last day to use.")] = None,
+    no_ask: Annotated[
+        bool, Option("--no-ask", help="Take the safest reading, even in a terminal.")
+    ] = False,
 ) -> None:
     """Write a commented instance to edit."""
     from fleetmix_sppy.domain.calendar import checked_period
     from fleetmix_sppy.instance.drafting import template
     from fleetmix_sppy.instance.drafting.levels import parse_levels
-    from fleetmix_sppy.instance.drafting.survey import survey_history
-    from fleetmix_sppy.reading.form import Form
-    from fleetmix_sppy.reading.toml import matching
+    from fleetmix_sppy.instance.drafting.questions import Wishes
 
     target = folder / "instance.toml"
     if os.path.lexists(target):
@@ -74,10 +94,21 @@ def init(
             "Repeat --history before each file, or put a pattern in quotes",
         )
     files.check_output(target)
-    of_form = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    of_form = {key: value for key, value in of_form.items() if value is not None}
-    chosen = {"level-column": level_column, "levels": levels, "period": period}
-    given = [*(flag for flag, value in chosen.items() if value is not None), *of_form]
+    wishes = Wishes(
+        date_column=date_column,
+        level_column=level_column,
+        count_column=count_column,
+        id_column=id_column,
+        levels=None if levels is None else parse_levels(levels),
+        period=None if period is None else checked_period(period, "--period"),
+        day_first=day_first,
+        start=start,
+        end=end,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    given = [key.replace("_", "-") for key, value in vars(wishes).items() if value is not None]
     if example is not None:
         if others := [*given, *["history"] * bool(history)]:
             raise InputError(f"--{others[0]}", "an example has its own demand", "Leave one out")
@@ -87,14 +118,7 @@ def init(
             raise InputError(f"--{given[0]}", "it describes a history", "Add --history FILE")
         files.write_text(target, template.example_text())
     else:
-        survey = survey_history(
-            [file for name in history for file in matching(Path(), name) or [name]],
-            replace(checked(Form, of_form), setting='add --{key} "{value}"'),
-            level_column,
-            None if levels is None else parse_levels(levels),
-            None if period is None else checked_period(period, "--period"),
-        )
-        survey.keys |= of_form
+        survey = _survey(history, wishes, may_ask=not no_ask)
         paths = [_path_from(folder, name) for name in history]
         files.write_text(target, template.history_text(survey, paths))
         console.say("\n".join(_findings(target, survey)))
@@ -105,6 +129,22 @@ def init(
     )
     shown = f'"{target}"' if " " in str(target) else target
     console.say(f"Then run: fleetmix-sppy analyze {shown}")
+
+
+def _survey(history: list[Path], wishes: "Wishes", *, may_ask: bool) -> "Survey":
+    from fleetmix_sppy.cli import asking
+    from fleetmix_sppy.instance.drafting.settling import settled
+    from fleetmix_sppy.reading.toml import matching
+
+    paths = [file for name in history for file in matching(Path(), name) or [name]]
+    try:
+        return settled(paths, wishes, asking.ask if may_ask and asking.has_terminal() else None)
+    except InputError as error:  # the reader's remedies name keys, but there is no instance yet
+        remedy = error.remedy.replace(" under [demand]", "")
+        remedy = remedy.replace("set start and end", "set --start and --end")
+        remedy = remedy.replace("day_first", "--day-first or --month-first")
+        remedy = re.sub(r"\bdate_column\b", "--date-column", remedy)
+        raise InputError(error.place, error.problem, remedy) from None
 
 
 def _write_example(name: str, folder: Path) -> None:
@@ -120,28 +160,24 @@ def _write_example(name: str, folder: Path) -> None:
 def _findings(instance_file: Path, survey: "Survey") -> list[str]:
     """What the new instance reads, or what is left to settle before it does."""
     from fleetmix_sppy.instance.drafting.chart import chart
-    from fleetmix_sppy.instance.drafting.template import order_note
     from fleetmix_sppy.instance.loading import load_instance
-    from fleetmix_sppy.reading.cells import listed
 
-    checks = [f"Check: {doubt}" for doubt in survey.doubts.values()]
-    if len(survey.levels) > 1 and survey.order != "--levels":
-        ask = "Put them in order with" if survey.order is None else "To change it, use"
-        checks.append(
-            f"Check: {order_note(survey)} Least qualified first, it is {listed(survey.levels)}. "
-            f'{ask} --levels "basic=A+B,urgent=C", or in the file.'
-        )
+    notes = [note for its in survey.doubts.values() for note in its]
+    checks = [line for note in notes for line in note.lines("Check: ", text.WIDTH)]
+    if any(note.flags for note in notes):
+        checks.append("To use a flag, delete the instance and run init again. Or edit the file.")
     try:
         demand = load_instance(instance_file).demand
     except InputError as error:
-        return [text.wrapped(line) for line in (*checks, f"To settle before it runs: {error}")]
+        return [*checks, text.wrapped(f"To settle before it runs: {error}")]
     warnings = [f"Warning: {warning}" for warning in demand.account.warnings]
     return [
         *map(text.wrapped, demand.account.lines),
         "",
         *(chart(demand.series) if hasattr(demand, "series") else ()),
         "",
-        *map(text.wrapped, warnings + checks),
+        *map(text.wrapped, warnings),
+        *checks,
     ]
 
 

@@ -68,14 +68,6 @@ def words(name: str) -> list[str]:
     return re.findall(r"\d+|[^\W\d_]+", name_key(spaced))
 
 
-def word_set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-def has_word(name: str, wanted: str) -> bool:
-    return not set(wanted.split()).isdisjoint(words(name))
-
-
 def quoted(text: str) -> str:
     """`text` for a message, cut short if it is long."""
     return repr(str(text) if len(text) <= 60 else f"{text[:57]}...")

@@ -44,10 +44,13 @@ class Column:
     def first_cell(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 
-    def error(self, cell: int, problem: str, remedy: str) -> InputError:
+    def place(self, cell: int) -> str:
         file, row = divmod(int(self.rows[cell]), 1 << _FILE_BITS)
         source = self.sources[file] if self.sources else self.source
-        return InputError(f"{source}, row {row}, column {self.name!r}", problem, remedy)
+        return f"{source}, row {row}, column {self.name!r}"
+
+    def error(self, cell: int, problem: str, remedy: str) -> InputError:
+        return InputError(self.place(cell), problem, remedy)
 
     def where(self, test: Callable[[str], bool]) -> Flags:
         return np.array([test(text) for text in self.texts], dtype=bool)[self.codes]

@@ -13,6 +13,7 @@ from fleetmix_sppy.reading.cells import has_no_value, quoted
 from fleetmix_sppy.reading.clock import TIME, split_time
 from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.support.arrays import Flags, Ints
+from fleetmix_sppy.support.errors import Undecided
 from fleetmix_sppy.support.names import tidy
 
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1
@@ -221,11 +222,11 @@ def _days(
                 return days[codes]
         cell, text = first(by_day != by_month)
         one, other_way = (spoken(int(days[codes[cell]])) for days in (by_day, by_month))
-        raise column.error(
-            cell,
+        raise Undecided(
+            column.place(cell),
             f"{text} may be {one} or {other_way}, and no other date decides it",
             "Set day_first = true (for the former) or day_first = false under [demand]",
-        )
+        ).between("day_first", {True: one, False: other_way})
     days = by_day if (not only_month.any() if day_first is None else day_first) else by_month
     if (against := filled & (days == NO_DATE)).any():
         cell, text = first(against)

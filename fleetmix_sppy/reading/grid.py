@@ -21,7 +21,7 @@ from fleetmix_sppy.reading.header import (
 )
 from fleetmix_sppy.reading.saved import Saved, unpacked
 from fleetmix_sppy.reading.sheets import Blocks, Sheet, read_sheets
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, Undecided
 from fleetmix_sppy.support.names import column_key, name_key, tidy
 
 
@@ -113,11 +113,11 @@ def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sh
     fits = [fit(sheet) for sheet in sheets]
     best = [sheet for sheet, its in zip(sheets, fits, strict=True) if its == max(fits)]
     if len(best) > 1 and any(max(fits)[:3]):
-        raise InputError(
+        raise Undecided(
             saved.place,
             f"the sheets {listed(quoted(s.title or '') for s in best)} could each be the table",
             form.remedy("Save the right one in a file of its own", "sheet", best[0].title or ""),
-        )
+        ).between("sheet", {sheet.title: quoted(sheet.title or "") for sheet in best})
     return best[0]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from fleetmix_sppy.reading import digits
 from fleetmix_sppy.reading.cells import Row, has_no_value
 from fleetmix_sppy.reading.dates import lacks_year, looks_like_date, month_number
+from fleetmix_sppy.reading.vocabulary import means
 from fleetmix_sppy.support.names import column_key, tidy
 
 TOP_ROWS = 200  # the header is sought among these
@@ -84,7 +85,7 @@ def _joined(upper: Row, lower: Row, data: Row) -> Row | None:
 
 def year_column(row: Row) -> int | None:
     """Beside it, the names of months are dates."""
-    return next((n for n, cell in enumerate(row) if column_key(cell) in ("year", "jahr")), None)
+    return next((n for n, cell in enumerate(row) if means(column_key(cell), "year")), None)
 
 
 def _as_dates(row: Row, numbers: list[int]) -> list[int]:

@@ -12,6 +12,7 @@ from fleetmix_sppy.reading.column import Column
 from fleetmix_sppy.reading.form import Form
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.checks import LARGEST_NUMBER
+from fleetmix_sppy.support.errors import Undecided
 from fleetmix_sppy.support.names import tidy
 
 _OTHER = {".": ",", ",": "."}
@@ -143,8 +144,8 @@ def find_decimal_mark(
         f"sums to {amounts_or_zero(column, mark).sum():.10g}"
         for mark in _OTHER
     )
-    raise column.error(
-        cell,
+    raise Undecided(
+        column.place(cell),
         f"{quoted(text)} may be {parse_number(text, text[-4]):g} or "
         f"{parse_number(text, _OTHER[text[-4]]):g}, and no other number decides it: "
         + "; ".join(answers),
@@ -154,7 +155,7 @@ def find_decimal_mark(
             ",",
             ' (or ".") to name the decimal mark',
         ),
-    )
+    ).between("decimal", {mark: f"{parse_number(text, mark):g}" for mark in _OTHER})
 
 
 def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = False) -> Floats:

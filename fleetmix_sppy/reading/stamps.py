@@ -13,17 +13,12 @@ from fleetmix_sppy.reading.column import Column, combined
 from fleetmix_sppy.reading.dates import month_number, read_dates
 from fleetmix_sppy.reading.digits import spelt_out
 from fleetmix_sppy.reading.table import Table
+from fleetmix_sppy.reading.vocabulary import mentions
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import InputError
 
 # The first that a column's name has: "day of month" is a day, and "hour of day" a time.
-_PARTS = {
-    "time": "time hour hr interval uhrzeit zeit stunde heure hora ora uur tijd",
-    "day": "day dd tag jour dia giorno dag",
-    "week": "week wk kw woche kalenderwoche semaine semana settimana",
-    "month": "month mon mm monat mois mes mese maand",
-    "year": "year yr yyyy jahr annee année ano año anno jaar",
-}
+_PARTS = {"time": "time_of_day", "day": "day", "week": "week", "month": "month", "year": "year"}
 _LARGEST = {"day": 31, "week": 53, "month": 12, "year": 2200}
 
 
@@ -39,10 +34,9 @@ class Stamps:
 
 def part_named(name: str) -> str | None:
     """The part of a date that a column of this name would hold."""
-    its = words(name)
-    part = next((part for part, names in _PARTS.items() if set(its) & set(names.split())), None)
-    is_other = part == "day" and {"week", "year"} & set(its)
-    return None if is_other or {"fiscal", "financial"} & set(its) else part
+    part = next((part for part, topic in _PARTS.items() if mentions(name, topic)), None)
+    is_other = part == "day" and mentions(name, "week", "year")
+    return None if is_other or {"fiscal", "financial"} & set(words(name)) else part
 
 
 def part_value(part: str, text: str) -> int | None:

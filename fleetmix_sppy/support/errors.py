@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 _NAME = r"\b(?:ef|ph|fwph|lshaped|cuts|highs)\b"
 _FLAG = re.compile(
@@ -28,6 +29,17 @@ class InputError(FleetmixError, ValueError):
 
     def __str__(self) -> str:
         return f"{self.place}: {self.problem}. {self.remedy}."
+
+
+class Undecided(InputError):
+    """A file reads in several ways. `choices` says what each value of `key` would mean."""
+
+    key: str
+    choices: Mapping[Any, str]
+
+    def between(self, key: str, choices: Mapping[Any, str]) -> "Undecided":
+        self.key, self.choices = key, choices
+        return self
 
 
 class InfeasibleError(FleetmixError):

@@ -83,8 +83,8 @@ def test_choices_are_shown_and_can_be_changed(tmp_path, capsys):
     text = started(tmp_path, rows).read_text()
     assert tomllib.loads(text)["demand"]["history"] == "../past demand.csv"
     for shown in (text, capsys.readouterr().out):
-        assert "'closed'" in shown
-        assert "'team' (2 values)" in " ".join(shown.replace("#", "").split())
+        assert "--date-column closed" in shown
+        assert "--level-column team  ('x', 'y')" in shown
     init(tmp_path, [tmp_path / "past demand.csv"], level_column="Team")
     assert load_instance(tmp_path / "instance.toml").service.names == ("x", "y")
 

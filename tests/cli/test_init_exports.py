@@ -171,9 +171,11 @@ def test_a_column_of_times_is_used(tmp_path, name, spelt):
 
 def test_a_log_keeps_every_job(tmp_path):
     rows = [[time, f"kind {n % 70}" * bool(n % 9), "Closed"] for n, time in enumerate(MOMENTS)]
-    instance = drafted(tmp_path, [["time", "call type", "status"], *rows])
-    assert read(instance) == ("day", 28, 415)
-    assert instance.service.names[0] == "other"
+    for column, first in ((None, "all"), ("call type", "other")):
+        (folder := tmp_path / first).mkdir()
+        instance = drafted(folder, [["time", "call type", "status"], *rows], level_column=column)
+        assert read(instance) == ("day", 28, 415)
+        assert instance.service.names[0] == first
 
 
 def test_a_log_needs_no_categories(tmp_path):
@@ -226,10 +228,10 @@ def test_the_most_urgent_level_comes_last(column, names):
     assert (ordered, reason is None) == (names.split(","), False)
 
 
-@pytest.mark.parametrize("names", ["fire,medical", "zone 1,zone 2", "Category 9,Category 55"])
+@pytest.mark.parametrize("names", ["fire,medical", "team 1,team 2", "Category 9,Category 55"])
 def test_an_order_that_nothing_shows_is_asked_for(tmp_path, capsys, names):
     drafted(tmp_path, long("date,kind,n", lambda *jobs: zip(names.split(","), jobs, strict=True)))
-    assert "Put them in order with --levels" in " ".join(capsys.readouterr().out.split())
+    assert "their order is arbitrary" in " ".join(capsys.readouterr().out.split())
 
 
 def test_levels_merges_and_orders(tmp_path):
@@ -294,4 +296,4 @@ def test_a_desk_with_quiet_weekends_and_stray_late_tickets(tmp_path):
     )
     assert instance.service.fleet.shift_names[::3] == ("weekday early", "weekend early")
     assert (instance.service.fleet.on.sum(axis=1) == 1).all()
-    assert "set end = 2024-01-31" in " ".join(instance.warnings)
+    assert read(instance) == ("1h", 31 * 24, len(times) - 2)

@@ -129,7 +129,7 @@ class Paths:
             return *plain, []
         exposure = (plain[0].past * seen).sum(axis=1) / plain[0].seasonal
         spells = find_spells(jobs.sum(axis=1), exposure, plain[0].noise, past.days)
-        seasons = find_seasons(spells, seen.any(axis=1), past, ahead)
+        seasons = find_seasons(spells, seen.sum(axis=1) > 0, past, ahead)
         if any((len(past) - one.spells[-1].end) * past.days <= _LINGERS for one in seasons):
             groups = self.groups + season_effects(seasons, past, ahead)
             seasonal = self._parts(jobs, seen, kinds, groups)

@@ -5,31 +5,19 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from fleetmix_sppy.reading import digits, numbers
-from fleetmix_sppy.reading.cells import has_no_value, has_word, listed, quoted, words
+from fleetmix_sppy.reading.cells import has_no_value, listed, quoted, words
 from fleetmix_sppy.reading.clock import NO_TIME, split_time
 from fleetmix_sppy.reading.dates import is_longer_than_day, lacks_year, looks_like_date
 from fleetmix_sppy.reading.grid import Grid
 from fleetmix_sppy.reading.stamps import part_named, part_value
 from fleetmix_sppy.reading.table import header_place, need_column
+from fleetmix_sppy.reading.vocabulary import beyond, mentions
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import name_key
 
 Dated = tuple[int, ...]  # the columns that together say when a row is
 
-MEASURES = (
-    "mean avg average median std min max time duration seconds secs minutes mins hours wait aht "
-    "rate pct percent percentage share ratio temp temperature age cost price amount score "
-    "lat latitude lon lng longitude x y easting northing staff agents population "
-    "sec length days phase era goal target fte wte lag rolling forecast predicted error"
-)
-_DATE_WORDS = "date day time datum tag jour fecha data opened created month monat period yyyymm"
-_ID_WORDS = "id number no nr num ref reference key uuid guid"
-_JOB_WORDS = "ticket incident inc case call event issue job request order mission einsatz cad"
-_OTHERS_WORDS = (
-    "caller customer client user agent employee patient phone unit vehicle station zip postcode "
-    "parent problem group team site location account asset product batch sequence seq of count "
-    "type category priority code status state by"
-)
+_NO_JOB = ("not_a_job", "measure", "priority", "grade", "kind", "place")
 
 
 def _filled(grid: Grid, position: int) -> list[str]:
@@ -47,6 +35,10 @@ def holding_dates(grid: Grid, *, serials: bool = False) -> list[int]:
     return sorted({*written, *_digit_dates(grid)})
 
 
+def written_days(grid: Grid) -> list[int]:
+    return _of_days(grid, _mostly(grid, looks_like_date))
+
+
 def _mostly(grid: Grid, test: Callable[[str], bool]) -> list[int]:
     samples = (_filled(grid, position) for position in range(len(grid.header)))
     return [p for p, cells in enumerate(samples) if 2 * sum(map(test, cells)) >= max(len(cells), 1)]
@@ -57,7 +49,7 @@ def _of_days(grid: Grid, positions: list[int]) -> list[int]:
 
 
 def _says_date(name: str) -> bool:
-    return any(word in name_key(name) for word in _DATE_WORDS.split()) or bool(part_named(name))
+    return mentions(name, "date") or bool(part_named(name))
 
 
 def _digit_dates(grid: Grid) -> list[int]:
@@ -190,13 +182,13 @@ def label_columns(grid: Grid, taken: Iterable[int]) -> list[int]:
     """The other named columns of names or codes, such as a region."""
 
     def holds_labels(position: int) -> bool:
-        filled = _filled(grid, position)
+        name, filled = grid.header[position], _filled(grid, position)
         if 2 * sum(map(looks_like_date, filled[:20])) >= len(filled[:20]):
             return False
-        coded = has_word(grid.header[position], "id code zone region district area site station")
+        coded = mentions(name, "place") or not {"id", "code"}.isdisjoint(words(name))
         if not all(re.fullmatch(r"[\d\s.,:%+'eE-]+", cell) for cell in filled):
             return True
-        return coded and not re.search(r"\d", grid.header[position])
+        return coded and not re.search(r"\d", name) and not mentions(name, "jobs")
 
     return [position for position in _others(grid, taken) if holds_labels(position)]
 
@@ -206,17 +198,15 @@ def id_columns(grid: Grid, taken: Iterable[int]) -> list[int]:
 
     def likelihood(position: int) -> int:
         name, filled = grid.header[position], _filled(grid, position)
-        if has_word(name, f"{_OTHERS_WORDS} {MEASURES}") or not filled or part_named(name):
+        if mentions(name, *_NO_JOB) or not filled or part_named(name):
             return 0
         if 2 * len(filled) < len(grid.sample(position)) or looks_like_date(filled[0]):
             return 0
         if not all(re.fullmatch(r"\S*\d\S*", cell.strip()) for cell in filled[:20]):
             return 0
-        key = name_key(name)
-        is_id = has_word(name, _ID_WORDS) or key.endswith(("nummer", "number", "id", "#"))
+        is_id = mentions(name, "id") or "#" in name or not beyond(name, "one_job")
         is_code = re.fullmatch(r"[A-Za-z]+[-_]?\d[\d-]{2,}", filled[0].strip()) is not None
-        of_job = any(word in key for word in _JOB_WORDS.split())
-        return (is_id or is_code or key in _JOB_WORDS.split()) * (1 + of_job)
+        return (is_id or is_code) * (1 + mentions(name, "one_job"))
 
     scores = {position: likelihood(position) for position in _others(grid, taken)}
     return sorted(filter(scores.__getitem__, scores), key=lambda position: -scores[position])[:3]

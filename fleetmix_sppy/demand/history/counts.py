@@ -118,7 +118,7 @@ def _by_row(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
     doubles: list[Double] = []
     if keys.is_log:
         shape, jobs = "a row per job", np.ones(len(used))
-        accounts = [_ids(grid, rows), _not_a_log(grid, rows, row, category[used])]
+        accounts = [_ids(grid, rows, names.codes), _not_a_log(grid, rows, row, category[used])]
     else:
         span = rows.grain.noun if rows.grain and not rows.grain.is_part_of_day else "time"
         shape, column = f"a row per {span} and category", rows.column(positions[1])
@@ -178,10 +178,10 @@ def _totals_among_rows(rows: DatedRows, labels: list[int], row: Ints, jobs: Floa
     return Account()
 
 
-def _ids(grid: Grid, rows: DatedRows) -> Account:
+def _ids(grid: Grid, rows: DatedRows, *attributes: Ints) -> Account:
     for position, ids in rows.table.ids.items():
-        if repeats := repeats_of_jobs(ids[rows.keep], rows.time):
-            name = grid.header[position]
+        name = grid.header[position]
+        if repeats := repeats_of_jobs(ids[rows.keep], rows.time, name, attributes):
             warning = (
                 f"Jobs seem to count twice: {counted(len(rows.time), 'row')} have only "
                 f"{len(rows.time) - repeats:,} different values of {quoted(name)}. If rows with "

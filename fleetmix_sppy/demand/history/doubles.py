@@ -5,31 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.reading.cells import listed, quoted, word_set, words
+from fleetmix_sppy.reading.cells import listed, quoted, words
 from fleetmix_sppy.reading.clock import DAY
 from fleetmix_sppy.reading.table import NO_ID
+from fleetmix_sppy.reading.vocabulary import beyond, means, mentions
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
-JOB_WORDS = (
-    "count counts demand job jobs call calls incident incidents ticket tickets mission missions "
-    "attendance attendances arrivals visits cases contacts requests responses orders volume "
-    "anzahl einsätze quantity qty n offered received"
-)
-_TOTAL = word_set("total totals all overall sum gesamt insgesamt summe totaal")
-_GENERAL = _TOTAL | word_set(f"{JOB_WORDS} number no num nr of per daily grand the")
-_THRESHOLDS = word_set("within over under above below after longer more less gt lt")
-_OUTCOMES = word_set(
-    "answered unanswered abandoned missed lost handled resolved closed completed cancelled "
-    "canceled breach breaches breached admitted admissions conveyed transported escalated "
-    "reopened overdue delayed sla met which davon"
-)
-_APART = word_set("north south east west central non not other")  # North East is not in North
+GENERAL = ("total", "jobs", "filler")  # the topics of words that single out no kind of job
 
 _MOST_NAMES, _MOST_CELLS = 500, 2_000_000
 _NEARLY_ALL = 0.99
 _SLACK = 0.05  # by which a total may exceed its parts, or fall short
 _MOST_ROWS_A_JOB = 50
 _MANY_ROWS = 200_000
+_MOSTLY = 0.7  # of the way from chance to always: a priority may be changed
+_A_JOBS_LIFE = 30 * DAY
 _BRIEF = 0.15  # of the history; two rows at random lie twice as far apart
 
 
@@ -61,8 +51,8 @@ def described(doubles: Sequence[Double]) -> str:
 
 def is_outcome(name: str) -> bool:
     """Whether it names what became of some jobs, as "answered" or "over 4 hours" does."""
-    its = set(words(name))
-    return bool(its & _OUTCOMES or (its & _THRESHOLDS and any(map(str.isdigit, its))))
+    has_number = any(map(str.isdigit, words(name)))
+    return mentions(name, "outcome") or (has_number and mentions(name, "threshold"))
 
 
 def doubles_among(names: Sequence[str], time: Ints, which: Ints, jobs: Floats) -> list[Double]:
@@ -99,10 +89,11 @@ def _outcomes(series: dict[str, Floats]) -> Iterator[Double]:
     named = {name: set(words(name)) for name in order}
     for position, name in enumerate(order):
         for whole in order[:position] if is_outcome(name) else ():
-            own = {w for w in named[whole] - named[name] - _GENERAL if len(w) > 1 or w.isdigit()}
-            is_wider = all(map(str.isdigit, own)) and named[whole] & named[name] & _THRESHOLDS
+            own = {w for w in beyond(whole, *GENERAL) - named[name] if len(w) > 1 or w.isdigit()}
+            bounded = any(means(word, "threshold") for word in named[whole] & named[name])
+            is_wider = bounded and all(map(str.isdigit, own))
             only_numbers = all(map(str.isdigit, named[name] - named[whole]))
-            typed = named[name] & {"type", "category", "cat", "priority", "p"}
+            typed = mentions(name, "kind", "priority", "first_is_urgent")
             if (not own or (is_wider and only_numbers and not typed)) and _fits_in(
                 series[name], series[whole]
             ):
@@ -112,15 +103,15 @@ def _outcomes(series: dict[str, Floats]) -> Iterator[Double]:
 
 def _grand_total(series: dict[str, Floats]) -> Iterator[Double]:
     """The largest may be the sum of the rest, or half of it if the rest has subtotals."""
-    largest, *rest = sorted(series, key=lambda n: (-series[n].sum(), _TOTAL.isdisjoint(words(n))))
+    largest, *rest = sorted(series, key=lambda n: (-series[n].sum(), not mentions(n, "total")))
     total, parts = series[largest], sum((series[name] for name in rest), np.zeros(1))
     share = parts[total > 0].sum() / total.sum()
     times = max(1, round(share))
-    says_so = not _TOTAL.isdisjoint(words(largest))
+    says_so = mentions(largest, "total")
     is_sum = (says_so and abs(share - times) < 0.1) or (
         len(rest) > times and times < 5 and _is_sum(total, parts / times, slack=_SLACK)
     )
-    own = set(words(largest)) - _GENERAL  # "Total loss" is a category like any other
+    own = beyond(largest, *GENERAL)  # "Total loss" is a category like any other
     says_only_that = says_so and all(own.issubset(words(name)) for name in rest)
     if not is_sum and not (says_only_that and all(_fits_in(series[n], total) for n in rest)):
         return
@@ -180,9 +171,9 @@ def _narrower(series: dict[str, Floats]) -> Iterator[Double]:
     for position, name in enumerate(order):
         for whole in order[:position]:
             stem, further = named[name][: len(named[whole])], named[name][len(named[whole]) :]
-            if stem != named[whole] or not further or _APART.intersection(further):
+            if stem != named[whole] or not further or mentions(" ".join(further), "apart"):
                 continue
-            if _GENERAL.intersection(stem) and _fits_in(series[name], series[whole]):
+            if mentions(whole, *GENERAL) and _fits_in(series[name], series[whole]):
                 yield Double(name, (whole,), is_total=False)
                 break
 
@@ -197,8 +188,12 @@ def later_rows(ids: Ints, time: Ints) -> Flags:
     return later & (ids != NO_ID)
 
 
-def repeats_of_jobs(ids: Ints, time: Ints) -> int:
-    """How many rows repeat a job, if these are ids of jobs: a caller's id recurs at any time."""
+def repeats_of_jobs(ids: Ints, time: Ints, name: str, attributes: Sequence[Ints]) -> int:
+    """How many rows repeat a job, if these are ids of jobs.
+
+    A job's rows agree in an attribute or lie close together. A caller's id recurs at any time,
+    with any priority. Where no attribute can tell, the column's name does.
+    """
     if len(ids) > _MANY_ROWS:  # then all the rows of one id in 16 show whether any repeat
         some = np.flatnonzero(ids.astype(np.uint8) < 16)
         if not later_rows(ids[some], time[some]).any():
@@ -209,5 +204,14 @@ def repeats_of_jobs(ids: Ints, time: Ints) -> int:
         return 0
     firsts = np.flatnonzero(~later)
     firsts = firsts[np.argsort(ids[firsts])]
-    since = time[later] - time[firsts[np.searchsorted(ids[firsts], ids[later])]]
-    return repeats if np.median(since) <= max(DAY / 2, _BRIEF * np.ptp(time)) else 0
+    first = firsts[np.searchsorted(ids[firsts], ids[later])]
+    since = np.median(time[later] - time[first])
+    if since <= max(DAY / 2, _BRIEF * np.ptp(time)):
+        return repeats
+    agreements = [
+        ((codes[later] == codes[first]).mean() - chance) / (1 - chance)
+        for codes in attributes
+        if (chance := ((np.bincount(codes) / len(codes)) ** 2).sum()) ** repeats < 0.01
+    ]
+    agree = max(agreements) >= _MOSTLY if agreements else mentions(name, "one_job")
+    return repeats if agree and since <= _A_JOBS_LIFE else 0

@@ -4,8 +4,9 @@ import numpy as np
 
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK, Period, Times
 from fleetmix_sppy.reading import clock
-from fleetmix_sppy.reading.cells import has_word, words
+from fleetmix_sppy.reading.cells import words
 from fleetmix_sppy.reading.stamps import Stamps
+from fleetmix_sppy.reading.vocabulary import mentions
 from fleetmix_sppy.support.arrays import Flags, Ints
 from fleetmix_sppy.support.errors import InputError
 
@@ -88,7 +89,7 @@ def _grain(stamps: Stamps, rows: Flags | Ints, *, is_log: bool) -> Period | None
         regular = step >= _SHORTEST_SLOT and not step % 60 and np.diff(times).min() == step
         return Period(step // 60) if regular else None
     gaps = np.diff(days)
-    is_named = has_word(stamps.column.name, "week month woche monat")
+    is_named = mentions(stamps.column.name, "week", "month")
     if len(gaps) < (1 if is_named or stamps.spelt else 3 if is_log else 2):
         longer = stamps.spelt
     elif (gaps % 7 == 0).mean() >= _NEARLY_ALL and np.median(gaps) < 14 and gaps.min() > 1:
@@ -121,7 +122,7 @@ def slot_starts(stamps: Stamps, rows: Flags, grain: Period | None) -> Ints:
 
 def ends_its_week(stamps: Stamps) -> bool:
     name = stamps.column.name
-    says_so = has_word(name, "end ending ended ends weekending we") or words(name) == ["w", "e"]
+    says_so = mentions(name, "ending") or words(name) == ["w", "e"]
     in_cells = any(text.lower().startswith(("w/e", "week ending")) for text in stamps.column.texts)
     return (says_so or in_cells) and stamps.spelt is None
 

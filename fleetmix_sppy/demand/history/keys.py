@@ -41,14 +41,14 @@ def _filters(where: object, place: str) -> dict[str, tuple[str, ...]]:
     return {column: _names(values, f"{place}, {column}") for column, values in where.items()}
 
 
-def _day(value: object, place: str) -> int:
+def checked_day(value: object, place: str) -> int:
     if isinstance(value, date):
         return value.toordinal()
     try:
         return date.fromisoformat(str(value).strip()).toordinal()
     except ValueError:
         raise InputError(
-            place, f"{value!r} is not a date with the year first", f"Write {place} = 2024-12-31"
+            place, f"{value!r} is not a date with the year first", "Write it as 2024-12-31"
         ) from None
 
 
@@ -93,8 +93,8 @@ class HistoryKeys:
             checks.true_or_false, "for dates such as 01/02/2024, where the file cannot tell", "true"
         ),
     ] = None
-    start: Annotated[int | None, Key(_day, "the first day to use", "2024-01-01")] = None
-    end: Annotated[int | None, Key(_day, "the last day to use", "2024-12-31")] = None
+    start: Annotated[int | None, Key(checked_day, "the first day to use", "2024-01-01")] = None
+    end: Annotated[int | None, Key(checked_day, "the last day to use", "2024-12-31")] = None
     where: Annotated[
         Mapping[str, tuple[str, ...]], Key(_filters, "use only such rows", '{ region = "North" }')
     ] = field(default_factory=dict)

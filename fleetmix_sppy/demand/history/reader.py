@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from fleetmix_sppy.demand.history.export import Export
 from fleetmix_sppy.demand.history.grain import as_times, distinct, ends_its_week
 from fleetmix_sppy.demand.history.keys import THE_REST, HistoryKeys
 from fleetmix_sppy.demand.history.periods import Periods, lay_out
-from fleetmix_sppy.demand.history.series import Series
+from fleetmix_sppy.demand.history.series import Series, Trim
 from fleetmix_sppy.demand.source import Account
 from fleetmix_sppy.domain.calendar import DAY, WEEK, Period
 from fleetmix_sppy.reading import clock
@@ -71,18 +72,18 @@ def read_history(
         f"The history runs from {span}: {counted(int(usable.sum()), period.noun)} used, "
         f"with {demand.sum():,.0f} jobs.",
     )
+    trims = (*_strays(counts, keys), *_cut_short(counts, period))
     accounts = (
         Account(lines, rows.account.warnings),
         gaps,
-        _strays(counts, keys),
-        _cut_short(counts, period),
+        Account(warnings=tuple(map(str, trims))),
         *counts.accounts,
     )
     account = Account(
         (*(line for one in accounts for line in one.lines), *_unevenness(by_hour, demand.sum())),
         tuple(warning for one in accounts for warning in one.warnings),
     )
-    return Series(export.place, calendar, demand, usable, account, by_hour)
+    return Series(export.place, calendar, demand, usable, account, by_hour, trims)
 
 
 def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:
@@ -181,48 +182,49 @@ def _grain_lines(counts: Counts, period: Period) -> list[str]:
     return [f"Each row covers {'' if grain.is_part_of_day else 'a '}{grain}{summed}."]
 
 
-def _strays(counts: Counts, keys: HistoryKeys) -> Account:
+def _strays(counts: Counts, keys: HistoryKeys) -> list[Trim]:
     """One date of 1970 would add decades with no jobs."""
     if keys.missing != "zero":
-        return Account()
+        return []
     day = counts.rows.time // clock.DAY
     days = np.flatnonzero(np.bincount(day - day.min())) + day.min()
     gaps = np.diff(days)
     if len(gaps) < 2 or gaps.max() < max(_LONG_GAP, gaps.sum() / 4):
-        return Account()
+        return []
     before, after = days[gaps.argmax() :][:2].tolist()
     is_early = 2 * np.count_nonzero(day <= before) < len(day)
-    cure = f"start = {iso(after)}" if is_early else f"end = {iso(before)}"
-    warning = (
+    key, edge = ("start", after) if is_early else ("end", before)
+    finding = (
         f"No row lies between {iso(before)} and {iso(after)}, and all that time counts as having "
-        f"no jobs. If a date is wrong or records are missing, set {cure}."
+        "no jobs."
     )
-    return Account(warnings=(warning,))
+    return [Trim(key, date.fromordinal(edge), finding, "If a date is wrong or records are missing")]
 
 
-def _cut_short(counts: Counts, period: Period) -> Account:
+def _cut_short(counts: Counts, period: Period) -> list[Trim]:
     """A log that was exported at noon ends on a day that only seems quiet."""
     rows = counts.rows
     if not rows.is_log or rows.grain or period.days > 1 or np.ptp(rows.time) < 3 * clock.DAY:
-        return Account()
-    first, last, warnings = int(rows.time.min()) // clock.DAY, int(rows.time.max()) // clock.DAY, []
+        return []
+    first, last, trims = int(rows.time.min()) // clock.DAY, int(rows.time.max()) // clock.DAY, []
     near = (rows.time < (first + 29) * clock.DAY) | (rows.time >= (last - 28) * clock.DAY)
     day, time = np.divmod(rows.time[near], clock.DAY)
     edges = (
-        ("starts", first, time < time[day == first].min(), f"start = {iso(first + 1)}"),
-        ("ends", last, time > time[day == last].max(), f"end = {iso(last - 1)}"),
+        ("start", first, time < time[day == first].min(), first + 1),
+        ("end", last, time > time[day == last].max(), last - 1),
     )
-    for verb, edge, beyond, cure in edges:
+    for key, edge, beyond, whole_day in edges:
         alike = (day - edge) % 7 == 0 if last - first > 14 else day > 0
         alike &= (day != edge) & (np.abs(day - edge) <= 28)
         usual = (beyond & alike).sum() / max(1, len(distinct(day[alike])))
         is_edge = edge * clock.DAY in (rows.span[0], rows.span[1] - clock.DAY)
         if is_edge and usual >= _MANY_JOBS and beyond[alike].mean() > 1 / 3:
-            warnings.append(
-                f"The log {verb} in the course of {iso(edge)}, so that day lacks about "
-                f"{usual:,.0f} jobs. To leave it out, set {cure}."
+            finding = (
+                f"The log {key}s in the course of {iso(edge)}, so that day lacks about "
+                f"{usual:,.0f} jobs."
             )
-    return Account(warnings=tuple(warnings))
+            trims.append(Trim(key, date.fromordinal(whole_day), finding, "To leave it out"))
+    return trims
 
 
 def _by_hour(counts: Counts, period: Period) -> Floats | None:

@@ -8,6 +8,19 @@ from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.support.arrays import Flags, Floats
 
 
+@dataclass(frozen=True)
+class Trim:
+    """A `start` or an `end` that would leave out records which seem incomplete."""
+
+    key: str
+    day: date
+    finding: str
+    condition: str
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.condition}, set {self.key} = {self.day}."
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """`demand` is by period and level, for every period of `calendar`. Skipped periods hold 0.
@@ -22,6 +35,7 @@ class Series:
     usable: Flags
     account: Account
     by_hour: Floats | None = None
+    trims: tuple[Trim, ...] = ()
 
     @property
     def first_day(self) -> int:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
-from fleetmix_sppy.demand.history.series import Series
+from fleetmix_sppy.demand.history.series import Series, Trim
 from fleetmix_sppy.demand.table.scenario_table import rounded
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -21,7 +22,7 @@ def series_warnings(
     series: Series, names: Sequence[str], training: Ints, testing: Ints
 ) -> list[str]:
     """`training` and `testing` are the periods in each kind of scenario."""
-    thin, drift = _thinning(series), _drift(series, names, training, testing)
+    thin, drift = [*map(str, _thinning(series))], _drift(series, names, training, testing)
     # Where records thin out, the latest days are no guide to today's demand.
     advice = (
         "" if thin else " Set forecast = true to plan for the demand to come, or a later start."
@@ -29,7 +30,14 @@ def series_warnings(
     return thin + ([drift + advice] if drift else [])
 
 
-def _thinning(series: Series) -> list[str]:
+def thin_edges(series: Series) -> list[Trim]:
+    """None where the history is thin in between too, as a seasonal service is."""
+    found = _thinning(series)
+    trims = [one for one in found if isinstance(one, Trim)]
+    return trims if trims == found else []
+
+
+def _thinning(series: Series) -> list[Trim | str]:
     """Stretches of whole weeks far below the usual: at the end, at the start or in between."""
     period = series.calendar.period
     used, week = np.flatnonzero(series.usable), period.per_week
@@ -51,11 +59,11 @@ def _thinning(series: Series) -> list[str]:
     full = np.flatnonzero(~in_thin_week | (daily >= _THIN * usual))
     first, last = int(full[0]), int(full[-1])
 
-    def date(index: int, *, end: bool = False) -> str:
+    def dated(index: int, *, end: bool = False) -> date:
         """The first or the last day of a period."""
         if end and period.days > 1:
-            return str(series.calendar.days(1, int(used[index]) + 1)[0] - 1)
-        return str(days[index])
+            return date.fromisoformat(str(series.calendar.days(1, int(used[index]) + 1)[0] - 1))
+        return date.fromisoformat(str(days[index]))
 
     def contrast(thin: Floats) -> str:
         return (
@@ -63,23 +71,21 @@ def _thinning(series: Series) -> list[str]:
             f"{rounded(totals[full].mean())} in the others, so the mean is too low"
         )
 
-    warnings = []
+    warnings: list[Trim | str] = []
+    condition = "If the records are incomplete there"
     if first >= week:
-        warnings.append(
-            f"The history is thin before {date(first)}: {contrast(totals[:first])}. "
-            f"If the records are incomplete there, set start = {date(first)}."
-        )
+        finding = f"The history is thin before {dated(first)}: {contrast(totals[:first])}."
+        warnings.append(Trim("start", dated(first), finding, condition))
     if len(used) - last > week:
-        warnings.append(
-            f"The history thins out after {date(last, end=True)}: {contrast(totals[last + 1 :])}. "
-            f"If the records are incomplete there, set end = {date(last, end=True)}."
-        )
+        end = dated(last, end=True)
+        finding = f"The history thins out after {end}: {contrast(totals[last + 1 :])}."
+        warnings.append(Trim("end", end, finding, condition))
     steps = np.diff(full)
     if len(steps) and steps.max() > week:
         before, after = full[steps.argmax() : steps.argmax() + 2].tolist()
         warnings.append(
-            f"The history is thin from {date(before + 1)} to {date(after - 1, end=True)}: "
-            f"{contrast(totals[before + 1 : after])}. If the records are incomplete there, "
+            f"The history is thin from {dated(before + 1)} to {dated(after - 1, end=True)}: "
+            f"{contrast(totals[before + 1 : after])}. {condition}, "
             'remove those days and set missing = "skip", or set start or end.'
         )
     return warnings

@@ -1,38 +1,21 @@
 """Which categories make which level, and in what order."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from fleetmix_sppy.demand.history.keys import THE_REST
-from fleetmix_sppy.reading.cells import has_word, listed, quoted, suggestion, words
+from fleetmix_sppy.reading.cells import listed, quoted, suggestion, words
+from fleetmix_sppy.reading.vocabulary import mentions, scales, step_on
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key, natural_key
 
 Levels = dict[str, list[str]]  # each level's categories, least qualified first
 
-# Each scale rises in urgency or skill. Words in one entry are equal.
-_SCALES = (
-    (
-        "lowest trivial planning",
-        "low minor routine planned elective basic niedrig gering baja basse faible",
-        "normal standard medium moderate mittel media moyenne",
-        "high major serious hoch alta haute",
-        "urgent dringend urgente",
-        "highest critical emergency emergent kritisch notfall critica critique",
-        "immediate resuscitation blocker",
-    ),
-    ("white", "blue", "green grün", "yellow gelb", "amber orange", "red rot", "purple"),
-    ("basic bls junior", "skilled intermediate", "advanced als senior", "expert specialist"),
-    ("bronze", "silver", "gold", "platinum"),
-)
-_FIRST_IS_URGENT = "p prio priority priorität sev severity urgency impact cat c rd tri triage esi"
-_LAST_IS_SKILLED = "tier level l skill grade line"
-_LEFTOVERS = "other others unknown unassigned unclassified blank misc sonstige"
 _MOST_GRADES = 6  # more numbered categories than this are kinds, not grades
 
 
 def is_leftover(name: str) -> bool:
-    return has_word(name, _LEFTOVERS)
+    return mentions(name, "leftover")
 
 
 def in_order(names: Collection[str], column: str = "") -> tuple[list[str], str | None]:
@@ -40,7 +23,7 @@ def in_order(names: Collection[str], column: str = "") -> tuple[list[str], str |
     leftovers = [name for name in names if is_leftover(name)]
     graded = [name for name in names if name not in leftovers]
     shared = set.intersection(*(set(words(name)) for name in graded)) if graded else set()
-    for scale in _SCALES:
+    for scale in scales():
         ranks = [_rank(name, scale, shared) for name in graded]
         if None not in ranks and len(set(ranks)) > 1:
             # GREEN 1 is more urgent than GREEN 2.
@@ -52,22 +35,24 @@ def in_order(names: Collection[str], column: str = "") -> tuple[list[str], str |
         about = " ".join([*shared, column])
         rising = sorted(graded, key=lambda name: _number(name) or 0)
         is_few = len(set(numbers)) <= _MOST_GRADES and max(filter(None, numbers)) < 10
-        if has_word(about, _FIRST_IS_URGENT) or (is_few and has_word(about, "category")):
+        if mentions(about, "priority", "first_is_urgent") or (
+            is_few and mentions(about, "category")
+        ):
             return leftovers + rising[::-1], "their numbers, with the lowest as the most urgent"
-        if has_word(about, _LAST_IS_SKILLED):
+        if mentions(about, "last_is_skilled"):
             return leftovers + rising, "their numbers, with the highest as the most qualified"
     return list(names), None
 
 
-def _rank(name: str, scale: Sequence[str], shared: set[str]) -> float | None:
+def _rank(name: str, scale: list[str], shared: set[str]) -> float | None:
     its = set(words(name))
     for own in (its - shared, its):
-        if steps := [step for step, entry in enumerate(scale) if own.intersection(entry.split())]:
+        if steps := [step for word in own if (step := step_on(scale, word)) is not None]:
             step = max(steps)
-            if its & {"non", "not", "nicht"}:
+            if mentions(name, "not"):
                 return 0.5
             very = 0.5 if step > 2 else -0.5
-            return step + very * ("very" in its) - 0.5 * bool(its & {"less", "semi"})
+            return step + very * mentions(name, "very") - 0.5 * mentions(name, "less")
     return None
 
 
@@ -92,20 +77,33 @@ def parse_levels(text: str) -> Levels:
     return levels
 
 
+def levels_text(levels: Levels) -> str:
+    """As `parse_levels` takes them. A name is still found without its marks."""
+
+    def item(name: str, sources: list[str]) -> str:
+        name, *sources = (re.sub(r"\s*(?:[,=]|\+(?!$))\s*", " ", n) for n in (name, *sources))
+        return name if sources == [name] else f"{name}={'+'.join(sources)}"
+
+    return ",".join(item(name, sources) for name, sources in levels.items())
+
+
 def meant(short: str, names: Collection[str]) -> list[str]:
     """The name itself, or else those that hold its words: rd4 for mission_count_rd4."""
     if short == THE_REST:
         return [short]
     exact = [name for name in names if column_key(name) == column_key(short)]
     wanted = f" {' '.join(words(short))} "
-    return exact or [name for name in names if wanted in f" {' '.join(words(name))} "]
+    alike = [name for name in names if words(name) == words(short)]
+    return exact or alike or [name for name in names if wanted in f" {' '.join(words(name))} "]
 
 
-def resolved(levels: Levels, names: Collection[str]) -> Levels:
+def resolved(levels: Levels, names: Collection[str], groups: Levels | None = None) -> Levels:
+    """With the full names. One of the `groups` stands for all its names."""
     taken: set[str] = set()
 
-    def one(short: str) -> str:
-        found = meant(short, names)
+    def its_names(short: str) -> list[str]:
+        blocks = {name: its for name, its in (groups or {}).items() if its != [name]}
+        found = meant(short, blocks) or meant(short, names)
         if len(found) != 1:
             choices = listed(map(quoted, sorted(found or names, key=natural_key)))
             problem = "could be several categories" if found else "is not a category of the history"
@@ -113,9 +111,13 @@ def resolved(levels: Levels, names: Collection[str]) -> Levels:
             raise InputError(
                 "--levels", f"{quoted(short)} {problem}", f"{hint}Use one of {choices}"
             )
-        if found[0] in taken:
-            raise InputError("--levels", f"{quoted(found[0])} is listed twice", "List it once")
-        taken.add(found[0])
-        return found[0]
+        its = blocks.get(found[0], found)
+        for twice in taken.intersection(its):
+            raise InputError("--levels", f"{quoted(twice)} is listed twice", "List it once")
+        taken.update(its)
+        return its
 
-    return {level: [one(short) for short in shorts] for level, shorts in levels.items()}
+    return {
+        level: [name for short in shorts for name in its_names(short)]
+        for level, shorts in levels.items()
+    }

@@ -6,30 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.demand.history.columns import MEASURES, count_columns
-from fleetmix_sppy.demand.history.doubles import JOB_WORDS, is_outcome
+from fleetmix_sppy.demand.history.columns import count_columns
+from fleetmix_sppy.demand.history.doubles import GENERAL, is_outcome
 from fleetmix_sppy.demand.history.grain import distinct
 from fleetmix_sppy.demand.history.rows import DatedRows
+from fleetmix_sppy.instance.drafting.candidates import DOZEN, by_name
 from fleetmix_sppy.reading import clock
-from fleetmix_sppy.reading.cells import has_no_value, has_word, words
+from fleetmix_sppy.reading.cells import has_no_value, words
 from fleetmix_sppy.reading.column import Column, combined
 from fleetmix_sppy.reading.grid import Grid
 from fleetmix_sppy.reading.numbers import amounts_or_zero, parse_number
-from fleetmix_sppy.support import limits
+from fleetmix_sppy.reading.vocabulary import beyond, mentions
 from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.names import name_key
 
-# Words in a column's name, the likeliest first.
-_LEVEL_WORDS = (
-    "priorit severity triage acuity level tier skill grade urgency "
-    "categor kategorie class type kind"
-)
-_STATE_WORDS = "status state flag is has active confirmation disposition outcome result resolution"
-_FLAG_VALUES = {"true", "false", "yes", "no", "y", "n", "t", "f", "ja", "nein"}
-_NOT_JOBS = (
-    "id index no nr code zip holiday flag is zone district station unnamed break vacation season"
-)
-_OF_CALENDAR = "year month week weekday weekend day dow hour quarter"
+_OF_CALENDAR = ("year", "month", "week", "day", "time_of_day", "other_calendar")
 _NEARLY_ALL = 0.95  # a few repeated rows are slips, for the reader to report
 _DENSE = 0.5  # of all times and labels have a row, in a table of counts
 
@@ -39,15 +29,21 @@ def job_columns(grid: Grid, taken: Collection[int]) -> list[int]:
 
     def may_be_jobs(position: int) -> bool:
         name = grid.header[position]
-        is_rate = re.search(r"per \d", " ".join(words(name))) is not None
-        if is_rate or (has_word(name, MEASURES) and not is_outcome(name)):
+        its = words(name)
+        is_rate = re.search(r"per \d", " ".join(its)) is not None
+        if is_rate or (mentions(name, "measure") and not is_outcome(name)):
             return False
-        if has_word(name, JOB_WORDS) and not has_word(name, "id code"):
+        if mentions(name, "jobs") and {"id", "code"}.isdisjoint(its):
             return True
-        if has_word(name, _OF_CALENDAR) and not has_word(name, "per"):
+        if mentions(name, *_OF_CALENDAR) and "per" not in its:
             values = [parse_number(cell, ".") or 0 for cell in grid.sample(position)]
-            return max(values, default=0) > 53 and not has_word(name, "year")
-        return not has_word(name, _NOT_JOBS)
+            return max(values, default=0) > 53 and not mentions(name, "year")
+        # "Zone" numbers a place, and "Zone 1" counts its jobs.
+        return not mentions(name, "marker", "site") or in_a_series(name)
+
+    def in_a_series(name: str) -> bool:
+        sites = sum(mentions(other, "site") for other in grid.header)
+        return sites > 1 and not mentions(name, "marker") and bool(beyond(name, "site", "id"))
 
     # A category that was brought in later has no value in the first rows.
     unfilled = {
@@ -66,15 +62,25 @@ def holds_counts(column: Column) -> bool:
     )
 
 
-def numbers_jobs(rows: DatedRows, column: Column) -> bool:
-    """Whether a column that is named like an id is one, and no count such as num_calls."""
-    if any(word.endswith("s") for word in words(column.name)):
+def numbers_jobs(rows: DatedRows, column: Column, *, is_named: bool) -> bool:
+    """Whether a column of numbers holds ids, and no counts such as num_calls.
+
+    Unless it `is_named` like an id, its numbers must be given out strictly in turn.
+    """
+    if any(word.endswith("s") for word in words(column.name)) and mentions(
+        column.name, "id", "jobs"
+    ):
         return False
     values, days = amounts_or_zero(column, "."), len(distinct(rows.time // clock.DAY))
-    if len(values) < 1.5 * days or len(column.texts) < days or not np.ptp(values):
+    if len(values) < 1.5 * days or len(column.texts) < days or not np.ptp(values) or days < 2:
         return False
-    rises = days > 1 and abs(np.corrcoef(values.argsort().argsort(), rows.time)[0, 1]) > 0.9
-    return bool(rises or len(column.texts) == len(values) >= 50)
+    if is_named:
+        rises = abs(np.corrcoef(values.argsort().argsort(), rows.time)[0, 1]) > 0.9
+        return bool(rises or len(column.texts) == len(values) >= 50)
+    by_time = np.lexsort((values, rows.time))
+    numbers, firsts = np.unique(values[by_time], return_index=True)
+    is_dense = len(numbers) >= max(1.5 * days, np.ptp(numbers) / 10)
+    return bool(is_dense and (np.diff(firsts) > 0).mean() > _NEARLY_ALL)
 
 
 def is_flag(column: Column) -> bool:
@@ -90,49 +96,20 @@ def graded_columns(grid: Grid, taken: Collection[int]) -> list[int]:
     return [
         position
         for position in count_columns(grid, taken)
-        if level_rank(name := grid.header[position]) is not None
+        if by_name(name := grid.header[position])
         and not re.search(r"\d", name)
-        and not has_word(name, JOB_WORDS.replace("call ", "").replace("incident ", ""))
-        and len(set(grid.sample(position))) <= 12
+        and not mentions(" ".join(beyond(name, "one_job")), "jobs")
+        and len(set(grid.sample(position))) <= DOZEN
     ]
 
 
-def level_rank(name: str) -> int | None:
-    return next((i for i, word in enumerate(_LEVEL_WORDS.split()) if word in name_key(name)), None)
-
-
 def says_jobs(name: str) -> bool:
-    return has_word(name, f"{JOB_WORDS} total value") and not is_outcome(name)
+    return mentions(name, "jobs", "total", "value") and not is_outcome(name)
 
 
 def says_only_jobs(name: str) -> bool:
     """As "calls" does, and "reopen_count" does not."""
-    return set(words(name)) <= {*JOB_WORDS.split(), "total", "value", "number", "num", "no", "of"}
-
-
-def ranked_levels(labels: Collection[Column]) -> list[Column]:
-    """The columns that could hold the levels, the likeliest first."""
-
-    def rank(column: Column) -> tuple[bool, bool, bool, bool, int, int, int]:
-        values = {name_key(text) for text in column.texts if not has_no_value(text)}
-        is_state = values <= _FLAG_VALUES or has_word(column.name, _STATE_WORDS)
-        by_name, is_blank = level_rank(column.name), column.where(has_no_value).mean() > _NEARLY_ALL
-        return (
-            len(values) < 2 or is_blank,
-            is_state,
-            by_name is None,
-            len(values) > limits.MAX_LEVELS,
-            by_name or 0,
-            len(words(column.name)),
-            len(values),
-        )
-
-    def may_be(column: Column) -> bool:
-        if level_rank(column.name) is not None:
-            return not all(map(has_no_value, column.texts))
-        return len(column.texts) < min(len(column.codes), limits.MAX_LEVELS + 1)
-
-    return sorted(filter(may_be, labels), key=rank)
+    return not beyond(name, *GENERAL, "value")
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fleetmix_sppy.demand.history.counts import filter_for
 from fleetmix_sppy.demand.history.doubles import (
+    Double,
     described,
     doubles_among,
     is_outcome,
@@ -15,14 +17,21 @@ from fleetmix_sppy.demand.history.grain import as_times, at_clock_change, distin
 from fleetmix_sppy.demand.history.keys import THE_REST
 from fleetmix_sppy.demand.history.rows import DatedRows
 from fleetmix_sppy.domain.calendar import DAY, Calendar
-from fleetmix_sppy.instance.drafting import shape
+from fleetmix_sppy.instance.drafting import blocks, ladders, shape
+from fleetmix_sppy.instance.drafting.candidates import Candidate
 from fleetmix_sppy.instance.drafting.levels import Levels, is_leftover, resolved
 from fleetmix_sppy.instance.drafting.proposal import (
     Entries,
     Survey,
-    choose_levels,
-    name_level_column,
 )
+from fleetmix_sppy.instance.drafting.questions import (
+    Question,
+    Wishes,
+    column_choice,
+    ladder,
+    on_one_line,
+)
+from fleetmix_sppy.instance.drafting.resources import resources_among
 from fleetmix_sppy.reading import clock
 from fleetmix_sppy.reading.cells import has_no_value, is_total, listed, quoted, words
 from fleetmix_sppy.reading.column import Column, combined
@@ -37,48 +46,113 @@ def survey_table(
     survey: Survey,
     rows: DatedRows,
     numbers: list[Column],
-    candidates: list[Column],
+    candidates: list[Candidate],
     labels: list[Column],
     splitting: list[Column],
-    wanted: Levels | None,
+    wishes: Wishes,
 ) -> None:
     """A wide or a long file."""
-    every_row, level = np.arange(len(rows.time)), candidates[0] if candidates else None
+    wanted = None if wishes.only_level else wishes.levels
+    level = ladders.level_column(survey, candidates, least_score=0)
+    every_row = np.arange(len(rows.time))
+    entries = Entries(
+        [column.name for column in numbers],
+        np.tile(every_row, len(numbers)),
+        np.arange(len(numbers)).repeat(len(every_row)),
+        np.concatenate([_jobs(column) for column in numbers]),
+    )
+    found = [c.name for c in numbers if shape.says_jobs(c.name) or not shape.is_flag(c)]
+    found = found or entries.names
     if level:
-        count = min(numbers, key=lambda c: (not shape.says_jobs(c.name), is_outcome(c.name)))
-        name_level_column(survey, candidates)
-        survey.keys["count_column"] = count.name
-        if rest := [quoted(column.name) for column in numbers if column is not count]:
-            survey.doubt("count_column", f"Counts are also in {listed(rest)}.")
+        count = _count_column(survey, numbers, resources_among(entries.of(found), rows.time))
         entries = Entries(level.texts, every_row, level.codes, _jobs(count))
         found = [name for name in level.texts if not is_total(name)]
-    else:
-        names = [column.name for column in numbers]
-        counting = [c.name for c in numbers if shape.says_jobs(c.name) or not shape.is_flag(c)]
-        found = names if wanted else _likely_columns(survey, counting or names)
-        entries = Entries(
-            names,
-            np.tile(every_row, len(numbers)),
-            np.arange(len(numbers)).repeat(len(every_row)),
-            np.concatenate([_jobs(column) for column in numbers]),
-        )
+    # Where --levels lists every column, the survey's notes on the others are not wanted.
+    notes = Survey() if wanted and not any(THE_REST in its for its in wanted.values()) else survey
+    idle = resources_among(entries.of(found), rows.time)
+    found = [name for name in found if name not in idle]
+    groups = {name: [name] for name in found}
+    if not level:
+        groups = blocks.added_up(notes, entries, rows.time, found)
+        groups = {name: groups[name] for name in _likely_columns(notes, list(groups))}
+    used = [name for names in groups.values() for name in names]
     if wanted:
-        survey.levels, survey.order = resolved(wanted, entries.names), "--levels"
-        found = [name for names in survey.levels.values() for name in names]
-        found = entries.names if THE_REST in found else found
-    entries = entries.of(found)
+        survey.levels = resolved(wanted, entries.names, groups)
+        listed_ones = [name for names in survey.levels.values() for name in names]
+        used = [*used, *listed_ones] if THE_REST in listed_ones else listed_ones
     others = [c for c in (*splitting, *labels) if c is not level and varies_within(rows, c)]
-    entries = _add_up(survey, rows, entries, list(dict.fromkeys(others)), level)
-    if not wanted:
-        time = rows.time[entries.row]
-        if doubles := doubles_among(entries.names, time, entries.category, entries.jobs):
+    entries = _add_up(survey, rows, entries.of(used), list(dict.fromkeys(others)), level)
+    if notes is survey:
+        kinds = entries.merged(groups)
+        doubles = doubles_among(kinds.names, rows.time[kinds.row], kinds.category, kinds.jobs)
+        twice = [double.name for double in doubles]
+        if doubles:
             survey.doubt("level", f"Left out, or jobs would count twice: {described(doubles)}.")
-        found = [name for name in found if name not in {double.name for double in doubles}]
-        choose_levels(survey, entries, found, level)
-        if level and doubles and [THE_REST] in survey.levels.values():
-            twice = {level.name: [double.name for double in doubles]}
-            survey.keys["exclude"] = survey.keys.get("exclude", {}) | twice
+        groups = {name: its for name, its in groups.items() if name not in twice}
+        if not wanted:
+            is_summed = any(candidate.flaw for candidate in candidates) and not level
+            only = wishes.only_level or ("all" if is_summed and len(groups) == 1 else None)
+            at = len(survey.questions)  # before the levels' order, which depends on the answers
+            taken = ladders.choose_levels(survey, kinds, groups, level, only)
+            survey.questions[at:at] = [*_of_resources(taken, idle), *_of_sections(taken, doubles)]
+        _spell_out_the_rest(survey, groups, [*twice, *idle], level)
     _find_sparse(survey, rows, entries)
+
+
+def _count_column(survey: Survey, numbers: list[Column], idle: list[str]) -> Column:
+    def rank(column: Column) -> tuple[bool, bool, bool]:
+        return column.name in idle, not shape.says_jobs(column.name), is_outcome(column.name)
+
+    count, *others = ranked = sorted(numbers, key=rank)
+    survey.keys["count_column"] = count.name
+    if others:
+        choices = [column_choice("count_column", c.name, c.texts[:3]) for c in ranked]
+        finding = f"The jobs are counted in {quoted(count.name)}."
+        is_close = rank(count) == rank(others[0])
+        survey.ask(
+            Question("count_column", "Which column counts jobs?", finding, choices, is_close)
+        )
+    return count
+
+
+def _of_sections(taken: Levels, doubles: list[Double]) -> Iterator[Question]:
+    """Two totals with no total of both: one section may count some of the other's jobs again."""
+    twice = {double.name for double in doubles}
+    totals = [double for double in doubles if double.is_total]
+    if len(totals) > 1 and all(d.others[1:] and twice.isdisjoint(d.others) for d in totals):
+        finding = (
+            f"The file has sections, with the totals {listed((quoted(d.name) for d in totals), 4)}"
+            ". All are added up, which is too much if they overlap."
+        )
+        choices = [ladder(_each(d.others), f"only {quoted(d.name)}") for d in totals]
+        choices.insert(0, ladder(taken, "all sections"))
+        yield Question("level", "Which sections count jobs?", finding, choices)
+
+
+def _of_resources(taken: Levels, idle: list[str]) -> Iterator[Question]:
+    if idle:
+        finding = f"Left out, as resources like beds or staff: {listed(map(quoted, idle), 6)}."
+        choices = [ladder(taken, "resources"), ladder(taken | _each(idle), "jobs too")]
+        yield Question("level", "What do these count?", finding, choices)
+
+
+def _each(names: Iterable[str]) -> Levels:
+    return {on_one_line(name): [name] for name in names}
+
+
+def _spell_out_the_rest(
+    survey: Survey, groups: Levels, no_jobs: list[str], level: Column | None
+) -> None:
+    """The reader's "*" takes every other row, and no columns."""
+    listed_ones = {name for names in survey.levels.values() for name in names}
+    if THE_REST not in listed_ones:
+        return
+    if not level:
+        rest = [name for names in groups.values() for name in names if name not in listed_ones]
+        for name, its in survey.levels.items():
+            survey.levels[name] = [n for one in its for n in (rest if one == THE_REST else [one])]
+    elif left := [name for name in no_jobs if name not in listed_ones]:
+        survey.keys["exclude"] = survey.keys.get("exclude", {}) | {level.name: left}
 
 
 def varies_within(rows: DatedRows, column: Column) -> bool:

@@ -18,7 +18,7 @@ from fleetmix_sppy.instance.sources import SOURCE_KEYS
 from fleetmix_sppy.reading.toml import toml_value
 from fleetmix_sppy.support.keys import declared
 
-_COMMENT_COLUMN = 28
+_COMMENT_COLUMN, _WIDTH = 28, 100
 _MORNING = 6 * 60
 
 _HEADING = f"""\
@@ -75,15 +75,15 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
         "",
         _ORDER,
         *_comment(
-            f"{order_note(survey)} To merge categories into one level, list them in one "
-            "demand_from and delete the other blocks."
+            "To merge categories into one level, list them in one demand_from and delete the "
+            "other blocks."
         ),
         *_doubt(survey, "level"),
         "",
     ]
     for position, (name, categories) in enumerate(survey.levels.items()):
         source = _line("demand_from", toml_value(categories))
-        lines.append(_level(position, name, source, period=period))
+        lines.append(_level(position, name, source, period=period, outside=survey.outside))
     lines += _shifts(survey)
     keys = declared(HistoryKeys) | declared(ForecastKeys)
     given = {"history": history if history[1:] else history[0], **survey.keys, "forecast": True}
@@ -129,18 +129,12 @@ def _shifts(survey: Survey) -> list[str]:
     return lines
 
 
-def order_note(survey: Survey) -> str:
-    if survey.order is None:
-        return "Nothing shows which level is the most urgent, so their order is arbitrary."
-    return f"The order of the levels follows {survey.order}."
-
-
-def _level(position: int, name: str, *source: str, period: Period = DAY) -> str:
+def _level(position: int, name: str, *source: str, period: Period = DAY, outside: int = 1) -> str:
     """Only the first block explains the keys."""
     lines = ["[[level]]", _line("name", toml_value(name)), *source]
-    for key, value in placeholders.costs(position, period).items():
+    for key, value in placeholders.costs(position, period, outside).items():
         meaning = "" if position else f": {declared(Level)[key].help}"
-        lines.append(_line(key, f"{value:g}", MARK + meaning))
+        lines.append(_line(key, f"{value:.12g}", MARK + meaning))
     if not position:
         lines += _offers(Level).values()
     return "\n".join([*lines, ""])
@@ -158,8 +152,9 @@ def _line(key: str, value: str, comment: str = "") -> str:
 
 
 def _doubt(survey: Survey, key: str) -> list[str]:
-    return _comment(f"CHECK THIS: {survey.doubts[key]}") if key in survey.doubts else []
+    notes = survey.doubts.get(key, [])
+    return [f"# {line}" for note in notes for line in note.lines("CHECK THIS: ", _WIDTH - 2)]
 
 
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.wrap(text, _WIDTH, initial_indent="# ", subsequent_indent="# ")

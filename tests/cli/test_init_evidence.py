@@ -1,0 +1,267 @@
+"""`init` goes by what is in a column, in any language. All data here are made up."""
+
+import json
+import re
+import shlex
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from fleetmix_sppy import load_instance, solve
+from fleetmix_sppy.cli.main import app
+from fleetmix_sppy.instance.drafting.levels import in_order
+from tests.builders import ROOT
+from tests.inputs import by_period, days, drafted, poisson, read, refused, save
+
+EXPORTS = ROOT.parent / "shared" / "exports"
+SHARED = json.loads((EXPORTS / "expected.json").read_bytes()) if EXPORTS.exists() else {}
+DAYS = days(28)
+MOMENTS = [datetime(2024, 1, 1) + timedelta(minutes=97 * n) for n in range(415)]
+
+
+def by_level(instance):
+    totals = instance.demand.series.demand.sum(axis=0).tolist()
+    return dict(zip(instance.service.names, totals, strict=True))
+
+
+def picks(values, count=415, seed=0):
+    return np.random.default_rng(seed).choice(values, count).tolist()
+
+
+def table(columns):
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def later(hours, seed=1):
+    waits = np.random.default_rng(seed).exponential(hours, len(MOMENTS)).round()
+    return [time + timedelta(hours=wait) for time, wait in zip(MOMENTS, waits, strict=True)]
+
+
+@pytest.mark.parametrize("name", [name for name, its in SHARED.items() if "jobs" in its])
+def test_the_shared_exports(tmp_path, name):
+    instance, expected = drafted(tmp_path, EXPORTS / name), SHARED[name]
+    assert read(instance) == (expected["period"], expected["periods"], expected["jobs"])
+    assert instance.demand.series.demand.sum(axis=1).max() == expected["most_in_a_period"]
+    assert by_level(instance) == expected.get("jobs_by_level", by_level(instance))
+    if expected.get("least_qualified_first"):
+        assert list(instance.service.names) == list(expected["jobs_by_level"])
+
+
+OTHER_DATES = {
+    "later ones, with names that mislead": {"opened": later(40), "created": later(90, 2)},
+    "a date of birth": {"x": [date(1950, 1, 1) + timedelta(37 * n % 9000) for n in range(415)]},
+    "the week": {"x": [time.date() - timedelta(time.weekday()) for time in MOMENTS]},
+    "the day of export": {"date": [date(2023, 12, 31)] * 415},
+    "one that few rows have": {
+        "x": [t - timedelta(2) if n % 9 == 0 else "" for n, t in enumerate(MOMENTS)]
+    },
+}
+
+
+@pytest.mark.parametrize("others", OTHER_DATES.values(), ids=OTHER_DATES)
+def test_a_job_is_dated_by_when_it_came_in(tmp_path, others):
+    instance = drafted(tmp_path, table({**others, "inkommen": MOMENTS}))
+    assert by_period(instance) == {
+        str(day): [sum(time.date() == day for time in MOMENTS)] for day in DAYS
+    }
+
+
+NO_LEVELS = {
+    "weekday": ("typ", [f"d{time.weekday()}" for time in MOMENTS]),
+    "shift": ("type", ["dag" if 7 <= time.hour < 19 else "natt" for time in MOMENTS]),
+    "week": ("category", [f"v{time.isocalendar().week}" for time in MOMENTS]),
+    "dozens": ("Kategorie", picks([f"k{n}x" for n in range(30)])),
+    "outcomes": ("tipo", picks(["Atendida", "Abandonada", "Buzón"])),
+    "a state": ("Esito", picks(["a", "b"])),
+    "places": ("soort", picks(["Noord", "Zuid", "Oost"])),
+    "anything else": ("lag", picks(["Anna", "Bo"])),
+}
+
+
+@pytest.mark.parametrize(("name", "values"), NO_LEVELS.values(), ids=NO_LEVELS)
+def test_one_level_is_safer_than_a_wrong_ladder(tmp_path, capsys, name, values):
+    assert by_level(drafted(tmp_path, table({"t": MOMENTS, name: values}))) == {"all": 415}
+    assert f"--level-column {name}" in capsys.readouterr().out
+
+
+LADDERS = [
+    "Muy baja,Baja,Media,Alta,Crítica",
+    "Não urgente,Pouco urgente,Urgente,Muito urgente,Emergente",
+    "Basse,Moyenne,Haute,Très haute",
+    "Niedrig,Mittel,Hoch,Sehr hoch",
+    "Bianco,Verde,Giallo,Rosso",
+    "Laag,Normaal,Hoog,Spoed",
+    "Prioridad 3,Prioridad 2,Prioridad 1",
+    "Niveau 1,Niveau 2",
+]
+
+
+@pytest.mark.parametrize("ladder", LADDERS)
+def test_values_in_an_order_are_the_levels_whatever_their_column_is_called(tmp_path, ladder):
+    names = ladder.split(",")
+    columns = {"t": MOMENTS, "category": picks(["x", "y"], seed=1), "f7": picks(names)}
+    assert list(by_level(drafted(tmp_path, table(columns))).items()) == [
+        (name, columns["f7"].count(name)) for name in names
+    ]
+
+
+@pytest.mark.parametrize("names", ["Billing,Orders", "Alta,Mantenimiento", "Zone 1,Zone 2"])
+def test_other_names_have_no_order(names):
+    assert in_order(names.split(","))[1] is None
+
+
+@pytest.mark.parametrize(("name", "form"), [("Vorgang", "V-{}"), ("ärende", "{}"), ("id", "{}")])
+def test_ids_repeat_with_equal_attributes_however_short_the_log(tmp_path, name, form):
+    rows = [
+        [form.format(1000 + n), time + timedelta(hours=40 * step), level]
+        for n, (time, level) in enumerate(
+            zip(MOMENTS[:45], picks(["Hoch", "Niedrig"], 45), strict=True)
+        )
+        for step in range(1 + n % 3)
+    ]
+    assert read(drafted(tmp_path, [[name, "Zeit", "Prio"], *rows]))[2] == 45
+
+
+def test_a_callers_id_is_no_jobs(tmp_path, capsys):
+    ids = picks([f"K-{n}" for n in range(100, 220)])
+    columns = {"ref": ids, "t": MOMENTS, "priority": picks(["low", "high"], seed=1)}
+    assert read(drafted(tmp_path, table(columns)))[2] == 415
+    assert "--id-column ref" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_resources_stay_nearly_constant_while_demand_moves(tmp_path, is_long):
+    jobs = poisson([90, 30], 28)
+    columns = {"akuta": jobs[:, 0], "planerade": jobs[:, 1], "sängar": picks([40, 41, 42], 28)}
+    columns["Infirmiers"] = poisson([12], 28, seed=1)[:, 0]  # these move, but their name tells
+    rows = [[day, name, its[n]] for n, day in enumerate(DAYS) for name, its in columns.items()]
+    content = [["datum", "mått", "antal"], *rows] if is_long else table({"datum": DAYS, **columns})
+    assert by_level(drafted(tmp_path, content)) == {
+        "akuta": jobs[:, 0].sum(),
+        "planerade": jobs[:, 1].sum(),
+    }
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_counts_of_jobs_are_not_taken_for_resources(tmp_path, seed):
+    jobs = poisson([200, 40, 9, 3, 1], 7 + 2 * seed, seed)
+    rows = [[day, *row] for day, row in zip(days(len(jobs)), jobs, strict=True)]
+    assert read(drafted(tmp_path, [["date", *"abcde"], *rows]))[2] == jobs.sum()
+
+
+SITES = ("St Anne", "St Bede", "Cove")
+BLOCKS = poisson([40, 10] * 3, 28)
+
+
+@pytest.mark.parametrize("form", ["{site} {kind}", "{kind}_{site}"])
+@pytest.mark.parametrize("levels", [None, "baja,alta", "baja=*,alta"])
+def test_blocks_of_columns_are_added_up(tmp_path, form, levels):
+    sums = [BLOCKS[:, kind::2].sum(axis=1) for kind in (0, 1)]
+    names = [form.format(site=s, kind=k) for s in (*SITES, "Total") for k in ("baja", "alta")]
+    content = table({"fecha": DAYS, **dict(zip(names, [*BLOCKS.T, *sums], strict=True))})
+    assert by_level(drafted(tmp_path, content, levels=levels)) == {
+        "baja": sums[0].sum(),
+        "alta": sums[1].sum(),
+    }
+
+
+@pytest.mark.parametrize("names", ["Nord,Süd,Ost", "Zona 1,Zona 2,Zona 3"])
+def test_places_are_added_up(tmp_path, names):
+    content = table({"d": DAYS, **dict(zip(names.split(","), BLOCKS.T, strict=False))})
+    assert by_level(drafted(tmp_path, content)) == {"all": BLOCKS[:, :3].sum()}
+
+
+def test_sections_that_may_overlap_are_named(tmp_path, capsys):
+    a, b, c, d = BLOCKS.T[:4]
+    columns = {"del a": a + b, "mage": a, "hud": b, "del b": c + d, "huvud": c, "hjärta": d}
+    drafted(tmp_path, table({"d": DAYS, **columns}))
+    assert re.search(r"sections.*--levels \"mage,hud\"", capsys.readouterr().out, re.DOTALL)
+
+
+def offers(shown):
+    return [shlex.split(flag) for flag in re.findall(r"^  (--.*?)  \(", shown, re.MULTILINE)]
+
+
+OFFERING = {
+    "log": table(
+        {
+            "ref": picks([f"K-{n}" for n in range(100, 220)]),
+            "t, first": MOMENTS,
+            'the "end"': later(9),
+            "kind": picks(["a, b", "c=d", "e+f", "$g\nh"]),
+            "team": picks(["x", "y"], seed=2),
+            "qty": picks([1, 2, 3]),
+        }
+    ),
+    "wide": table({"d": DAYS, "a+": BLOCKS[:, 0], "b, c": BLOCKS[:, 1], "beds": [9] * 28}),
+    "long": [["d", "type", "x", "y"]]
+    + [
+        [day, kind, *row[n::4]]
+        for day, row in zip(DAYS, BLOCKS, strict=True)
+        for n, kind in enumerate("pq")
+    ],
+}
+
+
+@pytest.mark.parametrize("content", OFFERING.values(), ids=OFFERING)
+def test_every_flag_that_is_offered_gives_another_reading(tmp_path, content):
+    def run(name, *flags):
+        words = ["init", str(tmp_path / name), "--history", str(tmp_path / "a.csv"), *flags]
+        done = CliRunner().invoke(app, words, catch_exceptions=False)
+        instance = load_instance(tmp_path / name / "instance.toml")
+        return done.output, (instance.service.names, by_period(instance))
+
+    save(tmp_path / "a.csv", content)
+    shown, taken = run("first")
+    assert len(offers(shown)) > 1
+    for number, flags in enumerate(offers(shown)):
+        assert run(str(number), *flags)[1] != taken, flags
+
+
+def test_a_log_may_have_a_column_of_jobs(tmp_path):
+    columns = {"t": MOMENTS, "priority": picks(["low", "high"]), "people": picks([1, 2, 5], seed=1)}
+    for number, levels in enumerate((None, "all=*")):
+        (folder := tmp_path / str(number)).mkdir()
+        instance = drafted(folder, table(columns), count_column="people", levels=levels)
+        assert read(instance) == ("day", 28, sum(columns["people"]))
+
+
+def thinning(before, after):
+    counts = [*[1] * before, *poisson([50], 42)[:, 0], *[1] * after]
+    return table({"date": days(len(counts)), "calls": counts}), sum(counts) - before - after
+
+
+def test_the_draft_has_the_start_and_end_that_it_would_ask_for(tmp_path):
+    content, jobs = thinning(20, 30)
+    instance = drafted(tmp_path, content)
+    assert read(instance) == ("day", 42, jobs)
+    assert "thin" not in " ".join(instance.warnings)
+    text = (tmp_path / "plan" / "instance.toml").read_text()
+    assert re.search(r"CHECK THIS: The history thins out[^\n]*\n(#.*\n)+end = 2024-03-02", text)
+
+
+def test_start_and_end_overrule_that(tmp_path):
+    content, jobs = thinning(20, 30)
+    for flags, part in (({"end": "2/3/24"}, "--end"), ({"start": "2030-01-01"}, "no row lies")):
+        with refused(part):
+            drafted(tmp_path, content, **flags)
+    instance = drafted(tmp_path, content, start="2024-01-11", end="2024-04-01")
+    assert read(instance) == ("day", 82, jobs + 40)
+
+
+def test_a_seasonal_service_is_not_cut(tmp_path):
+    counts = ([1] * 20 + [50] * 30) * 2 + [1] * 20
+    assert read(drafted(tmp_path, table({"date": days(120), "calls": counts})))[1] == 120
+
+
+@pytest.mark.parametrize(
+    ("every", "period"), [(1, None), (9, None), (60, None), (9, "week"), (1, "30min"), (9, "8h")]
+)
+def test_the_made_up_costs_give_a_fleet(tmp_path, every, period):
+    times = MOMENTS[::every]
+    content = table({"t": times, "priority": picks(["low", "medium", "high"], len(times))})
+    instance = drafted(tmp_path, content, period=period)
+    assert sum(solve(instance, num_scens=20).plan.values()) > 0
+    assert any("made-up" in warning for warning in instance.warnings)
