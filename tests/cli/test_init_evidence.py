@@ -124,6 +124,15 @@ def test_ids_repeat_with_equal_attributes_however_short_the_log(tmp_path, name, 
     assert read(drafted(tmp_path, [[name, "Zeit", "Prio"], *rows]))[2] == 45
 
 
+def test_a_state_is_no_attribute(tmp_path):
+    rows = [
+        [f"T-{100 + n}", time + timedelta(hours=40 * step), state]
+        for n, time in enumerate(MOMENTS[:45])
+        for step, state in enumerate(("New", "Open", "Closed")[: 1 + n % 3])
+    ]
+    assert read(drafted(tmp_path, [["ticket", "changed", "status"], *rows]))[2] == 45
+
+
 def test_a_callers_id_is_no_jobs(tmp_path, capsys):
     ids = picks([f"K-{n}" for n in range(100, 220)])
     columns = {"ref": ids, "t": MOMENTS, "priority": picks(["low", "high"], seed=1)}

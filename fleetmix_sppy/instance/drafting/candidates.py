@@ -16,6 +16,7 @@ from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Ints
 
 DOZEN = 12
+BY_DATE, STATES = "given by the date", "outcomes or states"
 _NEARLY_ALL = 0.95
 
 
@@ -46,8 +47,8 @@ def weighed(rows: DatedRows, labels: Collection[Column]) -> list[Candidate]:
         flaw = no_ladder(names, column.name)
         if len(names) < 2 or column.where(has_no_value).mean() > _NEARLY_ALL:
             flaw = None if len(column.texts) == 1 and by_name(column.name) else "nearly all alike"
-        elif follows_date(rows, column):
-            flaw = "given by the date"
+        elif _follows_date(rows, column):
+            flaw = BY_DATE
         return Candidate(column, flaw, is_ordered)
 
     def may_be(column: Column) -> bool:
@@ -72,7 +73,7 @@ def no_ladder(names: Sequence[str], column: str = "") -> str | None:
         return "places"
     is_flag = not any(beyond(name, "yes_or_no") for name in names)
     if is_flag or mentions(column, "state") or _most(names, is_outcome):
-        return "outcomes or states"
+        return STATES
     return None
 
 
@@ -85,7 +86,7 @@ def _most(names: Collection[str], test: Callable[[str], bool]) -> bool:
     return 2 * sum(map(test, named)) > len(named)
 
 
-def follows_date(rows: DatedRows, column: Column) -> bool:
+def _follows_date(rows: DatedRows, column: Column) -> bool:
     """Whether a row's day, weekday or hour all but gives its label, as for a month or a shift."""
     day, second = np.divmod(rows.time, clock.DAY)
     return any(_gives(part, column.codes) for part in (day % 7, day, second // clock.HOUR))

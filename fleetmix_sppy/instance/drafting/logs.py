@@ -6,7 +6,7 @@ from fleetmix_sppy.demand.history.doubles import later_rows, repeats_of_jobs
 from fleetmix_sppy.demand.history.keys import THE_REST
 from fleetmix_sppy.demand.history.rows import DatedRows
 from fleetmix_sppy.instance.drafting import ladders, shape
-from fleetmix_sppy.instance.drafting.candidates import Candidate, follows_date
+from fleetmix_sppy.instance.drafting.candidates import BY_DATE, STATES, Candidate
 from fleetmix_sppy.instance.drafting.levels import resolved
 from fleetmix_sppy.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.instance.drafting.questions import (
@@ -42,7 +42,7 @@ def survey_log(
 ) -> None:
     only = wishes.only_level
     level = None if only else ladders.level_column(survey, candidates, least_score=1)
-    others = [c.column for c in candidates if not follows_date(rows, c.column)]
+    others = [c.column for c in candidates if c.flaw not in (STATES, BY_DATE)]
     row = _first_rows(survey, rows, ids, [level] if level else others, wishes.id_column)
     jobs = np.ones(len(row))
     if wishes.count_column:
