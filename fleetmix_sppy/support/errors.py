@@ -30,6 +30,10 @@ class InputError(FleetmixError, ValueError):
     def __str__(self) -> str:
         return f"{self.place}: {self.problem}. {self.remedy}."
 
+    def within(self, outer_place: object) -> "InputError":
+        """The same error, placed inside a file or a block."""
+        return InputError(f"{outer_place}, {self.place}", self.problem, self.remedy)
+
 
 class Undecided(InputError):
     """A file reads in several ways. `choices` says what each value of `key` would mean."""

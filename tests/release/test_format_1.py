@@ -53,10 +53,14 @@ def test_all_that_was_recorded_is_asked():
 
 @pytest.mark.parametrize("name", EXPECTED["options"])
 def test_a_driver_takes_its_keyword_options(name):
+    assert_takes(name, EXPECTED["options"][name])
+
+
+def assert_takes(name, keywords):
     """With all of them left open, it gets as far as its first argument, which is unusable."""
     Path("unusable").write_text("[", encoding="utf-8")
     arguments = ["unusable", [7, 4]] if name == "evaluate" else ["unusable"]
-    options = {key: False if key == "literal" else None for key in EXPECTED["options"][name]}
+    options = {key: False if key == "literal" else None for key in keywords}
     with pytest.raises(fm.InputError, match="unusable"):
         getattr(fm, name)(*arguments, **options)
     with pytest.raises((fm.InputError, TypeError), match="no_such_option"):
