@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
 
 ROOT = Path(__file__).parent.parent
 SMALL_CASES = ("newsvendor", "soft-service", "tight-pool", "weighted")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.inputs import days, load_history
+from tests.samples import days, load_history
 
 WEEK_SHAPE = np.array([1.2, 1.1, 1, 1, 1.1, 0.8, 0.8])
 

@@ -5,8 +5,8 @@ import csv
 import numpy as np
 
 from fleetmix_sppy import Instance, Level, build_instance
-from fleetmix_sppy.demand.source import Account
-from fleetmix_sppy.demand.table.scenario_table import ScenarioTable
+from fleetmix_sppy.inputs.demand.source import Account
+from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
 
 AWKWARD_NAMES = (
     "<script>alert(1)</script>",

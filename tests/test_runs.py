@@ -28,7 +28,7 @@ def test_only_public_names_are_used(path):
 @pytest.mark.parametrize(
     "script",
     [
-        "from fleetmix_sppy.core.risk import Risk",
+        "from fleetmix_sppy.model.risk import Risk",
         "from fleetmix_sppy import (\n    solve,\n    core,\n)",
         "code = 'import sys, fleetmix_sppy as f; f.core.risk'",
         "import fleetmix_sppy\nfleetmix_sppy.solve()._policy",

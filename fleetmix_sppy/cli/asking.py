@@ -3,8 +3,8 @@
 import sys
 
 from fleetmix_sppy.cli import console
-from fleetmix_sppy.instance.drafting.levels import parse_levels
-from fleetmix_sppy.instance.drafting.questions import Choice, Question
+from fleetmix_sppy.inputs.instance.drafting.levels import parse_levels
+from fleetmix_sppy.inputs.instance.drafting.questions import Choice, Question
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.errors import FleetmixError, InputError
 

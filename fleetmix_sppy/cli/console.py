@@ -20,7 +20,7 @@ from fleetmix_sppy.support.shown import Shown
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from fleetmix_sppy.instance.instance import Instance
+    from fleetmix_sppy.inputs.instance.instance import Instance
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -56,7 +56,7 @@ def fail(message: str) -> None:
 
 def read_instance(path: Path | None, changes: list[str] | None) -> Instance:
     """The instance, after an account of the files that it read."""
-    from fleetmix_sppy.instance.loading import instance_with
+    from fleetmix_sppy.inputs.instance.loading import instance_with
 
     instance = instance_with(path, changes)
     if len(instance.files) > 1:

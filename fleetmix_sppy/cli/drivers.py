@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import fleetmix_sppy
-from fleetmix_sppy.analysis import options as accepted
 from fleetmix_sppy.cli import console, flags
+from fleetmix_sppy.drivers import options as accepted
 from fleetmix_sppy.support import job
 
 

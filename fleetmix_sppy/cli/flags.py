@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fleetmix_sppy.analysis.options import Flag, flags_of
+from fleetmix_sppy.drivers.options import Flag, flags_of
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
 

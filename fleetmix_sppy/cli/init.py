@@ -12,8 +12,8 @@ from fleetmix_sppy.support import files, text
 from fleetmix_sppy.support.errors import InputError
 
 if TYPE_CHECKING:
-    from fleetmix_sppy.instance.drafting.proposal import Survey
-    from fleetmix_sppy.instance.drafting.questions import Wishes
+    from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
+    from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
 
 
 def init(
@@ -80,9 +80,9 @@ def init(
 ) -> None:
     """Write a commented instance to edit."""
     from fleetmix_sppy.domain.calendar import checked_period
-    from fleetmix_sppy.instance.drafting import template
-    from fleetmix_sppy.instance.drafting.levels import parse_levels
-    from fleetmix_sppy.instance.drafting.questions import Wishes
+    from fleetmix_sppy.inputs.instance.drafting import template
+    from fleetmix_sppy.inputs.instance.drafting.levels import parse_levels
+    from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
 
     target = folder / "instance.toml"
     if os.path.lexists(target):
@@ -133,8 +133,8 @@ def init(
 
 def _survey(history: list[Path], wishes: "Wishes", *, may_ask: bool) -> "Survey":
     from fleetmix_sppy.cli import asking
-    from fleetmix_sppy.instance.drafting.settling import settled
-    from fleetmix_sppy.reading.toml import matching
+    from fleetmix_sppy.inputs.files.toml import matching
+    from fleetmix_sppy.inputs.instance.drafting.settling import settled
 
     paths = [file for name in history for file in matching(Path(), name) or [name]]
     try:
@@ -148,7 +148,7 @@ def _survey(history: list[Path], wishes: "Wishes", *, may_ask: bool) -> "Survey"
 
 
 def _write_example(name: str, folder: Path) -> None:
-    from fleetmix_sppy.instance.drafting.examples import example_files
+    from fleetmix_sppy.inputs.instance.drafting.examples import example_files
 
     sources = {folder / own: source for own, source in example_files(name).items()}
     for path in sources:
@@ -159,10 +159,10 @@ def _write_example(name: str, folder: Path) -> None:
 
 def _findings(instance_file: Path, survey: "Survey") -> list[str]:
     """What the new instance reads, or what is left to settle before it does."""
-    from fleetmix_sppy.instance.drafting.chart import chart
-    from fleetmix_sppy.instance.loading import load_instance
+    from fleetmix_sppy.inputs.instance.drafting.chart import chart
+    from fleetmix_sppy.inputs.instance.loading import load_instance
 
-    notes = [note for its in survey.doubts.values() for note in its]
+    notes = [note for its in survey.notes.values() for note in its]
     checks = [line for note in notes for line in note.lines("Check: ", text.WIDTH)]
     if any(note.flags for note in notes):
         checks.append("To use a flag, delete the instance and run init again. Or edit the file.")

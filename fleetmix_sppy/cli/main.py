@@ -13,7 +13,7 @@ from fleetmix_sppy.cli import console, drivers, flags, init, scenarios, study
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.serial import do_without_mpi
-from fleetmix_sppy.support.threads import Errand
+from fleetmix_sppy.support.threads import BackgroundCall
 
 app = typer.Typer(
     add_completion=False,
@@ -75,7 +75,9 @@ def main() -> None:
     try:
         _run()
     except SystemExit as ending:
-        if Errand.any_left_behind() and isinstance(ending.code, int):  # a HiGHS that did not stop
+        if BackgroundCall.any_left_behind() and isinstance(
+            ending.code, int
+        ):  # a HiGHS that did not stop
             os._exit(ending.code)  # all output has been flushed
         raise
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fleetmix_sppy.analysis.options import SampleOptions
 from fleetmix_sppy.cli import console, flags
+from fleetmix_sppy.drivers.options import SampleOptions
 from fleetmix_sppy.support import files, job, text
 
 
@@ -20,8 +20,8 @@ def scenarios(
     **options: Any,
 ) -> None:
     """Write the in-sample scenarios as a scenario table."""
-    from fleetmix_sppy.analysis.run import Run
-    from fleetmix_sppy.demand.table.scenario_table import write_table
+    from fleetmix_sppy.drivers.run import Run
+    from fleetmix_sppy.inputs.demand.table.scenario_table import write_table
 
     with console.working() as progress:
         loaded = console.read_instance(instance, options.pop("set"))

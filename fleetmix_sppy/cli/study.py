@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from fleetmix_sppy.cli import console, flags
-from fleetmix_sppy.study.options import StudyOptions
+from fleetmix_sppy.drivers.study.options import StudyOptions
 from fleetmix_sppy.support import job
 
 _INTERRUPTED = "Interrupted. Finished instances are kept: run the same command to resume."
@@ -27,8 +27,8 @@ def study(
     **options: Any,
 ) -> None:
     """Run the paper's computational study: its Tables 4 to 6."""
+    from fleetmix_sppy.drivers.study.driver import run_study
     from fleetmix_sppy.report.study import write_study
-    from fleetmix_sppy.study.driver import run_study
 
     with console.working(_INTERRUPTED) as progress:
         result = unwrap(run_study)(out, workers=workers, ranks=ranks, progress=progress, **options)

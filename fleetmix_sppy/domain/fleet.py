@@ -16,7 +16,6 @@ from fleetmix_sppy.support.arrays import Floats, Ints, frozen
 from fleetmix_sppy.support.errors import InputError
 
 BUDGET = "budget"
-LIMIT_SLACK = 5e-7  # by which a plan may overstep a limit, in units of its `scale_of`
 
 
 def scale_of(budget: float) -> float:

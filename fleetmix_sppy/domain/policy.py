@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.domain.fleet import BUDGET, LIMIT_SLACK, Limit, scale_of
+from fleetmix_sppy.domain.fleet import BUDGET, Limit, scale_of
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.limits import LIMIT_SLACK
 
 FIXED = Tree()
 

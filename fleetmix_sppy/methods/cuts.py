@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.core.cutting_planes import FleetSearch, Oracle
-from fleetmix_sppy.core.effort import gap_watch
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.recourse import Recourse
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.recourse.closed_form import Recourse
+from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, Oracle
+from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.text import Progress

@@ -6,9 +6,6 @@ import time
 from contextlib import nullcontext
 from dataclasses import replace
 
-from fleetmix_sppy.core.cutting_planes import has_ties, least_mean
-from fleetmix_sppy.core.gaps import GOOD_GAP, relative_gap
-from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
@@ -16,6 +13,9 @@ from fleetmix_sppy.methods import cuts
 from fleetmix_sppy.methods.interrupts import interruptible
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
+from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.text import Progress, silent
 from fleetmix_sppy.support.threads import PYOMO_LOCK
@@ -38,7 +38,7 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     problem.check_feasible()
     seen = problem
     if settings.reduce is not None and settings.reduce < len(problem.scenarios):
-        from fleetmix_sppy.core.reduction import reduced
+        from fleetmix_sppy.solver.search.reduction import reduced
 
         progress(f"Choosing {settings.reduce:,} of {len(problem.scenarios):,} scenarios")
         seen = replace(problem, scenarios=reduced(problem, settings.reduce, settings.seed))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.inputs.instance.instance import Instance
 from fleetmix_sppy.methods.solution import GapInterval, Solution
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin import creators, options
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds import sppy

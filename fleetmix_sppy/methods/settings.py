@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from fleetmix_sppy.core.effort import Stop
-from fleetmix_sppy.core.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, general_gap
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.plugin import SOLVER_NAME
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.solver import SOLVER_NAME
+from fleetmix_sppy.solver.search.effort import Stop
+from fleetmix_sppy.solver.search.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, general_gap
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import InputError
 

@@ -6,9 +6,9 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from fleetmix_sppy.core.gaps import relative_gap
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
+from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.shown import Part, Shown

@@ -1,1 +1,1 @@
-"""The Pyomo model of one scenario."""
+"""The model: in Pyomo for mpi-sppy, and with its second stage in closed form."""

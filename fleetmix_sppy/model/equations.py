@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.fleet import own_capacity
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.support.arrays import Floats
 
 

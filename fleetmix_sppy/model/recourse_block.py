@@ -18,10 +18,10 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
-from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.core.assignment import least_cost_assignment
-from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.model.equations import add_recourse
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.recourse import feasibility
+from fleetmix_sppy.model.recourse.assignment import least_cost_assignment
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import FleetmixError
 

@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.domain.level import MAX_UNITS
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.fleet import add_fleet
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import RecourseBlock, recourse_blocks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InputError

@@ -1,3 +1,1 @@
 """The hooks that mpi-sppy calls."""
-
-SOLVER_NAME = "fleetmix"

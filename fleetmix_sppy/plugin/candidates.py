@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.core.risk import value_at_risk
 from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.risk import value_at_risk
 from fleetmix_sppy.model.scenario import scenario_cost, xi_unit
 from fleetmix_sppy.plugin import decisions
 from fleetmix_sppy.plugin.creators import by_node

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.demand.samplers import Stream
-from fleetmix_sppy.demand.source import EndlessSource
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.inputs.demand.samplers import Stream
+from fleetmix_sppy.inputs.demand.source import EndlessSource
+from fleetmix_sppy.inputs.instance.instance import Instance
+from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InputError

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.core.branching import grown_tree
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.risk import Risk, value_at_risk
-from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
-from fleetmix_sppy.demand.source import DEFAULT_SEED
-from fleetmix_sppy.instance.changes import Changes
-from fleetmix_sppy.instance.instance import Instance
-from fleetmix_sppy.instance.loading import InstanceLike, instance_with, load_instance
+from fleetmix_sppy.inputs.demand.distribution import DEFAULT_SCENARIOS
+from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
+from fleetmix_sppy.inputs.instance.changes import Changes
+from fleetmix_sppy.inputs.instance.instance import Instance
+from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with, load_instance
 from fleetmix_sppy.model.fleet import changes
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk, value_at_risk
 from fleetmix_sppy.model.scenario import build_scenario, check_literal, xi_unit
+from fleetmix_sppy.model.scenario_tree import grown_tree
 from fleetmix_sppy.plugin import solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds.sppy import ScenarioNode, sputils

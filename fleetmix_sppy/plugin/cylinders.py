@@ -7,13 +7,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, TIGHT_GAP, general_gap
-from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.model.scenario import widen_threshold, xi_unit
 from fleetmix_sppy.plugin import (
-    SOLVER_NAME,
     candidates,
     creators,
     decisions,
@@ -31,6 +29,8 @@ from fleetmix_sppy.plugin.workarounds.sppy import (
     sputils,
 )
 from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
+from fleetmix_sppy.solver import SOLVER_NAME
+from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, TIGHT_GAP, general_gap
 from fleetmix_sppy.support.errors import InputError
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats

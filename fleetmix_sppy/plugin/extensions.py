@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from fleetmix_sppy.core.linear import use_threads
 from fleetmix_sppy.plugin.workarounds.sppy import Extension, sputils
+from fleetmix_sppy.support.highs import use_threads
 
 _AGREEMENT = 0.05  # in units; ξ counts in the cost of one
 _MOST_HALVINGS = 10

@@ -15,18 +15,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fleetmix_sppy.core.gaps import HUB_GAP, TIGHT_GAP
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.risk import Risk, checked_alpha
-from fleetmix_sppy.demand.distribution import DEFAULT_SCENARIOS
-from fleetmix_sppy.demand.source import DEFAULT_SEED
-from fleetmix_sppy.instance.instance import Instance
-from fleetmix_sppy.instance.loading import instance_with
-from fleetmix_sppy.plugin import SOLVER_NAME, creators, reviews, solver_choice
+from fleetmix_sppy.inputs.demand.distribution import DEFAULT_SCENARIOS
+from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
+from fleetmix_sppy.inputs.instance.instance import Instance
+from fleetmix_sppy.inputs.instance.loading import instance_with
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk, checked_alpha
+from fleetmix_sppy.plugin import creators, reviews, solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
 from fleetmix_sppy.plugin.workarounds import tree_names
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
+from fleetmix_sppy.solver import SOLVER_NAME
+from fleetmix_sppy.solver.search.gaps import HUB_GAP, TIGHT_GAP
 from fleetmix_sppy.support import checks, files, text
 from fleetmix_sppy.support.checks import flag
 from fleetmix_sppy.support.errors import FleetmixError, InputError

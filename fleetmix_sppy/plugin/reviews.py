@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fleetmix_sppy.core.branching import FEWEST_SCENARIOS
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.demand.table.scenario_table import ScenarioTable
-from fleetmix_sppy.instance.instance import Instance
+from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
+from fleetmix_sppy.inputs.instance.instance import Instance
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS
 from fleetmix_sppy.support.checks import flag
 from fleetmix_sppy.support.errors import InputError
 

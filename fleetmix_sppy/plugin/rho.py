@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
 from fleetmix_sppy.model.scenario import xi_unit
 from fleetmix_sppy.plugin import decisions

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from fleetmix_sppy.plugin import SOLVER_NAME
+from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 

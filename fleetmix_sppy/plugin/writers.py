@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.core.cutting_planes import least_mean
 from fleetmix_sppy.model.equations import indices
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_values, recourse_blocks
 from fleetmix_sppy.model.scenario import xi_unit
 from fleetmix_sppy.plugin import creators, decisions, options
 from fleetmix_sppy.plugin.workarounds import polling
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
+from fleetmix_sppy.solver.search.cutting_planes import least_mean
 from fleetmix_sppy.support import files
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InfeasibleError

@@ -7,27 +7,27 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fleetmix_sppy.analysis.analyze import Analysis, summary_tables, tests_by_name, values
-from fleetmix_sppy.analysis.backtest import Backtest, design, history_of, quick_verdict
-from fleetmix_sppy.analysis.compare import Comparison
-from fleetmix_sppy.analysis.evaluate import Evaluation, Tester
-from fleetmix_sppy.analysis.frontier import Frontier, frontier_sentences
-from fleetmix_sppy.analysis.options import TestOptions
-from fleetmix_sppy.analysis.run import Run
-from fleetmix_sppy.analysis.sensitivity import Sensitivity
-from fleetmix_sppy.core.risk import DEFAULT_ALPHA
-from fleetmix_sppy.demand.forecast.source import Forecast
-from fleetmix_sppy.demand.scaled import unscaled
-from fleetmix_sppy.demand.source import TestSet
-from fleetmix_sppy.explain import backtest as explain
-from fleetmix_sppy.explain import brief, sensitivity
-from fleetmix_sppy.explain.frontier_points import compromise, points_table, priced
-from fleetmix_sppy.explain.runs import conclusion, runs_table
-from fleetmix_sppy.explain.wording import test_words
-from fleetmix_sppy.measures.cases import by_guess
-from fleetmix_sppy.measures.costed import MEASURES, Costed
+from fleetmix_sppy.drivers.analyze import Analysis, summary_tables, tests_by_name, values
+from fleetmix_sppy.drivers.backtest import Backtest, design, history_of, quick_verdict
+from fleetmix_sppy.drivers.compare import Comparison
+from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
+from fleetmix_sppy.drivers.frontier import Frontier, frontier_sentences
+from fleetmix_sppy.drivers.measures.cases import by_guess
+from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
+from fleetmix_sppy.drivers.options import TestOptions
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.sensitivity import Sensitivity
+from fleetmix_sppy.drivers.text import backtest as explain
+from fleetmix_sppy.drivers.text import sensitivity
+from fleetmix_sppy.drivers.text.frontier_points import compromise, points_table, priced
+from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
+from fleetmix_sppy.drivers.text.wording import test_words
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.inputs.demand.scaled import unscaled
+from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.report import first_screen, fleet_plots, over_time, plots
+from fleetmix_sppy.model.risk import DEFAULT_ALPHA
+from fleetmix_sppy.report import brief, first_screen, fleet_plots, over_time, plots
 from fleetmix_sppy.report.pictures import by_level, picture
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.text import Table, percent

@@ -6,16 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from fleetmix_sppy.analysis.evaluate import Evaluation
-from fleetmix_sppy.analysis.run import Run
-from fleetmix_sppy.demand.source import TestSet
-from fleetmix_sppy.explain import brief, sizes, triggers
-from fleetmix_sppy.explain.horizon import Horizon
-from fleetmix_sppy.explain.plan_tables import readable_tables
-from fleetmix_sppy.measures.costed import Costed
-from fleetmix_sppy.measures.costing import Costing
+from fleetmix_sppy.drivers.evaluate import Evaluation
+from fleetmix_sppy.drivers.measures.costed import Costed
+from fleetmix_sppy.drivers.measures.costing import Costing
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.text import sizes
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.drivers.text.plan_tables import readable_tables
+from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.report import fleet_plots
+from fleetmix_sppy.report import brief, fleet_plots, triggers
 from fleetmix_sppy.report.pictures import by_level, picture
 from fleetmix_sppy.support.errors import InputError
 

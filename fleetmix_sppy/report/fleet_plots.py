@@ -15,14 +15,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from fleetmix_sppy.analysis.analyze import Analysis
-from fleetmix_sppy.analysis.evaluate import Evaluation
-from fleetmix_sppy.analysis.sensitivity import Sensitivity
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.explain import sensitivity, triggers
-from fleetmix_sppy.explain.horizon import Horizon
-from fleetmix_sppy.measures.cases import Case, by_guess
-from fleetmix_sppy.report import axes
+from fleetmix_sppy.drivers.analyze import Analysis
+from fleetmix_sppy.drivers.evaluate import Evaluation
+from fleetmix_sppy.drivers.measures.cases import Case, by_guess
+from fleetmix_sppy.drivers.sensitivity import Sensitivity
+from fleetmix_sppy.drivers.text import sensitivity
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.report import axes, triggers
 from fleetmix_sppy.report.axes import AMBER, GREY, INK, PALE, RED, SERIES, TEAL
 from fleetmix_sppy.support import checks
 

@@ -8,11 +8,11 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 
-from fleetmix_sppy.analysis.analyze import Analysis
-from fleetmix_sppy.analysis.backtest import Backtest
-from fleetmix_sppy.demand.forecast.source import Forecast
-from fleetmix_sppy.demand.scaled import unscaled
 from fleetmix_sppy.domain.calendar import Times
+from fleetmix_sppy.drivers.analyze import Analysis
+from fleetmix_sppy.drivers.backtest import Backtest
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.inputs.demand.scaled import unscaled
 from fleetmix_sppy.report import axes
 from fleetmix_sppy.report.axes import AMBER, GREY, INK, PALE, RED, TEAL
 from fleetmix_sppy.support import checks

@@ -7,14 +7,15 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from fleetmix_sppy.analysis.run import Run
-from fleetmix_sppy.demand.forecast.source import Forecast
-from fleetmix_sppy.demand.history.runs import History
-from fleetmix_sppy.demand.scaled import unscaled
-from fleetmix_sppy.demand.table.scenario_table import ScenarioTable
-from fleetmix_sppy.explain import assumptions, brief, wording
-from fleetmix_sppy.explain.horizon import day_span
-from fleetmix_sppy.instance.doubts import enforced_levels
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.horizon import day_span
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.inputs.demand.history.runs import History
+from fleetmix_sppy.inputs.demand.scaled import unscaled
+from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
+from fleetmix_sppy.inputs.instance.doubts import enforced_levels
+from fleetmix_sppy.report import assumptions, brief
 from fleetmix_sppy.report.first_screen import horizon_of
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats

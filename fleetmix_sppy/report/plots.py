@@ -13,11 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
-from fleetmix_sppy.analysis.analyze import Analysis, tests_by_name
-from fleetmix_sppy.analysis.compare import Comparison
-from fleetmix_sppy.analysis.evaluate import Evaluation
-from fleetmix_sppy.analysis.frontier import Frontier
-from fleetmix_sppy.explain import wording
+from fleetmix_sppy.drivers.analyze import Analysis, tests_by_name
+from fleetmix_sppy.drivers.compare import Comparison
+from fleetmix_sppy.drivers.evaluate import Evaluation
+from fleetmix_sppy.drivers.frontier import Frontier
+from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.report.axes import (
     AMBER,
     GREY,

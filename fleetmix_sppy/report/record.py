@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy import __version__
-from fleetmix_sppy.analysis.run import Run
-from fleetmix_sppy.demand.forecast.source import Forecast
-from fleetmix_sppy.demand.scaled import unscaled
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.inputs.demand.scaled import unscaled
 from fleetmix_sppy.support import files, job
 from fleetmix_sppy.support.checks import flag
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from fleetmix_sppy.study import folder
-from fleetmix_sppy.study.design import MODELS, Cell
-from fleetmix_sppy.study.published import published
-from fleetmix_sppy.study.result import Study
+from fleetmix_sppy.drivers.study import folder
+from fleetmix_sppy.drivers.study.design import MODELS, Cell
+from fleetmix_sppy.drivers.study.published import published
+from fleetmix_sppy.drivers.study.result import Study
 from fleetmix_sppy.support import files
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.core.branch_and_cut import Term
-from fleetmix_sppy.core.recourse import Recourse
+from fleetmix_sppy.model.recourse import feasibility
+from fleetmix_sppy.model.recourse.closed_form import Recourse
 from fleetmix_sppy.model.recourse_block import RecourseBlock, stacked_demand
+from fleetmix_sppy.solver.search.branch_and_cut import Term
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 _KEPT_CUTS = 400

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.core import feasibility
-from fleetmix_sppy.core.branch_and_cut import Term
-from fleetmix_sppy.core.linear import Program, Rows
+from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_variables
 from fleetmix_sppy.solver.convex_terms import Family, Outputs, Share, SplitMean, square_term
 from fleetmix_sppy.solver.flat_model import OBJECTIVE, FlatModel, UnsupportedModel
+from fleetmix_sppy.solver.search.branch_and_cut import Term
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.highs import Program, Rows
 
 Families = dict[tuple[int, ...], Family]  # by the ids of the blocks, which a Family keeps alive
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from wrapt import register_post_import_hook
 
-from fleetmix_sppy.plugin import SOLVER_NAME
+from fleetmix_sppy.solver import SOLVER_NAME
 
 
 def register() -> None:

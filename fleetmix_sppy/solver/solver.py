@@ -17,16 +17,16 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 from pyomo.opt.base.solvers import OptSolver
 
 from fleetmix_sppy import __version__
-from fleetmix_sppy.core.branch_and_cut import Outcome, minimise
-from fleetmix_sppy.core.effort import Stop, Watch
-from fleetmix_sppy.core.gaps import FEW_INTEGERS, GOOD_GAP, TIGHT_GAP, general_gap
-from fleetmix_sppy.core.linear import RelaxationError, use_threads
 from fleetmix_sppy.model.recourse_block import RecourseBlock
-from fleetmix_sppy.plugin import SOLVER_NAME
-from fleetmix_sppy.plugin.workarounds.punctual_highs import punctual
+from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.solver.flat_model import UnsupportedModel
 from fleetmix_sppy.solver.projection import Families, Projection
+from fleetmix_sppy.solver.punctual_highs import punctual
+from fleetmix_sppy.solver.search.branch_and_cut import SearchResult, minimise
+from fleetmix_sppy.solver.search.effort import Stop, Watch
+from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP, TIGHT_GAP, general_gap
 from fleetmix_sppy.solver.value_function import ValueFunction
+from fleetmix_sppy.support.highs import RelaxationError, use_threads
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 _Ending = TerminationCondition
@@ -241,7 +241,7 @@ def _parsed(options: str) -> Mapping[str, Any]:
     return OptSolver._options_string_to_dict(options)
 
 
-def _results(projection: Projection, outcome: Outcome, ending: Any) -> Any:
+def _results(projection: Projection, outcome: SearchResult, ending: Any) -> Any:
     results = SolverResults()
     way = "closed-form recourse" if projection.families else "tangents on the whole model"
     results.solver.message = f"{way}, {outcome.rounds} rounds"

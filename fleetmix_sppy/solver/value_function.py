@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fleetmix_sppy.core.linear import Relaxation
-from fleetmix_sppy.core.search import money_unit
 from fleetmix_sppy.solver.projection import Projection
+from fleetmix_sppy.solver.search.relaxation import money_unit
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.highs import Relaxation
 
 _MOST_ROUNDS = 200
 _SETTLED = 1e-11  # a share of the size of the objective

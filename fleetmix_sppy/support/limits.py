@@ -10,6 +10,8 @@ MAX_FILE_BYTES = 1_000_000_000  # of a table; for a workbook, once unpacked
 MAX_INSTANCE_BYTES = 20_000_000
 MAX_DAYS = 50_000  # from the first day of a history to its last
 
+LIMIT_SLACK = 5e-7  # by which a plan may overstep a limit, in units of its `scale_of`
+
 
 def check_size(scenarios: int, periods: int, levels: int, place: str) -> None:
     """Refuse a set of scenarios that is too large to hold."""

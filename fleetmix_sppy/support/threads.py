@@ -18,7 +18,7 @@ _MOST_THREADS = 4  # NumPy lets other threads run, but the Python between its ca
 PYOMO_LOCK = threading.RLock()
 
 
-class Errand(threading.Thread):
+class BackgroundCall(threading.Thread):
     """A call in a thread of its own, which the caller can stop waiting for."""
 
     def __init__(self, call: Callable[[], object]) -> None:

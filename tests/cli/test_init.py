@@ -5,7 +5,7 @@ import pytest
 from fleetmix_sppy import analyze, load_instance, solve
 from fleetmix_sppy.cli.init import init
 from tests.builders import command
-from tests.inputs import as_csv, as_xlsx, by_period, days, real_file, refused, save
+from tests.samples import as_csv, as_xlsx, by_period, days, real_file, refused, save
 
 DAYS = days(20)
 

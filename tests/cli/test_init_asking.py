@@ -10,7 +10,7 @@ import pytest
 from fleetmix_sppy import FleetmixError
 from fleetmix_sppy.cli import asking
 from tests.cli.test_init_evidence import BLOCKS, DAYS, MOMENTS, by_level, picks, table, thinning
-from tests.inputs import as_xlsx, by_period, drafted, read, save
+from tests.samples import as_xlsx, by_period, drafted, read, save
 
 KINDS = table({"date": DAYS, "fire": BLOCKS[:, 0], "flood": BLOCKS[:, 1]})
 

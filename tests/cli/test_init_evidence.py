@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from fleetmix_sppy import load_instance, solve
 from fleetmix_sppy.cli.main import app
-from fleetmix_sppy.instance.drafting.levels import in_order
+from fleetmix_sppy.inputs.instance.drafting.levels import in_order
 from tests.builders import ROOT
-from tests.inputs import by_period, days, drafted, poisson, read, refused, save
+from tests.samples import by_period, days, drafted, poisson, read, refused, save
 
 EXPORTS = ROOT.parent / "shared" / "exports"
 SHARED = json.loads((EXPORTS / "expected.json").read_bytes()) if EXPORTS.exists() else {}

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from fleetmix_sppy import analyze, load_instance
 from fleetmix_sppy.cli.main import app
-from fleetmix_sppy.instance.drafting.levels import in_order
+from fleetmix_sppy.inputs.instance.drafting.levels import in_order
 from tests.builders import ROOT
-from tests.inputs import as_xlsx, by_period, days, drafted, poisson, read, refused, save
+from tests.samples import as_xlsx, by_period, days, drafted, poisson, read, refused, save
 
 INPUTS = ROOT.parent / "shared" / "inputs"
 SHARED = json.loads((INPUTS / "expected.json").read_bytes()) if INPUTS.exists() else {}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy.domain.calendar import Calendar, checked_period
-from tests.inputs import refused
+from tests.samples import refused
 
 
 @pytest.mark.parametrize("text", ["day", "week", "month", "8h", "1h", "30min", "90min"])

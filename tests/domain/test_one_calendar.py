@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import Level, solve
-from fleetmix_sppy.demand.forecast.public_holidays import public_holidays
 from fleetmix_sppy.domain.calendar import Calendar, checked_period
 from fleetmix_sppy.domain.policy_records import span
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
-from fleetmix_sppy.explain.horizon import Horizon
-from tests.inputs import COSTS, by_period, load_history, refused, warnings
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.inputs.demand.forecast.public_holidays import public_holidays
+from tests.samples import COSTS, by_period, load_history, refused, warnings
 
 MONDAY = datetime(2024, 1, 1)
 SIX = 'day_starts = "06:00"\n'

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.inputs import refused, service
+from tests.samples import refused, service
 
 
 def test_values_are_spread_over_periods_and_read_only():

@@ -9,7 +9,7 @@ from fleetmix_sppy import load_instance, solve
 from fleetmix_sppy.domain.calendar import DAY, Calendar, Period
 from fleetmix_sppy.domain.terms import Shift
 from fleetmix_sppy.support.keys import checked
-from tests.inputs import instance_text, refused, save
+from tests.samples import instance_text, refused, save
 
 FRIDAY = np.datetime64("2024-01-05T00:00")
 NORMAL = 'distribution = "normal"\nmean = [1000, 500]\nstd = [0, 0]\n'

@@ -10,8 +10,8 @@ import highspy
 import pytest
 
 from fleetmix_sppy import InfeasibleError, frontier, solve
-from fleetmix_sppy.core import effort
-from fleetmix_sppy.core.gaps import GOOD_GAP
+from fleetmix_sppy.solver.search import effort
+from fleetmix_sppy.solver.search.gaps import GOOD_GAP
 from tests.builders import ROOT, case
 from tests.fleets import fleet_case, vans
 

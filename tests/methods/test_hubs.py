@@ -9,10 +9,10 @@ from dataclasses import replace
 import pytest
 
 from fleetmix_sppy import compare, evaluate, solve
-from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.hubs import start
 from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.model.risk import Risk
 from tests import mpi
 from tests.builders import ROOT, case, command, command_json, is_feasible, random_problem, thorough
 from tests.fleets import vans

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from fleetmix_sppy import scenario_creator, scenario_setup
-from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin.workarounds import bundles
 from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
 from tests.builders import case

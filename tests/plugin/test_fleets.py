@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 import pytest
 
 import fleetmix_sppy as fm
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.methods import cuts, ef
 from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.plugin import creators
 from fleetmix_sppy.plugin.workarounds import bundles
 from fleetmix_sppy.plugin.workarounds.sppy import sputils

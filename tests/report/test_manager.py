@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 
 import fleetmix_sppy as fm
-from fleetmix_sppy.demand.table.scenario_table import write_table
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Signal, Threshold, Tree
-from fleetmix_sppy.explain import brief, triggers
-from fleetmix_sppy.explain.horizon import Horizon
-from fleetmix_sppy.report import contents, first_screen, fleet_plots, pictures
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.inputs.demand.table.scenario_table import write_table
+from fleetmix_sppy.report import brief, contents, first_screen, fleet_plots, pictures, triggers
 from tests.builders import random_problem
 from tests.planning import instance_of, read_csv, van_table, vans
 

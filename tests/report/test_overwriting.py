@@ -7,7 +7,7 @@ import pytest
 from fleetmix_sppy import evaluate, frontier, write_report
 from tests.builders import command
 from tests.fleets import vans
-from tests.inputs import refused
+from tests.samples import refused
 
 
 def test_a_users_file_is_kept_unless_forced(tmp_path):

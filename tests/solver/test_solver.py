@@ -12,12 +12,12 @@ import pytest
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 
 from fleetmix_sppy import FleetmixError, scenario_creator, scenario_setup
-from fleetmix_sppy.core.problem import Problem
-from fleetmix_sppy.core.risk import Risk
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.risk import Risk
 from tests.builders import (
     all_fleets,
     assert_satisfied,
@@ -28,7 +28,7 @@ from tests.builders import (
     is_feasible,
     random_problem,
 )
-from tests.core.test_cutting_planes import lopsided
+from tests.solver.test_cutting_planes import lopsided
 
 FEASIBLE = [seed for seed in range(40) if is_feasible(random_problem(seed))]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy.support import checks
-from tests.inputs import refused
+from tests.samples import refused
 
 
 def test_good_values_come_back_as_plain_python():

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from fleetmix_sppy.support import files
-from tests.inputs import refused, save
+from tests.samples import refused, save
 
 
 @pytest.mark.parametrize("name", ["=SUM(A1)", "+1", "-1", "@x", " =1", "\t=1", "'=1", "''=1"])

@@ -2,7 +2,7 @@ import pytest
 
 from fleetmix_sppy import load_instance
 from fleetmix_sppy.support import limits
-from tests.inputs import refused
+from tests.samples import refused
 
 
 @pytest.mark.parametrize(("periods", "levels", "most"), [(1, 1, 2_000_000), (20, 3, 1_666_666)])

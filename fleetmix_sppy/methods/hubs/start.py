@@ -5,14 +5,14 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from fleetmix_sppy.core.gaps import relative_gap
-from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.methods.hubs.task import HubTask
 from fleetmix_sppy.methods.ranks import launch
 from fleetmix_sppy.methods.ranks.rank import Listener
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin.solver_choice import available_solver
+from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support import job, text
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.quiet import no_stdout

@@ -4,11 +4,11 @@ import math
 import time
 from dataclasses import dataclass
 
-from fleetmix_sppy.core.gaps import relative_gap
-from fleetmix_sppy.core.problem import Problem
 from fleetmix_sppy.methods.ranks.rank import Listener
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support.arrays import Floats
 
 _PROGRESS = 0.97  # a gap above this share of an earlier one has not moved

@@ -16,7 +16,7 @@ from fleetmix_sppy.plugin import creators, decisions, options, solver_choice, wr
 from fleetmix_sppy.plugin.cylinders import hub_and_spoke_dict_callback
 from fleetmix_sppy.plugin.rho import _rho_setter
 from fleetmix_sppy.plugin.workarounds import bundles, polling, sppy
-from fleetmix_sppy.plugin.workarounds.punctual_highs import punctual
+from fleetmix_sppy.solver.punctual_highs import punctual
 from fleetmix_sppy.support.arrays import Floats
 
 # Iterations without progress before the bundles are doubled, and before giving up.

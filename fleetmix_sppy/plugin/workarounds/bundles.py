@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.core.problem import Problem
+from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin.workarounds.sppy import ScenarioNode, sputils
 
 _SIZE = 25

@@ -18,14 +18,14 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 from pyomo.core.expr import identify_variables, replace_expressions
 
-from fleetmix_sppy.core.gaps import FEW_INTEGERS
-from fleetmix_sppy.core.linear import use_threads
-from fleetmix_sppy.core.search import money_unit
 from fleetmix_sppy.plugin import decisions
 from fleetmix_sppy.plugin.workarounds.lshaped_cuts import Subproblem
 from fleetmix_sppy.plugin.workarounds.sppy import load
+from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS
+from fleetmix_sppy.solver.search.relaxation import money_unit
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.highs import use_threads
 
 _LEAST_WAIT_SECONDS = 3.0
 _VIOLATED, _RELAXED_ENOUGH = (

@@ -1,1 +1,0 @@
-"""Thin drivers that turn solves into answers."""

@@ -1,1 +1,0 @@
-"""The closed-form recourse and the cutting planes on it. Knows nothing of Pyomo or MPI."""

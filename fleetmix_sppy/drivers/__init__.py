@@ -1,0 +1,1 @@
+"""A thin driver for each command, beside its result."""

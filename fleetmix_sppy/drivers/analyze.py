@@ -1,0 +1,293 @@
+"""The main job: four models side by side, and what information and caution are worth."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+from fleetmix_sppy.domain.service import Plan
+from fleetmix_sppy.domain.tree import Tree
+from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
+from fleetmix_sppy.drivers.frontier import ROUGH_GAP, Frontier, trace_frontier
+from fleetmix_sppy.drivers.given_plans import broken_limits
+from fleetmix_sppy.drivers.information import information
+from fleetmix_sppy.drivers.measures.costed import MEASURES, ModelResult, saving
+from fleetmix_sppy.drivers.measures.costing import Saving
+from fleetmix_sppy.drivers.options import AnalyzeOptions, driver
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.text import summary, wording
+from fleetmix_sppy.drivers.text.advice import Advice, advise
+from fleetmix_sppy.drivers.text.plan_tables import fleet_tables
+from fleetmix_sppy.inputs.instance.loading import InstanceLike
+from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MODELS = ("EV0", "EV", "Fixed", "Schedule", "TS", "CVaR")
+_OF_REVIEWS = {"Fixed": "value_of_reviews", "Schedule": "value_of_adapting"}
+VALUES = ("evpi", "vss_ev", "vss_ev0", "evpi_cvar", "vss_ev_cvar")
+
+# An exact frontier of ten levels, or of a vast fleet, takes minutes. A picture needs less detail.
+_EXACT_FRONTIER_LEVELS = 4
+_EXACT_FRONTIER_CELLS = 600_000  # scenarios × periods × levels
+_EXACT_FRONTIER_UNITS = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Shown):
+    """EV0, EV, TS and CVaR side by side, as `analyze` returns them.
+
+    A VSS is infinite where that plan fails a service level in sample. `models` lacks "EV0" if
+    flat demand has no feasible plan, which limits that vary by period can cause. With reviews it
+    has "Fixed" and "Schedule" too, where they are feasible.
+    """
+
+    alpha: float
+    risk_weight: float | None  # as given
+    models: dict[str, ModelResult[Evaluation]]
+    current: Evaluation | None  # today's fleet, if one was given
+    evpi: float
+    vss_ev: float
+    vss_ev0: float
+    evpi_cvar: float
+    vss_ev_cvar: float
+    advice: Advice
+    warnings: tuple[str, ...]
+    _run: Run
+    value_of_reviews: float | None = None  # Fixed − TS
+    value_of_adapting: float | None = None  # Schedule − TS
+    evpi_scenarios: int | None = None  # if EVPI is an estimate, from so many
+    evpi_interval: tuple[float, float] | None = None
+
+    @property
+    def recommended(self) -> Evaluation:
+        """The fleet that `advice` names, with its costs and its breakdown."""
+        return self.models[self.advice.model].test
+
+    @cached_property
+    def savings(self) -> dict[str, Saving | None]:
+        """What each model's fleet saves over `current`; None with no scenario that both serve."""
+        if self.current is None:
+            return {}
+        return {name: saving(self.current, model.test) for name, model in self.models.items()}
+
+    @cached_property
+    def frontier(self) -> Frontier:
+        """The frontier on the same scenarios, found by cutting planes when first asked for.
+
+        On a large instance it is not exact, and says so. `fleetmix_sppy.frontier` always is.
+        """
+        run, rough_gap = self._run, None
+        ends = [self.models[name].solution._policy.units for name in ("TS", "CVaR")]
+        if (
+            len(ends[0]) > _EXACT_FRONTIER_LEVELS
+            or run.training.demand.size > _EXACT_FRONTIER_CELLS
+            or sum(self.models["CVaR"].plan.values()) > _EXACT_FRONTIER_UNITS
+        ):
+            rough_gap = ROUGH_GAP
+        limits = run.settings
+        settings = Settings(
+            "cuts", gap=limits.gap, time_limit=limits.time_limit, rough_gap=rough_gap
+        )
+        return trace_frontier(run, self.alpha, settings, ends)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each model, and for today: objective, test statistics and forecast errors."""
+        import pandas as pd
+
+        rows: dict[str, dict[str, Any]] = {}
+        for name, test in tests_by_name(self).items():
+            model, saved = self.models.get(name), self.savings.get(name)
+            rows[name] = {
+                **({"objective": model.objective} if model else {}),
+                **{key: getattr(test, key) for key in (*MEASURES, "infeasible_share")},
+                **_ends("mean", test.mean_interval),
+                **(asdict(model.errors) if model and model.errors else {}),
+                **({"saving": saved.mean.value} if saved else {}),
+                **(_ends("saving", saved.mean.interval) if saved else {}),
+            }
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"))
+
+    def plans(self) -> pd.DataFrame:
+        """The units of each level, with a column for each model, and for today."""
+        import pandas as pd
+
+        plans = {name: test.plan for name, test in tests_by_name(self).items()}
+        return pd.DataFrame(plans).rename_axis(index="level", columns="model")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `analyze --json` prints."""
+        recommended = self.recommended.to_dict()
+        del recommended["warnings"]
+        solution = self.models[self.advice.model].solution.to_dict()
+        recommended |= {key: solution[key] for key in ("policy", "binding")}
+        names = [
+            name for name in MODELS if name not in _OF_REVIEWS or self._run.service.fleet.stages > 1
+        ]
+        savings = {name: saved and saved.to_dict() for name, saved in self.savings.items()}
+        return {
+            "alpha": self.alpha,
+            "models": {name: _model_dict(self.models.get(name)) for name in names},
+            **{key: text.finite(value) for key, value in values(self).items()},
+            "evpi_scenarios": self.evpi_scenarios,
+            "evpi_interval": self.evpi_interval and list(self.evpi_interval),
+            "method": self.models["TS"].solution.method,
+            "recommended": {"model": self.advice.model, **recommended},
+            "current": self.current
+            and self.current.to_dict(breakdown=False) | {"savings": savings},
+            "advice": self.advice.sentences(),
+            "warnings": list(self.warnings),
+        }
+
+    def _parts(self) -> list[Part]:
+        run = self._run
+        heading = (
+            f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
+            f"{text.counted(len(run.training), 'scenario')}, method "
+            f"{self.models['CVaR'].solution.how}. Plans are costed {wording.test_words(run.test)}."
+        )
+        return [heading, *summary_tables(self).values(), Lines(self.advice.sentences())]
+
+
+def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
+    """The models' fleets, and then today's."""
+    tests = {name: model.test for name, model in analysis.models.items()}
+    return tests | ({summary.TODAY: analysis.current} if analysis.current else {})
+
+
+def values(analysis: Analysis) -> dict[str, float]:
+    """EVPI, VSS and, with reviews, what they are worth."""
+    found = {key: getattr(analysis, key) for key in (*VALUES, *_OF_REVIEWS.values())}
+    return {key: value for key, value in found.items() if value is not None}
+
+
+def summary_tables(analysis: Analysis) -> dict[str, Table]:
+    models = analysis.models
+    chosen = models[analysis.advice.model].solution
+    return {
+        "models": summary.models_table(models, analysis.current, analysis.savings),
+        "errors": summary.errors_table(models),
+        "worth": summary.values_table(
+            models, values(analysis), analysis.evpi_scenarios, analysis.evpi_interval
+        ),
+        **fleet_tables(chosen.shifts, chosen.policy),
+    }
+
+
+def _ends(name: str, interval: tuple[float, float] | None) -> dict[str, float]:
+    low, high = interval or (float("nan"),) * 2
+    return {f"{name}_low": low, f"{name}_high": high}
+
+
+def _model_dict(model: ModelResult | None) -> dict[str, Any] | None:
+    if model is None:
+        return None
+    solved = {
+        key: getattr(model.solution, key) for key in ("bound", "gap", "status", "method", "policy")
+    }
+    errors = model.errors and asdict(model.errors)
+    tested = model.test.to_dict(breakdown=False)
+    return {"objective": model.objective, **tested, **solved, "errors": errors}
+
+
+@driver(AnalyzeOptions)
+def analyze(
+    instance: InstanceLike = None,
+    *,
+    alpha: float = DEFAULT_ALPHA,
+    risk_weight: float | None = None,
+    current: Plan | None = None,
+    **options: Unpack[AnalyzeOptions],
+) -> Analysis:
+    """Solve EV0, EV, TS and CVaR, test each plan, and work out EVPI and VSS.
+
+    `current` is today's fleet, by level name or in level order, to set beside them. It takes
+    the place of the levels' `current_units`.
+    """
+    caution = Risk.from_options(checked_alpha(alpha), risk_weight)
+    run = Run(instance, options, AnalyzeOptions)
+    owned = run.today(current)
+    tester = Tester(run.service, run.test, run=run)  # first, to refuse a bad test table at once
+    warnings = list(run.warnings(alpha))
+    if owned is not None:
+        warnings += [f"Today: {warning}" for warning in broken_limits(owned)]
+
+    neutral, averse = run.problem(Risk()), run.problem(caution)
+    solutions = {"TS": run.solve(Risk()), "CVaR": run.solve(caution)} | _simpler_models(run)
+    warnings += [warning for solution in solutions.values() for warning in solution.warnings]
+    worth = information(run, solutions["TS"], solutions["CVaR"], caution)
+
+    def regret(model: str, problem: Problem, best: str) -> float:
+        if model not in solutions:
+            return math.inf
+        return problem.value_of(solutions[model]._policy) - solutions[best].objective
+
+    run.progress("Costing the plans on the test scenarios")
+    models = {
+        name: ModelResult(solution, tester.evaluation(solution._policy, alpha))
+        for name in MODELS
+        if (solution := solutions.get(name))
+    }
+    today = None if owned is None else tester.evaluation(owned, alpha)
+    advice = advise(averse, models, today, weight_given=risk_weight is not None)
+    if (risk := {"TS": Risk(), "CVaR": caution}.get(advice.model)) is not None:
+        chosen = run.with_binding(risk, solutions[advice.model])
+        models[advice.model] = replace(models[advice.model], solution=chosen)
+        limits = tuple(limit.sentence(chosen.objective) for limit in chosen.binding)
+        advice = replace(advice, limits=limits)
+    reviewed = _OF_REVIEWS.items() if run.service.fleet.stages > 1 else ()
+    return Analysis(
+        alpha=caution.alpha,
+        risk_weight=risk_weight,
+        models=models,
+        current=today,
+        evpi=worth.evpi,
+        vss_ev=regret("EV", neutral, "TS"),
+        vss_ev0=regret("EV0", neutral, "TS"),
+        evpi_cvar=worth.evpi_cvar,
+        vss_ev_cvar=regret("EV", averse, "CVaR"),
+        advice=advice,
+        warnings=tuple(dict.fromkeys([*warnings, *worth.warnings])),
+        _run=run,
+        evpi_scenarios=worth.scenarios,
+        evpi_interval=worth.interval,
+        **{key: max(regret(model, neutral, "TS"), 0.0) for model, key in reviewed},
+    )
+
+
+def _simpler_models(run: Run) -> dict[str, Solution]:
+    """Those that have a feasible plan. `cuts` solves them, whatever the method.
+
+    Mean demand often leaves fleets tied, and one way of solving keeps the VSS the same.
+    """
+    service, training, stages = run.service, run.training, run.service.fleet.stages
+    problems = {
+        "EV": Problem(service, training.average()),
+        "EV0": Problem(service, training.average(flat=True)),
+    }
+    if stages > 1:
+        problems["Fixed"] = Problem(service, training, given_tree=Tree())
+        problems["Schedule"] = Problem(service, training, given_tree=Tree.chain(stages))
+    solutions = {}
+    for name, problem in problems.items():
+        limit = run.settings.time_limit if name in _OF_REVIEWS else None
+        with suppress(InfeasibleError):  # the advice says which is left out
+            progress = partial(_on_behalf_of, name, run.progress)
+            solutions[name] = solve_problem(problem, exact_settings(limit), progress)
+    return solutions
+
+
+def _on_behalf_of(model: str, progress: text.Progress, message: str) -> None:
+    progress(f"The {model} model ({message})")

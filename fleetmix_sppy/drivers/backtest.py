@@ -1,0 +1,307 @@
+"""How each way of planning would have done on the instance's own past."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+from fleetmix_sppy.drivers.given_plans import GivenPlan, StatedPlan
+from fleetmix_sppy.drivers.judging import judge, judge_in_turn
+from fleetmix_sppy.drivers.measures.hindsight import Origin, Score
+from fleetmix_sppy.drivers.options import BacktestOptions, driver
+from fleetmix_sppy.drivers.origins import Moment, Rules, cycle_of_lists, origin_starts
+from fleetmix_sppy.drivers.run import Run, low_alpha
+from fleetmix_sppy.drivers.text import backtest as explain
+from fleetmix_sppy.inputs.demand.forecast.keys import checked_date
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
+from fleetmix_sppy.inputs.demand.history.runs import History
+from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
+from fleetmix_sppy.inputs.instance import doubts
+from fleetmix_sppy.inputs.instance.loading import InstanceLike
+from fleetmix_sppy.methods.settings import HUBS, Settings
+from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha
+from fleetmix_sppy.support import checks, job, pool, text
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines, Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ORIGINS_A_WORKER = 4  # fewer are done before a worker has started
+_QUICK_ORIGINS = range(3, 13)
+_QUICK_LEVELS, _QUICK_CELLS = 10, 2000  # periods × levels
+_HALF_A_WEEK = 3.5  # days: the same weekday comes no nearer to the same date
+_NAMED = 3  # dates in a sentence
+_NOT_QUICK = "To see how this method would have done in the past, run the command backtest."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Shown):
+    """Plans made at past origins and costed on what followed, as `backtest` returns them.
+
+    `skipped` has the starts of the origins whose horizon has missing periods.
+    """
+
+    alpha: float
+    lead: int
+    origins: list[Origin]
+    skipped: list[str]
+    warnings: tuple[str, ...]
+    _run: Run
+
+    @cached_property
+    def methods(self) -> dict[str, Score]:
+        return {name: Score.of(name, self.origins) for name in self.origins[0].methods}
+
+    def table(self) -> pd.DataFrame:
+        """A row for each method: regret, bias and the share over VaR."""
+        import pandas as pd
+
+        rows = [asdict(score) for score in self.methods.values()]
+        return pd.DataFrame(rows, pd.Index(list(self.methods), name="method"))
+
+    def costs(self) -> pd.DataFrame:
+        """A row for each origin and method, "hindsight" among them: its costs and its units."""
+        import pandas as pd
+
+        rows = []
+        for origin in self.origins:
+            for name, one in {"hindsight": origin.hindsight, **origin.methods}.items():
+                row = {key: getattr(one, key, math.nan) for key in ("cost", "forecast", "var")}
+                plan = getattr(one, "plan", None) or {}
+                row |= {f"units: {level}": plan.get(level) for level in self._run.service.names}
+                rows.append({"start": origin.start, "method": name, **row})
+        return pd.DataFrame(rows).set_index(["start", "method"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `backtest --json` prints."""
+        return {
+            "alpha": self.alpha,
+            "lead": self.lead,
+            "methods": {name: score.to_dict() for name, score in self.methods.items()},
+            "origins": [origin.to_dict() for origin in self.origins],
+            "skipped": self.skipped,
+            "warnings": list(self.warnings),
+        }
+
+    def _parts(self) -> list[Part]:
+        terms = [f"{term}: {meaning}" for term, meaning in explain.terms(self.alpha).items()]
+        return [
+            f"{self._run.instance.name}: {design(self)}",
+            explain.scores_table(self.methods, len(self.origins)),
+            Lines([f"{name}: {explain.METHODS[name]}" for name in self.methods]),
+            Lines(terms),
+            Lines(list(explain.sentences(self.origins, self.alpha))),
+        ]
+
+
+def design(result: Backtest) -> str:
+    service, origins = result._run.service, result.origins
+    noun = service.period.noun
+    hidden = f", less the last {text.counted(result.lead, noun)}" if result.lead else " alone"
+    sentences = (
+        f"{text.counted(len(origins), 'origin')} from {origins[0].start} to {origins[-1].start}. "
+        f"At each, a fleet is planned from the earlier rows{hidden}, and costed on the "
+        f"{text.counted(service.periods, noun)} that followed."
+    )
+    if service.fleet.resists_change:
+        sentences += (
+            " Each method, and hindsight, chooses its first fleet freely, whatever is owned today, "
+            "and then changes from its own last fleet."
+        )
+    return sentences
+
+
+@driver(BacktestOptions)
+def backtest(
+    instance: InstanceLike,
+    *,
+    every: int | None = None,
+    first: date | str | None = None,
+    lead: int = 0,
+    alpha: float = DEFAULT_ALPHA,
+    risk_weight: float | None = None,
+    current: GivenPlan | None = None,
+    workers: int | None = None,
+    **options: Unpack[BacktestOptions],
+) -> Backtest:
+    """Move an origin through the history, from `first`, `every` so many periods.
+
+    At each, plan from the earlier rows less the last `lead` periods, and cost the plan on what
+    followed. `current` is today's fleet, to set beside the methods.
+    """
+    caution = Risk.from_options(checked_alpha(alpha), risk_weight)
+    run = Run(instance, options, BacktestOptions)
+    service, lead = run.service, checks.whole(lead, "--lead")
+    step = service.periods if every is None else checks.whole(every, "--every", least=1)
+    day = None if first is None else checked_date(first, "--first")
+    cores = job.cores() if workers is None else checks.whole(workers, "--workers", least=1)
+    owned = run.stated_today(current)
+    run.record(alpha=alpha, risk_weight=risk_weight, every=every, first=day, lead=lead or None)
+
+    absent = ["current"] * (owned is None) + ["Fixed", "Schedule"] * (service.fleet.stages == 1)
+    names = [name for name in explain.METHODS if name not in absent]
+    moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
+    # Costs of change are never idle here: they apply from one origin to the next.
+    idle = set(doubts.idle_changes(run.instance.service))
+    warnings = [warning for warning in run.instance.warnings if warning not in idle]
+    warnings += [*low_alpha(alpha), *_lists_out_of_step(run, moments)]
+    if owned is not None or service.fleet.limits or service.fleet.prices_change:
+        warnings += _idle_shifts(run, moments)
+    if skipped:
+        dates = ", ".join(skipped[:_NAMED]) + ", …" * (len(skipped) > _NAMED)
+        warnings.append(
+            f"Left out: {text.counted(len(skipped), 'origin')} ({dates}) with missing "
+            f"{service.period.noun}s in the horizon, whose cost is not known."
+        )
+    if workers is None:
+        cores = min(cores, len(moments) // _ORIGINS_A_WORKER)
+    origins = _judged(moments, cores, run.progress)
+    warnings += explain.warnings(origins)
+    return Backtest(caution.alpha, lead, origins, skipped, tuple(warnings), run)
+
+
+def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
+    """For a report: how TS on this run's forecast did at the latest origins, if that is quick."""
+    service = run.service
+    levels = len(service.names)
+    if (
+        service.fleet.size > _QUICK_LEVELS
+        or service.fleet.stages > 1
+        or levels * service.periods > _QUICK_CELLS
+    ):
+        return _NOT_QUICK
+    lead = max(forecast.start - len(forecast.series.usable), 0)
+    rules = _rules(run, ["TS"], Risk.from_options(alpha, None))
+    rules = replace(rules, settings=Settings(method="cuts", ranks=1), num_scens=None)
+    try:
+        moments = _moments(run, rules, None, service.periods, lead)[0][-_QUICK_ORIGINS[-1] :]
+    except InputError:
+        moments = []
+    if _lists_out_of_step(run, moments):
+        return _NOT_QUICK
+    if len(moments) not in _QUICK_ORIGINS:
+        return (
+            "The history is too short, for so long a plan, to show how this method would have done."
+        )
+    return explain.verdict(_judged(moments, 1, run.progress), alpha)
+
+
+def history_of(run: Run) -> Forecast | History:
+    source = unscaled(run.instance.demand)
+    if not isinstance(source, Forecast | History):
+        raise InputError(
+            run.instance.name,
+            "its demand is no history, so it has no past to test on",
+            "Give [demand] a history, as init --history does",
+        )
+    return source
+
+
+def _rules(
+    run: Run, methods: Sequence[str], caution: Risk, current: StatedPlan | None = None
+) -> Rules:
+    source, settings = history_of(run), run.quick_settings
+    holidays = source.own_keys.holidays if isinstance(source, Forecast) else None
+    return Rules(
+        run.service.changed(current_units=[None] * len(run.service.names)),
+        source.keys,
+        holidays,
+        methods,
+        caution,
+        settings,
+        run.num_scens,
+        run.seed,
+        current,
+    )
+
+
+def _moments(
+    run: Run, rules: Rules, first: date | None, every: int, lead: int
+) -> tuple[list[Moment], list[str]]:
+    """The origins whose horizon is whole, and the starts of the others."""
+    source, periods = history_of(run), run.service.periods
+    series = source.series
+    if isinstance(run.instance.demand, Scaled):
+        series = replace(series, demand=run.instance.demand.times(series.demand))
+    assert source.calendar is not None
+    starts = origin_starts(rules, series, source.calendar, first, every, lead)
+    whole = {start: series.usable[start : start + periods].all() for start in starts}
+    if not any(whole.values()):
+        raise InputError(
+            series.place,
+            f"every horizon from {series.calendar.stamp(starts[0])} on has missing "
+            f"{run.service.period.noun}s",
+            'Set missing = "zero" if they had no demand, or try --every 1, an earlier --first or '
+            "fewer periods",
+        )
+    moments = [Moment.at(rules, series, start, lead) for start in starts if whole[start]]
+    return moments, [series.calendar.stamp(start) for start in starts if not whole[start]]
+
+
+def _lists_out_of_step(run: Run, moments: Sequence[Moment]) -> list[str]:
+    if (cycle := cycle_of_lists(run.service)) is None:
+        return []
+    (length, name), source = cycle, history_of(run)
+    assert source.calendar is not None
+    period = run.service.period
+    planned = int(source.series.calendar.numbers(source.calendar.starts(1))[0])
+
+    def in_step(periods_apart: int) -> bool:
+        if name != "year":
+            return periods_apart % length == 0
+        days_off = abs(math.remainder(periods_apart * period.days, YEAR))
+        return periods_apart % period.per_week == 0 and days_off <= _HALF_A_WEEK
+
+    off = sum(not in_step(moment.start - planned) for moment in moments)
+    if not off:
+        return []
+    return [
+        f"Some values differ by period, and {off:,} of the origins lie elsewhere in the {name} "
+        f"than the plan does. Lists count from each origin, so there they fall on other "
+        f"{period.noun}s, and the figures may be wrong. Give --every a multiple of {length:,}, "
+        f"and start where {source.calendar.stamp(0)} lies in its {name}."
+    ]
+
+
+def _idle_shifts(run: Run, moments: Sequence[Moment]) -> Iterator[str]:
+    service = run.service
+    calendars = [moment.known.calendar.shifted(moment.start) for moment in moments]
+    for shift in service.fleet.terms.shifts:
+        if idle := sum(not shift.duty(service.periods, one).any() for one in calendars):
+            yield (
+                f"The shift {shift.name!r} is never on duty at {idle:,} of the origins. Units on "
+                "it are not paid there, yet count in the totals, which flatters a fleet that is "
+                f"too large. Give --every a multiple of {service.period.per_week:,}, and start "
+                "on the weekday of period 1."
+            )
+
+
+def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list[Origin]:
+    done, count = {}, itertools.count()
+
+    def tally() -> None:
+        progress(pool.Tally("Backtest", next(count), len(moments), "origins"))
+
+    def finished(moment: Moment, origin: Origin) -> None:
+        done[moment.start] = origin
+        tally()
+
+    tally()
+    settings = moments[0].rules.settings
+    if moments[0].rules.service.fleet.resists_change:
+        return judge_in_turn(moments, tally)
+    # Ranks already take the cores, and those of an MPI job must go through the solves together.
+    if workers < 2 or job.size() > 1 or settings.method in HUBS or (settings.ranks or 1) > 1:
+        for moment in moments:
+            finished(moment, judge(moment))
+    else:
+        pool.run_on_workers(judge, moments, workers, finished)
+    return [done[moment.start] for moment in moments]

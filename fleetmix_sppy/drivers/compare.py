@@ -1,0 +1,129 @@
+"""The methods side by side, on the same scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+from fleetmix_sppy.drivers.options import CompareOptions, driver
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
+from fleetmix_sppy.inputs.instance.loading import InstanceLike
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.ranks import launch
+from fleetmix_sppy.methods.settings import HUBS, METHODS, Settings
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.support import checks, job, text
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.shown import Part, Shown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_METHODS = ("ef", "ph", "cuts")
+_COLUMNS = (
+    "solver",
+    "ranks",
+    "objective",
+    "bound",
+    "gap",
+    "status",
+    "iterations",
+    "seconds",
+    "memory_mb",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown):
+    runs: list[Solution]
+    warnings: tuple[str, ...]
+    _run: Run
+
+    def table(self) -> pd.DataFrame:
+        """A row for each method. Its `plan` lists the units in level order."""
+        import pandas as pd
+
+        rows = [
+            {"method": run.method, "plan": ", ".join(map(str, run.plan.values()))}
+            | {column: getattr(run, column) for column in _COLUMNS}
+            for run in self.runs
+        ]
+        return pd.DataFrame(rows).set_index("method")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `compare --json` prints."""
+        return {"runs": [run.to_dict() for run in self.runs], "warnings": list(self.warnings)}
+
+    def _parts(self) -> list[Part]:
+        runs = self.runs
+        heading = (
+            f"{runs[0].model} on the same {text.counted(runs[0].scenarios, 'scenario')}. "
+            "Each method starts cold."
+        )
+        return [heading, runs_table(runs), conclusion(runs)]
+
+
+@driver(CompareOptions)
+def compare(
+    instance: InstanceLike = None,
+    *,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    alpha: float | None = None,
+    risk_weight: float | None = None,
+    **options: Unpack[CompareOptions],
+) -> Comparison:
+    """Solve one model by each method in turn. "ef:highs" names a method with its own solver.
+
+    Each runs in a process of its own, so its time includes loading its libraries, and its memory
+    is its own. Inside an MPI job they share the job's ranks, and memory is not measured.
+    """
+    risk = Risk.from_options(alpha, risk_weight)
+    shared: dict[str, Any] = dict(options)
+    hub_only = {name: shared.pop(name, None) for name in ("ranks", "max_iterations")}
+    run = Run(instance, shared, CompareOptions)
+    listed = methods.split(",") if isinstance(methods, str) else list(methods)
+    if not listed:
+        raise InputError("--methods", "the list is empty", f"Choose from {', '.join(METHODS)}")
+    run.record(methods=",".join(listed), alpha=alpha, risk_weight=risk_weight, **hub_only)
+    chosen = [_settings(name.strip(), run.settings, **hub_only) for name in listed]
+    run.problem(risk).check_feasible()
+
+    runs = []
+    for settings in chosen:
+        task = run.problem(risk), settings
+        if job.size() > 1:
+            runs.append(solve_problem(*task, run.progress))
+        else:
+            solution, memory = launch.in_fresh_process(_solve, task, run.progress)
+            runs.append(replace(solution, memory_mb=memory))
+    warnings = run.warnings(alpha) + tuple(warning for each in runs for warning in each.warnings)
+    return Comparison(runs, warnings, run)
+
+
+def _settings(
+    name: str, shared: Settings, ranks: int | None, max_iterations: int | None
+) -> Settings:
+    """`cuts` runs on one rank and `ef` cannot do otherwise: the ranks are for the hubs."""
+    method, _, solver = name.partition(":")
+    checks.choice(method, "--methods", METHODS)
+    hub = method in HUBS
+    settings = replace(
+        shared,
+        method=method,
+        solver=solver or (None if method == "cuts" else shared.solver),
+        ranks=ranks if hub else 1,
+        max_iterations=max_iterations if hub else None,
+    )
+    if settings.solver is not None:
+        from fleetmix_sppy.plugin.solver_choice import available_solver
+
+        available_solver(settings.solver)
+    return settings
+
+
+def _solve(_: None, task: tuple[Problem, Settings], progress: text.Progress) -> Solution:
+    return solve_problem(*task, progress)

@@ -1,0 +1,153 @@
+"""What a given fleet will cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Unpack
+
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.given_plans import GivenPlan, broken_limits
+from fleetmix_sppy.drivers.measures.breakdown import (
+    COSTS,
+    USES,
+    WORK,
+    steps_dict,
+)
+from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
+from fleetmix_sppy.drivers.measures.costing import (
+    Costing,
+)
+from fleetmix_sppy.drivers.options import TestOptions, driver
+from fleetmix_sppy.drivers.run import Run, low_alpha
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.plan_tables import readable_tables
+from fleetmix_sppy.inputs.demand.source import TestSet
+from fleetmix_sppy.inputs.instance.loading import InstanceLike
+from fleetmix_sppy.model import risk
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.shown import Part, Shown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Costed, Shown):
+    """A plan's cost over the test scenarios, as `evaluate` returns it.
+
+    Where `infeasible_share` is above 0, the statistics and the tables cover only the scenarios in
+    which the plan meets the service levels. With no such scenario they are NaN.
+    """
+
+    _run: Run | None
+
+    def table(self) -> pd.DataFrame:
+        """The probability and the cost of each test scenario."""
+        import pandas as pd
+
+        scenarios = self._test.scenarios
+        labels = pd.Index([scenarios.label(n) for n in range(len(scenarios))], name="scenario")
+        return pd.DataFrame({"probability": scenarios.probability, "cost": self.costs}, labels)
+
+    def cost_split(self) -> pd.DataFrame:
+        """The mean cost by level: own units, externals, penalties and breaches."""
+        costs = self._breakdown.costs if self._breakdown else None
+        return self._by_level(tuple(costs or COSTS), costs)
+
+    def levels(self) -> pd.DataFrame:
+        """By level: the shares of capacity at work and lent, and of demand done in each way."""
+        table = self._by_level(USES, self._breakdown.uses if self._breakdown else None)
+        table.insert(0, "units", list(self.plan.values()))
+        return table
+
+    def work(self) -> pd.DataFrame:
+        """Mean jobs by period and level: the demand, who does it, and the idle capacity."""
+        import pandas as pd
+
+        periods = range(1, self._service.periods + 1)
+        index = pd.MultiIndex.from_product([periods, list(self.plan)], names=["period", "level"])
+        jobs = {k: v.ravel() for k, v in self._breakdown.work.items()} if self._breakdown else None
+        return pd.DataFrame(jobs, index, ["demand", *WORK], dtype=float)
+
+    def marginals(self) -> pd.DataFrame:
+        """What one unit more (change 1) or fewer (-1) of each level adds to the mean and CVaR."""
+        import pandas as pd
+
+        table = pd.DataFrame(
+            {"level": step.level, "change": step.change, **step.figures()} for step in self._steps
+        )
+        return table.astype({"mean": float, "cvar": float}).set_index(["level", "change"])
+
+    def _by_level(self, keys: tuple[str, ...], values: dict[str, Floats] | None) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(values, pd.Index(list(self.plan), name="level"), keys, dtype=float)
+
+    def to_dict(self, *, breakdown: bool = True) -> dict[str, Any]:
+        """What `evaluate --json` prints. The `breakdown` takes longer than the costing did."""
+        statistics = {
+            "plan": self.plan,
+            "shifts": self.shifts,
+            "alpha": self.alpha,
+            "infeasible_share": self.infeasible_share,
+            **{measure: text.finite(getattr(self, measure)) for measure in MEASURES},
+            "mean_interval": self.mean_interval and list(self.mean_interval),
+            "test": self._test.kind,
+            "test_scenarios": len(self.costs),
+        }
+        if not breakdown:
+            return statistics
+        parts = self._breakdown.to_dict() if self._breakdown else {}
+        return {
+            **statistics,
+            **{key: parts.get(key) for key in ("cost_split", "levels", "work")},
+            "policy": self.policy,
+            "broken": list(self._broken),
+            "marginals": steps_dict(self._steps),
+            "warnings": list(self.warnings),
+        }
+
+    def _parts(self) -> list[Part]:
+        costed = wording.test_words(self._test)
+        heading = f"A fleet of {text.fleet(self.plan)}, costed {costed}."
+        return [heading, *readable_tables(self).values()]
+
+
+class Tester(Costing):
+    """Evaluates plans on one test set. With a `run`, its evaluations can be written as reports."""
+
+    __test__ = False  # pytest would collect a class of this name
+
+    def __init__(
+        self, service: Service, test: TestSet, *, many_plans: bool = True, run: Run | None = None
+    ) -> None:
+        super().__init__(service, test, many_plans=many_plans)
+        self._run = run
+
+    def evaluation(
+        self, plan: Policy | Ints, alpha: float, warnings: tuple[str, ...] = ()
+    ) -> Evaluation:
+        return Evaluation(**vars(Costed.of(self, plan, alpha, warnings)), _run=self._run)
+
+
+@driver(TestOptions)
+def evaluate(
+    instance: InstanceLike,
+    plan: GivenPlan,
+    *,
+    alpha: float = risk.DEFAULT_ALPHA,
+    **options: Unpack[TestOptions],
+) -> Evaluation:
+    """Cost `plan` on the instance's test scenarios.
+
+    It is units by level name or in level order, {level: {shift: units}}, what `solve` returned,
+    or a file with what `solve --json` printed. Bare totals get their best split over the shifts.
+    """
+    alpha = risk.checked_alpha(alpha)
+    run = Run(instance, options, TestOptions)
+    policy = run.given(plan, "--plan")
+    warnings = (*run.warnings(None), *low_alpha(alpha), *broken_limits(policy))
+    tester = Tester(run.service, run.test, many_plans=False, run=run)
+    return tester.evaluation(policy, alpha, warnings)

@@ -1,0 +1,80 @@
+"""EVPI: what knowing each scenario's demand in advance would be worth."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.measures.statistics import mean_interval
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.inputs.demand.source import TestSet
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.solver.search.wait_and_see import wait_and_see_costs
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.limits import MAX_SCENARIOS
+
+_FEWEST, _EFFORT = 20, 1_000_000  # scenarios × numbers³: up to about half a minute
+
+
+class Information(NamedTuple):
+    """With `scenarios`, both are estimates from so many, and `interval` is that of `evpi`."""
+
+    evpi: float
+    evpi_cvar: float
+    scenarios: int | None = None
+    interval: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) -> Information:
+    """An estimate pairs each sampled scenario's cost under a plan with its cost with foresight."""
+    training, count = run.training, run.evpi_scens or _affordable(run.service)
+    if count >= len(training):
+        foresight, warnings = _foresight(run.problem(Risk()), run)
+        evpi, evpi_cvar = (
+            max(solution.objective - risk.value(foresight, training.probability), 0.0)
+            for solution, risk in ((neutral, Risk()), (averse, caution))
+        )  # rounding can give -1e-10
+        return Information(evpi, evpi_cvar, warnings=warnings)
+
+    alike = TestSet(training, "in-sample").is_sample
+    generator = np.random.default_rng(run.seed)
+    chosen = generator.choice(len(training), count, replace=not alike, p=training.probability)
+    sample = training.subset(chosen, np.ones(count))
+    # On a tree of its own, which has fewer branches, the sample may have no feasible plan.
+    sampled, shares = Problem(run.service, sample, given_tree=run.tree), sample.probability
+    foresight, warnings = _foresight(sampled, run)
+    planned, guarded = (sampled.costs(solution._policy.units) for solution in (neutral, averse))
+    evpi = max(float(shares @ (planned - foresight)), 0.0)
+    interval = mean_interval(planned - foresight, shares, TestSet(sample, "in-sample"))
+    assert interval is not None
+    # Drawn without replacement, a large part of the scenarios leaves little to chance.
+    reach = (interval[1] - interval[0]) / 2 * math.sqrt(1 - alike * count / len(training))
+    evpi_cvar = max(caution.value(guarded, shares) - caution.value(foresight, shares), 0.0)
+    return Information(evpi, evpi_cvar, count, (max(evpi - reach, 0.0), evpi + reach), warnings)
+
+
+def _affordable(service: Service) -> int:
+    """A scenario's search grows as the cube of its whole numbers. Levels alone stay exact."""
+    numbers = service.fleet.stages * service.fleet.size
+    if numbers == len(service.names):
+        return MAX_SCENARIOS
+    return max(_FEWEST, _EFFORT // numbers**3)
+
+
+def _foresight(problem: Problem, run: Run) -> tuple[Floats, tuple[str, ...]]:
+    costs, slack = np.zeros((2, len(problem.scenarios)))
+    plain = problem.service.fleet.stages * problem.service.fleet.size == len(problem.service.names)
+    for done, cost in enumerate(wait_and_see_costs(problem, None if plain else slack.__setitem__)):
+        run.progress(f"Wait-and-see costs: {done + 1:,} of {len(costs):,} scenarios")
+        costs[done] = cost
+    doubt = float(problem.scenarios.probability @ slack)
+    warning = (
+        f"The wait-and-see cost of {text.counted(int((slack > 0).sum()), 'scenario')} was not "
+        f"proved, so EVPI may be up to {text.money(doubt)} higher."
+    )
+    return costs, (warning,) * bool(slack.any())

@@ -1,0 +1,121 @@
+"""Each method's plans at a backtest's origins, costed on what came and set beside hindsight."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.tree import Tree
+from fleetmix_sppy.drivers.measures.best_run import Leg, best_run, servable, stage_handed_on
+from fleetmix_sppy.drivers.measures.costing import Costing, feasible_part
+from fleetmix_sppy.drivers.measures.hindsight import Hindsight, Origin, OriginScore
+from fleetmix_sppy.drivers.origins import Moment, Planner
+from fleetmix_sppy.inputs.demand.source import TestSet
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import value_at_risk
+from fleetmix_sppy.support.arrays import Floats
+
+_UNSERVED = Hindsight(None, math.inf)
+
+
+def judge(moment: Moment) -> Origin:
+    """Where change is free, each origin is a run of its own."""
+    return judge_in_turn([moment])[0]
+
+
+def judge_in_turn(
+    moments: Sequence[Moment], planned: Callable[[], None] = lambda: None
+) -> list[Origin]:
+    """Each method changes from its own last fleet. `planned` is called after each origin."""
+    legs: list[Leg] = []
+    runs: dict[str, dict[int, OriginScore]] = {method: {} for method in moments[0].rules.methods}
+    latest: dict[str, _Plan] = {}
+    for moment in moments:
+        planner = Planner(moment.rules, moment.known, moment.start)
+        service, demand = planner.service, moment.came[None]
+        came = Scenarios.equally_likely(demand, service.required(demand))
+        schedule = Tree.chain(service.fleet.stages)
+        legs.append(Leg(moment.start, Problem(service, came, given_tree=schedule)))
+        for method, run in runs.items():
+            held = None
+            if last := latest.get(method):
+                run[last.moment.start], held = last.handed_on(run[last.moment.start], moment)
+            own = planner.scenarios(method)
+            if own is not None and (policy := planner.policy(method, held, own)) is not None:
+                latest[method] = _Plan(moment, policy, own, came)
+                run[moment.start] = latest[method].outcome()
+        planned()
+
+    best = cache(best_run)  # most methods share the one that covers all origins
+    overall = best(tuple(legs), frozenset()) or best(tuple(servable(legs)), frozenset())
+    for run in runs.values():
+        # The method's own run is one of those searched, so it cannot cost less than the best.
+        own_legs = [
+            replace(leg, costed=math.isfinite(run[leg.start].cost))
+            for leg in legs
+            if leg.start in run
+        ]
+        broken = frozenset(limit for outcome in run.values() for limit in outcome.broken)
+        for start, hindsight in best(tuple(own_legs), broken).items():
+            run[start] = replace(run[start], hindsight=hindsight)
+    return [
+        Origin(
+            str(moment),
+            overall.get(moment.start, _UNSERVED),
+            {method: run.get(moment.start) for method, run in runs.items()},
+        )
+        for moment in moments
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """A method's policy at one origin, with its `own` scenarios and the one that `came`."""
+
+    moment: Moment
+    policy: Policy
+    own: Scenarios
+    came: Scenarios
+
+    def outcome(self) -> OriginScore:
+        policy, alpha = self.policy, self.moment.rules.caution.alpha
+        costs, probability = feasible_part(_costs(policy, self.own), TestSet(self.own, "in-sample"))
+        cost, stages = self._followed(self.came)
+        return OriginScore(
+            plan=policy.plan,
+            forecast=float(probability @ costs) if len(costs) else math.inf,
+            var=value_at_risk(costs, probability, alpha) if len(costs) else math.inf,
+            cost=cost,
+            shifts=policy.shifts(),
+            stages=stages,
+            broken=tuple(reach.limit.name for reach in policy.reaches() if reach.broken),
+        )
+
+    def handed_on(self, outcome: OriginScore, later: Moment) -> tuple[OriginScore, dict[str, int]]:
+        """The outcome, and the fleet at work just before a `later` origin.
+
+        That origin plans from this fleet, so the reviews that lead to it must not see what a lead
+        hides from the origin. They go by the mean of the plan's own scenarios there.
+        """
+        service, start = self.policy.service, self.moment.start
+        stage = stage_handed_on(service, later.start - start)
+        known, review = max(len(later.known.usable) - start, 0), service.fleet.stage_starts[stage]
+        if known < review:
+            seen = self.came.demand.copy()
+            seen[:, known:review] = self.own.average().demand[:, known:review]
+            cost, stages = self._followed(Scenarios.equally_likely(seen, service.required(seen)))
+            outcome = replace(outcome, cost=cost, stages=stages)
+        return outcome, outcome.stages[stage] if outcome.stages else outcome.plan
+
+    def _followed(self, seen: Scenarios) -> tuple[float, list[dict[str, int]] | None]:
+        """The cost on what came and the fleets by stage, if the reviews go by `seen`."""
+        service, fleets = self.policy.service, self.policy.at_work(seen)[0]
+        schedule = Policy(service, fleets.ravel(), Tree.chain(len(fleets)))
+        stages = [service.plan(fleet) for fleet in fleets]
+        return float(_costs(schedule, self.came)[0]), stages if len(stages) > 1 else None
+
+
+def _costs(policy: Policy, scenarios: Scenarios) -> Floats:
+    return Costing(policy.service, TestSet(scenarios, "in-sample"), many_plans=False).costs(policy)

@@ -1,0 +1,174 @@
+"""The run of fleets that costs least over several horizons whose demand is known.
+
+Each horizon is a schedule with its own limits and budget. Its first fleet is a change from the
+fleet then at work in the horizon before. The very first fleet is no change.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.measures.hindsight import Hindsight
+from fleetmix_sppy.model.decisions import Decisions
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.solver.search.branch_and_cut import minimise
+from fleetmix_sppy.solver.search.effort import Stop
+from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, TIGHT_GAP, relative_gap
+from fleetmix_sppy.solver.search.relaxation import Term
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.highs import Program, Rows, integer_optimum
+
+# A proof over several legs takes about the product of the branching that each takes alone.
+_MOST_TO_PROVE = 24  # integers
+_NEAR_ENOUGH = 1e-3  # a gap
+_LEG_AS_VALUES = 150_000  # of the closed form: costing even a small leg takes as long
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A horizon from period `start`. Its problem has one scenario, a chain, and no current fleet.
+
+    One that is not `costed` has fleets within the limits, but no cost and no demand to serve.
+    """
+
+    start: int
+    problem: Problem
+    costed: bool = True
+
+
+def stage_handed_on(service: Service, periods_later: int) -> int:
+    """The stage whose fleet is at work when the next horizon begins."""
+    return int(service.fleet.stage_of[min(periods_later, service.periods) - 1])
+
+
+def best_run(legs: Sequence[Leg], without: Collection[str] = ()) -> dict[int, Hindsight]:
+    """By start, for the costed legs; empty if no run serves them. `without` names limits.
+
+    The costs never add up to more than those of any run: where the search ends without a proof,
+    they are scaled down to its bound.
+    """
+    if not any(leg.costed for leg in legs):
+        return {}
+    run = _JointProgram(legs, without)
+    if (start := run.any_point()) is None:
+        return {}
+    size = legs[0].problem.size
+    point, bound = run.searched(start, prove=len(legs) == 1 or len(legs) * size <= _MOST_TO_PROVE)
+    found = list(run.costed(point))
+    total = math.fsum(cost for *_, cost in found)
+    length = max(FEW_INTEGERS // size, 1)
+    if len(legs) > length and relative_gap(bound, total) > _NEAR_ENOUGH:
+        # Short stretches that each start afresh give a bound too. For a small fleet it is much
+        # the better one, since it has no fractions of a unit.
+        stretches = (legs[first : first + length] for first in range(0, len(legs), length))
+        parts = (one.cost for stretch in stretches for one in best_run(stretch, without).values())
+        bound = max(bound, math.fsum(parts))
+    gap = relative_gap(max(bound, 0), total)
+    gap = gap if gap > TIGHT_GAP else 0.0
+    return {start: Hindsight(plan, cost * (1 - gap), gap) for start, plan, cost in found}
+
+
+def servable(legs: Sequence[Leg], before: Sequence[Leg] = ()) -> list[Leg]:
+    """`before`, and then as much of `legs` as one run can serve, the earliest first."""
+    if _JointProgram([*before, *legs], ()).any_point() is not None:
+        return [*before, *legs]
+    if half := len(legs) // 2:
+        return servable(legs[half:], servable(legs[:half], before))
+    if legs[0].costed:
+        return servable([replace(legs[0], costed=False)], before)
+    return [*before]
+
+
+class _JointProgram:
+    """The columns of each leg's `Decisions` in turn, with rows that tie each to the one before."""
+
+    def __init__(self, legs: Sequence[Leg], without: Collection[str]) -> None:
+        self._legs = legs
+        self._columns: list[Ints] = []  # for each leg, by stage: the units, hires and releases
+        parts, rows, first = [], [], 0
+        for leg in legs:
+            problem, weight = leg.problem, float(leg.costed)
+            decisions = Decisions(problem.service, problem.tree, weight * problem.node_floors)
+            part = decisions.program(np.full(len(problem.tree), weight), without=without)
+            parts.append(part)
+            rows.append(replace(part.rows, column=part.rows.column + first))
+            self._columns.append(decisions.columns + first)
+            first += len(part.cost)
+        self._program = Program(
+            np.concatenate([part.cost for part in parts]),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+            np.concatenate([part.integer for part in parts]),
+            Rows.stacked([*rows, *self._handovers(without)]),
+        )
+
+    def any_point(self) -> Floats | None:
+        return integer_optimum(replace(self._program, cost=np.zeros_like(self._program.cost)), 0)
+
+    def searched(self, start: Floats, *, prove: bool) -> tuple[Floats, float]:
+        """The best point found, and a bound. There is a term for each leg and group of periods."""
+        priced: dict[int, tuple[Floats, Floats]] = {}
+        costed = [at for at, leg in enumerate(self._legs) if leg.costed]
+
+        def prepare(point: Floats) -> None:
+            for at in costed:
+                problem = self._legs[at].problem
+                capacity = problem.capacity(point[self._units(at)].ravel())
+                costs, prices = problem.recourse.costs_and_prices(capacity)
+                priced[at] = costs[:, 0], -prices * problem.service.fleet.supply
+
+        def value(at: int, group: int, _: Floats) -> tuple[float, Floats]:
+            costs, slopes = priced[at]
+            return float(costs[group]), slopes[group].ravel()
+
+        terms: list[Term] = []
+        for at in costed:
+            for group, stage in enumerate(self._legs[at].problem.service.fleet.group_stage):
+                column = len(start) + len(terms)
+                terms.append(Term(column, self._units(at)[stage], partial(value, at, group)))
+        program = self._program.extended(np.ones(len(terms)))
+        start = np.append(start, np.zeros(len(terms)))
+        outcome = minimise(
+            program, terms, start, Stop(effort=float(prove)), prepare, _LEG_AS_VALUES * len(costed)
+        )
+        return start if outcome.point is None else outcome.point, outcome.bound
+
+    def costed(self, point: Floats) -> Iterator[tuple[int, dict[str, int], float]]:
+        """Each costed leg's start, first fleet and cost, worked out afresh from the units."""
+        whole = np.rint(point)
+        for at, leg in enumerate(self._legs):
+            if not leg.costed:
+                continue
+            problem, units = leg.problem, whole[self._units(at)].ravel()
+            if at:
+                held = problem.service.plan(whole[self._units_before(at)])
+                service = problem.service.changed(current_units=list(held.values()))
+                problem = replace(problem, service=service)
+            yield leg.start, problem.service.plan(units), float(problem.costs(units)[0])
+
+    def _units(self, at: int) -> Ints:
+        return self._columns[at][:, : self._legs[at].problem.service.fleet.size]
+
+    def _units_before(self, at: int) -> Ints:
+        earlier, later = self._legs[at - 1], self._legs[at]
+        stage = stage_handed_on(earlier.problem.service, later.start - earlier.start)
+        return self._units(at - 1)[stage]
+
+    def _handovers(self, without: Collection[str]) -> Iterator[Rows]:
+        fleet = self._legs[0].problem.service.fleet
+        levels, shifts = fleet.shape
+        totals = np.eye(levels).repeat(shifts, axis=1)
+        change = np.hstack([-totals, totals])  # by level, from the units before and after
+        limits = [limit for limit in fleet.limits if limit.on_change and limit.name not in without]
+        for at in range(1, len(self._legs)):
+            columns = np.append(self._units_before(at), self._columns[at][0])
+            for limit in limits:
+                units = columns[np.newaxis, : 2 * fleet.size]
+                yield Rows.of(units, limit.weights @ change, limit.least, limit.most)
+            if fleet.prices_change:
+                balance = np.hstack([change, -np.eye(levels), np.eye(levels)])
+                yield Rows.of(np.tile(columns, (levels, 1)), balance, 0, 0)

@@ -1,0 +1,174 @@
+"""Where a fleet's money goes, who does its work, and what one unit more or fewer would change."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.drivers.measures.costing import Costing, infeasible_share, paired_saving
+from fleetmix_sppy.inputs.demand.source import TestSet
+from fleetmix_sppy.model.recourse.assignment import least_cost_assignment
+from fleetmix_sppy.support.arrays import Floats, Ints
+
+# The first five share out a level's demand. The last two are its capacity that finds no job.
+WORK = ("own", "substituted", "bought", "undone", "breached", "idle", "idle_bought")
+COSTS = ("own_units", "externals", "penalties", "breaches")
+USES = ("utilisation", "lent", "own", "substituted", "bought", "served")
+
+_CHUNK_VALUES = 500_000  # scenarios × periods × levels × levels
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """Means over the scenarios in which the fleet meets the service levels."""
+
+    names: tuple[str, ...]
+    work: dict[str, Floats]  # jobs by period and level, for "demand" and each of WORK
+    costs: dict[str, Floats]  # by level, for each of COSTS, and "changes" where they have a price
+    uses: dict[str, Floats]  # shares by level, for each of USES; NaN with no units or no demand
+    capacity: Floats  # own units' jobs by period and level
+
+    def to_dict(self) -> dict[str, Any]:
+        def by_level(values: dict[str, Floats], level: int) -> dict[str, float | None]:
+            return {k: None if np.isnan(v[level]) else float(v[level]) for k, v in values.items()}
+
+        return {
+            "cost_split": {key: float(values.sum()) for key, values in self.costs.items()},
+            "levels": {
+                name: {**by_level(self.uses, level), "cost_split": by_level(self.costs, level)}
+                for level, name in enumerate(self.names)
+            },
+            "work": {
+                name: {key: jobs[:, level].tolist() for key, jobs in self.work.items()}
+                for level, name in enumerate(self.names)
+            },
+        }
+
+
+def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None:
+    """`costs` are the fleet's, by scenario. None if it serves no scenario."""
+    served = np.flatnonzero(np.isfinite(costs))
+    if not len(served):
+        return None
+    service, leaves = policy.service, policy.tree.leaves(test.scenarios)
+    mean = _mean_assignment(policy, test, leaves, served)
+    same_level = np.eye(len(service.names), dtype=bool)
+    handed_down = np.where(same_level, 0, mean["own"])  # by period, unit's level and job's level
+    work = {
+        "demand": mean["demand"],
+        "own": mean["own"][:, same_level],
+        "substituted": handed_down.sum(axis=1),
+        "bought": mean["bought"].sum(axis=1),
+        **{key: mean[key] for key in ("undone", "breached", "idle", "idle_bought")},
+    }
+    paid_for = mean["bought"].sum(axis=2) + mean["idle_bought"]
+    breach_cost = np.where(np.isfinite(service.breach_cost), service.breach_cost, 0)
+    spent = policy.spending_by_level()
+    shares = np.bincount(leaves[served], test.scenarios.probability[served], len(spent[0]))
+    on_units, on_changes = shares / shares.sum() @ spent
+    split = {
+        "own_units": on_units,
+        **({"changes": on_changes} if service.fleet.prices_change else {}),
+        "externals": (service.external_cost * paid_for).sum(axis=0),
+        "penalties": (service.penalty * mean["undone"]).sum(axis=0),
+        "breaches": (breach_cost * mean["breached"]).sum(axis=0),
+    }
+    jobs = {key: values.sum(axis=0) for key, values in work.items()}
+    by_period = mean["own"].sum(axis=2) + mean["idle"]
+    capacity = by_period.sum(axis=0)
+    lent = handed_down.sum(axis=(0, 2))
+    uses = {
+        "utilisation": _share(jobs["own"] + lent, capacity),
+        "lent": _share(lent, capacity),
+        **{key: _share(jobs[key], jobs["demand"]) for key in ("own", "substituted", "bought")},
+        "served": 1 - _share(jobs["undone"] + jobs["breached"], jobs["demand"]),
+    }
+    return Breakdown(service.names, work, split, uses, by_period)
+
+
+def _mean_assignment(
+    policy: Policy, test: TestSet, leaves: Ints, served: Ints
+) -> dict[str, Floats]:
+    service, scenarios = policy.service, test.scenarios
+    total = scenarios.probability[served].sum()
+    chunk = max(1, _CHUNK_VALUES // (service.periods * len(service.names) ** 2))
+    mean: dict[str, Floats] = {}
+    for first in range(0, len(served), chunk):
+        part = served[first : first + chunk]
+        demand, weights = scenarios.demand[part], scenarios.probability[part] / total
+        assignment = least_cost_assignment(
+            service, demand, scenarios.minimum[part], policy.capacity(leaves[part])
+        )
+        for key, jobs in {"demand": demand, **vars(assignment)}.items():
+            mean[key] = mean.get(key, 0) + np.tensordot(weights, jobs, axes=1)
+    return mean
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    shares = np.divide(part, whole, out=np.full(len(whole), np.nan), where=whole > 0)
+    return np.clip(shares, 0, 1)  # sums of weights can pass 1 by a rounding
+
+
+@dataclass(frozen=True)
+class Step:
+    """The fleet with one unit more (`change` 1) or fewer (-1) of a level, on its best shift.
+
+    `mean` and `cvar` are what that adds, over the scenarios that both fleets serve; None if there
+    are none. `infeasible_share` and `broken` are the changed fleet's own.
+    """
+
+    level: str
+    change: int
+    mean: float | None
+    cvar: float | None
+    infeasible_share: float
+    broken: tuple[str, ...]
+
+    @property
+    def within_limits(self) -> bool:
+        return not self.broken
+
+    def figures(self) -> dict[str, Any]:
+        keys = ("mean", "cvar", "infeasible_share", "within_limits")
+        return {key: getattr(self, key) for key in keys}
+
+
+def broken_names(policy: Policy) -> tuple[str, ...]:
+    """Of the limits that it breaks."""
+    return tuple(reach.limit.name for reach in policy.reaches() if reach.broken)
+
+
+def unit_steps(costing: Costing, policy: Policy, costs: Floats, alpha: float) -> tuple[Step, ...]:
+    """Both steps for each level, but none below 0 units. A step holds at every node."""
+
+    def step(level: int, change: int, shift: int) -> Step:
+        fleets = policy.fleets.copy()
+        fleets[:, level, shift] += change
+        changed = replace(policy, units=fleets.ravel())
+        new_costs = costing.costs(changed)
+        added = paired_saving(new_costs, costs, costing.test, alpha)
+        return Step(
+            level=costing.service.names[level],
+            change=change,
+            mean=added.mean.value if added else None,
+            cvar=added.cvar.value if added else None,
+            infeasible_share=infeasible_share(new_costs, costing.test),
+            broken=broken_names(changed),
+        )
+
+    steps = []
+    for level, fewest in enumerate(policy.fleets.min(axis=0)):
+        for change in (1, -1):
+            on_each = [step(level, change, int(at)) for at in np.flatnonzero(fewest + change >= 0)]
+            on_each.sort(key=lambda s: (len(s.broken), s.infeasible_share, s.mean or 0))
+            steps += on_each[:1]
+    return tuple(steps)
+
+
+def steps_dict(steps: tuple[Step, ...]) -> dict[str, Any]:
+    """By level, with None for a step below 0 units."""
+    result: dict[str, Any] = {step.level: {"one_more": None, "one_fewer": None} for step in steps}
+    for step in steps:
+        result[step.level]["one_more" if step.change > 0 else "one_fewer"] = step.figures()
+    return result

@@ -1,0 +1,119 @@
+"""How plans made in the past did on the demand that followed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fleetmix_sppy.support import text
+
+_ROUNDING = 1e-9  # of a cost
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """One origin's part of the best run of fleets. The plan is None, at an infinite cost, where
+    that run cannot serve what came.
+
+    With a `gap`, the run is not proved best, and `cost` is that share below the plan's own.
+    """
+
+    plan: dict[str, int] | None
+    cost: float
+    gap: float = 0.0
+
+
+@dataclass(frozen=True)
+class OriginScore:
+    """`forecast` and `var` are the plan's mean cost and VaR on its own scenarios.
+
+    `cost` is that on what came, and infinite if the plan missed a hard service level. Where it
+    is finite, `hindsight` is of the best run over the origins that this method served, without
+    the limits that the method has `broken`.
+    """
+
+    plan: dict[str, int]
+    forecast: float
+    var: float
+    cost: float
+    shifts: dict[str, dict[str, int]] | None = None
+    stages: list[dict[str, int]] | None = None  # with reviews: the units of each stage, as it went
+    broken: tuple[str, ...] = ()
+    hindsight: Hindsight = Hindsight(None, math.inf)
+
+    @property
+    def over_var(self) -> bool:
+        return not self.cost <= self.var * (1 + _ROUNDING)
+
+    def to_dict(self) -> dict[str, Any]:
+        costs = {key: text.finite(getattr(self, key)) for key in ("forecast", "var", "cost")}
+        return {
+            "plan": self.plan,
+            **costs,
+            "shifts": self.shifts,
+            "stages": self.stages,
+            "broken": list(self.broken),
+            "hindsight": text.finite(self.hindsight.cost),
+        }
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A method is None where it had no scenario to plan on, or no feasible plan for them."""
+
+    start: str
+    hindsight: Hindsight
+    methods: dict[str, OriginScore | None]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "start": self.start,
+            "hindsight": {"plan": self.hindsight.plan, "cost": text.finite(self.hindsight.cost)},
+            "methods": {name: one and one.to_dict() for name, one in self.methods.items()},
+        }
+
+
+@dataclass(frozen=True)
+class Score:
+    """A method over the `origins` at which it had a plan. What is undefined is NaN.
+
+    `regret` and `bias` leave out the `infeasible_share` of those at which the plan missed a hard
+    service level. In `over_var` they count as over.
+    """
+
+    regret: float
+    bias: float
+    over_var: float
+    infeasible_share: float
+    origins: int
+
+    @classmethod
+    def of(cls, method: str, origins: Sequence[Origin]) -> Score:
+        planned = [one for at in origins if (one := at.methods[method])]
+        served = [one for one in planned if math.isfinite(one.cost)]
+        costs = [one.cost for one in served]
+        return cls(
+            regret=excess(costs, [one.hindsight.cost for one in served]),
+            bias=excess(costs, [one.forecast for one in served]),
+            over_var=_ratio(sum(one.over_var for one in planned), len(planned)),
+            infeasible_share=_ratio(len(planned) - len(served), len(planned)),
+            origins=len(planned),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        shares = {key: text.finite(value) for key, value in vars(self).items()}
+        return shares | {"origins": self.origins}
+
+
+def excess(costs: Sequence[float], others: Sequence[float]) -> float:
+    """Σ costs / Σ others − 1. It is NaN with no costs, or as a share of nothing or of infinity."""
+    cost, other = math.fsum(costs), math.fsum(others)
+    if not costs or not math.isfinite(other):
+        return math.nan
+    return 0.0 if math.isclose(cost, other, rel_tol=_ROUNDING) else _ratio(cost, other) - 1
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan

@@ -1,0 +1,207 @@
+"""What the drivers share: their options, and the scenarios and solves that follow from them."""
+
+import math
+import os
+import time
+from dataclasses import fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.policy_records import records
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.tree import Tree
+from fleetmix_sppy.drivers.binding import binding_limits
+from fleetmix_sppy.drivers.given_plans import (
+    GivenPlan,
+    StatedPlan,
+    given_policy,
+    is_file,
+    stated_plan,
+    stated_totals,
+)
+from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
+from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, TestSet
+from fleetmix_sppy.inputs.instance import doubts
+from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with, load_test_set
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS, grown_tree
+from fleetmix_sppy.solver.search.effort import gap_watch
+from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.text import Progress, silent
+
+NEAREST_BRANCH = (
+    "The tree is the table's own, so at each review other demand goes to the branch whose demand "
+    "since the review before is nearest to it."
+)
+_LOW_ALPHA = 0.5
+_LEAST_FOR_BINDING = 0.5  # seconds
+_BINDING_CUT_SHORT = (
+    "The time ran out while looser limits were tried, so more may bind, or save more, than is "
+    "shown. Raise --time-limit, or leave it out."
+)
+
+
+def low_alpha(alpha: float | None) -> list[str]:
+    if alpha is None or alpha >= _LOW_ALPHA:
+        return []
+    return [
+        f"alpha (α) is {alpha:g}, under 0.5, so CVaR is the mean of the worst {1 - alpha:.0%} of "
+        f"outcomes, and guards against little. For the worst {100 * alpha:.6g}%, use {1 - alpha:g}."
+    ]
+
+
+class Run:
+    """One call of a driver. All options are checked here, before any work starts."""
+
+    def __init__(self, instance: InstanceLike, options: Any, accepted: Any) -> None:
+        """`options` are the keyword arguments given, and `accepted` is their TypedDict."""
+        for name in options:
+            checks.choice(name, "option", sorted(accepted.__optional_keys__))
+        given = {name: value for name, value in options.items() if value is not None}
+        self.progress: Progress = given.pop("progress", silent)
+        self.options: dict[str, Any] = given
+        self.seed = checks.whole(given.get("seed", DEFAULT_SEED), "--seed")
+        self.num_scens = self._count("num_scens")
+        self.test_scens = self._count("test_scens")
+        self.evpi_scens = self._count("evpi_scens", least=2)
+        self.test_demand = given.get("test_demand")
+        if isinstance(self.test_demand, str | os.PathLike):
+            self.test_demand = Path(self.test_demand)
+        if self.test_demand is not None and self.test_scens is not None:
+            raise InputError(
+                "--test-scens",
+                f"{self.test_scens} has no meaning beside --test-demand, which is used whole",
+                "Leave one of them out",
+            )
+        names = [field.name for field in fields(Settings)]
+        self.settings = Settings(**{name: given[name] for name in names if name in given})
+        self.instance = instance_with(instance, given.pop("set", None))
+        self.service = self.instance.service
+        self._plan_files: tuple[Path, ...] = ()
+
+    def today(self, current: Any) -> Policy | None:
+        """Today's fleet, on the shifts that suit the training scenarios if it names none."""
+        owned = self.stated_today(current)
+        return None if owned is None else given_policy(self.service, owned, lambda: self.training)
+
+    def stated_today(self, current: Any) -> StatedPlan | None:
+        """`current`, which then also takes the place of `current_units`; or else those."""
+        if current is None:
+            units = self.service.fleet.current
+            return None if np.isnan(units).any() else units.astype(np.int64)
+        owned = self._stated(current, "--current")
+        self.service = self.service.changed(current_units=stated_totals(owned))
+        return owned
+
+    def given(self, plan: GivenPlan, flag: str) -> Policy:
+        return given_policy(self.service, self._stated(plan, flag), lambda: self.training)
+
+    def _stated(self, plan: GivenPlan, flag: str) -> StatedPlan:
+        """The plan of a flag, which is recorded in a form that repeats the run."""
+        stated = stated_plan(self.service, plan, flag)
+        recorded: Any = stated_totals(stated)
+        if is_file(plan):
+            recorded = Path(plan).resolve()  # type: ignore[arg-type]
+            self._plan_files += (recorded,)
+        elif isinstance(stated, Policy) and len(stated.units) > len(recorded):
+            whole = records(stated, np.zeros(len(stated.tree)))
+            recorded = {"plan": stated.plan, "shifts": stated.shifts(), "policy": whole}
+        self.record(**{flag.lstrip("-"): recorded})
+        return stated
+
+    def record(self, **options: object) -> None:
+        """Note a driver's own arguments too, so that a report can say how to repeat the run."""
+        self.options |= {name: value for name, value in options.items() if value is not None}
+
+    def _count(self, name: str, least: int = 1) -> int | None:
+        value = self.options.get(name)
+        return None if value is None else checks.whole(value, checks.flag(name), least=least)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that were read, which no output may replace."""
+        tested_on = [self.test_demand] if isinstance(self.test_demand, Path) else []
+        return (*self.instance.files, *tested_on, *self._plan_files)
+
+    @cached_property
+    def training(self) -> Scenarios:
+        self.progress("Making the scenarios")
+        return self.instance.demand.training(self.num_scens, self.seed)
+
+    @cached_property
+    def test(self) -> TestSet:
+        if self.test_demand is not None:
+            test, demand = load_test_set(self.test_demand, self.service), self.instance.demand
+            scale = demand.scaled if isinstance(demand, Scaled) else replace
+            return replace(test, scenarios=scale(test.scenarios))
+        held_back = self.instance.demand.testing(self.test_scens, self.seed)
+        return held_back or TestSet(self.training, "in-sample")
+
+    def instance_warnings(self) -> list[str]:
+        """`--current` may have settled one of them."""
+        settled = {*doubts.idle_changes(self.instance.service)} - {
+            *doubts.idle_changes(self.service)
+        }
+        return [warning for warning in self.instance.warnings if warning not in settled]
+
+    def warnings(self, alpha: float | None) -> tuple[str, ...]:
+        """Where the data may mislead, for an analysis at this α."""
+        found = self.instance_warnings()
+        too_short = getattr(unscaled(self.instance.demand), "alpha_warning", None)
+        if alpha is not None and too_short and (warning := too_short(alpha, self.num_scens)):
+            found.append(warning)
+        if self.test_scens is not None and self.test.kind == "in-sample":
+            found.append("--test-scens is not used: this demand has no scenarios to test on.")
+        found += low_alpha(alpha)
+        if self.test_demand is not None:
+            found += doubts.of_table(self.service, self.test.scenarios, "The test table's")
+        terms = self.service.fleet.terms
+        other_paths = self.test_demand is not None or isinstance(self.instance.demand, Scaled)
+        if terms.reviews and terms.branches is None and other_paths:
+            found.append(NEAREST_BRANCH)
+        wanted = (terms.branches or 1) ** len(terms.reviews)
+        if wanted > 1 and (count := len(self.training)) < FEWEST_SCENARIOS * wanted:
+            found.append(
+                f"With {count:,} scenarios the tree has {len(self.tree.lineages):,} of the "
+                f"{wanted:,} leaves that branches asks for, so adapting may be worth more than "
+                f"is shown. Each leaf takes {FEWEST_SCENARIOS} scenarios."
+            )
+        return tuple(found)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return grown_tree(self.service, self.training)
+
+    @property
+    def quick_settings(self) -> Settings:
+        """For dozens of solves: the quickest method, and with shifts or reviews a wider gap."""
+        settings, fleet = self.settings, self.service.fleet
+        if settings.method is None and settings.solver is None:
+            settings = replace(settings, method="cuts")
+        many = fleet.size * fleet.stages**2 > max(FEW_INTEGERS, len(self.service.names))
+        return replace(settings, rough_gap=GOOD_GAP) if many else settings
+
+    def problem(self, risk: Risk) -> Problem:
+        return Problem(self.service, self.training, risk, self.tree)
+
+    def solve(self, risk: Risk, settings: Settings | None = None) -> Solution:
+        return solve_problem(self.problem(risk), settings or self.settings, self.progress)
+
+    def with_binding(self, risk: Risk, solution: Solution) -> Solution:
+        """It shares the solve's time limit."""
+        left = (self.settings.time_limit or math.inf) - solution.seconds
+        deadline = time.time() + max(left, _LEAST_FOR_BINDING)
+        watch = gap_watch("Trying looser limits", self.progress)
+        binding = binding_limits(self.problem(risk), solution, deadline, watch)
+        late = (_BINDING_CUT_SHORT,) if time.time() > deadline else ()
+        return replace(solution, binding=binding, warnings=solution.warnings + late)

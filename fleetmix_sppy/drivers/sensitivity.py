@@ -1,0 +1,206 @@
+"""Which guesses the fleet hangs on: each cost and the demand, moved down and up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from fleetmix_sppy.domain.policy_records import records
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.measures.cases import Case
+from fleetmix_sppy.drivers.options import SensitivityOptions, driver
+from fleetmix_sppy.drivers.run import NEAREST_BRANCH, Run
+from fleetmix_sppy.drivers.text import sensitivity as explain
+from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.solver.search.gaps import EXACT_GAP
+from fleetmix_sppy.support import checks, text
+from fleetmix_sppy.support.errors import InfeasibleError, InputError
+from fleetmix_sppy.support.pool import Tally
+from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.text import Lines
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COSTS = ("unit_cost", "external_cost", "penalty", "breach_cost", "hire_cost", "release_cost")
+_TIE = 1e-9  # of an objective
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Shown):
+    """The first plan, `base`, and the best one in each case, as `sensitivity` returns them."""
+
+    base: Solution
+    cases: list[Case]
+    warnings: tuple[str, ...]
+    _run: Run
+
+    def table(self) -> pd.DataFrame:
+        """A row for each case: its objective, the regret, and its units."""
+        import pandas as pd
+
+        rows = [
+            {"change": case.change, "objective": case.objective, "regret": case.regret}
+            | {f"units: {level}": (case.plan or {}).get(level) for level in self.base.plan}
+            for case in self.cases
+        ]
+        return pd.DataFrame(rows).set_index("change")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sensitivity --json` prints."""
+        return {
+            **{key: getattr(self.base, key) for key in ("plan", "shifts", "objective", "model")},
+            "cases": [case.to_dict() for case in self.cases],
+            "advice": explain.sentences(self.base, self.cases),
+            "warnings": list(self.warnings),
+        }
+
+    def _parts(self) -> list[Part]:
+        base = self.base
+        heading = (
+            f"{self._run.instance.name}: the first fleet is {text.fleet(base.plan)}, at "
+            f"{text.money(base.objective)} ({base.model}, on "
+            f"{text.counted(base.scenarios, 'scenario')}). Each row changes one guess."
+        )
+        closing = Lines(explain.sentences(base, self.cases))
+        return [heading, explain.cases_table(base, self.cases), closing]
+
+
+@driver(SensitivityOptions)
+def sensitivity(
+    instance: InstanceLike = None,
+    *,
+    by: float = 20,
+    alpha: float | None = None,
+    risk_weight: float | None = None,
+    **options: Unpack[SensitivityOptions],
+) -> Sensitivity:
+    """Solve TS, or CVaR with `alpha`, and again with each cost and the demand off `by` percent."""
+    risk, by = Risk.from_options(alpha, risk_weight), checks.number(by, "--by", most=100)
+    if by < 1:
+        raise InputError("--by", f"{by:g} is less than 1%", "Give percent: 20 for a fifth")
+    run = Run(instance, options, SensitivityOptions)
+    run.record(by=by, alpha=alpha, risk_weight=risk_weight)
+    settings = run.quick_settings
+    base = run.solve(risk, settings)
+    moves = [(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
+    solved, warnings = [], [*run.warnings(alpha)]
+    for done, (guess, percent) in enumerate(moves):
+        progress = partial(_tally, run.progress, done, len(moves))
+        progress("")
+        case = Case(guess, percent, None, math.inf, math.inf)
+        try:
+            changed = instance_with(run.instance, {guess: f"{percent:+.10g}%"})
+            problem = replace(run.problem(risk), service=changed.service)
+            if guess == "demand":  # rounding may have swallowed the change
+                warnings += changed.demand.account.warnings
+                demand = changed.demand.training(run.num_scens, run.seed)
+                problem = replace(problem, scenarios=demand)
+            solved.append((case, problem, _solutions(case, problem, base, settings, progress)))
+        except InputError as error:  # such as a penalty above the breach cost
+            warnings.append(f"{case.change} is left out: {error.problem}.")
+    found = [solution for _, _, solutions in solved for solution in solutions]
+    base = _improved(base, run.problem(risk), found)
+    cases = [_judged(case, problem, solutions, base) for case, problem, solutions in solved]
+    warnings += [warning for solution in (base, *found) for warning in solution.warnings]
+    warnings += _unproved([base, *found])
+    if (terms := run.service.fleet.terms).reviews:
+        warnings.append(
+            "The fleets shown are those to start with. Regret is for keeping the whole first plan, "
+            "with its triggers and later fleets."
+        )
+        warnings += [NEAREST_BRANCH] * (terms.branches is None)
+    return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
+
+
+def _tally(progress: text.Progress, done: int, cases: int, news: str) -> None:
+    progress(Tally(f"Sensitivity ({news})" if news else "Sensitivity", done, cases, "cases"))
+
+
+def _guesses(service: Service) -> Iterator[str]:
+    yield "demand"
+    for level in service.levels:
+        for key in _COSTS:
+            cost = np.array(getattr(level, key), dtype=float)
+            if (np.isfinite(cost) & (cost > 0)).any():
+                yield f"{level.name}.{key}"
+
+
+def _kept(problem: Problem, base: Solution) -> float:
+    return replace(problem).value_of(base._policy)  # on a copy, or every case would keep its caches
+
+
+def _solutions(
+    case: Case, problem: Problem, base: Solution, settings: Settings, progress: text.Progress
+) -> list[Solution]:
+    """Other demand grows another tree, which may do worse than the first, or have no feasible plan.
+
+    The first is then searched too, if the demand still reaches all of its nodes.
+    """
+    trees = [None if case.guess == "demand" else problem.tree]
+    if case.guess == "demand" and problem.tree.branches and problem.node_probability.all():
+        trees.append(problem.tree)
+    found, kept = [], _kept(problem, base)
+    for tree in trees:
+        with suppress(InfeasibleError):
+            found.append(solve_problem(replace(problem, given_tree=tree), settings, progress))
+            if found[-1].objective < kept * (1 - _TIE):
+                break
+    return found
+
+
+def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution) -> Case:
+    kept = _kept(problem, base)
+    best = replace(base, objective=kept)  # a search may end within its gap of this
+    for solution in found:
+        if solution.objective < best.objective * (1 - _TIE):
+            best = solution
+    if math.isinf(best.objective):
+        return case
+    regret = kept - best.objective
+    return replace(
+        case, plan=best.plan, objective=best.objective, regret=regret, shifts=best.shifts
+    )
+
+
+def _improved(base: Solution, problem: Problem, found: list[Solution]) -> Solution:
+    """A case's plan may beat an unproved first one. A dearer guess would then seem to save."""
+    for other in found if base.gap > _TIE else ():
+        if other._policy.tree is not problem.tree:
+            continue
+        units = other._policy.units
+        if (objective := problem.objective(units)) < base.objective * (1 - _TIE):
+            policy = problem.policy(units)
+            base = replace(
+                base,
+                plan=other.plan,
+                shifts=other.shifts,
+                policy=records(policy, problem.node_probability),
+                _policy=policy,
+                objective=objective,
+                bound=min(base.bound, objective),
+            )
+    return base
+
+
+def _unproved(solutions: list[Solution]) -> list[str]:
+    if not (rough := [one for one in solutions if one.gap > EXACT_GAP + _TIE]):
+        return []
+    doubt = max(one.objective - one.bound for one in rough)
+    return [
+        f"{len(rough):,} of the {len(solutions):,} solves ended with a gap, of up to "
+        f"{text.percent(max(one.gap for one in rough), 4)}. So a row may have a better fleet, and "
+        f"its change in cost and its regret may be off by up to {text.money(doubt)}. "
+        "To search further, give --gap 0, and enough seconds for each solve in --time-limit."
+    ]

@@ -1,0 +1,57 @@
+"""One model: TS or CVaR."""
+
+from dataclasses import replace
+from typing import Unpack
+
+from fleetmix_sppy.drivers.options import SolveOptions, driver
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.inputs.instance.loading import InstanceLike
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.solution import Before, Solution
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.support.errors import InfeasibleError
+
+
+@driver(SolveOptions)
+def solve(
+    instance: InstanceLike = None,
+    *,
+    alpha: float | None = None,
+    risk_weight: float | None = None,
+    mmw_num_batches: int | None = None,
+    mmw_batch_size: int | None = None,
+    **options: Unpack[SolveOptions],
+) -> Solution:
+    """Solve TS, or CVaR with `alpha`.
+
+    `mmw_num_batches` adds a confidence interval on the plan's gap to the true optimum.
+    """
+    risk = Risk.from_options(alpha, risk_weight)
+    run = Run(instance, options, SolveOptions)
+    run.record(alpha=alpha, risk_weight=risk_weight)
+    test = None
+    if mmw_num_batches is not None or mmw_batch_size is not None:
+        from fleetmix_sppy.methods.mmw import GapTest
+
+        test = GapTest(run.instance, mmw_num_batches, mmw_batch_size, len(run.training), run.seed)
+    solution = run.with_binding(risk, run.solve(risk))
+    if test is not None:
+        run.progress("Estimating the optimality gap on new scenarios")
+        interval = test.interval(solution, run.problem(risk), run.settings.solver_name)
+        solution = replace(solution, gap_interval=interval)
+    solution = replace(solution, before=_before(run, risk))
+    return replace(solution, warnings=run.warnings(alpha) + solution.warnings, _run=run)
+
+
+def _before(run: Run, risk: Risk) -> Before | None:
+    """A what-if says little without the plan that it departs from."""
+    if (unchanged := run.instance._before) is None:
+        return None
+    problem = Problem(unchanged.service, unchanged.demand.training(run.num_scens, run.seed), risk)
+    try:
+        best = solve_problem(problem, Settings("cuts", time_limit=run.settings.time_limit))
+    except InfeasibleError:
+        return None
+    return Before(best.plan, best.objective, run.problem(risk).value_of(best._policy))

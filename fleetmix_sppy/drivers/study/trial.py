@@ -1,0 +1,67 @@
+"""The five models on one random instance, and what is kept of them."""
+
+from dataclasses import dataclass
+
+from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult
+from fleetmix_sppy.drivers.measures.costing import Costing
+from fleetmix_sppy.drivers.study.design import ALPHAS, MODELS, Design, Task
+from fleetmix_sppy.drivers.study.instances import random_demand, random_service
+from fleetmix_sppy.methods.dispatch import solve_average, solve_problem
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.errors import InfeasibleError
+
+MEASURES = ("min_error", "max_error", "mean_error", "std_error", "mean_abs_error", "std_abs_error")
+
+
+@dataclass(frozen=True)
+class ModelTrial:
+    """One model's plan on one instance. The test figures are None if it served no test scenario."""
+
+    plan: list[int]
+    objective: float
+    status: str
+    infeasible_share: float
+    test_mean: float | None
+    test_cvar: float | None  # at the model's own α, or at 0.95 if it has none
+    errors: dict[str, float] | None
+
+
+Trial = dict[str, ModelTrial]  # by model
+
+
+def run_trial(task: Task, design: Design) -> Trial:
+    service = random_service(task, design.seed)
+    training, test = random_demand(task, design, service)
+    risks = {"TS": Risk()} | {model: Risk.from_options(alpha) for model, alpha in ALPHAS.items()}
+    try:
+        solutions = {
+            model: solve_problem(Problem(service, training, risk), design.settings)
+            for model, risk in risks.items()
+        }
+        solutions["EV"] = solve_average(service, training, flat=False)
+        solutions["EV0"] = solve_average(service, training, flat=True)
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"No feasible plan for {task}: demand outruns its largest fleet and all its "
+            f"externals. Use a --volatility below {design.volatility:g}, or another --seed."
+        ) from error
+    costing, trial = Costing(service, test), {}
+    for model in MODELS:
+        units, alpha = service.units(solutions[model].plan), ALPHAS.get(model, DEFAULT_ALPHA)
+        trial[model] = _outcome(ModelResult(solutions[model], Costed.of(costing, units, alpha)))
+    return trial
+
+
+def _outcome(result: ModelResult) -> ModelTrial:
+    errors = result.errors
+    return ModelTrial(
+        plan=list(result.plan.values()),
+        objective=result.objective,
+        status=result.solution.status,
+        infeasible_share=result.test.infeasible_share,
+        test_mean=text.finite(result.test.mean),
+        test_cvar=text.finite(result.test.cvar),
+        errors=None if errors is None else {name: getattr(errors, name) for name in MEASURES},
+    )

@@ -1,0 +1,395 @@
+"""Which fleet to own, and what protection costs, in plain sentences."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, saving
+from fleetmix_sppy.drivers.measures.costing import Saving
+from fleetmix_sppy.drivers.measures.statistics import Estimate, mean_interval
+from fleetmix_sppy.drivers.text import sizes, wording
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.drivers.text.wording import share, worst
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.solver.search.gaps import EXACT_GAP
+from fleetmix_sppy.support import text
+
+_TIE = 1e-9  # of an objective
+_FAILURES_THAT_MATTER = 0.01  # a difference in the share of failures that counts even if noisy
+_WITHOUT_REVIEWS = {
+    "Fixed": "One fleet throughout (Fixed)",
+    "Schedule": "Deciding all changes today (Schedule)",
+}
+
+Ground = Literal["cost", "service", "free", "weight"]
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`model` names the recommended fleet. The other fields are sentences about it."""
+
+    model: str
+    choice: str  # the fleet itself
+    reason: str
+    outlook: str | None  # what it will cost
+    failures: str | None  # None if both candidates meet the service levels throughout
+    against_mean: str | None  # against planning on mean demand
+    against_today: str | None
+    protection: str
+    caveats: tuple[str, ...]
+    reviews: str | None = None  # what they are worth
+    limits: tuple[str, ...] = ()  # those that bind
+    sizes: tuple[str, ...] = ()  # where a hard service level sets them
+    ground: Ground = "cost"
+    other: str = "CVaR"  # the candidate that was passed over
+    exact: bool = True
+
+    def sentences(self) -> list[str]:
+        """The closing words of `analyze`."""
+        opening = " ".join(filter(None, [self.choice, self.reason, self.outlook]))
+        parts = [
+            opening,
+            *self.sizes,
+            self.failures,
+            self.against_today,
+            self.reviews,
+            *self.limits,
+            self.protection,
+        ]
+        return [*self.caveats, *filter(None, parts)]
+
+
+def advise(
+    problem: Problem,
+    models: Mapping[str, ModelResult],
+    today: Costed | None,
+    *,
+    weight_given: bool,
+) -> Advice:
+    """Recommend the cheapest fleet, unless the test or the user's weight favours the safest.
+
+    `problem` is the CVaR model's.
+    """
+    return _Adviser(problem, models, weight_given).advice(today)
+
+
+class _Adviser:
+    def __init__(
+        self, problem: Problem, models: Mapping[str, ModelResult], weight_given: bool
+    ) -> None:
+        caution = self.caution = problem.risk
+        self.problem, self.models, self.test = problem, models, models["TS"].test._test
+        self.size = models["TS"].objective
+        self.worst = worst(caution.alpha)
+        self.in_sample = self.test.kind == "in-sample"
+        self.cases = "the scenarios" if self.in_sample else "the test scenarios"
+        self.where = "" if self.in_sample else " in the test"
+        self.exact = all(model.solution.gap <= EXACT_GAP + _TIE for model in models.values())
+        self.cheap, self.safe = self._best(Risk(), "TS"), self._best(caution, "CVaR")
+        self.gain = saving(self._test(self.cheap), self._test(self.safe))
+        self.ground = self._ground(weight_given)
+        self.chosen = self.cheap if self.ground == "cost" else self.safe
+        self.other = self.safe if self.chosen == self.cheap else self.cheap
+        self.horizon = Horizon(problem.service)
+
+    def advice(self, today: Costed | None) -> Advice:
+        fleet = f"{text.fleet(self.models[self.chosen].plan)} ({self.chosen})"
+        later = " now, and change it at the reviews as shown" * (
+            len(self._test(self.chosen).policy or ()) > 1
+        )
+        untested = self._test(self.chosen).infeasible_share == 1
+        return Advice(
+            model=self.chosen,
+            choice=f"The planned fleet fails the test. It is {fleet}."
+            if untested
+            else f"Own {fleet}{later}.",
+            reason=self._reason(),
+            outlook=self._outlook(),
+            failures=self._failures(),
+            against_mean=self._against_mean(),
+            against_today=self._against_today(today) if today else None,
+            protection=self._protection(),
+            caveats=tuple(self._caveats()),
+            reviews=self._reviews(),
+            sizes=self._sizes(),
+            ground=self.ground,
+            other=self.other,
+            exact=self.exact,
+        )
+
+    def _sizes(self) -> tuple[str, ...]:
+        policy, planning = self._test(self.chosen)._policy, self.problem.scenarios
+        said = [*sizes.service_sentences(sizes.set_by_service(policy, planning, self.horizon))]
+        rule = sizes.hard_levels(planning, self.horizon) if said else None
+        return (" ".join([*said, rule]),) if rule else ()
+
+    def _test(self, name: str) -> Costed:
+        return self.models[name].test
+
+    def _best(self, risk: Risk, own: str) -> str:
+        """A solve that was cut short can be beaten, in sample, by another model's fleet."""
+        if self.exact:
+            return own
+        problem = replace(self.problem, risk=risk)
+        values = {name: problem.value_of(m.test._policy) for name, m in self.models.items()}
+        best = min(reversed(values), key=values.__getitem__)
+        return best if values[best] < values[own] * (1 - _TIE) else own
+
+    def _ground(self, weight_given: bool) -> Ground:
+        cheap, safe = self._test(self.cheap), self._test(self.safe)
+        fewer = cheap.infeasible_share - safe.infeasible_share
+        if fewer > 0:
+            avoided = np.isinf(cheap.costs).astype(float) - np.isinf(safe.costs)
+            test = self.test
+            interval = mean_interval(avoided, test.scenarios.probability, test)
+            if fewer >= _FAILURES_THAT_MATTER or Estimate(fewer, interval).beyond_noise:
+                return "service"
+        if self.gain is None or fewer < 0 or self.gain.cvar.value <= 0:
+            return "cost"
+        mean, cvar = self.gain.mean, self.gain.cvar
+        if mean.value >= 0 and (mean.beyond_noise or cvar.beyond_noise or self.in_sample):
+            return "free"
+        return "weight" if weight_given and self.caution.averse else "cost"
+
+    def _reason(self) -> str:
+        among = "Of all fleets" if self.exact else "Of the fleets found"
+        if self.ground == "service":
+            return f"It misses a service level less often than the cheapest fleet ({self.cheap})."
+        if self.ground == "free":
+            return f"On {self.cases} it is safer than the {self.cheap} fleet, and no dearer."
+        if self.ground == "weight":
+            return f"{among}, it is the best for your risk weight of {self.caution.cvar_weight:g}."
+        return f"{among}, it has the lowest mean cost on the scenarios used for planning."
+
+    def _outlook(self) -> str | None:
+        test = self._test(self.chosen)
+        if test.infeasible_share == 1:
+            return None
+        start = "Where it meets the service levels, it" if test.infeasible_share else "It"
+        return (
+            f"{start} costs {self._money(test.mean)} on average over "
+            f"{self.horizon.length}{self.where}, "
+            f"and {self._money(test.cvar)} in {self.worst}."
+        )
+
+    def _failures(self) -> str | None:
+        other = self.other
+        own, others = (self._test(name).infeasible_share for name in (self.chosen, other))
+        if not own and not others:
+            return None
+        words = f"It misses a service level in {self._often(own)} of {self.cases}"
+        if not self._test(other)._same_as(self._test(self.chosen)):
+            words += f", and the {other} fleet in {self._often(others)}"
+        if not own:
+            return f"{words}."
+        return (
+            f"{words}. Before you commit, plan on more or higher demand, raise max_external, or "
+            "set a breach_cost."
+        )
+
+    def _protection(self) -> str:
+        if not self.caution.averse:
+            return "With a risk weight of 0, the CVaR model is TS again and prices no protection."
+        cheap, safe = (wording.fleet(self.models[name].plan) for name in (self.cheap, self.safe))
+        if self._test(self.cheap)._same_as(self._test(self.safe)):
+            known = "" if self.exact else " found"
+            if self.caution.mean_weight:
+                return (
+                    f"It is also the best fleet{known} for a risk weight of "
+                    f"{self.caution.cvar_weight:g}: at that weight, protection does not pay."
+                )
+            return (
+                f"It is also the safest fleet{known} in {self.worst}, so protection costs nothing "
+                "extra."
+            )
+        if cheap == safe:
+            reviewed = self.problem.service.fleet.stages > 1
+            safe += ", with other changes at the reviews" if reviewed else ", on other shifts"
+        if self.gain is None:
+            return (
+                f"The {self.cheap} fleet ({cheap}) and the {self.safe} fleet ({safe}) have no "
+                "scenario that both serve, so the cost of protection cannot be measured."
+            )
+        mean, cvar = self._costs(self.gain.mean), self._costs(self.gain.cvar)
+        blend = f" at a risk weight of {self.caution.cvar_weight:g}" * bool(
+            self.caution.mean_weight
+        )
+        if self.chosen == self.safe:
+            words = (
+                f"Against the {self.cheap} fleet ({cheap}), it costs {mean} on average, and "
+                f"{cvar} in {self.worst}."
+            )
+        elif self.gain.cvar.value > 0:
+            words = (
+                f"To guard against {self.worst}, own {safe} ({self.safe}{blend}) instead. That "
+                f"costs {mean} on average, and {cvar} in those outcomes."
+            )
+        else:
+            words = (
+                f"The {self.safe} fleet ({safe}) shows no protection on {self.cases}: it costs "
+                f"{mean} on average, and {cvar} in {self.worst}."
+            )
+        return words + _noise(self.gain) + self._left_out(self.gain)
+
+    def _against_today(self, today: Costed) -> str:
+        chosen, fleet = self._test(self.chosen), wording.fleet(today.plan)
+        if today._same_as(chosen):
+            return "That is today's fleet, so nothing needs to change."
+        gain, failures, barred = saving(today, chosen), "", self._why_not_kept(today)
+        if today.infeasible_share or chosen.infeasible_share:
+            failures = (
+                f" Today's fleet misses a service level in {self._often(today.infeasible_share)} "
+                f"of {self.cases}, and this one in {self._often(chosen.infeasible_share)}."
+            )
+            more = chosen.infeasible_share - today.infeasible_share
+            if more >= _FAILURES_THAT_MATTER and not barred:
+                failures += " On service, that speaks for keeping today's fleet."
+        if gain is None or not wording.is_fair(gain):
+            return f"No saving over today's fleet ({fleet}) can be measured.{barred}{failures}"
+        mean, sign = gain.mean, 1 if gain.mean.value >= 0 else -1
+        amount = self._money(abs(mean.value))
+        words = f"saves {amount}" if sign > 0 else f"costs {amount} more"
+        words = f"Against today's fleet ({fleet}), it {words} on average"
+        if mean.interval is None:
+            words += ". There are too few scenarios to tell that from noise."
+        else:
+            low, high = sorted(sign * end for end in mean.interval)
+            sampled = self.test.is_sample
+            words += f" (95% confidence: {self._money(low)} to {self._money(high)})" * sampled + "."
+            if sampled and not mean.beyond_noise:
+                words += " That is too small to tell from noise."
+            elif sign < 0 and self.ground == "cost" and not today.infeasible_share and not barred:
+                words += " On cost, that speaks for keeping today's fleet."
+        if sign > 0 and gain.cvar.value < 0:
+            words += f" In {self.worst} it costs {self._costs(gain.cvar)}{self._doubt(gain.cvar)}."
+        return words + barred + failures + self._left_out(gain)
+
+    def _why_not_kept(self, today: Costed) -> str:
+        """Today's fleet is a choice only if the models could have chosen it. Empty if so."""
+        if today._broken:
+            return f" Today's fleet breaks {wording.limits(today._broken)}, so it cannot stay."
+        if self.in_sample or math.isfinite(self.problem.value_of(today._policy)):
+            return ""  # in sample, its own share of failures says it
+        return " Today's fleet misses a service level on the scenarios used for planning."
+
+    def _against_mean(self) -> str | None:
+        if "EV" not in self.models:
+            return None
+        average, chosen = self._test("EV"), self._test(self.chosen)
+        if average._same_as(chosen):
+            return "Planning on mean demand alone (EV) gives the same fleet."
+        if average.infeasible_share > chosen.infeasible_share:
+            return (
+                "A fleet planned on mean demand alone (EV) misses a service level in "
+                f"{self._often(average.infeasible_share)} of {self.cases}."
+            )
+        if (gain := saving(chosen, average)) is None or not wording.is_fair(gain):
+            return None
+        return (
+            f"A fleet planned on mean demand alone (EV) costs {self._costs(gain.mean)} on "
+            f"average{self.where}{self._doubt(gain.mean)}.{self._left_out(gain)}"
+        )
+
+    def _reviews(self) -> str | None:
+        if self.problem.service.fleet.stages == 1:
+            return None
+        words = []
+        for name, what in _WITHOUT_REVIEWS.items():
+            if name not in self.models:
+                words.append(f"{what} cannot keep all limits and service levels.")
+            elif (gain := saving(self._test("TS"), self._test(name))) and wording.is_fair(gain):
+                words.append(
+                    f"{what} costs {self._costs(gain.mean)} on average{self.where} than TS"
+                    f"{self._doubt(gain.mean)}.{self._left_out(gain)}"
+                )
+            else:
+                ours, theirs = (self._often(self._test(m).infeasible_share) for m in ("TS", name))
+                words.append(
+                    f"{what} misses a service level in {theirs} of {self.cases}, and TS in {ours}."
+                )
+        return " ".join(words)
+
+    def _caveats(self) -> Iterator[str]:
+        for name, demand in (("EV0", "flat mean demand"), ("EV", "mean demand")):
+            if name not in self.models:
+                yield f"{name} is left out: no fleet within the limits serves {demand}."
+        if self.in_sample and not self.test.is_sample:
+            yield (
+                "These costs are in-sample. They are exact if the scenarios and their "
+                "probabilities cover all that can happen. To test on others, use --test-demand."
+            )
+        elif self.in_sample:
+            yield (
+                "These costs are in-sample: the fleets are tested on the scenarios that chose "
+                "them, which flatters them. To test them on others, use --test-demand."
+            )
+        if reduced := self.models["TS"].solution.reduced_to:
+            yield (
+                f"TS and CVaR were solved on {reduced:,} of the {len(self.problem.scenarios):,} "
+                "scenarios, and then costed on all of them."
+            )
+        for name in ("TS", "CVaR"):
+            solution = self.models[name].solution
+            if solution.gap > EXACT_GAP + _TIE:
+                early = solution.status == "limit" and not reduced
+                yield (
+                    f"The {name} solve {'stopped at a limit' if early else 'ended'} with a gap of "
+                    f"{text.percent(solution.gap, 2)}: the best fleet's objective may be up to "
+                    f"{self._money(solution.objective - solution.bound)} lower, and EVPI and VSS "
+                    "may be off by as much."
+                )
+        yield from self._surprise()
+
+    def _surprise(self) -> Iterator[str]:
+        """A fleet that was passed over and wins the test hints that demand has moved."""
+        cheap = self._test(self.cheap)
+        for name in (name for name in reversed([*self.models]) if name != self.chosen):
+            if self._test(name).infeasible_share <= cheap.infeasible_share:
+                gain = saving(cheap, self._test(name))
+                if gain and gain.mean.value > 0 and gain.mean.beyond_noise:
+                    yield (
+                        f"On {self.cases} the {name} fleet costs {self._costs(gain.mean)} on "
+                        f"average than the {self.cheap} fleet. The scenarios used for planning may "
+                        "be too few, or unlike the test's."
+                    )
+                    return
+
+    def _money(self, amount: float) -> str:
+        return text.difference(amount, self.size)
+
+    def _costs(self, saved: Estimate) -> str:
+        if not saved.value:
+            return "the same"
+        return f"{self._money(abs(saved.value))} {'less' if saved.value > 0 else 'more'}"
+
+    def _doubt(self, saved: Estimate) -> str:
+        doubtful = self.test.is_sample and not saved.beyond_noise
+        return ", which cannot be told from noise" * doubtful
+
+    @staticmethod
+    def _often(failed: float) -> str:
+        return "all" if failed == 1 else share(failed) if failed else "none"
+
+    def _left_out(self, gain: Saving) -> str:
+        if not gain.left_out:
+            return ""
+        return f" The comparison leaves out the {share(gain.left_out)} where either one fails."
+
+
+def _noise(gain: Saving) -> str:
+    parts = {"on average": gain.mean, "in the worst outcomes": gain.cvar}
+    doubtful = {
+        where: part for where, part in parts.items() if part.value and not part.beyond_noise
+    }
+    small = [where for where, part in doubtful.items() if part.interval]
+    unknown = [where for where, part in doubtful.items() if not part.interval]
+    subject = "Both differences are" if len(small) > 1 else f"The difference {''.join(small)} is"
+    words = f" {subject} too small to tell from noise." if small else ""
+    if unknown:
+        which = "either difference" if len(unknown) > 1 else f"the difference {unknown[0]}"
+        words += f" There are too few scenarios to tell {which} from noise."
+    return words

@@ -1,0 +1,122 @@
+"""The fleets of a frontier: the price of each step between them, in figures and in words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Generic
+
+from fleetmix_sppy.drivers.measures.costed import Test, saving
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.plan_tables import marked
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
+
+
+@dataclass(frozen=True)
+class FrontierPoint(Generic[Test]):
+    """A fleet with its in-sample `mean` and `cvar`, and the risk `weights` for which it is best.
+
+    `price` is the extra mean cost for each unit of CVaR removed since the point before, and
+    `test_price` the same on the test scenarios. That is None if no CVaR is removed there.
+    """
+
+    plan: dict[str, int]
+    mean: float
+    cvar: float
+    weights: tuple[float, float]
+    price: float | None
+    test: Test
+    test_price: float | None
+
+    def _figures(self) -> dict[str, float | None]:
+        return {
+            "mean": self.mean,
+            "cvar": self.cvar,
+            "weight_from": self.weights[0],
+            "weight_to": self.weights[1],
+            "price": self.price,
+            "test_mean": text.finite(self.test.mean),
+            "test_cvar": text.finite(self.test.cvar),
+            "test_price": self.test_price,
+            "test_infeasible_share": self.test.infeasible_share,
+        }
+
+
+def priced(point: FrontierPoint, cheaper: FrontierPoint) -> FrontierPoint:
+    """`point` with the prices of the step to it from a `cheaper` one."""
+    step, test_price = saving(cheaper.test, point.test), None
+    if step and step.cvar.value > 0:
+        test_price = -step.mean.value / step.cvar.value + 0.0
+    price = (point.mean - cheaper.mean) / (cheaper.cvar - point.cvar)
+    return replace(point, price=price, test_price=test_price)
+
+
+def points_table(points: Sequence[FrontierPoint]) -> Table:
+    size, tested = points[0].mean, not points[0].test.in_sample
+    fails = any(point.test.infeasible_share > 0 for point in points)
+    header = ["Fleet", "Risk weight", "Mean", "CVaR", "Price"]
+    rows = [header + ["Test mean", "Test CVaR", "Test price"] * tested + ["Missed in"] * fails]
+
+    def price(value: float | None) -> str:
+        if value is None:
+            return text.NONE
+        return f"{value:,.{4 if abs(value) < 0.01 else 2}f}"
+
+    for point in points:
+        failed = point.test.infeasible_share
+        on_test = [marked(text.money(v, size), failed) for v in (point.test.mean, point.test.cvar)]
+        rows.append(
+            [
+                wording.short_fleet(point.plan),
+                "{:.4f}-{:.4f}".format(*point.weights),
+                *(text.money(value, size) for value in (point.mean, point.cvar)),
+                price(point.price),
+                *[*on_test, price(point.test_price)] * tested,
+                *[wording.share(failed)] * fails,
+            ]
+        )
+    names = " / ".join(points[0].plan)
+    levels = names if len(names) <= text.WIDTH else "each level, least qualified first"
+    notes = [
+        f"A fleet is the units of {levels}. Price is the extra mean "
+        "cost for each unit of CVaR removed since the row above."
+        + " A test price is left out where the test shows no CVaR removed."
+        * tested
+    ]
+    if points[0].test.shifts or points[0].test.policy:
+        notes.append(
+            "It shows the totals of the first decision. Fleets that look the same differ in their "
+            "shifts or at a review, which the JSON has."
+        )
+    starred = any(0 < point.test.infeasible_share < 1 for point in points)
+    return Table(rows, (*notes, *[wording.INFEASIBLE_NOTE] * starred))
+
+
+def compromise(points: Sequence[FrontierPoint]) -> FrontierPoint:
+    """The cheapest fleet that gives half of all the protection."""
+    removed = points[0].cvar - points[-1].cvar
+    return next(point for point in points if points[0].cvar - point.cvar >= removed / 2)
+
+
+def span_words(points: Sequence[FrontierPoint], *, exact: bool) -> str:
+    """What the whole way costs and buys, and how cheaply half of that can be had."""
+    first, last = points[0], points[-1]
+    size, worst = first.mean, wording.worst(first.test.alpha)
+    if first is last:
+        return (
+            f"One fleet, {wording.fleet(first.plan)}, is both the cheapest on average and the "
+            f"safest in {worst}{'' if exact else ', of those found'}."
+        )
+    removed, extra = first.cvar - last.cvar, last.mean - first.mean
+    words = (
+        f"From the cheapest of these {len(points)} fleets to the safest, the mean cost rises by "
+        f"{text.money(extra, size)}, and the cost in {worst} falls by "
+        f"{text.money(removed, size)}, in sample."
+    )
+    half = compromise(points)
+    if half is last:
+        return words
+    return (
+        f"{words} The fleet {wording.short_fleet(half.plan)} gives "
+        f"{text.percent((first.cvar - half.cvar) / removed, 0)} of that protection for "
+        f"{text.percent((half.mean - first.mean) / extra, 0)} of the extra cost."
+    )

@@ -1,0 +1,71 @@
+"""Which guesses the fleet hangs on, in sentences and a table."""
+
+import math
+from collections.abc import Callable
+
+from fleetmix_sppy.drivers.measures.cases import Case, by_guess
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.text import Table
+
+MATTERS = 0.005  # a regret of this share of the cost
+_NAMED = 3
+
+
+def guess_words(guess: str) -> str:
+    level, _, key = guess.rpartition(".")
+    return f"the {key.replace('_', ' ')} of {level}" if level else f"the {key}"
+
+
+def cases_table(base: Solution, cases: list[Case]) -> Table:
+    def row(case: Case) -> list[str]:
+        if case.plan is None:
+            return [case.change, "none", text.NONE, text.NONE]
+        regret = "fails" if math.isinf(case.regret) else text.money(case.regret, base.objective)
+        moved = wording.signed(case.objective - base.objective, base.objective)
+        return [case.change, wording.short_fleet(case.plan), moved, regret]
+
+    rows = [row(case) for pair in by_guess(cases).values() for case in pair]
+    note = (
+        f"A fleet is the units of {' / '.join(base.plan)}. Regret is what it would cost to keep "
+        "the first fleet, over changing to that row's."
+        + ' "fails" means that the first fleet would break a limit or a service level.'
+        * any(math.isinf(case.regret) for case in cases)
+    )
+    return Table([["Change", "Best fleet", "Change in cost", "Regret"], *rows], (note,))
+
+
+def hung_on(base: Solution, cases: list[Case]) -> list[str]:
+    """The guesses that matter to the choice of fleet, the weightiest first."""
+    return [
+        guess
+        for guess, pair in by_guess(cases).items()
+        if max(case.stake for case in pair) > MATTERS * base.objective
+    ]
+
+
+def sentences(
+    base: Solution, cases: list[Case], money: Callable[[float, float], str] = text.money
+) -> list[str]:
+    worst = [max(pair, key=lambda case: case.stake) for pair in by_guess(cases).values()]
+    guesses = hung_on(base, cases)
+    weighty, light, said = worst[: len(guesses)], worst[len(guesses) :], []
+    if guesses:
+        said.append(f"The fleet hangs on {wording.listed([*map(guess_words, guesses)])}.")
+    for case in weighty[:_NAMED]:
+        moved = f"{abs(case.percent):g}% {'higher' if case.percent > 0 else 'lower'}"
+        if case.plan is None:
+            outcome = "no fleet keeps all limits and service levels"
+        else:
+            loss = f"cost {money(case.regret, base.objective)} more"
+            loss = "break a limit or a service level" if math.isinf(case.regret) else loss
+            outcome = f"the best fleet is {wording.fleet(case.plan)}; the first would {loss}"
+        said.append(f"With {guess_words(case.guess)} {moved}, {outcome}.")
+    if light:
+        most = text.percent(light[0].regret / (base.objective or 1), 2)
+        which = "any other guess" if weighty else "any one guess"
+        outcome = f"keeping the first fleet costs at most {most} more than changing it"
+        outcome = outcome if light[0].regret else "the first fleet is still the best"
+        said.append(f"If {which} is off by {abs(light[0].percent):g}%, {outcome}.")
+    return said

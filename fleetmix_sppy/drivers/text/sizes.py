@@ -1,0 +1,149 @@
+"""Why not one unit fewer: what sets each level's size, on the scenarios used for planning."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import Calendar
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.drivers.measures.breakdown import Step
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.model.recourse.closed_form import from_the_top
+from fleetmix_sppy.model.recourse.feasibility import TOLERANCE
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+
+
+def set_by_service(policy: Policy, planning: Scenarios, horizon: Horizon) -> dict[str, str]:
+    """For each level of which no unit can be spared: when a hard service level would be missed.
+
+    The fleet itself must serve `planning`.
+    """
+    service, found = policy.service, {}
+    if not _hard(horizon, planning).any():
+        return {}
+    slack = -_shortfall(policy, planning).max(axis=1)
+    tight = np.flatnonzero(slack < service.jobs_per_unit.max())
+    if not len(tight):
+        return {}
+    at_risk = planning.subset(tight)
+    for level, name in enumerate(service.names):
+        on_each = (_shortfall(fewer, at_risk) for fewer in _one_fewer(policy, level))
+        least = min(on_each, key=lambda jobs: (jobs > TOLERANCE).sum(), default=None)
+        if least is not None and least.max() > TOLERANCE:
+            found[name] = _occasions(least, tight, planning, horizon)
+    return found
+
+
+def already_short(policy: Policy, planning: Scenarios, horizon: Horizon) -> str:
+    """Of a fleet that does not serve `planning`."""
+    when = _occasions(_shortfall(policy, planning), np.arange(len(planning)), planning, horizon)
+    return f"This fleet is already too small: it misses a service level {when}."
+
+
+def _shortfall(policy: Policy, scenarios: Scenarios) -> Floats:
+    """The jobs by which a hard service level is missed, by scenario and period."""
+    service = policy.service
+    hard = np.where(np.isinf(service.breach_cost), scenarios.minimum, 0)
+    capacity = from_the_top(policy.capacity(policy.tree.leaves(scenarios)))
+    short: Floats = from_the_top(hard - service.max_external) - capacity[..., service.groups, :]
+    return short.max(axis=2)
+
+
+def _hard(horizon: Horizon, planning: Scenarios) -> Flags:
+    """By period and level."""
+    return np.isinf(horizon.service.breach_cost) & planning.minimum.any(axis=0)
+
+
+def _one_fewer(policy: Policy, level: int) -> Iterator[Policy]:
+    for shift in np.flatnonzero(policy.fleets[:, level].min(axis=0) >= 1):
+        fleets = policy.fleets.copy()
+        fleets[:, level, shift] -= 1
+        yield replace(policy, units=fleets.ravel())
+
+
+def _occasions(short: Floats, which: Ints, planning: Scenarios, horizon: Horizon) -> str:
+    """`which` says what scenario of `planning` each row of `short` is."""
+    rows, periods = np.nonzero(short > TOLERANCE)
+    worst, noun = int(short[rows, periods].argmax()), horizon.noun
+    if horizon.calendar is None or planning.labels is None:
+        count = len(set(rows.tolist()))
+        return (
+            f"in {count:,} of the {len(planning):,} {horizon.cases} planned for "
+            f"({'worst: ' * (len(rows) > 1)}{horizon.name(int(periods[worst]))})"
+        )
+    # A history's runs are labelled by their starts. They may overlap, and so share a day.
+    starts = np.array(planning.labels, dtype="datetime64[m]")
+    past = Calendar(horizon.service.period, starts[0])
+    numbers = past.numbers(starts)[which[rows]] + periods
+    count, date = len(np.unique(numbers)), horizon.date(past.starts(1, numbers[worst])[0])
+    on = "on" if noun == "day" else "in"
+    if count == 1:
+        return f"{on} one {noun} of the history, {date}"
+    return f"{on} {count:,} {noun}s of the history, worst of all {date}"
+
+
+def service_sentences(occasions: dict[str, str]) -> Iterator[str]:
+    """Levels with the same cause share a sentence."""
+    for when in dict.fromkeys(occasions.values()):
+        names = wording.listed([name for name, own in occasions.items() if own == when])
+        yield (
+            f"A service level sets the size of {names}: with one unit fewer it would be missed "
+            f"{when}."
+        )
+
+
+def hard_levels(planning: Scenarios, horizon: Horizon) -> str | None:
+    service, hard = horizon.service, _hard(horizon, planning).any(axis=0)
+    if not hard.any():
+        return None
+    every = f" (each {horizon.noun})" * (horizon.noun != "period")
+    words = (
+        f"A hard service level binds in every period{every}, however busy, "
+        "and not just on average. Its jobs are rounded up"
+    )
+    busy = planning.demand > 0
+    whole = ((planning.minimum >= planning.demand) & busy).sum(axis=(0, 1))
+    asked = service.service_level
+    rounded = hard & (asked > 0) & (asked < 1) & (2 * whole > busy.sum(axis=(0, 1)))
+    if not rounded.any():
+        return f"{words}, so 99% of fewer than 100 jobs means all of them."
+    shares = [
+        f"{100 * share:.10g}% of {name}"
+        for name, share in compress(zip(service.names, asked, strict=True), rounded)
+    ]
+    return f"{words}, so {wording.listed(shares)} mostly means every job."
+
+
+def size_sentences(
+    policy: Policy, steps: Sequence[Step], occasions: dict[str, str], horizon: Horizon, alpha: float
+) -> Iterator[str]:
+    """One for each cause. `steps` are on the planning scenarios, as `occasions` are."""
+    yield from service_sentences(occasions)
+    by_key = {(step.level, step.change): step for step in steps}
+    size = float(policy.spending().max())
+
+    def outcome(step: Step) -> str:
+        if step.broken:
+            return f"would break {wording.limits(step.broken)}"
+        if step.infeasible_share or step.mean is None or step.cvar is None:
+            return "would miss a service level"
+        mean, tail = (horizon.money(abs(value), size) for value in (step.mean, step.cvar))
+        if step.mean >= 0:
+            return f"would cost {f'{mean} more' if step.mean else 'the same'}"
+        risk = f", but cost {tail} more in {horizon.worst(alpha)}" * (step.cvar > 0)
+        return f"would save {mean} on average{risk}"
+
+    for name, units in policy.plan.items():
+        more = outcome(by_key[name, 1])
+        if name in occasions:
+            continue
+        if fewer := by_key.get((name, -1)):
+            yield f"{name}: one unit fewer {outcome(fewer)}; one more {more}."
+        elif units:
+            yield f"{name}: one unit more {more}."
+        else:
+            yield f"{name} has no units, so its jobs are left to others. A first one {more}."

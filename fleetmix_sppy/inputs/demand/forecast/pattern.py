@@ -1,0 +1,170 @@
+"""One level's patterns of the day, the week and the year, and its holidays, as factors.
+
+They come from a quasi-Poisson regression beside a baseline that may wander. Each group of effects
+is shrunk by as much as the history leaves it in doubt (empirical Bayes, with MacKay's update).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetmix_sppy.inputs.demand.forecast.effects import OF_THE_YEAR, Group
+from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Steps
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+
+_ROUNDS = 8
+_KNOT_DAYS = 21  # between the bends of the baseline
+_WANDER = 0.1  # of the baseline in a year, until the history says otherwise
+_TAILS = 3  # degrees of freedom of the effects: one may be far larger than the rest of its group
+_HUBER = 3  # deviations, beyond which a step counts for less
+_USUAL_SPREAD = 0.1  # relative noise beside that of counting; worth one step of history
+_SHAPE_DAYS = 180  # half-life of the pattern of the day
+_SHAPE_JOBS = 20  # that it takes for a weekday's own shape to count as much as the common one
+_NOW_DAYS = 28
+_DEAD = 0.05  # of the mean demand
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A count with mean m has the variance `counting` · m + `relative` · m²."""
+
+    counting: float
+    relative: float
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (self.counting + self.relative * mean)
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Mean demand is a factor times the underlying demand, which is roughly `baseline`."""
+
+    past: Floats  # factors, by step and slot
+    future: Floats
+    seasonal: Floats  # by past step: the part of its factors that the time of year gives
+    baseline: Floats  # by past step
+    jumps: Floats  # by past step: the logarithm of the baseline's jump into it
+    noise: Noise  # of a step's total
+    doubt: Floats  # times independent normal draws, the error of each future step's log factor
+    used_up: float  # degrees of freedom
+
+
+def fit_pattern(
+    jobs: Floats,
+    seen: Floats,
+    steps: tuple[Steps, Steps],
+    kinds: tuple[Ints, Ints],
+    groups: Sequence[Group],
+    shifts: Ints,
+) -> Pattern:
+    """`jobs` and `seen` are by past step and slot. The pairs are for the past and the future.
+
+    The baseline may jump into each of the steps `shifts`.
+    """
+    past, future = steps
+    shape = _day_shapes(jobs, seen, kinds[0])
+    before = shape[kinds[0]] * past.lengths[:, np.newaxis]
+    after = shape[kinds[1]] * future.lengths[:, np.newaxis]
+    exposure = (before * seen).sum(axis=1)
+    rows = seen.any(axis=1)
+
+    known = np.hstack([group.past * group.fitted for group in groups])
+    age = np.arange(len(past))[::-1, np.newaxis] * past.days
+    # Shrinking the heights of ramps between knots makes the baseline a random walk.
+    ramps = np.clip(age / _KNOT_DAYS - np.arange(age.max() // _KNOT_DAYS + 1), 0, 1)
+    jumps = np.arange(len(past))[:, np.newaxis] < shifts
+    blocks = [*(group.past for group in groups), jumps, ramps, age / YEAR]
+    members = [block.shape[1] for block in blocks]
+    sizes = [*(group.size for group in groups), 1, _WANDER * np.sqrt(_KNOT_DAYS / YEAR), _WANDER]
+    design = np.hstack([known, *blocks[len(groups) :], np.ones((len(past), 1))])
+    effect, covariance, noise, freedom = _regression(
+        design[rows], jobs.sum(axis=1)[rows], exposure[rows], members, np.array(sizes)
+    )
+
+    count = known.shape[1]
+    coming = np.hstack([group.future * group.fitted for group in groups])
+    factors = np.exp(known @ effect[:count])
+    # An error that the latest steps share with the future is made good by the level of today.
+    lately = factors * exposure * (age[:, 0] < age[rows].min() + _NOW_DAYS)
+    now = np.average(np.hstack([group.past for group in groups]), axis=0, weights=lately)
+    change = np.hstack([group.future for group in groups]) - now
+    of_year = np.repeat([group.name in OF_THE_YEAR for group in groups], members[: len(groups)])
+    return Pattern(
+        past=before * factors[:, np.newaxis],
+        future=after * np.exp(coming @ effect[:count])[:, np.newaxis],
+        seasonal=np.exp(known @ (effect[:count] * of_year)),
+        baseline=np.exp(design[:, count:] @ effect[count:]),
+        jumps=(np.arange(len(past))[:, np.newaxis] == shifts) @ -effect[count:][: len(shifts)],
+        noise=noise,
+        doubt=change @ np.linalg.cholesky(covariance[:count, :count] + _TINY * np.eye(count)),
+        used_up=float(freedom[:count].sum() + 1),
+    )
+
+
+def _day_shapes(jobs: Floats, seen: Floats, kinds: Ints) -> Floats:
+    """Each slot's share of a day, for each kind of day."""
+    weight = 0.5 ** (np.arange(len(jobs))[::-1] / _SHAPE_DAYS)
+    by_kind = (kinds == np.arange(8)[:, np.newaxis]) * weight
+    came, chances = by_kind @ jobs, by_kind @ seen
+    mean = came.sum() / chances.sum() + _TINY
+    common = (came.sum(axis=0) + 1e-3 * mean) / (chances.sum(axis=0) + 1e-3)
+    expected = chances * common
+    expected *= ((came.sum(axis=1) + _TINY) / (expected.sum(axis=1) + _TINY))[:, np.newaxis]
+    shapes = common * (came + _SHAPE_JOBS) / (expected + _SHAPE_JOBS)
+    return shapes / shapes.sum(axis=1, keepdims=True)
+
+
+def _regression(
+    design: Floats, jobs: Floats, exposure: Floats, members: Sequence[int], sizes: Floats
+) -> tuple[Floats, Floats, Noise, Floats]:
+    """The effects, their covariance, the noise, and each effect's degrees of freedom.
+
+    The last column is the intercept. The others are in groups of so many `members`.
+    """
+    group = np.repeat(np.arange(len(members)), members)
+    typical = jobs.sum() / exposure.sum() * exposure
+    mean = np.maximum(jobs, 0.2 * typical) if typical.mean() > 5 else typical
+    noise, trust = Noise(min(1, typical.mean()), _USUAL_SPREAD**2), np.ones(len(jobs))
+    scale, own = sizes**2, np.ones(len(group))
+    for _ in range(_ROUNDS):
+        prior = scale[group] * own
+        weight = trust * mean**2 / noise.variance(mean)
+        rooted = design * np.sqrt(weight)[:, np.newaxis]
+        covariance = np.linalg.inv(rooted.T @ rooted + np.diag(np.append(1 / prior, 1e-6)))
+        response = np.log(mean / exposure) + jobs / mean - 1
+        effect = covariance @ (design.T @ (weight * response))
+        fitted = np.minimum(design @ effect, np.log(mean / exposure) + 2)  # Newton may overshoot
+        mean = np.maximum(exposure * np.exp(fitted), 1e-6 * typical)
+
+        doubt, squares = np.diag(covariance)[:-1], effect[:-1] ** 2
+        freedom = 1 - doubt / prior
+        scale = (np.bincount(group, squares / own) + sizes**2) / (np.bincount(group, freedom) + 1)
+        own = (_TAILS + squares / scale[group]) / (_TAILS + freedom)
+        busy, left = lively(mean), max(1 - (freedom.sum() + 1) / len(jobs), 0)
+        noise = _noise(jobs[busy], mean[busy], noise, left * busy.sum())
+        # The extra job keeps the rare jobs of a quiet level from counting as outliers.
+        reach = _HUBER * np.sqrt(noise.variance(mean) + noise.counting)
+        trust = reach / np.maximum(np.abs(jobs - mean), reach)
+    return effect, covariance, noise, freedom
+
+
+def lively(mean: Floats) -> Flags:
+    """Closed days and dead stretches have no noise to learn from, and would hide the others'."""
+    return mean > _DEAD * mean.mean()
+
+
+def _noise(jobs: Floats, mean: Floats, so_far: Noise, freedom: float) -> Noise:
+    """Counting explains the misses up to a Poisson's variance, and the rest is relative."""
+    usual = so_far.variance(mean)
+    squares = np.minimum((jobs - mean) ** 2, _HUBER**2 * (usual + so_far.counting))
+    centre = np.array(mean.mean())
+    missed = (squares / usual).sum() * so_far.variance(centre)
+    variance = (missed + Noise(so_far.counting, _USUAL_SPREAD**2).variance(centre)) / (freedom + 1)
+    # Whole jobs that are rare vary at least as a coin does, however well they seem to be fitted.
+    variance = max(variance, 1e-6 * centre**2, centre * (1 - centre) * (jobs % 1 == 0).all())
+    counting = min(1, 0.9 * variance / centre)
+    return Noise(float(counting), float(variance / centre**2 - counting / centre))

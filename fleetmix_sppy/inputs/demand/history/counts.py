@@ -1,0 +1,241 @@
+"""The jobs in the rows of a wide file, a long file or a log, and where they may count twice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import Calendar, Period
+from fleetmix_sppy.inputs.demand.history import left_out
+from fleetmix_sppy.inputs.demand.history.columns import (
+    count_columns,
+    find_dates,
+    id_columns,
+    label_columns,
+)
+from fleetmix_sppy.inputs.demand.history.doubles import (
+    Double,
+    described,
+    doubles_among,
+    repeats_of_jobs,
+)
+from fleetmix_sppy.inputs.demand.history.export import Export
+from fleetmix_sppy.inputs.demand.history.grain import as_times, at_clock_change
+from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
+from fleetmix_sppy.inputs.demand.history.rows import DatedRows, dated_rows, matches
+from fleetmix_sppy.inputs.demand.source import Account
+from fleetmix_sppy.inputs.files import numbers
+from fleetmix_sppy.inputs.files.cells import is_total, listed, quoted
+from fleetmix_sppy.inputs.files.column import Column, first_repeat
+from fleetmix_sppy.inputs.files.grid import Grid
+from fleetmix_sppy.inputs.files.numbers import DecimalMark
+from fleetmix_sppy.inputs.files.table import need_column
+from fleetmix_sppy.inputs.files.toml import toml_value
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.text import counted
+
+_COUNT_REMEDY = "Write a count of 0 or more, or leave the cell blank for the key missing to settle"
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """One entry for each cell that is used, with its row among `rows`. `jobs` is NaN if blank."""
+
+    rows: DatedRows
+    row: Ints
+    category: Ints
+    jobs: Floats
+    shape: str
+    accounts: tuple[Account, ...]
+
+    @cached_property
+    def jobs_by_row(self) -> Floats:
+        return np.bincount(self.row, np.nan_to_num(self.jobs), len(self.rows.time)).astype(float)
+
+
+def read_counts(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
+    if keys.level_column or keys.is_log:
+        return _by_row(export, keys, categories)
+    return _by_column(export, keys, categories)
+
+
+def _by_column(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
+    grid = export.grid
+    remedy = (
+        "List each level's columns in its demand_from, or set level_column if one column holds "
+        "the categories"
+    )
+    positions = [need_column(grid, name, remedy) for name in categories]
+    dates = find_dates(grid, keys.date_column, positions)
+    for date in set(dates).intersection(positions):
+        raise InputError(
+            grid.place,
+            f"{quoted(grid.header[date])} is both date_column and a level's demand",
+            "Correct date_column or demand_from",
+        )
+    filtered = [need_column(grid, name, "Use one of them in where") for name in keys.filtered]
+    others = export.shared(count_columns(grid, [*dates, *positions, *filtered]))
+    labels = _summed_over(export, keys, [*dates, *positions])
+    rows = dated_rows(export, keys, dates, positions + others + labels)
+    every_row = np.arange(len(rows.time))
+    _check_repeats(rows, keys, every_row, np.zeros_like(every_row), [""])
+    columns = [rows.column(position) for position in positions]
+    decimal = _decimal_mark(grid, columns, dates)
+    jobs = np.concatenate([numbers.read_amounts(c, decimal.mark, _COUNT_REMEDY) for c in columns])
+    row, category = np.tile(every_row, len(columns)), np.arange(len(columns)).repeat(len(every_row))
+    unused = {
+        grid.header[position]: numbers.amounts_or_zero(rows.column(position), decimal.mark).sum()
+        for position in others
+    }
+    accounts = (
+        Account(decimal.notes, decimal.warnings),
+        _counted_twice(doubles_among(categories, rows.time[row], category, jobs)),
+        _totals_among_rows(rows, labels, row, jobs),
+        left_out.columns(unused, float(np.nansum(jobs))),
+    )
+    return Counts(rows, row, category, jobs, "a column per category", accounts)
+
+
+def _by_row(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
+    grid = export.grid
+    named = {"level_column": keys.level_column, "count_column": keys.count_column}
+    positions = [need_column(grid, n, f"Set {key} to one of them") for key, n in named.items() if n]
+    dates = find_dates(grid, keys.date_column, positions)
+    labels = _summed_over(export, keys, [*dates, *positions])
+    is_open = keys.is_log and not keys.id_column
+    ids = export.shared(id_columns(grid, [*dates, *positions])) if is_open else []
+    rows = dated_rows(export, keys, dates, positions + labels, ids)
+    if not positions:
+        row = np.arange(len(rows.time))
+        return Counts(rows, row, row * 0, np.ones(len(row)), "a row per job", (_ids(grid, rows),))
+    # Sought in the whole file: a rare category may well have no job within the filters.
+    whole, names = rows.table.columns[positions[0]], rows.column(positions[0]).as_names()
+    listed_ones = [n for n, name in enumerate(categories) if name != THE_REST]
+    remedy = "List each level's categories in its demand_from"
+    found = matches(whole, [categories[n] for n in listed_ones], remedy)[rows.keep]
+    category = np.array([*listed_ones, -1])[found]
+    if THE_REST in categories:
+        category[(category < 0) & ~names.where(is_total)] = categories.index(THE_REST)
+    used = category >= 0
+    row = np.flatnonzero(used)
+    doubles: list[Double] = []
+    if keys.is_log:
+        shape, jobs = "a row per job", np.ones(len(used))
+        accounts = [_ids(grid, rows, names.codes), _not_a_log(grid, rows, row, category[used])]
+    else:
+        span = rows.grain.noun if rows.grain and not rows.grain.is_part_of_day else "time"
+        shape, column = f"a row per {span} and category", rows.column(positions[1])
+        whose = [f" for {quoted(name)}" for name in names.texts]
+        _check_repeats(rows, keys, row, names.codes[used], whose)
+        in_use = column.only(used)
+        decimal = _decimal_mark(grid, [in_use], dates, category[used])
+        jobs = numbers.amounts_or_zero(column, decimal.mark)
+        jobs[used] = numbers.read_amounts(in_use, decimal.mark, _COUNT_REMEDY)
+        doubles = doubles_among(names.texts, rows.time, names.codes, jobs)
+        mine = names.only(used)
+        twice = (
+            doubles
+            if used.all()
+            else doubles_among(mine.texts, rows.time[used], mine.codes, jobs[used])
+        )
+        accounts = [
+            Account(decimal.notes, decimal.warnings),
+            _counted_twice(twice),
+            _totals_among_rows(rows, labels, row, jobs[used]),
+        ]
+    accounts.append(left_out.categories(names, used, jobs, doubles))
+    return Counts(rows, row, category[used], jobs[used], shape, tuple(accounts))
+
+
+def _summed_over(export: Export, keys: HistoryKeys, taken: list[int]) -> list[int]:
+    return export.shared(label_columns(export.grid, taken)) if keys.repeated == "sum" else []
+
+
+def _counted_twice(doubles: list[Double]) -> Account:
+    if not doubles:
+        return Account()
+    names = listed((quoted(double.name) for double in doubles), 8)
+    warning = f"Jobs seem to count twice: {described(doubles)}. Take {names} out of demand_from."
+    return Account(warnings=(warning,))
+
+
+def filter_for(column: Column, doubles: Sequence[Double]) -> tuple[str, dict[str, list[str]]]:
+    """The key and the value that leave out these values of a column."""
+    twice = [double.name for double in doubles]
+    rest = [name for name in column.texts if name not in twice]
+    wholes = {double.others[0] for double in doubles if not double.is_total}
+    if len(wholes) == 1 and len(rest) < len(twice):
+        return "where", {column.name: rest}
+    return "exclude", {column.name: twice}
+
+
+def _totals_among_rows(rows: DatedRows, labels: list[int], row: Ints, jobs: Floats) -> Account:
+    for column in (rows.column(position).as_names() for position in labels):
+        if doubles := doubles_among(column.texts, rows.time[row], column.codes[row], jobs):
+            key, value = filter_for(column, doubles)
+            warning = (
+                f"Jobs seem to count twice: in the column {quoted(column.name)}, "
+                f"{described(doubles)}. Set {key} = {toml_value(value)} under [demand]."
+            )
+            return Account(warnings=(warning,))
+    return Account()
+
+
+def _ids(grid: Grid, rows: DatedRows, *attributes: Ints) -> Account:
+    for position, ids in rows.table.ids.items():
+        name = grid.header[position]
+        if repeats := repeats_of_jobs(ids[rows.keep], rows.time, name, attributes):
+            warning = (
+                f"Jobs seem to count twice: {counted(len(rows.time), 'row')} have only "
+                f"{len(rows.time) - repeats:,} different values of {quoted(name)}. If rows with "
+                f"the same value are one job, set id_column = {toml_value(name)} under [demand]."
+            )
+            return Account(warnings=(warning,))
+    return Account()
+
+
+def _not_a_log(grid: Grid, rows: DatedRows, row: Ints, category: Ints) -> Account:
+    """A long file without its count_column would read as one job a day in every category."""
+    day = as_times(rows.time[row[:100_000]]).astype("datetime64[D]").astype(np.int64)
+    if len(day) < 3 or first_repeat(day * (category.max() + 1) + category[: len(day)]):
+        return Account()
+    counts = count_columns(grid, [*rows.table.columns, *rows.table.ids])
+    warning = (
+        "Each row counts as one job, yet no category has two rows on a day. If "
+        f"{listed((quoted(grid.header[position]) for position in counts), 3)} holds the number "
+        "of jobs, set count_column."
+    )
+    return Account(warnings=(warning,) * bool(counts))
+
+
+def _decimal_mark(
+    grid: Grid, columns: list[Column], dates: Sequence[int], series: Ints | None = None
+) -> DecimalMark:
+    beside = (cell for i in range(len(grid.header)) if i not in dates for cell in grid.sample(i))
+    return numbers.find_decimal_mark(columns, grid.form, grid.delimiter, beside, series)
+
+
+def _check_repeats(
+    rows: DatedRows, keys: HistoryKeys, row: Ints, category: Ints, whose: list[str]
+) -> None:
+    if keys.repeated == "sum" or keys.id_column:
+        return
+    grain, time = rows.grain or Period(1), rows.time[row]
+    if grain.is_part_of_day:
+        sure = ~at_clock_change(time)
+        row, category, time = row[sure], category[sure], time[sure]
+    if not (repeat := first_repeat(time * len(whose) + category)):
+        return
+    dates, (first, again) = rows.stamps.column.only(rows.keep), repeat
+    when = Calendar(grain, as_times(time[[again]])[0]).stamp(0)
+    noun = "time" if grain.is_part_of_day else grain.noun
+    overlap = dates.files[row[first]] != dates.files[row[again]]
+    raise dates.error(
+        row[again],
+        f"the {noun} {when}{whose[category[again]]} is repeated from {dates.row(row[first])}"
+        + ", so the files overlap" * bool(overlap),
+        'Delete one row, pick one with where = { column = "value" }, or set repeated = "sum" '
+        "under [demand] to add them up",
+    )

@@ -1,0 +1,176 @@
+"""The keys of a history, checked before its files are opened."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, time
+from typing import Annotated, Any
+
+from fleetmix_sppy.inputs.files.cells import cell_text
+from fleetmix_sppy.inputs.files.dates import WEEKDAYS, iso
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.checks import one_of
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import Key, checked, declared
+from fleetmix_sppy.support.names import column_key, name_key
+
+DEFAULT_HOLDOUT = 0.25
+THE_REST = "*"  # in demand_from: every category that no level lists
+
+
+def _names(value: object, place: str) -> tuple[str, ...]:
+    """One name or a list. Categories may be codes, such as 1 or true."""
+    items = value if isinstance(value, list) else [value]
+    if not items or not all(isinstance(item, str | int | float | date) for item in items):
+        raise InputError(
+            place, f"{value!r} is not a name or a list of names", 'Write "a" or ["a", "b"]'
+        )
+    return tuple(str(item) if isinstance(item, int) else cell_text(item) for item in items)
+
+
+def _texts(value: object, place: str) -> tuple[str, ...]:
+    items = value if isinstance(value, list) and value else [value]
+    return tuple(checks.text(item, place) for item in items)
+
+
+def _filters(where: object, place: str) -> dict[str, tuple[str, ...]]:
+    if not isinstance(where, dict):
+        raise InputError(
+            place, f"{where!r} is not a set of filters", f'Write {place} = {{ column = "value" }}'
+        )
+    return {column: _names(values, f"{place}, {column}") for column, values in where.items()}
+
+
+def checked_day(value: object, place: str) -> int:
+    if isinstance(value, date):
+        return value.toordinal()
+    try:
+        return date.fromisoformat(str(value).strip()).toordinal()
+    except ValueError:
+        raise InputError(
+            place, f"{value!r} is not a date with the year first", "Write it as 2024-12-31"
+        ) from None
+
+
+def _holdout(value: object, place: str) -> float:
+    share = checks.number(value, place)
+    if share >= 1:
+        raise InputError(
+            place,
+            f"{value} leaves no days for training",
+            f"Give a share below 1, such as {DEFAULT_HOLDOUT}",
+        )
+    return share
+
+
+def _weekday(value: object, place: str) -> int:
+    return WEEKDAYS.index(checks.choice(checks.text(value, place).lower(), place, WEEKDAYS))
+
+
+def _clock(value: object, place: str) -> int:
+    text = f"{value:%H:%M}" if isinstance(value, time) else str(value).strip()
+    if not (found := re.fullmatch("([01]?[0-9]|2[0-3]):([0-5][0-9])", text)):
+        raise InputError(place, f"{value!r} is not a time of day", f'Write {place} = "06:00"')
+    return 60 * int(found[1]) + int(found[2])
+
+
+@dataclass(frozen=True)
+class HistoryKeys:
+    """Days are ordinals, `day_starts` is in minutes, and `first_weekday` is 0 for a Monday."""
+
+    history: Annotated[
+        tuple[str, ...], Key(_texts, "a file, a list or a pattern, relative to this file")
+    ]
+    date_column: Annotated[
+        tuple[str, ...] | None, Key(_texts, "the column or columns of dates")
+    ] = None
+    level_column: Annotated[str | None, Key(checks.text, "the column of categories")] = None
+    count_column: Annotated[str | None, Key(checks.text, "the column of jobs")] = None
+    id_column: Annotated[str | None, Key(checks.text, "rows with the same id are one job")] = None
+    day_first: Annotated[
+        bool | None,
+        Key(
+            checks.true_or_false, "for dates such as 01/02/2024, where the file cannot tell", "true"
+        ),
+    ] = None
+    start: Annotated[int | None, Key(checked_day, "the first day to use", "2024-01-01")] = None
+    end: Annotated[int | None, Key(checked_day, "the last day to use", "2024-12-31")] = None
+    where: Annotated[
+        Mapping[str, tuple[str, ...]], Key(_filters, "use only such rows", '{ region = "North" }')
+    ] = field(default_factory=dict)
+    exclude: Annotated[
+        Mapping[str, tuple[str, ...]], Key(_filters, "leave out such rows", '{ region = "All" }')
+    ] = field(default_factory=dict)
+    missing: Annotated[
+        str, Key(one_of("skip", "zero"), 'or "zero": a day with no row or no value', '"skip"')
+    ] = "skip"
+    sparse: Annotated[tuple[str, ...], Key(_names, "categories for which no value means 0")] = ()
+    repeated: Annotated[str, Key(one_of("refuse", "sum"), "for several rows a day")] = "refuse"
+    holdout: Annotated[float, Key(_holdout, "the latest share of days, kept for testing")] = (
+        DEFAULT_HOLDOUT
+    )
+    first_weekday: Annotated[int | None, Key(_weekday, "the weekday of period 1", '"monday"')] = (
+        None
+    )
+    day_starts: Annotated[int, Key(_clock, "when the first period of a day begins", '"06:00"')] = 0
+    is_log: bool = False  # whether each row is a job; it follows from the other keys
+
+    @property
+    def filtered(self) -> tuple[str, ...]:
+        return (*self.where, *self.exclude)
+
+
+def history_keys(block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]] = ()) -> HistoryKeys:
+    """From the `[demand]` block. A level that takes all rows makes a log with no categories."""
+    keys = checked(HistoryKeys, block)
+    takes_all = any(level.get("demand_from") in (THE_REST, [THE_REST]) for level in levels)
+    keys = replace(keys, is_log=bool(keys.level_column or takes_all) and not keys.count_column)
+    columns = [key for key in declared(HistoryKeys) if key in block and "_column" in key]
+    names = [name for key in columns for name in _texts(block[key], key)]
+    if keys.count_column and not keys.level_column:
+        raise InputError(
+            "count_column",
+            f"{keys.count_column!r} is given without level_column",
+            "Add level_column; for a file with a column per category, use demand_from instead",
+        )
+    if len(set(map(column_key, names))) < len(names):
+        raise InputError(
+            " and ".join(columns),
+            f"{', '.join(map(repr, names))} name one column twice",
+            "Give each its own column",
+        )
+    if keys.start and keys.end and keys.end < keys.start:
+        raise InputError("end", f"{iso(keys.end)} is before start ({iso(keys.start)})", "Swap them")
+    if keys.is_log and "repeated" in block:
+        raise InputError(
+            "repeated", "this key is not for a log, whose rows are always counted", "Remove it"
+        )
+    return replace(keys, missing="zero") if keys.is_log and "missing" not in block else keys
+
+
+def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict[str, int]:
+    """Each category or column that the `[[level]]` blocks sum, with the position of its level."""
+    categories: dict[str, int] = {}
+    taken_by: dict[str, str] = {}
+    for position, block in enumerate(blocks):
+        place = f"level {block['name']!r}, demand_from"
+        listed = block.get("demand_from", block["name"])
+        for category in () if listed == [] else _names(listed, place):
+            key = column_key(category) if wide else name_key(category)
+            if key in taken_by:
+                raise InputError(
+                    place,
+                    f"{category!r} is already summed into level {taken_by[key]!r}",
+                    "List each category once, or its jobs would count twice",
+                )
+            taken_by[key] = block["name"]
+            categories[category] = position
+    if wide and THE_REST in categories and len(categories) > 1:
+        raise InputError(
+            "demand_from",
+            f'"{THE_REST}" stands for the other values of level_column, which is not set',
+            "Set level_column, or list the columns by name",
+        )
+    if not categories:
+        raise InputError("demand_from", "it is empty in every level", "List a category in one")
+    return categories

@@ -1,0 +1,149 @@
+"""The periods that a history's rows fall into, and which of them lack rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import DAY, MINUTES_A_DAY, MONTH, WEEK, Calendar, Period
+from fleetmix_sppy.inputs.demand.history.grain import (
+    as_seconds,
+    as_times,
+    at_clock_change,
+    distinct,
+)
+from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
+from fleetmix_sppy.inputs.demand.history.rows import DatedRows
+from fleetmix_sppy.inputs.files import clock
+from fleetmix_sppy.inputs.files.dates import WEEKDAYS, weekday
+from fleetmix_sppy.support import limits
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.text import counted
+
+_USUALLY = 0.9  # of the days; opening hours that are shorter on one day a week stay below it
+_NO_CHANCE = 5  # jobs: with fewer, an export may have left the rows out for being 0
+_ROWS_FOR_A_MEAN = 7
+_AT_THE_TOP = "at the top of the instance, with costs and capacities for that length"
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The whole periods of a history, made of the `parts` for which each category needs a value.
+
+    A part is a day, unless the rows or the periods are of another length.
+    """
+
+    calendar: Calendar
+    count: int
+    parts: Calendar
+    period_of_part: Ints
+    no_row: Flags  # by part, as is the next
+    lacks_rows: Flags
+    notes: tuple[str, ...]
+
+    def having(self, parts: Flags) -> Flags:
+        """The periods with any of these parts."""
+        return np.bincount(self.period_of_part[parts], minlength=self.count) > 0
+
+
+def lay_out(rows: DatedRows, period: Period, keys: HistoryKeys, jobs: Floats) -> Periods:
+    """`jobs` are by row."""
+    _check_fit(rows, period, keys)
+    grain, (begin, end) = rows.grain, rows.span
+    absent, their_jobs = _absent_slots(rows, jobs)
+    if grain and grain.is_part_of_day:
+        first, after = rows.time.min(), rows.time.max() + 60 * (grain.minutes or 0)
+        begin = first if (absent < first).any() else begin
+        end = after if (absent >= after).any() or (keys.end is None and after > end) else end
+    origin = begin if grain == WEEK else (1 + (keys.first_weekday or 0)) * clock.DAY
+    start = as_times(np.array([origin + 60 * keys.day_starts]))[0]
+    endless = Calendar(period, start, day_starts=keys.day_starts)
+    before, last = endless.numbers(as_times(np.array([begin - 1, end]))).tolist()
+    calendar, count = endless.shifted(before + 1), last - before - 1
+    if not 0 < count <= limits.MAX_SCENARIOS:
+        raise InputError(
+            rows.stamps.column.source,
+            f"the rows cover {counted(max(count, 0), f'whole {period.noun}')}",
+            "Give a longer history, or set a shorter period"
+            if count < 1
+            else f"Set start or end, or a longer period, for at most {limits.MAX_SCENARIOS:,}",
+        )
+    is_whole = period.is_part_of_day or grain == period
+    parts = Calendar(period if is_whole else DAY, calendar.start)
+    size = int(parts.numbers(calendar.starts(1, count))[0])
+    part = parts.numbers(as_times(rows.time))
+    within = (part >= 0) & (part < size)
+    no_row = np.bincount(part[within], minlength=size) == 0
+    if period.is_part_of_day:  # hours with no row are quiet or closed, on a day that has rows
+        days = rows.time // clock.DAY
+        for edge in (as_seconds(parts.starts(size)), as_seconds(parts.starts(size, 1)) - 1):
+            no_row &= ~np.isin(edge // clock.DAY, days)
+    lacking = parts.numbers(as_times(absent))
+    counts = (lacking >= 0) & (lacking < size) & ~at_clock_change(absent)
+    lost = np.bincount(lacking[counts], their_jobs[counts], minlength=size)
+    notes = []
+    if not within.all():
+        notes.append(
+            f"Left out, as the history covers only a part of their {period.noun}: "
+            f"{counted(int((~within).sum()), 'row')} at its start or end."
+        )
+    period_of_part = calendar.numbers(parts.starts(size))
+    return Periods(calendar, count, parts, period_of_part, no_row, lost >= _NO_CHANCE, (*notes,))
+
+
+def _absent_slots(rows: DatedRows, jobs: Floats) -> tuple[Ints, Floats]:
+    """The times that have no row, though they have on most days; and their usual jobs."""
+    if not rows.grain or not rows.grain.is_part_of_day:
+        return np.zeros(0, dtype=np.int64), np.zeros(0)
+    days, day = np.unique(rows.time // clock.DAY, return_inverse=True)
+    times, slot = np.unique(rows.time % clock.DAY, return_inverse=True)
+    has_row = np.zeros((len(days), len(times)), dtype=bool)
+    has_row[day, slot] = True
+    inner = has_row[1:-1] if len(days) > 2 else has_row
+    is_usual = inner.sum(axis=0) >= min(_USUALLY * len(inner), max(len(inner) - 1, 2))
+    # A date with no row at all takes hours from any period that runs over its midnights.
+    empty = np.setdiff1d(np.concatenate([days[:-1] + 1, days[1:] - 1]), days)
+    no_row = np.vstack([~has_row, np.ones((len(empty), len(times)), dtype=bool)])
+    at_day, at_slot = np.nonzero(no_row & is_usual)
+    dates = np.append(days, empty)[at_day]
+    # By the rows until then, or later demand would decide what a backtest's origin plans from.
+    rows_so_far = has_row.cumsum(axis=0)
+    jobs_so_far = np.bincount(day * len(times) + slot, jobs, has_row.size)
+    jobs_so_far = jobs_so_far.reshape(has_row.shape).cumsum(axis=0)
+    enough = (rows_so_far >= np.minimum(rows_so_far[-1], _ROWS_FOR_A_MEAN)).argmax(axis=0)
+    until = np.maximum(np.searchsorted(days, dates, side="right") - 1, enough[at_slot]), at_slot
+    return dates * clock.DAY + times[at_slot], jobs_so_far[until] / rows_so_far[until]
+
+
+def _check_fit(rows: DatedRows, period: Period, keys: HistoryKeys) -> None:
+    """Each row must lie within one period."""
+    grain, dates = rows.grain, rows.stamps.column
+    place = f"{dates.source}, column {dates.name!r}"
+    if grain and (grain.days > period.days or (grain, period) == (WEEK, MONTH)):
+        what = f"cover {grain}" if grain.is_part_of_day else f"are {grain}s"
+        remedy = f'Set period = "{grain}" {_AT_THE_TOP}'
+        if grain == DAY:
+            remedy += ', or add a column of times, as in date_column = ["date", "time"]'
+        raise InputError(place, f'the rows {what}, but period is "{period}"', remedy)
+    if keys.day_starts and (period.days > 1 or grain == DAY):
+        problem = "the rows have no times" if grain == DAY else f"a period is a {period}"
+        raise InputError(place, f"day_starts is set, but {problem}", "Remove day_starts")
+    first = int(rows.time[0])
+    if grain == WEEK and keys.first_weekday not in (None, own := weekday(first // clock.DAY)):
+        problem = f"the rows are weeks that start on a {WEEKDAYS[own].title()}"
+        raise InputError(place, problem, "Remove first_weekday")
+    if not period.is_part_of_day or rows.is_log:
+        return
+    length, step = period.minutes or 0, (grain.minutes or 0) if grain else 1
+    if length % step or (grain and (first // 60 - keys.day_starts) % step):
+        start = first // 60 % MINUTES_A_DAY % step
+        start_at = f"{start // 60:02}:{start % 60:02}"
+        raise InputError(
+            place,
+            f"the rows cover {grain} each from {start_at}, and would be split between periods",
+            f'Set period to a multiple of "{grain}", and day_starts to a time at which a row '
+            f'starts, such as "{start_at}"',
+        )
+    if not grain and (gap := np.diff(distinct(rows.time)).min() // 60) > length:
+        problem = f'the rows are at least {gap} minutes apart, but period is "{period}"'
+        raise InputError(place, problem, f'Set period = "day" {_AT_THE_TOP}')

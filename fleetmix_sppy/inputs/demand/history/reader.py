@@ -1,0 +1,263 @@
+"""From the files of a history to the demand of each period and level."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import DAY, WEEK, Period
+from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
+from fleetmix_sppy.inputs.demand.history.export import Export
+from fleetmix_sppy.inputs.demand.history.grain import as_times, distinct, ends_its_week
+from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
+from fleetmix_sppy.inputs.demand.history.periods import Periods, lay_out
+from fleetmix_sppy.inputs.demand.history.series import Series, Trim
+from fleetmix_sppy.inputs.demand.source import Account
+from fleetmix_sppy.inputs.files import clock
+from fleetmix_sppy.inputs.files.cells import listed, quoted
+from fleetmix_sppy.inputs.files.dates import iso
+from fleetmix_sppy.inputs.files.form import Form
+from fleetmix_sppy.inputs.files.grid import Grid
+from fleetmix_sppy.inputs.files.toml import toml_value
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.names import column_key, name_key
+from fleetmix_sppy.support.text import counted
+
+_NOTABLE_SHARE = 0.1
+_MANY_JOBS = 20
+_LONG_GAP = 90  # days
+
+
+def read_history(
+    paths: Sequence[Path],
+    form: Form,
+    keys: HistoryKeys,
+    period: Period,
+    levels: Mapping[str, int],
+    level_count: int,
+) -> Series:
+    """`levels` gives the position of the level that each category is summed into."""
+    categories = list(levels)
+    named = [*(keys.date_column or ()), keys.level_column, keys.count_column, keys.id_column]
+    expected = [name for name in (*named, *keys.filtered) if name]
+    export = Export(paths, form, expected + ([] if keys.level_column else categories))
+    keys = _for_dates_across(export.grid, keys, categories)
+    counts = read_counts(export, keys, categories)
+    rows, jobs_by_row = counts.rows, counts.jobs_by_row
+    periods = lay_out(rows, period, keys, jobs_by_row)
+    part = periods.parts.numbers(as_times(rows.time))[counts.row]
+    within = (part >= 0) & (part < len(periods.period_of_part))
+    level = np.array(list(levels.values()))[counts.category[within]]
+    cells = periods.period_of_part[part[within]] * level_count + level
+    sums = np.bincount(cells, np.nan_to_num(counts.jobs[within]), periods.count * level_count)
+    demand = sums.astype(np.float64).reshape(periods.count, level_count)
+
+    if keys.missing == "skip" and not keys.is_log:
+        _check_values(counts, categories, keys, export.place)
+    gaps, has_gap = _gaps(counts, periods, part, within, categories, keys)
+    usable = ~has_gap if keys.missing == "skip" else np.ones_like(has_gap)
+    demand[~usable] = 0
+    calendar, by_hour = periods.calendar, _by_hour(counts, period)
+    span = calendar.span(0, periods.count)
+    lines = (
+        f"Read {counted(rows.table.row_count, 'row')} of {export.name} ({counts.shape}), "
+        f"dated by {quoted(rows.stamps.column.name)}.",
+        *rows.table.notes,
+        *rows.account.lines,
+        *_grain_lines(counts, period),
+        *periods.notes,
+        f"The history runs from {span}: {counted(int(usable.sum()), period.noun)} used, "
+        f"with {demand.sum():,.0f} jobs.",
+    )
+    trims = (*_strays(counts, keys), *_cut_short(counts, period))
+    accounts = (
+        Account(lines, rows.account.warnings),
+        gaps,
+        Account(warnings=tuple(map(str, trims))),
+        *counts.accounts,
+    )
+    account = Account(
+        (*(line for one in accounts for line in one.lines), *_unevenness(by_hour, demand.sum())),
+        tuple(warning for one in accounts for warning in one.warnings),
+    )
+    return Series(export.place, calendar, demand, usable, account, by_hour, trims)
+
+
+def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:
+    """Such a table is read as a long one, whose columns the user cannot see."""
+    if not grid.dates_across:
+        return keys
+    *labels, _, count = grid.header
+    wanted = {name_key(name) for name in categories}
+    hits = [len(wanted & set(map(name_key, grid.sample(p)))) for p in range(len(labels))]
+    if not keys.level_column and (not labels or wanted & {count, THE_REST} == wanted):
+        return replace(keys, is_log=False)
+    level = keys.level_column or labels[hits.index(max(hits))]
+    missing = "skip" if keys.is_log and not keys.count_column else keys.missing
+    return replace(keys, level_column=level, count_column=count, is_log=False, missing=missing)
+
+
+def _sparse(keys: HistoryKeys, categories: list[str]) -> Flags:
+    key = name_key if keys.level_column else column_key
+    known = [key(name) for name in categories]
+    return np.isin(known, [THE_REST, *map(key, keys.sparse)])
+
+
+def _check_values(counts: Counts, categories: list[str], keys: HistoryKeys, place: str) -> None:
+    """One category with no value at all would have every period skipped."""
+    filled = np.bincount(counts.category[~np.isnan(counts.jobs)], minlength=len(categories)) > 0
+    filled |= _sparse(keys, categories)
+    if not filled.all():
+        raise InputError(
+            place,
+            f"{quoted(categories[int(np.argmin(filled))])} has no value on any day that is used",
+            'Fill it in, take it out of demand_from, or set missing = "zero" if it had no demand',
+        )
+
+
+def _gaps(
+    counts: Counts,
+    periods: Periods,
+    part: Ints,
+    within: Flags,
+    categories: list[str],
+    keys: HistoryKeys,
+) -> tuple[Account, Flags]:
+    """What to say of missing rows and values, and the periods that have any."""
+    noun, size = periods.calendar.period.noun, len(periods.period_of_part)
+    part, category, blank = part[within], counts.category[within], np.isnan(counts.jobs[within])
+    lacks = np.zeros((size, len(categories)), dtype=bool)
+    if not keys.is_log:
+        row_parts = periods.parts.numbers(as_times(counts.rows.time))
+        lacks[row_parts[(row_parts >= 0) & (row_parts < size)]] = True
+        lacks[part, category] = False
+        lacks[part[blank], category[blank]] = True
+        all_blank = np.bincount(part, minlength=size) > 0
+        all_blank[part[~blank]] = False
+        lacks[np.ix_(~all_blank, _sparse(keys, categories))] = False
+    no_row = ~periods.having(~periods.no_row)
+    incomplete = periods.having(lacks.any(axis=1) | periods.no_row | periods.lacks_rows) & ~no_row
+
+    def some(flags: Flags, what: str) -> list[str]:
+        numbers = np.flatnonzero(flags).tolist()
+        first = [periods.calendar.stamp(number) for number in numbers[:3]]
+        stamps = listed(first + [""] * (len(numbers) - 3), 3)
+        return [f"{counted(len(numbers), noun)} {what} ({stamps})"] if numbers else []
+
+    kinds = some(no_row, "with no row") + some(incomplete, "with a row or value missing")
+    if not kinds:
+        return Account((f"No {noun} is missing.",)), no_row
+    cells = f", with {counted(int(blank.sum()), 'blank or N/A cell')}" if blank.any() else ""
+    fate = f"Such {noun}s are skipped" if keys.missing == "skip" else "What is missing counts as 0"
+    text = f'Missing: {" and ".join(kinds)}{cells}. {fate} (missing = "{keys.missing}").'
+    own = lacks & ~lacks.all(axis=1, keepdims=True)
+    costs = {name: int(periods.having(own[:, n]).sum()) for n, name in enumerate(categories)}
+    culprits = sorted(filter(costs.__getitem__, costs), key=lambda name: -costs[name])
+    if culprits and keys.missing == "skip":
+        sizes = listed((f"{quoted(n)} in {counted(costs[n], noun)}" for n in culprits), 3)
+        text += (
+            f" Others have a value, but not {sizes}. If that means no jobs, set "
+            f"sparse = {toml_value([*keys.sparse, *culprits])} under [demand]."
+        )
+    has_gap = no_row | incomplete
+    is_notable = (
+        has_gap.mean() > _NOTABLE_SHARE
+        and not keys.is_log
+        and not (keys.missing == "zero" and not no_row.any())
+    )
+    return Account(warnings=(text,)) if is_notable else Account((text,)), has_gap
+
+
+def _grain_lines(counts: Counts, period: Period) -> list[str]:
+    grain, stamps = counts.rows.grain, counts.rows.stamps
+    if grain == WEEK and not stamps.spelt:
+        edge = "ends" if ends_its_week(stamps) else "starts"
+        return [f"Each row is a week, taken as the one that {edge} on its date."]
+    if grain is None or grain == period == DAY:
+        return []
+    summed = "" if grain == period else f", and is summed into its {period.noun}"
+    return [f"Each row covers {'' if grain.is_part_of_day else 'a '}{grain}{summed}."]
+
+
+def _strays(counts: Counts, keys: HistoryKeys) -> list[Trim]:
+    """One date of 1970 would add decades with no jobs."""
+    if keys.missing != "zero":
+        return []
+    day = counts.rows.time // clock.DAY
+    days = np.flatnonzero(np.bincount(day - day.min())) + day.min()
+    gaps = np.diff(days)
+    if len(gaps) < 2 or gaps.max() < max(_LONG_GAP, gaps.sum() / 4):
+        return []
+    before, after = days[gaps.argmax() :][:2].tolist()
+    is_early = 2 * np.count_nonzero(day <= before) < len(day)
+    key, edge = ("start", after) if is_early else ("end", before)
+    finding = (
+        f"No row lies between {iso(before)} and {iso(after)}, and all that time counts as having "
+        "no jobs."
+    )
+    return [Trim(key, date.fromordinal(edge), finding, "If a date is wrong or records are missing")]
+
+
+def _cut_short(counts: Counts, period: Period) -> list[Trim]:
+    """A log that was exported at noon ends on a day that only seems quiet."""
+    rows = counts.rows
+    if not rows.is_log or rows.grain or period.days > 1 or np.ptp(rows.time) < 3 * clock.DAY:
+        return []
+    first, last, trims = int(rows.time.min()) // clock.DAY, int(rows.time.max()) // clock.DAY, []
+    near = (rows.time < (first + 29) * clock.DAY) | (rows.time >= (last - 28) * clock.DAY)
+    day, time = np.divmod(rows.time[near], clock.DAY)
+    edges = (
+        ("start", first, time < time[day == first].min(), first + 1),
+        ("end", last, time > time[day == last].max(), last - 1),
+    )
+    for key, edge, beyond, whole_day in edges:
+        alike = (day - edge) % 7 == 0 if last - first > 14 else day > 0
+        alike &= (day != edge) & (np.abs(day - edge) <= 28)
+        usual = (beyond & alike).sum() / max(1, len(distinct(day[alike])))
+        is_edge = edge * clock.DAY in (rows.span[0], rows.span[1] - clock.DAY)
+        if is_edge and usual >= _MANY_JOBS and beyond[alike].mean() > 1 / 3:
+            finding = (
+                f"The log {key}s in the course of {iso(edge)}, so that day lacks about "
+                f"{usual:,.0f} jobs."
+            )
+            trims.append(Trim(key, date.fromordinal(whole_day), finding, "To leave it out"))
+    return trims
+
+
+def _by_hour(counts: Counts, period: Period) -> Floats | None:
+    grain, jobs = counts.rows.grain, counts.jobs_by_row
+    if period.is_part_of_day or (grain and not grain.is_part_of_day) or not jobs.any():
+        return None
+    minute = counts.rows.time % clock.DAY // 60
+    if not np.ptp(minute):
+        return None
+    by_minute = np.bincount(minute, jobs, 24 * 60)
+    length = (grain.minutes or 1) if grain else 1  # a row's jobs are spread over its time
+    spread = np.mean([np.roll(by_minute, shift) for shift in range(length)], axis=0)
+    return spread.reshape(24, 60).sum(axis=1) / jobs.sum()
+
+
+def reach(by_hour: Floats) -> float:
+    """The share of the jobs that units for the mean, always on duty, could do in their hour."""
+    return float(np.minimum(by_hour, 1 / 24).sum())
+
+
+def is_uneven(by_hour: Floats | None, jobs: float) -> bool:
+    """By more than chance, which alone puts about 2 / √jobs of them out of reach."""
+    return by_hour is not None and 1 - reach(by_hour) > max(0.1, 4 / max(jobs, 1) ** 0.5)
+
+
+def _unevenness(by_hour: Floats | None, jobs: float) -> list[str]:
+    """A line and not a warning, since nothing is wrong with the file."""
+    if by_hour is None or not is_uneven(by_hour, jobs):
+        return []
+    peak = int(by_hour.argmax())
+    return [
+        f"Demand is uneven over the day: the hour from {peak:02}:00 has {24 * by_hour[peak]:.1f} "
+        f"times the mean. Units that just match the total, spread evenly round the clock, reach "
+        f"only {reach(by_hour):.0%} of the jobs within their hour. If jobs cannot wait, plan by "
+        'parts of a day (period = "8h" or "1h"), with [[shift]] blocks.'
+    ]

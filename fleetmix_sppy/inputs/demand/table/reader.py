@@ -1,0 +1,213 @@
+"""From the rows of a scenario table to checked scenarios."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.inputs.demand.source import Account
+from fleetmix_sppy.inputs.demand.table.scenario_table import (
+    OPTIONAL_COLUMNS,
+    REQUIRED_COLUMNS,
+    ScenarioTable,
+    weighted_table,
+)
+from fleetmix_sppy.inputs.files import cells
+from fleetmix_sppy.inputs.files.cells import listed, quoted
+from fleetmix_sppy.inputs.files.column import Column, first_repeat
+from fleetmix_sppy.inputs.files.form import Form
+from fleetmix_sppy.inputs.files.grid import open_grid
+from fleetmix_sppy.inputs.files.numbers import find_decimal_mark, read_amounts
+from fleetmix_sppy.inputs.files.table import find_column, header_place, read_table
+from fleetmix_sppy.support import limits
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.names import column_key, natural_key
+from fleetmix_sppy.support.text import counted
+
+_COLUMNS = REQUIRED_COLUMNS + OPTIONAL_COLUMNS
+_ALIASES = {"prob": "probability", "p": "probability", "weight": "probability", "min": "minimum"}
+
+
+def read_scenario_table(path: Path, service: Service, form: Form) -> ScenarioTable:
+    grid = open_grid(path, form, _COLUMNS)
+    try:
+        positions, ignored = locate_columns(grid.header, header_place(grid))
+    except InputError as error:
+        raise InputError(
+            error.place, error.problem, " ".join([*grid.notes, error.remedy])
+        ) from None
+    table = read_table(grid, positions.values(), (positions["period"], positions["level"]))
+    columns = {name: table.columns[position] for name, position in positions.items()}
+    numeric = [columns[name] for name in ("demand", *OPTIONAL_COLUMNS) if name in columns]
+    series = columns["level"].positions_in(service.names)
+    decimal = find_decimal_mark(numeric, form, grid.delimiter, series=series)
+    return weighted_table(
+        scenarios_from(columns, service, decimal.mark),
+        service,
+        f"{grid.place}, column 'probability'",
+        f"Read {counted(table.row_count, 'row')} of {path.name}",
+        Account((*table.notes, *ignored, *decimal.notes), decimal.warnings),
+    )
+
+
+def locate_columns(header: Sequence[str], place: str) -> tuple[dict[str, int], tuple[str, ...]]:
+    """Where each column of a scenario table is, and a note on the other columns."""
+    found = {name: find_column(header, name, place) for name in _COLUMNS}
+    positions = {name: position for name, position in found.items() if position is not None}
+    others = [cell for i, cell in enumerate(header) if cell and i not in positions.values()]
+    for name in REQUIRED_COLUMNS:
+        if name not in positions:
+            raise InputError(
+                place,
+                f"there is no column {name!r}; the header has "
+                f"{listed(quoted(cell) for cell in header if cell)}",
+                f"Name the columns {', '.join(REQUIRED_COLUMNS)}, and optionally "
+                f"{' and '.join(OPTIONAL_COLUMNS)}",
+            )
+    # To pass over a misspelt optional column would change the plan.
+    absent = [name for name in OPTIONAL_COLUMNS if name not in positions]
+    for other in others:
+        key = column_key(other)
+        key = _ALIASES.get(key, key)
+        meant = [name for name in absent if name in key]
+        if meant := meant or difflib.get_close_matches(key, absent, n=1, cutoff=0.75):
+            raise InputError(
+                place,
+                f"the column {quoted(other)} is not known",
+                f"Did you mean {meant[0]!r}? Rename it so, or delete it",
+            )
+    note = (f"Columns not used: {listed(map(quoted, others))}.",) if others else ()
+    return positions, note
+
+
+def scenarios_from(columns: Mapping[str, Column], service: Service, decimal: str) -> Scenarios:
+    """The probabilities are as given: `weighted_table` checks them."""
+    labels, scenario = _labels(columns["scenario"])
+    source, shape = columns["scenario"].source, (len(labels), service.periods, len(service.names))
+    period = read_periods(columns["period"], decimal, service.periods) - 1
+    level = _levels(columns["level"], service)
+    limits.check_size(*shape, source)
+    slots = np.ravel_multi_index((scenario, period, level), shape).astype(np.int64)
+
+    def described(slot: int) -> str:
+        s, n, k = map(int, np.unravel_index(slot, shape))
+        return f"scenario {quoted(labels[s])}, period {n + 1}, level {service.names[k]!r}"
+
+    if repeat := first_repeat(slots):
+        first, again = columns["scenario"].rows[list(repeat)]
+        raise InputError(
+            f"{source}, row {again}",
+            f"{described(slots[repeat[1]])} is repeated from row {first}",
+            "Keep one row for each scenario, period and level",
+        )
+    if absent := int(np.prod(shape)) - len(slots):
+        gaps = np.append(np.sort(slots) != np.arange(len(slots)), True)
+        raise InputError(
+            source,
+            f"there is no row for {described(int(np.argmax(gaps)))}"
+            + (f", and {absent - 1:,} more are missing" if absent > 1 else ""),
+            f"Give every scenario a row for each level in periods 1 to {service.periods}, "
+            "with 0 for no demand",
+        )
+    remedy = "Write a number of jobs, 0 or more"
+    demand = _filled(columns["demand"], read_amounts(columns["demand"], decimal, remedy), remedy)
+    in_order = np.argsort(slots)
+    arranged = demand[in_order].reshape(shape)
+    minimum = service.required(arranged)
+    if "minimum" in columns:
+        given = read_amounts(columns["minimum"], decimal, remedy)
+        if (given > demand).any():
+            cell = int(np.argmax(given > demand))
+            raise columns["minimum"].error(
+                cell,
+                f"{given[cell]:.12g} is above the demand of {demand[cell]:.12g}",
+                "Lower it: the minimum is the part of demand that must be done",
+            )
+        given = given[in_order].reshape(shape)
+        minimum = np.where(np.isnan(given), minimum, given)
+    if "probability" not in columns:
+        return Scenarios.equally_likely(arranged, minimum, labels)
+    probability = _probabilities(columns["probability"], decimal, scenario, labels)
+    return Scenarios(arranged, minimum, probability, labels)
+
+
+def read_periods(column: Column, decimal: str, periods: int) -> Ints:
+    remedy = f"Number the periods from 1 to {periods:,}"
+    period = _filled(column, read_amounts(column, decimal, remedy), remedy)
+    if (wrong := (period < 1) | (period > periods) | (period != np.rint(period))).any():
+        cell = int(np.argmax(wrong))
+        raise column.error(
+            cell,
+            f"there is no period {column.text(cell)}",
+            remedy + (", or raise periods in the instance" if period[cell] > periods else ""),
+        )
+    return period.astype(np.int64)
+
+
+def _filled(column: Column, values: Floats, remedy: str) -> Floats:
+    if np.isnan(values).any():
+        cell = int(np.argmax(np.isnan(values)))
+        text = column.text(cell)
+        raise column.error(cell, f"{quoted(text)} is no value" if text else "it is blank", remedy)
+    return values
+
+
+def _labels(column: Column) -> tuple[list[str], Ints]:
+    """Scenarios in the order of their labels (2 before 10), so that row order changes nothing."""
+    names = column.as_names()
+    if "" in names.texts:
+        raise names.error(
+            names.first_cell(names.texts.index("")), "it is blank", "Name the scenario in every row"
+        )
+    for code, text in enumerate(names.texts):
+        if re.search(r"[\0-\x1f]", text):
+            problem = f"{quoted(text)} holds a control character"
+            raise names.error(names.first_cell(code), problem, "Remove it")
+    order = sorted(range(len(names.texts)), key=lambda code: natural_key(names.texts[code]))
+    return [names.texts[code] for code in order], np.argsort(order)[names.codes]
+
+
+def _levels(column: Column, service: Service) -> Ints:
+    level = column.positions_in(service.names)
+    if (level < 0).any():
+        cell = int(np.argmax(level < 0))
+        text = column.text(cell)
+        hint = cells.suggestion(text, service.names) if text else ""
+        encoding = "" if text.isascii() else "; if letters look wrong, set encoding"
+        raise column.error(
+            cell,
+            f"{quoted(text)} is not a level",
+            f"{hint}Use one of {', '.join(service.names)}{encoding}",
+        )
+    return level
+
+
+def _probabilities(column: Column, decimal: str, scenario: Ints, labels: list[str]) -> Floats:
+    """A scenario's probability stands in all of its rows, or in some with the rest blank."""
+    remedy = "Give each scenario one probability from 0 to 1"
+    given = read_amounts(column, decimal, remedy, percent=True)
+    filled = np.flatnonzero(~np.isnan(given))
+    having, first = np.unique(scenario[filled], return_index=True)
+    if len(having) < len(labels):
+        cell = int(np.argmax(~np.isin(scenario, having)))
+        label = quoted(labels[scenario[cell]])
+        raise column.error(cell, f"scenario {label} has no probability", remedy)
+    if (given > 1).any():
+        cell = int(np.argmax(given > 1))
+        raise column.error(cell, f"{column.text(cell)} is above 1", remedy)
+    probability = given[filled[first]]
+    if (differs := np.abs(given - probability[scenario]) > 1e-12).any():
+        cell = int(np.argmax(differs))
+        other = int(filled[first[scenario[cell]]])
+        raise column.error(
+            cell,
+            f"scenario {quoted(labels[scenario[cell]])} has {column.text(cell)} here, but "
+            f"{column.text(other)} in row {column.rows[other]}",
+            remedy,
+        )
+    return probability

@@ -1,0 +1,65 @@
+"""What the words of a name mean, by the topics of words.toml."""
+
+import re
+import tomllib
+import unicodedata
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any
+
+from fleetmix_sppy.inputs.files.cells import words
+
+_REMEMBERED = 20_000
+
+
+def means(word: str, *topics: str) -> bool:
+    return any(_matches(_topic(topic), word) for topic in topics)
+
+
+def mentions(name: str, *topics: str) -> bool:
+    return any(means(word, *topics) for word in _words(name))
+
+
+def beyond(name: str, *topics: str) -> set[str]:
+    """The words and numbers of a name that are of none of the topics."""
+    return {word for word in _words(name) if not means(word, *topics)}
+
+
+@cache
+def scales() -> list[list[str]]:
+    """Each has the words of its steps, rising in urgency or skill."""
+    return [[" ".join(s) for s in zip(*one.values(), strict=True)] for one in _file()["scale"]]
+
+
+def step_on(scale: list[str], word: str) -> int | None:
+    return next((step for step, listed in enumerate(scale) if _matches(listed, word)), None)
+
+
+def _words(name: str) -> list[str]:
+    its = words(name)
+    return [word for at, word in enumerate(its) if word != "y" or at in (0, len(its) - 1)]  # "and"
+
+
+@cache
+def _file() -> dict[str, Any]:
+    return tomllib.loads((files(__package__) / "words.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def _topic(topic: str) -> str:
+    return " ".join(_file()[topic].values())
+
+
+@lru_cache(_REMEMBERED)
+def _matches(listed: str, word: str) -> bool:
+    return _pattern(listed).fullmatch(_plain(word)) is not None
+
+
+@cache
+def _pattern(listed: str) -> re.Pattern[str]:
+    return re.compile("|".join(_plain(listed).replace("*", ".*").split()))
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))

@@ -1,0 +1,187 @@
+"""What-ifs: `--set KEY=VALUE`, as edits of an instance's document."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from fleetmix_sppy.domain.level import Level
+from fleetmix_sppy.domain.terms import Rule, Shift
+from fleetmix_sppy.inputs.files.cells import listed, suggestion
+from fleetmix_sppy.inputs.instance.document import (
+    DEMAND_KEYS,
+    LEVEL_KEYS,
+    TOP_KEYS,
+    Document,
+    check_blocks,
+)
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.keys import declared
+from fleetmix_sppy.support.names import name_key
+
+Changes = Mapping[str, Any] | Sequence[str]
+
+_BLOCK_KEYS = {"level": (*LEVEL_KEYS, "demand"), "shift": declared(Shift), "rule": declared(Rule)}
+_WHOLE = ("min_units", "max_units", "current_units", "max_hire", "max_release", "periods")
+_OF_DEMAND = ("periods", "period", "reviews", "branches", "service_level", "name", "demand_from")
+_AMOUNTS = {"budget": "an amount: the most for own units and changes over all periods"}
+_RELATIVE = re.compile(r"\s*([+-]\s*(?:\d+\.?\d*|\.\d+))\s*%\s*")
+
+
+def parsed(changes: Changes) -> list[tuple[str, Any]]:
+    """Keys and values, from a dict or from the flag's KEY=VALUE."""
+    if isinstance(changes, Mapping):
+        return [(str(key), value) for key, value in changes.items()]
+    pairs = []
+    for setting in [changes] if isinstance(changes, str) else changes:
+        key, _, written = (part.strip() for part in str(setting).partition("="))
+        if not key or not written:
+            raise InputError(
+                "--set", f"{setting!r} is not KEY=VALUE", "Write it as budget=2e6 or demand=+10%"
+            )
+        value: Any = None if written.lower() == "none" else written
+        with suppress(tomllib.TOMLDecodeError):
+            value = tomllib.loads(f"value = {written}")["value"]
+        pairs.append((key, value))
+    return pairs
+
+
+def written(key: str, value: Any) -> str | None:
+    """As the flag would have it; None if it cannot."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    for shown in (str(value).removesuffix(".0"), str(value).lower(), repr(value)):
+        with suppress(InputError, ValueError):
+            if parsed([f"{key}={shown}"]) == [(key, value)]:
+                return f"{key}={shown}"
+    return None
+
+
+def touches_demand(changes: Sequence[tuple[str, Any]]) -> bool:
+    """Whether the demand must be read again."""
+    keys = (key.rpartition(".")[2] for key, _ in changes)
+    return any(key in (*_OF_DEMAND, *DEMAND_KEYS, "level", "levels") for key in keys)
+
+
+def touches_shifts(changes: Sequence[tuple[str, Any]]) -> bool:
+    return any(key in ("shift", "shifts") for key, _ in changes)
+
+
+def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
+    keys = dict(document.keys) | {"demand": dict(document.keys["demand"])}
+    keys |= {kind: [dict(block) for block in keys[kind]] for kind in _BLOCK_KEYS if kind in keys}
+    scale = dict(document.scale)
+    for name, value in changes:
+        place = f"--set {name}"
+        key, blocks = name.rpartition(".")[2], list(_blocks(keys, name))
+        if key == "demand":
+            factor = _factor(value, place)
+            if factor is None:
+                raise InputError(place, f"{value!r} is not a change in percent", "Write it as +10%")
+            scale |= {block["name"]: scale.get(block["name"], 1) * factor for block in blocks}
+        elif key == "levels":
+            keys["level"] = level_blocks(value)
+        else:
+            _assign(blocks, {"shifts": "shift", "rules": "rule"}.get(key, key), value, place)
+        check_blocks(keys)
+    names = [block["name"] for block in keys["level"]]
+    if lost := [name for name in scale if name not in names]:
+        problem = f"the demand of {lost[0]!r} is scaled, and that level is gone"
+        raise InputError("--set", problem, "Change the levels first, and then the demand")
+    flags = [written(*change) for change in changes]
+    known = document.settings is not None and None not in flags
+    settings = (*(document.settings or ()), *filter(None, flags)) if known else None
+    return replace(document, keys=keys, scale=scale, settings=settings)
+
+
+def level_blocks(levels: Any) -> list[dict[str, Any]]:
+    if not isinstance(levels, Sequence) or not all(isinstance(one, Level) for one in levels):
+        raise InputError(
+            "levels", f"{levels!r} is not a list of levels", "Give a list of Level(name=..., ...)"
+        )
+    return [
+        {
+            key: value
+            for key, value in vars(one).items()
+            if value is not None or key != "demand_from"
+        }
+        for one in levels
+    ]
+
+
+def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
+    """Those that `name` means: NAME.KEY is one block's, and a bare key is that of all its kind."""
+    owner, _, key = name.rpartition(".")
+    kinds = [kind for kind, valid in _BLOCK_KEYS.items() if key in valid]
+    if key in DEMAND_KEYS and owner in ("", "demand"):
+        yield keys["demand"]
+    elif kinds:
+        blocks = [block for kind in kinds for block in keys.get(kind, [])]
+        found = [one for one in blocks if not owner or name_key(one["name"]) == name_key(owner)]
+        if not found:
+            names = [block["name"] for block in blocks]
+            raise InputError(
+                f"--set {name}",
+                f"there is no {' or '.join(kinds)}{f' {owner!r}' * bool(owner)}",
+                f"{suggestion(owner, names)}Use {listed(names)}"
+                if names
+                else "Add one to the file",
+            )
+        yield from found
+    elif key in (*TOP_KEYS, "levels", "shifts", "rules") and not owner:
+        yield keys
+    else:
+        valid = [*(key for keys in _BLOCK_KEYS.values() for key in keys), *TOP_KEYS, *DEMAND_KEYS]
+        raise InputError(
+            f"--set {name}",
+            f"{name!r} is not a key of an instance",
+            f"{suggestion(key, valid)}Use KEY, or LEVEL.KEY for one level, as in van.penalty=+20%",
+        )
+
+
+def _factor(value: Any, place: str) -> float | None:
+    if not isinstance(value, str) or not value.strip().endswith("%"):
+        return None
+    found = _RELATIVE.fullmatch(value)
+    if not found or (percent := float(found[1].replace(" ", ""))) < -100:
+        raise InputError(
+            place,
+            f"{value!r} is not a change in percent",
+            "Give it a sign, as in +20% or -20% (at most -100%), or write a share as 0.2",
+        )
+    return (100 + percent) / 100
+
+
+def _assign(blocks: list[dict[str, Any]], key: str, value: Any, place: str) -> None:
+    factor = None if key in ("title", "name") else _factor(value, place)
+    if factor is None:
+        for block in blocks:
+            block[key] = value
+            if value is None:
+                del block[key]
+        return
+    defaults = {"availability": 1, "cost_factor": 1}
+    having = [block for block in blocks if block.get(key, defaults.get(key)) is not None]
+    if not having:
+        raise InputError(
+            place,
+            f"{key} is not set, so it has no {value}",
+            f"Give {_AMOUNTS.get(key, 'it a value')}",
+        )
+    for block in having:
+        block[key] = _times(block.get(key, defaults.get(key)), factor, key in _WHOLE, place)
+
+
+def _times(value: Any, factor: float, whole: bool, place: str) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [_times(item, factor, whole, place) for item in value]
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(place, f"{value!r} is not a number to scale", "Give it a value")
+    if math.isinf(value):
+        return value
+    product = float(f"{float(value) * factor:.15g}")  # 1.1 × 100 is 110, as one would type it
+    return round(product) if whole else product

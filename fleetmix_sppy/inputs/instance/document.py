@@ -1,0 +1,230 @@
+"""An instance as its file has it, and from that a checked service and its demand."""
+
+import tempfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from fleetmix_sppy.domain.calendar import checked_period
+from fleetmix_sppy.domain.fleet import Fleet
+from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift
+from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.inputs.demand.source import DemandSource
+from fleetmix_sppy.inputs.demand.table import in_memory
+from fleetmix_sppy.inputs.files.cells import suggestion
+from fleetmix_sppy.inputs.instance.sources import SOURCE_KEYS, load_demand
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import InputError, inside
+from fleetmix_sppy.support.keys import Key, checked, declared, needed
+
+
+@dataclass(frozen=True)
+class Heading:
+    title: Annotated[str | None, Key(checks.text, "at the top of the page", '"Fleet plan"')] = None
+    currency: Annotated[str | None, Key(checks.text, "of all costs", '"EUR"')] = None
+
+
+FORMAT = 1
+DEFAULT_BRANCHES = 3
+
+_NEEDED_TOP_KEYS = ("format", "periods", "level", "demand")
+TOP_KEYS = (*_NEEDED_TOP_KEYS, "period", "shift", "rule", *declared(FleetTerms), *declared(Heading))
+LEVEL_KEYS = ("name", *declared(Level), "demand_from")
+DEMAND_KEYS = tuple(dict.fromkeys(key for keys in SOURCE_KEYS.values() for key in keys))
+
+
+class InMemory(NamedTuple):
+    """Scenarios as `build_instance` takes them, in the place of a file's name."""
+
+    demand: Any
+    probability: Any
+    minimum: Any
+
+    def read(self, levels: Sequence[Level]) -> tuple[Service, DemandSource]:
+        build: Any = (
+            in_memory.from_frame if hasattr(self.demand, "columns") else in_memory.from_array
+        )
+        return build(levels, *self)
+
+
+Demand = tuple[DemandSource, tuple[Path, ...]]  # and the files that it was read from
+
+
+@dataclass(frozen=True)
+class Document:
+    """`keys` are as in the file. `place` is the file, or what stands for it in messages."""
+
+    keys: Mapping[str, Any]
+    place: Path
+    is_file: bool = False
+    scale: Mapping[str, float] = field(default_factory=dict)  # on demand, by level
+    settings: tuple[str, ...] | None = ()  # the `--set`s that led here; None if no command can
+
+    def read(self, demand: Demand | None = None) -> tuple[Service, Demand]:
+        """`demand` is that of an earlier reading, if nothing that it depends on has changed."""
+        keys = self.keys
+        with inside(self.place):
+            _check_format(keys)
+            period = checked_period(keys.get("period", "day"), "period")
+            _check_keys(keys, "top level", TOP_KEYS, _NEEDED_TOP_KEYS)
+            check_blocks(keys)
+            blocks = keys["level"]
+            _check_source(keys["demand"], blocks)
+            checked(Heading, keys)
+            terms = _terms(keys)
+            if terms.reviews and terms.branches is None and "scenarios" not in keys["demand"]:
+                terms = replace(terms, branches=DEFAULT_BRANCHES)
+            # Shifts by the clock can be laid out only once the demand has given a calendar.
+            untimed = tuple(replace(shift, hours=None, days=None) for shift in terms.shifts)
+            levels = [Level(**block) for block in blocks]
+            service = Service(levels, keys["periods"], period, replace(terms, shifts=untimed))
+        demand = demand or self._demand(service, blocks)
+        with inside(self.place):
+            service = service.changed(replace(terms, calendar=demand[0].calendar))
+            _check_duty(service.fleet, demand[0])
+        return service, demand
+
+    def _demand(self, service: Service, levels: Sequence[Mapping[str, Any]]) -> Demand:
+        block = self.keys["demand"]
+        if isinstance(given := block.get("scenarios"), InMemory):
+            own, table = given.read(service.levels)
+            if own.periods != service.periods:
+                problem = f"it is {service.periods}, but the scenarios have {own.periods}"
+                raise InputError("periods", problem, "Leave it out")
+            return table, ()
+        if hasattr(block.get("history"), "to_csv"):
+            return self._from_frame(service, levels), ()
+        source, files = load_demand(self.place, service, block, levels)
+        return source, tuple(file.resolve() for file in files)
+
+    def _from_frame(self, service: Service, levels: Sequence[Mapping[str, Any]]) -> DemandSource:
+        """As the CSV file that it would make, so that one reader knows what an export means."""
+        block = self.keys["demand"]
+        frame = block["history"]
+        dated = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "the DataFrame")
+            frame.to_csv(file, index=dated, encoding="utf-8")
+            try:
+                block = {**block, "history": str(file), "decimal": "."}
+                return load_demand(self.place, service, block, levels)[0]
+            except InputError as error:
+                place = error.place.replace(str(file), "demand, as a CSV file")
+                raise InputError(place, error.problem, error.remedy) from None
+
+
+def _check_format(document: Mapping[str, Any]) -> None:
+    """First of all, for another format may have other keys."""
+    version = document.get("format", FORMAT)
+    if isinstance(version, bool) or version != FORMAT:
+        raise InputError(
+            "format",
+            f"{version!r} is not a format that this version reads",
+            f"Write format = {FORMAT}, without quotes, or upgrade fleetmix-sppy for a newer file",
+        )
+
+
+def _check_keys(
+    block: Mapping[str, Any], place: str, valid: Collection[str], required: Collection[str]
+) -> None:
+    homes = (
+        (TOP_KEYS, "at the top, before the first block"),
+        (LEVEL_KEYS, "into a [[level]] block"),
+        (DEMAND_KEYS, "under [demand]"),
+        (declared(Shift), "into a [[shift]] block"),
+        (declared(Rule), "into a [[rule]] block"),
+    )
+    for key in block:
+        if key not in valid:
+            home = next((where for keys, where in homes if key in keys), None)
+            raise InputError(
+                place,
+                f"the key {key!r} is not known here",
+                f"Put it {home}" if home else f"{suggestion(key, valid)}Use {', '.join(valid)}",
+            )
+    written = {"format": f"format = {FORMAT}", "level": "[[level]] blocks", "demand": "[demand]"}
+    for key in required:
+        if key not in block:
+            raise InputError(
+                place,
+                f"the key {key!r} is missing",
+                f"Add {written.get(key, f'{key} with its value')}",
+            )
+
+
+def _blocks(
+    blocks: object, kind: str, valid: Collection[str], required: Collection[str]
+) -> Sequence[Mapping[str, Any]]:
+    if not isinstance(blocks, list | tuple) or not all(isinstance(one, Mapping) for one in blocks):
+        raise InputError(
+            kind,
+            "this is not a list of blocks",
+            f"Start each {kind} with [[{kind}]], in double brackets",
+        )
+    for position, block in enumerate(blocks, start=1):
+        _check_keys(block, f"{kind} {block.get('name', position)!r}", valid, required)
+    return blocks
+
+
+def check_blocks(keys: Mapping[str, Any]) -> None:
+    """That the levels, shifts and rules are lists of blocks, each with the keys that it needs."""
+    _blocks(keys.get("level"), "level", LEVEL_KEYS, needed(Level))
+    _blocks(keys.get("shift", []), "shift", declared(Shift), needed(Shift))
+    _blocks(keys.get("rule", []), "rule", declared(Rule), needed(Rule))
+
+
+def _terms(document: Mapping[str, Any]) -> FleetTerms:
+    def each(kind: str, block_type: Any) -> Iterator[Any]:
+        for block in document.get(kind, []):
+            with inside(f"{kind} {block['name']!r}"):
+                yield checked(block_type, block)
+
+    shifts, rules = tuple(each("shift", Shift)), tuple(each("rule", Rule))
+    return replace(checked(FleetTerms, document), shifts=shifts, rules=rules)
+
+
+def _check_duty(fleet: Fleet, source: DemandSource) -> None:
+    """Not the fleet's own check: at a backtest's origins, a shift may well be idle."""
+    for shift, duty in zip(fleet.terms.shifts, fleet.on.T, strict=False):
+        if not duty.any():
+            raise InputError(
+                f"shift {shift.name!r}", "it is on duty in no period", "Give it some, or remove it"
+            )
+        if shift.days and isinstance(source, Forecast) and (weekday := source.weekday_to_set):
+            raise InputError(
+                f"shift {shift.name!r}, days",
+                f"the plan starts on a {weekday}, and the held-out runs on other weekdays",
+                f'Set first_weekday = "{weekday.lower()}", or holdout = 0',
+            )
+
+
+def _check_source(demand: object, blocks: Sequence[Mapping[str, Any]]) -> None:
+    if not isinstance(demand, dict):
+        raise InputError("demand", "this is not a block", "Write [demand], in single brackets")
+    _check_keys(demand, "[demand]", DEMAND_KEYS, ())
+    given = [source for source in SOURCE_KEYS if source in demand]
+    if len(given) != 1:
+        raise InputError(
+            "[demand]",
+            f"it has {' and '.join(given) or 'no source'}",
+            f"Give exactly one of {', '.join(SOURCE_KEYS)}",
+        )
+    source = given[0]
+    for key in demand:
+        if key not in SOURCE_KEYS[source]:
+            owners = " or ".join(name for name, keys in SOURCE_KEYS.items() if key in keys)
+            raise InputError(
+                f"[demand], {key}", f"this key goes with {owners}, not with {source}", "Remove it"
+            )
+    if source == "distribution":
+        _check_keys(demand, "[demand]", DEMAND_KEYS, needed(DistributionKeys))
+    for block in blocks:
+        if "demand_from" in block and source != "history":
+            raise InputError(
+                f"level {block['name']!r}, demand_from",
+                f"this key goes with history, not with {source}",
+                "Remove it",
+            )

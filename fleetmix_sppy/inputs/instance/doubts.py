@@ -1,0 +1,107 @@
+"""Where an instance is valid, and yet probably not what was meant."""
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.inputs.instance.drafting.levels import in_order
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
+
+_NEARLY_ALL = 0.8
+_FEW_FUTURES = 3  # so few are written by hand, and meant to be told apart
+_NEVER_PAYS = 3  # times the dearest way to do without a unit
+
+
+def of_service(service: Service) -> Iterator[str]:
+    yield from _reversed_order(service)
+    yield from _yearly_costs(service)
+    yield from idle_changes(service)
+
+
+def idle_changes(service: Service) -> Iterator[str]:
+    fleet = service.fleet
+    limited = np.isfinite(np.minimum(fleet.max_hire, fleet.max_release))
+    idle = (limited | (fleet.hire_cost + fleet.release_cost > 0)) & np.isnan(fleet.current)
+    if fleet.stages == 1 and idle.any():
+        yield (
+            f"The costs and limits of change of {_named(service, idle)} apply only to a change "
+            "from a known fleet. Set current_units."
+        )
+
+
+def _reversed_order(service: Service) -> Iterator[str]:
+    names, a_job = list(service.names), service.unit_cost / service.jobs_per_unit
+    ranked, shown_by = in_order(names)
+    if (np.diff(a_job) <= 0).all() and a_job[-1] < a_job[0]:
+        sign = f"{names[-1]!r}, the last, costs least for each job, and may do all the others' jobs"
+    elif shown_by and ranked == names[::-1]:
+        sign = (
+            f"by {shown_by.split(',')[0]}, {names[0]!r} is the most qualified, but it comes first"
+        )
+    else:
+        return
+    yield f"The order of the levels looks reversed: {sign}. List the least qualified first."
+
+
+def _yearly_costs(service: Service) -> Iterator[str]:
+    dearest = np.maximum(service.external_cost, service.penalty)
+    without = np.where(np.isinf(service.max_external), service.external_cost, dearest).max(axis=0)
+    dear = service.unit_cost / service.jobs_per_unit > _NEVER_PAYS * without
+    if (dear := dear & (without > 0)).any():
+        at, noun = int(dear.argmax()), service.period.noun
+        yield (
+            f"The unit_cost of {_named(service, dear)} looks yearly: a job costs "
+            f"{text.money(service.unit_cost[at] / service.jobs_per_unit[at])} by own unit, against "
+            f"{text.money(without[at])} without one. It is the cost for one {noun}: divide a "
+            f"yearly cost by {365.25 / service.period.days:,.0f}."
+        )
+
+
+def of_table(service: Service, scenarios: Scenarios, whose: str = "The table's") -> Iterator[str]:
+    differs = (scenarios.minimum != service.required(scenarios.demand)) & (
+        service.service_level > 0
+    )
+    if differs.any():
+        levels, enforced = differs.any(axis=(0, 1)), enforced_levels(service, scenarios)
+        shares = "; ".join(
+            f"{name!r} {text.percent(real)}, not {text.percent(asked)}"
+            for name, real, asked in compress(
+                zip(service.names, enforced, service.service_level, strict=True), levels
+            )
+        )
+        yield (
+            f"{whose} minimum column overrides service_level in {int(differs.sum()):,} rows. The "
+            f"least share that it enforces is: {shares}. If the demand was changed by hand, "
+            "delete the column; --set demand=+10% changes both."
+        )
+
+
+def enforced_levels(service: Service, scenarios: Scenarios) -> Floats:
+    """By level: `service_level`, or the least share that a table's own minimum asks for."""
+    demand, minimum = scenarios.demand, scenarios.minimum
+    shares = np.divide(minimum, demand, out=np.ones_like(demand), where=demand > 0)
+    overridden = (minimum != service.required(demand)).any(axis=(0, 1))
+    return np.where(overridden, shares.min(axis=(0, 1)), service.service_level)
+
+
+def of_foresight(service: Service, scenarios: Scenarios) -> Iterator[str]:
+    terms = service.fleet.terms
+    if not terms.reviews or terms.branches is not None:
+        return
+    seen = terms.reviews[0] - 1
+    pasts = np.hstack([scenarios.demand[:, :seen], scenarios.minimum[:, :seen]])
+    alone = int((np.unique(pasts, axis=0, return_counts=True)[1] == 1).sum())
+    if alone >= max(_NEARLY_ALL * len(scenarios), _FEW_FUTURES + 1):
+        yield (
+            f"After the first review, {alone:,} of {len(scenarios):,} scenarios are alone in "
+            "their branch. That is foresight: their fleets know all later demand, so the "
+            "costs are too low. Set branches, such as branches = 3."
+        )
+
+
+def _named(service: Service, which: np.ndarray) -> str:
+    return ", ".join(map(repr, compress(service.names, which)))

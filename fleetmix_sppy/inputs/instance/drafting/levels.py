@@ -1,0 +1,123 @@
+"""Which categories make which level, and in what order."""
+
+import re
+from collections.abc import Collection
+
+from fleetmix_sppy.inputs.demand.history.keys import THE_REST
+from fleetmix_sppy.inputs.files.cells import listed, quoted, suggestion, words
+from fleetmix_sppy.inputs.files.vocabulary import mentions, scales, step_on
+from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.names import column_key, natural_key
+
+Levels = dict[str, list[str]]  # each level's categories, least qualified first
+
+_MOST_GRADES = 6  # more numbered categories than this are kinds, not grades
+
+
+def is_leftover(name: str) -> bool:
+    return mentions(name, "leftover")
+
+
+def in_order(names: Collection[str], column: str = "") -> tuple[list[str], str | None]:
+    """The most urgent last, and what shows that order, if anything does."""
+    leftovers = [name for name in names if is_leftover(name)]
+    graded = [name for name in names if name not in leftovers]
+    shared = set.intersection(*(set(words(name)) for name in graded)) if graded else set()
+    for scale in scales():
+        ranks = [_rank(name, scale, shared) for name in graded]
+        if None not in ranks and len(set(ranks)) > 1:
+            # GREEN 1 is more urgent than GREEN 2.
+            pairs = zip(ranks, graded, strict=True)
+            ranked = sorted(pairs, key=lambda pair: (pair[0], -(_number(pair[1]) or 0)))
+            return leftovers + [name for _, name in ranked], "their names"
+    numbers = [_number(name) for name in graded]
+    if None not in numbers and len(set(numbers)) > 1:
+        about = " ".join([*shared, column])
+        rising = sorted(graded, key=lambda name: _number(name) or 0)
+        is_few = len(set(numbers)) <= _MOST_GRADES and max(filter(None, numbers)) < 10
+        if mentions(about, "priority", "first_is_urgent") or (
+            is_few and mentions(about, "category")
+        ):
+            return leftovers + rising[::-1], "their numbers, with the lowest as the most urgent"
+        if mentions(about, "last_is_skilled"):
+            return leftovers + rising, "their numbers, with the highest as the most qualified"
+    return list(names), None
+
+
+def _rank(name: str, scale: list[str], shared: set[str]) -> float | None:
+    its = set(words(name))
+    for own in (its - shared, its):
+        if steps := [step for word in own if (step := step_on(scale, word)) is not None]:
+            step = max(steps)
+            if mentions(name, "not"):
+                return 0.5
+            very = 0.5 if step > 2 else -0.5
+            return step + very * mentions(name, "very") - 0.5 * mentions(name, "less")
+    return None
+
+
+def _number(name: str) -> int | None:
+    found = re.findall(r"[0-9]{1,9}", name)
+    return int(found[-1]) if found else None
+
+
+def parse_levels(text: str) -> Levels:
+    """From "basic=rd4+rd5,urgent=rd3". A category alone is a level of its name."""
+    levels: Levels = {}
+    for item in text.split(","):
+        name, _, sources = (part.strip() for part in item.partition("="))
+        parts = [part.strip() for part in re.split(r"\+(?=\s*[^\s+])", sources or name)]
+        if not name or not all(parts) or name in levels or item.strip().endswith("="):
+            raise InputError(
+                "--levels",
+                f"{quoted(item)} is not a new level with its categories",
+                'Write them least qualified first, as in "basic=low+medium,urgent=high"',
+            )
+        levels[name] = parts
+    return levels
+
+
+def levels_text(levels: Levels) -> str:
+    """As `parse_levels` takes them. A name is still found without its marks."""
+
+    def item(name: str, sources: list[str]) -> str:
+        name, *sources = (re.sub(r"\s*(?:[,=]|\+(?!$))\s*", " ", n) for n in (name, *sources))
+        return name if sources == [name] else f"{name}={'+'.join(sources)}"
+
+    return ",".join(item(name, sources) for name, sources in levels.items())
+
+
+def meant(short: str, names: Collection[str]) -> list[str]:
+    """The name itself, or else those that hold its words: rd4 for mission_count_rd4."""
+    if short == THE_REST:
+        return [short]
+    exact = [name for name in names if column_key(name) == column_key(short)]
+    wanted = f" {' '.join(words(short))} "
+    alike = [name for name in names if words(name) == words(short)]
+    return exact or alike or [name for name in names if wanted in f" {' '.join(words(name))} "]
+
+
+def resolved(levels: Levels, names: Collection[str], groups: Levels | None = None) -> Levels:
+    """With the full names. One of the `groups` stands for all its names."""
+    taken: set[str] = set()
+
+    def its_names(short: str) -> list[str]:
+        blocks = {name: its for name, its in (groups or {}).items() if its != [name]}
+        found = meant(short, blocks) or meant(short, names)
+        if len(found) != 1:
+            choices = listed(map(quoted, sorted(found or names, key=natural_key)))
+            problem = "could be several categories" if found else "is not a category of the history"
+            hint = "" if found else suggestion(short, names)
+            raise InputError(
+                "--levels", f"{quoted(short)} {problem}", f"{hint}Use one of {choices}"
+            )
+        its = blocks.get(found[0], found)
+        for twice in taken.intersection(its):
+            raise InputError("--levels", f"{quoted(twice)} is listed twice", "List it once")
+        taken.update(its)
+        return its
+
+    return {
+        level: [name for short in shorts for name in its_names(short)]
+        for level, shorts in levels.items()
+    }

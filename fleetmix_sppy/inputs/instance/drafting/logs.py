@@ -1,0 +1,104 @@
+"""The proposal for a log: a row for each job, or for each thing that happened to one."""
+
+import numpy as np
+
+from fleetmix_sppy.inputs.demand.history.doubles import later_rows, repeats_of_jobs
+from fleetmix_sppy.inputs.demand.history.keys import THE_REST
+from fleetmix_sppy.inputs.demand.history.rows import DatedRows
+from fleetmix_sppy.inputs.files import clock
+from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, quoted
+from fleetmix_sppy.inputs.files.column import Column
+from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
+from fleetmix_sppy.inputs.files.table import NO_ID
+from fleetmix_sppy.inputs.instance.drafting import ladders, shape
+from fleetmix_sppy.inputs.instance.drafting.candidates import BY_DATE, STATES, Candidate
+from fleetmix_sppy.inputs.instance.drafting.levels import resolved
+from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
+from fleetmix_sppy.inputs.instance.drafting.questions import (
+    NO_COLUMN,
+    Choice,
+    Question,
+    Wishes,
+    column_choice,
+)
+from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.text import counted
+
+
+def ids_in(rows: DatedRows, position: int) -> Ints:
+    if position in rows.table.ids:
+        return rows.table.ids[position][rows.keep]
+    column = rows.column(position)
+    return np.where(column.where(has_no_value), NO_ID, column.codes + NO_ID + 1)
+
+
+def survey_log(
+    survey: Survey,
+    rows: DatedRows,
+    numbers: list[Column],
+    candidates: list[Candidate],
+    ids: dict[str, Ints],
+    wishes: Wishes,
+) -> None:
+    only = wishes.only_level
+    level = None if only else ladders.level_column(survey, candidates, least_score=1)
+    others = [c.column for c in candidates if c.flaw not in (STATES, BY_DATE)]
+    row = _first_rows(survey, rows, ids, [level] if level else others, wishes.id_column)
+    jobs = np.ones(len(row))
+    if wishes.count_column:
+        jobs = amounts_or_zero(numbers[0], ".")[row]
+        survey.keys |= {"count_column": numbers[0].name} if level else {}
+        survey.keys |= {"repeated": "sum", "missing": "zero"}
+    elif numbers:
+        choices = [column_choice("count_column", c.name, c.texts[:3]) for c in numbers]
+        choices.insert(0, Choice("one", "count_column", None))
+        is_close = any(shape.says_only_jobs(column.name) for column in numbers)
+        asked = "How many jobs is a row?"
+        survey.ask(
+            Question("count_column", asked, "Each row counts as one job.", choices, is_close)
+        )
+    if wishes.levels and not only:
+        survey.levels = resolved(wishes.levels, level.texts if level else [])
+    elif level:
+        groups = {name: [name] for name in level.texts if not is_total(name)}
+        entries = Entries(level.texts, row, level.codes[row], jobs)
+        ladders.choose_levels(survey, entries, groups, level, None)
+    else:
+        survey.levels = {only or "all": [numbers[0].name if wishes.count_column else THE_REST]}
+        if not only and not candidates:
+            survey.note("level", "No column holds a few categories, so all rows make one level.")
+
+
+def _first_rows(
+    survey: Survey, rows: DatedRows, ids: dict[str, Ints], labels: list[Column], wish: str | None
+) -> Ints:
+    """The rows that each stand for a job."""
+    moment = (rows.stamps.days * clock.DAY + rows.stamps.seconds)[rows.keep]
+    attributes = [column.codes for column in labels]
+    later = {name: later_rows(its, moment) for name, its in ids.items() if wish != NO_COLUMN}
+    of_jobs = (
+        name for name in later if wish or repeats_of_jobs(ids[name], moment, name, attributes)
+    )
+    chosen = next(of_jobs, None)
+    repeating = [name for name in later if later[name].any() and name != chosen]
+
+    def as_jobs(name: str) -> Choice:
+        jobs = counted(int(np.count_nonzero(~later[name])), "job")
+        return Choice(f"{jobs}, one for each {quoted(name)}", "id_column", name)
+
+    choices = [Choice(f"{counted(len(moment), 'job')}, one a row", "id_column", NO_COLUMN)]
+    choices += map(as_jobs, repeating)
+    asked = "How many jobs are there?"
+    if chosen is None:
+        if repeating:
+            finding = f"{quoted(repeating[0])} repeats, but not as the id of a job would."
+            survey.ask(Question("id_column", asked, finding, choices))
+        return np.arange(len(moment))
+    survey.keys["id_column"], row = chosen, np.flatnonzero(~later[chosen])
+    if not wish:
+        finding = (
+            f"Rows with the same {quoted(chosen)} count as one job, so "
+            f"{counted(len(moment), 'row')} are {counted(len(row), 'job')}."
+        )
+        survey.ask(Question("id_column", asked, finding, [as_jobs(chosen), *choices], False))
+    return row

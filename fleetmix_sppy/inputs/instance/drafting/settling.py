@@ -1,0 +1,92 @@
+"""From a survey to a draft that runs: questions answered, warnings acted on, costs scaled."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from fleetmix_sppy.inputs.demand.history.keys import history_keys, level_categories
+from fleetmix_sppy.inputs.demand.history.reader import read_history
+from fleetmix_sppy.inputs.demand.history.series import Series
+from fleetmix_sppy.inputs.demand.history.warnings import thin_edges
+from fleetmix_sppy.inputs.instance import placeholders
+from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
+from fleetmix_sppy.inputs.instance.drafting.questions import Choice, Question, Wishes
+from fleetmix_sppy.inputs.instance.drafting.survey import form_of, survey_history
+from fleetmix_sppy.support.errors import InputError, Undecided
+
+Asker = Callable[[Question, InputError | None], Choice]  # the error is that of the last answer
+
+_ROUNDS = 3  # a stray date hides thin records, which hide a day cut short
+
+
+def settled(paths: Sequence[Path], wishes: Wishes, ask: Asker | None) -> Survey:
+    """With no one to `ask`, the safest reading stands, and each question becomes a note."""
+    answered: set[tuple[str, str]] = set()
+    survey = _surveyed(paths, wishes, can_ask=ask is not None)
+    fault = None
+    while ask and (question := survey.next_question(answered)):
+        choice = ask(question, fault)
+        if not question.has_default or choice != question.choices[0]:
+            wished = replace(wishes, **{choice.wish: choice.value})
+            try:
+                survey, wishes = _surveyed(paths, wished, can_ask=True), wished
+            except InputError as error:
+                fault = error
+                continue
+        fault = None
+        answered.add((question.key, question.asked))
+    for question in survey.questions:
+        if (question.key, question.asked) not in answered:
+            survey.note(question.key, question.note)
+    return survey
+
+
+def _surveyed(paths: Sequence[Path], wishes: Wishes, *, can_ask: bool) -> Survey:
+    try:
+        survey = survey_history(paths, wishes)
+    except Undecided as error:
+        if not can_ask or getattr(wishes, error.key) is not None:
+            raise
+        return Survey(questions=[Question.of(error)])
+    try:
+        series = _trimmed(paths, wishes, survey)
+    except Undecided as error:
+        if all(question.key != error.key for question in survey.questions):
+            survey.ask(Question.of(error))
+    except InputError:
+        pass  # the draft is still of use, and loading it names what is left to settle
+    else:
+        survey.outside = placeholders.outside_factor(series.demand[series.usable], survey.period)
+    return survey
+
+
+def _trimmed(paths: Sequence[Path], wishes: Wishes, survey: Survey) -> Series:
+    """The history as the draft reads it, once it has the start and end that it would ask for."""
+    blocks = [{"name": name, "demand_from": its} for name, its in survey.levels.items()]
+    categories = level_categories(blocks, wide="level_column" not in survey.keys)
+
+    def read() -> Series:
+        keys = history_keys({"history": [*map(str, paths)], **survey.keys}, blocks)
+        return read_history(paths, form_of(wishes), keys, survey.period, categories, len(blocks))
+
+    series = read()
+    days = series.calendar.days(len(series.usable) + 1)
+    whole = {"start": str(days[0]), "end": str(max(days[-2], days[-1] - 1))}
+    findings: dict[str, list[str]] = {}
+    for _ in range(_ROUNDS):
+        trims = [t for t in (*series.trims, *thin_edges(series)) if getattr(wishes, t.key) is None]
+        if not trims:
+            break
+        # The others are judged again, on what is left.
+        survey.keys[trims[0].key] = trims[0].day
+        findings.setdefault(trims[0].key, []).append(trims[0].finding)
+        series = read()
+    for key, found in findings.items():
+        day, side = survey.keys[key], "earlier" if key == "start" else "later"
+        choices = [
+            Choice(f"{key} = {day}", key, str(day)),
+            Choice(f"the {side} days too", key, whole[key]),
+        ]
+        finding = f"{' '.join(found)} So the draft has {key} = {day}."
+        survey.ask(Question(key, f"Where should the history {key}?", finding, choices))
+    return series

@@ -1,0 +1,100 @@
+"""An instance: a service and its demand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy.domain.level import Level
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.inputs.demand.scaled import Scaled, ScaledEndless, unscaled
+from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, DemandSource, EndlessSource
+from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
+from fleetmix_sppy.inputs.instance import changes, doubts, placeholders
+from fleetmix_sppy.inputs.instance.document import Demand, Document
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.errors import InputError, in_python
+from fleetmix_sppy.support.shown import Part, Shown
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance(Shown):
+    """What `load_instance` and `build_instance` return, and every driver takes."""
+
+    service: Service
+    demand: DemandSource
+    name: str = "instance"
+    files: tuple[Path, ...] = ()  # all that were read, the instance file first
+    _document: Document | None = None
+    _before: Instance | None = None  # as it was before a driver's `set` changed costs or demand
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """Least qualified first."""
+        return self.service.levels
+
+    @property
+    def title(self) -> str | None:
+        return self._document.keys.get("title") if self._document else None
+
+    @property
+    def currency(self) -> str | None:
+        return self._document.keys.get("currency") if self._document else None
+
+    def replace(self, set: changes.Changes = (), /, **keys: Any) -> Instance:
+        """A copy with other values for some keys, as the flag `--set` makes it.
+
+        `replace(budget=2e6, demand="+10%", external_cost="+20%")` changes the top level, the demand
+        and all levels. `replace({"urgent.penalty": 500})` changes one level, and `levels=[...]`
+        gives new ones. None removes a key.
+        """
+        with in_python({"set": "replace"}):
+            return changed_instance(self, [*changes.parsed(set), *keys.items()])
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Where the data may mislead."""
+        found = [*self.demand.account.warnings]
+        found += placeholders.warnings(self.service) if self.files else ()
+        found += doubts.of_service(self.service)
+        if isinstance(unscaled(self.demand), ScenarioTable):
+            scenarios = self.demand.training(None, DEFAULT_SEED)
+            found += doubts.of_table(self.service, scenarios)
+            found += doubts.of_foresight(self.service, scenarios)
+        return tuple(found)
+
+    def _parts(self) -> list[Part]:
+        levels = ", ".join(self.service.names)
+        heading = f"{self.name}: {self.service.periods} periods; levels {levels}"
+        return [text.Lines([heading, *self.demand.account.lines])]
+
+
+def instance_from(
+    document: Document, name: str, files: tuple[Path, ...] = (), demand: Demand | None = None
+) -> Instance:
+    service, (source, data_files) = document.read(demand)
+    factors = np.array([document.scale.get(level, 1.0) for level in service.names])
+    if (factors != 1).any():
+        kind = ScaledEndless if isinstance(source, EndlessSource) else Scaled
+        source = kind(source, service, factors)
+    return Instance(service, source, name, (*files, *data_files), document)
+
+
+def changed_instance(instance: Instance, pairs: list[tuple[str, Any]]) -> Instance:
+    if not pairs:
+        return instance
+    if instance._document is None:
+        raise InputError("--set", "this instance has no keys", "Make it with build_instance")
+    document = changes.changed(instance._document, pairs)
+    said = ", ".join(changes.written(*pair) or f"other {pair[0]}" for pair in pairs)
+    name = f"{instance.name}{',' if instance._document.settings else ' with'} {said}"
+    own = instance.files[:1] if instance._document.is_file else ()
+    demand = unscaled(instance.demand), instance.files[len(own) :]
+    try:
+        return instance_from(document, name, own, None if changes.touches_demand(pairs) else demand)
+    except InputError as error:
+        raise InputError(f"{error.place} (with {said})", error.problem, error.remedy) from None

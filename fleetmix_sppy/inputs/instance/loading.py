@@ -1,0 +1,110 @@
+"""Instances from files and from data in memory."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.inputs.demand.source import TestSet
+from fleetmix_sppy.inputs.demand.table.reader import read_scenario_table
+from fleetmix_sppy.inputs.files.form import Form
+from fleetmix_sppy.inputs.files.toml import read_toml
+from fleetmix_sppy.inputs.instance import changes
+from fleetmix_sppy.inputs.instance.builtin import builtin_instance
+from fleetmix_sppy.inputs.instance.document import DEMAND_KEYS, FORMAT, Demand, Document, InMemory
+from fleetmix_sppy.inputs.instance.instance import Instance, changed_instance, instance_from
+from fleetmix_sppy.support.errors import InputError, inside
+from fleetmix_sppy.support.names import column_key
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame
+
+_BLOCKS = {"shifts": "shift", "rules": "rule"}
+
+InstanceLike = Instance | str | os.PathLike[str] | None
+
+
+def load_instance(path: str | os.PathLike[str] | None = None) -> Instance:
+    """Read and check an instance file and its demand. None gives the built-in instance."""
+    if path is None:
+        return builtin_instance()
+    file = Path(path)
+    return instance_from(Document(read_toml(file), file, True), file.name, (file.resolve(),))
+
+
+def instance_with(instance: InstanceLike, set: changes.Changes | None) -> Instance:
+    loaded = instance if isinstance(instance, Instance) else load_instance(instance)
+    pairs = changes.parsed(set or ())
+    changed = changed_instance(loaded, pairs)
+    comparable = pairs and not changes.touches_demand(pairs) and not changes.touches_shifts(pairs)
+    return replace(changed, _before=loaded) if comparable else changed
+
+
+def build_instance(
+    levels: Sequence[Level],
+    demand: DataFrame | ArrayLike | Mapping[str, Any],
+    *,
+    probability: ArrayLike | Mapping[Any, float] | None = None,
+    minimum: ArrayLike | None = None,
+    name: str = "instance",
+    **keys: Any,
+) -> Instance:
+    """An instance from levels, least qualified first, and their demand, which is one of:
+
+    - Scenarios: an array by scenario, period and level, or a DataFrame with the columns of a
+      scenario table. `probability` has a value per scenario (default: equal), and `minimum` one
+      per value of demand (default: from the service levels).
+    - A history: a DataFrame with dates, in its index or in a column. It needs `periods`.
+    - A `[demand]` block as a dict, such as {"distribution": "normal", "mean": [9], "std": [2]}.
+
+    `keys` are those of an instance file, such as `periods=7`, `forecast=True` or `budget=2e6`.
+    `shifts` and `rules` take a dict for each block.
+    """
+    blocks = changes.level_blocks(levels)
+    keys = {_BLOCKS.get(key, key): value for key, value in keys.items() if value is not None}
+    source: Demand | None = None
+    if isinstance(demand, Mapping) or _is_history(demand):
+        if probability is not None or minimum is not None:
+            given = "minimum" if probability is None else "probability"
+            raise InputError(given, "only scenarios have it", "Leave it out")
+        block = dict(demand) if isinstance(demand, Mapping) else {"history": demand}
+    else:
+        block = {"scenarios": InMemory(demand, probability, minimum)}
+        service, table = block["scenarios"].read(levels)
+        if keys.setdefault("periods", service.periods) == service.periods:
+            source = table, ()
+    block |= {key: keys.pop(key) for key in list(keys) if key in DEMAND_KEYS}
+    # A copy, which the caller's later changes cannot reach.
+    document = deepcopy({"format": FORMAT, **keys, "level": blocks, "demand": block})
+    return instance_from(
+        Document(document, Path("build_instance"), settings=None), name, (), source
+    )
+
+
+def _is_history(demand: Any) -> bool:
+    if not hasattr(demand, "columns"):
+        return False
+    names = {column_key(str(name)) for name in (*demand.columns, *demand.index.names)}
+    return "scenario" not in names and not {"period", "level", "demand"} <= names
+
+
+def load_test_set(path: str | os.PathLike[str] | DataFrame, service: Service) -> TestSet:
+    """A scenario table to test plans on."""
+    if isinstance(path, str | os.PathLike):
+        table: Any = read_scenario_table(Path(path), service, Form(setting=None))
+    else:
+        with inside("--test-demand"):
+            own, table = InMemory(path, None, None).read(service.levels)
+        if own.periods != service.periods:
+            raise InputError(
+                "--test-demand",
+                f"it has {own.periods} periods, and the instance {service.periods}",
+                "Give each scenario all periods",
+            )
+    return TestSet(table.scenarios, "table")

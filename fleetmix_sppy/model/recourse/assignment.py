@@ -1,0 +1,76 @@
+"""Who does which jobs in the least-cost recourse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.model.recourse.closed_form import (
+    BREACH,
+    EXTERNAL,
+    UNDONE,
+    from_the_top,
+    ladder,
+    open_jobs,
+)
+from fleetmix_sppy.support.arrays import Floats
+
+_CHUNK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Jobs by scenario, period and level. `own` and `bought` have a further axis, the job's level.
+
+    They hold work that is really done. Capacity that is paid for and not used is `idle`, or
+    `idle_bought` where `min_external` forces it.
+    """
+
+    own: Floats
+    bought: Floats
+    idle: Floats
+    idle_bought: Floats
+    undone: Floats  # at the penalty
+    breached: Floats  # at the breach cost
+
+
+def least_cost_assignment(
+    service: Service, demand: Floats, minimum: Floats, capacity: Floats
+) -> Assignment:
+    """A level's jobs go to its own units, then its externals, then the nearest level above.
+
+    `capacity` is as `Recourse` takes it, and must meet the hard service levels in these scenarios.
+    """
+    own = np.broadcast_to(capacity[..., service.groups, :], demand.shape)
+    chunk = max(1, _CHUNK_VALUES // (len(service.names) * ladder(service).option.size))
+    parts = [slice(first, first + chunk) for first in range(0, len(demand), chunk)]
+    used = np.concatenate(
+        [_options_used(service, demand[at], minimum[at], own[at]) for at in parts]
+    )
+    undone, breached = used[:, :, UNDONE], used[:, :, BREACH]
+    idle = own.copy()
+    idle_bought = used[:, :, EXTERNAL] + service.min_external
+    own, bought = np.zeros((2, *demand.shape, len(service.names)))
+    for job_level in reversed(range(len(service.names))):
+        waiting = np.maximum((demand - undone - breached)[..., job_level], 0)
+        for level in range(job_level, len(service.names)):
+            for free, done in ((idle, own), (idle_bought, bought)):
+                taken = np.minimum(waiting, free[..., level])
+                done[..., level, job_level] = taken
+                free[..., level] -= taken
+                waiting -= taken
+    return Assignment(own, bought, idle, idle_bought, undone, breached)
+
+
+def _options_used(service: Service, demand: Floats, minimum: Floats, capacity: Floats) -> Floats:
+    """Jobs by scenario, period, kind of option and level.
+
+    A rung takes the jobs that are open when it is reached and not when the next one is. Filling
+    the cheapest option first would be wrong: a dearer one at a higher level can make it needless.
+    """
+    covered = from_the_top(capacity).T
+    gaps = open_jobs(service, demand, minimum) - covered[:, np.newaxis]
+    taken = -np.diff(gaps.max(axis=0, initial=0), axis=0, append=0) + 0.0
+    used = np.zeros((3 * len(service.names), service.periods, len(demand)))
+    used[ladder(service).option, np.arange(service.periods)] = taken
+    return used.T.reshape(len(demand), service.periods, 3, len(service.names))

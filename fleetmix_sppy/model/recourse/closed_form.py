@@ -1,0 +1,208 @@
+"""The least cost of the second stage in closed form, for all scenarios and periods at once.
+
+It knows nothing of units: it takes each level's own capacity c_i in each period. Level k and above
+cover C_k = Σ_{i≥k} c_i jobs, and what that leaves of their demand is the gap at k.
+
+Each level offers up to three *options* for closing gaps: externals, jobs left undone, and breaches.
+An option of level j closes the gaps at all k ≤ j.
+
+Sort a period's options by price. Once all cheaper ones are used up, max(0, max_k gap_k) jobs are
+still open, and each of them costs at least this option's price. So the period's cost is the sum,
+over the options, of (its price − the price before) × (the jobs still open). Each such term is a
+*layer*. It is convex in capacity, and the k that attains its maximum gives capacity's price.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.model.recourse.fold import Fold, Layers, spread
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.threads import in_threads, slices
+
+EXTERNAL, UNDONE, BREACH = range(3)
+
+_CHUNK_VALUES = 100_000  # a chunk and its scratch copies stay in the processor's cache
+_KEPT_VALUES = 50_000_000  # 400 MB; further chunks are laid out anew for each plan
+_LEAST_KEPT_SHARE = 0.2
+_MANY_CHUNKS = 24  # from here on, threads and folds pay
+_CHUNKS_A_FOLD = 32
+_LAYERS_TO_FOLD = 16
+
+
+def from_the_top(values: Floats, axis: int = -1) -> Floats:
+    """Σ_{i≥k} along the axis of levels."""
+    return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Each period's options by rising price. An option's number is kind × levels + level."""
+
+    price: Floats  # by period and option; infinite where it is not allowed
+    option: Ints  # by rung and period
+    rise: Floats  # by rung and period: this price less the one before
+
+
+@lru_cache(maxsize=8)
+def ladder(service: Service) -> Ladder:
+    prices = np.hstack([service.external_cost, service.penalty, service.breach_cost]).T
+    rungs = int(np.isfinite(prices).sum(axis=0).max())
+    option = np.argsort(prices, axis=0, kind="stable")[:rungs]
+    ranked = np.take_along_axis(prices, option, axis=0)
+    allowed = np.isfinite(ranked)
+    rise = np.diff(np.where(allowed, ranked, 0), axis=0, prepend=0)
+    return Ladder(prices.T, option, np.where(allowed, rise, 0))
+
+
+def option_room(service: Service, demand: Floats, minimum: Floats) -> Floats:
+    """The most jobs that each option can take, by option, period and scenario."""
+    jobs, required = demand.T, minimum.T
+    room = np.empty((3, *jobs.shape))
+    room[EXTERNAL] = (service.max_external - service.min_external).T[..., np.newaxis]
+    room[BREACH] = required
+    np.subtract(jobs, room[BREACH], out=room[UNDONE])
+    room[BREACH][np.isinf(service.breach_cost).T] = 0
+    return room.reshape(-1, *jobs.shape[1:])
+
+
+def open_jobs(service: Service, demand: Floats, minimum: Floats) -> Floats:
+    """The gaps that each rung faces with no own units, by level, rung, period and scenario."""
+    steps = ladder(service)
+    levels, periods = len(service.names), np.arange(service.periods)
+    room = option_room(service, demand, minimum)
+    gaps = np.empty((levels, len(steps.option), *room.shape[1:]))
+    np.subtract(demand.T, service.min_external.T[..., np.newaxis], out=gaps[:, 0])
+    for level in range(levels - 1, 0, -1):  # much quicker than cumsum along a short axis
+        gaps[level - 1, 0] += gaps[level, 0]
+    for rung, option in enumerate(steps.option[:-1]):
+        closed, reach = room[option, periods], option % levels
+        for level in range(levels):
+            closed[reach == level - 1] = 0
+            np.subtract(gaps[level, rung], closed, out=gaps[level, rung + 1])
+    return gaps
+
+
+class Recourse:
+    """The second-stage cost of any capacity in each of some scenarios.
+
+    Periods that always have the same capacity form a group (`Service.groups`), and are given and
+    priced once. So `capacity` is by group and level, or by scenario, group and level.
+
+    It does not look at hard service levels: `feasibility` does. Where capacity fails them, the
+    value is a convex continuation, which is good for cuts but is no cost.
+
+    With very many scenarios, the layers are also folded (see `fold`): around the first capacity
+    that is priced, and anew wherever two in a row lie close together.
+    """
+
+    def __init__(self, service: Service, demand: Floats, minimum: Floats, *, keep: bool = True):
+        """`keep` holds the layers in memory, which pays when many fleets are costed."""
+        self._service, self._demand, self._minimum = service, demand, minimum
+        per_scenario = len(service.names) * ladder(service).option.size
+        self.values = values = per_scenario * len(demand)
+        # Threads wait less for each other with larger chunks.
+        chunk = _CHUNK_VALUES * (2 if values > _KEPT_VALUES else 1)
+        self._chunks = slices(len(demand), max(16, chunk // per_scenario))
+        self._kept: dict[int, Layers] = {}
+        worth_keeping = keep and values * _LEAST_KEPT_SHARE <= _KEPT_VALUES
+        self._room_to_keep = _KEPT_VALUES if worth_keeping else 0
+        forced = (service.external_cost * service.min_external).sum(axis=1)
+        self._forced = np.bincount(service.groups, forced)
+        # A fold pays where a group of periods has many layers to add up.
+        deep = ladder(service).option.size >= _LAYERS_TO_FOLD * len(self._forced)
+        self._may_fold = keep and deep and len(self._chunks) >= _MANY_CHUNKS
+        self._folds: list[tuple[slice, Fold]] = []
+        self._centre = self._last = np.empty(0)
+        self._reach = 0.0
+
+    def costs(self, capacity: Floats) -> Floats:
+        """By scenario."""
+        covered = _covered(capacity)
+        if self._within_reach(covered, self._centre):
+            return self._costs_and_savings(covered)[0].sum(axis=0) + self._service.forced_cost
+
+        def of(part: slice) -> Floats:
+            rise, gaps, _ = self._layers(part).less(_of(covered, part))
+            return rise @ gaps.max(axis=0, initial=0)
+
+        costs = np.concatenate([*in_threads(of, self._chunks, _MANY_CHUNKS)])
+        return costs + self._service.forced_cost
+
+    def costs_and_prices(self, capacity: Floats) -> tuple[Floats, Floats]:
+        """The costs by group and scenario, and capacity's price by group, level and scenario.
+
+        The price is what one more job of capacity, in each period of the group, saves.
+        """
+        covered = _covered(capacity)
+        if self._may_fold:
+            settled = not self._folds or self._within_reach(covered, self._last)
+            if settled and not self._within_reach(covered, self._centre):
+                self._fold(covered)
+            self._last = covered
+        costs, saving = self._costs_and_savings(covered)
+        for level in range(1, saving.shape[1]):
+            saving[:, level] += saving[:, level - 1]
+        costs += self._forced[:, np.newaxis]
+        return costs, saving
+
+    def _costs_and_savings(self, covered: Floats) -> tuple[Floats, Floats]:
+        levels, groups, count = *covered.shape[:2], len(self._demand)
+        costs, saving = np.empty((groups, count)), np.empty((groups, levels, count))
+
+        def from_layers(part: slice) -> None:
+            layers = self._layers(part).less(_of(covered, part))
+            costs[:, part], saving[..., part] = layers.costs_and_savings(groups)
+
+        def from_fold(folded: tuple[slice, Fold]) -> None:
+            part, fold = folded
+            moved = _of(covered, part) - _of(self._centre, part)
+            costs[:, part], saving[..., part] = fold.costs_and_savings(moved)
+
+        if self._within_reach(covered, self._centre):
+            list(in_threads(from_fold, self._folds))
+        else:
+            list(in_threads(from_layers, self._chunks, _MANY_CHUNKS))
+        return costs, saving
+
+    def _within_reach(self, covered: Floats, other: Floats) -> bool:
+        return bool(self._folds) and spread(covered - other) < self._reach
+
+    def _fold(self, covered: Floats) -> None:
+        def gaps(part: slice) -> Layers:
+            return self._layers(part).less(_of(covered, part))
+
+        def folded(chunks: slice) -> tuple[slice, Fold]:
+            parts = self._chunks[chunks]
+            folds = [Fold.of(gaps(part), covered.shape[1], self._reach) for part in parts]
+            return slice(parts[0].start, parts[-1].stop), Fold.joined(folds)
+
+        self._folds, self._centre, self._reach = [], covered, gaps(self._chunks[0]).reach()
+        self._folds = list(in_threads(folded, slices(len(self._chunks), _CHUNKS_A_FOLD)))
+
+    def _layers(self, part: slice) -> Layers:
+        """With no own capacity."""
+        if known := self._kept.get(part.start):
+            return known
+        gaps = open_jobs(self._service, self._demand[part], self._minimum[part])
+        gaps = gaps.reshape(len(gaps), -1, gaps.shape[-1])
+        rise = ladder(self._service).rise.ravel()
+        group = np.resize(self._service.groups, len(rise))
+        kept = np.flatnonzero((rise > 0) & (gaps.max(axis=(0, 2)) > 0))
+        kept = kept[np.argsort(group[kept], kind="stable")]
+        layers = Layers(rise[kept], gaps.take(kept, axis=1), group[kept])
+        if layers.gaps.size <= self._room_to_keep:
+            self._room_to_keep -= layers.gaps.size
+            self._kept[part.start] = layers
+        return layers
+
+
+def _covered(capacity: Floats) -> Floats:
+    """C_k by level, group and scenario. The last axis is 1 long if all have the same."""
+    return from_the_top(capacity).reshape(-1, *capacity.shape[-2:]).T
+
+
+def _of(covered: Floats, part: slice) -> Floats:
+    return covered if covered.shape[2] == 1 else covered[..., part]

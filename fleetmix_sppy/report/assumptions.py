@@ -1,0 +1,144 @@
+"""What an instance takes as given, as tables and sentences."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import MINUTES_A_DAY
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.terms import Shift
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.text import Table
+
+_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
+    """`yearly` says that the page gives a cost a year, where there is one."""
+    fleet = horizon.service.fleet
+    if fleet.stages == 1:
+        yield f"The fleet is fixed for {horizon.length}, before demand is known."
+    else:
+        starts = wording.listed([horizon.name(start) for start in fleet.stage_starts[1:].tolist()])
+        yield (
+            f"The plan covers {horizon.length}. The fleet may change at the start of {starts}, "
+            "knowing the demand until then and none that comes later."
+        )
+    yield (
+        f"Each {horizon.noun}, the work is shared out at the least cost. A unit can do the jobs "
+        "of its own level and of those below it. Jobs do not carry over."
+    )
+    if yearly and horizon.in_a_year not in (None, 1):
+        yield (
+            f"A cost a year is that of {horizon.length}, scaled to 365.25 days. It knows "
+            "no season or growth outside the plan."
+        )
+    if math.isfinite(fleet.budget):
+        budget = text.in_currency(text.exact(fleet.budget), horizon.currency)
+        yield (
+            f"The budget is {budget} over {horizon.length}, for own units and changes. Outside "
+            "help and penalties are not in it."
+        )
+    for rule in fleet.terms.rules:
+        total = " + ".join(f"{text.exact(each)} × {name}" for name, each in rule.units.items())
+        ends = (("at least", rule.at_least), ("at most", rule.at_most))
+        band = " and ".join(f"{word} {text.exact(end)}" for word, end in ends if math.isfinite(end))
+        yield f"Rule “{rule.name}”: {total.replace('+ -', '− ')} is {band}."
+
+
+def tables(horizon: Horizon, enforced: Floats) -> Iterator[Table]:
+    """`enforced` are the service levels that the scenarios really ask for."""
+    yield _levels_table(horizon, enforced)
+    yield from _staffing_table(horizon.service)
+    if shifts := horizon.service.fleet.terms.shifts:
+        on = horizon.service.fleet.on
+        rows = [
+            [f"  {one.name}", _duty(one, duty), wording.share(duty.mean()), f"{one.cost_factor:g}"]
+            for one, duty in zip(shifts, on.T, strict=True)
+        ]
+        note = "A unit is one post on one shift. It is paid for its time on duty, times the factor."
+        yield Table([["Shift", "On duty", "Share of the time", "Cost factor"], *rows], (note,))
+
+
+def _span(values: Floats, endless: str = "no limit", unit: str = "") -> str:
+    ends = dict.fromkeys((float(values.min()), float(values.max())))
+    return " to ".join(endless if math.isinf(end) else text.exact(end) + unit for end in ends)
+
+
+def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
+    service = horizon.service
+
+    def limits(least: Floats, most: Floats) -> str:
+        parts = [f"≥\N{NO-BREAK SPACE}{_span(least)}"] * bool(least.any())
+        parts += [f"≤\N{NO-BREAK SPACE}{_span(most)}"] * math.isfinite(most.min())
+        return ", ".join(parts) or "any"
+
+    def level(real: float, asked: float) -> str:
+        stated = f"{100 * asked:.10g}%"
+        return stated if real == asked else f"{wording.share(real)}, not {stated}"
+
+    header = [
+        *("Level", "Unit cost", "Jobs a unit", "Units allowed", "External cost"),
+        *("Externals allowed", "Penalty", "Service level", "Breach cost"),
+    ]
+    rows = [
+        [
+            f"  {name}",
+            _span(service.unit_cost[at]),
+            _span(service.jobs_per_unit[at]),
+            limits(service.min_units[at], service.max_units[at]),
+            _span(service.external_cost[:, at]),
+            limits(service.min_external[:, at], service.max_external[:, at]),
+            _span(service.penalty[:, at]),
+            level(enforced[at], service.service_level[at]),
+            _span(service.breach_cost[:, at], "hard" if enforced[at] else text.NONE),
+        ]
+        for at, name in enumerate(service.names)
+    ]
+    notes = [
+        f"Levels run from the least qualified to the most. A unit's cost and jobs are for one "
+        f"{horizon.noun}; the other costs are for one job. A range is a value that varies. The "
+        f"service level is the share of jobs that must be done each {horizon.noun}; a hard one "
+        "has no breach cost."
+    ]
+    if (enforced != service.service_level).any():
+        notes.append(
+            "The table of demand has its own minimum, which overrides service_level. The least "
+            "share that it enforced is shown."
+        )
+    return Table([header, *rows], tuple(notes))
+
+
+def _staffing_table(service: Service) -> Iterator[Table]:
+    """Only the keys that some level has."""
+    fleet = service.fleet
+    keys = {
+        "Available": (100 * fleet.availability.T, 100),
+        "Units today": (np.nan_to_num(fleet.current, nan=math.inf), math.inf),
+        "Hire cost": (fleet.hire_cost, 0),
+        "Release cost": (fleet.release_cost, 0),
+        "Most hired at once": (fleet.max_hire, math.inf),
+        "Most released at once": (fleet.max_release, math.inf),
+    }
+    columns = {
+        title: [_span(own, text.NONE, "%" * (default == 100)) for own in values]
+        for title, (values, default) in keys.items()
+        if (values != default).any()
+    }
+    if columns:
+        rows = zip((f"  {name}" for name in service.names), *columns.values(), strict=True)
+        yield Table([["Level", *columns], *map(list, rows)])
+
+
+def _duty(shift: Shift, duty: Floats) -> str:
+    parts = [", ".join(_DAYS[day] for day in sorted(shift.days))] if shift.days else []
+    if shift.hours:
+        ends = (divmod(end % MINUTES_A_DAY, 60) for end in (shift.hours[0], sum(shift.hours)))
+        parts.append("–".join(f"{hour:02}:{minute:02}" for hour, minute in ends))
+    if parts:
+        return " ".join(parts)
+    return f"{np.count_nonzero(duty):,} of {text.counted(len(duty), 'period')}"

@@ -1,0 +1,1 @@
+"""Branch and cut on the closed form. Knows nothing of Pyomo or MPI."""

@@ -1,0 +1,246 @@
+"""The best fleets, by cutting planes on the closed form."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import tail_weights, value_at_risk
+from fleetmix_sppy.solver.search.branch_and_cut import SearchResult, Term, minimise
+from fleetmix_sppy.solver.search.effort import Stop
+from fleetmix_sppy.solver.search.gaps import EXACT_GAP, FEW_INTEGERS, GOOD_GAP, relative_gap
+from fleetmix_sppy.solver.search.relaxation import money_unit
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.highs import Rows
+
+Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Recourse.costs_and_prices`
+Values = tuple[Floats, Floats]  # of a family of terms, and their slopes in their inputs
+Family = tuple[Floats, Ints, Callable[[Floats], Values]]  # the terms' weights, inputs and function
+
+_SAMPLE_FOR_START, _MOST_STRIDE = 1000, 40
+_NEAR_FIRST, _NEAR_MOVES = 20_000, 3  # scenarios; and steps of one unit
+_TIE_BREAKS = (1e-3, 1e-6)  # weights on the mean, beside 1 on CVaR
+_TIE = 1e-10
+_TIE_BREAK_EFFORT = 0.5
+
+
+class FleetSearch:
+    """Minimises a weighted sum of mean and CVaR. The cuts of one solve serve later ones too.
+
+    The mean is a term for each node and group of periods. CVaR is ξ and a term for each leaf; with
+    only one leaf, ξ is minimised out, which leaves one convex function of the units.
+    """
+
+    def __init__(self, problem: Problem, oracle: Oracle | None = None) -> None:
+        self._problem, self._decisions = problem, problem.decisions
+        self._oracle = oracle or problem.recourse.costs_and_prices
+        self._last: tuple[bytes, Values] | None = None
+        self._tail: Floats | None = None
+        self._values: dict[str, Values] = {}
+        self._cuts: dict[tuple[str, int], list[Floats]] = defaultdict(list)
+        groups = np.arange(problem.group_nodes.shape[1])
+        cells, cell = np.unique(problem.group_nodes * len(groups) + groups, return_inverse=True)
+        self._cell_node, self._cell_group = np.divmod(cells, len(groups))
+        self._cell = cell.reshape(problem.group_nodes.shape)  # by leaf and group
+        self._xi = len(self._decisions.price)  # its column, in a tree that branches
+        self._xi_unit = float(problem.service.horizon_cost.mean()) or 1.0
+
+    def solve(
+        self,
+        mean_weight: float,
+        cvar_weight: float,
+        stop: Stop,
+        *,
+        start: Ints | None = None,
+        without: Collection[str] = (),
+    ) -> tuple[Ints, SearchResult]:
+        """`without` names limits to leave out."""
+        problem, decisions = self._problem, self._decisions
+        needs_xi = cvar_weight > 0 and problem.tree.branches
+        spending = (mean_weight + cvar_weight * (not needs_xi)) * problem.node_probability
+        program = decisions.program(spending, problem.most_units, without)
+        first = self._start(mean_weight, cvar_weight, stop) if start is None else start
+        point = decisions.point(first)
+
+        families: dict[str, Family] = {}
+        if mean_weight > 0:
+            shares = mean_weight * problem.node_probability[self._cell_node]
+            means = partial(self._means, problem.scenarios.probability)
+            families["mean"] = shares, decisions.unit_columns[self._cell_node], means
+        if needs_xi:
+            program = program.extended(np.array([cvar_weight * self._xi_unit]))
+            alpha, lineages = problem.risk.alpha, decisions.lineage_columns
+            var = value_at_risk(problem.costs(first), problem.scenarios.probability, alpha)
+            point = np.append(point, var / self._xi_unit)
+            shares = cvar_weight * problem.node_probability[-len(lineages) :] / (1 - alpha)
+            inputs = np.column_stack([lineages, np.full(len(lineages), self._xi)])
+            families["excess"] = shares, inputs, self._excesses
+        elif cvar_weight > 0:
+            inputs = decisions.unit_columns.reshape(1, -1)
+            families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
+            if stop.effort and len(self._cell_node) > 1 and problem.size > FEW_INTEGERS:
+                rough = replace(stop.sooner(0.5), gap=GOOD_GAP, effort=0)
+                first, done = self.solve(
+                    mean_weight, cvar_weight, rough, start=first, without=without
+                )
+                stop = replace(stop, spent=done.work)
+                point = decisions.point(first)
+                families["tail"] = self._tail_at(point)
+
+        terms = []
+        for name, (shares, inputs, _) in families.items():
+            terms += [
+                Term(
+                    len(program.cost) + at,
+                    its,
+                    partial(self._value, name, at),
+                    self._cuts[name, at],
+                )
+                for at, its in enumerate(inputs)
+            ]
+            program = program.extended(shares)
+
+        if "tail" in families:
+            columns = np.arange(len(program.cost))[np.newaxis, -len(self._cell_node) - 1 :]
+            signs = np.append(1, -np.ones(len(self._cell_node))) / money_unit(
+                problem.costs(first).max()
+            )
+            program = replace(
+                program, rows=Rows.stacked([program.rows, Rows.of(columns, signs, 0, np.inf)])
+            )
+
+        def prepare(at: Floats) -> None:
+            self._values = {name: family[2](at) for name, family in families.items()}
+
+        point = np.append(point, np.zeros(len(terms)))
+        search = partial(minimise, terms=terms, prepare=prepare, values=problem.recourse.values)
+        if start is None and len(problem.scenarios) >= _NEAR_FIRST and not problem.tree.branches:
+            # Fleets near the first are quick to cost (see `fold`). Their cuts keep the search near.
+            reach = np.where(program.integer, 1, np.inf)
+            nearby = Stop(gap=0, effort=0, deadline=stop.deadline)
+            for _ in range(_NEAR_MOVES):
+                box = np.clip([point - reach, point + reach], program.lower, program.upper)
+                near = replace(program, lower=box[0], upper=box[1])
+                found = search(near, start=point, stop=nearby).point
+                if found is None or np.array_equal(found[: problem.size], point[: problem.size]):
+                    break
+                point = found
+        outcome = search(program, start=point, stop=stop)
+        if outcome.point is None:
+            return first, outcome
+        return outcome.point[: problem.size].astype(np.int64), outcome
+
+    def _start(self, mean_weight: float, cvar_weight: float, stop: Stop) -> Ints:
+        """With very many scenarios, the answer for a sample saves most of the dear rounds."""
+        problem = self._problem
+        stride = len(problem.scenarios) // _SAMPLE_FOR_START
+        if stride < 4 or problem.tree.branches:
+            return problem.first_plan()
+        # A fixed stride would meet the periods of the Halton sequence.
+        count = max(_SAMPLE_FOR_START, len(problem.scenarios) // _MOST_STRIDE)
+        chosen = np.random.default_rng(0).choice(len(problem.scenarios), count, False)
+        sample = replace(
+            problem, scenarios=problem.scenarios.subset(chosen), given_tree=problem.tree
+        )
+        gap = 100 / count**2 if problem.size <= FEW_INTEGERS else GOOD_GAP
+        rough = Stop(gap, effort=0, deadline=stop.sooner(0.5).deadline)
+        return problem.repaired(FleetSearch(sample).solve(mean_weight, cvar_weight, rough)[0])
+
+    def _value(self, family: str, member: int, _: Floats) -> tuple[float, Floats]:
+        values, slopes = self._values[family]
+        return float(values[member]), slopes[member]
+
+    def _priced(self, point: Floats) -> Values:
+        units = point[: self._problem.size]
+        if self._last is None or self._last[0] != units.tobytes():
+            self._last = units.tobytes(), self._oracle(self._problem.capacity(units))
+        return self._last[1]
+
+    def _by_leaf(self, values: Floats, weights: Floats) -> Floats:
+        """Weighted sums over each leaf's scenarios, which are the last axis."""
+        problem = self._problem
+        if not problem.tree.branches:
+            return (values @ weights)[..., np.newaxis]
+        count, rows = len(problem.tree.lineages), values.reshape(-1, len(weights))
+        sums = [np.bincount(problem.leaves, row * weights, count) for row in rows]
+        return np.reshape(sums, (*values.shape[:-1], count))
+
+    def _tail_at(self, point: Floats) -> Family:
+        """CVaR is at least the mean over any one tail, and that parts by group of periods.
+
+        With the tail of a good fleet, those few terms say far more than many cuts on CVaR do.
+        """
+        problem = self._problem
+        if self._tail is None:
+            costs = self._priced(point)[0].sum(axis=0)
+            self._tail = tail_weights(costs, problem.scenarios.probability, problem.risk.alpha)
+        inputs = self._decisions.unit_columns[self._cell_node]
+        return np.zeros(len(inputs)), inputs, partial(self._means, self._tail)
+
+    def _means(self, weights: Floats, point: Floats) -> Values:
+        problem = self._problem
+        costs, prices = (self._by_leaf(v, weights) for v in self._priced(point))
+        sums = np.zeros((len(self._cell_node), 1 + prices.shape[1]))
+        np.add.at(sums, self._cell.T, np.dstack([costs, prices.transpose(0, 2, 1)]))
+        sums /= problem.node_probability[self._cell_node, np.newaxis]
+        slopes = -sums[:, 1:, np.newaxis] * problem.service.fleet.supply[self._cell_group]
+        return sums[:, 0], slopes.reshape(len(sums), -1)
+
+    def _slopes(self, prices: Floats, weights: Floats) -> Floats:
+        """Of the weighted recourse cost, by leaf, depth and unit."""
+        by_stage = self._problem.service.fleet.slopes(self._by_leaf(prices, weights))
+        depths = np.arange(self._problem.tree.lineages.shape[1])
+        return np.add.reduceat(by_stage, depths).transpose(2, 0, 1)
+
+    def _cvar(self, point: Floats) -> Values:
+        by_group, prices = self._priced(point)
+        costs = by_group.sum(axis=0)
+        weights = tail_weights(costs, self._problem.scenarios.probability, self._problem.risk.alpha)
+        return np.array([costs @ weights]), self._slopes(prices, weights).reshape(1, -1)
+
+    def _excesses(self, point: Floats) -> Values:
+        problem, (by_group, prices) = self._problem, self._priced(point)
+        columns = self._decisions.columns[problem.tree.lineages]  # by leaf, depth and column
+        price = self._decisions.price[columns]
+        spending = (price * point[columns]).sum(axis=(1, 2))
+        excess = by_group.sum(axis=0) + spending[problem.leaves] - self._xi_unit * point[self._xi]
+        leaf_probability = problem.node_probability[-len(columns) :]
+        weights = problem.scenarios.probability * (excess > 0) / leaf_probability[problem.leaves]
+        values, shares = self._by_leaf(np.stack([excess, np.ones(len(excess))]), weights)
+        slopes = shares[:, np.newaxis, np.newaxis] * price
+        slopes[..., : problem.service.fleet.size] += self._slopes(prices, weights)
+        return values, np.column_stack([slopes.reshape(len(shares), -1), -self._xi_unit * shares])
+
+
+def has_ties(problem: Problem) -> bool:
+    """Pure CVaR does not care what cheap branches own, or shifts that its tail does not need."""
+    return not problem.risk.mean_weight and problem.size > len(problem.service.names)
+
+
+def least_mean(problem: Problem, units: Ints, bound: float, deadline: float = math.inf) -> Ints:
+    """Of the policies as good as `units` under pure CVaR, one of least mean cost.
+
+    Where `units` are not proved the best, as good also means within `GOOD_GAP` of `bound`.
+    """
+    if not has_ties(problem):
+        return units
+    probability, objective = problem.scenarios.probability, problem.objective(units)
+    gap = relative_gap(bound, objective)
+    exact = gap <= EXACT_GAP
+    if not exact and not problem.tree.branches:  # the tail then meets every shift, so ties are rare
+        return units
+    search, leeway = FleetSearch(problem), 0 if exact else GOOD_GAP
+    stop = Stop(gap=0, effort=_TIE_BREAK_EFFORT if exact else 0, deadline=deadline)
+    # A finer weight only helps where rounding can come back to so small a gap.
+    for weight in _TIE_BREAKS if gap <= GOOD_GAP else _TIE_BREAKS[:1]:
+        if not stop.seconds_left:
+            break
+        other, _ = search.solve(weight, 1, stop, start=units)
+        value = problem.objective(other)
+        if value <= objective * (1 + _TIE) or relative_gap(bound, value) < leeway:
+            return min(units, other, key=lambda one: probability @ problem.costs(one))
+    return units

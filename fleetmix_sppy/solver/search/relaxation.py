@@ -1,0 +1,223 @@
+"""An integer program with convex terms that are known only through cuts, and its relaxation."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fleetmix_sppy.solver.search.effort import Stop, round_work
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.highs import Program, Relaxation, Rows, magnification
+from fleetmix_sppy.support.limits import LIMIT_SLACK
+
+FINEST_GAP = 1e-10  # of the objective's size; the relaxations resolve no more
+
+_OBJECTIVE_IN_UNITS = 1e5  # the size at which HiGHS is shown the objective
+_ROUNDING = 1e-15
+_RESCALE_BELOW = 1e-2
+STEP = 0.3  # how far a root query moves from the best point towards the relaxation's
+ROOT_ROUNDS = 2000
+_FEW_TERMS = 4
+_CUTS_RELOADED = 12  # for each input of a term, and one more
+
+
+@dataclass
+class Term:
+    """x[column] ≥ function(x[inputs]), for a convex function that gives a value and a slope.
+
+    `cuts` holds (constant, *slope) for each plane found. It grows, and can be kept between solves.
+    """
+
+    column: int
+    inputs: Ints
+    function: Callable[[Floats], tuple[float, Floats]]
+    cuts: list[Floats] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """With no `point` and `finished`, the program is infeasible."""
+
+    point: Floats | None
+    objective: float
+    bound: float
+    finished: bool
+    rounds: int
+    trace: tuple[tuple[float, float, float], ...]  # `time.time`, bound, objective
+    work: float
+
+
+def money_unit(objective_size: float) -> float:
+    return 2.0 ** round(math.log2(objective_size / _OBJECTIVE_IN_UNITS)) if objective_size else 1.0
+
+
+class Search:
+    """The state of a search: the relaxation with its cuts, the best point, and the bound.
+
+    Past the deadline, solving the relaxation raises `TimeoutError`.
+    """
+
+    relaxation: Relaxation
+
+    def __init__(
+        self,
+        program: Program,
+        terms: Sequence[Term],
+        stop: Stop,
+        prepare: Callable[[Floats], None] | None,
+        values: int,
+    ) -> None:
+        self.program, self.terms, self.stop, self.prepare = program, terms, stop, prepare
+        self.whole = np.flatnonzero(program.integer)
+        self.outputs = np.array([term.column for term in terms], dtype=np.int64)
+        self.cut_columns = [np.append(term.column, term.inputs) for term in terms]
+        self.magnification = magnification(program)
+        self.best: Floats | None = None
+        self.fallback: Floats | None = None  # a good point that is not whole
+        self.objective = self.cutoff = math.inf
+        self.bound = -math.inf
+        self.size = 0.0
+        self.rounds = 0
+        self.trace: list[tuple[float, float, float]] = []
+        self._relaxations: list[Relaxation] = []
+        self._round_work = round_work(len(terms), values)
+
+    def begin(self, start: Floats) -> Floats:
+        """Make the relaxation anew. Returns `start`, rounded and with its true values."""
+        centre = self._offer_rounded(start)
+        self.size = self._size(centre)
+        self.bound = -math.inf
+        self.trace.clear()
+        money = money_unit(self.size)
+        self.relaxation = Relaxation(self.program, money, self.outputs, self.stop.deadline)
+        self._relaxations = [self.relaxation]
+        for term, columns in zip(self.terms, self.cut_columns, strict=True):
+            self._load_cuts(term, columns, centre)
+        return centre
+
+    def offer_fallback(self) -> None:
+        """A search that is stopped at its root has often got much further than its start."""
+        if self.fallback is not None:
+            self._offer_rounded(self.fallback)
+
+    def _offer_rounded(self, point: Floats) -> Floats:
+        rounded = self.rounded(point)
+        rounded[self.outputs] = self.program.lower[self.outputs]
+        exact, _ = self._evaluate(rounded)
+        self.offer(exact)
+        return exact
+
+    def outcome(self, *, finished: bool) -> SearchResult:
+        sure = finished or not self.too_coarse()
+        bound = self.bound if sure else -math.inf
+        trace = tuple(self.trace)
+        return SearchResult(
+            self.best, self.objective, bound, finished, self.rounds, trace, self.work
+        )
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    @property
+    def gap(self) -> float:
+        """Of the objective's size, whatever its sign."""
+        if self.best is None:
+            return math.inf
+        return (self.objective - self.bound) / (abs(self.objective) or 1)
+
+    @property
+    def work(self) -> float:
+        return self.rounds * self._round_work + sum(one.work for one in self._relaxations)
+
+    def copy_of_relaxation(self) -> Relaxation:
+        """For one way of searching, which makes it the `relaxation` while it has its turn."""
+        self._relaxations.append(self.relaxation.copy())
+        return self._relaxations[-1]
+
+    def free_integers(self) -> None:
+        whole = self.whole
+        self.relaxation.set_bounds(whole, self.program.lower[whole], self.program.upper[whole])
+
+    def too_coarse(self) -> bool:
+        if self.best is None or (size := self._size(self.best)) <= _ROUNDING * self.size:
+            return False  # it costs nothing, to within rounding
+        return size < _RESCALE_BELOW * self.size or not self.size
+
+    def _load_cuts(self, term: Term, columns: Ints, start: Floats) -> None:
+        """Earlier cuts, but only the tightest at the start: a small relaxation is a quick one."""
+        cuts = np.array(term.cuts)
+        height = cuts[:, 0] + cuts[:, 1:] @ start[term.inputs]
+        tightest = cuts[np.argsort(-height)[: _CUTS_RELOADED * len(columns)]]
+        matrix = np.column_stack([np.ones(len(tightest)), -tightest[:, 1:]])
+        self.relaxation.add_rows(Rows.dense(matrix, tightest[:, 0], columns), cuts_on=term.column)
+
+    def solve(self) -> tuple[float, Floats] | None:
+        solved = self.relaxation.solve()
+        return None if solved is None else (solved[0] + self.program.offset, solved[1])
+
+    def _evaluate(self, point: Floats) -> tuple[Floats, list[Floats]]:
+        """The point with each term at its true value, and the terms' cuts there."""
+        exact, cuts = point.copy(), []
+        if self.prepare:
+            self.prepare(point)
+        for term in self.terms:
+            at = point[term.inputs]
+            value, slope = term.function(at)
+            exact[term.column] = max(value, self.program.lower[term.column])
+            cuts.append(np.append(value - slope @ at, slope))
+            term.cuts.append(cuts[-1])
+        self.rounds += 1
+        return exact, cuts
+
+    def separate(self, query: Floats, point: Floats) -> tuple[Floats, bool]:
+        """Add the cuts at `query`. Returns it with true values, and whether `point` is cut off."""
+        exact, cuts = self._evaluate(query)
+        noise = 0.01 * FINEST_GAP * self.size
+        cut_off = False
+        for term, columns, cut in zip(self.terms, self.cut_columns, cuts, strict=True):
+            shortfall = cut[0] + cut[1:] @ point[term.inputs] - point[term.column]
+            violated = shortfall * self.magnification[term.column] > noise
+            # A cut that is not violated yet often will be, unless there are too many to keep.
+            if violated or len(self.terms) <= _FEW_TERMS:
+                self.relaxation.add_cut(columns, np.append(1, -cut[1:]), cut[0])
+            cut_off |= violated
+        # Where rows or the objective push a term above its function, that is allowed.
+        pushed = self.outputs[query[self.outputs] > exact[self.outputs]]
+        if query is not point and len(pushed) and not self.feasible(exact):
+            exact[pushed] = query[pushed]
+        return exact, cut_off
+
+    def offer(self, point: Floats) -> None:
+        value = self.value(point)
+        if value < self.objective and self.feasible(point):
+            self.best, self.objective = point, value
+            self.cutoff = value - self.tolerance(value)
+            self.record(self.bound)
+
+    def feasible(self, point: Floats) -> bool:
+        within = (point >= self.program.lower - LIMIT_SLACK) & (
+            point <= self.program.upper + LIMIT_SLACK
+        )
+        return bool(within.all()) and self.program.rows.hold_at(point, LIMIT_SLACK)
+
+    def record(self, bound: float) -> None:
+        self.bound = min(max(self.bound, bound), self.objective)
+        if not self.trace or self.trace[-1][1:] != (self.bound, self.objective):
+            self.trace.append((time.time(), self.bound, self.objective))
+        if self.stop.watch:
+            self.stop.watch(self.bound, self.objective)
+
+    def tolerance(self, value: float) -> float:
+        return max(max(self.stop.target, FINEST_GAP) * abs(value), self.stop.absolute_gap)
+
+    def value(self, point: Floats) -> float:
+        return float(self.program.cost @ point) + self.program.offset
+
+    def _size(self, point: Floats) -> float:
+        return float(np.abs(self.program.cost) @ np.abs(point))
+
+    def rounded(self, point: Floats) -> Floats:
+        return np.where(self.program.integer, np.rint(point), point)
