@@ -3,7 +3,7 @@ import pytest
 from fleetmix_sppy import Study
 from fleetmix_sppy.drivers.study.design import MODELS, Design
 from fleetmix_sppy.drivers.study.published import published
-from fleetmix_sppy.drivers.study.trial import Outcome
+from fleetmix_sppy.drivers.study.trial import ModelTrial
 from fleetmix_sppy.report.study import comparison, paper_table
 
 
@@ -11,7 +11,7 @@ def scaled_paper(design, factor):
     """A made-up study whose errors are the published ones times `factor`."""
 
     def outcome(errors):
-        return Outcome([], 1, "optimal", 0, 1, 1, {key: factor * v for key, v in errors.items()})
+        return ModelTrial([], 1, "optimal", 0, 1, 1, {key: factor * v for key, v in errors.items()})
 
     paper = published()
     trials = {task: {m: outcome(paper[task.cell][m]) for m in MODELS} for task in design.tasks}

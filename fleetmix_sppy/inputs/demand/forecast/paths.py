@@ -2,7 +2,7 @@
 
 A stretch holds every level and many steps in a row, which keeps the correlation between levels and
 between periods. Its errors also move the states, as they did in the past, and so they add up over a
-horizon. The doubt about the patterns and the trend is drawn besides.
+horizon. The uncertainty of the patterns and the trend is drawn besides.
 """
 
 from __future__ import annotations
@@ -176,8 +176,8 @@ class Paths:
     def draw(self, count: int, seed: int, stream: Stream, first: int = 0) -> Floats:
         """Paths `first` onwards, by path, period and level. Each depends on its number alone."""
         stretches = math.ceil(len(self._future) / self._stretch)
-        in_doubt = max((fit.pattern.doubt.shape[1] for fit in self.levels if fit), default=0)
-        shared = stretches + 1 + len(SUMMED) + in_doubt
+        uncertain = max((fit.pattern.error_root.shape[1] for fit in self.levels if fit), default=0)
+        shared = stretches + 1 + len(SUMMED) + uncertain
         width = shared + self.periods * len(self.levels)
         size = max(1, _VALUES_AT_A_TIME // (width + len(self._future) * self._future.slots))
         # Training spreads its stretches evenly over the past. A test needs independent paths.
@@ -191,26 +191,28 @@ class Paths:
             starts = (points[:, :stretches, np.newaxis] * len(self._donors)).astype(np.int64)
             donors = (starts + np.arange(self._stretch)).reshape(len(points), -1)
             donors = donors[:, : len(self._future)] % len(self._donors)
-            doubts = points[:, stretches:shared].clip(1e-9, 1 - 1e-9)
+            quantiles = points[:, stretches:shared].clip(1e-9, 1 - 1e-9)
             lots = points[:, shared:].reshape(len(points), self.periods, -1)
             for level, fit in enumerate(self.levels):
                 if fit is not None:
                     paths[at : at + size, :, level] = self._level(
-                        fit, donors, doubts, lots[:, :, level]
+                        fit, donors, quantiles, lots[:, :, level]
                     )
         return paths
 
-    def _level(self, fit: LevelFit, donors: Ints, doubts: Floats, lots: Floats) -> Floats:
-        """`doubts` are uniform draws by path, and `lots` by path and period."""
+    def _level(self, fit: LevelFit, donors: Ints, quantiles: Floats, lots: Floats) -> Floats:
+        """`quantiles` are uniform draws by path, and `lots` by path and period."""
         freedom = max(self.steps_seen - fit.pattern.used_up, 4)
-        size = np.sqrt(freedom / special.chdtri(freedom, doubts[:, :1]))  # the noise is estimated
-        normal = special.ndtri(doubts[:, 1:])
+        size = np.sqrt(
+            freedom / special.chdtri(freedom, quantiles[:, :1])
+        )  # the noise is estimated
+        normal = special.ndtri(quantiles[:, 1:])
         surprises = size * fit.surprises[donors]
         underlying = _underlying(fit.underlying, surprises, normal[:, : len(SUMMED)])
-        doubt = fit.pattern.doubt
+        root = fit.pattern.error_root
         # Not a matrix product, whose rounding would depend on the number of paths.
-        errors = np.einsum("pk,sk->ps", normal[:, len(SUMMED) :][:, : doubt.shape[1]], doubt)
-        underlying *= np.exp(errors - (doubt**2).sum(axis=1) / 2)
+        errors = np.einsum("pk,sk->ps", normal[:, len(SUMMED) :][:, : root.shape[1]], root)
+        underlying *= np.exp(errors - (root**2).sum(axis=1) / 2)
 
         step, slot = self._planned()
         mean = underlying[:, step] * fit.pattern.future[step, slot]
@@ -244,7 +246,7 @@ def _calm(model: Underlying, steps: int) -> Floats:
 
 def _underlying(model: Underlying, surprises: Floats, normal: Floats) -> Floats:
     """By path and future step: the filter runs on, and meets these surprises."""
-    state = model.state + np.einsum("pk,sk->ps", normal, model.doubt)
+    state = model.state + np.einsum("pk,sk->ps", normal, model.error_root)
     result = np.empty_like(surprises)
     for step in range(surprises.shape[1]):
         state = np.einsum("pk,sk->ps", state, model.transition)

@@ -1,7 +1,7 @@
 """One level's patterns of the day, the week and the year, and its holidays, as factors.
 
 They come from a quasi-Poisson regression beside a baseline that may wander. Each group of effects
-is shrunk by as much as the history leaves it in doubt (empirical Bayes, with MacKay's update).
+is shrunk by as much as the history leaves it uncertain (empirical Bayes, with MacKay's update).
 """
 
 from __future__ import annotations
@@ -49,7 +49,7 @@ class Pattern:
     baseline: Floats  # by past step
     jumps: Floats  # by past step: the logarithm of the baseline's jump into it
     noise: Noise  # of a step's total
-    doubt: Floats  # times independent normal draws, the error of each future step's log factor
+    error_root: Floats  # times independent normal draws, the error of each future step's log factor
     used_up: float  # degrees of freedom
 
 
@@ -100,7 +100,7 @@ def fit_pattern(
         baseline=np.exp(design[:, count:] @ effect[count:]),
         jumps=(np.arange(len(past))[:, np.newaxis] == shifts) @ -effect[count:][: len(shifts)],
         noise=noise,
-        doubt=change @ np.linalg.cholesky(covariance[:count, :count] + _TINY * np.eye(count)),
+        error_root=change @ np.linalg.cholesky(covariance[:count, :count] + _TINY * np.eye(count)),
         used_up=float(freedom[:count].sum() + 1),
     )
 
@@ -140,8 +140,8 @@ def _regression(
         fitted = np.minimum(design @ effect, np.log(mean / exposure) + 2)  # Newton may overshoot
         mean = np.maximum(exposure * np.exp(fitted), 1e-6 * typical)
 
-        doubt, squares = np.diag(covariance)[:-1], effect[:-1] ** 2
-        freedom = 1 - doubt / prior
+        variances, squares = np.diag(covariance)[:-1], effect[:-1] ** 2
+        freedom = 1 - variances / prior
         scale = (np.bincount(group, squares / own) + sizes**2) / (np.bincount(group, freedom) + 1)
         own = (_TAILS + squares / scale[group]) / (_TAILS + freedom)
         busy, left = lively(mean), max(1 - (freedom.sum() + 1) / len(jobs), 0)

@@ -29,7 +29,7 @@ _TREND_DAYS, _WAVE_DAYS, _RIPPLE_DAYS = 3 * YEAR, 45, 2  # half-lives
 # Relative sizes until the history says otherwise. The walk and the trend are for a year.
 _USUAL_WALK, _USUAL_TREND, _USUAL_WAVE, _USUAL_RIPPLE = 0.08, 0.025, 0.03, 0.03
 # The deviation of the logarithm of each of those variances, and of that of the noise.
-_PRIOR_DOUBT = np.array([1.5, 3, 1.5, 1.5, 1.5])
+_PRIOR_STD = np.array([1.5, 3, 1.5, 1.5, 1.5])
 _TRIES = 128  # of importance sampling
 _SURPRISE = 4.5  # deviations, beyond which a step is an outlier or a shift
 _SEARCHES = 5
@@ -43,7 +43,7 @@ class Underlying:
 
     transition: Floats
     state: Floats  # at the last step
-    doubt: Floats  # times independent normal draws, its error beyond what `gain` makes up for
+    error_root: Floats  # times independent normal draws, its error beyond what `gain` makes up for
     gain: Floats  # how far a surprise moves each state
     fitted: Floats  # by step: underlying demand, once that step is known
     surprises: Floats  # by step: the one-step error as a share of demand; 0 for an outlier
@@ -89,7 +89,7 @@ def fit_underlying(jobs: Floats, exposure: Floats, pattern: Pattern, days: float
     return Underlying(
         transition=transition,
         state=run.filtered_state[:, -1].copy(),
-        doubt=vectors * np.sqrt(values.clip(0)) @ vectors.T,
+        error_root=vectors * np.sqrt(values.clip(0)) @ vectors.T,
         gain=gain,
         fitted=np.maximum(SUMMED @ run.filtered_state, 0.05 * base),
         surprises=np.nan_to_num(scores).clip(-2 * _SURPRISE, 2 * _SURPRISE)
@@ -115,20 +115,20 @@ def _variances(series: Floats, keep: Floats, days: float, noise: float) -> tuple
     def misfit(logs: Floats) -> Floats:
         """Twice the negative log posterior, of one set of logarithms or of a row for each."""
         total = np.exp(logs) @ spectra.T
-        prior = ((logs - usual) / _PRIOR_DOUBT) ** 2
+        prior = ((logs - usual) / _PRIOR_STD) ** 2
         return (np.log(total) + power / total).sum(axis=-1) + prior.sum(axis=-1)
 
     def slopes(logs: Floats) -> Floats:
         total = spectra @ np.exp(logs)
-        pull = 2 * (logs - usual) / _PRIOR_DOUBT**2
+        pull = 2 * (logs - usual) / _PRIOR_STD**2
         return (1 - power / total) / total @ spectra * np.exp(logs) + pull
 
     bounds = [(one - 14, one + 10) for one in usual]
     mode = optimize.minimize(misfit, usual, jac=slopes, method="L-BFGS-B", bounds=bounds).x
-    # A short history leaves the variances in doubt, and their mode would hide that.
+    # A short history leaves the variances uncertain, and their mode would hide that.
     parts = spectra * np.exp(mode)
     parts /= parts.sum(axis=1, keepdims=True)
-    spread = np.linalg.inv(parts.T @ parts / 2 + np.diag(_PRIOR_DOUBT**-2))
+    spread = np.linalg.inv(parts.T @ parts / 2 + np.diag(_PRIOR_STD**-2))
     normal = special.ndtri(samplers.training_points("halton", _TRIES, len(mode), 0))
     tried = mode + 1.2 * normal @ np.linalg.cholesky(spread).T
     weight = special.softmax(((normal**2).sum(axis=1) - misfit(tried)) / 2)
