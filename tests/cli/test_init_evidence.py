@@ -189,6 +189,56 @@ def test_sections_that_may_overlap_are_named(tmp_path, capsys):
     assert re.search(r"sections.*--levels \"mage,hud\"", capsys.readouterr().out, re.DOTALL)
 
 
+A, B, C, D = BLOCKS.T[:4]
+STEADY = picks([20, 21], 28)
+TABLES = {
+    "a site's word": ({"Wache Nord": A, "Süd": B}, A + B),
+    "a calendar's word": ({"Mails pro Tag": A, "Tag": range(1, 29)}, A),
+    "counted resources": ({"Anrufe": A, "Anzahl Kassen": STEADY, "Call handlers": STEADY}, A),
+    "a rota": ({"p": A, "q": [90 if day.weekday() < 5 else 30 for day in DAYS]}, A),
+    "a resource's word": ({"Guasti tecnici": A, "Heavy duty": B}, A + B),
+    "an outcome": ({"Llamadas entrantes": A + B, "Atendidas": A}, A + B),
+    "an outcome beside a total": ({"Patienten": A + C, "Rot": A, "Grün": C, "Stationär": B}, A + C),
+    "a section within another": (
+        {
+            "A. Besuche": A + C,
+            "A. Haut": A,
+            "A. Ohr": C,
+            "B. Aufnahmen": B + D,
+            "B. Haut": B,
+            "B. Ohr": D,
+        },
+        A + C,
+    ),
+}
+
+
+@pytest.mark.parametrize(("columns", "jobs"), TABLES.values(), ids=TABLES)
+def test_a_word_does_not_beat_the_values(tmp_path, columns, jobs):
+    assert read(drafted(tmp_path, table({"Datum": DAYS, **columns})))[2] == jobs.sum()
+
+
+DEVICES = picks(range(100, 260))
+LOGS = {
+    "devices": {"enhet": [f"K-{n}" for n in DEVICES], "tier": [n % 3 + 1 for n in DEVICES]},
+    "routes": {"tur": [f"R-{100 + n // 5}" for n in range(415)], "job id": range(1000, 1415)},
+    "an earlier contact": {"previous contact": [time - timedelta(9) for time in MOMENTS]},
+}
+
+
+@pytest.mark.parametrize("columns", LOGS.values(), ids=LOGS)
+def test_each_row_of_these_logs_is_a_job_of_its_own_day(tmp_path, columns):
+    instance = drafted(tmp_path, table({"created": MOMENTS, **columns}))
+    assert (read(instance), next(iter(by_period(instance)))) == (("day", 28, 415), "2024-01-01")
+
+
+@pytest.mark.parametrize(
+    "names", ["C,B,A", "V,IV,II,I", "No asignada,Baja,Alta", "?x,Low,Medium,High"]
+)
+def test_priorities_of_other_forms(names):
+    assert in_order(sorted(names.split(",")), "Prioridad")[0] == names.split(",")
+
+
 def offers(shown):
     return [shlex.split(flag) for flag in re.findall(r"^  (--.*?)  \(", shown, re.MULTILINE)]
 

@@ -35,6 +35,10 @@ def step_on(scale: list[str], word: str) -> int | None:
     return next((step for step, listed in enumerate(scale) if _matches(listed, word)), None)
 
 
+def is_on_a_scale(name: str) -> bool:
+    return any(step_on(scale, word) is not None for scale in scales() for word in _words(name))
+
+
 def _words(name: str) -> list[str]:
     its = words(name)
     return [word for at, word in enumerate(its) if word != "y" or at in (0, len(its) - 1)]  # "and"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.inputs.demand.forecast.seasons import outlasted
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.history.warnings import series_warnings
@@ -53,6 +54,7 @@ def forecast_account(
         *series_warnings(series, service.names, nothing, nothing),
         *_too_short(paths),
         *_seasons(paths, service.names, repeated=False),
+        *_outlasted(paths, service.names),
         *_odd_ending(paths, service.names),
     )
     return Account(lines, warnings)
@@ -92,6 +94,17 @@ def _seasons(paths: Paths, names: Sequence[str], *, repeated: bool) -> Iterator[
             else "The history has no earlier year to confirm it. If demand has changed for good, "
             "plan again with a few more weeks of history."
         )
+
+
+def _outlasted(paths: Paths, names: Sequence[str]) -> Iterator[str]:
+    for name, fit in zip(names, paths.levels, strict=True):
+        if fit and not fit.seasons and (found := outlasted(fit.spells, paths.past)):
+            spell, season = found
+            yield (
+                f"Demand of {name} has been {'up' if spell.up else 'down'} since "
+                f"{paths.past.edges[spell.first]}, for longer than {season} would explain, and the "
+                "forecast follows that. If it will pass, set end to the day before."
+            )
 
 
 def _cut(paths: Paths, names: Sequence[str]) -> Iterator[str]:

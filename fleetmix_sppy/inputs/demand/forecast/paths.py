@@ -18,7 +18,7 @@ from fleetmix_sppy.inputs.demand.forecast.effects import Group, day_kinds, effec
 from fleetmix_sppy.inputs.demand.forecast.pattern import Pattern, fit_pattern
 from fleetmix_sppy.inputs.demand.forecast.public_holidays import Holidays
 from fleetmix_sppy.inputs.demand.forecast.seasons import Season, find_seasons, season_effects
-from fleetmix_sppy.inputs.demand.forecast.spells import find_spells
+from fleetmix_sppy.inputs.demand.forecast.spells import Spell, find_spells
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.inputs.demand.forecast.underlying import SUMMED, WALK, Underlying, fit_underlying
 from fleetmix_sppy.inputs.demand.history.series import Series
@@ -52,6 +52,7 @@ class LevelFit:
     means: Floats  # by step and slot, as are the `misses` from them
     misses: Floats
     cut: Flags  # by every past step: whether its miss was cut down
+    spells: list[Spell]
     seasons: list[Season]
 
 
@@ -87,7 +88,7 @@ class Paths:
     def _fit(self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]) -> LevelFit:
         if (begun := _begun(jobs))[self._donors].any():
             seen = seen * begun[:, np.newaxis]
-        pattern, underlying, seasons = self._with_seasons(jobs, seen, kinds)
+        pattern, underlying, spells, seasons = self._with_seasons(jobs, seen, kinds)
         # From before it began, a level borrows the errors of its later steps.
         own = self._donors[seen[self._donors].any(axis=1)]
         donors, noise = np.resize(own[::-1], len(self._donors))[::-1], pattern.noise
@@ -116,17 +117,18 @@ class Paths:
             means=means,
             misses=widen * misses - (widen - 1) * means * misses.sum() / means.sum(),
             cut=cut,
+            spells=spells,
             seasons=seasons,
         )
 
     def _with_seasons(
         self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]
-    ) -> tuple[Pattern, Underlying, list[Season]]:
+    ) -> tuple[Pattern, Underlying, list[Spell], list[Season]]:
         """The fit, with effects for the holiday seasons if the forecast needs them."""
         past, ahead = self.past, len(self._future)
         plain = self._parts(jobs, seen, kinds, self.groups)
         if past.days > 7:  # a month is longer than a season, and the pattern of the year has it
-            return *plain, []
+            return *plain, [], []
         exposure = (plain[0].past * seen).sum(axis=1) / plain[0].seasonal
         spells = find_spells(jobs.sum(axis=1), exposure, plain[0].noise, past.days)
         seasons = find_seasons(spells, seen.sum(axis=1) > 0, past, ahead)
@@ -135,8 +137,8 @@ class Paths:
             seasonal = self._parts(jobs, seen, kinds, groups)
             without, weeks = self._by_week(*plain), self._by_week(*seasonal)
             if np.abs(weeks - without).max() > _MATTERS * weeks.mean():
-                return *seasonal, seasons
-        return *plain, []
+                return *seasonal, spells, seasons
+        return *plain, spells, []
 
     def _parts(
         self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints], groups: list[Group]

@@ -1,7 +1,7 @@
 """Which spells of unusual demand are holiday seasons, and no lasting shift.
 
 A spell is a season if the year before had one like it. Where the history does not show the year
-before, it is one if it lies at Christmas, at Easter or in August.
+before, it is one if it lies at Christmas, or at Easter, or is a dip in August.
 """
 
 from __future__ import annotations
@@ -10,15 +10,14 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
-import pandas as pd
 
 from fleetmix_sppy.inputs.demand.forecast.effects import Group
 from fleetmix_sppy.inputs.demand.forecast.spells import Spell
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.support.arrays import Flags, Floats
 
-_EASTER = "Easter"
-_EARLY, _LATE = 7, 4  # days by which a spell may begin before its season, and outlast it
+_EASTER, _AUGUST = "Easter", "the August holidays"
+_EARLY, _LATE = 7, 9  # days by which a spell may begin before its season, and outlast it
 _MOVES = 35  # days by which a feast may differ from the year before
 _EDGE = 3  # days beside a spell, in which demand may be on its way
 _SIZE, _YEARLY_SIZE = 0.5, 0.2  # of a season's effect, and of what one year adds to that
@@ -40,7 +39,7 @@ def holiday_season(past: Steps, step: int) -> tuple[str, int] | None:
         easter = _easter(year)
         for name, first, last in (
             (_EASTER, easter - timedelta(7), easter + timedelta(7)),
-            ("the August holidays", date(year, 8, 1), date(year, 8, 31)),
+            (_AUGUST, date(year, 8, 1), date(year, 8, 31)),
             ("Christmas and New Year", date(year, 12, 21), date(year + 1, 1, 3)),
         ):
             if first - timedelta(_EARLY) <= day <= last:
@@ -62,6 +61,8 @@ def find_seasons(spells: list[Spell], seen: Flags, past: Steps, ahead: int) -> l
         then = spell.first - year
         if len(chain) > 1:
             due = spell.first + chain[-2].end - chain[-2].first
+        elif spell.up and named and named[0] == _AUGUST:
+            continue  # so long a rise may well last, and a fleet that ignored it would fail
         elif named and (then * past.days < 2 * _EARLY or not seen[then : spell.end - year].any()):
             due = named[1]
         else:
@@ -75,6 +76,15 @@ def find_seasons(spells: list[Spell], seen: Flags, past: Steps, ahead: int) -> l
             coming.append(_a_year_on(coming[-1], past))
         seasons.append(Season(named[0] if named else None, tuple(chain), tuple(coming[1:])))
     return seasons
+
+
+def outlasted(spells: list[Spell], past: Steps) -> tuple[Spell, str] | None:
+    """A spell that began in a holiday season and is still going on, with that season's name."""
+    for spell in spells[-1:]:
+        named = holiday_season(past, spell.first)
+        if named and spell.end == len(past) > named[1] + round(_LATE / past.days):
+            return spell, named[0]
+    return None
 
 
 def season_effects(seasons: list[Season], past: Steps, ahead: int) -> list[Group]:
@@ -117,4 +127,6 @@ def _a_year_on(spell: Spell, past: Steps) -> Spell:
 
 
 def _easter(year: int) -> date:
+    import pandas as pd
+
     return (pd.Timestamp(year, 1, 1) + pd.offsets.Easter()).date()

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from statistics import correlation
 
 from fleetmix_sppy.inputs.files import digits, numbers
 from fleetmix_sppy.inputs.files.cells import has_no_value, listed, quoted, words
@@ -13,7 +14,7 @@ from fleetmix_sppy.inputs.files.stamps import part_named, part_value
 from fleetmix_sppy.inputs.files.table import header_place, need_column
 from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
 from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.names import name_key
+from fleetmix_sppy.support.names import name_key, natural_key
 
 Dated = tuple[int, ...]  # the columns that together say when a row is
 
@@ -210,3 +211,13 @@ def id_columns(grid: Grid, taken: Iterable[int]) -> list[int]:
 
     scores = {position: likelihood(position) for position in _others(grid, taken)}
     return sorted(filter(scores.__getitem__, scores), key=lambda position: -scores[position])[:3]
+
+
+def may_number_jobs(grid: Grid, position: int) -> bool:
+    """Whether ids are named as a job's, or are given out in turn, as those of devices are not."""
+    name = grid.header[position]
+    if mentions(name, "one_job") or words(name) in (["id"], ["uuid"]):
+        return True
+    firsts = [natural_key(cell) for cell in dict.fromkeys(_filled(grid, position))]
+    ranks = sorted(range(len(firsts)), key=firsts.__getitem__)
+    return len(ranks) > 4 and abs(correlation(ranks, range(len(ranks)))) > 0.8

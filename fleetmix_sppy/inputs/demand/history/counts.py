@@ -13,6 +13,7 @@ from fleetmix_sppy.inputs.demand.history.columns import (
     find_dates,
     id_columns,
     label_columns,
+    may_number_jobs,
 )
 from fleetmix_sppy.inputs.demand.history.doubles import (
     Double,
@@ -186,7 +187,8 @@ def _totals_among_rows(rows: DatedRows, labels: list[int], row: Ints, jobs: Floa
 def _ids(grid: Grid, rows: DatedRows, *attributes: Ints) -> Account:
     for position, ids in rows.table.ids.items():
         name = grid.header[position]
-        if repeats := repeats_of_jobs(ids[rows.keep], rows.time, name, attributes):
+        may_be = may_number_jobs(grid, position)
+        if repeats := repeats_of_jobs(ids[rows.keep], rows.time, attributes, may_be=may_be):
             warning = (
                 f"Jobs seem to count twice: {counted(len(rows.time), 'row')} have only "
                 f"{len(rows.time) - repeats:,} different values of {quoted(name)}. If rows with "

@@ -66,12 +66,19 @@ def doubles_among(names: Sequence[str], time: Ints, which: Ints, jobs: Floats) -
     table = np.bincount(cells, jobs[used], (len(times) - first) * len(names))
     series = dict(zip(names, table.astype(np.float64).reshape(-1, len(names)).T, strict=True))
     series = {name: values for name, values in series.items() if values.any()}
+    every = dict(series)
     found: list[Double] = []
-    for search in (_outcomes, _grand_total, _subtotals, _narrower):
+    for search in (_outcomes_and_their_parts, _grand_total, _subtotals, _narrower):
         if len(series) > 1:
             for double in search(dict(series)):
                 found.append(double)
                 del series[double.name]
+    for total in [double for double in found if double.is_total]:
+        for name in [name for name in series if is_outcome(name) and name not in total.others]:
+            is_its_own = all(name not in other.others for other in found)
+            if is_its_own and _fits_in(series[name], every[total.name]):
+                found.append(Double(name, (total.name,), is_total=False))
+                del series[name]
     return found
 
 
@@ -81,6 +88,17 @@ def _largest_first(series: dict[str, Floats]) -> list[str]:
 
 def _fits_in(part: Floats, whole: Floats) -> bool:
     return bool((part <= whole)[whole > 0].mean() >= _NEARLY_ALL and part.sum() <= whole.sum())
+
+
+def _outcomes_and_their_parts(series: dict[str, Floats]) -> Iterator[Double]:
+    """Where admissions are a part of the visits, so is each kind of admission."""
+    parts = {double.name: double for double in _outcomes(series)}
+    for total in _subtotals(series) if parts else ():
+        if total.is_total and total.name in parts and len(total.others) > 1:
+            whole = parts[total.name].others
+            more = (name for name in total.others if name not in (*parts, *whole))
+            parts |= {name: Double(name, whole, is_total=False) for name in more}
+    yield from parts.values()
 
 
 def _outcomes(series: dict[str, Floats]) -> Iterator[Double]:
@@ -188,11 +206,11 @@ def later_rows(ids: Ints, time: Ints) -> Flags:
     return later & (ids != NO_ID)
 
 
-def repeats_of_jobs(ids: Ints, time: Ints, name: str, attributes: Sequence[Ints]) -> int:
+def repeats_of_jobs(ids: Ints, time: Ints, attributes: Sequence[Ints], *, may_be: bool) -> int:
     """How many rows repeat a job, if these are ids of jobs.
 
-    A job's rows agree in an attribute or lie close together. A caller's id recurs at any time,
-    with any priority. Where no attribute can tell, the column's name does.
+    A job's rows lie close together, and a caller's id recurs at any time. In a short log that
+    cannot show, so it is enough that the ids `may_be` of jobs, and agree with an attribute.
     """
     if len(ids) > _MANY_ROWS:  # then all the rows of one id in 16 show whether any repeat
         some = np.flatnonzero(ids.astype(np.uint8) < 16)
@@ -213,5 +231,5 @@ def repeats_of_jobs(ids: Ints, time: Ints, name: str, attributes: Sequence[Ints]
         for codes in attributes
         if (chance := ((np.bincount(codes) / len(codes)) ** 2).sum()) ** repeats < 0.01
     ]
-    agree = max(agreements) >= _MOSTLY if agreements else mentions(name, "one_job")
-    return repeats if agree and since <= _A_JOBS_LIFE else 0
+    agree = max(agreements, default=1) >= _MOSTLY
+    return repeats if may_be and agree and since <= _A_JOBS_LIFE else 0

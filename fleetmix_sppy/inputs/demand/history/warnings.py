@@ -56,7 +56,10 @@ def _thinning(series: Series) -> list[Trim | str]:
     daily = (np.bincount(day, totals) / np.maximum(np.bincount(day), 1))[
         day
     ]  # one job fills an hour
-    full = np.flatnonzero(~in_thin_week | (daily >= _THIN * usual))
+    # A full day counts at the edge of a thin stretch. Deep inside one, it is chance.
+    at_an_edge = np.convolve(~in_thin_week, np.ones(2 * week - 1))[week - 1 :][: len(used)] > 0
+    is_full = ~in_thin_week | (daily >= _THIN * usual)
+    full = np.flatnonzero(is_full & at_an_edge if at_an_edge.any() else is_full)
     first, last = int(full[0]), int(full[-1])
 
     def dated(index: int, *, end: bool = False) -> date:

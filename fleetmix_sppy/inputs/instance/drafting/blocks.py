@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleetmix_sppy.inputs.demand.history.doubles import described, doubles_among
+from fleetmix_sppy.inputs.demand.history.doubles import Double, described, doubles_among
 from fleetmix_sppy.inputs.files.cells import listed, quoted
 from fleetmix_sppy.inputs.instance.drafting.candidates import are_places
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, in_order
@@ -39,14 +39,21 @@ def halves(names: Sequence[str]) -> Halves:
 def added_up(survey: Survey, entries: Entries, time: Ints, found: list[str]) -> Levels:
     """The columns of each category. Without blocks, each column is its own."""
     split = halves(found)
+    if split and len(split) < len(found):  # the others may be totals, and some blocks their parts
+        its = entries.of(found)
+        doubles = [
+            double
+            for double in doubles_among(its.names, time[its.row], its.category, its.jobs)
+            if double.name not in split or not (double.is_total or double.others[0] in split)
+        ]
+        found = _without(survey, found, doubles)
+        split = {name: parts for name, parts in split.items() if name in found}
     others = {name: [name] for name in found if name not in split}
     for side in (0, 1) if split else ():
         blocks = entries.merged(_by(split, side))
         doubles = doubles_among(blocks.names, time[blocks.row], blocks.category, blocks.jobs)
-        if doubles:
-            survey.note("level", f"Left out, or jobs would count twice: {described(doubles)}.")
-        twice = {double.name for double in doubles}
-        split = {name: parts for name, parts in split.items() if parts[side] not in twice}
+        kept = _without(survey, blocks.names, doubles)
+        split = {name: parts for name, parts in split.items() if parts[side] in kept}
 
     def are_levels(names: Levels) -> tuple[bool, bool]:
         return in_order(names)[1] is not None, not are_places(names)
@@ -58,7 +65,7 @@ def added_up(survey: Survey, entries: Entries, time: Ints, found: list[str]) -> 
     survey.note(
         "level",
         f"The columns come in blocks, which are added up: {listed(map(quoted, sites), 5)}. "
-        "To plan for one site, keep only its columns in demand_from.",
+        "To plan for one site, or if they are sections that overlap, edit demand_from.",
     )
     # A column that is named as a category alone is the sum of its sites, or one more site.
     for name in [name for name in others if name in kinds]:
@@ -69,6 +76,12 @@ def added_up(survey: Survey, entries: Entries, time: Ints, found: list[str]) -> 
             kinds[name].append(name)
         del others[name]
     return kinds | others
+
+
+def _without(survey: Survey, names: list[str], doubles: list[Double]) -> list[str]:
+    if doubles:
+        survey.note("level", f"Left out, or jobs would count twice: {described(doubles)}.")
+    return [name for name in names if all(double.name != name for double in doubles)]
 
 
 def _by(split: Halves, side: int) -> Levels:

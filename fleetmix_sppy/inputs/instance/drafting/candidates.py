@@ -56,9 +56,9 @@ def weighed(rows: DatedRows, labels: Collection[Column]) -> list[Candidate]:
             return not all(map(has_no_value, column.texts))
         return len(column.texts) < min(len(column.codes), limits.MAX_LEVELS + 1)
 
-    def rank(one: Candidate) -> tuple[bool, bool, int, int, int]:
-        size = len(one.column.texts)
-        return bool(one.flaw), size < 2, -one.score, len(words(one.column.name)), size
+    def rank(one: Candidate) -> tuple[int, ...]:
+        size, name = len(one.column.texts), one.column.name
+        return bool(one.flaw), size < 2, -one.score, -by_name(name), len(words(name)), size
 
     return sorted(map(weigh, filter(may_be, labels)), key=rank)
 

@@ -89,7 +89,10 @@ def _earliest(grid: Grid, positions: list[int], day_first: bool | None, survey: 
 
     candidates = (_Candidate(p, grid.header[p], stamps(p)) for p in positions)
     best, *others = ranked = sorted(candidates, key=cmp_to_key(order))
-    is_close = any(_evidence(best, other) <= 0 and _differ(best, other) for other in others)
+    is_close = any(
+        _differ(best, other) and (_evidence(best, other) <= 0 or other.by_name > best.by_name)
+        for other in others
+    )
     why = "but the rows do not show that it is the right one" if is_close else "as the rows show"
     survey.ask(
         Question(
@@ -110,7 +113,9 @@ def _evidence(one: _Candidate, other: _Candidate) -> int:
     if minor := _is_minor(other.stamps, one.stamps) - _is_minor(one.stamps, other.stamps):
         return minor
     lead = _lead(one.stamps, other.stamps)
-    return int(np.sign(lead)) if abs(lead) <= _A_JOBS_LIFE else 0
+    earlier, later = (one, other) if lead > 0 else (other, one)
+    is_another_event = earlier.by_name < min(later.by_name, 0)  # as a previous contact is
+    return 0 if is_another_event or abs(lead) > _A_JOBS_LIFE else int(np.sign(lead))
 
 
 def _tie_break(one: _Candidate, other: _Candidate) -> int:

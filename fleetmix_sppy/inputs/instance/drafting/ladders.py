@@ -5,7 +5,7 @@ import numpy as np
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import has_no_value, listed, quoted
 from fleetmix_sppy.inputs.files.column import Column
-from fleetmix_sppy.inputs.instance.drafting.candidates import DOZEN, Candidate, no_ladder
+from fleetmix_sppy.inputs.instance.drafting.candidates import DOZEN, Candidate, by_name, no_ladder
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, in_order
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
@@ -29,7 +29,11 @@ def level_column(survey: Survey, candidates: list[Candidate], least_score: int) 
     if best:
         survey.keys["level_column"] = best.column.name
         finding = f"The levels are taken from {quoted(best.column.name)}."
-        is_close = any(one.is_ordered >= best.is_ordered for one in sound[1:])
+        is_close = any(
+            one.is_ordered >= best.is_ordered
+            or by_name(one.column.name) > by_name(best.column.name)
+            for one in sound[1:]
+        )
         choices.append(one_level())
     else:
         flaws = (f"of {quoted(c.column.name)} are {c.flaw or 'in no order'}" for c in candidates)

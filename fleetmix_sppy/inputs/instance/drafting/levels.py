@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import listed, quoted, suggestion, words
-from fleetmix_sppy.inputs.files.vocabulary import mentions, scales, step_on
+from fleetmix_sppy.inputs.files.vocabulary import is_on_a_scale, mentions, scales, step_on
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key, natural_key
 
@@ -15,7 +15,11 @@ _MOST_GRADES = 6  # more numbered categories than this are kinds, not grades
 
 
 def is_leftover(name: str) -> bool:
-    return mentions(name, "leftover")
+    return mentions(name, "leftover") or (mentions(name, "not") and _says_no_grade(name))
+
+
+def _says_no_grade(name: str) -> bool:
+    return not is_on_a_scale(name) and _number(name) is None
 
 
 def in_order(names: Collection[str], column: str = "") -> tuple[list[str], str | None]:
@@ -23,25 +27,33 @@ def in_order(names: Collection[str], column: str = "") -> tuple[list[str], str |
     leftovers = [name for name in names if is_leftover(name)]
     graded = [name for name in names if name not in leftovers]
     shared = set.intersection(*(set(words(name)) for name in graded)) if graded else set()
+    partly = list(names)
     for scale in scales():
         ranks = [_rank(name, scale, shared) for name in graded]
+        if 0 < 2 * ranks.count(None) < len(ranks):  # still to be asked, but a better guess
+            known = dict(zip(graded, ranks, strict=True))
+            partly = leftovers + sorted(graded, key=lambda n: (known[n] is not None, known[n] or 0))
         if None not in ranks and len(set(ranks)) > 1:
             # GREEN 1 is more urgent than GREEN 2.
             pairs = zip(ranks, graded, strict=True)
             ranked = sorted(pairs, key=lambda pair: (pair[0], -(_number(pair[1]) or 0)))
             return leftovers + [name for _, name in ranked], "their names"
-    numbers = [_number(name) for name in graded]
+    numbers = _numbers(graded, shared)
     if None not in numbers and len(set(numbers)) > 1:
         about = " ".join([*shared, column])
-        rising = sorted(graded, key=lambda name: _number(name) or 0)
-        is_few = len(set(numbers)) <= _MOST_GRADES and max(filter(None, numbers)) < 10
+        rising = sorted(graded, key=lambda name: numbers[graded.index(name)] or 0)
+        is_few = (
+            all(map(_number, graded))
+            and len(set(numbers)) <= _MOST_GRADES
+            and max(filter(None, numbers)) < 10
+        )
         if mentions(about, "priority", "first_is_urgent") or (
             is_few and mentions(about, "category")
         ):
             return leftovers + rising[::-1], "their numbers, with the lowest as the most urgent"
         if mentions(about, "last_is_skilled"):
             return leftovers + rising, "their numbers, with the highest as the most qualified"
-    return list(names), None
+    return partly, None
 
 
 def _rank(name: str, scale: list[str], shared: set[str]) -> float | None:
@@ -54,6 +66,15 @@ def _rank(name: str, scale: list[str], shared: set[str]) -> float | None:
             very = 0.5 if step > 2 else -0.5
             return step + very * mentions(name, "very") - 0.5 * mentions(name, "less")
     return None
+
+
+def _numbers(names: list[str], shared: set[str]) -> list[int | None]:
+    """In digits, as I to V, or as A to F."""
+    own = [" ".join(word for word in words(name) if word not in shared) for name in names]
+    for series in (["i", "ii", "iii", "iv", "v"], list("abcdef")):
+        if set(own) <= set(series):
+            return [series.index(word) + 1 for word in own]
+    return [_number(name) for name in names]
 
 
 def _number(name: str) -> int | None:

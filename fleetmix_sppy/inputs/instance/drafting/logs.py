@@ -1,15 +1,20 @@
 """The proposal for a log: a row for each job, or for each thing that happened to one."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from fleetmix_sppy.inputs.demand.history.columns import may_number_jobs
 from fleetmix_sppy.inputs.demand.history.doubles import later_rows, repeats_of_jobs
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, quoted
 from fleetmix_sppy.inputs.files.column import Column
+from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
 from fleetmix_sppy.inputs.files.table import NO_ID
+from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.inputs.instance.drafting import ladders, shape
 from fleetmix_sppy.inputs.instance.drafting.candidates import BY_DATE, STATES, Candidate
 from fleetmix_sppy.inputs.instance.drafting.levels import resolved
@@ -25,11 +30,18 @@ from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.text import counted
 
 
-def ids_in(rows: DatedRows, position: int) -> Ints:
+class Ids(NamedTuple):
+    codes: Ints
+    may_be_of_jobs: bool
+
+
+def ids_in(grid: Grid, rows: DatedRows, position: int) -> Ids:
     if position in rows.table.ids:
-        return rows.table.ids[position][rows.keep]
-    column = rows.column(position)
-    return np.where(column.where(has_no_value), NO_ID, column.codes + NO_ID + 1)
+        codes = rows.table.ids[position][rows.keep]
+    else:
+        column = rows.column(position)
+        codes = np.where(column.where(has_no_value), NO_ID, column.codes + NO_ID + 1)
+    return Ids(codes, may_number_jobs(grid, position))
 
 
 def survey_log(
@@ -37,7 +49,7 @@ def survey_log(
     rows: DatedRows,
     numbers: list[Column],
     candidates: list[Candidate],
-    ids: dict[str, Ints],
+    ids: dict[str, Ids],
     wishes: Wishes,
 ) -> None:
     only = wishes.only_level
@@ -70,16 +82,21 @@ def survey_log(
 
 
 def _first_rows(
-    survey: Survey, rows: DatedRows, ids: dict[str, Ints], labels: list[Column], wish: str | None
+    survey: Survey, rows: DatedRows, ids: dict[str, Ids], labels: list[Column], wish: str | None
 ) -> Ints:
     """The rows that each stand for a job."""
     moment = (rows.stamps.days * clock.DAY + rows.stamps.seconds)[rows.keep]
     attributes = [column.codes for column in labels]
-    later = {name: later_rows(its, moment) for name, its in ids.items() if wish != NO_COLUMN}
-    of_jobs = (
-        name for name in later if wish or repeats_of_jobs(ids[name], moment, name, attributes)
-    )
-    chosen = next(of_jobs, None)
+    later = {name: later_rows(its.codes, moment) for name, its in ids.items() if wish != NO_COLUMN}
+    each_is_a_job = any(mentions(name, "one_job") and not later[name].any() for name in later)
+
+    def is_of_jobs(name: str) -> bool:
+        if each_is_a_job and not mentions(name, "one_job"):
+            return False
+        codes, may_be = ids[name]
+        return repeats_of_jobs(codes, moment, attributes, may_be=may_be) > 0
+
+    chosen = next((name for name in later if wish or is_of_jobs(name)), None)
     repeating = [name for name in later if later[name].any() and name != chosen]
 
     def as_jobs(name: str) -> Choice:
@@ -92,7 +109,7 @@ def _first_rows(
     if chosen is None:
         if repeating:
             finding = f"{quoted(repeating[0])} repeats, but not as the id of a job would."
-            survey.ask(Question("id_column", asked, finding, choices))
+            survey.ask(Question("id_column", asked, finding, choices, not each_is_a_job))
         return np.arange(len(moment))
     survey.keys["id_column"], row = chosen, np.flatnonzero(~later[chosen])
     if not wish:
@@ -100,5 +117,6 @@ def _first_rows(
             f"Rows with the same {quoted(chosen)} count as one job, so "
             f"{counted(len(moment), 'row')} are {counted(len(row), 'job')}."
         )
-        survey.ask(Question("id_column", asked, finding, [as_jobs(chosen), *choices], False))
+        is_close = not mentions(chosen, "one_job")
+        survey.ask(Question("id_column", asked, finding, [as_jobs(chosen), *choices], is_close))
     return row

@@ -1,7 +1,7 @@
 """Whether a history is wide, long or a log, and which column holds what."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from fleetmix_sppy.inputs.files.cells import has_no_value, words
 from fleetmix_sppy.inputs.files.column import Column, combined
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero, parse_number
-from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
+from fleetmix_sppy.inputs.files.vocabulary import beyond, is_on_a_scale, mentions
 from fleetmix_sppy.inputs.instance.drafting.candidates import DOZEN, by_name
 from fleetmix_sppy.support.arrays import Ints
 
@@ -24,8 +24,10 @@ _NEARLY_ALL = 0.95  # a few repeated rows are slips, for the reader to report
 _DENSE = 0.5  # of all times and labels have a row, in a table of counts
 
 
-def job_columns(grid: Grid, taken: Collection[int]) -> list[int]:
-    """The columns of counts whose names do not say that they count something else."""
+def job_columns(grid: Grid, taken: Sequence[int]) -> list[int]:
+    """The columns of counts that do not plainly count something else. `taken` starts with dates."""
+    dates = grid.sample(taken[0])
+    has_a_row_each = len(set(dates)) >= _NEARLY_ALL * len(dates)
 
     def may_be_jobs(position: int) -> bool:
         name = grid.header[position]
@@ -36,14 +38,14 @@ def job_columns(grid: Grid, taken: Collection[int]) -> list[int]:
         if mentions(name, "jobs") and {"id", "code"}.isdisjoint(its):
             return True
         if mentions(name, *_OF_CALENDAR) and "per" not in its:
-            values = [parse_number(cell, ".") or 0 for cell in grid.sample(position)]
-            return max(values, default=0) > 53 and not mentions(name, "year")
-        # "Zone" numbers a place, and "Zone 1" counts its jobs.
-        return not mentions(name, "marker", "site") or in_a_series(name)
-
-    def in_a_series(name: str) -> bool:
-        sites = sum(mentions(other, "site") for other in grid.header)
-        return sites > 1 and not mentions(name, "marker") and bool(beyond(name, "site", "id"))
+            values = np.array([parse_number(cell, ".") or 0 for cell in grid.sample(position)])
+            is_bare = not beyond(name, *_OF_CALENDAR, "filler", "id")
+            ticks = is_bare or 4 * np.count_nonzero(np.abs(np.diff(values)) > 1) < len(values)
+            return not mentions(name, "year") and (values.max(initial=0) > 53 or not ticks)
+        if mentions(name, "marker"):
+            return is_on_a_scale(name)  # as "Code red" is
+        # "Zone" numbers a place. So does "Fire zone", but only where a time has several rows.
+        return not mentions(name, "site") or (has_a_row_each and bool(beyond(name, "site", "id")))
 
     # A category that was brought in later has no value in the first rows.
     unfilled = {

@@ -108,7 +108,7 @@ def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
         is_coarse = rows.grain and rows.grain.days > 1 and not np.ptp(rows.stamps.seconds)
         survey.grain = rows.grain if is_coarse or not rows.stamps.seconds.any() else None
         survey.period = period or (rows.grain if rows.grain and is_coarse else DAY)
-        of_ids = {grid.header[p]: logs.ids_in(rows, p) for p in ids}
+        of_ids = {grid.header[p]: logs.ids_in(grid, rows, p) for p in ids}
         logs.survey_log(survey, rows, numbers, candidates, of_ids, wishes)
     else:
         raise InputError(

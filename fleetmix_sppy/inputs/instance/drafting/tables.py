@@ -21,6 +21,7 @@ from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, listed, quoted, words
 from fleetmix_sppy.inputs.files.column import Column, combined
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
+from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.inputs.instance.drafting import blocks, ladders, shape
 from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, is_leftover, resolved
@@ -62,14 +63,15 @@ def survey_table(
         np.concatenate([_jobs(column) for column in numbers]),
     )
     found = [c.name for c in numbers if shape.says_jobs(c.name) or not shape.is_flag(c)]
-    found = found or entries.names
+    found, by_name = found or entries.names, True
     if level:
         count = _count_column(survey, numbers, resources_among(entries.of(found), rows.time))
         entries = Entries(level.texts, every_row, level.codes, _jobs(count))
         found = [name for name in level.texts if not is_total(name)]
+        by_name = not mentions(count.name, "jobs")  # else each category is one of jobs
     # Where --levels lists every column, the survey's notes on the others are not wanted.
     noting = Survey() if wanted and not any(THE_REST in its for its in wanted.values()) else survey
-    idle = resources_among(entries.of(found), rows.time)
+    idle = resources_among(entries.of(found), rows.time, by_name=by_name)
     found = [name for name in found if name not in idle]
     groups = {name: [name] for name in found}
     if not level:
@@ -131,8 +133,11 @@ def _of_sections(taken: Levels, doubles: list[Double]) -> Iterator[Question]:
 
 def _of_resources(taken: Levels, idle: list[str]) -> Iterator[Question]:
     if idle:
-        finding = f"Left out, as resources like beds or staff: {listed(map(quoted, idle), 6)}."
-        choices = [ladder(taken, "resources"), ladder(taken | _each(idle), "jobs too")]
+        finding = f"Left out, as measures or resources like beds: {listed(map(quoted, idle), 6)}."
+        choices = [
+            ladder(taken, "no jobs"),
+            ladder(_each(idle) | taken, "jobs, of the lowest levels"),
+        ]
         yield Question("level", "What do these count?", finding, choices)
 
 

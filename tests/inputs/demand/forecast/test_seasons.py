@@ -27,6 +27,7 @@ def ahead(mean, start, seed):
     ("start", "last", "dip", "share"),
     [
         ("2025-08-04", "2025-12-31", "2025-12-22", 0.3),
+        ("2025-08-04", "2026-01-09", "2025-12-22", 0.3),
         ("2025-08-04", "2026-01-04", "2025-12-20", 0.3),
         ("2025-08-04", "2025-12-31", "2025-12-18", 2),
         ("2025-01-13", "2025-04-23", "2025-04-14", 0.3),
@@ -65,3 +66,14 @@ def test_a_season_that_only_the_calendar_speaks_for_is_a_warning(tmp_path):
     instance = instance_of(tmp_path, counts(np.outer(mean, [1, 1])), periods=28)
     assert "a down from 2024-12-22 (Christmas and New Year)" in warnings(instance)
     assert "sudden shift" not in account(instance)
+
+
+def test_a_rise_in_august_is_followed():
+    mean = dipped("2025-03-03", "2025-08-31", ("2025-07-28", "2025-08-31"), level=60, share=2)
+    assert ahead(mean, "2025-03-03", 0) == pytest.approx(120, rel=0.1)
+
+
+def test_a_dip_that_outlasts_its_season_is_a_warning(tmp_path):
+    mean = dipped("2024-01-01", "2024-04-28", ("2024-03-27", "2024-04-28"), level=60)
+    instance = instance_of(tmp_path, counts(np.outer(mean, [1, 1])), periods=28)
+    assert "down since 2024-03-27, for longer than Easter" in warnings(instance)
