@@ -218,6 +218,9 @@ def may_number_jobs(grid: Grid, position: int) -> bool:
     name = grid.header[position]
     if mentions(name, "one_job") or words(name) in (["id"], ["uuid"]):
         return True
-    firsts = [natural_key(cell) for cell in dict.fromkeys(_filled(grid, position))]
+    cells = _filled(grid, position)
+    if set(cells) == set(cells[: len(cells) // 2]):  # they start again, as a day's numbers do
+        return False
+    firsts = [natural_key(cell) for cell in dict.fromkeys(cells)]
     ranks = sorted(range(len(firsts)), key=firsts.__getitem__)
     return len(ranks) > 4 and abs(correlation(ranks, range(len(ranks)))) > 0.8
