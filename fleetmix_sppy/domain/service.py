@@ -80,10 +80,6 @@ class Service:
         by_stage = np.reshape(units, (-1, *self.fleet.shape))
         return (self.fleet.supply * by_stage[self.fleet.group_stage % len(by_stage)]).sum(axis=2)
 
-    def costs_and_slopes(self, costs: Floats, prices: Floats) -> tuple[Floats, Floats]:
-        """From what `Recourse` gives by group: costs, and slopes by stage's unit and scenario."""
-        return costs.sum(axis=0), self.fleet.slopes(prices).reshape(-1, costs.shape[1])
-
     def required(self, demand: Floats) -> Floats:
         """The jobs that must be done: min(m, ⌈service_level · m⌉), with levels on the last axis."""
         result = np.empty_like(demand, dtype=np.float64)
@@ -132,8 +128,8 @@ def _exact_ceiling(share: float, jobs: Floats) -> Floats:
         return np.ceil(above * jobs / below)  # the product is exact, and so is a whole quotient
     product = share * jobs
     ceiling = np.ceil(product)
-    doubtful = np.abs(product - np.rint(product)) <= 1e-14 * product
-    values, position = np.unique(jobs[doubtful], return_inverse=True)
+    borderline = np.abs(product - np.rint(product)) <= 1e-14 * product
+    values, position = np.unique(jobs[borderline], return_inverse=True)
     exact = [math.ceil(exact_share * Fraction(repr(value))) for value in values.tolist()]
-    ceiling[doubtful] = np.array(exact, dtype=np.float64)[position]
+    ceiling[borderline] = np.array(exact, dtype=np.float64)[position]
     return ceiling

@@ -8,7 +8,7 @@ import numpy as np
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse.closed_form import Recourse
+from fleetmix_sppy.model.recourse import recourse_of
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, Oracle
 from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.support import job
@@ -33,9 +33,9 @@ def _search(problem: Problem, settings: Settings, oracle: Oracle, progress: Prog
         problem.risk,
         replace(settings.stop(), watch=gap_watch(problem.risk.label, progress)),
     )
-    units, outcome = FleetSearch(problem, oracle).solve(risk.mean_weight, risk.cvar_weight, stop)
-    trace = tuple(Bounds(*moment) for moment in outcome.trace)
-    return Attempt(units, outcome.bound, outcome.rounds, trace)
+    units, result = FleetSearch(problem, oracle).solve(risk.mean_weight, risk.cvar_weight, stop)
+    trace = tuple(Bounds(*moment) for moment in result.trace)
+    return Attempt(units, result.bound, result.rounds, trace)
 
 
 def _split_search(comm: Any, task: tuple[Problem, Settings], progress: Progress) -> Attempt | None:
@@ -43,7 +43,7 @@ def _split_search(comm: Any, task: tuple[Problem, Settings], progress: Progress)
     problem, settings = task
     scenarios = problem.scenarios
     mine = slice(*(len(scenarios) * number // comm.size for number in (comm.rank, comm.rank + 1)))
-    recourse = Recourse(problem.service, scenarios.demand[mine], scenarios.minimum[mine])
+    recourse = recourse_of(problem.service, scenarios.demand[mine], scenarios.minimum[mine])
 
     def my_share(capacity: Floats) -> tuple[Floats, Floats]:
         return recourse.costs_and_prices(capacity[mine] if capacity.ndim == 3 else capacity)

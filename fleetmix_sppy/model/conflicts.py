@@ -2,22 +2,19 @@
 
 import math
 
-import numpy as np
-
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.model.decisions import Decisions
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.errors import InfeasibleError
-from fleetmix_sppy.support.highs import integer_optimum
 
 
 def clash(decisions: Decisions) -> InfeasibleError:
     """Limits are left out one by one while the rest still clash, so each one named is a cause."""
-    fleet, nothing = decisions.service.fleet, np.zeros(len(decisions.tree))
+    fleet = decisions.service.fleet
     least = decisions.least_budget() if math.isfinite(fleet.budget) else math.inf
-    spare = [BUDGET] * math.isinf(least)
+    spare = [BUDGET] if math.isinf(least) else []
     for name in decisions.names:
-        if integer_optimum(decisions.program(nothing, without=[*spare, name]), 1) is None:
+        if decisions.optimum(1, without=[*spare, name]) is None:
             spare.append(name)
     *others, last = (name for name in decisions.names if name not in spare)
     if others:

@@ -1,8 +1,7 @@
 """The fleets of a tree as the columns and rows of a linear program, with no recourse."""
 
 import math
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Callable, Collection
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +10,11 @@ from fleetmix_sppy.domain.fleet import BUDGET, scale_of
 from fleetmix_sppy.domain.policy import Policy, node_prices
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.model.recourse import feasibility
+from fleetmix_sppy.model.floors import Floors
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.highs import Program, Rows, integer_optimum
 
-_NEAR_ENOUGH = 0.2  # a gap: a mended fleet need not be the very nearest
+_NEAR_ENOUGH = 0.2  # a gap: a repaired fleet need not be the very nearest
 
 
 class Decisions:
@@ -24,23 +23,27 @@ class Decisions:
     Each row has the name of its limit, so that a limit can be left out, or named as a cause.
     """
 
-    def __init__(self, service: Service, tree: Tree, floors: Floats) -> None:
-        """`floors` are by node, and by row of `feasibility.cover`."""
+    def __init__(
+        self,
+        service: Service,
+        tree: Tree,
+        floors: Floors | None = None,
+        feasibility_cuts: Callable[[Floats | Ints], Floors | None] = lambda units: None,
+    ) -> None:
+        """`floors` are the first rows of hard service levels. `tighten` asks for the others."""
         fleet, nodes, levels = service.fleet, len(tree), len(service.names)
         self.service, self.tree = service, tree
         self.unit_count = nodes * fleet.size
         self.unit_columns = np.arange(self.unit_count).reshape(nodes, -1)
-        changes = self.unit_count + np.arange(nodes * 2 * levels * fleet.prices_change)
+        changes = self.unit_count + np.arange(nodes * 2 * levels if fleet.prices_change else 0)
         self.columns = np.hstack([self.unit_columns, changes.reshape(nodes, len(changes) // nodes)])
         change_prices = np.resize([fleet.hire_cost, fleet.release_cost], len(changes))
         self.price = np.append(node_prices(service, tree), change_prices)  # by column
-        self._parts: list[tuple[str, Rows]] = []
+        self._parts = [("", Rows.of(self.unit_columns[:0], 0, 0, 0))]  # so that any part may go
 
-        rows = feasibility.cover(service)
-        for level, name in enumerate(service.names):
-            node, group = np.nonzero(floors[:, level::levels] > 0)
-            row, label = group * levels + level, f"service_level of {name!r}"
-            self._add(label, self.unit_columns[node], rows[row], floors[node, row], np.inf)
+        self._floors, self._feasibility_cuts = floors, feasibility_cuts
+        if floors is not None:
+            self._add_floors(floors)
         for limit in fleet.limits:
             if limit.on_change:
                 self._add_change(limit.name, limit.weights, limit.least, limit.most)
@@ -87,30 +90,67 @@ class Decisions:
         rows = Rows.stacked([rows for name, rows in self._parts if name not in without])
         return Program(cost, lower, upper, np.arange(count) < self.unit_count, rows)
 
-    def nearest(self, units: Floats | Ints, without: Collection[str] = ()) -> Ints | None:
-        """Whole units near these that keep all limits, or None if there are none."""
-        program, own = self.program(np.zeros(len(self.tree)), without=without), self.unit_count
-        program = program.extended(np.ones(own))
-        pairs = np.column_stack([np.arange(own), len(self.price) + np.arange(own)])
+    def tighten(self, units: Floats | Ints, without: Collection[str] = ()) -> bool:
+        """Add rows of hard service levels that these units break. Says whether there were any.
+
+        The optimum of a `program` serves every scenario only once this finds none.
+        """
+        if self._floors is None or (cuts := self._feasibility_cuts(units)) is None:
+            return False
+        new = cuts.beyond(self._floors)
+        self._floors += new
+        self._add_floors(new)
+        return any(self._floor_name(level) not in without for level in new.level)
+
+    def optimum(
+        self,
+        gap: float,
+        goal: Callable[[Program], Program] = lambda program: program,
+        without: Collection[str] = (),
+    ) -> Ints | None:
+        """Integer units that keep all limits, or None. `goal` gives their program an objective."""
+        while True:
+            program = self.program(np.zeros(len(self.tree)), without=without)
+            if (point := integer_optimum(goal(program), gap)) is None:
+                return None
+            units = np.rint(point[: self.unit_count]).astype(np.int64)
+            if not self.tighten(units, without):
+                return units
+
+    def nearest(self, units: Floats | Ints) -> Ints | None:
+        """Integer units near these that keep all limits, or None if there are none."""
+        each = np.arange(self.unit_count)
+        pairs = np.column_stack([each, len(self.price) + each])
         apart = [Rows.of(pairs, [sign, 1], sign * np.asarray(units), np.inf) for sign in (1, -1)]
-        program = replace(program, rows=Rows.stacked([program.rows, *apart]))
-        point = integer_optimum(program, _NEAR_ENOUGH)
-        return None if point is None else np.rint(point[:own]).astype(np.int64)
+
+        def least_distance(program: Program) -> Program:
+            return program.extended(np.ones(self.unit_count)).with_rows(*apart)
+
+        return self.optimum(_NEAR_ENOUGH, least_distance)
 
     def least_budget(self) -> float:
         """That with which all other limits can hold; infinite if none would do."""
-        program = self.program(np.zeros(len(self.tree)), without=[BUDGET]).extended(np.ones(1))
         spent = self.lineage_columns
         columns = np.column_stack([spent, np.full(len(spent), len(self.price))])
         values = np.column_stack(
             [self.price[spent] / (self.price.max() or 1), -np.ones(len(spent))]
         )
-        rows = Rows.stacked([program.rows, Rows.of(columns, values, -np.inf, 0)])
-        point = integer_optimum(replace(program, rows=rows), 0)
-        if point is None:
+
+        def least_spending(program: Program) -> Program:
+            return program.extended(np.ones(1)).with_rows(Rows.of(columns, values, -np.inf, 0))
+
+        if (units := self.optimum(0, least_spending, [BUDGET])) is None:
             return math.inf
-        units = np.rint(point[: self.unit_count])
         return float(Policy(self.service, units, self.tree).spending().max())
+
+    def _floor_name(self, level: int) -> str:
+        return f"service_level of {self.service.names[level]!r}"
+
+    def _add_floors(self, floors: Floors) -> None:
+        for level in range(len(self.service.names)):
+            its = floors[floors.level == level]
+            columns = self.unit_columns[its.node]
+            self._add(self._floor_name(level), columns, its.weights, its.jobs, np.inf)
 
     def _add(
         self, name: str, columns: Ints, values: ArrayLike, lower: ArrayLike, upper: ArrayLike

@@ -19,8 +19,8 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.model.conflicts import clash
 from fleetmix_sppy.model.decisions import Decisions
-from fleetmix_sppy.model.recourse import feasibility
-from fleetmix_sppy.model.recourse.closed_form import Recourse, from_the_top
+from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.recourse import TOLERANCE, Recourse, recourse_of
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.model.scenario_tree import grown_tree
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -53,39 +53,37 @@ class Problem:
         return self.tree.probability(self.leaves, self.scenarios.probability)
 
     @cached_property
-    def group_nodes(self) -> Ints:
-        """The node whose fleet is at work, by leaf and group of periods."""
-        return self.tree.in_force(self.service.fleet.stages)[:, self.service.fleet.group_stage]
+    def at_work(self) -> Ints:
+        """The node whose fleet is at work, by leaf and stage."""
+        return self.tree.in_force(self.service.fleet.stages)
 
     @property
     def size(self) -> int:
-        """How many whole numbers are to be chosen."""
+        """The number of integer variables."""
         return len(self.tree) * self.service.fleet.size
 
     @cached_property
     def recourse(self) -> Recourse:
-        return Recourse(self.service, self.scenarios.demand, self.scenarios.minimum)
+        return recourse_of(self.service, self.scenarios.demand, self.scenarios.minimum)
 
     @cached_property
-    def node_floors(self) -> Floats:
-        """By node, and by row of `feasibility.cover`."""
-        need = feasibility.own_need(self.service, self.scenarios.minimum)
-        floors = np.zeros((len(self.tree), *need.shape[1:]))
-        if self.tree.branches:
-            np.maximum.at(floors, (self.group_nodes[self.leaves], np.arange(need.shape[1])), need)
-        else:
-            floors[self.group_nodes[0], np.arange(need.shape[1])] = need.max(axis=0, initial=0)
-        return floors.reshape(len(self.tree), -1)
+    def floors(self) -> Floors:
+        """The rows of hard service levels to start from. `feasibility_cuts` has the others."""
+        return Floors.of(self.recourse.requirements(), self.at_work, self.leaves)
 
-    @property
-    def floors(self) -> Floats:
-        """Those of one fleet that serves every scenario in every period."""
-        return self.node_floors.max(axis=0)
+    def feasibility_cuts(self, units: Floats | Ints) -> Floors | None:
+        if self.recourse.requirements_suffice:
+            return None
+        rows = self.recourse.feasibility_cuts(self.capacity(units))
+        return None if rows is None else Floors.of(rows, self.at_work, self.leaves)
 
     @cached_property
     def useful_units(self) -> Floats:
         """The most that could have work. A rule can ask for more: see `most_units`."""
-        return self._by_unit(feasibility.useful_units(self.service, self.scenarios.demand))
+        service, total = self.service, self.recourse.useful_units().sum(axis=1)
+        if service.fleet.resists_change:
+            total = np.fmax(total, service.fleet.current)
+        return self._by_unit(np.clip(total, service.min_units, service.max_units))
 
     @property
     def most_units(self) -> Floats:
@@ -95,7 +93,7 @@ class Problem:
 
     @cached_property
     def decisions(self) -> Decisions:
-        return Decisions(self.service, self.tree, self.node_floors)
+        return Decisions(self.service, self.tree, self.floors, self.feasibility_cuts)
 
     def policy(self, units: Floats | Ints) -> Policy:
         return Policy(self.service, units, self.tree)
@@ -110,14 +108,14 @@ class Problem:
 
     def costs_and_slopes(self, units: Floats | Ints) -> tuple[Floats, Floats]:
         """Each scenario's recourse cost, and its subgradient in each stage's units on its path."""
-        return self.service.costs_and_slopes(*self.recourse.costs_and_prices(self.capacity(units)))
+        costs, prices = self.recourse.costs_and_prices(self.capacity(units))
+        return costs.sum(axis=0), self.service.fleet.slopes(prices).reshape(-1, costs.shape[1])
 
     def allows(self, units: Floats | Ints) -> bool:
         """Whether they keep all limits, and serve every scenario."""
-        policy = self.policy(units)
-        capacity = np.einsum("gju,nju->ngj", self.service.fleet.supply, policy.fleets)
-        short = self.node_floors - from_the_top(capacity).reshape(len(self.tree), -1)
-        return short.max() <= feasibility.TOLERANCE and policy.within_limits
+        if (self.floors.missing(units) > TOLERANCE).any():
+            return False
+        return self.policy(units).within_limits and self.feasibility_cuts(units) is None
 
     def objective(self, units: Floats | Ints) -> float:
         """The exact objective; infinite if they fail a service level or break a limit."""
@@ -131,16 +129,19 @@ class Problem:
         return (self if same else replace(self, given_tree=policy.tree)).objective(policy.units)
 
     def repaired(self, units: Floats | Ints) -> Ints:
-        """Whole, feasible units near these. Raises `InfeasibleError` if there are none."""
-        whole = np.maximum(np.rint(units), 0).astype(np.int64)
-        if self.allows(whole):
-            return whole
-        fleets = zip(self.node_floors, whole.reshape(len(self.tree), -1), strict=True)
-        raised = np.concatenate([feasibility.repaired(self.service, *one) for one in fleets])
+        """Feasible integer units near these. Raises `InfeasibleError` if there are none."""
+        rounded = np.maximum(np.rint(units), 0).astype(np.int64)
+        if self.allows(rounded):
+            return rounded
+        floors = self.floors
+        raised = floors.raised(self.service, rounded)
+        while (cuts := self.feasibility_cuts(raised)) and (new := cuts.beyond(floors)):
+            floors += new
+            raised = floors.raised(self.service, raised)
         if self.allows(raised):
             return raised
-        feasibility.check_feasible(self.service, self.scenarios)
-        if (nearest := self.decisions.nearest(whole)) is None:
+        self.recourse.check_feasible(self.scenarios.label)
+        if (nearest := self.decisions.nearest(rounded)) is None:
             raise clash(self.decisions)
         return nearest
 

@@ -20,8 +20,7 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from fleetmix_sppy.model.equations import add_recourse
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse import feasibility
-from fleetmix_sppy.model.recourse.assignment import least_cost_assignment
+from fleetmix_sppy.model.recourse import Recourse, recourse_of
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import FleetmixError
 
@@ -98,9 +97,7 @@ class RecourseBlock(ScalarBlock):
         self._as_built = self._state() if unchanged else []
         if all(variable.value is not None for variable in self.units):
             units = np.array([variable.value for variable in self.units], dtype=float)
-            minimum = self.problem.scenarios.minimum[[self.scenario]]
-            service = self.problem.service
-            if feasibility.serves(service, feasibility.own_need(service, minimum), units).all():
+            if joint_recourse([self]).serves(self.problem.service.capacity(units)).all():
                 for variable, value in least_cost_variables([self], units):
                     variable.set_value(value, skip_validation=True)
 
@@ -125,18 +122,17 @@ def recourse_blocks(model: Any) -> list[RecourseBlock]:
     return [block for block in blocks if isinstance(block, RecourseBlock)]
 
 
-def stacked_demand(blocks: Sequence[RecourseBlock]) -> tuple[Floats, Floats]:
-    """The blocks' m and d, by block, period and level."""
-    return (
-        np.array([block.problem.scenarios.demand[block.scenario] for block in blocks]),
-        np.array([block.problem.scenarios.minimum[block.scenario] for block in blocks]),
-    )
+def joint_recourse(blocks: Sequence[RecourseBlock]) -> Recourse:
+    """For the scenarios of these blocks, which have one service."""
+    demand = np.array([block.problem.scenarios.demand[block.scenario] for block in blocks])
+    minimum = np.array([block.problem.scenarios.minimum[block.scenario] for block in blocks])
+    return recourse_of(blocks[0].problem.service, demand, minimum)
 
 
 def least_cost_values(blocks: Sequence[RecourseBlock], units: Floats) -> dict[str, Floats]:
     """For each of `VARIABLES`, a row of values a block, in the order of that variable's index."""
     service = blocks[0].problem.service
-    work = least_cost_assignment(service, *stacked_demand(blocks), service.capacity(units))
+    work = joint_recourse(blocks).assignment(service.capacity(units))
     unit_level, job_level = np.tril_indices(len(service.names))
     # (11) has no idle time: capacity that is not used counts as assigned to its own level.
     diagonal = np.eye(len(service.names))

@@ -9,7 +9,7 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.samplers import Stream
 from fleetmix_sppy.inputs.demand.source import EndlessSource
 from fleetmix_sppy.inputs.instance.instance import Instance
-from fleetmix_sppy.model.recourse import feasibility
+from fleetmix_sppy.model.recourse import recourse_of
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InputError
@@ -58,7 +58,8 @@ class FreshScenarios:
         """If not, the gap is infinite. mpi-sppy does not check, and would fail obscurely."""
         service = self.service
         for start in range(first, first + count, _AT_A_TIME):
-            minimum = self.draw(start, min(_AT_A_TIME, first + count - start)).minimum
-            if not feasibility.serves(service, feasibility.own_need(service, minimum), units).all():
+            drawn = self.draw(start, min(_AT_A_TIME, first + count - start))
+            recourse = recourse_of(service, drawn.demand, drawn.minimum)
+            if not recourse.serves(service.capacity(units)).all():
                 return False
         return True

@@ -8,7 +8,6 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.model.scenario import widen_threshold, xi_unit
 from fleetmix_sppy.plugin import (
@@ -184,21 +183,18 @@ class _Confined:
 
     def __call__(self, name: str, **kwargs: Any) -> Any:
         model, problem, service = self.creator(name, **kwargs), self.problem, self.problem.service
-        fleet, cover = service.fleet, feasibility.cover(service).tolist()
+        most_units = problem.most_units[: service.fleet.size].tolist()
         own = decisions.fleets(decisions.scenarios_of(model)[0])
         shared = decisions.shared(model)
         model.serves_every_scenario = pyo.ConstraintList()
         for node in model._mpisppy_node_list:
             units = [shared[at] for at in decisions.positions(model, own[node.name])]
-            for variable, most in zip(
-                units, problem.most_units[: fleet.size].tolist(), strict=True
-            ):
+            for variable, most in zip(units, most_units, strict=True):
                 variable.setub(min(variable.ub, most))
-            floors = problem.node_floors[problem.tree.names.index(node.name)].tolist()
-            for row, floor in zip(cover, floors, strict=True):
-                if floor > 0:
-                    jobs = sum(b * x for b, x in zip(row, units, strict=True) if b)
-                    model.serves_every_scenario.add(jobs >= floor)
+            floors = problem.floors[problem.floors.node == problem.tree.names.index(node.name)]
+            for row, floor in zip(floors.weights.tolist(), floors.jobs.tolist(), strict=True):
+                jobs = sum(b * x for b, x in zip(row, units, strict=True) if b)
+                model.serves_every_scenario.add(jobs >= floor)
         if problem.risk.averse:
             # cvar_weight · VaR ≤ the optimum ≤ any feasible plan's objective.
             most = problem.objective(problem.first_plan()) / problem.risk.cvar_weight

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.model.recourse import feasibility
-from fleetmix_sppy.model.recourse.closed_form import Recourse
-from fleetmix_sppy.model.recourse_block import RecourseBlock, stacked_demand
+from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.recourse import BlockTerms
+from fleetmix_sppy.model.recourse_block import RecourseBlock, joint_recourse
 from fleetmix_sppy.solver.search.branch_and_cut import Term
 from fleetmix_sppy.support.arrays import Floats, Ints
 
@@ -38,23 +38,30 @@ class Family:
     def __init__(self, blocks: Sequence[RecourseBlock]) -> None:
         self.blocks = blocks
         self.service = blocks[0].problem.service
-        demand, minimum = stacked_demand(blocks)
-        self.floors = feasibility.floors(self.service, minimum)
-        fleet = self.service.fleet
+        self.recourse, fleet = joint_recourse(blocks), self.service.fleet
+        self._stages = np.arange(fleet.stages)[np.newaxis]
+        self.floors = Floors.of(self.recourse.requirements(), self._stages)  # a node is a stage
         on_duty = fleet.supply.sum(axis=2).mean(axis=0)
-        typical = demand.mean(axis=(0, 1)) / np.where(on_duty > 0, on_duty, np.inf)
+        typical = self.recourse.demand.mean(axis=(0, 1)) / np.where(on_duty > 0, on_duty, np.inf)
         self.typical_units = np.tile(typical.repeat(fleet.shape[1]), fleet.stages)
-        self._recourse = Recourse(self.service, demand, minimum)
-        self.values = self._recourse.values
         self._last: tuple[bytes, tuple[Floats, Floats]] | None = None
         self._cuts: dict[Hashable, list[list[Floats]]] = {}
 
     def priced(self, units: Floats) -> tuple[Floats, Floats]:
         """As `Recourse.costs_and_prices`, for a fleet at each stage."""
         if self._last is None or self._last[0] != units.tobytes():
-            priced = self._recourse.costs_and_prices(self.service.capacity(units))
+            priced = self.recourse.costs_and_prices(self.service.capacity(units))
             self._last = units.tobytes(), priced
         return self._last[1]
+
+    def tighten(self, units: Floats) -> Floors | None:
+        """The rows of hard service levels that these units break, if they are new to `floors`."""
+        rows = self.recourse.feasibility_cuts(self.service.capacity(units))
+        if rows is None:
+            return None
+        new = Floors.of(rows, self._stages).beyond(self.floors)
+        self.floors += new
+        return new or None
 
     def kept_cuts(self, key: Hashable, terms: int) -> list[list[Floats]]:
         """The cuts of earlier solves on the terms that `key` describes."""
@@ -66,8 +73,9 @@ class Family:
     def least(self, outputs: Outputs, inputs: Floats) -> tuple[Floats, Floats]:
         """The values of these outputs, and their slopes by input and member."""
         units = inputs[: len(self.typical_units)]
-        costs, slopes = self.service.costs_and_slopes(*self.priced(units))
-        costs, slopes = costs[outputs.members], slopes[:, outputs.members]
+        costs, prices = self.priced(units)
+        costs = costs.sum(axis=0)[outputs.members]
+        slopes = self.service.fleet.slopes(prices).reshape(len(units), -1)[:, outputs.members]
         values = outputs.weight * costs + inputs @ outputs.slope + outputs.constant
         total = outputs.slope.copy()
         total[: len(units)] += outputs.weight * slopes
@@ -94,54 +102,48 @@ class Share(NamedTuple):
 
 
 class SplitMean:
-    """A weighted sum of recourse costs, as a term for each fleet and group of periods.
-
-    Many small terms need far fewer rounds than one over all the units of a tree or a week.
-    """
+    """A weighted sum of recourse costs, as a term for each fleet and block of periods."""
 
     def __init__(self, shares: Sequence[Share]) -> None:
-        self._shares, self._fleet = shares, shares[0].family.service.fleet
-        cells: dict[tuple[int, ...], int] = {}
-        self._cells = [
-            np.array(
-                [
-                    cells.setdefault((group, *share.units[stage].tolist()), len(cells))
-                    for group, stage in enumerate(self._fleet.group_stage)
-                ]
-            )
-            for share in shares
-        ]
-        self._keys = list(cells)
-        self.weights = np.zeros(len(cells))  # of each term in the sum
-        for share, its in zip(shares, self._cells, strict=True):
-            self.weights[its] += share.weights.sum()
-        self._sums = np.zeros((len(cells), 1 + self._fleet.shape[0]))
+        self._shares = shares
+        numbers: dict[tuple[int, ...], int] = {}  # of the fleets, by their stage and columns
+        self._at_work = np.empty((len(shares), len(shares[0].units)), dtype=np.int64)
+        for path, share in enumerate(shares):
+            for stage, columns in enumerate(share.units.tolist()):
+                self._at_work[path, stage] = numbers.setdefault((stage, *columns), len(numbers))
+        self._columns = np.array(list(numbers))[:, 1:]  # by fleet
+        self._fleet_weights = np.zeros(len(numbers))
+        for share, fleets in zip(shares, self._at_work, strict=True):
+            self._fleet_weights[fleets] += share.weights.sum()
+        self._parts = BlockTerms(shares[0].family.recourse, self._at_work)
+        self.weights = self._fleet_weights[self._parts.fleet]  # of each term in the sum
 
     def prepare(self, value: Floats) -> None:
         """Work out all terms at once. `value` is by the columns that the shares name."""
-        self._sums[:] = 0
-        for share, its in zip(self._shares, self._cells, strict=True):
-            costs, prices = share.family.priced(value[share.units.ravel()])
-            self._sums[its, 0] += costs[:, share.members] @ share.weights
-            self._sums[its, 1:] += prices[..., share.members] @ share.weights
-        self._sums /= self.weights[:, np.newaxis]
+        costs, prices = [], []
+        for share in self._shares:
+            its_costs, its_prices = share.family.priced(value[share.units.ravel()])
+            costs.append(its_costs[:, share.members] @ share.weights)
+            prices.append(its_prices[..., share.members] @ share.weights)
+        self._values, self._slopes = self._parts.means(
+            np.stack(costs, axis=-1), np.stack(prices, axis=-1), self._fleet_weights
+        )
 
     def terms(self, columns: Ints, position: Ints) -> list[Term]:
         """`position` turns the columns that the shares name into the program's."""
         # With which leaves share each fleet, this is all that the terms depend on.
         key = tuple(
-            (share.family, share.members.tobytes(), share.weights.tobytes(), its.tobytes())
-            for share, its in zip(self._shares, self._cells, strict=True)
+            (share.family, share.members.tobytes(), share.weights.tobytes(), fleets.tobytes())
+            for share, fleets in zip(self._shares, self._at_work, strict=True)
         )
-        kept = self._shares[0].family.kept_cuts(key, len(self._keys))
+        kept = self._shares[0].family.kept_cuts(key, len(self._parts))
         return [
-            Term(int(columns[at]), position[list(cell[1:])], partial(self._term, at), kept[at])
-            for at, cell in enumerate(self._keys)
+            Term(int(columns[at]), inputs, partial(self._term, at), kept[at])
+            for at, inputs in enumerate(position[self._columns[self._parts.fleet]])
         ]
 
-    def _term(self, cell: int, _: Floats) -> tuple[float, Floats]:
-        supply = self._fleet.supply[self._keys[cell][0]]
-        return float(self._sums[cell, 0]), -(self._sums[cell, 1:, np.newaxis] * supply).ravel()
+    def _term(self, at: int, _: Floats) -> tuple[float, Floats]:
+        return float(self._values[at]), self._slopes[at]
 
 
 def square_term(
@@ -167,7 +169,7 @@ def _square(
         return weight * float(at[0] - centre) ** 2, 2 * weight * (at - centre)
 
     def chord(at: Floats) -> tuple[float, Floats]:
-        """Between whole numbers, a chord is as exact as the parabola and a tighter bound."""
+        """Between integers, a chord is as exact as the parabola and a tighter bound."""
         below = math.floor(at[0])
         slope = weight * (2 * (below - centre) + 1)
         return weight * (below - centre) ** 2 + slope * float(at[0] - below), np.array([slope])

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_variables
 from fleetmix_sppy.solver.convex_terms import Family, Outputs, Share, SplitMean, square_term
 from fleetmix_sppy.solver.flat_model import OBJECTIVE, FlatModel, UnsupportedModel
@@ -24,7 +23,7 @@ from fleetmix_sppy.support.highs import Program, Rows
 
 Families = dict[tuple[int, ...], Family]  # by the ids of the blocks, which a Family keeps alive
 
-_WHOLE = 1e-9
+_INTEGRALITY = 1e-9
 _LONGEST_EXCESS_ROW = 1000  # a row over all scenarios is none, and is not read once for each
 
 
@@ -38,6 +37,11 @@ class _Sum:
     columns: list[int]
     shares: Floats | None
     may_exceed: bool  # whether the model can gain by lifting them above their least values
+
+    @property
+    def dropped(self) -> list[int]:
+        """With a term, the first column stays, and stands for them all."""
+        return self.columns if self.shares is None else self.columns[1:]
 
 
 class _Output(NamedTuple):
@@ -70,7 +74,7 @@ class Projection:
         self._sums = [part for group in self._grouped(recourse) for part in self._add(group, known)]
         self._split = self._split_means()
 
-        dropped = {c for part in self._sums for c in part.columns[part.shares is not None :]}
+        dropped = {column for part in self._sums for column in part.dropped}
         self._kept = [column for column in range(len(flat.members)) if column not in dropped]
         self._position = np.full(len(flat.members), -1)
         self._position[self._kept] = np.arange(len(self._kept))
@@ -92,6 +96,17 @@ class Projection:
     def prepare(self, point: Floats) -> None:
         for mean, _ in self._split:
             mean.prepare(point[self._position])
+
+    def tighten(self, point: Floats) -> list[Rows]:
+        """Add to `program` the new rows of hard service levels that `point` breaks. Gives them."""
+        found = []
+        for family, units in self._units.items():
+            columns = self._position[units].reshape(family.service.fleet.stages, -1)
+            if new := family.tighten(point[columns.ravel()]):
+                found.append(Rows.of(columns[new.node], new.weights, new.jobs, np.inf))
+        if found:
+            self.program = self.program.with_rows(*found)
+        return found
 
     def values(self, point: Floats) -> Iterator[tuple[Any, float]]:
         """Every variable of the model with its value at a point of the program."""
@@ -162,11 +177,9 @@ class Projection:
             raise UnsupportedModel
         if any(flat.lower[column] < 0 for column in units):  # only y ≥ 0 would bound capacity
             raise UnsupportedModel
-        fleet, cover = family.service.fleet, feasibility.cover(family.service)
-        for row in np.flatnonzero(family.floors > 0).tolist():
-            first = fleet.group_stage[row // fleet.shape[0]] * fleet.size
-            jobs = zip(units[first : first + fleet.size], cover[row], strict=True)
-            flat.add_row(dict(jobs), family.floors[row], math.inf)
+        floors, by_stage = family.floors, np.reshape(units, (family.service.fleet.stages, -1))
+        for stage, weights, jobs in zip(floors.node, floors.weights, floors.jobs, strict=True):
+            flat.add_row(dict(zip(by_stage[stage].tolist(), weights, strict=True)), jobs, math.inf)
         for column, typical in zip(units, family.typical_units.tolist(), strict=True):
             if self._start[column] is None:
                 self._start[column] = typical
@@ -192,7 +205,7 @@ class Projection:
             yield _Sum(family, np.array(inputs), outputs, columns, shares, lifted)
 
     def _split_means(self) -> list[tuple[SplitMean, list[int]]]:
-        """Where capacity differs by period or by node, put a column for each in a mean's place."""
+        """Where cost splits by block of periods, put a column for each part in a mean's place."""
         flat, alike = self._flat, defaultdict(list)
         for at, part in enumerate(self._sums):
             service, column = part.family.service, part.columns[0]
@@ -200,7 +213,7 @@ class Projection:
                 flat.members[column][0] is part.family.blocks[part.outputs.members[0]].output
             )
             splits = plain_cost and not part.may_exceed and flat.upper[column] == math.inf
-            if splits and part.shares is not None and len(service.fleet.supply) > 1:
+            if splits and part.shares is not None and part.family.recourse.blocks > 1:
                 size = abs(flat.entries[column][min(flat.entries[column])])
                 units = part.inputs.reshape(service.fleet.stages, -1)
                 share = Share(part.family, part.outputs.members, size * part.shares, units)
@@ -244,8 +257,8 @@ class Projection:
         flat, kept = self._flat, self._kept
         integer = np.array(flat.integer, dtype=bool)[kept]
         lower, upper = np.array(flat.lower, float)[kept], np.array(flat.upper, float)[kept]
-        lower[integer] = np.ceil(lower[integer] - _WHOLE)
-        upper[integer] = np.floor(upper[integer] + _WHOLE)
+        lower[integer] = np.ceil(lower[integer] - _INTEGRALITY)
+        upper[integer] = np.floor(upper[integer] + _INTEGRALITY)
         start = np.clip([self._start[column] or 0.0 for column in kept], lower, upper)
         cost = np.array([flat.entries[column].get(OBJECTIVE, 0.0) for column in kept])
         offset = flat.offset

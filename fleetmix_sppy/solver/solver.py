@@ -166,32 +166,35 @@ class FleetmixSolver:
 
     def _cutting_planes(self, projection: Projection, stop: Stop) -> Any:
         """The results, or None where the search can give no sure answer."""
-        program, terms, start = projection.program, projection.terms, projection.start
-        values = sum(family.values for family in projection.families.values())
+        terms, start, prepare = projection.terms, projection.start, projection.prepare
+        values = sum(family.recourse.values for family in projection.families.values())
         try:
-            outcome = minimise(program, terms, start, stop, projection.prepare, values)
+            while True:
+                found = minimise(projection.program, terms, start, stop, prepare, values)
+                if found.point is None or not projection.tighten(found.point):
+                    break
         except RelaxationError:
             return None
 
         def within(gap: float) -> bool:
-            if outcome.point is None:
+            if found.point is None:
                 return False
-            noise = _NOISE * float(abs(program.cost) @ abs(outcome.point))
-            allowed = max(gap * abs(outcome.objective), stop.absolute_gap) + noise
-            return outcome.objective - outcome.bound <= allowed
+            noise = _NOISE * float(abs(projection.program.cost) @ abs(found.point))
+            allowed = max(gap * abs(found.objective), stop.absolute_gap) + noise
+            return found.objective - found.bound <= allowed
 
-        if outcome.point is None and outcome.bound == math.inf:
-            return _results(projection, outcome, _Ending.infeasible)
+        if found.point is None and found.bound == math.inf:
+            return _results(projection, found, _Ending.infeasible)
         if within(stop.target):
-            return _results(projection, outcome, _Ending.optimal)
+            return _results(projection, found, _Ending.optimal)
         if not stop.seconds_left:
-            return _results(projection, outcome, _Ending.maxTimeLimit)
-        if outcome.finished or outcome.point is None:
+            return _results(projection, found, _Ending.maxTimeLimit)
+        if found.finished or found.point is None:
             return None
         # One hard proof must not hold up a hub. Each that is cut short buys the next more effort.
         self._effort = min(self._effort * _MORE_EFFORT, 1)
         good = stop.gap is None and within(GOOD_GAP)
-        return _results(projection, outcome, _Ending.optimal if good else _Ending.feasible)
+        return _results(projection, found, _Ending.optimal if good else _Ending.feasible)
 
     def _whole(self, model: Any, options: dict[str, Any], deadline: float, tee: bool) -> Any:
         with PYOMO_LOCK:
@@ -241,23 +244,23 @@ def _parsed(options: str) -> Mapping[str, Any]:
     return OptSolver._options_string_to_dict(options)
 
 
-def _results(projection: Projection, outcome: SearchResult, ending: Any) -> Any:
+def _results(projection: Projection, found: SearchResult, ending: Any) -> Any:
     results = SolverResults()
     way = "closed-form recourse" if projection.families else "tangents on the whole model"
-    results.solver.message = f"{way}, {outcome.rounds} rounds"
-    results.solver.iterations = outcome.rounds
-    bounds = sorted([projection.sign * outcome.bound, projection.sign * outcome.objective])
+    results.solver.message = f"{way}, {found.rounds} rounds"
+    results.solver.iterations = found.rounds
+    bounds = sorted([projection.sign * found.bound, projection.sign * found.objective])
     results.problem.lower_bound, results.problem.upper_bound = bounds
     results.problem.sense = pyo.minimize if projection.sign > 0 else pyo.maximize
     status = {_Ending.maxTimeLimit: SolverStatus.aborted, _Ending.infeasible: SolverStatus.warning}
     results.solver.status = status.get(ending, SolverStatus.ok)
     results.solver.termination_condition = ending
-    if outcome.point is not None:
+    if found.point is not None:
         solution, symbols = Solution(), SymbolMap()
         best = ending == _Ending.optimal
         solution.status = SolutionStatus.optimal if best else SolutionStatus.feasible
-        solution.gap = outcome.objective - outcome.bound
-        values = {f"x{n}": pair for n, pair in enumerate(projection.values(outcome.point))}
+        solution.gap = found.objective - found.bound
+        values = {f"x{n}": pair for n, pair in enumerate(projection.values(found.point))}
         symbols.addSymbols((variable, symbol) for symbol, (variable, _) in values.items())
         solution.variable.update((symbol, {"Value": v}) for symbol, (_, v) in values.items())
         results.solution.insert(solution)

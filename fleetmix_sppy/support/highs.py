@@ -96,6 +96,9 @@ class Program:
     rows: Rows
     offset: float = 0.0
 
+    def with_rows(self, *rows: Rows) -> Program:
+        return replace(self, rows=Rows.stacked([self.rows, *rows]))
+
     def extended(self, cost: Floats) -> Program:
         """With further continuous columns, from 0 up."""
         none = np.zeros(len(cost))

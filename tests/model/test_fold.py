@@ -4,7 +4,7 @@ import pytest
 from fleetmix_sppy.inputs.instance.builtin import builtin_instance
 from fleetmix_sppy.model.recourse import closed_form as recourse
 from fleetmix_sppy.model.recourse import fold
-from fleetmix_sppy.model.recourse.closed_form import Recourse
+from fleetmix_sppy.model.recourse.closed_form import ClosedForm
 from tests.builders import random_problem
 
 
@@ -16,12 +16,12 @@ def test_folding_changes_no_cost_and_no_price(seed, by_scenario, monkeypatch):
     if seed % 2:  # a group for each period
         service = service.changed(availability=[np.linspace(0.5, 1, service.periods)] * levels)
     demand = rng.integers(0, 60, (150, service.periods, levels)).astype(float)
-    plain = Recourse(service, demand, service.required(demand))
+    plain = ClosedForm(service, demand, service.required(demand))
     settings = {"_CHUNK_VALUES": 0, "_MANY_CHUNKS": 2, "_CHUNKS_A_FOLD": 4, "_LAYERS_TO_FOLD": 0}
     for name, value in settings.items():
         monkeypatch.setattr(recourse, name, value)
     monkeypatch.setattr(fold, "_KEPT_SHARE", 0.7)
-    folded = Recourse(service, demand, service.required(demand))
+    folded = ClosedForm(service, demand, service.required(demand))
 
     shape = (*[150] * by_scenario, len(service.fleet.supply), levels)
     served = 0
@@ -43,7 +43,7 @@ def test_the_fold_follows_a_search_but_not_a_stray_capacity(monkeypatch):
     scenarios, open_jobs = instance.demand.training(14_000, 0), recourse.open_jobs
     monkeypatch.setattr(recourse, "_KEPT_VALUES", 0)
     monkeypatch.setattr(recourse, "open_jobs", lambda *a: laid_out.append(1) or open_jobs(*a))
-    costs = Recourse(instance.service, scenarios.demand, scenarios.minimum)
+    costs = ClosedForm(instance.service, scenarios.demand, scenarios.minimum)
 
     def needs_all_layers(jobs):
         laid_out.clear()

@@ -11,7 +11,6 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import closed_form as recourse
-from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.recourse.assignment import least_cost_assignment
 from fleetmix_sppy.support.errors import InfeasibleError
 from tests.builders import extensive_form, highs_optimum, is_feasible, random_problem
@@ -146,10 +145,10 @@ def test_chunks_that_are_not_kept_give_the_same_costs(monkeypatch):
     problem = random_problem(3, levels=3)
     demand = np.random.default_rng(0).uniform(0, 9, (100, problem.service.periods, 3))
     arguments = problem.service, demand, problem.service.required(demand)
-    whole = recourse.Recourse(*arguments).costs(np.ones((1, 3)))
+    whole = recourse.ClosedForm(*arguments).costs(np.ones((1, 3)))
     monkeypatch.setattr(recourse, "_CHUNK_VALUES", 1)
     monkeypatch.setattr(recourse, "_KEPT_VALUES", 1000)
-    in_chunks = recourse.Recourse(*arguments)
+    in_chunks = recourse.ClosedForm(*arguments)
     for _ in range(2):
         assert in_chunks.costs(np.ones((1, 3))) == pytest.approx(whole, rel=1e-12)
 
@@ -157,7 +156,7 @@ def test_chunks_that_are_not_kept_give_the_same_costs(monkeypatch):
 def test_infeasibility_names_the_place_and_the_amount():
     problem = two_levels([[1, 2], [0, 9]], max_units=3, max_external=2, service_level=1)
     with pytest.raises(InfeasibleError) as raised:
-        feasibility.check_feasible(problem.service, problem.scenarios)
+        problem.check_feasible()
     assert "level 'high' cannot be served in period 1 of scenario '2'" in str(raised.value)
     assert "4 jobs short" in str(raised.value)
 

@@ -7,7 +7,6 @@ from fleetmix_sppy.inputs.instance.builtin import builtin_instance
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search import cutting_planes
 from fleetmix_sppy.solver.search.reduction import reduced
@@ -47,7 +46,7 @@ def test_the_kept_scenarios_are_real_ones_and_allow_the_same_fleets(seed):
     weights = rng.uniform(0.01, 1, 40) ** 3
     scenarios = Scenarios(demand, service.required(demand), weights / weights.sum())
     problem, count = Problem(service, scenarios, small.risk), len(service.names) + seed % 9
-    if (feasibility.from_the_top(service.jobs_per_unit * service.max_units) < problem.floors).any():
+    if (problem.floors.missing(np.minimum(service.max_units, 1e9)) > 0).any():
         with pytest.raises(InfeasibleError, match="of 40 scenarios"):
             reduced(problem, count, seed)
         return
@@ -56,7 +55,7 @@ def test_the_kept_scenarios_are_real_ones_and_allow_the_same_fleets(seed):
     assert np.array_equal(kept.demand, demand[positions(kept)])
     assert kept.probability.min() > 0
     assert kept.probability.sum() == pytest.approx(1)
-    assert np.array_equal(feasibility.floors(service, kept.minimum), problem.floors)
+    np.testing.assert_equal(vars(Problem(service, kept).floors), vars(problem.floors))
 
 
 def test_too_few_for_feasibility_names_the_least_count():

@@ -15,6 +15,7 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.hindsight import Hindsight
 from fleetmix_sppy.model.decisions import Decisions
 from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.recourse import BlockTerms
 from fleetmix_sppy.solver.search.branch_and_cut import minimise
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, TIGHT_GAP, relative_gap
@@ -87,65 +88,92 @@ class _JointProgram:
     """The columns of each leg's `Decisions` in turn, with rows that tie each to the one before."""
 
     def __init__(self, legs: Sequence[Leg], without: Collection[str]) -> None:
-        self._legs = legs
-        self._columns: list[Ints] = []  # for each leg, by stage: the units, hires and releases
-        parts, rows, first = [], [], 0
-        for leg in legs:
-            problem, weight = leg.problem, float(leg.costed)
-            decisions = Decisions(problem.service, problem.tree, weight * problem.node_floors)
-            part = decisions.program(np.full(len(problem.tree), weight), without=without)
-            parts.append(part)
+        self._legs, self._without = legs, without
+        self._decisions = [
+            leg.problem.decisions
+            if leg.costed
+            else Decisions(leg.problem.service, leg.problem.tree)
+            for leg in legs
+        ]
+        self._firsts = np.cumsum([0, *(len(one.price) for one in self._decisions)])[:-1]
+        # For each leg, by stage: the units, hires and releases.
+        self._columns = [
+            one.columns + first for one, first in zip(self._decisions, self._firsts, strict=True)
+        ]
+        self._program = self._joined()
+
+    def _joined(self) -> Program:
+        parts, rows = [], []
+        for leg, decisions, first in zip(self._legs, self._decisions, self._firsts, strict=True):
+            weights = np.full(len(decisions.tree), float(leg.costed))
+            parts.append(part := decisions.program(weights, without=self._without))
             rows.append(replace(part.rows, column=part.rows.column + first))
-            self._columns.append(decisions.columns + first)
-            first += len(part.cost)
-        self._program = Program(
+        return Program(
             np.concatenate([part.cost for part in parts]),
             np.concatenate([part.lower for part in parts]),
             np.concatenate([part.upper for part in parts]),
             np.concatenate([part.integer for part in parts]),
-            Rows.stacked([*rows, *self._handovers(without)]),
+            Rows.stacked([*rows, *self._handovers(self._without)]),
         )
 
+    def _tighten(self, point: Floats) -> bool:
+        """As `Decisions.tighten`, for all legs."""
+        added = [
+            decisions.tighten(np.rint(point[self._units(at)].ravel()), self._without)
+            for at, decisions in enumerate(self._decisions)
+        ]
+        if any(added):
+            self._program = self._joined()
+        return any(added)
+
     def any_point(self) -> Floats | None:
-        return integer_optimum(replace(self._program, cost=np.zeros_like(self._program.cost)), 0)
+        while True:
+            free = replace(self._program, cost=np.zeros_like(self._program.cost))
+            if (point := integer_optimum(free, 0)) is None or not self._tighten(point):
+                return point
 
     def searched(self, start: Floats, *, prove: bool) -> tuple[Floats, float]:
-        """The best point found, and a bound. There is a term for each leg and group of periods."""
+        """The best point found, and a bound. There is a term for each leg and block of periods."""
+        parts = {
+            at: BlockTerms(leg.problem.recourse, leg.problem.at_work)
+            for at, leg in enumerate(self._legs)
+            if leg.costed
+        }
         priced: dict[int, tuple[Floats, Floats]] = {}
-        costed = [at for at, leg in enumerate(self._legs) if leg.costed]
 
         def prepare(point: Floats) -> None:
-            for at in costed:
+            for at, its in parts.items():
                 problem = self._legs[at].problem
                 capacity = problem.capacity(point[self._units(at)].ravel())
                 costs, prices = problem.recourse.costs_and_prices(capacity)
-                priced[at] = costs[:, 0], -prices * problem.service.fleet.supply
+                priced[at] = its.means(costs, prices, problem.node_probability)
 
-        def value(at: int, group: int, _: Floats) -> tuple[float, Floats]:
+        def value(at: int, part: int, _: Floats) -> tuple[float, Floats]:
             costs, slopes = priced[at]
-            return float(costs[group]), slopes[group].ravel()
+            return float(costs[part]), slopes[part]
 
         terms: list[Term] = []
-        for at in costed:
-            for group, stage in enumerate(self._legs[at].problem.service.fleet.group_stage):
-                column = len(start) + len(terms)
-                terms.append(Term(column, self._units(at)[stage], partial(value, at, group)))
-        program = self._program.extended(np.ones(len(terms)))
+        for at, its in parts.items():
+            for part, inputs in enumerate(self._units(at)[its.fleet]):
+                terms.append(Term(len(start) + len(terms), inputs, partial(value, at, part)))
         start = np.append(start, np.zeros(len(terms)))
-        outcome = minimise(
-            program, terms, start, Stop(effort=float(prove)), prepare, _LEG_AS_VALUES * len(costed)
-        )
-        return start if outcome.point is None else outcome.point, outcome.bound
+        stop, values = Stop(effort=float(prove)), _LEG_AS_VALUES * len(parts)
+        while True:
+            program = self._program.extended(np.ones(len(terms)))
+            result = minimise(program, terms, start, stop, prepare, values)
+            point = start if result.point is None else result.point
+            if not self._tighten(point):
+                return point, result.bound
 
     def costed(self, point: Floats) -> Iterator[tuple[int, dict[str, int], float]]:
         """Each costed leg's start, first fleet and cost, worked out afresh from the units."""
-        whole = np.rint(point)
+        rounded = np.rint(point)
         for at, leg in enumerate(self._legs):
             if not leg.costed:
                 continue
-            problem, units = leg.problem, whole[self._units(at)].ravel()
+            problem, units = leg.problem, rounded[self._units(at)].ravel()
             if at:
-                held = problem.service.plan(whole[self._units_before(at)])
+                held = problem.service.plan(rounded[self._units_before(at)])
                 service = problem.service.changed(current_units=list(held.values()))
                 problem = replace(problem, service=service)
             yield leg.start, problem.service.plan(units), float(problem.costs(units)[0])

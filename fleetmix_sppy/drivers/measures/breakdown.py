@@ -8,7 +8,7 @@ import numpy as np
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.measures.costing import Costing, infeasible_share, paired_saving
 from fleetmix_sppy.inputs.demand.source import TestSet
-from fleetmix_sppy.model.recourse.assignment import least_cost_assignment
+from fleetmix_sppy.model.recourse import recourse_of
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 # The first five share out a level's demand. The last two are its capacity that finds no job.
@@ -97,9 +97,8 @@ def _mean_assignment(
     for first in range(0, len(served), chunk):
         part = served[first : first + chunk]
         demand, weights = scenarios.demand[part], scenarios.probability[part] / total
-        assignment = least_cost_assignment(
-            service, demand, scenarios.minimum[part], policy.capacity(leaves[part])
-        )
+        recourse = recourse_of(service, demand, scenarios.minimum[part])
+        assignment = recourse.assignment(policy.capacity(leaves[part]))
         for key, jobs in {"demand": demand, **vars(assignment)}.items():
             mean[key] = mean.get(key, 0) + np.tensordot(weights, jobs, axes=1)
     return mean

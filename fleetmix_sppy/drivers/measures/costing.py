@@ -12,8 +12,7 @@ from fleetmix_sppy.drivers.measures import statistics
 from fleetmix_sppy.drivers.measures.statistics import Estimate
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model import risk
-from fleetmix_sppy.model.recourse import feasibility
-from fleetmix_sppy.model.recourse.closed_form import Recourse
+from fleetmix_sppy.model.recourse import recourse_of
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 _ROUNDING = 1e-12  # of the costs: a smaller difference is none
@@ -26,8 +25,7 @@ class Costing:
     def __init__(self, service: Service, test: TestSet, *, many_plans: bool = True) -> None:
         self.service, self.test = service, test
         scenarios = test.scenarios
-        self._recourse = Recourse(service, scenarios.demand, scenarios.minimum, keep=many_plans)
-        self._need = feasibility.own_need(service, scenarios.minimum)
+        self._recourse = recourse_of(service, scenarios.demand, scenarios.minimum, keep=many_plans)
 
     def costs(self, plan: Policy | Ints) -> Floats:
         """The cost in each scenario; infinite where the plan fails a service level."""
@@ -35,7 +33,7 @@ class Costing:
         leaves = policy.tree.leaves(self.test.scenarios)
         capacity = policy.capacity(leaves)
         costs = policy.spending()[leaves] + self._recourse.costs(capacity)
-        return np.where(feasibility.meets(self._need, capacity), costs, np.inf)
+        return np.where(self._recourse.serves(capacity), costs, np.inf)
 
 
 def feasible_part(costs: Floats, test: TestSet) -> tuple[Floats, Floats]:

@@ -1,7 +1,5 @@
 """Units on a shift that is never on duty cost nothing, so a solve may leave any number there."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fleetmix_sppy.domain.fleet import scale_of
@@ -25,16 +23,14 @@ def with_idle_units_settled(problem: Problem, units: Ints) -> Ints:
 
     by_level = decisions.unit_columns.reshape(-1, fleet.shape[1])
     columns = np.column_stack([by_level, len(decisions.price) + np.arange(len(by_level))])
-    current = np.tile(np.nan_to_num(fleet.current) * fleet.resists_change, nodes)
+    current = np.tile(np.where(fleet.resists_change, np.nan_to_num(fleet.current), 0), nodes)
     apart = [
         Rows.of(columns, [*[sign] * fleet.shape[1], 1], sign * current, np.inf) for sign in (1, -1)
     ]
     spent, spending = decisions.lineage_columns, problem.policy(units).spending()
     scale = scale_of(spending.max())
     no_dearer = Rows.of(spent, decisions.price[spent] / scale, -np.inf, spending / scale)
-    point = integer_optimum(
-        replace(program, rows=Rows.stacked([program.rows, *apart, no_dearer])), 0
-    )
+    point = integer_optimum(program.with_rows(*apart, no_dearer), 0)
     return units if point is None else np.rint(point[: len(units)]).astype(np.int64)
 
 

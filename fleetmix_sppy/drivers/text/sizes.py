@@ -12,8 +12,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.drivers.measures.breakdown import Step
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.model.recourse.closed_form import from_the_top
-from fleetmix_sppy.model.recourse.feasibility import TOLERANCE
+from fleetmix_sppy.model.recourse import TOLERANCE, Recourse, recourse_of
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 
@@ -25,32 +24,28 @@ def set_by_service(policy: Policy, planning: Scenarios, horizon: Horizon) -> dic
     service, found = policy.service, {}
     if not _hard(horizon, planning).any():
         return {}
-    slack = -_shortfall(policy, planning).max(axis=1)
-    tight = np.flatnonzero(slack < service.jobs_per_unit.max())
-    if not len(tight):
-        return {}
-    at_risk = planning.subset(tight)
+    recourse = recourse_of(service, planning.demand, planning.minimum)
+    leaves = policy.tree.leaves(planning)
     for level, name in enumerate(service.names):
-        on_each = (_shortfall(fewer, at_risk) for fewer in _one_fewer(policy, level))
-        least = min(on_each, key=lambda jobs: (jobs > TOLERANCE).sum(), default=None)
-        if least is not None and least.max() > TOLERANCE:
-            found[name] = _occasions(least, tight, planning, horizon)
+        on_each = [_missed(recourse, fewer, leaves) for fewer in _one_fewer(policy, level)]
+        if on_each and all(len(failed) for _, failed in on_each):
+            short, failed = min(on_each, key=lambda missed: (missed[0] > TOLERANCE).sum())
+            found[name] = _occasions(short, failed, planning, horizon)
     return found
 
 
 def already_short(policy: Policy, planning: Scenarios, horizon: Horizon) -> str:
     """Of a fleet that does not serve `planning`."""
-    when = _occasions(_shortfall(policy, planning), np.arange(len(planning)), planning, horizon)
+    recourse = recourse_of(policy.service, planning.demand, planning.minimum)
+    when = _occasions(*_missed(recourse, policy, policy.tree.leaves(planning)), planning, horizon)
     return f"This fleet is already too small: it misses a service level {when}."
 
 
-def _shortfall(policy: Policy, scenarios: Scenarios) -> Floats:
-    """The jobs by which a hard service level is missed, by scenario and period."""
-    service = policy.service
-    hard = np.where(np.isinf(service.breach_cost), scenarios.minimum, 0)
-    capacity = from_the_top(policy.capacity(policy.tree.leaves(scenarios)))
-    short: Floats = from_the_top(hard - service.max_external) - capacity[..., service.groups, :]
-    return short.max(axis=2)
+def _missed(recourse: Recourse, policy: Policy, leaves: Ints) -> tuple[Floats, Ints]:
+    """The shortfall by period in each scenario that the policy fails, and those scenarios."""
+    failed = np.flatnonzero(~recourse.serves(policy.capacity(leaves)))
+    only_those = recourse_of(policy.service, recourse.demand[failed], recourse.minimum[failed])
+    return only_those.shortfall(policy.capacity(leaves[failed])), failed
 
 
 def _hard(horizon: Horizon, planning: Scenarios) -> Flags:
@@ -71,10 +66,10 @@ def _occasions(short: Floats, which: Ints, planning: Scenarios, horizon: Horizon
     worst, noun = int(short[rows, periods].argmax()), horizon.noun
     if horizon.calendar is None or planning.labels is None:
         count = len(set(rows.tolist()))
-        return (
-            f"in {count:,} of the {len(planning):,} {horizon.cases} planned for "
-            f"({'worst: ' * (len(rows) > 1)}{horizon.name(int(periods[worst]))})"
-        )
+        when = horizon.name(int(periods[worst]))
+        if len(rows) > 1:
+            when = f"worst: {when}"
+        return f"in {count:,} of the {len(planning):,} {horizon.cases} planned for ({when})"
     # A history's runs are labelled by their starts. They may overlap, and so share a day.
     starts = np.array(planning.labels, dtype="datetime64[m]")
     past = Calendar(horizon.service.period, starts[0])
@@ -100,7 +95,7 @@ def hard_levels(planning: Scenarios, horizon: Horizon) -> str | None:
     service, hard = horizon.service, _hard(horizon, planning).any(axis=0)
     if not hard.any():
         return None
-    every = f" (each {horizon.noun})" * (horizon.noun != "period")
+    every = "" if horizon.noun == "period" else f" (each {horizon.noun})"
     words = (
         f"A hard service level binds in every period{every}, however busy, "
         "and not just on average. Its jobs are rounded up"
@@ -134,7 +129,7 @@ def size_sentences(
         mean, tail = (horizon.money(abs(value), size) for value in (step.mean, step.cvar))
         if step.mean >= 0:
             return f"would cost {f'{mean} more' if step.mean else 'the same'}"
-        risk = f", but cost {tail} more in {horizon.worst(alpha)}" * (step.cvar > 0)
+        risk = f", but cost {tail} more in {horizon.worst(alpha)}" if step.cvar > 0 else ""
         return f"would save {mean} on average{risk}"
 
     for name, units in policy.plan.items():

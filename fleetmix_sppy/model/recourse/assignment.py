@@ -1,7 +1,5 @@
 """Who does which jobs in the least-cost recourse."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
@@ -13,34 +11,16 @@ from fleetmix_sppy.model.recourse.closed_form import (
     ladder,
     open_jobs,
 )
+from fleetmix_sppy.model.recourse.interface import Assignment
 from fleetmix_sppy.support.arrays import Floats
 
 _CHUNK_VALUES = 1_000_000
 
 
-@dataclass(frozen=True)
-class Assignment:
-    """Jobs by scenario, period and level. `own` and `bought` have a further axis, the job's level.
-
-    They hold work that is really done. Capacity that is paid for and not used is `idle`, or
-    `idle_bought` where `min_external` forces it.
-    """
-
-    own: Floats
-    bought: Floats
-    idle: Floats
-    idle_bought: Floats
-    undone: Floats  # at the penalty
-    breached: Floats  # at the breach cost
-
-
 def least_cost_assignment(
     service: Service, demand: Floats, minimum: Floats, capacity: Floats
 ) -> Assignment:
-    """A level's jobs go to its own units, then its externals, then the nearest level above.
-
-    `capacity` is as `Recourse` takes it, and must meet the hard service levels in these scenarios.
-    """
+    """A level's jobs go to its own units, then its externals, then the nearest level above."""
     own = np.broadcast_to(capacity[..., service.groups, :], demand.shape)
     chunk = max(1, _CHUNK_VALUES // (len(service.names) * ladder(service).option.size))
     parts = [slice(first, first + chunk) for first in range(0, len(demand), chunk)]

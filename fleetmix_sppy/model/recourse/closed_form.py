@@ -32,9 +32,9 @@ _CHUNKS_A_FOLD = 32
 _LAYERS_TO_FOLD = 16
 
 
-def from_the_top(values: Floats, axis: int = -1) -> Floats:
-    """Σ_{i≥k} along the axis of levels."""
-    return np.flip(np.cumsum(np.flip(values, axis), axis), axis)
+def from_the_top(values: Floats) -> Floats:
+    """Σ_{i≥k} along the last axis, that of the levels."""
+    return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
 @dataclass(frozen=True)
@@ -85,14 +85,8 @@ def open_jobs(service: Service, demand: Floats, minimum: Floats) -> Floats:
     return gaps
 
 
-class Recourse:
-    """The second-stage cost of any capacity in each of some scenarios.
-
-    Periods that always have the same capacity form a group (`Service.groups`), and are given and
-    priced once. So `capacity` is by group and level, or by scenario, group and level.
-
-    It does not look at hard service levels: `feasibility` does. Where capacity fails them, the
-    value is a convex continuation, which is good for cuts but is no cost.
+class ClosedForm:
+    """`costs` and `costs_and_prices` of `Recourse`, with a block for each group of periods.
 
     With very many scenarios, the layers are also folded (see `fold`): around the first capacity
     that is priced, and anew wherever two in a row lie close together.
@@ -119,7 +113,6 @@ class Recourse:
         self._reach = 0.0
 
     def costs(self, capacity: Floats) -> Floats:
-        """By scenario."""
         covered = _covered(capacity)
         if self._within_reach(covered, self._centre):
             return self._costs_and_savings(covered)[0].sum(axis=0) + self._service.forced_cost
@@ -132,10 +125,6 @@ class Recourse:
         return costs + self._service.forced_cost
 
     def costs_and_prices(self, capacity: Floats) -> tuple[Floats, Floats]:
-        """The costs by group and scenario, and capacity's price by group, level and scenario.
-
-        The price is what one more job of capacity, in each period of the group, saves.
-        """
         covered = _covered(capacity)
         if self._may_fold:
             settled = not self._folds or self._within_reach(covered, self._last)

@@ -1,21 +1,26 @@
 """Which fleets meet the hard service levels: one linear inequality a group of periods and level."""
 
+from collections.abc import Callable
 from itertools import accumulate
 
 import numpy as np
 
-from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.recourse.closed_form import from_the_top
-from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.model.recourse.interface import TOLERANCE
+from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.threads import slices
 
-TOLERANCE = 1e-6  # jobs; HiGHS accepts as much in a MIP
+
+def need_by_period(service: Service, minimum: Floats) -> Floats:
+    """Jobs at level k and above that only own units can do, by scenario, period and level."""
+    hard = np.where(np.isfinite(service.breach_cost), 0, minimum)
+    return from_the_top(hard - service.max_external)
 
 
 def own_need(service: Service, minimum: Floats) -> Floats:
-    """Jobs at level k and above that only own units can do, by scenario, group and level."""
+    """The most of `need_by_period` in each group, by scenario, group and level."""
     needs = np.empty((len(minimum), *service.fleet.supply.shape[:2]))
     members = [service.groups == group for group in range(needs.shape[1])]
     for part in slices(len(minimum), _chunk(service)):
@@ -34,77 +39,33 @@ def _chunk(service: Service) -> int:
     return max(64, 100_000 // service.max_external.size)
 
 
-def floors(service: Service, minimum: Floats) -> Floats:
-    """A fleet serves all these scenarios exactly if `cover(service) @ units` reaches this."""
-    return np.maximum(own_need(service, minimum).max(axis=0), 0).ravel()
-
-
 def cover(service: Service) -> Floats:
-    """The jobs that a unit can do at level k and above: a row for each group and k."""
+    """The jobs that a unit can do at level k and above, by group, k and unit."""
     supply = service.fleet.supply
     at_or_above = np.triu(np.ones((len(service.names),) * 2))
-    return (at_or_above[..., np.newaxis] * supply[:, np.newaxis]).reshape(-1, service.fleet.size)
-
-
-def meets(need: Floats, capacity: Floats) -> Flags:
-    """Whether capacity covers `need` (from `own_need`), by scenario."""
-    return (need - from_the_top(capacity)).reshape(len(need), -1).max(axis=1) <= TOLERANCE
-
-
-def serves(service: Service, need: Floats, units: Floats | Ints) -> Flags:
-    return meets(need, service.capacity(units))
+    jobs = at_or_above[..., np.newaxis] * supply[:, np.newaxis]
+    return jobs.reshape(*supply.shape[:2], service.fleet.size)
 
 
 def useful_units(service: Service, demand: Floats) -> Floats:
-    """By level, the most units worth owning where no rule asks for more.
-
-    That is enough of one level alone, on each shift, for all jobs that it can do.
-    """
+    """By level and shift: enough of those units alone for all jobs that they can do."""
     fleet = service.fleet
     busiest = np.zeros(fleet.supply.shape[:2])
     parts = slices(len(demand), _chunk(service))
     peaks = [np.max([*accumulate(demand[part].T.copy())], axis=2).T for part in parts]
     np.maximum.at(busiest, service.groups, np.max(peaks, axis=0))
     needed = busiest[..., np.newaxis] / np.where(fleet.supply > 0, fleet.supply, np.inf)
-    total = np.ceil(needed).max(axis=0).sum(axis=1)
-    total = np.fmax(total, fleet.current) if fleet.resists_change else total
-    return np.clip(total, service.min_units, service.max_units)
+    return np.ceil(needed).max(axis=0)
 
 
-def repaired(
-    service: Service, floor: Floats, units: Floats | Ints, most: Floats | None = None
-) -> Ints:
-    """One fleet rounded, kept within each level's size and `most`, and raised to reach `floor`.
-
-    It looks at no other limit: `Problem.repaired` does.
-    """
-    (levels, shifts), rows = service.fleet.shape, cover(service)
-    most = np.full(len(units), np.inf) if most is None else most
-    fleet = np.clip(np.rint(units), 0, np.minimum(most, service.max_units.repeat(shifts)))
-    by_level = fleet.reshape(levels, shifts)
-    by_level[:, 0] += np.maximum(service.min_units - by_level.sum(axis=1), 0)
-    short = np.flatnonzero(rows @ fleet < floor - TOLERANCE)
-    for row in short[np.argsort(-(short % levels), kind="stable")]:
-        for donor in range(row % levels, levels):
-            unit = donor * shifts + int(rows[row].reshape(levels, shifts)[donor].argmax())
-            missing = floor[row] - rows[row] @ fleet - TOLERANCE
-            if missing > 0 and rows[row, unit] > 0:
-                room = min(
-                    most[unit] - fleet[unit], service.max_units[donor] - by_level[donor].sum()
-                )
-                fleet[unit] += min(np.ceil(missing / rows[row, unit]), max(room, 0))
-    return fleet.astype(np.int64)
-
-
-def check_feasible(service: Service, scenarios: Scenarios) -> None:
+def check_feasible(service: Service, minimum: Floats, label: Callable[[int], str]) -> None:
     """Raise, with the worst place, if even the largest fleet allowed fails a service level."""
     best = service.fleet.supply.max(axis=2)
     most = from_the_top(best * np.where(best > 0, service.max_units, 0))
-    failing = (own_need(service, scenarios.minimum) - most).max(axis=(1, 2)) > TOLERANCE
+    failing = (own_need(service, minimum) - most).max(axis=(1, 2)) > TOLERANCE
     if not failing.any():
         return
-    hard = np.where(np.isfinite(service.breach_cost), 0, scenarios.minimum)
-    need = from_the_top(hard - service.max_external)
+    need = need_by_period(service, minimum)
     shortfall = need - most[service.groups]
     # Of equal shortfalls, the highest level is the cause: those below only inherit it.
     scenario, period, _ = np.argwhere(shortfall == shortfall.max())[0].tolist()
@@ -116,9 +77,9 @@ def check_feasible(service: Service, scenarios: Scenarios) -> None:
         own, cure = "no unit is on duty and available then,", "Add a shift, raise max_external"
     raise InfeasibleError(
         f"No feasible plan: level {service.names[level]!r} cannot be served in period "
-        f"{period + 1} of scenario {scenarios.label(scenario)!r}. It is "
+        f"{period + 1} of scenario {label(scenario)!r}. It is "
         f"{shortfall.max():,.10g} jobs short: {need[scenario, period, level] + outside:,.10g} "
         f"must be done at this level{above}, but {own} and "
-        f"max_external {outside:,.10g}. In all, {failing.sum():,} of {len(scenarios):,} scenarios "
+        f"max_external {outside:,.10g}. In all, {failing.sum():,} of {len(minimum):,} scenarios "
         f"cannot be served. {cure}, lower service_level, or set a breach_cost."
     )

@@ -1,4 +1,4 @@
-"""The layers of `recourse`, folded around one capacity so that those near it are costed quickly.
+"""The layers of `closed_form`, folded around one capacity, to cost those near it quickly.
 
 In each scenario a layer is the highest of its *pieces*: 0, and the gap at each level. While the
 same piece stays highest, the layer is linear. So the sum of all layers is linear too, but for the

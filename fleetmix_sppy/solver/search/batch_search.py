@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetmix_sppy.model.recourse.feasibility import TOLERANCE
+from fleetmix_sppy.model.recourse import TOLERANCE
 from fleetmix_sppy.solver.search.batch_simplex import Batch, Vertices, folded, slowest_rises, solve
 from fleetmix_sppy.solver.search.gaps import TIGHT_GAP
 from fleetmix_sppy.support.arrays import Floats, Ints

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.recourse import BlockTerms
 from fleetmix_sppy.model.risk import tail_weights, value_at_risk
 from fleetmix_sppy.solver.search.branch_and_cut import SearchResult, Term, minimise
 from fleetmix_sppy.solver.search.effort import Stop
@@ -31,7 +32,7 @@ _TIE_BREAK_EFFORT = 0.5
 class FleetSearch:
     """Minimises a weighted sum of mean and CVaR. The cuts of one solve serve later ones too.
 
-    The mean is a term for each node and group of periods. CVaR is ξ and a term for each leaf; with
+    The mean is a term for each node and block of periods. CVaR is ξ and a term for each leaf; with
     only one leaf, ξ is minimised out, which leaves one convex function of the units.
     """
 
@@ -42,10 +43,7 @@ class FleetSearch:
         self._tail: Floats | None = None
         self._values: dict[str, Values] = {}
         self._cuts: dict[tuple[str, int], list[Floats]] = defaultdict(list)
-        groups = np.arange(problem.group_nodes.shape[1])
-        cells, cell = np.unique(problem.group_nodes * len(groups) + groups, return_inverse=True)
-        self._cell_node, self._cell_group = np.divmod(cells, len(groups))
-        self._cell = cell.reshape(problem.group_nodes.shape)  # by leaf and group
+        self._parts = BlockTerms(problem.recourse, problem.at_work)
         self._xi = len(self._decisions.price)  # its column, in a tree that branches
         self._xi_unit = float(problem.service.horizon_cost.mean()) or 1.0
 
@@ -59,18 +57,35 @@ class FleetSearch:
         without: Collection[str] = (),
     ) -> tuple[Ints, SearchResult]:
         """`without` names limits to leave out."""
+        first = self._start(mean_weight, cvar_weight, stop) if start is None else start
+        near_first = start is None and len(self._problem.scenarios) >= _NEAR_FIRST
+        while True:
+            units, result = self._search(mean_weight, cvar_weight, stop, first, without, near_first)
+            if not self._decisions.tighten(units, without):
+                return units, result
+
+    def _search(
+        self,
+        mean_weight: float,
+        cvar_weight: float,
+        stop: Stop,
+        first: Ints,
+        without: Collection[str],
+        near_first: bool,
+    ) -> tuple[Ints, SearchResult]:
+        """Within the rows of hard service levels that are known so far."""
         problem, decisions = self._problem, self._decisions
         needs_xi = cvar_weight > 0 and problem.tree.branches
-        spending = (mean_weight + cvar_weight * (not needs_xi)) * problem.node_probability
-        program = decisions.program(spending, problem.most_units, without)
-        first = self._start(mean_weight, cvar_weight, stop) if start is None else start
+        # With ξ, CVaR's share of the spending is inside the excesses.
+        weight = mean_weight if needs_xi else mean_weight + cvar_weight
+        program = decisions.program(weight * problem.node_probability, problem.most_units, without)
         point = decisions.point(first)
 
         families: dict[str, Family] = {}
         if mean_weight > 0:
-            shares = mean_weight * problem.node_probability[self._cell_node]
+            shares = mean_weight * problem.node_probability[self._parts.fleet]
             means = partial(self._means, problem.scenarios.probability)
-            families["mean"] = shares, decisions.unit_columns[self._cell_node], means
+            families["mean"] = shares, decisions.unit_columns[self._parts.fleet], means
         if needs_xi:
             program = program.extended(np.array([cvar_weight * self._xi_unit]))
             alpha, lineages = problem.risk.alpha, decisions.lineage_columns
@@ -82,7 +97,7 @@ class FleetSearch:
         elif cvar_weight > 0:
             inputs = decisions.unit_columns.reshape(1, -1)
             families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
-            if stop.effort and len(self._cell_node) > 1 and problem.size > FEW_INTEGERS:
+            if stop.effort and len(self._parts) > 1 and problem.size > FEW_INTEGERS:
                 rough = replace(stop.sooner(0.5), gap=GOOD_GAP, effort=0)
                 first, done = self.solve(
                     mean_weight, cvar_weight, rough, start=first, without=without
@@ -105,21 +120,19 @@ class FleetSearch:
             program = program.extended(shares)
 
         if "tail" in families:
-            columns = np.arange(len(program.cost))[np.newaxis, -len(self._cell_node) - 1 :]
-            signs = np.append(1, -np.ones(len(self._cell_node))) / money_unit(
-                problem.costs(first).max()
-            )
-            program = replace(
-                program, rows=Rows.stacked([program.rows, Rows.of(columns, signs, 0, np.inf)])
-            )
+            # The last columns are CVaR's term and the tail's, whose sum it is at least.
+            columns = np.arange(len(program.cost))[np.newaxis, -len(self._parts) - 1 :]
+            signs = np.append(1, -np.ones(len(self._parts)))
+            money = money_unit(problem.costs(first).max())
+            program = program.with_rows(Rows.of(columns, signs / money, 0, np.inf))
 
         def prepare(at: Floats) -> None:
             self._values = {name: family[2](at) for name, family in families.items()}
 
         point = np.append(point, np.zeros(len(terms)))
         search = partial(minimise, terms=terms, prepare=prepare, values=problem.recourse.values)
-        if start is None and len(problem.scenarios) >= _NEAR_FIRST and not problem.tree.branches:
-            # Fleets near the first are quick to cost (see `fold`). Their cuts keep the search near.
+        if near_first and not problem.tree.branches:
+            # Fleets near the first are quick to cost. Their cuts keep the search near.
             reach = np.where(program.integer, 1, np.inf)
             nearby = Stop(gap=0, effort=0, deadline=stop.deadline)
             for _ in range(_NEAR_MOVES):
@@ -129,10 +142,10 @@ class FleetSearch:
                 if found is None or np.array_equal(found[: problem.size], point[: problem.size]):
                     break
                 point = found
-        outcome = search(program, start=point, stop=stop)
-        if outcome.point is None:
-            return first, outcome
-        return outcome.point[: problem.size].astype(np.int64), outcome
+        result = search(program, start=point, stop=stop)
+        if result.point is None:
+            return first, result
+        return result.point[: problem.size].astype(np.int64), result
 
     def _start(self, mean_weight: float, cvar_weight: float, stop: Stop) -> Ints:
         """With very many scenarios, the answer for a sample saves most of the dear rounds."""
@@ -170,7 +183,7 @@ class FleetSearch:
         return np.reshape(sums, (*values.shape[:-1], count))
 
     def _tail_at(self, point: Floats) -> Family:
-        """CVaR is at least the mean over any one tail, and that parts by group of periods.
+        """CVaR is at least the mean over any one tail, and that splits by block of periods.
 
         With the tail of a good fleet, those few terms say far more than many cuts on CVaR do.
         """
@@ -178,17 +191,12 @@ class FleetSearch:
         if self._tail is None:
             costs = self._priced(point)[0].sum(axis=0)
             self._tail = tail_weights(costs, problem.scenarios.probability, problem.risk.alpha)
-        inputs = self._decisions.unit_columns[self._cell_node]
+        inputs = self._decisions.unit_columns[self._parts.fleet]
         return np.zeros(len(inputs)), inputs, partial(self._means, self._tail)
 
     def _means(self, weights: Floats, point: Floats) -> Values:
-        problem = self._problem
-        costs, prices = (self._by_leaf(v, weights) for v in self._priced(point))
-        sums = np.zeros((len(self._cell_node), 1 + prices.shape[1]))
-        np.add.at(sums, self._cell.T, np.dstack([costs, prices.transpose(0, 2, 1)]))
-        sums /= problem.node_probability[self._cell_node, np.newaxis]
-        slopes = -sums[:, 1:, np.newaxis] * problem.service.fleet.supply[self._cell_group]
-        return sums[:, 0], slopes.reshape(len(sums), -1)
+        costs, prices = (self._by_leaf(values, weights) for values in self._priced(point))
+        return self._parts.means(costs, prices, self._problem.node_probability)
 
     def _slopes(self, prices: Floats, weights: Floats) -> Floats:
         """Of the weighted recourse cost, by leaf, depth and unit."""
@@ -197,17 +205,17 @@ class FleetSearch:
         return np.add.reduceat(by_stage, depths).transpose(2, 0, 1)
 
     def _cvar(self, point: Floats) -> Values:
-        by_group, prices = self._priced(point)
-        costs = by_group.sum(axis=0)
+        by_block, prices = self._priced(point)
+        costs = by_block.sum(axis=0)
         weights = tail_weights(costs, self._problem.scenarios.probability, self._problem.risk.alpha)
         return np.array([costs @ weights]), self._slopes(prices, weights).reshape(1, -1)
 
     def _excesses(self, point: Floats) -> Values:
-        problem, (by_group, prices) = self._problem, self._priced(point)
+        problem, (by_block, prices) = self._problem, self._priced(point)
         columns = self._decisions.columns[problem.tree.lineages]  # by leaf, depth and column
         price = self._decisions.price[columns]
         spending = (price * point[columns]).sum(axis=(1, 2))
-        excess = by_group.sum(axis=0) + spending[problem.leaves] - self._xi_unit * point[self._xi]
+        excess = by_block.sum(axis=0) + spending[problem.leaves] - self._xi_unit * point[self._xi]
         leaf_probability = problem.node_probability[-len(columns) :]
         weights = problem.scenarios.probability * (excess > 0) / leaf_probability[problem.leaves]
         values, shares = self._by_leaf(np.stack([excess, np.ones(len(excess))]), weights)

@@ -12,7 +12,6 @@ import numpy as np
 
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.risk import tail_weights
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
@@ -28,7 +27,7 @@ _BODY_IMPORTANCE = 0.2  # pure CVaR ignores the other scenarios, but only near t
 
 
 def reduced(problem: Problem, count: int, seed: int) -> Scenarios:
-    """At most `count` of the scenarios, with weights. They allow exactly the same fleets."""
+    """At most `count` of the scenarios, with weights. They keep the problem's `floors`."""
     count = checks.whole(count, "--reduce", least=1)
     scenarios = problem.scenarios
     if count >= len(scenarios):
@@ -76,9 +75,8 @@ def reduced(problem: Problem, count: int, seed: int) -> Scenarios:
 
 def _deciding(problem: Problem) -> Ints:
     """Scenarios that between them set every feasibility floor."""
-    need = feasibility.own_need(problem.service, problem.scenarios.minimum)
-    need = need.reshape(len(need), -1)
-    sets_floor = (need >= problem.floors) & (problem.floors > 0)
+    jobs = problem.recourse.requirements().jobs
+    sets_floor = (jobs == jobs.max(axis=0)) & (jobs > 0)
     chosen = []
     while sets_floor.any():
         chosen.append(int(sets_floor.sum(axis=1).argmax()))

@@ -109,7 +109,7 @@ def test_the_parts_add_up_whatever_the_chunks(seed, monkeypatch):
 
 
 def test_bare_costing_makes_no_assignment(monkeypatch):
-    monkeypatch.setattr(breakdown, "least_cost_assignment", lambda *_: pytest.fail("not lazy"))
+    monkeypatch.setattr(breakdown, "recourse_of", lambda *_: pytest.fail("not lazy"))
     assert evaluate(vans(), [40]).to_dict(breakdown=False)["mean"] == pytest.approx(1600)
 
 
