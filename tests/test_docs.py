@@ -13,14 +13,20 @@ import sysconfig
 
 import pytest
 
-from fleetmix_sppy import load_instance
+import fleetmix_sppy
 from tests import mpi
 from tests.builders import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if "```" in page.read_text(encoding="utf-8")]
 BERLIN = ROOT.parent / "shared" / "data" / "berlin" / "BFw_mission_data_daily.csv"
 BLOCK = re.compile(r"(?:^<!-- ([^\n]*) -->\n)?^```(\w+)\n(.*?)^```$", re.M | re.S)
 LINK = re.compile(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)")
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def printed_by(arguments, folder):
@@ -37,7 +43,7 @@ def assert_shows(shown, printed):
         printed = printed[printed.index(part) + len(part) :]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=page_id)
 @pytest.mark.quick(1)
 def test_examples(page, tmp_path):
     shutil.copytree(ROOT / "scenario_data", tmp_path / "scenario_data")
@@ -64,10 +70,10 @@ def test_examples(page, tmp_path):
             printed = printed_by([sys.executable, "-c", body], tmp_path)
         elif language == "toml" and body.startswith("format = 1"):
             (tmp_path / "example.toml").write_text(body, encoding="utf-8")
-            load_instance(tmp_path / "example.toml")
+            fleetmix_sppy.load_instance(tmp_path / "example.toml")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_lead_somewhere(page):
     broken = []
     for name, anchor in LINK.findall(page.read_text(encoding="utf-8")):
@@ -81,6 +87,12 @@ def test_links_lead_somewhere(page):
             ]:
                 broken.append(f"{name}#{anchor}")
     assert broken == []
+
+
+def test_the_api_reference_has_every_public_name():
+    page = (DOCS / "reference" / "api.rst").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)$", page, re.M)
+    assert sorted(listed) == sorted(fleetmix_sppy.__all__)
 
 
 @pytest.mark.thorough
