@@ -2,8 +2,8 @@
 
     python runs/benchmark_forecast.py FOLDER [FOLDER ...] [--only WORD] [--no-holidays] [--seed K]
 
-The files are looked for under the folders, and docs/forecast.md says where they come from. What
-needs a file that is not there is left out. The costs are the made-up ones of
+The files are looked for under the folders, and docs/explanation/forecast-accuracy.md says where
+they come from. What needs a file that is not there is left out. The costs are the made-up ones of
 scenario_data/berlin.toml; for a much smaller or larger service, a unit is scaled to match.
 """
 

@@ -7,7 +7,7 @@
 #SBATCH --time=00:30:00
 
 set -euo pipefail
-module load openmpi        # the MPI that mpi4py was built against: see docs/mpi.md
+module load openmpi        # the MPI that mpi4py was built against: see docs/how-to/mpi.md
 source .venv/bin/activate
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 

@@ -1,4 +1,4 @@
-"""The figures of docs/study.md: the full study, its claims, and 50 to 5,000 scenarios.
+"""The figures of docs/explanation/study.md: the full study, its claims, and 50 to 5,000 scenarios.
 
 It writes under runs/output/, and resumes like the study itself.
 """

@@ -16,7 +16,7 @@ from fleetmix_sppy.support.errors import FleetmixError
 _PACKAGES = ("fleetmix-sppy", "mpi-sppy", "pyomo", "highspy", "numpy", "pandas", "mpi4py", "mpich")
 _OTHER_SOLVERS = ("gurobi_direct", "cplex_direct", "xpress_direct", "cbc", "glpk", "scip")
 _MPI_SECONDS = 20
-_CLUSTER = "To use a cluster's MPI, see docs/mpi.md"
+_CLUSTER = "To use a cluster's MPI, see docs/how-to/mpi.md"
 
 
 @dataclass(frozen=True)

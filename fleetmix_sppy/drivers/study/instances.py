@@ -1,4 +1,4 @@
-"""The study's random instances. docs/study.md tells the paper's values from our assumptions.
+"""The study's random instances. docs/explanation/study.md says which values are assumed.
 
 A change to any value or draw here changes what a record means: raise `folder.FORMAT` with it.
 """
