@@ -26,7 +26,32 @@ _limit = checks.or_unlimited(checks.number)
 
 @dataclass(frozen=True, kw_only=True)
 class Level:
-    """One level of units. The fields are the keys of a `[[level]]` block in an instance file."""
+    """One level of units. The fields are the keys of a `[[level]]` block in an instance file.
+
+    A unit can do the jobs of its own level and of every level below. A value *by period* is one
+    number, or a list whose length divides the number of periods, which then repeats.
+
+    Args:
+        name: The level's name.
+        unit_cost: The cost of one unit for one period.
+        jobs_per_unit: The jobs that a unit does in a period.
+        external_cost: The cost of one job bought from outside, by period.
+        penalty: The cost of one job left undone, by period.
+        min_units: The fewest units to own.
+        max_units: The most units to own. None is no limit.
+        min_external: The fewest jobs bought, by period.
+        max_external: The most jobs bought, by period. None is no limit.
+        breach_cost: The cost of a job short of `service_level`, by period. With None, the service
+            level is hard: no plan may miss it.
+        service_level: The share of each period's jobs that must be done, from 0 to 1.
+        availability: The share of the units on duty that can work, by period.
+        current_units: The units owned today. With None, the first fleet is no change.
+        hire_cost: The cost of each unit added.
+        release_cost: The cost of each unit given up.
+        max_hire: The most units added at one decision. None is no limit.
+        max_release: The most units given up at one decision. None is no limit.
+        demand_from: The columns or categories of a history that are this level's jobs.
+    """
 
     name: str
     unit_cost: Annotated[float, Key(checks.number, "the cost of one unit for one period")]
@@ -85,12 +110,13 @@ def checked_level(level: Level, periods: int) -> dict[str, float | Floats]:
     def place(key: str) -> str:
         return f"level {level.name!r}, {key}"
 
-    values = {
-        name: checked_value(getattr(level, name), key, place(name), periods)
-        if getattr(level, name) is not None or getattr(Level, name, 0) is not None
-        else np.full(periods if key.by_period else (), math.inf)
-        for name, key in declared(Level).items()
-    }
+    values: dict[str, float | Floats] = {}
+    for name, key in declared(Level).items():
+        value, optional = getattr(level, name), getattr(Level, name, 0) is None
+        if value is None and optional:
+            values[name] = np.full(periods if key.by_period else (), math.inf)
+        else:
+            values[name] = checked_value(value, key, place(name), periods)
     for low_key, high_key in (
         ("min_units", "max_units"),
         ("min_external", "max_external"),

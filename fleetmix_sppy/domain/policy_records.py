@@ -81,7 +81,9 @@ def when(service: Service, trigger: Trigger) -> str:
     band = " and ".join(f"{word} {limit:,.15g}" for word, limit in limits if math.isfinite(limit))
     whose = "demand"
     if signal.level:
-        whose = f"demand at {names[signal.level]}{' and above' * (signal.level < len(names) - 1)}"
+        whose = f"demand at {names[signal.level]}"
+        if signal.level < len(names) - 1:
+            whose += " and above"
     seen = span(service, signal.first, signal.end)
     return f"if {whose} in {seen} averages {band} jobs a {_noun(service)}"
 

@@ -27,10 +27,10 @@ def policy_rows(nodes: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     for node in (shown := shown_nodes(nodes)):
         depth = node["node"].count("_")
         label = f"{'  ' * depth}From {node['from']}, {node['when']}" if depth else "Now"
-        units = (
-            f"{count:,}" + f" ({by_shift(node['shifts'], level)})" * bool(node["shifts"])
-            for level, count in node["plan"].items()
-        )
+        units = [f"{count:,}" for count in node["plan"].values()]
+        if node["shifts"]:
+            for at, level in enumerate(node["plan"]):
+                units[at] += f" ({by_shift(node['shifts'], level)})"
         rows.append([label, text.percent(node["probability"], 0), *units])
     if shifts := nodes[0]["shifts"]:
         rows.append([f"In brackets, by shift: {'/'.join(next(iter(shifts.values())))}."])

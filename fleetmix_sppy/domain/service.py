@@ -21,7 +21,7 @@ from fleetmix_sppy.support.keys import declared
 
 Plan = Mapping[str, int] | Sequence[int]
 
-_EXACT = 2**53  # floats hold every whole number up to here
+_EXACT = 2**53  # floats hold every integer up to here
 
 
 class Service:
@@ -66,6 +66,9 @@ class Service:
         self.fleet = Fleet(self.names, {key: stacked(key) for key in declared(Level)}, terms)
         self.groups = self.fleet.group_of  # periods that always have the same capacity
         self.horizon_cost = frozen(self.fleet.unit_price.sum(axis=0))  # of a unit on each shift
+        # CVaR's ξ counts in about one unit's cost, so that in a proximal term it weighs like x.
+        # That does not depend on the scenarios, so a saved `xi` keeps its meaning on others.
+        self.xi_unit = float(self.horizon_cost.mean()) or 1.0
 
     def changed(self, terms: FleetTerms | None = None, **by_level: Sequence[Any]) -> Service:
         """This service on other terms, or with other values for some keys of its levels."""
@@ -115,7 +118,7 @@ class Service:
         )
 
     def plan(self, units: Ints | Floats) -> dict[str, int]:
-        """Whole units by level name: the totals of the first fleet in `units`."""
+        """Units by level name: the totals of the first fleet in `units`."""
         totals = self.fleet.totals(units)[0].tolist()
         return {name: round(count) for name, count in zip(self.names, totals, strict=True)}
 
@@ -125,7 +128,7 @@ def _exact_ceiling(share: float, jobs: Floats) -> Floats:
     exact_share = Fraction(repr(share))
     above, below = exact_share.as_integer_ratio()
     if below < _EXACT and above * jobs.max(initial=0) < _EXACT and (np.rint(jobs) == jobs).all():
-        return np.ceil(above * jobs / below)  # the product is exact, and so is a whole quotient
+        return np.ceil(above * jobs / below)  # the product is exact, and so is an integer quotient
     product = share * jobs
     ceiling = np.ceil(product)
     borderline = np.abs(product - np.rint(product)) <= 1e-14 * product

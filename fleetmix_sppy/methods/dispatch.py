@@ -103,7 +103,7 @@ def _exceeds(bound: float, objective: float) -> bool:
 def _checked(
     problem: Problem, settings: Settings, attempt: Attempt, started: float, target: float
 ) -> Solution:
-    """The plan is made whole and feasible, and costed afresh: solvers' own figures can be stale."""
+    """The plan is rounded, repaired and costed afresh: solvers' own figures can be stale."""
     units = problem.first_plan() if attempt.units is None else problem.repaired(attempt.units)
     units = least_mean(problem, units, attempt.bound, started + (settings.time_limit or math.inf))
     objective = problem.objective(units)

@@ -113,7 +113,27 @@ class Before:
 class Solution(Shown):
     """A feasible plan with its exact objective, and a bound that no plan can beat.
 
-    The status is "optimal" when `gap` is within the one asked for, else "limit".
+    Attributes:
+        plan: The units of each level, by name. With reviews, those of the first stage.
+        objective: What the plan costs on the scenarios, by the model's measure of risk.
+        bound: A lower bound on the objective of every plan.
+        status: `"optimal"` when `gap` is within the one asked for, else `"limit"`.
+        method: `"ef"`, `"ph"`, `"fwph"`, `"lshaped"` or `"cuts"`.
+        seconds: The time that the solve took.
+        model: The objective in words, such as `"TS"` or `"CVaR 0.95"`.
+        scenarios: The number of scenarios.
+        solver: The Pyomo solver. None for `cuts`, which uses none.
+        ranks: The number of processes.
+        iterations: A hub's iterations, or the rounds of `cuts`. None for `ef`.
+        memory_mb: The peak memory over all ranks. Only `compare` measures it.
+        reduced_to: The number of scenarios that the plan came from, if they were reduced.
+        gap_interval: The MMW interval on the plan's optimality gap, if one was asked for.
+        warnings: What to know before trusting the result.
+        trace: The seconds, the bound and the objective at moments of the solve.
+        shifts: `plan` by level and shift. None with no shifts.
+        policy: The fleet of each node of the tree, and when it applies. None with no reviews.
+        binding: The limits that cost money, each with what loosening it would save.
+        before: After a what-if, the best plan without it.
     """
 
     plan: dict[str, int]
@@ -122,25 +142,26 @@ class Solution(Shown):
     status: Literal["optimal", "limit"]
     method: str
     seconds: float
-    model: str  # such as "TS" or "CVaR 0.95"
+    model: str
     scenarios: int
     solver: str | None = None
     ranks: int = 1
     iterations: int | None = None
-    memory_mb: float | None = None  # the peak over all ranks; `compare` measures it
+    memory_mb: float | None = None
     reduced_to: int | None = None
     gap_interval: GapInterval | None = None
     warnings: tuple[str, ...] = ()
     trace: tuple[Bounds, ...] = field(default=(), compare=False)
     _run: Any = field(default=None, compare=False)  # the driver's call, for a report
-    shifts: dict[str, dict[str, int]] | None = None  # `plan` by level and shift
-    policy: list[dict[str, Any]] | None = None  # with reviews, the fleet of each node
+    shifts: dict[str, dict[str, int]] | None = None
+    policy: list[dict[str, Any]] | None = None
     binding: tuple[Binding, ...] = ()
     before: Before | None = None
-    _policy: Any = field(default=None, compare=False)  # the same, as a `Policy`
+    _policy: Any = field(default=None, compare=False)  # `policy`, as a `Policy`
 
     @property
     def gap(self) -> float:
+        """How far `bound` is below `objective`, as a share of `objective`."""
         return relative_gap(self.bound, self.objective)
 
     @property
@@ -150,13 +171,21 @@ class Solution(Shown):
         return self.method + solver + (f", {self.ranks} ranks" if self.ranks > 1 else "")
 
     def table(self) -> pd.DataFrame:
-        """The units of each level."""
+        """Give the plan as a table.
+
+        Returns:
+            A row for each level, with the column `units`.
+        """
         import pandas as pd
 
         return pd.Series(self.plan, name="units").rename_axis("level").to_frame()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `solve --json` prints."""
+        """Give the result as plain data.
+
+        Returns:
+            What `solve --json` prints.
+        """
         result = {key: getattr(self, key) for key in _JSON_KEYS} | {"warnings": list(self.warnings)}
         result["binding"] = [asdict(limit) for limit in self.binding]
         if self.before is not None:

@@ -2,14 +2,15 @@
 
 Building y, z and ω takes most of the time and memory of a solve, and the `fleetmix` solver does
 not need them. So a block can be *deferred*: it is built when one of its components is first asked
-for, or when a solver, a writer or a transformation walks the model.
-Until then it holds one constraint, which stops whatever gets past that.
+for, or when the model's constraints or variables are listed. Until then it holds one constraint,
+which stops whatever gets past that.
+
+One listing does not build it: a plain `component_data_objects(Var)`, with no `sort` or `active`.
+That is how Pyomo and mpi-sppy read values after every solve.
 """
 
 import operator
-import sys
-import traceback
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
@@ -18,7 +19,6 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
-from fleetmix_sppy.model.equations import add_recourse
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import Recourse, recourse_of
 from fleetmix_sppy.support.arrays import Floats
@@ -36,17 +36,26 @@ _constraint_state = operator.attrgetter("expr", "active")
 class RecourseBlock(ScalarBlock):
     """Its parent is the scenario's model: it ties `recourse_cost` to `x`."""
 
-    def set_up(self, problem: Problem, scenario: int, *, literal: bool, defer: bool) -> None:
+    def set_up(
+        self,
+        equations: Callable[[Any], None],
+        problem: Problem,
+        scenario: int,
+        *,
+        literal: bool,
+        defer: bool,
+    ) -> None:
+        """`equations` adds the components to the block, now or when they are needed."""
+        self._equations = equations
         self.problem, self.scenario, self.literal = problem, scenario, literal
-        model = self.parent_block()
-        self.units = list(model.x.values())  # by stage, level and shift
-        self.threshold = [model.xi] if problem.risk.averse else []
+        self.units = list(self.parent_block().x.values())  # by stage, level and shift
+        self.threshold: list[Any] = []  # under CVaR, ξ
         self.deferred = defer and not literal
         if self.deferred:
             refusal = NPV_UnaryFunctionExpression((0,), "deferred_recourse", _refuse_solver)
-            self.placeholder = pyo.Constraint(expr=model.recourse_cost >= refusal)
+            self.placeholder = pyo.Constraint(expr=self.output >= refusal)
         else:
-            add_recourse(self, model, problem, scenario, literal)
+            equations(self)
         self._as_built = self._state()
 
     @property
@@ -70,9 +79,11 @@ class RecourseBlock(ScalarBlock):
         self._build_for(ctype)
         return super().component_map(ctype, *args, **kwargs)
 
-    def _component_data_itervalues(self, ctype: Any, *args: Any) -> Any:
-        self._build_for(ctype)
-        return super()._component_data_itervalues(ctype, *args)
+    def _component_data_itervalues(self, ctype: Any, active: Any, sort: Any, *args: Any) -> Any:
+        reads_values = ctype is pyo.Var and active is None and not sort
+        if not reads_values:
+            self._build_for(ctype)
+        return super()._component_data_itervalues(ctype, active, sort, *args)
 
     def _component_data_iteritems(self, ctype: Any, *args: Any) -> Any:
         self._build_for(ctype)
@@ -81,7 +92,7 @@ class RecourseBlock(ScalarBlock):
     def _build_for(self, ctype: Any) -> None:
         if self.__dict__.get("deferred"):
             wanted = ctype if isinstance(ctype, Collection) else [ctype]
-            if _pyomo_needs_all() if ctype is pyo.Var else {pyo.Var, pyo.Constraint} & {*wanted}:
+            if pyo.Var in wanted or pyo.Constraint in wanted:
                 self.build()
 
     def build(self) -> None:
@@ -92,8 +103,9 @@ class RecourseBlock(ScalarBlock):
         if not all(map(operator.is_, self._state(), self._as_built)) or len(self._state()) == 1:
             _refuse_solver()  # the model was transformed, and what we built would not be
         self.deferred = False
+        self._ctypes: Any = self._ctypes.copy()  # `collect_ctypes` may be looping over it
         self.del_component("placeholder")
-        add_recourse(self, self.parent_block(), self.problem, self.scenario, literal=False)
+        self._equations(self)
         self._as_built = self._state() if unchanged else []
         if all(variable.value is not None for variable in self.units):
             units = np.array([variable.value for variable in self.units], dtype=float)
@@ -120,6 +132,11 @@ def recourse_blocks(model: Any) -> list[RecourseBlock]:
     """Those of a scenario, a bundle or an extensive form."""
     blocks = model.block_data_objects()
     return [block for block in blocks if isinstance(block, RecourseBlock)]
+
+
+def scenario_cost(model: Any) -> Any:
+    """The expression whose risk the model measures."""
+    return model.total_cost if model.component("with_cvar") is None else model.objective
 
 
 def joint_recourse(blocks: Sequence[RecourseBlock]) -> Recourse:
@@ -154,18 +171,6 @@ def least_cost_variables(
     for name, rows in least_cost_values(blocks, units).items():
         for block, row in zip(blocks, rows.tolist(), strict=True):
             yield from zip(block.component(name).values(), row, strict=True)
-
-
-def _pyomo_needs_all() -> bool:
-    """Whether a walk for variables alone is a writer's, a solver's or a transformation's.
-
-    The others only read values, and Pyomo and mpi-sppy make one after every solve.
-    """
-    callers = (
-        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
-    )
-    caller = next(name for name in callers if name not in (__name__, ScalarBlock.__module__))
-    return caller.startswith("pyomo.") and not caller.startswith("pyomo.core.base.")
 
 
 def _refuse_solver(_: object = None) -> float:

@@ -6,7 +6,6 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from fleetmix_sppy.model.recourse_block import recourse_blocks
-from fleetmix_sppy.model.scenario import xi_unit
 
 _ORDINARY_COST = 1e5  # of a unit over all periods
 
@@ -17,7 +16,7 @@ def scale_money(model: Any) -> Any:
     The objective, x and xi keep their values, but the closed form no longer applies.
     """
     blocks = recourse_blocks(model)
-    unit = xi_unit(blocks[0].problem.service)
+    unit = blocks[0].problem.service.xi_unit
     if unit <= _ORDINARY_COST or hasattr(model, "component_scaling_factor_map"):
         return model
     model.del_component("scaling_factor")

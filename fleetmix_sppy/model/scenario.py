@@ -1,23 +1,23 @@
-"""One scenario as a Pyomo model. Numbers in brackets are the paper's equations."""
+"""One scenario as a Pyomo model. Numbers in brackets are the paper's equations.
+
+t is a stage, n a period and u a shift. j is the level of a unit and k that of a job, with k ≤ j.
+"""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
-from fleetmix_sppy.domain.level import MAX_UNITS
+from fleetmix_sppy.domain.fleet import scale_of
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.model.fleet import add_fleet
+from fleetmix_sppy.model.bounds import scenario_bounds
+from fleetmix_sppy.model.indices import fleet_index, recourse_indices, staged
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse_block import RecourseBlock, recourse_blocks
+from fleetmix_sppy.model.recourse_block import RecourseBlock
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
-
-# Without max_units, a level's bound is this many times the most that any level could use.
-_HEADROOM = 100
 
 
 def build_scenario(
@@ -35,117 +35,207 @@ def build_scenario(
     `risk_of_objective` is the convention of mpi-sppy's `--cvar`: `objective` is the scenario's
     cost, and is inactive. The active objective measures the risk of whatever it comes to hold.
     """
-    service = problem.service
-    most_units, most_cost = finite_bounds(problem) if bounded else (service.max_units, math.inf)
-    if literal:  # Big grows with the bounds
-        most_units = np.minimum(most_units, _by_level(problem, problem.most_units))
-
+    most_units, most_cost = scenario_bounds(problem, bounded=bounded, literal=literal)
     model = pyo.ConcreteModel(name)
-    add_fleet(model, service, most_units)
+    _first_stage(model, problem.service, most_units)
+
     model.recourse_cost = pyo.Var(within=pyo.NonNegativeReals)
+    model.recourse = RecourseBlock()
+    model.recourse.set_up(_second_stage, problem, scenario, literal=literal, defer=defer_recourse)
+
     model.total_cost = pyo.Expression(expr=model.fleet_cost + model.recourse_cost)  # (17)
     if risk_of_objective:
         cost = pyo.Objective(expr=model.total_cost)
         cost.construct()
-        model.with_cvar = pyo.Objective(expr=_measured(model, cost, problem, most_cost))
+        model.with_cvar = pyo.Objective(expr=_objective(model, cost, problem, most_cost))
         model.objective = cost  # last, so that a transformation rewrites it after its users
         cost.deactivate()
     else:
-        model.objective = pyo.Objective(expr=_measured(model, model.total_cost, problem, most_cost))
-
-    model.recourse = RecourseBlock()
-    model.recourse.set_up(problem, scenario, literal=literal, defer=defer_recourse)
+        goal = _objective(model, model.total_cost, problem, most_cost)
+        model.objective = pyo.Objective(expr=goal)
     return model
 
 
-def _measured(model: Any, cost: Any, problem: Problem, most_cost: float) -> Any:
-    """The scenario's share of the objective. It follows later edits of the expression `cost`."""
+# The first stage: the fleet
+
+
+def _first_stage(model: Any, service: Service, most_units: Floats) -> None:
+    """The units x, and what they cost. The block `terms` holds what the paper does not have."""
+    fleet, (levels, shifts) = service.fleet, service.fleet.shape
+    least = service.min_units.tolist() if shifts == 1 else [0.0] * levels
+    most, unit_cost = most_units.tolist(), service.unit_cost.tolist()
+    paid_periods = np.add.reduceat(fleet.on * fleet.cost_factor, fleet.stage_starts).tolist()
+    index = {
+        (t, j, u): fleet_index(service, t, j, u)
+        for t, j, u in product(range(fleet.stages), range(levels), range(shifts))
+    }
+
+    bounds = {at: (least[j], most[j]) for (_, j, _), at in index.items()}
+    model.x = pyo.Var(list(bounds), within=pyo.NonNegativeIntegers, bounds=bounds)  # (10)
+    x = dict(zip(index, model.x.values(), strict=True))
+    costs = [unit_cost[j] * paid_periods[t][u] * x[t, j, u] for t, j, u in x]
+
+    if shifts > 1 or fleet.terms.rules or fleet.resists_change or fleet.budget < math.inf:
+        model.terms = pyo.Block()
+        totals = [
+            [sum(x[t, j, u] for u in range(shifts)) for j in range(levels)]
+            for t in range(fleet.stages)
+        ]
+        _sizes_and_rules(model.terms, service, totals)
+        costs += _hires_and_releases(model.terms, service, totals)
+    model.fleet_cost = pyo.Expression(expr=sum(costs))
+    if fleet.budget < math.inf:
+        scale = scale_of(fleet.budget)
+        model.terms.budget = pyo.Constraint(expr=model.fleet_cost / scale <= fleet.budget / scale)
+
+
+def _sizes_and_rules(terms: Any, service: Service, totals: list[list[Any]]) -> None:
+    fleet, sizes, rules = service.fleet, {}, {}
+    for t, total in enumerate(totals):
+        for j, limits in enumerate(zip(service.min_units, service.max_units, strict=True)):
+            if fleet.shape[1] > 1 and limits != (0, math.inf):  # else x's bounds say it
+                sizes[fleet_index(service, t, j)] = _between(limits[0], total[j], limits[1])
+        for rule in fleet.terms.rules:
+            count = sum(w * total[service.names.index(name)] for name, w in rule.units.items())
+            rules[staged(service, t, rule.name)] = _between(rule.at_least, count, rule.at_most)
+    terms.total = pyo.Constraint(list(sizes), rule=sizes)
+    terms.rules = pyo.Constraint(list(rules), rule=rules)
+
+
+def _hires_and_releases(terms: Any, service: Service, totals: list[list[Any]]) -> list[Any]:
+    """Returns their costs. With no `current_units`, a level's first decision is no change."""
+    fleet = service.fleet
+    before = [fleet.current.tolist(), *totals]
+    changing = {
+        fleet_index(service, t, j): (t, j)
+        for t, j in np.ndindex(fleet.stages, len(service.names))
+        if fleet.resists_change and (t or not math.isnan(fleet.current[j]))
+    }
+
+    def up_to(most: Floats) -> Any:
+        bounds = {at: (0, float(most[j])) for at, (_, j) in changing.items()}
+        return pyo.Var(list(changing), bounds=bounds)
+
+    terms.hired, terms.released = up_to(fleet.max_hire), up_to(fleet.max_release)
+    rows = {
+        at: terms.hired[at] - terms.released[at] == totals[t][j] - before[t][j]
+        for at, (t, j) in changing.items()
+    }
+    terms.change = pyo.Constraint(list(rows), rule=rows)
+    costs = []
+    for at, (_, j) in changing.items():
+        costs.append(float(fleet.hire_cost[j]) * terms.hired[at])
+        costs.append(float(fleet.release_cost[j]) * terms.released[at])
+    return costs
+
+
+# The second stage: who does the jobs
+
+
+def _second_stage(block: RecourseBlock) -> None:
+    """Jobs done by own units (y), bought (z) and left undone (ω), and what they cost."""
+    service, scenarios = block.problem.service, block.problem.scenarios
+    levels = service.names
+    assignments, _, cells, soft = recourse_indices(service).values()
+    can_do = {j: levels[: position + 1] for position, j in enumerate(levels)}
+    can_serve = {k: levels[position:] for position, k in enumerate(levels)}
+
+    def by_cell(values: Floats) -> dict[tuple[int, str], float]:
+        return dict(zip(cells, values.ravel().tolist(), strict=True))
+
+    m, d = by_cell(scenarios.demand[block.scenario]), by_cell(scenarios.minimum[block.scenario])
+    g, h = by_cell(service.min_external), by_cell(service.max_external)
+    cz, cw, cb = map(by_cell, (service.external_cost, service.penalty, service.breach_cost))
+    limited = [cell for cell in cells if g[cell] > 0 or math.isfinite(h[cell])]
+
+    jobs = pyo.NonNegativeIntegers if block.literal else pyo.NonNegativeReals
+    y = block.y = pyo.Var(assignments, within=jobs)  # (16)
+    z = block.z = pyo.Var(assignments, within=jobs)  # (16)
+    omega = block.omega = pyo.Var(cells, within=pyo.NonNegativeReals)  # (18)
+    breach = block.breach = pyo.Var(soft, within=pyo.NonNegativeReals)  # not in the paper
+
+    capacity = dict(zip(cells, _own_capacity(service, block.units), strict=True))
+    own = {(n, j): sum(y[n, j, k] for k in can_do[j]) for n, j in cells}
+    bought = {(n, j): sum(z[n, j, k] for k in can_do[j]) for n, j in cells}
+    settled = {(n, k): sum(y[n, j, k] + z[n, j, k] for j in can_serve[k]) for n, k in cells}
+    for cell in soft:
+        settled[cell] = settled[cell] + breach[cell]
+
+    block.own_jobs = _for_each(cells, lambda at: own[at] == capacity[at])  # (11)
+    block.service_level = _for_each(cells, lambda at: settled[at] >= d[at])  # (12)
+    block.external_limits = _for_each(  # (13)
+        limited, lambda at: _between(g[at], bought[at], h[at])
+    )
+    block.undone = _for_each(cells, lambda at: omega[at] + settled[at] >= m[at])  # (14), (18)
+    block.breach_limit = _for_each(soft, lambda at: breach[at] <= d[at])
+
+    costs = [cz[n, j] * z[n, j, k] for n, j, k in assignments]
+    costs += [cw[cell] * omega[cell] for cell in cells]
+    costs += [cb[cell] * breach[cell] for cell in soft]
+    block.least_cost = pyo.Constraint(expr=block.output >= pyo.quicksum(costs))  # (17)
+
+    if block.literal:
+        # R is at most m. It is least when a level's whole capacity stands idle at that level.
+        most = dict(zip(cells, _own_capacity(service, [x.ub for x in block.units]), strict=True))
+        big = max(max(m[at], most[at] + g[at]) for at in cells)
+        _section_4(block, {cell: m[cell] - settled[cell] for cell in cells}, big)
+
+
+def _own_capacity(service: Service, units: list[Any]) -> list[Any]:
+    """The jobs that own units can do, by period and level, flattened. It is b · x in (11)."""
+    fleet = service.fleet
+    x = np.array(units, dtype=object).reshape(fleet.stages, *fleet.shape)
+    able = (service.jobs_per_unit * fleet.availability).tolist()
+    return [
+        sum(
+            able[n][j] * on * unit
+            for on, unit in zip(fleet.on[n].tolist(), x[fleet.stage_of[n], j], strict=True)
+            if able[n][j] * on
+        )
+        for n, j in product(range(service.periods), range(len(service.names)))
+    ]
+
+
+def _section_4(block: Any, remaining: dict[tuple[int, str], Any], big: float) -> None:
+    """ω = max(0, R) by binaries δ. They change no optimum, since (18) is enough."""
+    cells, omega = list(remaining), block.omega
+    delta = block.delta = pyo.Var(cells, within=pyo.Binary)
+    block.surplus = _for_each(cells, lambda at: -big * delta[at] <= remaining[at])
+    block.shortage = _for_each(cells, lambda at: remaining[at] <= big * (1 - delta[at]))
+    block.undone_if_short = _for_each(
+        cells, lambda at: omega[at] <= remaining[at] + big * delta[at]
+    )
+    block.none_if_surplus = _for_each(cells, lambda at: omega[at] <= big * (1 - delta[at]))
+
+
+# The objective: the mean, and CVaR
+
+
+def _objective(model: Any, cost: Any, problem: Problem, most_cost: float) -> Any:
+    """The scenario's share of it. It follows later edits of the expression `cost`."""
     risk = problem.risk
     if not risk.averse:
         return risk.mean_weight * cost  # (9)
-    model.xi_unit = xi_unit(problem.service)  # ξ in money is xi_unit * xi
+    model.xi_unit = problem.service.xi_unit  # ξ in money is xi_unit * xi
     model.xi = pyo.Var(bounds=(-most_cost / model.xi_unit, most_cost / model.xi_unit))
     model.v = pyo.Var(within=pyo.NonNegativeReals)
+    model.recourse.threshold = [model.xi]
     model.excess = pyo.Constraint(expr=cost - model.xi_unit * model.xi - model.v <= 0)  # (21)
     cvar = risk.cvar_weight * (model.xi_unit * model.xi + model.v / (1 - risk.alpha))  # (19)
     return cvar + risk.mean_weight * cost if risk.mean_weight else cvar
 
 
-def scenario_cost(model: Any) -> Any:
-    """The expression whose risk the model measures."""
-    return model.total_cost if model.component("with_cvar") is None else model.objective
+# Pyomo's forms of a constraint
 
 
-def widen_threshold(model: Any, *, free: bool) -> None:
-    """Move the bounds that we gave ξ out by all that a user's costs could come to, or drop them."""
-    for block in recourse_blocks(model):
-        scenario, (most_units, most_cost) = block.parent_block(), finite_bounds(block.problem)
-        for xi in block.threshold:
-            if xi.bounds != (-most_cost / scenario.xi_unit, most_cost / scenario.xi_unit):
-                continue  # they are the user's own
-            form = generate_standard_repn(scenario_cost(scenario), quadratic=False)
-            reach = most_cost + _HEADROOM * abs(form.constant)
-            for variable, price in zip(form.linear_vars, form.linear_coefs, strict=True):
-                size = max(abs(limit or 0) for limit in variable.bounds) or most_units.max()
-                reach += abs(price) * (most_cost if variable is block.output else size)
-            reach = math.inf if free else reach / scenario.xi_unit
-            xi.bounds = -reach, reach
+def _for_each(index: list[Any], rule: Callable[[Any], Any]) -> Any:
+    """Pyomo would keep a rule itself, and then the model could not be pickled."""
+    return pyo.Constraint(index, rule={at: rule(at) for at in index})
 
 
-def xi_unit(service: Service) -> float:
-    """About one unit's cost, so that a step in `xi` weighs like a step in `x` in a proximal term.
-
-    It does not depend on the scenarios, so a saved `xi` keeps its meaning on other scenarios.
-    """
-    return float(service.horizon_cost.mean()) or 1.0
-
-
-@lru_cache(maxsize=2)
-def finite_bounds(problem: Problem) -> tuple[Floats, float]:
-    """Bounds on x by level and on |ξ| in money, or PH's weights could leave no optimum.
-
-    They are wide, so that a user's own constraints may force idle units or dearer recourse.
-    """
-    service = problem.service
-    fleet, useful = service.fleet, _by_level(problem, problem.useful_units)
-    needed = max(np.fmax(useful, fleet.current).max(), 1)
-    for rule in fleet.terms.rules:  # it can ask for that many of one level for each of another
-        weights = [abs(weight) for weight in rule.units.values() if weight]
-        asked = max(rule.at_least, -rule.at_most, 0)
-        needed = (needed * max(weights) + asked) / min(weights)
-    wide = math.ceil(min(_HEADROOM * needed, MAX_UNITS))
-    most_units = np.where(
-        np.isfinite(service.max_units), service.max_units, max(wide, useful.max())
+def _between(least: float, value: Any, most: float) -> tuple[float | None, Any, float | None]:
+    return (
+        float(least) if least > -math.inf else None,
+        value,
+        float(most) if most < math.inf else None,
     )
-    # The recourse cost falls as units are added, so no fleet has more than the empty one.
-    most_recourse = problem.recourse.costs(service.capacity(np.zeros(fleet.size))).max()
-    price = fleet.unit_price.reshape(-1, *fleet.shape).max(axis=2).sum(axis=0)
-    price += fleet.stages * np.maximum(fleet.hire_cost, fleet.release_cost)
-    most_useful = price @ np.fmax(useful, fleet.current) + most_recourse
-    return most_units, float(price @ most_units + _HEADROOM * most_useful)
-
-
-def _by_level(problem: Problem, bounds: Floats) -> Floats:
-    return bounds[: problem.service.fleet.size : problem.service.fleet.shape[1]]
-
-
-def check_literal(problem: Problem) -> None:
-    """Whole y and z keep the optimum only on whole-number data."""
-    service, scenarios = problem.service, problem.scenarios
-    for key, values in (
-        ("demand", scenarios.demand),
-        ("minimum", scenarios.minimum),
-        ("jobs_per_unit", service.jobs_per_unit),
-        ("jobs_per_unit × availability × on", service.fleet.supply.transpose(0, 2, 1)),
-        ("min_external", service.min_external),
-        ("max_external", service.max_external),
-    ):
-        fractional = np.argwhere(values != np.rint(values))
-        if len(fractional):
-            first = tuple(fractional[0])
-            raise InputError(
-                "--literal",
-                f"{key} is {values[first]:g} at level {service.names[first[-1]]!r}, and the "
-                "paper's literal form needs whole numbers",
-                "Leave --literal out, or round the data",
-            )

@@ -1,8 +1,8 @@
-"""Mends each plan that an incumbent spoke is about to cost.
+"""Repairs each plan that an incumbent spoke is about to cost.
 
 A plan from one scenario, or a rounded mean, can fail others' service levels or a limit, and its ξ
-is seldom that fleet's VaR. Every subproblem gets the same mended plan and then costs it as usual,
-so the incumbent is true whatever the model holds.
+is seldom that fleet's VaR. Every subproblem gets the same repaired plan and then costs it as
+usual, so the incumbent is true whatever the model holds.
 """
 
 import math
@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.recourse_block import recourse_blocks, scenario_cost
 from fleetmix_sppy.model.risk import value_at_risk
-from fleetmix_sppy.model.scenario import scenario_cost, xi_unit
 from fleetmix_sppy.plugin import decisions
 from fleetmix_sppy.plugin.creators import by_node
 from fleetmix_sppy.plugin.workarounds.sppy import load, sputils
@@ -40,7 +39,7 @@ def _nodes(model: Any) -> Iterator[_Node]:
         first = end
 
 
-class MendedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[misc]
+class RepairedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[misc]
     """`solve_loop` is the one place where all ranks of any such spoke meet with a fixed plan."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -54,10 +53,11 @@ class MendedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[misc]
         count = 0
         for node in nodes:
             if node.name not in self._span:
-                self._span[node.name] = np.arange(count, count := count + node.limits.shape[1])
+                self._span[node.name] = count + np.arange(node.limits.shape[1])
+                count += node.limits.shape[1]
                 self._units[node.name] = self._span[node.name][node.units]
         self._xi = decisions.positions(models[0], recourse_blocks(models[0])[0].threshold)
-        # Solvers ignore the bounds of a fixed variable, so the mended plan must keep them itself.
+        # Solvers ignore the bounds of a fixed variable, so a repaired plan must keep them itself.
         self._limits = np.full(count, -np.inf), np.full(count, np.inf)
         for node in nodes:
             np.maximum.at(self._limits[0], self._span[node.name], node.limits[0])
@@ -86,12 +86,12 @@ class MendedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[misc]
 
     def _repaired(self, plan: Floats) -> Floats:
         """The nearest plan that the instance allows, with the ξ that the instance gives it."""
-        problem, mended = self._problem, plan.copy()
+        problem, repaired = self._problem, plan.copy()
         units = decisions.policy(problem, {name: plan[at] for name, at in self._units.items()})
         vectors = by_node(problem, problem.repaired(units))
         for name, at in self._units.items():
-            mended[[*at, *(self._xi if name == "ROOT" else [])]] = vectors[name]
-        return mended
+            repaired[[*at, *(self._xi if name == "ROOT" else [])]] = vectors[name]
+        return repaired
 
     def _try_in_turn(self, given: Floats, solve: Callable[[], None]) -> None:
         """Only the subproblems can say whether this plan is feasible, and what it costs."""
@@ -105,7 +105,7 @@ class MendedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[misc]
             cost = self._try(plan, solve)
         if self._xi and math.isfinite(cost):
             at_var = plan.copy()
-            at_var[self._xi] = self._value_at_risk() / xi_unit(self._problem.service)
+            at_var[self._xi] = self._value_at_risk() / self._problem.service.xi_unit
             if not np.allclose(at_var, plan, rtol=1e-12) and self._try(at_var, solve) > cost:
                 self._try(plan, solve)
 

@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
 from fleetmix_sppy.inputs.instance.changes import Changes
 from fleetmix_sppy.inputs.instance.instance import Instance
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with, load_instance
-from fleetmix_sppy.model.fleet import changes
+from fleetmix_sppy.model.indices import fleet_index
+from fleetmix_sppy.model.literal import check_literal
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk, value_at_risk
-from fleetmix_sppy.model.scenario import build_scenario, check_literal, xi_unit
+from fleetmix_sppy.model.scenario import build_scenario
 from fleetmix_sppy.model.scenario_tree import grown_tree
 from fleetmix_sppy.plugin import solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
@@ -26,6 +28,15 @@ from fleetmix_sppy.support.errors import InputError, in_python
 
 
 def scenario_names_creator(num_scens: int | None, start: int | None = None) -> list[str]:
+    """Name the scenarios.
+
+    Args:
+        num_scens: How many. None gives the default number, 500.
+        start: The number of the first. None is 0.
+
+    Returns:
+        `scen0`, `scen1` and so on.
+    """
     count = DEFAULT_SCENARIOS if num_scens is None else num_scens
     return [f"scen{number}" for number in range(start or 0, (start or 0) + count)]
 
@@ -38,9 +49,23 @@ def scenario_creator(
     fresh: FreshScenarios | None = None,
     risk_of_objective: bool = False,
 ) -> Any:
-    """The Pyomo model of one scenario. `kw_creator` or `scenario_setup` gives the arguments.
+    """Build the Pyomo model of one scenario. `kw_creator` or `scenario_setup` gives the arguments.
 
-    With `fresh`, the scenario is a new draw for a confidence interval.
+    Args:
+        scenario_name: A name that ends in the scenario's number, from 0, such as `scen3`.
+        problem: The service, its scenarios and the risk measure. None is the built-in instance.
+        literal: Use the paper's literal form, with integer y and z, δ and Big.
+        defer_recourse: Leave y, z and ω unbuilt until something asks for them. The `fleetmix`
+            solver never does.
+        fresh: Make the scenario a new draw from here, for a confidence interval.
+        risk_of_objective: Follow mpi-sppy's `--cvar`: `objective` is the scenario's cost and is
+            inactive, and `with_cvar` measures its risk.
+
+    Returns:
+        A `ConcreteModel` with mpi-sppy's probability and node list.
+
+    Raises:
+        InputError: The problem has no scenario of that number.
     """
     problem = problem or _builtin_problem()
     number = sputils.extract_num(scenario_name)
@@ -62,31 +87,48 @@ def scenario_creator(
 def _scenario(problem: Problem, number: int, name: str, **how: bool) -> Any:
     model = build_scenario(problem, number, name, **how)
     model._mpisppy_probability = float(problem.scenarios.probability[number])
-    tree, fleets = problem.tree, np.array(model.recourse.units, dtype=object)
-    lineage = tree.lineages[problem.leaves[number]].tolist()
+    tree = problem.tree
+    size = len(model.recourse.units) // tree.lineages.shape[1]
     model._mpisppy_node_list = []
-    for stage, (node, units) in enumerate(
-        zip(lineage, np.split(fleets, len(lineage)), strict=True)
-    ):
-        before = lineage[stage - 1] if stage else node
+    for stage, node in enumerate(tree.lineages[problem.leaves[number]].tolist()):
+        parent = tree.parent[node] if stage else node
+        # As a list: given `model.x`, mpi-sppy would sort by name.
+        shared = model.recourse.units[stage * size : (stage + 1) * size]
+        if stage == 0:
+            shared += model.recourse.threshold
         model._mpisppy_node_list.append(
             ScenarioNode(
                 tree.names[node],
-                float(problem.node_probability[node] / problem.node_probability[before]),
+                float(problem.node_probability[node] / problem.node_probability[parent]),
                 stage + 1,
                 0 if stage else model.fleet_cost,
-                # As a list: given `model.x`, mpi-sppy would sort by name.
-                [*units, *([] if stage else model.recourse.threshold)],
+                shared,
                 model,
-                nonant_ef_suppl_list=changes(model, problem.service, stage) or None,
-                parent_name=tree.names[before] if stage else None,
+                nonant_ef_suppl_list=_changes(model, problem.service, stage) or None,
+                parent_name=tree.names[parent] if stage else None,
             )
         )
     return model
 
 
+def _changes(model: Any, service: Service, stage: int) -> list[Any]:
+    """The variables that follow from a stage's units and those before: its hires and releases."""
+    if not service.fleet.resists_change:
+        return []
+    index = [fleet_index(service, stage, j) for j in range(len(service.names))]
+    both = (model.terms.hired, model.terms.released)
+    return [variable[at] for variable in both for at in index if at in variable]
+
+
 def node_names_creator(problem: Problem, **_: object) -> list[str] | None:
-    """mpi-sppy's `all_nodenames`, from `scenario_creator`'s arguments. None with no reviews."""
+    """Name the nodes of the tree that reviews make. It takes `scenario_creator`'s arguments.
+
+    Args:
+        problem: The service and its scenarios.
+
+    Returns:
+        mpi-sppy's `all_nodenames`, or None with no reviews.
+    """
     return node_names(problem, problem.tree.lineages[problem.leaves, -1].tolist())
 
 
@@ -108,20 +150,45 @@ def names_in_order(problem: Problem) -> list[str]:
 def average_scenario_creator(
     scenario_name: str, problem: Problem | None = None, defer_recourse: bool = False, **_: object
 ) -> Any:
-    """The EV scenario. The recourse cost is convex in demand, so its optimum is a lower bound."""
+    """Build the EV scenario, whose demand is the mean of all scenarios.
+
+    The recourse cost is convex in demand, so its optimum is a lower bound.
+
+    Args:
+        scenario_name: The model's name.
+        problem: As for `scenario_creator`.
+        defer_recourse: As for `scenario_creator`.
+
+    Returns:
+        A `ConcreteModel`, as `scenario_creator` gives.
+    """
     problem = problem or _builtin_problem()
     average = Problem(problem.service, problem.scenarios.average(), problem.risk)
     return _scenario(average, 0, scenario_name, defer_recourse=defer_recourse)
 
 
 def feasible_xhat_creator(*, problem: Problem | None = None, **_: object) -> dict[str, Floats]:
-    """A first plan that serves every scenario."""
+    """Give a first plan that serves every scenario, for mpi-sppy's incumbent spokes.
+
+    Args:
+        problem: As for `scenario_creator`.
+
+    Returns:
+        The values of each node's shared variables, by the node's name. Under CVaR, the root's end
+        with `xi`.
+    """
     problem = problem or _builtin_problem()
     return by_node(problem, problem.first_plan())
 
 
 def scenario_denouement(rank: int, scenario_name: str, scenario: Any) -> None:
-    """mpi-sppy requires this hook. There is nothing to report for a single scenario."""
+    """Do nothing. mpi-sppy requires this hook, and one scenario has nothing to report.
+
+    Args:
+        rank: The MPI rank.
+        scenario_name: The scenario's name.
+        scenario: Its solved model.
+    """
 
 
 def by_node(problem: Problem, units: Floats | Ints) -> dict[str, Floats]:
@@ -131,7 +198,7 @@ def by_node(problem: Problem, units: Floats | Ints) -> dict[str, Floats]:
     )
     if problem.risk.averse:
         var = value_at_risk(problem.costs(units), problem.scenarios.probability, problem.risk.alpha)
-        vectors["ROOT"] = np.append(vectors["ROOT"], var / xi_unit(problem.service))
+        vectors["ROOT"] = np.append(vectors["ROOT"], var / problem.service.xi_unit)
     return vectors
 
 
@@ -146,9 +213,25 @@ def scenario_setup(
     literal: bool = False,
     set: Changes | None = None,
 ) -> tuple[list[str], dict[str, Any]]:
-    """The scenario names and `scenario_creator_kwargs`, for a script that drives mpi-sppy itself.
+    """Prepare an instance for a script that drives mpi-sppy itself.
 
-    With `solver="fleetmix"`, the models leave y, z and ω unbuilt until something asks for them.
+    Args:
+        instance: An `Instance`, or the path of an instance file. None is the built-in instance.
+        alpha: Minimise CVaR at this level, such as 0.95. None minimises the mean.
+        risk_weight: With `alpha`, minimise (1 − weight) × mean + weight × CVaR. None is 1.
+        num_scens: The number of scenarios. None leaves it to the instance's demand.
+        seed: The seed of the draws. None is the default seed.
+        solver: The solver that will be used. With `"fleetmix"`, the models leave y, z and ω
+            unbuilt until something asks for them.
+        literal: Use the paper's literal form, with integer y and z, δ and Big.
+        set: Changes to keys of the instance, as `--set` makes them.
+
+    Returns:
+        mpi-sppy's `all_scenario_names` and `scenario_creator_kwargs`.
+
+    Raises:
+        InputError: The instance or an argument is not valid.
+        InfeasibleError: No plan keeps the limits and serves every scenario.
     """
     with in_python({name: name for name in ("alpha", "risk_weight", "num_scens", "seed", "set")}):
         risk = Risk.from_options(alpha, risk_weight)

@@ -7,9 +7,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from fleetmix_sppy.model.bounds import widen_threshold
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.scaling import scale_money
-from fleetmix_sppy.model.scenario import widen_threshold, xi_unit
 from fleetmix_sppy.plugin import (
     candidates,
     creators,
@@ -37,7 +37,14 @@ _HARD_SUBPROBLEM_SHARE = 0.2  # with many integers, the last digits take most of
 
 
 def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
-    """mpi-sppy reads `--EF-mipgap` but does not use it, and solvers' own gaps are too wide."""
+    """Give the extensive form's solver its gap and its time limit.
+
+    mpi-sppy reads `--EF-mipgap` but does not use it, and solvers' own gaps are too wide.
+
+    Args:
+        ef_dict: mpi-sppy's description of the extensive form. It is changed in place.
+        cfg: mpi-sppy's configuration, which `kw_creator` has seen.
+    """
     name, gap = ef_dict["options"]["solver"], cfg.get("EF_mipgap")
     if gap is None and not solver_choice.is_ours(name):
         gap = general_gap(options.state_of(cfg).problem.size, TIGHT_GAP)
@@ -55,7 +62,16 @@ def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
 def hub_and_spoke_dict_callback(
     hub_dict: dict[str, Any], spoke_dicts: list[dict[str, Any]], cfg: Any
 ) -> None:
-    """Bundle the scenarios, and add the safeguards of `extensions`."""
+    """Adapt the cylinders to this model before they run.
+
+    It bundles the scenarios, sets the subproblems' gaps, keeps the bounds true, and has the
+    incumbent spokes repair each plan before they cost it.
+
+    Args:
+        hub_dict: mpi-sppy's description of the hub. It is changed in place.
+        spoke_dicts: Those of the spokes. They are changed in place.
+        cfg: mpi-sppy's configuration, which `kw_creator` has seen.
+    """
     state = options.state_of(cfg)
     cylinders = [hub_dict, *spoke_dicts]
     own_model = _is_own_model(hub_dict["opt_kwargs"]["scenario_creator"], cfg)
@@ -86,7 +102,7 @@ def hub_and_spoke_dict_callback(
                 cfg_vanilla.extension_adder(cylinder, polling.WaitForSpokes)
         elif cylinder["opt_class"].__name__ == "Xhat_Eval":
             arguments["options"][candidates.OWN_MODEL] = own_model
-            cylinder["opt_class"] = candidates.MendedCandidates
+            cylinder["opt_class"] = candidates.RepairedCandidates
 
 
 def _is_own_model(creator: object, cfg: Any) -> bool:
@@ -131,11 +147,11 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
         creator = _Edited(creator)
     nodes = creators.node_names_creator(problem)
     if count < len(names):
-        hands = bundles.dealt(problem, names, count)
-        members = {name: hand.names for name, hand in hands.items()}
-        last_nodes = [hand.node for hand in hands.values()]
+        made = bundles.partition(problem, names, count)
+        members = {name: bundle.names for name, bundle in made.items()}
+        last_nodes = [bundle.node for bundle in made.values()]
         creator = bundles.Bundler(creator, members, 1 + problem.tree.depth[last_nodes[0]])
-        names, nodes = list(hands), creators.node_names(problem, last_nodes)
+        names, nodes = list(made), creators.node_names(problem, last_nodes)
     elif nodes:
         names = creators.names_in_order(problem)
     if own_model:
@@ -198,16 +214,18 @@ class _Confined:
         if problem.risk.averse:
             # cvar_weight · VaR ≤ the optimum ≤ any feasible plan's objective.
             most = problem.objective(problem.first_plan()) / problem.risk.cvar_weight
-            model.xi.bounds = 0, min(model.xi.ub, most / xi_unit(service))
+            model.xi.bounds = 0, min(model.xi.ub, most / service.xi_unit)
         return model
 
 
 def _default_options(name: str, gap: float) -> dict[str, Any]:
     """By mpi-sppy's own names, so that the user's options and its gap extensions replace them."""
-    ours: dict[str, Any] = {"mipgap": gap, **({"threads": 1} if MPI.COMM_WORLD.size > 1 else {})}
-    return ours | (
-        {"mip_abs_gap": 0.0} if "mip_abs_gap" in solver_choice.gap_options(name, 0) else {}
-    )
+    ours: dict[str, Any] = {"mipgap": gap}
+    if MPI.COMM_WORLD.size > 1:
+        ours["threads"] = 1
+    if "mip_abs_gap" in solver_choice.gap_options(name, 0):
+        ours["mip_abs_gap"] = 0.0
+    return ours
 
 
 def _settle_solver_options(cylinder_options: dict[str, Any], gap: float) -> None:

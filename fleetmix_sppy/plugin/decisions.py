@@ -15,7 +15,16 @@ from fleetmix_sppy.support.errors import InputError
 
 
 def add_decision(model: Any, variable: Any, period: int = 1) -> None:
-    """Make a variable of a scenario's model one that is chosen with the fleet of this period."""
+    """Make a variable of your own a decision that scenarios share, as they share the fleet.
+
+    Args:
+        model: The model that `scenario_creator` gave.
+        variable: A Pyomo variable of that model, indexed or not.
+        period: It is chosen with the fleet that is at work in this period, from 1.
+
+    Raises:
+        InputError: The variable is not part of the model, or there is no such period.
+    """
     if getattr(variable, "ctype", None) is not pyo.Var or variable.model() is not model:
         raise InputError(
             "add_decision",
@@ -85,6 +94,6 @@ def limits(model: Any) -> Floats:
 def _range(variable: Any) -> tuple[float, float]:
     lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
-    return (
-        (np.ceil(lower - 1e-9), np.floor(upper + 1e-9)) if variable.is_integer() else (lower, upper)
-    )
+    if variable.is_integer():
+        return np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+    return lower, upper

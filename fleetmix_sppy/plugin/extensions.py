@@ -24,7 +24,7 @@ class FixThreads(Extension):
 class ShrinkRho(Extension):
     """Halve rho when PH's bound can get no further with it, and start over when that fails too.
 
-    With whole units, the proximal term alone can hold the subproblems to one fleet, which stops
+    With integer units, the proximal term alone can hold the subproblems to one fleet, which stops
     the weights short of those that prove it optimal. Or each step is too coarse, and they cycle.
     The rho of ξ follows that of the units: the weights of the two must settle together.
     """

@@ -66,6 +66,14 @@ class State:
 
 
 def inparser_adder(cfg: Any) -> None:
+    """Add this model's flags to mpi-sppy's command line.
+
+    They are `--instance`, `--set`, `--alpha`, `--risk-weight`, `--literal`, `--num-scens` and
+    `--branching-factors`.
+
+    Args:
+        cfg: mpi-sppy's configuration. It is changed in place.
+    """
     cfg.num_scens_optional()
     cfg.add_branching_factors()
     cfg.add_to_config(
@@ -85,7 +93,16 @@ def inparser_adder(cfg: Any) -> None:
 
 
 def kw_creator(cfg: Any) -> dict[str, Any]:
-    """The arguments of `scenario_creator`. The first call also settles mpi-sppy's own options."""
+    """Turn the flags into the arguments of `scenario_creator`.
+
+    The first call also loads the instance, and fills in those of mpi-sppy's options that are open.
+
+    Args:
+        cfg: mpi-sppy's configuration, after parsing.
+
+    Returns:
+        mpi-sppy's `scenario_creator_kwargs`.
+    """
     with one_message(cfg):
         if _STATE not in cfg:
             attach(cfg, _read_flags(cfg))

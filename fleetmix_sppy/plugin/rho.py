@@ -8,18 +8,24 @@ import numpy as np
 
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
-from fleetmix_sppy.model.scenario import xi_unit
 from fleetmix_sppy.plugin import decisions
 
 
 def _rho_setter(scenario: Any, **_: object) -> list[tuple[int, float]]:
-    """mpi-sppy's hook: a rho for each x and for xi. A user's own variable gets a unit's cost."""
+    """Give PH a step size for each shared variable, from the costs and the spread of demand.
+
+    Args:
+        scenario: The Pyomo model of a scenario or a bundle.
+
+    Returns:
+        Pairs of a variable's `id` and its rho. A user's own variable gets about one unit's cost.
+    """
     block, variables = recourse_blocks(scenario)[0], decisions.shared(scenario)
     ours = decisions.positions(scenario, [*block.units, *block.threshold])
     unit_rhos, xi_rhos = _rhos(block.problem)
     rhos = dict(zip(ours, [*unit_rhos[: len(ours) - len(xi_rhos)], *xi_rhos], strict=True))
     # Not its own price: that may differ by scenario, and then PH's weights would not sum to 0.
-    unit = xi_unit(block.problem.service)
+    unit = block.problem.service.xi_unit
     return [(id(variable), rhos.get(at, unit)) for at, variable in enumerate(variables)]
 
 
@@ -31,7 +37,7 @@ def _rhos(problem: Problem) -> tuple[list[float], list[float]]:
     the slope in ξ moves by about 1 while ξ crosses half a deviation of the total cost.
     """
     service, scenarios, risk = problem.service, problem.scenarios, problem.risk
-    unit = xi_unit(service)
+    unit = service.xi_unit
     spread = np.maximum(scenarios.demand.std(axis=(0, 1)) / service.jobs_per_unit, 1)
     weight = (risk.mean_weight + risk.cvar_weight) or 1
     price = np.maximum(service.fleet.unit_price, 0.01 * unit)

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.model.equations import indices
+from fleetmix_sppy.model.indices import recourse_indices
 from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_values, recourse_blocks
-from fleetmix_sppy.model.scenario import xi_unit
 from fleetmix_sppy.plugin import creators, decisions, options
 from fleetmix_sppy.plugin.workarounds import polling
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
@@ -24,7 +23,14 @@ Row = tuple[str, float]
 
 
 def first_stage_solution_writer(file_name: str, scenario: Any, bundling: bool) -> None:
-    """A `.npy` file keeps the model's own scaled `xi`, since mpi-sppy reads it back in."""
+    """Write the decisions of a solved scenario or bundle.
+
+    Args:
+        file_name: A CSV file gets each decision by name, with ξ in money. A `.npy` file gets the
+            root's vector with the model's own scaled `xi`, since mpi-sppy reads it back in.
+        scenario: The Pyomo model of a scenario or a bundle.
+        bundling: Whether mpi-sppy has made bundles.
+    """
     if file_name.endswith(".npy"):
         with files.replacing(Path(file_name)) as draft:
             sputils.first_stage_nonant_npy_serializer(draft, scenario, bundling)
@@ -33,7 +39,14 @@ def first_stage_solution_writer(file_name: str, scenario: Any, bundling: bool) -
 
 
 def tree_solution_writer(directory: str, scenario_name: str, scenario: Any, bundling: bool) -> None:
-    """One file for each scenario, also where `scenario` is a bundle."""
+    """Write a CSV file for each scenario: its decisions, and the least-cost assignment of jobs.
+
+    Args:
+        directory: The folder for the files.
+        scenario_name: The file's name, without `.csv`. A bundle's scenarios use their own.
+        scenario: The Pyomo model of a scenario or a bundle.
+        bundling: Not used: the model itself shows whether it is a bundle.
+    """
     for block in recourse_blocks(scenario):
         model = block.parent_block()
         name = scenario_name if model is scenario else model.local_name
@@ -46,7 +59,14 @@ ef_tree_solution_writer = tree_solution_writer
 
 
 def custom_writer(solved: Any, cfg: Any) -> None:
-    """Called last, with the extensive form or the wheel of cylinders."""
+    """Finish a run: write every node's decisions, and prepare the plan for an MMW interval.
+
+    Under pure CVaR on a tree, the files get the policy of least mean cost among those as good.
+
+    Args:
+        solved: mpi-sppy's extensive form or wheel of cylinders, after the solve.
+        cfg: mpi-sppy's configuration, which `kw_creator` has seen.
+    """
     polling.stop_answering()
     base, xhat_file = cfg.get("solution_base_name"), cfg.get("write_xhat_file")
     if (base or xhat_file) and _lower_the_mean(solved, cfg):
@@ -144,10 +164,12 @@ def _decisions(block: RecourseBlock) -> Iterator[Row]:
             parts = () if index is None else index if isinstance(index, tuple) else (index,)
             name, value = component.getname(True, relative_to=model), variable.value
             if any(variable is xi for xi in block.threshold):
-                yield "xi", value * xi_unit(block.problem.service)
+                yield "xi", value * block.problem.service.xi_unit
             else:
-                parts = (*where, *parts[len(where) * (id(variable) in known) :])
-                yield _label(name, parts or None), round(value) if variable.is_integer() else value
+                if id(variable) in known:
+                    parts = parts[len(where) :]
+                label = _label(name, (*where, *parts) or None)
+                yield label, round(value) if variable.is_integer() else value
 
 
 def _all_decisions(model: Any) -> dict[str, float]:
@@ -161,7 +183,7 @@ def _second_stage(block: RecourseBlock) -> Iterator[Row]:
             index = variable.index()
             yield _label(variable.parent_component().local_name, index), variable.value
         return
-    index_of = indices(block.problem.service)
+    index_of = recourse_indices(block.problem.service)
     for name, rows in least_cost_values([block], _units(block)).items():
         for index, value in zip(index_of[name], rows[0].tolist(), strict=True):
             yield _label(name, index), _plain(value)

@@ -111,7 +111,7 @@ class Program:
         )
 
 
-class WholeSolve(NamedTuple):
+class MipResult(NamedTuple):
     """`points` are those that HiGHS found, the best last."""
 
     bound: float
@@ -121,12 +121,12 @@ class WholeSolve(NamedTuple):
 
 
 def integer_optimum(program: Program, gap: float) -> Floats | None:
-    """The best whole point that HiGHS finds in a bounded search; None only if there is none."""
+    """The best integer point that HiGHS finds in a bounded search; None only if there is none."""
     relaxation = Relaxation(program, 1.0, np.empty(0, dtype=np.int64))
-    whole = np.flatnonzero(program.integer)
-    found = relaxation.solve_whole(whole, gap=gap, nodes=_MIP_NODES)
+    integers = np.flatnonzero(program.integer)
+    found = relaxation.solve_mip(integers, gap=gap, nodes=_MIP_NODES)
     if not (found.points or found.finished):
-        found = relaxation.solve_whole(whole, gap=gap, nodes=None)
+        found = relaxation.solve_mip(integers, gap=gap, nodes=None)
     return found.points[-1] if found.points else None
 
 
@@ -235,17 +235,17 @@ class Relaxation:
         point = (self._unit * self._highs.getSolution().col_value)[: self._count]
         return self._highs.getObjectiveValue() * self._money, point
 
-    def solve_whole(
+    def solve_mip(
         self,
-        whole: Ints,
+        integers: Ints,
         *,
         nodes: int | None,
         gap: float = 0.0,
         absolute_gap: float = 0.0,
         start: Floats | None = None,
         presolve: bool = True,
-    ) -> WholeSolve:
-        """Solve a copy in which the columns `whole` are whole numbers.
+    ) -> MipResult:
+        """Solve a copy in which these columns are integer variables.
 
         Without a number of `nodes`, it ends at the first such point.
         """
@@ -259,8 +259,8 @@ class Relaxation:
         for name, value in options.items():
             highs.setOptionValue(name, value)
         highs.passModel(self._highs.getLp())
-        kinds = np.full(len(whole), highspy.HighsVarType.kInteger)
-        self._check(highs.changeColsIntegrality(len(whole), whole, kinds))
+        kinds = np.full(len(integers), highspy.HighsVarType.kInteger)
+        self._check(highs.changeColsIntegrality(len(integers), integers, kinds))
         if start is not None:
             values = np.append(start, [start[parts].sum() for parts in self._sums]) / self._unit
             highs.setSolution(len(values), np.arange(len(values)), values)
@@ -268,19 +268,20 @@ class Relaxation:
         status, info = highs.getModelStatus(), highs.getInfo()
         nodes = max(info.mip_node_count, 0)
         iterations = max(info.simplex_iteration_count, 0)
-        self.work += _search_work(len(whole), highs.getNumNz(), iterations, nodes)
+        self.work += _search_work(len(integers), highs.getNumNz(), iterations, nodes)
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            return WholeSolve(np.inf, [], True, nodes)
+            return MipResult(np.inf, [], True, nodes)
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
             raise RelaxationError(
                 f"HiGHS ended a search with {highs.modelStatusToString(status)!r}. "
                 "Costs that differ by many orders of magnitude can cause this; try --solver highs."
             )
         found = [*highs.getSavedMipSolutions()[:-1]]
-        found += [highs.getSolution()] * (info.primal_solution_status == _FEASIBLE)
+        if info.primal_solution_status == _FEASIBLE:
+            found.append(highs.getSolution())
         points = [(self._unit * one.col_value)[: self._count] for one in found]
         bound = info.mip_dual_bound * self._money
-        return WholeSolve(bound, points, status == _Status.kOptimal, nodes)
+        return MipResult(bound, points, status == _Status.kOptimal, nodes)
 
     def forget_basis(self) -> None:
         self._highs.clearSolver()

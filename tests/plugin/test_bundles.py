@@ -13,13 +13,13 @@ from tests.builders import case
 
 @pytest.mark.parametrize("count", [1, 2, 3, 53, 104, 500, 997])
 @pytest.mark.parametrize("ranks", [1, 3])
-def test_any_count_is_dealt_evenly(count, ranks):
+def test_any_count_is_shared_evenly(count, ranks):
     names, kwargs = scenario_setup(num_scens=count, alpha=0.95)
     wanted = bundles.default_count(kwargs["problem"], ranks)
-    hands = [hand.names for hand in bundles.dealt(kwargs["problem"], names, wanted).values()]
-    assert sorted(name for hand in hands for name in hand) == sorted(names)
-    assert len(hands) >= min(count, max(ranks, 2))
-    assert max(map(len, hands)) - min(map(len, hands)) <= 1
+    made = [bundle.names for bundle in bundles.partition(kwargs["problem"], names, wanted).values()]
+    assert sorted(name for bundle in made for name in bundle) == sorted(names)
+    assert len(made) >= min(count, max(ranks, 2))
+    assert max(map(len, made)) - min(map(len, made)) <= 1
 
 
 @pytest.mark.parametrize("members", [[4], [0, 3, 7]])

@@ -137,16 +137,16 @@ def test_any_number_of_bundles_makes_a_tree_that_mpi_sppy_accepts(name):
     names, kwargs = fm.scenario_setup(fleet_case(name)[0])
     problem = kwargs["problem"]
     for count in range(1, len(names) + 1):
-        hands = bundles.dealt(problem, names, count)
-        assert len(hands) >= count
-        assert sorted(name for hand in hands.values() for name in hand.names) == sorted(names)
-        last_nodes = [hand.node for hand in hands.values()]
-        tree = sputils._ScenTree(creators.node_names(problem, last_nodes), list(hands))
+        made = bundles.partition(problem, names, count)
+        assert len(made) >= count
+        assert sorted(name for bundle in made.values() for name in bundle.names) == sorted(names)
+        last_nodes = [bundle.node for bundle in made.values()]
+        tree = sputils._ScenTree(creators.node_names(problem, last_nodes), list(made))
         spans = {node.name: range(node.scenfirst, node.scenlast + 1) for node in tree.nonleaves}
-        for at, hand in enumerate(hands.values()):
-            assert at in spans[problem.tree.names[hand.node]]
-            leaves = problem.leaves[[int(name[4:]) for name in hand.names]]
-            assert (problem.tree.lineages[leaves] == hand.node).any(axis=1).all()
+        for at, bundle in enumerate(made.values()):
+            assert at in spans[problem.tree.names[bundle.node]]
+            leaves = problem.leaves[[int(name[4:]) for name in bundle.names]]
+            assert (problem.tree.lineages[leaves] == bundle.node).any(axis=1).all()
 
 
 def test_a_script_solves_a_tree_with_a_decision_of_its_own_at_a_review():

@@ -253,6 +253,26 @@ def test_symbolic_labels_are_distinct(tmp_path, suffix):
     assert "scen0_recourse_least_cost" in path.read_text()
 
 
+@pytest.mark.parametrize("form", ["lp", "lp_v1", "mps", "nl", "nl_v1", "bar", "gams"])
+def test_each_writer_gets_the_whole_of_a_deferred_model(tmp_path, form):
+    written = []
+    for defer in (False, True):
+        weighted(defer_recourse=defer)[1].write(str(tmp_path / "model"), format=form)
+        written.append((tmp_path / "model").read_text())
+    assert written[0] == written[1]
+
+
+@pytest.mark.parametrize(
+    ("how", "builds"), [({}, False), ({"active": True}, True), ({"sort": True}, True)]
+)
+def test_only_a_plain_listing_of_variables_leaves_a_block_deferred(how, builds):
+    """Pyomo's direct interfaces list the variables first, active and sorted."""
+    model = scenario_creator("scen0", defer_recourse=True)
+    names = [variable.name for variable in model.component_data_objects(pyo.Var, **how)]
+    assert any(name.startswith("recourse.y") for name in names) == builds
+    assert model.recourse.deferred != builds
+
+
 def test_mpi_sppys_own_cvar_transform_in_a_script():
     from mpisppy.utils import cvar, sputils
 

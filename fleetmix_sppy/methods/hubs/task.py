@@ -43,9 +43,9 @@ class Standing:
         self._earlier_iterations = self._moved_at = self.iterations
 
     def offer(self, units: Floats) -> None:
-        whole = self.task.problem.repaired(units)
-        if (objective := self.task.problem.objective(whole)) < self.objective:
-            self.units, self.objective = whole, objective
+        feasible = self.task.problem.repaired(units)
+        if (objective := self.task.problem.objective(feasible)) < self.objective:
+            self.units, self.objective = feasible, objective
 
     def update(self, iteration: int, bound: float, incumbent: float, report: Listener) -> bool:
         """Whether the gap is met. `incumbent` is the cost of a plan that a spoke still holds."""

@@ -26,7 +26,7 @@ Look = Callable[[Any, int, float, float], bool]  # (opt, iteration, bound, incum
 
 
 def spin(comm: Any, task: HubTask, report: Listener) -> Attempt:
-    """Whole units can leave PH a gap that no iteration closes. Larger bundles shrink it."""
+    """Integer units can leave PH a gap that no iteration closes. Larger bundles shrink it."""
     count = bundles.default_count(task.problem, task.ranks_per_cylinder)
     most_iterations = task.settings.max_iterations or options.HUB_ITERATIONS
     standing = Standing(task)
@@ -60,8 +60,10 @@ def _configuration(task: HubTask, bundle_count: int, iterations: int) -> Any:
     cfg.solver_name = task.settings.solver_name
     cfg.rel_gap = task.settings.target_gap
     cfg.max_iterations = cfg.max_stalled_iters = iterations
-    for flag in (*task.spokes, *([] if task.method == "ph" else [f"{task.method}_hub"])):
-        cfg[flag] = True
+    for spoke in task.spokes:
+        cfg[spoke] = True
+    if task.method != "ph":
+        cfg[f"{task.method}_hub"] = True
     options.attach(cfg, options.State(task.problem, bundle_count=bundle_count))
     return cfg
 
@@ -77,8 +79,9 @@ def _hubs_plan(opt: Any, task: HubTask) -> Floats:
         for node in model._mpisppy_node_list:
             means = model._mpisppy_model.xbars
             fleets[node.name] = [means[node.name, at].value for at in range(size)]
-    for share in opt.mpicomm.allgather(fleets) if opt.n_proc > 1 else ():
-        fleets |= share
+    if opt.n_proc > 1:
+        for share in opt.mpicomm.allgather(fleets):
+            fleets |= share
     return decisions.policy(task.problem, fleets)
 
 

@@ -24,40 +24,42 @@ def default_count(problem: Problem, ranks: int) -> int:
     count = len(problem.scenarios)
     if problem.tree.branches:  # the fewer nodes the bundles share, the less PH has to reconcile
         return min(max(min(len(problem.tree.children[0]), _MOST_BUNDLES), ranks, 2), count)
-    size = max(_SIZE, _TAIL_SCENARIOS / (1 - problem.risk.alpha) * problem.risk.averse)
+    size: float = _SIZE
+    if problem.risk.averse:
+        size = max(size, _TAIL_SCENARIOS / (1 - problem.risk.alpha))
     bundles = max(min(int(count / size + 1e-9), _MOST_BUNDLES), ranks, 2)
     return math.ceil(count / max(1, count // bundles))
 
 
-class Hand(NamedTuple):
+class Bundle(NamedTuple):
     """A bundle's scenarios, and the last node that it shares with other bundles."""
 
     names: list[str]
     node: int
 
 
-def dealt(problem: Problem, names: Sequence[str], count: int) -> dict[str, Hand]:
+def partition(problem: Problem, names: Sequence[str], count: int) -> dict[str, Bundle]:
     """At least `count` bundles, in the order of the tree, that share as few stages as they can.
 
-    What is dealt is whole subtrees, or at the last stage scenarios. They go out by cost, to and
-    fro, so that each bundle resembles the others under its node.
+    A bundle takes whole subtrees, or at the last stage scenarios. They are sorted by cost and
+    shared out in snake order, so that each bundle resembles the others under its node.
     """
     numbers = np.array([sputils.extract_num(name) for name in names])
     paths = np.column_stack([problem.tree.lineages[problem.leaves[numbers]], numbers])
     depth = next(d for d in range(1, paths.shape[1]) if len(np.unique(paths[:, d])) >= count)
     _, first, part = np.unique(paths[:, depth], return_index=True, return_inverse=True)
     cost = np.bincount(part, problem.costs(problem.first_plan())[numbers]) / np.bincount(part)
-    hands = []
+    bundles = []
     for node in np.unique(paths[:, depth - 1]).tolist():
         parts = np.flatnonzero(paths[first, depth - 1] == node)
-        seats = math.ceil(count * len(parts) / len(first))
-        turn = np.arange(len(parts)) % (2 * seats)
-        seat = np.minimum(turn, 2 * seats - 1 - turn)
+        its_bundles = math.ceil(count * len(parts) / len(first))
+        turn = np.arange(len(parts)) % (2 * its_bundles)
+        bundle_of = np.minimum(turn, 2 * its_bundles - 1 - turn)
         by_cost = parts[np.argsort(-cost[parts], kind="stable")]
-        for at in range(seats):
-            members = np.flatnonzero(np.isin(part, by_cost[seat == at]))
-            hands.append(Hand([names[member] for member in members.tolist()], node))
-    return {f"Bundle{n}": hand for n, hand in enumerate(hands)}
+        for at in range(its_bundles):
+            members = np.flatnonzero(np.isin(part, by_cost[bundle_of == at]))
+            bundles.append(Bundle([names[member] for member in members.tolist()], node))
+    return {f"Bundle{n}": bundle for n, bundle in enumerate(bundles)}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 Its own root takes one scenario's first-stage cost for everyone's, counts the objective's constant
 once for each subproblem, and loses fixed variables. Its cuts weigh money against units, which at
 large costs gives false bounds. Its hub has no time limit, and no last word for the incumbent spoke.
-Each class can go when those are mended.
+Each class can go when those are fixed.
 """
 
 import math
@@ -28,10 +28,8 @@ from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.highs import use_threads
 
 _LEAST_WAIT_SECONDS = 3.0
-_VIOLATED, _RELAXED_ENOUGH = (
-    1e-5,
-    20,
-)  # in the root's money, of which the objective is about 100,000
+# These two are in the root's money, of which the objective is about 100,000.
+_VIOLATED, _RELAXED_ENOUGH = 1e-5, 20
 _STEEPEST = 1e5
 _STEP = 0.1  # from the best plan towards the root's
 _NO_PLAN = "No feasible plan: no fleet meets the model's constraints in every scenario."
@@ -85,24 +83,17 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
         """With the first scenario's rows on them alone, which cuts would find only slowly."""
         root, models = self.root, list(self.local_scenarios.values())
         originals = decisions.shared(models[0])
-        limits = np.array(
-            list(
-                self._gathered(
-                    {name: decisions.limits(model) for name, model in self.local_scenarios.items()}
-                ).values()
-            )
-        )
+        local = {name: decisions.limits(model) for name, model in self.local_scenarios.items()}
+        limits = np.array(list(self._gathered(local).values()))
         self._limits = limits[:, 0].max(axis=0), limits[:, 1].min(axis=0)
-        self._whole = np.array([variable.is_integer() for variable in originals])
-        # With many whole numbers the root is dear, so the first cuts come from its relaxation.
-        self._relaxed = self._whole.sum() > FEW_INTEGERS
+        self._integer = np.array([variable.is_integer() for variable in originals])
+        # With many integer variables the root is dear, so the first cuts come from its relaxation.
+        self._relaxed = self._integer.sum() > FEW_INTEGERS
         root.x = pyo.Var(range(len(originals)))
         self.root_vars = list(root.x.values())
-        for x, whole, *bounds in zip(self.root_vars, self._whole, *self._limits, strict=True):
-            x.domain, x.bounds = (
-                pyo.Integers if whole and not self._relaxed else pyo.Reals,
-                tuple(map(float, bounds)),
-            )
+        for x, integer, *bounds in zip(self.root_vars, self._integer, *self._limits, strict=True):
+            x.domain = pyo.Integers if integer and not self._relaxed else pyo.Reals
+            x.bounds = tuple(map(float, bounds))
         for model in models:
             pairs = zip(decisions.shared(model), self.root_vars, strict=True)
             model._mpisppy_model.subproblem_to_root_vars_map = pyo.ComponentMap(pairs)
@@ -123,15 +114,16 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
                 return near
         added = self.add_cuts(plan, plan)
         if self._relaxed and (not added or self._shortfall < _RELAXED_ENOUGH):
-            self._relaxed, whole = False, list(compress(self.root_vars, self._whole))
-            for x in whole:
+            self._relaxed, integers = False, list(compress(self.root_vars, self._integer))
+            for x in integers:
                 x.domain = pyo.Integers
-            return [*added, *whole]
+            return [*added, *integers]
         return added
 
     def add_cuts(self, plan: Floats, roots_plan: Floats | None = None) -> list[Any]:
         """Those of the cuts at `plan` that the root's last solution violates."""
-        plan = np.where(self._whole & (not self._relaxed), np.rint(plan), plan)
+        if not self._relaxed:
+            plan = np.where(self._integer, np.rint(plan), plan)
         plan, self._shortfall = np.clip(plan, *self._limits), 0.0
         root = self.root
         if np.array_equal(plan, self._last_plan):  # it has its cuts: the rest is rounding
@@ -154,7 +146,8 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
             self._shortfall = max(self._shortfall, short)
             if short > _VIOLATED:
                 # A far tail's cuts are steep, and the solver's tolerances are absolute.
-                unit *= (scale := max(float(abs(cut.slopes).max()) / unit / _STEEPEST, 1))
+                scale = max(float(abs(cut.slopes).max()) / unit / _STEEPEST, 1)
+                unit *= scale
                 slopes = zip((cut.slopes / unit).tolist(), self.root_vars, strict=True)
                 constant = float(cut.value - cut.slopes @ plan) / unit
                 added.append(

@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 
 from fleetmix_sppy.model.recourse_block import recourse_blocks
 from fleetmix_sppy.model.scaling import scale_money
-from fleetmix_sppy.model.scenario import xi_unit
 from fleetmix_sppy.plugin import decisions, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.arrays import Floats
@@ -28,7 +27,7 @@ class Cut(NamedTuple):
 
 
 class Subproblem:
-    """It takes the model over. Whole variables are relaxed, which keeps every cut true."""
+    """It takes the model over. Integer variables are relaxed, which keeps every cut true."""
 
     def __init__(self, model: Any, solver_name: str, options: Mapping[str, Any]) -> None:
         self._model, self._solver = model, (solver_name.replace("_persistent", "_direct"), options)
@@ -39,7 +38,7 @@ class Subproblem:
         objective.deactivate()
         block = model._lshaped_cost = pyo.Block()
         block.objective = pyo.Objective(expr=int(objective.sense) * objective.expr)
-        money = xi_unit(recourse_blocks(model)[0].problem.service)
+        money = recourse_blocks(model)[0].problem.service.xi_unit
         self._cost = self._function(block, self._variables, money)
 
     def least(self) -> tuple[float, Floats] | None:
@@ -112,7 +111,10 @@ class _FromDuals:
 
     def _solve(self, *, pinned: bool) -> float | None:
         self._block.activate()
-        (self._block.pins.activate if pinned else self._block.pins.deactivate)()
+        if pinned:
+            self._block.pins.activate()
+        else:
+            self._block.pins.deactivate()
         try:
             results = self._solver.solve(self._model, load_solutions=False)
         except NotImplementedError as error:

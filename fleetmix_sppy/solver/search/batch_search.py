@@ -7,7 +7,7 @@ from fleetmix_sppy.solver.search.batch_simplex import Batch, Vertices, folded, s
 from fleetmix_sppy.solver.search.gaps import TIGHT_GAP
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-_WHOLE = 1e-7
+_INTEGRALITY = 1e-7
 _TIE_BREAK = 1e-10
 _LAYERS_AN_INTEGER, _WIDENING = 12, 3
 _MOST_NODES = 20_000  # of one program
@@ -16,18 +16,19 @@ _OPEN_VALUES = 10_000_000  # in the open nodes of all programs
 _SHARE_A_WAVE, _LEAST_WAVE = 0.2, 200
 
 
-def least_costs(batch: Batch, roots: Vertices, whole: int, counts: Ints) -> Floats:
-    """Each program's optimum when its first `whole` columns are whole; NaN where that is too hard.
+def least_costs(batch: Batch, roots: Vertices, integers: int, counts: Ints) -> Floats:
+    """Each program's optimum, or NaN where that is too hard. The `integers` columns come first.
 
     `counts` are the pairs of rows to branch on: those columns, and any sums of them.
     """
     count, groups, layers = batch.rise.shape
     best, bound = np.full(count, np.inf), np.where(np.isfinite(roots.bound), -np.inf, np.nan)
     # A group keeps at least the layers that are in the basis.
-    width = max(batch.cost.shape[1], _LAYERS_AN_INTEGER * whole // groups)
+    width = max(batch.cost.shape[1], _LAYERS_AN_INTEGER * integers // groups)
     while (unproved := bound < _cutoff(best)).any():
         small, vertices = folded(batch, roots, width)
-        bound[unproved] = _search(batch, small, vertices[unproved], whole, counts, best)[unproved]
+        bounds = _search(batch, small, vertices[unproved], integers, counts, best)
+        bound[unproved] = bounds[unproved]
         if width >= layers:
             break
         width *= _WIDENING
@@ -35,11 +36,11 @@ def least_costs(batch: Batch, roots: Vertices, whole: int, counts: Ints) -> Floa
 
 
 def _search(
-    batch: Batch, small: Batch, new: Vertices, whole: int, counts: Ints, best: Floats
+    batch: Batch, small: Batch, new: Vertices, integers: int, counts: Ints, best: Floats
 ) -> Floats:
     """Search `small`, which lies below `batch`, and lower `best` to the true costs found.
 
-    Returns each program's least bound at a whole point, or NaN if its search was given up.
+    Returns each program's least bound at an integer point, or NaN if its search was given up.
     """
     leaves, nodes = np.full(len(best), np.inf), np.zeros(len(best), dtype=np.int64)
     given_up, waiting = np.zeros(len(best), dtype=bool), new[np.empty(0, dtype=np.int64)]
@@ -49,14 +50,14 @@ def _search(
         given_up[new.program[np.isnan(new.bound)]] = True
         promising = new.bound < _cutoff(best)[new.program]
         rounded = new.point.copy()
-        rounded[:, :whole] = np.rint(rounded[:, :whole])
+        rounded[:, :integers] = np.rint(rounded[:, :integers])
         hopeful = promising.copy()
         for model in (small, batch):
             program = new.program[hopeful]
             costs = _costs(model, program, rounded[hopeful])
             hopeful[hopeful] = costs < best[program]
         np.minimum.at(best, program, costs)
-        settled = promising & (np.abs(rounded - new.point).max(axis=1) <= _WHOLE)
+        settled = promising & (np.abs(rounded - new.point).max(axis=1) <= _INTEGRALITY)
         np.minimum.at(leaves, new.program[settled], new.bound[settled])
 
         waiting, cutoff = waiting + new[promising & ~settled], _cutoff(best)
@@ -90,7 +91,7 @@ def _children(batch: Batch, parents: Vertices, counts: Ints) -> Vertices:
     distance = np.minimum(over, 1 - over)
     # Often nothing is sure. The longest sums then settle the most.
     sure += _TIE_BREAK * np.abs(parents.bound)[:, np.newaxis] * distance * rows.sum(axis=1)
-    chosen = np.where(distance > _WHOLE, sure, -1).argmax(axis=1)
+    chosen = np.where(distance > _INTEGRALITY, sure, -1).argmax(axis=1)
     each = np.arange(len(parents))
     children = parents[each.repeat(2)]
     children.floors[2 * each, 2 * counts[chosen]] = below[each, chosen] + 1

@@ -12,7 +12,7 @@ from fleetmix_sppy.solver.search.relaxation import Search
 from fleetmix_sppy.solver.search.rounding import settle
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-_WHOLE = 1e-6
+_INTEGRALITY = 1e-6
 _DOWN, _UP = 0, 1
 _TRIALS_A_NODE = 10  # integers whose pseudocosts are first found by solving both children
 _PLUNGE_WITHIN = 0.25  # of the gap: a child this near the best bound is taken next
@@ -42,13 +42,13 @@ class BranchAndBound:
     def __init__(self, search: Search, sums: Sequence[Ints]) -> None:
         self._search, self._sums, program = search, sums, search.program
         self._relaxation = search.relaxation
-        self._columns = np.append(search.whole, self._relaxation.add_sums(sums))
+        self._columns = np.append(search.integers, self._relaxation.add_sums(sums))
         free = np.full(len(sums), np.inf)
-        lower = np.append(program.lower[search.whole], -free)
-        upper = np.append(program.upper[search.whole], free)
+        lower = np.append(program.lower[search.integers], -free)
+        upper = np.append(program.upper[search.integers], free)
         self._order = itertools.count(0, -1)
         self._open = [_Node(search.bound, next(self._order), lower, upper, None)]
-        self._next: _Node | None = None  # in hand, or the child to plunge into
+        self._next: _Node | None = None  # being worked on, or the child to plunge into
         self._least_closed, self._explored = math.inf, 0
         self._gains, self._trials = np.zeros((2, 2, len(self._columns)))
 
@@ -110,11 +110,11 @@ class BranchAndBound:
             if bound >= search.cutoff:
                 return bound, None
             sums = [point[parts].sum() for parts in self._sums]
-            values = np.clip(np.append(point[search.whole], sums), node.lower, node.upper)
-            distance = np.abs(values - np.rint(values))[: len(search.whole)]
+            values = np.clip(np.append(point[search.integers], sums), node.lower, node.upper)
+            distance = np.abs(values - np.rint(values))[: len(search.integers)]
             stuck = previous is not None and np.array_equal(point, previous)
             previous = point
-            if distance.max(initial=0) <= _WHOLE:
+            if distance.max(initial=0) <= _INTEGRALITY:
                 exact, cut_off = search.separate(search.rounded(point), point)
                 search.offer(exact)
                 if bound >= search.cutoff:
@@ -139,10 +139,10 @@ class BranchAndBound:
     def _chosen(self, node: _Node, bound: float, values: Floats) -> tuple[int, int]:
         """The position to split at, and the direction that is likely to cost less."""
         distance = np.abs(values - np.rint(values))
-        if distance.max() <= _WHOLE:  # steep cuts can make even that much matter
-            return int(distance[: len(self._search.whole)].argmax()), _DOWN
+        if distance.max() <= _INTEGRALITY:  # steep cuts can make even that much matter
+            return int(distance[: len(self._search.integers)].argmax()), _DOWN
         over = values - np.floor(values)
-        fractional = np.flatnonzero(distance > _WHOLE)
+        fractional = np.flatnonzero(distance > _INTEGRALITY)
         untried = fractional[self._trials[:, fractional].min(axis=0) == 0]
         for position in untried[np.argsort(-distance[untried])][:_TRIALS_A_NODE].tolist():
             self._try(node, bound, position, float(values[position]))
@@ -163,6 +163,6 @@ class BranchAndBound:
         search.relaxation.set_bounds(column, np.array([least]), np.array([most]))
 
     def _learn(self, split: _Split, gain: float) -> None:
-        if split.distance > _WHOLE and math.isfinite(gain):
+        if split.distance > _INTEGRALITY and math.isfinite(gain):
             self._gains[split.direction, split.position] += max(gain, 0) / split.distance
             self._trials[split.direction, split.position] += 1

@@ -37,8 +37,8 @@ def minimise(
 ) -> SearchResult:
     """`start` is any point near the answer, feasible or not.
 
-    `prepare` sees each whole point before the terms are asked for their values at it. Working
-    those out goes through so many `values`, which counts as effort.
+    `prepare` sees all columns of each point before the terms are asked for their values at it.
+    Working those out goes through so many `values`, which counts as effort.
     """
     search = Search(program, terms, stop, prepare, values)
     start = np.clip(start, program.lower, program.upper)
@@ -50,13 +50,13 @@ def minimise(
             search.offer_fallback()
         # A start that was far too dear set too coarse a unit of money for a true bound.
         if search.best is None or not search.too_coarse() or not stop.seconds_left:
-            return search.outcome(finished=finished)
+            return search.result(finished=finished)
         start = search.best
 
 
 def _close(search: Search, centre: Floats) -> bool:
     """Whether the search came to its end."""
-    few = len(search.whole) <= FEW_INTEGERS
+    few = len(search.integers) <= FEW_INTEGERS
     if few or (search.stop.effort and _all_joint(search.program, search.terms)):
         _loose_root(search, centre)
     else:
@@ -69,7 +69,7 @@ def _close(search: Search, centre: Floats) -> bool:
 def _branch(search: Search, few: bool) -> bool:
     sums = [] if few else _sums(search)
     ways: list[OuterApproximation | BranchAndBound] = []
-    if not few and len(search.whole) <= _MOST_FOR_HIGHS:
+    if not few and len(search.integers) <= _MOST_FOR_HIGHS:
         ways.append(OuterApproximation(search, sums))
     ways.insert(0, BranchAndBound(search, sums))
     root = good_at = search.work
@@ -79,7 +79,9 @@ def _branch(search: Search, few: bool) -> bool:
         work, gap = search.work, search.gap
         if gap > GOOD_GAP:
             good_at = work
-        left = search.stop.work_left(gap, len(search.whole), root, good_at - root, work - good_at)
+        left = search.stop.work_left(
+            gap, len(search.integers), root, good_at - root, work - good_at
+        )
         return min(math.inf if search.best is None else left, until - work)
 
     turns = [min(_FIRST_TURN, work_left() / 3)] * len(ways)
@@ -110,11 +112,11 @@ def _sums(search: Search) -> list[Ints]:
 
 def _all_joint(program: Program, terms: Sequence[Term]) -> bool:
     """As with many levels, and nothing else. Then a tight root takes very many rounds."""
-    whole, rows = program.integer, program.rows
+    integers, rows = program.integer, program.rows
     joint = [term for term in terms if len(term.inputs) > 1]
     return (
         len(joint) <= _JOINT_TERMS
-        and all(whole[term.inputs].sum() == whole.sum() for term in joint)
+        and all(integers[term.inputs].sum() == integers.sum() for term in joint)
         and not (rows.lower == rows.upper).any()
     )
 
@@ -134,9 +136,9 @@ def _loose_root(search: Search, centre: Floats) -> None:
         rounding = search.objective - centre_value if search.best is not None else 0.0
         if centre_value - bound <= max(search.tolerance(bound), 0.3 * rounding):
             rounded = search.rounded(centre)
-            if np.array_equal(rounded[search.whole], rounded_before):
+            if np.array_equal(rounded[search.integers], rounded_before):
                 return
-            rounded_before = rounded[search.whole]
+            rounded_before = rounded[search.integers]
             search.offer(search.separate(rounded, point)[0])
             continue
         for step in (STEP, 1.0):

@@ -45,7 +45,7 @@ class FleetSearch:
         self._cuts: dict[tuple[str, int], list[Floats]] = defaultdict(list)
         self._parts = BlockTerms(problem.recourse, problem.at_work)
         self._xi = len(self._decisions.price)  # its column, in a tree that branches
-        self._xi_unit = float(problem.service.horizon_cost.mean()) or 1.0
+        self._xi_unit = problem.service.xi_unit
 
     def solve(
         self,

@@ -54,8 +54,8 @@ class Stop:
 
         A proof grows steeply with the integers, and between good plans it changes little.
         """
-        whole = max(self.effort, 1) * USUAL_WORK - self.spent - root
-        left = min(self.effort * USUAL_WORK, whole) - far - near
+        total = max(self.effort, 1) * USUAL_WORK - self.spent - root
+        left = min(self.effort * USUAL_WORK, total) - far - near
         if self.gap is not None or gap > GOOD_GAP:
             return left
         share = min(_FULL_PROOF / max(integers, 1), 1) ** 3

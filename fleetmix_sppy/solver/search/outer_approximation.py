@@ -1,7 +1,7 @@
 """HiGHS's own search on the cuts so far, pass after pass.
 
-Each whole point that it finds is costed truly, which gives new cuts. Its bound is a true one, since
-the cuts lie below the terms.
+Each integer point that it finds is costed truly, which gives new cuts. Its bound is a true one,
+since the cuts lie below the terms.
 """
 
 import math
@@ -19,7 +19,7 @@ _FIRST_NODES, _MOST_GROWTH = 20, 10
 class OuterApproximation:
     def __init__(self, search: Search, sums: Sequence[Ints]) -> None:
         self._search, self._relaxation = search, search.copy_of_relaxation()
-        self._whole = np.append(search.whole, self._relaxation.add_sums(sums))
+        self._integers = np.append(search.integers, self._relaxation.add_sums(sums))
         self._presolve = not sums  # it would take them out again
         self._seen: set[bytes] = set()
         self._work_a_node, self._nodes = math.inf, 0
@@ -35,8 +35,8 @@ class OuterApproximation:
             # HiGHS cannot be given an effort, so its nodes follow from what the last pass took.
             nodes = max(min(left / self._work_a_node, _MOST_GROWTH * self._nodes), _FIRST_NODES)
             before, near = search.work, search.bound if search.best is None else search.objective
-            found = self._relaxation.solve_whole(
-                self._whole,
+            found = self._relaxation.solve_mip(
+                self._integers,
                 absolute_gap=0.5 * search.tolerance(near),
                 nodes=int(nodes),
                 start=search.best,
@@ -55,7 +55,7 @@ class OuterApproximation:
         return search.closed
 
     def _settle_if_new(self, point: Floats) -> bool:
-        key = np.rint(point[self._search.whole]).astype(np.int64).tobytes()
+        key = np.rint(point[self._search.integers]).astype(np.int64).tobytes()
         if key in self._seen:
             return False
         self._seen.add(key)

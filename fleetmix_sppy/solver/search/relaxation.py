@@ -70,12 +70,12 @@ class Search:
         values: int,
     ) -> None:
         self.program, self.terms, self.stop, self.prepare = program, terms, stop, prepare
-        self.whole = np.flatnonzero(program.integer)
+        self.integers = np.flatnonzero(program.integer)
         self.outputs = np.array([term.column for term in terms], dtype=np.int64)
         self.cut_columns = [np.append(term.column, term.inputs) for term in terms]
         self.magnification = magnification(program)
         self.best: Floats | None = None
-        self.fallback: Floats | None = None  # a good point that is not whole
+        self.fallback: Floats | None = None  # a good point that is fractional
         self.objective = self.cutoff = math.inf
         self.bound = -math.inf
         self.size = 0.0
@@ -109,7 +109,7 @@ class Search:
         self.offer(exact)
         return exact
 
-    def outcome(self, *, finished: bool) -> SearchResult:
+    def result(self, *, finished: bool) -> SearchResult:
         sure = finished or not self.too_coarse()
         bound = self.bound if sure else -math.inf
         trace = tuple(self.trace)
@@ -138,8 +138,10 @@ class Search:
         return self._relaxations[-1]
 
     def free_integers(self) -> None:
-        whole = self.whole
-        self.relaxation.set_bounds(whole, self.program.lower[whole], self.program.upper[whole])
+        integers = self.integers
+        self.relaxation.set_bounds(
+            integers, self.program.lower[integers], self.program.upper[integers]
+        )
 
     def too_coarse(self) -> bool:
         if self.best is None or (size := self._size(self.best)) <= _ROUNDING * self.size:

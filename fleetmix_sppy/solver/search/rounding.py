@@ -10,11 +10,11 @@ from fleetmix_sppy.support.arrays import Floats
 
 _ROOT_GAP = 1e-7
 _SETTLING_ROUNDS = 50
-_NEAR_WHOLE = 1e-6
+_NEAR_INTEGRALITY = 1e-6
 
 
 def round_the_relaxation(search: Search, centre: Floats) -> None:
-    """Offer the nearest whole point, and then the best that HiGHS finds in the cube around."""
+    """Offer the nearest integer point, and then the best that HiGHS finds in the cube around."""
     gap = GOOD_GAP if search.stop.gap is None else search.stop.gap
     point = _tight_root(search, centre, max(0.1 * gap, _ROOT_GAP))
     if point is None or search.closed:
@@ -22,10 +22,10 @@ def round_the_relaxation(search: Search, centre: Floats) -> None:
     settle(search, point)
     if search.closed:
         return
-    values = point[search.whole]
-    cube = np.floor(values + _NEAR_WHOLE), np.ceil(values - _NEAR_WHOLE)
-    search.relaxation.set_bounds(search.whole, *cube)
-    found = search.relaxation.solve_whole(search.whole, gap=max(gap / 2, 1e-6), nodes=1)
+    values = point[search.integers]
+    cube = np.floor(values + _NEAR_INTEGRALITY), np.ceil(values - _NEAR_INTEGRALITY)
+    search.relaxation.set_bounds(search.integers, *cube)
+    found = search.relaxation.solve_mip(search.integers, gap=max(gap / 2, 1e-6), nodes=1)
     search.free_integers()
     if found.points:
         settle(search, found.points[-1])
@@ -60,8 +60,8 @@ def _tight_root(search: Search, centre: Floats, gap: float) -> Floats | None:
 
 def settle(search: Search, near: Floats) -> None:
     """Offer the best point with these integers, rounded, if there is one."""
-    whole = np.rint(near[search.whole])
-    search.relaxation.set_bounds(search.whole, whole, whole)
+    rounded = np.rint(near[search.integers])
+    search.relaxation.set_bounds(search.integers, rounded, rounded)
     for _ in range(_SETTLING_ROUNDS):
         if (solved := search.solve()) is None:
             break

@@ -1,0 +1,28 @@
+"""Checks that the paper's literal form, with integer y and z, suits the data."""
+
+import numpy as np
+
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.support.errors import InputError
+
+
+def check_literal(problem: Problem) -> None:
+    """Integer y and z keep the optimum only on integer data."""
+    service, scenarios = problem.service, problem.scenarios
+    for key, values in (
+        ("demand", scenarios.demand),
+        ("minimum", scenarios.minimum),
+        ("jobs_per_unit", service.jobs_per_unit),
+        ("jobs_per_unit × availability × on", service.fleet.supply.transpose(0, 2, 1)),
+        ("min_external", service.min_external),
+        ("max_external", service.max_external),
+    ):
+        fractional = np.argwhere(values != np.rint(values))
+        if len(fractional):
+            first = tuple(fractional[0])
+            raise InputError(
+                "--literal",
+                f"{key} is {values[first]:g} at level {service.names[first[-1]]!r}, and the "
+                "paper's literal form needs whole numbers",
+                "Leave --literal out, or round the data",
+            )
