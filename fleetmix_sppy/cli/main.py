@@ -12,6 +12,7 @@ from fleetmix_sppy import __version__
 from fleetmix_sppy.cli import console, drivers, flags, init, scenarios, study
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.garbage import collect_seldom
 from fleetmix_sppy.support.serial import do_without_mpi
 from fleetmix_sppy.support.threads import BackgroundCall
 
@@ -72,6 +73,7 @@ def _refusal(error: OSError) -> str:
 
 
 def main() -> None:
+    collect_seldom()
     try:
         _run()
     except SystemExit as ending:

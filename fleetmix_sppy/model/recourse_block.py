@@ -134,6 +134,11 @@ def recourse_blocks(model: Any) -> list[RecourseBlock]:
     return [block for block in blocks if isinstance(block, RecourseBlock)]
 
 
+def first_recourse(model: Any) -> RecourseBlock:
+    """That of its first scenario, with no walk through the others."""
+    return next(block for block in model.block_data_objects() if isinstance(block, RecourseBlock))
+
+
 def scenario_cost(model: Any) -> Any:
     """The expression whose risk the model measures."""
     return model.total_cost if model.component("with_cvar") is None else model.objective

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.model.recourse_block import recourse_blocks, scenario_cost
+from fleetmix_sppy.model.recourse_block import first_recourse, scenario_cost
 from fleetmix_sppy.model.risk import value_at_risk
 from fleetmix_sppy.plugin import decisions
 from fleetmix_sppy.plugin.creators import by_node
@@ -31,7 +31,7 @@ class _Node(NamedTuple):
 
 def _nodes(model: Any) -> Iterator[_Node]:
     limits, first = decisions.limits(model), 0
-    fleets = decisions.fleets(decisions.scenarios_of(model)[0])
+    fleets = decisions.fleets(first_recourse(model).parent_block())
     for node in model._mpisppy_node_list:
         end = first + len(node.nonant_vardata_list)
         units = [at - first for at in decisions.positions(model, fleets[node.name])]
@@ -46,7 +46,7 @@ class RepairedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[mis
         """A plan here is one vector: the variables of each shared node, on whichever rank."""
         super().__init__(*args, **kwargs)
         models = list(self.local_scenarios.values())
-        self._problem = problem = recourse_blocks(models[0])[0].problem
+        self._problem = problem = first_recourse(models[0]).problem
         nodes = self._from_all_ranks(node for model in models for node in _nodes(model))
         self._span: dict[str, Ints] = {}
         self._units: dict[str, Ints] = {}
@@ -56,7 +56,7 @@ class RepairedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[mis
                 self._span[node.name] = count + np.arange(node.limits.shape[1])
                 count += node.limits.shape[1]
                 self._units[node.name] = self._span[node.name][node.units]
-        self._xi = decisions.positions(models[0], recourse_blocks(models[0])[0].threshold)
+        self._xi = decisions.positions(models[0], first_recourse(models[0]).threshold)
         # Solvers ignore the bounds of a fixed variable, so a repaired plan must keep them itself.
         self._limits = np.full(count, -np.inf), np.full(count, np.inf)
         for node in nodes:

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from fleetmix_sppy.model.bounds import widen_threshold
 from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.recourse_block import first_recourse
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.plugin import (
     candidates,
@@ -200,7 +201,7 @@ class _Confined:
     def __call__(self, name: str, **kwargs: Any) -> Any:
         model, problem, service = self.creator(name, **kwargs), self.problem, self.problem.service
         most_units = problem.most_units[: service.fleet.size].tolist()
-        own = decisions.fleets(decisions.scenarios_of(model)[0])
+        own = decisions.fleets(first_recourse(model).parent_block())
         shared = decisions.shared(model)
         model.serves_every_scenario = pyo.ConstraintList()
         for node in model._mpisppy_node_list:

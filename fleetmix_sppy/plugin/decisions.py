@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.recourse_block import first_recourse, recourse_blocks
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InputError
@@ -31,7 +31,7 @@ def add_decision(model: Any, variable: Any, period: int = 1) -> None:
             f"{variable} is not a variable of this model",
             "Attach it first, as in: model.depot = Var(within=Binary)",
         )
-    service = recourse_blocks(model)[0].problem.service
+    service = first_recourse(model).problem.service
     period = checks.whole(period, "add_decision, period", least=1, most=service.periods)
     node = model._mpisppy_node_list[service.fleet.stage_of[period - 1]]
     known = set(map(id, node.nonant_vardata_list))
@@ -55,7 +55,7 @@ def positions(model: Any, variables: Iterable[Any]) -> list[int]:
 
     A user's module may have put them in any order. A bundle keeps that of its scenarios.
     """
-    order = shared(scenarios_of(model)[0])[: len(shared(model))]
+    order = shared(first_recourse(model).parent_block())[: len(shared(model))]
     position = {id(variable): at for at, variable in enumerate(order)}
     return [position[id(variable)] for variable in variables if id(variable) in position]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.recourse_block import first_recourse
 from fleetmix_sppy.plugin import decisions
 
 
@@ -20,7 +20,7 @@ def _rho_setter(scenario: Any, **_: object) -> list[tuple[int, float]]:
     Returns:
         Pairs of a variable's `id` and its rho. A user's own variable gets about one unit's cost.
     """
-    block, variables = recourse_blocks(scenario)[0], decisions.shared(scenario)
+    block, variables = first_recourse(scenario), decisions.shared(scenario)
     ours = decisions.positions(scenario, [*block.units, *block.threshold])
     unit_rhos, xi_rhos = _rhos(block.problem)
     rhos = dict(zip(ours, [*unit_rhos[: len(ours) - len(xi_rhos)], *xi_rhos], strict=True))

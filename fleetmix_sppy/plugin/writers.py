@@ -10,7 +10,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fleetmix_sppy.model.indices import recourse_indices
-from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_values, recourse_blocks
+from fleetmix_sppy.model.recourse_block import (
+    RecourseBlock,
+    first_recourse,
+    least_cost_values,
+    recourse_blocks,
+)
 from fleetmix_sppy.plugin import creators, decisions, options
 from fleetmix_sppy.plugin.workarounds import polling
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
@@ -35,7 +40,7 @@ def first_stage_solution_writer(file_name: str, scenario: Any, bundling: bool) -
         with files.replacing(Path(file_name)) as draft:
             sputils.first_stage_nonant_npy_serializer(draft, scenario, bundling)
     else:
-        files.write_csv(Path(file_name), _decisions(recourse_blocks(scenario)[0]))
+        files.write_csv(Path(file_name), _decisions(first_recourse(scenario)))
 
 
 def tree_solution_writer(directory: str, scenario_name: str, scenario: Any, bundling: bool) -> None:

@@ -293,6 +293,12 @@ def test_importing_the_package_registers_the_solver(order):
     assert done.stdout == "True\n"
 
 
+def test_pyomos_benders_cuts_accept_the_solver():
+    from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention as signs
+
+    assert signs["fleetmix"] == signs["highs"]
+
+
 def test_risk_free_objective_of_zero():
     drawn = random_problem(FEASIBLE[0])
     problem = Problem(drawn.service, drawn.scenarios, Risk(0.5, 0, 0))

@@ -14,18 +14,13 @@ import psutil
 
 from fleetmix_sppy.methods.ranks import shared_memory
 from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.garbage import collect_seldom
 
 Listener = Callable[[Any], None]
 Task = Callable[[Any, Any, Listener], Any]
 
-TASK, STARTED, REPORTS, RESULT, FAILURE, LOG = (
-    "task",
-    "started",
-    "reports",
-    "result",
-    "failure",
-    "log",
-)
+TASK, STARTED, REPORTS = "task", "started", "reports"
+RESULT, FAILURE, LOG = "result", "failure", "log"
 
 
 def world(size: int) -> Any:
@@ -82,6 +77,7 @@ def _leave_with(parent_id: int, folder: Path) -> None:
 
 
 def _main(folder: Path, parent_id: int) -> None:
+    collect_seldom()
     threading.Thread(target=_leave_with, args=(parent_id, folder), daemon=True).start()
     number = 0
     try:

@@ -18,6 +18,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 from pyomo.core.expr import identify_variables, replace_expressions
 
+from fleetmix_sppy.model.recourse_block import first_recourse
 from fleetmix_sppy.plugin import decisions
 from fleetmix_sppy.plugin.workarounds.lshaped_cuts import Subproblem
 from fleetmix_sppy.plugin.workarounds.sppy import load
@@ -98,7 +99,7 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
             pairs = zip(decisions.shared(model), self.root_vars, strict=True)
             model._mpisppy_model.subproblem_to_root_vars_map = pyo.ComponentMap(pairs)
         root.rows = pyo.ConstraintList()
-        for part in dict.fromkeys([models[0], decisions.scenarios_of(models[0])[0]]):
+        for part in dict.fromkeys([models[0], first_recourse(models[0]).parent_block()]):
             in_root = dict(zip(map(id, decisions.shared(part)), self.root_vars, strict=True))
             for row in _rows_outside_recourse(part):
                 used = set(map(id, identify_variables(row.body)))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from fleetmix_sppy.model.recourse_block import recourse_blocks
+from fleetmix_sppy.model.recourse_block import first_recourse
 from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.plugin import decisions, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
@@ -38,7 +38,7 @@ class Subproblem:
         objective.deactivate()
         block = model._lshaped_cost = pyo.Block()
         block.objective = pyo.Objective(expr=int(objective.sense) * objective.expr)
-        money = recourse_blocks(model)[0].problem.service.xi_unit
+        money = first_recourse(model).problem.service.xi_unit
         self._cost = self._function(block, self._variables, money)
 
     def least(self) -> tuple[float, Floats] | None:
