@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 
 from fleetmix_sppy import InputError, Level, load_instance
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.support.diagnostics import catalogue, words
 from tests.builders import ROOT
 
 MONDAY = date(2024, 1, 1)
@@ -99,11 +101,40 @@ def warnings(instance):
     return " ".join(instance.demand.account.warnings)
 
 
-class refused:
-    """Expects an InputError whose message holds all of `parts`."""
+def facts_of(found):
+    """The place of an error or a warning, and its values as its message shows them."""
+    entry = catalogue("warnings" if isinstance(found, str) else "errors")[found.code]
+    fields = re.findall(r"(?<!{){\w[^{}]*}", " ".join(entry.values()))
+    return [getattr(found, "place", ""), *(words(field, found.values) for field in fields)]
 
-    def __init__(self, *parts):
-        self.parts = parts
+
+def assert_is(found, *facts):
+    """Each fact is its code, or a part of its place or of a value. Facts may be nested."""
+    for fact in facts:
+        if isinstance(fact, tuple | list):
+            assert_is(found, *fact)
+        else:
+            shown = facts_of(found)
+            assert fact == found.code or any(fact in one for one in shown), (
+                fact,
+                found.code,
+                shown,
+            )
+
+
+def warned(source, code, *facts):
+    """Whether an instance or a result has a warning with this code, of which all `facts` hold."""
+    return any(
+        one.code == code and all(any(fact in shown for shown in facts_of(one)) for fact in facts)
+        for one in source.warnings
+    )
+
+
+class refused:
+    """Expects an InputError of which all `facts` hold, as `assert_is` takes them."""
+
+    def __init__(self, *facts):
+        self.facts = facts
 
     def __enter__(self):
         return self
@@ -112,7 +143,7 @@ class refused:
         if error is None:
             pytest.fail("the input was accepted")
         if isinstance(error, InputError):
-            assert [part for part in self.parts if part not in str(error)] == [], str(error)
+            assert_is(error, *self.facts)
         return isinstance(error, InputError)
 
 

@@ -6,7 +6,7 @@ from fleetmix_sppy.cli import console
 from fleetmix_sppy.inputs.instance.drafting.levels import parse_levels
 from fleetmix_sppy.inputs.instance.drafting.questions import Choice, Question
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.errors import FleetmixError, InputError
+from fleetmix_sppy.support.errors import InputError, failure
 
 _MOST_CHOICES = 9
 _TYPED = {
@@ -31,7 +31,7 @@ def ask(question: Question, fault: InputError | None) -> Choice:
     by_number = {str(number): choice for number, choice in enumerate(choices, 1)}
     by_number |= {"": choices[0]} if question.has_default else {}
     prompt = " ".join(filter(None, ["Type a number", _TYPED.get(wish)]))
-    while (answer := _line(prompt + " [1]" * question.has_default)) not in by_number:
+    while (answer := _line(prompt + (" [1]" if question.has_default else ""))) not in by_number:
         if answer and not answer.isdigit() and wish in _TYPED:
             try:
                 return Choice(answer, wish, parse_levels(answer) if wish == "levels" else answer)
@@ -45,6 +45,4 @@ def _line(prompt: str) -> str:
         return input(f"{prompt}: ").strip().strip('"')
     except (EOFError, KeyboardInterrupt):
         console.say("")
-        raise FleetmixError(
-            "No answer came, so nothing was written. --no-ask asks nothing."
-        ) from None
+        raise failure("no-answer") from None

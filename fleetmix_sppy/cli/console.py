@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fleetmix_sppy.support import job, text
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.pool import Tally
 from fleetmix_sppy.support.quiet import no_stdout
-from fleetmix_sppy.support.shown import Shown
+from fleetmix_sppy.support.story import Narrated
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -34,9 +34,7 @@ def say(message: str) -> None:
     try:
         print(message, flush=True)
     except OSError as error:
-        raise FleetmixError(
-            f"Standard output cannot be written ({error.strerror}). Send it to another place."
-        ) from error
+        raise failure("stdout-unwritable", reason=error.strerror) from error
 
 
 def note(message: str) -> None:
@@ -69,18 +67,21 @@ def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
     for warning in warnings:
         note(f"Warning: {warning}")
     if job.is_first_rank():
-        plain = result._text if isinstance(result, Shown) else result.__str__
+        plain = result._text if isinstance(result, Narrated) else result.__str__
         say(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else plain())
 
 
 @contextmanager
-def working(if_interrupted: str = "Interrupted.") -> Iterator[text.Progress]:
-    """Show progress, and keep whatever a solver prints off standard output."""
+def working(if_interrupted: str = "interrupted") -> Iterator[text.Progress]:
+    """Show progress, and keep whatever a solver prints off standard output.
+
+    `if_interrupted` is the code of the error that Ctrl-C gives.
+    """
     try:
         with no_stdout(), _progress() as progress:
             yield progress
     except KeyboardInterrupt:
-        raise FleetmixError(if_interrupted) from None
+        raise failure(if_interrupted) from None
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from fleetmix_sppy.drivers.options import Flag, flags_of
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 Command = Callable[..., None]
 
@@ -50,7 +50,7 @@ def taking(options: type, **helps: str) -> Callable[[Command], Command]:
     """
 
     def flag(name: str, kind: Any, its: Flag) -> Parameter:
-        metavar, text = its
+        metavar, text = its.metavar, its.help
         kind = {"LIST": list[str] | None, "KEY=VALUE": list[str] | None, "FILE": Path | None}.get(
             metavar, kind
         )
@@ -77,9 +77,4 @@ def units(listed: str, flag: str) -> list[int] | Path:
     try:
         return [int(count) for count in listed.split("/" if "/" in listed else ",")]
     except ValueError:
-        raise InputError(
-            flag,
-            f"{listed!r} is not a list of whole numbers, nor a file",
-            "Give the units of each level in their order, such as 17,53,104, "
-            "or a file from solve --json",
-        ) from None
+        raise bad_input(flag, "not-units-or-file", listed=listed) from None

@@ -1,7 +1,6 @@
 """The `init` command."""
 
 import os
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +8,7 @@ from typer import Argument, Option
 
 from fleetmix_sppy.cli import console
 from fleetmix_sppy.support import files, text
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, at_init, bad_input
 
 if TYPE_CHECKING:
     from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
@@ -86,13 +85,9 @@ def init(
 
     target = folder / "instance.toml"
     if os.path.lexists(target):
-        raise InputError(str(target), "this file exists", "Name another folder, or delete it first")
+        raise bad_input(str(target), "file-exists")
     if history and folder.is_file():
-        raise InputError(
-            str(folder),
-            "this is a file, and a folder is needed",
-            "Repeat --history before each file, or put a pattern in quotes",
-        )
+        raise bad_input(str(folder), "history-given-as-folder")
     files.check_output(target)
     wishes = Wishes(
         date_column=date_column,
@@ -110,12 +105,12 @@ def init(
     )
     given = [key.replace("_", "-") for key, value in vars(wishes).items() if value is not None]
     if example is not None:
-        if others := [*given, *["history"] * bool(history)]:
-            raise InputError(f"--{others[0]}", "an example has its own demand", "Leave one out")
+        if others := [*given, *(["history"] if history else [])]:
+            raise bad_input(f"--{others[0]}", "flag-beside-example")
         _write_example(example, folder)
     elif not history:
         if given:
-            raise InputError(f"--{given[0]}", "it describes a history", "Add --history FILE")
+            raise bad_input(f"--{given[0]}", "flag-without-history")
         files.write_text(target, template.example_text())
     else:
         survey = _survey(history, wishes, may_ask=not no_ask)
@@ -139,12 +134,8 @@ def _survey(history: list[Path], wishes: "Wishes", *, may_ask: bool) -> "Survey"
     paths = [file for name in history for file in matching(Path(), name) or [name]]
     try:
         return settled(paths, wishes, asking.ask if may_ask and asking.has_terminal() else None)
-    except InputError as error:  # the reader's remedies name keys, but there is no instance yet
-        remedy = error.remedy.replace(" under [demand]", "")
-        remedy = remedy.replace("set start and end", "set --start and --end")
-        remedy = remedy.replace("day_first", "--day-first or --month-first")
-        remedy = re.sub(r"\bdate_column\b", "--date-column", remedy)
-        raise InputError(error.place, error.problem, remedy) from None
+    except InputError as error:
+        raise at_init(error) from None
 
 
 def _write_example(name: str, folder: Path) -> None:
@@ -153,7 +144,7 @@ def _write_example(name: str, folder: Path) -> None:
     sources = {folder / own: source for own, source in example_files(name).items()}
     for path in sources:
         if os.path.lexists(path):
-            raise InputError(str(path), "this file exists", "Name another folder, or delete it")
+            raise bad_input(str(path), "file-exists")
     files.write_together({path: one.read_text(encoding="utf-8") for path, one in sources.items()})
 
 

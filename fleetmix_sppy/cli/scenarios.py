@@ -27,16 +27,8 @@ def scenarios(
         loaded = console.read_instance(instance, options.pop("set"))
         run = Run(loaded, options | {"progress": progress}, SampleOptions)
         files.check_output(out, run.inputs)
-        if (
-            job.is_first_rank()
-            and not force
-            and not files.is_vacant(out)
-            and not files.is_stamped(out)
-        ):
-            raise files.not_ours(out)
         if job.is_first_rank():
-            write_table(out, run.training, run.service, run.inputs)
-            files.stamp(out)
+            write_table(out, run.training, run.service, run.inputs, force=force)
     console.show(_Written(out, len(run.training)), as_json, run.warnings(None))
 
 

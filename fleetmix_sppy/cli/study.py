@@ -10,8 +10,6 @@ from fleetmix_sppy.cli import console, flags
 from fleetmix_sppy.drivers.study.options import StudyOptions
 from fleetmix_sppy.support import job
 
-_INTERRUPTED = "Interrupted. Finished instances are kept: run the same command to resume."
-
 
 @flags.taking(StudyOptions)
 def study(
@@ -30,7 +28,7 @@ def study(
     from fleetmix_sppy.drivers.study.driver import run_study
     from fleetmix_sppy.report.study import write_study
 
-    with console.working(_INTERRUPTED) as progress:
+    with console.working("study-interrupted") as progress:
         result = unwrap(run_study)(out, workers=workers, ranks=ranks, progress=progress, **options)
         if not job.is_first_rank():
             return

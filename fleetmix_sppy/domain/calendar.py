@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 Times = NDArray[np.datetime64]  # to the minute
 
@@ -71,19 +71,10 @@ def checked_period(value: object, place: str) -> Period:
             return Period(minutes)
     found = re.fullmatch(r"([0-9]{1,4}) ?(?:(h|hours?)|min|minutes?)", text)
     if not found:
-        raise InputError(
-            place,
-            f"{value!r} is not a length of period",
-            'Use "day", "week", "month", or a part of a day such as "8h" or "30min"; '
-            "the number of periods is the key periods",
-        )
+        raise bad_input(place, "not-a-period", value=value)
     length = int(found[1]) * (60 if found[2] else 1)
     if not length or MINUTES_A_DAY % length:
-        raise InputError(
-            place,
-            f"{value!r} does not divide a day",
-            'Use a part such as "12h", "8h", "1h" or "30min", or else "day", "week" or "month"',
-        )
+        raise bad_input(place, "period-does-not-divide-day", value=value)
     return Period(length)
 
 

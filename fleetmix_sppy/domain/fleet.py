@@ -13,7 +13,7 @@ from fleetmix_sppy.domain.level import checked_names
 from fleetmix_sppy.domain.terms import MAX_SHIFTS, FleetTerms, Rule, Shift
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints, frozen
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 BUDGET = "budget"
 
@@ -100,19 +100,13 @@ class Fleet:
 
 def _check_terms(terms: FleetTerms, periods: int) -> None:
     if terms.reviews and terms.reviews[-1] > periods:
-        raise InputError(
-            "reviews",
-            f"there is no period {terms.reviews[-1]}, as periods is {periods}",
-            f"Give periods up to {periods}, or raise periods",
+        raise bad_input(
+            "reviews", "review-after-horizon", review=terms.reviews[-1], periods=periods
         )
     if terms.branches is not None and not terms.reviews:
-        raise InputError(
-            "branches",
-            f"{terms.branches} has no meaning without reviews",
-            "Add reviews, or remove it",
-        )
+        raise bad_input("branches", "branches-without-reviews", branches=terms.branches)
     if len(terms.shifts) > MAX_SHIFTS:
-        raise InputError("shift", f"there are {len(terms.shifts)}", f"Give at most {MAX_SHIFTS}")
+        raise bad_input("shift", "too-many-shifts", count=len(terms.shifts), most=MAX_SHIFTS)
 
 
 def _level_limits(names: tuple[str, ...], values: Mapping[str, Floats]) -> Iterator[Limit]:
@@ -129,12 +123,10 @@ def _level_limits(names: tuple[str, ...], values: Mapping[str, Floats]) -> Itera
 def _rule(rule: Rule, names: tuple[str, ...]) -> Limit:
     place = f"rule {rule.name!r}"
     if math.isinf(rule.at_least) and math.isinf(rule.at_most):
-        raise InputError(place, "it sets no limit", "Add at_least or at_most")
+        raise bad_input(place, "rule-without-limit")
     if rule.at_most < rule.at_least:
-        raise InputError(
-            f"{place}, at_most",
-            f"{rule.at_most:.12g} is below at_least ({rule.at_least:.12g})",
-            "Raise at_most or lower at_least",
+        raise bad_input(
+            f"{place}, at_most", "rule-limits-crossed", at_most=rule.at_most, at_least=rule.at_least
         )
     for name in rule.units:
         checks.choice(name, f"{place}, units", names)

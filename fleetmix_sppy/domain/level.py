@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import Key, declared
 from fleetmix_sppy.support.names import name_key
 
@@ -94,14 +94,12 @@ def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]
     for position, block in enumerate(blocks, start=1):
         place, name = f"{kind} {position}, name", block.name
         if not isinstance(name, str) or not name_key(name):
-            raise InputError(place, f"{name!r} is not a name", 'Write text, such as "basic"')
+            raise bad_input(place, "level-name-not-text", name=name)
         if any(unicodedata.category(letter) == "Cc" for letter in name):
-            raise InputError(place, f"{name!r} holds a control character", "Remove it")
+            raise bad_input(place, "name-with-control-character", name=name)
         key = name_key(name)
         if key in seen:
-            raise InputError(
-                place, f"{name!r} is also the name of {kind} {seen[key]}", "Rename one of them"
-            )
+            raise bad_input(place, "name-used-twice", name=name, kind=kind, other=seen[key])
         seen[key] = position
     return tuple(block.name for block in blocks)
 
@@ -126,10 +124,14 @@ def checked_level(level: Level, periods: int) -> dict[str, float | Floats]:
         if (high < low).any():
             first = int(np.argmax(high < low))
             when = f" in period {first + 1}" if len(low) > 1 else ""
-            raise InputError(
+            raise bad_input(
                 place(high_key),
-                f"{high[first]:.12g} is below {low_key} ({low[first]:.12g}){when}",
-                f"Raise {high_key} or lower {low_key}",
+                "limits-crossed",
+                high=high[first],
+                low_key=low_key,
+                low=low[first],
+                when=when,
+                high_key=high_key,
             )
     return values
 
@@ -141,10 +143,6 @@ def checked_value(value: Any, key: Key, place: str, periods: int) -> float | Flo
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
         return np.full(periods, key.check(value, place))
     if not value or periods % len(value):
-        raise InputError(
-            place,
-            f"the list has {len(value)} values, but periods is {periods}",
-            f"Give one number, or a list of {periods}, or a shorter one whose length divides it",
-        )
+        raise bad_input(place, "list-does-not-fit-periods", count=len(value), periods=periods)
     items = [key.check(item, f"{place}, period {n}") for n, item in enumerate(value, 1)]
     return np.resize(items, periods)

@@ -14,9 +14,7 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Likeness, Signal, Threshold, Tree, Trigger
 from fleetmix_sppy.support import checks, text
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
-
-_AS_PRINTED = "Give what 'fleetmix-sppy solve --json' printed for this instance"
+from fleetmix_sppy.support.errors import InputError, bad_input
 
 
 def records(policy: Policy, probability: Floats) -> list[dict[str, Any]] | None:
@@ -107,11 +105,11 @@ def fleet_from(service: Service, by_level: Any, place: str) -> Ints:
     """One fleet from {level: {shift: units}}. A shift that is left out has no units."""
     shifts = service.fleet.shift_names
     if not shifts:
-        raise InputError(place, "it has shifts, and the instance has none", "Give units by level")
+        raise bad_input(place, "plan-has-shifts")
     if not isinstance(by_level, Mapping) or not all(
         isinstance(v, Mapping) for v in by_level.values()
     ):
-        raise InputError(place, f"{by_level!r} is not a plan", "Give {level: {shift: units}}")
+        raise bad_input(place, "not-a-plan-by-shift", plan=by_level)
     service.units(dict.fromkeys(by_level, 0), place)
     units = np.zeros(service.fleet.shape, dtype=np.int64)
     for level, row in zip(service.names, units, strict=True):
@@ -154,8 +152,7 @@ def policy_from(service: Service, nodes: Sequence[Mapping[str, Any]], place: str
         raise
     except (KeyError, IndexError, TypeError, ValueError) as error:
         fault: dict[type, str] = {KeyError: f"it lacks {error}", IndexError: "it has other reviews"}
-        problem = f"the policy does not fit: {fault.get(type(error), error)}"
-        raise InputError(place, problem, _AS_PRINTED) from None
+        raise bad_input(place, "policy-does-not-fit", fault=fault.get(type(error), error)) from None
 
 
 def _trigger_from(service: Service, record: Mapping[str, Any] | None, review: int) -> Trigger:

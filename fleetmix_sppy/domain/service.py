@@ -16,7 +16,7 @@ from fleetmix_sppy.domain.level import Level, checked_level, checked_names, whol
 from fleetmix_sppy.domain.terms import NO_TERMS, FleetTerms
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints, frozen
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import declared
 
 Plan = Mapping[str, int] | Sequence[int]
@@ -41,10 +41,8 @@ class Service:
         self.periods = checks.whole(periods, "periods", least=1, most=limits.MAX_PERIODS)
         self.levels = tuple(levels)
         if not 1 <= len(self.levels) <= limits.MAX_LEVELS:
-            raise InputError(
-                "level",
-                f"there are {len(self.levels)} levels",
-                f"Give 1 to {limits.MAX_LEVELS} [[level]] blocks, least qualified first",
+            raise bad_input(
+                "level", "number-of-levels", count=len(self.levels), most=limits.MAX_LEVELS
             )
         self.names = checked_names(self.levels)
         columns = [checked_level(level, self.periods) for level in self.levels]
@@ -102,13 +100,15 @@ class Service:
         elif isinstance(plan, Iterable) and not isinstance(plan, str | Set):
             counts = list(plan)
         else:
-            raise InputError(place, f"{plan!r} is not a plan", "Give a list of units, or a dict")
+            raise bad_input(place, "not-a-plan", plan=plan)
         if len(counts) != len(self.names):
-            raise InputError(
+            raise bad_input(
                 place,
-                f"{len(counts)} values ({', '.join(map(str, counts))}) "
-                f"for {len(self.names)} levels",
-                f"Give the units of each of {', '.join(self.names)}, in that order",
+                "plan-length",
+                count=len(counts),
+                counts=", ".join(map(str, counts)),
+                levels=len(self.names),
+                names=self.names,
             )
         return np.array(
             [

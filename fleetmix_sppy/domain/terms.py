@@ -13,7 +13,7 @@ from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, WEEKDAYS, Calendar
 from fleetmix_sppy.domain.level import PerPeriod, checked_value
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import Key, as_given
 
 MAX_SHIFTS = 200
@@ -26,7 +26,7 @@ _signed = partial(checks.number, least=-checks.LARGEST_NUMBER)
 def _list(value: Any, place: str, example: str) -> Sequence[Any]:
     items = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(items, str) or not isinstance(items, Sequence):
-        raise InputError(place, f"{value!r} is not a list", f"Write one such as {example}")
+        raise bad_input(place, "not-a-list", value=value, example=example)
     return items
 
 
@@ -37,7 +37,7 @@ def _hours(value: object, place: str) -> tuple[int, int]:
         start, end = 60 * hour + minute, 60 * last_hour + last_minute
         if start < MINUTES_A_DAY and end <= MINUTES_A_DAY:
             return start, (end - start) % MINUTES_A_DAY or MINUTES_A_DAY
-    raise InputError(place, f"{value!r} is not a span of the day", 'Write it as "22:00-06:00"')
+    raise bad_input(place, "not-hours", value=value)
 
 
 def _days(value: object, place: str) -> frozenset[int]:
@@ -50,20 +50,14 @@ def _days(value: object, place: str) -> frozenset[int]:
 
 def _weights(value: object, place: str) -> dict[str, float]:
     if not isinstance(value, Mapping) or not any(value.values()):
-        raise InputError(
-            place, f"{value!r} counts no level", "Write it as units = { crane = 4, van = -1 }"
-        )
+        raise bad_input(place, "rule-counts-no-level", value=value)
     return {name: _signed(weight, f"{place}, {name}") for name, weight in value.items()}
 
 
 def _reviews(value: object, place: str) -> tuple[int, ...]:
     periods = tuple(checks.whole(n, place, least=1) for n in _list(value, place, "[14, 27, 40]"))
     if any(later <= earlier for earlier, later in pairwise((1, *periods))):
-        raise InputError(
-            place,
-            f"{list(periods)} does not rise from period 2 on",
-            "List each review once, in order. The fleet is always chosen in period 1",
-        )
+        raise bad_input(place, "reviews-out-of-order", periods=list(periods))
     return periods
 
 
@@ -84,7 +78,7 @@ class Shift:
         if self.hours is None and self.days is None:
             duty = checked_value(1 if self.on is None else self.on, _ON, f"{place}, on", periods)
         elif self.on is not None:
-            raise InputError(place, "it has on, and also hours or days", "Keep one or the other")
+            raise bad_input(place, "shift-on-and-hours")
         else:
             days = range(7) if self.days is None else self.days
             duty = self._usable(calendar).shares(periods, days, self.hours)
@@ -94,17 +88,11 @@ class Shift:
         place = f"shift {self.name!r}, {'hours' if self.hours else 'days'}"
         instead = "or give on, the share of each period on duty"
         if calendar is None or (self.days is not None and calendar.known == "clock"):
-            raise InputError(
-                place,
-                "it is not known on which day and at what time period 1 begins",
-                f"Plan from a history with first_weekday or a forecast, {instead}",
-            )
+            raise bad_input(place, "shift-needs-calendar", instead=instead)
         longest = MINUTES_A_DAY - bool(self.hours)
         if calendar.period.minutes is None or calendar.period.minutes > longest:
             shorter = "1h" if self.hours else "day"
-            raise InputError(
-                place, "the periods are too long to show it", f'Set period = "{shorter}", {instead}'
-            )
+            raise bad_input(place, "shift-needs-shorter-periods", shorter=shorter, instead=instead)
         return calendar
 
 

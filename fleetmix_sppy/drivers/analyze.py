@@ -18,7 +18,7 @@ from fleetmix_sppy.drivers.measures.costed import MEASURES, ModelResult, saving
 from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.options import AnalyzeOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.text import summary, wording
+from fleetmix_sppy.drivers.text import summary, terms, wording
 from fleetmix_sppy.drivers.text.advice import Advice, advise
 from fleetmix_sppy.drivers.text.plan_tables import fleet_tables
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
@@ -27,10 +27,10 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha
-from fleetmix_sppy.support import text
+from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.errors import InfeasibleError
-from fleetmix_sppy.support.shown import Part, Shown
-from fleetmix_sppy.support.text import Lines, Table
+from fleetmix_sppy.support.story import Narrated, Story
+from fleetmix_sppy.support.text import Lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,12 +46,23 @@ _EXACT_FRONTIER_UNITS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Shown):
+class Analysis(Narrated):
     """EV0, EV, TS and CVaR side by side, as `analyze` returns them.
 
     A VSS is infinite where that plan fails a service level in sample. `models` lacks "EV0" if
     flat demand has no feasible plan, which limits that vary by period can cause. With reviews it
     has "Fixed" and "Schedule" too, where they are feasible.
+
+    Attributes:
+        models: Each model's `plan`, `objective`, `solution`, `test` and `errors`, by its name.
+        current: Today's fleet on the test scenarios, if one was given.
+        evpi: The expected value of perfect information, in sample.
+        vss_ev: The value of the stochastic solution, against the EV plan.
+        vss_ev0: The same, against the EV0 plan.
+        evpi_cvar: EVPI under the CVaR objective.
+        vss_ev_cvar: VSS under the CVaR objective.
+        advice: The recommended `model`, and sentences on why.
+        warnings: Where the result may mislead. Each is a string with a `code`.
     """
 
     alpha: float
@@ -130,7 +141,7 @@ class Analysis(Shown):
     def to_dict(self) -> dict[str, Any]:
         """What `analyze --json` prints."""
         recommended = self.recommended.to_dict()
-        del recommended["warnings"]
+        del recommended["warnings"], recommended["diagnostics"]
         solution = self.models[self.advice.model].solution.to_dict()
         recommended |= {key: solution[key] for key in ("policy", "binding")}
         names = [
@@ -148,17 +159,30 @@ class Analysis(Shown):
             "current": self.current
             and self.current.to_dict(breakdown=False) | {"savings": savings},
             "advice": self.advice.sentences(),
-            "warnings": list(self.warnings),
+            **diagnostics.as_json(self.warnings),
         }
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         run = self._run
         heading = (
             f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
             f"{text.counted(len(run.training), 'scenario')}, method "
             f"{self.models['CVaR'].solution.how}. Plans are costed {wording.test_words(run.test)}."
         )
-        return [heading, *summary_tables(self).values(), Lines(self.advice.sentences())]
+        models, chosen = self.models, self.models[self.advice.model].solution
+        reviews = run.service.fleet.stages > 1
+        return {
+            "heading": heading,
+            "model_terms": terms.of_models(models, self.alpha, self.risk_weight, reviews),
+            "models": summary.models_table(models, self.current, self.savings),
+            "terms": terms.of_analysis(self.alpha, in_sample=self.recommended.in_sample),
+            "errors": summary.errors_table(models),
+            "worth": summary.values_table(
+                models, values(self), self.evpi_scenarios, self.evpi_interval
+            ),
+            **fleet_tables(chosen.shifts, chosen.policy),
+            "advice": Lines(self.advice.sentences()),
+        }
 
 
 def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
@@ -171,19 +195,6 @@ def values(analysis: Analysis) -> dict[str, float]:
     """EVPI, VSS and, with reviews, what they are worth."""
     found = {key: getattr(analysis, key) for key in (*VALUES, *_OF_REVIEWS.values())}
     return {key: value for key, value in found.items() if value is not None}
-
-
-def summary_tables(analysis: Analysis) -> dict[str, Table]:
-    models = analysis.models
-    chosen = models[analysis.advice.model].solution
-    return {
-        "models": summary.models_table(models, analysis.current, analysis.savings),
-        "errors": summary.errors_table(models),
-        "worth": summary.values_table(
-            models, values(analysis), analysis.evpi_scenarios, analysis.evpi_interval
-        ),
-        **fleet_tables(chosen.shifts, chosen.policy),
-    }
 
 
 def _ends(name: str, interval: tuple[float, float] | None) -> dict[str, float]:
@@ -213,8 +224,15 @@ def analyze(
 ) -> Analysis:
     """Solve EV0, EV, TS and CVaR, test each plan, and work out EVPI and VSS.
 
-    `current` is today's fleet, by level name or in level order, to set beside them. It takes
-    the place of the levels' `current_units`.
+    Args:
+        instance: An `Instance`, the path of its file, or None for the paper's example.
+        alpha: CVaR is the mean of the worst `1 - alpha` of costs.
+        risk_weight: The weight on CVaR against the mean. If given, the advice follows it.
+        current: Today's fleet, by level name or in level order, to set beside the others. It takes
+            the place of the levels' `current_units`.
+
+    Returns:
+        The models side by side, with the fleet to own.
     """
     caution = Risk.from_options(checked_alpha(alpha), risk_weight)
     run = Run(instance, options, AnalyzeOptions)
@@ -222,11 +240,11 @@ def analyze(
     tester = Tester(run.service, run.test, run=run)  # first, to refuse a bad test table at once
     warnings = list(run.warnings(alpha))
     if owned is not None:
-        warnings += [f"Today: {warning}" for warning in broken_limits(owned)]
+        warnings += broken_limits(owned, today=True)
 
     neutral, averse = run.problem(Risk()), run.problem(caution)
     solutions = {"TS": run.solve(Risk()), "CVaR": run.solve(caution)} | _simpler_models(run)
-    warnings += [warning for solution in solutions.values() for warning in solution.warnings]
+    warnings += [one for solution in solutions.values() for one in solution.warnings]
     worth = information(run, solutions["TS"], solutions["CVaR"], caution)
 
     def regret(model: str, problem: Problem, best: str) -> float:

@@ -22,14 +22,15 @@ from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
 from fleetmix_sppy.inputs.demand.history.runs import History
 from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
-from fleetmix_sppy.inputs.instance import doubts
+from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha
-from fleetmix_sppy.support import checks, job, pool, text
-from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.shown import Part, Shown
-from fleetmix_sppy.support.text import Lines, Progress
+from fleetmix_sppy.support import checks, diagnostics, job, pool, text
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InputError, bad_input
+from fleetmix_sppy.support.story import Narrated, Story
+from fleetmix_sppy.support.text import Lines, Progress, Terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,10 +44,13 @@ _NOT_QUICK = "To see how this method would have done in the past, run the comman
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Shown):
+class Backtest(Narrated):
     """Plans made at past origins and costed on what followed, as `backtest` returns them.
 
-    `skipped` has the starts of the origins whose horizon has missing periods.
+    Attributes:
+        origins: At each, its `start`, the best fleet in `hindsight`, and each of the `methods`.
+        skipped: The starts of the origins whose horizon has missing periods.
+        warnings: Where the result may mislead. Each is a string with a `code`.
     """
 
     alpha: float
@@ -88,18 +92,18 @@ class Backtest(Shown):
             "methods": {name: score.to_dict() for name, score in self.methods.items()},
             "origins": [origin.to_dict() for origin in self.origins],
             "skipped": self.skipped,
-            "warnings": list(self.warnings),
+            **diagnostics.as_json(self.warnings),
         }
 
-    def _parts(self) -> list[Part]:
-        terms = [f"{term}: {meaning}" for term, meaning in explain.terms(self.alpha).items()]
-        return [
-            f"{self._run.instance.name}: {design(self)}",
-            explain.scores_table(self.methods, len(self.origins)),
-            Lines([f"{name}: {explain.METHODS[name]}" for name in self.methods]),
-            Lines(terms),
-            Lines(list(explain.sentences(self.origins, self.alpha))),
-        ]
+    def _story(self) -> Story:
+        methods = {name: explain.METHODS[name] for name in self.methods}
+        return {
+            "heading": f"{self._run.instance.name}: {design(self)}",
+            "scores": explain.scores_table(self.methods, len(self.origins)),
+            "methods": Terms(methods, is_printed=True),
+            "terms": Terms(explain.terms(self.alpha), is_printed=True),
+            "verdict": Lines(list(explain.sentences(self.origins, self.alpha))),
+        }
 
 
 def design(result: Backtest) -> str:
@@ -132,10 +136,20 @@ def backtest(
     workers: int | None = None,
     **options: Unpack[BacktestOptions],
 ) -> Backtest:
-    """Move an origin through the history, from `first`, `every` so many periods.
+    """At origins through the history, plan from the earlier rows, and cost the plan on what came.
 
-    At each, plan from the earlier rows less the last `lead` periods, and cost the plan on what
-    followed. `current` is today's fleet, to set beside the methods.
+    Args:
+        instance: An `Instance` whose demand is a history, or the path of its file.
+        every: The periods from one origin to the next. Default: the horizon.
+        first: The day of the first origin.
+        lead: The latest periods before an origin, which its plans do not see.
+        alpha: CVaR is the mean of the worst `1 - alpha` of costs.
+        risk_weight: The weight on CVaR against the mean. Default: 1.
+        current: Today's fleet, to set beside the methods.
+        workers: The number of processes. Default: one for each core, where that pays.
+
+    Returns:
+        Each way of planning, against the best fleets in hindsight.
     """
     caution = Risk.from_options(checked_alpha(alpha), risk_weight)
     run = Run(instance, options, BacktestOptions)
@@ -146,21 +160,21 @@ def backtest(
     owned = run.stated_today(current)
     run.record(alpha=alpha, risk_weight=risk_weight, every=every, first=day, lead=lead or None)
 
-    absent = ["current"] * (owned is None) + ["Fixed", "Schedule"] * (service.fleet.stages == 1)
+    absent = (["current"] if owned is None else []) + (
+        ["Fixed", "Schedule"] if service.fleet.stages == 1 else []
+    )
     names = [name for name in explain.METHODS if name not in absent]
     moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
     # Costs of change are never idle here: they apply from one origin to the next.
-    idle = set(doubts.idle_changes(run.instance.service))
-    warnings = [warning for warning in run.instance.warnings if warning not in idle]
+    idle = set(plausibility.idle_changes(run.instance.service))
+    warnings = [one for one in run.instance.warnings if one not in idle]
     warnings += [*low_alpha(alpha), *_lists_out_of_step(run, moments)]
     if owned is not None or service.fleet.limits or service.fleet.prices_change:
         warnings += _idle_shifts(run, moments)
     if skipped:
-        dates = ", ".join(skipped[:_NAMED]) + ", …" * (len(skipped) > _NAMED)
-        warnings.append(
-            f"Left out: {text.counted(len(skipped), 'origin')} ({dates}) with missing "
-            f"{service.period.noun}s in the horizon, whose cost is not known."
-        )
+        dates = ", ".join([*skipped[:_NAMED], "…"] if skipped[_NAMED:] else skipped)
+        noun = service.period.noun
+        warnings.append(warning("origins-left-out", origins=len(skipped), dates=dates, noun=noun))
     if workers is None:
         cores = min(cores, len(moments) // _ORIGINS_A_WORKER)
     origins = _judged(moments, cores, run.progress)
@@ -197,11 +211,7 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
 def history_of(run: Run) -> Forecast | History:
     source = unscaled(run.instance.demand)
     if not isinstance(source, Forecast | History):
-        raise InputError(
-            run.instance.name,
-            "its demand is no history, so it has no past to test on",
-            "Give [demand] a history, as init --history does",
-        )
+        raise bad_input(run.instance.name, "backtest-needs-history")
     return source
 
 
@@ -235,12 +245,11 @@ def _moments(
     starts = origin_starts(rules, series, source.calendar, first, every, lead)
     whole = {start: series.usable[start : start + periods].all() for start in starts}
     if not any(whole.values()):
-        raise InputError(
+        raise bad_input(
             series.place,
-            f"every horizon from {series.calendar.stamp(starts[0])} on has missing "
-            f"{run.service.period.noun}s",
-            'Set missing = "zero" if they had no demand, or try --every 1, an earlier --first or '
-            "fewer periods",
+            "no-whole-horizon",
+            start=series.calendar.stamp(starts[0]),
+            noun=run.service.period.noun,
         )
     moments = [Moment.at(rules, series, start, lead) for start in starts if whole[start]]
     return moments, [series.calendar.stamp(start) for start in starts if not whole[start]]
@@ -263,11 +272,16 @@ def _lists_out_of_step(run: Run, moments: Sequence[Moment]) -> list[str]:
     off = sum(not in_step(moment.start - planned) for moment in moments)
     if not off:
         return []
+    start = source.calendar.stamp(0)
     return [
-        f"Some values differ by period, and {off:,} of the origins lie elsewhere in the {name} "
-        f"than the plan does. Lists count from each origin, so there they fall on other "
-        f"{period.noun}s, and the figures may be wrong. Give --every a multiple of {length:,}, "
-        f"and start where {source.calendar.stamp(0)} lies in its {name}."
+        warning(
+            "origins-out-of-step",
+            origins=off,
+            cycle=name,
+            noun=period.noun,
+            length=length,
+            start=start,
+        )
     ]
 
 
@@ -276,12 +290,8 @@ def _idle_shifts(run: Run, moments: Sequence[Moment]) -> Iterator[str]:
     calendars = [moment.known.calendar.shifted(moment.start) for moment in moments]
     for shift in service.fleet.terms.shifts:
         if idle := sum(not shift.duty(service.periods, one).any() for one in calendars):
-            yield (
-                f"The shift {shift.name!r} is never on duty at {idle:,} of the origins. Units on "
-                "it are not paid there, yet count in the totals, which flatters a fleet that is "
-                f"too large. Give --every a multiple of {service.period.per_week:,}, and start "
-                "on the weekday of period 1."
-            )
+            week = service.period.per_week
+            yield warning("shift-idle-at-origins", shift=shift.name, origins=idle, length=week)
 
 
 def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list[Origin]:

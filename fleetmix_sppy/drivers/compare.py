@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.drivers.options import CompareOptions, driver
 from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.text import terms
 from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.dispatch import solve_problem
@@ -16,9 +17,9 @@ from fleetmix_sppy.methods.settings import HUBS, METHODS, Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.support import checks, job, text
-from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support import checks, diagnostics, job, text
+from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.story import Narrated, Story
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +39,14 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Shown):
+class Comparison(Narrated):
+    """One model solved by several methods, as `compare` returns it.
+
+    Attributes:
+        runs: A `Solution` for each method.
+        warnings: Where the result may mislead. Each is a string with a `code`.
+    """
+
     runs: list[Solution]
     warnings: tuple[str, ...]
     _run: Run
@@ -56,15 +64,20 @@ class Comparison(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """What `compare --json` prints."""
-        return {"runs": [run.to_dict() for run in self.runs], "warnings": list(self.warnings)}
+        return {"runs": [run.to_dict() for run in self.runs], **diagnostics.as_json(self.warnings)}
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         runs = self.runs
         heading = (
             f"{runs[0].model} on the same {text.counted(runs[0].scenarios, 'scenario')}. "
             "Each method starts cold."
         )
-        return [heading, runs_table(runs), conclusion(runs)]
+        return {
+            "heading": heading,
+            "runs": runs_table(runs),
+            "terms": terms.OF_METHODS,
+            "conclusion": conclusion(runs),
+        }
 
 
 @driver(CompareOptions)
@@ -76,10 +89,19 @@ def compare(
     risk_weight: float | None = None,
     **options: Unpack[CompareOptions],
 ) -> Comparison:
-    """Solve one model by each method in turn. "ef:highs" names a method with its own solver.
+    """Solve one model by each method in turn.
 
     Each runs in a process of its own, so its time includes loading its libraries, and its memory
     is its own. Inside an MPI job they share the job's ranks, and memory is not measured.
+
+    Args:
+        instance: An `Instance`, the path of its file, or None for the paper's example.
+        methods: Their names. `"ef:highs"` names a method with its own solver.
+        alpha: Minimise CVaR, the mean of the worst `1 - alpha` of costs. None is TS, the mean.
+        risk_weight: The weight on CVaR against the mean. Default: 1.
+
+    Returns:
+        The solves side by side.
     """
     risk = Risk.from_options(alpha, risk_weight)
     shared: dict[str, Any] = dict(options)
@@ -87,7 +109,7 @@ def compare(
     run = Run(instance, shared, CompareOptions)
     listed = methods.split(",") if isinstance(methods, str) else list(methods)
     if not listed:
-        raise InputError("--methods", "the list is empty", f"Choose from {', '.join(METHODS)}")
+        raise bad_input("--methods", "empty-list", choices=METHODS)
     run.record(methods=",".join(listed), alpha=alpha, risk_weight=risk_weight, **hub_only)
     chosen = [_settings(name.strip(), run.settings, **hub_only) for name in listed]
     run.problem(risk).check_feasible()
@@ -100,7 +122,7 @@ def compare(
         else:
             solution, memory = launch.in_fresh_process(_solve, task, run.progress)
             runs.append(replace(solution, memory_mb=memory))
-    warnings = run.warnings(alpha) + tuple(warning for each in runs for warning in each.warnings)
+    warnings = run.warnings(alpha) + tuple(one for each in runs for one in each.warnings)
     return Comparison(runs, warnings, run)
 
 

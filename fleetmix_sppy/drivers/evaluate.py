@@ -20,25 +20,34 @@ from fleetmix_sppy.drivers.measures.costing import (
 )
 from fleetmix_sppy.drivers.options import TestOptions, driver
 from fleetmix_sppy.drivers.run import Run, low_alpha
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text import terms, wording
 from fleetmix_sppy.drivers.text.plan_tables import readable_tables
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.model import risk
-from fleetmix_sppy.support import text
+from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.story import Narrated, Story
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation(Costed, Shown):
+class Evaluation(Costed, Narrated):
     """A plan's cost over the test scenarios, as `evaluate` returns it.
 
     Where `infeasible_share` is above 0, the statistics and the tables cover only the scenarios in
     which the plan meets the service levels. With no such scenario they are NaN.
+
+    Attributes:
+        plan: The units of each level.
+        mean: The mean cost. `std`, `min` and `max` are of the same costs.
+        var: The value at risk at `alpha`.
+        cvar: The mean of the worst `1 - alpha` of costs.
+        infeasible_share: The probability that the plan misses a hard service level.
+        costs: The cost in each test scenario, infinite where it misses one.
+        warnings: Where the result may mislead. Each is a string with a `code`.
     """
 
     _run: Run | None
@@ -106,13 +115,13 @@ class Evaluation(Costed, Shown):
             "policy": self.policy,
             "broken": list(self._broken),
             "marginals": steps_dict(self._steps),
-            "warnings": list(self.warnings),
+            **diagnostics.as_json(self.warnings),
         }
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         costed = wording.test_words(self._test)
         heading = f"A fleet of {text.fleet(self.plan)}, costed {costed}."
-        return [heading, *readable_tables(self).values()]
+        return {"heading": heading, **readable_tables(self), "terms": terms.of_risk(self.alpha)}
 
 
 class Tester(Costing):
@@ -140,10 +149,17 @@ def evaluate(
     alpha: float = risk.DEFAULT_ALPHA,
     **options: Unpack[TestOptions],
 ) -> Evaluation:
-    """Cost `plan` on the instance's test scenarios.
+    """Cost a plan on the instance's test scenarios.
 
-    It is units by level name or in level order, {level: {shift: units}}, what `solve` returned,
-    or a file with what `solve --json` printed. Bare totals get their best split over the shifts.
+    Args:
+        instance: An `Instance`, the path of its file, or None for the paper's example.
+        plan: Units by level name or in level order, `{level: {shift: units}}`, what `solve`
+            returned, or a file with what `solve --json` printed. Bare totals get their best split
+            over the shifts.
+        alpha: CVaR is the mean of the worst `1 - alpha` of costs.
+
+    Returns:
+        Its costs, and who does the work.
     """
     alpha = risk.checked_alpha(alpha)
     run = Run(instance, options, TestOptions)

@@ -28,9 +28,9 @@ from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditi
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, least_mean
 from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, relative_gap
-from fleetmix_sppy.support import text
+from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.story import Narrated, Story
 from fleetmix_sppy.support.text import Lines
 
 if TYPE_CHECKING:
@@ -43,11 +43,15 @@ ROUGH_GAP = 5e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frontier(Shown):
+class Frontier(Narrated):
     """The fleets that are best for some risk weight, cheapest first, as `frontier` returns them.
 
     At no weight is any fleet better than the best of these by more than the share `gap`. The
     status is "limit" if a solve stopped before it reached the gap that was asked for.
+
+    Attributes:
+        points: Each has a `plan`, its `mean` and `cvar`, its range of `weights`, and its `test`.
+        warnings: Where the result may mislead. Each is a string with a `code`.
     """
 
     alpha: float
@@ -91,17 +95,21 @@ class Frontier(Shown):
             **{key: getattr(self, key) for key in ("exact", "gap", "status", "method")},
             "test": self._run.test.kind,
             "test_scenarios": len(self._run.test.scenarios),
-            "warnings": list(self.warnings),
+            **diagnostics.as_json(self.warnings),
         }
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         run = self._run
         heading = (
             f"{run.instance.name}: mean cost against CVaR {self.alpha:g}, on "
             f"{text.counted(len(run.training), 'scenario')}, by {self.method}. "
             f"Fleets are costed {wording.test_words(run.test)}."
         )
-        return [heading, points_table(self.points), Lines(frontier_sentences(self))]
+        return {
+            "heading": heading,
+            "points": points_table(self.points),
+            "span": Lines(_sentences(self)),
+        }
 
 
 @driver(FrontierOptions)
@@ -111,7 +119,15 @@ def frontier(
     alpha: float = DEFAULT_ALPHA,
     **options: Unpack[FrontierOptions],
 ) -> Frontier:
-    """Find the best fleet for every risk weight, from the cheapest on average to the safest."""
+    """Find the best fleet for every risk weight.
+
+    Args:
+        instance: An `Instance`, the path of its file, or None for the paper's example.
+        alpha: CVaR is the mean of the worst `1 - alpha` of costs.
+
+    Returns:
+        Those fleets, from the cheapest on average to the safest.
+    """
     alpha = checked_alpha(alpha)
     run = Run(instance, options, FrontierOptions)
     settings = run.settings
@@ -217,7 +233,7 @@ class _WeightSolver:
         return self.problem.repaired(units), outcome.bound
 
 
-def frontier_sentences(result: Frontier) -> list[str]:
+def _sentences(result: Frontier) -> list[str]:
     sentences = [span_words(result.points, exact=result.exact)]
     if not result.exact:
         cause = (

@@ -24,7 +24,8 @@ from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.support import limits, text
 from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.errors import InfeasibleError, InputError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InfeasibleError, bad_input
 
 GivenPlan = Mapping[str, Any] | Sequence[int] | Solution | str | os.PathLike[str]
 StatedPlan = Policy | Ints  # as much as was given: all of it, or only the totals by level
@@ -70,11 +71,7 @@ def _document(path: Path) -> Any:
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or not isinstance(document.get("plan"), dict):
-        raise InputError(
-            str(path),
-            "this is not JSON with a plan",
-            "Save what 'solve --json' prints, and give that",
-        )
+        raise bad_input(str(path), "not-a-plan-file")
     return document
 
 
@@ -96,7 +93,7 @@ def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
     return FleetSearch(problem).solve(1, 0, Stop())[0]
 
 
-def broken_limits(policy: Policy) -> Iterator[str]:
+def broken_limits(policy: Policy, *, today: bool = False) -> Iterator[str]:
     """A plan that breaks a limit can still be costed, but the user should know."""
     for reach in policy.reaches():
         if not reach.broken:
@@ -105,8 +102,20 @@ def broken_limits(policy: Policy) -> Iterator[str]:
         side = "below" if value < allowed else "above"
         if limit.on_size:
             level = policy.service.names[int(limit.weights.argmax())]
-            fault = f"{value:,.0f} units of {level!r} is {side} {limit.key} ({allowed:,.0f})"
+            yield warning(
+                "fleet-outside-size",
+                whose="Today: " if today else "",
+                units=value,
+                level=level,
+                side=side,
+                key=limit.key,
+                allowed=allowed,
+            )
         else:
-            shown = text.offered(value, allowed)
-            fault = f"It breaks the {limit.name}: {shown} is {side} {text.exact(allowed)}"
-        yield f"{fault}, so no model would choose this fleet."
+            yield warning(
+                "today-breaks-limit" if today else "fleet-breaks-limit",
+                limit=limit.name,
+                value=text.offered(value, allowed),
+                side=side,
+                allowed=allowed,
+            )

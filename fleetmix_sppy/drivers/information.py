@@ -13,8 +13,8 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.wait_and_see import wait_and_see_costs
-from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.limits import MAX_SCENARIOS
 
 _FEWEST, _EFFORT = 20, 1_000_000  # scenarios × numbers³: up to about half a minute
@@ -72,9 +72,7 @@ def _foresight(problem: Problem, run: Run) -> tuple[Floats, tuple[str, ...]]:
     for done, cost in enumerate(wait_and_see_costs(problem, None if plain else slack.__setitem__)):
         run.progress(f"Wait-and-see costs: {done + 1:,} of {len(costs):,} scenarios")
         costs[done] = cost
-    doubt = float(problem.scenarios.probability @ slack)
-    warning = (
-        f"The wait-and-see cost of {text.counted(int((slack > 0).sum()), 'scenario')} was not "
-        f"proved, so EVPI may be up to {text.money(doubt)} higher."
-    )
-    return costs, (warning,) * bool(slack.any())
+    if not slack.any():
+        return costs, ()
+    amount = float(problem.scenarios.probability @ slack)
+    return costs, (warning("evpi-unproved", scenarios=int((slack > 0).sum()), amount=amount),)

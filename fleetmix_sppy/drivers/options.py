@@ -19,7 +19,7 @@ from typing import (
     get_origin,
 )
 
-from fleetmix_sppy.support.errors import as_arguments, in_python
+from fleetmix_sppy.support.errors import in_python
 from fleetmix_sppy.support.text import Progress
 
 if TYPE_CHECKING:
@@ -28,15 +28,11 @@ if TYPE_CHECKING:
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_SET_IN_PYTHON = (
-    "budget=2e6, van.penalty=+20%, demand=+10%. May be repeated.",
-    '{"budget": 2e6, "van.penalty": "+20%", "demand": "+10%"}.',
-)
-
 
 class Flag(NamedTuple):
     metavar: str
     help: str
+    in_python: str | None = None  # its help there, if that differs
 
 
 def flags_of(options: type) -> dict[str, tuple[Any, Flag]]:
@@ -59,10 +55,11 @@ def driver(options: type) -> Callable[[Callable[Arguments, Result]], Callable[Ar
             with in_python(names):
                 return function(*given, **named)
 
-        lines = [f"- {name}: {flag.help}" for name, (_, flag) in flags_of(options).items()]
-        lines = [as_arguments(line, names).replace(*_SET_IN_PYTHON) for line in lines]
-        lines.append("- progress: Told what is being done, as `progress=print` shows.")
-        called.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", "Options:", *lines])
+        flags = flags_of(options).items()
+        lines = [f"    {name}: {flag.in_python or flag.help}" for name, (_, flag) in flags]
+        lines.append("    progress: Told what is being done, as `progress=print` shows.")
+        head, returns, tail = cleandoc(function.__doc__ or "").partition("\n\nReturns:")
+        called.__doc__ = "\n".join([head, "", "Keyword Args:", *lines]) + returns + tail
         return called
 
     return decorate
@@ -75,7 +72,11 @@ class SampleOptions(TypedDict, total=False):
     seed: Annotated[int | None, Flag("K", "Seed of the draws. Default: 0.")]
     set: Annotated[
         Mapping[str, Any] | Sequence[str] | None,
-        Flag("KEY=VALUE", f"What if: {_SET_IN_PYTHON[0]}"),
+        Flag(
+            "KEY=VALUE",
+            "What if: budget=2e6, van.penalty=+20%, demand=+10%. May be repeated.",
+            'What if: {"budget": 2e6, "van.penalty": "+20%", "demand": "+10%"}.',
+        ),
     ]
     progress: Progress | None
 

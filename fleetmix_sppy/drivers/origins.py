@@ -26,7 +26,7 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InfeasibleError, InputError
+from fleetmix_sppy.support.errors import InfeasibleError, InputError, bad_input
 from fleetmix_sppy.support.text import counted
 
 _FIRST_DAYS = 105 * 7  # two years of history, in whole weeks
@@ -75,11 +75,13 @@ def origin_starts(
     periods = rules.service.periods
     earliest, latest = int(np.argmax(series.usable)) + 1 + lead, length - periods
     if latest < earliest:
-        need = f"a horizon of {periods:,}" + f" and a lead of {lead:,}" * (lead > 0)
-        raise InputError(
+        need = f"a horizon of {periods:,}" + (f" and a lead of {lead:,}" if lead > 0 else "")
+        raise bad_input(
             series.place,
-            f"{counted(length, period.noun)} leave nothing to plan from, before {need}",
-            "Give a longer history, or lower periods" + " or --lead" * (lead > 0),
+            "lead-too-long" if lead else "history-too-short-to-backtest",
+            length=counted(length, period.noun),
+            need=need,
+            lead=lead,
         )
     if first is None:
         start = round(_FIRST_DAYS / period.days)
@@ -90,10 +92,13 @@ def origin_starts(
         start = first_period_of(first, calendar, rules.keys.day_starts, "--first")
     if not earliest <= start <= latest:
         lacking = "no history before it" if start < earliest else "no whole horizon after it"
-        raise InputError(
+        raise bad_input(
             "--first",
-            f"{first} has {lacking}",
-            f"Use a date from {calendar.stamp(earliest)} to {calendar.stamp(latest)}",
+            "first-origin-out-of-range",
+            first=first,
+            lacking=lacking,
+            earliest=calendar.stamp(earliest),
+            latest=calendar.stamp(latest),
         )
     return range(start, latest + 1, every)
 

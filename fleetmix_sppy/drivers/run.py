@@ -25,7 +25,7 @@ from fleetmix_sppy.drivers.given_plans import (
 )
 from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, TestSet
-from fleetmix_sppy.inputs.instance import doubts
+from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with, load_test_set
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
@@ -36,28 +36,18 @@ from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS, grown_tree
 from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.text import Progress, silent
 
-NEAREST_BRANCH = (
-    "The tree is the table's own, so at each review other demand goes to the branch whose demand "
-    "since the review before is nearest to it."
-)
 _LOW_ALPHA = 0.5
 _LEAST_FOR_BINDING = 0.5  # seconds
-_BINDING_CUT_SHORT = (
-    "The time ran out while looser limits were tried, so more may bind, or save more, than is "
-    "shown. Raise --time-limit, or leave it out."
-)
 
 
 def low_alpha(alpha: float | None) -> list[str]:
     if alpha is None or alpha >= _LOW_ALPHA:
         return []
-    return [
-        f"alpha (α) is {alpha:g}, under 0.5, so CVaR is the mean of the worst {1 - alpha:.0%} of "
-        f"outcomes, and guards against little. For the worst {100 * alpha:.6g}%, use {1 - alpha:g}."
-    ]
+    return [warning("low-alpha", alpha=alpha, rest=1 - alpha, percent=100 * alpha)]
 
 
 class Run:
@@ -78,11 +68,7 @@ class Run:
         if isinstance(self.test_demand, str | os.PathLike):
             self.test_demand = Path(self.test_demand)
         if self.test_demand is not None and self.test_scens is not None:
-            raise InputError(
-                "--test-scens",
-                f"{self.test_scens} has no meaning beside --test-demand, which is used whole",
-                "Leave one of them out",
-            )
+            raise bad_input("--test-scens", "test-scens-beside-test-demand", count=self.test_scens)
         names = [field.name for field in fields(Settings)]
         self.settings = Settings(**{name: given[name] for name in names if name in given})
         self.instance = instance_with(instance, given.pop("set", None))
@@ -149,32 +135,37 @@ class Run:
 
     def instance_warnings(self) -> list[str]:
         """`--current` may have settled one of them."""
-        settled = {*doubts.idle_changes(self.instance.service)} - {
-            *doubts.idle_changes(self.service)
+        settled = {*plausibility.idle_changes(self.instance.service)} - {
+            *plausibility.idle_changes(self.service)
         }
-        return [warning for warning in self.instance.warnings if warning not in settled]
+        return [one for one in self.instance.warnings if one not in settled]
 
     def warnings(self, alpha: float | None) -> tuple[str, ...]:
         """Where the data may mislead, for an analysis at this α."""
         found = self.instance_warnings()
         too_short = getattr(unscaled(self.instance.demand), "alpha_warning", None)
-        if alpha is not None and too_short and (warning := too_short(alpha, self.num_scens)):
-            found.append(warning)
+        if alpha is not None and too_short and (short := too_short(alpha, self.num_scens)):
+            found.append(short)
         if self.test_scens is not None and self.test.kind == "in-sample":
-            found.append("--test-scens is not used: this demand has no scenarios to test on.")
+            found.append(warning("test-scens-unused"))
         found += low_alpha(alpha)
         if self.test_demand is not None:
-            found += doubts.of_table(self.service, self.test.scenarios, "The test table's")
+            found += plausibility.of_table(self.service, self.test.scenarios, "The test table's")
         terms = self.service.fleet.terms
         other_paths = self.test_demand is not None or isinstance(self.instance.demand, Scaled)
         if terms.reviews and terms.branches is None and other_paths:
-            found.append(NEAREST_BRANCH)
+            found.append(warning("nearest-branch"))
         wanted = (terms.branches or 1) ** len(terms.reviews)
         if wanted > 1 and (count := len(self.training)) < FEWEST_SCENARIOS * wanted:
+            leaves = len(self.tree.lineages)
             found.append(
-                f"With {count:,} scenarios the tree has {len(self.tree.lineages):,} of the "
-                f"{wanted:,} leaves that branches asks for, so adapting may be worth more than "
-                f"is shown. Each leaf takes {FEWEST_SCENARIOS} scenarios."
+                warning(
+                    "few-leaves",
+                    scenarios=count,
+                    leaves=leaves,
+                    wanted=wanted,
+                    each=FEWEST_SCENARIOS,
+                )
             )
         return tuple(found)
 
@@ -203,5 +194,5 @@ class Run:
         deadline = time.time() + max(left, _LEAST_FOR_BINDING)
         watch = gap_watch("Trying looser limits", self.progress)
         binding = binding_limits(self.problem(risk), solution, deadline, watch)
-        late = (_BINDING_CUT_SHORT,) if time.time() > deadline else ()
+        late = (warning("limits-cut-short"),) if time.time() > deadline else ()
         return replace(solution, binding=binding, warnings=solution.warnings + late)

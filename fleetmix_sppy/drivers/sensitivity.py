@@ -15,7 +15,7 @@ from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.cases import Case
 from fleetmix_sppy.drivers.options import SensitivityOptions, driver
-from fleetmix_sppy.drivers.run import NEAREST_BRANCH, Run
+from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.text import sensitivity as explain
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
 from fleetmix_sppy.methods.dispatch import solve_problem
@@ -24,10 +24,11 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.gaps import EXACT_GAP
-from fleetmix_sppy.support import checks, text
-from fleetmix_sppy.support.errors import InfeasibleError, InputError
+from fleetmix_sppy.support import checks, diagnostics, text
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InfeasibleError, InputError, bad_input
 from fleetmix_sppy.support.pool import Tally
-from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support.story import Narrated, Story
 from fleetmix_sppy.support.text import Lines
 
 if TYPE_CHECKING:
@@ -38,8 +39,14 @@ _TIE = 1e-9  # of an objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Shown):
-    """The first plan, `base`, and the best one in each case, as `sensitivity` returns them."""
+class Sensitivity(Narrated):
+    """The best plan under each other guess, as `sensitivity` returns them.
+
+    Attributes:
+        base: The first plan.
+        cases: Each has a `change`, the best `plan` with it, its `objective`, and the `regret`.
+        warnings: Where the result may mislead. Each is a string with a `code`.
+    """
 
     base: Solution
     cases: list[Case]
@@ -63,18 +70,21 @@ class Sensitivity(Shown):
             **{key: getattr(self.base, key) for key in ("plan", "shifts", "objective", "model")},
             "cases": [case.to_dict() for case in self.cases],
             "advice": explain.sentences(self.base, self.cases),
-            "warnings": list(self.warnings),
+            **diagnostics.as_json(self.warnings),
         }
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         base = self.base
         heading = (
             f"{self._run.instance.name}: the first fleet is {text.fleet(base.plan)}, at "
             f"{text.money(base.objective)} ({base.model}, on "
             f"{text.counted(base.scenarios, 'scenario')}). Each row changes one guess."
         )
-        closing = Lines(explain.sentences(base, self.cases))
-        return [heading, explain.cases_table(base, self.cases), closing]
+        return {
+            "heading": heading,
+            "cases": explain.cases_table(base, self.cases),
+            "advice": Lines(explain.sentences(base, self.cases)),
+        }
 
 
 @driver(SensitivityOptions)
@@ -86,10 +96,20 @@ def sensitivity(
     risk_weight: float | None = None,
     **options: Unpack[SensitivityOptions],
 ) -> Sensitivity:
-    """Solve TS, or CVaR with `alpha`, and again with each cost and the demand off `by` percent."""
+    """Solve a model, and again with each cost and the demand moved down and up.
+
+    Args:
+        instance: An `Instance`, the path of its file, or None for the paper's example.
+        by: The size of each move, in percent.
+        alpha: Minimise CVaR, the mean of the worst `1 - alpha` of costs. None is TS, the mean.
+        risk_weight: The weight on CVaR against the mean. Default: 1.
+
+    Returns:
+        The best fleet in each case, and what it would cost to keep the first.
+    """
     risk, by = Risk.from_options(alpha, risk_weight), checks.number(by, "--by", most=100)
     if by < 1:
-        raise InputError("--by", f"{by:g} is less than 1%", "Give percent: 20 for a fifth")
+        raise bad_input("--by", "change-too-small", by=by)
     run = Run(instance, options, SensitivityOptions)
     run.record(by=by, alpha=alpha, risk_weight=risk_weight)
     settings = run.quick_settings
@@ -109,18 +129,16 @@ def sensitivity(
                 problem = replace(problem, scenarios=demand)
             solved.append((case, problem, _solutions(case, problem, base, settings, progress)))
         except InputError as error:  # such as a penalty above the breach cost
-            warnings.append(f"{case.change} is left out: {error.problem}.")
+            warnings.append(warning("case-left-out", change=case.change, problem=error.problem))
     found = [solution for _, _, solutions in solved for solution in solutions]
     base = _improved(base, run.problem(risk), found)
     cases = [_judged(case, problem, solutions, base) for case, problem, solutions in solved]
-    warnings += [warning for solution in (base, *found) for warning in solution.warnings]
+    warnings += [one for solution in (base, *found) for one in solution.warnings]
     warnings += _unproved([base, *found])
     if (terms := run.service.fleet.terms).reviews:
-        warnings.append(
-            "The fleets shown are those to start with. Regret is for keeping the whole first plan, "
-            "with its triggers and later fleets."
-        )
-        warnings += [NEAREST_BRANCH] * (terms.branches is None)
+        warnings.append(warning("first-fleets-shown"))
+        if terms.branches is None:
+            warnings.append(warning("nearest-branch"))
     return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
 
 
@@ -197,10 +215,9 @@ def _improved(base: Solution, problem: Problem, found: list[Solution]) -> Soluti
 def _unproved(solutions: list[Solution]) -> list[str]:
     if not (rough := [one for one in solutions if one.gap > EXACT_GAP + _TIE]):
         return []
-    doubt = max(one.objective - one.bound for one in rough)
+    gap, amount = max(one.gap for one in rough), max(one.objective - one.bound for one in rough)
     return [
-        f"{len(rough):,} of the {len(solutions):,} solves ended with a gap, of up to "
-        f"{text.percent(max(one.gap for one in rough), 4)}. So a row may have a better fleet, and "
-        f"its change in cost and its regret may be off by up to {text.money(doubt)}. "
-        "To search further, give --gap 0, and enough seconds for each solve in --time-limit."
+        warning(
+            "cases-unproved", unproved=len(rough), solves=len(solutions), gap=gap, amount=amount
+        )
     ]

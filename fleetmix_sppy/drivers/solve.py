@@ -24,9 +24,18 @@ def solve(
     mmw_batch_size: int | None = None,
     **options: Unpack[SolveOptions],
 ) -> Solution:
-    """Solve TS, or CVaR with `alpha`.
+    """Solve one model: TS, or CVaR with `alpha`.
 
-    `mmw_num_batches` adds a confidence interval on the plan's gap to the true optimum.
+    Args:
+        instance: An `Instance`, the path of its file, or None for the paper's example.
+        alpha: Minimise CVaR, the mean of the worst `1 - alpha` of costs. None is TS, the mean.
+        risk_weight: The weight on CVaR against the mean. Default: 1.
+        mmw_num_batches: Adds a confidence interval on the plan's gap to the true optimum, from so
+            many batches of new scenarios.
+        mmw_batch_size: The scenarios in each batch.
+
+    Returns:
+        The plan, with its exact objective and a bound.
     """
     risk = Risk.from_options(alpha, risk_weight)
     run = Run(instance, options, SolveOptions)

@@ -109,7 +109,9 @@ def _try_mpi() -> MPIState:
             f"Check that 'hostname' names an address of this machine. {_CLUSTER}.",
         )
     except FleetmixError as error:
-        detail = str(error).removesuffix(launch.DOCTOR_HINT).strip()
+        detail = str(error)
+        if error.code == "mpi-did-not-start":  # its own remedy is to run this checkup
+            detail = f"MPI did not start ({error.values['reason']})."
         if isinstance(error, launch.LauncherRefusedError):
             return MPIState("broken", detail, f"Do as the launcher says. {_CLUSTER}.")
         return MPIState("broken", detail, f"mpi4py and mpiexec must come from one MPI. {reinstall}")

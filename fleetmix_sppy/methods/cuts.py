@@ -13,6 +13,7 @@ from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, Oracle
 from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.text import Progress
 
 
@@ -25,7 +26,8 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
         return launch.on_ranks(_split_search, (problem, settings), settings.ranks, progress)
     except launch.MPIUnavailableError as error:
         attempt = run(problem, replace(settings, ranks=1), progress)
-        return replace(attempt, warnings=(f"cuts ran in one process. {error}",))
+        found = warning("ran-in-one-process", method="cuts", reason=str(error))
+        return replace(attempt, warnings=(found,))
 
 
 def _search(problem: Problem, settings: Settings, oracle: Oracle, progress: Progress) -> Attempt:

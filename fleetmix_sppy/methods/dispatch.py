@@ -16,7 +16,8 @@ from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
 from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.text import Progress, silent
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
@@ -89,11 +90,8 @@ def _audited(problem: Problem, settings: Settings, attempt: Attempt, audit: Sett
     best = problem.objective(exact.units)
     if not _exceeds(attempt.bound, best):
         return attempt
-    warning = (
-        f"{settings.solver_name} gave the bound {attempt.bound:,.6f}, but a plan costs only "
-        f"{best:,.6f}. The bound shown is that of --method cuts, which suits this instance better."
-    )
-    return replace(attempt, bound=exact.bound, trace=(), warnings=(*attempt.warnings, warning))
+    found = warning("bound-replaced", solver=settings.solver_name, bound=attempt.bound, cost=best)
+    return replace(attempt, bound=exact.bound, trace=(), warnings=(*attempt.warnings, found))
 
 
 def _exceeds(bound: float, objective: float) -> bool:
@@ -108,10 +106,8 @@ def _checked(
     units = least_mean(problem, units, attempt.bound, started + (settings.time_limit or math.inf))
     objective = problem.objective(units)
     if _exceeds(attempt.bound, objective):
-        raise FleetmixError(
-            f"{settings.method} gave the bound {attempt.bound:,.6f}, above the cost "
-            f"{objective:,.6f} of its own plan, so its answer cannot be trusted. "
-            "Try --method cuts, and please report this with the instance."
+        raise failure(
+            "false-bound", method=settings.method, bound=attempt.bound, objective=objective
         )
     # No plan costs less than its smallest fleet, which bounds a solve that had no time at all.
     service, risk = problem.service, problem.risk

@@ -14,7 +14,7 @@ from fleetmix_sppy.plugin import creators, decisions, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.solver.punctual_highs import punctual
 from fleetmix_sppy.solver.search.effort import gap_watch
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.text import Progress
 
 _Ending = pyo.TerminationCondition
@@ -77,10 +77,7 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
 
     ending = results.solver.termination_condition
     if ending not in _ORDINARY_ENDINGS:
-        raise FleetmixError(
-            f"The solver {name} ended with '{ending}', though the problem has a feasible plan. "
-            "Try --method cuts."
-        )
+        raise failure("solver-ended-badly", solver=name, ending=ending)
     if sputils.not_good_enough_results(results) or ending == _Ending.intermediateNonInteger:
         return Attempt(None, solver_choice.proven_bound(name, solver, results, None))
     results.solver.status = pyo.SolverStatus.ok  # or Pyomo logs the time limit as a warning

@@ -10,7 +10,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin import creators, options
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds import sppy
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.quiet import no_stdout
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
@@ -24,11 +24,7 @@ class GapTest:
         self, instance: Instance, batches: int | None, size: int | None, scenarios: int, seed: int
     ) -> None:
         if instance.service.fleet.stages > 1:
-            raise InputError(
-                "--mmw-num-batches",
-                "it cannot run on the tree that reviews make",
-                "Leave the --mmw options out: 'fleetmix-sppy evaluate' tests a policy",
-            )
+            raise bad_input("--mmw-num-batches", "mmw-with-reviews")
         self._fresh = FreshScenarios.of(instance, seed)
         self._batches, self._size = self._fresh.batches(batches, size, scenarios)
 

@@ -9,7 +9,8 @@ from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.solver.search.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, general_gap
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import Phrase
+from fleetmix_sppy.support.errors import bad_input
 
 METHODS = ("ef", "ph", "fwph", "lshaped", "cuts")
 HUBS = ("ph", "fwph", "lshaped")
@@ -60,9 +61,10 @@ class Settings:
             self._refuse("--ranks", f"{self.ranks} with --solver", "ph, fwph or lshaped")
 
     def _refuse(self, flag: str, value: object, methods: str) -> None:
-        method = f"--method {self.method}" if self.method else "the default method"
-        raise InputError(
-            flag, f"{value} has no meaning for {method}", f"Leave it out, or use --method {methods}"
+        words = "<--method {name}>" if self.method else "the default method"
+        method = [Phrase(words, {"name": self.method})]
+        raise bad_input(
+            flag, "option-for-other-method", value=value, method=method, methods=methods
         )
 
     @property

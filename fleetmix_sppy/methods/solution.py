@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.solver.search.gaps import relative_gap
-from fleetmix_sppy.support import text
+from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.shown import Part, Shown
-from fleetmix_sppy.support.text import Lines, Table
+from fleetmix_sppy.support.story import Narrated, Story
+from fleetmix_sppy.support.text import Lines, Part, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,7 +110,7 @@ class Before:
 
 
 @dataclass(frozen=True, repr=False)
-class Solution(Shown):
+class Solution(Narrated):
     """A feasible plan with its exact objective, and a bound that no plan can beat.
 
     Attributes:
@@ -186,7 +186,8 @@ class Solution(Shown):
         Returns:
             What `solve --json` prints.
         """
-        result = {key: getattr(self, key) for key in _JSON_KEYS} | {"warnings": list(self.warnings)}
+        result = {key: getattr(self, key) for key in _JSON_KEYS}
+        result |= diagnostics.as_json(self.warnings)
         result["binding"] = [asdict(limit) for limit in self.binding]
         if self.before is not None:
             result["before"] = vars(self.before) | {"kept": text.finite(self.before.kept)}
@@ -196,7 +197,7 @@ class Solution(Shown):
             }
         return result
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         rows = [["Level", "Units"], *([name, f"{units:,}"] for name, units in self.plan.items())]
         heading = (
             f"{self.model} on {text.counted(self.scenarios, 'scenario')}, "
@@ -217,9 +218,11 @@ class Solution(Shown):
             notes.append(_interval_sentence(self.gap_interval, self.objective))
         notes += [self.before.sentence(self.objective)] if self.before else []
         notes += [limit.sentence(self.objective) for limit in self.binding]
-        tables = [shift_rows(self.shifts) if self.shifts else rows]
-        tables += [policy_rows(self.policy)] if self.policy else []
-        return [heading, *map(Table, tables), Lines(notes)]
+        story: dict[str, Part] = {"heading": heading}
+        story["units"] = Table(shift_rows(self.shifts) if self.shifts else rows)
+        if self.policy:
+            story["policy"] = Table(policy_rows(self.policy))
+        return story | {"notes": Lines(notes)}
 
 
 def _interval_sentence(interval: GapInterval, objective: float) -> str:

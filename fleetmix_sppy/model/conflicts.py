@@ -5,7 +5,7 @@ import math
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.model.decisions import Decisions
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.errors import InfeasibleError, infeasible
 
 
 def clash(decisions: Decisions) -> InfeasibleError:
@@ -29,4 +29,4 @@ def clash(decisions: Decisions) -> InfeasibleError:
         )
     elif math.isfinite(fleet.budget):
         cure += " No budget would do."
-    return InfeasibleError(f"No feasible plan: {fault}. {cure}")
+    return infeasible("limits-conflict", fault=fault, cure=cure)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 
 def check_literal(problem: Problem) -> None:
@@ -20,9 +20,10 @@ def check_literal(problem: Problem) -> None:
         fractional = np.argwhere(values != np.rint(values))
         if len(fractional):
             first = tuple(fractional[0])
-            raise InputError(
+            raise bad_input(
                 "--literal",
-                f"{key} is {values[first]:g} at level {service.names[first[-1]]!r}, and the "
-                "paper's literal form needs whole numbers",
-                "Leave --literal out, or round the data",
+                "literal-needs-whole-numbers",
+                key=key,
+                value=values[first],
+                level=service.names[first[-1]],
             )

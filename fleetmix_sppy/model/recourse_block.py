@@ -22,7 +22,7 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import Recourse, recourse_of
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.errors import failure
 
 VARIABLES = ("y", "z", "omega", "breach")
 _CONSTRAINTS = ("own_jobs", "service_level", "external_limits", "undone", "breach_limit")
@@ -179,7 +179,4 @@ def least_cost_variables(
 
 
 def _refuse_solver(_: object = None) -> float:
-    raise FleetmixError(
-        "This model's recourse was left unbuilt for the fleetmix solver, and something else needs "
-        "it. Create the scenarios with defer_recourse=False, or call model.recourse.build()."
-    )
+    raise failure("recourse-left-unbuilt")

@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 DEFAULT_ALPHA = 0.95
 _SUM_ROUNDING = 1e-10  # nineteen 0.05s must count as reaching 0.95
@@ -18,11 +18,7 @@ _MANY = 20_000  # scenarios
 def checked_alpha(alpha: object, place: str = "--alpha") -> float:
     value = checks.number(alpha, place, least=-np.inf, most=np.inf)
     if not 0 < value < 1:
-        raise InputError(
-            place,
-            f"{value:g} is not strictly between 0 and 1",
-            "Use a share such as 0.95, which guards against the worst 5% of scenarios",
-        )
+        raise bad_input(place, "alpha-out-of-range", value=value)
     return value
 
 
@@ -71,11 +67,7 @@ class Risk:
         """TS with no α; else CVaR, pure unless a `risk_weight` below 1 blends in the mean."""
         if alpha is None:
             if risk_weight is not None:
-                raise InputError(
-                    "--risk-weight",
-                    f"{risk_weight} is a weight on CVaR, but no --alpha is given",
-                    "Add --alpha, such as --alpha 0.95",
-                )
+                raise bad_input("--risk-weight", "weight-without-alpha", risk_weight=risk_weight)
             return cls()
         weight = 1.0 if risk_weight is None else checks.number(risk_weight, "--risk-weight", most=1)
         return cls(checked_alpha(alpha), 1 - weight, weight)

@@ -10,7 +10,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Likeness, Signal, Threshold, Tree, Trigger, choice
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 FEWEST_SCENARIOS = 10  # of a node that a threshold makes: a fleet for fewer fits their noise
 MAX_NODES = 20_000
@@ -42,11 +42,7 @@ def grown_tree(service: Service, scenarios: Scenarios, branches: Sequence[int] =
                 triggers.append(trigger if len(split) > 1 else None)
         nodes = below
         if len(parents) > MAX_NODES:
-            raise InputError(
-                "reviews",
-                f"the scenarios make a tree of more than {MAX_NODES:,} nodes",
-                "Set branches to a small number such as 3, or use fewer reviews",
-            )
+            raise bad_input("reviews", "tree-too-large", most=MAX_NODES)
     return Tree(tuple(parents), tuple(triggers))
 
 

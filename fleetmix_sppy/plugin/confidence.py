@@ -12,7 +12,7 @@ from fleetmix_sppy.inputs.instance.instance import Instance
 from fleetmix_sppy.model.recourse import recourse_of
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 _AT_A_TIME = 1000
 _MOST_BATCHES = 10_000
@@ -29,21 +29,13 @@ class FreshScenarios:
     @classmethod
     def of(cls, instance: Instance, seed: int) -> FreshScenarios:
         if not isinstance(instance.demand, EndlessSource):
-            raise InputError(
-                "--mmw-num-batches",
-                f"the demand of {instance.name} is no distribution, so it has no new scenarios",
-                "Leave the --mmw options out, or give [demand] a distribution or a forecast",
-            )
+            raise bad_input("--mmw-num-batches", "mmw-needs-new-scenarios", name=instance.name)
         return cls(instance.demand, instance.service, seed)
 
     def batches(self, count: int | None, size: int | None, scenarios: int) -> tuple[int, int]:
         """The number of batches and their size, by default that of the training set."""
         if count is None:
-            raise InputError(
-                "--mmw-batch-size",
-                f"{size} is given without a number of batches",
-                "Add --mmw-num-batches, such as 10",
-            )
+            raise bad_input("--mmw-batch-size", "batch-size-without-batches", size=size)
         size = checks.whole(
             max(scenarios, 2) if size is None else size, "--mmw-batch-size", least=2
         )

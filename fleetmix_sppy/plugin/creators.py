@@ -24,7 +24,7 @@ from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds.sppy import ScenarioNode, sputils
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError, in_python
+from fleetmix_sppy.support.errors import bad_input, in_python
 
 
 def scenario_names_creator(num_scens: int | None, start: int | None = None) -> list[str]:
@@ -76,11 +76,7 @@ def scenario_creator(
         model._mpisppy_probability = "uniform"
         return model
     if number >= len(problem.scenarios):
-        raise InputError(
-            scenario_name,
-            f"there are only {len(problem.scenarios):,} scenarios, numbered from 0",
-            "Raise --num-scens",
-        )
+        raise bad_input(scenario_name, "no-such-scenario", count=len(problem.scenarios))
     return _scenario(problem, number, scenario_name, literal=literal, **how)
 
 

@@ -31,7 +31,7 @@ from fleetmix_sppy.plugin.workarounds.sppy import (
 from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
 from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, TIGHT_GAP, general_gap
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it
 _HARD_SUBPROBLEM_SHARE = 0.2  # with many integers, the last digits take most of the time
@@ -124,11 +124,7 @@ class _Edited:
         if model.component("with_cvar") is not None:
             active = list(model.component_objects(pyo.Objective, True, descend_into=False))
             if len(active) > 1 or not model.objective.is_minimizing():
-                raise InputError(
-                    "--cvar",
-                    "the module replaces or maximises the objective, whose risk is to be measured",
-                    "Add costs, or gains as negative costs, to model.total_cost",
-                )
+                raise bad_input("--cvar", "objective-replaced")
         widen_threshold(model, free=self.free_threshold)
         return model
 
@@ -138,10 +134,12 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
     names, ranks = hub["all_scenario_names"], _most_ranks(cylinders)
     count = state.bundle_count or bundles.default_count(problem, ranks)
     if count < ranks:
-        raise InputError(
+        raise bad_input(
             "--scenarios-per-bundle" if len(names) >= ranks else "mpiexec -n",
-            f"{len(names)} scenarios make {count} bundles, but a cylinder has {ranks} ranks",
-            "Use fewer ranks, or smaller bundles",
+            "too-few-bundles",
+            count=len(names),
+            bundles=count,
+            ranks=ranks,
         )
     creator: Callable[..., Any] = hub["scenario_creator"]
     if not own_model:
@@ -177,11 +175,12 @@ def _most_ranks(cylinders: list[dict[str, Any]]) -> int:
     size, ratios = MPI.COMM_WORLD.size, [cylinder.get("rank_ratio", 1.0) for cylinder in cylinders]
     equal = all(ratio == 1 for ratio in ratios)
     if size < len(cylinders) or (equal and size % len(cylinders)):
-        raise InputError(
+        raise bad_input(
             "mpiexec -n",
-            f"{size} ranks cannot be shared by a hub and {len(cylinders) - 1} spokes",
-            f"Start it as: mpiexec -n {len(cylinders)} python -m mpi4py -m "
-            "mpisppy.generic_cylinders ..., or with a multiple of that many",
+            "ranks-do-not-fit-cylinders",
+            size=size,
+            spokes=len(cylinders) - 1,
+            cylinders=len(cylinders),
         )
     return (
         size // len(cylinders) if equal else max(rank_apportionment.apportion_ranks(ratios, size))

@@ -11,7 +11,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import first_recourse, recourse_blocks
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 
 def add_decision(model: Any, variable: Any, period: int = 1) -> None:
@@ -26,11 +26,7 @@ def add_decision(model: Any, variable: Any, period: int = 1) -> None:
         InputError: The variable is not part of the model, or there is no such period.
     """
     if getattr(variable, "ctype", None) is not pyo.Var or variable.model() is not model:
-        raise InputError(
-            "add_decision",
-            f"{variable} is not a variable of this model",
-            "Attach it first, as in: model.depot = Var(within=Binary)",
-        )
+        raise bad_input("add_decision", "not-a-variable", variable=variable)
     service = first_recourse(model).problem.service
     period = checks.whole(period, "add_decision, period", least=1, most=service.periods)
     node = model._mpisppy_node_list[service.fleet.stage_of[period - 1]]

@@ -28,9 +28,9 @@ from fleetmix_sppy.plugin.workarounds import tree_names
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
 from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.solver.search.gaps import HUB_GAP, TIGHT_GAP
-from fleetmix_sppy.support import checks, files, text
+from fleetmix_sppy.support import checks, diagnostics, files, text
 from fleetmix_sppy.support.checks import flag
-from fleetmix_sppy.support.errors import FleetmixError, InputError
+from fleetmix_sppy.support.errors import FleetmixError, bad_input, failure
 
 HUB_ITERATIONS = 500
 
@@ -156,10 +156,7 @@ def attach(cfg: Any, state: State) -> None:
         for name in [name for name in cfg if name.endswith(ending) and cfg[name]]:
             if not _fits(cfg, hook):
                 cfg[name] = False
-                warn(
-                    f"{flag(name)} is left out: our {hook} knows nothing of what your "
-                    f"scenario_creator changes. Give your module a {hook} of its own to use it."
-                )
+                warn(diagnostics.warning("shortcut-left-out", flag=flag(name), hook=hook))
 
 
 def _fits(cfg: Any, hook: str) -> bool:
@@ -222,29 +219,16 @@ def _check_runnable(cfg: Any) -> None:
         solver_choice.available_solver(cfg[name], flag(name))
     for name in _PICKLES:
         if cfg.get(name) and importlib.util.find_spec("dill") is None:
-            raise FleetmixError(
-                f"mpi-sppy needs the package dill for {flag(name)}: pip install dill"
-            )
+            raise failure("dill-needed", flag=flag(name))
     for hub in ("cg_hub", "dualcg_hub"):
         if cfg.get(hub):
-            raise InputError(
-                flag(hub),
-                "on this model the column generation hubs crash, or report a false bound",
-                "Use the PH hub (no flag), --fwph-hub or --lshaped-hub",
-            )
+            raise bad_input(flag(hub), "column-generation-hub")
     if cfg.get("module_name") and not (
         mpisppy.haveMPI or any(cfg.get(name) for name in ("EF", *_ONLY_WRITES))
     ):
-        raise FleetmixError(
-            'mpi-sppy\'s hubs need MPI: install the extra "mpi". Without it, add --EF, or run '
-            "'fleetmix-sppy solve --method ph'."
-        )
+        raise failure("cylinders-need-mpi")
     if cfg.get("EF") and MPI.COMM_WORLD.size > 1:
-        raise InputError(
-            "--EF",
-            f"on {MPI.COMM_WORLD.size} ranks, each would solve only its share of the scenarios",
-            "Run it without mpiexec",
-        )
+        raise bad_input("--EF", "ef-on-ranks", size=MPI.COMM_WORLD.size)
 
 
 def _prepare_outputs(cfg: Any, instance: Instance) -> None:
@@ -273,16 +257,10 @@ def _risk(cfg: Any) -> Risk:
     if not cfg.get("cvar"):
         for name in _CVAR_FLAGS:
             if given(cfg, name):
-                raise InputError(
-                    flag(name), f"{cfg[name]} has no effect without --cvar", "Add --cvar"
-                )
+                raise bad_input(flag(name), "cvar-option-alone", value=cfg[name])
         return Risk.from_options(cfg.get("alpha"), cfg.get("risk_weight"))
     if cfg.get("alpha") is not None or cfg.get("risk_weight") is not None:
-        raise InputError(
-            "--cvar",
-            "--alpha or --risk-weight is given too, and both ways set the objective",
-            "Use --alpha and --risk-weight, or the --cvar options",
-        )
+        raise bad_input("--cvar", "two-ways-to-set-risk")
     # mpi-sppy's own transform leaves ξ free and unscaled, which stalls PH, and refuses bundles.
     cfg.cvar = False
     return Risk(

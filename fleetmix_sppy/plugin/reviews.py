@@ -9,7 +9,8 @@ from fleetmix_sppy.inputs.instance.instance import Instance
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS
 from fleetmix_sppy.support.checks import flag
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import bad_input
 
 _USE_PH = "Use the PH hub (no flag) with --lagrangian --xhatshuffle, or --EF"
 _NO_BUNDLES = "Leave it out, and take our hub_and_spoke_dict_callback, which bundles any tree"
@@ -32,19 +33,23 @@ def take_branching_factors(cfg: Any, instance: Instance) -> tuple[Sequence[int],
     cfg.branching_factors, reviews = None, instance.service.fleet.stages - 1
     given = " ".join(map(str, factors))
     if not reviews or len(factors) not in (reviews, reviews + 1):
-        raise InputError(
+        raise bad_input(
             "--branching-factors",
-            f'"{given}" does not fit an instance with {reviews or "no"} reviews',
-            "Give one factor for each review" if reviews else "Add reviews to the instance",
+            "factors-do-not-fit-reviews",
+            given=given,
+            reviews=reviews or "no",
+            remedy="Give one factor for each review" if reviews else "Add reviews to the instance",
         )
     if len(factors) > reviews:
         if count is None and isinstance(instance.demand, ScenarioTable):
             count = len(instance.demand.scenarios)
         if count not in (None, math.prod(factors)):
-            raise InputError(
+            raise bad_input(
                 "--branching-factors",
-                f'"{given}" makes {math.prod(factors):,} scenarios, but there are {count:,}',
-                "Leave the last factor out",
+                "factors-exceed-scenarios",
+                given=given,
+                made=math.prod(factors),
+                count=count,
             )
         count = math.prod(factors)
     return factors[:reviews], count
@@ -56,23 +61,18 @@ def settle(cfg: Any, problem: Problem, branches: Sequence[int]) -> Iterator[str]
         return
     for name, remedy in _TWO_STAGE_ONLY.items():
         if cfg.get(name):
-            raise InputError(flag(name), "it cannot run on the tree that reviews make", remedy)
+            raise bad_input(flag(name), "option-with-reviews", remedy=remedy)
     if (cfg.get("xhat_from_file") or ".csv")[-4:] != ".csv":
-        raise InputError(
-            "--xhat-from-file",
-            "a .npy file holds only the first fleet, and this instance has reviews",
-            "Give a .csv file from --write-xhat-file",
-        )
+        raise bad_input("--xhat-from-file", "npy-plan-with-reviews")
     if len(problem.tree.lineages) < math.prod(branches):
-        yield (
-            f"--branching-factors allows {math.prod(branches):,} last nodes, but the tree has "
-            f"{len(problem.tree.lineages):,}. A branch needs {FEWEST_SCENARIOS} scenarios, and "
-            "equal pasts are never split."
+        allowed, leaves = math.prod(branches), len(problem.tree.lineages)
+        yield warning(
+            "fewer-leaves-than-factors", allowed=allowed, leaves=leaves, each=FEWEST_SCENARIOS
         )
     for name in list(cfg):
         if name.endswith("_try_jensens_first") and cfg[name]:
             cfg[name] = False
-            yield f"{flag(name)} is left out: mpi-sppy has it only for two stages."
+            yield warning("two-stage-flag-left-out", flag=flag(name))
     if cfg.get("stage2_ef_solver_name"):
         cfg.stage2_ef_solver_name = None
-        yield "--stage2-ef-solver-name is left out: the bundles do its work, on any tree."
+        yield warning("stage2-solver-left-out")

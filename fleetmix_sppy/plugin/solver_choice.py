@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from fleetmix_sppy.solver import SOLVER_NAME
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 # Each solver's own name for these. None: it has no such option.
@@ -90,8 +90,4 @@ def available_solver(name: str, flag: str = "--solver") -> Any:
         solver = pyo.SolverFactory(name)
         if solver.available(exception_flag=False):
             return solver
-    raise InputError(
-        flag,
-        f"{name!r} is not a Pyomo solver that is installed here",
-        f"Use {SOLVER_NAME} or highs; 'fleetmix-sppy doctor' lists the others",
-    )
+    raise bad_input(flag, "no-such-solver", name=name, own=SOLVER_NAME)

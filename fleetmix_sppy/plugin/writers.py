@@ -22,7 +22,8 @@ from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
 from fleetmix_sppy.solver.search.cutting_planes import least_mean
 from fleetmix_sppy.support import files
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import infeasible
 
 Row = tuple[str, float]
 
@@ -104,10 +105,7 @@ def _lower_the_mean(solved: Any, cfg: Any) -> bool:
     if problem.risk.mean_weight or not problem.tree.branches:
         return False
     if cfg.get("module_name") != "fleetmix_sppy":
-        options.warn(
-            "CVaR alone leaves the fleets of the cheap branches open, and the closed form that "
-            "settles them does not know your model. Add --risk-weight 0.999."
-        )
+        options.warn(warning("cheap-branches-open"))
         return False
     if not (held := from_each_model(solved, decisions.fleet_values)):
         return False
@@ -142,10 +140,7 @@ def _prepare_mmw(solved: Any, cfg: Any) -> None:
     units = np.rint(np.load(cfg.mmw_xhat_input_file_name)[: state.problem.size])
     count = cfg.mmw_num_batches * cfg.mmw_batch_size
     if state.fresh is not None and not state.fresh.served_by(units, cfg.mmw_start, count):
-        raise InfeasibleError(
-            f"The plan fails a service level in some of the {count:,} new scenarios, so its "
-            "optimality gap is unbounded. Use more scenarios, or set a breach_cost."
-        )
+        raise infeasible("mmw-plan-fails", count=count)
 
 
 def _vector(model: Any) -> list[float]:

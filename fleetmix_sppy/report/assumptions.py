@@ -23,7 +23,7 @@ def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
     if fleet.stages == 1:
         yield f"The fleet is fixed for {horizon.length}, before demand is known."
     else:
-        starts = wording.listed([horizon.name(start) for start in fleet.stage_starts[1:].tolist()])
+        starts = text.listed([horizon.name(start) for start in fleet.stage_starts[1:].tolist()])
         yield (
             f"The plan covers {horizon.length}. The fleet may change at the start of {starts}, "
             "knowing the demand until then and none that comes later."
@@ -73,8 +73,8 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
     service = horizon.service
 
     def limits(least: Floats, most: Floats) -> str:
-        parts = [f"≥\N{NO-BREAK SPACE}{_span(least)}"] * bool(least.any())
-        parts += [f"≤\N{NO-BREAK SPACE}{_span(most)}"] * math.isfinite(most.min())
+        parts = [f"≥\N{NO-BREAK SPACE}{_span(least)}"] if least.any() else []
+        parts += [f"≤\N{NO-BREAK SPACE}{_span(most)}"] if math.isfinite(most.min()) else []
         return ", ".join(parts) or "any"
 
     def level(real: float, asked: float) -> str:
@@ -125,7 +125,7 @@ def _staffing_table(service: Service) -> Iterator[Table]:
         "Most released at once": (fleet.max_release, math.inf),
     }
     columns = {
-        title: [_span(own, text.NONE, "%" * (default == 100)) for own in values]
+        title: [_span(own, text.NONE, "%" if default == 100 else "") for own in values]
         for title, (values, default) in keys.items()
         if (values != default).any()
     }

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 # Told apart by lightness too, for grey print and for colour-blind readers.
 INK, TEAL, PALE, GREY, AMBER, RED = "#1d2b36", "#0f6b6b", "#86c5bd", "#b3bec7", "#e9a23b", "#b5372a"
@@ -23,10 +23,11 @@ _NARROW_BELOW = 5.0
 
 def expect(result: object, *kinds: type) -> None:
     if not isinstance(result, kinds):
-        raise InputError(
+        raise bad_input(
             "result",
-            f"this plot cannot show a value of type {type(result).__name__}",
-            f"Give it one of type {' or '.join(kind.__name__ for kind in kinds)}",
+            "cannot-plot",
+            kind=type(result).__name__,
+            kinds=" or ".join(kind.__name__ for kind in kinds),
         )
 
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from fleetmix_sppy.drivers.analyze import Analysis, summary_tables, tests_by_name, values
+from fleetmix_sppy.drivers.analyze import Analysis, tests_by_name, values
 from fleetmix_sppy.drivers.backtest import Backtest, design, history_of, quick_verdict
 from fleetmix_sppy.drivers.compare import Comparison
 from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
-from fleetmix_sppy.drivers.frontier import Frontier, frontier_sentences
+from fleetmix_sppy.drivers.frontier import Frontier
 from fleetmix_sppy.drivers.measures.cases import by_guess
 from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.options import TestOptions
@@ -19,8 +19,9 @@ from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.sensitivity import Sensitivity
 from fleetmix_sppy.drivers.text import backtest as explain
 from fleetmix_sppy.drivers.text import sensitivity
+from fleetmix_sppy.drivers.text.advice import SMALL_GAP
 from fleetmix_sppy.drivers.text.frontier_points import compromise, points_table, priced
-from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
+from fleetmix_sppy.drivers.text.voice import Voice
 from fleetmix_sppy.drivers.text.wording import test_words
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.scaled import unscaled
@@ -29,8 +30,9 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA
 from fleetmix_sppy.report import brief, first_screen, fleet_plots, over_time, plots
 from fleetmix_sppy.report.pictures import by_level, picture
-from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.text import Table, percent
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InputError, bad_input
+from fleetmix_sppy.support.text import Table
 
 Result = Analysis | Evaluation | Frontier | Solution | Backtest | Comparison | Sensitivity
 
@@ -43,7 +45,6 @@ _COMMANDS = {
     Comparison: "compare",
     Sensitivity: "sensitivity",
 }
-_SMALL_GAP = 1e-3
 _FRONTIER_ROWS = 7  # shown at once; the rest are a click away
 
 
@@ -57,16 +58,21 @@ def origin(result: Result) -> tuple[str, Run]:
     """The command that gives such a result, and the run that gave this one."""
     run = getattr(result, "_run", None)
     if type(result) not in _COMMANDS or run is None:
-        raise InputError(
+        raise bad_input(
             "result",
-            f"no report can be made of this {type(result).__name__}",
-            f"Give the whole of what one of these returned: {', '.join(_COMMANDS.values())}",
+            "cannot-report",
+            kind=type(result).__name__,
+            commands=", ".join(_COMMANDS.values()),
         )
     return _COMMANDS[type(result)], run
 
 
 def contents(result: Result) -> Contents:
-    run = origin(result)[1]
+    found = _of_result(result, origin(result)[1])
+    return found._replace(page=found.page | {"story": result._story()})
+
+
+def _of_result(result: Result, run: Run) -> Contents:
     if isinstance(result, Analysis):
         return _of_analysis(result, run)
     if isinstance(result, Evaluation):
@@ -85,6 +91,7 @@ def contents(result: Result) -> Contents:
 def _of_analysis(analysis: Analysis, run: Run) -> Contents:
     advice, models, horizon = analysis.advice, analysis.models, first_screen.horizon_of(run)
     chosen = models[advice.model]
+    voice = Voice.for_planner(run.test, horizon, chosen.test.mean)
     plan = _of_evaluation(chosen.test, run, chosen.solution, analysis.current)
     frontier = _of_frontier(analysis.frontier, run, chosen.plan)
     tests = tests_by_name(analysis)
@@ -102,12 +109,11 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
     }
     page = {
         "analysis": analysis,
-        "summary": summary_tables(analysis),
         "costs_picture": picture(plots.plot_costs, analysis, 1.1 + 0.85 * len(tests)),
         "forecast": _forecast(analysis, run),
-        "reason": brief.reason(advice),
-        "protection": brief.protection(advice, models, horizon),
-        "reviews_worth": list(brief.reviews_worth(models, horizon)) if advice.reviews else [],
+        "reason": voice.reason(advice.ground, exact=advice.exact),
+        "protection": brief.protection(advice, models, voice),
+        "reviews_worth": list(voice.reviews(models)) if advice.reviews else [],
         "warnings": analysis.warnings + advice.caveats,
     }
     return Contents(
@@ -125,16 +131,12 @@ def _forecast(analysis: Analysis, run: Run) -> dict[str, Any] | None:
 
 
 def _of_backtest(result: Backtest, run: Run) -> Contents:
-    origins, alpha = result.origins, result.alpha
+    origins = result.origins
     page = {
         "backtest": result,
         "tested": None,
         "read": history_of(run).series.account.lines,
         "design": design(result),
-        "sentences": list(explain.sentences(origins, alpha)),
-        "methods": {name: explain.METHODS[name] for name in result.methods},
-        "terms": explain.terms(alpha),
-        "scores_table": explain.scores_table(result.methods, len(origins)),
         "origins_table": explain.origins_table(origins),
         "plans_table": explain.plans_table(origins),
         "costs_picture": picture(over_time.plot_backtest, result, 3.8),
@@ -161,6 +163,7 @@ def _of_evaluation(
     page = {
         "alpha": evaluation.alpha,
         "evaluation": evaluation,
+        "plan_story": evaluation._story(),
         "tested": test_words(evaluation._test),
         "sampled": evaluation._test.is_sample,
         **first_screen.of_fleet(evaluation, run, solution, today),
@@ -182,8 +185,7 @@ def _of_frontier(
         "alpha": frontier.alpha,
         "tested": test_words(run.test),
         "sampled": run.test.is_sample,
-        "frontier_sentences": frontier_sentences(frontier),
-        "frontier_table": points_table(frontier.points),
+        "frontier_story": frontier._story(),
         "frontier_stages": _stages(frontier, recommended),
         "frontier_picture": picture(plots.plot_frontier, frontier, 3.8),
         "warnings": frontier.warnings,
@@ -230,12 +232,11 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
     if interval := solution.gap_interval:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
     flat = {k: v for k, v in solution.to_dict().items() if not isinstance(v, dict | list)}
-    heading, *_, notes = solution._parts()
-    inexact = (
-        f"The {solution.model.split()[0]} solve ended with a gap of {percent(solution.gap, 2)}."
-    )
-    warnings = solution.warnings + (inexact,) * (solution.gap > _SMALL_GAP)
-    page = {"solved": f"{heading} {notes}", "warnings": warnings}
+    warnings = solution.warnings
+    if solution.gap > SMALL_GAP:
+        model = solution.model.split()[0]
+        warnings += (warning("gap", model=model, ending="ended", gap=solution.gap, effect=""),)
+    page = {"warnings": warnings}
     tables = plan.tables | {"solution": pd.DataFrame([flat])}
     return Contents(options, tables, plan.page | page)
 
@@ -254,7 +255,6 @@ def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:
         "tested": None,
         "by": run.options["by"],
         "sentences": sensitivity.sentences(base, cases, horizon.money),
-        "cases_table": sensitivity.cases_table(base, cases),
         "left_off": max(0, guesses - fleet_plots.MOST_GUESSES),
         "tornadoes": {
             of: picture(partial(fleet_plots.plot_sensitivity, of=of), result, height)
@@ -273,10 +273,7 @@ def _of_comparison(comparison: Comparison, run: Run) -> Contents:
         "bounds": pd.DataFrame(bounds, columns=["method", "seconds", "bound", "objective"]),
     }
     page = {
-        "comparison": comparison,
         "tested": None,
-        "conclusion": conclusion(runs),
-        "runs_table": runs_table(runs),
         "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
         "warnings": comparison.warnings,
     }

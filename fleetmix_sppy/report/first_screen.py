@@ -12,7 +12,7 @@ from fleetmix_sppy.drivers.measures.costing import Costing
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.text import sizes
 from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.drivers.text.plan_tables import readable_tables
+from fleetmix_sppy.drivers.text.plan_tables import step_table
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.report import brief, fleet_plots, triggers
@@ -39,7 +39,7 @@ def of_fleet(
         "figures": list(brief.figures(fleet, today, horizon)),
         "spending": brief.spending(fleet, horizon),
         "limits": list(brief.limits(solution.binding if solution else (), horizon, fleet.mean)),
-        "plan_tables": readable_tables(fleet, planned),
+        "steps": step_table(fleet, planned),
         "capacity_picture": service.periods > 1 and picture(fleet_plots.plot_capacity, fleet, 3.4),
         "folded": fleet_plots.shown_periods(service) < service.periods,
         "policy": _policy(fleet, nodes, horizon) if nodes and nodes[1:] else None,

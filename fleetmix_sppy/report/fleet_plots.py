@@ -125,7 +125,7 @@ def plot_policy(
         keys.append(ax.axhline(today, color=GREY, linestyle="--", label="Today", zorder=0))
     for start in starts[1:]:
         ax.axvline(start - 0.5, color=GREY, linewidth=0.6, zorder=0)
-    reach = [*units.values(), *[today] * (not math.isnan(today))]
+    reach = [*units.values(), *([today] if not math.isnan(today) else [])]
     room = max(1, 0.08 * (max(reach) - min(reach)))
     ax.set(
         xlim=(0.5, service.periods + 0.5), ylim=(max(-0.2, min(reach) - room), max(reach) + room)

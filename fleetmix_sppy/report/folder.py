@@ -82,10 +82,16 @@ def write_report(
     force: bool = False,
     progress: Progress = silent,
 ) -> Path:
-    """Write report.html, the tables as CSV and run.json into `folder`. Returns the page's path.
+    """Write report.html, the tables as CSV, and run.json.
 
-    `result` is what a driver such as `analyze` returned. An earlier report there is replaced, and
-    its stale tables are removed. Any other file is replaced only with `force`.
+    Args:
+        result: What a driver such as `analyze` returned.
+        folder: Where to write. An earlier report there is replaced, and its stale tables removed.
+        force: Replace other files of the same names too.
+        progress: Told what is being done.
+
+    Returns:
+        The page's path.
     """
     # pandas, Matplotlib and Jinja are not loaded for the check that comes before the work.
     from fleetmix_sppy.report import contents, page, record

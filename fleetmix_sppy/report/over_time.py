@@ -17,7 +17,7 @@ from fleetmix_sppy.report import axes
 from fleetmix_sppy.report.axes import AMBER, GREY, INK, PALE, RED, TEAL
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 _HORIZONS, _FEWEST_PERIODS = 3, 56  # of the history, in front of the fan
 _MOST_MARKERS = 40
@@ -34,14 +34,21 @@ _COLOURS = {
 
 
 def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None = None) -> Axes:
-    """The latest history and the fan of the forecast's paths, at one `level` or summed over all."""
+    """The latest history and the fan of the forecast's paths, at one `level` or summed over all.
+
+    Args:
+        result: An `Analysis` of a forecast.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+        level: The name of one level. Default: the sum of all.
+
+    Returns:
+        The axes.
+    """
     axes.expect(result, Analysis)
     run = result._run
     source, names = unscaled(run.instance.demand), run.service.names
     if not isinstance(source, Forecast):
-        raise InputError(
-            run.instance.name, "its demand is no forecast", "Set forecast = true beside a history"
-        )
+        raise bad_input(run.instance.name, "plot-needs-forecast")
     shown = names if level is None else [checks.choice(level, "level", names)]
     columns = [names.index(name) for name in shown]
     series, periods = source.series, run.service.periods
@@ -74,7 +81,16 @@ def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None
 
 
 def plot_backtest(result: Backtest, ax: Axes | None = None, *, method: str = "TS") -> Axes:
-    """One method's cost at each origin, beside its forecast, its VaR and the cost in hindsight."""
+    """One method's cost at each origin, beside its forecast, its VaR and the cost in hindsight.
+
+    Args:
+        result: A `Backtest`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+        method: The one to show.
+
+    Returns:
+        The axes.
+    """
     axes.expect(result, Backtest)
     checks.choice(method, "method", result.methods)
     ax, starts = axes.prepared(ax, 3.8), _starts(result)
@@ -97,7 +113,15 @@ def plot_backtest(result: Backtest, ax: Axes | None = None, *, method: str = "TS
 
 
 def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
-    """How much more than the best fleet in hindsight each method cost, at each origin."""
+    """How much more than the best fleet in hindsight each method cost, at each origin.
+
+    Args:
+        result: A `Backtest`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+
+    Returns:
+        The axes.
+    """
     axes.expect(result, Backtest)
     ax, starts, best = axes.prepared(ax, 3.8), _starts(result), _hindsight(result)
     keys = []

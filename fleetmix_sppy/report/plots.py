@@ -39,7 +39,15 @@ _MOST_BARS = 60
 
 
 def plot_costs(result: Analysis | Evaluation, ax: Axes | None = None) -> Axes:
-    """Each fleet's cost distribution on one scale, with its forecast and its VaR marked."""
+    """Each fleet's cost distribution on one scale, with its forecast and its VaR marked.
+
+    Args:
+        result: An `Analysis` or an `Evaluation`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+
+    Returns:
+        The axes.
+    """
     expect(result, Analysis, Evaluation)
     if isinstance(result, Analysis):
         tests, chosen = tests_by_name(result), result.advice.model
@@ -71,7 +79,7 @@ def plot_costs(result: Analysis | Evaluation, ax: Axes | None = None) -> Axes:
     first = next(iter(tests.values()))
     ax.set_xlabel(f"Total cost, {'in' if first.in_sample else 'out of'} sample")
     plain_numbers(ax, "x")
-    keys = [Line2D([], [], color=INK, linestyle=(0, (2, 1)), label="Forecast")] * bool(forecasts)
+    keys = [Line2D([], [], color=INK, linestyle=(0, (2, 1)), label="Forecast")] if forecasts else []
     legend(ax, [*keys, Line2D([], [], color=RED, linewidth=1.8, label=f"VaR {first.alpha:g}")])
     return ax
 
@@ -92,7 +100,15 @@ def _histogram(test: Evaluation, edges: Any) -> Any:
 
 
 def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
-    """Mean cost against CVaR for each fleet of the frontier, in and out of sample."""
+    """Mean cost against CVaR for each fleet of the frontier, in and out of sample.
+
+    Args:
+        result: A `Frontier` or an `Analysis`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+
+    Returns:
+        The axes.
+    """
     expect(result, Frontier, Analysis)
     frontier = result.frontier if isinstance(result, Analysis) else result
     points, ax = frontier.points, prepared(ax, 3.8)
@@ -108,7 +124,7 @@ def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
             "s--",
             color=AMBER,
             markersize=size,
-            label="Out of sample" + ", where served" * partly,
+            label="Out of sample" + (", where served" if partly else ""),
         )
     ends = [("Cheapest", 0, "left"), ("Safest", -1, "right")]
     for label, at, side in ends if len(points) > 1 else [("Cheapest and safest", 0, "center")]:
@@ -136,6 +152,14 @@ def plot_work(
     """Who does the jobs in each period, at one `level` or at all. Idle capacity is on top.
 
     For an analysis, it shows the recommended fleet.
+
+    Args:
+        result: An `Evaluation` or an `Analysis`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+        level: The name of one level. Default: all.
+
+    Returns:
+        The axes.
     """
     expect(result, Evaluation, Analysis)
     evaluation = result.recommended if isinstance(result, Analysis) else result
@@ -183,6 +207,13 @@ def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
     The scale is the distance from the best plan of all, and logarithmic away from 0: first bounds
     are often a thousand times further off than the last.
+
+    Args:
+        comparison: A `Comparison`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+
+    Returns:
+        The axes.
     """
     expect(comparison, Comparison)
     ax = prepared(ax, 4.2)

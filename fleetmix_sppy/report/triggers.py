@@ -5,7 +5,6 @@ from string import ascii_uppercase
 from typing import Any, NamedTuple
 
 from fleetmix_sppy.domain.policy_rows import by_shift, shown_nodes
-from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
@@ -63,8 +62,8 @@ def _signal(trigger: Mapping[str, Any], horizon: Horizon) -> str:
         seen = horizon.span(first, first + len(trigger["demand"]) - 1)
         return f"the outlook that is nearest to the demand of {seen}"
     levels = trigger["levels"]
-    whose = "all levels" if len(levels) == len(horizon.service.names) else wording.listed(levels)
-    whose = f", counting {whose}" * (len(horizon.service.names) > 1)
+    whose = "all levels" if len(levels) == len(horizon.service.names) else text.listed(levels)
+    whose = f", counting {whose}" if len(horizon.service.names) > 1 else ""
     seen = horizon.span(first, trigger["last_period"] - 1)
     return f"the average number of jobs {horizon.each} over {seen}{whose}"
 

@@ -26,6 +26,7 @@ from fleetmix_sppy.solver.search.branch_and_cut import SearchResult, minimise
 from fleetmix_sppy.solver.search.effort import Stop, Watch
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP, TIGHT_GAP, general_gap
 from fleetmix_sppy.solver.value_function import ValueFunction
+from fleetmix_sppy.support.errors import of_kind
 from fleetmix_sppy.support.highs import RelaxationError, use_threads
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
@@ -99,10 +100,7 @@ class FleetmixSolver:
                 break
         else:
             if own_search and 0 < _integers(model) <= FEW_INTEGERS:  # else both rest on HiGHS
-                raise RelaxationError(
-                    "The search gave no sure answer, as can happen when costs or probabilities "
-                    "span many orders of magnitude. Use another hub, or --method cuts."
-                )
+                raise of_kind(RelaxationError, "search-unsure")
             for block in recourse:
                 block.build()
             whole = {"mip_rel_gap": general_gap(_integers(model), TIGHT_GAP)} | chosen

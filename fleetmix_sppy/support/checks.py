@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from numbers import Real
 
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 # Above this, a float no longer counts whole jobs or cents exactly once it is summed.
 LARGEST_NUMBER = 1e12
@@ -14,22 +14,21 @@ LARGEST_NUMBER = 1e12
 def number(value: object, place: str, *, least: float = 0, most: float = LARGEST_NUMBER) -> float:
     """`value` as a float in [least, most]."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(place, f"{value!r} is not a number", "Write a number, without quotes")
+        raise bad_input(place, "not-a-number", value=value)
     if value != value:
-        raise InputError(place, f"{value} is not a number", "Write a number, in digits")
+        raise bad_input(place, "not-finite", value=value)
     if value < least:
         fault = "is negative" if least == 0 else f"is below {least:,.12g}"
-        raise InputError(place, f"{value} {fault}", f"Use {least:,.12g} or more")
+        raise bad_input(place, "number-too-small", value=value, fault=fault, least=least)
     if not value <= most:
-        span = f"from {least:,.12g} to {most:,.12g}"
-        raise InputError(place, f"{value} is too large", f"Use a number {span}")
+        raise bad_input(place, "number-too-large", value=value, least=least, most=most)
     return float(value)
 
 
 def positive(value: object, place: str) -> float:
     """`value` as a float above 0."""
     if isinstance(value, Real) and not isinstance(value, bool) and value <= 0:
-        raise InputError(place, f"{value} is not above 0", "Use a number above 0")
+        raise bad_input(place, "not-above-zero", value=value)
     return number(value, place)
 
 
@@ -37,7 +36,7 @@ def whole(value: object, place: str, *, least: int = 0, most: float = LARGEST_NU
     """`value` as an int in [least, most]."""
     checked = number(value, place, least=least, most=most)
     if not checked.is_integer():
-        raise InputError(place, f"{value} is not a whole number", "Round it")
+        raise bad_input(place, "not-a-whole-number", value=value)
     return int(checked)
 
 
@@ -48,13 +47,13 @@ def choice(value: object, place: str, valid: Iterable[str]) -> str:
         return value
     close = difflib.get_close_matches(str(value), choices, n=1)
     hint = f"Did you mean {close[0]!r}? " if close else ""
-    raise InputError(place, f"{value!r} is not known", f"{hint}Choose from {', '.join(choices)}")
+    raise bad_input(place, "not-a-choice", value=value, hint=hint, choices=choices)
 
 
 def text(value: object, place: str) -> str:
     """`value`, which must be text that is not blank."""
     if not isinstance(value, str) or not value.strip():
-        raise InputError(place, f"{value!r} is not a name", "Write text, in quotes")
+        raise bad_input(place, "not-a-name", value=value)
     return value
 
 
@@ -64,7 +63,7 @@ def share(value: object, place: str) -> float:
 
 def true_or_false(value: object, place: str) -> bool:
     if not isinstance(value, bool):
-        raise InputError(place, f"{value!r} is not true or false", "Write either, without quotes")
+        raise bad_input(place, "not-true-or-false", value=value)
     return value
 
 

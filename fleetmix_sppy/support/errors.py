@@ -1,25 +1,38 @@
 """The errors that users meet. The command prints each as one message, with no traceback."""
 
-import re
+import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from types import MappingProxyType
+from typing import Any, TypeVar
 
-_NAME = r"\b(?:ef|ph|fwph|lshaped|cuts|highs)\b"
-_FLAG = re.compile(
-    r"['`]fleetmix-sppy [^'`]*['`]|(?<![\w'/-])--(?P<flag>[a-z]+(?:-[a-z]+)*)"
-    rf"(?: (?P<number>\d+(?:[.,]\d+)*)\b| (?P<name>{_NAME}(?:(?:,| or) {_NAME})*))?"
-)
+from fleetmix_sppy.support.diagnostics import OTHER, catalogue, words
+
+Error = TypeVar("Error", bound="FleetmixError")
 
 
 class FleetmixError(Exception):
-    """Something went wrong that is no fault of the input: a solver or MPI failed."""
+    """Something went wrong that is no fault of the input: a solver or MPI failed.
+
+    Attributes:
+        code: The kind of error, as the manual lists them.
+        values: What its message was made from, by name.
+        exit_status: That with which the command ends.
+    """
 
     exit_status = 1
+    code = OTHER
+    values: Mapping[str, Any] = MappingProxyType({})
 
 
 class InputError(FleetmixError, ValueError):
-    """Bad input: where it is, what is wrong (with the value), and what to do about it."""
+    """Bad input.
+
+    Args:
+        place: Where it is: a file, a row, a key or an argument.
+        problem: What is wrong, with the value.
+        remedy: What to do about it.
+    """
 
     exit_status = 2
 
@@ -32,7 +45,7 @@ class InputError(FleetmixError, ValueError):
 
     def within(self, outer_place: object) -> "InputError":
         """The same error, placed inside a file or a block."""
-        return InputError(f"{outer_place}, {self.place}", self.problem, self.remedy)
+        return changed(self, place=f"{outer_place}, {self.place}")
 
 
 class Undecided(InputError):
@@ -52,38 +65,83 @@ class InfeasibleError(FleetmixError):
     exit_status = 3
 
 
+def bad_input(place: str, code: str, /, **values: Any) -> InputError:
+    return _made(InputError, code, values, place)
+
+
+def undecided(place: str, code: str, /, **values: Any) -> Undecided:
+    return _made(Undecided, code, values, place)
+
+
+def infeasible(code: str, /, **values: Any) -> InfeasibleError:
+    return _made(InfeasibleError, code, values)
+
+
+def failure(code: str, /, **values: Any) -> FleetmixError:
+    return _made(FleetmixError, code, values)
+
+
+def of_kind(kind: type[Error], code: str, /, **values: Any) -> Error:
+    return _made(kind, code, values)
+
+
+def _made(kind: type[Error], code: str, values: dict[str, Any], *place: str) -> Error:
+    error = kind(*place, *_parts(code, values))
+    error.code, error.values = code, values
+    return error
+
+
+def _parts(
+    code: str, values: Mapping[str, Any], arguments: Mapping[str, str] | None = None
+) -> list[str]:
+    entry = catalogue("errors")[code]
+    parts = (part for part in ("problem", "remedy", "message") if part in entry)
+    return [words(entry[part], values, arguments) for part in parts]
+
+
+def changed(
+    error: InputError, *, place: str | None = None, remedy: str | None = None
+) -> InputError:
+    """The same code and values, at another place or with another remedy."""
+    other = copy.copy(error)
+    other.place, other.remedy = place or error.place, remedy or error.remedy
+    other.args = other.place, other.problem, other.remedy
+    return other
+
+
+def at_init(error: InputError) -> InputError:
+    """With a remedy that names flags and not keys, since there is no instance yet."""
+    template = catalogue("errors").get(error.code, {}).get("remedy_at_init")
+    return error if template is None else changed(error, remedy=words(template, error.values))
+
+
 @contextmanager
 def inside(place: object) -> Iterator[None]:
     """Place the errors of this block inside a file or a part of one."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}, {error.place}", error.problem, error.remedy) from None
+        raise error.within(place) from None
 
 
 @contextmanager
 def in_python(arguments: Mapping[str, str]) -> Iterator[None]:
-    """Let this block's errors name a function's arguments, not the command's flags."""
+    """Let this block's errors name a function's `arguments`, and not the command's flags."""
     try:
         yield
-    except InputError as error:
-        error.place, error.problem, error.remedy = error.args = tuple(
-            as_arguments(part, arguments) for part in (error.place, error.problem, error.remedy)
-        )
-        raise
     except FleetmixError as error:
-        error.args = tuple(as_arguments(str(part), arguments) for part in error.args)
+        parts = error.args[isinstance(error, InputError) :]
+        if error.code != OTHER and list(parts) == _parts(error.code, error.values):
+            parts = tuple(_parts(error.code, error.values, arguments))
+        if isinstance(error, InputError):
+            place = ", ".join(_as_argument(step, arguments) for step in error.place.split(", "))
+            parts = error.place, error.problem, error.remedy = (place, *parts)
+        error.args = parts
         raise
 
 
-def as_arguments(message: str, arguments: Mapping[str, str]) -> str:
-    """ "--num-scens 50" becomes "num_scens=50". A command that is quoted whole stays as it is."""
-
-    def argument(found: re.Match[str]) -> str:
-        flag, number, name = found["flag"], found["number"], found["name"]
-        if flag is None or (own := arguments.get(flag.replace("-", "_"))) is None:
-            return found[0]
-        value = number or re.sub(_NAME, r'"\g<0>"', name or "")
-        return f"{own}={value}" if value else own
-
-    return _FLAG.sub(argument, message)
+def _as_argument(step: str, arguments: Mapping[str, str]) -> str:
+    """A step of a place is a flag, with or without a key, or else a file, a row or the like."""
+    flag, space, key = step.partition(" ")
+    name = arguments.get(flag.removeprefix("--").replace("-", "_"))
+    return name + space + key if name and flag.startswith("--") else step

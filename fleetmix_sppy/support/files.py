@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.termination import tidy_on_termination
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
@@ -44,31 +44,26 @@ def is_vacant(path: Path) -> bool:
 
 
 def not_ours(path: Path) -> InputError:
-    return InputError(
-        str(path),
-        "this file is not as an earlier run wrote it, and would be lost",
-        "Write to another place, or replace it with --force",
-    )
+    return bad_input(str(path), "file-not-ours")
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    problem = f"it cannot be written ({error.strerror})"
-    return InputError(str(path), problem, "Write to another place")
+    return bad_input(str(path), "file-unwritable", reason=error.strerror)
 
 
 def _check_output(path: Path, inputs: Iterable[Path]) -> None:
     if path.is_dir():
-        raise InputError(str(path), "this is a folder, and a file is needed", "Name a file in it")
+        raise bad_input(str(path), "output-is-folder")
     if path.exists() and not path.is_file():  # a device or a pipe would be replaced by a file
-        raise InputError(str(path), "this is not an ordinary file", "Name a file")
+        raise bad_input(str(path), "output-not-a-file")
     real = Path(os.path.realpath(path))  # unmade/../input.csv exists only once its folder is made
     if real.exists() and any(source.exists() and real.samefile(source) for source in inputs):
-        raise InputError(str(path), "this file is an input of the run", "Write to another place")
+        raise bad_input(str(path), "output-is-input")
     nearest = next(parent for parent in path.absolute().parents if parent.exists())
     if not nearest.is_dir():
-        raise InputError(str(nearest), "this is a file, and a folder is needed", "Use another name")
+        raise bad_input(str(nearest), "output-folder-is-file")
     if not os.access(nearest, os.W_OK):
-        raise InputError(str(nearest), "this folder cannot be written", "Write to another place")
+        raise bad_input(str(nearest), "folder-unwritable")
 
 
 @contextmanager
@@ -100,22 +95,20 @@ def write_together(texts: Mapping[Path, str], inputs: Sequence[Path] = ()) -> No
             drafts.enter_context(replacing(path, inputs)).write_bytes(text.encode())
 
 
-def write_csv(
-    path: Path, rows: Iterable[Sequence[object]], inputs: Iterable[Path] = (), delimiter: str = ","
-) -> None:
-    """Write `rows`, header included. Give numbers as numbers, or a negative one becomes text."""
-    with replacing(path, inputs) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        _write_rows(file, rows, delimiter)
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        write_rows(file, rows)
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """What `write_csv` would write."""
     text = io.StringIO()
-    _write_rows(text, rows, ",")
+    write_rows(text, rows)
     return text.getvalue()
 
 
-def _write_rows(file: TextIO, rows: Iterable[Sequence[object]], delimiter: str) -> None:
+def write_rows(file: TextIO, rows: Iterable[Sequence[object]], delimiter: str = ",") -> None:
+    """The header is one of them. Give numbers as numbers, or a negative one becomes text."""
     csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(
         [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
@@ -130,21 +123,20 @@ def digest(path: Path) -> str | None:
         return None
 
 
-def stamp(path: Path) -> None:
-    """Mark a file as ours, in a way that any edit undoes and that leaves its content alone.
+@contextmanager
+def replacing_our_own(path: Path, inputs: Iterable[Path], *, force: bool) -> Iterator[Path]:
+    """As `replacing`, for a file that has no record to say who wrote it.
 
-    The microseconds of its time of change are made to follow from its content. Where a file
-    system or a copy loses them, the file counts as someone else's, which loses nothing.
+    Its digest is kept in a hidden file beside it. Without `force`, only a file that is empty, that
+    has this digest, or that equals the new one is replaced.
     """
-    times = path.stat()
-    second = times.st_mtime_ns // 10**9 * 10**9
-    with suppress(OSError):
-        os.utime(path, ns=(times.st_atime_ns, second + _mark(path)))
-
-
-def is_stamped(path: Path) -> bool:
-    return path.stat().st_mtime_ns % 10**9 == _mark(path)
-
-
-def _mark(path: Path) -> int:
-    return (int(digest(path) or "0", 16) % 999_999 + 1) * 1000
+    record = path.with_name(f".{path.name}.sha256")
+    with replacing(path, inputs) as draft:
+        yield draft
+        new, known = digest(draft), ""
+        with suppress(OSError, ValueError):
+            known = record.read_text(encoding="ascii").strip()
+        if not (force or is_vacant(path) or digest(path) in (new, known)):
+            raise not_ours(path)
+    with suppress(InputError):  # with no record, the file only counts as someone else's
+        write_text(record, f"{new}\n")

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.errors import FleetmixError, of_kind
 from fleetmix_sppy.support.highs_thread import run_in_thread
 from fleetmix_sppy.support.limits import LIMIT_SLACK
 
@@ -228,9 +228,8 @@ class Relaxation:
         if status == _Status.kInfeasible:
             return None
         if status != _Status.kOptimal:
-            raise RelaxationError(
-                f"HiGHS ended a relaxation with {self._highs.modelStatusToString(status)!r}. "
-                "Costs that differ by many orders of magnitude can cause this; try --solver highs."
+            raise of_kind(
+                RelaxationError, "relaxation-failed", status=self._highs.modelStatusToString(status)
             )
         point = (self._unit * self._highs.getSolution().col_value)[: self._count]
         return self._highs.getObjectiveValue() * self._money, point
@@ -272,10 +271,7 @@ class Relaxation:
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return MipResult(np.inf, [], True, nodes)
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
-            raise RelaxationError(
-                f"HiGHS ended a search with {highs.modelStatusToString(status)!r}. "
-                "Costs that differ by many orders of magnitude can cause this; try --solver highs."
-            )
+            raise of_kind(RelaxationError, "mip-failed", status=highs.modelStatusToString(status))
         found = [*highs.getSavedMipSolutions()[:-1]]
         if info.primal_solution_status == _FEASIBLE:
             found.append(highs.getSolution())
@@ -322,7 +318,7 @@ class Relaxation:
     @staticmethod
     def _check(status: object) -> None:
         if status == highspy.HighsStatus.kError:
-            raise RelaxationError("HiGHS refused a coefficient as too large; try --solver highs.")
+            raise of_kind(RelaxationError, "coefficient-too-large")
 
 
 # Work is in units of about a microsecond on one core. The weights were fitted to timings.

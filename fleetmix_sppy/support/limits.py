@@ -1,6 +1,6 @@
 """Size limits, checked before memory is taken."""
 
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 MAX_LEVELS = 50
 MAX_PERIODS = 10_000
@@ -17,9 +17,13 @@ def check_size(scenarios: int, periods: int, levels: int, place: str) -> None:
     """Refuse a set of scenarios that is too large to hold."""
     most = min(MAX_SCENARIOS, MAX_CELLS // (periods * levels))
     if scenarios > most:
-        raise InputError(
+        raise bad_input(
             place,
-            f"{scenarios:,} scenarios × {periods:,} periods × {levels:,} levels is over the limit "
-            f"of {MAX_SCENARIOS:,} scenarios and {MAX_CELLS:,} values",
-            f"Use at most {most:,} scenarios, or fewer periods",
+            "too-many-values",
+            scenarios=scenarios,
+            periods=periods,
+            levels=levels,
+            most_scenarios=MAX_SCENARIOS,
+            most_values=MAX_CELLS,
+            most=most,
         )

@@ -12,7 +12,7 @@ from concurrent.futures import as_completed
 from typing import Self, TypeVar
 
 from fleetmix_sppy.support import job
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.serial import do_without_mpi
 
 Task = TypeVar("Task")
@@ -52,10 +52,7 @@ def run_on_workers(
                 finished(left.pop(numbers[future]), answer)
         except BrokenProcessPool:
             if len(left) == left_at_last_death:
-                raise FleetmixError(
-                    f"A worker died twice on {next(iter(left.values()))}, or on a task soon "
-                    "after it. If memory ran out, use fewer --workers."
-                ) from None
+                raise failure("worker-died", task=next(iter(left.values()))) from None
             left_at_last_death = len(left)
         finally:
             pool.shutdown(kill_workers=True)

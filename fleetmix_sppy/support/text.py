@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
@@ -71,11 +71,26 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def quoted(text: str) -> str:
+    """`text` for a message, cut short if it is long."""
+    return repr(str(text) if len(text) <= 60 else f"{text[:57]}...")
+
+
+def some(items: Iterable[str], most: int = 12) -> str:
+    """The first of them, and how many more there are."""
+    every = list(items)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + rest
+
+
+def listed(parts: Sequence[str]) -> str:
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
+
+
 def fleet(plan: Mapping[str, int]) -> str:
     """A plan in a sentence: "17 basic, 53 urgent and 104 critical"."""
     times = " × " if any(name[:1].isdigit() for name in plan) else " "  # not "40 3 - Moderate"
-    *first, last = (f"{units:,}{times}{name}" for name, units in plan.items())
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed([f"{units:,}{times}{name}" for name, units in plan.items()])
 
 
 def wrapped(paragraph: str) -> str:
@@ -131,3 +146,17 @@ class Table:
 
     def __str__(self) -> str:
         return f"{table(self.rows)}\n\n{Lines(self.notes)}" if self.notes else table(self.rows)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What some terms mean. A terminal leaves them out, unless `is_printed`."""
+
+    meanings: Mapping[str, str]
+    is_printed: bool = False
+
+    def __str__(self) -> str:
+        return str(Lines([f"{term}: {meaning}" for term, meaning in self.meanings.items()]))
+
+
+Part = str | Lines | Table | Terms  # a str is a paragraph

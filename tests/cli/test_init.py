@@ -43,7 +43,7 @@ def test_costs_that_were_not_set_get_a_warning(tmp_path):
 
 def test_an_existing_file_is_kept(tmp_path):
     file = save(tmp_path / "instance.toml", "mine")
-    with refused("exists"):
+    with refused("file-exists"):
         init(tmp_path)
     assert file.read_text() == "mine"
 
@@ -92,7 +92,7 @@ def test_choices_are_shown_and_can_be_changed(tmp_path, capsys):
 def test_dates_that_read_both_ways_are_left_to_the_user(tmp_path, capsys):
     file = started(tmp_path, [["date", "a"], *([f"{day:%d/%m/%Y}", 1] for day in days(9))])
     assert "To settle before it runs" in capsys.readouterr().out
-    with refused("day_first"):
+    with refused("date-order-undecided"):
         load_instance(file)
     save(file, file.read_text().replace("# day_first", "day_first"))
     assert list(by_period(load_instance(file)))[1] == "2024-01-02"
@@ -112,7 +112,7 @@ def test_flags_settle_the_sheet_and_the_code_page(tmp_path):
 
 
 def test_a_file_with_no_demand_writes_nothing(tmp_path):
-    with refused("holds counts", "--level-column"):
+    with refused("no-demand-columns"):
         started(tmp_path, [["date", "note"], *([day, f"note {day}"] for day in DAYS)])
     assert not (tmp_path / "plan").exists()
 
@@ -134,7 +134,7 @@ def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
 
 
 def test_a_scenario_table_is_no_history(tmp_path):
-    with refused("no dates were found", "without --history"):
+    with refused("no-dates"):
         started(tmp_path, "scenario,period,level,demand\nwet,1,a,5\n")
 
 

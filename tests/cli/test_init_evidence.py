@@ -13,7 +13,7 @@ from fleetmix_sppy import load_instance, solve
 from fleetmix_sppy.cli.main import app
 from fleetmix_sppy.inputs.instance.drafting.levels import in_order
 from tests.builders import ROOT
-from tests.samples import by_period, days, drafted, poisson, read, refused, save
+from tests.samples import by_period, days, drafted, poisson, read, refused, save, warned
 
 EXPORTS = ROOT.parent / "shared" / "exports"
 SHARED = json.loads((EXPORTS / "expected.json").read_bytes()) if EXPORTS.exists() else {}
@@ -296,14 +296,17 @@ def test_the_draft_has_the_start_and_end_that_it_would_ask_for(tmp_path):
     content, jobs = thinning(20, 30)
     instance = drafted(tmp_path, content)
     assert read(instance) == ("day", 42, jobs)
-    assert "thin" not in " ".join(instance.warnings)
+    assert not warned(instance, "thin-start") and not warned(instance, "thin-end")
     text = (tmp_path / "plan" / "instance.toml").read_text()
     assert re.search(r"CHECK THIS: The history thins out[^\n]*\n(#.*\n)+end = 2024-03-02", text)
 
 
 def test_start_and_end_overrule_that(tmp_path):
     content, jobs = thinning(20, 30)
-    for flags, part in (({"end": "2/3/24"}, "--end"), ({"start": "2030-01-01"}, "no row lies")):
+    for flags, part in (
+        ({"end": "2/3/24"}, "--end"),
+        ({"start": "2030-01-01"}, "no-rows-in-range"),
+    ):
         with refused(part):
             drafted(tmp_path, content, **flags)
     instance = drafted(tmp_path, content, start="2024-01-11", end="2024-04-01")
@@ -323,4 +326,4 @@ def test_the_made_up_costs_give_a_fleet(tmp_path, every, period):
     content = table({"t": times, "priority": picks(["low", "medium", "high"], len(times))})
     instance = drafted(tmp_path, content, period=period)
     assert sum(solve(instance, num_scens=20).plan.values()) > 0
-    assert any("made-up" in warning for warning in instance.warnings)
+    assert warned(instance, "made-up-costs")

@@ -13,7 +13,7 @@ from fleetmix_sppy import analyze, load_instance
 from fleetmix_sppy.cli.main import app
 from fleetmix_sppy.inputs.instance.drafting.levels import in_order
 from tests.builders import ROOT
-from tests.samples import as_xlsx, by_period, days, drafted, poisson, read, refused, save
+from tests.samples import as_xlsx, by_period, days, drafted, poisson, read, refused, save, warned
 
 INPUTS = ROOT.parent / "shared" / "inputs"
 SHARED = json.loads((INPUTS / "expected.json").read_bytes()) if INPUTS.exists() else {}
@@ -197,7 +197,7 @@ def test_a_numbered_log_is_no_table_of_counts(tmp_path, step):
 
 
 def test_hours_without_counts_are_no_log(tmp_path):
-    with refused("holds counts"):
+    with refused("no-demand-columns"):
         drafted(tmp_path, [["hour", "calls"], *([f"{day} {hour}:00", ""] for day, hour in HOURLY)])
 
 
@@ -239,7 +239,11 @@ def test_levels_merges_and_orders(tmp_path):
     rows = long("date,kind,n", lambda a, b: [["rd3", a], ["RD4", b], ["rd5", 1]])
     for number, content in enumerate((wide(header, DAYS, lambda a, b: [1]), rows)):
         (folder := tmp_path / str(number)).mkdir()
-        for bad, part in (("x=rd9", "'rd9' is not"), ("x=rd3,y=rd3", "twice"), ("x=", "'x='")):
+        for bad, part in (
+            ("x=rd9", ("no-single-category", "'rd9'", "is not")),
+            ("x=rd3,y=rd3", "category-twice-in-levels"),
+            ("x=", "'x='"),
+        ):
             with refused("--levels", part):
                 drafted(folder, content, levels=bad)
         instance = drafted(folder, content, levels="basic=rd4+rd5, urgent=rd3")
@@ -269,7 +273,7 @@ def test_a_part_of_a_day_drafts_a_week_of_shifts(tmp_path, period, size):
     assert read(instance)[2] == size
     one_on_each = service.capacity(np.ones(service.fleet.shape))[service.groups]
     assert one_on_each.ravel().tolist() == [service.jobs_per_unit[0]] * service.periods
-    assert any("made-up" in warning for warning in instance.warnings)
+    assert warned(instance, "made-up-costs")
 
 
 def test_a_question_about_the_decimal_mark_shows_both_answers(tmp_path):

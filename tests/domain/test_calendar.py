@@ -12,7 +12,7 @@ def test_a_period_prints_as_it_is_written(text):
 
 @pytest.mark.parametrize("value", ["7h", "0min", "48h", "fortnight", 7, True, ["day"]])
 def test_other_periods_are_refused(value):
-    with refused("period", repr(value), '"8h"'):
+    with refused("period", repr(value)):
         checked_period(value, "period")
 
 

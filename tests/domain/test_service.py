@@ -40,16 +40,22 @@ def test_required_jobs_never_exceed_fractional_demand():
     ("keys", "parts"),
     [
         ({"unit_cost": "400"}, ["unit_cost", "'400'"]),
-        ({"jobs_per_unit": 0}, ["jobs_per_unit", "above 0"]),
-        ({"service_level": 90}, ["service_level", "90", "0 to 1"]),
-        ({"min_units": 1.5}, ["min_units", "whole"]),
-        ({"min_units": 3, "max_units": 2}, ["max_units", "2 is below min_units (3)"]),
+        ({"jobs_per_unit": 0}, ["jobs_per_unit", "not-above-zero"]),
+        ({"service_level": 90}, ["service_level", "90", ("number-too-large", "0", "1")]),
+        ({"min_units": 1.5}, ["min_units", "not-a-whole-number"]),
+        (
+            {"min_units": 3, "max_units": 2},
+            ["max_units", ("limits-crossed", "2", "min_units", "3")],
+        ),
         ({"min_external": [0, 5], "max_external": 4}, ["max_external", "period 2"]),
-        ({"breach_cost": 100}, ["breach_cost", "below penalty"]),
+        ({"breach_cost": 100}, ["breach_cost", ("limits-crossed", "penalty")]),
         ({"penalty": [1, math.nan]}, ["penalty, period 2", "nan"]),
         ({"penalty": math.inf}, ["penalty", "inf"]),
-        ({"penalty": {1, 2}}, ["penalty", "not a number"]),
-        ({"penalty": [1, 2, 3]}, ["3 values", "periods is 2"]),
+        ({"penalty": {1, 2}}, ["penalty", "not-a-number"]),
+        (
+            {"penalty": [1, 2, 3]},
+            [("list-does-not-fit-periods", "3"), ("list-does-not-fit-periods", "2")],
+        ),
     ],
 )
 def test_a_bad_level_is_refused(keys, parts):
@@ -60,13 +66,13 @@ def test_a_bad_level_is_refused(keys, parts):
 @pytest.mark.parametrize(
     ("names", "part"),
     [
-        ([], "0 levels"),
-        ([f"n{n}" for n in range(51)], "51 levels"),
-        (["Van", " van"], "also the name"),
-        (["=a", "'=a"], "also the name"),
-        (["\u200b"], "not a name"),
-        ([3], "not a name"),
-        (["a\nb"], "control character"),
+        ([], ("number-of-levels", "0")),
+        ([f"n{n}" for n in range(51)], ("number-of-levels", "51")),
+        (["Van", " van"], "name-used-twice"),
+        (["=a", "'=a"], "name-used-twice"),
+        (["\u200b"], "level-name-not-text"),
+        ([3], "level-name-not-text"),
+        (["a\nb"], "name-with-control-character"),
     ],
 )
 def test_names_must_be_told_apart_in_a_table(names, part):

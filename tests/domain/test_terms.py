@@ -37,9 +37,9 @@ def test_hours_and_days_by_hand():
 
 
 def test_a_clock_or_a_weekday_that_is_not_known_is_not_guessed():
-    with refused("shift 's', days", "first_weekday"):
+    with refused("shift 's', days", "shift-needs-calendar"):
         duty(DAY, 3, "clock", days=["mon"])
-    with refused("shift 's', hours", 'period = "1h"'):
+    with refused("shift 's', hours", "shift-needs-shorter-periods", "1h"):
         duty(DAY, 3, hours="06:00-14:00")
 
 
@@ -49,29 +49,37 @@ SHIFT, RULE = '[[shift]]\nname = "s"\n', '[[rule]]\nname = "r"\n'
 @pytest.mark.parametrize(
     ("top", "blocks", "parts"),
     [
-        ("reviews = [1]", "", ["reviews", "from period 2 on"]),
-        ("reviews = [3, 2]", "", ["reviews", "in order"]),
-        ("reviews = [5]", "", ["reviews", "no period 5"]),
-        ("reviews = 3", "", ["reviews", "not a list"]),
-        ("branches = 3", "", ["branches", "without reviews"]),
+        ("reviews = [1]", "", ["reviews", "reviews-out-of-order"]),
+        ("reviews = [3, 2]", "", ["reviews", "reviews-out-of-order"]),
+        ("reviews = [5]", "", ["reviews", ("review-after-horizon", "5")]),
+        ("reviews = 3", "", ["reviews", "not-a-list"]),
+        ("branches = 3", "", ["branches", "branches-without-reviews"]),
         ("reviews = [2]\nbranches = 0", "", ["branches", "below 1"]),
         ("budget = -1", "", ["budget", "negative"]),
         ("hours = '6-14'", "", ["'hours'", "[[shift]] block"]),
         ("", SHIFT + "budget = 5", ["shift 's'", "'budget'", "at the top"]),
-        ("", SHIFT + "on = [1, 0, 1]", ["shift 's', on", "3 values", "divides"]),
-        ("", SHIFT + "on = [2, 0]", ["shift 's', on, period 1", "too large"]),
-        ("", SHIFT + "on = [0]", ["shift 's'", "no period"]),
-        ("", SHIFT + "on = [1]\ndays = ['mon']", ["shift 's'", "one or the other"]),
-        ("", SHIFT + "hours = '6 to 14'", ["shift 's', hours", "22:00-06:00"]),
+        (
+            "",
+            SHIFT + "on = [1, 0, 1]",
+            ["shift 's', on", ("list-does-not-fit-periods", "3"), "list-does-not-fit-periods"],
+        ),
+        ("", SHIFT + "on = [2, 0]", ["shift 's', on, period 1", "number-too-large"]),
+        ("", SHIFT + "on = [0]", ["shift 's'", "shift-never-on-duty"]),
+        ("", SHIFT + "on = [1]\ndays = ['mon']", ["shift 's'", "shift-on-and-hours"]),
+        ("", SHIFT + "hours = '6 to 14'", ["shift 's', hours", "not-hours"]),
         ("", SHIFT + "hours = '06:00-14:00'", ["shift 's', hours", "give on"]),
         ("", SHIFT + "days = ['mom']", ["shift 's', days", "'mon'"]),
-        ("", SHIFT + SHIFT, ["shift 2, name", "also the name of shift 1"]),
-        ("", "[shift]\nname = 's'", ["[[shift]]"]),
-        ("", RULE + "at_most = 1", ["rule 'r'", "'units' is missing"]),
-        ("", RULE + "units = { a = 1 }", ["rule 'r'", "at_least or at_most"]),
+        ("", SHIFT + SHIFT, ["shift 2, name", ("name-used-twice", "shift", "1")]),
+        ("", "[shift]\nname = 's'", [("not-blocks", "shift")]),
+        ("", RULE + "at_most = 1", ["rule 'r'", ("missing-key", "'units'")]),
+        ("", RULE + "units = { a = 1 }", ["rule 'r'", "rule-without-limit"]),
         ("", RULE + "units = { c = 1 }\nat_most = 1", ["rule 'r', units", "'c'"]),
-        ("", RULE + "units = { a = 0 }\nat_most = 1", ["rule 'r', units", "no level"]),
-        ("", RULE + "units = { a = 1 }\nat_most = 1\nat_least = 2", ["at_most", "below at_least"]),
+        ("", RULE + "units = { a = 0 }\nat_most = 1", ["rule 'r', units", "rule-counts-no-level"]),
+        (
+            "",
+            RULE + "units = { a = 1 }\nat_most = 1\nat_least = 2",
+            ["at_most", "rule-limits-crossed"],
+        ),
     ],
 )
 def test_bad_terms_are_refused(tmp_path, top, blocks, parts):
@@ -96,7 +104,7 @@ def test_drift_keeps_the_mean_and_is_shared_by_the_levels(tmp_path):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_shift_may_be_idle_on_another_calendar_but_not_in_an_instance(tmp_path):
     instance = load(tmp_path, blocks=SHIFT + '[[shift]]\nname = "spare"\n')
-    with refused("shift 'spare'", "no period"):
+    with refused("shift 'spare'", "shift-never-on-duty"):
         instance.replace({"spare.on": 0})
     terms = replace(instance.service.fleet.terms, shifts=(Shift("s"), Shift("spare", on=0)))
     idle = replace(instance, service=instance.service.changed(terms))

@@ -4,6 +4,7 @@ import pytest
 
 from fleetmix_sppy import InputError, analyze
 from tests.planning import vans
+from tests.samples import warned
 
 
 def test_today_stands_beside_the_models():
@@ -29,7 +30,9 @@ def test_today_stands_beside_the_models():
 def test_a_fleet_of_today_outside_the_limits_is_costed_with_a_warning():
     analysis = analyze(vans(max_units=55), method="cuts", current=[60])
     assert analysis.current.mean == pytest.approx(2100)
-    assert "Today: 60 units of 'van' is above max_units (55)" in analysis.warnings[0]
+    assert warned(
+        analysis, "fleet-outside-size", "Today", "60", "'van'", "above", "max_units", "55"
+    )
 
 
 def test_a_bad_fleet_of_today_is_refused_before_any_solve():

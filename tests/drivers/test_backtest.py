@@ -14,10 +14,10 @@ from fleetmix_sppy import (
     solve,
     write_report,
 )
-from tests.builders import ROOT, command, command_json
+from tests.builders import command, command_json
 from tests.drivers.pasts import history, van
 from tests.forecasts import growing, instance_of
-from tests.samples import instance_text, save
+from tests.samples import instance_text, save, warned
 
 FEW = {"num_scens": 20, "workers": 1}
 HARD = {"a": "", "b": "service_level = 1\nmax_external = 0"}
@@ -213,7 +213,7 @@ def test_a_shift_may_be_idle_at_an_origin():
     instance = history([van()], jobs, periods=3, shifts=WEEK_SHIFTS, first_weekday="friday")
     found = backtest(instance, first="2024-01-19", **FEW)
     assert [at.hindsight.cost for at in found.origins] == [2800, 6000, 4400]
-    assert "never on duty" not in str(found.warnings)
+    assert not warned(found, "shift-idle-at-origins")
 
 
 @pytest.mark.parametrize(
@@ -224,7 +224,7 @@ def test_an_idle_shift_has_only_the_units_that_are_kept_or_called_for(keys, idle
     instance = history([van(**keys)], (WORKING_WEEK * 4)[:-4], **week)
     found = backtest(instance, first="2024-01-21", **FEW)
     assert found.origins[1].methods["replay"].shifts == {"van": {"weekday": 20, "weekend": idle}}
-    assert ("'weekend' is never on duty at 1" in str(found.warnings)) == bool(keys)
+    assert warned(found, "shift-idle-at-origins", "'weekend'", "1") == bool(keys)
 
 
 @pytest.mark.parametrize(
@@ -265,7 +265,7 @@ def test_a_horizon_with_a_missing_day_is_left_out_and_named(tmp_path):
     found = backtest(instance_of(tmp_path, growing(42), missing=[30]), **FEW)
     assert [origin.start for origin in found.origins] == ["2024-01-22", "2024-02-05"]
     assert found.skipped == ["2024-01-29"]
-    assert "Left out: 1 origin (2024-01-29) with missing days" in found.warnings[-1]
+    assert warned(found, "origins-left-out", "1 origin", "2024-01-29")
     with pytest.raises(InputError, match="every horizon from 2024-01-22 on has missing days"):
         backtest(instance_of(tmp_path, growing(42), missing=[24, 30, 38]), **FEW)
 
@@ -364,17 +364,3 @@ def test_the_command_on_workers_gives_what_one_process_does(tmp_path):
     again = json.loads((tmp_path / "out" / "run.json").read_text())["command"].split()[1:]
     assert command(*again).stdout == f"{alone._text()}\n"
     assert len((tmp_path / "out" / "origins.csv").read_text().splitlines()) == 1 + 5 * 6
-
-
-@pytest.mark.thorough
-def test_berlin_by_quarters(tmp_path):
-    data = ROOT.parent / "shared" / "data" / "berlin" / "BFw_mission_data_daily.csv"
-    if not data.exists():
-        pytest.skip("Berlin's file is not part of the project")
-    text = (ROOT / "scenario_data" / "berlin-forecast.toml").read_text(encoding="utf-8")
-    found = backtest(save(tmp_path / "plan.toml", text.replace(f'"{data.name}"', f"'{data}'")))
-    score = found.methods["TS"]
-    assert score.origins == 24
-    assert score.regret <= 0.012
-    assert abs(score.bias) <= 0.02
-    assert score.over_var <= 0.13

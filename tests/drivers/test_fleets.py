@@ -17,7 +17,7 @@ from fleetmix_sppy import (
 )
 from tests.builders import command, command_json
 from tests.fleets import FLEET_CASES, fleet_case, vans
-from tests.samples import refused
+from tests.samples import refused, warned
 
 SHIFTS = [{"name": "day", "on": [1, 0]}, {"name": "night", "on": [0, 1], "cost_factor": 1.5}]
 SLOW = ("everything", "uneven-tree", "rules")
@@ -65,7 +65,7 @@ def test_today_is_current_units_unless_current_is_given():
     assert analyze(instance, method="cuts").models["TS"].objective == 4 * 40 + 6 * 100
     given = analyze(instance, method="cuts", current=[9])
     assert (given.current.mean, given.models["TS"].objective) == (460, 460)
-    assert "Set current_units" in vans([[10]], hire_cost=70).warnings[0]
+    assert warned(vans([[10]], hire_cost=70), "change-without-current-units")
 
 
 def test_bare_totals_get_their_best_shifts():
@@ -156,7 +156,10 @@ def test_thresholds_read_back():
         (lambda nodes: [nodes.pop(3), nodes.pop(3)], "ends before the last review"),
         (lambda nodes: nodes[2].update(period=3), "not this instance's reviews"),
         (lambda nodes: nodes[2].pop("trigger"), "it lacks 'trigger'"),
-        (lambda nodes: nodes[2].update(plan={"van": -1}), "ROOT_1, level 'van': -1 is negative"),
+        (
+            lambda nodes: nodes[2].update(plan={"van": -1}),
+            ("number-too-small", "ROOT_1, level 'van'", "-1", "is negative"),
+        ),
     ],
 )
 def test_a_damaged_policy_is_refused(edit, said):
@@ -167,7 +170,7 @@ def test_a_damaged_policy_is_refused(edit, said):
 
 
 def test_reduction_is_refused_on_a_tree():
-    with refused("reduce:", "another tree"):
+    with refused("reduce", "reduce-with-reviews"):
         solve(thresholds()[0], reduce=5)
 
 
@@ -193,7 +196,7 @@ def test_totals_are_split_within_the_budget_if_they_can_be():
 
 def test_too_few_scenarios_for_the_branches_is_said():
     instance = vans(np.arange(12).repeat(2).reshape(12, 2), reviews=[2], branches=3)
-    assert "has 1 of the 3 leaves" in solve(instance, method="cuts").warnings[0]
+    assert warned(solve(instance, method="cuts"), "few-leaves", "1", "3")
 
 
 def test_current_settles_the_doubt_about_change_costs():

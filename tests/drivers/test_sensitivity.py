@@ -3,6 +3,7 @@ import re
 
 from fleetmix_sppy import sensitivity, solve
 from tests.fleets import vans
+from tests.samples import warned
 
 
 def cases(result):
@@ -41,11 +42,11 @@ def test_cases_that_break_the_first_plan_or_leave_none():
 def test_a_case_that_is_no_instance_is_left_out_and_said():
     result = sensitivity(vans([[10]], breach_cost=160))
     assert "van.penalty=+20%" not in cases(result)
-    assert result.warnings[0].startswith("van.penalty=+20% is left out")
+    assert warned(result, "case-left-out", "van.penalty=+20%")
 
 
 def test_a_change_of_demand_that_rounding_swallows_is_said():
-    assert "rounding made its -20% into" in sensitivity(vans([[1, 2]])).warnings[0]
+    assert warned(sensitivity(vans([[1, 2]])), "scaling-rounded", "-20")
 
 
 def test_unproved_solves_say_how_far_off_they_may_be_and_no_dearer_guess_saves():

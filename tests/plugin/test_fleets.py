@@ -42,7 +42,7 @@ def reference(name, model):
 @pytest.mark.parametrize("name", [n if n in QUICK_CASES else thorough(n) for n in FLEET_CASES])
 def test_the_extensive_form_matches_the_reference(name, solver, model):
     _, problem, optimum = reference(name, model)
-    found = ef.run(problem, Settings("ef", solver), silent)
+    found = ef.run(problem, Settings("ef", solver).for_problem(problem), silent)
     objective = problem.objective(np.rint(found.units))
     assert (found.bound, objective) == pytest.approx([optimum] * 2, rel=1.1e-6)
 

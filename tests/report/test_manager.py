@@ -14,7 +14,8 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Signal, Threshold, Tree
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.demand.table.scenario_table import write_table
-from fleetmix_sppy.report import brief, contents, first_screen, fleet_plots, pictures, triggers
+from fleetmix_sppy.report import contents, first_screen, fleet_plots, pictures, triggers
+from fleetmix_sppy.support.diagnostics import catalogue
 from tests.builders import random_problem
 from tests.planning import instance_of, read_csv, van_table, vans
 
@@ -194,14 +195,11 @@ def test_the_tornado(tmp_path):
     assert sorted(bar.get_width() for bar in ax.patches[:2]) == pytest.approx([-320, 320])
 
 
-def test_warnings_lose_their_jargon_but_never_vanish_unseen():
-    def plain(warning):
-        return brief.plain_warnings([warning], ["EV"])
-
-    assert plain("The unit_cost of 'EV' looks yearly. Use --set.") == [
-        "The unit_cost of 'EV' looks yearly."
-    ]
-    assert "technical doubt" in plain("Some scenarios are odd.")[0]
+@pytest.mark.parametrize("code", catalogue("warnings"))
+def test_what_a_planner_is_told_has_no_jargon(code):
+    entry = catalogue("warnings")[code]
+    words = re.sub(r"{.*?}", "", entry.get("plain", entry["finding"]))
+    assert entry["concerns"] == "analyst" or not JARGON.search(words)
 
 
 @pytest.mark.parametrize("seed", range(16))

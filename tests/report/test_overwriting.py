@@ -13,13 +13,13 @@ from tests.samples import refused
 def test_a_users_file_is_kept_unless_forced(tmp_path):
     result, own = frontier(vans([[10], [20]])), tmp_path / "frontier.csv"
     own.write_text("mine")
-    with refused("frontier.csv", "force=True"):
+    with refused("frontier.csv", "file-not-ours"):
         write_report(result, tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == [own.name]
     write_report(result, tmp_path, force=True)
     write_report(result, tmp_path)
     own.write_text(own.read_text() + "my note")
-    with refused("frontier.csv", "would be lost"):
+    with refused("frontier.csv", "file-not-ours"):
         write_report(result, tmp_path)
     own.write_text("")
     write_report(result, tmp_path)

@@ -16,18 +16,18 @@ def test_good_values_come_back_as_plain_python():
 @pytest.mark.parametrize("check", [checks.number, checks.whole, checks.positive])
 @pytest.mark.parametrize("value", [True, "1", None, [1], -1, math.nan, math.inf, 10**400])
 def test_a_bad_number_is_refused_with_its_place_and_value(check, value):
-    with refused("here: ", str(value)):
+    with refused("here", str(value)):
         check(value, "here")
 
 
 def test_each_check_has_its_own_fault():
-    with refused("0 is not above 0"):
+    with refused("not-above-zero", "0"):
         checks.positive(0, "x")
-    with refused("1.5 is not a whole number"):
+    with refused("not-a-whole-number", "1.5"):
         checks.whole(1.5, "x")
-    with refused("0 is below 1"):
+    with refused("number-too-small", "0", "is below 1"):
         checks.whole(0, "x", least=1)
-    with refused("' ' is not a name"):
+    with refused("not-a-name", "' '"):
         checks.text(" ", "x")
 
 

@@ -18,7 +18,7 @@ from fleetmix_sppy.inputs.instance.builtin import MEAN, PERIODS
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.checks import flag
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 PROBLEMS = ("P1", "P2", "P3", "P4")
 SERVICES = ("L", "M", "H")
@@ -129,5 +129,5 @@ def _subset(given: Subset, place: str, labels: Sequence[str]) -> tuple[str, ...]
         for word in str(part).split(",")
     }
     if not named:
-        raise InputError(place, "the list is empty", f"Choose from {', '.join(labels)}")
+        raise bad_input(place, "empty-list", choices=labels)
     return tuple(label for label in labels if label in named)

@@ -15,7 +15,7 @@ from fleetmix_sppy.drivers.study.result import Study
 from fleetmix_sppy.drivers.study.trial import Trial, run_trial
 from fleetmix_sppy.methods.settings import HUBS, MAX_RANKS
 from fleetmix_sppy.support import checks, files, job, pool
-from fleetmix_sppy.support.errors import FleetmixError, InputError
+from fleetmix_sppy.support.errors import FleetmixError, bad_input
 from fleetmix_sppy.support.text import Progress, silent
 
 _MAX_WORKERS = 1024
@@ -33,25 +33,28 @@ def run_study(
     progress: Progress | None = None,
     **options: Unpack[StudyOptions],
 ) -> Study:
-    """Run or resume the paper's study in the folder `out`, and write `results.csv` there."""
+    """Run or resume the paper's study.
+
+    Args:
+        out: The study's folder. One that holds a study with the same settings is resumed.
+        workers: The number of processes. Default: one for each core.
+        ranks: Spread the instances over so many MPI ranks instead.
+
+    Returns:
+        The results, which are in `results.csv` too.
+    """
     design, path, progress = Design.checked(**options), Path(out), progress or silent
     if ranks is not None:
         ranks = checks.whole(ranks, "--ranks", least=1, most=MAX_RANKS)
     if workers is not None:
         workers = checks.whole(workers, "--workers", least=1, most=_MAX_WORKERS)
         if ranks is not None or job.size() > 1:
-            raise InputError(
-                "--workers", f"{workers} has no meaning on MPI ranks", "Use one or the other"
-            )
+            raise bad_input("--workers", "workers-on-ranks", workers=workers)
     if (ranks or 1) > 1 or job.size() > 1:
         from fleetmix_sppy.methods.ranks.launch import on_ranks
 
         if design.method in HUBS:
-            raise InputError(
-                "--method",
-                f"{design.method} cannot share the ranks that the study spreads its instances over",
-                "Use cuts or ef on ranks, or run without MPI",
-            )
+            raise bad_input("--method", "hub-in-study-on-ranks", method=design.method)
         payload = (path.absolute(), design)  # ranks start in a folder of their own
         study: Study = on_ranks(_on_rank, payload, ranks, progress)
         return study

@@ -15,7 +15,8 @@ from fleetmix_sppy.drivers.study.design import MODELS, Cell, Design, Task
 from fleetmix_sppy.drivers.study.trial import MEASURES, ModelTrial, Trial
 from fleetmix_sppy.support import files
 from fleetmix_sppy.support.checks import flag
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import Phrase
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.termination import tidy_on_termination
 
 FORMAT = 1
@@ -30,7 +31,6 @@ TABLES = {
 FIGURE = "comparison.png"
 
 _KIND = "fleetmix-sppy study"
-_ELSEWHERE = "Give --out a new folder"
 
 
 class Journal:
@@ -65,11 +65,7 @@ def opened(folder: Path, design: Design) -> Iterator[Journal]:
     for name in (SETTINGS, JOURNAL, RESULTS, FIGURE, *TABLES.values()):
         files.check_output(folder / name)
         if os.path.lexists(folder / name) and not (folder / SETTINGS).exists():
-            raise InputError(
-                str(folder / name),
-                f"the study would replace this file, and with no {SETTINGS} it is not a study's",
-                _ELSEWHERE,
-            )
+            raise bad_input(str(folder / name), "not-a-study-folder")
     if not (folder / SETTINGS).exists():
         with _writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
@@ -107,31 +103,26 @@ def _check_settings(path: Path, design: Design) -> None:
     try:
         stored = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(str(path), f"it cannot be read ({error.strerror})", _ELSEWHERE) from error
+        raise bad_input(str(path), "study-unreadable", reason=error.strerror) from error
     except ValueError:
         stored = None
     if not isinstance(stored, dict) or stored.get("kind") != _KIND:
-        raise InputError(str(path), "this is damaged, or is not a study's settings", _ELSEWHERE)
+        raise bad_input(str(path), "study-damaged")
     if stored.get("format") != FORMAT:
-        raise InputError(
-            str(path),
-            f"it has format {stored.get('format')!r}, and this release reads format {FORMAT}",
-            "Upgrade fleetmix-sppy, or give --out a new folder",
-        )
+        raise bad_input(str(path), "study-format", stored=stored.get("format"), format=FORMAT)
     before, now = stored.get("settings"), design.to_dict()
     if not isinstance(before, dict) or before.keys() != now.keys():
-        raise InputError(str(path), "its settings are damaged", _ELSEWHERE)
+        raise bad_input(str(path), "study-settings-damaged")
     changes = [
-        f"{flag(name)} {_typed(before[name])}, not {_typed(value)}"
+        Phrase(
+            f"<{flag(name)}> {{was}}, not {{now}}",
+            {"was": _typed(before[name]), "now": _typed(value)},
+        )
         for name, value in now.items()
         if before[name] != value
     ]
     if changes:
-        raise InputError(
-            str(path.parent),
-            f"this study was started with other settings: {'; '.join(changes)}",
-            "Resume it with the same settings, or give --out a new folder",
-        )
+        raise bad_input(str(path.parent), "study-settings-differ", changes=changes)
 
 
 def _typed(value: object) -> str:
@@ -147,11 +138,7 @@ def _parsed(line: bytes, expected: set[Task], place: str) -> tuple[Task, Trial]:
         trial = {model: ModelTrial(**record["models"][model]) for model in MODELS}
         if task in expected and all(map(_is_sound, trial.values())):
             return task, trial
-    raise InputError(
-        place,
-        "this is not a record of this study",
-        "Delete the line; what is missing is then run again",
-    )
+    raise bad_input(place, "study-record-foreign")
 
 
 def _is_sound(outcome: ModelTrial) -> bool:
@@ -170,9 +157,7 @@ def _lock(file: FileIO, folder: Path) -> None:
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        raise InputError(
-            str(folder), "another run is working on this study", "Wait for it, or stop it"
-        ) from None
+        raise bad_input(str(folder), "study-locked") from None
     except OSError:
         pass  # some cluster file systems have no locks; a repeated record is harmless
 
@@ -182,6 +167,4 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            str(path), f"it cannot be written ({error.strerror})", "Mend that, and run again"
-        ) from error
+        raise bad_input(str(path), "study-unwritable", reason=error.strerror) from error

@@ -12,8 +12,9 @@ from fleetmix_sppy.drivers.study.claims import CLAIMS, Agreement, agreement
 from fleetmix_sppy.drivers.study.design import MODELS, Cell, Design, Task
 from fleetmix_sppy.drivers.study.published import Figures, published
 from fleetmix_sppy.drivers.study.trial import MEASURES, Trial
-from fleetmix_sppy.support import text
-from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support import diagnostics, text
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.story import Narrated, Story
 from fleetmix_sppy.support.text import Table
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ _DECIMALS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(Shown):
+class Study(Narrated):
     """The forecast errors of five models in each cell, as means over its random instances."""
 
     design: Design
@@ -93,18 +94,27 @@ class Study(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         outcomes = [(m, outcome) for trial in self.trials.values() for m, outcome in trial.items()]
-        found = []
+        found: list[str] = []
         if failing := [(m, o.infeasible_share) for m, o in outcomes if o.infeasible_share > 0]:
-            models = ", ".join(model for model in MODELS if model in dict(failing))
+            models = [model for model in MODELS if model in dict(failing)]
+            share = max(share for _, share in failing)
             found.append(
-                f"{len(failing):,} of {len(outcomes):,} plans ({models}) miss a service level in "
-                f"some test scenarios, at worst in {text.percent(max(s for _, s in failing), 2)} "
-                "of them. Their errors cover only the other scenarios."
+                warning(
+                    "study-plans-fail",
+                    failing=len(failing),
+                    plans=len(outcomes),
+                    models=models,
+                    share=share,
+                )
             )
         if stopped := sum(outcome.status != "optimal" for _, outcome in outcomes):
             found.append(
-                f"{stopped:,} of {len(outcomes):,} solves stopped short of the gap "
-                f"{self.design.gap:g}. Their best plans are used."
+                warning(
+                    "study-solves-stopped",
+                    stopped=stopped,
+                    solves=len(outcomes),
+                    gap=self.design.gap,
+                )
             )
         return tuple(found)
 
@@ -121,10 +131,10 @@ class Study(Shown):
                 for claim, (ours, theirs) in self.claims.items()
             ],
             "results": [dict(zip(header, row, strict=True)) for row in rows],
-            "warnings": list(self.warnings),
+            **diagnostics.as_json(self.warnings),
         }
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         design = self.design
         earlier = f" Earlier runs had finished {self.resumed:,}." if self.resumed else ""
         heading = (
@@ -137,4 +147,8 @@ class Study(Shown):
             ["Cells in which the paper's claim holds", "Ours", "Paper's tables"],
             *([f"  {claim}", *map(str, shares)] for claim, shares in self.claims.items()),
         ]
-        return [heading, Table(rows), f"The results are in {self.folder}"]
+        return {
+            "heading": heading,
+            "claims": Table(rows),
+            "where": f"The results are in {self.folder}",
+        }

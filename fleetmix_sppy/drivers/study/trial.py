@@ -10,7 +10,7 @@ from fleetmix_sppy.methods.dispatch import solve_average, solve_problem
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.errors import InfeasibleError, infeasible
 
 MEASURES = ("min_error", "max_error", "mean_error", "std_error", "mean_abs_error", "std_abs_error")
 
@@ -43,9 +43,8 @@ def run_trial(task: Task, design: Design) -> Trial:
         solutions["EV"] = solve_average(service, training, flat=False)
         solutions["EV0"] = solve_average(service, training, flat=True)
     except InfeasibleError as error:
-        raise InfeasibleError(
-            f"No feasible plan for {task}: demand outruns its largest fleet and all its "
-            f"externals. Use a --volatility below {design.volatility:g}, or another --seed."
+        raise infeasible(
+            "study-instance-infeasible", task=task, volatility=design.volatility
         ) from error
     costing, trial = Costing(service, test), {}
     for model in MODELS:

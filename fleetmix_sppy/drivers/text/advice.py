@@ -12,18 +12,17 @@ from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.measures.statistics import Estimate, mean_interval
 from fleetmix_sppy.drivers.text import sizes, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.drivers.text.wording import share, worst
+from fleetmix_sppy.drivers.text.voice import Voice, left_out, often
+from fleetmix_sppy.drivers.text.wording import worst
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.gaps import EXACT_GAP
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.diagnostics import warning
 
+SMALL_GAP = 1e-3  # no concern of a planner's
 _TIE = 1e-9  # of an objective
 _FAILURES_THAT_MATTER = 0.01  # a difference in the share of failures that counts even if noisy
-_WITHOUT_REVIEWS = {
-    "Fixed": "One fleet throughout (Fixed)",
-    "Schedule": "Deciding all changes today (Schedule)",
-}
 
 Ground = Literal["cost", "service", "free", "weight"]
 
@@ -86,20 +85,22 @@ class _Adviser:
         self.size = models["TS"].objective
         self.worst = worst(caution.alpha)
         self.in_sample = self.test.kind == "in-sample"
-        self.cases = "the scenarios" if self.in_sample else "the test scenarios"
-        self.where = "" if self.in_sample else " in the test"
+        self.horizon = Horizon(problem.service)
+        self.voice = Voice.for_analyst(self.test, self.horizon, self.size)
+        self.cases, self.where = self.voice.cases, self.voice.where
         self.exact = all(model.solution.gap <= EXACT_GAP + _TIE for model in models.values())
         self.cheap, self.safe = self._best(Risk(), "TS"), self._best(caution, "CVaR")
         self.gain = saving(self._test(self.cheap), self._test(self.safe))
         self.ground = self._ground(weight_given)
         self.chosen = self.cheap if self.ground == "cost" else self.safe
         self.other = self.safe if self.chosen == self.cheap else self.cheap
-        self.horizon = Horizon(problem.service)
 
     def advice(self, today: Costed | None) -> Advice:
         fleet = f"{text.fleet(self.models[self.chosen].plan)} ({self.chosen})"
-        later = " now, and change it at the reviews as shown" * (
-            len(self._test(self.chosen).policy or ()) > 1
+        later = (
+            " now, and change it at the reviews as shown"
+            if len(self._test(self.chosen).policy or ()) > 1
+            else ""
         )
         untested = self._test(self.chosen).infeasible_share == 1
         return Advice(
@@ -107,14 +108,18 @@ class _Adviser:
             choice=f"The planned fleet fails the test. It is {fleet}."
             if untested
             else f"Own {fleet}{later}.",
-            reason=self._reason(),
+            reason=self.voice.reason(
+                self.ground, exact=self.exact, cheapest=self.cheap, weight=self.caution.cvar_weight
+            ),
             outlook=self._outlook(),
             failures=self._failures(),
             against_mean=self._against_mean(),
             against_today=self._against_today(today) if today else None,
             protection=self._protection(),
             caveats=tuple(self._caveats()),
-            reviews=self._reviews(),
+            reviews=" ".join(self.voice.reviews(self.models))
+            if self.problem.service.fleet.stages > 1
+            else None,
             sizes=self._sizes(),
             ground=self.ground,
             other=self.other,
@@ -155,25 +160,15 @@ class _Adviser:
             return "free"
         return "weight" if weight_given and self.caution.averse else "cost"
 
-    def _reason(self) -> str:
-        among = "Of all fleets" if self.exact else "Of the fleets found"
-        if self.ground == "service":
-            return f"It misses a service level less often than the cheapest fleet ({self.cheap})."
-        if self.ground == "free":
-            return f"On {self.cases} it is safer than the {self.cheap} fleet, and no dearer."
-        if self.ground == "weight":
-            return f"{among}, it is the best for your risk weight of {self.caution.cvar_weight:g}."
-        return f"{among}, it has the lowest mean cost on the scenarios used for planning."
-
     def _outlook(self) -> str | None:
         test = self._test(self.chosen)
         if test.infeasible_share == 1:
             return None
         start = "Where it meets the service levels, it" if test.infeasible_share else "It"
         return (
-            f"{start} costs {self._money(test.mean)} on average over "
+            f"{start} costs {self.voice.money(test.mean)} on average over "
             f"{self.horizon.length}{self.where}, "
-            f"and {self._money(test.cvar)} in {self.worst}."
+            f"and {self.voice.money(test.cvar)} in {self.worst}."
         )
 
     def _failures(self) -> str | None:
@@ -181,9 +176,9 @@ class _Adviser:
         own, others = (self._test(name).infeasible_share for name in (self.chosen, other))
         if not own and not others:
             return None
-        words = f"It misses a service level in {self._often(own)} of {self.cases}"
+        words = f"It misses a service level in {often(own)} of {self.cases}"
         if not self._test(other)._same_as(self._test(self.chosen)):
-            words += f", and the {other} fleet in {self._often(others)}"
+            words += f", and the {other} fleet in {often(others)}"
         if not own:
             return f"{words}."
         return (
@@ -214,9 +209,9 @@ class _Adviser:
                 f"The {self.cheap} fleet ({cheap}) and the {self.safe} fleet ({safe}) have no "
                 "scenario that both serve, so the cost of protection cannot be measured."
             )
-        mean, cvar = self._costs(self.gain.mean), self._costs(self.gain.cvar)
-        blend = f" at a risk weight of {self.caution.cvar_weight:g}" * bool(
-            self.caution.mean_weight
+        mean, cvar = self.voice.amount(self.gain.mean), self.voice.amount(self.gain.cvar)
+        blend = (
+            f" at a risk weight of {self.caution.cvar_weight:g}" if self.caution.mean_weight else ""
         )
         if self.chosen == self.safe:
             words = (
@@ -233,7 +228,7 @@ class _Adviser:
                 f"The {self.safe} fleet ({safe}) shows no protection on {self.cases}: it costs "
                 f"{mean} on average, and {cvar} in {self.worst}."
             )
-        return words + _noise(self.gain) + self._left_out(self.gain)
+        return words + _noise(self.gain) + left_out(self.gain)
 
     def _against_today(self, today: Costed) -> str:
         chosen, fleet = self._test(self.chosen), wording.fleet(today.plan)
@@ -242,8 +237,8 @@ class _Adviser:
         gain, failures, barred = saving(today, chosen), "", self._why_not_kept(today)
         if today.infeasible_share or chosen.infeasible_share:
             failures = (
-                f" Today's fleet misses a service level in {self._often(today.infeasible_share)} "
-                f"of {self.cases}, and this one in {self._often(chosen.infeasible_share)}."
+                f" Today's fleet misses a service level in {often(today.infeasible_share)} "
+                f"of {self.cases}, and this one in {often(chosen.infeasible_share)}."
             )
             more = chosen.infeasible_share - today.infeasible_share
             if more >= _FAILURES_THAT_MATTER and not barred:
@@ -251,7 +246,7 @@ class _Adviser:
         if gain is None or not wording.is_fair(gain):
             return f"No saving over today's fleet ({fleet}) can be measured.{barred}{failures}"
         mean, sign = gain.mean, 1 if gain.mean.value >= 0 else -1
-        amount = self._money(abs(mean.value))
+        amount = self.voice.money(abs(mean.value))
         words = f"saves {amount}" if sign > 0 else f"costs {amount} more"
         words = f"Against today's fleet ({fleet}), it {words} on average"
         if mean.interval is None:
@@ -259,14 +254,19 @@ class _Adviser:
         else:
             low, high = sorted(sign * end for end in mean.interval)
             sampled = self.test.is_sample
-            words += f" (95% confidence: {self._money(low)} to {self._money(high)})" * sampled + "."
+            words += (
+                f" (95% confidence: {self.voice.money(low)} to {self.voice.money(high)})"
+                if sampled
+                else ""
+            ) + "."
             if sampled and not mean.beyond_noise:
                 words += " That is too small to tell from noise."
             elif sign < 0 and self.ground == "cost" and not today.infeasible_share and not barred:
                 words += " On cost, that speaks for keeping today's fleet."
         if sign > 0 and gain.cvar.value < 0:
-            words += f" In {self.worst} it costs {self._costs(gain.cvar)}{self._doubt(gain.cvar)}."
-        return words + barred + failures + self._left_out(gain)
+            amount, chance = self.voice.amount(gain.cvar), self.voice.chance(gain.cvar)
+            words += f" In {self.worst} it costs {amount}{chance}."
+        return words + barred + failures + left_out(gain)
 
     def _why_not_kept(self, today: Costed) -> str:
         """Today's fleet is a choice only if the models could have chosen it. Empty if so."""
@@ -285,62 +285,36 @@ class _Adviser:
         if average.infeasible_share > chosen.infeasible_share:
             return (
                 "A fleet planned on mean demand alone (EV) misses a service level in "
-                f"{self._often(average.infeasible_share)} of {self.cases}."
+                f"{often(average.infeasible_share)} of {self.cases}."
             )
         if (gain := saving(chosen, average)) is None or not wording.is_fair(gain):
             return None
         return (
-            f"A fleet planned on mean demand alone (EV) costs {self._costs(gain.mean)} on "
-            f"average{self.where}{self._doubt(gain.mean)}.{self._left_out(gain)}"
+            f"A fleet planned on mean demand alone (EV) costs {self.voice.amount(gain.mean)} on "
+            f"average{self.where}{self.voice.chance(gain.mean)}.{left_out(gain)}"
         )
-
-    def _reviews(self) -> str | None:
-        if self.problem.service.fleet.stages == 1:
-            return None
-        words = []
-        for name, what in _WITHOUT_REVIEWS.items():
-            if name not in self.models:
-                words.append(f"{what} cannot keep all limits and service levels.")
-            elif (gain := saving(self._test("TS"), self._test(name))) and wording.is_fair(gain):
-                words.append(
-                    f"{what} costs {self._costs(gain.mean)} on average{self.where} than TS"
-                    f"{self._doubt(gain.mean)}.{self._left_out(gain)}"
-                )
-            else:
-                ours, theirs = (self._often(self._test(m).infeasible_share) for m in ("TS", name))
-                words.append(
-                    f"{what} misses a service level in {theirs} of {self.cases}, and TS in {ours}."
-                )
-        return " ".join(words)
 
     def _caveats(self) -> Iterator[str]:
         for name, demand in (("EV0", "flat mean demand"), ("EV", "mean demand")):
             if name not in self.models:
-                yield f"{name} is left out: no fleet within the limits serves {demand}."
-        if self.in_sample and not self.test.is_sample:
-            yield (
-                "These costs are in-sample. They are exact if the scenarios and their "
-                "probabilities cover all that can happen. To test on others, use --test-demand."
-            )
-        elif self.in_sample:
-            yield (
-                "These costs are in-sample: the fleets are tested on the scenarios that chose "
-                "them, which flatters them. To test them on others, use --test-demand."
-            )
+                yield warning("model-left-out", model=name, demand=demand)
+        if self.in_sample:
+            yield warning("in-sample" if self.test.is_sample else "in-sample-table")
         if reduced := self.models["TS"].solution.reduced_to:
-            yield (
-                f"TS and CVaR were solved on {reduced:,} of the {len(self.problem.scenarios):,} "
-                "scenarios, and then costed on all of them."
-            )
+            count = len(self.problem.scenarios)
+            yield warning("solved-on-fewer-scenarios", reduced=reduced, scenarios=count)
         for name in ("TS", "CVaR"):
             solution = self.models[name].solution
             if solution.gap > EXACT_GAP + _TIE:
                 early = solution.status == "limit" and not reduced
-                yield (
-                    f"The {name} solve {'stopped at a limit' if early else 'ended'} with a gap of "
-                    f"{text.percent(solution.gap, 2)}: the best fleet's objective may be up to "
-                    f"{self._money(solution.objective - solution.bound)} lower, and EVPI and VSS "
-                    "may be off by as much."
+                yield warning(
+                    "gap" if early or solution.gap > SMALL_GAP else "small-gap",
+                    model=name,
+                    ending="stopped at a limit" if early else "ended",
+                    gap=solution.gap,
+                    effect=": the best fleet's objective may be up to "
+                    f"{self.voice.money(solution.objective - solution.bound)} lower, and EVPI and "
+                    "VSS may be off by as much",
                 )
         yield from self._surprise()
 
@@ -351,42 +325,21 @@ class _Adviser:
             if self._test(name).infeasible_share <= cheap.infeasible_share:
                 gain = saving(cheap, self._test(name))
                 if gain and gain.mean.value > 0 and gain.mean.beyond_noise:
-                    yield (
-                        f"On {self.cases} the {name} fleet costs {self._costs(gain.mean)} on "
-                        f"average than the {self.cheap} fleet. The scenarios used for planning may "
-                        "be too few, or unlike the test's."
+                    yield warning(
+                        "other-fleet-wins-test",
+                        cases=self.cases,
+                        model=name,
+                        amount=self.voice.amount(gain.mean),
+                        cheapest=self.cheap,
                     )
                     return
-
-    def _money(self, amount: float) -> str:
-        return text.difference(amount, self.size)
-
-    def _costs(self, saved: Estimate) -> str:
-        if not saved.value:
-            return "the same"
-        return f"{self._money(abs(saved.value))} {'less' if saved.value > 0 else 'more'}"
-
-    def _doubt(self, saved: Estimate) -> str:
-        doubtful = self.test.is_sample and not saved.beyond_noise
-        return ", which cannot be told from noise" * doubtful
-
-    @staticmethod
-    def _often(failed: float) -> str:
-        return "all" if failed == 1 else share(failed) if failed else "none"
-
-    def _left_out(self, gain: Saving) -> str:
-        if not gain.left_out:
-            return ""
-        return f" The comparison leaves out the {share(gain.left_out)} where either one fails."
 
 
 def _noise(gain: Saving) -> str:
     parts = {"on average": gain.mean, "in the worst outcomes": gain.cvar}
-    doubtful = {
-        where: part for where, part in parts.items() if part.value and not part.beyond_noise
-    }
-    small = [where for where, part in doubtful.items() if part.interval]
-    unknown = [where for where, part in doubtful.items() if not part.interval]
+    unclear = {where: part for where, part in parts.items() if part.value and not part.beyond_noise}
+    small = [where for where, part in unclear.items() if part.interval]
+    unknown = [where for where, part in unclear.items() if not part.interval]
     subject = "Both differences are" if len(small) > 1 else f"The difference {''.join(small)} is"
     words = f" {subject} too small to tell from noise." if small else ""
     if unknown:

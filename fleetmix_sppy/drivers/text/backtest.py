@@ -1,11 +1,12 @@
 """A backtest in sentences and tables."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from fleetmix_sppy.drivers.measures.hindsight import Origin, OriginScore, Score, excess
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.text import Table
 
 METHODS = {
@@ -33,27 +34,31 @@ def terms(alpha: float) -> dict[str, str]:
 
 
 def scores_table(scores: Mapping[str, Score], origins: int) -> Table:
-    missed = any(score.infeasible_share > 0 for score in scores.values())
-    fewer = any(score.origins < origins for score in scores.values())
-    rows = [["Method", "Regret", "Bias", "Over VaR", *["Missed"] * missed, *["Origins"] * fewer]]
-    for name, score in scores.items():
-        mark = "*" * (0 < score.infeasible_share < 1)
-        cells = [
-            text.percent(score.regret, 2) + mark,
-            _signed(score.bias) + mark,
-            text.percent(score.over_var, 0),
-        ]
-        cells += [text.percent(score.infeasible_share, 0)] * missed + [f"{score.origins:,}"] * fewer
-        rows.append([name, *cells])
-    notes = [
-        "* Missed is the share of origins at which the plan missed a hard service level. Those "
-        "have no cost: they count as over VaR, and regret and bias leave them out, which flatters "
-        "the method. Set a breach_cost to cost them."
-    ] * missed + [
-        "A method has no plan at an origin with no complete past run, or where no fleet within "
-        "the limits serves its scenarios. Its figures cover only its own origins."
-    ] * fewer
-    return Table(rows, tuple(notes))
+    columns: dict[str, Callable[[Score], str]] = {
+        "Regret": lambda score: text.percent(score.regret, 2) + _star(score),
+        "Bias": lambda score: _signed(score.bias) + _star(score),
+        "Over VaR": lambda score: text.percent(score.over_var, 0),
+    }
+    notes = []
+    if any(score.infeasible_share > 0 for score in scores.values()):
+        columns["Missed"] = lambda score: text.percent(score.infeasible_share, 0)
+        notes.append(
+            "* Missed is the share of origins at which the plan missed a hard service level. Those "
+            "have no cost: they count as over VaR, and regret and bias leave them out, which "
+            "flatters the method. Set a breach_cost to cost them."
+        )
+    if any(score.origins < origins for score in scores.values()):
+        columns["Origins"] = lambda score: f"{score.origins:,}"
+        notes.append(
+            "A method has no plan at an origin with no complete past run, or where no fleet within "
+            "the limits serves its scenarios. Its figures cover only its own origins."
+        )
+    rows = [[name, *(cell(score) for cell in columns.values())] for name, score in scores.items()]
+    return Table([["Method", *columns], *rows], tuple(notes))
+
+
+def _star(score: Score) -> str:
+    return "*" if 0 < score.infeasible_share < 1 else ""
 
 
 def origins_table(origins: Sequence[Origin]) -> Table:
@@ -111,17 +116,11 @@ def verdict(origins: Sequence[Origin], alpha: float) -> str:
 def warnings(origins: Sequence[Origin]) -> Iterator[str]:
     """Where a regret is not against the proved best run within all limits."""
     if broken := _broken("current", origins):
-        yield (
-            f"Today: the fleet breaks a limit ({', '.join(broken)}), so no model would choose it. "
-            "Its regret is against the best run of fleets that may do so too."
-        )
+        yield warning("today-breaks-limit-in-backtest", limits=broken)
     own = [one.hindsight for at in origins for one in at.methods.values() if one]
     gap = max(hindsight.gap for hindsight in (*own, *(at.hindsight for at in origins)))
     if gap >= _VISIBLE_GAP:
-        yield (
-            f"Hindsight is a lower bound, up to {text.percent(gap, 2)} below the best run of "
-            "fleets that was found, so regrets may be too high by about as much."
-        )
+        yield warning("hindsight-is-bound", gap=gap)
 
 
 def _broken(method: str, origins: Sequence[Origin]) -> list[str]:

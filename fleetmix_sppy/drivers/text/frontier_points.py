@@ -54,7 +54,11 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
     size, tested = points[0].mean, not points[0].test.in_sample
     fails = any(point.test.infeasible_share > 0 for point in points)
     header = ["Fleet", "Risk weight", "Mean", "CVaR", "Price"]
-    rows = [header + ["Test mean", "Test CVaR", "Test price"] * tested + ["Missed in"] * fails]
+    rows = [
+        header
+        + (["Test mean", "Test CVaR", "Test price"] if tested else [])
+        + (["Missed in"] if fails else [])
+    ]
 
     def price(value: float | None) -> str:
         if value is None:
@@ -70,8 +74,8 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
                 "{:.4f}-{:.4f}".format(*point.weights),
                 *(text.money(value, size) for value in (point.mean, point.cvar)),
                 price(point.price),
-                *[*on_test, price(point.test_price)] * tested,
-                *[wording.share(failed)] * fails,
+                *([*on_test, price(point.test_price)] if tested else []),
+                *([wording.share(failed)] if fails else []),
             ]
         )
     names = " / ".join(points[0].plan)
@@ -79,8 +83,7 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
     notes = [
         f"A fleet is the units of {levels}. Price is the extra mean "
         "cost for each unit of CVaR removed since the row above."
-        + " A test price is left out where the test shows no CVaR removed."
-        * tested
+        + (" A test price is left out where the test shows no CVaR removed." if tested else "")
     ]
     if points[0].test.shifts or points[0].test.policy:
         notes.append(
@@ -88,7 +91,7 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
             "shifts or at a review, which the JSON has."
         )
     starred = any(0 < point.test.infeasible_share < 1 for point in points)
-    return Table(rows, (*notes, *[wording.INFEASIBLE_NOTE] * starred))
+    return Table(rows, (*notes, *([wording.INFEASIBLE_NOTE] if starred else [])))
 
 
 def compromise(points: Sequence[FrontierPoint]) -> FrontierPoint:

@@ -118,7 +118,7 @@ class Horizon:
         if self.dated:
             return self.date(start)
         if calendar.known == "weekday" and period.days <= 1:
-            clock = f" {_time(start):%H:%M}" * period.is_part_of_day
+            clock = f" {_time(start):%H:%M}" if period.is_part_of_day else ""
             week = f" of week {number // period.per_week + 1}"
             several = max(self.service.periods, number + 1) > period.per_week
             return WEEKDAYS[_time(start).weekday()] + clock + week * several
@@ -142,7 +142,7 @@ class Horizon:
             return f"{MONTHS[time.month - 1]} {time.year}"
         if period.days > 1:
             return f"the week of {_day(time).partition(' ')[2]}"
-        return _day(time) + f", {time:%H:%M}" * period.is_part_of_day
+        return _day(time) + (f", {time:%H:%M}" if period.is_part_of_day else "")
 
     def money(self, amount: float, like: float | None = None) -> str:
         """With no decimals in the thousands, and never a 0 for something."""
@@ -151,7 +151,9 @@ class Horizon:
         figure = figure if figure.strip("-0.") or not amount else text.money(amount)
         if not self.currency:
             return figure
-        return self.currency + "\N{NO-BREAK SPACE}" * self.currency[-1].isalpha() + figure
+        return (
+            self.currency + ("\N{NO-BREAK SPACE}" if self.currency[-1].isalpha() else "") + figure
+        )
 
 
 def day_span(start: np.datetime64, end: np.datetime64) -> str:

@@ -71,7 +71,7 @@ def step_table(fleet: Costed, planned: Costed | None = None) -> Table:
             for value in (*(step.mean for step in steps), tested.cvar)
         ]
         label = f"  {tested.level}, one {'more' if tested.change > 0 else 'fewer'}"
-        return [label, *cells, *[share(tested.infeasible_share)] * any_fails]
+        return [label, *cells, *([share(tested.infeasible_share)] if any_fails else [])]
 
     rows = [row(*steps) for steps in zip(*(view._steps for view in views), strict=True)]
     measures = ["Planning mean", "Test mean", "Test CVaR"] if views[1:] else ["Mean", "CVaR"]
@@ -90,7 +90,7 @@ def step_table(fleet: Costed, planned: Costed | None = None) -> Table:
         )
     if not all(step.within_limits for step in fleet._steps):
         notes.append("! marks a fleet outside min_units, max_units or another limit.")
-    header = ["Change in cost", *measures, *["Missed in"] * any_fails]
+    header = ["Change in cost", *measures, *(["Missed in"] if any_fails else [])]
     return Table([header, *rows], (" ".join(notes),) if notes else ())
 
 
@@ -123,7 +123,7 @@ def fleet_tables(shifts: Any, policy: Any) -> dict[str, Table]:
     return tables | ({"policy": Table(policy_rows(policy))} if policy and policy[1:] else {})
 
 
-def readable_tables(evaluation: Costed, planned: Costed | None = None) -> dict[str, Table]:
+def readable_tables(evaluation: Costed) -> dict[str, Table]:
     """The statistics, and as much of the breakdown as there is."""
     notes: tuple[str, ...] = ()
     if evaluation.infeasible_share == 1:
@@ -136,7 +136,7 @@ def readable_tables(evaluation: Costed, planned: Costed | None = None) -> dict[s
         tables["split"] = split_table(breakdown)
         tables["use"] = use_table(breakdown)
         tables["work"] = work_table(breakdown, evaluation._service.fleet.terms.calendar)
-    tables["steps"] = step_table(evaluation, planned)
+    tables["steps"] = step_table(evaluation)
     return tables
 
 

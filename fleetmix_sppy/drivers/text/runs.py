@@ -48,6 +48,6 @@ def conclusion(runs: list[Solution]) -> str:
     times = max(run.seconds for run in runs) / max(quickest.seconds, 1e-3)
     return (
         f"{found} The quickest to reach its gap was {quickest.how}, in {quickest.seconds:.2f} s"
-        + f": the slowest took {times:,.1f} times as long" * (times > 1.05)
+        + (f": the slowest took {times:,.1f} times as long" if times > 1.05 else "")
         + "."
     )

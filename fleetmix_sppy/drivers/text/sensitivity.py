@@ -30,8 +30,11 @@ def cases_table(base: Solution, cases: list[Case]) -> Table:
     note = (
         f"A fleet is the units of {' / '.join(base.plan)}. Regret is what it would cost to keep "
         "the first fleet, over changing to that row's."
-        + ' "fails" means that the first fleet would break a limit or a service level.'
-        * any(math.isinf(case.regret) for case in cases)
+        + (
+            ' "fails" means that the first fleet would break a limit or a service level.'
+            if any(math.isinf(case.regret) for case in cases)
+            else ""
+        )
     )
     return Table([["Change", "Best fleet", "Change in cost", "Regret"], *rows], (note,))
 
@@ -52,7 +55,7 @@ def sentences(
     guesses = hung_on(base, cases)
     weighty, light, said = worst[: len(guesses)], worst[len(guesses) :], []
     if guesses:
-        said.append(f"The fleet hangs on {wording.listed([*map(guess_words, guesses)])}.")
+        said.append(f"The fleet hangs on {text.listed([*map(guess_words, guesses)])}.")
     for case in weighty[:_NAMED]:
         moved = f"{abs(case.percent):g}% {'higher' if case.percent > 0 else 'lower'}"
         if case.plan is None:

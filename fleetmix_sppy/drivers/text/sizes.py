@@ -13,6 +13,7 @@ from fleetmix_sppy.drivers.measures.breakdown import Step
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.model.recourse import TOLERANCE, Recourse, recourse_of
+from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 
@@ -84,7 +85,7 @@ def _occasions(short: Floats, which: Ints, planning: Scenarios, horizon: Horizon
 def service_sentences(occasions: dict[str, str]) -> Iterator[str]:
     """Levels with the same cause share a sentence."""
     for when in dict.fromkeys(occasions.values()):
-        names = wording.listed([name for name, own in occasions.items() if own == when])
+        names = text.listed([name for name, own in occasions.items() if own == when])
         yield (
             f"A service level sets the size of {names}: with one unit fewer it would be missed "
             f"{when}."
@@ -110,7 +111,7 @@ def hard_levels(planning: Scenarios, horizon: Horizon) -> str | None:
         f"{100 * share:.10g}% of {name}"
         for name, share in compress(zip(service.names, asked, strict=True), rounded)
     ]
-    return f"{words}, so {wording.listed(shares)} mostly means every job."
+    return f"{words}, so {text.listed(shares)} mostly means every job."
 
 
 def size_sentences(

@@ -20,7 +20,7 @@ def models_table(
     today: Costed | None,
     savings: Mapping[str, Saving | None],
 ) -> Table:
-    size, blank = models["TS"].objective, [text.NONE] * (today is not None)
+    size, blank = models["TS"].objective, [text.NONE] if today is not None else []
     tests = [*(model.test for model in models.values()), *filter(None, [today])]
     rows = [
         ["", *models, *[TODAY] * len(blank)],
@@ -87,7 +87,11 @@ def values_table(
     lines = [
         ("EVPI: the worth of knowing demand", values["evpi"], values["evpi_cvar"]),
         ("VSS: the saving over the EV plan", values["vss_ev"], values["vss_ev_cvar"]),
-        *[("VSS: the saving over the EV0 plan", values["vss_ev0"], None)] * ("EV0" in models),
+        *(
+            [("VSS: the saving over the EV0 plan", values["vss_ev0"], None)]
+            if "EV0" in models
+            else []
+        ),
     ]
     if "value_of_reviews" in values:
         lines.append(("Reviews: the saving over the Fixed plan", values["value_of_reviews"], None))
@@ -96,7 +100,7 @@ def values_table(
     rows = [[f"  {label}", *(text.money(v, size) for v in pair)] for label, *pair in lines]
     infinite = any("infinite" in row for row in rows)
     note = "A saving is infinite where no such plan exists, or it misses a service level in sample."
-    notes = [note] * infinite
+    notes = [note] if infinite else []
     if interval is not None:
         low, high = (text.money(end, size) for end in interval)
         notes.append(

@@ -34,12 +34,8 @@ def is_fair(gain: Saving) -> bool:
     return gain.left_out <= MOST_LEFT_OUT + 1e-12
 
 
-def listed(parts: Sequence[str]) -> str:
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
-
-
 def limits(names: Sequence[str]) -> str:
-    return listed([f"the {name}" for name in names])
+    return text.listed([f"the {name}" for name in names])
 
 
 def share(value: float | None) -> str:

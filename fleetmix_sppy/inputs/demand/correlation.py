@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 _ROUNDING = 1e-9
 
@@ -37,38 +37,28 @@ def _level_matrix(value: object, levels: int) -> Floats:
     if not isinstance(rows, list | tuple):
         common = checks.number(rows, place, least=-1, most=1)
         if levels > 1 and common < -1 / (levels - 1) - _ROUNDING:
-            raise InputError(
+            raise bad_input(
                 place,
-                f"{common} is impossible between every pair of {levels} levels",
-                f"Use {math.ceil(-1000 / (levels - 1)) / 1000} or more",
+                "correlation-too-negative",
+                common=common,
+                levels=levels,
+                least=math.ceil(-1000 / (levels - 1)) / 1000,
             )
         return np.where(np.eye(levels, dtype=bool), 1.0, common)
     rows = [row.tolist() if isinstance(row, np.ndarray) else row for row in rows]
     if len(rows) != levels or not all(
         isinstance(row, list | tuple) and len(row) == levels for row in rows
     ):
-        raise InputError(
-            place,
-            f"{rows} is not a {levels} × {levels} matrix",
-            f"Give one number, or {levels} lists of {levels} numbers",
-        )
+        raise bad_input(place, "correlation-shape", rows=rows, levels=levels)
     matrix = np.empty((levels, levels))
     for row, column in np.ndindex(matrix.shape):
         cell = f"{place}, row {row + 1}, column {column + 1}"
         entry = matrix[row, column] = checks.number(rows[row][column], cell, least=-1, most=1)
         if row == column and abs(entry - 1) > _ROUNDING:
-            raise InputError(cell, f"{entry} is on the diagonal", "Write 1 there")
+            raise bad_input(cell, "correlation-diagonal", entry=entry)
         if column < row and abs(entry - matrix[column, row]) > _ROUNDING:
-            raise InputError(
-                cell,
-                f"{entry} differs from {matrix[column, row]} across the diagonal",
-                "Make the matrix symmetric",
-            )
+            raise bad_input(cell, "correlation-asymmetric", entry=entry, other=matrix[column, row])
     least = np.linalg.eigvalsh(matrix)[0]
     if least < -_ROUNDING:
-        raise InputError(
-            place,
-            f"{rows} is impossible: it is not positive semidefinite (eigenvalue {least:.3g})",
-            "These correlations contradict each other; move them towards 0",
-        )
+        raise bad_input(place, "correlation-not-semidefinite", rows=rows, least=least)
     return matrix

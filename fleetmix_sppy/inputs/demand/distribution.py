@@ -18,9 +18,8 @@ from fleetmix_sppy.inputs.demand.source import Account, TestSet
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, frozen
 from fleetmix_sppy.support.checks import one_of
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import Key, as_given, checked
-from fleetmix_sppy.support.text import counted
 from fleetmix_sppy.support.threads import in_threads, slices
 
 Scores = Callable[[Floats], Floats]
@@ -88,17 +87,13 @@ class Distribution:
         self.growth, self.drift = _growth(keys.growth, names, service.periods), keys.drift
         self._dimensions = math.prod(self.shape) + service.periods * bool(self.drift)
         if not 1 <= len(self.peak) <= service.periods:
-            raise InputError(
-                "peak",
-                f"the list has {len(self.peak)} factors, but periods is {service.periods}",
-                f"Give 1 to {service.periods} factors; they repeat over the periods",
-            )
+            raise bad_input("peak", "peak-length", count=len(self.peak), periods=service.periods)
         if self.sampler == "sobol" and self._dimensions > samplers.SOBOL_DIMENSIONS:
-            raise InputError(
+            raise bad_input(
                 "sampler",
-                f"'sobol' covers {samplers.SOBOL_DIMENSIONS:,} periods × levels, "
-                f"not {self._dimensions:,}",
-                "Use 'random'",
+                "sobol-dimensions",
+                most=samplers.SOBOL_DIMENSIONS,
+                dimensions=self._dimensions,
             )
         self.correlation = Correlation(keys.level_correlation, keys.period_correlation, len(names))
 
@@ -208,10 +203,13 @@ def _by_level(values: Any, place: str, names: Sequence[str], least: float = 0) -
         values = [labelled[name] for name in names if name in labelled]
     numbers = _numbers(values, place, least)
     if len(numbers) != len(names):
-        raise InputError(
+        raise bad_input(
             place,
-            f"{values} has {counted(len(numbers), 'value')} for {counted(len(names), 'level')}",
-            f"Give a list with one number for each of {', '.join(names)}",
+            "not-one-for-each-level",
+            values=values,
+            count=len(numbers),
+            levels=len(names),
+            names=names,
         )
     return numbers
 
@@ -220,11 +218,7 @@ def _growth(values: Any, names: Sequence[str], periods: int) -> Floats:
     one = isinstance(values, Real)
     growth = _by_level([values] * len(names) if one else values, "growth", names, least=-1)
     if (periods - 1) * math.log1p(max(growth.max(), 0)) > math.log(_MOST_GROWTH):
-        raise InputError(
-            "growth",
-            f"{growth.max():g} a period would multiply demand by over {_MOST_GROWTH:,}",
-            "Give a share of one period's demand, such as 0.01 for 1%",
-        )
+        raise bad_input("growth", "growth-too-large", growth=growth.max(), most=_MOST_GROWTH)
     return growth
 
 

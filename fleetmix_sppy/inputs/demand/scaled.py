@@ -10,6 +10,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import Account, DemandSource, TestSet
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import warning
 
 _NOTABLE = 0.25  # of the change asked for: so much of it was lost, or added, by rounding
 
@@ -34,8 +35,7 @@ class Scaled:
         asked, got = self.factors - 1, np.divide(now, jobs, self.factors.copy(), where=jobs > 0) - 1
         changes = "; ".join(f"{n} {100 * a:+.6g}%" for n, a in zip(names, asked, strict=True) if a)
         warnings = [
-            f"Demand at {name!r} is a few whole jobs a period, so rounding made its "
-            f"{100 * wanted:+.6g}% into {real:+.1%}."
+            warning("scaling-rounded", level=name, percent=100 * wanted, real=real)
             for name, wanted, real in zip(names, asked, got, strict=True)
             if abs(real - wanted) > _NOTABLE * abs(wanted)
         ]

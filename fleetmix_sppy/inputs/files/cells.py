@@ -8,6 +8,7 @@ from decimal import Decimal
 from numbers import Real
 
 from fleetmix_sppy.support.names import name_key, tidy
+from fleetmix_sppy.support.text import quoted
 
 Row = list[str]
 
@@ -66,17 +67,6 @@ def words(name: str) -> list[str]:
     """The words and numbers of a name, in lower case: Over4Hours has three."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     return re.findall(r"\d+|[^\W\d_]+", name_key(spaced))
-
-
-def quoted(text: str) -> str:
-    """`text` for a message, cut short if it is long."""
-    return repr(str(text) if len(text) <= 60 else f"{text[:57]}...")
-
-
-def listed(items: Iterable[str], most: int = 12) -> str:
-    every = list(items)
-    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(every[:most]) + rest
 
 
 def suggestion(name: str, valid: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetmix_sppy.support.arrays import Flags, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.names import name_key, tidy
 
 _FILE_BITS = 32
@@ -49,8 +49,8 @@ class Column:
         source = self.sources[file] if self.sources else self.source
         return f"{source}, row {row}, column {self.name!r}"
 
-    def error(self, cell: int, problem: str, remedy: str) -> InputError:
-        return InputError(self.place(cell), problem, remedy)
+    def error(self, cell: int, code: str, /, **values: object) -> InputError:
+        return bad_input(self.place(cell), code, **values)
 
     def where(self, test: Callable[[str], bool]) -> Flags:
         return np.array([test(text) for text in self.texts], dtype=bool)[self.codes]

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import MONTH, WEEK, Period
-from fleetmix_sppy.inputs.files.cells import has_no_value, quoted
+from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.files.clock import TIME, split_time
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.support.arrays import Flags, Ints
-from fleetmix_sppy.support.errors import Undecided
+from fleetmix_sppy.support.errors import undecided
 from fleetmix_sppy.support.names import tidy
+from fleetmix_sppy.support.text import quoted
 
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -66,8 +67,6 @@ _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")  # 1954 to 2119
 _WEEK_OF = re.compile(r"^(?:w/[cbe]|week (?:of|commencing|beginning|starting|ending)):? *")
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _DAYS_TO_1904 = 1462
-
-ADD_YEAR = "Add the year to each date, as in 2024-12-31, or export the dates with their year"
 
 
 class _Readings(NamedTuple):
@@ -143,9 +142,7 @@ def _check_spans(column: Column, days: Ints, filled: Flags, period: Period) -> N
     if (unread := filled & (days == NO_DATE)).any():
         cell = int(np.argmax(unread))
         raise column.error(
-            cell,
-            f"{quoted(column.text(cell))} is not a {period}, as the other dates are",
-            "Write all dates in one way",
+            cell, "dates-of-different-periods", text=column.text(cell), period=period
         )
 
 
@@ -167,7 +164,7 @@ def _check_years(
     cell = int(np.argmax((surely if surely.any() else yearless)[codes]))
     text = quoted(_shown(column.text(cell)))
     if surely.any():
-        raise column.error(cell, f"{text} has no year", ADD_YEAR)
+        raise column.error(cell, "date-without-year", text=text)
     steps = np.abs(np.diff(days[codes][yearless[codes]]))
     dates = [date.fromordinal(day) for day in days[yearless].tolist()]
     years, months = {when.year for when in dates}, {when.month for when in dates}
@@ -175,11 +172,7 @@ def _check_years(
     as_days = len(years) > len(months) and (len(months) < 12 or max(years) > 2029)
     by_years = steps >= 365 if as_days else np.isin(steps, (365, 366))
     if 2 * by_years.sum() > np.count_nonzero(steps):
-        raise column.error(
-            cell,
-            f"{text} may be a month, or a day without its year",
-            "Write years with four digits: a date with no year cannot be placed",
-        )
+        raise column.error(cell, "month-or-day-without-year", text=text)
 
 
 def _days(
@@ -200,19 +193,12 @@ def _days(
 
     if (unread := filled & (by_day == NO_DATE) & (by_month == NO_DATE)).any():
         cell, text = first(unread)
-        raise column.error(
-            cell,
-            f"{text} is not a date",
-            "Write it as 2024-12-31, or set date_column if the dates are in another column",
-        )
+        raise column.error(cell, "not-a-date", text=text)
     only_day, only_month = filled & (by_month == NO_DATE), filled & (by_day == NO_DATE)
     if day_first is None and only_day.any() and only_month.any():
         (other, other_text), (cell, text) = first(only_day), first(only_month)
         raise column.error(
-            cell,
-            f"{text} has the month first, but {other_text} in {column.row(other)} has the "
-            "day first",
-            "Write all dates in one order; day_first cannot settle a mixture",
+            cell, "date-orders-mixed", text=text, other_text=other_text, row=column.row(other)
         )
     if day_first is None and not (only_day | only_month).any() and (by_day != by_month).any():
         # The first of each month, and not the first days of January in each of several years.
@@ -222,28 +208,20 @@ def _days(
                 return days[codes]
         cell, text = first(by_day != by_month)
         one, other_way = (spoken(int(days[codes[cell]])) for days in (by_day, by_month))
-        raise Undecided(
-            column.place(cell),
-            f"{text} may be {one} or {other_way}, and no other date decides it",
-            "Set day_first = true (for the former) or day_first = false under [demand]",
+        raise undecided(
+            column.place(cell), "date-order-undecided", text=text, one=one, other_way=other_way
         ).between("day_first", {True: one, False: other_way})
     days = by_day if (not only_month.any() if day_first is None else day_first) else by_month
     if (against := filled & (days == NO_DATE)).any():
         cell, text = first(against)
         raise column.error(
-            cell,
-            f"{text} is not a date with day_first = {str(day_first).lower()}",
-            "Correct the date, or change day_first",
+            cell, "date-against-day-first", text=text, day_first=str(day_first).lower()
         )
     # A history's days lie close together. If they do so only with the year first, it may be.
     could_be_year_first = day_first is None and filled.any() and by_year[filled].all()
     if could_be_year_first and np.ptp(by_year[filled]) < np.ptp(days[filled]):
         cell, text = first(filled)
-        raise column.error(
-            cell,
-            f"{text} may start or end with its year",
-            "Write years with four digits, or set day_first if the year comes last",
-        )
+        raise column.error(cell, "year-first-or-last", text=text)
     return days[codes]
 
 

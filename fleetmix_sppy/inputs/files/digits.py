@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetmix_sppy.inputs.files.cells import has_no_value, quoted
+from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.files.clock import split_time
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.dates import day_of, iso, spoken
@@ -54,7 +54,7 @@ def likely_forms(numbers: Sequence[str]) -> list[str]:
         # Excel's day numbers would not lie after 2036.
         is_late = all(len(number) == 5 and number >= "5" for number in numbers)
         skips = len(numbers) > 9 and skip_as_dates_do(numbers)
-        forms = ["yymmdd"] * (is_late or skips)
+        forms = ["yymmdd"] if is_late or skips else []
     read = {form: days_in(form, numbers) for form in forms}
     fits = {form: d[d > 0] for form, d in read.items() if (d > 0).mean() >= _MOSTLY}
     if MONTHS in fits and len({number[:4] for number in numbers}) > 1:
@@ -92,9 +92,10 @@ def spelt_out(column: Column, day_first: bool | None, *, says_months: bool) -> C
             one, other = (spoken(int(days_in(form, [number])[0])) for form in forms[:2])
             raise column.error(
                 int(np.argmax(column.where(lambda text: number in text))),
-                f"{quoted(number)} may be {one[2:] if MONTHS in forms else one} or {other}, and "
-                "no other date decides it",
-                "Write days as 2024-12-31, or months as 2024-12",
+                "six-digit-date-undecided",
+                number=number,
+                one=one[2:] if MONTHS in forms else one,
+                other=other,
             )
         forms.remove("yymmdd")
     days = np.max([days_in(form, numbers) for form in forms], axis=0)
@@ -104,8 +105,9 @@ def spelt_out(column: Column, day_first: bool | None, *, says_months: bool) -> C
         if not _DIGITS.fullmatch(number := split_time(text)[0].strip()):
             continue
         if not (day := day_by_number[number]):
-            problem = f"{quoted(number)} is not a date in the form {forms[0]}, as the others are"
-            raise column.error(column.first_cell(code), problem, "Correct it")
+            raise column.error(
+                column.first_cell(code), "not-a-six-digit-date", number=number, form=forms[0]
+            )
         spelt = iso(day) if forms == ["yymmdd"] else "/".join(re.findall("..", number.zfill(6)))
         texts[code] = text.replace(number, spelt, 1)
     return replace(column, texts=texts)

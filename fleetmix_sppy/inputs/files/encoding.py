@@ -4,10 +4,9 @@ import codecs
 import re
 from collections import Counter
 
-from fleetmix_sppy.inputs.files.cells import quoted
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.saved import Saved
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 ASSUMED = "cp1252"
 
@@ -37,7 +36,9 @@ def find_encoding(saved: Saved, form: Form) -> str:
         "Save it as UTF-8", "encoding", "cp1250", " (Central European; cp1251 is Cyrillic)"
     )
     if known is not None:
-        raise InputError(f"{saved.place}, line {line}", f"the text is not valid {known}", remedy)
+        raise bad_input(
+            f"{saved.place}, line {line}", "wrong-encoding", encoding=known, remedy=remedy
+        )
     # A sign that stands beside a digit in most lines is the separator, and no part of a word.
     beside = Counter(re.findall(rb"(?<=\d)[\xa1-\xbf\xfe]|[\xa1-\xbf\xfe](?=\d)", head))
     separator = [sign for sign, count in beside.most_common(1) if 2 * count > head.count(b"\n")]
@@ -47,11 +48,8 @@ def find_encoding(saved: Saved, form: Form) -> str:
         if found := not_western.search(block):
             line = lines_before + block.count(b"\n", 0, found.start()) + 1
             nearby = block[max(0, found.start() - 10) : found.end() + 10].decode(ASSUMED, "replace")
-            raise InputError(
-                f"{saved.place}, line {line}",
-                f"the encoding cannot be told: it is not UTF-8, and Windows-1252 would give "
-                f"{quoted(nearby)}",
-                remedy,
+            raise bad_input(
+                f"{saved.place}, line {line}", "encoding-unknown", nearby=nearby, remedy=remedy
             )
         lines_before += block.count(b"\n")
     return ASSUMED
@@ -61,7 +59,7 @@ def _unmarked_utf16(saved: Saved, head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
-    raise InputError(saved.place, "this is not a text file", "Save it as text in UTF-8")
+    raise bad_input(saved.place, "not-text")
 
 
 def _first_bad_line(saved: Saved, encoding: str) -> int | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import Key
 
 
@@ -13,15 +13,13 @@ def _encoding(value: object, place: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, ValueError):
-        raise InputError(
-            place, f"{name!r} is not known", 'Use a name such as "utf-8", "cp1252" or "cp1250"'
-        ) from None
+        raise bad_input(place, "no-such-encoding", name=name) from None
     return name
 
 
 def _decimal(value: object, place: str) -> object:
     if value not in (".", ","):
-        raise InputError(place, f"{value!r} is not a decimal mark", 'Use "." or ","')
+        raise bad_input(place, "not-a-decimal-mark", value=value)
     return value
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from fleetmix_sppy.inputs.files.cells import Row, listed, quoted, says_total
+from fleetmix_sppy.inputs.files.cells import Row, says_total
 from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.digits import MONTHS, likely_forms
 from fleetmix_sppy.inputs.files.form import Form
@@ -21,8 +21,9 @@ from fleetmix_sppy.inputs.files.header import (
 )
 from fleetmix_sppy.inputs.files.saved import Saved, unpacked
 from fleetmix_sppy.inputs.files.sheets import Blocks, Sheet, read_sheets
-from fleetmix_sppy.support.errors import InputError, Undecided
+from fleetmix_sppy.support.errors import bad_input, undecided
 from fleetmix_sppy.support.names import column_key, name_key, tidy
+from fleetmix_sppy.support.text import quoted, some
 
 
 @dataclass(frozen=True)
@@ -63,10 +64,11 @@ def open_grid(path: Path, form: Form, expected: Collection[str] = ()) -> Grid:
     grid, *rivals = open_grids(path, form, expected)
     if rivals:
         names = [one.place.removeprefix(f"{path}, ") for one in (grid, *rivals)]
-        raise InputError(
+        raise bad_input(
             str(path),
-            f"the files {listed(map(quoted, names))} could each be the table",
-            form.remedy("Unpack the right one", "sheet", names[0]),
+            "packed-file-undecided",
+            names=names,
+            remedy=form.remedy("Unpack the right one", "sheet", names[0]),
         )
     return grid
 
@@ -77,14 +79,13 @@ def _grid(saved: Saved, form: Form, keys: set[str]) -> Grid:
     place, notes, top = saved.place, sheet.notes, sheet.top
     if len(sheets) > 1:
         place += f", sheet {sheet.title!r}"
-        notes += (
-            f"Of {len(sheets)} sheets, {'the hidden ' * sheet.hidden}{sheet.title!r} was read.",
-        )
+        which = f"the hidden {sheet.title!r}" if sheet.hidden else repr(sheet.title)
+        notes += (f"Of {len(sheets)} sheets, {which} was read.",)
     row, header, height = find_header(top, keys)
     if not any(header):
-        raise InputError(place, "no header was found", "Put the column names in the first row")
+        raise bad_input(place, "no-header")
     if len(top) < TOP_ROWS and len([row for row in top if any(map(tidy, row))]) == 1:
-        raise InputError(place, "there is no data below the header", "Save or export it again")
+        raise bad_input(place, "no-data")
     form_of_sheet = (sheet.delimiter, notes, sheet.dates_from_1904, sheet.blocks)
     grid = Grid(place, saved.name, form, sheet.rows, top, header, row, height, *form_of_sheet)
     if across := find_dates_across(top):
@@ -94,13 +95,11 @@ def _grid(saved: Saved, form: Form, keys: set[str]) -> Grid:
 
 
 def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sheet:
-    titles = listed(quoted(sheet.title or "") for sheet in sheets)
+    titles = some(quoted(sheet.title or "") for sheet in sheets)
     if form.sheet is not None:
         sheets = [s for s in sheets if s.title is None or name_key(s.title) == name_key(form.sheet)]
     if not sheets:
-        raise InputError(
-            saved.place, f"there is no sheet {form.sheet!r}", f"Set sheet to one of {titles}"
-        )
+        raise bad_input(saved.place, "no-such-sheet", sheet=form.sheet, titles=titles)
     if len(sheets) == 1:
         return sheets[0]
 
@@ -113,10 +112,13 @@ def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sh
     fits = [fit(sheet) for sheet in sheets]
     best = [sheet for sheet, its in zip(sheets, fits, strict=True) if its == max(fits)]
     if len(best) > 1 and any(max(fits)[:3]):
-        raise Undecided(
+        raise undecided(
             saved.place,
-            f"the sheets {listed(quoted(s.title or '') for s in best)} could each be the table",
-            form.remedy("Save the right one in a file of its own", "sheet", best[0].title or ""),
+            "sheet-undecided",
+            sheets=some(quoted(s.title or "") for s in best),
+            remedy=form.remedy(
+                "Save the right one in a file of its own", "sheet", best[0].title or ""
+            ),
         ).between("sheet", {sheet.title: quoted(sheet.title or "") for sheet in best})
     return best[0]
 
@@ -154,7 +156,7 @@ def _turned(grid: Grid, number: int, dated: list[int]) -> Grid:
         quoted(c) for p, c in enumerate(across) if tidy(c) and p > dated[0] and p not in dated
     ]
     note = f"The {'months' if by_month else 'dates'} run across the header"
-    note += f"; left out among them: {listed(undated, 5)}." if undated else "."
+    note += f"; left out among them: {some(undated, 5)}." if undated else "."
     return replace(
         grid,
         rows=rows,
@@ -179,9 +181,12 @@ def fit_row(grid: Grid, number: int, row: Row, header_row: int, width: int) -> N
     else:
         row += [""] * (width - len(row))
         return
-    raise InputError(
+    raise bad_input(
         f"{grid.place}, row {number}",
-        f"{quoted((grid.delimiter or '').join(row))} has {len(row)} cells, "
-        f"but the header (row {header_row}) has {width}",
-        remedy,
+        "row-too-wide",
+        row=(grid.delimiter or "").join(row),
+        count=len(row),
+        header_row=header_row,
+        width=width,
+        remedy=remedy,
     )

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.inputs.files.cells import RepeatedNumber, StoredNumber, has_no_value, quoted
+from fleetmix_sppy.inputs.files.cells import RepeatedNumber, StoredNumber, has_no_value
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.checks import LARGEST_NUMBER
-from fleetmix_sppy.support.errors import Undecided
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import undecided
 from fleetmix_sppy.support.names import tidy
 
 _OTHER = {".": ",", ",": "."}
@@ -77,12 +78,12 @@ def _step_up_from_hundreds(column: Column, series: Ints | None) -> bool:
     """
     if series is None:
         series = np.zeros_like(column.codes)
-    doubtful = column.where(reads_either_way)
+    ambiguous = column.where(reads_either_way)
     digits = [re.sub("[.,]", "", text) for text in column.texts]
     values = np.array([parse_number(text, ".") or 0.0 for text in digits])[column.codes]
-    for one in np.unique(series[doubtful]):
-        plain = values[(series == one) & ~doubtful & (values > 0)]
-        thousands = np.unique(values[(series == one) & doubtful])
+    for one in np.unique(series[ambiguous]):
+        plain = values[(series == one) & ~ambiguous & (values > 0)]
+        thousands = np.unique(values[(series == one) & ambiguous])
         if not len(plain) or plain.max() > 999 or thousands[-1] > _NEXT_STEP * plain.max():
             return False
         if plain.min() < 100 and len(thousands) < _NO_CHANCE:
@@ -106,10 +107,10 @@ def find_decimal_mark(
     texts = [text for column in columns for text in column.texts]
     # A later value that disagrees with the first is refused when it is read.
     shown = next(filter(None, map(_mark_shown, texts)), None)
-    doubtful = [text.strip() for text in texts if reads_either_way(text)]
-    if not doubtful:
+    ambiguous = [text.strip() for text in texts if reads_either_way(text)]
+    if not ambiguous:
         return DecimalMark(shown or ".")
-    example, its_mark = doubtful[0], doubtful[0][-4]
+    example, its_mark = ambiguous[0], ambiguous[0][-4]
     marks_beside = set(filter(None, map(_mark_shown, beside)))
 
     def decided(mark: str) -> DecimalMark:
@@ -120,17 +121,15 @@ def find_decimal_mark(
 
     if shown:
         return decided(shown)
-    grouped = all(text[-4] == its_mark for text in doubtful) and all(
+    grouped = all(text[-4] == its_mark for text in ambiguous) and all(
         _step_up_from_hundreds(column, series) for column in columns
     )
     if delimiter == ",":
         if grouped and its_mark == ".":
             remedy = form.remedy("If that is wrong, remove the points", "decimal", ",")
-            warning = (
-                f"{example} was read as a fraction, among whole numbers in the hundreds. With a "
-                f"decimal comma it would be {parse_number(example, ','):g}."
-            )
-            return DecimalMark(".", warnings=(f"{warning} {remedy}.",))
+            other = parse_number(example, ",")
+            found = warning("decimal-point-assumed", example=example, other=other, remedy=remedy)
+            return DecimalMark(".", warnings=(found,))
         return decided(".")
     if len(marks_beside) == 1:
         return decided(marks_beside.pop())
@@ -144,12 +143,14 @@ def find_decimal_mark(
         f"sums to {amounts_or_zero(column, mark).sum():.10g}"
         for mark in _OTHER
     )
-    raise Undecided(
+    raise undecided(
         column.place(cell),
-        f"{quoted(text)} may be {parse_number(text, text[-4]):g} or "
-        f"{parse_number(text, _OTHER[text[-4]]):g}, and no other number decides it: "
-        + "; ".join(answers),
-        form.remedy(
+        "decimal-mark-undecided",
+        text=text,
+        as_fraction=parse_number(text, text[-4]),
+        as_thousands=parse_number(text, _OTHER[text[-4]]),
+        answers="; ".join(answers),
+        remedy=form.remedy(
             "Save the table as comma-separated text without thousands separators",
             "decimal",
             ",",
@@ -173,10 +174,11 @@ def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = F
             fault = "is negative" if value < 0 else f"is over {LARGEST_NUMBER:,.0f}"
         elif parse_number(text, _OTHER[decimal], percent=percent) is not None:
             fault = f"is not a number with a decimal {_NAME[decimal]}, as the file is read"
-            remedy = "Write all numbers with one decimal mark, which the key decimal can name"
         else:
             fault = "is not a number"
-        raise column.error(column.first_cell(code), f"{quoted(text.strip())} {fault}", remedy)
+        raise column.error(
+            column.first_cell(code), "decimal-marks-mixed", text=text.strip(), fault=fault
+        )
     return values[column.codes]
 
 

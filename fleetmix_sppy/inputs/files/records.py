@@ -8,18 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.inputs.files.cells import (
-    Row,
-    StoredNumber,
-    cell_text,
-    has_no_value,
-    listed,
-    quoted,
-)
+from fleetmix_sppy.inputs.files.cells import Row, StoredNumber, cell_text, has_no_value
 from fleetmix_sppy.inputs.files.clock import DAY
 from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.header import TOP_ROWS
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.text import quoted, some
 
 START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
 Record = dict[str, Any]
@@ -28,7 +22,6 @@ _SPACE = re.compile(r"\s*")
 # An emoji that was cut in two could be neither printed nor saved.
 _HALF_CHARACTER = re.compile(r"(?i)(\\\\|\\ud[89ab]..\\ud[c-f]..)|\\ud[89a-f]..")
 _EPOCH = re.compile(r"(9[5-9]\d{7}|1[0-8]\d{8})(\d{3})?(?:\.\d+)?", re.ASCII)  # 2000 to 2030
-_SHAPE = 'Give a list of records, such as [{"date": "2024-12-31", "jobs": 5}], or one on each line'
 
 
 def read_records(text: str, place: str) -> dict[str, tuple[list[Row], list[str]]]:
@@ -44,15 +37,13 @@ def read_records(text: str, place: str) -> dict[str, tuple[list[Row], list[str]]
             if isinstance(value, list) and value and all(isinstance(one, dict) for one in value)
         }
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{place}, line {error.lineno}",
-            f"this is not valid JSON ({error.msg}: character {error.colno})",
-            "Correct it, or export it again",
+        raise bad_input(
+            f"{place}, line {error.lineno}", "invalid-json", reason=error.msg, character=error.colno
         ) from None
     except RecursionError:
-        raise InputError(place, "this JSON is nested too deeply", _SHAPE) from None
+        raise bad_input(place, "json-too-deep") from None
     if not found:
-        raise InputError(place, "this JSON holds no list of records", _SHAPE)
+        raise bad_input(place, "json-without-records")
     return found
 
 
@@ -84,7 +75,7 @@ def _table(records: list[Record]) -> tuple[list[Row], list[str]]:
         columns[name] = [v if isinstance(v, str) else cell_text(v) for v in values]
     notes = ["The file is JSON: row 2 is its first record."]
     if lists:
-        notes.append(f"A list is read as one value, not as rows: {listed(lists, 5)}.")
+        notes.append(f"A list is read as one value, not as rows: {some(lists, 5)}.")
     has_dates = any(any(map(looks_like_date, cells[:TOP_ROWS])) for cells in columns.values())
     for name, cells in columns.items():
         if times := _epoch_times(name, cells, has_dates):

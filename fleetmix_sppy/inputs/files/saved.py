@@ -14,10 +14,11 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from fleetmix_sppy.inputs.files.cells import listed, quoted, suggestion
+from fleetmix_sppy.inputs.files.cells import suggestion
 from fleetmix_sppy.support import limits
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.names import name_key, natural_key
+from fleetmix_sppy.support.text import quoted, some
 
 ZIP = b"PK\x03\x04"
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
@@ -67,17 +68,9 @@ def reading(place: object) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
-        raise InputError(
-            str(place),
-            f"this packed file or workbook is damaged ({error})",
-            "Download or save it again",
-        ) from error
+        raise bad_input(str(place), "packed-file-damaged", error=error) from error
     except OSError as error:
-        raise InputError(
-            str(place),
-            f"it cannot be read ({error.strerror or error})",
-            "Check its name and permissions, and close it in other programs",
-        ) from error
+        raise bad_input(str(place), "file-unreadable", reason=error.strerror or error) from error
 
 
 def plain_file(path: Path, most_bytes: int) -> Saved:
@@ -85,34 +78,22 @@ def plain_file(path: Path, most_bytes: int) -> Saved:
     with reading(path):
         if not path.exists():
             beside = [file.name for file in path.parent.glob("*")] if path.parent.is_dir() else []
-            raise InputError(
-                str(path), "there is no such file", f"{suggestion(path.name, beside)}Check the path"
-            )
+            raise bad_input(str(path), "no-such-file", hint=suggestion(path.name, beside))
         if path.is_dir():
-            raise InputError(
-                str(path), "this is a folder", 'Name a saved file; a history may be "FOLDER/*.csv"'
-            )
+            raise bad_input(str(path), "input-is-folder")
         if not path.is_file():
-            raise InputError(str(path), "this is not an ordinary file", "Name a saved file")
+            raise bad_input(str(path), "input-not-a-file")
         size = path.stat().st_size
     if size == 0:
-        raise InputError(str(path), "the file is empty", "Save or export it again")
+        raise bad_input(str(path), "file-empty")
     if size > most_bytes:
-        raise InputError(
-            str(path),
-            f"its {size:,} bytes are over the limit of {most_bytes:,}",
-            "Check that it is the right file; if so, leave out columns or rows that are not needed",
-        )
+        raise bad_input(str(path), "file-too-large", size=size, most=most_bytes)
     return Saved(str(path), path.name, lambda: path.open("rb"))
 
 
 def check_unpacked(place: str, size: int) -> None:
     if size > limits.MAX_FILE_BYTES:
-        raise InputError(
-            place,
-            f"it unpacks to more than the limit of {limits.MAX_FILE_BYTES:,} bytes",
-            "Save only the columns and rows that are needed, as CSV",
-        )
+        raise bad_input(place, "unpacked-file-too-large", most=limits.MAX_FILE_BYTES)
 
 
 def zip_members(saved: Saved) -> list[zipfile.ZipInfo]:
@@ -134,7 +115,7 @@ def unpacked(path: Path, member: str | None) -> tuple[list[Saved], bool]:
                 size += len(block)
                 check_unpacked(saved.place, size)
             if saved.head(262)[257:] == b"ustar":
-                raise InputError(saved.place, "this is a tar archive", "Unpack it, or use zip")
+                raise bad_input(saved.place, "tar-archive")
             return [saved], False
     names = [one.filename for one in zip_members(saved)] if head.startswith(ZIP) else []
     if not names or {"[Content_Types].xml", "content.xml"}.intersection(names):  # a workbook
@@ -149,10 +130,13 @@ def unpacked(path: Path, member: str | None) -> tuple[list[Saved], bool]:
         if member and name_key(member) in (name_key(name), name_key(PurePosixPath(name).name))
     ]
     if not tables or (member and not picked and len(tables) > 1):
-        raise InputError(
+        raise bad_input(
             saved.place,
-            f"it holds no {quoted(member) if member else 'file'}",
-            f"Set sheet to one of {listed(map(quoted, tables))}" if tables else "Pack it again",
+            "not-in-packed-file",
+            member=quoted(member) if member else "file",
+            remedy=f"Set sheet to one of {some(map(quoted, tables))}"
+            if tables
+            else "Pack it again",
         )
     return [
         Saved(f"{path}, {name}", f"{name} in {path.name}", partial(_member, path, name))
@@ -166,10 +150,6 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
         try:
             file = archive.open(name)
         except RuntimeError as error:
-            raise InputError(
-                f"{path}, {name}",
-                "it has a password, or is packed in a way that cannot be read",
-                "Unpack it first",
-            ) from error
+            raise bad_input(f"{path}, {name}", "packed-file-locked") from error
         with file:
             yield file

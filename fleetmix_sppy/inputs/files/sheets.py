@@ -22,7 +22,7 @@ from fleetmix_sppy.inputs.files.saved import ZIP, Saved, check_unpacked, zip_mem
 from fleetmix_sppy.inputs.files.separator import find_separator, split
 from fleetmix_sppy.inputs.files.workbook_marks import Marks, ods_marks, xls_marks, xlsx_marks
 from fleetmix_sppy.support import limits
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, bad_input
 
 Blocks = Callable[[int, int, list[int]], Generator[Block | None]]  # as `read_blocks` has it
 
@@ -83,8 +83,7 @@ def _json_sheets(saved: Saved, encoding: str, notes: tuple[str, ...]) -> list[Sh
     most = limits.MAX_FILE_BYTES // _JSON_GROWTH
     with saved.open() as raw, io.TextIOWrapper(raw, encoding) as file:
         if len(text := file.read(most + 1)) > most:
-            problem = f"this JSON is over the limit of {most:,} characters"
-            raise InputError(saved.place, problem, "Save it as CSV, or in several files")
+            raise bad_input(saved.place, "json-too-large", most=most)
 
     def copies(rows: list[Row]) -> Generator[Row]:
         return (row.copy() for row in rows)
@@ -117,11 +116,7 @@ def _text_rows(saved: Saved, encoding: str, delimiter: str) -> Generator[Row]:
                 done += 1
                 yield row
         except csv.Error:
-            raise InputError(
-                f"{saved.place}, row {done + 1}",
-                'a quote (") is not closed where it should be, or a cell is far too long',
-                "Close or remove the quote",
-            ) from None
+            raise bad_input(f"{saved.place}, row {done + 1}", "quote-not-closed") from None
 
 
 @contextmanager
@@ -132,11 +127,7 @@ def _opened_as(saved: Saved, kind: str) -> Iterator[Any]:
         except (InputError, MemoryError, KeyboardInterrupt, GeneratorExit, SystemExit):
             raise
         except BaseException as error:  # damage shows in any layer, even as a panic in Rust
-            raise InputError(
-                saved.place,
-                f"it cannot be read as {kind} ({error})",
-                "Save it again without a password, or as CSV",
-            ) from error
+            raise bad_input(saved.place, "workbook-unreadable", kind=kind, error=error) from error
 
 
 @contextmanager
@@ -160,7 +151,7 @@ def _workbook_sheet(
         list(islice(marks.restored(top), TOP_ROWS)),
         title,
         hidden,
-        notes=(note,) * is_merged,
+        notes=(note,) if is_merged else (),
         dates_from_1904=marks.from_1904,
     )
 
@@ -220,11 +211,7 @@ def _parquet_rows(saved: Saved) -> Generator[Row]:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise InputError(
-            saved.place,
-            "this is a Parquet file, which needs the extra parquet",
-            "Add the extra fleetmix-sppy[parquet] with pip install pyarrow, or save it as CSV",
-        ) from None
+        raise bad_input(saved.place, "parquet-needs-extra") from None
 
     def texts(column: Any) -> list[str]:
         if pyarrow.types.is_timestamp(column.type):  # Python has no nanoseconds

@@ -8,14 +8,15 @@ import numpy as np
 
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, listed, quoted, words
+from fleetmix_sppy.inputs.files.cells import has_no_value, words
 from fleetmix_sppy.inputs.files.column import Column, combined
 from fleetmix_sppy.inputs.files.dates import month_number, read_dates
 from fleetmix_sppy.inputs.files.digits import spelt_out
 from fleetmix_sppy.inputs.files.table import Table
 from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.text import quoted, some
 
 # The first that a column's name has: "day of month" is a day, and "hour of day" a time.
 _PARTS = {"time": "time_of_day", "day": "day", "week": "week", "month": "month", "year": "year"}
@@ -72,11 +73,7 @@ def _times(column: Column) -> Ints:
     times = np.array([clock.time_alone(text) for text in column.texts], dtype=np.int64)
     for code in np.flatnonzero(times == clock.NO_TIME).tolist():
         if not has_no_value(text := column.texts[code]):
-            raise column.error(
-                column.first_cell(code),
-                f"{quoted(text)} is not a time of day",
-                "Write it as 13:05, or take this column out of date_column",
-            )
+            raise column.error(column.first_cell(code), "not-a-time-of-day", text=text)
     return times[column.codes]
 
 
@@ -85,11 +82,10 @@ def _put_together(columns: list[Column], parts: list[str | None]) -> Column:
     known = (["year", "month", "day"], ["year", "month"], ["year", "week"])
     order = next((one for one in known if set(one) == set(by_part)), None)
     if order is None or len(order) != len(columns):
-        raise InputError(
+        raise bad_input(
             columns[0].source,
-            f"{listed(quoted(column.name) for column in columns)} do not make a date",
-            "In date_column, list columns named as year, month and day, or as year and week, or a "
-            "column of dates. A column of times may come last",
+            "columns-make-no-date",
+            columns=some(quoted(column.name) for column in columns),
         )
     codes, firsts = combined([by_part[part].codes for part in order])
     texts = []
@@ -100,8 +96,9 @@ def _put_together(columns: list[Column], parts: list[str | None]) -> Column:
             texts.append("")
         elif None in values:
             at = values.index(None)
-            problem = f"{quoted(cells[at])} is not a {order[at]}"
-            raise by_part[order[at]].error(cell, problem, "Correct it, or change date_column")
+            raise by_part[order[at]].error(
+                cell, "not-a-part-of-a-date", cell=cells[at], part=order[at]
+            )
         else:
             texts.append(("-W" if "week" in order else "-").join(f"{v:02}" for v in values))
     name = ", ".join(column.name for column in columns)

@@ -11,15 +11,15 @@ import numpy as np
 
 from fleetmix_sppy.inputs.files import cells
 from fleetmix_sppy.inputs.files.blocks import Block, Bytes, as_cells, as_texts, hashes
-from fleetmix_sppy.inputs.files.cells import Row, listed, quoted
+from fleetmix_sppy.inputs.files.cells import Row
 from fleetmix_sppy.inputs.files.clock import clear_minutes, cut_to_hours
 from fleetmix_sppy.inputs.files.column import Column, joined
 from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.grid import Grid, fit_row
 from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.names import column_key, tidy
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, some
 
 _BATCH_ROWS = 512  # few enough for the processor's cache, and to die before a garbage collection
 _MOST_SLOTS = 1 << 21
@@ -46,11 +46,12 @@ def find_column(header: Sequence[str], name: str, place: str) -> int | None:
     """The position of a column, which must be the only one of its name."""
     found = [i for i, cell in enumerate(header) if column_key(cell) == column_key(name)]
     if len(found) > 1:
-        raise InputError(
+        raise bad_input(
             place,
-            f"the column name {quoted(header[found[1]])} is repeated "
-            f"(columns {found[0] + 1} and {found[1] + 1})",
-            "Rename or delete one of them; the instance's keys can then name the right one",
+            "column-name-repeated",
+            name=header[found[1]],
+            first=found[0] + 1,
+            second=found[1] + 1,
         )
     return found[0] if found else None
 
@@ -64,10 +65,12 @@ def need_column(grid: Grid, name: str, remedy: str) -> int:
     position = find_column(header, name, header_place(grid))
     if position is None:
         names = [cell for cell in header if cell]
-        raise InputError(
+        raise bad_input(
             header_place(grid),
-            f"there is no column {quoted(name)}; the header has {listed(map(quoted, names))}",
-            " ".join([*grid.notes, cells.suggestion(name, names) + remedy]),
+            "no-such-column",
+            name=name,
+            names=names,
+            remedy=" ".join([*grid.notes, cells.suggestion(name, names) + remedy]),
         )
     return position
 
@@ -184,7 +187,7 @@ class _Sieve:
     def notes(self) -> list[str]:
         what = {"totals": "totals", "header": "the header again", "remark": "a remark"}
         return [
-            f"Left out as {what[kind]}: row{'s' * (len(rows) > 1)} {listed(map(str, rows), 5)}."
+            f"Left out as {what[kind]}: {'rows' if rows[1:] else 'row'} {some(map(str, rows), 5)}."
             for kind, rows in self.found.items()
             if rows and kind in what
         ]
@@ -223,9 +226,7 @@ def read_table(
     keep = np.ones(len(rows), dtype=bool)
     keep[[row - grid.header_row - 1 for found in sieve.found.values() for row in found]] = False
     if not keep.any():
-        raise InputError(
-            header_place(grid), "there is no data below the header", "Save or export it again"
-        )
+        raise bad_input(header_place(grid), "no-data")
     if grid.dates_across:
         rows = rows[0] + (rows - rows[0]) // grid.dates_across
     columns = {}

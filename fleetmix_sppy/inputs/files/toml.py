@@ -7,12 +7,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from fleetmix_sppy.inputs.files.cells import quoted, suggestion
+from fleetmix_sppy.inputs.files.cells import suggestion
 from fleetmix_sppy.inputs.files.encoding import find_encoding
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.saved import TABLE_SUFFIXES, plain_file, reading
 from fleetmix_sppy.support import limits
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.names import natural_key
 
 _STRING = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*""")  # or a comment
@@ -27,11 +27,7 @@ _STRING_OR_HARD_SPACE = re.compile(r""""[^"\n]*"|'[^'\n]*'|(\u00a0)""")
 def read_toml(path: Path) -> dict[str, Any]:
     saved = plain_file(path, limits.MAX_INSTANCE_BYTES)
     if path.suffix.lower() in (*TABLE_SUFFIXES, ".zip", ".gz"):
-        raise InputError(
-            str(path),
-            "this is a table, and an instance file (TOML) is needed",
-            "Name it under [demand] in an instance; `fleetmix-sppy init --history FILE` writes one",
-        )
+        raise bad_input(str(path), "table-given-as-instance")
     with reading(path):
         text = path.read_text(find_encoding(saved, Form(setting=None))).lstrip("\ufeff")
     text = _PATHS.sub(lambda paths: _STRING.sub(_with_backslashes_kept, paths[0]), text)
@@ -41,9 +37,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise _explained(path, text, str(error)) from None
     except (ValueError, RecursionError):
-        raise InputError(
-            str(path), "a value is too long or too deeply nested to read", "Shorten it"
-        ) from None
+        raise bad_input(str(path), "toml-too-deep") from None
 
 
 def _with_backslashes_kept(string: re.Match[str]) -> str:
@@ -54,12 +48,12 @@ def _explained(path: Path, text: str, message: str) -> InputError:
     found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message)
     remedy = "Put text in straight quotes, and write numbers as 1234.5, with no unit"
     if not found:
-        return InputError(str(path), f"this is not valid TOML ({message})", remedy)
+        return bad_input(str(path), "invalid-toml", reason=message, remedy=remedy)
     line = text.split("\n")[int(found[2]) - 1].strip()
     if re.search("overwrite|twice", found[1]):
         remedy = "Give each key once in its block, and start each level with [[level]]"
-    return InputError(
-        f"{path}, line {found[2]}", f"{quoted(line)} is not valid TOML ({found[1]})", remedy
+    return bad_input(
+        f"{path}, line {found[2]}", "invalid-toml-line", line=line, reason=found[1], remedy=remedy
     )
 
 
@@ -105,9 +99,10 @@ def file_beside(instance_file: Path, written: str, place: str) -> Path:
     path = instance_file.parent / _path(written)
     if not os.path.exists(path):
         beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK | os.X_OK) else []
-        raise InputError(
+        raise bad_input(
             place,
-            f"there is no file {str(path)!r}",
-            f"{suggestion(path.name, beside)}Give its path relative to the instance file",
+            "no-such-file-beside-instance",
+            path=str(path),
+            hint=suggestion(path.name, beside),
         )
     return path

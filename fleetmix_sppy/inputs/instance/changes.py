@@ -11,7 +11,7 @@ from typing import Any
 
 from fleetmix_sppy.domain.level import Level
 from fleetmix_sppy.domain.terms import Rule, Shift
-from fleetmix_sppy.inputs.files.cells import listed, suggestion
+from fleetmix_sppy.inputs.files.cells import suggestion
 from fleetmix_sppy.inputs.instance.document import (
     DEMAND_KEYS,
     LEVEL_KEYS,
@@ -19,9 +19,10 @@ from fleetmix_sppy.inputs.instance.document import (
     Document,
     check_blocks,
 )
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.keys import declared
 from fleetmix_sppy.support.names import name_key
+from fleetmix_sppy.support.text import some
 
 Changes = Mapping[str, Any] | Sequence[str]
 
@@ -40,9 +41,7 @@ def parsed(changes: Changes) -> list[tuple[str, Any]]:
     for setting in [changes] if isinstance(changes, str) else changes:
         key, _, written = (part.strip() for part in str(setting).partition("="))
         if not key or not written:
-            raise InputError(
-                "--set", f"{setting!r} is not KEY=VALUE", "Write it as budget=2e6 or demand=+10%"
-            )
+            raise bad_input("--set", "not-key-and-value", setting=setting)
         value: Any = None if written.lower() == "none" else written
         with suppress(tomllib.TOMLDecodeError):
             value = tomllib.loads(f"value = {written}")["value"]
@@ -80,7 +79,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
         if key == "demand":
             factor = _factor(value, place)
             if factor is None:
-                raise InputError(place, f"{value!r} is not a change in percent", "Write it as +10%")
+                raise bad_input(place, "demand-change-not-percent", value=value)
             scale |= {block["name"]: scale.get(block["name"], 1) * factor for block in blocks}
         elif key == "levels":
             keys["level"] = level_blocks(value)
@@ -89,8 +88,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
         check_blocks(keys)
     names = [block["name"] for block in keys["level"]]
     if lost := [name for name in scale if name not in names]:
-        problem = f"the demand of {lost[0]!r} is scaled, and that level is gone"
-        raise InputError("--set", problem, "Change the levels first, and then the demand")
+        raise bad_input("--set", "scaled-level-gone", level=lost[0])
     flags = [written(*change) for change in changes]
     known = document.settings is not None and None not in flags
     settings = (*(document.settings or ()), *filter(None, flags)) if known else None
@@ -99,9 +97,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
 
 def level_blocks(levels: Any) -> list[dict[str, Any]]:
     if not isinstance(levels, Sequence) or not all(isinstance(one, Level) for one in levels):
-        raise InputError(
-            "levels", f"{levels!r} is not a list of levels", "Give a list of Level(name=..., ...)"
-        )
+        raise bad_input("levels", "not-levels", levels=levels)
     return [
         {
             key: value
@@ -123,10 +119,12 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
         found = [one for one in blocks if not owner or name_key(one["name"]) == name_key(owner)]
         if not found:
             names = [block["name"] for block in blocks]
-            raise InputError(
+            raise bad_input(
                 f"--set {name}",
-                f"there is no {' or '.join(kinds)}{f' {owner!r}' * bool(owner)}",
-                f"{suggestion(owner, names)}Use {listed(names)}"
+                "no-such-block",
+                kinds=" or ".join(kinds),
+                name=f" {owner!r}" if owner else "",
+                remedy=f"{suggestion(owner, names)}Use {some(names)}"
                 if names
                 else "Add one to the file",
             )
@@ -135,10 +133,8 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
         yield keys
     else:
         valid = [*(key for keys in _BLOCK_KEYS.values() for key in keys), *TOP_KEYS, *DEMAND_KEYS]
-        raise InputError(
-            f"--set {name}",
-            f"{name!r} is not a key of an instance",
-            f"{suggestion(key, valid)}Use KEY, or LEVEL.KEY for one level, as in van.penalty=+20%",
+        raise bad_input(
+            f"--set {name}", "not-an-instance-key", name=name, hint=suggestion(key, valid)
         )
 
 
@@ -147,11 +143,7 @@ def _factor(value: Any, place: str) -> float | None:
         return None
     found = _RELATIVE.fullmatch(value)
     if not found or (percent := float(found[1].replace(" ", ""))) < -100:
-        raise InputError(
-            place,
-            f"{value!r} is not a change in percent",
-            "Give it a sign, as in +20% or -20% (at most -100%), or write a share as 0.2",
-        )
+        raise bad_input(place, "not-a-signed-percent", value=value)
     return (100 + percent) / 100
 
 
@@ -166,10 +158,8 @@ def _assign(blocks: list[dict[str, Any]], key: str, value: Any, place: str) -> N
     defaults = {"availability": 1, "cost_factor": 1}
     having = [block for block in blocks if block.get(key, defaults.get(key)) is not None]
     if not having:
-        raise InputError(
-            place,
-            f"{key} is not set, so it has no {value}",
-            f"Give {_AMOUNTS.get(key, 'it a value')}",
+        raise bad_input(
+            place, "nothing-to-scale", key=key, value=value, amounts=_AMOUNTS.get(key, "it a value")
         )
     for block in having:
         block[key] = _times(block.get(key, defaults.get(key)), factor, key in _WHOLE, place)
@@ -180,7 +170,7 @@ def _times(value: Any, factor: float, whole: bool, place: str) -> Any:
     if isinstance(value, list | tuple):
         return [_times(item, factor, whole, place) for item in value]
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(place, f"{value!r} is not a number to scale", "Give it a value")
+        raise bad_input(place, "not-a-number-to-scale", value=value)
     if math.isinf(value):
         return value
     product = float(f"{float(value) * factor:.15g}")  # 1.1 × 100 is 110, as one would type it

@@ -11,13 +11,11 @@ from fleetmix_sppy.domain.fleet import Fleet
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
-from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.source import DemandSource
-from fleetmix_sppy.inputs.demand.table import in_memory
 from fleetmix_sppy.inputs.files.cells import suggestion
 from fleetmix_sppy.inputs.instance.sources import SOURCE_KEYS, load_demand
-from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError, inside
+from fleetmix_sppy.support import checks, errors
+from fleetmix_sppy.support.errors import InputError, bad_input, inside
 from fleetmix_sppy.support.keys import Key, checked, declared, needed
 
 
@@ -44,6 +42,8 @@ class InMemory(NamedTuple):
     minimum: Any
 
     def read(self, levels: Sequence[Level]) -> tuple[Service, DemandSource]:
+        from fleetmix_sppy.inputs.demand.table import in_memory
+
         build: Any = (
             in_memory.from_frame if hasattr(self.demand, "columns") else in_memory.from_array
         )
@@ -92,8 +92,12 @@ class Document:
         if isinstance(given := block.get("scenarios"), InMemory):
             own, table = given.read(service.levels)
             if own.periods != service.periods:
-                problem = f"it is {service.periods}, but the scenarios have {own.periods}"
-                raise InputError("periods", problem, "Leave it out")
+                raise bad_input(
+                    "periods",
+                    "periods-differ-from-scenarios",
+                    periods=service.periods,
+                    found=own.periods,
+                )
             return table, ()
         if hasattr(block.get("history"), "to_csv"):
             return self._from_frame(service, levels), ()
@@ -113,18 +117,14 @@ class Document:
                 return load_demand(self.place, service, block, levels)[0]
             except InputError as error:
                 place = error.place.replace(str(file), "demand, as a CSV file")
-                raise InputError(place, error.problem, error.remedy) from None
+                raise errors.changed(error, place=place) from None
 
 
 def _check_format(document: Mapping[str, Any]) -> None:
     """First of all, for another format may have other keys."""
     version = document.get("format", FORMAT)
     if isinstance(version, bool) or version != FORMAT:
-        raise InputError(
-            "format",
-            f"{version!r} is not a format that this version reads",
-            f"Write format = {FORMAT}, without quotes, or upgrade fleetmix-sppy for a newer file",
-        )
+        raise bad_input("format", "unknown-format", version=version, format=FORMAT)
 
 
 def _check_keys(
@@ -140,18 +140,19 @@ def _check_keys(
     for key in block:
         if key not in valid:
             home = next((where for keys, where in homes if key in keys), None)
-            raise InputError(
+            raise bad_input(
                 place,
-                f"the key {key!r} is not known here",
-                f"Put it {home}" if home else f"{suggestion(key, valid)}Use {', '.join(valid)}",
+                "unknown-key",
+                key=key,
+                remedy=f"Put it {home}"
+                if home
+                else f"{suggestion(key, valid)}Use {', '.join(valid)}",
             )
     written = {"format": f"format = {FORMAT}", "level": "[[level]] blocks", "demand": "[demand]"}
     for key in required:
         if key not in block:
-            raise InputError(
-                place,
-                f"the key {key!r} is missing",
-                f"Add {written.get(key, f'{key} with its value')}",
+            raise bad_input(
+                place, "missing-key", key=key, written=written.get(key, f"{key} with its value")
             )
 
 
@@ -159,11 +160,7 @@ def _blocks(
     blocks: object, kind: str, valid: Collection[str], required: Collection[str]
 ) -> Sequence[Mapping[str, Any]]:
     if not isinstance(blocks, list | tuple) or not all(isinstance(one, Mapping) for one in blocks):
-        raise InputError(
-            kind,
-            "this is not a list of blocks",
-            f"Start each {kind} with [[{kind}]], in double brackets",
-        )
+        raise bad_input(kind, "not-blocks", kind=kind)
     for position, block in enumerate(blocks, start=1):
         _check_keys(block, f"{kind} {block.get('name', position)!r}", valid, required)
     return blocks
@@ -190,41 +187,39 @@ def _check_duty(fleet: Fleet, source: DemandSource) -> None:
     """Not the fleet's own check: at a backtest's origins, a shift may well be idle."""
     for shift, duty in zip(fleet.terms.shifts, fleet.on.T, strict=False):
         if not duty.any():
-            raise InputError(
-                f"shift {shift.name!r}", "it is on duty in no period", "Give it some, or remove it"
-            )
-        if shift.days and isinstance(source, Forecast) and (weekday := source.weekday_to_set):
-            raise InputError(
+            raise bad_input(f"shift {shift.name!r}", "shift-never-on-duty")
+        if shift.days and (weekday := getattr(source, "weekday_to_set", None)):
+            raise bad_input(
                 f"shift {shift.name!r}, days",
-                f"the plan starts on a {weekday}, and the held-out runs on other weekdays",
-                f'Set first_weekday = "{weekday.lower()}", or holdout = 0',
+                "held-out-weekdays-differ",
+                weekday=weekday,
+                setting=weekday.lower(),
             )
 
 
 def _check_source(demand: object, blocks: Sequence[Mapping[str, Any]]) -> None:
     if not isinstance(demand, dict):
-        raise InputError("demand", "this is not a block", "Write [demand], in single brackets")
+        raise bad_input("demand", "demand-not-a-block")
     _check_keys(demand, "[demand]", DEMAND_KEYS, ())
     given = [source for source in SOURCE_KEYS if source in demand]
     if len(given) != 1:
-        raise InputError(
+        raise bad_input(
             "[demand]",
-            f"it has {' and '.join(given) or 'no source'}",
-            f"Give exactly one of {', '.join(SOURCE_KEYS)}",
+            "not-one-demand-source",
+            given=" and ".join(given) or "no source",
+            choices=SOURCE_KEYS,
         )
     source = given[0]
     for key in demand:
         if key not in SOURCE_KEYS[source]:
             owners = " or ".join(name for name, keys in SOURCE_KEYS.items() if key in keys)
-            raise InputError(
-                f"[demand], {key}", f"this key goes with {owners}, not with {source}", "Remove it"
+            raise bad_input(
+                f"[demand], {key}", "key-of-another-source", owners=owners, source=source
             )
     if source == "distribution":
         _check_keys(demand, "[demand]", DEMAND_KEYS, needed(DistributionKeys))
     for block in blocks:
         if "demand_from" in block and source != "history":
-            raise InputError(
-                f"level {block['name']!r}, demand_from",
-                f"this key goes with history, not with {source}",
-                "Remove it",
+            raise bad_input(
+                f"level {block['name']!r}, demand_from", "key-needs-history", source=source
             )

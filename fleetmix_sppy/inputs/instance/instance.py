@@ -14,16 +14,22 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.scaled import Scaled, ScaledEndless, unscaled
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, DemandSource, EndlessSource
 from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
-from fleetmix_sppy.inputs.instance import changes, doubts, placeholders
+from fleetmix_sppy.inputs.instance import changes, placeholders, plausibility
 from fleetmix_sppy.inputs.instance.document import Demand, Document
-from fleetmix_sppy.support import text
-from fleetmix_sppy.support.errors import InputError, in_python
-from fleetmix_sppy.support.shown import Part, Shown
+from fleetmix_sppy.support import errors, text
+from fleetmix_sppy.support.errors import InputError, bad_input, in_python
+from fleetmix_sppy.support.story import Narrated, Story
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Shown):
-    """What `load_instance` and `build_instance` return, and every driver takes."""
+class Instance(Narrated):
+    """What `load_instance` and `build_instance` return, and every driver takes.
+
+    Attributes:
+        service: The levels and the terms of the fleet, with their `names` and `periods`.
+        demand: The source of scenarios, with `training(count, seed)` and `testing(count, seed)`.
+        files: Those that were read.
+    """
 
     service: Service
     demand: DemandSource
@@ -60,17 +66,17 @@ class Instance(Shown):
         """Where the data may mislead."""
         found = [*self.demand.account.warnings]
         found += placeholders.warnings(self.service) if self.files else ()
-        found += doubts.of_service(self.service)
+        found += plausibility.of_service(self.service)
         if isinstance(unscaled(self.demand), ScenarioTable):
             scenarios = self.demand.training(None, DEFAULT_SEED)
-            found += doubts.of_table(self.service, scenarios)
-            found += doubts.of_foresight(self.service, scenarios)
+            found += plausibility.of_table(self.service, scenarios)
+            found += plausibility.of_foresight(self.service, scenarios)
         return tuple(found)
 
-    def _parts(self) -> list[Part]:
+    def _story(self) -> Story:
         levels = ", ".join(self.service.names)
         heading = f"{self.name}: {self.service.periods} periods; levels {levels}"
-        return [text.Lines([heading, *self.demand.account.lines])]
+        return {"account": text.Lines([heading, *self.demand.account.lines])}
 
 
 def instance_from(
@@ -88,7 +94,7 @@ def changed_instance(instance: Instance, pairs: list[tuple[str, Any]]) -> Instan
     if not pairs:
         return instance
     if instance._document is None:
-        raise InputError("--set", "this instance has no keys", "Make it with build_instance")
+        raise bad_input("--set", "instance-without-keys")
     document = changes.changed(instance._document, pairs)
     said = ", ".join(changes.written(*pair) or f"other {pair[0]}" for pair in pairs)
     name = f"{instance.name}{',' if instance._document.settings else ' with'} {said}"
@@ -97,4 +103,4 @@ def changed_instance(instance: Instance, pairs: list[tuple[str, Any]]) -> Instan
     try:
         return instance_from(document, name, own, None if changes.touches_demand(pairs) else demand)
     except InputError as error:
-        raise InputError(f"{error.place} (with {said})", error.problem, error.remedy) from None
+        raise errors.changed(error, place=f"{error.place} (with {said})") from None

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.inputs.demand.source import TestSet
-from fleetmix_sppy.inputs.demand.table.reader import read_scenario_table
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.toml import read_toml
 from fleetmix_sppy.inputs.instance import changes
 from fleetmix_sppy.inputs.instance.builtin import builtin_instance
 from fleetmix_sppy.inputs.instance.document import DEMAND_KEYS, FORMAT, Demand, Document, InMemory
 from fleetmix_sppy.inputs.instance.instance import Instance, changed_instance, instance_from
-from fleetmix_sppy.support.errors import InputError, inside
+from fleetmix_sppy.support.errors import bad_input, inside
 from fleetmix_sppy.support.names import column_key
 
 if TYPE_CHECKING:
@@ -31,7 +30,17 @@ InstanceLike = Instance | str | os.PathLike[str] | None
 
 
 def load_instance(path: str | os.PathLike[str] | None = None) -> Instance:
-    """Read and check an instance file and its demand. None gives the built-in instance."""
+    """Read and check an instance file.
+
+    Args:
+        path: The instance file. None gives the paper's example.
+
+    Returns:
+        The instance, with its demand read.
+
+    Raises:
+        InputError: If a file is not valid.
+    """
     if path is None:
         return builtin_instance()
     file = Path(path)
@@ -55,16 +64,23 @@ def build_instance(
     name: str = "instance",
     **keys: Any,
 ) -> Instance:
-    """An instance from levels, least qualified first, and their demand, which is one of:
+    """Make an instance from data in memory.
 
-    - Scenarios: an array by scenario, period and level, or a DataFrame with the columns of a
-      scenario table. `probability` has a value per scenario (default: equal), and `minimum` one
-      per value of demand (default: from the service levels).
-    - A history: a DataFrame with dates, in its index or in a column. It needs `periods`.
-    - A `[demand]` block as a dict, such as {"distribution": "normal", "mean": [9], "std": [2]}.
+    Args:
+        levels: A `Level` each, least qualified first.
+        demand: Scenarios, as an array by scenario, period and level, or as a DataFrame with the
+            columns of a scenario table. Or a history: a DataFrame with dates, in its index or in a
+            column, which needs `periods`. Or a `[demand]` block as a dict, such as
+            `{"distribution": "normal", "mean": [9], "std": [2]}`.
+        probability: For scenarios, one each. Default: equal.
+        minimum: For scenarios, the jobs that must be done, for each value of demand. Default: from
+            the service levels.
+        name: What results call the instance.
+        **keys: Those of an instance file, such as `periods=7`, `forecast=True` or `budget=2e6`.
+            `shifts` and `rules` take a dict for each block.
 
-    `keys` are those of an instance file, such as `periods=7`, `forecast=True` or `budget=2e6`.
-    `shifts` and `rules` take a dict for each block.
+    Returns:
+        The checked instance.
     """
     blocks = changes.level_blocks(levels)
     keys = {_BLOCKS.get(key, key): value for key, value in keys.items() if value is not None}
@@ -72,7 +88,7 @@ def build_instance(
     if isinstance(demand, Mapping) or _is_history(demand):
         if probability is not None or minimum is not None:
             given = "minimum" if probability is None else "probability"
-            raise InputError(given, "only scenarios have it", "Leave it out")
+            raise bad_input(given, "probability-without-scenarios")
         block = dict(demand) if isinstance(demand, Mapping) else {"history": demand}
     else:
         block = {"scenarios": InMemory(demand, probability, minimum)}
@@ -97,14 +113,14 @@ def _is_history(demand: Any) -> bool:
 def load_test_set(path: str | os.PathLike[str] | DataFrame, service: Service) -> TestSet:
     """A scenario table to test plans on."""
     if isinstance(path, str | os.PathLike):
+        from fleetmix_sppy.inputs.demand.table.reader import read_scenario_table
+
         table: Any = read_scenario_table(Path(path), service, Form(setting=None))
     else:
         with inside("--test-demand"):
             own, table = InMemory(path, None, None).read(service.levels)
         if own.periods != service.periods:
-            raise InputError(
-                "--test-demand",
-                f"it has {own.periods} periods, and the instance {service.periods}",
-                "Give each scenario all periods",
+            raise bad_input(
+                "--test-demand", "test-periods-differ", periods=own.periods, wanted=service.periods
             )
     return TestSet(table.scenarios, "table")

@@ -7,6 +7,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import DAY, Period
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import warning
 
 MARK = "SET THIS"
 
@@ -60,11 +61,6 @@ def warnings(service: Service) -> tuple[str, ...]:
             outside = _power_of_two(external / costs(position)["external_cost"])
             written = costs(position, period, outside).items()
             if all((getattr(service, key)[..., index] == value).all() for key, value in written):
-                unset.append(repr(name))
+                unset.append(name)
                 break
-    if not unset:
-        return ()
-    return (
-        f"The costs of {', '.join(unset)} are still the made-up ones from init, so the plan is "
-        f"only an example. Put your own in the lines marked {MARK}.",
-    )
+    return (warning("made-up-costs", levels=unset, mark=MARK),) if unset else ()

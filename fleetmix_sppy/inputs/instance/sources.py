@@ -1,4 +1,7 @@
-"""The sources of demand that `[demand]` can name, each with its keys."""
+"""The sources of demand that `[demand]` can name, each with its keys.
+
+The readers are imported where they are used: a distribution, which needs none, then starts sooner.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,12 +11,8 @@ from typing import Any
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.distribution import Distribution, DistributionKeys
 from fleetmix_sppy.inputs.demand.forecast.keys import ForecastKeys, forecast_keys
-from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
-from fleetmix_sppy.inputs.demand.history.loading import load_series
-from fleetmix_sppy.inputs.demand.history.runs import History
 from fleetmix_sppy.inputs.demand.source import DemandSource
-from fleetmix_sppy.inputs.demand.table.reader import read_scenario_table
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.toml import file_beside
 from fleetmix_sppy.support import checks
@@ -38,12 +37,18 @@ def load_demand(
             return Distribution(service, **block), []
         data = file_beside(file, checks.text(block["scenarios"], "scenarios"), "scenarios")
         form = checked(Form, block)
+    from fleetmix_sppy.inputs.demand.table.reader import read_scenario_table
+
     return read_scenario_table(data, service, form), [data]
 
 
 def _from_history(
     file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
 ) -> tuple[DemandSource, list[Path]]:
+    from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+    from fleetmix_sppy.inputs.demand.history.loading import load_series
+    from fleetmix_sppy.inputs.demand.history.runs import History
+
     with inside(f"{file}, [demand]"):
         own_keys = forecast_keys(block)
     series, keys, data_files = load_series(file, service, block, levels)

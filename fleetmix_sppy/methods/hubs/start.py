@@ -14,7 +14,8 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin.solver_choice import available_solver
 from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support import job, text
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import bad_input, of_kind
 from fleetmix_sppy.support.quiet import no_stdout
 
 # Most needed first. A hub without an incumbent spoke has its mean plan costed in closed form.
@@ -49,9 +50,12 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
         return latest
     except launch.MPIUnavailableError as error:
         if task.method != "ph":
-            raise launch.MPIUnavailableError(f"--method {task.method} needs MPI. {error}") from None
+            raise of_kind(
+                launch.MPIUnavailableError, "hub-needs-mpi", method=task.method, error=error
+            ) from None
         alone = run(problem, replace(settings, ranks=1), progress)
-        return replace(alone, warnings=(f"PH ran in one process. {error}", *alone.warnings))
+        found = warning("ran-in-one-process", method="PH", reason=str(error))
+        return replace(alone, warnings=(found, *alone.warnings))
     return replace(final, trace=latest.trace, warnings=_if_stalled(task, final))
 
 
@@ -62,20 +66,13 @@ def _if_stalled(task: HubTask, final: Attempt) -> tuple[str, ...]:
     if gap <= task.settings.target_gap or at_a_limit:
         return ()
     fewer = ", or fewer --ranks, which allow larger bundles" if task.ranks_per_cylinder > 1 else ""
-    return (
-        f"{task.method} stalled at a gap of {text.percent(gap, 2)}. Whole units can leave a hub a "
-        f"gap that no iteration closes. Use --method cuts or ef{fewer}.",
-    )
+    return (warning("hub-stalled", method=task.method, gap=gap, or_fewer=fewer),)
 
 
 def _task(problem: Problem, settings: Settings) -> HubTask:
     method = str(settings.method)
     if method == "lshaped" and len(problem.tree) > 1:
-        raise InputError(
-            "--method",
-            "lshaped cannot run on the tree that reviews make",
-            "Use --method cuts, ef or ph",
-        )
+        raise bad_input("--method", "lshaped-with-reviews")
     available_solver(settings.solver_name)
     launch.check_job(settings.ranks)
     spokes = _SPOKES[method]
@@ -83,10 +80,12 @@ def _task(problem: Problem, settings: Settings) -> HubTask:
     while ranks % (len(spokes) + 1):  # cylinders get equal shares
         spokes = spokes[:-1]
     if ranks // (len(spokes) + 1) > len(problem.scenarios):
-        raise InputError(
+        raise bad_input(
             "--ranks",
-            f"{ranks} ranks are too many for {text.counted(len(problem.scenarios), 'scenario')}",
-            f"Use {len(_SPOKES[method]) + 1}",
+            "too-many-ranks",
+            ranks=ranks,
+            count=len(problem.scenarios),
+            most=len(_SPOKES[method]) + 1,
         )
     deadline = time.time() + (settings.time_limit or math.inf)
     return HubTask(problem, settings, method, spokes, ranks, deadline)

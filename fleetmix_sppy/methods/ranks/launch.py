@@ -25,12 +25,11 @@ import psutil
 from fleetmix_sppy.methods.ranks import rank, shared_memory
 from fleetmix_sppy.methods.ranks.rank import Listener, Task
 from fleetmix_sppy.support import job
-from fleetmix_sppy.support.errors import FleetmixError, InputError
+from fleetmix_sppy.support.errors import FleetmixError, bad_input, failure, of_kind
 from fleetmix_sppy.support.quiet import no_stdout
 from fleetmix_sppy.support.termination import tidy_on_termination
 
 INSTALL_HINT = 'Install the packages of the extra "mpi": pip install mpi4py mpich'
-DOCTOR_HINT = "'fleetmix-sppy doctor' names the remedy."
 
 _POLL_SECONDS = 0.02
 _REASON_LENGTH = 900
@@ -102,22 +101,16 @@ def in_fresh_process(function: Task, payload: Any, listener: Listener) -> tuple[
 
 def check_job(ranks: int | None) -> None:
     if job.size() > 1 and ranks not in (None, job.size()):
-        raise InputError(
-            "--ranks",
-            f"{ranks} differs from the {job.size()} ranks of the job that this runs in",
-            "Leave --ranks out",
-        )
+        raise bad_input("--ranks", "ranks-differ-from-job", ranks=ranks, size=job.size())
 
 
 def find_mpiexec() -> str:
     """The launcher of this environment, even if it is not activated; else the one on PATH."""
     if importlib.util.find_spec("mpi4py") is None:
-        raise MPIUnavailableError(f"MPI is not available: mpi4py is not installed. {INSTALL_HINT}.")
+        raise of_kind(MPIUnavailableError, "no-mpi4py")
     found = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
     if found is None:
-        raise MPIUnavailableError(
-            f"MPI is not available: there is no mpiexec. {INSTALL_HINT}, or load your MPI module."
-        )
+        raise of_kind(MPIUnavailableError, "no-mpiexec")
     return found
 
 
@@ -130,10 +123,10 @@ def _in_job(function: Task, payload: Any, listener: Listener) -> Any:
     except BaseException as error:
         # The other ranks would wait for ever. Lower ranks speak first, and end the rest.
         time.sleep(min(0.3 * comm.rank, 3))
-        failure = rank.as_failure(error, comm.rank)
-        print(f"Error: {failure}", file=sys.stderr, flush=True)
+        reported = rank.as_failure(error, comm.rank)
+        print(f"Error: {reported}", file=sys.stderr, flush=True)
         time.sleep(0.1)  # for the launcher to pass the message on
-        os._exit(failure.exit_status)  # as MPI_Abort, without its own messages
+        os._exit(reported.exit_status)  # as MPI_Abort, without its own messages
 
 
 def _supervise(
@@ -150,9 +143,8 @@ def _supervise(
         try:
             (folder / rank.TASK).write_bytes(pickle.dumps(task))
         except OSError as error:
-            raise FleetmixError(
-                f"A scratch file cannot be written in {folder.parent} ({error.strerror}). "
-                "Make room there, or set TMPDIR to another folder."
+            raise failure(
+                "scratch-unwritable", folder=folder.parent, reason=error.strerror
             ) from error
         with (folder / rank.LOG).open("wb") as log, (folder / rank.REPORTS).open("w+b") as reports:
             process = psutil.Popen(
@@ -212,22 +204,19 @@ def _outcome(folder: Path, ranks: int | None) -> Any:
     failures = sorted(folder.glob(f"{rank.FAILURE}*"), key=lambda path: path.stat().st_mtime)
     if not failures and (folder / rank.RESULT).exists():
         return pickle.loads((folder / rank.RESULT).read_bytes())
-    failure = pickle.loads(failures[0].read_bytes()) if failures else None
+    reported = pickle.loads(failures[0].read_bytes()) if failures else None
     lines = (folder / rank.LOG).read_text(errors="replace").splitlines()
     if ranks and not (folder / rank.STARTED).exists():
-        raise _start_failure(failure, lines)
-    raise failure or FleetmixError(
-        f"A {'rank' if ranks else 'process'} was killed or crashed, so the run was ended. "
-        "If memory ran out, use fewer scenarios or ranks."
-    )
+        raise _start_failure(reported, lines)
+    raise reported or failure("process-died", kind="rank" if ranks else "process")
 
 
-def _start_failure(failure: FleetmixError | None, log: list[str]) -> MPIUnavailableError:
+def _start_failure(reported: FleetmixError | None, log: list[str]) -> MPIUnavailableError:
     """Python's error if there is one, else the launcher's words without the rules around them."""
     said = [words for line in log if (words := line.strip(" =-*\t"))]
     errors = [line for line in said if re.search(r"\wError\b", line)]
-    if failure or errors or not said:
-        reason = failure or (errors[-1] if errors else "no answer")
-        return MPIUnavailableError(f"MPI did not start ({reason}). {DOCTOR_HINT}")
+    if reported or errors or not said:
+        reason = reported or (errors[-1] if errors else "no answer")
+        return of_kind(MPIUnavailableError, "mpi-did-not-start", reason=reason)
     words = textwrap.shorten(" ".join(said), _REASON_LENGTH)
-    return LauncherRefusedError(f"MPI did not start. mpiexec said: {words}")
+    return of_kind(LauncherRefusedError, "launcher-refused", words=words)

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import psutil
 
 from fleetmix_sppy.methods.ranks import shared_memory
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.errors import FleetmixError, failure
 from fleetmix_sppy.support.garbage import collect_seldom
 
 Listener = Callable[[Any], None]
@@ -28,12 +28,9 @@ def world(size: int) -> Any:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise FleetmixError(f"mpi4py cannot be loaded: {str(error).splitlines()[0]}") from error
+        raise failure("mpi4py-broken", reason=str(error).splitlines()[0]) from error
     if MPI.COMM_WORLD.size != size:
-        raise FleetmixError(
-            f"{size} ranks were started, but each sees {MPI.COMM_WORLD.size}: the launcher and "
-            "mpi4py belong to different MPI libraries"
-        )
+        raise failure("mpi-libraries-differ", size=size, seen=MPI.COMM_WORLD.size)
     return MPI.COMM_WORLD
 
 
@@ -41,8 +38,8 @@ def as_failure(error: BaseException, rank: int) -> FleetmixError:
     if isinstance(error, FleetmixError):
         return error
     if isinstance(error, KeyboardInterrupt):
-        return FleetmixError("Interrupted.")
-    return FleetmixError(f"Rank {rank} failed, so the run was ended: {error!r}")
+        return failure("interrupted")
+    return failure("rank-failed", rank=rank, error=error)
 
 
 def read_reports(file: BinaryIO) -> Iterator[Any]:

@@ -9,7 +9,7 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.recourse.closed_form import from_the_top
 from fleetmix_sppy.model.recourse.interface import TOLERANCE
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.errors import infeasible
 from fleetmix_sppy.support.threads import slices
 
 
@@ -75,11 +75,17 @@ def check_feasible(service: Service, minimum: Floats, label: Callable[[int], str
     own, cure = f"max_units covers {most[group, level]:,.10g}", "Raise max_units or max_external"
     if not best[group, level:].any():
         own, cure = "no unit is on duty and available then,", "Add a shift, raise max_external"
-    raise InfeasibleError(
-        f"No feasible plan: level {service.names[level]!r} cannot be served in period "
-        f"{period + 1} of scenario {label(scenario)!r}. It is "
-        f"{shortfall.max():,.10g} jobs short: {need[scenario, period, level] + outside:,.10g} "
-        f"must be done at this level{above}, but {own} and "
-        f"max_external {outside:,.10g}. In all, {failing.sum():,} of {len(minimum):,} scenarios "
-        f"cannot be served. {cure}, lower service_level, or set a breach_cost."
+    raise infeasible(
+        "level-cannot-be-served",
+        level=service.names[level],
+        period=period + 1,
+        scenario=label(scenario),
+        shortfall=shortfall.max(),
+        need=need[scenario, period, level] + outside,
+        above=above,
+        own=own,
+        outside=outside,
+        failing=failing.sum(),
+        count=len(minimum),
+        cure=cure,
     )

@@ -25,7 +25,7 @@ from fleetmix_sppy.plugin.workarounds.sppy import load
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS
 from fleetmix_sppy.solver.search.relaxation import money_unit
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.errors import infeasible
 from fleetmix_sppy.support.highs import use_threads
 
 _LEAST_WAIT_SECONDS = 3.0
@@ -33,7 +33,6 @@ _LEAST_WAIT_SECONDS = 3.0
 _VIOLATED, _RELAXED_ENOUGH = 1e-5, 20
 _STEEPEST = 1e5
 _STEP = 0.1  # from the best plan towards the root's
-_NO_PLAN = "No feasible plan: no fleet meets the model's constraints in every scenario."
 
 _theirs = load("opt.lshaped")
 
@@ -54,7 +53,7 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
             try:
                 return super().lshaped_algorithm(converger)
             except NoFeasibleSolutionError:
-                raise InfeasibleError(_NO_PLAN) from None
+                raise infeasible("lshaped-no-plan") from None
 
     def create_root(self) -> None:
         if self.options.get("threads"):
@@ -69,7 +68,7 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
         share = self._gathered({name: m._mpisppy_probability for name, m in models.items()})
         alone = self._gathered({name: part.least() for name, part in self._subproblems.items()})
         if None in alone.values():
-            raise InfeasibleError(_NO_PLAN)
+            raise infeasible("lshaped-no-plan")
         self.money = money_unit(sum(share[name] * abs(least[0]) for name, least in alone.items()))
         root.eta = pyo.Var(
             self.all_scenario_names, bounds=lambda _, name: (alone[name][0] / self.money, None)

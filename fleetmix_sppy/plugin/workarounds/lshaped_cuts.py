@@ -12,9 +12,8 @@ from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.plugin import decisions, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import FleetmixError
+from fleetmix_sppy.support.errors import failure
 
-_NO_DUALS = "The L-shaped hub needs duals, and this solver gives none. Use PH, or another solver."
 _OUTSIDE = 1e-7  # units; a plan nearer than this to a feasible one gives no useful cut
 
 
@@ -106,7 +105,7 @@ class _FromDuals:
             return None
         duals = [self._model.dual.get(pin) for pin in self._block.pins.values()]
         if None in duals:
-            raise FleetmixError(_NO_DUALS)
+            raise failure("lshaped-no-duals")
         return value, self._unit * np.array(duals)
 
     def _solve(self, *, pinned: bool) -> float | None:
@@ -118,7 +117,7 @@ class _FromDuals:
         try:
             results = self._solver.solve(self._model, load_solutions=False)
         except NotImplementedError as error:
-            raise FleetmixError(_NO_DUALS) from error
+            raise failure("lshaped-no-duals") from error
         ending = results.solver.termination_condition
         if ending == pyo.TerminationCondition.optimal:
             self._model.solutions.load_from(results)
@@ -127,7 +126,4 @@ class _FromDuals:
             return self._unit * pyo.value(self._block.objective)
         if pinned or ending == pyo.TerminationCondition.infeasible:
             return None
-        raise FleetmixError(
-            f"The solver ended an L-shaped subproblem with '{ending}'. Give each of your own "
-            "variables finite bounds, or use the solver fleetmix."
-        )
+        raise failure("lshaped-subproblem-failed", ending=ending)

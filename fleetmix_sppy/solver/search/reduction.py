@@ -17,7 +17,7 @@ from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 _PASSES = 2  # the first pilot plan comes from a random sample, whose tail is thin
 _PILOT_GAP = 1e-3
@@ -33,20 +33,11 @@ def reduced(problem: Problem, count: int, seed: int) -> Scenarios:
     if count >= len(scenarios):
         return scenarios
     if problem.service.fleet.stages > 1:
-        raise InputError(
-            "--reduce",
-            "with reviews, fewer scenarios would make another tree",
-            "Use a smaller --num-scens, or --method cuts",
-        )
+        raise bad_input("--reduce", "reduce-with-reviews")
     problem.check_feasible()
     deciding = _deciding(problem)
     if count < len(deciding):
-        raise InputError(
-            "--reduce",
-            f"{count} is too few: {len(deciding)} scenarios decide which fleets meet the "
-            "service levels, and all must be kept",
-            f"Use {len(deciding)} or more",
-        )
+        raise bad_input("--reduce", "reduced-too-far", count=count, least=len(deciding))
     room = count - len(deciding)
     if room == 0:
         return scenarios.subset(deciding)

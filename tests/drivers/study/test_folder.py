@@ -63,14 +63,14 @@ def test_a_damaged_record_is_named_and_left_alone(out, damaged):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"seed": 1}, "seed=0, not 1"),
+        ({"seed": 1}, "seed 0, not 1"),
         ({"problem": "P3,P1"}, "problem P3, not P1,P3"),
-        ({"replications": 3}, "replications=2, not 3"),
-        ({"num_scens": 21, "test_scens": 51}, "num_scens=20, not 21; test_scens=50, not 51"),
-        ({"volatility": 0.25}, "volatility=0.5, not 0.25"),
+        ({"replications": 3}, "replications 2, not 3"),
+        ({"num_scens": 21, "test_scens": 51}, "num_scens 20, not 21; test_scens 50, not 51"),
+        ({"volatility": 0.25}, "volatility 0.5, not 0.25"),
         (
             {"method": "ef", "solver": "highs"},
-            "method=.cuts., not ef; solver left out, not highs",
+            "method cuts, not ef; solver left out, not highs",
         ),
     ],
 )

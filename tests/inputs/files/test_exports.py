@@ -5,6 +5,7 @@ from datetime import date
 
 import pytest
 
+from fleetmix_sppy import InputError
 from fleetmix_sppy.inputs.files.dates import month_number
 from tests.samples import LOG, account, as_csv, by_period, days, load_history, refused
 
@@ -44,9 +45,9 @@ def test_the_form_changes_nothing(tmp_path, form):
 @pytest.mark.parametrize(
     ("text", "parts"),
     [
-        (FORMS["records"][:36], ["line 4", "not valid JSON"]),
-        ('{"a": [1, 2]}', ["no list of records"]),
-        ("[" * 100_000, ["nested too deeply"]),
+        (FORMS["records"][:36], ["line 4", "invalid-json"]),
+        ('{"a": [1, 2]}', ["json-without-records"]),
+        ("[" * 100_000, ["json-too-deep"]),
     ],
     ids=["cut", "no records", "deep"],
 )
@@ -75,7 +76,7 @@ def test_months_may_run_across_as_yyyymm(tmp_path, year):
 
 
 def test_six_digits_that_read_two_ways_are_refused(tmp_path):
-    with refused("January 2012 or 1 December 2020"):
+    with refused("six-digit-date-undecided", "January 2012", "1 December 2020"):
         load_history(tmp_path, [["date", "a", "b"], *([201201 + n, 1, 2] for n in range(9))])
 
 
@@ -88,7 +89,7 @@ def test_six_digits_that_read_two_ways_are_refused(tmp_path):
     ],
 )
 def test_dates_with_no_year_say_so(tmp_path, rows):
-    with refused("no year"):
+    with pytest.raises(InputError, match=r"no year|without its year"):
         load_history(tmp_path, rows)
 
 

@@ -10,7 +10,7 @@ from tests.samples import (
     load_history,
     load_table,
     refused,
-    warnings,
+    warned,
 )
 
 
@@ -66,7 +66,7 @@ def test_another_column_can_decide_the_mark(tmp_path):
     [(";", ["5", "1.234"]), (";", ["987", "1,234"]), ("\t", ["1500", "1,234"])],
 )
 def test_an_undecided_mark_needs_the_key(tmp_path, delimiter, counts):
-    with refused("row 3", repr(counts[1]), "1.234 or 1234", "decimal ="):
+    with refused("row 3", repr(counts[1]), "decimal-mark-undecided", "1.234", "1234", "decimal ="):
         load(tmp_path, delimiter, counts)
     for mark in ".,":
         read = by_label(load(tmp_path, delimiter, counts, f'decimal = "{mark}"'))
@@ -94,12 +94,12 @@ def test_only_its_own_level_can_show_that_a_number_is_in_thousands(tmp_path, sha
 
     assert by_label(read(["980", "1.125"]))["2024-01-02"] == [950, 1125]
     for fractions in (["2", "1.125"], ["1.375", "1.125"]):
-        with refused("no other number decides it", "decimal ="):
+        with refused("decimal-mark-undecided", "decimal ="):
             read(fractions)
 
 
 def test_a_point_that_looks_like_grouping_gets_a_warning(tmp_path):
-    assert "1.234 was read as a fraction" in warnings(load(tmp_path, ",", ["987", "1.234"]))
+    assert warned(load(tmp_path, ",", ["987", "1.234"]), "decimal-point-assumed", "1.234")
 
 
 @pytest.mark.parametrize(

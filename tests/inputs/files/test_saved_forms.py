@@ -152,16 +152,19 @@ def test_rows_are_numbered_as_in_a_spreadsheet_across_batches(tmp_path):
 @pytest.mark.parametrize(
     ("content", "parts"),
     [
-        (b"", ["empty"]),
-        ("\n\n", ["no header"]),
-        ("date,a,b\n", ["no data"]),
-        ("date,a,b,A\n2024-01-01,1,2,3\n", ["row 1", "'A' is repeated", "columns 2 and 4"]),
-        ("date,a,b\n2024-01-01,1,234,5\n", ["row 2", "4 cells", "quotes"]),
-        ('date,a,b,n\n2024-01-01,1,2,"x\n2024-01-02,1,2,y\n', ["row 2", "quote"]),
+        (b"", ["file-empty"]),
+        ("\n\n", ["no-header"]),
+        ("date,a,b\n", ["no-data"]),
+        (
+            "date,a,b,A\n2024-01-01,1,2,3\n",
+            ["row 1", ("column-name-repeated", "'A'"), ("column-name-repeated", "2", "4")],
+        ),
+        ("date,a,b\n2024-01-01,1,234,5\n", ["row 2", ("row-too-wide", "4"), "quotes"]),
+        ('date,a,b,n\n2024-01-01,1,2,"x\n2024-01-02,1,2,y\n', ["row 2", "quote-not-closed"]),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", ["xls"]),
-        (b"PK\x03\x04 cut short", ["workbook"]),
-        (bytes(range(256)), ["not a text file"]),
-        ("date,a,b\n2024-01-01,1,2\n".encode("utf-16")[:-1], ["not valid utf-16"]),
+        (b"PK\x03\x04 cut short", ["packed-file-damaged"]),
+        (bytes(range(256)), ["not-text"]),
+        ("date,a,b\n2024-01-01,1,2\n".encode("utf-16")[:-1], [("wrong-encoding", "utf-16")]),
     ],
 )
 def test_a_broken_file_is_refused(tmp_path, content, parts):
@@ -184,7 +187,7 @@ def test_another_code_page_needs_its_key(tmp_path):
 
 def test_mixed_encodings_are_refused(tmp_path):
     content = "date,priority\n2024-01-01,é\n".encode() + "2024-01-01,é\n".encode("cp1252")
-    with refused("encoding cannot be told"):
+    with refused("encoding-unknown"):
         load_history(tmp_path, content, LOG, levels=["é"])
 
 
@@ -193,6 +196,6 @@ def test_rival_sheets_need_their_key(tmp_path):
     book = as_xlsx(North=[header, [days(1)[0], 1, 2]], South=[header, [days(1)[0], 3, 1.234]])
     with refused("'North', 'South'", "sheet ="):
         load_history(tmp_path, book)
-    with refused("no sheet 'East'", "'North'"):
+    with refused("no-such-sheet", "'East'", "'North'"):
         load_history(tmp_path, book, 'sheet = "East"')
     assert by_label(load_history(tmp_path, book, 'sheet = "south"')) == {"2024-01-01": [3, 1.234]}

@@ -1,4 +1,4 @@
-"""What-ifs, instances built in code, and the doubts about an instance."""
+"""What-ifs, instances built in code, and the plausibility about an instance."""
 
 import pickle
 
@@ -10,7 +10,7 @@ import fleetmix_sppy as fm
 from fleetmix_sppy.inputs.demand.samplers import Stream
 from tests.builders import ROOT, command_json
 from tests.fleets import fleet_case, vans
-from tests.samples import COSTS, load_table, refused
+from tests.samples import COSTS, load_table, refused, warned
 
 DATA = ROOT / "scenario_data"
 
@@ -83,27 +83,25 @@ def test_fractions_own_minima_one_level_and_a_test_table():
 
 
 def test_rounding_that_swallows_the_change_is_said():
-    assert "made its +10% into 0.0%" in vans([[1, 2]]).replace(demand="+10%").warnings[0].replace(
-        "+0.0", "0.0"
-    )
+    assert warned(vans([[1, 2]]).replace(demand="+10%"), "scaling-rounded", "+10", "+0.0%")
 
 
 @pytest.mark.parametrize(
     ("setting", "parts"),
     [
-        ("budget", ["set:", "KEY=VALUE"]),
+        ("budget", [("not-key-and-value", "set"), "not-key-and-value"]),
         ("buget=5", ["set buget", "'budget'"]),
-        ("vam.penalty=5", ["no level 'vam'", "'van'"]),
-        ("van.budget=5", ["not a key"]),
-        ("budget=+10%", ["budget is not set"]),
-        ("penalty=20%", ["a sign"]),
-        ("penalty=-120%", ["at most -100%"]),
-        ("demand=1.1", ["+10%"]),
-        ("penalty=lots", ["penalty (with penalty=lots)", "not a number"]),
-        ("cost_factor=2", ["there is no shift"]),
-        ("level=3", ["not a list of blocks"]),
-        ("rule=[{at_most = 3}]", ["'name' is missing"]),
-        ("periods=3", ["the scenarios have 1"]),
+        ("vam.penalty=5", ["no-such-block", "level", "'vam'", "'van'"]),
+        ("van.budget=5", ["not-an-instance-key"]),
+        ("budget=+10%", [("nothing-to-scale", "budget")]),
+        ("penalty=20%", ["not-a-signed-percent"]),
+        ("penalty=-120%", ["not-a-signed-percent"]),
+        ("demand=1.1", ["demand-change-not-percent"]),
+        ("penalty=lots", ["penalty (with penalty=lots)", "not-a-number"]),
+        ("cost_factor=2", [("no-such-block", "shift")]),
+        ("level=3", ["not-blocks"]),
+        ("rule=[{at_most = 3}]", [("missing-key", "'name'")]),
+        ("periods=3", [("periods-differ-from-scenarios", "1")]),
     ],
 )
 def test_a_bad_setting_is_refused(setting, parts):
@@ -119,9 +117,9 @@ def test_an_instance_from_a_dated_frame_or_a_distribution():
         assert (instance.demand.training(None, 0).demand == jobs.reshape(2, 7, 2)).all()
     merged = fm.build_instance(levels("all", demand_from=["a", "b"]), dated, periods=14, holdout=0)
     assert merged.demand.training(None, 0).demand.sum() == jobs.sum()
-    with refused("demand, as a CSV file, row 1", "no column 'c'"):
+    with refused("demand, as a CSV file, row 1", "no-such-column", "'c'"):
         fm.build_instance(levels("c"), dated, periods=7)
-    with refused("'periods' is missing"):
+    with refused("missing-key", "'periods'"):
         fm.build_instance(levels("a"), dated)
     drawn = fm.build_instance(
         levels("a"), {"distribution": "normal", "mean": 9, "std": 0}, periods=2
@@ -140,7 +138,7 @@ def test_likely_slips_are_warned_of_wherever_a_result_is_shown():
     cheap_last = [fm.Level(name=n, **COSTS | {"unit_cost": c}) for n, c in (("x", 500), ("y", 400))]
     for slipped in (cheap_last, levels("RED", "AMBER", "GREEN")):
         instance = fm.build_instance(slipped, np.ones((1, 1, len(slipped))))
-        assert "order of the levels looks reversed" in instance.warnings[0]
+        assert warned(instance, "levels-reversed")
     assert fm.build_instance(levels("GREEN", "RED"), [[[1, 1]]]).warnings == ()
     yearly = vans([[10]], unit_cost=40 * 365)
     results = [
@@ -155,8 +153,8 @@ def test_likely_slips_are_warned_of_wherever_a_result_is_shown():
         assert "Warning: The unit_cost of 'van' looks yearly" in repr(result)
         assert "looks yearly" in result._repr_html_()
     for run in (fm.solve, fm.analyze, fm.frontier):
-        assert "is 0.05, under 0.5" in run(vans([[10]]), alpha=0.05, method="cuts").warnings[0]
-    assert "under 0.5" in fm.evaluate(vans([[10]]), [1], alpha=0.05).warnings[0]
+        assert warned(run(vans([[10]]), alpha=0.05, method="cuts"), "low-alpha", "0.05")
+    assert warned(fm.evaluate(vans([[10]]), [1], alpha=0.05), "low-alpha")
 
 
 @pytest.mark.parametrize("name", ["peaks", "three-outlooks", "repairs", "reviews"])
@@ -185,17 +183,17 @@ def test_python_speaks_of_arguments():
         fm.solve(vans([[1]]), risk_weight=0.5)
     assert str(raised.value).startswith("risk_weight: 0.5 is a weight on CVaR, but no alpha is")
     assert "such as alpha=0.95" in str(raised.value)
-    assert "- test_scens: Scenarios to test on" in fm.analyze.__doc__
+    assert "    test_scens: Scenarios to test on" in fm.analyze.__doc__
     assert "--" not in fm.solve.__doc__
 
 
 def test_a_scaled_level_cannot_be_renamed_away_from_its_scale():
-    with refused("'van' is scaled"):
+    with refused("scaled-level-gone", "'van'"):
         vans([[10]]).replace({"demand": "+100%", "van.name": "truck"})
 
 
 def test_a_yearly_cost_is_seen_beside_a_high_penalty():
-    assert "looks yearly" in vans([[30]], unit_cost=2080, penalty=1000).warnings[0]
+    assert warned(vans([[30]], unit_cost=2080, penalty=1000), "unit-cost-looks-yearly")
 
 
 def test_a_what_if_is_set_beside_the_plan_without_it():

@@ -14,7 +14,8 @@ from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.history.warnings import series_warnings
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.demand.table.scenario_table import by_level
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.text import counted, listed
 
 if TYPE_CHECKING:
     from fleetmix_sppy.inputs.demand.forecast.paths import Paths
@@ -30,7 +31,9 @@ def forecast_account(
     used = series.demand[series.usable]
     latest = used[-max(service.periods, series.calendar.period.per_week) :]
     fitted = [group.name for group in paths.groups if group.fitted]
-    cycles = ["day"] * (past.slots > 1) + [name for name in ("week", "year") if name in fitted]
+    cycles = (["day"] if past.slots > 1 else []) + [
+        name for name in ("week", "year") if name in fitted
+    ]
     parts = ["the level of today", "the trend"]
     parts += [f"the pattern of the {cycle}" for cycle in cycles]
     parts += [f"the holidays of {region}"] if region else []
@@ -41,7 +44,7 @@ def forecast_account(
         *series.account.lines,
         f"Scenarios are simulated paths of {counted(service.periods, noun)} from "
         f"{paths.calendar.stamp(0)}. Their forecast is fitted to "
-        f"{past.calendar.span(0, past.periods)}, with {_listed(parts)}. {tested}",
+        f"{past.calendar.span(0, past.periods)}, with {listed(parts)}. {tested}",
         f"Forecast demand a {noun}: {by_level(service, paths.centre().mean(axis=0))}. In the "
         f"latest {counted(len(latest), noun)}: {by_level(service, latest.mean(axis=0))}.",
         *_shifts(paths, service.names),
@@ -58,10 +61,6 @@ def forecast_account(
         *_odd_ending(paths, service.names),
     )
     return Account(lines, warnings)
-
-
-def _listed(parts: Sequence[str]) -> str:
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
 
 
 def _shifts(paths: Paths, names: Sequence[str]) -> Iterator[str]:
@@ -87,24 +86,22 @@ def _seasons(paths: Paths, names: Sequence[str], *, repeated: bool) -> Iterator[
         for spell in season.spells[-1:]
         if (len(season.spells) > 1) == repeated
     ]
-    if found:
-        yield f"Taken as a season that passes, and no lasting shift: {'; '.join(found)}. " + (
-            "The year before had one like it."
-            if repeated
-            else "The history has no earlier year to confirm it. If demand has changed for good, "
-            "plan again with a few more weeks of history."
+    spells = "; ".join(found)
+    if found and repeated:
+        yield (
+            f"Taken as a season that passes, and no lasting shift: {spells}. The year before had "
+            "one like it."
         )
+    elif found:
+        yield warning("season-assumed", spells=spells)
 
 
 def _outlasted(paths: Paths, names: Sequence[str]) -> Iterator[str]:
     for name, fit in zip(names, paths.levels, strict=True):
         if fit and not fit.seasons and (found := outlasted(fit.spells, paths.past)):
             spell, season = found
-            yield (
-                f"Demand of {name} has been {'up' if spell.up else 'down'} since "
-                f"{paths.past.edges[spell.first]}, for longer than {season} would explain, and the "
-                "forecast follows that. If it will pass, set end to the day before."
-            )
+            way, day = "up" if spell.up else "down", paths.past.edges[spell.first]
+            yield warning("season-outlasted", level=name, way=way, day=day, season=season)
 
 
 def _cut(paths: Paths, names: Sequence[str]) -> Iterator[str]:
@@ -112,10 +109,10 @@ def _cut(paths: Paths, names: Sequence[str]) -> Iterator[str]:
     steps = sorted({step for _, fit in fits for step in np.flatnonzero(fit.cut)}, reverse=True)
     if steps:
         dates = [str(paths.past.edges[step]) for step in steps[:_NAMED]]
-        dates += [f"{len(steps) - _NAMED:,} more"] * (len(steps) > _NAMED)
-        levels = _listed([name for name, fit in fits if fit.cut.any()])
+        dates += [f"{len(steps) - _NAMED:,} more"] if len(steps) > _NAMED else []
+        levels = listed([name for name, fit in fits if fit.cut.any()])
         yield (
-            f"Outliers of {levels}: {_listed(dates)}. The paths have such {paths.past.noun}s in "
+            f"Outliers of {levels}: {listed(dates)}. The paths have such {paths.past.noun}s in "
             "a milder form; to see what one would cost in full, use --test-demand."
         )
 
@@ -125,15 +122,10 @@ def _too_short(paths: Paths) -> Iterator[str]:
     have = counted(paths.steps_seen, past.noun)
     unfitted = [f"the {group.name}" for group in paths.groups[::-1] if not group.fitted]
     if unfitted:
-        yield (
-            f"The history is short ({have}), so the forecast is a simpler one, with no pattern of "
-            f"{' or '.join(unfitted)}. Its paths are wider to allow for that."
-        )
+        yield warning("forecast-without-pattern", length=have, patterns=" or ".join(unfitted))
     elif 2 * paths.steps_ahead > paths.steps_seen:
-        yield (
-            f"The history is short ({have}) for a forecast {counted(paths.steps_ahead, past.noun)} "
-            "ahead: it can hardly tell the trend from the pattern of the year. The paths are "
-            "wider to allow for that."
+        yield warning(
+            "forecast-far-ahead", length=have, ahead=counted(paths.steps_ahead, past.noun)
         )
 
 
@@ -141,8 +133,6 @@ def _odd_ending(paths: Paths, names: Sequence[str]) -> Iterator[str]:
     past = paths.past
     fits = zip(names, paths.levels, strict=True)
     if odd := [name for name, fit in fits if fit is not None and fit.underlying.outliers[-1]]:
-        yield (
-            f"The latest {past.noun} ({past.edges[-2]}) is far from the usual for {_listed(odd)}, "
-            "and is taken as an outlier. If demand has shifted for good, plan again with a few "
-            f"more {past.noun}s of history."
+        yield warning(
+            "latest-period-is-outlier", noun=past.noun, day=past.edges[-2], levels=listed(odd)
         )

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from fleetmix_sppy.inputs.demand.forecast.public_holidays import checked_region
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import Key, checked, declared
 
 
@@ -16,11 +16,7 @@ def checked_date(value: object, place: str) -> date:
     try:
         return date.fromisoformat(str(value).strip())
     except ValueError:
-        raise InputError(
-            place,
-            f"{str(value)!r} is not a date with the year first",
-            "Write a date such as 2027-01-31, with no time of day",
-        ) from None
+        raise bad_input(place, "not-an-iso-day", value=str(value)) from None
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,5 @@ def forecast_keys(block: Mapping[str, Any]) -> ForecastKeys:
     keys = checked(ForecastKeys, block)
     for key in declared(ForecastKeys):
         if key in block and key != "forecast" and not keys.forecast:
-            raise InputError(
-                key, "this key is for a forecast", "Set forecast = true, or remove the key"
-            )
+            raise bad_input(key, "key-needs-forecast")
     return keys

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date
 
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 Holidays = Mapping[date, tuple[str, ...]]  # two may fall on one day
 
@@ -20,15 +20,11 @@ def checked_region(value: object, place: str) -> str:
     region = checks.text(value, place).strip().upper()
     country, _, part = region.partition("-")
     if not re.fullmatch("[A-Z]{2,3}", country) or not callable(getattr(holidays, country, None)):
-        raise InputError(
-            place,
-            f"{value!r} is not a country whose holidays are known",
-            'Give its ISO 3166 code, such as "FR", or that of a region, such as "DE-BE"',
-        )
+        raise bad_input(place, "unknown-country", value=value)
     parts = {name.upper(): name for name in holidays.country_holidays(country).subdivisions}
     if part and part not in parts:
         regions = f", or {country}- with one of {', '.join(parts)}" if parts else ""
-        raise InputError(place, f"{part!r} is not a region of {country}", f"Use {country}{regions}")
+        raise bad_input(place, "unknown-region", part=part, country=country, regions=regions)
     return f"{country}-{parts[part]}" if part else country
 
 

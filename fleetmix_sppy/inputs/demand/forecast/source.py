@@ -22,7 +22,8 @@ from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.samplers import Stream
 from fleetmix_sppy.inputs.demand.source import Account, TestSet
 from fleetmix_sppy.support import limits
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import bad_input
 
 _MOST_YEARS = 10  # from the last period seen to the last that is forecast
 
@@ -49,11 +50,12 @@ class Forecast:
         self.calendar: Calendar | None = series.calendar.shifted(self.start)
         end, latest = self.start + service.periods, int(np.flatnonzero(self.known.usable)[-1])
         if (end - latest - 1) * series.calendar.period.days > _MOST_YEARS * YEAR + 1:
-            raise InputError(
+            raise bad_input(
                 "plan_from" if own_keys.plan_from else "forecast",
-                f"the plan ends on {series.calendar.stamp(end - 1)}, more than {_MOST_YEARS} "
-                f"years after the history does ({series.calendar.stamp(latest)})",
-                "Plan for an earlier time or fewer periods, or give a later history",
+                "plan-too-far-ahead",
+                end=series.calendar.stamp(end - 1),
+                most_years=_MOST_YEARS,
+                latest=series.calendar.stamp(latest),
             )
         first, last = (series.calendar.days(1, at)[0].item().year for at in (0, end))
         holidays = public_holidays(own_keys.holidays, range(first, last + 1))
@@ -69,11 +71,8 @@ class Forecast:
         )
         if (weekday := self.weekday_to_set) is None:
             return account
-        warning = (
-            f"The plan starts on a {weekday}, and is tested on runs from other weekdays. "
-            f'Set first_weekday = "{weekday.lower()}".'
-        )
-        return Account(account.lines, (*account.warnings, warning))
+        found = warning("tested-on-other-weekdays", weekday=weekday, setting=weekday.lower())
+        return Account(account.lines, (*account.warnings, found))
 
     @property
     def weekday_to_set(self) -> str | None:
@@ -120,10 +119,12 @@ def first_period_of(day: date, calendar: Calendar, day_starts: int, place: str) 
     begins = midnight + (np.timedelta64(day_starts, "m") if period.is_part_of_day else clock)
     number = int(calendar.numbers(np.array([begins]))[0])
     if calendar.starts(1, number)[0] != begins:
-        raise InputError(
+        raise bad_input(
             place,
-            f"{day} is not the first day of a {period.noun} of this history",
-            f"Use {' or '.join(map(str, calendar.starts(2, number).astype(midnight.dtype)))}",
+            "plan-starts-within-period",
+            day=day,
+            noun=period.noun,
+            choices=" or ".join(map(str, calendar.starts(2, number).astype(midnight.dtype))),
         )
     return number
 
@@ -140,15 +141,18 @@ def _start(series: Series, keys: HistoryKeys, plan_from: date | None) -> int:
         return start + calendar.period.per_week * (start < after)
     start = first_period_of(plan_from, calendar, keys.day_starts, "plan_from")
     if start < after:
-        raise InputError(
+        raise bad_input(
             "plan_from",
-            f"{plan_from} is not after the history, which ends with {calendar.stamp(after - 1)}",
-            f"Give a later date, or set end = {np.datetime64(plan_from) - 1} to plan as of then",
+            "plan-starts-within-history",
+            plan_from=plan_from,
+            last=calendar.stamp(after - 1),
+            day_before=np.datetime64(plan_from) - 1,
         )
     if keys.first_weekday not in (None, plan_from.weekday()):
-        raise InputError(
+        raise bad_input(
             "plan_from",
-            f"{plan_from} is a {WEEKDAYS[plan_from.weekday()]}, against first_weekday",
-            "Remove first_weekday: the date says it already",
+            "plan-against-first-weekday",
+            plan_from=plan_from,
+            weekday=WEEKDAYS[plan_from.weekday()],
         )
     return start

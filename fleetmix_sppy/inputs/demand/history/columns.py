@@ -6,14 +6,14 @@ from functools import partial
 from statistics import correlation
 
 from fleetmix_sppy.inputs.files import digits, numbers
-from fleetmix_sppy.inputs.files.cells import has_no_value, listed, quoted, words
+from fleetmix_sppy.inputs.files.cells import has_no_value, words
 from fleetmix_sppy.inputs.files.clock import NO_TIME, split_time
 from fleetmix_sppy.inputs.files.dates import is_longer_than_day, lacks_year, looks_like_date
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.stamps import part_named, part_value
 from fleetmix_sppy.inputs.files.table import header_place, need_column
 from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.names import name_key, natural_key
 
 Dated = tuple[int, ...]  # the columns that together say when a row is
@@ -152,21 +152,16 @@ def find_dates(grid: Grid, names: Sequence[str] | None, taken: Iterable[int] = (
             need_column(grid, header[position], "Rename it")  # refuses a repeated name
     if len(found) == 1:
         return tuple(position for position in with_time(grid, found[0]) if position not in taken)
-    remedy = "Set date_column under [demand] to the day of the demand"
+    place = header_place(grid)
     if found:
-        problem = f"{listed(quoted(header[dated[0]]) for dated in found)} all hold dates"
-    elif "year" in date_parts(grid):
-        problem = "there are years, but no months, weeks or days"
-    elif "month" in date_parts(grid):
-        problem, remedy = "there are months, but no year", "Add a column named year"
-    elif grid.delimiter and len(header) == 1:
-        problem = (
-            f"no dates were found, nor a separator that splits the rows as {quoted(header[0])}"
-        )
-        remedy = "Separate the cells with one character, and put quotes around values that hold it"
-    else:
-        problem = f"no dates were found under {listed(quoted(cell) for cell in header if cell)}"
-    raise InputError(header_place(grid), problem, remedy)
+        raise bad_input(place, "several-date-columns", names=[header[one[0]] for one in found])
+    if "year" in date_parts(grid):
+        raise bad_input(place, "years-alone")
+    if "month" in date_parts(grid):
+        raise bad_input(place, "months-without-year")
+    if grid.delimiter and len(header) == 1:
+        raise bad_input(place, "no-separator", row=header[0])
+    raise bad_input(place, "no-dates", names=[cell for cell in header if cell])
 
 
 def _others(grid: Grid, taken: Iterable[int]) -> list[int]:

@@ -27,15 +27,16 @@ from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows, dated_rows, matches
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.files import numbers
-from fleetmix_sppy.inputs.files.cells import is_total, listed, quoted
+from fleetmix_sppy.inputs.files.cells import is_total
 from fleetmix_sppy.inputs.files.column import Column, first_repeat
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import DecimalMark
 from fleetmix_sppy.inputs.files.table import need_column
 from fleetmix_sppy.inputs.files.toml import toml_value
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.text import quoted
 
 _COUNT_REMEDY = "Write a count of 0 or more, or leave the cell blank for the key missing to settle"
 
@@ -71,11 +72,7 @@ def _by_column(export: Export, keys: HistoryKeys, categories: list[str]) -> Coun
     positions = [need_column(grid, name, remedy) for name in categories]
     dates = find_dates(grid, keys.date_column, positions)
     for date in set(dates).intersection(positions):
-        raise InputError(
-            grid.place,
-            f"{quoted(grid.header[date])} is both date_column and a level's demand",
-            "Correct date_column or demand_from",
-        )
+        raise bad_input(grid.place, "date-column-is-demand", name=grid.header[date])
     filtered = [need_column(grid, name, "Use one of them in where") for name in keys.filtered]
     others = export.shared(count_columns(grid, [*dates, *positions, *filtered]))
     labels = _summed_over(export, keys, [*dates, *positions])
@@ -157,9 +154,9 @@ def _summed_over(export: Export, keys: HistoryKeys, taken: list[int]) -> list[in
 def _counted_twice(doubles: list[Double]) -> Account:
     if not doubles:
         return Account()
-    names = listed((quoted(double.name) for double in doubles), 8)
-    warning = f"Jobs seem to count twice: {described(doubles)}. Take {names} out of demand_from."
-    return Account(warnings=(warning,))
+    names = [double.name for double in doubles]
+    found = warning("categories-count-twice", doubles=described(doubles), names=names)
+    return Account(warnings=(found,))
 
 
 def filter_for(column: Column, doubles: Sequence[Double]) -> tuple[str, dict[str, list[str]]]:
@@ -176,11 +173,14 @@ def _totals_among_rows(rows: DatedRows, labels: list[int], row: Ints, jobs: Floa
     for column in (rows.column(position).as_names() for position in labels):
         if doubles := doubles_among(column.texts, rows.time[row], column.codes[row], jobs):
             key, value = filter_for(column, doubles)
-            warning = (
-                f"Jobs seem to count twice: in the column {quoted(column.name)}, "
-                f"{described(doubles)}. Set {key} = {toml_value(value)} under [demand]."
+            found = warning(
+                "rows-count-twice",
+                column=column.name,
+                doubles=described(doubles),
+                key=key,
+                setting=toml_value(value),
             )
-            return Account(warnings=(warning,))
+            return Account(warnings=(found,))
     return Account()
 
 
@@ -189,12 +189,11 @@ def _ids(grid: Grid, rows: DatedRows, *attributes: Ints) -> Account:
         name = grid.header[position]
         may_be = may_number_jobs(grid, position)
         if repeats := repeats_of_jobs(ids[rows.keep], rows.time, attributes, may_be=may_be):
-            warning = (
-                f"Jobs seem to count twice: {counted(len(rows.time), 'row')} have only "
-                f"{len(rows.time) - repeats:,} different values of {quoted(name)}. If rows with "
-                f"the same value are one job, set id_column = {toml_value(name)} under [demand]."
+            count, setting = len(rows.time), toml_value(name)
+            found = warning(
+                "ids-repeat", rows=count, jobs=count - repeats, column=name, setting=setting
             )
-            return Account(warnings=(warning,))
+            return Account(warnings=(found,))
     return Account()
 
 
@@ -204,12 +203,8 @@ def _not_a_log(grid: Grid, rows: DatedRows, row: Ints, category: Ints) -> Accoun
     if len(day) < 3 or first_repeat(day * (category.max() + 1) + category[: len(day)]):
         return Account()
     counts = count_columns(grid, [*rows.table.columns, *rows.table.ids])
-    warning = (
-        "Each row counts as one job, yet no category has two rows on a day. If "
-        f"{listed((quoted(grid.header[position]) for position in counts), 3)} holds the number "
-        "of jobs, set count_column."
-    )
-    return Account(warnings=(warning,) * bool(counts))
+    names = [grid.header[position] for position in counts]
+    return Account(warnings=(warning("log-may-be-table", columns=names),)) if names else Account()
 
 
 def _decimal_mark(
@@ -236,8 +231,10 @@ def _check_repeats(
     overlap = dates.files[row[first]] != dates.files[row[again]]
     raise dates.error(
         row[again],
-        f"the {noun} {when}{whose[category[again]]} is repeated from {dates.row(row[first])}"
-        + ", so the files overlap" * bool(overlap),
-        'Delete one row, pick one with where = { column = "value" }, or set repeated = "sum" '
-        "under [demand] to add them up",
+        "row-repeated",
+        noun=noun,
+        when=when,
+        whose=whose[category[again]],
+        row=dates.row(row[first]),
+        overlap=", so the files overlap" if overlap else "",
     )

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.inputs.files.cells import listed, quoted, words
+from fleetmix_sppy.inputs.files.cells import words
 from fleetmix_sppy.inputs.files.clock import DAY
 from fleetmix_sppy.inputs.files.table import NO_ID
 from fleetmix_sppy.inputs.files.vocabulary import beyond, means, mentions
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.text import quoted, some
 
 GENERAL = ("total", "jobs", "filler")  # the topics of words that single out no kind of job
 
@@ -32,7 +33,7 @@ class Double:
     is_total: bool
 
     def __str__(self) -> str:
-        others = listed(map(quoted, self.others), 4)
+        others = some(map(quoted, self.others), 4)
         return f"{quoted(self.name)} is {'the total' if self.is_total else 'a part'} of {others}"
 
 
@@ -43,7 +44,7 @@ def described(doubles: Sequence[Double]) -> str:
         if not double.is_total:
             parts.setdefault(double.others[0], []).append(quoted(double.name))
     said = [str(double) for double in doubles if double.is_total] + [
-        f"{listed(names, 4)} {'are parts' if names[1:] else 'is a part'} of {quoted(whole)}"
+        f"{some(names, 4)} {'are parts' if names[1:] else 'is a part'} of {quoted(whole)}"
         for whole, names in parts.items()
     ]
     return "; ".join(said[:4]) + (f"; and {len(said) - 4} more" if said[4:] else "")
@@ -213,8 +214,8 @@ def repeats_of_jobs(ids: Ints, time: Ints, attributes: Sequence[Ints], *, may_be
     cannot show, so it is enough that the ids `may_be` of jobs, and agree with an attribute.
     """
     if len(ids) > _MANY_ROWS:  # then all the rows of one id in 16 show whether any repeat
-        some = np.flatnonzero(ids.astype(np.uint8) < 16)
-        if not later_rows(ids[some], time[some]).any():
+        sample = np.flatnonzero(ids.astype(np.uint8) < 16)
+        if not later_rows(ids[sample], time[sample]).any():
             return 0
     later = later_rows(ids, time)
     repeats = int(np.count_nonzero(later))

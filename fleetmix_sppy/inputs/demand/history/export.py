@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from fleetmix_sppy.inputs.demand.source import Account
-from fleetmix_sppy.inputs.files.cells import listed
 from fleetmix_sppy.inputs.files.clock import DAY
 from fleetmix_sppy.inputs.files.dates import iso
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.grid import open_grids
 from fleetmix_sppy.inputs.files.table import Table, joined_tables, need_column, read_table
 from fleetmix_sppy.support.arrays import Flags, Ints
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.names import column_key
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, some
 
 _MOSTLY = 0.8  # of the rows in an overlap: the latest days may have been revised since
 
@@ -28,7 +28,7 @@ class Export:
         self.grids = [grid for path in distinct for grid in open_grids(path, form, expected)]
         self.grid, more = self.grids[0], len(self.grids) - 1
         self.place = self.grid.place + (f" and {counted(more, 'other file')}" if more else "")
-        names = listed((grid.name for grid in self.grids), 3)
+        names = some((grid.name for grid in self.grids), 3)
         self.name = f"{len(self.grids):,} files, {names}" if more else names
 
     def shared(self, positions: Iterable[int]) -> list[int]:
@@ -54,7 +54,7 @@ class Export:
         for grid, table in zip(self.grids, tables, strict=True):
             for note in table.notes:
                 files_of.setdefault(note, []).append(grid.name)
-        notes = (f"In {listed(files, 3)}: {note}" for note, files in files_of.items())
+        notes = (f"In {some(files, 3)}: {note}" for note, files in files_of.items())
         return joined_tables(tables, places, self.place, notes)
 
     def overlaps(
@@ -92,14 +92,11 @@ class Export:
                 else:
                     different.append(pair)
         line = (
-            f"Files overlap with the same rows: {listed(same, 3)}. Those times are read from the "
+            f"Files overlap with the same rows: {some(same, 3)}. Those times are read from the "
             f"later file alone, which leaves out {counted(int(copies.sum()), 'row')}."
         )
-        warning = (
-            f"Files overlap with different rows: {listed(different, 3)}. The rows of both count. "
-            "If they are the same jobs, set id_column, or cut the overlap from one file."
-        )
-        return copies, Account((line,) * bool(same), (warning,) * bool(different))
+        found = [warning("files-overlap", overlaps=some(different, 3))] if different else []
+        return copies, Account((line,) if same else (), tuple(found))
 
 
 def _mixed(values: Ints) -> Ints:

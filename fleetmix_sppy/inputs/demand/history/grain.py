@@ -8,7 +8,7 @@ from fleetmix_sppy.inputs.files.cells import words
 from fleetmix_sppy.inputs.files.stamps import Stamps
 from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.support.arrays import Flags, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 
 _DAY_ZERO = np.datetime64("0000-12-31T00:00")  # of ordinals
 _SHORTEST_SLOT = 300  # seconds
@@ -55,9 +55,7 @@ def _check_files_agree(stamps: Stamps, rows: Flags) -> None:
     if len(found) > 1:
         (one, cell), (other, other_cell) = list(found.items())[:2]
         raise column.error(
-            other_cell,
-            f"the rows are by {other}, but from {column.row(cell)} by {one}",
-            "Use files of one kind, or set start or end",
+            other_cell, "files-of-different-periods", other=other, row=column.row(cell), one=one
         )
 
 
@@ -70,9 +68,7 @@ def _check_no_change(stamps: Stamps, rows: Flags) -> None:
         if (in_a_row == _A_STRETCH).any():
             first = int(days[np.argmax(in_a_row == _A_STRETCH)])
             raise stamps.column.error(
-                int(np.argmax(stamps.days == first)),
-                f"from here the rows are a {period} apart, but elsewhere they are not",
-                "Set start or end to use rows of one kind",
+                int(np.argmax(stamps.days == first)), "rows-of-different-periods", period=period
             )
 
 
@@ -97,10 +93,10 @@ def _grain(stamps: Stamps, rows: Flags | Ints, *, is_log: bool) -> Period | None
     elif gaps.min() >= 25 and np.median(gaps) < 50:
         longer = MONTH
     elif len(gaps) > 2 and gaps.min() >= 13 and np.ptp(gaps) <= 3:
-        raise InputError(
+        raise bad_input(
             f"{stamps.column.source}, column {stamps.column.name!r}",
-            f"the rows are {np.median(gaps):.0f} days apart, which is no length of period",
-            "Give a history by month, by week, or finer",
+            "rows-of-no-period",
+            days=np.median(gaps),
         )
     else:
         longer = stamps.spelt

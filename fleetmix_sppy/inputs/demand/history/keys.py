@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date, time
 from typing import Annotated, Any
 
+from fleetmix_sppy.domain.calendar import WEEKDAYS
 from fleetmix_sppy.inputs.files.cells import cell_text
-from fleetmix_sppy.inputs.files.dates import WEEKDAYS, iso
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.checks import one_of
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import Key, checked, declared
 from fleetmix_sppy.support.names import column_key, name_key
 
@@ -22,9 +22,7 @@ def _names(value: object, place: str) -> tuple[str, ...]:
     """One name or a list. Categories may be codes, such as 1 or true."""
     items = value if isinstance(value, list) else [value]
     if not items or not all(isinstance(item, str | int | float | date) for item in items):
-        raise InputError(
-            place, f"{value!r} is not a name or a list of names", 'Write "a" or ["a", "b"]'
-        )
+        raise bad_input(place, "not-names", value=value)
     return tuple(str(item) if isinstance(item, int) else cell_text(item) for item in items)
 
 
@@ -35,9 +33,7 @@ def _texts(value: object, place: str) -> tuple[str, ...]:
 
 def _filters(where: object, place: str) -> dict[str, tuple[str, ...]]:
     if not isinstance(where, dict):
-        raise InputError(
-            place, f"{where!r} is not a set of filters", f'Write {place} = {{ column = "value" }}'
-        )
+        raise bad_input(place, "not-filters", value=where, key=place)
     return {column: _names(values, f"{place}, {column}") for column, values in where.items()}
 
 
@@ -47,30 +43,25 @@ def checked_day(value: object, place: str) -> int:
     try:
         return date.fromisoformat(str(value).strip()).toordinal()
     except ValueError:
-        raise InputError(
-            place, f"{value!r} is not a date with the year first", "Write it as 2024-12-31"
-        ) from None
+        raise bad_input(place, "not-an-iso-date", value=value) from None
 
 
 def _holdout(value: object, place: str) -> float:
     share = checks.number(value, place)
     if share >= 1:
-        raise InputError(
-            place,
-            f"{value} leaves no days for training",
-            f"Give a share below 1, such as {DEFAULT_HOLDOUT}",
-        )
+        raise bad_input(place, "holdout-too-large", value=value, usual=DEFAULT_HOLDOUT)
     return share
 
 
 def _weekday(value: object, place: str) -> int:
-    return WEEKDAYS.index(checks.choice(checks.text(value, place).lower(), place, WEEKDAYS))
+    names = [name.lower() for name in WEEKDAYS]
+    return names.index(checks.choice(checks.text(value, place).lower(), place, names))
 
 
 def _clock(value: object, place: str) -> int:
     text = f"{value:%H:%M}" if isinstance(value, time) else str(value).strip()
     if not (found := re.fullmatch("([01]?[0-9]|2[0-3]):([0-5][0-9])", text)):
-        raise InputError(place, f"{value!r} is not a time of day", f'Write {place} = "06:00"')
+        raise bad_input(place, "not-a-clock-time", value=value, key=place)
     return 60 * int(found[1]) + int(found[2])
 
 
@@ -128,23 +119,22 @@ def history_keys(block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]] =
     columns = [key for key in declared(HistoryKeys) if key in block and "_column" in key]
     names = [name for key in columns for name in _texts(block[key], key)]
     if keys.count_column and not keys.level_column:
-        raise InputError(
-            "count_column",
-            f"{keys.count_column!r} is given without level_column",
-            "Add level_column; for a file with a column per category, use demand_from instead",
+        raise bad_input(
+            "count_column", "count-column-without-level-column", count_column=keys.count_column
         )
     if len(set(map(column_key, names))) < len(names):
-        raise InputError(
-            " and ".join(columns),
-            f"{', '.join(map(repr, names))} name one column twice",
-            "Give each its own column",
+        raise bad_input(
+            " and ".join(columns), "column-given-twice", names=", ".join(map(repr, names))
         )
     if keys.start and keys.end and keys.end < keys.start:
-        raise InputError("end", f"{iso(keys.end)} is before start ({iso(keys.start)})", "Swap them")
-    if keys.is_log and "repeated" in block:
-        raise InputError(
-            "repeated", "this key is not for a log, whose rows are always counted", "Remove it"
+        raise bad_input(
+            "end",
+            "end-before-start",
+            end=date.fromordinal(keys.end),
+            start=date.fromordinal(keys.start),
         )
+    if keys.is_log and "repeated" in block:
+        raise bad_input("repeated", "repeated-in-log")
     return replace(keys, missing="zero") if keys.is_log and "missing" not in block else keys
 
 
@@ -158,19 +148,13 @@ def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict
         for category in () if listed == [] else _names(listed, place):
             key = column_key(category) if wide else name_key(category)
             if key in taken_by:
-                raise InputError(
-                    place,
-                    f"{category!r} is already summed into level {taken_by[key]!r}",
-                    "List each category once, or its jobs would count twice",
+                raise bad_input(
+                    place, "category-listed-twice", category=category, level=taken_by[key]
                 )
             taken_by[key] = block["name"]
             categories[category] = position
     if wide and THE_REST in categories and len(categories) > 1:
-        raise InputError(
-            "demand_from",
-            f'"{THE_REST}" stands for the other values of level_column, which is not set',
-            "Set level_column, or list the columns by name",
-        )
+        raise bad_input("demand_from", "rest-without-level-column")
     if not categories:
-        raise InputError("demand_from", "it is empty in every level", "List a category in one")
+        raise bad_input("demand_from", "no-categories")
     return categories

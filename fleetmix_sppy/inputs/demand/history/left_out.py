@@ -9,10 +9,12 @@ import numpy as np
 
 from fleetmix_sppy.inputs.demand.history.doubles import Double
 from fleetmix_sppy.inputs.demand.source import Account
-from fleetmix_sppy.inputs.files.cells import is_total, listed, quoted
+from fleetmix_sppy.inputs.files.cells import is_total
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.support.arrays import Flags, Floats
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.names import name_key
+from fleetmix_sppy.support.text import quoted, some
 
 _NOTABLE_SHARE = 0.1
 
@@ -32,8 +34,8 @@ def categories(names: Column, used: Flags, jobs: Floats, doubles: Sequence[Doubl
     again = {double.name for double in doubles if double.name not in in_use}
     again.update(o for d in doubles if d.is_total and d.name in in_use for o in d.others)
     repeats = [name for name in totals if is_total(name) or name in again]
-    line = f"Left out as totals or parts of others: the rows of {listed(map(quoted, repeats))}."
-    lines = [line] * bool(repeats)
+    line = f"Left out as totals or parts of others: the rows of {some(map(quoted, repeats))}."
+    lines = [line] if repeats else []
     totals = {name: total for name, total in totals.items() if name not in repeats}
     if not totals:
         return Account(tuple(lines))
@@ -42,8 +44,8 @@ def categories(names: Column, used: Flags, jobs: Floats, doubles: Sequence[Doubl
     note = f"Categories left out, {_share(lost / whole)} of all jobs: {_sizes(totals, whole)}."
     slips = [quoted(name) for name in islice(totals, 1000) if _is_like(name, in_use)]
     if slips or lost > _NOTABLE_SHARE * whole:
-        note += f" Spelt much like a category in use: {listed(slips, 3)}." if slips else ""
-        return Account(tuple(lines), (f"{note} To plan for them, add them to a demand_from.",))
+        alike = f" Spelt much like a category in use: {some(slips, 3)}." if slips else ""
+        return Account(tuple(lines), (warning("categories-left-out", account=note, slips=alike),))
     return Account((*lines, note))
 
 
@@ -56,7 +58,7 @@ def _is_like(name: str, categories: list[str]) -> bool:
 
 def _sizes(totals: Mapping[str, float], whole: float) -> str:
     largest = sorted(totals, key=lambda name: (-totals[name], name))
-    return listed((f"{quoted(name)} {_share(totals[name] / whole)}" for name in largest), 8)
+    return some((f"{quoted(name)} {_share(totals[name] / whole)}" for name in largest), 8)
 
 
 def _share(share: float) -> str:

@@ -17,7 +17,7 @@ from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.dates import WEEKDAYS, weekday
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.text import counted
 
 _USUALLY = 0.9  # of the days; opening hours that are shorter on one day a week stay below it
@@ -61,10 +61,11 @@ def lay_out(rows: DatedRows, period: Period, keys: HistoryKeys, jobs: Floats) ->
     before, last = endless.numbers(as_times(np.array([begin - 1, end]))).tolist()
     calendar, count = endless.shifted(before + 1), last - before - 1
     if not 0 < count <= limits.MAX_SCENARIOS:
-        raise InputError(
+        raise bad_input(
             rows.stamps.column.source,
-            f"the rows cover {counted(max(count, 0), f'whole {period.noun}')}",
-            "Give a longer history, or set a shorter period"
+            "history-length",
+            count=counted(max(count, 0), f"whole {period.noun}"),
+            remedy="Give a longer history, or set a shorter period"
             if count < 1
             else f"Set start or end, or a longer period, for at most {limits.MAX_SCENARIOS:,}",
         )
@@ -124,26 +125,21 @@ def _check_fit(rows: DatedRows, period: Period, keys: HistoryKeys) -> None:
         remedy = f'Set period = "{grain}" {_AT_THE_TOP}'
         if grain == DAY:
             remedy += ', or add a column of times, as in date_column = ["date", "time"]'
-        raise InputError(place, f'the rows {what}, but period is "{period}"', remedy)
+        raise bad_input(place, "rows-longer-than-period", what=what, period=period, remedy=remedy)
     if keys.day_starts and (period.days > 1 or grain == DAY):
         problem = "the rows have no times" if grain == DAY else f"a period is a {period}"
-        raise InputError(place, f"day_starts is set, but {problem}", "Remove day_starts")
+        raise bad_input(place, "day-starts-unusable", problem=problem)
     first = int(rows.time[0])
     if grain == WEEK and keys.first_weekday not in (None, own := weekday(first // clock.DAY)):
         problem = f"the rows are weeks that start on a {WEEKDAYS[own].title()}"
-        raise InputError(place, problem, "Remove first_weekday")
+        raise bad_input(place, "first-weekday-unusable", problem=problem)
     if not period.is_part_of_day or rows.is_log:
         return
     length, step = period.minutes or 0, (grain.minutes or 0) if grain else 1
     if length % step or (grain and (first // 60 - keys.day_starts) % step):
         start = first // 60 % MINUTES_A_DAY % step
         start_at = f"{start // 60:02}:{start % 60:02}"
-        raise InputError(
-            place,
-            f"the rows cover {grain} each from {start_at}, and would be split between periods",
-            f'Set period to a multiple of "{grain}", and day_starts to a time at which a row '
-            f'starts, such as "{start_at}"',
-        )
+        raise bad_input(place, "rows-split-between-periods", grain=grain, start=start_at)
     if not grain and (gap := np.diff(distinct(rows.time)).min() // 60) > length:
         problem = f'the rows are at least {gap} minutes apart, but period is "{period}"'
-        raise InputError(place, problem, f'Set period = "day" {_AT_THE_TOP}')
+        raise bad_input(place, "period-needs-times", problem=problem)

@@ -13,18 +13,18 @@ from fleetmix_sppy.inputs.demand.history.export import Export
 from fleetmix_sppy.inputs.demand.history.grain import as_times, distinct, ends_its_week
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
 from fleetmix_sppy.inputs.demand.history.periods import Periods, lay_out
-from fleetmix_sppy.inputs.demand.history.series import Series, Trim
+from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import listed, quoted
 from fleetmix_sppy.inputs.files.dates import iso
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.toml import toml_value
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import Diagnostic, warning
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.names import column_key, name_key
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, quoted, some
 
 _NOTABLE_SHARE = 0.1
 _MANY_JOBS = 20
@@ -76,14 +76,14 @@ def read_history(
     accounts = (
         Account(lines, rows.account.warnings),
         gaps,
-        Account(warnings=tuple(map(str, trims))),
+        Account(warnings=trims),
         *counts.accounts,
     )
     account = Account(
         (*(line for one in accounts for line in one.lines), *_unevenness(by_hour, demand.sum())),
-        tuple(warning for one in accounts for warning in one.warnings),
+        tuple(found for one in accounts for found in one.warnings),
     )
-    return Series(export.place, calendar, demand, usable, account, by_hour, trims)
+    return Series(export.place, calendar, demand, usable, account, by_hour)
 
 
 def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:
@@ -111,10 +111,8 @@ def _check_values(counts: Counts, categories: list[str], keys: HistoryKeys, plac
     filled = np.bincount(counts.category[~np.isnan(counts.jobs)], minlength=len(categories)) > 0
     filled |= _sparse(keys, categories)
     if not filled.all():
-        raise InputError(
-            place,
-            f"{quoted(categories[int(np.argmin(filled))])} has no value on any day that is used",
-            'Fill it in, take it out of demand_from, or set missing = "zero" if it had no demand',
+        raise bad_input(
+            place, "category-without-values", category=categories[int(np.argmin(filled))]
         )
 
 
@@ -141,27 +139,30 @@ def _gaps(
     no_row = ~periods.having(~periods.no_row)
     incomplete = periods.having(lacks.any(axis=1) | periods.no_row | periods.lacks_rows) & ~no_row
 
-    def some(flags: Flags, what: str) -> list[str]:
+    def stamped(flags: Flags, what: str) -> list[str]:
         numbers = np.flatnonzero(flags).tolist()
         first = [periods.calendar.stamp(number) for number in numbers[:3]]
-        stamps = listed(first + [""] * (len(numbers) - 3), 3)
+        stamps = some(first + [""] * (len(numbers) - 3), 3)
         return [f"{counted(len(numbers), noun)} {what} ({stamps})"] if numbers else []
 
-    kinds = some(no_row, "with no row") + some(incomplete, "with a row or value missing")
+    kinds = stamped(no_row, "with no row") + stamped(incomplete, "with a row or value missing")
     if not kinds:
         return Account((f"No {noun} is missing.",)), no_row
     cells = f", with {counted(int(blank.sum()), 'blank or N/A cell')}" if blank.any() else ""
     fate = f"Such {noun}s are skipped" if keys.missing == "skip" else "What is missing counts as 0"
-    text = f'Missing: {" and ".join(kinds)}{cells}. {fate} (missing = "{keys.missing}").'
+    missing, sparse = " and ".join(kinds) + cells, ""
     own = lacks & ~lacks.all(axis=1, keepdims=True)
     costs = {name: int(periods.having(own[:, n]).sum()) for n, name in enumerate(categories)}
     culprits = sorted(filter(costs.__getitem__, costs), key=lambda name: -costs[name])
     if culprits and keys.missing == "skip":
-        sizes = listed((f"{quoted(n)} in {counted(costs[n], noun)}" for n in culprits), 3)
-        text += (
+        sizes = some((f"{quoted(n)} in {counted(costs[n], noun)}" for n in culprits), 3)
+        sparse = (
             f" Others have a value, but not {sizes}. If that means no jobs, set "
             f"sparse = {toml_value([*keys.sparse, *culprits])} under [demand]."
         )
+    text = warning(
+        "periods-missing", missing=missing, fate=fate, setting=keys.missing, sparse=sparse
+    )
     has_gap = no_row | incomplete
     is_notable = (
         has_gap.mean() > _NOTABLE_SHARE
@@ -182,26 +183,23 @@ def _grain_lines(counts: Counts, period: Period) -> list[str]:
     return [f"Each row covers {'' if grain.is_part_of_day else 'a '}{grain}{summed}."]
 
 
-def _strays(counts: Counts, keys: HistoryKeys) -> list[Trim]:
+def _strays(counts: Counts, keys: HistoryKeys) -> list[Diagnostic]:
     """One date of 1970 would add decades with no jobs."""
     if keys.missing != "zero":
         return []
-    day = counts.rows.time // clock.DAY
-    days = np.flatnonzero(np.bincount(day - day.min())) + day.min()
+    dated = counts.rows.time // clock.DAY
+    days = np.flatnonzero(np.bincount(dated - dated.min())) + dated.min()
     gaps = np.diff(days)
     if len(gaps) < 2 or gaps.max() < max(_LONG_GAP, gaps.sum() / 4):
         return []
     before, after = days[gaps.argmax() :][:2].tolist()
-    is_early = 2 * np.count_nonzero(day <= before) < len(day)
+    is_early = 2 * np.count_nonzero(dated <= before) < len(dated)
     key, edge = ("start", after) if is_early else ("end", before)
-    finding = (
-        f"No row lies between {iso(before)} and {iso(after)}, and all that time counts as having "
-        "no jobs."
-    )
-    return [Trim(key, date.fromordinal(edge), finding, "If a date is wrong or records are missing")]
+    day = date.fromordinal(edge)
+    return [warning("stray-date", before=iso(before), after=iso(after), key=key, day=day)]
 
 
-def _cut_short(counts: Counts, period: Period) -> list[Trim]:
+def _cut_short(counts: Counts, period: Period) -> list[Diagnostic]:
     """A log that was exported at noon ends on a day that only seems quiet."""
     rows = counts.rows
     if not rows.is_log or rows.grain or period.days > 1 or np.ptp(rows.time) < 3 * clock.DAY:
@@ -219,11 +217,8 @@ def _cut_short(counts: Counts, period: Period) -> list[Trim]:
         usual = (beyond & alike).sum() / max(1, len(distinct(day[alike])))
         is_edge = edge * clock.DAY in (rows.span[0], rows.span[1] - clock.DAY)
         if is_edge and usual >= _MANY_JOBS and beyond[alike].mean() > 1 / 3:
-            finding = (
-                f"The log {key}s in the course of {iso(edge)}, so that day lacks about "
-                f"{usual:,.0f} jobs."
-            )
-            trims.append(Trim(key, date.fromordinal(whole_day), finding, "To leave it out"))
+            kept = date.fromordinal(whole_day)
+            trims.append(warning("day-cut-short", key=key, edge=iso(edge), jobs=usual, day=kept))
     return trims
 
 

@@ -11,7 +11,7 @@ from fleetmix_sppy.inputs.demand.history.export import Export
 from fleetmix_sppy.inputs.demand.history.grain import as_seconds, as_times, find_grain, slot_starts
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.demand.source import Account
-from fleetmix_sppy.inputs.files.cells import has_no_value, listed, quoted, suggestion
+from fleetmix_sppy.inputs.files.cells import has_no_value, suggestion
 from fleetmix_sppy.inputs.files.clock import DAY
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.dates import NO_DATE, iso
@@ -19,9 +19,10 @@ from fleetmix_sppy.inputs.files.stamps import Stamps, read_stamps
 from fleetmix_sppy.inputs.files.table import NO_ID, Table, need_column
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Flags, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.names import name_key
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, quoted
 
 _NOTABLE_SHARE = 0.01
 
@@ -84,7 +85,7 @@ def dated_rows(
                 ~np.all(hits, axis=0) if key == "where" else np.any(hits, axis=0), f"by {key}"
             )
         if not keep.any():
-            raise InputError(export.place, f"no row passes all the filters of {key}", "Loosen them")
+            raise bad_input(export.place, "filters-leave-nothing", key=key)
 
     # All rows help to tell the order of day and month, even those that a filter leaves out.
     stamps = read_stamps(table, dates, keys.day_first, from_1904=grid.dates_from_1904)
@@ -92,14 +93,12 @@ def dated_rows(
     if not is_dated.all() and not keys.is_log:  # a note beside a table is no row of it
         keep &= is_dated | ~np.all([c.where(has_no_value) for c in table.columns.values()], axis=0)
     if (undated := keep & ~is_dated).any():
-        note = (
-            f"Left out for a blank or N/A date: {counted(int(undated.sum()), 'row')} "
-            f"(the first is {column.row(int(np.argmax(undated)))})."
-        )
+        first = column.row(int(np.argmax(undated)))
+        note = warning("rows-without-date", count=int(undated.sum()), first=first)
         (warnings if undated.sum() > _NOTABLE_SHARE * keep.sum() else notes).append(note)
         keep &= is_dated
     if not keep.any():
-        raise column.error(0, "no row that is used has a date", "Check date_column and where")
+        raise column.error(0, "no-dated-rows")
 
     moment = stamps.days * DAY + stamps.seconds
     copies, overlaps = export.overlaps(table, dates, moment, keep)
@@ -121,18 +120,21 @@ def dated_rows(
         bounds = [
             f"{k} = {iso(day)}" for k, day in (("start", keys.start), ("end", keys.end)) if day
         ]
-        raise InputError(
+        raise bad_input(
             export.place,
-            f"no row lies within {' and '.join(bounds)}",
-            f"Choose days from {iso(earliest)} to {iso(latest)}",
+            "no-rows-in-range",
+            bounds=" and ".join(bounds),
+            earliest=iso(earliest),
+            latest=iso(latest),
         )
     if end - begin > limits.MAX_DAYS * DAY:
         stray = int(np.argmax(np.abs(stamps.days - np.median(stamps.days[keep])) * keep))
         raise column.error(
             stray,
-            f"{iso(int(stamps.days[stray]))} stretches the history to {(end - begin) // DAY:,} "
-            f"days, over the limit of {limits.MAX_DAYS:,}",
-            "Correct the date, or set start and end under [demand]",
+            "history-too-long",
+            day=iso(int(stamps.days[stray])),
+            days=(end - begin) // DAY,
+            most=limits.MAX_DAYS,
         )
     grain = find_grain(stamps, in_range, is_dated, is_log=keys.is_log, check=sure)
     time = slot_starts(stamps, keep, grain)
@@ -152,9 +154,13 @@ def matches(column: Column, names: Iterable[str], remedy: str) -> Ints:
         if name_key(name) not in held:
             values = sorted(column.as_names().texts[:1000])
             garbled = "" if "".join(values).isascii() else "; if letters look wrong, set encoding"
-            raise InputError(
+            raise bad_input(
                 f"{column.source}, column {column.name!r}",
-                f"no row has {quoted(name)}; the column has {listed(map(quoted, values))}",
-                suggestion(name, values) + remedy + garbled,
+                "value-not-in-column",
+                name=name,
+                values=values,
+                hint=suggestion(name, values),
+                remedy=remedy,
+                garbled=garbled,
             )
     return found

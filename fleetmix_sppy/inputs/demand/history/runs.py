@@ -16,7 +16,8 @@ from fleetmix_sppy.inputs.demand.source import Account, TestSet
 from fleetmix_sppy.inputs.demand.table.scenario_table import by_level
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Flags, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.text import counted
 
 
@@ -68,11 +69,7 @@ class History:
         size = len(self._training)
         count = size if count is None else checks.whole(count, "--num-scens", least=1)
         if count > size:
-            raise InputError(
-                "--num-scens",
-                f"{count:,} is more than the history's {counted(size, 'training scenario')}",
-                f"Use at most {size:,}, or leave it out to use them all",
-            )
+            raise bad_input("--num-scens", "too-few-runs", count=count, size=size)
         return self._scenarios(self._training[-count:], "--num-scens")
 
     def testing(self, count: int | None, seed: int) -> TestSet | None:
@@ -101,9 +98,8 @@ class History:
             cure += ", fewer periods" if self._service.periods > 1 else ""
         if have > 1:
             cure += f", or --alpha {math.floor(round(100 - 100 / have, 6)) / 100:g} or less"
-        return (
-            f"The history is too short for α = {alpha:g}, which needs {need:,} training scenarios: "
-            f"with {have:,}, CVaR is just the cost of the worst one. {cure}."
+        return warning(
+            "history-too-short-for-alpha", alpha=alpha, need=need, have=have, remedy=cure
         )
 
     def _starts(self, usable: Flags) -> tuple[Ints, Ints]:
@@ -156,11 +152,15 @@ class History:
         if holdout:
             need = math.ceil(max(periods / holdout, (need + self._stride - 1) / (1 - holdout)))
         cures = [f"Give {counted(need, self._noun)} without gaps"]
-        cures += ["lower periods"] * (periods > 1)
-        cures += ["set holdout = 0 to do without a test"] * (holdout > 0 and longest >= periods)
-        cures += ['set missing = "zero" if the missing days had no demand'] * (not usable.all())
-        return InputError(
-            self.series.place, f"the history is too short: {problem}", ", or ".join(cures)
+        cures += ["lower periods"] if periods > 1 else []
+        cures += (
+            ["set holdout = 0 to do without a test"] if holdout > 0 and longest >= periods else []
+        )
+        cures += (
+            ['set missing = "zero" if the missing days had no demand'] if not usable.all() else []
+        )
+        return bad_input(
+            self.series.place, "history-too-short", problem=problem, cures=", or ".join(cures)
         )
 
     def _from(self) -> str:
@@ -220,4 +220,4 @@ class History:
             weekly = self._stride == period.per_week
             when = f"run{start}, as the history does" if weekly else "start on any weekday"
             cure = "Set first_weekday to the weekday of period 1"
-        return [f"Costs or limits differ by period, and scenarios {when}. {cure}."]
+        return [warning("costs-by-period-unanchored", when=when, remedy=cure)]

@@ -7,11 +7,13 @@ from datetime import date
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import Period
-from fleetmix_sppy.inputs.demand.history.series import Series, Trim
+from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.table.scenario_table import rounded
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.diagnostics import Diagnostic, warning
 from fleetmix_sppy.support.text import counted
 
+_TRIMS = ("stray-date", "day-cut-short", "thin-start", "thin-end")
 _THIN = 0.25  # of the usual demand
 _FEWEST_JOBS = 30  # in a usual week: with fewer, a quiet week may be chance
 _DRIFT = 0.1  # a relative change in the mean that matters to a fleet
@@ -22,22 +24,25 @@ def series_warnings(
     series: Series, names: Sequence[str], training: Ints, testing: Ints
 ) -> list[str]:
     """`training` and `testing` are the periods in each kind of scenario."""
-    thin, drift = [*map(str, _thinning(series))], _drift(series, names, training, testing)
+    thin = _thinning(series)
     # Where records thin out, the latest days are no guide to today's demand.
     advice = (
         "" if thin else " Set forecast = true to plan for the demand to come, or a later start."
     )
-    return thin + ([drift + advice] if drift else [])
+    return [*thin, *_drift(series, names, training, testing, advice)]
 
 
-def thin_edges(series: Series) -> list[Trim]:
-    """None where the history is thin in between too, as a seasonal service is."""
-    found = _thinning(series)
-    trims = [one for one in found if isinstance(one, Trim)]
-    return trims if trims == found else []
+def trims(series: Series) -> list[Diagnostic]:
+    """The warnings that ask for a `start` or an `end`, with that `key` and its `day` as values.
+
+    A history that is thin in between too, as a seasonal service is, keeps its thin ends.
+    """
+    thin = _thinning(series)
+    found = [*series.account.warnings, *([] if thin and thin[-1].code == "thin-stretch" else thin)]
+    return [one for one in found if isinstance(one, Diagnostic) and one.code in _TRIMS]
 
 
-def _thinning(series: Series) -> list[Trim | str]:
+def _thinning(series: Series) -> list[Diagnostic]:
     """Stretches of whole weeks far below the usual: at the end, at the start or in between."""
     period = series.calendar.period
     used, week = np.flatnonzero(series.usable), period.per_week
@@ -52,10 +57,9 @@ def _thinning(series: Series) -> list[Trim | str]:
         return []
     in_thin_week = np.convolve(weekly < _THIN * usual, np.ones(week)) > 0
     days = series.calendar.days(len(series.usable))[used]
-    day = (days - days[0]).astype(np.int64)
-    daily = (np.bincount(day, totals) / np.maximum(np.bincount(day), 1))[
-        day
-    ]  # one job fills an hour
+    nth = (days - days[0]).astype(np.int64)
+    # By day, since one job fills an hour.
+    daily = (np.bincount(nth, totals) / np.maximum(np.bincount(nth), 1))[nth]
     # A full day counts at the edge of a thin stretch. Deep inside one, it is chance.
     at_an_edge = np.convolve(~in_thin_week, np.ones(2 * week - 1))[week - 1 :][: len(used)] > 0
     is_full = ~in_thin_week | (daily >= _THIN * usual)
@@ -74,37 +78,34 @@ def _thinning(series: Series) -> list[Trim | str]:
             f"{rounded(totals[full].mean())} in the others, so the mean is too low"
         )
 
-    warnings: list[Trim | str] = []
-    condition = "If the records are incomplete there"
+    warnings = []
     if first >= week:
-        finding = f"The history is thin before {dated(first)}: {contrast(totals[:first])}."
-        warnings.append(Trim("start", dated(first), finding, condition))
+        day, thin = dated(first), totals[:first]
+        warnings.append(warning("thin-start", key="start", day=day, contrast=contrast(thin)))
     if len(used) - last > week:
-        end = dated(last, end=True)
-        finding = f"The history thins out after {end}: {contrast(totals[last + 1 :])}."
-        warnings.append(Trim("end", end, finding, condition))
+        day, thin = dated(last, end=True), totals[last + 1 :]
+        warnings.append(warning("thin-end", key="end", day=day, contrast=contrast(thin)))
     steps = np.diff(full)
     if len(steps) and steps.max() > week:
         before, after = full[steps.argmax() : steps.argmax() + 2].tolist()
-        warnings.append(
-            f"The history is thin from {dated(before + 1)} to {dated(after - 1, end=True)}: "
-            f"{contrast(totals[before + 1 : after])}. {condition}, "
-            'remove those days and set missing = "skip", or set start or end.'
-        )
+        day, end, thin = dated(before + 1), dated(after - 1, end=True), totals[before + 1 : after]
+        warnings.append(warning("thin-stretch", first=day, last=end, contrast=contrast(thin)))
     return warnings
 
 
-def _drift(series: Series, names: Sequence[str], training: Ints, testing: Ints) -> str:
+def _drift(
+    series: Series, names: Sequence[str], training: Ints, testing: Ints, advice: str
+) -> list[str]:
     """Compare the training periods with the test periods, or else the first third with the last."""
     period = series.calendar.period
     if changes := _changes(series.demand[training], series.demand[testing], names, period):
-        return f"Demand drifts between the training and the test {period.noun}s: {changes}."
+        return [warning("drift-to-test", noun=period.noun, changes=changes, advice=advice)]
     used = np.concatenate([training, testing])
     third = len(used) // 3 // period.per_day * period.per_day
     early, late = series.demand[used[:third]], series.demand[used[len(used) - third :]]
     if changes := _changes(early, late, names, period):
-        return f"Demand drifts between the first and the last third of the history: {changes}."
-    return ""
+        return [warning("drift", changes=changes, advice=advice)]
+    return []
 
 
 def _changes(before: Floats, after: Floats, names: Sequence[str], period: Period) -> str:

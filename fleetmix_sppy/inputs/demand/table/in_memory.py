@@ -17,7 +17,7 @@ from fleetmix_sppy.inputs.files.cells import cell_text
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.names import tidy
 
 if TYPE_CHECKING:
@@ -29,11 +29,7 @@ def from_array(
 ) -> tuple[Service, ScenarioTable]:
     jobs = _numbers(demand, "demand")
     if jobs.ndim != 3 or jobs.shape[2] != len(levels) or not jobs.size:
-        raise InputError(
-            "demand",
-            f"its shape is {jobs.shape}",
-            f"Give an array of scenarios × periods × {len(levels)} levels",
-        )
+        raise bad_input("demand", "array-dimensions", shape=jobs.shape, count=len(levels))
     service = Service(levels, jobs.shape[1])
     limits.check_size(len(jobs), service.periods, len(levels), "demand")
     jobs = _amounts(jobs, "demand", jobs.shape)
@@ -43,10 +39,11 @@ def from_array(
         required = _amounts(_numbers(minimum, "minimum"), "minimum", jobs.shape)
         if (required > jobs).any():
             index = tuple(np.argwhere(required > jobs)[0])
-            raise InputError(
+            raise bad_input(
                 _place("minimum", index),
-                f"{required[index]:.12g} is above the demand of {jobs[index]:.12g}",
-                "Lower it: the minimum is the part of demand that must be done",
+                "minimum-above-demand",
+                minimum=required[index],
+                demand=jobs[index],
             )
     if probability is None:
         scenarios = Scenarios.equally_likely(jobs, required)
@@ -64,11 +61,11 @@ def from_frame(
     header = [tidy(str(name)) for name in frame.columns]
     positions, ignored = locate_columns(header, "demand")
     if frame.empty:
-        raise InputError("demand", "the DataFrame has no rows", "Give at least one scenario")
+        raise bad_input("demand", "empty-dataframe")
     series = {name: frame.iloc[:, position] for name, position in positions.items()}
     for name, given in (("probability", probability), ("minimum", minimum)):
         if given is not None and name in series:
-            raise InputError(name, "it is given as a column and as an argument", "Give it once")
+            raise bad_input(name, "given-twice")
     if probability is not None:
         series["probability"] = _by_row(probability, series["scenario"])
     if minimum is not None:
@@ -105,14 +102,14 @@ def _numbers(values: Any, name: str) -> Floats:
         if array.dtype.kind in "iufO" and not np.ma.is_masked(values):
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(name, f"this is not an array of numbers ({error})", remedy) from None
-    raise InputError(name, f"it holds masked values or values of type {array.dtype}", remedy)
+        raise bad_input(name, "array-not-numbers", error=error, remedy=remedy) from None
+    raise bad_input(name, "array-type", dtype=array.dtype, remedy=remedy)
 
 
 def _amounts(values: Floats, name: str, shape: tuple[int, ...]) -> Floats:
     """A checked copy, which the caller's later changes cannot reach."""
     if values.shape != shape:
-        raise InputError(name, f"its shape is {values.shape}", f"Give it the shape {shape}")
+        raise bad_input(name, "array-shape", shape=values.shape, wanted=shape)
     if (wrong := ~((values >= 0) & (values <= checks.LARGEST_NUMBER))).any():
         index = np.unravel_index(np.argmax(wrong), shape)
         checks.number(float(values[index]), _place(name, index))

@@ -17,17 +17,16 @@ from fleetmix_sppy.inputs.demand.table.scenario_table import (
     weighted_table,
 )
 from fleetmix_sppy.inputs.files import cells
-from fleetmix_sppy.inputs.files.cells import listed, quoted
 from fleetmix_sppy.inputs.files.column import Column, first_repeat
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.grid import open_grid
 from fleetmix_sppy.inputs.files.numbers import find_decimal_mark, read_amounts
 from fleetmix_sppy.inputs.files.table import find_column, header_place, read_table
-from fleetmix_sppy.support import limits
+from fleetmix_sppy.support import errors, limits
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.names import column_key, natural_key
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, quoted, some
 
 _COLUMNS = REQUIRED_COLUMNS + OPTIONAL_COLUMNS
 _ALIASES = {"prob": "probability", "p": "probability", "weight": "probability", "min": "minimum"}
@@ -38,9 +37,7 @@ def read_scenario_table(path: Path, service: Service, form: Form) -> ScenarioTab
     try:
         positions, ignored = locate_columns(grid.header, header_place(grid))
     except InputError as error:
-        raise InputError(
-            error.place, error.problem, " ".join([*grid.notes, error.remedy])
-        ) from None
+        raise errors.changed(error, remedy=" ".join([*grid.notes, error.remedy])) from None
     table = read_table(grid, positions.values(), (positions["period"], positions["level"]))
     columns = {name: table.columns[position] for name, position in positions.items()}
     numeric = [columns[name] for name in ("demand", *OPTIONAL_COLUMNS) if name in columns]
@@ -62,12 +59,13 @@ def locate_columns(header: Sequence[str], place: str) -> tuple[dict[str, int], t
     others = [cell for i, cell in enumerate(header) if cell and i not in positions.values()]
     for name in REQUIRED_COLUMNS:
         if name not in positions:
-            raise InputError(
+            raise bad_input(
                 place,
-                f"there is no column {name!r}; the header has "
-                f"{listed(quoted(cell) for cell in header if cell)}",
-                f"Name the columns {', '.join(REQUIRED_COLUMNS)}, and optionally "
-                f"{' and '.join(OPTIONAL_COLUMNS)}",
+                "table-column-missing",
+                name=name,
+                header=some(quoted(cell) for cell in header if cell),
+                required=REQUIRED_COLUMNS,
+                optional=" and ".join(OPTIONAL_COLUMNS),
             )
     # To pass over a misspelt optional column would change the plan.
     absent = [name for name in OPTIONAL_COLUMNS if name not in positions]
@@ -76,12 +74,8 @@ def locate_columns(header: Sequence[str], place: str) -> tuple[dict[str, int], t
         key = _ALIASES.get(key, key)
         meant = [name for name in absent if name in key]
         if meant := meant or difflib.get_close_matches(key, absent, n=1, cutoff=0.75):
-            raise InputError(
-                place,
-                f"the column {quoted(other)} is not known",
-                f"Did you mean {meant[0]!r}? Rename it so, or delete it",
-            )
-    note = (f"Columns not used: {listed(map(quoted, others))}.",) if others else ()
+            raise bad_input(place, "table-column-unknown", name=other, meant=meant[0])
+    note = (f"Columns not used: {some(map(quoted, others))}.",) if others else ()
     return positions, note
 
 
@@ -100,19 +94,20 @@ def scenarios_from(columns: Mapping[str, Column], service: Service, decimal: str
 
     if repeat := first_repeat(slots):
         first, again = columns["scenario"].rows[list(repeat)]
-        raise InputError(
+        raise bad_input(
             f"{source}, row {again}",
-            f"{described(slots[repeat[1]])} is repeated from row {first}",
-            "Keep one row for each scenario, period and level",
+            "table-row-repeated",
+            slot=described(slots[repeat[1]]),
+            first=first,
         )
     if absent := int(np.prod(shape)) - len(slots):
         gaps = np.append(np.sort(slots) != np.arange(len(slots)), True)
-        raise InputError(
+        raise bad_input(
             source,
-            f"there is no row for {described(int(np.argmax(gaps)))}"
-            + (f", and {absent - 1:,} more are missing" if absent > 1 else ""),
-            f"Give every scenario a row for each level in periods 1 to {service.periods}, "
-            "with 0 for no demand",
+            "table-row-missing",
+            slot=described(int(np.argmax(gaps))),
+            more=f", and {absent - 1:,} more are missing" if absent > 1 else "",
+            periods=service.periods,
         )
     remedy = "Write a number of jobs, 0 or more"
     demand = _filled(columns["demand"], read_amounts(columns["demand"], decimal, remedy), remedy)
@@ -124,9 +119,7 @@ def scenarios_from(columns: Mapping[str, Column], service: Service, decimal: str
         if (given > demand).any():
             cell = int(np.argmax(given > demand))
             raise columns["minimum"].error(
-                cell,
-                f"{given[cell]:.12g} is above the demand of {demand[cell]:.12g}",
-                "Lower it: the minimum is the part of demand that must be done",
+                cell, "minimum-above-demand", minimum=given[cell], demand=demand[cell]
             )
         given = given[in_order].reshape(shape)
         minimum = np.where(np.isnan(given), minimum, given)
@@ -143,8 +136,10 @@ def read_periods(column: Column, decimal: str, periods: int) -> Ints:
         cell = int(np.argmax(wrong))
         raise column.error(
             cell,
-            f"there is no period {column.text(cell)}",
-            remedy + (", or raise periods in the instance" if period[cell] > periods else ""),
+            "table-period-unknown",
+            text=column.text(cell),
+            remedy=remedy,
+            or_raise=", or raise periods in the instance" if period[cell] > periods else "",
         )
     return period.astype(np.int64)
 
@@ -153,7 +148,12 @@ def _filled(column: Column, values: Floats, remedy: str) -> Floats:
     if np.isnan(values).any():
         cell = int(np.argmax(np.isnan(values)))
         text = column.text(cell)
-        raise column.error(cell, f"{quoted(text)} is no value" if text else "it is blank", remedy)
+        raise column.error(
+            cell,
+            "table-cell-blank",
+            problem=f"{quoted(text)} is no value" if text else "it is blank",
+            remedy=remedy,
+        )
     return values
 
 
@@ -161,13 +161,10 @@ def _labels(column: Column) -> tuple[list[str], Ints]:
     """Scenarios in the order of their labels (2 before 10), so that row order changes nothing."""
     names = column.as_names()
     if "" in names.texts:
-        raise names.error(
-            names.first_cell(names.texts.index("")), "it is blank", "Name the scenario in every row"
-        )
+        raise names.error(names.first_cell(names.texts.index("")), "scenario-unnamed")
     for code, text in enumerate(names.texts):
         if re.search(r"[\0-\x1f]", text):
-            problem = f"{quoted(text)} holds a control character"
-            raise names.error(names.first_cell(code), problem, "Remove it")
+            raise names.error(names.first_cell(code), "cell-with-control-character", text=text)
     order = sorted(range(len(names.texts)), key=lambda code: natural_key(names.texts[code]))
     return [names.texts[code] for code in order], np.argsort(order)[names.codes]
 
@@ -181,8 +178,11 @@ def _levels(column: Column, service: Service) -> Ints:
         encoding = "" if text.isascii() else "; if letters look wrong, set encoding"
         raise column.error(
             cell,
-            f"{quoted(text)} is not a level",
-            f"{hint}Use one of {', '.join(service.names)}{encoding}",
+            "table-level-unknown",
+            text=text,
+            hint=hint,
+            names=service.names,
+            encoding=encoding,
         )
     return level
 
@@ -196,18 +196,21 @@ def _probabilities(column: Column, decimal: str, scenario: Ints, labels: list[st
     if len(having) < len(labels):
         cell = int(np.argmax(~np.isin(scenario, having)))
         label = quoted(labels[scenario[cell]])
-        raise column.error(cell, f"scenario {label} has no probability", remedy)
+        raise column.error(cell, "probability-missing", label=label, remedy=remedy)
     if (given > 1).any():
         cell = int(np.argmax(given > 1))
-        raise column.error(cell, f"{column.text(cell)} is above 1", remedy)
+        raise column.error(cell, "probability-above-one", text=column.text(cell), remedy=remedy)
     probability = given[filled[first]]
     if (differs := np.abs(given - probability[scenario]) > 1e-12).any():
         cell = int(np.argmax(differs))
         other = int(filled[first[scenario[cell]]])
         raise column.error(
             cell,
-            f"scenario {quoted(labels[scenario[cell]])} has {column.text(cell)} here, but "
-            f"{column.text(other)} in row {column.rows[other]}",
-            remedy,
+            "probabilities-differ",
+            label=labels[scenario[cell]],
+            text=column.text(cell),
+            other=column.text(other),
+            row=column.rows[other],
+            remedy=remedy,
         )
     return probability

@@ -16,7 +16,7 @@ from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.files.numbers import reads_either_way
 from fleetmix_sppy.support import checks, files
 from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.text import counted
 
 REQUIRED_COLUMNS = ("scenario", "period", "level", "demand")
@@ -40,11 +40,7 @@ class ScenarioTable:
         if count is None or checks.whole(count, "--num-scens", least=1) == size:
             return self.scenarios
         if count > size:
-            raise InputError(
-                "--num-scens",
-                f"{count:,} is more than the table's {counted(size, 'scenario')}",
-                f"Use at most {size:,}, or leave it out to use them all",
-            )
+            raise bad_input("--num-scens", "too-few-scenarios", count=count, size=size)
         return self.scenarios.subset(np.arange(int(count)))
 
     def testing(self, count: int | None, seed: int) -> None:
@@ -57,11 +53,7 @@ def weighted_table(
     """Check that the probabilities sum to 1, leave out those of 0, and give the account."""
     total, notes = float(scenarios.probability.sum()), list(read.lines)
     if not abs(total - 1) <= _SUM_TOLERANCE:
-        raise InputError(
-            place,
-            f"the probabilities of the {counted(len(scenarios), 'scenario')} sum to {total:.10g}",
-            "Make them sum to 1 (to six decimals), or leave them out for equal ones",
-        )
+        raise bad_input(place, "probabilities-sum", count=len(scenarios), total=total)
     possible = np.flatnonzero(scenarios.probability > 0)
     if impossible := len(scenarios) - len(possible):
         notes.append(f"Left out for a probability of 0: {counted(impossible, 'scenario')}.")
@@ -86,22 +78,25 @@ def rounded(mean: float) -> str:
 
 
 def write_table(
-    path: Path, scenarios: Scenarios, service: Service, inputs: Iterable[Path] = ()
+    path: Path,
+    scenarios: Scenarios,
+    service: Service,
+    inputs: Iterable[Path] = (),
+    *,
+    force: bool = False,
 ) -> None:
     """Write a table that reads back to the same scenarios: CSV, or TSV or xlsx by the suffix."""
     header = REQUIRED_COLUMNS + OPTIONAL_COLUMNS
     suffix = path.suffix.lower()
-    if suffix == ".xlsx":
-        if scenarios.demand.size >= _SHEET_ROWS:
-            raise InputError(
-                str(path),
-                f"{scenarios.demand.size:,} rows are more than a sheet holds",
-                "Write a .csv file",
-            )
-        _write_workbook(path, header, _rows(scenarios, service), inputs)
-    else:
-        rows = itertools.chain([header], _rows(scenarios, service))
-        files.write_csv(path, rows, inputs, delimiter="\t" if suffix == ".tsv" else ",")
+    if suffix == ".xlsx" and scenarios.demand.size >= _SHEET_ROWS:
+        raise bad_input(str(path), "too-many-rows-for-sheet", size=scenarios.demand.size)
+    with files.replacing_our_own(path, inputs, force=force) as draft:
+        if suffix == ".xlsx":
+            _write_workbook(draft, header, _rows(scenarios, service))
+            return
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            rows = itertools.chain([header], _rows(scenarios, service))
+            files.write_rows(file, rows, "\t" if suffix == ".tsv" else ",")
 
 
 def _rows(scenarios: Scenarios, service: Service) -> Iterator[tuple[str, ...]]:
@@ -121,12 +116,10 @@ def _exact(value: float) -> str:
     return f"{text}0" if reads_either_way(text) else text  # 1.2340 cannot be 1234
 
 
-def _write_workbook(
-    path: Path, header: tuple[str, ...], rows: Iterable[tuple[str, ...]], inputs: Iterable[Path]
-) -> None:
+def _write_workbook(path: Path, header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> None:
     from openpyxl.cell import WriteOnlyCell
 
-    with files.replacing(path, inputs) as draft, _only_sheet(draft, "scenarios") as sheet:
+    with _only_sheet(path, "scenarios") as sheet:
         sheet.append(header)
         for row in rows:
             cells = []

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetmix_sppy.inputs.demand.history.doubles import Double, described, doubles_among
-from fleetmix_sppy.inputs.files.cells import listed, quoted
 from fleetmix_sppy.inputs.instance.drafting.candidates import are_places
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, in_order
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.text import quoted, some
 
 Halves = dict[str, tuple[str, str]]
 
@@ -64,7 +64,7 @@ def added_up(survey: Survey, entries: Entries, time: Ints, found: list[str]) -> 
     sites, kinds = (ends, starts) if are_levels(starts) > are_levels(ends) else (starts, ends)
     survey.note(
         "level",
-        f"The columns come in blocks, which are added up: {listed(map(quoted, sites), 5)}. "
+        f"The columns come in blocks, which are added up: {some(map(quoted, sites), 5)}. "
         "To plan for one site, or if they are sections that overlap, edit demand_from.",
     )
     # A column that is named as a category alone is the sum of its sites, or one more site.

@@ -10,7 +10,6 @@ from fleetmix_sppy.inputs.demand.history.columns import Dated
 from fleetmix_sppy.inputs.demand.history.export import Export
 from fleetmix_sppy.inputs.demand.history.grain import distinct
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import quoted
 from fleetmix_sppy.inputs.files.column import combined
 from fleetmix_sppy.inputs.files.dates import NO_DATE
 from fleetmix_sppy.inputs.files.grid import Grid
@@ -21,6 +20,7 @@ from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import Question, Wishes, column_choice
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key
+from fleetmix_sppy.support.text import quoted
 
 _NEARLY_ALL = 0.9
 _A_JOBS_LIFE, _YEAR = 30, 365  # days; a date long before a job's others may be a birth or a sale
@@ -48,7 +48,7 @@ def choose_dates(export: Export, wishes: Wishes, survey: Survey) -> Dated:
         names = [wishes.date_column] if is_whole else wishes.date_column.split("+")
         dates = tuple(need_column(grid, n, "Give one of them as --date-column") for n in names)
     else:
-        dates, *others = _ways_to_date(grid)
+        dates, *others = columns.date_columns(grid) or [columns.find_dates(grid, None)]
         rivals = {*dates, *(other[0] for other in others), *columns.written_days(grid)}
         if len(dates) == 1 and len(shared := export.shared(sorted(rivals))) > 1:
             dates = (_earliest(grid, shared, wishes.day_first, survey),)
@@ -56,20 +56,6 @@ def choose_dates(export: Export, wishes: Wishes, survey: Survey) -> Dated:
     if all(names := [grid.header[position] for position in dates]):
         survey.keys["date_column"] = names if names[1:] else names[0]
     return dates
-
-
-def _ways_to_date(grid: Grid) -> list[Dated]:
-    try:
-        return columns.date_columns(grid) or [columns.find_dates(grid, None)]
-    except InputError as error:
-        if "date_column" not in error.remedy:
-            raise
-        raise InputError(
-            error.place,
-            error.problem,
-            "Give a history with a column of dates, such as 2024-12-31. For a scenario table, run "
-            "init without --history and set scenarios in the instance",
-        ) from None
 
 
 def _earliest(grid: Grid, positions: list[int], day_first: bool | None, survey: Survey) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
-from fleetmix_sppy.inputs.files.cells import has_no_value, listed, quoted
+from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.instance.drafting.candidates import DOZEN, Candidate, by_name, no_ladder
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, in_order
@@ -17,6 +17,7 @@ from fleetmix_sppy.inputs.instance.drafting.questions import (
 )
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.names import natural_key
+from fleetmix_sppy.support.text import quoted, some
 
 _ORDER = "What are the levels, least qualified first?"
 
@@ -37,7 +38,7 @@ def level_column(survey: Survey, candidates: list[Candidate], least_score: int) 
         choices.append(one_level())
     else:
         flaws = (f"of {quoted(c.column.name)} are {c.flaw or 'in no order'}" for c in candidates)
-        finding = f"No column shows levels of skill: the values {listed(flaws, 4)}."
+        finding = f"No column shows levels of skill: the values {some(flaws, 4)}."
         is_close = bool(sound)
         choices.insert(0, one_level())
     if len(candidates) > bool(best):
@@ -58,7 +59,7 @@ def choose_levels(
     jobs = dict(zip(entries.names, sums.tolist(), strict=True))
     named = [name for name in groups if not level or not has_no_value(name)]
     if level and not named:
-        raise level.error(0, "the column names no category", "Name another with --level-column")
+        raise level.error(0, "level-column-empty")
     flaw = no_ladder(named) if not level and len(named) > 1 else None
     if len(groups) > limits.MAX_LEVELS:
         named = sorted(named, key=lambda name: -jobs[name])[: DOZEN - 1]
@@ -70,7 +71,7 @@ def choose_levels(
         survey.levels = {only or "all": [THE_REST]}
         if not only:
             finding = (
-                f"{listed(map(quoted, named), 5)} are {flaw}, and no levels of skill, so they are "
+                f"{some(map(quoted, named), 5)} are {flaw}, and no levels of skill, so they are "
                 "added up as one level."
             )
             choices = [one_level(), ladder(levels, "a level each")][: 1 + (len(named) <= DOZEN)]
@@ -83,7 +84,7 @@ def choose_levels(
         survey.note(
             "level",
             f"The level {quoted(name)} has the {sum(jobs[n] for n in rest):,.0f} jobs of all other "
-            f"categories: {listed((quoted(n or '(blank)') for n in rest), 3)}.",
+            f"categories: {some((quoted(n or '(blank)') for n in rest), 3)}.",
         )
     turned = survey.levels | dict(reversed(levels.items()))
     as_flag = survey.levels | levels
@@ -95,7 +96,7 @@ def choose_levels(
             else "Nothing shows which level is the most urgent, so their order is arbitrary. If "
             "they are places, or any unit can do them all, use one level."
         )
-        finding += f" Least qualified first, it is {listed(survey.levels)}."
+        finding += f" Least qualified first, it is {some(survey.levels)}."
         choices = [ladder(as_flag), ladder(turned, "the reverse"), one_level()]
         survey.ask(Question("level", _ORDER, finding, choices, is_close=not reason))
     return as_flag

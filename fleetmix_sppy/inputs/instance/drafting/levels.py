@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection
 
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
-from fleetmix_sppy.inputs.files.cells import listed, quoted, suggestion, words
+from fleetmix_sppy.inputs.files.cells import suggestion, words
 from fleetmix_sppy.inputs.files.vocabulary import is_on_a_scale, mentions, scales, step_on
-from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.names import column_key, natural_key
+from fleetmix_sppy.support.text import quoted, some
 
 Levels = dict[str, list[str]]  # each level's categories, least qualified first
 
@@ -89,11 +90,7 @@ def parse_levels(text: str) -> Levels:
         name, _, sources = (part.strip() for part in item.partition("="))
         parts = [part.strip() for part in re.split(r"\+(?=\s*[^\s+])", sources or name)]
         if not name or not all(parts) or name in levels or item.strip().endswith("="):
-            raise InputError(
-                "--levels",
-                f"{quoted(item)} is not a new level with its categories",
-                'Write them least qualified first, as in "basic=low+medium,urgent=high"',
-            )
+            raise bad_input("--levels", "not-a-level-list", item=item)
         levels[name] = parts
     return levels
 
@@ -126,15 +123,20 @@ def resolved(levels: Levels, names: Collection[str], groups: Levels | None = Non
         blocks = {name: its for name, its in (groups or {}).items() if its != [name]}
         found = meant(short, blocks) or meant(short, names)
         if len(found) != 1:
-            choices = listed(map(quoted, sorted(found or names, key=natural_key)))
+            choices = some(map(quoted, sorted(found or names, key=natural_key)))
             problem = "could be several categories" if found else "is not a category of the history"
             hint = "" if found else suggestion(short, names)
-            raise InputError(
-                "--levels", f"{quoted(short)} {problem}", f"{hint}Use one of {choices}"
+            raise bad_input(
+                "--levels",
+                "no-single-category",
+                name=short,
+                problem=problem,
+                hint=hint,
+                choices=choices,
             )
         its = blocks.get(found[0], found)
         for twice in taken.intersection(its):
-            raise InputError("--levels", f"{quoted(twice)} is listed twice", "List it once")
+            raise bad_input("--levels", "category-twice-in-levels", name=twice)
         taken.update(its)
         return its
 

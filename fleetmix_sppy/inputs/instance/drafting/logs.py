@@ -9,7 +9,7 @@ from fleetmix_sppy.inputs.demand.history.doubles import later_rows, repeats_of_j
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, quoted
+from fleetmix_sppy.inputs.files.cells import has_no_value, is_total
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
@@ -27,7 +27,7 @@ from fleetmix_sppy.inputs.instance.drafting.questions import (
     column_choice,
 )
 from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, quoted
 
 
 class Ids(NamedTuple):

@@ -8,9 +8,10 @@ from typing import Any
 
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
-from fleetmix_sppy.inputs.files.cells import has_no_value, listed, quoted
+from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, levels_text
 from fleetmix_sppy.support.errors import Undecided
+from fleetmix_sppy.support.text import quoted, some
 
 NO_COLUMN = "none"
 ONE_LEVEL: Levels = {"all": [THE_REST]}
@@ -95,7 +96,7 @@ class Note:
 
     def lines(self, lead: str, width: int) -> list[str]:
         """Flags are not wrapped, so that they can be copied."""
-        text = f"{lead}{self.text}{' For another reading:' * bool(self.flags)}"
+        text = f"{lead}{self.text}{' For another reading:' if self.flags else ''}"
         return [
             *textwrap.wrap(text, width, break_on_hyphens=False),
             *(f"  {f}" for f in self.flags),
@@ -108,7 +109,7 @@ def on_one_line(name: str) -> str:
 
 def column_choice(wish: str, name: str, values: Iterable[str]) -> Choice:
     """A column, with a few of its values."""
-    few = listed((quoted(value.strip()) for value in values if not has_no_value(value)), 3)
+    few = some((quoted(value.strip()) for value in values if not has_no_value(value)), 3)
     return Choice(f"{quoted(name)} ({few})", wish, name, few)
 
 
@@ -117,4 +118,4 @@ def one_level() -> Choice:
 
 
 def ladder(levels: Levels, shown: str = "") -> Choice:
-    return Choice(shown or listed(levels, 8), "levels", levels)
+    return Choice(shown or some(levels, 8), "levels", levels)

@@ -7,7 +7,7 @@ from pathlib import Path
 from fleetmix_sppy.inputs.demand.history.keys import history_keys, level_categories
 from fleetmix_sppy.inputs.demand.history.reader import read_history
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.inputs.demand.history.warnings import thin_edges
+from fleetmix_sppy.inputs.demand.history.warnings import trims
 from fleetmix_sppy.inputs.instance import placeholders
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import Choice, Question, Wishes
@@ -74,12 +74,12 @@ def _trimmed(paths: Sequence[Path], wishes: Wishes, survey: Survey) -> Series:
     whole = {"start": str(days[0]), "end": str(max(days[-2], days[-1] - 1))}
     findings: dict[str, list[str]] = {}
     for _ in range(_ROUNDS):
-        trims = [t for t in (*series.trims, *thin_edges(series)) if getattr(wishes, t.key) is None]
-        if not trims:
+        # One at a time: the others are judged again, on what is left.
+        trim = next((t for t in trims(series) if getattr(wishes, t.values["key"]) is None), None)
+        if trim is None:
             break
-        # The others are judged again, on what is left.
-        survey.keys[trims[0].key] = trims[0].day
-        findings.setdefault(trims[0].key, []).append(trims[0].finding)
+        survey.keys[trim.values["key"]] = trim.values["day"]
+        findings.setdefault(trim.values["key"], []).append(trim.finding)
         series = read()
     for key, found in findings.items():
         day, side = survey.keys[key], "earlier" if key == "start" else "later"

@@ -14,7 +14,6 @@ from fleetmix_sppy.inputs.demand.history.grain import as_times, distinct
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys, checked_day
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows, dated_rows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import listed, quoted
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.table import header_place, need_column
@@ -25,9 +24,10 @@ from fleetmix_sppy.inputs.instance.drafting.levels import meant
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import NO_COLUMN, Question, Wishes
 from fleetmix_sppy.inputs.instance.drafting.tables import survey_table, varies_within
-from fleetmix_sppy.support.errors import InputError, Undecided
+from fleetmix_sppy.support.errors import InputError, Undecided, bad_input
 from fleetmix_sppy.support.keys import checked
 from fleetmix_sppy.support.names import column_key
+from fleetmix_sppy.support.text import some
 
 _MANY_ROWS, _QUIET_WEEKENDS = 500, 1 / 6  # of the rows: under half as many a day as on weekdays
 _OF_FORM = ("sheet", "encoding", "decimal")
@@ -54,11 +54,11 @@ def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
         for key, name in named.items()
     }
     if len({*at.values(), *dates}) < len(at) + len(dates):
-        raise InputError(
+        raise bad_input(
             header_place(grid),
-            f"of the dates in {quoted(grid.header[dates[0]])} and "
-            f"{listed('--' + key.replace('_', '-') for key in at)}, two are one column",
-            "Give each its own column",
+            "one-column-for-two-flags",
+            name=grid.header[dates[0]],
+            flags=some("--" + key.replace("_", "-") for key in at),
         )
     taken = [*dates, *columns.holding_dates(grid), *at.values()]
     given, counted, own_ids = (
@@ -111,12 +111,7 @@ def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
         of_ids = {grid.header[p]: logs.ids_in(grid, rows, p) for p in ids}
         logs.survey_log(survey, rows, numbers, candidates, of_ids, wishes)
     else:
-        raise InputError(
-            header_place(grid),
-            f"none of {listed(map(quoted, grid.header))} holds counts or a few categories",
-            "Give a file with a column of counts per category, or name the column of categories "
-            "with --level-column",
-        )
+        raise bad_input(header_place(grid), "no-demand-columns", header=grid.header)
     _settle_period(survey, rows)
     survey.keys |= _given(wishes, *_OF_FORM)
     return survey

@@ -18,7 +18,7 @@ from fleetmix_sppy.inputs.demand.history.grain import as_times, at_clock_change,
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, listed, quoted, words
+from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, words
 from fleetmix_sppy.inputs.files.column import Column, combined
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
 from fleetmix_sppy.inputs.files.vocabulary import mentions
@@ -39,6 +39,7 @@ from fleetmix_sppy.inputs.instance.drafting.questions import (
 from fleetmix_sppy.inputs.instance.drafting.resources import resources_among
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.text import quoted, some
 
 _FEW_JOBS, _SMALL_SHARE, _OFTEN = 5, 0.05, 0.2  # when no row is likelier no jobs than no record
 
@@ -123,7 +124,7 @@ def _of_sections(taken: Levels, doubles: list[Double]) -> Iterator[Question]:
     totals = [double for double in doubles if double.is_total]
     if len(totals) > 1 and all(d.others[1:] and twice.isdisjoint(d.others) for d in totals):
         finding = (
-            f"The file has sections, with the totals {listed((quoted(d.name) for d in totals), 4)}"
+            f"The file has sections, with the totals {some((quoted(d.name) for d in totals), 4)}"
             ". All are added up, which is too much if they overlap."
         )
         choices = [ladder(_each(d.others), f"only {quoted(d.name)}") for d in totals]
@@ -133,7 +134,7 @@ def _of_sections(taken: Levels, doubles: list[Double]) -> Iterator[Question]:
 
 def _of_resources(taken: Levels, idle: list[str]) -> Iterator[Question]:
     if idle:
-        finding = f"Left out, as measures or resources like beds: {listed(map(quoted, idle), 6)}."
+        finding = f"Left out, as measures or resources like beds: {some(map(quoted, idle), 6)}."
         choices = [
             ladder(taken, "no jobs"),
             ladder(_each(idle) | taken, "jobs, of the lowest levels"),
@@ -185,7 +186,7 @@ def _likely_columns(survey: Survey, names: list[str]) -> list[str]:
             'first is used: choose with --levels "NAME=COLUMN+COLUMN,NAME=COLUMN".',
         )
     elif others := [quoted(name) for name in names if name not in chosen]:
-        survey.note("level", f"Other columns of counts, not used: {listed(others)}.")
+        survey.note("level", f"Other columns of counts, not used: {some(others)}.")
     return chosen
 
 
@@ -212,7 +213,7 @@ def _add_up(
     split_by = [c for c in labels if len(combined([*parts, c.codes[sure.row]])[1]) > slots]
     files = rows.stamps.column.files[rows.keep][sure.row]
     if split_by:
-        values = listed(
+        values = some(
             map(quoted, split_by[0].only(np.isin(np.arange(len(rows.time)), sure.row)).texts), 5
         )
         text = f"The rows of each {quoted(split_by[0].name)} ({values}) are added up."
@@ -247,7 +248,7 @@ def _find_sparse(survey: Survey, rows: DatedRows, entries: Entries) -> None:
         survey.keys["sparse"] = sparse
         survey.note(
             "sparse",
-            f"Where {listed(map(quoted, sparse), 5)} has no value and others have, it counts as no "
+            f"Where {some(map(quoted, sparse), 5)} has no value and others have, it counts as no "
             "jobs. If the record is missing instead, remove this key.",
         )
 

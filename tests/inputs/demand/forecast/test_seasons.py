@@ -7,7 +7,7 @@ import pytest
 
 from tests.forecasts import instance_of
 from tests.inputs.demand.forecast.test_paths import counts, forecast
-from tests.samples import account, warnings
+from tests.samples import account, warned
 
 
 def dipped(start, last, *dips, level=20, share=0.3):
@@ -64,7 +64,7 @@ def test_a_shift_is_still_followed(start, last, drop):
 def test_a_season_that_only_the_calendar_speaks_for_is_a_warning(tmp_path):
     mean = dipped("2024-01-01", "2024-12-31", ("2024-12-22", "2024-12-31"), level=60)
     instance = instance_of(tmp_path, counts(np.outer(mean, [1, 1])), periods=28)
-    assert "a down from 2024-12-22 (Christmas and New Year)" in warnings(instance)
+    assert warned(instance, "season-assumed", "a down from 2024-12-22 (Christmas and New Year)")
     assert "sudden shift" not in account(instance)
 
 
@@ -76,4 +76,4 @@ def test_a_rise_in_august_is_followed():
 def test_a_dip_that_outlasts_its_season_is_a_warning(tmp_path):
     mean = dipped("2024-01-01", "2024-04-28", ("2024-03-27", "2024-04-28"), level=60)
     instance = instance_of(tmp_path, counts(np.outer(mean, [1, 1])), periods=28)
-    assert "down since 2024-03-27, for longer than Easter" in warnings(instance)
+    assert warned(instance, "season-outlasted", "down", "2024-03-27", "Easter")

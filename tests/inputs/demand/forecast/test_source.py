@@ -9,7 +9,7 @@ import pytest
 from fleetmix_sppy import InputError, analyze, evaluate, frontier, load_instance, solve
 from tests import mpi
 from tests.forecasts import growing, instance_of
-from tests.samples import instance_text, save
+from tests.samples import instance_text, save, warned
 
 ON = "forecast = true\n"
 
@@ -20,7 +20,7 @@ def test_plans_are_for_what_follows_and_are_tested_on_simulated_paths(tmp_path):
     assert (training.demand.shape, len(test.scenarios)) == ((500, 7, 2), 5000)
     assert training.demand.mean(axis=(0, 1)) == pytest.approx([136, 68], rel=0.05)
     assert "paths of 7 days from 2024-05-20" in repr(instance)
-    assert not any("drifts" in warning for warning in instance.warnings)
+    assert not warned(instance, "drift")
     result = evaluate(instance, [17, 9], test_scens=50)
     assert result.to_dict()["test"] == "simulated"
     assert "simulated" in repr(result)
@@ -128,7 +128,7 @@ def test_shifts_and_outliers_are_named(tmp_path):
 def test_records_that_thin_out_are_still_warned_of(tmp_path):
     jobs = growing(140)
     jobs[110:] //= 50
-    assert any("thins out" in warning for warning in instance_of(tmp_path, jobs).warnings)
+    assert warned(instance_of(tmp_path, jobs), "thin-end")
 
 
 def test_the_drivers_agree_on_it(tmp_path):

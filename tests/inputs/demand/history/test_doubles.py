@@ -174,11 +174,11 @@ def test_files_that_overlap_and_differ_are_not_added_in_silence(tmp_path):
 def test_faults_are_placed_in_their_file(tmp_path):
     with refused("1.csv, row 3", "'many'"):
         files(tmp_path, counts(range(5)), [*counts([5]), [DAYS[6], "many"]])
-    with refused("1.csv", "no column 'a'"):
+    with refused("1.csv", "no-such-column", "'a'"):
         files(tmp_path, counts(range(5)), [["date", "b"], [DAYS[6], 1]])
-    with refused("by week", "by day"):
+    with refused("files-of-different-periods", "week", "day"):
         files(tmp_path, counts(range(5)), counts(range(7, 40, 7)))
-    with refused("no file", "*.tsv"):
+    with refused("no-such-file-beside-instance", "*.tsv"):
         files(tmp_path, history='"*.tsv"')
 
 
@@ -186,7 +186,7 @@ def test_the_rest_takes_all_other_categories(tmp_path):
     text = "date,priority\n" + "".join(f"2024-01-01,{name}\n" for name in ("a", "x", "", "y"))
     levels = {"a": "", "b": 'demand_from = ["*"]'}
     assert by_period(load_history(tmp_path, text, LOG, levels=levels)) == {"2024-01-01": [1, 3]}
-    with refused("level_column"):
+    with refused("rest-without-level-column"):
         load_history(tmp_path, text, levels=levels)
 
 

@@ -15,6 +15,7 @@ from tests.samples import (
     poisson,
     read,
     refused,
+    warned,
     warnings,
 )
 
@@ -74,7 +75,7 @@ def test_a_log_is_summed_into_whole_periods(tmp_path, period, rule, starts, form
 )
 def test_coarser_rows_are_refused_with_the_line_to_add(tmp_path, times, period):
     for keys in ("", 'missing = "zero"'):
-        with refused(f"the rows are {period}s", f'Set period = "{period}"'):
+        with refused("rows-longer-than-period", f'Set period = "{period}"'):
             load_history(tmp_path, table(times), keys, levels="a")
     instance = load_history(tmp_path, table(times, [3] * len(times)), levels="a", period=period)
     assert read(instance) == (period, len(times), 3 * len(times))
@@ -84,16 +85,26 @@ def test_coarser_rows_are_refused_with_the_line_to_add(tmp_path, times, period):
     ("times", "period", "keys", "parts"),
     [
         (days(70)[::7], "month", "", ['Set period = "week"']),
-        (days(70)[::14], "day", "", ["14 days apart"]),
-        (pd.date_range("2020", periods=9, freq="QS").date, "month", "", ["days apart"]),
-        (days(70)[::7] + days(90)[70:], "day", "", ["a week apart", "start or end"]),
+        (days(70)[::14], "day", "", [("rows-of-no-period", "14")]),
+        (pd.date_range("2020", periods=9, freq="QS").date, "month", "", ["rows-of-no-period"]),
+        (
+            days(70)[::7] + days(90)[70:],
+            "day",
+            "",
+            [("rows-of-different-periods", "week"), "rows-of-different-periods"],
+        ),
         (days(9), "8h", "", ['Set period = "day"', "column of times"]),
         (days(9), "day", 'day_starts = "06:00"', ["no times"]),
         (days(9), "month", "", ["0 whole months"]),
         (hours(72), "30min", "", ['Set period = "1h"']),
-        (hours(72), "90min", "", ['multiple of "1h"']),
-        (hours(9, 8, START.replace(hour=6)), "8h", "", ["day_starts", '"06:00"']),
-        ([f"{day:%b-%d}" for day in days(40)], "month", "", ["without its year"]),
+        (hours(72), "90min", "", [("rows-split-between-periods", "1h")]),
+        (
+            hours(9, 8, START.replace(hour=6)),
+            "8h",
+            "",
+            ["rows-split-between-periods", ("rows-split-between-periods", "06:00")],
+        ),
+        ([f"{day:%b-%d}" for day in days(40)], "month", "", ["month-or-day-without-year"]),
     ],
 )
 def test_rows_that_fit_no_period_are_refused(tmp_path, times, period, keys, parts):
@@ -134,7 +145,7 @@ def test_closed_hours_and_a_change_of_the_clock_are_no_gaps(tmp_path):
 
 
 def test_an_hour_that_is_repeated_is_refused(tmp_path):
-    with refused("2024-01-01 05:00", "repeated from row 7"):
+    with refused("2024-01-01 05:00", "row-repeated", "row 7"):
         load_history(tmp_path, table([*hours(48), hours(6)[-1]]), levels="a")
 
 
@@ -176,11 +187,15 @@ def test_an_uneven_day_is_measured_and_named(tmp_path):
 
 def test_a_log_that_was_exported_in_the_morning_gets_a_warning(tmp_path):
     rows = [["date", "priority"], *([time, "a"] for time in hours(1000, 0.25))]
-    assert "set end = 2024-01-10" in warnings(load_history(tmp_path, rows, LOG, levels="a"))
+    assert warned(
+        load_history(tmp_path, rows, LOG, levels="a"), "day-cut-short", "end", "2024-01-10"
+    )
     assert warnings(load_history(tmp_path, rows, LOG + "end = 2024-01-10", levels="a")) == ""
 
 
 def test_a_stray_date_in_a_small_log_gets_a_warning(tmp_path):
     rows = [["date", "priority"], ["1970-01-01", "a"], *([day, "a"] for day in days(50))]
-    assert "set start = 2024-01-01" in warnings(load_history(tmp_path, rows, LOG, levels="a"))
+    assert warned(
+        load_history(tmp_path, rows, LOG, levels="a"), "stray-date", "start", "2024-01-01"
+    )
     assert warnings(load_history(tmp_path, rows, LOG + "start = 2024-01-01", levels="a")) == ""

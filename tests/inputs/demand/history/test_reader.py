@@ -12,6 +12,7 @@ from tests.samples import (
     real_file,
     refused,
     save,
+    warned,
     warnings,
 )
 
@@ -37,7 +38,12 @@ def test_a_wide_file_skips_missing_days_and_says_so(tmp_path):
     instance = load_history(tmp_path, WIDE)
     assert by_label(instance) == {"2024-01-01": [1, 2], "2024-01-04": [7, 8]}
     said = account(instance) + warnings(instance)
-    for part in ("3 rows", "2024-01-01 to 2024-01-04", "no row (2024-01-03)", "1 blank or N/A"):
+    for part in (
+        "3 rows",
+        "2024-01-01 to 2024-01-04",
+        "no row (2024-01-03)",
+        "1 blank or N/A",
+    ):
         assert part in said
     assert "a 4.0; b 5.0" in said
     assert "'c' 78.3%" in said  # 18 against 23
@@ -74,17 +80,17 @@ def test_a_long_file(tmp_path, keys, expected):
 
 
 def test_a_repeated_day_is_refused(tmp_path):
-    with refused("row 4", "2024-01-01 for 'a'", "from row 2", "where", 'repeated = "sum"'):
+    with refused("row 4", "row-repeated", "2024-01-01", "'a'", "row 2"):
         load_history(tmp_path, REGIONS, LONG)
-    with refused("row 5", "2024-01-01", "from row 2"):
+    with refused("row 5", "2024-01-01", "row-repeated", "row 2"):
         load_history(tmp_path, WIDE + "1 Jan 2024,1,1,1\n")
 
 
 def test_a_log_counts_rows_and_quiet_days(tmp_path):
     instance = load_history(tmp_path, TICKETS, OPENED)
     assert by_label(instance) == {"2024-01-01": [2, 0], "2024-01-02": [0, 0], "2024-01-03": [0, 1]}
-    assert "'other' 25.0%" in warnings(instance)
-    assert "N/A date: 1 row (the first is row 6)" in warnings(instance)
+    assert warned(instance, "categories-left-out", "'other' 25.0%")
+    assert warned(instance, "rows-without-date", "1 row", "row 6")
     skipping = load_history(tmp_path, TICKETS, OPENED + 'missing = "skip"')
     assert list(by_label(skipping)) == ["2024-01-01", "2024-01-03"]
 
@@ -109,7 +115,7 @@ def test_a_bad_count_outside_the_filters_does_no_harm(tmp_path):
 def test_a_misspelt_category_gets_a_warning(tmp_path):
     rows = [["date", "priority"], *[["2024-01-01", "urgent"]] * 99, ["2024-01-01", "urgnet"]]
     instance = load_history(tmp_path, rows, LOG, levels=["urgent"])
-    assert "like a category in use: 'urgnet'" in warnings(instance)
+    assert warned(instance, "categories-left-out", "in use: 'urgnet'")
 
 
 def test_subtotals_are_not_counted_as_lost_jobs(tmp_path):
@@ -120,26 +126,34 @@ def test_subtotals_are_not_counted_as_lost_jobs(tmp_path):
 
 def test_a_long_file_read_as_a_log_gets_a_warning(tmp_path):
     rows = [["date", "priority", "jobs"], *([day, "a", 50] for day in days(5))]
-    assert "set count_column" in warnings(load_history(tmp_path, rows, LOG, levels="a"))
+    assert warned(load_history(tmp_path, rows, LOG, levels="a"), "log-may-be-table")
 
 
 @pytest.mark.parametrize(
     ("text", "keys", "parts"),
     [
-        (TICKETS, LOG, ["'opened', 'closed'", "date_column"]),
-        ("n,a,b\n1,2,3\n", "", ["no dates", "date_column"]),
-        (WIDE, 'date_column = "dat"', ["no column 'dat'", "Did you mean 'date'"]),
-        (REGIONS, "", ["no column 'a'", "level_column"]),
-        (REGIONS, 'level_column = "region"', ["no row has 'a'", "'North'", "demand_from"]),
+        (TICKETS, LOG, ["several-date-columns", "'opened', 'closed'"]),
+        ("n,a,b\n1,2,3\n", "", ["no-dates"]),
+        (WIDE, 'date_column = "dat"', [("no-such-column", "'dat'"), "Did you mean 'date'"]),
+        (REGIONS, "", [("no-such-column", "'a'"), "level_column"]),
+        (
+            REGIONS,
+            'level_column = "region"',
+            [("value-not-in-column", "'a'"), "'North'", "demand_from"],
+        ),
         (REGIONS, LONG + 'where = { region = "Nort" }', ["'Nort'", "Did you mean 'North'"]),
-        (REGIONS, LONG + 'where = { area = "North" }', ["no column 'area'", "where"]),
-        (WIDE, "start = 2025-01-01", ["start = 2025-01-01", "2024-01-01 to 2024-01-04"]),
-        (WIDE + "9999-12-31,1,1,1\n", "", ["row 5", "9999-12-31", "limit"]),
-        (WIDE, "start = 2024-02-01\nend = 2024-01-01", ["plan.toml", "end", "before start"]),
+        (REGIONS, LONG + 'where = { area = "North" }', [("no-such-column", "'area'"), "where"]),
+        (
+            WIDE,
+            "start = 2025-01-01",
+            ["start = 2025-01-01", ("no-rows-in-range", "2024-01-01", "2024-01-04")],
+        ),
+        (WIDE + "9999-12-31,1,1,1\n", "", ["row 5", "9999-12-31", "history-too-long"]),
+        (WIDE, "start = 2024-02-01\nend = 2024-01-01", ["plan.toml", "end", "end-before-start"]),
         (WIDE, 'start = "01/02/2024"', ["plan.toml", "start", "'01/02/2024'"]),
         (WIDE, 'missing = "zeros"', ["plan.toml", "Did you mean 'zero'"]),
         (WIDE, 'day_first = "yes"', ["day_first", "'yes'"]),
-        (WIDE, 'count_column = "a"', ["without level_column"]),
+        (WIDE, 'count_column = "a"', ["count-column-without-level-column"]),
         (WIDE, 'where = "North"', ["where", "'North'"]),
         (WIDE, 'encoding = "hex"', ["encoding", "'hex'"]),
         (WIDE, 'decimal = "comma"', ["decimal", "'comma'"]),
@@ -151,7 +165,7 @@ def test_what_cannot_be_read_is_refused(tmp_path, text, keys, parts):
 
 
 def test_a_category_cannot_count_twice(tmp_path):
-    with refused("level 'b', demand_from", "'A'", "level 'a'"):
+    with refused("level 'b', demand_from", "'A'", "category-listed-twice", "'a'"):
         load_history(tmp_path, WIDE, levels={"a": "", "b": 'demand_from = ["A"]'})
 
 
@@ -186,13 +200,13 @@ def test_the_totals_of_real_files(tmp_path, name, keys, day_count, totals):
 
 
 def test_the_warnings_on_real_files(tmp_path):
-    assert "drifts" in warnings(load_real(tmp_path, "berlin", BERLIN, ""))
-    assert "set end = 2016-05-31" in warnings(load_real(tmp_path, "helpdesk", DESK, LOG))
+    assert warned(load_real(tmp_path, "berlin", BERLIN, ""), "drift-to-test")
+    assert warned(load_real(tmp_path, "helpdesk", DESK, LOG), "thin-end", "2016-05-31")
 
 
 def test_a_column_with_no_value_is_named(tmp_path):
     content = "date,a,b\n2024-01-01,1,\n2024-01-02,2,N/A\n"
-    with refused("'b' has no value", 'missing = "zero"'):
+    with refused("category-without-values", "'b'"):
         load_history(tmp_path, content)
     assert by_label(load_history(tmp_path, content, 'missing = "zero"'))["2024-01-02"] == [2, 0]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import InputError
-from tests.samples import LOG, MONDAY, days, load_history, refused, warnings
+from tests.samples import LOG, MONDAY, days, load_history, refused, warned, warnings
 
 
 def numbered(folder, count, keys="", first=MONDAY, absent=(), levels="a", **options):
@@ -61,8 +61,8 @@ def test_first_weekday_anchors_any_horizon(tmp_path):
 def test_costs_by_period_ask_for_a_first_weekday(tmp_path):
     options = {"periods": 2, "levels": {"a": "max_external = [1, 2]"}}
     loose, anchored = (numbered(tmp_path, 9, k, **options) for k in ("", 'first_weekday="monday"'))
-    assert "first_weekday" in " ".join(loose.account.warnings)
-    assert "first_weekday" not in " ".join(anchored.account.warnings)
+    assert warned(loose.account, "costs-by-period-unanchored", "first_weekday")
+    assert not warned(anchored.account, "costs-by-period-unanchored")
 
 
 def test_a_count_takes_the_latest_runs_and_the_source_pickles(tmp_path):
@@ -72,7 +72,7 @@ def test_a_count_takes_the_latest_runs_and_the_source_pickles(tmp_path):
     assert history.training(2, 0).minimum.ravel().tolist() == [7, 7]
     assert runs(history.testing(2, 0).scenarios) == [[18], [19]]
     assert len(history.testing(5000, 0).scenarios) == 5
-    with refused("--num-scens", "1,000,000,000", "at most 15"):
+    with refused("--num-scens", "1,000,000,000", "too-few-runs", "15"):
         history.training(10**9, 0)
 
 
@@ -106,7 +106,7 @@ def test_too_few_scenarios_for_alpha_are_told_what_would_do(tmp_path, periods):
 
 def test_too_many_values_are_refused_before_they_are_made(tmp_path):
     history = numbered(tmp_path, 20_000, periods=9_999)
-    with refused("10,002 scenarios", "limit"):
+    with refused("too-many-values", "10,002"):
         history.training(None, 0)
     assert len(history.training(3, 0)) == 3
 

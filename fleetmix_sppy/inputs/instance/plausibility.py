@@ -10,6 +10,7 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.instance.drafting.levels import in_order
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import warning
 
 _NEARLY_ALL = 0.8
 _FEW_FUTURES = 3  # so few are written by hand, and meant to be told apart
@@ -27,10 +28,7 @@ def idle_changes(service: Service) -> Iterator[str]:
     limited = np.isfinite(np.minimum(fleet.max_hire, fleet.max_release))
     idle = (limited | (fleet.hire_cost + fleet.release_cost > 0)) & np.isnan(fleet.current)
     if fleet.stages == 1 and idle.any():
-        yield (
-            f"The costs and limits of change of {_named(service, idle)} apply only to a change "
-            "from a known fleet. Set current_units."
-        )
+        yield warning("change-without-current-units", levels=_named(service, idle))
 
 
 def _reversed_order(service: Service) -> Iterator[str]:
@@ -44,7 +42,7 @@ def _reversed_order(service: Service) -> Iterator[str]:
         )
     else:
         return
-    yield f"The order of the levels looks reversed: {sign}. List the least qualified first."
+    yield warning("levels-reversed", sign=sign)
 
 
 def _yearly_costs(service: Service) -> Iterator[str]:
@@ -53,11 +51,13 @@ def _yearly_costs(service: Service) -> Iterator[str]:
     dear = service.unit_cost / service.jobs_per_unit > _NEVER_PAYS * without
     if (dear := dear & (without > 0)).any():
         at, noun = int(dear.argmax()), service.period.noun
-        yield (
-            f"The unit_cost of {_named(service, dear)} looks yearly: a job costs "
-            f"{text.money(service.unit_cost[at] / service.jobs_per_unit[at])} by own unit, against "
-            f"{text.money(without[at])} without one. It is the cost for one {noun}: divide a "
-            f"yearly cost by {365.25 / service.period.days:,.0f}."
+        yield warning(
+            "unit-cost-looks-yearly",
+            levels=_named(service, dear),
+            own=service.unit_cost[at] / service.jobs_per_unit[at],
+            without=without[at],
+            noun=noun,
+            periods=365.25 / service.period.days,
         )
 
 
@@ -73,10 +73,8 @@ def of_table(service: Service, scenarios: Scenarios, whose: str = "The table's")
                 zip(service.names, enforced, service.service_level, strict=True), levels
             )
         )
-        yield (
-            f"{whose} minimum column overrides service_level in {int(differs.sum()):,} rows. The "
-            f"least share that it enforces is: {shares}. If the demand was changed by hand, "
-            "delete the column; --set demand=+10% changes both."
+        yield warning(
+            "minimum-overrides-service-level", whose=whose, rows=int(differs.sum()), shares=shares
         )
 
 
@@ -96,12 +94,8 @@ def of_foresight(service: Service, scenarios: Scenarios) -> Iterator[str]:
     pasts = np.hstack([scenarios.demand[:, :seen], scenarios.minimum[:, :seen]])
     alone = int((np.unique(pasts, axis=0, return_counts=True)[1] == 1).sum())
     if alone >= max(_NEARLY_ALL * len(scenarios), _FEW_FUTURES + 1):
-        yield (
-            f"After the first review, {alone:,} of {len(scenarios):,} scenarios are alone in "
-            "their branch. That is foresight: their fleets know all later demand, so the "
-            "costs are too low. Set branches, such as branches = 3."
-        )
+        yield warning("foresight", alone=alone, scenarios=len(scenarios))
 
 
-def _named(service: Service, which: np.ndarray) -> str:
-    return ", ".join(map(repr, compress(service.names, which)))
+def _named(service: Service, which: np.ndarray) -> list[str]:
+    return list(compress(service.names, which))

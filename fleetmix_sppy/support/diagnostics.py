@@ -1,0 +1,109 @@
+"""Warnings and errors are data: a code and its values. Their words are made here, last.
+
+`warnings.toml` and `errors.toml` have the words of each code, and say whom it concerns. A template
+is as for `str.format`, with the further formats of `_FORMATS`. `<--num-scens 50>` marks a flag,
+which a Python function's errors show as its argument: `num_scens=50`.
+"""
+
+import re
+import string
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from fleetmix_sppy.support import text
+
+Audience = Literal["planner", "analyst"]
+
+OTHER = "other"  # the code of a warning or an error that was made from words alone
+
+_FLAG = re.compile(r"<--(?P<flag>[a-z-]+)(?: (?P<value>[^>]+))?>")
+_FORMATS: dict[str, Callable[..., str]] = {
+    "counted": text.counted,
+    "exact": text.exact,
+    "joined": ", ".join,
+    "money": text.money,
+    "names": lambda names, most=12: text.some(map(text.quoted, names), int(most)),
+    "percent": lambda share, decimals=1: text.percent(share, int(decimals)),
+    "quoted": text.quoted,
+}
+
+
+class Phrase(NamedTuple):
+    """A part of a message, for where a value has words or flags of its own."""
+
+    template: str
+    values: Mapping[str, Any]
+
+
+class Diagnostic(str):
+    """A warning. It is its own message too, since results have always given warnings as text."""
+
+    code: str
+    values: Mapping[str, Any]
+
+    @property
+    def concerns(self) -> Audience:
+        return catalogue("warnings")[self.code]["concerns"]
+
+    @property
+    def finding(self) -> str:
+        """The message without the remedy, which names keys and flags."""
+        return words(catalogue("warnings")[self.code]["finding"], self.values)
+
+    @property
+    def plain(self) -> str:
+        """With none of the analyst's terms."""
+        template = catalogue("warnings")[self.code].get("plain")
+        return self.finding if template is None else words(template, self.values)
+
+
+def warning(code: str, /, **values: Any) -> Diagnostic:
+    entry = catalogue("warnings")[code]
+    template = " ".join(entry[part] for part in ("finding", "remedy") if part in entry)
+    made = Diagnostic(words(template, values))
+    made.code, made.values = code, values
+    return made
+
+
+def as_json(warnings: Iterable[str]) -> dict[str, list[Any]]:
+    """The keys that a result's JSON has for its warnings."""
+    found = [{"code": getattr(one, "code", OTHER), "message": str(one)} for one in warnings]
+    return {"warnings": [one["message"] for one in found], "diagnostics": found}
+
+
+@cache
+def catalogue(name: Literal["warnings", "errors"]) -> dict[str, dict[str, Any]]:
+    return tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def words(
+    template: str, values: Mapping[str, Any], arguments: Mapping[str, str] | None = None
+) -> str:
+    """`arguments` has the Python name of each flag that is to be shown as one."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = (arguments or {}).get(found["flag"].replace("-", "_")), found["value"]
+        if name is None:
+            return found[0][1:-1]
+        if value is None:
+            return name
+        value = words(value, values)  # a number or names of ours, so it has no braces
+        if value[0].isalpha():
+            value = re.sub(r"\b(?!or\b)\w+", r'"\g<0>"', value)
+        return f"{name}={value}"
+
+    return _Formatter(arguments).vformat(_FLAG.sub(flag, template), (), values)
+
+
+class _Formatter(string.Formatter):
+    def __init__(self, arguments: Mapping[str, str] | None = None) -> None:
+        self._arguments = arguments
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec == "phrases":
+            return "; ".join(words(one.template, one.values, self._arguments) for one in value)
+        name, *detail = format_spec.split(" ", 1)
+        return _FORMATS[name](value, *detail) if name in _FORMATS else format(value, format_spec)

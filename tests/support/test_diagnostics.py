@@ -1,0 +1,124 @@
+"""Every code has its words and its values, and a few snapshots hold the wording."""
+
+import ast
+import json
+import pickle
+import re
+
+import pytest
+
+import fleetmix_sppy as fm
+from fleetmix_sppy.support import diagnostics
+from fleetmix_sppy.support.diagnostics import catalogue, warning
+from fleetmix_sppy.support.errors import at_init, bad_input, in_python
+from tests.builders import ROOT
+
+# The functions that make a diagnostic: from which catalogue, and where among their arguments.
+MAKERS = {
+    "warning": ("warnings", 0),
+    "bad_input": ("errors", 1),
+    "undecided": ("errors", 1),
+    "error": ("errors", 1),
+    "of_kind": ("errors", 1),
+    "failure": ("errors", 0),
+    "infeasible": ("errors", 0),
+}
+SOURCES = {path: path.read_text("utf-8") for path in (ROOT / "fleetmix_sppy").rglob("*.py")}
+CALLS = [
+    (path.name, getattr(node.func, "id", None) or getattr(node.func, "attr", None), node)
+    for path, source in SOURCES.items()
+    for node in ast.walk(ast.parse(source))
+    if isinstance(node, ast.Call)
+]
+
+
+def test_each_call_gives_the_values_that_its_words_need():
+    checked, faults = 0, []
+    for file, name, call in CALLS:
+        kind, position = MAKERS.get(name, (None, 99))
+        for code in call.args[position : position + 1]:
+            for one in (code.body, code.orelse) if isinstance(code, ast.IfExp) else (code,):
+                if isinstance(one, ast.Constant):
+                    text = " ".join(catalogue(kind)[one.value].values())
+                    needed = set(re.findall(r"(?<!{){(\w+)", text))
+                    checked += 1
+                    if lacking := needed - {keyword.arg for keyword in call.keywords}:
+                        faults.append((file, one.value, lacking))
+    assert (faults, checked > 300) == ([], True)
+
+
+def test_no_error_is_made_from_words_alone():
+    kinds = ("FleetmixError", "InputError", "InfeasibleError", "Undecided")
+    assert [(file, call.lineno) for file, name, call in CALLS if name in kinds] == []
+
+
+@pytest.mark.parametrize("kind", ["warnings", "errors"])
+def test_each_code_is_used_and_concerns_someone(kind):
+    source = "".join(SOURCES.values())
+    assert [code for code in catalogue(kind) if f'"{code}"' not in source] == []
+    assert {entry["concerns"] for entry in catalogue(kind).values()} == {"planner", "analyst"}
+
+
+def test_the_manual_lists_the_codes():
+    page = (ROOT / "docs" / "reference" / "diagnostics.md").read_text("utf-8")
+    assert re.findall(r"^\| `([a-z0-9-]+)` \| (planner|analyst) \|", page, re.MULTILINE) == [
+        (code, entry["concerns"])
+        for kind in ("warnings", "errors")
+        for code, entry in catalogue(kind).items()
+    ], "run python docs/list_codes.py"
+
+
+def test_the_words_of_a_warning():
+    found = pickle.loads(pickle.dumps(warning("foresight", alone=1900, scenarios=2000)))
+    assert (found.code, found.values, found.concerns) == (
+        "foresight",
+        {"alone": 1900, "scenarios": 2000},
+        "planner",
+    )
+    assert found == (
+        "After the first review, 1,900 of 2,000 scenarios are alone in their branch. That is "
+        "foresight: their fleets know all later demand, so the costs are too low. Set branches, "
+        "such as branches = 3."
+    )
+    assert found.plain == "The plan knows later demand in advance, so its costs are too low."
+
+
+def test_the_words_of_an_error_suit_who_asked():
+    error = pickle.loads(pickle.dumps(bad_input("row 2", "not-a-date", text="'x'").within("a.csv")))
+    start = "a.csv, row 2: 'x' is not a date. Write it as 2024-12-31, or "
+    assert (error.code, error.values) == ("not-a-date", {"text": "'x'"})
+    assert str(error) == f"{start}set date_column if the dates are in another column."
+    assert str(at_init(error)) == f"{start}give --date-column if the dates are in another column."
+
+
+def test_python_names_arguments_and_leaves_a_users_text_alone():
+    with pytest.raises(fm.InputError) as raised, in_python({"every": "every", "first": "first"}):
+        raise bad_input("--first", "no-whole-horizon", start="--every {x} <--first>", noun="day")
+    assert str(raised.value) == (
+        "first: every horizon from --every {x} <--first> on has missing days. Set missing = "
+        '"zero" if they had no demand, or try every=1, an earlier first or fewer periods.'
+    )
+    assert diagnostics.words("<--method ef or cuts>", {}, {"method": "method"}) == (
+        'method="ef" or "cuts"'
+    )
+
+
+FEW = {"num_scens": 6, "alpha": 0.3}
+RESULTS = {
+    "solve": lambda: fm.solve(**FEW),
+    "analyze": lambda: fm.analyze(test_scens=9, method="cuts", **FEW),
+    "evaluate": lambda: fm.evaluate(None, [300, 200, 200], test_scens=9, **FEW),
+    "frontier": lambda: fm.frontier(test_scens=9, **FEW),
+    "sensitivity": lambda: fm.sensitivity(**FEW),
+    "compare": lambda: fm.compare(methods=["cuts"], **FEW),
+    "backtest": lambda: fm.backtest(ROOT / "scenario_data/repairs.toml", every=999, **FEW),
+}
+
+
+@pytest.mark.parametrize("command", RESULTS)
+def test_json_has_a_diagnostic_for_each_warning(command):
+    document = json.loads(json.dumps(RESULTS[command]().to_dict()))
+    assert [one["message"] for one in document["diagnostics"]] == document["warnings"]
+    codes = [one["code"] for one in document["diagnostics"]]
+    assert "low-alpha" in codes
+    assert set(codes) <= set(catalogue("warnings"))
