@@ -12,12 +12,13 @@ from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.solver.search.gaps import MOST_EXACT_LEVELS
 from fleetmix_sppy.solver.search.wait_and_see import wait_and_see_costs
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.limits import MAX_SCENARIOS
 
-_FEWEST, _EFFORT = 20, 1_000_000  # scenarios × numbers³: up to about half a minute
+_FEWEST, _EFFORT = 20, 1_000_000  # scenarios × integers³: up to about half a minute
 
 
 class Information(NamedTuple):
@@ -59,17 +60,16 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
 
 
 def _affordable(service: Service) -> int:
-    """A scenario's search grows as the cube of its whole numbers. Levels alone stay exact."""
-    numbers = service.fleet.stages * service.fleet.size
-    if numbers == len(service.names):
+    """A scenario's search grows as the cube of its integers. A few levels alone stay exact."""
+    integers = service.fleet.stages * service.fleet.size
+    if integers == len(service.names) <= MOST_EXACT_LEVELS:
         return MAX_SCENARIOS
-    return max(_FEWEST, _EFFORT // numbers**3)
+    return max(_FEWEST, _EFFORT // integers**3)
 
 
 def _foresight(problem: Problem, run: Run) -> tuple[Floats, tuple[str, ...]]:
     costs, slack = np.zeros((2, len(problem.scenarios)))
-    plain = problem.service.fleet.stages * problem.service.fleet.size == len(problem.service.names)
-    for done, cost in enumerate(wait_and_see_costs(problem, None if plain else slack.__setitem__)):
+    for done, cost in enumerate(wait_and_see_costs(problem, slack.__setitem__)):
         run.progress(f"Wait-and-see costs: {done + 1:,} of {len(costs):,} scenarios")
         costs[done] = cost
     if not slack.any():

@@ -10,6 +10,11 @@ import highspy
 import pytest
 
 from fleetmix_sppy import InfeasibleError, frontier, solve
+from fleetmix_sppy.drivers.information import information
+from fleetmix_sppy.drivers.options import AnalyzeOptions
+from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search import effort
 from fleetmix_sppy.solver.search.gaps import GOOD_GAP
 from tests.builders import ROOT, case
@@ -129,3 +134,13 @@ def test_the_search_and_the_checks_agree_on_a_budget_that_is_short_by_cents(meth
     assert (solution.plan, solution.binding[0].plan) == ({"van": 9}, {"van": 10})
     with pytest.raises(InfeasibleError):
         solve(vans([[10]], service_level=1, max_external=0, **keys), method=method)
+
+
+def test_evpi_of_many_levels_is_estimated_and_says_what_is_unproved(monkeypatch):
+    monkeypatch.setattr("fleetmix_sppy.drivers.information._EFFORT", 0)
+    monkeypatch.setattr("fleetmix_sppy.drivers.information._FEWEST", 3)
+    monkeypatch.setattr("fleetmix_sppy.solver.search.wait_and_see._SHARED_EFFORT", 0)
+    run = Run(ROOT / "runs" / "hard" / "thirty-levels.toml", {"num_scens": 8}, AnalyzeOptions)
+    solution = run.solve(Risk(), Settings("cuts", gap=0.01))
+    found = information(run, solution, solution, Risk())
+    assert (found.scenarios, [one.code for one in found.warnings]) == (3, ["evpi-unproved"])

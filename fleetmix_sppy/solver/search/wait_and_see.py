@@ -19,7 +19,7 @@ from fleetmix_sppy.solver.search.batch_search import least_costs
 from fleetmix_sppy.solver.search.batch_simplex import Batch, relaxed
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import EXACT_GAP, relative_gap
+from fleetmix_sppy.solver.search.gaps import EXACT_GAP, MOST_EXACT_LEVELS, relative_gap
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.threads import in_threads, slices
 
@@ -27,6 +27,7 @@ from fleetmix_sppy.support.threads import in_threads, slices
 _MOST_INTEGERS, _MOST_LAYERS = 40, 800
 _BATCH_VALUES = 1_200_000
 _BATCH_EFFORT = 200_000  # in integers cubed: a few seconds, so that progress shows and Ctrl-C acts
+_SHARED_EFFORT = 2  # times that of one solve, for all the searches of many integers together
 _PILOTS = 4  # the scenarios whose relaxations show the others where to start
 
 
@@ -39,12 +40,14 @@ def wait_and_see_costs(
     `unproved` is given the scenario and the difference.
     """
     schedule = Tree.chain(problem.service.fleet.stages)
+    is_hard = len(schedule) * problem.service.fleet.size > MOST_EXACT_LEVELS
+    stop = Stop(effort=min(_SHARED_EFFORT / len(problem.scenarios), 1)) if is_hard else Stop()
     for scenario, cost in enumerate(_batched(problem)):
         if not math.isnan(cost):
             yield cost
             continue
         alone = Problem(problem.service, problem.scenarios.subset([scenario]), given_tree=schedule)
-        units, result = FleetSearch(alone).solve(1, 0, Stop())
+        units, result = FleetSearch(alone).solve(1, 0, stop)
         found, bound = alone.objective(units), max(result.bound, 0)
         if unproved and relative_gap(bound, found) > EXACT_GAP:
             unproved(scenario, found - bound)
@@ -55,7 +58,8 @@ def _batched(problem: Problem) -> Iterator[float]:
     """NaN for those that are left to a search of their own."""
     fleet, count = problem.service.fleet, len(problem.scenarios)
     integers, shape = fleet.stages * fleet.size, problem.recourse.piece_shape()
-    if shape is None or integers > _MOST_INTEGERS or shape[1] > _MOST_LAYERS * integers:
+    too_many = integers > _MOST_INTEGERS or fleet.shape[0] > MOST_EXACT_LEVELS
+    if shape is None or too_many or shape[1] > _MOST_LAYERS * integers:
         yield from repeat(math.nan, count)
         return
     size = max(1, min(_BATCH_VALUES // math.prod(shape), _BATCH_EFFORT // integers**3))
