@@ -170,15 +170,16 @@ def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = F
         if has_no_value(text):
             values[code] = math.nan
             continue
+        cell, shown = column.first_cell(code), text.strip()
+        if value is not None and value < 0:
+            raise column.error(cell, "cell-negative", text=shown, remedy=remedy)
         if value is not None:
-            fault = "is negative" if value < 0 else f"is over {LARGEST_NUMBER:,.0f}"
-        elif parse_number(text, _OTHER[decimal], percent=percent) is not None:
-            fault = f"is not a number with a decimal {_NAME[decimal]}, as the file is read"
-        else:
-            fault = "is not a number"
-        raise column.error(
-            column.first_cell(code), "decimal-marks-mixed", text=text.strip(), fault=fault
-        )
+            raise column.error(
+                cell, "cell-too-large", text=shown, most=LARGEST_NUMBER, remedy=remedy
+            )
+        if parse_number(text, _OTHER[decimal], percent=percent) is not None:
+            raise column.error(cell, "decimal-marks-mixed", text=shown, mark=_NAME[decimal])
+        raise column.error(cell, "cell-not-a-number", text=shown, remedy=remedy)
     return values[column.codes]
 
 

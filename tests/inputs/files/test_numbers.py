@@ -104,7 +104,12 @@ def test_a_point_that_looks_like_grouping_gets_a_warning(tmp_path):
 
 @pytest.mark.parametrize(
     ("count", "fault"),
-    [("-3", "negative"), ("few", "not a number"), ("1e99", "is over"), ("2,5", "decimal point")],
+    [
+        ("-3", "cell-negative"),
+        ("few", "cell-not-a-number"),
+        ("1e99", "cell-too-large"),
+        ("2,5", "decimal-marks-mixed"),
+    ],
 )
 def test_a_bad_count_is_refused(tmp_path, count, fault):
     with refused("row 3", "column 'a'", repr(count), fault):

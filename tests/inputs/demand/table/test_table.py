@@ -43,7 +43,7 @@ def test_rounded_probabilities_are_rescaled_and_zeros_left_out(tmp_path):
         ("s2,1,b", "s2,0,b", ["row 4", ("table-period-unknown", "0")]),
         ("s2,1,b", "s2,2,b", ["row 4", ("table-period-unknown", "2"), "raise periods"]),
         ("s2,1,b", ",1,b", ["row 4", "column 'scenario'", "scenario-unnamed"]),
-        (",100,", ",-1,", ["row 2", ("decimal-marks-mixed", "'-1'", "is negative")]),
+        (",100,", ",-1,", ["row 2", "cell-negative", "'-1'"]),
         (",100,", ",n/a,", ["row 2", "'n/a'"]),
         (",4,3,", ",4,5,", ["row 3", ("minimum-above-demand", "5", "4")]),
         ("0.25", "0.2", [("probabilities-sum", "0.95")]),
