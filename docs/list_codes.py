@@ -27,7 +27,7 @@ print([warning.code for warning in fm.solve(alpha=0.3, num_scens=20, method="cut
 ```
 
 A warning that concerns the planner also stands on the first screen of a report, in plain words.
-Below, … stands for a value.
+Below, ‹name› stands for the value of that name.
 """
 
 
@@ -36,7 +36,7 @@ def rows(kind: str) -> list[str]:
     for code, entry in catalogue(kind).items():  # type: ignore[arg-type]
         template = entry.get("finding") or entry.get("problem") or entry["message"]
         first = re.split(r"(?<=\.) ", template)[0].removesuffix(".")
-        said = re.sub(r"<(--[^>]*)>", r"`\1`", re.sub(r"(?:{\w[^{}]*})+", "…", first))
+        said = re.sub(r"{(\w+)[^{}]*}", r"‹\1›", re.sub(r"<(--[^>]*)>", r"`\1`", first))
         lines.append(f"| `{code}` | {entry['concerns']} | {entry.get('summary', said)} |")
     return lines
 

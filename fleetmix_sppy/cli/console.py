@@ -100,7 +100,8 @@ def _progress() -> Iterator[text.Progress]:
 
     def line_now_and_then(message: str) -> None:
         nonlocal last_line
-        if message.startswith("Solving") or time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+        is_due = time.monotonic() - last_line > _SECONDS_BETWEEN_LINES
+        if is_due or isinstance(message, text.Milestone):
             note(message)
             last_line = time.monotonic()
 

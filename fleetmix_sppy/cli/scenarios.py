@@ -1,5 +1,6 @@
 """The `scenarios` command."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from typer import Option
 
 from fleetmix_sppy.cli import console, flags
 from fleetmix_sppy.drivers.options import SampleOptions
-from fleetmix_sppy.support import files, job, text
+from fleetmix_sppy.support import diagnostics, files, job, text
 
 
 @flags.taking(SampleOptions)
@@ -29,15 +30,22 @@ def scenarios(
         files.check_output(out, run.inputs)
         if job.is_first_rank():
             write_table(out, run.training, run.service, run.inputs, force=force)
-    console.show(_Written(out, len(run.training)), as_json, run.warnings(None))
+    written = _Written(out, len(run.training), run.warnings(None))
+    console.show(written, as_json, written.warnings)
 
 
+@dataclass(frozen=True)
 class _Written:
-    def __init__(self, path: Path, count: int) -> None:
-        self.path, self.count = path, count
+    path: Path
+    count: int
+    warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, object]:
-        return {"file": str(self.path), "scenarios": self.count}
+        return {
+            "file": str(self.path),
+            "scenarios": self.count,
+            **diagnostics.as_json(self.warnings),
+        }
 
     def __str__(self) -> str:
         return f"Wrote {text.counted(self.count, 'scenario')} to {self.path}."

@@ -12,8 +12,7 @@ from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.solver.search.gaps import MOST_EXACT_LEVELS
-from fleetmix_sppy.solver.search.wait_and_see import wait_and_see_costs
+from fleetmix_sppy.solver.search.wait_and_see import is_out_of_reach, wait_and_see_costs
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.limits import MAX_SCENARIOS
@@ -33,9 +32,10 @@ class Information(NamedTuple):
 
 def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) -> Information:
     """An estimate pairs each sampled scenario's cost under a plan with its cost with foresight."""
-    training, count = run.training, run.evpi_scens or _affordable(run.service)
+    rough = is_out_of_reach(run.problem(Risk()))
+    training, count = run.training, run.evpi_scens or _affordable(run.service, rough)
     if count >= len(training):
-        foresight, warnings = _foresight(run.problem(Risk()), run)
+        foresight, warnings = _foresight(run.problem(Risk()), run, rough)
         evpi, evpi_cvar = (
             max(solution.objective - risk.value(foresight, training.probability), 0.0)
             for solution, risk in ((neutral, Risk()), (averse, caution))
@@ -48,7 +48,7 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
     sample = training.subset(chosen, np.ones(count))
     # On a tree of its own, which has fewer branches, the sample may have no feasible plan.
     sampled, shares = Problem(run.service, sample, given_tree=run.tree), sample.probability
-    foresight, warnings = _foresight(sampled, run)
+    foresight, warnings = _foresight(sampled, run, rough)
     planned, guarded = (sampled.costs(solution._policy.units) for solution in (neutral, averse))
     evpi = max(float(shares @ (planned - foresight)), 0.0)
     interval = mean_interval(planned - foresight, shares, TestSet(sample, "in-sample"))
@@ -59,17 +59,17 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
     return Information(evpi, evpi_cvar, count, (max(evpi - reach, 0.0), evpi + reach), warnings)
 
 
-def _affordable(service: Service) -> int:
-    """A scenario's search grows as the cube of its integers. A few levels alone stay exact."""
+def _affordable(service: Service, rough: bool) -> int:
+    """A scenario's search grows as the cube of its integers. Levels alone are exact if in reach."""
     integers = service.fleet.stages * service.fleet.size
-    if integers == len(service.names) <= MOST_EXACT_LEVELS:
+    if integers == len(service.names) and not rough:
         return MAX_SCENARIOS
     return max(_FEWEST, _EFFORT // integers**3)
 
 
-def _foresight(problem: Problem, run: Run) -> tuple[Floats, tuple[str, ...]]:
+def _foresight(problem: Problem, run: Run, rough: bool) -> tuple[Floats, tuple[str, ...]]:
     costs, slack = np.zeros((2, len(problem.scenarios)))
-    for done, cost in enumerate(wait_and_see_costs(problem, slack.__setitem__)):
+    for done, cost in enumerate(wait_and_see_costs(problem, slack.__setitem__, rough=rough)):
         run.progress(f"Wait-and-see costs: {done + 1:,} of {len(costs):,} scenarios")
         costs[done] = cost
     if not slack.any():

@@ -34,7 +34,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS, grown_tree
 from fleetmix_sppy.solver.search.effort import gap_watch
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP, MOST_EXACT_LEVELS
+from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import bad_input
@@ -175,12 +175,11 @@ class Run:
 
     @property
     def quick_settings(self) -> Settings:
-        """For dozens of solves: the quickest method, and with many integers a wider gap."""
+        """For dozens of solves: the quickest method, and with shifts or reviews a wider gap."""
         settings, fleet = self.settings, self.service.fleet
         if settings.method is None and settings.solver is None:
             settings = replace(settings, method="cuts")
-        levels = min(len(self.service.names), MOST_EXACT_LEVELS)
-        many = fleet.size * fleet.stages**2 > max(FEW_INTEGERS, levels)
+        many = fleet.size * fleet.stages**2 > max(FEW_INTEGERS, len(self.service.names))
         return replace(settings, rough_gap=GOOD_GAP) if many else settings
 
     def problem(self, risk: Risk) -> Problem:

@@ -15,10 +15,11 @@ from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
+from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import failure
-from fleetmix_sppy.support.text import Progress, silent
+from fleetmix_sppy.support.text import Milestone, Progress, silent
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 _SOLVER_NOISE = 1e-7  # a share of the objective
@@ -44,7 +45,7 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
         progress(f"Choosing {settings.reduce:,} of {len(problem.scenarios):,} scenarios")
         seen = replace(problem, scenarios=reduced(problem, settings.reduce, settings.seed))
     settings = settings.for_problem(seen)
-    progress(f"Solving {problem.risk.label} by {settings.method}")
+    progress(Milestone(f"Solving {problem.risk.label} by {settings.method}"))
     # Each method loads its own libraries, and only when it is used.
     name = "hubs.start" if settings.method in HUBS else settings.method
     method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
@@ -63,6 +64,8 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     if settings.stop().gap is None and settings.method not in HUBS:
         target = target if second_solve or cut_short else GOOD_GAP
     solution = _checked(problem, settings, attempt, started, target)
+    if solution.status == "limit":  # the last gap that the search showed may not be its final one
+        gap_watch(problem.risk.label, progress)(solution.bound, solution.objective)
     return solution if seen is problem else replace(solution, reduced_to=len(seen.scenarios))
 
 

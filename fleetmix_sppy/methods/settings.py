@@ -56,9 +56,9 @@ class Settings:
         if self.method == "cuts" and self.solver not in (None, SOLVER_NAME):
             self._refuse("--solver", self.solver, "ef, ph, fwph or lshaped")
         if self.literal and (self.method not in (None, "ef") or (self.ranks or 1) > 1):
-            self._refuse("--literal", "the paper's literal form", "ef, on one rank")
+            raise bad_input("--literal", "literal-needs-ef")
         if self.method is None and (self.ranks or 1) > 1 and self.solver not in (None, SOLVER_NAME):
-            self._refuse("--ranks", f"{self.ranks} with --solver", "ph, fwph or lshaped")
+            raise bad_input("--ranks", "ranks-with-solver", ranks=self.ranks)
 
     def _refuse(self, flag: str, value: object, methods: str) -> None:
         words = "<--method {name}>" if self.method else "the default method"

@@ -22,7 +22,7 @@ def check_literal(problem: Problem) -> None:
             first = tuple(fractional[0])
             raise bad_input(
                 "--literal",
-                "literal-needs-whole-numbers",
+                "literal-needs-integers",
                 key=key,
                 value=values[first],
                 level=service.names[first[-1]],

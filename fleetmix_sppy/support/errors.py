@@ -86,6 +86,8 @@ def of_kind(kind: type[Error], code: str, /, **values: Any) -> Error:
 
 
 def _made(kind: type[Error], code: str, values: dict[str, Any], *place: str) -> Error:
+    # Errors travel between processes, and those of other libraries may not.
+    values = {name: str(v) if isinstance(v, BaseException) else v for name, v in values.items()}
     error = kind(*place, *_parts(code, values))
     error.code, error.values = code, values
     return error

@@ -14,6 +14,10 @@ _OFFERED_DIGITS = 6
 Progress = Callable[[str], None]  # told, now and then, what long work is doing
 
 
+class Milestone(str):
+    """A message of progress that a log always shows, however soon after the last one."""
+
+
 def silent(message: str) -> None:
     """The `Progress` of a caller who asked for none."""
 

@@ -42,6 +42,7 @@ def test_the_effort_does_not_depend_on_the_clock_and_the_gap_is_shown(method, mo
         news = []
         solution = solve(HARD, alpha=0.95, num_scens=200, method=method, progress=news.append)
         assert f"gap {solution.gap:.4%}" in " ".join(news)
+        assert len({one for one in news if "gap" in one}) > 2
         return solution.status, solution.objective, solution.bound, solution.policy
 
     first, ticks = found(), itertools.count(time.time(), 1000)
@@ -138,6 +139,7 @@ def test_the_search_and_the_checks_agree_on_a_budget_that_is_short_by_cents(meth
 
 def test_evpi_of_many_levels_is_estimated_and_says_what_is_unproved(monkeypatch):
     monkeypatch.setattr("fleetmix_sppy.drivers.information._EFFORT", 0)
+    monkeypatch.setattr("fleetmix_sppy.solver.search.wait_and_see._PILOTS", 1)
     monkeypatch.setattr("fleetmix_sppy.drivers.information._FEWEST", 3)
     monkeypatch.setattr("fleetmix_sppy.solver.search.wait_and_see._SHARED_EFFORT", 0)
     run = Run(ROOT / "runs" / "hard" / "thirty-levels.toml", {"num_scens": 8}, AnalyzeOptions)

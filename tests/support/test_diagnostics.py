@@ -8,6 +8,7 @@ import re
 import pytest
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.methods.ranks.rank import as_failure
 from fleetmix_sppy.support import diagnostics
 from fleetmix_sppy.support.diagnostics import catalogue, warning
 from fleetmix_sppy.support.errors import at_init, bad_input, in_python
@@ -101,6 +102,11 @@ def test_python_names_arguments_and_leaves_a_users_text_alone():
     assert diagnostics.words("<--method ef or cuts>", {}, {"method": "method"}) == (
         'method="ef" or "cuts"'
     )
+
+
+def test_an_error_keeps_no_foreign_exception():
+    error = as_failure(RuntimeError("broke", lambda: 0), 2)
+    assert pickle.loads(pickle.dumps(error)).values["rank"] == 2
 
 
 FEW = {"num_scens": 6, "alpha": 0.3}

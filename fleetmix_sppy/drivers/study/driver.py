@@ -16,7 +16,7 @@ from fleetmix_sppy.drivers.study.trial import Trial, run_trial
 from fleetmix_sppy.methods.settings import HUBS, MAX_RANKS
 from fleetmix_sppy.support import checks, files, job, pool
 from fleetmix_sppy.support.errors import FleetmixError, bad_input
-from fleetmix_sppy.support.text import Progress, silent
+from fleetmix_sppy.support.text import Milestone, Progress, silent
 
 _MAX_WORKERS = 1024
 _POLL_SECONDS = 0.01  # a blocking receive would spin on a core that another rank may need
@@ -78,7 +78,7 @@ def _completed(
 
         left = [task for task in tasks if task not in journal.trials]
         if left:
-            progress(f"Solving {len(left):,} of the study's {len(tasks):,} instances")
+            progress(Milestone(f"Solving {len(left):,} of the study's {len(tasks):,} instances"))
         try:
             run(left, finished)
         except FleetmixError:

@@ -105,6 +105,6 @@ def values_table(
         low, high = (text.money(end, size) for end in interval)
         notes.append(
             f"EVPI is estimated from {sampled:,} of the scenarios. For TS it is {low} to {high}, "
-            "with 95% confidence."
+            "with 95% confidence. For CVaR it is rougher, since few of them lie in the tail."
         )
     return Table([["In sample", "TS", "CVaR"], *rows], tuple(notes))

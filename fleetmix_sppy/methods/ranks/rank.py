@@ -39,7 +39,7 @@ def as_failure(error: BaseException, rank: int) -> FleetmixError:
         return error
     if isinstance(error, KeyboardInterrupt):
         return failure("interrupted")
-    return failure("rank-failed", rank=rank, error=error)
+    return failure("rank-failed", rank=rank, error=repr(error))
 
 
 def read_reports(file: BinaryIO) -> Iterator[Any]:

@@ -7,7 +7,6 @@ HUB_GAP = 1e-3  # and where the hubs do
 TIGHT_GAP = 1e-9  # HiGHS's own 1e-4 is often wider than the best plan's lead
 GOOD_GAP = 1e-4  # what a solve with no gap settles for, if the proof is out of its reach
 FEW_INTEGERS = 12  # any search soon proves the best of so few
-MOST_EXACT_LEVELS = 20  # with more, even the proof for one scenario is mostly out of reach
 _MOST_PROVED = 100
 
 

@@ -19,7 +19,7 @@ from fleetmix_sppy.solver.search.batch_search import least_costs
 from fleetmix_sppy.solver.search.batch_simplex import Batch, relaxed
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import EXACT_GAP, MOST_EXACT_LEVELS, relative_gap
+from fleetmix_sppy.solver.search.gaps import EXACT_GAP, relative_gap
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.threads import in_threads, slices
 
@@ -27,22 +27,35 @@ from fleetmix_sppy.support.threads import in_threads, slices
 _MOST_INTEGERS, _MOST_LAYERS = 40, 800
 _BATCH_VALUES = 1_200_000
 _BATCH_EFFORT = 200_000  # in integers cubed: a few seconds, so that progress shows and Ctrl-C acts
-_SHARED_EFFORT = 2  # times that of one solve, for all the searches of many integers together
+_EASY_LEVELS = 20
+_SHARED_EFFORT = 2  # times that of one solve
 _PILOTS = 4  # the scenarios whose relaxations show the others where to start
 
 
+def is_out_of_reach(problem: Problem) -> bool:
+    """Whether its scenarios mostly cannot be proved: by its size, or else by trying a few."""
+    fleet = problem.service.fleet
+    if fleet.stages * fleet.size > _MOST_INTEGERS:
+        return True
+    if fleet.shape[0] <= _EASY_LEVELS or not _fits_batches(problem):
+        return False
+    tried = _Programs(problem).least_costs(slice(_PILOTS))
+    return bool(np.isnan(tried).mean() >= 0.5)
+
+
 def wait_and_see_costs(
-    problem: Problem, unproved: Callable[[int, float], None] | None = None
+    problem: Problem, unproved: Callable[[int, float], None] | None = None, *, rough: bool = False
 ) -> Iterator[float]:
     """The costs, one scenario after another. The problem must be feasible.
 
     Where a hard scenario's search leaves its bound below the cost,
-    `unproved` is given the scenario and the difference.
+    `unproved` is given the scenario and the difference. If `rough`, all share one effort.
     """
     schedule = Tree.chain(problem.service.fleet.stages)
-    is_hard = len(schedule) * problem.service.fleet.size > MOST_EXACT_LEVELS
-    stop = Stop(effort=min(_SHARED_EFFORT / len(problem.scenarios), 1)) if is_hard else Stop()
-    for scenario, cost in enumerate(_batched(problem)):
+    count = len(problem.scenarios)
+    stop = Stop(effort=min(_SHARED_EFFORT / count, 1)) if rough else Stop()
+    is_batched = not rough and _fits_batches(problem)
+    for scenario, cost in enumerate(_batched(problem) if is_batched else repeat(math.nan, count)):
         if not math.isnan(cost):
             yield cost
             continue
@@ -54,14 +67,17 @@ def wait_and_see_costs(
         yield found
 
 
+def _fits_batches(problem: Problem) -> bool:
+    fleet, shape = problem.service.fleet, problem.recourse.piece_shape()
+    integers = fleet.stages * fleet.size
+    return shape is not None and integers <= _MOST_INTEGERS and shape[1] <= _MOST_LAYERS * integers
+
+
 def _batched(problem: Problem) -> Iterator[float]:
     """NaN for those that are left to a search of their own."""
     fleet, count = problem.service.fleet, len(problem.scenarios)
     integers, shape = fleet.stages * fleet.size, problem.recourse.piece_shape()
-    too_many = integers > _MOST_INTEGERS or fleet.shape[0] > MOST_EXACT_LEVELS
-    if shape is None or too_many or shape[1] > _MOST_LAYERS * integers:
-        yield from repeat(math.nan, count)
-        return
+    assert shape is not None
     size = max(1, min(_BATCH_VALUES // math.prod(shape), _BATCH_EFFORT // integers**3))
     for costs in in_threads(_Programs(problem).least_costs, slices(count, size)):
         yield from costs.tolist()

@@ -84,7 +84,7 @@ def survey_table(
         listed_ones = [name for names in survey.levels.values() for name in names]
         used = [*used, *listed_ones] if THE_REST in listed_ones else listed_ones
     others = [c for c in (*splitting, *labels) if c is not level and varies_within(rows, c)]
-    entries = _add_up(survey, rows, entries.of(used), list(dict.fromkeys(others)), level)
+    entries = _add_up(survey, rows, entries.of(used), list(dict.fromkeys(others)))
     if noting is survey:
         kinds = entries.merged(groups)
         doubles = doubles_among(kinds.names, rows.time[kinds.row], kinds.category, kinds.jobs)
@@ -190,9 +190,7 @@ def _likely_columns(survey: Survey, names: list[str]) -> list[str]:
     return chosen
 
 
-def _add_up(
-    survey: Survey, rows: DatedRows, entries: Entries, labels: list[Column], level: Column | None
-) -> Entries:
+def _add_up(survey: Survey, rows: DatedRows, entries: Entries, labels: list[Column]) -> Entries:
     """Sum over the labels that split a time, without those rows that are totals of others."""
     for column in labels:
         time, which = rows.time[entries.row], column.codes[entries.row]
