@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -111,7 +112,10 @@ def test_a_highs_that_overruns_its_limit_is_left_behind_and_its_plan_is_kept(dea
 @pytest.mark.parametrize(
     "options", [{"method": "cuts"}, {"solver": "highs"}, {"literal": True, "instance": "weighted"}]
 )
-def test_ctrl_c_does_not_wait_for_highs(options, deaf_highs):
+def test_ctrl_c_does_not_wait_for_highs(options, deaf_highs, request):
+    # A job that a script starts in the background inherits an ignored SIGINT.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     given = dict(options)
     path = case(given.pop("instance"))[0] if "instance" in given else HARD
     threading.Thread(target=lambda: deaf_highs.wait(60) and _thread.interrupt_main()).start()

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.release import probes_eb40b4e as probes
+from tests.release.test_format_1 import PROBES as FIRST_PROBES
 from tests.release.test_format_1 import assert_takes, departures
 
 FOLDER = Path(__file__).parent / "eb40b4e"
@@ -23,7 +24,11 @@ def in_a_copy(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "name",
-    [*probes.QUICK, *(pytest.param(name, marks=pytest.mark.thorough) for name in probes.THOROUGH)],
+    [
+        pytest.param(name, marks=[pytest.mark.thorough] if name in probes.THOROUGH else [])
+        for name in PROBES
+        if name not in FIRST_PROBES  # those are asked once, and held to both releases
+    ],
 )
 def test_the_release_is_kept(name):
     answer = json.loads(json.dumps(PROBES[name]()))

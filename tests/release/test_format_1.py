@@ -12,6 +12,7 @@ from tests.release import probes
 
 FOLDER = Path(__file__).parent / "format_1"
 EXPECTED = json.loads((FOLDER / "expected.json").read_bytes())
+LATER = json.loads((FOLDER.with_name("eb40b4e") / "expected.json").read_bytes())
 PROBES = probes.QUICK | probes.THOROUGH
 
 
@@ -45,6 +46,7 @@ def departures(old, new, place=""):
 def test_the_release_is_kept(name):
     answer = json.loads(json.dumps(PROBES[name]()))
     assert list(departures(EXPECTED[name], answer)) == []
+    assert list(departures(LATER.get(name, answer), answer)) == []
 
 
 def test_all_that_was_recorded_is_asked():
