@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import DAY, MINUTES_A_DAY, MONTH, WEEK, Calendar, Period
+from fleetmix_sppy.domain.calendar import (
+    DAY,
+    MINUTES_A_DAY,
+    MONTH,
+    WEEK,
+    WEEKDAYS,
+    Calendar,
+    Period,
+)
 from fleetmix_sppy.inputs.demand.history.grain import (
     as_seconds,
     as_times,
@@ -14,7 +22,7 @@ from fleetmix_sppy.inputs.demand.history.grain import (
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.dates import WEEKDAYS, weekday
+from fleetmix_sppy.inputs.files.dates import weekday
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import bad_input
@@ -131,7 +139,7 @@ def _check_fit(rows: DatedRows, period: Period, keys: HistoryKeys) -> None:
         raise bad_input(place, "day-starts-unusable", problem=problem)
     first = int(rows.time[0])
     if grain == WEEK and keys.first_weekday not in (None, own := weekday(first // clock.DAY)):
-        problem = f"the rows are weeks that start on a {WEEKDAYS[own].title()}"
+        problem = f"the rows are weeks that start on a {WEEKDAYS[own]}"
         raise bad_input(place, "first-weekday-unusable", problem=problem)
     if not period.is_part_of_day or rows.is_log:
         return

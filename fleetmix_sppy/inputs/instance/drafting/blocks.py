@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleetmix_sppy.inputs.demand.history.doubles import Double, described, doubles_among
 from fleetmix_sppy.inputs.instance.drafting.candidates import are_places
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, in_order
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
@@ -40,20 +39,18 @@ def added_up(survey: Survey, entries: Entries, time: Ints, found: list[str]) -> 
     """The columns of each category. Without blocks, each column is its own."""
     split = halves(found)
     if split and len(split) < len(found):  # the others may be totals, and some blocks their parts
-        its = entries.of(found)
         doubles = [
             double
-            for double in doubles_among(its.names, time[its.row], its.category, its.jobs)
+            for double in entries.of(found).doubles(time)
             if double.name not in split or not (double.is_total or double.others[0] in split)
         ]
-        found = _without(survey, found, doubles)
+        twice = survey.leave_out(doubles)
+        found = [name for name in found if name not in twice]
         split = {name: parts for name, parts in split.items() if name in found}
     others = {name: [name] for name in found if name not in split}
     for side in (0, 1) if split else ():
-        blocks = entries.merged(_by(split, side))
-        doubles = doubles_among(blocks.names, time[blocks.row], blocks.category, blocks.jobs)
-        kept = _without(survey, blocks.names, doubles)
-        split = {name: parts for name, parts in split.items() if parts[side] in kept}
+        twice = survey.leave_out(entries.merged(_by(split, side)).doubles(time))
+        split = {name: parts for name, parts in split.items() if parts[side] not in twice}
 
     def are_levels(names: Levels) -> tuple[bool, bool]:
         return in_order(names)[1] is not None, not are_places(names)
@@ -76,12 +73,6 @@ def added_up(survey: Survey, entries: Entries, time: Ints, found: list[str]) -> 
             kinds[name].append(name)
         del others[name]
     return kinds | others
-
-
-def _without(survey: Survey, names: list[str], doubles: list[Double]) -> list[str]:
-    if doubles:
-        survey.note("level", f"Left out, or jobs would count twice: {described(doubles)}.")
-    return [name for name in names if all(double.name != name for double in doubles)]
 
 
 def _by(split: Halves, side: int) -> Levels:

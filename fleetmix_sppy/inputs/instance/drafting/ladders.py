@@ -1,5 +1,7 @@
 """From categories to levels. One level is safer than a wrong ladder."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
@@ -48,6 +50,10 @@ def level_column(survey: Survey, candidates: list[Candidate], least_score: int) 
     return best.column if best else None
 
 
+def a_level_each(names: Iterable[str]) -> Levels:
+    return {on_one_line(name): [name] for name in names}
+
+
 def choose_levels(
     survey: Survey, entries: Entries, groups: Levels, level: Column | None, only: str | None
 ) -> Levels:
@@ -66,7 +72,7 @@ def choose_levels(
     ordered, reason = in_order(
         sorted(named, key=natural_key) if level else named, level.name if level else ""
     )
-    levels = {on_one_line(name): [name] for name in ordered}
+    levels = a_level_each(ordered)
     if only or flaw:
         survey.levels = {only or "all": [THE_REST]}
         if not only:

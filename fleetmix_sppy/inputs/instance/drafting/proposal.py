@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import DAY, Period
+from fleetmix_sppy.inputs.demand.history.doubles import Double, described, doubles_among
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels
 from fleetmix_sppy.inputs.instance.drafting.questions import Note, Question
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -27,6 +28,12 @@ class Survey:
 
     def note(self, key: str, text: str | Note) -> None:
         self.notes.setdefault(key, []).append(Note(text) if isinstance(text, str) else text)
+
+    def leave_out(self, doubles: Sequence[Double]) -> list[str]:
+        """Notes them, and gives their names."""
+        if doubles:
+            self.note("level", f"Left out, or jobs would count twice: {described(doubles)}.")
+        return [double.name for double in doubles]
 
     def ask(self, question: Question) -> None:
         self.questions.append(question)
@@ -50,6 +57,10 @@ class Entries:
 
     def of(self, names: Sequence[str]) -> "Entries":
         return self.only(np.isin(self.names, names)[self.category])
+
+    def doubles(self, time: Ints) -> list[Double]:
+        """`time` is by row."""
+        return doubles_among(self.names, time[self.row], self.category, self.jobs)
 
     def merged(self, groups: Levels) -> "Entries":
         """With each of the `groups` as one category, and no others."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetmix_sppy.inputs.demand.history.doubles import GENERAL, doubles_among, is_outcome
+from fleetmix_sppy.inputs.demand.history.doubles import GENERAL, is_outcome
 from fleetmix_sppy.inputs.demand.history.grain import distinct
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import has_no_value
@@ -57,8 +57,7 @@ def resources_among(entries: Entries, time: Ints, *, by_name: bool = True) -> li
 
 
 def _totals(entries: Entries, time: Ints) -> set[str]:
-    doubles = doubles_among(entries.names, time[entries.row], entries.category, entries.jobs)
-    return {double.name for double in doubles if double.is_total}
+    return {double.name for double in entries.doubles(time) if double.is_total}
 
 
 def _dispersion(times: Ints, values: Floats) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -34,7 +34,6 @@ from fleetmix_sppy.inputs.instance.drafting.questions import (
     Wishes,
     column_choice,
     ladder,
-    on_one_line,
 )
 from fleetmix_sppy.inputs.instance.drafting.resources import resources_among
 from fleetmix_sppy.support import limits
@@ -87,10 +86,8 @@ def survey_table(
     entries = _add_up(survey, rows, entries.of(used), list(dict.fromkeys(others)))
     if noting is survey:
         kinds = entries.merged(groups)
-        doubles = doubles_among(kinds.names, rows.time[kinds.row], kinds.category, kinds.jobs)
-        twice = [double.name for double in doubles]
-        if doubles:
-            survey.note("level", f"Left out, or jobs would count twice: {described(doubles)}.")
+        doubles = kinds.doubles(rows.time)
+        twice = survey.leave_out(doubles)
         groups = {name: its for name, its in groups.items() if name not in twice}
         if not wanted:
             is_summed = any(candidate.flaw for candidate in candidates) and not level
@@ -127,7 +124,7 @@ def _of_sections(taken: Levels, doubles: list[Double]) -> Iterator[Question]:
             f"The file has sections, with the totals {some((quoted(d.name) for d in totals), 4)}"
             ". All are added up, which is too much if they overlap."
         )
-        choices = [ladder(_each(d.others), f"only {quoted(d.name)}") for d in totals]
+        choices = [ladder(ladders.a_level_each(d.others), f"only {quoted(d.name)}") for d in totals]
         choices.insert(0, ladder(taken, "all sections"))
         yield Question("level", "Which sections count jobs?", finding, choices)
 
@@ -137,13 +134,9 @@ def _of_resources(taken: Levels, idle: list[str]) -> Iterator[Question]:
         finding = f"Left out, as measures or resources like beds: {some(map(quoted, idle), 6)}."
         choices = [
             ladder(taken, "no jobs"),
-            ladder(_each(idle) | taken, "jobs, of the lowest levels"),
+            ladder(ladders.a_level_each(idle) | taken, "jobs, of the lowest levels"),
         ]
         yield Question("level", "What do these count?", finding, choices)
-
-
-def _each(names: Iterable[str]) -> Levels:
-    return {on_one_line(name): [name] for name in names}
 
 
 def _spell_out_the_rest(
