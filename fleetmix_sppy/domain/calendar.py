@@ -47,6 +47,11 @@ class Period:
         return 365.25 / 12 if self.minutes is None else self.minutes / MINUTES_A_DAY
 
     @property
+    def seconds(self) -> float:
+        """The mean length."""
+        return 60 * (self.minutes or self.days * MINUTES_A_DAY)
+
+    @property
     def is_part_of_day(self) -> bool:
         return self.days < 1
 

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
@@ -12,7 +12,7 @@ import numpy as np
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.keys import Key, declared
+from fleetmix_sppy.support.keys import Key, as_given, declared
 from fleetmix_sppy.support.names import name_key
 
 PerPeriod = float | Sequence[float]
@@ -51,6 +51,10 @@ class Level:
         max_hire: The most units added at one decision. None is no limit.
         max_release: The most units given up at one decision. None is no limit.
         demand_from: The columns or categories of a history that are this level's jobs.
+        max_wait: How long a job may wait to be started: whole periods after its own, or a duration
+            such as `"8h"`.
+        business_hours: When that clock runs, with the keys of a shift, such as
+            `{"hours": "08:00-18:00", "days": ["mon", "tue"]}`. None is always.
     """
 
     name: str
@@ -86,6 +90,12 @@ class Level:
     max_hire: Annotated[int | None, Key(_most, "the most units added at one decision", "5")] = None
     max_release: Annotated[int | None, Key(_most, "the most given up", "3")] = None
     demand_from: Sequence[str] | str | None = None  # a history's columns or categories
+    max_wait: Annotated[
+        int | str, Key(as_given, 'how long a job may wait: periods, or "8h"; default 0', "1")
+    ] = 0
+    business_hours: Annotated[Mapping[str, Any] | None, Key(as_given, "when that clock runs")] = (
+        None
+    )
 
 
 def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]:
@@ -105,11 +115,15 @@ def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]
 
 
 def checked_level(level: Level, periods: int) -> dict[str, float | Floats]:
+    """Its numbers. `Waits` reads the other keys."""
+
     def place(key: str) -> str:
         return f"level {level.name!r}, {key}"
 
     values: dict[str, float | Floats] = {}
     for name, key in declared(Level).items():
+        if key.check is as_given:
+            continue
         value, optional = getattr(level, name), getattr(Level, name, 0) is None
         if value is None and optional:
             values[name] = np.full(periods if key.by_period else (), math.inf)

@@ -14,10 +14,10 @@ from fleetmix_sppy.domain.calendar import DAY, Period
 from fleetmix_sppy.domain.fleet import Fleet
 from fleetmix_sppy.domain.level import Level, checked_level, checked_names, whole_units
 from fleetmix_sppy.domain.terms import NO_TERMS, FleetTerms
+from fleetmix_sppy.domain.waiting import Waits
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints, frozen
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.keys import declared
 
 Plan = Mapping[str, int] | Sequence[int]
 
@@ -61,7 +61,9 @@ class Service:
         self.penalty = stacked("penalty")
         self.breach_cost = stacked("breach_cost")
         self.forced_cost = float((self.external_cost * self.min_external).sum())
-        self.fleet = Fleet(self.names, {key: stacked(key) for key in declared(Level)}, terms)
+        self.fleet = Fleet(self.names, {key: stacked(key) for key in columns[0]}, terms)
+        ends = np.append(self.fleet.stage_starts, self.periods)
+        self.waits = Waits(self.levels, period, ends, terms.calendar)
         self.groups = self.fleet.group_of  # periods that always have the same capacity
         self.horizon_cost = frozen(self.fleet.unit_price.sum(axis=0))  # of a unit on each shift
         # CVaR's ξ counts in about one unit's cost, so that in a proximal term it weighs like x.

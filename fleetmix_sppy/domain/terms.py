@@ -72,21 +72,21 @@ class Shift:
     days: Annotated[frozenset[int] | None, Key(_days, "those on which it starts")] = None
     cost_factor: Annotated[float, Key(checks.number, "on unit_cost", "1.25")] = 1
 
-    def duty(self, periods: int, calendar: Calendar | None) -> Floats:
+    def duty(self, periods: int, calendar: Calendar | None, place: str | None = None) -> Floats:
         """The share of each period on duty."""
-        place = f"shift {self.name!r}"
+        place = place or f"shift {self.name!r}"
         if self.hours is None and self.days is None:
             duty = checked_value(1 if self.on is None else self.on, _ON, f"{place}, on", periods)
         elif self.on is not None:
             raise bad_input(place, "shift-on-and-hours")
         else:
             days = range(7) if self.days is None else self.days
-            duty = self._usable(calendar).shares(periods, days, self.hours)
+            duty = self._usable(calendar, place).shares(periods, days, self.hours)
         return np.asarray(duty)
 
-    def _usable(self, calendar: Calendar | None) -> Calendar:
-        place = f"shift {self.name!r}, {'hours' if self.hours else 'days'}"
-        instead = "or give on, the share of each period on duty"
+    def _usable(self, calendar: Calendar | None, place: str) -> Calendar:
+        place += ", hours" if self.hours else ", days"
+        instead = "or give on, the share of each period that it covers"
         if calendar is None or (self.days is not None and calendar.known == "clock"):
             raise bad_input(place, "shift-needs-calendar", instead=instead)
         longest = MINUTES_A_DAY - bool(self.hours)

@@ -115,8 +115,9 @@ def cycle_of_lists(service: Service) -> tuple[int, str] | None:
     """
     fleet, period = service.fleet, service.period
     listed = [shift.on is not None for shift in fleet.terms.shifts] or [False]
+    open_by_list = service.waits.open[:, [hours.on is not None for hours in service.waits.hours]]
     lists = [getattr(service, key) for key in _BY_PERIOD]
-    values = np.hstack([*lists, fleet.availability, fleet.on[:, listed]])
+    values = np.hstack([*lists, fleet.availability, fleet.on[:, listed], open_by_list])
     if (values == values[0]).all():
         return None
     for length, name in ((period.per_day, "day"), (period.per_week, "week")):
@@ -127,7 +128,8 @@ def cycle_of_lists(service: Service) -> tuple[int, str] | None:
 
 def _minds_weekdays(service: Service) -> bool:
     lists = cycle_of_lists(service)
-    by_days = any(shift.days is not None for shift in service.fleet.terms.shifts)
+    timed = (*service.fleet.terms.shifts, *service.waits.hours)
+    by_days = any(hours.days is not None for hours in timed)
     return by_days or (lists is not None and lists[0] > service.period.per_day)
 
 

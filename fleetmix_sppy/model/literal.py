@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fleetmix_sppy.domain.waiting import WAIT_KEYS
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.support.errors import bad_input
 
@@ -9,6 +10,10 @@ from fleetmix_sppy.support.errors import bad_input
 def check_literal(problem: Problem) -> None:
     """Integer y and z keep the optimum only on integer data."""
     service, scenarios = problem.service, problem.scenarios
+    for level in service.levels:
+        for key in WAIT_KEYS:
+            if getattr(level, key):
+                raise bad_input("--literal", "literal-has-no-waits", level=level.name, key=key)
     for key, values in (
         ("demand", scenarios.demand),
         ("minimum", scenarios.minimum),

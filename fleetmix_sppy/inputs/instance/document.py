@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from fleetmix_sppy.domain.calendar import checked_period
-from fleetmix_sppy.domain.fleet import Fleet
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
@@ -77,14 +76,16 @@ class Document:
             terms = _terms(keys)
             if terms.reviews and terms.branches is None and "scenarios" not in keys["demand"]:
                 terms = replace(terms, branches=DEFAULT_BRANCHES)
-            # Shifts by the clock can be laid out only once the demand has given a calendar.
+            # Hours by the clock can be laid out only once the demand has given a calendar.
             untimed = tuple(replace(shift, hours=None, days=None) for shift in terms.shifts)
-            levels = [Level(**block) for block in blocks]
+            levels = [replace(Level(**block), business_hours=None) for block in blocks]
             service = Service(levels, keys["periods"], period, replace(terms, shifts=untimed))
         demand = demand or self._demand(service, blocks)
         with inside(self.place):
-            service = service.changed(replace(terms, calendar=demand[0].calendar))
-            _check_duty(service.fleet, demand[0])
+            hours = [block.get("business_hours") for block in blocks]
+            timed = replace(terms, calendar=demand[0].calendar)
+            service = service.changed(timed, business_hours=hours)
+            _check_hours(service, demand[0])
         return service, demand
 
     def _demand(self, service: Service, levels: Sequence[Mapping[str, Any]]) -> Demand:
@@ -183,18 +184,24 @@ def _terms(document: Mapping[str, Any]) -> FleetTerms:
     return replace(checked(FleetTerms, document), shifts=shifts, rules=rules)
 
 
-def _check_duty(fleet: Fleet, source: DemandSource) -> None:
-    """Not the fleet's own check: at a backtest's origins, a shift may well be idle."""
+def _check_hours(service: Service, source: DemandSource) -> None:
+    """Not the service's own check: at a backtest's origins, a shift may well be idle."""
+    fleet, waits = service.fleet, service.waits
     for shift, duty in zip(fleet.terms.shifts, fleet.on.T, strict=False):
         if not duty.any():
             raise bad_input(f"shift {shift.name!r}", "shift-never-on-duty")
-        if shift.days and (weekday := getattr(source, "weekday_to_set", None)):
-            raise bad_input(
-                f"shift {shift.name!r}, days",
-                "held-out-weekdays-differ",
-                weekday=weekday,
-                setting=weekday.lower(),
-            )
+        _check_weekdays(shift, source, f"shift {shift.name!r}")
+    for name, hours, shares in zip(service.names, waits.hours, waits.open.T, strict=True):
+        if not shares.any():
+            raise bad_input(f"level {name!r}, business_hours", "never-open")
+        _check_weekdays(hours, source, f"level {name!r}, business_hours")
+
+
+def _check_weekdays(hours: Shift, source: DemandSource, place: str) -> None:
+    if hours.days and (weekday := getattr(source, "weekday_to_set", None)):
+        raise bad_input(
+            f"{place}, days", "held-out-weekdays-differ", weekday=weekday, setting=weekday.lower()
+        )
 
 
 def _check_source(demand: object, blocks: Sequence[Mapping[str, Any]]) -> None:

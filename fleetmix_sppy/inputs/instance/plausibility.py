@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.instance.drafting.levels import in_order
@@ -21,6 +22,25 @@ def of_service(service: Service) -> Iterator[str]:
     yield from _reversed_order(service)
     yield from _yearly_costs(service)
     yield from idle_changes(service)
+    yield from _waits(service)
+
+
+def _waits(service: Service) -> Iterator[str]:
+    waits = service.waits
+    if waits.cut.any():
+        shortest = min(stage.stop - stage.start for stage in waits.stages)
+        yield warning(
+            "wait-cut",
+            levels=_named(service, waits.cut),
+            stage="a stage between reviews" if len(waits.stages) > 1 else "the horizon",
+            length=text.counted(shortest, service.period.noun),
+        )
+    for level, seconds, shares in zip(service.levels, waits.seconds, waits.open.T, strict=True):
+        in_days = isinstance(level.max_wait, str) and durations.counts_days(level.max_wait)
+        if in_days and service.period.is_part_of_day and shares.min() < 1:
+            yield warning(
+                "wait-in-business-days", level=level.name, wait=level.max_wait, hours=seconds / 3600
+            )
 
 
 def idle_changes(service: Service) -> Iterator[str]:

@@ -39,7 +39,7 @@ def least_cost_assignment(
                 done[..., level, job_level] = taken
                 free[..., level] -= taken
                 waiting -= taken
-    return Assignment(own, bought, idle, idle_bought, undone, breached)
+    return Assignment(own, bought, idle, idle_bought, undone, breached, np.zeros(demand.shape))
 
 
 def _options_used(service: Service, demand: Floats, minimum: Floats, capacity: Floats) -> Floats:

@@ -36,7 +36,8 @@ class Assignment:
     """Jobs by scenario, period and level. `own` and `bought` have a further axis, the job's level.
 
     They hold work that is really done. Capacity that is paid for and not used is `idle`, or
-    `idle_bought` where `min_external` forces it.
+    `idle_bought` where `min_external` forces it. Work counts in the period in which it is done, and
+    `undone` and `breached` in that of a job's arrival.
     """
 
     own: Floats
@@ -45,6 +46,7 @@ class Assignment:
     idle_bought: Floats
     undone: Floats  # at the penalty
     breached: Floats  # at the breach cost
+    backlog: Floats  # at the end of the period: jobs that have come, and will be done later
 
 
 class Pieces(NamedTuple):

@@ -1,0 +1,40 @@
+"""Lengths of time as users write them: "20s", "5min", "1h30min", "2 days"."""
+
+import re
+
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.errors import bad_input
+
+# No "m", which some mean as minutes and some as months.
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86_400),
+    **dict.fromkeys(("w", "week", "weeks"), 7 * 86_400),
+}
+_PART = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?|\.[0-9]+) *([a-z]+) *")
+_WHOLE = re.compile(f"(?:{_PART.pattern})+")
+
+
+def seconds_of(value: object, place: str) -> float:
+    written = value.strip().lower() if isinstance(value, str) else ""
+    unsigned = written.removeprefix("-")
+    parts = _PART.findall(unsigned) if _WHOLE.fullmatch(unsigned) else []
+    if not parts or any(unit not in _SECONDS for _, unit in parts):
+        raise bad_input(place, "not-a-duration", value=value)
+    if unsigned != written:
+        raise bad_input(place, "negative-duration", value=value)
+    return checks.number(sum(float(count) * _SECONDS[unit] for count, unit in parts), place)
+
+
+def counts_days(duration: str) -> bool:
+    """Whether it names days or weeks."""
+    return any(_SECONDS[unit] >= _SECONDS["d"] for _, unit in _PART.findall(duration.lower()))
+
+
+def written(seconds: float) -> str:
+    """In the largest unit, up to hours, of which it is a whole number."""
+    seconds = round(seconds, 6)
+    unit = next((one for one in ("h", "min") if seconds and not seconds % _SECONDS[one]), "s")
+    return f"{seconds / _SECONDS[unit]:f}".rstrip("0").removesuffix(".") + unit

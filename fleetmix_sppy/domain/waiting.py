@@ -1,0 +1,114 @@
+"""How long the jobs of each level may wait, and the deadlines that follow from that."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import Calendar, Period
+from fleetmix_sppy.domain.durations import seconds_of
+from fleetmix_sppy.domain.level import Level
+from fleetmix_sppy.domain.terms import Shift
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints, frozen
+from fleetmix_sppy.support.errors import bad_input, inside
+from fleetmix_sppy.support.keys import checked
+
+WAIT_KEYS = ("max_wait", "business_hours")
+
+_HOURS_KEYS = ("hours", "days", "on")
+_ROUNDING = 1e-9  # of a period: "0.3h" is three periods of six minutes
+
+
+class Waits:
+    """Arrays are by level, or by period and level.
+
+    Each stage is a circle: its first period follows its last, and no job waits a whole lap.
+    """
+
+    def __init__(
+        self, levels: Sequence[Level], period: Period, ends: Ints, calendar: Calendar | None
+    ) -> None:
+        """`ends` are the first period of each stage, and then the number of periods."""
+        self.stages = [slice(*pair) for pair in pairwise(ends.tolist())]
+        self.hours = tuple(_business_hours(level) for level in levels)
+        shares = [
+            hours.duty(int(ends[-1]), calendar, f"level {level.name!r}, business_hours")
+            for level, hours in zip(levels, self.hours, strict=True)
+        ]
+        self.open = frozen(shares).T  # the share of each period in which the clock runs
+        whole, seconds = zip(*(_max_wait(level, period) for level in levels), strict=True)
+        self.periods: Ints = np.array(whole)  # business periods after a job's own
+        self.seconds = frozen(seconds)  # NaN unless `max_wait` is a duration
+
+        self.reach: Ints = np.zeros(self.open.shape, dtype=np.int64)  # from arrival to deadline
+        self.cut: Flags = np.zeros(len(levels), dtype=bool)  # whether a lap is too short for it
+        for stage in self.stages:
+            for level, wait in enumerate(whole):
+                reach, most = (
+                    _reach(self.open[stage, level] > 0, wait),
+                    stage.stop - stage.start - 1,
+                )
+                self.reach[stage, level] = np.minimum(reach, most)
+                self.cut[level] |= reach.max() > most
+        self.given = any(level.max_wait or level.business_hours is not None for level in levels)
+        self.allowed = bool(self.reach.any())  # some job may be done after its own period
+
+    def not_yet_due(self, stage: slice) -> Ints:
+        """How many periods, counting back from each, have jobs that may still wait at its end.
+
+        Later jobs never fall due sooner, so these are always the latest.
+        """
+        count = stage.stop - stage.start
+        now = np.arange(count)
+        due = np.concatenate([self.reach[stage]] * 2) + np.arange(-count, count)[:, np.newaxis]
+        return np.column_stack(
+            [now + count + 1 - np.searchsorted(own, now, side="right") for own in due.T]
+        )
+
+    def may_wait(self, jobs: Floats) -> Floats:
+        """Of `jobs`, those that are not yet due at the end of each period.
+
+        Both have periods and levels as their last axes.
+        """
+        waiting, levels = np.empty_like(jobs, dtype=np.float64), np.arange(jobs.shape[-1])
+        for stage in self.stages:
+            so_far = np.concatenate([jobs[..., stage, :]] * 2, axis=-2).cumsum(axis=-2)
+            now = np.arange(stage.stop - stage.start, so_far.shape[-2])[:, np.newaxis]
+            before = so_far[..., now - self.not_yet_due(stage), levels]
+            waiting[..., stage, :] = so_far[..., now, levels] - before
+        return waiting
+
+
+def _reach(is_open: Flags, wait: int) -> Floats:
+    """From each period of a circle to the (wait + 1)-th open one at or after it."""
+    now, opened = np.arange(len(is_open)), np.flatnonzero(is_open)
+    if not len(opened):
+        return np.full(len(now), np.inf)
+    laps, position = np.divmod(np.searchsorted(opened, now) + wait, len(opened))
+    return laps * float(len(now)) + opened[position] - now
+
+
+def _max_wait(level: Level, period: Period) -> tuple[int, float]:
+    """The whole periods, and the seconds of a duration."""
+    place = f"level {level.name!r}, max_wait"
+    if isinstance(level.max_wait, str):
+        seconds = seconds_of(level.max_wait, place)
+        return math.floor(seconds / period.seconds + _ROUNDING), seconds
+    periods = checks.number(level.max_wait, place)
+    if not periods.is_integer():
+        raise bad_input(place, "wait-not-whole", value=level.max_wait, noun=period.noun)
+    return int(periods), math.nan
+
+
+def _business_hours(level: Level) -> Shift:
+    hours, place = level.business_hours, f"level {level.name!r}, business_hours"
+    if hours is None:
+        return Shift(level.name)
+    if not isinstance(hours, Mapping) or not hours:
+        raise bad_input(place, "not-business-hours", value=hours)
+    for key in hours:
+        checks.choice(key, place, _HOURS_KEYS)
+    with inside(place):
+        return checked(Shift, {"name": level.name, **hours})
