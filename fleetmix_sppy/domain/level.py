@@ -44,7 +44,8 @@ class Level:
         breach_cost: The cost of a job short of `service_level`, by period. With None, the service
             level is hard: no plan may miss it.
         service_level: The share of each period's jobs that must be done, from 0 to 1.
-        availability: The share of the units on duty that can work, by period.
+        availability: The share of the units on duty that can work, by period. Any shorter list
+            repeats, with a warning if the horizon cuts its last round.
         current_units: The units owned today. With None, the first fleet is no change.
         hire_cost: The cost of each unit added.
         release_cost: The cost of each unit given up.
@@ -82,7 +83,8 @@ class Level:
         float, Key(checks.share, "the share of jobs that must be done; default 0", "0.9")
     ] = 0
     availability: Annotated[
-        PerPeriod, Key(checks.share, "the share of the units on duty that can work", "0.85", True)
+        PerPeriod,
+        Key(checks.share, "the share of the units on duty that can work", "0.85", True, True),
     ] = 1
     current_units: Annotated[int | None, Key(whole_units, "those owned today", "20")] = None
     hire_cost: Annotated[float, Key(checks.number, "for each unit added", "5000")] = 0
@@ -156,7 +158,7 @@ def checked_value(value: Any, key: Key, place: str, periods: int) -> float | Flo
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
         return np.full(periods, key.check(value, place))
-    if not value or periods % len(value):
+    if not 0 < len(value) <= periods or (periods % len(value) and not key.may_be_cut):
         raise bad_input(place, "list-does-not-fit-periods", count=len(value), periods=periods)
     items = [key.check(item, f"{place}, period {n}") for n, item in enumerate(value, 1)]
     return np.resize(items, periods)

@@ -18,6 +18,7 @@ from fleetmix_sppy.support.keys import checked
 WAIT_KEYS = ("max_wait", "business_hours")
 
 _HOURS_KEYS = ("hours", "days", "on")
+_MOST_WINDOWS = 10_000_000  # pairs of a period of arrival and a later one of service
 _ROUNDING = 1e-9  # of a period: "0.3h" is three periods of six minutes
 
 
@@ -52,20 +53,13 @@ class Waits:
                 )
                 self.reach[stage, level] = np.minimum(reach, most)
                 self.cut[level] |= reach.max() > most
+        # How many periods, counting back from each, have jobs that may still wait at its end.
+        self.not_yet_due: Ints = np.vstack([_not_yet_due(self.reach[one]) for one in self.stages])
         self.given = any(level.max_wait or level.business_hours is not None for level in levels)
         self.allowed = bool(self.reach.any())  # some job may be done after its own period
-
-    def not_yet_due(self, stage: slice) -> Ints:
-        """How many periods, counting back from each, have jobs that may still wait at its end.
-
-        Later jobs never fall due sooner, so these are always the latest.
-        """
-        count = stage.stop - stage.start
-        now = np.arange(count)
-        due = np.concatenate([self.reach[stage]] * 2) + np.arange(-count, count)[:, np.newaxis]
-        return np.column_stack(
-            [now + count + 1 - np.searchsorted(own, now, side="right") for own in due.T]
-        )
+        if self.reach.sum() > _MOST_WINDOWS:
+            place = f"level {levels[self.reach.sum(axis=0).argmax()].name!r}, max_wait"
+            raise bad_input(place, "waits-too-long", pairs=self.reach.sum(), most=_MOST_WINDOWS)
 
     def may_wait(self, jobs: Floats) -> Floats:
         """Of `jobs`, those that are not yet due at the end of each period.
@@ -76,7 +70,7 @@ class Waits:
         for stage in self.stages:
             so_far = np.concatenate([jobs[..., stage, :]] * 2, axis=-2).cumsum(axis=-2)
             now = np.arange(stage.stop - stage.start, so_far.shape[-2])[:, np.newaxis]
-            before = so_far[..., now - self.not_yet_due(stage), levels]
+            before = so_far[..., now - self.not_yet_due[stage], levels]
             waiting[..., stage, :] = so_far[..., now, levels] - before
         return waiting
 
@@ -88,6 +82,13 @@ def _reach(is_open: Flags, wait: int) -> Floats:
         return np.full(len(now), np.inf)
     laps, position = np.divmod(np.searchsorted(opened, now) + wait, len(opened))
     return laps * float(len(now)) + opened[position] - now
+
+
+def _not_yet_due(reach: Ints) -> Ints:
+    """Later jobs never fall due sooner, so those that may still wait are always the latest."""
+    count, now = len(reach), np.arange(len(reach))
+    due = np.concatenate([reach] * 2) + np.arange(-count, count)[:, np.newaxis]
+    return np.column_stack([now + count + 1 - np.searchsorted(own, now, "right") for own in due.T])
 
 
 def _max_wait(level: Level, period: Period) -> tuple[int, float]:

@@ -1,7 +1,7 @@
 """The fleets of a tree as the columns and rows of a linear program, with no recourse."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +30,7 @@ class Decisions:
         floors: Floors | None = None,
         feasibility_cuts: Callable[[Floats | Ints], Floors | None] = lambda units: None,
     ) -> None:
-        """`floors` are the first rows of hard service levels. `tighten` asks for the others."""
+        """`floors` are the first rows of hard service levels. `broken_rows` adds others."""
         fleet, nodes, levels = service.fleet, len(tree), len(service.names)
         self.service, self.tree = service, tree
         self.unit_count = nodes * fleet.size
@@ -43,7 +43,7 @@ class Decisions:
 
         self._floors, self._feasibility_cuts = floors, feasibility_cuts
         if floors is not None:
-            self._add_floors(floors)
+            self._parts += self._floor_rows(floors)
         for limit in fleet.limits:
             if limit.on_change:
                 self._add_change(limit.name, limit.weights, limit.least, limit.most)
@@ -90,17 +90,20 @@ class Decisions:
         rows = Rows.stacked([rows for name, rows in self._parts if name not in without])
         return Program(cost, lower, upper, np.arange(count) < self.unit_count, rows)
 
-    def tighten(self, units: Floats | Ints, without: Collection[str] = ()) -> bool:
-        """Add rows of hard service levels that these units break. Says whether there were any.
-
-        The optimum of a `program` serves every scenario only once this finds none.
-        """
+    def broken_rows(self, units: Floats | Ints, without: Collection[str] = ()) -> list[Rows]:
+        """Of hard service levels. A `program` has only those that were asked for before it."""
         if self._floors is None or (cuts := self._feasibility_cuts(units)) is None:
-            return False
+            return []
         new = cuts.beyond(self._floors)
         self._floors += new
-        self._add_floors(new)
-        return any(self._floor_name(level) not in without for level in new.level)
+        self._parts += self._floor_rows(new)
+        return [rows for name, rows in self._floor_rows(cuts) if name not in without]
+
+    def tighten(self, units: Floats | Ints, without: Collection[str] = ()) -> bool:
+        """Whether these units break rows that are new. Only then may a `program` allow them."""
+        known = len(self._parts)
+        self.broken_rows(units)
+        return any(name not in without for name, _ in self._parts[known:])
 
     def optimum(
         self,
@@ -143,14 +146,11 @@ class Decisions:
             return math.inf
         return float(Policy(self.service, units, self.tree).spending().max())
 
-    def _floor_name(self, level: int) -> str:
-        return f"service_level of {self.service.names[level]!r}"
-
-    def _add_floors(self, floors: Floors) -> None:
-        for level in range(len(self.service.names)):
+    def _floor_rows(self, floors: Floors) -> Iterator[tuple[str, Rows]]:
+        for level in np.unique(floors.level):
             its = floors[floors.level == level]
-            columns = self.unit_columns[its.node]
-            self._add(self._floor_name(level), columns, its.weights, its.jobs, np.inf)
+            rows = Rows.of(self.unit_columns[its.node], its.weights, its.jobs, np.inf)
+            yield f"service_level of {self.service.names[level]!r}", rows
 
     def _add(
         self, name: str, columns: Ints, values: ArrayLike, lower: ArrayLike, upper: ArrayLike

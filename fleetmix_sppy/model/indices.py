@@ -32,4 +32,5 @@ def recourse_indices(service: Service) -> dict[str, list[Any]]:
     cells = [(n, k) for n in range(1, service.periods + 1) for k in levels]
     assignments = [(n, j, k) for n, j in cells for k in levels[: levels.index(j) + 1]]
     soft = list(compress(cells, np.isfinite(service.breach_cost).ravel()))
-    return {"y": assignments, "z": assignments, "omega": cells, "breach": soft}
+    waiting = list(compress(cells, service.waits.not_yet_due.ravel()))
+    return {"y": assignments, "z": assignments, "omega": cells, "breach": soft, "backlog": waiting}

@@ -24,9 +24,9 @@ from fleetmix_sppy.model.recourse import Recourse, recourse_of
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import failure
 
-VARIABLES = ("y", "z", "omega", "breach")
+VARIABLES = ("y", "z", "omega", "breach", "backlog")
 _CONSTRAINTS = ("own_jobs", "service_level", "external_limits", "undone", "breach_limit")
-_BUILT_ON_DEMAND = frozenset((*VARIABLES, *_CONSTRAINTS, "least_cost"))
+_BUILT_ON_DEMAND = frozenset((*VARIABLES, *_CONSTRAINTS, "deadline", "least_cost"))
 
 # The slots behind `bounds`, `domain` and `fixed`, which are too slow to read before every solve.
 _variable_state = operator.attrgetter("_lb", "_ub", "_domain", "fixed")
@@ -165,6 +165,7 @@ def least_cost_values(blocks: Sequence[RecourseBlock], units: Floats) -> dict[st
         z[..., unit_level, job_level],
         work.undone,
         work.breached[:, np.isfinite(service.breach_cost)],
+        work.backlog[:, service.waits.not_yet_due > 0],
     )
     return {name: v.reshape(len(blocks), -1) for name, v in zip(VARIABLES, values, strict=True)}
 

@@ -133,10 +133,10 @@ def _hires_and_releases(terms: Any, service: Service, totals: list[list[Any]]) -
 
 
 def _second_stage(block: RecourseBlock) -> None:
-    """Jobs done by own units (y), bought (z) and left undone (ω), and what they cost."""
+    """Jobs done by own units (y), bought (z), left undone (ω) or waiting (B), and their cost."""
     service, scenarios = block.problem.service, block.problem.scenarios
     levels = service.names
-    assignments, _, cells, soft = recourse_indices(service).values()
+    assignments, _, cells, soft, waiting = recourse_indices(service).values()
     can_do = {j: levels[: position + 1] for position, j in enumerate(levels)}
     can_serve = {k: levels[position:] for position, k in enumerate(levels)}
 
@@ -153,6 +153,7 @@ def _second_stage(block: RecourseBlock) -> None:
     z = block.z = pyo.Var(assignments, within=jobs)  # (16)
     omega = block.omega = pyo.Var(cells, within=pyo.NonNegativeReals)  # (18)
     breach = block.breach = pyo.Var(soft, within=pyo.NonNegativeReals)  # not in the paper
+    backlog = block.backlog = pyo.Var(waiting, within=pyo.NonNegativeReals)  # nor is this
 
     capacity = dict(zip(cells, _own_capacity(service, block.units), strict=True))
     own = {(n, j): sum(y[n, j, k] for k in can_do[j]) for n, j in cells}
@@ -160,6 +161,17 @@ def _second_stage(block: RecourseBlock) -> None:
     settled = {(n, k): sum(y[n, j, k] + z[n, j, k] for j in can_serve[k]) for n, k in cells}
     for cell in soft:
         settled[cell] = settled[cell] + breach[cell]
+    for n, k in waiting:
+        after = _round_the_stage(service, n, 1)
+        settled[n, k] = settled[n, k] + backlog[n, k]
+        settled[after, k] = settled[after, k] - backlog[n, k]
+
+    breached = dict(breach.items())
+
+    def not_yet_due(n: int, k: str) -> Any:
+        latest = range(service.waits.not_yet_due[n - 1, levels.index(k)])
+        came = [(_round_the_stage(service, n, -back), k) for back in latest]
+        return sum(m[at] - omega[at] - breached.get(at, 0) for at in came)
 
     block.own_jobs = _for_each(cells, lambda at: own[at] == capacity[at])  # (11)
     block.service_level = _for_each(cells, lambda at: settled[at] >= d[at])  # (12)
@@ -168,6 +180,7 @@ def _second_stage(block: RecourseBlock) -> None:
     )
     block.undone = _for_each(cells, lambda at: omega[at] + settled[at] >= m[at])  # (14), (18)
     block.breach_limit = _for_each(soft, lambda at: breach[at] <= d[at])
+    block.deadline = _for_each(waiting, lambda at: backlog[at] <= not_yet_due(*at))
 
     costs = [cz[n, j] * z[n, j, k] for n, j, k in assignments]
     costs += [cw[cell] * omega[cell] for cell in cells]
@@ -179,6 +192,12 @@ def _second_stage(block: RecourseBlock) -> None:
         most = dict(zip(cells, _own_capacity(service, [x.ub for x in block.units]), strict=True))
         big = max(max(m[at], most[at] + g[at]) for at in cells)
         _section_4(block, {cell: m[cell] - settled[cell] for cell in cells}, big)
+
+
+def _round_the_stage(service: Service, n: int, steps: int) -> int:
+    """The period so many steps from n. A stage is a circle: its first period follows its last."""
+    stage = service.waits.stages[service.fleet.stage_of[n - 1]]
+    return stage.start + (n - 1 - stage.start + steps) % (stage.stop - stage.start) + 1
 
 
 def _own_capacity(service: Service, units: list[Any]) -> list[Any]:

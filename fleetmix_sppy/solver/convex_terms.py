@@ -54,14 +54,15 @@ class Family:
             self._last = units.tobytes(), priced
         return self._last[1]
 
-    def tighten(self, units: Floats) -> Floors | None:
-        """The rows of hard service levels that these units break, if they are new to `floors`."""
-        rows = self.recourse.feasibility_cuts(self.service.capacity(units))
-        if rows is None:
+    def broken_floors(self, units: Floats) -> Floors | None:
+        """Rows of hard service levels that these units break. They join `floors`."""
+        if self.recourse.requirements_suffice:
             return None
-        new = Floors.of(rows, self._stages).beyond(self.floors)
-        self.floors += new
-        return new or None
+        if (rows := self.recourse.feasibility_cuts(self.service.capacity(units))) is None:
+            return None
+        broken = Floors.of(rows, self._stages)
+        self.floors += broken.beyond(self.floors)
+        return broken
 
     def kept_cuts(self, key: Hashable, terms: int) -> list[list[Floats]]:
         """The cuts of earlier solves on the terms that `key` describes."""

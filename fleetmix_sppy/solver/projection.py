@@ -97,15 +97,13 @@ class Projection:
         for mean, _ in self._split:
             mean.prepare(point[self._position])
 
-    def tighten(self, point: Floats) -> list[Rows]:
-        """Add to `program` the new rows of hard service levels that `point` breaks. Gives them."""
+    def broken_rows(self, point: Floats) -> list[Rows]:
+        """Of hard service levels. `program` has only those that were known before it."""
         found = []
         for family, units in self._units.items():
             columns = self._position[units].reshape(family.service.fleet.stages, -1)
-            if new := family.tighten(point[columns.ravel()]):
-                found.append(Rows.of(columns[new.node], new.weights, new.jobs, np.inf))
-        if found:
-            self.program = self.program.with_rows(*found)
+            if rows := family.broken_floors(point[columns.ravel()]):
+                found.append(Rows.of(columns[rows.node], rows.weights, rows.jobs, np.inf))
         return found
 
     def values(self, point: Floats) -> Iterator[tuple[Any, float]]:

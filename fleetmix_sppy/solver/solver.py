@@ -167,10 +167,9 @@ class FleetmixSolver:
         terms, start, prepare = projection.terms, projection.start, projection.prepare
         values = sum(family.recourse.values for family in projection.families.values())
         try:
-            while True:
-                found = minimise(projection.program, terms, start, stop, prepare, values)
-                if found.point is None or not projection.tighten(found.point):
-                    break
+            found = minimise(
+                projection.program, terms, start, stop, prepare, values, projection.broken_rows
+            )
         except RelaxationError:
             return None
 

@@ -26,7 +26,7 @@ class ValueFunction:
     def __init__(self, projection: Projection) -> None:
         self._program, self._terms = projection.program, projection.terms
         self._parameters, self._prepare = projection.parameter_columns, projection.prepare
-        self._tighten = projection.tighten
+        self._broken_rows = projection.broken_rows
         self._outputs = np.array([term.column for term in self._terms], dtype=np.int64)
         start = projection.start.copy()
         self._prepare(start)
@@ -70,7 +70,7 @@ class ValueFunction:
     def _cut(self, tolerance: float) -> bool:
         """Add the cuts that the last point violates, and say whether there were any."""
         added = False
-        for rows in self._tighten(self._point):
+        for rows in self._broken_rows(self._point):
             self._relaxation.add_rows(rows)
             added = True
         self._prepare(self._point)

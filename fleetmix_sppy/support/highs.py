@@ -170,11 +170,13 @@ class Relaxation:
         cost = program.cost * self._unit / money
         lower, upper = program.lower / self._unit, program.upper / self._unit
         self._check(self._highs.addCols(count, cost, lower, upper, 0, empty, empty, np.empty(0)))
+        self._idle = np.empty(0)  # by row; only cuts ever age
         self.add_rows(program.rows)
-        self._idle = np.full(len(program.rows.lower), -np.inf)  # by row; only cuts ever age
 
     def add_rows(self, rows: Rows, *, cuts_on: int | None = None) -> None:
         scale, count = 1 if cuts_on is None else self._unit[cuts_on], len(rows.lower)
+        if cuts_on is None:
+            self._idle = np.append(self._idle_by_row(), np.full(count, -np.inf))
         starts = np.searchsorted(rows.row, np.arange(count))
         values = rows.value * self._unit[rows.column] / scale
         lower, upper = rows.lower / scale, rows.upper / scale

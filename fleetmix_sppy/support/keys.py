@@ -21,6 +21,7 @@ class Key:
     help: str
     example: str = ""  # as TOML; `init` offers the optional keys that have one
     by_period: bool = False  # it takes one value, or a list by period
+    may_be_cut: bool = False  # that list's last round may end with the horizon
 
 
 @cache

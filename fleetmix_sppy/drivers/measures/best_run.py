@@ -158,12 +158,16 @@ class _JointProgram:
                 terms.append(Term(len(start) + len(terms), inputs, partial(value, at, part)))
         start = np.append(start, np.zeros(len(terms)))
         stop, values = Stop(effort=float(prove)), _LEG_AS_VALUES * len(parts)
-        while True:
-            program = self._program.extended(np.ones(len(terms)))
-            result = minimise(program, terms, start, stop, prepare, values)
-            point = start if result.point is None else result.point
-            if not self._tighten(point):
-                return point, result.bound
+        program = self._program.extended(np.ones(len(terms)))
+        result = minimise(program, terms, start, stop, prepare, values, self._broken_rows)
+        return start if result.point is None else result.point, result.bound
+
+    def _broken_rows(self, point: Floats) -> list[Rows]:
+        return [
+            replace(rows, column=rows.column + self._firsts[at])
+            for at, decisions in enumerate(self._decisions)
+            for rows in decisions.broken_rows(point[self._units(at)].ravel(), self._without)
+        ]
 
     def costed(self, point: Floats) -> Iterator[tuple[int, dict[str, int], float]]:
         """Each costed leg's start, first fleet and cost, worked out afresh from the units."""

@@ -23,6 +23,15 @@ def of_service(service: Service) -> Iterator[str]:
     yield from _yearly_costs(service)
     yield from idle_changes(service)
     yield from _waits(service)
+    for level in service.levels:
+        if left := service.periods % (length := np.size(level.availability)):
+            yield warning(
+                "availability-cut",
+                level=level.name,
+                count=length,
+                periods=service.periods,
+                left=left,
+            )
 
 
 def _waits(service: Service) -> Iterator[str]:

@@ -33,4 +33,8 @@ def recourse_of(
 
     `keep` holds working arrays in memory, which pays when many fleets are costed.
     """
+    if service.waits.allowed:
+        from fleetmix_sppy.model.recourse.backlog.recourse import BacklogRecourse
+
+        return BacklogRecourse(service, demand, minimum)
     return PeriodRecourse(service, demand, minimum, keep=keep)

@@ -20,7 +20,7 @@ _CHUNK_VALUES = 1_000_000
 def least_cost_assignment(
     service: Service, demand: Floats, minimum: Floats, capacity: Floats
 ) -> Assignment:
-    """A level's jobs go to its own units, then its externals, then the nearest level above."""
+    """Where no job waits."""
     own = np.broadcast_to(capacity[..., service.groups, :], demand.shape)
     chunk = max(1, _CHUNK_VALUES // (len(service.names) * ladder(service).option.size))
     parts = [slice(first, first + chunk) for first in range(0, len(demand), chunk)]
@@ -28,18 +28,26 @@ def least_cost_assignment(
         [_options_used(service, demand[at], minimum[at], own[at]) for at in parts]
     )
     undone, breached = used[:, :, UNDONE], used[:, :, BREACH]
-    idle = own.copy()
-    idle_bought = used[:, :, EXTERNAL] + service.min_external
-    own, bought = np.zeros((2, *demand.shape, len(service.names)))
-    for job_level in reversed(range(len(service.names))):
-        waiting = np.maximum((demand - undone - breached)[..., job_level], 0)
-        for level in range(job_level, len(service.names)):
-            for free, done in ((idle, own), (idle_bought, bought)):
-                taken = np.minimum(waiting, free[..., level])
+    work = shared_out(demand - undone - breached, own, used[:, :, EXTERNAL] + service.min_external)
+    return Assignment(*work, undone, breached, np.zeros(demand.shape))
+
+
+def shared_out(jobs: Floats, own: Floats, bought: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """`Assignment`'s first four, from the jobs that each period does and the capacity for them.
+
+    A level's jobs go to its own units, then its externals, then the nearest level above.
+    """
+    idle, idle_bought, levels = own.copy(), bought.copy(), jobs.shape[-1]
+    by_own, by_bought = np.zeros((2, *jobs.shape, levels))
+    for job_level in reversed(range(levels)):
+        left = np.maximum(jobs[..., job_level], 0)
+        for level in range(job_level, levels):
+            for free, done in ((idle, by_own), (idle_bought, by_bought)):
+                taken = np.minimum(left, free[..., level])
                 done[..., level, job_level] = taken
                 free[..., level] -= taken
-                waiting -= taken
-    return Assignment(own, bought, idle, idle_bought, undone, breached, np.zeros(demand.shape))
+                left -= taken
+    return by_own, by_bought, idle, idle_bought
 
 
 def _options_used(service: Service, demand: Floats, minimum: Floats, capacity: Floats) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.recourse.closed_form import from_the_top
 from fleetmix_sppy.model.recourse.interface import TOLERANCE
-from fleetmix_sppy.support.arrays import Floats
-from fleetmix_sppy.support.errors import infeasible
+from fleetmix_sppy.support.arrays import Flags, Floats
+from fleetmix_sppy.support.errors import InfeasibleError, infeasible
 from fleetmix_sppy.support.threads import slices
 
 
@@ -58,10 +58,15 @@ def useful_units(service: Service, demand: Floats) -> Floats:
     return np.ceil(needed).max(axis=0)
 
 
+def most_capacity(service: Service) -> Floats:
+    """By group and level, with all units that are allowed on the best shift for each."""
+    best = service.fleet.supply.max(axis=2)
+    return best * np.where(best > 0, service.max_units, 0)
+
+
 def check_feasible(service: Service, minimum: Floats, label: Callable[[int], str]) -> None:
     """Raise, with the worst place, if even the largest fleet allowed fails a service level."""
-    best = service.fleet.supply.max(axis=2)
-    most = from_the_top(best * np.where(best > 0, service.max_units, 0))
+    most = from_the_top(most_capacity(service))
     failing = (own_need(service, minimum) - most).max(axis=(1, 2)) > TOLERANCE
     if not failing.any():
         return
@@ -71,21 +76,45 @@ def check_feasible(service: Service, minimum: Floats, label: Callable[[int], str
     scenario, period, _ = np.argwhere(shortfall == shortfall.max())[0].tolist()
     level = int(np.flatnonzero(shortfall[scenario, period] == shortfall.max())[-1])
     outside, group = service.max_external[period, level:].sum(), service.groups[period]
-    above = " and above" if level < len(service.names) - 1 else ""
-    own, cure = f"max_units covers {most[group, level]:,.10g}", "Raise max_units or max_external"
-    if not best[group, level:].any():
-        own, cure = "no unit is on duty and available then,", "Add a shift, raise max_external"
-    raise infeasible(
+    raise unserved(
+        service,
+        level,
+        when=f"period {period + 1}",
+        scenario=label(scenario),
+        need=need[scenario, period, level] + outside,
+        own=most[group, level],
+        outside=outside,
+        on_duty=bool(service.fleet.supply[group, level:].any()),
+        failing=failing,
+        period=period + 1,
+    )
+
+
+def unserved(
+    service: Service,
+    level: int,
+    *,
+    need: float,
+    own: float,
+    outside: float,
+    on_duty: bool,
+    failing: Flags,
+    **place: str | int,
+) -> InfeasibleError:
+    """`place` has the `scenario`, `when` it is short, and the last `period` of that."""
+    covered, cure = f"max_units covers {own:,.10g}", "Raise max_units or max_external"
+    if not on_duty:
+        covered, cure = "no unit is on duty and available then,", "Add a shift, raise max_external"
+    return infeasible(
         "level-cannot-be-served",
         level=service.names[level],
-        period=period + 1,
-        scenario=label(scenario),
-        shortfall=shortfall.max(),
-        need=need[scenario, period, level] + outside,
-        above=above,
-        own=own,
+        shortfall=need - own - outside,
+        need=need,
+        above=" and above" if level < len(service.names) - 1 else "",
+        own=covered,
         outside=outside,
         failing=failing.sum(),
-        count=len(minimum),
-        cure=cure,
+        count=len(failing),
+        cure=f"{cure}, lengthen max_wait" if service.waits.given else cure,
+        **place,
     )

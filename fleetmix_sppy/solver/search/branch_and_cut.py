@@ -16,7 +16,14 @@ from fleetmix_sppy.solver.search.branch_and_bound import BranchAndBound
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
 from fleetmix_sppy.solver.search.outer_approximation import OuterApproximation
-from fleetmix_sppy.solver.search.relaxation import ROOT_ROUNDS, STEP, Search, SearchResult, Term
+from fleetmix_sppy.solver.search.relaxation import (
+    ROOT_ROUNDS,
+    STEP,
+    LazyRows,
+    Search,
+    SearchResult,
+    Term,
+)
 from fleetmix_sppy.solver.search.rounding import round_the_relaxation
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.highs import Program
@@ -34,13 +41,14 @@ def minimise(
     stop: Stop,
     prepare: Callable[[Floats], None] | None = None,
     values: int = 0,
+    lazy_rows: LazyRows | None = None,
 ) -> SearchResult:
     """`start` is any point near the answer, feasible or not.
 
     `prepare` sees all columns of each point before the terms are asked for their values at it.
     Working those out goes through so many `values`, which counts as effort.
     """
-    search = Search(program, terms, stop, prepare, values)
+    search = Search(program, terms, stop, prepare, values, lazy_rows)
     start = np.clip(start, program.lower, program.upper)
     while True:
         finished = False

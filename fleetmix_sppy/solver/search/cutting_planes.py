@@ -59,21 +59,6 @@ class FleetSearch:
         """`without` names limits to leave out."""
         first = self._start(mean_weight, cvar_weight, stop) if start is None else start
         near_first = start is None and len(self._problem.scenarios) >= _NEAR_FIRST
-        while True:
-            units, result = self._search(mean_weight, cvar_weight, stop, first, without, near_first)
-            if not self._decisions.tighten(units, without):
-                return units, result
-
-    def _search(
-        self,
-        mean_weight: float,
-        cvar_weight: float,
-        stop: Stop,
-        first: Ints,
-        without: Collection[str],
-        near_first: bool,
-    ) -> tuple[Ints, SearchResult]:
-        """Within the rows of hard service levels that are known so far."""
         problem, decisions = self._problem, self._decisions
         needs_xi = cvar_weight > 0 and problem.tree.branches
         # With ξ, CVaR's share of the spending is inside the excesses.
@@ -130,7 +115,13 @@ class FleetSearch:
             self._values = {name: family[2](at) for name, family in families.items()}
 
         point = np.append(point, np.zeros(len(terms)))
-        search = partial(minimise, terms=terms, prepare=prepare, values=problem.recourse.values)
+        search = partial(
+            minimise,
+            terms=terms,
+            prepare=prepare,
+            values=problem.recourse.values,
+            lazy_rows=lambda at: decisions.broken_rows(at[: problem.size], without),
+        )
         if near_first and not problem.tree.branches:
             # Fleets near the first are quick to cost. Their cuts keep the search near.
             reach = np.where(program.integer, 1, np.inf)

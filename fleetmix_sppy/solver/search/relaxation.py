@@ -22,6 +22,8 @@ ROOT_ROUNDS = 2000
 _FEW_TERMS = 4
 _CUTS_RELOADED = 12  # for each input of a term, and one more
 
+LazyRows = Callable[[Floats], Sequence[Rows]]  # those that a point breaks, of too many to list
+
 
 @dataclass
 class Term:
@@ -68,7 +70,9 @@ class Search:
         stop: Stop,
         prepare: Callable[[Floats], None] | None,
         values: int,
+        lazy_rows: LazyRows | None = None,
     ) -> None:
+        self._lazy_rows, self._rows_seen = lazy_rows, set[bytes]()
         self.program, self.terms, self.stop, self.prepare = program, terms, stop, prepare
         self.integers = np.flatnonzero(program.integer)
         self.outputs = np.array([term.column for term in terms], dtype=np.int64)
@@ -178,7 +182,7 @@ class Search:
         """Add the cuts at `query`. Returns it with true values, and whether `point` is cut off."""
         exact, cuts = self._evaluate(query)
         noise = 0.01 * FINEST_GAP * self.size
-        cut_off = False
+        cut_off = self.tighten(point)
         for term, columns, cut in zip(self.terms, self.cut_columns, cuts, strict=True):
             shortfall = cut[0] + cut[1:] @ point[term.inputs] - point[term.column]
             violated = shortfall * self.magnification[term.column] > noise
@@ -192,9 +196,24 @@ class Search:
             exact[pushed] = query[pushed]
         return exact, cut_off
 
+    def tighten(self, point: Floats) -> bool:
+        """Add the lazy rows that `point` breaks. Says whether any were new.
+
+        A solver's tolerance can leave a row that it has just broken.
+        """
+        added = False
+        for rows in self._lazy_rows(point) if self._lazy_rows else ():
+            key = b"".join(part.tobytes() for part in vars(rows).values())
+            if key not in self._rows_seen:
+                self._rows_seen.add(key)
+                self.program, added = self.program.with_rows(rows), True
+                for relaxation in self._relaxations:
+                    relaxation.add_rows(rows)
+        return added
+
     def offer(self, point: Floats) -> None:
         value = self.value(point)
-        if value < self.objective and self.feasible(point):
+        if value < self.objective and self.feasible(point) and not self.tighten(point):
             self.best, self.objective = point, value
             self.cutoff = value - self.tolerance(value)
             self.record(self.bound)

@@ -24,11 +24,15 @@ def round_the_relaxation(search: Search, centre: Floats) -> None:
         return
     values = point[search.integers]
     cube = np.floor(values + _NEAR_INTEGRALITY), np.ceil(values - _NEAR_INTEGRALITY)
-    search.relaxation.set_bounds(search.integers, *cube)
-    found = search.relaxation.solve_mip(search.integers, gap=max(gap / 2, 1e-6), nodes=1)
-    search.free_integers()
-    if found.points:
-        settle(search, found.points[-1])
+    for _ in range(_SETTLING_ROUNDS):
+        search.relaxation.set_bounds(search.integers, *cube)
+        found = search.relaxation.solve_mip(search.integers, gap=max(gap / 2, 1e-6), nodes=1)
+        search.free_integers()
+        if not found.points:
+            return
+        if not search.tighten(search.rounded(found.points[-1])):
+            settle(search, found.points[-1])
+            return
 
 
 def _tight_root(search: Search, centre: Floats, gap: float) -> Floats | None:
@@ -44,7 +48,9 @@ def _tight_root(search: Search, centre: Floats, gap: float) -> Floats | None:
         search.record(bound)
         if search.closed:
             return None
-        if centre_value - bound <= gap * abs(bound):
+        if not search.feasible(centre):  # a lazy row has shown that
+            centre_value = math.inf
+        if centre_value - bound <= gap * abs(bound) and not search.tighten(centre):
             return centre
         for step in (STEP, 1.0) if math.isfinite(centre_value) else (1.0,):
             query, cut_off = search.separate(centre + step * (point - centre), point)

@@ -1,0 +1,1 @@
+"""The recourse when jobs may wait. Its loops are compiled, so it is loaded only then."""
