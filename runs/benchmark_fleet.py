@@ -1,6 +1,6 @@
-"""Times shifts and trees beside the extensive form on plain HiGHS, in one run.
+"""Times shifts, trees and waits beside the extensive form on plain HiGHS, in one run.
 
-    python runs/benchmark_fleet.py [shifts] [tree] [hubs] [hard]
+    python runs/benchmark_fleet.py [shifts] [tree] [hubs] [hard] [waits]
 
 Each method has a fresh process, and its time includes loading its libraries and building its model.
 It needs the extra `mpi`, and wants an idle machine. All data are made up.
@@ -8,8 +8,10 @@ It needs the extra `mpi`, and wants an idle machine. All data are made up.
 
 import json
 import math
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +20,7 @@ import fleetmix_sppy as fm
 
 REVIEWS = Path(__file__).parent.parent / "scenario_data" / "reviews.toml"
 LIMIT = 60  # seconds, for each solve
+WAITS = ("24h", "8h", "1h")
 SHIFTS = {  # first hour, hours, days and cost factor
     "early": (6, 8, range(7), 1),
     "late": (14, 8, range(7), 1.05),
@@ -28,7 +31,8 @@ SHIFTS = {  # first hour, hours, days and cost factor
 }
 
 
-def week_of_shifts():
+def week():
+    """The levels, the shifts and the demand of a week by the hour."""
     levels = [
         replace(
             level,
@@ -50,9 +54,22 @@ def week_of_shifts():
     day = [1 + 0.55 * math.sin((hour - 8) / 24 * 2 * math.pi) for hour in range(24)]
     peak = [share * weekday for weekday in (1.1, 1, 1, 1, 1.1, 0.85, 0.8) for share in day]
     demand = {"distribution": "normal", "mean": [9, 21, 30], "std": [3, 4.5, 5.5], "peak": peak}
-    return fm.build_instance(
-        levels, demand, periods=168, period="1h", period_correlation=0.5, shifts=shifts
-    )
+    return levels, shifts, demand | {"period_correlation": 0.5}
+
+
+def week_file(path, waits, *, with_shifts):
+    levels, shifts, demand = week()
+    blocks = [
+        ("[[level]]", vars(level) | {"max_wait": wait})
+        for level, wait in zip(levels, waits, strict=True)
+    ]
+    blocks += [("[[shift]]", shift) for shift in shifts if with_shifts]
+    lines = ["format = 1", "periods = 168", 'period = "1h"']
+    for heading, keys in (*blocks, ("[demand]", demand)):
+        given = {key: value for key, value in keys.items() if value is not None}
+        lines += [heading, *(f"{key} = {json.dumps(value)}" for key, value in given.items())]
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return str(path)
 
 
 def timed(label, instance, methods, target=None, **options):
@@ -73,9 +90,10 @@ def timed(label, instance, methods, target=None, **options):
 
 
 def shifts():
-    week = week_of_shifts()
-    yield timed("shifts", week, "cuts,ef,ef:highs", 10, gap=1e-4)
-    yield timed("shifts", week, "cuts", 10, gap=1e-4, alpha=0.95)
+    levels, rota, demand = week()
+    instance = fm.build_instance(levels, demand, periods=168, period="1h", shifts=rota)
+    yield timed("shifts", instance, "cuts,ef,ef:highs", 10, gap=1e-4)
+    yield timed("shifts", instance, "cuts", 10, gap=1e-4, alpha=0.95)
 
 
 def tree():
@@ -113,7 +131,35 @@ def hard():
             yield met
 
 
+def waits():
+    """As whole processes: waits against none, and with shifts, `fleetmix` against HiGHS."""
+    with tempfile.TemporaryDirectory() as folder:
+        none = week_file(Path(folder, "none.toml"), (0, 0, 0), with_shifts=False)
+        some = week_file(Path(folder, "some.toml"), WAITS, with_shifts=False)
+        command("solve", some)  # the first run on a machine compiles
+        for risk in ([], ["--alpha", "0.95"]):
+            pairs = [[command("solve", path, *risk)[1] for path in (none, some)] for _ in range(5)]
+            without, waiting = map(statistics.median, zip(*pairs, strict=True))
+            met = waiting <= 8 * without
+            print(
+                f"waits {' '.join(risk):<14}{waiting:5.2f} s, {waiting / without:.1f} times "
+                f"{without:.2f} s with none: {'met' if met else 'MISSED'}",
+                flush=True,
+            )
+            yield met
+        rota = week_file(Path(folder, "shifts.toml"), WAITS, with_shifts=True)
+        flags = ["solve", rota, "--num-scens", "50", "--method", "ef", "--gap", "1e-4"]
+        ours, seconds = command(*flags)
+        theirs, baseline = command(*flags, "--solver", "highs", "--time-limit", str(30 * seconds))
+        met = ours["status"] == "optimal" and 20 * seconds <= baseline
+        print(
+            f"waits and shifts: fleetmix {seconds:.1f} s to a gap of {ours['gap']:.4%}, HiGHS "
+            f"{baseline:.1f} s to {theirs['gap']:.4%}: {'met' if met else 'MISSED'}"
+        )
+        yield met
+
+
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (shifts, tree, hubs, hard)}
+    groups = {group.__name__: group for group in (shifts, tree, hubs, hard, waits)}
     results = [met for name in sys.argv[1:] or groups for met in groups[name]()]
     sys.exit(not all(results))

@@ -5,6 +5,7 @@ and slopes too. Only the order of the prices matters to the flow, so an arc cost
 Ties go to the least waiting, and then to the least qualified level.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,7 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 # An arc's kind is one of these, in a period and at a level.
 _UNMET, _OWN, _BOUGHT, _UNDONE, _BREACHED, _HANDED_UP, _DONE, _DONE_NEXT_LAP = range(8)
 
-_CELL_NANOSECONDS = 2000
+_CELL_NANOSECONDS = 7000
 _LARGEST_COST = 2**60
 _ROUNDING = 1e-12  # of a stage's jobs
 
@@ -72,7 +73,9 @@ class Flows:
         room[:, _BREACHED] = np.where(circle.hard(), 0, load.minimum)
         supply = np.zeros((count, 2 * cells))
         supply[:, :cells] = load.demand.reshape(count, cells)
-        flow, potential = least_cost_flows(*self._arcs, supply, room.reshape(count, -1))
+        flow, potential = least_cost_flows(
+            self._arcs, supply, room.reshape(count, math.prod(room.shape[1:]))
+        )
         rank = (potential[:, cells:-1] + self._rank_weight // 2) // self._rank_weight
         return flow.reshape(room.shape), rank.reshape(load.demand.shape)
 

@@ -14,14 +14,14 @@ _PARENT, _ARC, _DEPTH, _CHILD, _NEXT, _PREVIOUS = range(6)  # the rows of a tree
 
 
 @compiled
-def least_cost_flows(
-    tail: Ints, head: Ints, cost: Ints, kind: Ints, supply: Floats, room: Floats
-) -> tuple[Floats, Ints]:
+def least_cost_flows(network: Ints, supply: Floats, room: Floats) -> tuple[Floats, Ints]:
     """By case: the flow on each kind of arc, and each node's marginal cost.
 
+    The rows of `network` are the arcs' tails, heads, costs and kinds.
     `supply` is by case and node, and `room`, the capacity of each arc, by case and kind. The sink
     follows the last node. Arc i goes from node i to the sink, with no limit.
     """
+    tail, head, cost, kind = network[0], network[1], network[2], network[3]
     cases, sink, arcs = supply.shape[0], supply.shape[1], len(tail)
     totals, potentials = np.zeros(room.shape), np.zeros((cases, sink + 1), dtype=np.int64)
     flow, most = np.zeros(arcs), np.zeros(arcs)

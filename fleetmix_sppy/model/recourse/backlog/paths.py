@@ -19,7 +19,7 @@ from fleetmix_sppy.support.compiled import compiled
 
 _MOST_SETS = 128
 _LANES = 32  # scenarios that go round side by side, for the processor's vector instructions
-_STEP_NANOSECONDS = 0.6
+_STEP_NANOSECONDS = 1.0
 
 
 class Sets(NamedTuple):
@@ -38,8 +38,8 @@ class Sets(NamedTuple):
         levels = reach.shape[1]
         sets = [frozenset[int]()]
         for level in reversed(range(levels)):
-            sooner = (reach <= reach[:, [level]]).all(axis=0)
-            implied = {other for other in range(level + 1, levels) if sooner[other]}
+            above = range(level + 1, levels)
+            implied = {other for other in above if (reach[:, other] <= reach[:, level]).all()}
             sets += [one | {level} for one in sets if implied <= one]
             if len(sets) > _MOST_SETS:
                 return None
@@ -179,24 +179,22 @@ def _lap(
 ) -> None:
     """After each period's gain, levels leave a set one at a time, and then others join it."""
     for n in range(len(gain)):
-        origin = came_from[n]
         for one in range(len(value)):
-            here, gained = value[one], gain[n, one]
             for lane in range(lanes):
-                here[lane] += gained[lane]
+                value[one, lane] += gain[n, one, lane]
             if is_traced:
                 for lane in range(lanes):
-                    origin[one, lane] = one
+                    came_from[n, one, lane] = one
         for turn in range(2 * len(steps)):
             leaves = turn < len(steps)
             step = len(steps) - 1 - turn if leaves else turn - len(steps)
             old, new = steps[step, 0 if leaves else 1], steps[step, 1 if leaves else 0]
-            there, here, lost = value[old], value[new], loss[n, steps[step, 2]]
-            share = 1.0 if leaves else 0.0
+            level, share = steps[step, 2], 1.0 if leaves else 0.0
             if is_traced:
                 for lane in range(lanes):
-                    better = there[lane] - share * lost[lane] > here[lane]
-                    origin[new, lane] = origin[old, lane] if better else origin[new, lane]
+                    better = value[old, lane] - share * loss[n, level, lane] > value[new, lane]
+                    theirs, ours = came_from[n, old, lane], came_from[n, new, lane]
+                    came_from[n, new, lane] = theirs if better else ours
             for lane in range(lanes):
-                moved = there[lane] - share * lost[lane]
-                here[lane] = moved if moved > here[lane] else here[lane]
+                moved, held = value[old, lane] - share * loss[n, level, lane], value[new, lane]
+                value[new, lane] = moved if moved > held else held

@@ -220,7 +220,8 @@ class BacklogRecourse(Recourse):
 
     def _load(self, stage: _Stage, capacity: Floats) -> Load:
         own = capacity[..., stage.circle.groups, :].reshape(-1, *stage.circle.reach.shape)
-        return Load(*self._jobs[stage.circle], np.ascontiguousarray(own, dtype=np.float64))
+        demand, minimum = self._jobs[stage.circle]
+        return Load(demand, minimum, np.ascontiguousarray(own, dtype=np.float64))
 
     @cached_property
     def _jobs(self) -> dict[Circle, tuple[Floats, ...]]:
@@ -241,5 +242,6 @@ def _chunked(function: Callable[[Load], Answer], load: Load, work: float) -> lis
 
 
 def _joined(parts: list[Requirements]) -> Requirements:
-    stage, level, weights, jobs = zip(*parts, strict=True)
-    return Requirements(*map(np.concatenate, (stage, level, weights)), np.hstack(jobs))
+    *by_row, jobs = zip(*parts, strict=True)
+    stage, level, weights = map(np.concatenate, by_row)
+    return Requirements(stage, level, weights, np.hstack(jobs))
