@@ -1,5 +1,6 @@
 """What-ifs: `--set KEY=VALUE`, as edits of an instance's document."""
 
+import json
 import math
 import re
 import tomllib
@@ -9,6 +10,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.level import Level
 from fleetmix_sppy.domain.terms import Rule, Shift
 from fleetmix_sppy.inputs.files.cells import suggestion
@@ -27,7 +29,15 @@ from fleetmix_sppy.support.text import some
 Changes = Mapping[str, Any] | Sequence[str]
 
 _BLOCK_KEYS = {"level": (*LEVEL_KEYS, "demand"), "shift": declared(Shift), "rule": declared(Rule)}
-_WHOLE = ("min_units", "max_units", "current_units", "max_hire", "max_release", "periods")
+_WHOLE = (
+    "min_units",
+    "max_units",
+    "current_units",
+    "max_hire",
+    "max_release",
+    "periods",
+    "max_wait",
+)
 _OF_DEMAND = ("periods", "period", "reviews", "branches", "service_level", "name", "demand_from")
 _AMOUNTS = {"budget": "an amount: the most for own units and changes over all periods"}
 _RELATIVE = re.compile(r"\s*([+-]\s*(?:\d+\.?\d*|\.\d+))\s*%\s*")
@@ -52,7 +62,13 @@ def parsed(changes: Changes) -> list[tuple[str, Any]]:
 def written(key: str, value: Any) -> str | None:
     """As the flag would have it; None if it cannot."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    for shown in (str(value).removesuffix(".0"), str(value).lower(), repr(value)):
+    forms = [str(value).removesuffix(".0"), str(value).lower(), repr(value)]
+    if isinstance(value, Mapping):
+        with suppress(TypeError, AttributeError):
+            value = json.loads(json.dumps(dict(value), default=lambda array: array.tolist()))
+            table = json.dumps(value, ensure_ascii=False, separators=(",", "="))
+            forms = [re.sub(r'"([\w-]+)"=', r"\1=", table, flags=re.ASCII)]
+    for shown in forms:
         with suppress(InputError, ValueError):
             if parsed([f"{key}={shown}"]) == [(key, value)]:
                 return f"{key}={shown}"
@@ -162,16 +178,18 @@ def _assign(blocks: list[dict[str, Any]], key: str, value: Any, place: str) -> N
             place, "nothing-to-scale", key=key, value=value, amounts=_AMOUNTS.get(key, "it a value")
         )
     for block in having:
-        block[key] = _times(block.get(key, defaults.get(key)), factor, key in _WHOLE, place)
+        block[key] = _times(block.get(key, defaults.get(key)), factor, key, place)
 
 
-def _times(value: Any, factor: float, whole: bool, place: str) -> Any:
+def _times(value: Any, factor: float, key: str, place: str) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
-        return [_times(item, factor, whole, place) for item in value]
+        return [_times(item, factor, key, place) for item in value]
+    if key == "max_wait" and isinstance(value, str):
+        return durations.written(factor * durations.seconds_of(value, place))
     if isinstance(value, bool) or not isinstance(value, Real):
         raise bad_input(place, "not-a-number-to-scale", value=value)
     if math.isinf(value):
         return value
     product = float(f"{float(value) * factor:.15g}")  # 1.1 × 100 is 110, as one would type it
-    return round(product) if whole else product
+    return round(product) if key in _WHOLE else product
