@@ -18,7 +18,7 @@ from fleetmix_sppy.drivers.measures.costed import MEASURES, ModelResult, saving
 from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.options import AnalyzeOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.text import summary, terms, wording
+from fleetmix_sppy.drivers.text import summary, terms, waits, wording
 from fleetmix_sppy.drivers.text.advice import Advice, advise
 from fleetmix_sppy.drivers.text.plan_tables import fleet_tables
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
@@ -181,6 +181,7 @@ class Analysis(Narrated):
                 models, values(self), self.evpi_scenarios, self.evpi_interval
             ),
             **fleet_tables(chosen.shifts, chosen.policy),
+            **waits.tables(self.recommended, run.horizon),
             "advice": Lines(self.advice.sentences()),
         }
 

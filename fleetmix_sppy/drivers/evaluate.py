@@ -11,8 +11,8 @@ from fleetmix_sppy.drivers.given_plans import GivenPlan, broken_limits
 from fleetmix_sppy.drivers.measures.breakdown import (
     COSTS,
     USES,
-    WORK,
     steps_dict,
+    work_keys,
 )
 from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.measures.costing import (
@@ -21,6 +21,7 @@ from fleetmix_sppy.drivers.measures.costing import (
 from fleetmix_sppy.drivers.options import TestOptions, driver
 from fleetmix_sppy.drivers.run import Run, low_alpha
 from fleetmix_sppy.drivers.text import terms, wording
+from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.plan_tables import readable_tables
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
@@ -72,13 +73,28 @@ class Evaluation(Costed, Narrated):
         return table
 
     def work(self) -> pd.DataFrame:
-        """Mean jobs by period and level: the demand, who does it, and the idle capacity."""
+        """Mean jobs by period and level: the demand, who does it, and the idle capacity.
+
+        Where jobs may wait, `backlog` is what waits at the end of the period. Work then counts in
+        the period in which it is done, and `undone` and `breached` in that of its arrival.
+        """
         import pandas as pd
 
         periods = range(1, self._service.periods + 1)
         index = pd.MultiIndex.from_product([periods, list(self.plan)], names=["period", "level"])
         jobs = {k: v.ravel() for k, v in self._breakdown.work.items()} if self._breakdown else None
-        return pd.DataFrame(jobs, index, ["demand", *WORK], dtype=float)
+        return pd.DataFrame(jobs, index, work_keys(self._service), dtype=float)
+
+    def waits(self) -> pd.DataFrame:
+        """By level: the shares of all jobs that are `never_done`, or that wait so many periods.
+
+        The columns `waited_0`, `waited_1` and so on go up to the longest wait.
+        """
+        if (breakdown := self._breakdown) is None:
+            return self._by_level(("never_done", "waited_0"), None)
+        shares = {"never_done": 1 - breakdown.uses["served"]}
+        shares |= {f"waited_{periods}": own for periods, own in enumerate(breakdown.waited)}
+        return self._by_level(tuple(shares), shares)
 
     def marginals(self) -> pd.DataFrame:
         """What one unit more (change 1) or fewer (-1) of each level adds to the mean and CVaR."""
@@ -111,7 +127,7 @@ class Evaluation(Costed, Narrated):
         parts = self._breakdown.to_dict() if self._breakdown else {}
         return {
             **statistics,
-            **{key: parts.get(key) for key in ("cost_split", "levels", "work")},
+            **{key: parts.get(key) for key in ("cost_split", "levels", "work", "waits")},
             "policy": self.policy,
             "broken": list(self._broken),
             "marginals": steps_dict(self._steps),
@@ -121,7 +137,8 @@ class Evaluation(Costed, Narrated):
     def _story(self) -> Story:
         costed = wording.test_words(self._test)
         heading = f"A fleet of {text.fleet(self.plan)}, costed {costed}."
-        return {"heading": heading, **readable_tables(self), "terms": terms.of_risk(self.alpha)}
+        tables = readable_tables(self, self._run.horizon if self._run else Horizon(self._service))
+        return {"heading": heading, **tables, "terms": terms.of_risk(self.alpha)}
 
 
 class Tester(Costing):

@@ -23,6 +23,7 @@ from fleetmix_sppy.drivers.given_plans import (
     stated_plan,
     stated_totals,
 )
+from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, TestSet
 from fleetmix_sppy.inputs.instance import plausibility
@@ -112,6 +113,12 @@ class Run:
     def _count(self, name: str, least: int = 1) -> int | None:
         value = self.options.get(name)
         return None if value is None else checks.whole(value, checks.flag(name), least=least)
+
+    @property
+    def horizon(self) -> Horizon:
+        document = self.instance._document
+        stated = document is not None and "period" in document.keys
+        return Horizon(self.service, stated, self.instance.currency)
 
     @property
     def inputs(self) -> tuple[Path, ...]:

@@ -1,4 +1,4 @@
-"""Which guesses the fleet hangs on: each cost and the demand, moved down and up."""
+"""Which guesses the fleet hangs on: each cost, each wait and the demand, moved down and up."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.cases import Case
 from fleetmix_sppy.drivers.options import SensitivityOptions, driver
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.text import sensitivity as explain
+from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
@@ -96,11 +98,11 @@ def sensitivity(
     risk_weight: float | None = None,
     **options: Unpack[SensitivityOptions],
 ) -> Sensitivity:
-    """Solve a model, and again with each cost and the demand moved down and up.
+    """Solve a model, and again with each cost, each wait and the demand moved down and up.
 
     Args:
         instance: An `Instance`, the path of its file, or None for the paper's example.
-        by: The size of each move, in percent.
+        by: The size of each move, in percent. A wait moves by at least one period.
         alpha: Minimise CVaR, the mean of the worst `1 - alpha` of costs. None is TS, the mean.
         risk_weight: The weight on CVaR against the mean. Default: 1.
 
@@ -114,16 +116,16 @@ def sensitivity(
     run.record(by=by, alpha=alpha, risk_weight=risk_weight)
     settings = run.quick_settings
     base = run.solve(risk, settings)
-    moves = [(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
+    moves = [_unsolved(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
+    moves += _other_waits(run.horizon, by)
     solved, warnings = [], [*run.warnings(alpha)]
-    for done, (guess, percent) in enumerate(moves):
+    for done, case in enumerate(moves):
         progress = partial(_tally, run.progress, done, len(moves))
         progress("")
-        case = Case(guess, percent, None, math.inf, math.inf)
         try:
-            changed = instance_with(run.instance, {guess: f"{percent:+.10g}%"})
+            changed = instance_with(run.instance, {case.guess: case.setting})
             problem = replace(run.problem(risk), service=changed.service)
-            if guess == "demand":  # rounding may have swallowed the change
+            if case.guess == "demand":  # rounding may have swallowed the change
                 warnings += changed.demand.account.warnings
                 demand = changed.demand.training(run.num_scens, run.seed)
                 problem = replace(problem, scenarios=demand)
@@ -153,6 +155,29 @@ def _guesses(service: Service) -> Iterator[str]:
             cost = np.array(getattr(level, key), dtype=float)
             if (np.isfinite(cost) & (cost > 0)).any():
                 yield f"{level.name}.{key}"
+
+
+def _unsolved(guess: str, percent: float) -> Case:
+    return Case(guess, percent, None, math.inf, math.inf)
+
+
+def _other_waits(horizon: Horizon, by: float) -> Iterator[Case]:
+    """A shorter and a longer one for each level, if they move a deadline."""
+    service = horizon.service
+    waits, period = service.waits.periods.tolist(), service.period
+    for at, level in enumerate(service.levels if service.waits.given else ()):
+        step = max(1, round(waits[at] * by / 100))
+        for percent, moved in ((-by, max(0, waits[at] - step)), (by, waits[at] + step)):
+            lap = min(moved, service.periods)  # more would be cut
+            other = service.changed(max_wait=[*waits[:at], lap, *waits[at + 1 :]])
+            if np.array_equal(other.waits.reach, service.waits.reach):
+                continue
+            as_duration = moved and isinstance(level.max_wait, str) and period.is_part_of_day
+            yield replace(
+                _unsolved(f"{level.name}.max_wait", percent),
+                value=durations.written(moved * period.seconds) if as_duration else moved,
+                wait=horizon.allowed_wait(at, moved) if moved else "0",
+            )
 
 
 def _kept(problem: Problem, base: Solution) -> float:

@@ -28,10 +28,19 @@ def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
             f"The plan covers {horizon.length}. The fleet may change at the start of {starts}, "
             "knowing the demand until then and none that comes later."
         )
-    yield (
-        f"Each {horizon.noun}, the work is shared out at the least cost. A unit can do the jobs "
-        "of its own level and of those below it. Jobs do not carry over."
-    )
+    ladder = "A unit can do the jobs of its own level and of those below it."
+    if horizon.service.waits.allowed:
+        stage = "a stage between reviews" if fleet.stages > 1 else "the plan"
+        yield (
+            f"The work is shared out at the least cost, over all of {stage}. {ladder} A job may "
+            f"wait as long as its level allows. What still waits at the end of {stage} is done "
+            "at its start, as if it repeated."
+        )
+    else:
+        yield (
+            f"Each {horizon.noun}, the work is shared out at the least cost. {ladder} Jobs do not "
+            "carry over."
+        )
     if yearly and horizon.in_a_year not in (None, 1):
         yield (
             f"A cost a year is that of {horizon.length}, scaled to 365.25 days. It knows "
@@ -53,6 +62,8 @@ def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
 def tables(horizon: Horizon, enforced: Floats) -> Iterator[Table]:
     """`enforced` are the service levels that the scenarios really ask for."""
     yield _levels_table(horizon, enforced)
+    if horizon.service.waits.given:
+        yield _waits_table(horizon)
     yield from _staffing_table(horizon.service)
     if shifts := horizon.service.fleet.terms.shifts:
         on = horizon.service.fleet.on
@@ -99,11 +110,13 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
         ]
         for at, name in enumerate(service.names)
     ]
+    due = f"jobs that must be done each {horizon.noun}"
+    if service.waits.allowed:
+        due = f"each {horizon.noun}'s jobs that must be done within their wait"
     notes = [
         f"Levels run from the least qualified to the most. A unit's cost and jobs are for one "
         f"{horizon.noun}; the other costs are for one job. A range is a value that varies. The "
-        f"service level is the share of jobs that must be done each {horizon.noun}; a hard one "
-        "has no breach cost."
+        f"service level is the share of {due}; a hard one has no breach cost."
     ]
     if (enforced != service.service_level).any():
         notes.append(
@@ -111,6 +124,25 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
             "share that it enforced is shown."
         )
     return Table([header, *rows], tuple(notes))
+
+
+def _waits_table(horizon: Horizon) -> Table:
+    service, rows = horizon.service, [["Level", "Wait allowed", "Business hours"]]
+    waits = service.waits
+    for at, (level, periods) in enumerate(zip(service.levels, waits.periods.tolist(), strict=True)):
+        is_open = waits.open[:, at]
+        wait = horizon.allowed_wait(at, periods) if periods else "none"
+        if not periods and not is_open.all():
+            wait = "until open"
+        if waits.seconds[at] > periods * service.period.seconds + 1e-6:
+            wait += f" (of {level.max_wait})"
+        wait += ", cut to fit" if waits.cut[at] else ""
+        hours = "always" if is_open.min() == 1 else _duty(waits.hours[at], is_open)
+        rows.append([f"  {level.name}", wait, hours])
+    note = f"A wait is the whole {horizon.noun}s after that in which a job comes."
+    if not waits.open.all():
+        note += " Its clock runs only in business hours, but a job may be done outside them."
+    return Table(rows, (note,))
 
 
 def _staffing_table(service: Service) -> Iterator[Table]:

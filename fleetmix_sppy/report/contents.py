@@ -89,7 +89,7 @@ def _of_result(result: Result, run: Run) -> Contents:
 
 
 def _of_analysis(analysis: Analysis, run: Run) -> Contents:
-    advice, models, horizon = analysis.advice, analysis.models, first_screen.horizon_of(run)
+    advice, models, horizon = analysis.advice, analysis.models, run.horizon
     chosen = models[advice.model]
     voice = Voice.for_planner(run.test, horizon, chosen.test.mean)
     plan = _of_evaluation(chosen.test, run, chosen.solution, analysis.current)
@@ -224,7 +224,7 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
         test = run.test
     except InputError:  # the usual 5,000 are over the size limit, and `solve` cannot ask for fewer
         test = TestSet(run.training, "in-sample")
-    tester = Tester(run.service, test, many_plans=False)
+    tester = Tester(run.service, test, many_plans=False, run=run)
     alpha = options.get("alpha") or DEFAULT_ALPHA
     plan = _of_evaluation(
         tester.evaluation(solution._policy, alpha), run, solution, _today(run, tester, alpha)
@@ -247,7 +247,7 @@ def _today(run: Run, tester: Tester, alpha: float) -> Costed | None:
 
 
 def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:
-    base, cases, horizon = result.base, result.cases, first_screen.horizon_of(run)
+    base, cases, horizon = result.base, result.cases, run.horizon
     guesses = len(by_guess(cases))
     height = 1.2 + 0.36 * min(guesses, fleet_plots.MOST_GUESSES)
     page = {

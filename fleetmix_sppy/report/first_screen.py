@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,27 +11,21 @@ from fleetmix_sppy.drivers.evaluate import Evaluation
 from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.measures.costing import Costing
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.text import sizes
+from fleetmix_sppy.drivers.text import sizes, waits
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.plan_tables import step_table
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.report import brief, fleet_plots, triggers
-from fleetmix_sppy.report.pictures import by_level, picture
+from fleetmix_sppy.report import brief, fleet_plots, triggers, wait_plots
+from fleetmix_sppy.report.pictures import Picture, by_level, picture
 from fleetmix_sppy.support.errors import InputError
-
-
-def horizon_of(run: Run) -> Horizon:
-    document = run.instance._document
-    stated = document is not None and "period" in document.keys
-    return Horizon(run.service, stated, run.instance.currency)
 
 
 def of_fleet(
     fleet: Evaluation, run: Run, solution: Solution | None, today: Costed | None
 ) -> dict[str, Any]:
     """`solution` is the solve that gave the fleet, if one did."""
-    horizon, service, planned = horizon_of(run), run.service, _as_planned(fleet, run)
+    horizon, service, planned = run.horizon, run.service, _as_planned(fleet, run)
     nodes = (solution or fleet).policy
     uses = fleet._breakdown.uses if fleet._breakdown else None
     shares = (uses[key] if uses else [math.nan] * len(fleet.plan) for key in ("served", "bought"))
@@ -38,6 +33,8 @@ def of_fleet(
         "cards": list(zip(fleet.plan.items(), service.fleet.current, *shares, strict=True)),
         "figures": list(brief.figures(fleet, today, horizon)),
         "spending": brief.spending(fleet, horizon),
+        "waiting": waits.in_brief(fleet, horizon),
+        "wait_pictures": _wait_pictures(fleet, horizon),
         "limits": list(brief.limits(solution.binding if solution else (), horizon, fleet.mean)),
         "steps": step_table(fleet, planned),
         "capacity_picture": service.periods > 1 and picture(fleet_plots.plot_capacity, fleet, 3.4),
@@ -63,6 +60,17 @@ def of_fleet(
     return page
 
 
+def _wait_pictures(fleet: Evaluation, horizon: Horizon) -> dict[str, Picture]:
+    """Empty unless some job waits."""
+    if (breakdown := fleet._breakdown) is None or len(breakdown.waited) == 1:
+        return {}
+    height = 1.5 + 0.4 * len(fleet.plan)
+    return {
+        "shares": picture(partial(wait_plots.plot_waits, horizon=horizon), breakdown, height),
+        "backlog": picture(partial(wait_plots.plot_backlog, horizon=horizon), breakdown, 3),
+    }
+
+
 def _as_planned(fleet: Evaluation, run: Run) -> Costed | None:
     if fleet.in_sample:
         return fleet
@@ -83,8 +91,8 @@ def _policy(fleet: Evaluation, nodes: Sequence[triggers.Node], horizon: Horizon)
 
 
 def fleet_frames(fleet: Evaluation, solution: Solution | None) -> dict[str, pd.DataFrame]:
-    """shifts.csv and policy.csv, where they apply."""
-    frames = {}
+    """shifts.csv, policy.csv and waits.csv, where they apply."""
+    frames = {"waits": fleet.waits()} if fleet._service.waits.allowed else {}
     if fleet.shifts:
         rows = [(level, *one) for level, own in fleet.shifts.items() for one in own.items()]
         frames["shifts"] = pd.DataFrame(rows, columns=["level", "shift", "units"])

@@ -185,5 +185,8 @@ def plot_sensitivity(result: Sensitivity, ax: Axes | None = None, *, of: str = "
     ax.set_xlabel("Cost of keeping the fleet" if regret else "Change in cost")
     axes.plain_numbers(ax, "x", signed=not regret)
     by = f"{abs(pairs[0][0].percent):g}%"
-    axes.legend(ax, [Patch(color=TEAL, label=f"−{by}"), Patch(color=AMBER, label=f"+{by}")])
+    down, up = f"−{by}", f"+{by}"
+    if any(pair[0].wait for pair in pairs):
+        down, up = f"{down}, or shorter", f"{up}, or longer"
+    axes.legend(ax, [Patch(color=TEAL, label=down), Patch(color=AMBER, label=up)])
     return ax

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fleetmix_sppy.report.contents import Result
 
 PAGE, RECORD = "report.html", "run.json"
-_OF_A_PLAN = ("cost_split", "levels", "marginals", "work", "costs", "shifts", "policy")
+_OF_A_PLAN = ("cost_split", "levels", "marginals", "work", "costs", "shifts", "policy", "waits")
 TABLES = {
     "analyze": ("models", "plans", "values", "frontier", *_OF_A_PLAN),
     "evaluate": ("statistics", *_OF_A_PLAN),
@@ -38,6 +38,7 @@ def file_names(command: str, service: Service | None = None) -> list[str]:
     applies = {
         "shifts": service is not None and bool(service.fleet.shift_names),
         "policy": service is not None and service.fleet.stages > 1,
+        "waits": service is not None and service.waits.allowed,
     }
     return [PAGE, RECORD, *(f"{name}.csv" for name in TABLES[command] if applies.get(name, True))]
 

@@ -17,7 +17,6 @@ from fleetmix_sppy.inputs.demand.scaled import unscaled
 from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
 from fleetmix_sppy.inputs.instance.plausibility import enforced_levels
 from fleetmix_sppy.report import assumptions, brief
-from fleetmix_sppy.report.first_screen import horizon_of
 from fleetmix_sppy.support import markup, text
 from fleetmix_sppy.support.arrays import Floats
 
@@ -41,7 +40,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         caution=lambda sentences: Markup(markup.caution(sentences)),
         file_name=lambda path: PurePath(path).name,
     )
-    horizon = horizon_of(run)
+    horizon = run.horizon
     return environment.get_template(f"{command}.html").render(
         **parts,
         run=run,

@@ -151,7 +151,8 @@ def plot_work(
 ) -> Axes:
     """Who does the jobs in each period, at one `level` or at all. Idle capacity is on top.
 
-    For an analysis, it shows the recommended fleet.
+    For an analysis, it shows the recommended fleet. Where jobs may wait, work is drawn in the
+    period in which it is done, and a line shows the demand.
 
     Args:
         result: An `Evaluation` or an `Analysis`.
@@ -193,6 +194,10 @@ def plot_work(
             top = below + height
             keys.append(ax.stairs(top, edges, baseline=below, fill=True, label=label, **look))
         below = below + height
+    if "backlog" in jobs:  # the bars no longer show when the jobs come
+        look = {"baseline": None, "color": INK, "linewidth": 1.2}
+        keys.append(ax.stairs(jobs["demand"], edges, label="Demand", **look))
+        below = np.maximum(below, jobs["demand"])
     spare = max(0, (4 - len(periods)) / 2)  # one bar should not fill the plot
     ax.set(xlim=(0.4 - spare, len(periods) + 0.6 + spare), ylim=(0, 1.04 * below.max() or 1))
     ax.set_ylabel("Mean jobs")

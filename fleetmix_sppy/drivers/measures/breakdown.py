@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.costing import Costing, infeasible_share, paired_saving
+from fleetmix_sppy.drivers.measures.waited import jobs_by_wait
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.recourse import recourse_of
+from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-# The first five share out a level's demand. The last two are its capacity that finds no job.
+# The first five share out a level's demand, the first three in the period in which it is done. The
+# last two are its capacity that finds no job.
 WORK = ("own", "substituted", "bought", "undone", "breached", "idle", "idle_bought")
 COSTS = ("own_units", "externals", "penalties", "breaches")
 USES = ("utilisation", "lent", "own", "substituted", "bought", "served")
@@ -24,10 +28,11 @@ class Breakdown:
     """Means over the scenarios in which the fleet meets the service levels."""
 
     names: tuple[str, ...]
-    work: dict[str, Floats]  # jobs by period and level, for "demand" and each of WORK
+    work: dict[str, Floats]  # jobs by period and level, for each of `work_keys`
     costs: dict[str, Floats]  # by level, for each of COSTS, and "changes" where they have a price
     uses: dict[str, Floats]  # shares by level, for each of USES; NaN with no units or no demand
     capacity: Floats  # own units' jobs by period and level
+    waited: Floats  # shares of demand by the periods waited, up to the longest, and by level
 
     def to_dict(self) -> dict[str, Any]:
         def by_level(values: dict[str, Floats], level: int) -> dict[str, float | None]:
@@ -43,7 +48,20 @@ class Breakdown:
                 name: {key: jobs[:, level].tolist() for key, jobs in self.work.items()}
                 for level, name in enumerate(self.names)
             },
+            "waits": self._waits() if "backlog" in self.work else None,
         }
+
+    def _waits(self) -> dict[str, Any]:
+        return {
+            name: {"waited": [*map(text.finite, waited)], "never_done": text.finite(1 - served)}
+            for name, waited, served in zip(
+                self.names, self.waited.T, self.uses["served"], strict=True
+            )
+        }
+
+
+def work_keys(service: Service) -> tuple[str, ...]:
+    return ("demand", *WORK, "backlog") if service.waits.allowed else ("demand", *WORK)
 
 
 def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None:
@@ -55,13 +73,12 @@ def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None
     mean = _mean_assignment(policy, test, leaves, served)
     same_level = np.eye(len(service.names), dtype=bool)
     handed_down = np.where(same_level, 0, mean["own"])  # by period, unit's level and job's level
-    work = {
-        "demand": mean["demand"],
+    parts = mean | {
         "own": mean["own"][:, same_level],
         "substituted": handed_down.sum(axis=1),
         "bought": mean["bought"].sum(axis=1),
-        **{key: mean[key] for key in ("undone", "breached", "idle", "idle_bought")},
     }
+    work = {key: parts[key] for key in work_keys(service)}
     paid_for = mean["bought"].sum(axis=2) + mean["idle_bought"]
     breach_cost = np.where(np.isfinite(service.breach_cost), service.breach_cost, 0)
     spent = policy.spending_by_level()
@@ -84,7 +101,9 @@ def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None
         **{key: _share(jobs[key], jobs["demand"]) for key in ("own", "substituted", "bought")},
         "served": 1 - _share(jobs["undone"] + jobs["breached"], jobs["demand"]),
     }
-    return Breakdown(service.names, work, split, uses, by_period)
+    longest = np.flatnonzero(mean["waited"].any(axis=1)).max(initial=0)
+    waited = _share(mean["waited"][: longest + 1], jobs["demand"])
+    return Breakdown(service.names, work, split, uses, by_period, waited)
 
 
 def _mean_assignment(
@@ -101,11 +120,14 @@ def _mean_assignment(
         assignment = recourse.assignment(policy.capacity(leaves[part]))
         for key, jobs in {"demand": demand, **vars(assignment)}.items():
             mean[key] = mean.get(key, 0) + np.tensordot(weights, jobs, axes=1)
+        done = demand - assignment.undone - assignment.breached
+        waited = jobs_by_wait(done, assignment.backlog, weights, service.waits.stages)
+        mean["waited"] = mean.get("waited", 0) + waited
     return mean
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
-    shares = np.divide(part, whole, out=np.full(len(whole), np.nan), where=whole > 0)
+    shares = np.divide(part, whole, out=np.full(part.shape, np.nan), where=whole > 0)
     return np.clip(shares, 0, 1)  # sums of weights can pass 1 by a rounding
 
 

@@ -13,6 +13,9 @@ class Case:
 
     `regret` is what keeping the first plan costs over this one's; infinite if that plan then breaks
     a limit or a hard service level.
+
+    A wait moves by whole periods, so only roughly by `percent`. `value` is then its new `max_wait`,
+    and `wait` the same in words.
     """
 
     guess: str
@@ -21,11 +24,17 @@ class Case:
     objective: float
     regret: float
     shifts: dict[str, dict[str, int]] | None = None
+    value: int | str | None = None
+    wait: str | None = None
 
     @property
     def change(self) -> str:
         """As `--set` takes it."""
-        return f"{self.guess}={self.percent:+.10g}%"
+        return f"{self.guess}={self.setting}"
+
+    @property
+    def setting(self) -> int | str:
+        return f"{self.percent:+.10g}%" if self.value is None else self.value
 
     @property
     def stake(self) -> float:

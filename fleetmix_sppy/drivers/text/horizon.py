@@ -50,13 +50,29 @@ class Horizon:
             return f"a {self.noun}"
         return f"in {text.counted(*_measured(period.minutes))}"
 
-    def _measure(self) -> tuple[int, str]:
-        count, minutes = self.service.periods, self.service.period.minutes
+    def _measure(self, count: int | None = None) -> tuple[int, str]:
+        """Of so many periods, or of the horizon."""
+        count, minutes = count or self.service.periods, self.service.period.minutes
         if not self.timed:
             return count, "period"
         if minutes is None:
             return (count, "month") if count % 12 else (count // 12, "year")
         return _measured(count * minutes)
+
+    def duration(self, periods: int) -> str:
+        """One period or more: "8 hours", "2 days"."""
+        return text.counted(*self._measure(periods))
+
+    def allowed_wait(self, level: int, periods: int) -> str:
+        """One period or more on a level's clock. 24 business hours are not a day."""
+        period = self.service.period
+        if self.service.waits.open[:, level].all():
+            return self.duration(periods)
+        count, noun = periods, self.noun
+        if period.minutes and period.is_part_of_day:
+            minutes = periods * period.minutes
+            count, noun = (minutes, "minute") if minutes % 60 else (minutes // 60, "hour")
+        return text.counted(count, f"business {noun}")
 
     @property
     def length(self) -> str:

@@ -7,7 +7,8 @@ from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.drivers.measures.breakdown import USES, Breakdown, Step
 from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text import waits, wording
+from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.wording import share, signed
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
@@ -105,6 +106,13 @@ def work_table(breakdown: Breakdown, calendar: Calendar | None) -> Table:
         "Undone": work["undone"] + work["breached"],
         "Idle": work["idle"] + work["idle_bought"],
     }
+    notes: tuple[str, ...] = ()
+    if "backlog" in work:
+        columns["Backlog"] = work["backlog"]
+        notes = (
+            "Demand and Undone count when jobs come, and work when it is done. Backlog is what "
+            "waits at the end of a period.",
+        )
     periods = len(work["demand"])
     block = -(-periods // _MOST_PERIOD_ROWS)
     decimals = 1 if work["demand"].max() >= 10 else 3
@@ -114,7 +122,7 @@ def work_table(breakdown: Breakdown, calendar: Calendar | None) -> Table:
         last = min(first + block, periods)
         label = "  " + " to ".join(dict.fromkeys((names[first], names[last - 1])))
         rows.append([label, *(f"{c[first:last].mean():,.{decimals}f}" for c in columns.values())])
-    return Table(rows)
+    return Table(rows, notes)
 
 
 def fleet_tables(shifts: Any, policy: Any) -> dict[str, Table]:
@@ -123,7 +131,7 @@ def fleet_tables(shifts: Any, policy: Any) -> dict[str, Table]:
     return tables | ({"policy": Table(policy_rows(policy))} if policy and policy[1:] else {})
 
 
-def readable_tables(evaluation: Costed) -> dict[str, Table]:
+def readable_tables(evaluation: Costed, horizon: Horizon) -> dict[str, Table]:
     """The statistics, and as much of the breakdown as there is."""
     notes: tuple[str, ...] = ()
     if evaluation.infeasible_share == 1:
@@ -135,7 +143,8 @@ def readable_tables(evaluation: Costed) -> dict[str, Table]:
     if breakdown := evaluation._breakdown:
         tables["split"] = split_table(breakdown)
         tables["use"] = use_table(breakdown)
-        tables["work"] = work_table(breakdown, evaluation._service.fleet.terms.calendar)
+        tables |= waits.tables(evaluation, horizon)
+        tables["work"] = work_table(breakdown, horizon.calendar)
     tables["steps"] = step_table(evaluation)
     return tables
 

@@ -1,7 +1,7 @@
 """Which guesses the fleet hangs on, in sentences and a table."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from fleetmix_sppy.drivers.measures.cases import Case, by_guess
 from fleetmix_sppy.drivers.text import wording
@@ -15,6 +15,7 @@ _NAMED = 3
 
 def guess_words(guess: str) -> str:
     level, _, key = guess.rpartition(".")
+    key = "allowed wait" if key == "max_wait" else key
     return f"the {key.replace('_', ' ')} of {level}" if level else f"the {key}"
 
 
@@ -58,6 +59,7 @@ def sentences(
         said.append(f"The fleet hangs on {text.listed([*map(guess_words, guesses)])}.")
     for case in weighty[:_NAMED]:
         moved = f"{abs(case.percent):g}% {'higher' if case.percent > 0 else 'lower'}"
+        moved = f"at {case.wait}" if case.wait else moved
         if case.plan is None:
             outcome = "no fleet keeps all limits and service levels"
         else:
@@ -70,5 +72,24 @@ def sentences(
         which = "any other guess" if weighty else "any one guess"
         outcome = f"keeping the first fleet costs at most {most} more than changing it"
         outcome = outcome if light[0].regret else "the first fleet is still the best"
-        said.append(f"If {which} is off by {abs(light[0].percent):g}%, {outcome}.")
-    return said
+        waits = ", or a wait moves as below" if any(case.wait for case in light) else ""
+        said.append(f"If {which} is off by {abs(light[0].percent):g}%{waits}, {outcome}.")
+    return [*said, *_worth_of_waits(base, cases, money)]
+
+
+def _worth_of_waits(
+    base: Solution, cases: list[Case], money: Callable[[float, float], str]
+) -> Iterator[str]:
+    def worth(case: Case) -> str:
+        added = case.objective - base.objective
+        amount = money(abs(added), base.objective)
+        if case.plan is None:
+            outcome = "leave no fleet that keeps all limits and service levels"
+        elif abs(added) <= 1e-9 * base.objective:
+            outcome = "cost the same"
+        else:
+            outcome = f"cost {amount} more" if added > 0 else f"save {amount}"
+        return f"{'raising' if case.percent > 0 else 'cutting'} it to {case.wait} would {outcome}"
+
+    for guess, pair in by_guess([case for case in cases if case.wait]).items():
+        yield f"As for {guess_words(guess)}, {', and '.join(map(worth, pair))}."

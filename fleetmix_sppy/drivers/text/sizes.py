@@ -65,9 +65,11 @@ def _occasions(short: Floats, which: Ints, planning: Scenarios, horizon: Horizon
     """`which` says what scenario of `planning` each row of `short` is."""
     rows, periods = np.nonzero(short > TOLERANCE)
     worst, noun = int(short[rows, periods].argmax()), horizon.noun
+    waiting = horizon.service.waits.allowed  # a miss then counts when its jobs fall due
     if horizon.calendar is None or planning.labels is None:
         count = len(set(rows.tolist()))
         when = horizon.name(int(periods[worst]))
+        when = f"jobs due by the end of {when}" if waiting else when
         if len(rows) > 1:
             when = f"worst: {when}"
         return f"in {count:,} of the {len(planning):,} {horizon.cases} planned for ({when})"
@@ -77,6 +79,7 @@ def _occasions(short: Floats, which: Ints, planning: Scenarios, horizon: Horizon
     numbers = past.numbers(starts)[which[rows]] + periods
     count, date = len(np.unique(numbers)), horizon.date(past.starts(1, numbers[worst])[0])
     on = "on" if noun == "day" else "in"
+    on = f"for jobs due {on}" if waiting else on
     if count == 1:
         return f"{on} one {noun} of the history, {date}"
     return f"{on} {count:,} {noun}s of the history, worst of all {date}"
@@ -97,8 +100,11 @@ def hard_levels(planning: Scenarios, horizon: Horizon) -> str | None:
     if not hard.any():
         return None
     every = "" if horizon.noun == "period" else f" (each {horizon.noun})"
+    binds = f"in every period{every}"
+    if service.waits.allowed:
+        binds = f"within the allowed wait for the jobs of every {horizon.noun}"
     words = (
-        f"A hard service level binds in every period{every}, however busy, "
+        f"A hard service level binds {binds}, however busy, "
         "and not just on average. Its jobs are rounded up"
     )
     busy = planning.demand > 0

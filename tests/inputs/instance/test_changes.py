@@ -157,7 +157,7 @@ def test_likely_slips_are_warned_of_wherever_a_result_is_shown():
     assert warned(fm.evaluate(vans([[10]]), [1], alpha=0.05), "low-alpha")
 
 
-@pytest.mark.parametrize("name", ["peaks", "three-outlooks", "repairs", "reviews"])
+@pytest.mark.parametrize("name", ["peaks", "three-outlooks", "repairs", "reviews", "tickets"])
 def test_the_examples_get_no_warning(name):
     assert fm.load_instance(DATA / f"{name}.toml").warnings == ()
 
