@@ -18,6 +18,7 @@ from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.limits import MAX_SCENARIOS
 
 _FEWEST, _EFFORT = 20, 1_000_000  # scenarios × integers³: up to about half a minute
+_UNBATCHED = 10  # times as long, where jobs wait and each scenario is searched by itself
 
 
 class Information(NamedTuple):
@@ -64,7 +65,7 @@ def _affordable(service: Service, rough: bool) -> int:
     integers = service.fleet.stages * service.fleet.size
     if integers == len(service.names) and not rough:
         return MAX_SCENARIOS
-    return max(_FEWEST, _EFFORT // integers**3)
+    return max(_FEWEST, _EFFORT // integers**3 // (_UNBATCHED if service.waits.allowed else 1))
 
 
 def _foresight(problem: Problem, run: Run, rough: bool) -> tuple[Floats, tuple[str, ...]]:

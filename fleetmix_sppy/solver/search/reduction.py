@@ -12,6 +12,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.recourse import TOLERANCE
 from fleetmix_sppy.model.risk import tail_weights
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
@@ -36,6 +37,20 @@ def reduced(problem: Problem, count: int, seed: int) -> Scenarios:
         raise bad_input("--reduce", "reduce-with-reviews")
     problem.check_feasible()
     deciding = _deciding(problem)
+    while True:
+        kept = _beside(problem, deciding, count, seed)
+        if problem.recourse.requirements_suffice:
+            return kept
+        # Which scenarios set the other rows shows only once a plan has failed them.
+        short = problem.recourse.shortfall(problem.capacity(_pilot_plan(problem, kept))).max(axis=1)
+        if short.max() <= TOLERANCE or short.argmax() in deciding:
+            return kept
+        deciding = np.union1d(deciding, short.argmax())
+
+
+def _beside(problem: Problem, deciding: Ints, count: int, seed: int) -> Scenarios:
+    """The `deciding` scenarios, and others that stand for the rest."""
+    scenarios = problem.scenarios
     if count < len(deciding):
         raise bad_input("--reduce", "reduced-too-far", count=count, least=len(deciding))
     room = count - len(deciding)

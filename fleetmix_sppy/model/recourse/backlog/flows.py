@@ -30,8 +30,8 @@ class Flows:
     def __init__(self, circle: Circle) -> None:
         self._circle, cells = circle, circle.reach.size
         self.work = _CELL_NANOSECONDS * cells  # for one scenario
-        self._price_of_rank = np.concatenate([[0], circle.prices, circle.prices[-1:]])
-        self._unmet_rank = len(circle.prices) + 1
+        self._ranked = np.union1d(0, circle.prices)
+        self._unmet_rank = len(self._ranked)
         # Each weight outdoes all that the lighter ones can add up to on a path.
         waits = 4 * circle.length * cells
         self._wait_weight = max(min(cells, _LARGEST_COST // (waits * self._unmet_rank)), 1)
@@ -43,7 +43,7 @@ class Flows:
         breach_cost = np.where(circle.hard(), 0, circle.breach_cost)
         costs = flow[:, _BOUGHT] * circle.external_cost + flow[:, _UNDONE] * circle.penalty
         costs += flow[:, _BREACHED] * breach_cost + flow[:, _UNMET] * circle.prices[-1]
-        return costs.sum(axis=(1, 2)), self._price_of_rank[rank]
+        return costs.sum(axis=(1, 2)), self._ranked.take(rank, mode="clip")
 
     def short(self, load: Load, lowest: int = 0) -> tuple[Floats, Ints]:
         """As `Paths.short`."""
@@ -88,7 +88,7 @@ class Flows:
         below_top = cell[cell % circle.levels < circle.levels - 1]
 
         def ranked(prices: Floats) -> Ints:
-            return self._rank_weight * (1 + np.searchsorted(circle.prices, prices.ravel()))
+            return self._rank_weight * np.searchsorted(self._ranked, prices.ravel())
 
         windows = circle.reach.ravel() + 1
         job = cell.repeat(windows)

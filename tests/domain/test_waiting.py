@@ -1,0 +1,110 @@
+"""The keys `max_wait` and `business_hours`, and the deadlines that they give."""
+
+import pandas as pd
+import pytest
+
+import fleetmix_sppy as fm
+from fleetmix_sppy.domain import durations
+from tests.samples import refused, warned
+
+VAN = {"name": "van", "unit_cost": 40, "jobs_per_unit": 1, "external_cost": 100, "penalty": 150}
+
+
+def instance(periods=6, top=None, **keys):
+    return fm.build_instance([fm.Level(**VAN | keys)], [[[1]] * periods], **top or {})
+
+
+def reach(made):
+    return made.service.waits.reach.ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [("20s", 20), ("5min", 300), (" 1.5 Hours", 5400), ("2d", 172_800), ("1h 30min", 5400)],
+)
+def test_durations(text, seconds):
+    assert durations.seconds_of(text, "here") == seconds
+    assert durations.seconds_of(durations.written(seconds), "here") == seconds
+
+
+@pytest.mark.parametrize(
+    ("wait", "period", "whole"),
+    [
+        ("5min", "1h", 0),
+        ("119min", "1h", 1),
+        ("2h", "1h", 2),
+        ("0.3h", "6min", 3),
+        ("2d", "day", 2),
+    ],
+)
+def test_a_duration_gives_the_whole_periods_that_fit(wait, period, whole):
+    assert reach(instance(top={"period": period}, max_wait=wait)) == [whole] * 6
+
+
+def test_the_clock_stops_outside_business_hours():
+    hours = {"on": [0, 1, 1]}
+    assert reach(instance(business_hours=hours)) == [1, 0, 0] * 2
+    assert reach(instance(business_hours=hours, max_wait=1)) == [2, 1, 2] * 2
+
+
+def test_business_hours_follow_the_calendar():
+    days = pd.date_range("2024-01-01", periods=70)
+    hours = {"days": ["mon", "tue", "wed", "thu", "fri"]}
+    made = fm.build_instance(
+        [fm.Level(**VAN, max_wait=1, business_hours=hours)],
+        pd.DataFrame({"date": days, "van": 3}),
+        periods=7,
+        first_weekday="wednesday",
+    )
+    assert reach(made) == [1, 1, 3, 3, 2, 1, 1]
+
+
+def test_a_wait_is_cut_to_its_stage():
+    made = instance(top={"reviews": [3]}, max_wait=2)
+    assert reach(made) == [1, 1, 2, 2, 2, 2]
+    assert warned(made, "wait-cut", "van")
+    assert not instance(max_wait=5).warnings
+
+
+def test_days_on_a_business_clock_are_pointed_out():
+    keys = {"periods": 144, "top": {"period": "1h"}, "business_hours": {"on": [0, 1]}}
+    assert warned(instance(**keys, max_wait="2d"), "wait-in-business-days")
+    assert not instance(**keys, max_wait="48h").warnings
+
+
+def test_availability_that_the_horizon_cuts_is_pointed_out():
+    made = instance(5, availability=[1, 0.5])
+    assert made.service.fleet.availability.ravel().tolist() == [1, 0.5, 1, 0.5, 1]
+    assert warned(made, "availability-cut", "van")
+
+
+@pytest.mark.parametrize(
+    ("keys", "code"),
+    [
+        ({"max_wait": "soon"}, "not-a-duration"),
+        ({"max_wait": "5m"}, "not-a-duration"),
+        ({"max_wait": "2"}, "not-a-duration"),
+        ({"max_wait": "1,5h"}, "not-a-duration"),
+        ({"max_wait": "-2h"}, "negative-duration"),
+        ({"max_wait": -1}, "number-too-small"),
+        ({"max_wait": 1.5}, "wait-not-whole"),
+        ({"max_wait": True}, "not-a-number"),
+        ({"max_wait": 9999, "periods": 10_000}, "waits-too-long"),
+        ({"business_hours": "9-17"}, "not-business-hours"),
+        ({"business_hours": {}}, "not-business-hours"),
+        ({"business_hours": {"hour": "9-17"}}, "not-a-choice"),
+        ({"business_hours": {"hours": "late"}}, "not-hours"),
+        ({"business_hours": {"hours": "9-17"}}, "shift-needs-calendar"),
+        ({"business_hours": {"on": [0, 0]}}, "never-open"),
+        ({"availability": [1] * 7}, "list-does-not-fit-periods"),
+    ],
+)
+def test_bad_keys_are_refused(keys, code):
+    with refused(code, f"level 'van', {next(iter(keys))}"):
+        instance(**keys)
+
+
+@pytest.mark.parametrize("keys", [{"max_wait": "5min"}, {"business_hours": {"on": [1]}}])
+def test_the_papers_form_refuses_them(keys):
+    with refused("literal-has-no-waits", next(iter(keys))):
+        fm.solve(instance(**keys), literal=True)
