@@ -53,7 +53,7 @@ class Level:
         max_release: The most units given up at one decision. None is no limit.
         demand_from: The columns or categories of a history that are this level's jobs.
         max_wait: How long a job may wait to be started: whole periods after its own, or a duration
-            such as `"8h"`.
+            such as `"8h"`. None is 0.
         business_hours: When that clock runs, with the keys of a shift, such as
             `{"hours": "08:00-18:00", "days": ["mon", "tue"]}`. None is always.
     """
@@ -93,8 +93,8 @@ class Level:
     max_release: Annotated[int | None, Key(_most, "the most given up", "3")] = None
     demand_from: Sequence[str] | str | None = None  # a history's columns or categories
     max_wait: Annotated[
-        int | str, Key(as_given, 'how long a job may wait: periods, or "8h"; default 0', "1")
-    ] = 0
+        int | str | None, Key(as_given, 'how long a job may wait: periods, or "8h"; default 0', "1")
+    ] = None
     business_hours: Annotated[Mapping[str, Any] | None, Key(as_given, "when that clock runs")] = (
         None
     )

@@ -97,7 +97,7 @@ def _max_wait(level: Level, period: Period) -> tuple[int, float]:
     if isinstance(level.max_wait, str):
         seconds = seconds_of(level.max_wait, place)
         return math.floor(seconds / period.seconds + _ROUNDING), seconds
-    periods = checks.number(level.max_wait, place)
+    periods = 0.0 if level.max_wait is None else checks.number(level.max_wait, place)
     if not periods.is_integer():
         raise bad_input(place, "wait-not-whole", value=level.max_wait, noun=period.noun)
     return int(periods), math.nan
