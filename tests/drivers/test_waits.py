@@ -78,7 +78,7 @@ def test_only_waits_that_move_a_deadline_are_tried(keys, changes):
 
 
 @pytest.mark.parametrize(
-    ("setting", "wait"), [("van.max_wait=2", 2), ("max_wait=8h", "8h"), ("max_wait=none", 0)]
+    ("setting", "wait"), [("van.max_wait=2", 2), ("max_wait=8h", "8h"), ("max_wait=none", None)]
 )
 def test_a_wait_can_be_set(setting, wait):
     assert vans(RUSH, max_wait=1).replace([setting]).levels[0].max_wait == wait

@@ -78,7 +78,7 @@ class Document:
                 terms = replace(terms, branches=DEFAULT_BRANCHES)
             # Hours by the clock can be laid out only once the demand has given a calendar.
             untimed = tuple(replace(shift, hours=None, days=None) for shift in terms.shifts)
-            levels = [replace(Level(**block), business_hours=None) for block in blocks]
+            levels = [_untimed(Level(**block)) for block in blocks]
             service = Service(levels, keys["periods"], period, replace(terms, shifts=untimed))
         demand = demand or self._demand(service, blocks)
         with inside(self.place):
@@ -119,6 +119,12 @@ class Document:
             except InputError as error:
                 place = error.place.replace(str(file), "demand, as a CSV file")
                 raise errors.changed(error, place=place) from None
+
+
+def _untimed(level: Level) -> Level:
+    hours = level.business_hours
+    by_clock = isinstance(hours, Mapping) and set(hours) != {"on"}
+    return replace(level, business_hours=None) if by_clock else level
 
 
 def _check_format(document: Mapping[str, Any]) -> None:

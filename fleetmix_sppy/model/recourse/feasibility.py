@@ -94,14 +94,16 @@ def unserved(
     service: Service,
     level: int,
     *,
+    when: str,
+    period: int,
+    scenario: str,
     need: float,
     own: float,
     outside: float,
     on_duty: bool,
     failing: Flags,
-    **place: str | int,
 ) -> InfeasibleError:
-    """`place` has the `scenario`, `when` it is short, and the last `period` of that."""
+    """`when` names the periods that are short, and `period` is the last of them."""
     covered, cure = f"max_units covers {own:,.10g}", "Raise max_units or max_external"
     if not on_duty:
         covered, cure = "no unit is on duty and available then,", "Add a shift, raise max_external"
@@ -116,5 +118,7 @@ def unserved(
         failing=failing.sum(),
         count=len(failing),
         cure=f"{cure}, lengthen max_wait" if service.waits.given else cure,
-        **place,
+        when=when,
+        period=period,
+        scenario=scenario,
     )
