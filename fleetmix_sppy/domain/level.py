@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -34,8 +34,9 @@ class Level:
     Args:
         name: The level's name.
         unit_cost: The cost of one unit for one period.
-        jobs_per_unit: The jobs that a unit does in a period.
-        external_cost: The cost of one job bought from outside, by period.
+        jobs_per_unit: The jobs that a unit does in a period. Give this or `job_time`.
+        external_cost: The cost of one job bought from outside, by period. It and `penalty` may
+            be None when every level has a `target`.
         penalty: The cost of one job left undone, by period.
         min_units: The fewest units to own.
         max_units: The most units to own. None is no limit.
@@ -56,17 +57,25 @@ class Level:
             such as `"8h"`. None is 0.
         business_hours: When that clock runs, with the keys of a shift, such as
             `{"hours": "08:00-18:00", "days": ["mon", "tue"]}`. None is always.
+        job_time: The mean time that a unit of this level spends on a job, such as `"45min"`.
+        job_time_cv: Its standard deviation over its mean. Times are gamma.
+        patience: The mean time after which a waiting job gives up. None is never.
+        target: The share of jobs to start within `max_wait`, from 0 to 1.
+        max_utilisation: The most of their working time that these units may be busy, on average.
     """
 
     name: str
     unit_cost: Annotated[float, Key(checks.number, "the cost of one unit for one period")]
-    jobs_per_unit: Annotated[float, Key(checks.positive, "the jobs that it does in a period")]
+    jobs_per_unit: Annotated[float | None, Key(as_given, "the jobs that it does in a period")] = (
+        None
+    )
     external_cost: Annotated[
-        PerPeriod, Key(checks.number, "the cost of one job bought from outside", by_period=True)
-    ]
+        PerPeriod | None,
+        Key(checks.number, "the cost of one job bought from outside", by_period=True),
+    ] = None
     penalty: Annotated[
-        PerPeriod, Key(checks.number, "the cost of one job left undone", by_period=True)
-    ]
+        PerPeriod | None, Key(checks.number, "the cost of one job left undone", by_period=True)
+    ] = None
     min_units: Annotated[int, Key(whole_units, "the fewest units to own", "0")] = 0
     max_units: Annotated[int | None, Key(_most, "the most; default: no limit", "200")] = None
     min_external: Annotated[
@@ -98,6 +107,17 @@ class Level:
     business_hours: Annotated[Mapping[str, Any] | None, Key(as_given, "when that clock runs")] = (
         None
     )
+    job_time: Annotated[
+        str | None, Key(as_given, 'the mean time on a job, such as "45min"; replaces jobs_per_unit')
+    ] = None
+    job_time_cv: Annotated[float, Key(as_given, "its deviation over its mean; default 1")] = 1
+    patience: Annotated[
+        str | None, Key(as_given, 'the mean time after which a job gives up, such as "3min"')
+    ] = None
+    target: Annotated[float | None, Key(as_given, "the share to start within max_wait")] = None
+    max_utilisation: Annotated[
+        float, Key(as_given, "the most of their working time that units may be busy")
+    ] = 1
 
 
 def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]:
@@ -116,11 +136,24 @@ def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]
     return tuple(block.name for block in blocks)
 
 
-def checked_level(level: Level, periods: int) -> dict[str, float | Floats]:
-    """Its numbers. `Waits` reads the other keys."""
+def checked_level(level: Level, periods: int, *, needs_prices: bool) -> dict[str, float | Floats]:
+    """Its numbers. `Waits` and `Queueing` read the other keys."""
 
     def place(key: str) -> str:
         return f"level {level.name!r}, {key}"
+
+    for price in ("external_cost", "penalty"):
+        if getattr(level, price) is None and needs_prices:
+            written = f"{price} with its value, or give every level a target"
+            raise bad_input(f"level {level.name!r}", "missing-key", key=price, written=written)
+    if level.external_cost is None:
+        if np.any(level.min_external) or np.any(level.max_external):
+            written = "external_cost with its value, or remove the limits on externals"
+            raise bad_input(
+                f"level {level.name!r}", "missing-key", key="external_cost", written=written
+            )
+        level = replace(level, external_cost=0, max_external=0)
+    level = replace(level, penalty=0) if level.penalty is None else level
 
     values: dict[str, float | Floats] = {}
     for name, key in declared(Level).items():

@@ -13,6 +13,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import DAY, Period
 from fleetmix_sppy.domain.fleet import Fleet
 from fleetmix_sppy.domain.level import Level, checked_level, checked_names, whole_units
+from fleetmix_sppy.domain.queueing import Queueing
 from fleetmix_sppy.domain.terms import NO_TERMS, FleetTerms
 from fleetmix_sppy.domain.waiting import Waits
 from fleetmix_sppy.support import checks, limits
@@ -45,7 +46,19 @@ class Service:
                 "level", "number-of-levels", count=len(self.levels), most=limits.MAX_LEVELS
             )
         self.names = checked_names(self.levels)
-        columns = [checked_level(level, self.periods) for level in self.levels]
+        self.queueing = Queueing(self.levels, period)
+        needs_prices = not self.queueing.is_promised.all()
+        columns = [
+            checked_level(one, self.periods, needs_prices=needs_prices) for one in self.levels
+        ]
+        for column, rate in zip(columns, self.queueing.jobs_per_unit, strict=True):
+            column["jobs_per_unit"] = rate
+        # With no prices, the objective is the cost of the fleet.
+        self.is_priced = any(
+            price is not None
+            for level in self.levels
+            for price in (level.external_cost, level.penalty, level.breach_cost)
+        )
 
         def stacked(key: str) -> Floats:
             return frozen(np.stack([column[key] for column in columns], axis=-1))

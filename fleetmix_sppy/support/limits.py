@@ -9,6 +9,8 @@ MAX_CELLS = 100_000_000  # scenarios × periods × levels; each takes about 35 b
 MAX_FILE_BYTES = 1_000_000_000  # of a table; for a workbook, once unpacked
 MAX_INSTANCE_BYTES = 20_000_000
 MAX_DAYS = 50_000  # from the first day of a history to its last
+MAX_QUEUE_JOBS = 3_000_000  # in one run of the queue; each takes about 200 bytes
+SIMULATED_JOBS = 500_000, 10_000_000  # with fewer, scenarios are repeated; with more, sampled
 
 LIMIT_SLACK = 5e-7  # by which a plan may overstep a limit, in units of its `scale_of`
 

@@ -171,7 +171,7 @@ def _assign(blocks: list[dict[str, Any]], key: str, value: Any, place: str) -> N
             if value is None:
                 del block[key]
         return
-    defaults = {"availability": 1, "cost_factor": 1}
+    defaults = dict.fromkeys(("availability", "cost_factor", "job_time_cv", "max_utilisation"), 1)
     having = [block for block in blocks if block.get(key, defaults.get(key)) is not None]
     if not having:
         raise bad_input(
@@ -185,7 +185,7 @@ def _times(value: Any, factor: float, key: str, place: str) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
         return [_times(item, factor, key, place) for item in value]
-    if key == "max_wait" and isinstance(value, str):
+    if key in ("max_wait", "job_time", "patience") and isinstance(value, str):
         return durations.written(factor * durations.seconds_of(value, place))
     if isinstance(value, bool) or not isinstance(value, Real):
         raise bad_input(place, "not-a-number-to-scale", value=value)

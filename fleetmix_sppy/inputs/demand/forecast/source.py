@@ -107,9 +107,9 @@ class Forecast:
 def part_of(series: Series, first: int, end: int) -> Series:
     """Periods `first` to `end - 1`, and nothing that was worked out from the others."""
     calendar, span = series.calendar.shifted(first), slice(first, end)
-    return replace(
-        series, calendar=calendar, demand=series.demand[span], usable=series.usable[span]
-    )
+    demand, usable = series.demand[span], series.usable[span]
+    log = series.log and series.log.between(first, end)
+    return replace(series, calendar=calendar, demand=demand, usable=usable, log=log)
 
 
 def first_period_of(day: date, calendar: Calendar, day_starts: int, place: str) -> int:

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import DAY, WEEK, Period
+from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
 from fleetmix_sppy.inputs.demand.history.export import Export
-from fleetmix_sppy.inputs.demand.history.grain import as_times, distinct, ends_its_week
+from fleetmix_sppy.inputs.demand.history.grain import as_seconds, as_times, distinct, ends_its_week
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
 from fleetmix_sppy.inputs.demand.history.periods import Periods, lay_out
 from fleetmix_sppy.inputs.demand.history.series import Series
@@ -28,6 +29,8 @@ from fleetmix_sppy.support.text import counted, quoted, some
 
 _NOTABLE_SHARE = 0.1
 _MANY_JOBS = 20
+_MOST_LOGGED = 50_000_000  # jobs
+_COARSEST_STAMP = 3600  # seconds
 _LONG_GAP = 90  # days
 
 
@@ -83,7 +86,26 @@ def read_history(
         (*(line for one in accounts for line in one.lines), *_unevenness(by_hour, demand.sum())),
         tuple(found for one in accounts for found in one.warnings),
     )
-    return Series(export.place, calendar, demand, usable, account, by_hour)
+    log = _log(counts, within, level, periods, usable)
+    return Series(export.place, calendar, demand, usable, account, by_hour, log)
+
+
+def _log(counts: Counts, within: Flags, level: Ints, periods: Periods, usable: Flags) -> Log | None:
+    """None unless the rows are whole jobs with times of day. `level` is of those `within`."""
+    rows, jobs = counts.rows, np.nan_to_num(counts.jobs[within])
+    if not rows.is_log or rows.grain or not np.ptp(rows.time % clock.DAY) or (jobs % 1).any():
+        return None
+    if jobs.sum() > _MOST_LOGGED:
+        return None
+    time, edges = (
+        rows.time[counts.row[within]],
+        as_seconds(periods.calendar.starts(periods.count + 1)),
+    )
+    period = np.searchsorted(edges, time, side="right") - 1
+    exact = period + (time - edges[period]) / np.diff(edges)[period]
+    times = (jobs * usable[period]).astype(np.int64)
+    step = np.gcd.reduce(time, initial=_COARSEST_STAMP)
+    return Log(exact.repeat(times), level.repeat(times), step / periods.calendar.period.seconds)
 
 
 def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fleetmix_sppy.domain.calendar import Calendar
+from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.support.arrays import Flags, Floats
 
@@ -12,7 +13,8 @@ class Series:
     """`demand` is by period and level, for every period of `calendar`. Skipped periods hold 0.
 
     `by_hour` is the share of all jobs in each hour of the day, from midnight, where rows have
-    times and periods are days or longer.
+    times and periods are days or longer. `log` has the jobs of the usable periods one by one, where
+    each row is a job with a time of day.
     """
 
     place: str
@@ -21,3 +23,4 @@ class Series:
     usable: Flags
     account: Account
     by_hour: Floats | None = None
+    log: Log | None = None

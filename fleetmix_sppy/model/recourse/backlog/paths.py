@@ -67,6 +67,8 @@ class Paths:
         costs, prices = np.zeros(count), np.zeros((count, circle.length, circle.levels + 1))
         scenarios = np.arange(count)
         for price, rise in zip(circle.prices, np.diff(circle.prices, prepend=0), strict=True):
+            if not rise:
+                continue
             left = circle.penalty >= price, circle.breach_cost >= price
             bought = circle.external_cost < price
             outside = np.where(bought, circle.max_external, circle.min_external)
