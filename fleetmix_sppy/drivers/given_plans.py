@@ -15,6 +15,7 @@ from fleetmix_sppy.domain.policy_records import fleet_from, policy_from
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms
+from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
 from fleetmix_sppy.inputs.files.encoding import find_encoding
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.saved import plain_file, reading
@@ -76,12 +77,17 @@ def _document(path: Path) -> Any:
 
 
 def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
-    """The split of least mean cost: within the budget and the service levels, if any is."""
+    """The split of least mean cost: within the budget and the service levels, if any is.
+
+    With targets, it is the split that comes nearest to them.
+    """
     terms, held, unlimited = service.fleet.terms, totals.tolist(), [None] * len(totals)
     free = FleetTerms(shifts=terms.shifts, calendar=terms.calendar)
     fixed = service.changed(
         free, min_units=held, max_units=held, max_hire=unlimited, max_release=unlimited
     )
+    if service.queueing.has_targets:
+        return _best_for_targets(fixed, totals, scenarios)
     prices = np.hstack([fixed.external_cost, fixed.penalty, fixed.breach_cost])
     dear = min(_LAST_RESORT * prices[np.isfinite(prices)].max(), 1e12)
     soft = fixed.changed(breach_cost=list(np.minimum(fixed.breach_cost, dear).T))
@@ -91,6 +97,22 @@ def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
             problem.check_feasible()
             break
     return FleetSearch(problem).solve(1, 0, Stop())[0]
+
+
+def _best_for_targets(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
+    """From the split that follows the load, units move while that brings the targets nearer."""
+    from fleetmix_sppy.solver.search.targets.search import best_for_targets
+
+    on, none = service.fleet.on, [0] * len(totals)
+    jobs = np.tensordot(scenarios.probability, scenarios.demand, 1).sum(axis=1)
+    load = (jobs / np.maximum(on.sum(axis=1), 1)) @ on / np.maximum(on.sum(axis=0), 1)
+    start = np.floor(np.outer(totals, load / (load.sum() or 1))).astype(np.int64)
+    # No hard service level may stop a unit on its way.
+    free = service.changed(min_units=none, service_level=none)
+    unbound = Problem(free, replace(scenarios, minimum=np.zeros_like(scenarios.minimum)))
+    units = best_for_targets(unbound, DEFAULT_SEED, start.ravel()).reshape(start.shape)
+    units[:, load.argmax()] += totals - units.sum(axis=1)  # those that would never work
+    return units.ravel()
 
 
 def broken_limits(policy: Policy, *, today: bool = False) -> Iterator[str]:

@@ -197,6 +197,8 @@ class Run:
 
     def with_binding(self, risk: Risk, solution: Solution) -> Solution:
         """It shares the solve's time limit."""
+        if self.service.queueing.has_targets:  # a saving would take a search of its own
+            return solution
         left = (self.settings.time_limit or math.inf) - solution.seconds
         deadline = time.time() + max(left, _LEAST_FOR_BINDING)
         watch = gap_watch("Trying looser limits", self.progress)

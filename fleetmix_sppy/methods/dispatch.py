@@ -13,6 +13,7 @@ from fleetmix_sppy.methods import cuts
 from fleetmix_sppy.methods.interrupts import interruptible
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
+from fleetmix_sppy.model.literal import check_literal
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
 from fleetmix_sppy.solver.search.effort import gap_watch
@@ -38,6 +39,13 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
         return replace(settings, time_limit=left if math.isfinite(left) else None)
 
     problem.check_feasible()
+    if problem.awaits_targets:
+        from fleetmix_sppy.solver.search.targets.search import with_targets
+
+        if settings.literal:
+            check_literal(problem)
+        until = started + _SHARE_BEFORE_MORE * (deadline - started)
+        problem = with_targets(problem, settings.seed, deadline=until, progress=progress)
     seen = problem
     if settings.reduce is not None and settings.reduce < len(problem.scenarios):
         from fleetmix_sppy.solver.search.reduction import reduced
@@ -66,6 +74,8 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     solution = _checked(problem, settings, attempt, started, target)
     if solution.status == "limit":  # the last gap that the search showed may not be its final one
         gap_watch(problem.risk.label, progress)(solution.bound, solution.objective)
+    if problem.least_units is not None:  # the bound holds within those limits, and no further
+        solution = replace(solution, status="feasible", bound=math.nan, trace=())
     return solution if seen is problem else replace(solution, reduced_to=len(seen.scenarios))
 
 

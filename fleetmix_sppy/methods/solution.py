@@ -117,7 +117,8 @@ class Solution(Narrated):
         plan: The units of each level, by name. With reviews, those of the first stage.
         objective: What the plan costs on the scenarios, by the model's measure of risk.
         bound: A lower bound on the objective of every plan.
-        status: `"optimal"` when `gap` is within the one asked for, else `"limit"`.
+        status: `"optimal"` when `gap` is within the one asked for, else `"limit"`. With targets it
+            is `"feasible"`, and `bound` and `gap` are NaN: nothing proves such a fleet the best.
         method: `"ef"`, `"ph"`, `"fwph"`, `"lshaped"` or `"cuts"`.
         seconds: The time that the solve took.
         model: The objective in words, such as `"TS"` or `"CVaR 0.95"`.
@@ -139,7 +140,7 @@ class Solution(Narrated):
     plan: dict[str, int]
     objective: float
     bound: float
-    status: Literal["optimal", "limit"]
+    status: Literal["optimal", "limit", "feasible"]
     method: str
     seconds: float
     model: str
@@ -187,6 +188,7 @@ class Solution(Narrated):
             What `solve --json` prints.
         """
         result = {key: getattr(self, key) for key in _JSON_KEYS}
+        result |= {key: text.finite(result[key]) for key in ("bound", "gap")}
         result |= diagnostics.as_json(self.warnings)
         result["binding"] = [asdict(limit) for limit in self.binding]
         if self.before is not None:

@@ -90,6 +90,9 @@ class Decisions:
         rows = Rows.stacked([rows for name, rows in self._parts if name not in without])
         return Program(cost, lower, upper, np.arange(count) < self.unit_count, rows)
 
+    def require(self, name: str, floors: Floors) -> None:
+        self._add(name, self.unit_columns[floors.node], floors.weights, floors.jobs, np.inf)
+
     def broken_rows(self, units: Floats | Ints, without: Collection[str] = ()) -> list[Rows]:
         """Of hard service levels. A `program` has only those that were asked for before it."""
         if self._floors is None or (cuts := self._feasibility_cuts(units)) is None:

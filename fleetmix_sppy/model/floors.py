@@ -1,4 +1,4 @@
-"""What hard service levels ask of each fleet of a tree, as linear rows."""
+"""What hard service levels and targets ask of each fleet of a tree, as linear rows."""
 
 from __future__ import annotations
 
@@ -34,6 +34,14 @@ class Floors:
             most[nodes[0], each] = rows.jobs.max(axis=0, initial=0)
         node, row = np.nonzero(most > 0)
         return cls(node, rows.level[row], rows.weights[row], most[node, row])
+
+    @classmethod
+    def at_least(cls, service: Service, units: Ints) -> Floors:
+        """A row for each count in `units`, which are a fleet for each node."""
+        fleet = service.fleet
+        node, unit = np.divmod(np.flatnonzero(units), fleet.size)
+        counts = units[units > 0].astype(np.float64)
+        return cls(node, unit // fleet.shape[1], np.eye(fleet.size)[unit], counts)
 
     def __len__(self) -> int:
         return len(self.jobs)

@@ -7,7 +7,7 @@ shifts, that is the units of each level.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,9 +32,10 @@ class Problem:
     scenarios: Scenarios
     risk: Risk = field(default_factory=Risk)
     given_tree: Tree | None = None  # in place of the one that the scenarios grow
+    least_units: Ints | None = None  # the limits that its targets came to, once those are found
 
     def __reduce__(self) -> tuple[type[Problem], tuple[Any, ...]]:
-        return Problem, (self.service, self.scenarios, self.risk, self.given_tree)  # no caches
+        return Problem, tuple(getattr(self, one.name) for one in fields(self))  # no caches
 
     def __deepcopy__(self, memo: object) -> Problem:
         return self  # immutable and large, and mpi-sppy copies its options
@@ -68,8 +69,16 @@ class Problem:
 
     @cached_property
     def floors(self) -> Floors:
-        """The rows of hard service levels to start from. `feasibility_cuts` has the others."""
-        return Floors.of(self.recourse.requirements(), self.at_work, self.leaves)
+        """The rows of targets, and the first of hard service levels. See `feasibility_cuts`."""
+        floors = Floors.of(self.recourse.requirements(), self.at_work, self.leaves)
+        if self.least_units is None:
+            return floors
+        return floors + Floors.at_least(self.service, self.least_units)
+
+    @property
+    def awaits_targets(self) -> bool:
+        """Whether it has targets that are not yet limits. A solve would then ignore them."""
+        return self.service.queueing.has_targets and self.least_units is None
 
     def feasibility_cuts(self, units: Floats | Ints) -> Floors | None:
         if self.recourse.requirements_suffice:
@@ -81,6 +90,8 @@ class Problem:
     def useful_units(self) -> Floats:
         """The most that could have work. A rule can ask for more: see `most_units`."""
         service, total = self.service, self.recourse.useful_units().sum(axis=1)
+        if self.least_units is not None:
+            total = total + service.fleet.totals(self.least_units).max(axis=0)
         if service.fleet.resists_change:
             total = np.fmax(total, service.fleet.current)
         return self._by_unit(np.clip(total, service.min_units, service.max_units))
@@ -88,7 +99,7 @@ class Problem:
     @property
     def most_units(self) -> Floats:
         """Bounds, perhaps infinite, within which an optimum lies."""
-        ruled = self.service.fleet.terms.rules
+        ruled = self.service.fleet.terms.rules or self.awaits_targets
         return self._by_unit(self.service.max_units) if ruled else self.useful_units
 
     @cached_property
@@ -124,9 +135,10 @@ class Problem:
         return self.risk.value(self.costs(units), self.scenarios.probability)
 
     def value_of(self, policy: Policy) -> float:
-        """As `objective`, for a policy on any tree."""
-        same = policy.tree is self.tree
-        return (self if same else replace(self, given_tree=policy.tree)).objective(policy.units)
+        """As `objective`, for a policy on any tree. It does not look at targets."""
+        if policy.tree is self.tree and self.least_units is None:
+            return self.objective(policy.units)
+        return replace(self, given_tree=policy.tree, least_units=None).objective(policy.units)
 
     def repaired(self, units: Floats | Ints) -> Ints:
         """Feasible integer units near these. Raises `InfeasibleError` if there are none."""
@@ -155,6 +167,8 @@ class Problem:
 
     @cached_property
     def _first_plan(self) -> Ints:
+        if self.least_units is not None:
+            return self.repaired(self.least_units)
         fleet = self.service.fleet
         mean_demand = np.tensordot(self.scenarios.probability, self.scenarios.demand, 1).mean(0)
         supply = np.average(fleet.supply.sum(axis=2), 0, np.bincount(self.service.groups))

@@ -38,6 +38,9 @@ def build_scenario(
     most_units, most_cost = scenario_bounds(problem, bounded=bounded, literal=literal)
     model = pyo.ConcreteModel(name)
     _first_stage(model, problem.service, most_units)
+    if problem.least_units is not None:
+        by_node = problem.least_units.reshape(len(problem.tree), -1)
+        _targets(model, by_node[problem.at_work[problem.leaves[scenario]]].ravel().tolist())
 
     model.recourse_cost = pyo.Var(within=pyo.NonNegativeReals)
     model.recourse = RecourseBlock()
@@ -87,6 +90,12 @@ def _first_stage(model: Any, service: Service, most_units: Floats) -> None:
     if fleet.budget < math.inf:
         scale = scale_of(fleet.budget)
         model.terms.budget = pyo.Constraint(expr=model.fleet_cost / scale <= fleet.budget / scale)
+
+
+def _targets(model: Any, least: list[int]) -> None:
+    """The fewest units with which the queue was found to meet the targets."""
+    rows = {at: x >= units for (at, x), units in zip(model.x.items(), least, strict=True) if units}
+    model.targets = pyo.Constraint(list(rows), rule=rows)
 
 
 def _sizes_and_rules(terms: Any, service: Service, totals: list[list[Any]]) -> None:

@@ -28,6 +28,8 @@ class FreshScenarios:
 
     @classmethod
     def of(cls, instance: Instance, seed: int) -> FreshScenarios:
+        if instance.service.queueing.has_targets:
+            raise bad_input("--mmw-num-batches", "mmw-with-targets")
         if not isinstance(instance.demand, EndlessSource):
             raise bad_input("--mmw-num-batches", "mmw-needs-new-scenarios", name=instance.name)
         return cls(instance.demand, instance.service, seed)

@@ -256,7 +256,14 @@ def checked_problem(
     problem.check_feasible()
     if literal:
         check_literal(problem)
-    return problem
+    return _with_targets(problem, seed) if problem.awaits_targets else problem
+
+
+def _with_targets(problem: Problem, seed: int) -> Problem:
+    """Every rank finds the same limits, for the search is seeded and its effort is counted."""
+    from fleetmix_sppy.solver.search.targets.search import with_targets
+
+    return with_targets(problem, seed)
 
 
 @cache

@@ -16,6 +16,8 @@ def general_gap(integers: int, exact: float) -> float:
 
 
 def relative_gap(bound: float, objective: float) -> float:
+    if math.isnan(bound):
+        return math.nan
     if math.isinf(objective):
         return math.inf
     return (objective - bound) / objective if objective > bound and objective > 0 else 0.0

@@ -1,0 +1,234 @@
+"""Turns targets into limits on the fleet, by cutting planes on the queue and then a polish.
+
+The method is that of Atlason, Epelman and Henderson (2008), and of Cezik and L'Ecuyer (2008). Its
+cuts are not always valid, and fleets that tie under them need not all meet the targets. So the
+limits that it hands on are the polished fleet itself, as the fewest units of each level and shift.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
+from fleetmix_sppy.solver.search.effort import Stop
+from fleetmix_sppy.solver.search.targets import loads
+from fleetmix_sppy.solver.search.targets.trial import Trial
+from fleetmix_sppy.solver.search.targets.walk import Screen, Walk, cost_of, weights_of
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.errors import infeasible
+from fleetmix_sppy.support.limits import MAX_QUEUE_JOBS
+from fleetmix_sppy.support.text import Progress, silent
+
+_CUT, _GUESS, _STABLE = "cuts", "first guesses", "mean load"  # names of rows
+_FREE_ROUNDS, _MOST_ROUNDS = 10, 60  # after the first, no unit is taken away again
+_LONGEST_STEP = 0.25  # of a fleet: a cut from a flat place would ask for far too many
+_POLISH_WORK = 5e8  # jobs simulated; about 15 s on two cores
+_MASTER_GAP, _MASTER_EFFORT = 2e-3, 0.02
+
+
+def with_targets(
+    problem: Problem,
+    seed: int,
+    *,
+    trial: Trial | None = None,
+    start: Ints | None = None,
+    effort: float = 1.0,
+    deadline: float = math.inf,
+    progress: Progress = silent,
+) -> Problem:
+    """The problem with its `least_units`. Raises `InfeasibleError` if no fleet is found.
+
+    `start` is the answer to a like problem, on the same tree. `effort` scales the polish, and the
+    `deadline` ends it; neither ends the search for a first fleet that meets the targets.
+    """
+    problem = replace(problem, least_units=None)
+    problem.check_feasible()
+    search = _Search(problem, trial or Trial(problem, seed), effort, deadline, progress)
+    return replace(problem, least_units=search.cheapest(start))
+
+
+def best_for_targets(problem: Problem, seed: int, start: Ints) -> Ints:
+    """The fleet that comes nearest to the targets, of those that use up the limits."""
+    return _Search(problem, Trial(problem, seed), 1, math.inf, silent).fullest(start)
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, trial: Trial, effort: float, deadline: float, progress: Progress
+    ) -> None:
+        self.problem, self.trial, self.progress = problem, trial, progress
+        self.effort, self.deadline = effort, deadline
+        self.screens = {n: Screen(problem, its) for n, its in enumerate(trial.nodes) if its.stages}
+        self.stable = loads.stable(problem.service, trial)
+        self.tried = 0
+
+    def cheapest(self, start: Ints | None) -> Ints:
+        problem, service = self.problem, self.problem.service
+        self._check_reach()
+        units, is_best = self._by_cuts(start)
+        if is_best:
+            return units
+        if (polished := self._polished(units)) is not None:
+            return polished
+        if math.isinf(service.fleet.budget):
+            raise infeasible("targets-beyond-limits", reached=self._reached(self.fullest(units)))
+        free = replace(
+            problem, service=service.changed(replace(service.fleet.terms, budget=np.inf))
+        )
+        units = _Search(free, self.trial, self.effort, self.deadline, self.progress).cheapest(None)
+        needed = float(free.policy(units).spending().max())
+        within = problem.repaired(np.floor(units * min(service.fleet.budget / needed, 1)))
+        if (polished := self._polished(within)) is not None:
+            return polished
+        raise infeasible(
+            "targets-beyond-budget",
+            budget=service.fleet.budget,
+            needed=text.offered(needed, service.fleet.budget),
+            reached=self._reached(self.fullest(within)),
+        )
+
+    def fullest(self, units: Ints) -> Ints:
+        for node in self.screens:
+            units = self._walk(node).fullest(units)
+        return units
+
+    def _polished(self, units: Ints) -> Ints | None:
+        """Where changes or a budget tie the nodes together, one may have to wait for another."""
+        waiting = list(self.screens)
+        for _ in range(2):
+            nodes, waiting = waiting, []
+            for node in nodes:
+                if (found := self._walk(node).cheapest(units)) is None:
+                    waiting.append(node)
+                else:
+                    units = found
+            if len(waiting) in (0, len(nodes)):
+                break
+        return None if waiting else units
+
+    def _walk(self, node: int) -> Walk:
+        screen, share = self.screens[node], self.effort / len(self.screens)
+        patience = math.ceil((3 * np.count_nonzero(screen.supply) + 6) * math.sqrt(share))
+        work = screen.trial.work + share * _POLISH_WORK
+        return Walk(
+            self.problem, node, screen, self.stable, patience, work, self.deadline, self._tell
+        )
+
+    def _tell(self) -> None:
+        self.tried += 1
+        self.progress(f"Meeting the targets: step {self.tried:,} in the queue")
+
+    def _by_cuts(self, start: Ints | None) -> tuple[Ints, bool]:
+        """The last fleet of the cuts, and whether no fleet of enough capacity is cheaper.
+
+        It misses the targets only where cuts, which may be wrong, clash with the limits.
+        """
+        master = replace(self.problem)  # with rows of its own
+        search, units = FleetSearch(master), master.first_plan()
+        master.decisions.require(_STABLE, self.stable)
+        stop, without = Stop(_MASTER_GAP, effort=_MASTER_EFFORT), list[str]()
+        for done in range(_MOST_ROUNDS):
+            found, result = search.solve(*weights_of(master), stop, start=units, without=without)
+            if result.point is None and not without:
+                without = [_GUESS]
+                continue
+            if result.point is None:
+                break
+            self._tell()
+            units = found
+            if not done:
+                if self._meets(units):
+                    return units, True
+                if start is not None and math.isfinite(cost_of(self.problem, start)):
+                    return start.astype(np.int64), False
+                master.decisions.require(_GUESS, loads.in_time(master.service, self.trial))
+                continue
+            fleets = units.reshape(len(self.trial.nodes), -1)
+            cuts = [cut for node in self.screens if (cut := self._cuts(node, fleets[node]))]
+            if not cuts:
+                break
+            for cut in cuts:
+                master.decisions.require(_CUT, cut)
+            if done >= _FREE_ROUNDS:
+                master.decisions.require(_GUESS, Floors.at_least(master.service, units))
+        return units, False
+
+    def _meets(self, units: Ints) -> bool:
+        fleets = units.reshape(len(self.trial.nodes), 1, -1)
+        likely = all(one.foretold(fleets[node]).max() <= 2 for node, one in self.screens.items())
+        return likely and self.trial.meets(self.problem.service, units)
+
+    def _cuts(self, node: int, fleet: Ints) -> Floors | None:
+        """For each strain above 1, from what one more unit of each level and shift would do."""
+        screen = self.screens[node]
+        strain = screen.foretold(fleet[np.newaxis])[0]
+        if strain.max() <= 1 and (strain := screen.tried(fleet)).max() <= 1:
+            return None
+        useful, missed = np.flatnonzero(screen.supply), np.flatnonzero(strain > 1)
+        gains = np.zeros((len(missed), len(fleet)))
+        more = fleet + np.eye(len(fleet), dtype=np.int64)[useful]
+        gains[:, useful] = np.maximum(strain - screen.foretold(more), 0).T[missed]
+        levels, shifts = self.problem.service.fleet.shape
+        able = np.arange(levels).repeat(shifts) >= (missed % levels)[:, np.newaxis]
+        gains += 1e-6 * able * screen.supply / screen.supply.max()  # for where it is flat
+        best = np.maximum(gains.max(axis=1), 1e-300)
+        wanted = np.clip((strain[missed] - 1) / best, 1e-2, max(_LONGEST_STEP * fleet.sum(), 2))
+        weights = (gains / best[:, np.newaxis]).round(6)
+        return Floors(
+            np.full(len(missed), node), missed % levels, weights, weights @ fleet + wanted
+        )
+
+    def _check_reach(self) -> None:
+        """No number of units helps jobs that fall due while no shift is on duty."""
+        service = self.problem.service
+        if (service.fleet.supply.sum(axis=2).max(axis=1) > 0).all():
+            return
+        endless = np.full(service.fleet.size, MAX_QUEUE_JOBS)
+        for screen in self.screens.values():
+            if screen.foretold(endless[np.newaxis]).max() > 1 and screen.tried(endless).max() > 1:
+                units = np.tile(endless, len(self.trial.nodes))
+                raise infeasible("targets-need-shifts", shares=self._shares(units))
+
+    def _reached(self, units: Ints) -> str:
+        policy = self.problem.policy(units)
+        return (
+            f"{text.fleet(policy.plan)}, at {text.money(float(policy.spending().max()))}: "
+            f"{self._shares(units)}"
+        )
+
+    def _shares(self, units: Ints) -> str:
+        """Each level's worst, over the nodes and stages."""
+        fleets, queueing = (
+            units.reshape(len(self.trial.nodes), 1, -1),
+            self.problem.service.queueing,
+        )
+        _, late, busy = np.max(
+            [
+                sample.measures(fleets[node])[0]
+                for node, screen in self.screens.items()
+                for sample in screen.trial.full
+            ],
+            axis=0,
+        )
+        parts = []
+        for at, name in enumerate(self.problem.service.names):
+            if queueing.is_promised[at]:
+                parts.append(
+                    _against(f"{name} starts", 1 - late[at], "on time", queueing.target, at)
+                )
+            if queueing.max_utilisation[at] < 1:
+                limit = queueing.max_utilisation
+                parts.append(_against(f"{name} is", min(busy[at], 1), "busy", limit, at))
+        risk = self.problem.risk
+        worst = f" in the worst {100 * (1 - risk.alpha):.10g}% of outcomes" if risk.averse else ""
+        return text.listed(parts) + worst
+
+
+def _against(who: str, share: float, what: str, limits: Floats, level: int) -> str:
+    return f"{who} {text.percent(share)} {what} (against {100 * limits[level]:.10g}%)"
