@@ -12,6 +12,8 @@ from .drivers.frontier import Frontier as Frontier
 from .drivers.frontier import frontier as frontier
 from .drivers.sensitivity import Sensitivity as Sensitivity
 from .drivers.sensitivity import sensitivity as sensitivity
+from .drivers.simulate import Simulation as Simulation
+from .drivers.simulate import simulate as simulate
 from .drivers.solve import solve as solve
 from .drivers.study.driver import run_study as run_study
 from .drivers.study.result import Study as Study
@@ -45,6 +47,8 @@ from .report.plots import plot_bounds as plot_bounds
 from .report.plots import plot_costs as plot_costs
 from .report.plots import plot_frontier as plot_frontier
 from .report.plots import plot_work as plot_work
+from .report.queue_plots import plot_on_time as plot_on_time
+from .report.queue_plots import plot_waits as plot_waits
 from .support.errors import FleetmixError as FleetmixError
 from .support.errors import InfeasibleError as InfeasibleError
 from .support.errors import InputError as InputError

@@ -81,6 +81,31 @@ def evaluate(
     )
 
 
+@flags.taking(accepted.TestOptions)
+def simulate(
+    instance: flags.InstanceFile = None,
+    plan: Annotated[
+        str | None,
+        Option(
+            metavar="17,53,104",
+            help="Units of each level, or a file from solve --json. Default: today's, else TS's.",
+        ),
+    ] = None,
+    alpha: Annotated[
+        float | None,
+        Option(metavar="A", help="Hold the targets against the worst 1 - A of scenarios."),
+    ] = None,
+    *,
+    out: flags.OutFolder = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+    **options: Any,
+) -> None:
+    """Show how many jobs a fleet starts on time, and how long they wait."""
+    options["plan"] = None if plan is None else flags.units(plan, "--plan")
+    run("simulate", instance, out, force, as_json, alpha=alpha, **options)
+
+
 @flags.taking(
     accepted.FrontierOptions,
     method="ef, ph, fwph, lshaped or cuts. Default: cuts.",

@@ -26,6 +26,7 @@ app = typer.Typer(
 app.command()(drivers.analyze)
 app.command()(drivers.solve)
 app.command()(drivers.evaluate)
+app.command()(drivers.simulate)
 app.command()(drivers.frontier)
 app.command()(drivers.backtest)
 app.command()(drivers.sensitivity)

@@ -6,7 +6,7 @@ import time
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from fleetmix_sppy.drivers.given_plans import (
     stated_totals,
 )
 from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, TestSet
 from fleetmix_sppy.inputs.instance import plausibility
@@ -40,6 +41,9 @@ from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.text import Progress, silent
+
+if TYPE_CHECKING:
+    from fleetmix_sppy.model.queue.simulation import Past
 
 _LOW_ALPHA = 0.5
 _LEAST_FOR_BINDING = 0.5  # seconds
@@ -139,6 +143,23 @@ class Run:
             return replace(test, scenarios=scale(test.scenarios))
         held_back = self.instance.demand.testing(self.test_scens, self.seed)
         return held_back or TestSet(self.training, "in-sample")
+
+    @property
+    def has_log(self) -> bool:
+        series = getattr(unscaled(self.instance.demand), "series", None)
+        return series is not None and series.log is not None
+
+    @cached_property
+    def past(self) -> "Past | None":
+        """The history's jobs as they came. None without times, or if a what-if scaled them."""
+        from fleetmix_sppy.model.queue.simulation import Past
+
+        source = self.instance.demand
+        series: Series | None = getattr(source, "series", None)
+        if series is None or series.log is None or source.calendar is None:
+            return None
+        first = int(series.calendar.numbers(source.calendar.starts(1))[0])
+        return Past(series.log, series.demand, series.calendar, -first % self.service.periods)
 
     def instance_warnings(self) -> list[str]:
         """`--current` may have settled one of them."""

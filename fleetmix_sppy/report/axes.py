@@ -81,6 +81,12 @@ def name_periods(ax: Axes, service: Service, count: int) -> None:
     ax.set_xticks(range(1, count + 1, step), names[::step])
 
 
+def name_level(ax: Axes, level: str | None) -> None:
+    """Above the legend."""
+    if level is not None:
+        ax.set_title(level, loc="left", parse_math=False, pad=20, fontweight="bold", size="medium")
+
+
 def legend(ax: Axes, keys: list[Any]) -> None:
     """Above the plot, where it hides no data."""
     labels = [key.get_label() for key in keys]

@@ -17,6 +17,7 @@ from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.options import TestOptions
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.sensitivity import Sensitivity
+from fleetmix_sppy.drivers.simulate import GIVEN, Simulation
 from fleetmix_sppy.drivers.text import backtest as explain
 from fleetmix_sppy.drivers.text import sensitivity
 from fleetmix_sppy.drivers.text.advice import SMALL_GAP
@@ -34,11 +35,14 @@ from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.text import Table
 
-Result = Analysis | Evaluation | Frontier | Solution | Backtest | Comparison | Sensitivity
+Result = (
+    Analysis | Evaluation | Simulation | Frontier | Solution | Backtest | Comparison | Sensitivity
+)
 
 _COMMANDS = {
     Analysis: "analyze",
     Evaluation: "evaluate",
+    Simulation: "simulate",
     Frontier: "frontier",
     Solution: "solve",
     Backtest: "backtest",
@@ -77,6 +81,8 @@ def _of_result(result: Result, run: Run) -> Contents:
         return _of_analysis(result, run)
     if isinstance(result, Evaluation):
         return _of_evaluation(result, run)
+    if isinstance(result, Simulation):
+        return _of_simulation(result, run)
     if isinstance(result, Frontier):
         return _of_frontier(result, run)
     if isinstance(result, Solution):
@@ -175,6 +181,19 @@ def _of_evaluation(
     if "plan" not in run.options and (evaluation.shifts or evaluation.policy):  # a model's own
         plan = {key: getattr(evaluation, key) for key in ("plan", "shifts", "policy")}
     return Contents({"plan": plan, "alpha": evaluation.alpha, **_test_options(run)}, tables, page)
+
+
+def _of_simulation(simulation: Simulation, run: Run) -> Contents:
+    page = {
+        "tested": None,
+        "cards": first_screen.cards(simulation._policy, None, simulation, run.horizon),
+        "queue": first_screen.queue(simulation),
+        "warnings": simulation.warnings,
+    }
+    options = {"alpha": simulation.alpha, **_test_options(run), "plan": run.options.get("plan")}
+    if "plan" not in run.options and simulation._whose == GIVEN:  # a model's own
+        options["plan"] = {"plan": simulation.plan, "shifts": simulation.shifts}
+    return Contents(options, first_screen.queue_frames(simulation), page)
 
 
 def _of_frontier(

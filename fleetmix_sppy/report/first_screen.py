@@ -1,22 +1,26 @@
 """The parts of a page that are for the manager: the fleet, its reviews, and why it is so."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.evaluate import Evaluation
+from fleetmix_sppy.drivers.measures.breakdown import Breakdown
 from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.measures.costing import Costing
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.text import sizes, waits
+from fleetmix_sppy.drivers.simulate import Simulation
+from fleetmix_sppy.drivers.text import on_time, sizes, waits
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.plan_tables import step_table
+from fleetmix_sppy.drivers.text.wording import share
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.report import brief, fleet_plots, triggers, wait_plots
+from fleetmix_sppy.report import brief, fleet_plots, queue_plots, triggers, wait_plots
 from fleetmix_sppy.report.pictures import Picture, by_level, picture
 from fleetmix_sppy.support.errors import InputError
 
@@ -27,10 +31,8 @@ def of_fleet(
     """`solution` is the solve that gave the fleet, if one did."""
     horizon, service, planned = run.horizon, run.service, _as_planned(fleet, run)
     nodes = (solution or fleet).policy
-    uses = fleet._breakdown.uses if fleet._breakdown else None
-    shares = (uses[key] if uses else [math.nan] * len(fleet.plan) for key in ("served", "bought"))
     page = {
-        "cards": list(zip(fleet.plan.items(), service.fleet.current, *shares, strict=True)),
+        "cards": cards(fleet._policy, fleet._breakdown, None, horizon),
         "figures": list(brief.figures(fleet, today, horizon)),
         "spending": brief.spending(fleet, horizon),
         "waiting": waits.in_brief(fleet, horizon),
@@ -58,6 +60,40 @@ def of_fleet(
         ]
         page["set_by_service"] = " ".join(sizes.service_sentences(occasions))
     return page
+
+
+def cards(
+    policy: Policy, breakdown: Breakdown | None, simulation: Simulation | None, horizon: Horizon
+) -> list[tuple[str, int, list[str]]]:
+    """Each level's name and units, and what to know of them."""
+
+    def lines(level: int, units: int) -> Iterator[str]:
+        if not math.isnan(today := policy.service.fleet.current[level]):
+            way = "more" if units > today else "fewer"
+            yield "as today" if units == today else f"{abs(units - today):,.0f} {way} than today"
+        if simulation is not None:
+            yield from on_time.in_brief(simulation._tested, simulation._log, horizon, level)
+        elif breakdown and not math.isnan(served := breakdown.uses["served"][level]):
+            bought = breakdown.uses["bought"][level]
+            outside = f" ({share(bought)} by outside help)" if bought >= 0.0005 else ""
+            yield f"{share(served)} of jobs served{outside}"
+
+    return [
+        (name, units, [*lines(at, units)]) for at, (name, units) in enumerate(policy.plan.items())
+    ]
+
+
+def queue(simulation: Simulation) -> dict[str, Any]:
+    names = list(simulation.plan)
+    return {
+        "story": simulation._story(),
+        "over_time": by_level(queue_plots.plot_on_time, simulation, names),
+        "waits": by_level(queue_plots.plot_waits, simulation, names),
+    }
+
+
+def queue_frames(simulation: Simulation) -> dict[str, pd.DataFrame]:
+    return {"on_time": simulation.table(), "on_time_by_period": simulation.by_period()}
 
 
 def _wait_pictures(fleet: Evaluation, horizon: Horizon) -> dict[str, Picture]:

@@ -105,8 +105,7 @@ def plot_policy(
         steps[step] += node.get("probability", 1)
 
     ax = axes.prepared(ax, 3)
-    if level is not None:
-        ax.set_title(level, loc="left", parse_math=False, pad=20, fontweight="bold", size="medium")
+    axes.name_level(ax, level)
     lines = [
         [
             (start - 0.5, before),

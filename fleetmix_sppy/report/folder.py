@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     from fleetmix_sppy.report.contents import Result
 
 PAGE, RECORD = "report.html", "run.json"
+_OF_THE_QUEUE = ("on_time", "on_time_by_period")
 _OF_A_PLAN = ("cost_split", "levels", "marginals", "work", "costs", "shifts", "policy", "waits")
 TABLES = {
     "analyze": ("models", "plans", "values", "frontier", *_OF_A_PLAN),
     "evaluate": ("statistics", *_OF_A_PLAN),
     "solve": ("solution", "statistics", *_OF_A_PLAN),
+    "simulate": _OF_THE_QUEUE,
     "frontier": ("frontier",),
     "backtest": ("methods", "origins"),
     "sensitivity": ("cases",),

@@ -1,0 +1,84 @@
+"""Where a simulated fleet falls short, and where the simulation flatters it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import DAY
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.measures.on_time import OnTime
+from fleetmix_sppy.support.diagnostics import warning
+
+_SMOOTH = 0.5  # variance over mean; counts of independent arrivals have 1, and real ones more
+_HOUR = 3600
+
+
+def shortfalls(tested: OnTime, alpha: float | None = None) -> Iterator[str]:
+    """On scenarios. With `alpha`, the targets are for the worst of them."""
+    service, held = tested.service, tested.held(alpha)
+    where = "" if alpha is None else f" in the worst {100 * (1 - alpha):.6g}% of scenarios"
+    where += " of one stage and branch" if service.fleet.stages > 1 else ""
+    for at in np.flatnonzero(tested.misses(alpha)):
+        yield warning(
+            "target-missed",
+            level=service.names[at],
+            share=held[at],
+            target=service.queueing.target[at],
+            where=where if alpha is not None else where.replace(" of ", " in ", 1),
+        )
+    for at in np.flatnonzero(tested.overworked):
+        yield warning(
+            "utilisation-exceeded",
+            level=service.names[at],
+            share=tested.utilisation[at],
+            most=service.queueing.max_utilisation[at],
+        )
+
+
+def overload(policy: Policy, scenarios: Scenarios) -> Iterator[str]:
+    """The worst case of more jobs that never leave than a level and those above it can do."""
+    from fleetmix_sppy.model.queue.simulation import cells
+
+    service, found = policy.service, []
+    stays = service.queueing.is_promised & np.isinf(service.queueing.patience)
+    for node, stage, members in cells(policy, scenarios):
+        periods, weight = service.waits.stages[stage], scenarios.probability[members]
+        jobs = weight @ scenarios.demand[:, periods].sum(axis=1)[members] / weight.sum() * stays
+        able = service.capacity(policy.fleets[node])[service.groups[periods]].sum(axis=0)
+        for at in np.flatnonzero(jobs):
+            if (load := jobs[at:].sum()) >= (capacity := able[at:].sum()):
+                found.append((capacity / load, at, load, capacity))
+    if found:
+        _, at, load, capacity = min(found)
+        yield warning(
+            "queue-grows",
+            level=service.names[at],
+            above=" and above" if at + 1 < len(service.names) else "",
+            jobs=load,
+            capacity=capacity,
+        )
+
+
+def flattery(service: Service, scenarios: Scenarios) -> Iterator[str]:
+    """What makes any fleet look better on these scenarios than it is."""
+    waits, period = service.waits.seconds, service.period
+    if period.seconds > _HOUR and (short := np.flatnonzero(waits < period.seconds)).size:
+        at = short[waits[short].argmin()]
+        yield warning(
+            "period-hides-peak",
+            level=service.names[at],
+            wait=service.levels[at].max_wait,
+            noun=period.noun,
+            period="1h" if waits[at] < DAY.seconds else "day",
+        )
+    names = []
+    for name, jobs in zip(service.names, np.moveaxis(scenarios.demand, 2, 0), strict=True):
+        mean, fraction = scenarios.probability @ jobs, jobs - np.floor(jobs)
+        # The queue rounds fractions at random, which is all the variance that rare jobs need.
+        variance = scenarios.probability @ ((jobs - mean) ** 2 + fraction * (1 - fraction))
+        if variance.sum() < _SMOOTH * mean.sum():
+            names.append(name)
+    if names:
+        yield warning("smooth-scenarios", levels=names)
