@@ -17,6 +17,7 @@ from .drivers.simulate import simulate as simulate
 from .drivers.solve import solve as solve
 from .drivers.study.driver import run_study as run_study
 from .drivers.study.result import Study as Study
+from .drivers.target_frontier import TargetFrontier as TargetFrontier
 from .inputs.instance.instance import Instance as Instance
 from .inputs.instance.loading import build_instance as build_instance
 from .inputs.instance.loading import load_instance as load_instance

@@ -113,15 +113,26 @@ def simulate(
 )
 def frontier(
     instance: flags.InstanceFile = None,
-    alpha: flags.Alpha = 0.95,
+    alpha: Annotated[
+        float | None,
+        Option(
+            metavar="A",
+            help="CVaR is the mean of the worst 1 - A of costs. Default: 0.95. If it is given, "
+            "targets must hold in the worst 1 - A of scenarios.",
+        ),
+    ] = None,
+    targets: Annotated[
+        str | None,
+        Option(metavar="0.8,0.9,0.95", help="The targets to try. Default: some around your own."),
+    ] = None,
     *,
     out: flags.OutFolder = None,
     force: flags.Force = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """List the best fleets, from the cheapest to the safest."""
-    run("frontier", instance, out, force, as_json, alpha=alpha, **options)
+    """List the best fleets, from the cheapest to the safest, or what each target costs."""
+    run("frontier", instance, out, force, as_json, alpha=alpha, targets=targets, **options)
 
 
 @flags.taking(

@@ -13,8 +13,11 @@ from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
 from fleetmix_sppy.drivers.measures import hull
 from fleetmix_sppy.drivers.measures.hull import Corner
+from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import FrontierOptions, driver
 from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.simulate import simulated
+from fleetmix_sppy.drivers.target_frontier import TargetFrontier, trace_targets
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.frontier_points import (
     FrontierPoint,
@@ -30,6 +33,7 @@ from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, relative_gap
 from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.story import Narrated, Story
 from fleetmix_sppy.support.text import Lines
 
@@ -40,6 +44,13 @@ _EXACT = 1e-8  # a gap that is only the solvers' rounding
 _MANY_SOLVES = 200
 _BLUR = 1.5
 ROUGH_GAP = 5e-4
+
+
+class _Unstated(float):
+    """A default that can be told from the same number given: targets take no α unless asked."""
+
+
+_USUAL_ALPHA = _Unstated(DEFAULT_ALPHA)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +83,10 @@ class Frontier(Narrated):
         import pandas as pd
 
         index = pd.RangeIndex(1, len(self.points) + 1, name="point")
-        return pd.DataFrame([point._figures() for point in self.points], index, dtype=float)
+        rows = [
+            one._figures() | (one.shares.columns() if one.shares else {}) for one in self.points
+        ]
+        return pd.DataFrame(rows, index, dtype=float)
 
     def plans(self) -> pd.DataFrame:
         """A row for each point: the units of each level."""
@@ -87,6 +101,7 @@ class Frontier(Narrated):
         points = [
             {"plan": point.plan, **point._figures()}
             | {"shifts": point.test.shifts, "policy": records(point.test._policy, chances)}
+            | ({"shares": point.shares.to_dict()} if point.shares else {})
             for point in self.points
         ]
         return {
@@ -116,24 +131,32 @@ class Frontier(Narrated):
 def frontier(
     instance: InstanceLike = None,
     *,
-    alpha: float = DEFAULT_ALPHA,
+    alpha: float | None = _USUAL_ALPHA,
+    targets: Iterable[float] | str | None = None,
     **options: Unpack[FrontierOptions],
-) -> Frontier:
-    """Find the best fleet for every risk weight.
+) -> Frontier | TargetFrontier:
+    """Find the best fleet for every risk weight or, with targets, for a ladder of them.
 
     Args:
         instance: An `Instance`, the path of its file, or None for the paper's example.
-        alpha: CVaR is the mean of the worst `1 - alpha` of costs.
+        alpha: CVaR is the mean of the worst `1 - alpha` of costs. If it is given, targets must hold
+            in the worst `1 - alpha` of scenarios.
+        targets: The shares on time to try, each for all levels that have a target. Default: some
+            on each side of the instance's own.
 
     Returns:
-        Those fleets, from the cheapest on average to the safest.
+        Those fleets, from the cheapest on average to the safest, or to the highest target.
     """
-    alpha = checked_alpha(alpha)
+    alpha = None if alpha is None or isinstance(alpha, _Unstated) else checked_alpha(alpha)
     run = Run(instance, options, FrontierOptions)
     settings = run.settings
     if settings.method is None:
         settings = replace(settings, method="cuts" if settings.own_solver else "ef")
-    return trace_frontier(run, alpha, settings)
+    if targets is not None and not run.service.queueing.is_promised.any():
+        raise bad_input("--targets", "no-target-to-move")
+    if run.service.queueing.has_targets:
+        return trace_targets(run, alpha, targets, settings)
+    return trace_frontier(run, DEFAULT_ALPHA if alpha is None else alpha, settings)
 
 
 def trace_frontier(
@@ -147,9 +170,14 @@ def trace_frontier(
     run.progress("Costing the frontier on the test scenarios")
     breaks = [0.0, *itertools.starmap(hull.tie_weight, itertools.pairwise(corners)), 1.0]
     points: list[FrontierPoint] = []
+    warnings = [*run.warnings(alpha), *solver.warnings]
     for corner, weights in zip(corners, itertools.pairwise(breaks), strict=True):
         test = tester.evaluation(solver.problem.policy(np.array(corner.units)), alpha)
         point = FrontierPoint(test.plan, corner.mean, corner.cvar, weights, None, test, None)
+        if run.service.queueing.is_timed:
+            queue = simulated(run, test._policy, run.test, jobs=FEW_JOBS)
+            point = replace(point, shares=Shares.of(queue._tested, queue._log))
+            warnings += () if points else queue.warnings
         points.append(priced(point, points[-1]) if points else point)
     return Frontier(
         alpha=alpha,
@@ -157,7 +185,7 @@ def trace_frontier(
         gap=gap,
         status="limit" if gap > solver.settings.target_gap + _EXACT else "optimal",
         method=str(settings.method),
-        warnings=tuple(dict.fromkeys([*run.warnings(alpha), *solver.warnings])),
+        warnings=tuple(dict.fromkeys(warnings)),
         _run=run,
         _settings=settings,
     )

@@ -26,10 +26,9 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.gaps import EXACT_GAP
-from fleetmix_sppy.support import checks, diagnostics, text
+from fleetmix_sppy.support import checks, diagnostics, pool, text
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InfeasibleError, InputError, bad_input
-from fleetmix_sppy.support.pool import Tally
 from fleetmix_sppy.support.story import Narrated, Story
 from fleetmix_sppy.support.text import Lines
 
@@ -120,7 +119,7 @@ def sensitivity(
     moves += _other_waits(run.horizon, by)
     solved, warnings = [], [*run.warnings(alpha)]
     for done, case in enumerate(moves):
-        progress = partial(_tally, run.progress, done, len(moves))
+        progress = partial(pool.tell, run.progress, "Sensitivity", done, len(moves), "cases")
         progress("")
         try:
             changed = instance_with(run.instance, {case.guess: case.setting})
@@ -142,10 +141,6 @@ def sensitivity(
         if terms.branches is None:
             warnings.append(warning("nearest-branch"))
     return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
-
-
-def _tally(progress: text.Progress, done: int, cases: int, news: str) -> None:
-    progress(Tally(f"Sensitivity ({news})" if news else "Sensitivity", done, cases, "cases"))
 
 
 def _guesses(service: Service) -> Iterator[str]:

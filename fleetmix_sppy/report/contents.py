@@ -1,5 +1,6 @@
 """What goes into the report of each kind of result."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
@@ -18,8 +19,9 @@ from fleetmix_sppy.drivers.options import TestOptions
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.sensitivity import Sensitivity
 from fleetmix_sppy.drivers.simulate import GIVEN, Simulation
+from fleetmix_sppy.drivers.target_frontier import TargetFrontier
 from fleetmix_sppy.drivers.text import backtest as explain
-from fleetmix_sppy.drivers.text import sensitivity
+from fleetmix_sppy.drivers.text import sensitivity, target_points
 from fleetmix_sppy.drivers.text.advice import SMALL_GAP
 from fleetmix_sppy.drivers.text.frontier_points import compromise, points_table, priced
 from fleetmix_sppy.drivers.text.voice import Voice
@@ -36,7 +38,15 @@ from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.text import Table
 
 Result = (
-    Analysis | Evaluation | Simulation | Frontier | Solution | Backtest | Comparison | Sensitivity
+    Analysis
+    | Evaluation
+    | Simulation
+    | Frontier
+    | TargetFrontier
+    | Solution
+    | Backtest
+    | Comparison
+    | Sensitivity
 )
 
 _COMMANDS = {
@@ -44,6 +54,7 @@ _COMMANDS = {
     Evaluation: "evaluate",
     Simulation: "simulate",
     Frontier: "frontier",
+    TargetFrontier: "frontier",
     Solution: "solve",
     Backtest: "backtest",
     Comparison: "compare",
@@ -66,7 +77,7 @@ def origin(result: Result) -> tuple[str, Run]:
             "result",
             "cannot-report",
             kind=type(result).__name__,
-            commands=", ".join(_COMMANDS.values()),
+            commands=", ".join(dict.fromkeys(_COMMANDS.values())),
         )
     return _COMMANDS[type(result)], run
 
@@ -85,6 +96,8 @@ def _of_result(result: Result, run: Run) -> Contents:
         return _of_simulation(result, run)
     if isinstance(result, Frontier):
         return _of_frontier(result, run)
+    if isinstance(result, TargetFrontier):
+        return _of_targets(result, run)
     if isinstance(result, Solution):
         return _of_solution(result, run)
     if isinstance(result, Backtest):
@@ -212,6 +225,18 @@ def _of_frontier(
     tables = {"frontier": pd.concat([units, frontier.table()], axis=1)}
     options = {"alpha": frontier.alpha, **asdict(frontier._settings), **_test_options(run)}
     return Contents(options, tables, page)
+
+
+def _of_targets(frontier: TargetFrontier, run: Run) -> Contents:
+    page = {
+        "alpha": frontier.alpha,
+        "tested": None,
+        "sentences": list(target_points.sentences(frontier.points, run.horizon.money)),
+        "frontier_picture": picture(plots.plot_frontier, frontier, 3.8),
+        "warnings": frontier.warnings,
+    }
+    table = pd.concat([frontier.plans().add_prefix("units: "), frontier.table()], axis=1)
+    return Contents(run.options, {"frontier": table.astype(object).fillna(math.nan)}, page)
 
 
 def _test_options(run: Run) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from fleetmix_sppy.drivers.analyze import Analysis, tests_by_name
 from fleetmix_sppy.drivers.compare import Comparison
 from fleetmix_sppy.drivers.evaluate import Evaluation
 from fleetmix_sppy.drivers.frontier import Frontier
+from fleetmix_sppy.drivers.target_frontier import TargetFrontier
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.report.axes import (
     AMBER,
@@ -99,16 +100,20 @@ def _histogram(test: Evaluation, edges: Any) -> Any:
     return np.histogram(test.costs[served], edges, weights=probability[served])[0]
 
 
-def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
+def plot_frontier(result: Frontier | TargetFrontier | Analysis, ax: Axes | None = None) -> Axes:
     """Mean cost against CVaR for each fleet of the frontier, in and out of sample.
 
+    With targets, it shows the cost of each.
+
     Args:
-        result: A `Frontier` or an `Analysis`.
+        result: A `Frontier`, a `TargetFrontier` or an `Analysis`.
         ax: The Matplotlib axes to draw on. Default: new ones.
 
     Returns:
         The axes.
     """
+    if isinstance(result, TargetFrontier):
+        return _plot_targets(result, prepared(ax, 3.8))
     expect(result, Frontier, Analysis)
     frontier = result.frontier if isinstance(result, Analysis) else result
     points, ax = frontier.points, prepared(ax, 3.8)
@@ -143,6 +148,26 @@ def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
     ax.grid(color=GREY, alpha=0.4, linewidth=0.6)
     plain_numbers(ax, "xy")
     legend(ax, keys)
+    return ax
+
+
+def _plot_targets(frontier: TargetFrontier, ax: Axes) -> Axes:
+    """Bars from 0, so that a step looks as large as it is."""
+    points, keys = frontier.points, {}
+    for at, point in enumerate(points):
+        if point.objective is None:
+            ax.text(at, 0, "  out of reach", rotation=90, ha="center", va="bottom", color=RED)
+            continue
+        label, colour = ("Your target", TEAL) if point.is_own else ("Other targets", PALE)
+        label, colour = ("Over the budget", AMBER) if point.beyond else (label, colour)
+        keys[label] = ax.bar(at, point.objective, 0.7, color=colour, label=label)
+        if point.step is not None and (before := point.objective - point.step):
+            ax.bar_label(keys[label], [f"{point.step / before:+.1%}"], padding=2, size="small")
+    ax.set_xticks(range(len(points)), [point.label.replace(" / ", "\n") for point in points])
+    ax.set(xlim=(-0.6, len(points) - 0.4), xlabel="Share of jobs to start on time", ylabel="Cost")
+    ax.margins(y=0.1)
+    plain_numbers(ax, "y")
+    legend(ax, list(keys.values()))
     return ax
 
 

@@ -14,6 +14,7 @@ from typing import Self, TypeVar
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.serial import do_without_mpi
+from fleetmix_sppy.support.text import Progress
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -29,6 +30,11 @@ class Tally(str):
         tally = super().__new__(cls, f"{work}: {done:,} of {total:,} {things} are done")
         tally.done, tally.total = done, total
         return tally
+
+
+def tell(progress: Progress, what: str, done: int, total: int, noun: str, news: str) -> None:
+    """All but `news` make a `Progress` for one task of many."""
+    progress(Tally(f"{what} ({news})" if news else what, done, total, noun))
 
 
 def run_on_workers(

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Generic
 
 from fleetmix_sppy.drivers.measures.costed import Test, saving
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.measures.shares import Shares
+from fleetmix_sppy.drivers.text import shares, wording
 from fleetmix_sppy.drivers.text.plan_tables import marked
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
@@ -16,7 +17,8 @@ class FrontierPoint(Generic[Test]):
     """A fleet with its in-sample `mean` and `cvar`, and the risk `weights` for which it is best.
 
     `price` is the extra mean cost for each unit of CVaR removed since the point before, and
-    `test_price` the same on the test scenarios. That is None if no CVaR is removed there.
+    `test_price` the same on the test scenarios. That is None if no CVaR is removed there. `shares`
+    on time are given where the instance speaks of time within a period.
     """
 
     plan: dict[str, int]
@@ -26,6 +28,7 @@ class FrontierPoint(Generic[Test]):
     price: float | None
     test: Test
     test_price: float | None
+    shares: Shares | None = None
 
     def _figures(self) -> dict[str, float | None]:
         return {
@@ -91,7 +94,8 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
             "shifts or at a review, which the JSON has."
         )
     starred = any(0 < point.test.infeasible_share < 1 for point in points)
-    return Table(rows, (*notes, *([wording.INFEASIBLE_NOTE] if starred else [])))
+    table = Table(rows, (*notes, *([wording.INFEASIBLE_NOTE] if starred else [])))
+    return shares.beside(table, [point.shares for point in points])
 
 
 def compromise(points: Sequence[FrontierPoint]) -> FrontierPoint:

@@ -77,6 +77,8 @@ class _Search:
         if (polished := self._polished(units)) is not None:
             return polished
         if math.isinf(service.fleet.budget):
+            if start is not None:  # it was too far off for a walk
+                return self.cheapest(None)
             raise infeasible("targets-beyond-limits", reached=self._reached(self.fullest(units)))
         free = replace(
             problem, service=service.changed(replace(service.fleet.terms, budget=np.inf))
