@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from fleetmix_sppy.cli import console
-from fleetmix_sppy.support import files, text
+from fleetmix_sppy.support import checks, files, text
 from fleetmix_sppy.support.errors import InputError, at_init, bad_input
 
 if TYPE_CHECKING:
@@ -76,19 +76,38 @@ def init(
     no_ask: Annotated[
         bool, Option("--no-ask", help="Take the safest reading, even in a terminal.")
     ] = False,
+    target: Annotated[
+        str | None,
+        Option(
+            metavar="PROMISE",
+            help='Plan for a wait, with shifts: "80% in 20s", or "low=90% in 2d,high=95% in 1h".',
+        ),
+    ] = None,
+    job_time: Annotated[
+        str | None,
+        Option(metavar="TIME", help='The mean time on a job: 5min, or "low=20min,high=1h".'),
+    ] = None,
+    job_time_column: Annotated[
+        str | None,
+        Option(metavar="NAME", help='The column of job times, "Talk+Wrap", "Start..End" or none.'),
+    ] = None,
+    job_time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="That column's unit: ms, s, min, h or d.")
+    ] = None,
 ) -> None:
     """Write a commented instance to edit."""
     from fleetmix_sppy.domain.calendar import checked_period
-    from fleetmix_sppy.inputs.instance.drafting import template
+    from fleetmix_sppy.inputs.instance.drafting import targets, template
     from fleetmix_sppy.inputs.instance.drafting.levels import parse_levels
     from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
+    from fleetmix_sppy.inputs.instance.drafting.time_columns import UNITS
 
-    target = folder / "instance.toml"
-    if os.path.lexists(target):
-        raise bad_input(str(target), "file-exists")
+    file = folder / "instance.toml"
+    if os.path.lexists(file):
+        raise bad_input(str(file), "file-exists")
     if history and folder.is_file():
         raise bad_input(str(folder), "history-given-as-folder")
-    files.check_output(target)
+    files.check_output(file)
     wishes = Wishes(
         date_column=date_column,
         level_column=level_column,
@@ -102,7 +121,13 @@ def init(
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
+        target=None if target is None else targets.parse_targets(target),
+        job_time=None if job_time is None else targets.parse_job_times(job_time),
+        job_time_column=job_time_column,
+        job_time_unit=job_time_unit and checks.choice(job_time_unit, "--job-time-unit", UNITS),
     )
+    if job_time and (job_time_column or job_time_unit):
+        raise bad_input("--job-time", "job-time-beside-column")
     given = [key.replace("_", "-") for key, value in vars(wishes).items() if value is not None]
     if example is not None:
         if others := [*given, *(["history"] if history else [])]:
@@ -111,18 +136,18 @@ def init(
     elif not history:
         if given:
             raise bad_input(f"--{given[0]}", "flag-without-history")
-        files.write_text(target, template.example_text())
+        files.write_text(file, template.example_text())
     else:
         survey = _survey(history, wishes, may_ask=not no_ask)
         paths = [_path_from(folder, name) for name in history]
-        files.write_text(target, template.history_text(survey, paths))
-        console.say("\n".join(_findings(target, survey)))
-    console.say(f"Wrote {target}.")
+        files.write_text(file, template.history_text(survey, paths))
+        console.say("\n".join(_findings(file, survey)))
+    console.say(f"Wrote {file}.")
     to_set = f" Set them and the order of the levels (marked {template.MARK})."
     console.say(
         "Its costs and its demand are made up." if example else f"Its costs are made up.{to_set}"
     )
-    shown = f'"{target}"' if " " in str(target) else target
+    shown = f'"{file}"' if " " in str(file) else file
     console.say(f"Then run: fleetmix-sppy analyze {shown}")
 
 
@@ -154,13 +179,13 @@ def _findings(instance_file: Path, survey: "Survey") -> list[str]:
     from fleetmix_sppy.inputs.instance.loading import load_instance
 
     notes = [note for its in survey.notes.values() for note in its]
-    checks = [line for note in notes for line in note.lines("Check: ", text.WIDTH)]
+    to_check = [line for note in notes for line in note.lines("Check: ", text.WIDTH)]
     if any(note.flags for note in notes):
-        checks.append("To use a flag, delete the instance and run init again. Or edit the file.")
+        to_check.append("To use a flag, delete the instance and run init again. Or edit the file.")
     try:
         demand = load_instance(instance_file).demand
     except InputError as error:
-        return [*checks, text.wrapped(f"To settle before it runs: {error}")]
+        return [*to_check, text.wrapped(f"To settle before it runs: {error}")]
     warnings = [f"Warning: {warning}" for warning in demand.account.warnings]
     return [
         *map(text.wrapped, demand.account.lines),
@@ -168,7 +193,7 @@ def _findings(instance_file: Path, survey: "Survey") -> list[str]:
         *(chart(demand.series) if hasattr(demand, "series") else ()),
         "",
         *map(text.wrapped, warnings),
-        *checks,
+        *to_check,
     ]
 
 

@@ -37,17 +37,25 @@ class Export:
         header = self.grid.header
         return [p for p in positions if all(o.count(column_key(header[p])) == 1 for o in others)]
 
-    def read(self, positions: Collection[int], dates: Sequence[int], ids: Collection[int]) -> Table:
+    def read(
+        self,
+        positions: Collection[int],
+        dates: Sequence[int],
+        ids: Collection[int],
+        timed: Collection[int] = (),
+    ) -> Table:
+        """`timed` are those of the `positions` that hold dates too."""
         # A row may lack its time and still be data.
         anchors = dates[:1] if len(dates) == 2 else dates[:3]
-        first = read_table(self.grid, [*positions, *dates], anchors, dates, ids)
+        first = read_table(self.grid, [*positions, *dates], anchors, [*dates, *timed], ids)
         if len(self.grids) == 1:
             return first
         tables, places = [first], [{p: p for p in (*positions, *dates, *ids)}]
         header, remedy = self.grid.header, "Give only files with the same columns"
         for grid in self.grids[1:]:
             at = {p: need_column(grid, header[p], remedy) for p in places[0]}
-            wanted = ([at[p] for p in one] for one in ([*positions, *dates], anchors, dates, ids))
+            lists = ([*positions, *dates], anchors, [*dates, *timed], ids)
+            wanted = ([at[p] for p in one] for one in lists)
             tables.append(read_table(grid, *wanted))
             places.append(at)
         files_of: dict[str, list[str]] = {}

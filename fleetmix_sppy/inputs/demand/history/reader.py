@@ -44,9 +44,7 @@ def read_history(
 ) -> Series:
     """`levels` gives the position of the level that each category is summed into."""
     categories = list(levels)
-    named = [*(keys.date_column or ()), keys.level_column, keys.count_column, keys.id_column]
-    expected = [name for name in (*named, *keys.filtered) if name]
-    export = Export(paths, form, expected + ([] if keys.level_column else categories))
+    export = open_export(paths, form, keys, categories)
     keys = _for_dates_across(export.grid, keys, categories)
     counts = read_counts(export, keys, categories)
     rows, jobs_by_row = counts.rows, counts.jobs_by_row
@@ -88,6 +86,14 @@ def read_history(
     )
     log = _log(counts, within, level, periods, usable)
     return Series(export.place, calendar, demand, usable, account, by_hour, log)
+
+
+def open_export(
+    paths: Sequence[Path], form: Form, keys: HistoryKeys, categories: list[str]
+) -> Export:
+    named = [*(keys.date_column or ()), keys.level_column, keys.count_column, keys.id_column]
+    expected = [name for name in (*named, *keys.filtered) if name]
+    return Export(paths, form, expected + ([] if keys.level_column else categories))
 
 
 def _log(counts: Counts, within: Flags, level: Ints, periods: Periods, usable: Flags) -> Log | None:

@@ -10,12 +10,13 @@ from fleetmix_sppy.domain.calendar import DAY, Period
 from fleetmix_sppy.inputs.demand.history.doubles import Double, described, doubles_among
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels
 from fleetmix_sppy.inputs.instance.drafting.questions import Note, Question
+from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 
 @dataclass
 class Survey:
-    """`keys` go under `[demand]`. `notes` are by key, with "level" for the level blocks."""
+    """`keys` go under `[demand]`. `notes` are by key, with "level" and "shift" for those blocks."""
 
     period: Period = DAY
     grain: Period | None = DAY
@@ -24,7 +25,12 @@ class Survey:
     levels: Levels = field(default_factory=dict)
     questions: list[Question] = field(default_factory=list)
     outside: int = 1  # the factor on the made-up costs of outside help
-    quiet_weekends: bool = False
+    level_keys: ByLevel = field(default_factory=dict)  # those that are not made up
+    shifts: list[dict[str, str | list[str]]] = field(default_factory=list)
+
+    def gives(self, key: str) -> bool:
+        """Whether the levels have this key."""
+        return any(key in keys for keys in self.level_keys.values())
 
     def note(self, key: str, text: str | Note) -> None:
         self.notes.setdefault(key, []).append(Note(text) if isinstance(text, str) else text)

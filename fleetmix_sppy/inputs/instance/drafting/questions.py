@@ -10,6 +10,7 @@ from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.instance.drafting.levels import Levels, levels_text
+from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel
 from fleetmix_sppy.support.errors import Undecided
 from fleetmix_sppy.support.text import quoted, some
 
@@ -34,6 +35,10 @@ class Wishes:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    target: ByLevel | None = None
+    job_time: ByLevel | None = None
+    job_time_column: str | None = None
+    job_time_unit: str | None = None
 
     @property
     def only_level(self) -> str | None:

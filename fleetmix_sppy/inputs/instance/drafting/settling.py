@@ -1,18 +1,24 @@
 """From a survey to a draft that runs: questions answered, warnings acted on, costs scaled."""
 
+import re
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from fleetmix_sppy.inputs.demand.history.keys import history_keys, level_categories
-from fleetmix_sppy.inputs.demand.history.reader import read_history
+from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys, history_keys, level_categories
+from fleetmix_sppy.inputs.demand.history.reader import open_export, read_history
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.history.warnings import trims
 from fleetmix_sppy.inputs.instance import placeholders
+from fleetmix_sppy.inputs.instance.drafting import targets
+from fleetmix_sppy.inputs.instance.drafting.job_times import draft_job_times
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import Choice, Question, Wishes
+from fleetmix_sppy.inputs.instance.drafting.shifts import roster
 from fleetmix_sppy.inputs.instance.drafting.survey import form_of, survey_history
-from fleetmix_sppy.support.errors import InputError, Undecided
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InputError, Undecided, bad_input
 
 Asker = Callable[[Question, InputError | None], Choice]  # the error is that of the last answer
 
@@ -38,6 +44,10 @@ def settled(paths: Sequence[Path], wishes: Wishes, ask: Asker | None) -> Survey:
     for question in survey.questions:
         if (question.key, question.asked) not in answered:
             survey.note(question.key, question.note)
+    if wishes.target and not survey.gives("job_time"):
+        notes = (*survey.notes.get("job_time", ()), *survey.notes.get("job_time_unit", ()))
+        why = "".join(f"{' '.join(note.lines('', sys.maxsize))}. " for note in notes)
+        raise bad_input("--target", "target-without-job-times", why=re.sub(" +", " ", why))
     return survey
 
 
@@ -48,26 +58,56 @@ def _surveyed(paths: Sequence[Path], wishes: Wishes, *, can_ask: bool) -> Survey
         if not can_ask or getattr(wishes, error.key) is not None:
             raise
         return Survey(questions=[Question.of(error)])
+    series = None
     try:
         series = _trimmed(paths, wishes, survey)
     except Undecided as error:
+        if wishes.target and not can_ask:
+            raise
         if all(question.key != error.key for question in survey.questions):
             survey.ask(Question.of(error))
     except InputError:
-        pass  # the draft is still of use, and loading it names what is left to settle
-    else:
-        survey.outside = placeholders.outside_factor(series.demand[series.usable], survey.period)
+        # The draft is still of use, and loading it names what is left to settle. But the job
+        # times and the shifts that a target needs come from the rows.
+        if wishes.target:
+            raise
+    if wishes.job_time:
+        survey.level_keys = targets.for_each(wishes.job_time, survey.levels, "--job-time")
+    elif series:
+        reading, levels = _reading(paths, survey)
+        export = open_export(paths, form_of(wishes), reading, list(levels))
+        draft_job_times(survey, export, reading, levels, wishes)
+    if survey.gives("job_time") and not survey.period.is_part_of_day:
+        survey.note("job_time", warning("job-time-round-the-clock", noun=survey.period.noun))
+    if wishes.target:
+        for name, keys in targets.for_each(wishes.target, survey.levels, "--target").items():
+            survey.level_keys[name] = survey.level_keys.get(name, {}) | keys
+    elif series:
+        times = [survey.level_keys.get(name, {}).get("job_time") for name in survey.levels]
+        demand = series.demand[series.usable]
+        survey.outside = placeholders.outside_factor(demand, survey.period, times)
+    if survey.period.is_part_of_day:
+        day_starts = _reading(paths, survey)[0].day_starts
+        found = roster(survey.period, day_starts, series, has_targets=bool(wishes.target))
+        survey.shifts = found.shifts
+        if found.uncovered:
+            survey.note("shift", warning("jobs-outside-shifts", jobs=found.uncovered))
     return survey
+
+
+def _reading(paths: Sequence[Path], survey: Survey) -> tuple[HistoryKeys, dict[str, int]]:
+    """The draft's keys, and the position of each category's level."""
+    blocks = [{"name": name, "demand_from": its} for name, its in survey.levels.items()]
+    keys = history_keys({"history": [*map(str, paths)], **survey.keys}, blocks)
+    return keys, level_categories(blocks, wide="level_column" not in survey.keys)
 
 
 def _trimmed(paths: Sequence[Path], wishes: Wishes, survey: Survey) -> Series:
     """The history as the draft reads it, once it has the start and end that it would ask for."""
-    blocks = [{"name": name, "demand_from": its} for name, its in survey.levels.items()]
-    categories = level_categories(blocks, wide="level_column" not in survey.keys)
 
     def read() -> Series:
-        keys = history_keys({"history": [*map(str, paths)], **survey.keys}, blocks)
-        return read_history(paths, form_of(wishes), keys, survey.period, categories, len(blocks))
+        keys, levels = _reading(paths, survey)
+        return read_history(paths, form_of(wishes), keys, survey.period, levels, len(survey.levels))
 
     series = read()
     days = series.calendar.days(len(series.usable) + 1)

@@ -10,26 +10,26 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import DAY
 from fleetmix_sppy.inputs.demand.history import columns
 from fleetmix_sppy.inputs.demand.history.export import Export
-from fleetmix_sppy.inputs.demand.history.grain import as_times, distinct
+from fleetmix_sppy.inputs.demand.history.grain import distinct
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys, checked_day
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows, dated_rows
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.table import header_place, need_column
-from fleetmix_sppy.inputs.instance.drafting import logs, shape
+from fleetmix_sppy.inputs.instance.drafting import logs, shape, targets
 from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate, by_name, weighed
 from fleetmix_sppy.inputs.instance.drafting.dating import choose_dates
 from fleetmix_sppy.inputs.instance.drafting.levels import meant
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import NO_COLUMN, Question, Wishes
 from fleetmix_sppy.inputs.instance.drafting.tables import survey_table, varies_within
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InputError, Undecided, bad_input
 from fleetmix_sppy.support.keys import checked
 from fleetmix_sppy.support.names import column_key
 from fleetmix_sppy.support.text import some
 
-_MANY_ROWS, _QUIET_WEEKENDS = 500, 1 / 6  # of the rows: under half as many a day as on weekdays
 _OF_FORM = ("sheet", "encoding", "decimal")
 
 
@@ -112,7 +112,11 @@ def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
         logs.survey_log(survey, rows, numbers, candidates, of_ids, wishes)
     else:
         raise bad_input(header_place(grid), "no-demand-columns", header=grid.header)
-    _settle_period(survey, rows)
+    if wishes.target and not period:
+        if not np.ptp(rows.time % clock.DAY):
+            raise bad_input(export.place, "target-without-times-of-day", period=survey.period)
+        survey.period = targets.period_for(wishes.target, rows.grain)
+    _settle_period(survey, rows, has_targets=bool(wishes.target))
     survey.keys |= _given(wishes, *_OF_FORM)
     return survey
 
@@ -161,10 +165,10 @@ def _holding(shorts: list[str], labels: list[Column], numbers: list[Column]) -> 
     return [best] if best and hits(best.texts[:1000]) >= in_header + (len(numbers) > 1) else []
 
 
-def _settle_period(survey: Survey, rows: DatedRows) -> None:
+def _settle_period(survey: Survey, rows: DatedRows, *, has_targets: bool) -> None:
     grain, period = survey.grain, survey.period
-    at_weekends = ~np.is_busday(as_times(rows.time).astype("datetime64[D]"))
-    survey.quiet_weekends = len(at_weekends) > _MANY_ROWS and at_weekends.mean() < _QUIET_WEEKENDS
+    if has_targets and period.days > 1 / 24:
+        survey.note("period", warning("target-in-long-periods", period=period))
     if grain and grain.days > 1 and period == grain:
         survey.note(
             "period", f"The rows are {grain}s, so give costs and capacities by the {grain}."
@@ -181,6 +185,8 @@ def _settle_period(survey: Survey, rows: DatedRows) -> None:
         survey.keys["day_starts"] = f"{start // 60:02}:{start % 60:02}"
     days = distinct(rows.time // clock.DAY)
     is_counted = "count_column" in survey.keys or "level_column" not in survey.keys
-    if is_counted and period.days > 1 and (not grain or grain.days <= 1) and len(set(days % 7)) < 7:
+    # Else a target would be planned for the jobs of a usual day, on days that are closed.
+    needs_all_days = period.days > 1 or (has_targets and np.ptp(days) >= 7)
+    if is_counted and needs_all_days and (not grain or grain.days <= 1) and len(set(days % 7)) < 7:
         survey.keys["missing"] = "zero"
         survey.note("missing", "Some weekdays never have a row, so days without one count as 0.")

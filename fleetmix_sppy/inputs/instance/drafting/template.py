@@ -2,9 +2,8 @@
 
 import textwrap
 from collections.abc import Sequence
-from itertools import product
 
-from fleetmix_sppy.domain.calendar import DAY, MINUTES_A_DAY, MONTH, WEEK, Period
+from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK
 from fleetmix_sppy.domain.service import Level
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
@@ -13,17 +12,21 @@ from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.files.toml import toml_value
 from fleetmix_sppy.inputs.instance import placeholders
 from fleetmix_sppy.inputs.instance.document import Heading
+from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.placeholders import MARK
 from fleetmix_sppy.inputs.instance.sources import SOURCE_KEYS
 from fleetmix_sppy.support.keys import declared
 
 _COMMENT_COLUMN, _WIDTH = 28, 100
-_MORNING = 6 * 60
+
+_OF_LEVELS = ("level", "job_time", "job_time_unit")  # notes that go above the level blocks
+_WITH_TARGETS = ("min_units", "max_units", "availability", "current_units")  # the keys to offer
+_OF_QUEUE = {"patience": '"3min"', "max_utilisation": "0.85"}
 
 _HEADING = f"""\
-# An instance for fleetmix-sppy. Every cost and capacity in it is made up: replace those marked
-# {MARK} with your own. Then run: fleetmix-sppy analyze instance.toml
+# An instance for fleetmix-sppy. The numbers in it that are made up are marked
+# {MARK}: replace them with your own. Then run: fleetmix-sppy analyze instance.toml
 format = 1
 """
 _ORDER = f"""\
@@ -46,7 +49,7 @@ _OTHER_SOURCES = """\
 
 
 def example_text() -> str:
-    levels = [_level(n, name) for n, name in enumerate(("basic", "skilled", "expert"))]
+    levels = [_level(Survey(), n, name) for n, name in enumerate(("basic", "skilled", "expert"))]
     periods = _line("periods", "7", "the fleet is fixed for this many periods")
     demand = [f"{'[demand]':<{_COMMENT_COLUMN}}# exactly one of: {', '.join(SOURCE_KEYS)}"]
     for name, value in _EXAMPLE_DEMAND.items():
@@ -61,6 +64,8 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
     """`history` has the paths to write."""
     period = survey.period
     periods = {WEEK: 4, MONTH: 3}.get(period, period.per_week)
+    if survey.gives("target"):  # no job waits a whole lap of the horizon
+        periods *= 1 + int(max(targets.waits(survey.level_keys)) / (periods * period.seconds))
     lengths = 'or "day", "week", "month", or a part of a day such as "8h"'
     lines = [
         _HEADING
@@ -78,12 +83,12 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
             "To merge categories into one level, list them in one demand_from and delete the "
             "other blocks."
         ),
-        *_noted(survey, "level"),
+        *(line for key in _OF_LEVELS for line in _noted(survey, key)),
         "",
     ]
     for position, (name, categories) in enumerate(survey.levels.items()):
         source = _line("demand_from", toml_value(categories))
-        lines.append(_level(position, name, source, period=period, outside=survey.outside))
+        lines.append(_level(survey, position, name, source))
     lines += _shifts(survey)
     keys = declared(HistoryKeys) | declared(ForecastKeys)
     given = {"history": history if history[1:] else history[0], **survey.keys, "forecast": True}
@@ -93,50 +98,45 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
         lines += [*_noted(survey, key), _line(key, toml_value(value), meaning)]
     offers = _offers(ForecastKeys) | _offers(HistoryKeys)
     for key in (*survey.notes, *offers):
-        if key not in (*given, "level", "period"):
+        if key not in (*given, *_OF_LEVELS, "period", "shift"):
             given[key] = None
             lines += [*_noted(survey, key), *([offers[key]] if key in offers else [])]
     return "\n".join([*lines, ""])
 
 
 def _shifts(survey: Survey) -> list[str]:
-    """Shifts round the clock, each of whole periods and about eight hours."""
-    if not survey.period.is_part_of_day:
+    if not survey.shifts:
         return _SHIFT_OFFER if survey.period == DAY and "period" in survey.notes else []
-    step = survey.period.minutes or 0
-    length = next(hours * 60 for hours in (8, 12, 6, 24) if not hours * 60 % step)
-    hour, _, minute = survey.keys.get("day_starts", "00:00").partition(":")
-    first = 60 * int(hour) + int(minute)
-    first += (_MORNING - first + step // 2) // step * step  # the start nearest to it
-    count = MINUTES_A_DAY // length
-    names = {2: ["day", "night"], 3: ["early", "late", "night"]}.get(count, "ABCD"[:count])
     lines = _comment(
-        f"{MARK}: the shifts. These cover the week. Each level gets its own number of units on "
-        "each, and a unit is paid for the periods in which it is on duty. Shifts may overlap."
+        f"{MARK}: the shifts. These cover the times at which jobs come. Each level gets its own "
+        "number of units on each, and a unit is paid for the periods in which it is on duty. "
+        "Shifts may overlap."
     )
-    weeks: dict[str, list[str]] = {"": []}
-    if survey.quiet_weekends:
-        weeks = {"weekday ": ["mon", "tue", "wed", "thu", "fri"], "weekend ": ["sat", "sun"]}
-    for number, (part, (position, name)) in enumerate(product(weeks, enumerate(names))):
-        ends = [(first + n * length) % MINUTES_A_DAY for n in (position, position + 1)]
-        hours = "-".join(f"{end // 60:02}:{end % 60:02}" for end in ends)
-        lines += ["[[shift]]", _line("name", toml_value(part + name)), _line("hours", f'"{hours}"')]
-        if weeks[part]:
-            lines.append(_line("days", toml_value(weeks[part])))
-        elif not number:
+    lines += _noted(survey, "shift")
+    for number, keys in enumerate(survey.shifts):
+        lines += ["[[shift]]", *(_line(key, toml_value(value)) for key, value in keys.items())]
+        if not number and "days" not in keys:
             lines.append(_line("# days", '["sat", "sun"]', declared(Shift)["days"].help))
         lines += [*(() if number else _offers(Shift).values()), ""]
     return lines
 
 
-def _level(position: int, name: str, *source: str, period: Period = DAY, outside: int = 1) -> str:
+def _level(survey: Survey, position: int, name: str, *source: str) -> str:
     """Only the first block explains the keys."""
     lines = ["[[level]]", _line("name", toml_value(name)), *source]
-    for key, value in placeholders.costs(position, period, outside).items():
-        meaning = "" if position else f": {declared(Level)[key].help}"
-        lines.append(_line(key, f"{value:.12g}", MARK + meaning))
+    keys, known = declared(Level), survey.level_keys.get(name, {})
+    for key, value in placeholders.costs(position, survey.period, survey.outside, known).items():
+        lines.append(
+            _line(key, f"{value:.12g}", MARK + ("" if position else f": {keys[key].help}"))
+        )
+    for key, value in known.items():
+        lines.append(_line(key, toml_value(value), "" if position else keys[key].help))
     if not position:
-        lines += _offers(Level).values()
+        offers = _offers(Level)
+        if "target" in known:
+            offers = {key: offers[key] for key in _WITH_TARGETS}
+            offers |= {key: _line(f"# {key}", v, keys[key].help) for key, v in _OF_QUEUE.items()}
+        lines += offers.values()
     return "\n".join([*lines, ""])
 
 
