@@ -270,7 +270,7 @@ def test_every_flag_that_is_offered_gives_another_reading(tmp_path, content):
         words = ["init", str(tmp_path / name), "--history", str(tmp_path / "a.csv"), *flags]
         done = CliRunner().invoke(app, words, catch_exceptions=False)
         instance = load_instance(tmp_path / name / "instance.toml")
-        return done.output, (instance.service.names, by_period(instance))
+        return done.output, (instance.service.levels, by_period(instance))
 
     save(tmp_path / "a.csv", content)
     shown, taken = run("first")

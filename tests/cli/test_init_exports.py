@@ -277,7 +277,7 @@ def test_a_question_about_the_decimal_mark_shows_both_answers(tmp_path):
     assert read(drafted(tmp_path, text, decimal=",")) == ("day", 2, 3734)
 
 
-def test_a_desk_with_quiet_weekends_and_stray_late_tickets(tmp_path):
+def test_a_desk_with_closed_weekends_and_stray_late_tickets(tmp_path):
     weekdays = [
         day for day in np.arange("2024-01-01", "2024-02-01", dtype="M8[D]") if np.is_busday(day)
     ]
@@ -291,6 +291,6 @@ def test_a_desk_with_quiet_weekends_and_stray_late_tickets(tmp_path):
     instance = drafted(
         tmp_path, [["opened", "priority"], *([t, "high"] for t in times)], period="1h"
     )
-    assert instance.service.fleet.shift_names[::3] == ("weekday early", "weekend early")
-    assert (instance.service.fleet.on.sum(axis=1) == 1).all()
+    assert instance.service.fleet.shift_names == ("day",)
+    assert instance.service.fleet.on.sum() == 5 * 9
     assert read(instance) == ("1h", 31 * 24, len(times) - 2)

@@ -53,6 +53,7 @@ COLUMNS = {
     "Finished": lambda came, time: [(came + time).time()],
     "Answered,Ended": lambda came, time: [came + WAIT, came + WAIT + time],
     "Completed": lambda came, time: [f"{came + time:%d/%m/%Y %H:%M:%S}"],
+    "Date ended": lambda came, time: [(came + time - datetime(1899, 12, 30)) / timedelta(1)],
     "Wait time (s),Handle time (s)": lambda came, time: [7, time.seconds],
     "Min handle time (s),AHT": lambda came, time: [7, time.seconds],
     "duration_min": lambda came, time: [time.seconds / 60],
@@ -72,7 +73,7 @@ def test_job_times_in_any_form(tmp_path, header):
 
 def test_job_times_in_a_workbook(tmp_path):
     rows = log("Handle time", lambda came, time: [time], days=range(3))
-    assert times(surveyed(tmp_path, as_xlsx(rows), "past.xlsx")) == TIMES
+    assert times(surveyed(tmp_path, as_xlsx(calls=rows), "past.xlsx")) == TIMES
 
 
 def test_bad_rows_are_counted_and_left_out_and_the_spread_is_of_the_rest(tmp_path):
@@ -148,7 +149,7 @@ def test_targets_as_people_write_them(text, share, wait):
         ({"target": "80%"}, "not-a-target"),
         ({"target": "120% in 5s"}, "not-a-target"),
         ({"target": "80% in 20"}, "not-a-duration"),
-        ({"target": "80/20,90/30"}, "not-one-for-each-level"),
+        ({"target": "80/20,90/30"}, "level-given-two-values"),
         ({"target": "low=80/20", "job_time": "5min"}, "levels-without-value"),
         ({"job_time": "top=5min"}, "no-single-level"),
         ({"target": "80/20"}, "target-without-job-times"),
@@ -187,6 +188,16 @@ def test_shifts_cover_the_times_at_which_jobs_come(tmp_path, hours, days, shifts
     survey = surveyed(tmp_path, rows, target=parse_targets("90% in 1h"))
     assert [(one["hours"], one.get("days")) for one in survey.shifts] == shifts
     assert not noted(survey, "jobs-outside-shifts")
+
+
+def test_quiet_weekends_get_their_own_shifts_and_a_stray_job_gets_none(tmp_path):
+    rows = log("AHT", seconds, range(8, 17), [day for day in range(91) if day % 7 < 5])
+    rows += log("AHT", seconds, range(10, 13), range(5, 91, 7))[1:]
+    rows += log("AHT", seconds, [3], [9])[1:]
+    survey = surveyed(tmp_path, rows, target=parse_targets("90% in 1h"))
+    shifts = [(one["hours"], one["days"]) for one in survey.shifts]
+    assert shifts == [("08:00-17:00", WEEKDAYS), ("10:00-13:00", ["sat"])]
+    assert noted(survey, "jobs-outside-shifts").values["jobs"] == 2
 
 
 def test_the_horizon_outlasts_the_wait_and_the_period_holds_whole_rows(tmp_path):

@@ -99,6 +99,11 @@ class Note:
     text: str
     flags: tuple[str, ...] = ()
 
+    @property
+    def sentences(self) -> str:
+        """For within another message."""
+        return self.text + (f" For another reading: {' or '.join(self.flags)}." if self.flags else "")
+
     def lines(self, lead: str, width: int) -> list[str]:
         """Flags are not wrapped, so that they can be copied."""
         text = f"{lead}{self.text}{' For another reading:' if self.flags else ''}"

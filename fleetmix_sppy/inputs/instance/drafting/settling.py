@@ -1,7 +1,5 @@
 """From a survey to a draft that runs: questions answered, warnings acted on, costs scaled."""
 
-import re
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -46,8 +44,8 @@ def settled(paths: Sequence[Path], wishes: Wishes, ask: Asker | None) -> Survey:
             survey.note(question.key, question.note)
     if wishes.target and not survey.gives("job_time"):
         notes = (*survey.notes.get("job_time", ()), *survey.notes.get("job_time_unit", ()))
-        why = "".join(f"{' '.join(note.lines('', sys.maxsize))}. " for note in notes)
-        raise bad_input("--target", "target-without-job-times", why=re.sub(" +", " ", why))
+        why = "".join(f"{note.sentences} " for note in notes)
+        raise bad_input("--target", "target-without-job-times", why=why)
     return survey
 
 

@@ -14,7 +14,8 @@ _STRAYS = 0.002  # of a level's jobs: so few are no reason to open
 _SHORTEST_NIGHT, _LONGEST_SHIFT = 5 * 60, 10 * 60  # minutes
 _MANY_JOBS = 100  # fewer do not show when the service is closed
 _QUIET = 0.5  # of a weekday's jobs
-_MOST_CHOICES = 20  # levels × shifts, for the search for targets to be quick
+# Levels × shifts, for the search for targets to be quick. Weekend shifts save the more.
+_MOST_WITH_PEAK, _MOST_WITH_WEEKEND = 20, 24
 _NAMES = {1: ["day"], 2: ["early", "late"], 3: ["early", "late", "night"]}
 
 
@@ -54,15 +55,12 @@ def roster(period: Period, day_starts: int, series: Series | None, *, has_target
     if all(parts.values()):
         usual, weekend = (week[its].sum() / len(its) for its in parts.values())
         count = sum(len(spans(its)) for its in parts.values())
-        if weekend < _QUIET * usual and (not has_targets or levels * count <= _MOST_CHOICES):
+        if weekend < _QUIET * usual and (not has_targets or levels * count <= _MOST_WITH_WEEKEND):
             groups = parts
     found = {part: spans(its) for part, its in groups.items()}
     for part, own in found.items():
-        if (
-            has_targets
-            and len(own) > 1
-            and levels * (sum(map(len, found.values())) + 1) <= _MOST_CHOICES
-        ):
+        has_room = levels * (sum(map(len, found.values())) + 1) <= _MOST_WITH_PEAK
+        if has_targets and len(own) > 1 and has_room:
             jobs = week[groups[part]].sum(axis=(0, 2))
             peak = (int(np.convolve(jobs, np.ones(length), "valid").argmax()), length)
             own |= {} if peak in own.values() else {"peak": peak}

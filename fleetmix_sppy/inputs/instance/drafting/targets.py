@@ -52,7 +52,7 @@ def _by_name(text: str, flag: str, keys: Callable[[str], dict[str, Any]]) -> ByL
     for item in re.split(r";|(?<!\d),|,(?!\d+ ?%)", text):  # but not at the comma of 99,5%
         name, _, value = (part.strip() for part in item.rpartition("="))
         if name in found:
-            raise bad_input(flag, "not-one-for-each-level", text=text)
+            raise bad_input(flag, "level-given-two-values", text=text)
         found[name] = keys(value)
     return found
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetmix_sppy.domain.durations import seconds_of
-from fleetmix_sppy.inputs.demand.history.columns import Dated, written_days
+from fleetmix_sppy.inputs.demand.history.columns import Dated, holding_dates, written_days
 from fleetmix_sppy.inputs.demand.history.export import Export
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
@@ -49,7 +49,7 @@ def named_source(grid: Grid, text: str, dates: Dated) -> Source:
     names = [text] if is_whole else text.split("..", 1) if is_span else text.split("+")
     remedy = "Give one of them as --job-time-column"
     positions = tuple(need_column(grid, name, remedy) for name in names)
-    if not is_span and positions[0] in written_days(grid):
+    if not is_span and positions[0] in _moments(grid):
         return Source((dates[-1], positions[0]), is_span=True)
     return Source(positions, is_span)
 
@@ -64,7 +64,7 @@ def likely_sources(
         for p in export.shared(range(len(header)))
         if p not in (*dates, *taken) and not mentions(header[p], "not_work")
     ]
-    days = written_days(grid)
+    days = _moments(grid)
     timed = [p for p in free if any(clock.split_time(cell)[1] > 0 for cell in grid.sample(p))]
     ends = [p for p in timed if is_log and _names_moment(header[p], "job_end", p in days)]
     starts = [p for p in timed if _names_moment(header[p], "job_start", p in days)]
@@ -87,6 +87,13 @@ def likely_sources(
     return sorted(dict.fromkeys(sources), key=lambda one: mentions(one.name(grid), "closing"))
 
 
+def _moments(grid: Grid) -> list[int]:
+    """The columns of dates. A spreadsheet's 45719.38 is one only under a name that says so."""
+    serials = holding_dates(grid, serials=True)
+    named = [p for p in serials if mentions(grid.header[p], "job_start", "job_end")]
+    return [*written_days(grid), *(p for p in named if not unit_named(grid.header[p]))]
+
+
 def _names_moment(name: str, topic: str, has_days: bool) -> bool:
     """Without a day, 00:04:10 under "Time to close" is a length, and no time of day."""
     plain = ("time_of_day", "one_job", "handling", "filler")
@@ -107,7 +114,7 @@ def _holds_lengths(grid: Grid, position: int) -> bool:
 
 def read_columns(export: Export, sources: Sequence[Source], dates: Dated) -> Table:
     """With the same rows as the history's own table."""
-    days = written_days(export.grid)
+    days = _moments(export.grid)
     positions = [position for source in sources for position in source.positions]
     return export.read(positions, dates, (), timed=[p for p in positions if p in days])
 
