@@ -76,6 +76,11 @@ def test_job_times_in_a_workbook(tmp_path):
     assert times(surveyed(tmp_path, as_xlsx(calls=rows), "past.xlsx")) == TIMES
 
 
+def test_a_row_of_units_below_the_names(tmp_path):
+    header, *rows = log("Handle time", seconds, days=range(3))
+    assert times(surveyed(tmp_path, [header, ["", "-", "s"], *rows])) == TIMES
+
+
 def test_bad_rows_are_counted_and_left_out_and_the_spread_is_of_the_rest(tmp_path):
     rows = log("Handle time (s)", seconds)
     for row, cell in zip(rows[1::2], ["", "soon", -5, 0, 900_000, 120, 360], strict=False):

@@ -11,7 +11,7 @@ import numpy as np
 from fleetmix_sppy.inputs.files import digits
 from fleetmix_sppy.inputs.files.cells import Row, has_no_value
 from fleetmix_sppy.inputs.files.dates import lacks_year, looks_like_date, month_number
-from fleetmix_sppy.inputs.files.vocabulary import means
+from fleetmix_sppy.inputs.files.vocabulary import UNIT_TOPICS, means
 from fleetmix_sppy.support.names import column_key, tidy
 
 TOP_ROWS = 200  # the header is sought among these
@@ -71,6 +71,12 @@ def _joined(upper: Row, lower: Row, data: Row) -> Row | None:
         return None
     if any(map(looks_like_date, overs)):
         return None
+    if all(
+        has_no_value(under) or (over and means(under.strip("()[]"), *UNIT_TOPICS))
+        for over, under in pairs
+    ):
+        # A row of units goes with the names above it.
+        return [over if has_no_value(under) else f"{over} {under}" for over, under in pairs]
     times = Counter(map(column_key, unders))
     spread = overs.copy()  # a merged cell is saved in its first column
     for position in range(1, len(spread)):

@@ -9,6 +9,8 @@ from typing import Any
 
 from fleetmix_sppy.inputs.files.cells import words
 
+UNIT_TOPICS = ("unit_ms", "unit_s", "unit_min", "unit_h", "unit_d")  # of time
+
 _REMEMBERED = 20_000
 
 

@@ -102,7 +102,9 @@ class Note:
     @property
     def sentences(self) -> str:
         """For within another message."""
-        return self.text + (f" For another reading: {' or '.join(self.flags)}." if self.flags else "")
+        return self.text + (
+            f" For another reading: {' or '.join(self.flags)}." if self.flags else ""
+        )
 
     def lines(self, lead: str, width: int) -> list[str]:
         """Flags are not wrapped, so that they can be copied."""

@@ -19,14 +19,13 @@ from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import find_decimal_mark, parse_number
 from fleetmix_sppy.inputs.files.stamps import read_stamps
 from fleetmix_sppy.inputs.files.table import Table, need_column
-from fleetmix_sppy.inputs.files.vocabulary import beyond, means, mentions
+from fleetmix_sppy.inputs.files.vocabulary import UNIT_TOPICS, beyond, means, mentions
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.names import column_key
 
 UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "ms": 0.001}
 
-_OF_UNITS = tuple(f"unit_{unit}" for unit in UNITS)
 _PARTS = ("talk", "hold", "wrap_up")
 _CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 
@@ -108,7 +107,7 @@ def _holds_lengths(grid: Grid, position: int) -> bool:
         return False
     filled = [cell for cell in grid.sample(position) if not has_no_value(cell)]
     readable = sum(any(not math.isnan(_length(c, mark, 1)) for mark in ".,") for c in filled)
-    says_time = mentions(name, "duration", "time", "in_seconds", *_PARTS, *_OF_UNITS)
+    says_time = mentions(name, "duration", "time", "in_seconds", *_PARTS, *UNIT_TOPICS)
     return 2 * readable > len(filled) and (says_time or all(":" in cell for cell in filled))
 
 
