@@ -68,6 +68,12 @@ class Policy:
             return None
         return {level: dict(zip(names, map(round, row), strict=True)) for level, row in by_level}
 
+    def with_more(self, level: int, shift: int, count: int) -> Policy:
+        """At every node. `count` may be negative."""
+        fleets = self.fleets.copy()
+        fleets[:, level, shift] += count
+        return replace(self, units=fleets.ravel())
+
     def changes(self) -> Floats:
         """The units that each node adds to each level; 0 at a start from no known fleet."""
         totals = self.fleets.sum(axis=2)

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Plan
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
@@ -18,17 +19,19 @@ from fleetmix_sppy.drivers.measures.costed import MEASURES, ModelResult, saving
 from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.options import AnalyzeOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.text import summary, terms, waits, wording
+from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, Simulation, beside, explained, held_at
+from fleetmix_sppy.drivers.text import summary, targets, terms, waits, wording
 from fleetmix_sppy.drivers.text.advice import Advice, advise
 from fleetmix_sppy.drivers.text.plan_tables import fleet_tables
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
 from fleetmix_sppy.methods.settings import Settings
-from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.methods.solution import Solution, meaning_of_done
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha
 from fleetmix_sppy.support import diagnostics, text
-from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InfeasibleError, bad_input
 from fleetmix_sppy.support.story import Narrated, Story
 from fleetmix_sppy.support.text import Lines
 
@@ -51,7 +54,8 @@ class Analysis(Narrated):
 
     A VSS is infinite where that plan fails a service level in sample. `models` lacks "EV0" if
     flat demand has no feasible plan, which limits that vary by period can cause. With reviews it
-    has "Fixed" and "Schedule" too, where they are feasible.
+    has "Fixed" and "Schedule" too, where they are feasible. With targets it has only "TS" and, if
+    within reach, "CVaR"; EVPI and VSS are then NaN.
 
     Attributes:
         models: Each model's `plan`, `objective`, `solution`, `test` and `errors`, by its name.
@@ -87,12 +91,23 @@ class Analysis(Narrated):
         """The fleet that `advice` names, with its costs and its breakdown."""
         return self.models[self.advice.model].test
 
+    @property
+    def simulation(self) -> Simulation | None:
+        """The recommended fleet in the queue. Each model's `test` has its own."""
+        return self.recommended.simulation
+
     @cached_property
     def savings(self) -> dict[str, Saving | None]:
-        """What each model's fleet saves over `current`; None with no scenario that both serve."""
+        """What each model's fleet saves over `current`.
+
+        None with no scenario that both serve, or if the fleet misses a target.
+        """
         if self.current is None:
             return {}
-        return {name: saving(self.current, model.test) for name, model in self.models.items()}
+        return {
+            name: None if model.test._miss else saving(self.current, model.test)
+            for name, model in self.models.items()
+        }
 
     @cached_property
     def frontier(self) -> Frontier:
@@ -101,6 +116,8 @@ class Analysis(Narrated):
         On a large instance it is not exact, and says so. `fleetmix_sppy.frontier` always is.
         """
         run, rough_gap = self._run, None
+        if run.service.queueing.has_targets:
+            raise bad_input("frontier", "no-risk-frontier")
         ends = [self.models[name].solution._policy.units for name in ("TS", "CVaR")]
         if (
             len(ends[0]) > _EXACT_FRONTIER_LEVELS
@@ -158,30 +175,43 @@ class Analysis(Narrated):
             "recommended": {"model": self.advice.model, **recommended},
             "current": self.current
             and self.current.to_dict(breakdown=False) | {"savings": savings},
+            "simulation": recommended["simulation"],
             "advice": self.advice.sentences(),
             **diagnostics.as_json(self.warnings),
         }
 
     def _story(self) -> Story:
-        run = self._run
+        run, last = self._run, [*self.models.values()][-1]
         heading = (
             f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
             f"{text.counted(len(run.training), 'scenario')}, method "
-            f"{self.models['CVaR'].solution.how}. Plans are costed {wording.test_words(run.test)}."
+            f"{last.solution.how}. Plans are costed {wording.test_words(run.test)}."
         )
         models, chosen = self.models, self.models[self.advice.model].solution
         reviews = run.service.fleet.stages > 1
+        meanings = terms.of_models(models, self.alpha, self.risk_weight, reviews)
+        measures: Story
+        if run.service.queueing.has_targets:
+            meanings = terms.of_targets(self.alpha)
+            unpriced = [] if run.service.is_priced else [targets.UNPRICED]
+            measures = {"left_out": Lines([targets.LEFT_OUT, *unpriced])}
+        else:
+            measures = {
+                "terms": terms.of_analysis(self.alpha, in_sample=self.recommended.in_sample),
+                "errors": summary.errors_table(models),
+                "worth": summary.values_table(
+                    models, values(self), self.evpi_scenarios, self.evpi_interval
+                ),
+            }
         return {
             "heading": heading,
-            "model_terms": terms.of_models(models, self.alpha, self.risk_weight, reviews),
+            "model_terms": meanings,
             "models": summary.models_table(models, self.current, self.savings),
-            "terms": terms.of_analysis(self.alpha, in_sample=self.recommended.in_sample),
-            "errors": summary.errors_table(models),
-            "worth": summary.values_table(
-                models, values(self), self.evpi_scenarios, self.evpi_interval
-            ),
+            **measures,
             **fleet_tables(chosen.shifts, chosen.policy),
             **waits.tables(self.recommended, run.horizon),
+            **(self.simulation._brief() if self.simulation else {}),
+            **meaning_of_done(run.service),
             "advice": Lines(self.advice.sentences()),
         }
 
@@ -195,6 +225,8 @@ def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
 def values(analysis: Analysis) -> dict[str, float]:
     """EVPI, VSS and, with reviews, what they are worth."""
     found = {key: getattr(analysis, key) for key in (*VALUES, *_OF_REVIEWS.values())}
+    if analysis._run.service.queueing.has_targets and analysis._run.service.fleet.stages > 1:
+        return dict.fromkeys(found, math.nan)
     return {key: value for key, value in found.items() if value is not None}
 
 
@@ -206,9 +238,8 @@ def _ends(name: str, interval: tuple[float, float] | None) -> dict[str, float]:
 def _model_dict(model: ModelResult | None) -> dict[str, Any] | None:
     if model is None:
         return None
-    solved = {
-        key: getattr(model.solution, key) for key in ("bound", "gap", "status", "method", "policy")
-    }
+    whole = model.solution.to_dict()
+    solved = {key: whole[key] for key in ("bound", "gap", "status", "method", "policy")}
     errors = model.errors and asdict(model.errors)
     tested = model.test.to_dict(breakdown=False)
     return {"objective": model.objective, **tested, **solved, "errors": errors}
@@ -243,47 +274,78 @@ def analyze(
     if owned is not None:
         warnings += broken_limits(owned, today=True)
 
-    neutral, averse = run.problem(Risk()), run.problem(caution)
-    solutions = {"TS": run.solve(Risk()), "CVaR": run.solve(caution)} | _simpler_models(run)
+    has_targets, solutions = run.service.queueing.has_targets, {"TS": run.solve(Risk())}
+    try:
+        solutions["CVaR"] = run.solve(caution)
+    except InfeasibleError as error:
+        if not has_targets:
+            raise
+        warnings.append(warning("no-cautious-fleet", reason=str(error)))
+    solutions |= {} if has_targets else _simpler_models(run)
     warnings += [one for solution in solutions.values() for one in solution.warnings]
-    worth = information(run, solutions["TS"], solutions["CVaR"], caution)
+    worth: dict[str, Any] = dict.fromkeys(VALUES, math.nan)
+    worth |= {} if has_targets else _worth(run, solutions, caution)
+    warnings += worth.pop("warnings", ())
+
+    def tested(policy: Policy, risk: Risk) -> Evaluation:
+        simulation, found = beside(run, policy, held_at(risk), jobs=BESIDE_A_SOLVE, explain=False)
+        warnings.extend(() if simulation else found)
+        return tester.evaluation(policy, alpha, simulation=simulation)
+
+    run.progress("Costing the plans on the test scenarios")
+    models = {
+        name: ModelResult(solution, tested(solution._policy, caution if name == "CVaR" else Risk()))
+        for name in MODELS
+        if (solution := solutions.get(name))
+    }
+    today = None if owned is None else tested(owned, Risk())
+    if has_targets:
+        advice = targets.advise(models, today, run.horizon, cautious=bool(risk_weight))
+    else:
+        advice = advise(run.problem(caution), models, today, weight_given=risk_weight is not None)
+    chosen, test = solutions[advice.model], models[advice.model].test
+    if (risk := {"TS": Risk(), "CVaR": caution}.get(advice.model)) is not None:
+        chosen = run.with_binding(risk, chosen)
+        limits = tuple(limit.sentence(chosen.objective) for limit in chosen.binding)
+        advice = replace(advice, limits=limits)
+    if test.simulation is not None:
+        simulation = explained(test.simulation)
+        test, warnings = replace(test, simulation=simulation), [*simulation.warnings, *warnings]
+    models[advice.model] = ModelResult(chosen, test)
+    return Analysis(
+        alpha=caution.alpha,
+        risk_weight=risk_weight,
+        models=models,
+        current=today,
+        advice=advice,
+        warnings=tuple(dict.fromkeys(warnings)),
+        _run=run,
+        **worth,
+    )
+
+
+def _worth(run: Run, solutions: dict[str, Solution], caution: Risk) -> dict[str, Any]:
+    """What information, the scenarios and reviews are worth, as fields of `Analysis`."""
+    neutral, averse = run.problem(Risk()), run.problem(caution)
+    known = information(run, solutions["TS"], solutions["CVaR"], caution)
 
     def regret(model: str, problem: Problem, best: str) -> float:
         if model not in solutions:
             return math.inf
         return problem.value_of(solutions[model]._policy) - solutions[best].objective
 
-    run.progress("Costing the plans on the test scenarios")
-    models = {
-        name: ModelResult(solution, tester.evaluation(solution._policy, alpha))
-        for name in MODELS
-        if (solution := solutions.get(name))
-    }
-    today = None if owned is None else tester.evaluation(owned, alpha)
-    advice = advise(averse, models, today, weight_given=risk_weight is not None)
-    if (risk := {"TS": Risk(), "CVaR": caution}.get(advice.model)) is not None:
-        chosen = run.with_binding(risk, solutions[advice.model])
-        models[advice.model] = replace(models[advice.model], solution=chosen)
-        limits = tuple(limit.sentence(chosen.objective) for limit in chosen.binding)
-        advice = replace(advice, limits=limits)
     reviewed = _OF_REVIEWS.items() if run.service.fleet.stages > 1 else ()
-    return Analysis(
-        alpha=caution.alpha,
-        risk_weight=risk_weight,
-        models=models,
-        current=today,
-        evpi=worth.evpi,
-        vss_ev=regret("EV", neutral, "TS"),
-        vss_ev0=regret("EV0", neutral, "TS"),
-        evpi_cvar=worth.evpi_cvar,
-        vss_ev_cvar=regret("EV", averse, "CVaR"),
-        advice=advice,
-        warnings=tuple(dict.fromkeys([*warnings, *worth.warnings])),
-        _run=run,
-        evpi_scenarios=worth.scenarios,
-        evpi_interval=worth.interval,
+    return {
+        "evpi": known.evpi,
+        "vss_ev": regret("EV", neutral, "TS"),
+        "vss_ev0": regret("EV0", neutral, "TS"),
+        "evpi_cvar": known.evpi_cvar,
+        "vss_ev_cvar": regret("EV", averse, "CVaR"),
+        "evpi_scenarios": known.scenarios,
+        "evpi_interval": known.interval,
+        "warnings": known.warnings,
         **{key: max(regret(model, neutral, "TS"), 0.0) for model, key in reviewed},
-    )
+    }
 
 
 def _simpler_models(run: Run) -> dict[str, Solution]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.domain.policy import Policy
@@ -11,24 +13,30 @@ from fleetmix_sppy.drivers.given_plans import GivenPlan, broken_limits
 from fleetmix_sppy.drivers.measures.breakdown import (
     COSTS,
     USES,
+    Step,
     steps_dict,
+    unit_steps,
     work_keys,
 )
 from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.measures.costing import (
     Costing,
 )
+from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.drivers.options import TestOptions, driver
 from fleetmix_sppy.drivers.run import Run, low_alpha
-from fleetmix_sppy.drivers.text import terms, wording
+from fleetmix_sppy.drivers.simulate import Simulation, beside
+from fleetmix_sppy.drivers.text import targets, terms, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.plan_tables import readable_tables
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
+from fleetmix_sppy.methods.solution import meaning_of_done
 from fleetmix_sppy.model import risk
 from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.story import Narrated, Story
+from fleetmix_sppy.support.text import Part
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +47,8 @@ class Evaluation(Costed, Narrated):
     """A plan's cost over the test scenarios, as `evaluate` returns it.
 
     Where `infeasible_share` is above 0, the statistics and the tables cover only the scenarios in
-    which the plan meets the service levels. With no such scenario they are NaN.
+    which the plan meets the service levels. With no such scenario they are NaN. With no
+    prices, all but `mean` and the marginals are NaN too.
 
     Attributes:
         plan: The units of each level.
@@ -49,9 +58,26 @@ class Evaluation(Costed, Narrated):
         infeasible_share: The probability that the plan misses a hard service level.
         costs: The cost in each test scenario, infinite where it misses one.
         warnings: Where the result may mislead. Each is a string with a `code`.
+        simulation: The plan in the queue, if the instance has a job time, a target or a wait given
+            as a duration.
     """
 
     _run: Run | None
+    simulation: Simulation | None = None
+
+    @property
+    def _queue(self) -> tuple[OnTime, OnTime | None] | None:
+        return (self.simulation._tested, self.simulation._log) if self.simulation else None
+
+    @cached_property
+    def _steps(self) -> tuple[Step, ...]:
+        margins = None
+        if self._service.queueing.has_targets:
+            if self.simulation is None:  # then nothing could say which steps miss a target
+                return ()
+            margins = self.simulation._margins_nearby()
+        costing = Costing(self._service, self._test)
+        return unit_steps(costing, self._policy, self.costs, self.alpha, margins)
 
     def table(self) -> pd.DataFrame:
         """The probability and the cost of each test scenario."""
@@ -100,9 +126,8 @@ class Evaluation(Costed, Narrated):
         """What one unit more (change 1) or fewer (-1) of each level adds to the mean and CVaR."""
         import pandas as pd
 
-        table = pd.DataFrame(
-            {"level": step.level, "change": step.change, **step.figures()} for step in self._steps
-        )
+        rows = [{"level": one.level, "change": one.change, **one.figures()} for one in self._steps]
+        table = pd.DataFrame(rows, columns=None if rows else ["level", "change", "mean", "cvar"])
         return table.astype({"mean": float, "cvar": float}).set_index(["level", "change"])
 
     def _by_level(self, keys: tuple[str, ...], values: dict[str, Floats] | None) -> pd.DataFrame:
@@ -121,6 +146,7 @@ class Evaluation(Costed, Narrated):
             "mean_interval": self.mean_interval and list(self.mean_interval),
             "test": self._test.kind,
             "test_scenarios": len(self.costs),
+            "simulation": self.simulation and self.simulation._figures(),
         }
         if not breakdown:
             return statistics
@@ -138,7 +164,12 @@ class Evaluation(Costed, Narrated):
         costed = wording.test_words(self._test)
         heading = f"A fleet of {text.fleet(self.plan)}, costed {costed}."
         tables = readable_tables(self, self._run.horizon if self._run else Horizon(self._service))
-        return {"heading": heading, **tables, "terms": terms.of_risk(self.alpha)}
+        story: dict[str, Part] = {"heading": heading}
+        story |= self.simulation._brief() if self.simulation else {}
+        story |= tables | meaning_of_done(self._service)
+        if not self._service.is_priced:
+            return story | {"unpriced": targets.UNPRICED}
+        return story | {"terms": terms.of_risk(self.alpha)}
 
 
 class Tester(Costing):
@@ -153,9 +184,16 @@ class Tester(Costing):
         self._run = run
 
     def evaluation(
-        self, plan: Policy | Ints, alpha: float, warnings: tuple[str, ...] = ()
+        self,
+        plan: Policy | Ints,
+        alpha: float,
+        warnings: tuple[str, ...] = (),
+        simulation: Simulation | None = None,
     ) -> Evaluation:
-        return Evaluation(**vars(Costed.of(self, plan, alpha, warnings)), _run=self._run)
+        figures = vars(Costed.of(self, plan, alpha, warnings))
+        if not self.service.is_priced:
+            figures = figures | dict.fromkeys(MEASURES[1:], math.nan)
+        return Evaluation(**figures, _run=self._run, simulation=simulation)
 
 
 @driver(TestOptions)
@@ -181,6 +219,10 @@ def evaluate(
     alpha = risk.checked_alpha(alpha)
     run = Run(instance, options, TestOptions)
     policy = run.given(plan, "--plan")
-    warnings = (*run.warnings(None), *low_alpha(alpha), *broken_limits(policy))
     tester = Tester(run.service, run.test, many_plans=False, run=run)
-    return tester.evaluation(policy, alpha, warnings)
+    simulation, found = beside(run, policy)
+    warnings = (*found, *run.warnings(None), *low_alpha(alpha), *broken_limits(policy))
+    evaluation = tester.evaluation(policy, alpha, warnings, simulation)
+    if run.service.queueing.has_targets:
+        _ = evaluation._steps  # they take seconds, so now, while progress still shows
+    return evaluation

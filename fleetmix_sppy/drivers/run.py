@@ -39,7 +39,7 @@ from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.text import Progress, silent
 
 if TYPE_CHECKING:
@@ -145,18 +145,29 @@ class Run:
         return held_back or TestSet(self.training, "in-sample")
 
     @property
+    def test_at_hand(self) -> TestSet:
+        """For `solve`, which cannot ask for fewer where the usual 5,000 are over the size limit."""
+        try:
+            return self.test
+        except InputError:
+            return TestSet(self.training, "in-sample")
+
+    @property
+    def series(self) -> Series | None:
+        """The history as it was read, if there is one."""
+        return getattr(unscaled(self.instance.demand), "series", None)
+
+    @property
     def has_log(self) -> bool:
-        series = getattr(unscaled(self.instance.demand), "series", None)
-        return series is not None and series.log is not None
+        return self.series is not None and self.series.log is not None
 
     @cached_property
     def past(self) -> "Past | None":
         """The history's jobs as they came. None without times, or if a what-if scaled them."""
         from fleetmix_sppy.model.queue.simulation import Past
 
-        source = self.instance.demand
-        series: Series | None = getattr(source, "series", None)
-        if series is None or series.log is None or source.calendar is None:
+        source, series = self.instance.demand, self.series
+        if not (series and series.log and source.calendar) or isinstance(source, Scaled):
             return None
         first = int(series.calendar.numbers(source.calendar.starts(1))[0])
         return Past(series.log, series.demand, series.calendar, -first % self.service.periods)

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
+
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.given_plans import GivenPlan, broken_limits
-from fleetmix_sppy.drivers.measures import queue_warnings
-from fleetmix_sppy.drivers.measures.on_time import LevelFigures, OnTime
+from fleetmix_sppy.drivers.measures import log_gap, queue_warnings
+from fleetmix_sppy.drivers.measures.on_time import LevelFigures, OnTime, shares_on_log
 from fleetmix_sppy.drivers.options import TestOptions, driver
 from fleetmix_sppy.drivers.run import Run, low_alpha
+from fleetmix_sppy.drivers.text import log_gap as gap_words
 from fleetmix_sppy.drivers.text import on_time
 from fleetmix_sppy.drivers.text.plan_tables import fleet_tables
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.model.risk import Risk, checked_alpha
 from fleetmix_sppy.support import diagnostics, text
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.errors import InputError
 from fleetmix_sppy.support.limits import SIMULATED_JOBS
 from fleetmix_sppy.support.story import Narrated, Story
 
@@ -24,6 +31,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 GIVEN = "A fleet"
+BESIDE_A_SOLVE = 500_000, 1_500_000  # jobs; the solve has taken long enough
+
+_JOBS_A_STEP, _LOG_JOBS_A_STEP = 150_000, 60_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +118,13 @@ class Simulation(Narrated):
         return {
             "plan": self.plan,
             "shifts": self.shifts,
+            **self._figures(),
+            **diagnostics.as_json(self.warnings),
+        }
+
+    def _figures(self) -> dict[str, Any]:
+        """Another result's key `simulation`."""
+        return {
             "levels": self._tested.to_dict(),
             "log": self._log and self._log.to_dict(),
             "alpha": self.alpha,
@@ -116,8 +133,26 @@ class Simulation(Narrated):
             "test": self._test.kind,
             "test_scenarios": len(self._test.scenarios),
             "simulated_scenarios": len(set(self._tested.runs.scenario.tolist())),
-            **diagnostics.as_json(self.warnings),
         }
+
+    def _margins_nearby(self) -> Callable[[Policy], Floats]:
+        """By how much a like fleet's levels are within their targets, on scenarios and log.
+
+        Small runs on the same random numbers give only its difference from this fleet.
+        """
+        run, target = self._run, self._policy.service.queueing.target
+
+        def rough(policy: Policy) -> Floats:
+            run.progress("Simulating one unit more and fewer")
+            tested = OnTime.on_scenarios(policy, self._test, run.seed, (_JOBS_A_STEP,) * 2)
+            rows = [*tested.margins(self.alpha)]
+            if run.past is not None:
+                rows.append(shares_on_log(policy, run.past, run.seed, _LOG_JOBS_A_STEP) - target)
+            return np.array(rows)
+
+        known = [*self._tested.margins(self.alpha), *(self._log.margins()[:1] if self._log else ())]
+        bias = np.nan_to_num(np.array(known) - rough(self._policy))
+        return lambda policy: np.fmin.reduce(rough(policy) + bias)
 
     def _brief(self) -> Story:
         """As it stands beside a fleet in another result."""
@@ -142,9 +177,11 @@ def simulated(
     policy: Policy,
     test: TestSet,
     alpha: float | None = None,
+    *,
     jobs: tuple[float, float] = SIMULATED_JOBS,
+    explain: bool = True,
 ) -> Simulation:
-    """Its warnings are only those of the queue."""
+    """Its warnings are only those of the queue. `explain` looks into a miss on the log alone."""
     run.progress("Simulating the queue on the test scenarios")
     tested, log = OnTime.on_scenarios(policy, test, run.seed, jobs), None
     warnings = [
@@ -155,7 +192,42 @@ def simulated(
         run.progress("Replaying the log")
         log = OnTime.on_log(policy, run.past, run.seed)
     warnings += queue_warnings.flattery(policy.service, test.scenarios)
-    return Simulation(alpha, tuple(warnings), policy, test, tested, log, run)
+    result = Simulation(alpha, tuple(warnings), policy, test, tested, log, run)
+    return explained(result) if explain else result
+
+
+def explained(result: Simulation) -> Simulation:
+    """With the warnings of targets that only the log misses: why, and what would meet them."""
+    run, policy, tested, log = result._run, result._policy, result._tested, result._log
+    if not (log and run.past and run.series and (log.misses() & ~tested.misses()).any()):
+        return result
+    run.progress("Finding why the log misses a target")
+    past, usable = run.past, run.series.usable
+    gaps = log_gap.gaps(policy, past, usable, result._test.scenarios, run.seed, (tested, log))
+    found = [gap_words.miss(gap, log, past.calendar, run.horizon) for gap in gaps]
+    enough = log_gap.enough_for_log(policy, past, run.seed, log)
+    found += gap_words.units_to_add(policy, enough, run.horizon)
+    return replace(result, warnings=(*found, *result.warnings))
+
+
+def held_at(risk: Risk) -> float | None:
+    """The α at which a plan for this risk must meet its targets."""
+    return risk.alpha if risk.averse else None
+
+
+def beside(
+    run: Run, policy: Policy, alpha: float | None = None, **how: Any
+) -> tuple[Simulation | None, tuple[str, ...]]:
+    """For another result: none unless the instance is timed, and a warning if it cannot run."""
+    if not run.service.queueing.is_timed:
+        return None, ()
+    try:
+        result = simulated(run, policy, run.test_at_hand, alpha, **how)
+    except InputError as error:
+        if error.code != "too-many-jobs":
+            raise
+        return None, (warning("not-simulated", problem=error.problem, remedy=error.remedy),)
+    return result, result.warnings
 
 
 @driver(TestOptions)

@@ -1,10 +1,14 @@
 """One model: TS or CVaR."""
 
+import math
 from dataclasses import replace
 from typing import Unpack
 
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.drivers.options import SolveOptions, driver
 from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside, held_at
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
@@ -12,6 +16,7 @@ from fleetmix_sppy.methods.solution import Before, Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.support.errors import InfeasibleError
+from fleetmix_sppy.support.text import silent
 
 
 @driver(SolveOptions)
@@ -50,8 +55,10 @@ def solve(
         run.progress("Estimating the optimality gap on new scenarios")
         interval = test.interval(solution, run.problem(risk), run.settings.solver_name)
         solution = replace(solution, gap_interval=interval)
-    solution = replace(solution, before=_before(run, risk))
-    return replace(solution, warnings=run.warnings(alpha) + solution.warnings, _run=run)
+    simulation, found = beside(run, solution._policy, held_at(risk), jobs=BESIDE_A_SOLVE)
+    warnings = (*found, *run.warnings(alpha), *solution.warnings)
+    before = _before(run, risk)
+    return replace(solution, before=before, simulation=simulation, warnings=warnings, _run=run)
 
 
 def _before(run: Run, risk: Risk) -> Before | None:
@@ -59,8 +66,14 @@ def _before(run: Run, risk: Risk) -> Before | None:
     if (unchanged := run.instance._before) is None:
         return None
     problem = Problem(unchanged.service, unchanged.demand.training(run.num_scens, run.seed), risk)
+    settings = Settings("cuts", time_limit=run.settings.time_limit, seed=run.seed)
     try:
-        best = solve_problem(problem, Settings("cuts", time_limit=run.settings.time_limit))
+        best = solve_problem(problem, settings, run.progress if problem.awaits_targets else silent)
     except InfeasibleError:
         return None
-    return Before(best.plan, best.objective, run.problem(risk).value_of(best._policy))
+    kept = run.problem(risk).value_of(best._policy)
+    if run.service.queueing.has_targets and math.isfinite(kept):
+        policy = Policy.of(run.service, best._policy)
+        tested = OnTime.on_scenarios(policy, run.test_at_hand, run.seed, BESIDE_A_SOLVE)
+        kept = kept if tested.meets_all(held_at(risk)) else math.inf
+    return Before(best.plan, best.objective, kept)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -17,7 +18,14 @@ from fleetmix_sppy.support.text import Lines, Part, Table
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fleetmix_sppy import Simulation
+
 _BUDGET_COVERS = ". The budget is for own units and changes, not for outside help or penalties"
+
+_UNPROVED = (
+    "It is the cheapest fleet found that meets the targets on the scenarios used for planning. "
+    "Nothing proves that none is cheaper, so there is no bound, no gap and no price of a limit."
+)
 
 _JSON_KEYS = (
     *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
@@ -100,12 +108,14 @@ class Before:
     objective: float
     kept: float
 
-    def sentence(self, objective: float) -> str:
+    def sentence(self, objective: float, *, targets: bool = False) -> str:
+        best = "plan found" if targets else "best plan"
+        failing = f"break a limit or a {'target' if targets else 'service level'}"
         keeping = f"cost {text.money(max(self.kept - objective, 0), objective)} more than this one"
         return (
-            f"Without the change, the best plan is {text.fleet(self.plan)}, at "
+            f"Without the change, the {best} is {text.fleet(self.plan)}, at "
             f"{text.money(self.objective)}. Keeping that plan would "
-            f"{keeping if math.isfinite(self.kept) else 'break a limit or a service level'}."
+            f"{keeping if math.isfinite(self.kept) else failing}."
         )
 
 
@@ -135,6 +145,8 @@ class Solution(Narrated):
         policy: The fleet of each node of the tree, and when it applies. None with no reviews.
         binding: The limits that cost money, each with what loosening it would save.
         before: After a what-if, the best plan without it.
+        simulation: The plan in the queue, if the instance has a job time, a target or a wait given
+            as a duration.
     """
 
     plan: dict[str, int]
@@ -158,6 +170,7 @@ class Solution(Narrated):
     policy: list[dict[str, Any]] | None = None
     binding: tuple[Binding, ...] = ()
     before: Before | None = None
+    simulation: Simulation | None = field(default=None, compare=False)
     _policy: Any = field(default=None, compare=False)  # `policy`, as a `Policy`
 
     @property
@@ -191,6 +204,9 @@ class Solution(Narrated):
         result |= {key: text.finite(result[key]) for key in ("bound", "gap")}
         result |= diagnostics.as_json(self.warnings)
         result["binding"] = [asdict(limit) for limit in self.binding]
+        if self.status == "feasible":  # no limit was priced, which is not to say that none binds
+            result["binding"] = None
+        result["simulation"] = self.simulation and self.simulation._figures()
         if self.before is not None:
             result["before"] = vars(self.before) | {"kept": text.finite(self.before.kept)}
         if self.gap_interval is not None:
@@ -209,7 +225,9 @@ class Solution(Narrated):
             f"Objective {self.objective:,.2f}; bound {self.bound:,.2f}; "
             f"gap {text.percent(self.gap, 4)}; status {self.status}."
         ]
-        if self.reduced_to is not None:
+        if self.status == "feasible":
+            notes = [f"Objective {self.objective:,.2f}; status feasible. {_UNPROVED}"]
+        elif self.reduced_to is not None:
             notes.append(
                 f"The plan comes from {text.counted(self.reduced_to, 'chosen scenario')}. Its "
                 f"objective and the bound are for all {self.scenarios:,}."
@@ -218,13 +236,24 @@ class Solution(Narrated):
             notes.append("The solve stopped early. This is the best plan that it found.")
         if self.gap_interval is not None:
             notes.append(_interval_sentence(self.gap_interval, self.objective))
-        notes += [self.before.sentence(self.objective)] if self.before else []
+        if self.before is not None:
+            notes.append(self.before.sentence(self.objective, targets=self.status == "feasible"))
         notes += [limit.sentence(self.objective) for limit in self.binding]
         story: dict[str, Part] = {"heading": heading}
         story["units"] = Table(shift_rows(self.shifts) if self.shifts else rows)
         if self.policy:
             story["policy"] = Table(policy_rows(self.policy))
-        return story | {"notes": Lines(notes)}
+        story |= self.simulation._brief() if self.simulation else {}
+        story["notes"] = Lines(notes)
+        return story | (meaning_of_done(self._run.service) if self._run else {})
+
+
+def meaning_of_done(service: Service) -> dict[str, Part]:
+    """A part of a story, for an instance whose fleets are not simulated."""
+    if service.queueing.is_timed:
+        return {}
+    when = "by the end of its deadline's period" if service.waits.allowed else "within its period"
+    return {"done": f"A job counts as done if it is done {when}. For waits, give a job_time."}
 
 
 def _interval_sentence(interval: GapInterval, objective: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text import on_time, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
@@ -17,8 +17,8 @@ from fleetmix_sppy.support.text import Table
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
-def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
-    """`yearly` says that the page gives a cost a year, where there is one."""
+def sentences(horizon: Horizon, *, yearly: bool, queued: bool) -> Iterator[str]:
+    """`yearly` says that the page gives a cost a year, and `queued` that it simulates."""
     fleet = horizon.service.fleet
     if fleet.stages == 1:
         yield f"The fleet is fixed for {horizon.length}, before demand is known."
@@ -29,7 +29,9 @@ def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
             "knowing the demand until then and none that comes later."
         )
     ladder = "A unit can do the jobs of its own level and of those below it."
-    if horizon.service.waits.allowed:
+    if not horizon.service.is_priced:
+        yield ladder
+    elif horizon.service.waits.allowed:
         stage = "a stage between reviews" if fleet.stages > 1 else "the plan"
         yield (
             f"The work is shared out at the least cost, over all of {stage}. {ladder} A job may "
@@ -40,6 +42,12 @@ def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
         yield (
             f"Each {horizon.noun}, the work is shared out at the least cost. {ladder} Jobs do not "
             "carry over."
+        )
+    if queued:
+        yield (
+            f"In the queue, a scenario's jobs come at random times within their {horizon.noun}. "
+            "The highest level goes first, and then the oldest job. It takes the least qualified "
+            "unit that is free, and is always finished."
         )
     if yearly and horizon.in_a_year not in (None, 1):
         yield (
@@ -59,10 +67,12 @@ def sentences(horizon: Horizon, *, yearly: bool) -> Iterator[str]:
         yield f"Rule “{rule.name}”: {total.replace('+ -', '− ')} is {band}."
 
 
-def tables(horizon: Horizon, enforced: Floats) -> Iterator[Table]:
+def tables(horizon: Horizon, enforced: Floats, *, queued: bool) -> Iterator[Table]:
     """`enforced` are the service levels that the scenarios really ask for."""
     yield _levels_table(horizon, enforced)
-    if horizon.service.waits.given:
+    if queued:
+        yield _queue_table(horizon)
+    if horizon.service.waits.given and horizon.service.is_priced:
         yield _waits_table(horizon)
     yield from _staffing_table(horizon.service)
     if shifts := horizon.service.fleet.terms.shifts:
@@ -92,6 +102,10 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
         stated = f"{100 * asked:.10g}%"
         return stated if real == asked else f"{wording.share(real)}, not {stated}"
 
+    def price(at: int, key: str) -> str:
+        is_given = getattr(service.levels[at], key) is not None
+        return _span(getattr(service, key)[:, at]) if is_given else text.NONE
+
     header = [
         *("Level", "Unit cost", "Jobs a unit", "Units allowed", "External cost"),
         *("Externals allowed", "Penalty", "Service level", "Breach cost"),
@@ -100,16 +114,26 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
         [
             f"  {name}",
             _span(service.unit_cost[at]),
-            _span(service.jobs_per_unit[at]),
+            _span(
+                service.jobs_per_unit[at].round(4)
+                if service.levels[at].job_time
+                else service.jobs_per_unit[at]
+            ),
             limits(service.min_units[at], service.max_units[at]),
-            _span(service.external_cost[:, at]),
+            price(at, "external_cost"),
             limits(service.min_external[:, at], service.max_external[:, at]),
-            _span(service.penalty[:, at]),
+            price(at, "penalty"),
             level(enforced[at], service.service_level[at]),
             _span(service.breach_cost[:, at], "hard" if enforced[at] else text.NONE),
         ]
         for at, name in enumerate(service.names)
     ]
+    if not service.is_priced and not enforced.any():
+        note = (
+            "Levels run from the least qualified to the most. A unit's cost and jobs are for one "
+            f"{horizon.noun}."
+        )
+        return Table([row[:4] for row in (header, *rows)], (note,))
     due = f"jobs that must be done each {horizon.noun}"
     if service.waits.allowed:
         due = f"each {horizon.noun}'s jobs that must be done within their wait"
@@ -124,6 +148,32 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
             "share that it enforced is shown."
         )
     return Table([header, *rows], tuple(notes))
+
+
+def _queue_table(horizon: Horizon) -> Table:
+    service, queueing = horizon.service, horizon.service.queueing
+    header = ["Level", "Job time", "Its spread", "Patience", "Wait allowed", "Business hours"]
+    rows = [[*header, "Target", "Most utilisation"]]
+    for at, level in enumerate(service.levels):
+        is_open = service.waits.open[:, at]
+        job_time = on_time.duration(queueing.job_time[at] * service.period.seconds / 60)
+        rows.append(
+            [
+                f"  {level.name}",
+                level.job_time or job_time,
+                f"{queueing.cv[at]:g}",
+                level.patience or "endless",
+                on_time.allowed_wait(horizon, at),
+                "always" if is_open.min() == 1 else _duty(service.waits.hours[at], is_open),
+                on_time.target(service, at),
+                f"{100 * queueing.max_utilisation[at]:.6g}%",
+            ]
+        )
+    note = (
+        "Job time and patience are means. The spread is the job time's standard deviation over its "
+        "mean. The target is the share of jobs to start within the wait."
+    )
+    return Table(rows, (note,))
 
 
 def _waits_table(horizon: Horizon) -> Table:

@@ -31,7 +31,9 @@ def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[F
         if times and yearly:
             extra = f", and {money(once)} once for the change" if once else ""
             yield Figure(money((fleet.mean - once) * times), f"a year at this rate{others}{extra}")
-        yield Figure(money(fleet.mean), f"{span}, on average{others}")
+        varies = fleet._service.is_priced or fleet._policy.tree.branches
+        yield Figure(money(fleet.mean), f"{span}{', on average' if varies else ''}{others}")
+    if missed < 1 and fleet._service.is_priced:
         worst = f"{span}, in {horizon.worst(fleet.alpha)}{' that meet them' if missed else ''}"
         yield Figure(money(fleet.cvar, fleet.mean), worst)
     if today is None or today._same_as(fleet):
@@ -46,10 +48,12 @@ def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[F
         amount, what = _outlay(today) - _outlay(fleet), ", for own units alone"
     if times and yearly and not once:
         amount, span = amount * times, "a year"
-    if amount:
+    if amount and not (amount > 0 and fleet._miss):  # to miss a target is no way to save
         way = "less" if amount > 0 else "more"
         if broken := today._broken:
             what = f" (which breaks {wording.limits(broken)}){what}"
+        elif today._miss:
+            what = f" (which misses {today._miss}){what}"
         yield Figure(money(abs(amount), fleet.mean), f"{way} {span} than today's fleet{what}")
     if today.infeasible_share:
         meaning = f"of {horizon.cases} miss a service level with today's fleet"

@@ -18,7 +18,7 @@ from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.options import TestOptions
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.sensitivity import Sensitivity
-from fleetmix_sppy.drivers.simulate import GIVEN, Simulation
+from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, GIVEN, Simulation, beside
 from fleetmix_sppy.drivers.target_frontier import TargetFrontier
 from fleetmix_sppy.drivers.text import backtest as explain
 from fleetmix_sppy.drivers.text import sensitivity, target_points
@@ -28,13 +28,12 @@ from fleetmix_sppy.drivers.text.voice import Voice
 from fleetmix_sppy.drivers.text.wording import test_words
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.scaled import unscaled
-from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA
 from fleetmix_sppy.report import brief, first_screen, fleet_plots, over_time, plots
 from fleetmix_sppy.report.pictures import by_level, picture
 from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import InputError, bad_input
+from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.text import Table
 
 Result = (
@@ -112,7 +111,12 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
     chosen = models[advice.model]
     voice = Voice.for_planner(run.test, horizon, chosen.test.mean)
     plan = _of_evaluation(chosen.test, run, chosen.solution, analysis.current)
-    frontier = _of_frontier(analysis.frontier, run, chosen.plan)
+    if run.service.queueing.has_targets:
+        frontier, reason, protection = Contents({}, {}, {}), advice.reason, advice.protection
+    else:
+        frontier = _of_frontier(analysis.frontier, run, chosen.plan)
+        reason = voice.reason(advice.ground, exact=advice.exact)
+        protection = brief.protection(advice, models, voice) or ""
     tests = tests_by_name(analysis)
     costs = analysis.recommended.table()[["probability"]]
     worth = pd.Series(values(analysis), name="value")
@@ -128,10 +132,11 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
     }
     page = {
         "analysis": analysis,
-        "costs_picture": picture(plots.plot_costs, analysis, 1.1 + 0.85 * len(tests)),
+        "costs_picture": run.service.is_priced
+        and picture(plots.plot_costs, analysis, 1.1 + 0.85 * len(tests)),
         "forecast": _forecast(analysis, run),
-        "reason": voice.reason(advice.ground, exact=advice.exact),
-        "protection": brief.protection(advice, models, voice),
+        "reason": reason,
+        "protection": protection,
         "reviews_worth": list(voice.reviews(models)) if advice.reviews else [],
         "warnings": analysis.warnings + advice.caveats,
     }
@@ -146,6 +151,8 @@ def _forecast(analysis: Analysis, run: Run) -> dict[str, Any] | None:
     if not isinstance(source := unscaled(run.instance.demand), Forecast):
         return None
     fans = by_level(over_time.plot_forecast, analysis, run.service.names)
+    if run.service.queueing.has_targets:  # each origin would take a search
+        return {"fans": fans, "verdict": "The command backtest tries this way of planning on it."}
     return {"fans": fans, "verdict": quick_verdict(run, source, analysis.alpha)}
 
 
@@ -186,8 +193,8 @@ def _of_evaluation(
         "tested": test_words(evaluation._test),
         "sampled": evaluation._test.is_sample,
         **first_screen.of_fleet(evaluation, run, solution, today),
-        "work_picture": picture(plots.plot_work, evaluation, 3.6),
-        "costs_picture": picture(plots.plot_costs, evaluation, 2.6),
+        "work_picture": run.service.is_priced and picture(plots.plot_work, evaluation, 3.6),
+        "costs_picture": run.service.is_priced and picture(plots.plot_costs, evaluation, 2.6),
         "warnings": evaluation.warnings,
     }
     plan = run.options.get("plan") or list(evaluation.plan.values())
@@ -201,6 +208,7 @@ def _of_simulation(simulation: Simulation, run: Run) -> Contents:
         "tested": None,
         "cards": first_screen.cards(simulation._policy, None, simulation, run.horizon),
         "queue": first_screen.queue(simulation),
+        "meets_targets": simulation.meets_targets,
         "warnings": simulation.warnings,
     }
     options = {"alpha": simulation.alpha, **_test_options(run), "plan": run.options.get("plan")}
@@ -264,18 +272,17 @@ def _stages(frontier: Frontier, recommended: Mapping[str, int] | None) -> Table 
 
 def _of_solution(solution: Solution, run: Run) -> Contents:
     options = dict(run.options)
-    try:
-        test = run.test
-    except InputError:  # the usual 5,000 are over the size limit, and `solve` cannot ask for fewer
-        test = TestSet(run.training, "in-sample")
-    tester = Tester(run.service, test, many_plans=False, run=run)
+    tester = Tester(run.service, run.test_at_hand, many_plans=False, run=run)
     alpha = options.get("alpha") or DEFAULT_ALPHA
-    plan = _of_evaluation(
-        tester.evaluation(solution._policy, alpha), run, solution, _today(run, tester, alpha)
-    )
+    fleet = tester.evaluation(solution._policy, alpha, simulation=solution.simulation)
+    plan = _of_evaluation(fleet, run, solution, _today(run, tester, alpha))
     if interval := solution.gap_interval:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
-    flat = {k: v for k, v in solution.to_dict().items() if not isinstance(v, dict | list)}
+    flat = {
+        k: v
+        for k, v in solution.to_dict().items()
+        if not isinstance(v, dict | list) and k not in ("simulation", "binding")
+    }
     warnings = solution.warnings
     if solution.gap > SMALL_GAP:
         model = solution.model.split()[0]
@@ -286,8 +293,10 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
 
 
 def _today(run: Run, tester: Tester, alpha: float) -> Costed | None:
-    owned = run.today(None)
-    return None if owned is None else tester.evaluation(owned, alpha)
+    if (owned := run.today(None)) is None:
+        return None
+    simulation = beside(run, owned, jobs=BESIDE_A_SOLVE, explain=False)[0]
+    return tester.evaluation(owned, alpha, simulation=simulation)
 
 
 def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:

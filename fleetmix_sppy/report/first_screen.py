@@ -14,7 +14,7 @@ from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.measures.costing import Costing
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import Simulation
-from fleetmix_sppy.drivers.text import on_time, sizes, waits
+from fleetmix_sppy.drivers.text import on_time, sizes, targets, waits
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.plan_tables import step_table
 from fleetmix_sppy.drivers.text.wording import share
@@ -32,7 +32,8 @@ def of_fleet(
     horizon, service, planned = run.horizon, run.service, _as_planned(fleet, run)
     nodes = (solution or fleet).policy
     page = {
-        "cards": cards(fleet._policy, fleet._breakdown, None, horizon),
+        "cards": cards(fleet._policy, fleet._breakdown, fleet.simulation, horizon),
+        "queue": fleet.simulation and queue(fleet.simulation),
         "figures": list(brief.figures(fleet, today, horizon)),
         "spending": brief.spending(fleet, horizon),
         "waiting": waits.in_brief(fleet, horizon),
@@ -47,6 +48,8 @@ def of_fleet(
         "set_by_service": "",
         "hard_levels": None,
     }
+    if service.queueing.has_targets:
+        return page | {"sizes": [*targets.size_sentences(fleet, horizon)]}
     if planned is None:
         return page
     policy, planning = fleet._policy, planned._test.scenarios
@@ -73,7 +76,7 @@ def cards(
             yield "as today" if units == today else f"{abs(units - today):,.0f} {way} than today"
         if simulation is not None:
             yield from on_time.in_brief(simulation._tested, simulation._log, horizon, level)
-        elif breakdown and not math.isnan(served := breakdown.uses["served"][level]):
+        if breakdown and not math.isnan(served := breakdown.uses["served"][level]):
             bought = breakdown.uses["bought"][level]
             outside = f" ({share(bought)} by outside help)" if bought >= 0.0005 else ""
             yield f"{share(served)} of jobs served{outside}"
@@ -92,7 +95,9 @@ def queue(simulation: Simulation) -> dict[str, Any]:
     }
 
 
-def queue_frames(simulation: Simulation) -> dict[str, pd.DataFrame]:
+def queue_frames(simulation: Simulation | None) -> dict[str, pd.DataFrame]:
+    if simulation is None:
+        return dict.fromkeys(("on_time", "on_time_by_period"), pd.DataFrame(columns=["level"]))
     return {"on_time": simulation.table(), "on_time_by_period": simulation.by_period()}
 
 
@@ -108,7 +113,7 @@ def _wait_pictures(fleet: Evaluation, horizon: Horizon) -> dict[str, Picture]:
 
 
 def _as_planned(fleet: Evaluation, run: Run) -> Costed | None:
-    if fleet.in_sample:
+    if fleet.in_sample or run.service.queueing.has_targets:
         return fleet
     try:
         planning = TestSet(run.training, "in-sample")
@@ -127,8 +132,9 @@ def _policy(fleet: Evaluation, nodes: Sequence[triggers.Node], horizon: Horizon)
 
 
 def fleet_frames(fleet: Evaluation, solution: Solution | None) -> dict[str, pd.DataFrame]:
-    """shifts.csv, policy.csv and waits.csv, where they apply."""
+    """The tables of shifts, reviews, waits and the queue."""
     frames = {"waits": fleet.waits()} if fleet._service.waits.allowed else {}
+    frames |= queue_frames(fleet.simulation)
     if fleet.shifts:
         rows = [(level, *one) for level, own in fleet.shifts.items() for one in own.items()]
         frames["shifts"] = pd.DataFrame(rows, columns=["level", "shift", "units"])

@@ -22,7 +22,17 @@ if TYPE_CHECKING:
 
 PAGE, RECORD = "report.html", "run.json"
 _OF_THE_QUEUE = ("on_time", "on_time_by_period")
-_OF_A_PLAN = ("cost_split", "levels", "marginals", "work", "costs", "shifts", "policy", "waits")
+_OF_A_PLAN = (
+    "cost_split",
+    "levels",
+    "marginals",
+    "work",
+    "costs",
+    "shifts",
+    "policy",
+    "waits",
+    *_OF_THE_QUEUE,
+)
 TABLES = {
     "analyze": ("models", "plans", "values", "frontier", *_OF_A_PLAN),
     "evaluate": ("statistics", *_OF_A_PLAN),
@@ -37,10 +47,18 @@ TABLES = {
 
 def file_names(command: str, service: Service | None = None) -> list[str]:
     """With no `service`, those that the command always writes."""
+    is_priced = service is None or service.is_priced
+    has_risk = service is None or not service.queueing.has_targets or command != "analyze"
     applies = {
+        **dict.fromkeys(("cost_split", "levels", "work", "costs"), is_priced),
+        **dict.fromkeys(("values", "frontier"), has_risk),
+        **dict.fromkeys(
+            _OF_THE_QUEUE,
+            command == "simulate" or (service is not None and service.queueing.is_timed),
+        ),
         "shifts": service is not None and bool(service.fleet.shift_names),
         "policy": service is not None and service.fleet.stages > 1,
-        "waits": service is not None and service.waits.allowed,
+        "waits": service is not None and service.waits.allowed and is_priced,
     }
     return [PAGE, RECORD, *(f"{name}.csv" for name in TABLES[command] if applies.get(name, True))]
 

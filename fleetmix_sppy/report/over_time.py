@@ -57,8 +57,7 @@ def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None
     paths = run.training.demand[:, :, columns].sum(axis=2)
 
     ax = axes.prepared(ax, 3.2)
-    if level is not None:
-        ax.set_title(level, loc="left", parse_math=False, pad=20, fontweight="bold", size="medium")
+    axes.name_level(ax, level)
 
     def steps(values: Floats, start: int, **look: Any) -> Any:
         edges = dates.date2num(series.calendar.starts(len(values) + 1, start))

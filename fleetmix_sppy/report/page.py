@@ -40,7 +40,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         caution=lambda sentences: Markup(markup.caution(sentences)),
         file_name=lambda path: PurePath(path).name,
     )
-    horizon = run.horizon
+    horizon, queued = run.horizon, run.service.queueing.is_timed or command == "simulate"
     return environment.get_template(f"{command}.html").render(
         **parts,
         run=run,
@@ -49,8 +49,8 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         source=_source(run),
         history=_history(run),
         plain_warnings=brief.plain_warnings(parts["warnings"]),
-        assumed=list(assumptions.sentences(horizon, yearly="figures" in parts)),
-        assumed_tables=list(assumptions.tables(horizon, _enforced(run))),
+        assumed=list(assumptions.sentences(horizon, yearly="figures" in parts, queued=queued)),
+        assumed_tables=list(assumptions.tables(horizon, _enforced(run), queued=queued)),
     )
 
 

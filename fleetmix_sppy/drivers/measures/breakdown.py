@@ -1,5 +1,6 @@
 """Where a fleet's money goes, who does its work, and what one unit more or fewer would change."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -65,9 +66,12 @@ def work_keys(service: Service) -> tuple[str, ...]:
 
 
 def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None:
-    """`costs` are the fleet's, by scenario. None if it serves no scenario."""
+    """`costs` are the fleet's, by scenario. None if it serves no scenario.
+
+    Also None with no prices, for then nothing tells one assignment of the jobs from another.
+    """
     served = np.flatnonzero(np.isfinite(costs))
-    if not len(served):
+    if not len(served) or not policy.service.is_priced:
         return None
     service, leaves = policy.service, policy.tree.leaves(test.scenarios)
     mean = _mean_assignment(policy, test, leaves, served)
@@ -136,7 +140,8 @@ class Step:
     """The fleet with one unit more (`change` 1) or fewer (-1) of a level, on its best shift.
 
     `mean` and `cvar` are what that adds, over the scenarios that both fleets serve; None if there
-    are none. `infeasible_share` and `broken` are the changed fleet's own.
+    are none, or if it saves by missing a target. `infeasible_share` and `broken` are the changed
+    fleet's own.
     """
 
     level: str
@@ -145,13 +150,20 @@ class Step:
     cvar: float | None
     infeasible_share: float
     broken: tuple[str, ...]
+    margin: float | None = None  # with targets: by how much the `tightest` level is within its own
+    tightest: str | None = None
+
+    @property
+    def misses_target(self) -> bool:
+        return self.margin is not None and self.margin < 0
 
     @property
     def within_limits(self) -> bool:
         return not self.broken
 
     def figures(self) -> dict[str, Any]:
-        keys = ("mean", "cvar", "infeasible_share", "within_limits")
+        keys: tuple[str, ...] = ("mean", "cvar", "infeasible_share", "within_limits")
+        keys += () if self.margin is None else ("misses_target", "margin")
         return {key: getattr(self, key) for key in keys}
 
 
@@ -160,16 +172,23 @@ def broken_names(policy: Policy) -> tuple[str, ...]:
     return tuple(reach.limit.name for reach in policy.reaches() if reach.broken)
 
 
-def unit_steps(costing: Costing, policy: Policy, costs: Floats, alpha: float) -> tuple[Step, ...]:
-    """Both steps for each level, but none below 0 units. A step holds at every node."""
+def unit_steps(
+    costing: Costing,
+    policy: Policy,
+    costs: Floats,
+    alpha: float,
+    margins: Callable[[Policy], Floats] | None = None,
+) -> tuple[Step, ...]:
+    """Both steps for each level, but none below 0 units. A step holds at every node.
+
+    With targets, `margins` says by how much a fleet's levels are within theirs.
+    """
 
     def step(level: int, change: int, shift: int) -> Step:
-        fleets = policy.fleets.copy()
-        fleets[:, level, shift] += change
-        changed = replace(policy, units=fleets.ravel())
+        changed = policy.with_more(level, shift, change)
         new_costs = costing.costs(changed)
         added = paired_saving(new_costs, costs, costing.test, alpha)
-        return Step(
+        found = Step(
             level=costing.service.names[level],
             change=change,
             mean=added.mean.value if added else None,
@@ -177,12 +196,24 @@ def unit_steps(costing: Costing, policy: Policy, costs: Floats, alpha: float) ->
             infeasible_share=infeasible_share(new_costs, costing.test),
             broken=broken_names(changed),
         )
+        if not costing.service.is_priced:
+            found = replace(found, cvar=None)
+        if margins is None or np.isnan(room := margins(changed)).all():
+            return found
+        tightest = int(np.nanargmin(room))
+        found = replace(
+            found, margin=float(room[tightest]), tightest=costing.service.names[tightest]
+        )
+        saves = found.mean is not None and found.mean < 0
+        return replace(found, mean=None, cvar=None) if saves and found.misses_target else found
 
     steps = []
     for level, fewest in enumerate(policy.fleets.min(axis=0)):
         for change in (1, -1):
             on_each = [step(level, change, int(at)) for at in np.flatnonzero(fewest + change >= 0)]
-            on_each.sort(key=lambda s: (len(s.broken), s.infeasible_share, s.mean or 0))
+            on_each.sort(
+                key=lambda s: (len(s.broken), s.infeasible_share, -(s.margin or 0), s.mean or 0)
+            )
             steps += on_each[:1]
     return tuple(steps)
 

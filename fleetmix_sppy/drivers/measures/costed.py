@@ -27,6 +27,7 @@ from fleetmix_sppy.drivers.measures.costing import (
     infeasible_share,
     paired_saving,
 )
+from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.drivers.measures.statistics import ForecastErrors
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
@@ -112,7 +113,8 @@ class Costed:
         """The 95% confidence interval of `mean`; None if there are too few scenarios."""
         test = self._test
         costs, probability = feasible_part(self.costs, test)
-        return statistics.mean_interval(costs, probability, test) if len(costs) else None
+        has_one = len(costs) and self._service.is_priced
+        return statistics.mean_interval(costs, probability, test) if has_one else None
 
     @cached_property
     def _breakdown(self) -> Breakdown | None:
@@ -121,6 +123,21 @@ class Costed:
     @cached_property
     def _steps(self) -> tuple[Step, ...]:
         return unit_steps(Costing(self._service, self._test), self._policy, self.costs, self.alpha)
+
+    @property
+    def _queue(self) -> tuple[OnTime, OnTime | None] | None:
+        """On the scenarios and on the log, if it was simulated."""
+        return None
+
+    @property
+    def _miss(self) -> str:
+        """What follows "misses", or nothing."""
+        if self._queue is None:
+            return ""
+        tested, log = self._queue
+        if not tested.meets_all():
+            return "a target"
+        return "a target on the log" if log and log.misses().any() else ""
 
     def _same_as(self, other: Costed) -> bool:
         """Whether both have the same fleets at work in every test scenario."""
@@ -153,5 +170,7 @@ class ModelResult(Generic[Test]):
 
     @cached_property
     def errors(self) -> ForecastErrors | None:
-        """None if the forecast is 0 or no test scenario is served."""
+        """None if the forecast is 0 or no test scenario is served, and with no prices."""
+        if not self.test._service.is_priced:
+            return None
         return ForecastErrors.of(*feasible_part(self.test.costs, self.test._test), self.objective)

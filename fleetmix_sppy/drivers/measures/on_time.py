@@ -34,7 +34,8 @@ class LevelFigures:
         on_time_interval: Its 95% confidence interval.
         handed_off: The share that leave at their deadline.
         abandoned: The share that give up before it, or after it where there is a target.
-        utilisation: The share of their working time that the level's units are busy.
+        utilisation: The time that the level's units are busy, over their working time. Jobs that
+            run past the end of a shift can take it above 1.
         mean_wait_minutes: Of the jobs that do not leave, by the wall clock.
         wait_95_minutes: The wait that 95% of those do not exceed.
         by_period: The same but for the interval, as lists by the period in which jobs come.
@@ -145,8 +146,22 @@ class OnTime:
     def meets_all(self, alpha: float | None = None) -> bool:
         return not (self.misses(alpha) | self.overworked).any()
 
+    def margins(self, alpha: float | None = None) -> Floats:
+        """By how much each level is within its target, and its `max_utilisation`; NaN with none."""
+        queueing = self.service.queueing
+        most = np.where(queueing.max_utilisation < 1, queueing.max_utilisation, np.nan)
+        return np.array([self.held(alpha) - queueing.target, most - self.utilisation])
+
     def to_dict(self) -> dict[str, Any]:
         return {name: figures.to_dict() for name, figures in self.levels.items()}
+
+
+def shares_on_log(policy: Policy, past: Past, seed: int, jobs: int | None = None) -> Floats:
+    """Only the share on time, by level. With `jobs`, the log is replayed until it has so many."""
+    from fleetmix_sppy.model.queue.simulation import on_log
+
+    runs = on_log(policy, past, seed, fewest=jobs) if jobs else on_log(policy, past, seed)
+    return _ratio(runs.on_time.sum(axis=0), runs.jobs.sum(axis=0))
 
 
 def _figures(sums: Floats, waits: Floats) -> dict[str, Floats]:

@@ -1,10 +1,11 @@
 """A fleet's share on time, as tables and sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
@@ -31,10 +32,10 @@ def target(service: Service, level: int) -> str:
     return text.NONE if np.isnan(wanted) else f"{100 * wanted:.6g}%"
 
 
-def shares(measured: OnTime, alpha: float | None = None, *, judged: bool = True) -> list[str]:
-    """By level, overall or in the worst runs. If `judged`, one that misses its target is marked."""
+def shares(measured: OnTime, alpha: float | None = None) -> list[str]:
+    """By level, overall or in the worst runs. One that misses its target is marked."""
     values = measured.share if alpha is None else measured.held(alpha)
-    missed = measured.misses(alpha) & judged
+    missed = measured.misses(alpha)
     return [("!" if miss else "") + share(one) for one, miss in zip(values, missed, strict=True)]
 
 
@@ -68,6 +69,26 @@ def in_brief(tested: OnTime, log: OnTime | None, horizon: Horizon, level: int) -
         yield f"the target is {target(horizon.service, level)}"
 
 
+def side_by_side(fleets: Sequence[Costed]) -> list[list[str]]:
+    """Rows for a table with a column for each fleet. Empty unless all were simulated."""
+    measured = [fleet._queue for fleet in fleets if fleet._queue]
+    if len(measured) < len(fleets):
+        return []
+    service, alpha, rows = fleets[0]._service, fleets[0].alpha, []
+    groups = {"Started on time": [shares(tested) for tested, _ in measured]}
+    if service.queueing.has_targets:
+        worst = f"On time in {wording.worst(alpha, 'scenarios')}"
+        groups[worst] = [shares(tested, alpha) for tested, _ in measured]
+    if logs := [shares(log) for _, log in measured if log]:
+        groups["On time on the log"] = logs
+    for title, columns in groups.items():
+        rows.append([title])
+        for at, name in enumerate(service.names):
+            aim = f" (target {target(service, at)})" if service.queueing.is_promised[at] else ""
+            rows.append([f"  {name}{aim}", *(column[at] for column in columns)])
+    return rows
+
+
 def miss_note(rows: list[list[str]], service: Service) -> tuple[str, ...]:
     if not any(cell.startswith("!") for row in rows for cell in row[1:]):
         return ()
@@ -93,7 +114,8 @@ def details(tested: OnTime, log: OnTime | None, horizon: Horizon) -> Table:
     note = (
         "A job with no target is handed off at its deadline, and one that runs out of patience is "
         "abandoned. Waits are of the others, by the wall clock: 95% wait no longer than the last "
-        "column. Utilisation is the share of their working time that a level's units are busy."
+        "column. Utilisation is the time that a level's units are busy over their time on duty, "
+        "so jobs that run past the end of a shift can take it above 100%."
     )
     return Table(rows, (note,))
 
@@ -115,7 +137,7 @@ def basis(tested: OnTime, log: OnTime | None, test: TestSet) -> str:
     if log is not None:
         jobs = f"latest {MAX_QUEUE_JOBS:,}" if log.runs.is_sample else f"{log_jobs(log):,}"
         words += f", and on the log's {jobs} jobs at the times that they came"
-    return f"{words}."
+    return f"{words}.{' It has no outside help.' if tested.service.is_priced else ''}"
 
 
 def log_jobs(log: OnTime) -> int:

@@ -55,6 +55,8 @@ def use_table(breakdown: Breakdown) -> Table:
 
 def step_table(fleet: Costed, planned: Costed | None = None) -> Table:
     """`planned` is the same fleet on the scenarios used for planning, which come first."""
+    if fleet._service.queueing.has_targets:
+        return _steps_for_targets(fleet)
     views = [fleet] if planned is None or fleet.in_sample else [planned, fleet]
     any_fails = (
         any(step.infeasible_share > 0 for step in fleet._steps) or fleet.infeasible_share > 0
@@ -93,6 +95,30 @@ def step_table(fleet: Costed, planned: Costed | None = None) -> Table:
         notes.append("! marks a fleet outside min_units, max_units or another limit.")
     header = ["Change in cost", *measures, *(["Missed in"] if any_fails else [])]
     return Table([header, *rows], (" ".join(notes),) if notes else ())
+
+
+def _steps_for_targets(fleet: Costed) -> Table:
+    rows = [["One unit more or fewer", "Change in cost", "Targets", "Tightest", "Margin"]]
+    for step in fleet._steps:
+        mark, verdict = "" if step.within_limits else "!", "missed" if step.misses_target else "met"
+        rows.append(
+            [
+                f"  {step.level}, one {'more' if step.change > 0 else 'fewer'}",
+                _FAILS if step.mean is None else mark + signed(step.mean, fleet.mean),
+                verdict,
+                step.tightest or text.NONE,
+                text.percent(step.margin),
+            ]
+        )
+    log = " or on the log" if fleet._queue and fleet._queue[1] else ""
+    note = (
+        f'Each step is on the shift that serves the targets best. "{_FAILS}" stands for a saving '
+        f"that comes of missing one, on the scenarios{log}. The margin is the tightest level's "
+        "share less its target, from a smaller simulation."
+    )
+    if not all(step.within_limits for step in fleet._steps):
+        note += " ! marks a fleet outside a limit."
+    return Table(rows, (note,))
 
 
 def work_table(breakdown: Breakdown, calendar: Calendar | None) -> Table:
@@ -163,7 +189,9 @@ def cost_rows(evaluations: list[Costed]) -> list[list[str]]:
         row(f"  {label}", [getattr(item, measure) for item in evaluations])
         for label, measure in zip(labels, MEASURES, strict=True)
     ]
-    if evaluations[0]._test.is_sample:
+    if not evaluations[0]._service.is_priced:
+        del rows[1:]
+    elif evaluations[0]._test.is_sample:
         intervals = [item.mean_interval for item in evaluations]
         rows.insert(1, row("    ± (95% confidence)", [i and (i[1] - i[0]) / 2 for i in intervals]))
     if any(item.infeasible_share > 0 for item in evaluations):

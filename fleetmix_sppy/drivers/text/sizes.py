@@ -1,7 +1,6 @@
 """Why not one unit fewer: what sets each level's size, on the scenarios used for planning."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -56,9 +55,7 @@ def _hard(horizon: Horizon, planning: Scenarios) -> Flags:
 
 def _one_fewer(policy: Policy, level: int) -> Iterator[Policy]:
     for shift in np.flatnonzero(policy.fleets[:, level].min(axis=0) >= 1):
-        fleets = policy.fleets.copy()
-        fleets[:, level, shift] -= 1
-        yield replace(policy, units=fleets.ravel())
+        yield policy.with_more(level, int(shift), -1)
 
 
 def _occasions(short: Floats, which: Ints, planning: Scenarios, horizon: Horizon) -> str:

@@ -6,6 +6,7 @@ from dataclasses import fields
 from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult
 from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.measures.statistics import Estimate, ForecastErrors
+from fleetmix_sppy.drivers.text import on_time
 from fleetmix_sppy.drivers.text.plan_tables import cost_rows, marked
 from fleetmix_sppy.drivers.text.wording import INFEASIBLE_NOTE, MOST_LEFT_OUT, is_fair
 from fleetmix_sppy.support import text
@@ -34,17 +35,20 @@ def models_table(
         ["Cost in-sample" if tests[0].in_sample else "Cost out of sample"],
         *cost_rows(tests),
     ]
+    if not tests[0]._service.is_priced:  # a model's forecast is then the cost itself
+        rows = [row for row in rows if not row[0].startswith("Objective")]
     fair = [one if one and is_fair(one) else None for one in savings.values()]
     if today is not None and any(fair):
         rows += [["Saving over today"], *_saving_rows(fair, today, size)]
-    notes = []
+    in_queue = on_time.side_by_side(tests)
+    notes = [*on_time.miss_note(in_queue, tests[0]._service)]
     if any(0 < test.infeasible_share < 1 for test in tests):
         paired = (
             " A saving covers the scenarios that both fleets serve, and none is shown if that "
             f"leaves out more than {MOST_LEFT_OUT:.0%}."
         ) * len(blank)
         notes.append(INFEASIBLE_NOTE + paired)
-    return Table(rows, tuple(notes))
+    return Table(rows + in_queue, tuple(notes))
 
 
 def _saving_rows(savings: list[Saving | None], today: Costed, size: float) -> list[list[str]]:
@@ -60,6 +64,8 @@ def _saving_rows(savings: list[Saving | None], today: Costed, size: float) -> li
     below = ("    ± (95% confidence)", "    Beyond noise")
     labels = ("  Mean", *below, f"  CVaR {today.alpha:g}", *below)
     rows = [list(row) for row in zip(labels, *columns, strict=True)]
+    if not today._service.is_priced:
+        return rows[:1]
     return [row for row in rows if today._test.is_sample or row[0] not in below]
 
 

@@ -45,6 +45,16 @@ def of_models(models: Collection[str], alpha: float, weight: float | None, revie
     return Terms({name: meanings[name] for name in models})
 
 
+def of_targets(alpha: float) -> Terms:
+    return Terms(
+        {
+            "TS": "Planned to meet the targets over all the scenarios together.",
+            "CVaR": f"Planned to meet them even in {worst(alpha, 'scenarios')}, level by level.",
+        },
+        is_printed=True,
+    )
+
+
 def of_analysis(alpha: float, *, in_sample: bool) -> Terms:
     meanings = {
         "Objective": "What the model itself forecasts. For CVaR it takes in the worst outcomes, so "

@@ -99,7 +99,9 @@ class Past:
     offset: int
 
 
-def on_log(policy: Policy, past: Past, seed: int, *, warm_up: bool = False) -> Simulated:
+def on_log(
+    policy: Policy, past: Past, seed: int, *, warm_up: bool = False, fewest: int = _LOG_JOBS
+) -> Simulated:
     """From an empty start to a horizon past its end. With reviews, each horizon takes its branch.
 
     With `warm_up`, the log is one horizon, and runs as a circle as scenarios do.
@@ -124,7 +126,7 @@ def on_log(policy: Policy, past: Past, seed: int, *, warm_up: bool = False) -> S
         log = Log(times, np.tile(log.level, 3), log.resolution)
     on_duty = timeline.on_duty(policy.at_work(came)[lap, service.fleet.stage_of[period]])
 
-    replays = min(math.ceil(_LOG_JOBS / (len(log.time) + length)), _MOST_REPLAYS)
+    replays = min(math.ceil(fewest / (len(log.time) + length)), _MOST_REPLAYS)
     tally, jobs = Tally(service), Jobs.logged(timeline, log, replays, generator(seed, Purpose.LOG))
     start, unit = jobs.served(on_duty)
     tally.add(jobs, on_duty, start, unit, np.full(replays, 1 / replays))

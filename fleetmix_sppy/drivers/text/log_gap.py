@@ -1,0 +1,90 @@
+"""The warnings of a fleet that misses on the log the targets that it meets on scenarios."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fleetmix_sppy.domain.calendar import Calendar
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.drivers.measures.breakdown import broken_names
+from fleetmix_sppy.drivers.measures.log_gap import Gap
+from fleetmix_sppy.drivers.measures.on_time import OnTime
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.drivers.text.wording import share
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.diagnostics import warning
+
+_STANDS_OUT = 0.25  # of the late jobs, in one horizon
+_SHORTER = {"month": "day", "week": "day", "day": "1h"}
+
+
+def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon) -> str:
+    """`calendar` is the log's."""
+    service, noun = horizon.service, horizon.noun
+    name, change = service.names[gap.level], f"from {share(gap.before)} to {share(gap.after)}"
+    if gap.cause == "volume":
+        why = (
+            f"The log is busier than the scenarios, with {gap.log_jobs:,.0f} such jobs against "
+            f"{gap.scenario_jobs:,.0f} {horizon.per}. At their volume the share goes {change}."
+        )
+        more = math.ceil(100 * (gap.log_jobs / max(gap.scenario_jobs, 1e-9) - 1))
+        cure = "If that volume may return, plan for it with --set demand="
+        cure += f"+{more}%." if 0 < more < 1000 else "..."
+    elif gap.cause == "bunching":
+        why = (
+            f"Real jobs bunch within a {noun}, and the scenarios' do not. Spreading them evenly "
+            f"lifts the share {change}."
+        )
+        shorter = _SHORTER.get(service.period.noun)
+        cure = f'Plan with period = "{shorter}".' if shorter else "Plan with a shorter period."
+    elif gap.cause == "spells":
+        why = (
+            "The log has bursts that the scenarios lack: with their volume it is "
+            f"{share(gap.before)}, but with its jobs spread over its whole length, "
+            f"{share(gap.after)}."
+        )
+        cure = "To plan for bursts, use --alpha 0.95, or the history itself with no forecast."
+    else:
+        why = (
+            "Its jobs come at other times than the scenarios' do: at their volume, and with no "
+            f"bursts, the share is still {share(gap.before)}."
+        )
+        cure = "Plan on the history itself with no forecast, or on a part of it that is like today."
+    if gap.worst_share >= max(_STANDS_OUT, 2 / len(replayed.runs.weight)):
+        why += (
+            f" Of the late jobs, {gap.worst_share:.0%} came in {horizon.length} from "
+            f"{calendar.stamp(max(gap.worst, 0))}, which had {gap.worst_jobs:,.0f} such jobs "
+            f"against the scenarios' {gap.scenario_jobs:,.0f}."
+        )
+    return warning(
+        "log-misses-target",
+        level=name,
+        share=replayed.share[gap.level],
+        target=service.queueing.target[gap.level],
+        cause=gap.cause,
+        why=why,
+        remedy=cure,
+    )
+
+
+def units_to_add(policy: Policy, enough: Policy | None, horizon: Horizon) -> Iterator[str]:
+    if enough is None:
+        return
+    service, added = policy.service, (enough.fleets - policy.fleets)[0]
+    shifts = [f" on {shift}" for shift in service.fleet.shift_names] or [""]
+    units = [
+        f"{added[level, shift]:,.0f} more {service.names[level]}{shifts[shift]}"
+        for level, shift in np.argwhere(added)
+    ]
+    before, after = (float(one.spending().max()) for one in (policy, enough))
+    broken = [name for name in broken_names(enough) if name not in broken_names(policy)]
+    yield warning(
+        "units-for-log",
+        units=text.listed(units),
+        added=added.astype(np.int64).tolist(),
+        cost=after - before,
+        amount=f"{horizon.money(after - before, before)} more {horizon.per}",
+        breaks=f", and breaks {wording.limits(broken)}" if broken else "",
+    )

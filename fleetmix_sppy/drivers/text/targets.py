@@ -1,0 +1,100 @@
+"""Which fleet to own where targets decide, and why no unit can be spared."""
+
+from collections.abc import Iterator, Mapping
+
+from fleetmix_sppy.drivers.measures.breakdown import Step
+from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.advice import Advice
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.diagnostics import warning
+
+LEFT_OUT = (
+    "With targets, nothing proves a fleet the cheapest. So there are no bounds, gaps, EVPI, VSS, "
+    "simpler models, prices of limits or frontier of risk."
+)
+UNPRICED = (
+    "With no prices on outside help or late jobs, the only cost is the fleet's. So there is no "
+    "spread or split of costs, and the queue alone says what becomes of the jobs."
+)
+
+
+def advise(
+    models: Mapping[str, ModelResult], today: Costed | None, horizon: Horizon, *, cautious: bool
+) -> Advice:
+    """TS, unless caution was asked for, or only CVaR's fleet passes the test."""
+    fleets = {name: model.test for name, model in models.items()}
+    cheap, safe = fleets["TS"], fleets.get("CVaR")
+    rescues = safe is not None and _meets(safe) and not _meets(cheap)
+    model, other = ("CVaR", "TS") if safe and (cautious or rescues) else ("TS", "CVaR")
+    chosen, worst = fleets[model], horizon.worst(cheap.alpha)
+    promises = {"TS": f"over all {horizon.cases} together", "CVaR": f"even in {worst}"}
+
+    def against(fleet: Costed) -> str:
+        """A fleet that misses a target is never offered as a saving."""
+        more = fleet.mean - chosen.mean
+        if fleet._miss and not more > 0:
+            return f"misses {fleet._miss}"
+        amount = f"{horizon.money(abs(more), chosen.mean)} {'more' if more > 0 else 'less'}"
+        miss = f", and misses {fleet._miss}" if fleet._miss else ""
+        return f"costs {f'{amount} {horizon.per}' if more else 'the same'}{miss}"
+
+    protection = f"No fleet was found that meets the targets in {worst}."
+    if safe is not None and safe._same_as(cheap):
+        protection = f"The search for {worst} gave the same fleet."
+    elif safe is not None:
+        protection = (
+            f"A fleet planned to meet the targets {promises[other]} is "
+            f"{wording.fleet(fleets[other].plan)} ({other}). It {against(fleets[other])}."
+        )
+    against_today = None
+    if today is not None and today._same_as(chosen):
+        against_today = "That is today's fleet, so nothing needs to change."
+    elif today is not None:
+        barred = f" It breaks {wording.limits(today._broken)}." if today._broken else ""
+        against_today = f"Today's fleet ({wording.fleet(today.plan)}) {against(today)}.{barred}"
+    later = " now, and change it at the reviews as shown" if (chosen.policy or [])[1:] else ""
+    reason = f"It is the cheapest fleet found that meets the targets {promises[model]}"
+    reason += f", as planned. But it misses {chosen._miss}." if chosen._miss else "."
+    in_sample = "in-sample" if chosen._test.is_sample else "in-sample-table"
+    return Advice(
+        model=model,
+        choice=f"Own {text.fleet(chosen.plan)} ({model}){later}.",
+        reason=reason,
+        outlook=f"It costs {horizon.money(chosen.mean)} {horizon.per}.",
+        failures=None,
+        against_mean=None,
+        against_today=against_today,
+        protection=protection,
+        caveats=(warning(in_sample),) if chosen.in_sample else (),
+        other=other,
+        exact=False,
+    )
+
+
+def _meets(fleet: Costed) -> bool:
+    return fleet._queue is not None and fleet._queue[0].meets_all()
+
+
+def size_sentences(fleet: Costed, horizon: Horizon) -> Iterator[str]:
+    """One for each level that has units."""
+
+    def outcome(step: Step) -> str:
+        if step.broken:
+            return f"break {wording.limits(step.broken)}"
+        if step.misses_target:
+            return f"miss a target, that of {step.tightest} by {points(step.margin)}"
+        if step.infeasible_share or step.mean is None:
+            return "miss a service level"
+        amount = horizon.money(abs(step.mean), fleet.mean)
+        change = f"save {amount}" if step.mean < 0 else f"cost {amount} more"
+        return f"{change}, and meet the targets in this test with {points(step.margin)} to spare"
+
+    for step in fleet._steps:
+        if step.change < 0:
+            yield f"{step.level}: one unit fewer would {outcome(step)}."
+
+
+def points(margin: float | None) -> str:
+    return text.percent(margin and abs(margin)).replace("%", " points")
