@@ -18,15 +18,15 @@ _HOUR = 3600
 def shortfalls(tested: OnTime, alpha: float | None = None) -> Iterator[str]:
     """On scenarios. With `alpha`, the targets are for the worst of them."""
     service, held = tested.service, tested.held(alpha)
-    where = "" if alpha is None else f" in the worst {100 * (1 - alpha):.6g}% of scenarios"
-    where += " of one stage and branch" if service.fleet.stages > 1 else ""
+    where = " in one stage and branch" if service.fleet.stages > 1 else ""
+    where += "" if alpha is None else f" in the worst {100 * (1 - alpha):.6g}% of outcomes"
     for at in np.flatnonzero(tested.misses(alpha)):
         yield warning(
             "target-missed",
             level=service.names[at],
             share=held[at],
             target=service.queueing.target[at],
-            where=where if alpha is not None else where.replace(" of ", " in ", 1),
+            where=where,
         )
     for at in np.flatnonzero(tested.overworked):
         yield warning(

@@ -26,29 +26,28 @@ def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon) -> st
     name, change = service.names[gap.level], f"from {share(gap.before)} to {share(gap.after)}"
     if gap.cause == "volume":
         why = (
-            f"The log is busier than the scenarios, with {gap.log_jobs:,.0f} such jobs against "
-            f"{gap.scenario_jobs:,.0f} {horizon.per}. At their volume the share goes {change}."
+            f"The log is busier than the demand planned for: {gap.log_jobs:,.0f} such jobs against "
+            f"{gap.scenario_jobs:,.0f} {horizon.per}. At that volume the share goes {change}."
         )
         more = math.ceil(100 * (gap.log_jobs / max(gap.scenario_jobs, 1e-9) - 1))
         cure = "If that volume may return, plan for it with --set demand="
         cure += f"+{more}%." if 0 < more < 1000 else "..."
     elif gap.cause == "bunching":
         why = (
-            f"Real jobs bunch within a {noun}, and the scenarios' do not. Spreading them evenly "
+            f"Real jobs bunch within a {noun}, and simulated ones do not. Spreading them evenly "
             f"lifts the share {change}."
         )
         shorter = _SHORTER.get(service.period.noun)
         cure = f'Plan with period = "{shorter}".' if shorter else "Plan with a shorter period."
     elif gap.cause == "spells":
         why = (
-            "The log has bursts that the scenarios lack: with their volume it is "
-            f"{share(gap.before)}, but with its jobs spread over its whole length, "
-            f"{share(gap.after)}."
+            "The cause is bursts that the demand planned for lacks. At the planned volume the "
+            f"share is {share(gap.before)}, and with the bursts spread out, {share(gap.after)}."
         )
         cure = "To plan for bursts, use --alpha 0.95, or the history itself with no forecast."
     else:
         why = (
-            "Its jobs come at other times than the scenarios' do: at their volume, and with no "
+            "Its jobs come at other times than was planned for: at the planned volume, and with no "
             f"bursts, the share is still {share(gap.before)}."
         )
         cure = "Plan on the history itself with no forecast, or on a part of it that is like today."
@@ -56,7 +55,7 @@ def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon) -> st
         why += (
             f" Of the late jobs, {gap.worst_share:.0%} came in {horizon.length} from "
             f"{calendar.stamp(max(gap.worst, 0))}, which had {gap.worst_jobs:,.0f} such jobs "
-            f"against the scenarios' {gap.scenario_jobs:,.0f}."
+            f"against {gap.scenario_jobs:,.0f} planned for."
         )
     return warning(
         "log-misses-target",
