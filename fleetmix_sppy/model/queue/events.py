@@ -1,13 +1,16 @@
 """The event loop. Time is in periods from the start of a run.
 
-A level's jobs are done oldest first, so its queue is a range of its jobs in the order of arrival.
-Those that have left stay in that range until a unit comes for them.
+A level's jobs are done oldest first, so its queue is known by its oldest job. Each level keeps the
+times at which its jobs end, the latest first: with w units working, one is free from the w-th of
+those. So the loop can go from one start to the next, with no event for an arrival or an end.
 """
 
 import numpy as np
 
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
+
+_FEW_ENDS = 32  # so many are quicker to go through than to look at
 
 
 @compiled
@@ -32,73 +35,53 @@ def serve(
     """
     runs, periods, levels = luck.shape
     start[:] = np.inf
-    most = min(len(arrival), int(on_duty.sum(axis=1).max()) * levels + levels * levels) + 2
-    finish, finisher = np.empty(most), np.empty(most, dtype=np.int64)  # a heap, from position 1
-    oldest, coming = np.empty(levels, dtype=np.int64), np.empty(levels, dtype=np.int64)
-    working, free = np.empty(levels, dtype=np.int64), np.empty(levels, dtype=np.int64)
-    next_time = np.empty(levels)
+    ends = np.empty((levels, min(len(arrival), int(on_duty.max())) + 2))
+    kept, working = np.empty(levels, dtype=np.int64), np.empty(levels, dtype=np.int64)
+    oldest, came, free_at = np.empty(levels, dtype=np.int64), np.empty(levels), np.empty(levels)
     for run in range(runs):
-        ends = first[run * levels + 1 :]
         for k in range(levels):
-            oldest[k] = coming[k] = first[run * levels + k]
-            next_time[k] = arrival[coming[k]] if coming[k] < ends[k] else np.inf
-            working[k] = free[k] = 0
-        busy, finish[1] = 0, np.inf
+            oldest[k], kept[k] = first[run * levels + k], 0
+            came[k] = arrival[oldest[k]] if oldest[k] < first[run * levels + k + 1] else np.inf
         for period in range(periods):
-            waiting = period < until
-            for k in range(levels):
-                waiting |= oldest[k] < coming[k] and arrival[oldest[k]] < until
-                units = int(on_duty[period, k] + luck[run, period, k])
-                free[k] += units - working[k]
-                working[k] = units
-            if not waiting:
+            now, is_over = float(period), period >= until
+            for j in range(levels):
+                is_over &= came[j] >= until
+                working[j] = units = int(on_duty[period, j] + luck[run, period, j])
+                free_at[j] = np.inf if not units else ends[j, units - 1] if units <= kept[j] else 0
+            if is_over:
                 break
-            now, highest, lowest = float(period), levels - 1, 0
             while True:
-                # Only the queues from `highest` down to `lowest` can have found a unit.
-                for k in range(highest, lowest - 1, -1):
-                    j = k
-                    while oldest[k] < coming[k] and j < levels:
-                        job = oldest[k]
-                        if free[j] <= 0:
-                            j += 1
-                            continue
-                        oldest[k] += 1
-                        if leaves[job] < now:
-                            continue
-                        start[job], unit[job] = now, j
-                        free[j] -= 1
-                        busy += 1
-                        done, at = now + job_time[j] * work[kind_of_work[j], job], busy
-                        while at > 1 and finish[at >> 1] > done:
-                            finish[at], finisher[at] = finish[at >> 1], finisher[at >> 1]
-                            at >>= 1
-                        finish[at], finisher[at] = done, j
-
-                level = 0
-                for k in range(1, levels):
-                    level = k if next_time[k] <= next_time[level] else level
-                if min(next_time[level], finish[1]) >= period + 1:
+                soonest, level, any_free = np.inf, 0, np.inf
+                for k in range(levels - 1, -1, -1):
+                    any_free = min(any_free, free_at[k])
+                    ready = max(came[k], any_free, now)
+                    level = k if ready < soonest else level
+                    soonest = min(ready, soonest)
+                if soonest >= period + 1:
                     break
-                if next_time[level] < finish[1]:
-                    now, highest, lowest = next_time[level], level, level
-                    coming[level] += 1
-                    more = coming[level] < ends[level]
-                    next_time[level] = arrival[coming[level]] if more else np.inf
+                now, job = soonest, oldest[level]
+                oldest[level] = job + 1
+                is_last = job + 1 == first[run * levels + level + 1]
+                came[level] = np.inf if is_last else arrival[job + 1]
+                if leaves[job] < now:
                     continue
-                now, highest, lowest = finish[1], finisher[1], 0
-                free[highest] += 1
-                done, j, at = finish[busy], finisher[busy], 1
-                finish[busy] = np.inf
-                busy -= 1
-                while 2 * at <= busy:
-                    child = 2 * at + (finish[2 * at + 1] < finish[2 * at])
-                    if finish[child] >= done:
-                        break
-                    finish[at], finisher[at] = finish[child], finisher[child]
-                    at = child
-                if busy:
-                    finish[at], finisher[at] = done, j
+                j = level
+                while free_at[j] > now:
+                    j += 1
+                start[job], unit[job] = now, j
+                end = now + job_time[j] * work[kind_of_work[j], job]
+
+                # It takes the place of an end that has passed, and rises to its own.
+                units, count = working[j], kept[j]
+                while count > _FEW_ENDS and ends[j, count - 1] <= now:
+                    count -= 1
+                place = min(count, units - 1)
+                kept[j], below = max(count, place + 1), 0.0
+                for at in range(place, 0, -1):
+                    above = ends[j, at - 1]
+                    ends[j, at], below = max(below, min(above, end)), above
+                ends[j, 0] = max(below, end)
+                free_at[j] = ends[j, units - 1] if units <= kept[j] else 0
 
 
 @compiled

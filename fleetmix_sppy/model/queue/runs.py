@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -57,11 +58,10 @@ class Runs:
         Too few scenarios are each run several times. Of too many, a sample is taken at even steps
         from the quietest to the busiest. `key` is the seed, the purpose and a number.
         """
-        lap = timeline.period[timeline.since : timeline.until]
-        totals = scenarios.demand[:, lap[0] : lap[-1] + 1].sum(axis=(1, 2))[members]
+        totals = _totals(timeline, scenarios)[members]
         if totals.max() > MAX_QUEUE_JOBS:
             raise bad_input("periods", "too-many-jobs", jobs=totals.max(), most=MAX_QUEUE_JOBS)
-        size = totals.mean() + len(lap)  # an empty period takes about as long as a job
+        size = totals.mean() + timeline.since  # an empty period takes about as long as a job
         weight = scenarios.probability[members] / scenarios.probability[members].sum()
         if len(members) > (most := max(round(jobs[1] / size), _FEWEST_RUNS)):
             order, steps = np.argsort(totals, kind="stable"), (np.arange(most) + 0.5) / most
@@ -78,6 +78,17 @@ class Runs:
             key,
         )
 
+    @cached_property
+    def order(self) -> Ints:
+        """The runs from the quietest scenario's to the busiest's."""
+        totals = _totals(self.timeline, self.scenarios)[self.scenario]
+        return np.lexsort((self.scenario, totals))
+
     def jobs(self, chunk: slice) -> Jobs:
         demand = self.scenarios.demand[self.scenario[chunk]]
         return Jobs.uniform(self.timeline, demand, generator(*self.key, chunk.start))
+
+
+def _totals(timeline: Timeline, scenarios: Scenarios) -> Floats:
+    first = timeline.period[0]
+    return scenarios.demand[:, first : first + timeline.since].sum(axis=(1, 2))

@@ -28,6 +28,8 @@ from fleetmix_sppy.support.text import Progress, silent
 _CUT, _GUESS, _STABLE = "cuts", "first guesses", "mean load"  # names of rows
 _FREE_ROUNDS, _MOST_ROUNDS = 10, 60  # after the first, no unit is taken away again
 _LONGEST_STEP = 0.25  # of a fleet: a cut from a flat place would ask for far too many
+_COST_OF_STRAIN = 0.15  # about what halving the share late adds to a fleet's cost
+_PATIENCE = 8  # steps without a gain, for each level and shift
 _POLISH_WORK = 5e8  # jobs simulated; about 15 s on two cores
 _MASTER_GAP, _MASTER_EFFORT = 2e-3, 0.02
 
@@ -71,11 +73,12 @@ class _Search:
     def cheapest(self, start: Ints | None) -> Ints:
         problem, service = self.problem, self.problem.service
         self._check_reach()
-        units, is_best = self._by_cuts(start)
+        starts, is_best = self._by_cuts(start)
         if is_best:
-            return units
-        if (polished := self._polished(units)) is not None:
-            return polished
+            return starts[0]
+        for units in starts:
+            if (polished := self._polished(units)) is not None:
+                return polished
         if math.isinf(service.fleet.budget):
             if start is not None:  # it was too far off for a walk
                 return self.cheapest(None)
@@ -116,7 +119,7 @@ class _Search:
 
     def _walk(self, node: int) -> Walk:
         screen, share = self.screens[node], self.effort / len(self.screens)
-        patience = math.ceil((3 * np.count_nonzero(screen.supply) + 6) * math.sqrt(share))
+        patience = math.ceil((_PATIENCE * np.count_nonzero(screen.supply) + 6) * math.sqrt(share))
         work = screen.trial.work + share * _POLISH_WORK
         return Walk(
             self.problem, node, screen, self.stable, patience, work, self.deadline, self._tell
@@ -126,15 +129,16 @@ class _Search:
         self.tried += 1
         self.progress(f"Meeting the targets: step {self.tried:,} in the queue")
 
-    def _by_cuts(self, start: Ints | None) -> tuple[Ints, bool]:
-        """The last fleet of the cuts, and whether no fleet of enough capacity is cheaper.
+    def _by_cuts(self, start: Ints | None) -> tuple[list[Ints], bool]:
+        """Fleets to polish: the most promising, and the last. And whether none needs polishing.
 
-        It misses the targets only where cuts, which may be wrong, clash with the limits.
+        The last misses the targets only where cuts, which may be wrong, clash with the limits.
         """
         master = replace(self.problem)  # with rows of its own
         search, units = FleetSearch(master), master.first_plan()
         master.decisions.require(_STABLE, self.stable)
         stop, without = Stop(_MASTER_GAP, effort=_MASTER_EFFORT), list[str]()
+        promises = []
         for done in range(_MOST_ROUNDS):
             found, result = search.solve(*weights_of(master), stop, start=units, without=without)
             if result.point is None and not without:
@@ -146,20 +150,27 @@ class _Search:
             units = found
             if not done:
                 if self._meets(units):
-                    return units, True
+                    return [units], True
                 if start is not None and math.isfinite(cost_of(self.problem, start)):
-                    return start.astype(np.int64), False
+                    return [start.astype(np.int64)], False
                 master.decisions.require(_GUESS, loads.in_time(master.service, self.trial))
                 continue
             fleets = units.reshape(len(self.trial.nodes), -1)
             cuts = [cut for node in self.screens if (cut := self._cuts(node, fleets[node]))]
+            promises.append((self._promise(units), done, units))
             if not cuts:
                 break
             for cut in cuts:
                 master.decisions.require(_CUT, cut)
             if done >= _FREE_ROUNDS:
                 master.decisions.require(_GUESS, Floors.at_least(master.service, units))
-        return units, False
+        return [*(best for *_, best in sorted(promises)[:1] if best is not units), units], False
+
+    def _promise(self, units: Ints) -> float:
+        """Roughly what the fleet would cost once it had been made to meet the targets."""
+        fleets = units.reshape(len(self.trial.nodes), 1, -1)
+        strains = [max(one.foretold(fleets[node]).max(), 1) for node, one in self.screens.items()]
+        return cost_of(self.problem, units) * (1 + _COST_OF_STRAIN * (float(np.mean(strains)) - 1))
 
     def _meets(self, units: Ints) -> bool:
         fleets = units.reshape(len(self.trial.nodes), 1, -1)

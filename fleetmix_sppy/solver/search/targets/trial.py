@@ -21,7 +21,7 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.threads import in_threads
 
 _JOBS = 600_000, 1_000_000  # the fewest and the most on which a fleet is judged
-_SCREEN_SHARE = 0.1  # of those, for comparing neighbours
+_SCREEN_SHARE = 0.15  # of those, for comparing neighbours
 _TREE_SAMPLES = 3  # the nodes of a tree share so many times as much
 _MARGIN = 1.5  # standard errors: the best of many fleets has had luck, which fresh numbers undo
 _EVEN_AT_100 = 0.002  # added to both sides of a strain, which a target of 1 would make infinite
@@ -77,7 +77,13 @@ class Sample:
         return np.maximum(tail, share), np.where(tail > share, self._error(terms - tail), error)
 
     def _error(self, deviations: Floats) -> Floats:
-        return np.sqrt(self._runs.weight**2 @ deviations**2)
+        """Of their weighted sum, from how each run differs from the next in the order of load.
+
+        That is the luck of the queue, and not the spread between quiet and busy scenarios.
+        """
+        order = self._runs.order
+        weight, steps = self._runs.weight[order], np.diff(deviations[order], axis=0)
+        return np.sqrt(np.minimum(weight[1:], weight[:-1]) ** 2 @ steps**2 / 2)
 
 
 class NodeTrial:

@@ -11,6 +11,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count, cycle
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 _POWER = 4  # of the strains in their sum, so that the tight ones count most
 _WORTH_A_TRIAL = 1.03  # a strain that the screen foretells
 _LOW_MEAN_WEIGHT = 1e-3  # pure CVaR would not care what the cheap branches own
+_SWINGS = 0, 0.1, 0, 0.25  # how far it goes past the edge before it turns
+_LIKELIEST, _STALEST = 3, 1
 _SAVES = 1 - 1e-9
 
 
@@ -110,26 +113,41 @@ class Walk:
         return best
 
     def _steps(self, units: Ints, enough: float) -> Iterator[tuple[Ints, Floats]]:
-        """Each point and its neighbours, with their strains. Below `enough`, it drops a unit."""
-        seen, problem = set(), self.problem
-        while True:
+        """Each point and some neighbours, with their strains. It swings about `enough`."""
+        seen, change, swings = set(), -1, cycle(_SWINGS)
+        swing, size = next(swings), self.problem.service.fleet.size
+        # By the direction of a step and its unit: its last effect on the strains, and when that was.
+        effect = np.zeros((2, size, self.screen.foretold(self._own(units)[np.newaxis]).size))
+        measured = np.full((2, size), -1)
+        for step in count():
             seen.add(units.tobytes())
             strain = self.screen.foretold(self._own(units)[np.newaxis])[0]
-            holds = strain.max() <= enough > 0 and not self._is_unstable(units)
-            near = np.empty((0, len(units)), dtype=np.int64)
-            for change in (-1, 1) if holds else (1, -1):
-                allowed = self._neighbours(units, change)
+            if self._is_unstable(units) or strain.max() > enough * (1 + swing) or not enough:
+                change = 1
+            elif change == 1 and strain.max() <= enough * (1 - swing):
+                change, swing = -1, next(swings)
+            for way in (change, -change):
+                allowed = self._neighbours(units, way)
                 if len(near := allowed[[one.tobytes() not in seen for one in allowed]]):
                     break
-            if not len(near):
+            else:
                 yield units[np.newaxis], strain[np.newaxis]
                 return
+            unit = np.abs(self._own(near - units)).argmax(axis=1)
+            price = way * self._added_costs(units, near)
+            price = np.maximum(price, 1e-9 * max(price.max(), self.problem.service.xi_unit))
+            # Effects change slowly, so only the likeliest steps and the stalest are simulated.
+            last, when = effect[int(way > 0)], measured[int(way > 0)]
+            guessed = np.maximum(strain + last[unit], 0)
+            is_tried = when[unit] < 0
+            is_tried[np.argsort((_sum(guessed) - _sum(strain)) / price)[:_LIKELIEST]] = True
+            is_tried[np.argsort(when[unit], kind="stable")[:_STALEST]] = True
+            near, unit, price = near[is_tried], unit[is_tried], price[is_tried]
             strains = self.screen.foretold(self._own(near))
+            last[unit], when[unit] = strains - strain, step
             yield np.vstack([units, near]), np.vstack([strain, strains])
             self.on_step()
-            harm, costs = _sum(strains) - _sum(strain), self._added_costs(units, near)
-            floor = 1e-9 * max(np.abs(costs).max(), problem.service.xi_unit)
-            units = near[np.argmin(harm / np.maximum(change * costs, floor))]
+            units = near[np.argmin((_sum(strains) - _sum(strain)) / price)]
 
     def _neighbours(self, units: Ints, change: int) -> Ints:
         problem, size = self.problem, self.problem.service.fleet.size
