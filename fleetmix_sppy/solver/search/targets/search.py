@@ -17,8 +17,9 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.solver.search.targets import loads
+from fleetmix_sppy.solver.search.targets.screen import Screen
 from fleetmix_sppy.solver.search.targets.trial import Trial
-from fleetmix_sppy.solver.search.targets.walk import Screen, Walk, cost_of, weights_of
+from fleetmix_sppy.solver.search.targets.walk import Walk, cost_of, promise, weights_of
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import infeasible
@@ -28,9 +29,9 @@ from fleetmix_sppy.support.text import Progress, silent
 _CUT, _GUESS, _STABLE = "cuts", "first guesses", "mean load"  # names of rows
 _FREE_ROUNDS, _MOST_ROUNDS = 10, 60  # after the first, no unit is taken away again
 _LONGEST_STEP = 0.25  # of a fleet: a cut from a flat place would ask for far too many
-_COST_OF_STRAIN = 0.15  # about what halving the share late adds to a fleet's cost
-_PATIENCE = 8  # steps without a gain, for each level and shift
-_POLISH_WORK = 5e8  # jobs simulated; about 15 s on two cores
+_PATIENCE = 2  # steps without a gain, for each level and shift
+_NEAR = 1.3  # a strain on the screen, up to which the full trial is asked
+_POLISH_WORK = 1.2e9  # jobs simulated; about 25 s on two cores
 _MASTER_GAP, _MASTER_EFFORT = 2e-3, 0.02
 
 
@@ -66,7 +67,9 @@ class _Search:
     ) -> None:
         self.problem, self.trial, self.progress = problem, trial, progress
         self.effort, self.deadline = effort, deadline
-        self.screens = {n: Screen(problem, its) for n, its in enumerate(trial.nodes) if its.stages}
+        self.screens = {
+            n: Screen(problem.service, its) for n, its in enumerate(trial.nodes) if its.stages
+        }
         self.stable = loads.stable(problem.service, trial)
         self.tried = 0
 
@@ -169,24 +172,24 @@ class _Search:
     def _promise(self, units: Ints) -> float:
         """Roughly what the fleet would cost once it had been made to meet the targets."""
         fleets = units.reshape(len(self.trial.nodes), 1, -1)
-        strains = [max(one.foretold(fleets[node]).max(), 1) for node, one in self.screens.items()]
-        return cost_of(self.problem, units) * (1 + _COST_OF_STRAIN * (float(np.mean(strains)) - 1))
+        strains = [max(one.rough(fleets[node]).max(), 1) for node, one in self.screens.items()]
+        return float(promise(cost_of(self.problem, units), float(np.mean(strains))))
 
     def _meets(self, units: Ints) -> bool:
         fleets = units.reshape(len(self.trial.nodes), 1, -1)
-        likely = all(one.foretold(fleets[node]).max() <= 2 for node, one in self.screens.items())
+        likely = all(one.rough(fleets[node]).max() <= _NEAR for node, one in self.screens.items())
         return likely and self.trial.meets(self.problem.service, units)
 
     def _cuts(self, node: int, fleet: Ints) -> Floors | None:
         """For each strain above 1, from what one more unit of each level and shift would do."""
         screen = self.screens[node]
-        strain = screen.foretold(fleet[np.newaxis])[0]
-        if strain.max() <= 1 and (strain := screen.tried(fleet)).max() <= 1:
+        strain = rough = screen.rough(fleet)[0]
+        if strain.max() <= _NEAR and (strain := screen.full(fleet)).max() <= 1:
             return None
         useful, missed = np.flatnonzero(screen.supply), np.flatnonzero(strain > 1)
         gains = np.zeros((len(missed), len(fleet)))
         more = fleet + np.eye(len(fleet), dtype=np.int64)[useful]
-        gains[:, useful] = np.maximum(strain - screen.foretold(more), 0).T[missed]
+        gains[:, useful] = np.maximum(rough - screen.rough(more), 0).T[missed]
         levels, shifts = self.problem.service.fleet.shape
         able = np.arange(levels).repeat(shifts) >= (missed % levels)[:, np.newaxis]
         gains += 1e-6 * able * screen.supply / screen.supply.max()  # for where it is flat
@@ -204,7 +207,7 @@ class _Search:
             return
         endless = np.full(service.fleet.size, MAX_QUEUE_JOBS)
         for screen in self.screens.values():
-            if screen.foretold(endless[np.newaxis]).max() > 1 and screen.tried(endless).max() > 1:
+            if screen.rough(endless).max() > 1 and screen.full(endless).max() > 1:
                 units = np.tile(endless, len(self.trial.nodes))
                 raise infeasible("targets-need-shifts", shares=self._shares(units))
 

@@ -23,7 +23,8 @@ from fleetmix_sppy.support.threads import in_threads
 _JOBS = 600_000, 1_000_000  # the fewest and the most on which a fleet is judged
 _SCREEN_SHARE = 0.15  # of those, for comparing neighbours
 _TREE_SAMPLES = 3  # the nodes of a tree share so many times as much
-_MARGIN = 1.5  # standard errors: the best of many fleets has had luck, which fresh numbers undo
+# In standard errors. The best of many fleets has had luck, which fresh numbers undo.
+_QUEUE_ERRORS, _SCENARIO_ERRORS = 1.5, 0.8
 _EVEN_AT_100 = 0.002  # added to both sides of a strain, which a target of 1 would make infinite
 _BUSY_POWER = 4  # a unit changes utilisation much less than lateness
 
@@ -53,37 +54,39 @@ class Sample:
         parts = in_threads(totals, list(product(duties, self._jobs)) if new else [])
         for key, on_duty in zip(new, duties, strict=True):
             jobs, on_time, busy = np.concatenate([next(parts) for _ in self._jobs], axis=1)
-            late, error = self._late(jobs, jobs - on_time)
+            late, margin = self._late(jobs, jobs - on_time)
             working = on_duty[timeline.since : timeline.until].sum(axis=0)
             busy = busy / np.where(working > 0, working, np.inf)
             used = self._runs.weight @ busy
-            used += _MARGIN * self._error(busy - used)
-            self._known[key] = np.array([late + _MARGIN * error, late, used])
+            used += self._margin(busy - used)
+            self._known[key] = np.array([late + margin, late, used])
             self.work += sum(len(one.arrival) for one in self._jobs)
         return np.array([self._known[fleet.tobytes()] for fleet in fleets])
 
     def _late(self, jobs: Floats, late: Floats) -> tuple[Floats, Floats]:
-        """The share and its standard error, by level. Under CVaR, it is that of the worst runs."""
+        """The share and its margin, by level. Under CVaR, it is that of the worst runs."""
         weight, alpha = self._runs.weight, self._risk.alpha
         mean_jobs = np.maximum(weight @ jobs, 1e-300)
         share = weight @ late / mean_jobs
-        error = self._error((late - share * jobs) / mean_jobs)
+        margin = self._margin((late - share * jobs) / mean_jobs)
         if not self._risk.averse:
-            return share, error
+            return share, margin
         shares = late / np.maximum(jobs, 1)
         var = np.array([value_at_risk(own, weight, alpha) for own in shares.T])
         terms = var + np.maximum(shares - var, 0) / (1 - alpha)
         tail = weight @ terms
-        return np.maximum(tail, share), np.where(tail > share, self._error(terms - tail), error)
+        return np.maximum(tail, share), np.where(tail > share, self._margin(terms - tail), margin)
 
-    def _error(self, deviations: Floats) -> Floats:
-        """Of their weighted sum, from how each run differs from the next in the order of load.
+    def _margin(self, deviations: Floats) -> Floats:
+        """For their weighted sum: against the luck of the queue, and against that of the scenarios.
 
-        That is the luck of the queue, and not the spread between quiet and busy scenarios.
+        The first shows in how each run differs from the next in the order of load.
         """
-        order = self._runs.order
-        weight, steps = self._runs.weight[order], np.diff(deviations[order], axis=0)
-        return np.sqrt(np.minimum(weight[1:], weight[:-1]) ** 2 @ steps**2 / 2)
+        weight, order = self._runs.weight, self._runs.order
+        steps = np.diff(deviations[order], axis=0)
+        of_queue = np.sqrt(np.minimum(weight[order[1:]], weight[order[:-1]]) ** 2 @ steps**2 / 2)
+        of_all = np.sqrt(weight**2 @ deviations**2)
+        return np.maximum(_QUEUE_ERRORS * of_queue, _SCENARIO_ERRORS * of_all)
 
 
 class NodeTrial:
