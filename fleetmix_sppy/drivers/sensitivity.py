@@ -1,4 +1,4 @@
-"""Which guesses the fleet hangs on: each cost, each wait and the demand, moved down and up."""
+"""Which guesses the fleet hangs on: each of them, moved down and up."""
 
 from __future__ import annotations
 
@@ -14,11 +14,15 @@ import numpy as np
 from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.drivers.measures.cases import Case
+from fleetmix_sppy.drivers.measures.cases import COSTS, Case
+from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import SensitivityOptions, driver
 from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.simulate import Simulation, simulated
+from fleetmix_sppy.drivers.target_cases import Solved, TargetCases, shares_in
 from fleetmix_sppy.drivers.text import sensitivity as explain
 from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
@@ -35,7 +39,6 @@ from fleetmix_sppy.support.text import Lines
 if TYPE_CHECKING:
     import pandas as pd
 
-_COSTS = ("unit_cost", "external_cost", "penalty", "breach_cost", "hire_cost", "release_cost")
 _TIE = 1e-9  # of an objective
 
 
@@ -53,6 +56,7 @@ class Sensitivity(Narrated):
     cases: list[Case]
     warnings: tuple[str, ...]
     _run: Run
+    _queue: Simulation | None = None  # of the first plan
 
     def table(self) -> pd.DataFrame:
         """A row for each case: its objective, the regret, and its units."""
@@ -61,14 +65,19 @@ class Sensitivity(Narrated):
         rows = [
             {"change": case.change, "objective": case.objective, "regret": case.regret}
             | {f"units: {level}": (case.plan or {}).get(level) for level in self.base.plan}
+            | (case.shares.columns() if case.shares else {})
+            | ({"misses_target": case.misses_target} if case.kept_shares else {})
             for case in self.cases
         ]
         return pd.DataFrame(rows).set_index("change")
 
     def to_dict(self) -> dict[str, Any]:
         """What `sensitivity --json` prints."""
+        queue = self._queue
+        shares = queue and Shares.of(queue._tested, queue._log, queue.alpha)
         return {
             **{key: getattr(self.base, key) for key in ("plan", "shifts", "objective", "model")},
+            **({"shares": shares.to_dict()} if shares else {}),
             "cases": [case.to_dict() for case in self.cases],
             "advice": explain.sentences(self.base, self.cases),
             **diagnostics.as_json(self.warnings),
@@ -83,6 +92,7 @@ class Sensitivity(Narrated):
         )
         return {
             "heading": heading,
+            **(self._queue._brief() if self._queue else {}),
             "cases": explain.cases_table(base, self.cases),
             "advice": Lines(explain.sentences(base, self.cases)),
         }
@@ -99,9 +109,12 @@ def sensitivity(
 ) -> Sensitivity:
     """Solve a model, and again with each cost, each wait and the demand moved down and up.
 
+    So are job times and, with targets, each level's patience and target.
+
     Args:
         instance: An `Instance`, the path of its file, or None for the paper's example.
-        by: The size of each move, in percent. A wait moves by at least one period.
+        by: The size of each move, in percent. A target moves by that much of its share late. A wait
+            moves by at least one period, unless it is a duration and there are targets.
         alpha: Minimise CVaR, the mean of the worst `1 - alpha` of costs. None is TS, the mean.
         risk_weight: The weight on CVaR against the mean. Default: 1.
 
@@ -114,10 +127,13 @@ def sensitivity(
     run = Run(instance, options, SensitivityOptions)
     run.record(by=by, alpha=alpha, risk_weight=risk_weight)
     settings = run.quick_settings
-    base = run.solve(risk, settings)
+    first, queueing = run.problem(risk), run.service.queueing
+    targets = TargetCases(first, settings) if queueing.has_targets else None
+    base = targets.search.solve(first, run.progress) if targets else run.solve(risk, settings)
     moves = [_unsolved(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
-    moves += _other_waits(run.horizon, by)
-    solved, warnings = [], [*run.warnings(alpha)]
+    moves += [*_other_waits(run.horizon, by), *_other_targets(run.service, by)]
+    solved: list[Solved] = []
+    warnings = [*run.warnings(alpha)]
     for done, case in enumerate(moves):
         progress = partial(pool.tell, run.progress, "Sensitivity", done, len(moves), "cases")
         progress("")
@@ -128,27 +144,45 @@ def sensitivity(
                 warnings += changed.demand.account.warnings
                 demand = changed.demand.training(run.num_scens, run.seed)
                 problem = replace(problem, scenarios=demand)
-            solved.append((case, problem, _solutions(case, problem, base, settings, progress)))
+            if targets:
+                solutions = targets.solutions(case, problem, base, progress)
+            else:
+                solutions = _solutions(case, problem, base, settings, progress)
+            solved.append((case, problem, solutions))
         except InputError as error:  # such as a penalty above the breach cost
             warnings.append(warning("case-left-out", change=case.change, problem=error.problem))
     found = [solution for _, _, solutions in solved for solution in solutions]
-    base = _improved(base, run.problem(risk), found)
-    cases = [_judged(case, problem, solutions, base) for case, problem, solutions in solved]
+    able = targets.able(solved) if targets else found
+    base, cases, queue = _improved(base, first, able), [], None
+    if queueing.is_timed:
+        test = TestSet(run.training, "in-sample")
+        queue = simulated(run, base._policy, test, alpha if targets else None, FEW_JOBS)
+        warnings += queue.warnings
+    for case, problem, solutions in solved:
+        if targets:
+            case = replace(case, kept_shares=targets.kept(case, problem, solutions, base._policy))
+            solutions = [*solutions, *targets.rivals(case, problem, able)]
+        cases.append(_judged(case, problem, solutions, base, run.seed))
     warnings += [one for solution in (base, *found) for one in solution.warnings]
     warnings += _unproved([base, *found])
     if (terms := run.service.fleet.terms).reviews:
         warnings.append(warning("first-fleets-shown"))
         if terms.branches is None:
             warnings.append(warning("nearest-branch"))
-    return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
+    return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run, queue)
 
 
 def _guesses(service: Service) -> Iterator[str]:
     yield "demand"
     for level in service.levels:
-        for key in _COSTS:
+        for key in COSTS:
             cost = np.array(getattr(level, key), dtype=float)
             if (np.isfinite(cost) & (cost > 0)).any():
+                yield f"{level.name}.{key}"
+        # With no targets, the model knows nothing of patience.
+        of_queue = ("jobs_per_unit", "patience") if service.queueing.has_targets else ()
+        for key in ("job_time", *of_queue):
+            if getattr(level, key) is not None:
                 yield f"{level.name}.{key}"
 
 
@@ -160,7 +194,13 @@ def _other_waits(horizon: Horizon, by: float) -> Iterator[Case]:
     """A shorter and a longer one for each level, if they move a deadline."""
     service = horizon.service
     waits, period = service.waits.periods.tolist(), service.period
-    for at, level in enumerate(service.levels if service.waits.given else ()):
+    has_targets = service.queueing.has_targets
+    for at, level in enumerate(service.levels if service.waits.given or has_targets else ()):
+        if has_targets and isinstance(level.max_wait, str):  # the queue sees parts of a period
+            for percent in (-by, by) if (seconds := service.waits.seconds[at]) else ():
+                moved_to = durations.written(seconds * (1 + percent / 100))
+                yield replace(_unsolved(f"{level.name}.max_wait", percent), promise=moved_to)
+            continue
         step = max(1, round(waits[at] * by / 100))
         for percent, moved in ((-by, max(0, waits[at] - step)), (by, waits[at] + step)):
             lap = min(moved, service.periods)  # more would be cut
@@ -171,8 +211,18 @@ def _other_waits(horizon: Horizon, by: float) -> Iterator[Case]:
             yield replace(
                 _unsolved(f"{level.name}.max_wait", percent),
                 value=durations.written(moved * period.seconds) if as_duration else moved,
-                wait=horizon.allowed_wait(at, moved) if moved else "0",
+                promise=horizon.allowed_wait(at, moved) if moved else "0",
             )
+
+
+def _other_targets(service: Service, by: float) -> Iterator[Case]:
+    """90% goes to 88% and 92% by a fifth of its share late. A fifth of itself would pass 100%."""
+    for name, target in zip(service.names, service.queueing.target.tolist(), strict=True):
+        for percent in () if math.isnan(target) else (-by, by):
+            moved = round(max(target + (1 - target) * percent / 100, 0.0), 10)
+            if moved != target:
+                case = _unsolved(f"{name}.target", percent)
+                yield replace(case, value=moved, promise=f"{100 * moved:.8g}%")
 
 
 def _kept(problem: Problem, base: Solution) -> float:
@@ -198,14 +248,18 @@ def _solutions(
     return found
 
 
-def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution) -> Case:
-    kept = _kept(problem, base)
+def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution, seed: int) -> Case:
+    kept = math.inf if case.misses_target else _kept(problem, base)
     best = replace(base, objective=kept)  # a search may end within its gap of this
     for solution in found:
         if solution.objective < best.objective * (1 - _TIE):
             best = solution
     if math.isinf(best.objective):
         return case
+    if case.kept_shares and best._policy is base._policy:
+        case = replace(case, shares=case.kept_shares)
+    elif problem.service.queueing.is_timed:
+        case = replace(case, shares=shares_in(problem, best._policy, seed)[0])
     regret = kept - best.objective
     return replace(
         case, plan=best.plan, objective=best.objective, regret=regret, shifts=best.shifts
@@ -214,7 +268,7 @@ def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution)
 
 def _improved(base: Solution, problem: Problem, found: list[Solution]) -> Solution:
     """A case's plan may beat an unproved first one. A dearer guess would then seem to save."""
-    for other in found if base.gap > _TIE else ():
+    for other in () if base.gap <= _TIE else found:  # with targets the gap is NaN
         if other._policy.tree is not problem.tree:
             continue
         units = other._policy.units

@@ -161,7 +161,7 @@ def plot_sensitivity(result: Sensitivity, ax: Axes | None = None, *, of: str = "
                 ax.barh(row, bar(case), 0.62, color=AMBER if side > 0 else TEAL)
                 continue
             ax.annotate(
-                "no fleet" if case.plan is None else "fails",
+                "no fleet" if case.plan is None else "misses" if case.misses_target else "fails",
                 (0, row),
                 xytext=(5 * side, 0),
                 textcoords="offset points",
@@ -185,7 +185,9 @@ def plot_sensitivity(result: Sensitivity, ax: Axes | None = None, *, of: str = "
     axes.plain_numbers(ax, "x", signed=not regret)
     by = f"{abs(pairs[0][0].percent):g}%"
     down, up = f"−{by}", f"+{by}"
-    if any(pair[0].wait for pair in pairs):
+    if any(pair[0].key == "target" for pair in pairs):
+        down, up = "Lower", "Higher"
+    elif any(pair[0].promise for pair in pairs):
         down, up = f"{down}, or shorter", f"{up}, or longer"
     axes.legend(ax, [Patch(color=TEAL, label=down), Patch(color=AMBER, label=up)])
     return ax

@@ -57,7 +57,7 @@ def test_with_no_wait_or_no_scenario_served_there_is_nothing_to_show():
 
 def test_what_a_wait_is_worth():
     instance = vans(RUSH, max_wait=1)
-    cases = {case.change: case for case in fm.sensitivity(instance).cases if case.wait}
+    cases = {case.change: case for case in fm.sensitivity(instance).cases if case.promise}
     assert {change: (c.plan["van"], c.objective, c.regret) for change, c in cases.items()} == {
         "van.max_wait=0": pytest.approx((4, 2240, 360)),
         "van.max_wait=2": pytest.approx((8, 1280, 320)),
@@ -74,7 +74,7 @@ def test_what_a_wait_is_worth():
 )
 def test_only_waits_that_move_a_deadline_are_tried(keys, changes):
     cases = fm.sensitivity(vans(RUSH).replace(**keys)).cases
-    assert [case.change for case in cases if case.wait] == changes
+    assert [case.change for case in cases if case.promise] == changes
 
 
 @pytest.mark.parametrize(

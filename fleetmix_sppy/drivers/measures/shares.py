@@ -9,7 +9,7 @@ from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
 
-FEW_JOBS = 200_000, 1_000_000  # to simulate for each: a share is then good to half a point or so
+FEW_JOBS = 300_000, 1_000_000  # to simulate for each: a share is then good to half a point or so
 
 ByLevel = dict[str, float | None]
 

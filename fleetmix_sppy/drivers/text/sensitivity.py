@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from fleetmix_sppy.drivers.measures.cases import Case, by_guess
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.measures.shares import Shares
+from fleetmix_sppy.drivers.text import shares, wording
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
@@ -24,20 +25,26 @@ def cases_table(base: Solution, cases: list[Case]) -> Table:
         if case.plan is None:
             return [case.change, "none", text.NONE, text.NONE]
         regret = "fails" if math.isinf(case.regret) else text.money(case.regret, base.objective)
+        regret = "misses" if case.misses_target else regret
         moved = wording.signed(case.objective - base.objective, base.objective)
         return [case.change, wording.short_fleet(case.plan), moved, regret]
 
-    rows = [row(case) for pair in by_guess(cases).values() for case in pair]
+    cases = [case for pair in by_guess(cases).values() for case in pair]
     note = (
         f"A fleet is the units of {' / '.join(base.plan)}. Regret is what it would cost to keep "
         "the first fleet, over changing to that row's."
         + (
             ' "fails" means that the first fleet would break a limit or a service level.'
-            if any(math.isinf(case.regret) for case in cases)
+            if any(math.isinf(case.regret) and not case.misses_target for case in cases)
             else ""
         )
     )
-    return Table([["Change", "Best fleet", "Change in cost", "Regret"], *rows], (note,))
+    if any(case.misses_target for case in cases):
+        note += ' "misses" means that the first fleet would miss a target.'
+    if base.status == "feasible":
+        note += " Each fleet is the cheapest that a short search found; none is proved the best."
+    rows = [["Change", "Best fleet", "Change in cost", "Regret"], *map(row, cases)]
+    return shares.beside(Table(rows, (note,)), [case.shares for case in cases])
 
 
 def hung_on(base: Solution, cases: list[Case]) -> list[str]:
@@ -59,12 +66,14 @@ def sentences(
         said.append(f"The fleet hangs on {text.listed([*map(guess_words, guesses)])}.")
     for case in weighty[:_NAMED]:
         moved = f"{abs(case.percent):g}% {'higher' if case.percent > 0 else 'lower'}"
-        moved = f"at {case.wait}" if case.wait else moved
+        moved = f"at {case.promise}" if case.promise else moved
         if case.plan is None:
             outcome = "no fleet keeps all limits and service levels"
+            outcome = "no fleet was found for the targets" if case.kept_shares else outcome
         else:
             loss = f"cost {money(case.regret, base.objective)} more"
             loss = "break a limit or a service level" if math.isinf(case.regret) else loss
+            loss = _miss(case.kept_shares) if case.kept_shares and case.misses_target else loss
             outcome = f"the best fleet is {wording.fleet(case.plan)}; the first would {loss}"
         said.append(f"With {guess_words(case.guess)} {moved}, {outcome}.")
     if light:
@@ -72,24 +81,35 @@ def sentences(
         which = "any other guess" if weighty else "any one guess"
         outcome = f"keeping the first fleet costs at most {most} more than changing it"
         outcome = outcome if light[0].regret else "the first fleet is still the best"
-        waits = ", or a wait moves as below" if any(case.wait for case in light) else ""
+        moving = {"a target" if one.key == "target" else "a wait" for one in light if one.promise}
+        waits = f", or {' or '.join(sorted(moving))} moves as below" if moving else ""
         said.append(f"If {which} is off by {abs(light[0].percent):g}%{waits}, {outcome}.")
-    return [*said, *_worth_of_waits(base, cases, money)]
+    return [*said, *_worth_of_promises(base, cases, money)]
 
 
-def _worth_of_waits(
+def _miss(kept: Shares) -> str:
+    level = kept.missed[0]
+    share = wording.share((kept.worst_on_time or kept.on_time)[level])
+    where = " in the worst scenarios" if kept.worst_on_time else ""
+    return f"miss a target, with {share} of {level} on time{where}"
+
+
+def _worth_of_promises(
     base: Solution, cases: list[Case], money: Callable[[float, float], str]
 ) -> Iterator[str]:
     def worth(case: Case) -> str:
         added = case.objective - base.objective
         amount = money(abs(added), base.objective)
         if case.plan is None:
-            outcome = "leave no fleet that keeps all limits and service levels"
+            kept = "the targets" if case.kept_shares else "service levels"
+            outcome = f"leave no fleet that keeps all limits and {kept}"
         elif abs(added) <= 1e-9 * base.objective:
             outcome = "cost the same"
         else:
             outcome = f"cost {amount} more" if added > 0 else f"save {amount}"
-        return f"{'raising' if case.percent > 0 else 'cutting'} it to {case.wait} would {outcome}"
+        return (
+            f"{'raising' if case.percent > 0 else 'cutting'} it to {case.promise} would {outcome}"
+        )
 
-    for guess, pair in by_guess([case for case in cases if case.wait]).items():
+    for guess, pair in by_guess([case for case in cases if case.promise]).items():
         yield f"As for {guess_words(guess)}, {', and '.join(map(worth, pair))}."

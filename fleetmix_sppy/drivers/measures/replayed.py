@@ -1,0 +1,80 @@
+"""How plans made in the past did in the queue, on the jobs that followed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fleetmix_sppy.drivers.measures.on_time import OnTime
+from fleetmix_sppy.drivers.measures.shares import ByLevel
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """One horizon or many, by level. A share is None where there were no jobs.
+
+    `missed_share` is that of the horizons in which the level missed its target or its
+    `max_utilisation`; None if it has neither. `missed` names those that missed over all horizons.
+    """
+
+    jobs: dict[str, float]
+    on_time: ByLevel
+    utilisation: ByLevel
+    missed_share: ByLevel
+    missed: tuple[str, ...]
+
+    @classmethod
+    def of(cls, horizons: Sequence[Replay]) -> Replayed:
+        service = horizons[0].service
+        queueing = service.queueing
+        jobs, started, working, busy = np.stack([one.sums for one in horizons], axis=1)
+
+        def by_level(values: Floats) -> ByLevel:
+            return dict(zip(service.names, map(text.finite, values), strict=True))
+
+        def misses(share: Floats, used: Floats) -> Any:
+            is_capped = queueing.max_utilisation < 1
+            return (share < queueing.target) | (is_capped & (used > queueing.max_utilisation))
+
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share, used = started.sum(0) / jobs.sum(0), busy.sum(0) / working.sum(0)
+            often = misses(started / jobs, busy / working).mean(axis=0)
+        is_held = queueing.is_promised | (queueing.max_utilisation < 1)
+        return cls(
+            dict(zip(service.names, jobs.sum(0).round(6).tolist(), strict=True)),
+            by_level(share),
+            by_level(used),
+            by_level(np.where(is_held, often, np.nan)),
+            tuple(service.names[at] for at in np.flatnonzero(misses(share, used))),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"missed": list(self.missed)}
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """One horizon. `sums` are by level: its jobs, those on time, and the time worked and busy."""
+
+    service: Service
+    sums: Floats
+
+    @classmethod
+    def of(cls, policy: Policy, came: Scenarios, log: Log | None, seed: int) -> Replay:
+        """With no `log`, the jobs come at uniform times. Either way the horizon is a circle."""
+        from fleetmix_sppy.model.queue import simulation, tally
+
+        service = policy.service
+        if log is None:
+            runs = simulation.on_scenarios(policy, came, seed, _JOBS)
+        else:
+            assert service.fleet.terms.calendar is not None
+            past = simulation.Past(log, came.demand[0], service.fleet.terms.calendar, 0)
+            runs = simulation.on_log(policy, past, seed, warm_up=True)
+        kinds = [tally.JOBS, tally.ON_TIME, tally.WORKING, tally.BUSY]
+        return cls(service, runs.tally.sums[kinds].sum(axis=1))
