@@ -180,7 +180,7 @@ def sensitivity(
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Move each cost, each wait and the demand down and up, to see which guesses matter."""
+    """Move each cost, wait and target, and the demand, to see which guesses matter."""
     options |= {"by": by, "alpha": alpha, "risk_weight": risk_weight}
     run("sensitivity", instance, out, force, as_json, **options)
 

@@ -5,22 +5,25 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 from fleetmix_sppy.drivers.given_plans import GivenPlan, StatedPlan
 from fleetmix_sppy.drivers.judging import judge, judge_in_turn
+from fleetmix_sppy.drivers.measures import queue_warnings
 from fleetmix_sppy.drivers.measures.hindsight import Origin, Score
 from fleetmix_sppy.drivers.options import BacktestOptions, driver
 from fleetmix_sppy.drivers.origins import Moment, Rules, cycle_of_lists, origin_starts
 from fleetmix_sppy.drivers.run import Run, low_alpha
 from fleetmix_sppy.drivers.text import backtest as explain
+from fleetmix_sppy.drivers.text import replays, wording
 from fleetmix_sppy.inputs.demand.forecast.keys import checked_date
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
 from fleetmix_sppy.inputs.demand.history.runs import History
+from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
 from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
@@ -65,10 +68,13 @@ class Backtest(Narrated):
         return {name: Score.of(name, self.origins) for name in self.origins[0].methods}
 
     def table(self) -> pd.DataFrame:
-        """A row for each method: regret, bias and the share over VaR."""
+        """A row for each method: regret, bias, the share over VaR, and any shares on time."""
         import pandas as pd
 
-        rows = [asdict(score) for score in self.methods.values()]
+        rows = [
+            score.figures() | (score.queue.columns() if score.queue else {})
+            for score in self.methods.values()
+        ]
         return pd.DataFrame(rows, pd.Index(list(self.methods), name="method"))
 
     def costs(self) -> pd.DataFrame:
@@ -77,10 +83,12 @@ class Backtest(Narrated):
 
         rows = []
         for origin in self.origins:
-            for name, one in {"hindsight": origin.hindsight, **origin.methods}.items():
+            best = {} if self._run.service.queueing.has_targets else {"hindsight": origin.hindsight}
+            for name, one in {**best, **origin.methods}.items():
                 row = {key: getattr(one, key, math.nan) for key in ("cost", "forecast", "var")}
                 plan = getattr(one, "plan", None) or {}
                 row |= {f"units: {level}": plan.get(level) for level in self._run.service.names}
+                row |= queue.columns() if (queue := getattr(one, "queue", None)) else {}
                 rows.append({"start": origin.start, "method": name, **row})
         return pd.DataFrame(rows).set_index(["start", "method"])
 
@@ -96,11 +104,20 @@ class Backtest(Narrated):
         }
 
     def _story(self) -> Story:
-        methods = {name: explain.METHODS[name] for name in self.methods}
+        run, count = self._run, len(self.origins)
+        methods = Terms({name: explain.METHODS[name] for name in self.methods}, is_printed=True)
+        heading, queue = f"{run.instance.name}: {design(self)}", {}
+        if run.service.queueing.is_timed:
+            is_log = _series(run).log is not None
+            queue["queue"] = replays.table(self.methods, run.service, count, is_log=is_log)
+        if run.service.queueing.has_targets:
+            verdict = Lines(list(replays.sentences(self.methods, self.origins)))
+            return {"heading": heading, **queue, "methods": methods, "verdict": verdict}
         return {
-            "heading": f"{self._run.instance.name}: {design(self)}",
-            "scores": explain.scores_table(self.methods, len(self.origins)),
-            "methods": Terms(methods, is_printed=True),
+            "heading": heading,
+            "scores": explain.scores_table(self.methods, count),
+            **queue,
+            "methods": methods,
             "terms": Terms(explain.terms(self.alpha), is_printed=True),
             "verdict": Lines(list(explain.sentences(self.origins, self.alpha))),
         }
@@ -115,9 +132,16 @@ def design(result: Backtest) -> str:
         f"At each, a fleet is planned from the earlier rows{hidden}, and costed on the "
         f"{text.counted(service.periods, noun)} that followed."
     )
-    if service.fleet.resists_change:
+    if service.queueing.has_targets:
         sentences += (
-            " Each method, and hindsight, chooses its first fleet freely, whatever is owned today, "
+            " Each method plans for the targets on its own scenarios, and CVaR for "
+            f"{wording.worst(result.alpha, 'them')}. The searches are short, so a fleet may cost a "
+            "little more than that of solve."
+        )
+    if service.fleet.resists_change:
+        who = "Each method" if service.queueing.has_targets else "Each method, and hindsight,"
+        sentences += (
+            f" {who} chooses its first fleet freely, whatever is owned today, "
             "and then changes from its own last fleet."
         )
     return sentences
@@ -169,6 +193,8 @@ def backtest(
     idle = set(plausibility.idle_changes(run.instance.service))
     warnings = [one for one in run.instance.warnings if one not in idle]
     warnings += [*low_alpha(alpha), *_lists_out_of_step(run, moments)]
+    if service.queueing.is_timed and moments[0].log is None:
+        warnings += queue_warnings.hidden_peak(service)
     if owned is not None or service.fleet.limits or service.fleet.prices_change:
         warnings += _idle_shifts(run, moments)
     if skipped:
@@ -189,6 +215,7 @@ def quick_verdict(run: Run, forecast: Forecast, alpha: float) -> str:
     if (
         service.fleet.size > _QUICK_LEVELS
         or service.fleet.stages > 1
+        or service.queueing.has_targets  # each origin would take a search
         or levels * service.periods > _QUICK_CELLS
     ):
         return _NOT_QUICK
@@ -215,6 +242,14 @@ def history_of(run: Run) -> Forecast | History:
     return source
 
 
+def _series(run: Run) -> Series:
+    """Other demand is no longer the log's."""
+    series, demand = history_of(run).series, run.instance.demand
+    if isinstance(demand, Scaled):
+        return replace(series, demand=demand.times(series.demand), log=None)
+    return series
+
+
 def _rules(
     run: Run, methods: Sequence[str], caution: Risk, current: StatedPlan | None = None
 ) -> Rules:
@@ -238,9 +273,7 @@ def _moments(
 ) -> tuple[list[Moment], list[str]]:
     """The origins whose horizon is whole, and the starts of the others."""
     source, periods = history_of(run), run.service.periods
-    series = source.series
-    if isinstance(run.instance.demand, Scaled):
-        series = replace(series, demand=run.instance.demand.times(series.demand))
+    series = _series(run)
     assert source.calendar is not None
     starts = origin_starts(rules, series, source.calendar, first, every, lead)
     whole = {start: series.usable[start : start + periods].all() for start in starts}
@@ -305,8 +338,9 @@ def _judged(moments: Sequence[Moment], workers: int, progress: Progress) -> list
         tally()
 
     tally()
-    settings = moments[0].rules.settings
-    if moments[0].rules.service.fleet.resists_change:
+    settings, service = moments[0].rules.settings, moments[0].rules.service
+    # A search for targets starts from the last origin's fleet, and uses all cores itself.
+    if service.fleet.resists_change or service.queueing.has_targets:
         return judge_in_turn(moments, tally)
     # Ranks already take the cores, and those of an MPI job must go through the solves together.
     if workers < 2 or job.size() > 1 or settings.method in HUBS or (settings.ranks or 1) > 1:

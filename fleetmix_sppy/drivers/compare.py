@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
+from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import CompareOptions, driver
 from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.drivers.simulate import simulated
+from fleetmix_sppy.drivers.target_search import TargetSearch
 from fleetmix_sppy.drivers.text import terms
 from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
+from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.ranks import launch
@@ -50,6 +54,7 @@ class Comparison(Narrated):
     runs: list[Solution]
     warnings: tuple[str, ...]
     _run: Run
+    _shares: Sequence[Shares] = ()  # by run, where the instance speaks of time within a period
 
     def table(self) -> pd.DataFrame:
         """A row for each method. Its `plan` lists the units in level order."""
@@ -60,11 +65,16 @@ class Comparison(Narrated):
             | {column: getattr(run, column) for column in _COLUMNS}
             for run in self.runs
         ]
+        for row, shares in zip(rows, self._shares, strict=False):
+            row |= shares.columns()
         return pd.DataFrame(rows).set_index("method")
 
     def to_dict(self) -> dict[str, Any]:
         """What `compare --json` prints."""
-        return {"runs": [run.to_dict() for run in self.runs], **diagnostics.as_json(self.warnings)}
+        runs = [run.to_dict() for run in self.runs]
+        for run, shares in zip(runs, self._shares, strict=False):
+            run["shares"] = shares.to_dict()
+        return {"runs": runs, **diagnostics.as_json(self.warnings)}
 
     def _story(self) -> Story:
         runs = self.runs
@@ -72,10 +82,17 @@ class Comparison(Narrated):
             f"{runs[0].model} on the same {text.counted(runs[0].scenarios, 'scenario')}. "
             "Each method starts cold."
         )
+        meanings = terms.OF_METHODS
+        if self._run.service.queueing.has_targets:
+            heading += (
+                " The targets were turned into limits on the fleet once, which the seconds leave "
+                "out. No bound holds for the targets, so none is shown."
+            )
+            meanings = text.Terms({"Objective": meanings.meanings["Objective"]})
         return {
             "heading": heading,
-            "runs": runs_table(runs),
-            "terms": terms.OF_METHODS,
+            "runs": runs_table(runs, self._shares),
+            "terms": meanings,
             "conclusion": conclusion(runs),
         }
 
@@ -112,18 +129,27 @@ def compare(
         raise bad_input("--methods", "empty-list", choices=METHODS)
     run.record(methods=",".join(listed), alpha=alpha, risk_weight=risk_weight, **hub_only)
     chosen = [_settings(name.strip(), run.settings, **hub_only) for name in listed]
-    run.problem(risk).check_feasible()
+    problem = run.problem(risk)
+    problem.check_feasible()
+    if has_targets := problem.awaits_targets:
+        problem = TargetSearch(problem, run.settings).limited(problem, run.progress)
 
     runs = []
     for settings in chosen:
-        task = run.problem(risk), settings
+        task = replace(problem), settings  # with none of another method's caches
         if job.size() > 1:
             runs.append(solve_problem(*task, run.progress))
         else:
             solution, memory = launch.in_fresh_process(_solve, task, run.progress)
             runs.append(replace(solution, memory_mb=memory))
     warnings = run.warnings(alpha) + tuple(one for each in runs for one in each.warnings)
-    return Comparison(runs, warnings, run)
+    shares = []
+    for one in runs if run.service.queueing.is_timed else ():
+        test = TestSet(run.training, "in-sample")
+        queue = simulated(run, one._policy, test, alpha if has_targets else None, FEW_JOBS)
+        shares.append(Shares.of(queue._tested, queue._log, queue.alpha))
+        warnings += tuple(found for found in queue.warnings if found not in warnings)
+    return Comparison(runs, warnings, run, shares)
 
 
 def _settings(

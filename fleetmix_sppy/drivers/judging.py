@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
@@ -11,13 +12,14 @@ from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.measures.best_run import Leg, best_run, servable, stage_handed_on
 from fleetmix_sppy.drivers.measures.costing import Costing, feasible_part
 from fleetmix_sppy.drivers.measures.hindsight import Hindsight, Origin, OriginScore
+from fleetmix_sppy.drivers.measures.replayed import Replay
 from fleetmix_sppy.drivers.origins import Moment, Planner
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import value_at_risk
 from fleetmix_sppy.support.arrays import Floats
 
-_UNSERVED = Hindsight(None, math.inf)
+_UNSERVED, _UNDEFINED = Hindsight(None, math.inf), Hindsight(None, math.nan)
 
 
 def judge(moment: Moment) -> Origin:
@@ -39,15 +41,32 @@ def judge_in_turn(
         schedule = Tree.chain(service.fleet.stages)
         legs.append(Leg(moment.start, Problem(service, came, given_tree=schedule)))
         for method, run in runs.items():
-            held = None
+            held = units = None
             if last := latest.get(method):
                 run[last.moment.start], held = last.handed_on(run[last.moment.start], moment)
+                units = last.policy.units.astype(int)
             own = planner.scenarios(method)
-            if own is not None and (policy := planner.policy(method, held, own)) is not None:
+            if own is not None and (policy := planner.policy(method, held, own, units)):
                 latest[method] = _Plan(moment, policy, own, came)
                 run[moment.start] = latest[method].outcome()
         planned()
 
+    has_targets = moments[0].rules.service.queueing.has_targets
+    overall = {} if has_targets else _set_beside_hindsight(legs, runs)
+    return [
+        Origin(
+            str(moment),
+            overall.get(moment.start, _UNDEFINED if has_targets else _UNSERVED),
+            {method: run.get(moment.start) for method, run in runs.items()},
+        )
+        for moment in moments
+    ]
+
+
+def _set_beside_hindsight(
+    legs: Sequence[Leg], runs: dict[str, dict[int, OriginScore]]
+) -> dict[int, Hindsight]:
+    """Gives each outcome in `runs` its own hindsight, and returns that of all origins."""
     best = cache(best_run)  # most methods share the one that covers all origins
     overall = best(tuple(legs), frozenset()) or best(tuple(servable(legs)), frozenset())
     for run in runs.values():
@@ -60,14 +79,7 @@ def judge_in_turn(
         broken = frozenset(limit for outcome in run.values() for limit in outcome.broken)
         for start, hindsight in best(tuple(own_legs), broken).items():
             run[start] = replace(run[start], hindsight=hindsight)
-    return [
-        Origin(
-            str(moment),
-            overall.get(moment.start, _UNSERVED),
-            {method: run.get(moment.start) for method, run in runs.items()},
-        )
-        for moment in moments
-    ]
+    return overall
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +94,18 @@ class _Plan:
     def outcome(self) -> OriginScore:
         policy, alpha = self.policy, self.moment.rules.caution.alpha
         costs, probability = feasible_part(_costs(policy, self.own), TestSet(self.own, "in-sample"))
-        cost, stages = self._followed(self.came)
+        forecast = var = math.inf
+        if not policy.service.is_priced and policy.service.fleet.stages == 1:
+            forecast = var = math.nan  # the cost is known in advance, so to foretell it is no feat
+        elif len(costs):
+            forecast, var = float(probability @ costs), value_at_risk(costs, probability, alpha)
         return OriginScore(
             plan=policy.plan,
-            forecast=float(probability @ costs) if len(costs) else math.inf,
-            var=value_at_risk(costs, probability, alpha) if len(costs) else math.inf,
-            cost=cost,
+            forecast=forecast,
+            var=var,
             shifts=policy.shifts(),
-            stages=stages,
             broken=tuple(reach.limit.name for reach in policy.reaches() if reach.broken),
+            **self._followed(self.came),
         )
 
     def handed_on(self, outcome: OriginScore, later: Moment) -> tuple[OriginScore, dict[str, int]]:
@@ -105,16 +120,23 @@ class _Plan:
         if known < review:
             seen = self.came.demand.copy()
             seen[:, known:review] = self.own.average().demand[:, known:review]
-            cost, stages = self._followed(Scenarios.equally_likely(seen, service.required(seen)))
-            outcome = replace(outcome, cost=cost, stages=stages)
+            followed = self._followed(Scenarios.equally_likely(seen, service.required(seen)))
+            outcome = replace(outcome, **followed)
         return outcome, outcome.stages[stage] if outcome.stages else outcome.plan
 
-    def _followed(self, seen: Scenarios) -> tuple[float, list[dict[str, int]] | None]:
-        """The cost on what came and the fleets by stage, if the reviews go by `seen`."""
+    def _followed(self, seen: Scenarios) -> dict[str, Any]:
+        """The part of the outcome that depends on what came, if the reviews go by `seen`."""
         service, fleets = self.policy.service, self.policy.at_work(seen)[0]
         schedule = Policy(service, fleets.ravel(), Tree.chain(len(fleets)))
         stages = [service.plan(fleet) for fleet in fleets]
-        return float(_costs(schedule, self.came)[0]), stages if len(stages) > 1 else None
+        moment, is_timed = self.moment, service.queueing.is_timed
+        return {
+            "cost": float(_costs(schedule, self.came)[0]),
+            "stages": stages if len(stages) > 1 else None,
+            "replay": Replay.of(schedule, self.came, moment.log, moment.rules.seed)
+            if is_timed
+            else None,
+        }
 
 
 def _costs(policy: Policy, scenarios: Scenarios) -> Floats:

@@ -11,11 +11,13 @@ import numpy as np
 
 from fleetmix_sppy.domain.calendar import MONTH, Calendar, Period
 from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.given_plans import StatedPlan, given_policy
 from fleetmix_sppy.drivers.measures.idle_units import with_idle_units_settled
+from fleetmix_sppy.drivers.target_search import TargetSearch
 from fleetmix_sppy.inputs.demand.forecast.keys import ForecastKeys
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast, first_period_of, part_of
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
@@ -25,12 +27,14 @@ from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError, InputError, bad_input
 from fleetmix_sppy.support.text import counted
 
 _FIRST_DAYS = 105 * 7  # two years of history, in whole weeks
 _RECENT_DAYS = 13 * 7
+# Of the search for targets, which runs for each method at each origin. A tail needs more runs.
+_TRIAL_SIZE, _AVERSE_TRIAL_SIZE, _EFFORT = 0.2, 0.4, 0.01
 _BY_PERIOD = ("external_cost", "min_external", "max_external", "penalty", "breach_cost")
 
 
@@ -57,11 +61,13 @@ class Moment:
     known: Series
     start: int
     came: Floats
+    log: Log | None  # of `came`
 
     @classmethod
     def at(cls, rules: Rules, series: Series, start: int, lead: int) -> Moment:
-        came = series.demand[start : start + rules.service.periods]
-        return cls(rules, part_of(series, 0, start - lead), start, came)
+        came = part_of(series, start, start + rules.service.periods)
+        known = part_of(replace(series, log=None), 0, start - lead)  # no plan reads the log
+        return cls(rules, known, start, came.demand, came.log)
 
     def __str__(self) -> str:
         return self.known.calendar.stamp(self.start)
@@ -151,9 +157,16 @@ class Planner:
         return own[method]() if method in own else self._paths
 
     def policy(
-        self, method: str, held: Mapping[str, int] | None, scenarios: Scenarios
+        self,
+        method: str,
+        held: Mapping[str, int] | None,
+        scenarios: Scenarios,
+        last: Ints | None = None,
     ) -> Policy | None:
-        """A change from the fleet `held`; None if no plan is feasible."""
+        """A change from the fleet `held`; None if no plan is feasible.
+
+        A search for targets starts from the method's `last` plan.
+        """
         rules, service = self.rules, self.service
         if held is not None:
             service = service.changed(current_units=list(held.values()))
@@ -163,7 +176,12 @@ class Planner:
         problem = Problem(service, scenarios, rules.caution if method == "CVaR" else Risk(), tree)
         settings = rules.settings if len(scenarios) > 1 and not tree else exact_settings()
         try:
-            units = solve_problem(problem, settings)._policy.units
+            limited = problem
+            if problem.awaits_targets:
+                size = _AVERSE_TRIAL_SIZE if problem.risk.averse else _TRIAL_SIZE
+                search = TargetSearch(problem, rules.settings, size)
+                limited = search.limited(problem, start=last, effort=_EFFORT)
+            units = solve_problem(limited, settings)._policy.units
         except InfeasibleError:
             return None
         return problem.policy(with_idle_units_settled(problem, units))

@@ -21,7 +21,7 @@ from fleetmix_sppy.drivers.sensitivity import Sensitivity
 from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, GIVEN, Simulation, beside
 from fleetmix_sppy.drivers.target_frontier import TargetFrontier
 from fleetmix_sppy.drivers.text import backtest as explain
-from fleetmix_sppy.drivers.text import sensitivity, target_points
+from fleetmix_sppy.drivers.text import replays, sensitivity, target_points
 from fleetmix_sppy.drivers.text.advice import SMALL_GAP
 from fleetmix_sppy.drivers.text.frontier_points import compromise, points_table, priced
 from fleetmix_sppy.drivers.text.voice import Voice
@@ -157,18 +157,22 @@ def _forecast(analysis: Analysis, run: Run) -> dict[str, Any] | None:
 
 
 def _of_backtest(result: Backtest, run: Run) -> Contents:
-    origins = result.origins
-    page = {
+    origins, service = result.origins, run.service
+    page: dict[str, Any] = {
         "backtest": result,
         "tested": None,
         "read": history_of(run).series.account.lines,
         "design": design(result),
-        "origins_table": explain.origins_table(origins),
         "plans_table": explain.plans_table(origins),
-        "costs_picture": picture(over_time.plot_backtest, result, 3.8),
-        "regret_picture": picture(over_time.plot_regret, result, 3.8),
         "warnings": result.warnings,
     }
+    if service.queueing.is_timed:
+        page["replays_table"] = replays.origins_table(origins)
+        page["replays"] = by_level(over_time.plot_replays, result, service.names)
+    if not service.queueing.has_targets:
+        page["origins_table"] = explain.origins_table(origins)
+        page["costs_picture"] = picture(over_time.plot_backtest, result, 3.8)
+        page["regret_picture"] = picture(over_time.plot_regret, result, 3.8)
     return Contents(run.options, {"methods": result.table(), "origins": result.costs()}, page)
 
 
@@ -327,7 +331,7 @@ def _of_comparison(comparison: Comparison, run: Run) -> Contents:
     }
     page = {
         "tested": None,
-        "bounds_picture": picture(plots.plot_bounds, comparison, 4.4),
+        "bounds_picture": picture(plots.plot_bounds, comparison, 4.4) if bounds else None,
         "warnings": comparison.warnings,
     }
     return Contents(run.options, tables, page)

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
 from fleetmix_sppy.domain.calendar import Times
 from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.backtest import Backtest
+from fleetmix_sppy.drivers.measures.replayed import Replayed
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.scaled import unscaled
 from fleetmix_sppy.report import axes
@@ -98,10 +99,14 @@ def plot_backtest(result: Backtest, ax: Axes | None = None, *, method: str = "TS
     served = np.where(np.isfinite(cost), cost, np.nan)
     keys: list[Any] = [
         *ax.plot(starts, served, "o", color=TEAL, markersize=2 + width / 3, label=method, zorder=3),
-        *ax.plot(starts, _hindsight(result), ".-", color=INK, lw=1, ms=3, label="Hindsight"),
-        ax.vlines(starts, forecast, var, PALE, linewidth=width, label="Forecast to VaR", zorder=1),
     ]
-    if (missed := np.isinf(cost)).any():
+    if not (has_targets := result._run.service.queueing.has_targets):
+        keys += ax.plot(starts, _hindsight(result), ".-", color=INK, lw=1, ms=3, label="Hindsight")
+    if not (has_targets and np.isnan(var).all()):
+        label = "Forecast to VaR"
+        keys.append(ax.vlines(starts, forecast, var, PALE, linewidth=width, label=label, zorder=1))
+    late = [bool(queue and queue.missed) for queue in _queues(result, method)]
+    if (missed := np.isinf(cost) | late).any():
         top, place = np.full(missed.sum(), 0.97), ax.get_xaxis_transform()
         keys += ax.plot(starts[missed], top, "x", color=RED, transform=place, label="Missed")
     ax.set_ylabel("Cost of the horizon")
@@ -123,14 +128,13 @@ def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
     """
     axes.expect(result, Backtest)
     ax, starts, best = axes.prepared(ax, 3.8), _starts(result), _hindsight(result)
+    if result._run.service.queueing.has_targets:
+        return axes.nothing(ax, "Regret has no meaning with targets")
     keys = []
-    for rank, method in enumerate(result.methods):
-        colour = _COLOURS[method]
+    for method in result.methods:
         cost = _by_origin(result, method, "cost")
         above = np.where(np.isfinite(cost), cost, np.nan) / np.where(best > 0, best, np.nan) - 1
-        look: dict[str, Any] = {"linewidth": 1 if rank else 2.2, "zorder": 2 if rank else 3}
-        size = 4 if len(starts) <= _MOST_MARKERS else 2
-        keys += ax.plot(starts, 100 * above, "o-", color=colour, ms=size, label=method, **look)
+        keys += _line(ax, starts, above, method)
     ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(min(ax.dataLim.y0, 0), max(1, 1.3 * ax.get_ylim()[1]))
     ax.yaxis.set_major_locator(SymmetricalLogLocator(subs=[1, 3], linthresh=1, base=10))
@@ -140,6 +144,41 @@ def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
     _date_axis(ax)
     axes.legend(ax, keys)
     return ax
+
+
+def plot_replays(result: Backtest, ax: Axes | None = None, *, level: str | None = None) -> Axes:
+    """Each method's share on time at each origin, for one `level` or for all jobs."""
+    service, ax, keys = result._run.service, axes.prepared(ax, 3.2), []
+    shown = service.names if level is None else [level]
+    axes.name_level(ax, level)
+
+    def share(queue: Replayed | None) -> float:
+        if queue is None or not (jobs := sum(queue.jobs[name] for name in shown)):
+            return np.nan
+        return sum(queue.jobs[name] * (queue.on_time[name] or 0) for name in shown) / jobs
+
+    for method in result.methods:
+        keys += _line(ax, _starts(result), np.array([*map(share, _queues(result, method))]), method)
+    target = service.queueing.target[service.names.index(shown[0])]
+    if len(shown) == 1 and not np.isnan(target):
+        keys.append(ax.axhline(100 * target, color=INK, linestyle="--", lw=1, label="Target"))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
+    ax.set_ylabel("On time")
+    _date_axis(ax)
+    axes.legend(ax, keys)
+    return ax
+
+
+def _line(ax: Axes, starts: Times, shares: Floats, method: str) -> list[Any]:
+    look: dict[str, Any] = {"lw": 2.2, "zorder": 3} if method == "TS" else {"lw": 1, "zorder": 2}
+    size = 4 if len(starts) <= _MOST_MARKERS else 2
+    return ax.plot(
+        starts, 100 * shares, "o-", color=_COLOURS[method], ms=size, label=method, **look
+    )
+
+
+def _queues(result: Backtest, method: str) -> list[Replayed | None]:
+    return [getattr(at.methods[method], "queue", None) for at in result.origins]
 
 
 def _starts(result: Backtest) -> Times:

@@ -247,6 +247,8 @@ def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """
     expect(comparison, Comparison)
     ax = prepared(ax, 4.2)
+    if comparison.runs[0].status == "feasible":
+        return nothing(ax, "No bound holds for targets")
     best = min(run.objective for run in comparison.runs)
     keys = []
     for run, colour in zip(comparison.runs, itertools.cycle(SERIES)):

@@ -2,12 +2,17 @@
 
 import json
 import math
+import re
+from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.solver.search.targets import trial
+from tests.drivers.pasts import history
 
 CALLS = 60  # an hour
 
@@ -46,9 +51,8 @@ def centre(level=None, **keys):
 def page(result, folder):
     """It also proves the JSON strict."""
     json.dumps(result.to_dict(), allow_nan=False)
-    html = fm.write_report(result, folder).read_text()
-    assert "nan" not in str(result).lower().split()
-    return html
+    shown = re.sub("<[^>]*>", " ", fm.write_report(result, folder).read_text())
+    assert not re.search(r"\bnan\b", shown + str(result), re.IGNORECASE)
 
 
 def test_the_frontier_gives_erlang_cs_fleet_for_each_target(tmp_path):
@@ -109,3 +113,111 @@ def priced():
 def test_a_timed_frontier_with_no_target_has_its_shares_on_time():
     for point in fm.frontier(centre(priced())).to_dict()["points"]:
         assert 0 < point["shares"]["on_time"]["agent"] < 0.95
+
+
+def test_each_case_of_a_sensitivity_has_erlang_cs_fleet(tmp_path):
+    result = fm.sensitivity(centre(), by=40)
+    queues = {
+        "demand=-40%": {"calls": 36},
+        "demand=+40%": {"calls": 84},
+        "agent.unit_cost=-40%": {},
+        "agent.unit_cost=+40%": {},
+        "agent.job_time=-40%": {"minutes": 1.8},
+        "agent.job_time=+40%": {"minutes": 4.2},
+        "agent.max_wait=-40%": {"wait": 0.3},
+        "agent.max_wait=+40%": {"wait": 0.7},
+        "agent.target=0.72": {},
+        "agent.target=0.88": {},
+    }
+    assert [case.change for case in result.cases] == list(queues)
+    for case, queue in zip(result.cases, queues.values(), strict=True):
+        target, kept = case.value or 0.8, erlang_c(5, **queue)
+        assert case.kept_shares.on_time["agent"] == pytest.approx(kept, abs=0.03)
+        if min(abs(erlang_c(agents, **queue) - target) for agents in range(9)) > 0.015:
+            assert case.plan["agent"] == fewest(target, **queue), case.change
+            assert case.misses_target == math.isinf(case.regret) == (kept < target), case.change
+    page(result, tmp_path)
+
+
+def test_a_poor_search_shows_neither_as_a_saving_nor_as_a_dearer_easier_case(monkeypatch):
+    """The first search, and all but that of the higher target, end with too many units."""
+    from fleetmix_sppy.solver.search.targets import search
+
+    def poor(problem, *_, start, **__):
+        is_harder = problem.service.queueing.target[0] > 0.8
+        units = 6 if is_harder else 7 + (start is not None)
+        return replace(problem, least_units=np.array([units]))
+
+    monkeypatch.setattr(search, "with_targets", poor)
+    result = fm.sensitivity(centre(agent(patience="10min")), by=1)
+    assert result.base.plan == {"agent": 6}
+    assert [case.plan for case in result.cases] == [{"agent": 6}] * 12
+
+
+def test_a_queue_that_grows_for_ever_misses_though_two_laps_hide_it():
+    level = agent(job_time="4min", max_wait="7h", unit_cost=0, min_units=5, max_units=5)
+    cases = {case.change: case for case in fm.sensitivity(centre(level), by=30).cases}
+    busier = cases["demand=+30%"]
+    assert busier.kept_shares.on_time["agent"] > 0.8
+    assert busier.misses_target and busier.plan is None
+
+
+def logged(folder, *, in_bursts, **keys):
+    """Six days of calls. In bursts, each hour's all come in its first ten minutes."""
+    random = np.random.default_rng(2)
+    hours = np.arange(6 * 24).repeat(random.poisson(CALLS, 6 * 24))
+    seconds = 3600 * hours + random.integers(0, 600 if in_bursts else 3600, len(hours))
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.sort(seconds), "s")
+    pd.DataFrame({"when": times, "kind": "agent"}).to_csv(folder / "log.csv", index=False)
+    (folder / "centre.toml").write_text(
+        'format = 1\nperiods = 24\nperiod = "1h"\n'
+        '[[level]]\nname = "agent"\nunit_cost = 10\njob_time = "3min"\nmax_wait = "30s"\n'
+        'target = 0.75\n[demand]\nhistory = "log.csv"\nlevel_column = "kind"\n'
+    )
+    return fm.backtest(folder / "centre.toml", first="2024-01-05", num_scens=40, **keys)
+
+
+def test_a_backtest_replays_each_plan_on_what_came(tmp_path):
+    result = logged(tmp_path, in_bursts=False, current=[4])
+    for name in ("TS", "current"):
+        agents, score = result.origins[0].methods[name].plan["agent"], result.methods[name]
+        assert agents == (4 if name == "current" else fewest(0.75))
+        assert score.cost == 240 * agents
+        assert score.queue.on_time["agent"] == pytest.approx(erlang_c(agents), abs=0.05)
+        assert score.queue.missed_share == {"agent": float(name == "current")}
+    printed = result.to_dict()
+    assert [printed["methods"]["TS"][key] for key in ("regret", "bias", "over_var")] == [None] * 3
+    assert printed["origins"][0]["hindsight"] == {"plan": None, "cost": None}
+    best = result._story()["verdict"].lines[1]
+    assert "TS" in best and "current" not in best
+    page(result, tmp_path / "page")
+
+
+def test_a_backtest_goes_by_the_logs_own_times_unless_demand_is_changed(tmp_path):
+    assert logged(tmp_path, in_bursts=True, every=48).methods["TS"].queue.on_time["agent"] < 0.3
+    scaled = logged(tmp_path, in_bursts=True, every=48, set={"demand": "+1%"})
+    assert scaled.methods["TS"].queue.on_time["agent"] > 0.7
+
+
+def test_a_timed_backtest_with_no_target_keeps_its_regret():
+    jobs = np.random.default_rng(3).poisson(CALLS, 6 * 24)
+    instance = history([priced()], jobs, "1h", periods=24, period="1h")
+    score = fm.backtest(instance, first="2024-01-06", num_scens=20).methods["TS"]
+    assert score.regret >= 0
+    assert 0 < score.queue.on_time["agent"] < 0.9 and score.queue.missed_share == {"agent": None}
+
+
+def test_all_methods_are_compared_on_limits_that_were_found_once(monkeypatch, tmp_path):
+    from fleetmix_sppy.methods.ranks import launch
+    from fleetmix_sppy.solver.search.targets import search
+
+    found = Mock(wraps=search.with_targets)
+    monkeypatch.setattr(search, "with_targets", found)
+    monkeypatch.setattr(launch, "in_fresh_process", lambda do, *task: (do(None, *task), 1.0))
+    result = fm.compare(centre(), methods=["ef", "cuts"], num_scens=50)
+    assert found.call_count == 1
+    for run in result.to_dict()["runs"]:
+        assert (run["plan"], run["status"], run["bound"]) == ({"agent": 5}, "feasible", None)
+        assert run["shares"]["on_time"]["agent"] == pytest.approx(erlang_c(5), abs=0.02)
+    page(result, tmp_path)
+    fm.plot_bounds(result)

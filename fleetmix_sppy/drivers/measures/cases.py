@@ -61,7 +61,12 @@ class Case:
 
     def to_dict(self) -> dict[str, Any]:
         costs = {key: text.finite(getattr(self, key)) for key in ("objective", "regret")}
-        result = {"change": self.change, "plan": self.plan, **costs, "shifts": self.shifts}
+        result: dict[str, Any] = {
+            "change": self.change,
+            "plan": self.plan,
+            **costs,
+            "shifts": self.shifts,
+        }
         if self.shares or self.kept_shares:
             result["shares"] = self.shares and self.shares.to_dict()
         if self.kept_shares:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from fleetmix_sppy.drivers.measures.replayed import Replay, Replayed
 from fleetmix_sppy.support import text
 
 _ROUNDING = 1e-9  # of a cost
@@ -17,7 +18,8 @@ class Hindsight:
     """One origin's part of the best run of fleets. The plan is None, at an infinite cost, where
     that run cannot serve what came.
 
-    With a `gap`, the run is not proved best, and `cost` is that share below the plan's own.
+    With a `gap`, the run is not proved best, and `cost` is that share below the plan's own. With
+    targets there is no such run, and the cost is NaN.
     """
 
     plan: dict[str, int] | None
@@ -31,7 +33,7 @@ class OriginScore:
 
     `cost` is that on what came, and infinite if the plan missed a hard service level. Where it
     is finite, `hindsight` is of the best run over the origins that this method served, without
-    the limits that the method has `broken`.
+    the limits that the method has `broken`. `forecast` and `var` are NaN where the cost is certain.
     """
 
     plan: dict[str, int]
@@ -42,6 +44,11 @@ class OriginScore:
     stages: list[dict[str, int]] | None = None  # with reviews: the units of each stage, as it went
     broken: tuple[str, ...] = ()
     hindsight: Hindsight = Hindsight(None, math.inf)
+    replay: Replay | None = None  # where the instance speaks of time within a period
+
+    @property
+    def queue(self) -> Replayed | None:
+        return Replayed.of([self.replay]) if self.replay else None
 
     @property
     def over_var(self) -> bool:
@@ -56,6 +63,7 @@ class OriginScore:
             "stages": self.stages,
             "broken": list(self.broken),
             "hindsight": text.finite(self.hindsight.cost),
+            **({"queue": queue.to_dict()} if (queue := self.queue) else {}),
         }
 
 
@@ -80,7 +88,7 @@ class Score:
     """A method over the `origins` at which it had a plan. What is undefined is NaN.
 
     `regret` and `bias` leave out the `infeasible_share` of those at which the plan missed a hard
-    service level. In `over_var` they count as over.
+    service level. So does `cost`, the mean. In `over_var` they count as over.
     """
 
     regret: float
@@ -88,23 +96,35 @@ class Score:
     over_var: float
     infeasible_share: float
     origins: int
+    cost: float = math.nan
+    queue: Replayed | None = None
 
     @classmethod
     def of(cls, method: str, origins: Sequence[Origin]) -> Score:
         planned = [one for at in origins if (one := at.methods[method])]
         served = [one for one in planned if math.isfinite(one.cost)]
         costs = [one.cost for one in served]
+        uncertain = [one for one in planned if not math.isnan(one.var)]
+        replays = [one.replay for one in planned if one.replay]
         return cls(
             regret=excess(costs, [one.hindsight.cost for one in served]),
             bias=excess(costs, [one.forecast for one in served]),
-            over_var=_ratio(sum(one.over_var for one in planned), len(planned)),
+            over_var=_ratio(sum(one.over_var for one in uncertain), len(uncertain)),
             infeasible_share=_ratio(len(planned) - len(served), len(planned)),
             origins=len(planned),
+            cost=_ratio(math.fsum(costs), len(costs)),
+            queue=Replayed.of(replays) if replays else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
-        shares = {key: text.finite(value) for key, value in vars(self).items()}
-        return shares | {"origins": self.origins}
+        figures = self.figures()
+        result: dict[str, Any] = {key: text.finite(value) for key, value in figures.items()}
+        result["origins"] = self.origins
+        return result | ({"queue": self.queue.to_dict()} if self.queue else {})
+
+    def figures(self) -> dict[str, float]:
+        keys = ("regret", "bias", "over_var", "infeasible_share", "origins")
+        return {key: getattr(self, key) for key in (*keys, *(["cost"] if self.queue else []))}
 
 
 def excess(costs: Sequence[float], others: Sequence[float]) -> float:

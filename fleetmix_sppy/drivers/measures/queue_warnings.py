@@ -61,8 +61,7 @@ def overload(policy: Policy, scenarios: Scenarios) -> Iterator[str]:
         )
 
 
-def flattery(service: Service, scenarios: Scenarios) -> Iterator[str]:
-    """What makes any fleet look better on these scenarios than it is."""
+def hidden_peak(service: Service) -> Iterator[str]:
     waits, period = service.waits.seconds, service.period
     if period.seconds > _HOUR and (short := np.flatnonzero(waits < period.seconds)).size:
         at = short[waits[short].argmin()]
@@ -73,6 +72,11 @@ def flattery(service: Service, scenarios: Scenarios) -> Iterator[str]:
             noun=period.noun,
             period="1h" if waits[at] < DAY.seconds else "day",
         )
+
+
+def flattery(service: Service, scenarios: Scenarios) -> Iterator[str]:
+    """What makes any fleet look better on these scenarios than it is."""
+    yield from hidden_peak(service)
     names = []
     for name, jobs in zip(service.names, np.moveaxis(scenarios.demand, 2, 0), strict=True):
         mean, fraction = scenarios.probability @ jobs, jobs - np.floor(jobs)

@@ -8,10 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.drivers.measures.on_time import OnTime
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.queueing import Log
+from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.shares import ByLevel
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Flags, Floats
+
+_JOBS = 100_000, 100_000  # of one horizon's counts, run again and again
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Replayed:
         def by_level(values: Floats) -> ByLevel:
             return dict(zip(service.names, map(text.finite, values), strict=True))
 
-        def misses(share: Floats, used: Floats) -> Any:
+        def misses(share: Floats, used: Floats) -> Flags:
             is_capped = queueing.max_utilisation < 1
             return (share < queueing.target) | (is_capped & (used > queueing.max_utilisation))
 
@@ -55,6 +60,11 @@ class Replayed:
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"missed": list(self.missed)}
+
+    def columns(self) -> dict[str, float | None]:
+        """For a row of a data frame."""
+        kinds = {"on_time": self.on_time, "missed_share": self.missed_share}
+        return {f"{key}: {name}": one for key, own in kinds.items() for name, one in own.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from fleetmix_sppy.drivers.measures.hindsight import Origin, OriginScore, Score, excess
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text import replays, wording
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.text import Table
@@ -84,7 +84,9 @@ def plans_table(origins: Sequence[Origin]) -> Table:
     for origin in origins:
         plans = [origin.hindsight.plan, *(one and one.plan for one in origin.methods.values())]
         rows.append([origin.start, *(wording.short_fleet(p) if p else text.NONE for p in plans)])
-    return Table(rows)
+    return Table(
+        [[row[0], *row[2:]] for row in rows] if math.isnan(origins[0].hindsight.cost) else rows
+    )
 
 
 def verdict(origins: Sequence[Origin], alpha: float) -> str:
@@ -110,7 +112,7 @@ def verdict(origins: Sequence[Origin], alpha: float) -> str:
         f"{regret}, and {bias} than was "
         f"forecast; the cost passed its VaR {alpha:g} at {round(score.over_var * score.origins):,} "
         f"of them, where {score.origins * (1 - alpha):.1f} would be expected."
-    )
+    ) + (f" In the queue, they {replays.started(score.queue)}." if score.queue else "")
 
 
 def warnings(origins: Sequence[Origin]) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.drivers.measures.hindsight import Origin, Score
+from fleetmix_sppy.drivers.measures.hindsight import Origin, OriginScore, Score
 from fleetmix_sppy.drivers.measures.replayed import Replayed
 from fleetmix_sppy.drivers.text import on_time, shares, wording
 from fleetmix_sppy.support import text
@@ -54,7 +54,9 @@ def origins_table(origins: Sequence[Origin]) -> Table:
 
 
 def started(queue: Replayed) -> str:
-    parts = [f"{wording.share(one)} of {name}" for name, one in queue.on_time.items() if one is not None]
+    parts = [
+        f"{wording.share(one)} of {name}" for name, one in queue.on_time.items() if one is not None
+    ]
     return f"started {text.listed(parts)} jobs on time" if parts else "had no jobs"
 
 
@@ -78,8 +80,8 @@ def sentences(scores: Mapping[str, Score], origins: Sequence[Origin]) -> Iterato
         yield (
             f"Planned afresh {text.counted(score.origins, 'time')} since {origins[0].start}, the "
             f"forecast's TS fleets {started(score.queue)}, at a mean cost of "
-            f"{text.money(score.cost)}. Overall they {fault or 'met the targets'}, and they missed "
-            f"one at {missed:,} of those origins."
+            f"{text.money(score.cost)}. Overall they {fault or 'met the targets'}. A target was "
+            f"missed at {missed or 'none'} of those origins."
         )
     faults = {name: _shortcoming(one, count) for name, one in scores.items()}
     for name in scores:

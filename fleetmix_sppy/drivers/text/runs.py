@@ -1,5 +1,9 @@
 """Solves by several methods, side by side."""
 
+from collections.abc import Sequence
+
+from fleetmix_sppy.drivers.measures.shares import Shares
+from fleetmix_sppy.drivers.text import shares
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
@@ -7,7 +11,7 @@ from fleetmix_sppy.support.text import Table
 _SAME = 1e-9
 
 
-def runs_table(runs: list[Solution]) -> Table:
+def runs_table(runs: list[Solution], queues: Sequence[Shares] = ()) -> Table:
     rows = [
         ["", *(run.method for run in runs)],
         ["Solver", *(run.solver or text.NONE for run in runs)],
@@ -22,7 +26,12 @@ def runs_table(runs: list[Solution]) -> Table:
         ["Seconds", *(f"{run.seconds:.2f}" for run in runs)],
         ["Peak memory, MB", *(_whole(run.memory_mb) for run in runs)],
     ]
-    return Table(rows)
+    if runs[0].status == "feasible":
+        rows = [row for row in rows if row[0] not in ("Bound", "Gap")]
+    if not queues:
+        return Table(rows)
+    by_run = shares.beside(Table([[] for _ in rows[0]]), queues)
+    return Table([*rows, *map(list, zip(*by_run.rows, strict=True))], by_run.notes)
 
 
 def _whole(value: float | None) -> str:
@@ -41,6 +50,9 @@ def conclusion(runs: list[Solution]) -> str:
     else:
         same = all((run.plan, run.shifts) == (runs[0].plan, runs[0].shifts) for run in runs)
         found = f"All methods found {'the same plan' if same else 'plans of the same cost'}."
+    if runs[0].status == "feasible":
+        quickest = min((run for run in runs if run not in dearer), key=lambda run: run.seconds)
+        return f"{found} The quickest to find it was {quickest.how}, in {quickest.seconds:.2f} s."
     proved = [run for run in runs if run.status == "optimal"]
     if not proved:
         return f"{found} None reached its gap."
