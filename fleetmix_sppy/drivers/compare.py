@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import CompareOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.simulate import simulated
+from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside, held_at
 from fleetmix_sppy.drivers.target_search import TargetSearch
 from fleetmix_sppy.drivers.text import terms
 from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
@@ -54,7 +54,6 @@ class Comparison(Narrated):
     runs: list[Solution]
     warnings: tuple[str, ...]
     _run: Run
-    _shares: Sequence[Shares] = ()  # by run, where the instance speaks of time within a period
 
     def table(self) -> pd.DataFrame:
         """A row for each method. Its `plan` lists the units in level order."""
@@ -63,18 +62,14 @@ class Comparison(Narrated):
         rows = [
             {"method": run.method, "plan": ", ".join(map(str, run.plan.values()))}
             | {column: getattr(run, column) for column in _COLUMNS}
+            | (run.simulation._shares.columns() if run.simulation else {})
             for run in self.runs
         ]
-        for row, shares in zip(rows, self._shares, strict=False):
-            row |= shares.columns()
         return pd.DataFrame(rows).set_index("method")
 
     def to_dict(self) -> dict[str, Any]:
         """What `compare --json` prints."""
-        runs = [run.to_dict() for run in self.runs]
-        for run, shares in zip(runs, self._shares, strict=False):
-            run["shares"] = shares.to_dict()
-        return {"runs": runs, **diagnostics.as_json(self.warnings)}
+        return {"runs": [run.to_dict() for run in self.runs], **diagnostics.as_json(self.warnings)}
 
     def _story(self) -> Story:
         runs = self.runs
@@ -91,7 +86,7 @@ class Comparison(Narrated):
             meanings = text.Terms({"Objective": meanings.meanings["Objective"]})
         return {
             "heading": heading,
-            "runs": runs_table(runs, self._shares),
+            "runs": runs_table(runs),
             "terms": meanings,
             "conclusion": conclusion(runs),
         }
@@ -143,13 +138,13 @@ def compare(
             solution, memory = launch.in_fresh_process(_solve, task, run.progress)
             runs.append(replace(solution, memory_mb=memory))
     warnings = run.warnings(alpha) + tuple(one for each in runs for one in each.warnings)
-    shares = []
-    for one in runs if run.service.queueing.is_timed else ():
-        test = TestSet(run.training, "in-sample")
-        queue = simulated(run, one._policy, test, alpha if has_targets else None, FEW_JOBS)
-        shares.append(Shares.of(queue._tested, queue._log, queue.alpha))
-        warnings += tuple(found for found in queue.warnings if found not in warnings)
-    return Comparison(runs, warnings, run, shares)
+    worst, queues = held_at(risk) if has_targets else None, {}
+    for at, one in enumerate(runs):
+        if (units := one._policy.units.tobytes()) not in queues:  # most methods agree
+            queues[units], found = beside(run, one._policy, worst, jobs=BESIDE_A_SOLVE)
+            warnings += tuple(new for new in found if new not in warnings)
+        runs[at] = replace(one, simulation=queues[units])
+    return Comparison(runs, warnings, run)
 
 
 def _settings(

@@ -16,7 +16,7 @@ from fleetmix_sppy.drivers.measures.hull import Corner
 from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import FrontierOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.simulate import simulated
+from fleetmix_sppy.drivers.simulate import beside
 from fleetmix_sppy.drivers.target_frontier import TargetFrontier, trace_targets
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.frontier_points import (
@@ -174,10 +174,9 @@ def trace_frontier(
     for corner, weights in zip(corners, itertools.pairwise(breaks), strict=True):
         test = tester.evaluation(solver.problem.policy(np.array(corner.units)), alpha)
         point = FrontierPoint(test.plan, corner.mean, corner.cvar, weights, None, test, None)
-        if run.service.queueing.is_timed:
-            queue = simulated(run, test._policy, run.test, jobs=FEW_JOBS)
-            point = replace(point, shares=Shares.of(queue._tested, queue._log))
-            warnings += () if points else queue.warnings
+        queue, found = beside(run, test._policy, jobs=FEW_JOBS)
+        point = replace(point, shares=queue._shares if queue else None)
+        warnings += found
         points.append(priced(point, points[-1]) if points else point)
     return Frontier(
         alpha=alpha,

@@ -18,6 +18,7 @@ from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import value_at_risk
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.limits import MAX_QUEUE_JOBS
 
 _UNSERVED, _UNDEFINED = Hindsight(None, math.inf), Hindsight(None, math.nan)
 
@@ -129,7 +130,8 @@ class _Plan:
         service, fleets = self.policy.service, self.policy.at_work(seen)[0]
         schedule = Policy(service, fleets.ravel(), Tree.chain(len(fleets)))
         stages = [service.plan(fleet) for fleet in fleets]
-        moment, is_timed = self.moment, service.queueing.is_timed
+        moment = self.moment
+        is_timed = service.queueing.is_timed and moment.came.sum() <= MAX_QUEUE_JOBS
         return {
             "cost": float(_costs(schedule, self.came)[0]),
             "stages": stages if len(stages) > 1 else None,

@@ -18,7 +18,7 @@ from fleetmix_sppy.drivers.measures.cases import COSTS, Case
 from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import SensitivityOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.simulate import Simulation, simulated
+from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside, held_at
 from fleetmix_sppy.drivers.target_cases import Solved, TargetCases, shares_in
 from fleetmix_sppy.drivers.text import sensitivity as explain
 from fleetmix_sppy.drivers.text.horizon import Horizon
@@ -56,7 +56,6 @@ class Sensitivity(Narrated):
     cases: list[Case]
     warnings: tuple[str, ...]
     _run: Run
-    _queue: Simulation | None = None  # of the first plan
 
     def table(self) -> pd.DataFrame:
         """A row for each case: its objective, the regret, and its units."""
@@ -73,11 +72,10 @@ class Sensitivity(Narrated):
 
     def to_dict(self) -> dict[str, Any]:
         """What `sensitivity --json` prints."""
-        queue = self._queue
-        shares = queue and Shares.of(queue._tested, queue._log, queue.alpha)
+        queue = self.base.simulation
         return {
             **{key: getattr(self.base, key) for key in ("plan", "shifts", "objective", "model")},
-            **({"shares": shares.to_dict()} if shares else {}),
+            **({"simulation": queue._figures()} if queue else {}),
             "cases": [case.to_dict() for case in self.cases],
             "advice": explain.sentences(self.base, self.cases),
             **diagnostics.as_json(self.warnings),
@@ -92,7 +90,7 @@ class Sensitivity(Narrated):
         )
         return {
             "heading": heading,
-            **(self._queue._brief() if self._queue else {}),
+            **(base.simulation._brief() if base.simulation else {}),
             "cases": explain.cases_table(base, self.cases),
             "advice": Lines(explain.sentences(base, self.cases)),
         }
@@ -127,8 +125,8 @@ def sensitivity(
     run = Run(instance, options, SensitivityOptions)
     run.record(by=by, alpha=alpha, risk_weight=risk_weight)
     settings = run.quick_settings
-    first, queueing = run.problem(risk), run.service.queueing
-    targets = TargetCases(first, settings) if queueing.has_targets else None
+    first = run.problem(risk)
+    targets = TargetCases(first, settings) if first.awaits_targets else None
     base = targets.search.solve(first, run.progress) if targets else run.solve(risk, settings)
     moves = [_unsolved(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
     moves += [*_other_waits(run.horizon, by), *_other_targets(run.service, by)]
@@ -153,11 +151,10 @@ def sensitivity(
             warnings.append(warning("case-left-out", change=case.change, problem=error.problem))
     found = [solution for _, _, solutions in solved for solution in solutions]
     able = targets.able(solved) if targets else found
-    base, cases, queue = _improved(base, first, able), [], None
-    if queueing.is_timed:
-        test = TestSet(run.training, "in-sample")
-        queue = simulated(run, base._policy, test, alpha if targets else None, FEW_JOBS)
-        warnings += queue.warnings
+    base, cases = _improved(base, first, able), []
+    worst = held_at(risk) if targets else None
+    queue, of_queue = beside(run, base._policy, worst, jobs=BESIDE_A_SOLVE)
+    base, warnings = replace(base, simulation=queue), [*of_queue, *warnings]
     for case, problem, solutions in solved:
         if targets:
             case = replace(case, kept_shares=targets.kept(case, problem, solutions, base._policy))
@@ -169,7 +166,7 @@ def sensitivity(
         warnings.append(warning("first-fleets-shown"))
         if terms.branches is None:
             warnings.append(warning("nearest-branch"))
-    return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run, queue)
+    return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
 
 
 def _guesses(service: Service) -> Iterator[str]:
@@ -258,8 +255,9 @@ def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution,
         return case
     if case.kept_shares and best._policy is base._policy:
         case = replace(case, shares=case.kept_shares)
-    elif problem.service.queueing.is_timed:
-        case = replace(case, shares=shares_in(problem, best._policy, seed)[0])
+    elif base.simulation:
+        with suppress(InputError):  # more demand may be too many jobs to simulate
+            case = replace(case, shares=shares_in(problem, best._policy, seed)[0])
     regret = kept - best.objective
     return replace(
         case, plan=best.plan, objective=best.objective, regret=regret, shifts=best.shifts

@@ -12,6 +12,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.given_plans import GivenPlan, broken_limits
 from fleetmix_sppy.drivers.measures import log_gap, queue_warnings
 from fleetmix_sppy.drivers.measures.on_time import LevelFigures, OnTime, shares_on_log
+from fleetmix_sppy.drivers.measures.shares import Shares
 from fleetmix_sppy.drivers.options import TestOptions, driver
 from fleetmix_sppy.drivers.run import Run, low_alpha
 from fleetmix_sppy.drivers.text import log_gap as gap_words
@@ -85,6 +86,10 @@ class Simulation(Narrated):
     def meets_targets(self) -> bool:
         """Whether no `target` or `max_utilisation` is missed on the scenarios, beyond noise."""
         return self._tested.meets_all(self.alpha)
+
+    @property
+    def _shares(self) -> Shares:
+        return Shares.of(self._tested, self._log, self.alpha)
 
     def _each(self) -> dict[tuple[str, str], LevelFigures]:
         sources = {"scenarios": self.levels, "log": self.log or {}}

@@ -18,7 +18,7 @@ from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.measures.costing import Costing
 from fleetmix_sppy.drivers.measures.shares import Shares
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.simulate import simulated
+from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, simulated
 from fleetmix_sppy.drivers.target_search import TargetSearch
 from fleetmix_sppy.drivers.text import target_points as explain
 from fleetmix_sppy.drivers.text import wording
@@ -143,7 +143,7 @@ def trace_targets(
             points.append(TargetPoint(rung, rung == own, beyond))
             continue
         policy, costs = problem.policy(units), problem.costs(units)
-        queue = simulated(run, policy, run.test, alpha)
+        queue = simulated(run, policy, run.test, alpha, jobs=BESIDE_A_SOLVE, explain=rung == own)
         warnings += queue.warnings if rung == own else ()  # the table marks the others' misses
         objective = problem.risk.value(costs, problem.scenarios.probability)
         objective = float(f"{objective:.12g}")  # or fleets of one cost would differ by a rounding
@@ -158,7 +158,7 @@ def trace_targets(
             cvar=None if alpha is None else objective,
             step=None if last is None else objective - last,
             test=Costed.of(costing, policy, alpha or DEFAULT_ALPHA),
-            shares=Shares.of(queue._tested, queue._log, alpha),
+            shares=queue._shares,
         )
         points.append(point)
     warnings += queue_warnings.flattery(service, run.test.scenarios)

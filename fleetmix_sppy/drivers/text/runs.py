@@ -11,7 +11,7 @@ from fleetmix_sppy.support.text import Table
 _SAME = 1e-9
 
 
-def runs_table(runs: list[Solution], queues: Sequence[Shares] = ()) -> Table:
+def runs_table(runs: list[Solution]) -> Table:
     rows = [
         ["", *(run.method for run in runs)],
         ["Solver", *(run.solver or text.NONE for run in runs)],
@@ -28,8 +28,7 @@ def runs_table(runs: list[Solution], queues: Sequence[Shares] = ()) -> Table:
     ]
     if runs[0].status == "feasible":
         rows = [row for row in rows if row[0] not in ("Bound", "Gap")]
-    if not queues:
-        return Table(rows)
+    queues = [run.simulation._shares if run.simulation else None for run in runs]
     by_run = shares.beside(Table([[] for _ in rows[0]]), queues)
     return Table([*rows, *map(list, zip(*by_run.rows, strict=True))], by_run.notes)
 
