@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import CompareOptions, driver
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside, held_at
 from fleetmix_sppy.drivers.target_search import TargetSearch
 from fleetmix_sppy.drivers.text import terms
 from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
-from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.ranks import launch

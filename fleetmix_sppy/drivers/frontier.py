@@ -13,7 +13,7 @@ from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
 from fleetmix_sppy.drivers.measures import hull
 from fleetmix_sppy.drivers.measures.hull import Corner
-from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
+from fleetmix_sppy.drivers.measures.shares import FEW_JOBS
 from fleetmix_sppy.drivers.options import FrontierOptions, driver
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import beside

@@ -15,14 +15,12 @@ from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.cases import COSTS, Case
-from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
 from fleetmix_sppy.drivers.options import SensitivityOptions, driver
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside, held_at
 from fleetmix_sppy.drivers.target_cases import Solved, TargetCases, shares_in
 from fleetmix_sppy.drivers.text import sensitivity as explain
 from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings

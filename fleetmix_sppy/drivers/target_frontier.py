@@ -16,7 +16,6 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures import queue_warnings
 from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.measures.costing import Costing
-from fleetmix_sppy.drivers.measures.shares import Shares
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, simulated
 from fleetmix_sppy.drivers.target_search import TargetSearch

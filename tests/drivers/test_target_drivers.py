@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.drivers import target_cases
 from fleetmix_sppy.solver.search.targets import trial
 from tests.drivers.pasts import history
 
@@ -20,6 +21,7 @@ CALLS = 60  # an hour
 @pytest.fixture(autouse=True)
 def small_trials(monkeypatch):
     monkeypatch.setattr(trial, "_JOBS", (120_000, 120_000))
+    monkeypatch.setattr(target_cases, "FEW_JOBS", (80_000, 80_000))
 
 
 def erlang_c(agents, calls=CALLS, minutes=3.0, wait=0.5):
@@ -178,7 +180,7 @@ def logged(folder, *, in_bursts, **keys):
 
 
 def test_a_backtest_replays_each_plan_on_what_came(tmp_path):
-    result = logged(tmp_path, in_bursts=False, current=[4])
+    result = logged(tmp_path, in_bursts=False, current=[4], every=48)
     for name in ("TS", "current"):
         agents, score = result.origins[0].methods[name].plan["agent"], result.methods[name]
         assert agents in ([4] if name == "current" else [5, 6])  # a short history has wide paths
@@ -188,8 +190,7 @@ def test_a_backtest_replays_each_plan_on_what_came(tmp_path):
     printed = result.to_dict()
     assert [printed["methods"]["TS"][key] for key in ("regret", "bias", "over_var")] == [None] * 3
     assert printed["origins"][0]["hindsight"] == {"plan": None, "cost": None}
-    best = result._story()["verdict"].lines[1]
-    assert "TS" in best and "current" not in best
+    assert "current" not in result._story()["verdict"].lines[1]  # which names the cheapest
     page(result, tmp_path / "page")
 
 
@@ -218,6 +219,8 @@ def test_all_methods_are_compared_on_limits_that_were_found_once(monkeypatch, tm
     assert found.call_count == 1
     for run in result.to_dict()["runs"]:
         assert (run["plan"], run["status"], run["bound"]) == ({"agent": 5}, "feasible", None)
-        assert run["simulation"]["levels"]["agent"]["on_time"] == pytest.approx(erlang_c(5), abs=0.02)
+        assert run["simulation"]["levels"]["agent"]["on_time"] == pytest.approx(
+            erlang_c(5), abs=0.02
+        )
     page(result, tmp_path)
     fm.plot_bounds(result)

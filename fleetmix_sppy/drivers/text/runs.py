@@ -1,8 +1,5 @@
 """Solves by several methods, side by side."""
 
-from collections.abc import Sequence
-
-from fleetmix_sppy.drivers.measures.shares import Shares
 from fleetmix_sppy.drivers.text import shares
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
