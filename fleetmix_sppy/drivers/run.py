@@ -188,6 +188,8 @@ class Run:
         if self.test_scens is not None and self.test.kind == "in-sample":
             found.append(warning("test-scens-unused"))
         found += low_alpha(alpha)
+        if self.service.waits.allowed:
+            found += plausibility.of_growth(self.service, self.training)
         if self.test_demand is not None:
             found += plausibility.of_table(self.service, self.test.scenarios, "The test table's")
         terms = self.service.fleet.terms

@@ -126,7 +126,10 @@ class Problem:
         """Whether they keep all limits, and serve every scenario."""
         if (self.floors.missing(units) > TOLERANCE).any():
             return False
-        return self.policy(units).within_limits and self.feasibility_cuts(units) is None
+        if not self.policy(units).within_limits:
+            return False
+        recourse = self.recourse
+        return recourse.requirements_suffice or bool(recourse.serves(self.capacity(units)).all())
 
     def objective(self, units: Floats | Ints) -> float:
         """The exact objective; infinite if they fail a service level or break a limit."""

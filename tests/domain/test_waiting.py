@@ -72,6 +72,17 @@ def test_days_on_a_business_clock_are_pointed_out():
     assert not instance(**keys, max_wait="48h").warnings
 
 
+def test_a_wait_that_holds_no_whole_period_is_pointed_out():
+    assert warned(instance(max_wait="8h"), "wait-below-period", "8h")
+    assert not instance(max_wait="8h", target=0.9).warnings
+
+
+@pytest.mark.parametrize(("jobs", "found"), [([4, 5, 6, 7, 8, 9], True), ([4, 9] * 3, False)])
+def test_a_backlog_that_goes_round_a_growing_demand_is_pointed_out(jobs, found):
+    made = fm.build_instance([fm.Level(**VAN, max_wait=1)], [[[n] for n in jobs]], period="month")
+    assert warned(fm.solve(made, method="cuts"), "backlog-round-growth", "89%") == found
+
+
 def test_availability_that_the_horizon_cuts_is_pointed_out():
     made = instance(5, availability=[1, 0.5])
     assert made.service.fleet.availability.ravel().tolist() == [1, 0.5, 1, 0.5, 1]

@@ -146,6 +146,7 @@ def test_an_infeasible_instance_names_the_stretch_that_is_short(demand, when, ne
     values = raised.value.values
     assert (values["level"], values["when"], values["scenario"]) == ("van", when, "2")
     assert (values["need"], values["shortfall"], values["failing"]) == (need, need - 15, 1)
+    assert "max_wait" in values["cure"]
 
 
 def test_the_highest_level_that_is_as_short_is_named():

@@ -68,6 +68,11 @@ def tables(fleet: Costed, horizon: Horizon) -> dict[str, Table]:
         peak = f"{backlog.max():,.1f}" if backlog.max() >= 1 else f"{backlog.max():.2g}"
         when = horizon.name(int(backlog.argmax()))
         notes.append(f"The mean backlog peaks at {peak} jobs, after {when}.")
+    if carried := sum(backlog[one.stop - 1] for one in waits.stages):
+        notes.append(
+            f"What still waits at the end of {stage}, {carried:,.1f} jobs on average, is done at "
+            "its start, as if it repeated."
+        )
     return {"waits": Table([["Jobs by wait", *bins], *rows], (" ".join(notes),))}
 
 

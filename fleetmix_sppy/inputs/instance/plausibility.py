@@ -15,6 +15,7 @@ from fleetmix_sppy.support.diagnostics import warning
 
 _NEARLY_ALL = 0.8
 _FEW_FUTURES = 3  # so few are written by hand, and meant to be told apart
+_NOTABLE_GROWTH, _NOTABLE_WRAP = 1.15, 0.02
 _NEVER_PAYS = 3  # times the dearest way to do without a unit
 
 
@@ -45,6 +46,10 @@ def _waits(service: Service) -> Iterator[str]:
             length=text.counted(shortest, service.period.noun),
         )
     for level, seconds, shares in zip(service.levels, waits.seconds, waits.open.T, strict=True):
+        if 0 < seconds < service.period.seconds and not service.queueing.has_targets:
+            yield warning(
+                "wait-below-period", level=level.name, wait=level.max_wait, period=service.period
+            )
         in_days = isinstance(level.max_wait, str) and durations.counts_days(level.max_wait)
         if in_days and service.period.is_part_of_day and shares.min() < 1:
             yield warning(
@@ -113,6 +118,20 @@ def enforced_levels(service: Service, scenarios: Scenarios) -> Floats:
     shares = np.divide(minimum, demand, out=np.ones_like(demand), where=demand > 0)
     overridden = (minimum != service.required(demand)).any(axis=(0, 1))
     return np.where(overridden, shares.min(axis=(0, 1)), service.service_level)
+
+
+def of_growth(service: Service, scenarios: Scenarios) -> Iterator[str]:
+    """Round the circle, the last jobs of a growing demand meet the spare capacity of the first."""
+    mean, week = np.tensordot(scenarios.probability, scenarios.demand, 1), service.period.per_week
+    for stage in service.waits.stages:
+        jobs, part = mean[stage].sum(axis=1), (stage.stop - stage.start) // (3 * week) * week
+        may_wrap = service.waits.may_wait(mean)[stage.stop - 1].sum()
+        if not part or may_wrap <= _NOTABLE_WRAP * jobs.sum():
+            continue
+        if (last := jobs[-part:].sum()) > _NOTABLE_GROWTH * (first := jobs[:part].sum()) > 0:
+            length = text.counted(part, service.period.noun)
+            yield warning("backlog-round-growth", growth=last / first - 1, length=length)
+            return
 
 
 def of_foresight(service: Service, scenarios: Scenarios) -> Iterator[str]:

@@ -102,6 +102,7 @@ def unserved(
     outside: float,
     on_duty: bool,
     failing: Flags,
+    waiting_helps: bool = False,
 ) -> InfeasibleError:
     """`when` names the periods that are short, and `period` is the last of them."""
     covered, cure = f"max_units covers {own:,.10g}", "Raise max_units or max_external"
@@ -117,7 +118,7 @@ def unserved(
         outside=outside,
         failing=failing.sum(),
         count=len(failing),
-        cure=f"{cure}, lengthen max_wait" if service.waits.given else cure,
+        cure=f"{cure}, lengthen max_wait" if waiting_helps else cure,
         when=when,
         period=period,
         scenario=scenario,

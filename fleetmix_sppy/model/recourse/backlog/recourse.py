@@ -170,6 +170,7 @@ class BacklogRecourse(Recourse):
             on_duty=bool(service.fleet.supply[circle.groups].any(axis=2)[capacity[0]].any()),
             failing=failing,
             period=last + 1,
+            waiting_helps=not inside.all(),
         )
 
     def _worst_stretches(self, stage: _Stage, capacity: Floats) -> Iterator[Ints]:
