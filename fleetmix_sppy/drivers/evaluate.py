@@ -69,6 +69,14 @@ class Evaluation(Costed, Narrated):
     def _queue(self) -> tuple[OnTime, OnTime | None] | None:
         return (self.simulation._tested, self.simulation._log) if self.simulation else None
 
+    @property
+    def _miss(self) -> str:
+        if (queue := self.simulation) is None:
+            return ""
+        if not queue.meets_targets:
+            return "a target in the worst outcomes" if queue._tested.meets_all() else "a target"
+        return "a target on the log" if queue._log and queue._log.misses().any() else ""
+
     @cached_property
     def _steps(self) -> tuple[Step, ...]:
         margins = None

@@ -87,7 +87,7 @@ def name_level(ax: Axes, level: str | None) -> None:
         ax.set_title(level, loc="left", parse_math=False, pad=20, fontweight="bold", size="medium")
 
 
-def legend(ax: Axes, keys: list[Any]) -> None:
+def legend(ax: Axes, keys: list[Any], columns: int | None = None) -> None:
     """Above the plot, where it hides no data."""
     labels = [key.get_label() for key in keys]
     room = 30 if is_narrow(ax) else 80
@@ -96,7 +96,7 @@ def legend(ax: Axes, keys: list[Any]) -> None:
         labels,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=max(1, room // (max(map(len, labels)) + 2)),
+        ncols=columns or max(1, room // (max(map(len, labels)) + 2)),
         frameon=False,
         borderaxespad=0.2,
         borderpad=0,

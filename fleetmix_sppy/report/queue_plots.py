@@ -46,7 +46,7 @@ def plot_on_time(result: Simulation, ax: Axes | None = None, *, level: str | Non
         shares = np.divide(in_time, came, out=np.full(len(came), np.nan), where=came > 0)
         keys.append(ax.stairs(shares, edges, baseline=None, color=colour, lw=1.6, label=label))
     if math.isfinite(target := _shared(service.queueing.target[chosen])):
-        keys.append(ax.axhline(target, color=INK, lw=0.9, ls="--", label="Target, overall"))
+        keys.append(ax.axhline(target, color=INK, lw=0.9, ls="--", label="Target"))
     ax.set_xlim(edges[0], edges[-1])
     axes.name_periods(ax, service, count)
     return _finished(ax, keys, "Started on time", level)
@@ -97,7 +97,7 @@ def _chosen(result: Simulation, level: str | None) -> tuple[Service, list[int]]:
 
 def _sources(result: Simulation) -> Iterator[tuple[str, str, OnTime]]:
     if result._log is not None:
-        yield "The log", AMBER, result._log
+        yield "Log", AMBER, result._log
     yield "Scenarios", TEAL, result._tested
 
 
@@ -112,5 +112,5 @@ def _finished(ax: Axes, keys: list[Any], label: str, level: str | None) -> Axes:
     low = max(min(ax.get_ylim()[0], 0.9), -0.01)
     ax.set(ylim=(low, 1 + 0.03 * (1 - low)), ylabel=label)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(ax, keys)
+    axes.legend(ax, keys, len(keys))  # one row, so that the level's name has room
     return ax

@@ -132,12 +132,7 @@ class Costed:
     @property
     def _miss(self) -> str:
         """What follows "misses", or nothing."""
-        if self._queue is None:
-            return ""
-        tested, log = self._queue
-        if not tested.meets_all():
-            return "a target"
-        return "a target on the log" if log and log.misses().any() else ""
+        return ""
 
     def _same_as(self, other: Costed) -> bool:
         """Whether both have the same fleets at work in every test scenario."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.drivers.measures.statistics import CONFIDENCE, deviation
+from fleetmix_sppy.drivers.measures.statistics import CONFIDENCE
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model import risk
 from fleetmix_sppy.support import text
@@ -126,8 +126,10 @@ class OnTime:
             share = _ratio(weight @ runs.on_time[its], weight @ runs.jobs[its])
             if alpha is not None:
                 late = np.nan_to_num(1 - _ratio(runs.on_time[its], runs.jobs[its]))
-                worst, reach = np.transpose([_tail(own, weight, alpha) for own in late.T])
-                share = np.where(np.isnan(share), np.nan, 1 - worst + (reach if at_best else 0))
+                terms = _tail_terms(late, weight, alpha)
+                variance = _spread(np.ones_like(terms), terms, weight, _repeats(runs, its))[0]
+                reach = _ERRORS_IN_REACH * np.sqrt(variance) if at_best else 0
+                share = np.where(np.isnan(share), np.nan, 1 - weight @ terms + reach)
             elif at_best:
                 share = _interval(share, *_of_runs(runs, its))[1]
             shares.append(share)
@@ -203,12 +205,16 @@ def _summed(values: Floats, groups: Ints) -> Floats:
     return np.column_stack([np.bincount(groups, own) for own in values.T])
 
 
-def _of_runs(runs: Simulated, its: Flags) -> Spread:
-    """The simulation's own noise. Scenarios that ran only once cannot be told from it."""
+def _repeats(runs: Simulated, its: Flags) -> Ints | None:
+    """Which runs are of the same demand. None if some ran once, and cannot be told from noise."""
     pairs = runs.scenario[its] * (runs.stage.max() + 1) + runs.stage[its]
     _, groups, times = np.unique(pairs, return_inverse=True, return_counts=True)
-    repeated = groups if times.min() > 1 else None
-    return _spread(runs.jobs[its], runs.on_time[its], runs.weight[its], repeated)
+    return groups if times.min() > 1 else None
+
+
+def _of_runs(runs: Simulated, its: Flags) -> Spread:
+    """The simulation's own noise."""
+    return _spread(runs.jobs[its], runs.on_time[its], runs.weight[its], _repeats(runs, its))
 
 
 def _of_sample(runs: Simulated, test: TestSet) -> Spread | None:
@@ -238,9 +244,7 @@ def _interval(share: Floats, variance: Floats, jobs: Floats, freedom: float) -> 
     return np.array([np.clip(low, 0, share), np.clip(high, share, 1)])
 
 
-def _tail(late: Floats, weight: Floats, alpha: float) -> tuple[float, float]:
-    """CVaR as a mean of terms, and the reach of that mean's confidence interval."""
-    var = risk.value_at_risk(late, weight, alpha)
-    terms = var + np.maximum(late - var, 0) / (1 - alpha)
-    error = deviation(terms, weight) * math.sqrt(weight @ weight)
-    return float(weight @ terms), _ERRORS_IN_REACH * error
+def _tail_terms(late: Floats, weight: Floats, alpha: float) -> Floats:
+    """By run and level. Their mean is the CVaR of the share late."""
+    var = np.array([risk.value_at_risk(own, weight, alpha) for own in late.T])
+    return var + np.maximum(late - var, 0) / (1 - alpha)

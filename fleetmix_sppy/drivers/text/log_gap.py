@@ -71,10 +71,10 @@ def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon) -> st
 def units_to_add(policy: Policy, enough: Policy | None, horizon: Horizon) -> Iterator[str]:
     if enough is None:
         return
-    service, added = policy.service, (enough.fleets - policy.fleets)[0]
-    shifts = [f" on {shift}" for shift in service.fleet.shift_names] or [""]
+    service, added = policy.service, (enough.fleets - policy.fleets)[0].astype(np.int64)
+    shifts = [f" on {shift!r}" for shift in service.fleet.shift_names] or [""]
     units = [
-        f"{added[level, shift]:,.0f} more {service.names[level]}{shifts[shift]}"
+        f"{text.counted(added[level, shift], 'unit')} of {service.names[level]!r}{shifts[shift]}"
         for level, shift in np.argwhere(added)
     ]
     before, after = (float(one.spending().max()) for one in (policy, enough))
@@ -82,7 +82,7 @@ def units_to_add(policy: Policy, enough: Policy | None, horizon: Horizon) -> Ite
     yield warning(
         "units-for-log",
         units=text.listed(units),
-        added=added.astype(np.int64).tolist(),
+        added=added.tolist(),
         cost=after - before,
         amount=f"{horizon.money(after - before, before)} more {horizon.per}",
         breaks=f", and breaks {wording.limits(broken)}" if broken else "",

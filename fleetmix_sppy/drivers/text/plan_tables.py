@@ -98,7 +98,7 @@ def step_table(fleet: Costed, planned: Costed | None = None) -> Table:
 
 
 def _steps_for_targets(fleet: Costed) -> Table:
-    rows = [["One unit more or fewer", "Change in cost", "Targets", "Tightest", "Margin"]]
+    rows = [["Step", "Change in cost", "Targets", "Tightest", "Margin"]]
     for step in fleet._steps:
         mark, verdict = "" if step.within_limits else "!", "missed" if step.misses_target else "met"
         rows.append(

@@ -46,7 +46,7 @@ def advise(
     elif safe is not None:
         protection = (
             f"A fleet planned to meet the targets {promises[other]} is "
-            f"{wording.fleet(fleets[other].plan)} ({other}). It {against(fleets[other])}."
+            f"{wording.fleet(fleets[other].plan)}. It {against(fleets[other])}."
         )
     against_today = None
     if today is not None and today._same_as(chosen):
@@ -57,7 +57,6 @@ def advise(
     later = " now, and change it at the reviews as shown" if (chosen.policy or [])[1:] else ""
     reason = f"It is the cheapest fleet found that meets the targets {promises[model]}"
     reason += f", as planned. But it misses {chosen._miss}." if chosen._miss else "."
-    in_sample = "in-sample" if chosen._test.is_sample else "in-sample-table"
     return Advice(
         model=model,
         choice=f"Own {text.fleet(chosen.plan)} ({model}){later}.",
@@ -67,7 +66,9 @@ def advise(
         against_mean=None,
         against_today=against_today,
         protection=protection,
-        caveats=(warning(in_sample),) if chosen.in_sample else (),
+        caveats=(warning("in-sample-queue"),)
+        if chosen.in_sample and chosen._test.is_sample
+        else (),
         other=other,
         exact=False,
     )
@@ -84,13 +85,16 @@ def size_sentences(fleet: Costed, horizon: Horizon) -> Iterator[str]:
         if step.broken:
             return f"break {wording.limits(step.broken)}"
         if step.misses_target:
-            return f"miss a target, that of {step.tightest} by {points(step.margin)}"
+            return f"miss the target of {step.tightest} by {points(step.margin)}"
         if step.infeasible_share or step.mean is None:
             return "miss a service level"
         amount = horizon.money(abs(step.mean), fleet.mean)
         change = f"save {amount}" if step.mean < 0 else f"cost {amount} more"
         return f"{change}, and meet the targets in this test with {points(step.margin)} to spare"
 
+    if fleet._miss:
+        yield f"This fleet already misses {fleet._miss}, so no unit can be spared."
+        return
     for step in fleet._steps:
         if step.change < 0:
             yield f"{step.level}: one unit fewer would {outcome(step)}."
