@@ -82,7 +82,7 @@ class TargetCases:
             for one in found
         )
         if is_found or _hardness(case, first.service) in (0, -1):
-            return replace(shares, missed=())
+            return replace(shares, missed=(), overworked=())
         service = problem.service
         short = (tested.held(_alpha(problem)) < service.queueing.target) | tested.overworked
         names = [service.names[at] for at in np.flatnonzero(short)]

@@ -11,7 +11,11 @@ import pandas as pd
 import pytest
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.queueing import Log
+from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.drivers import target_cases
+from fleetmix_sppy.drivers.measures.replayed import Replay, Replayed
 from fleetmix_sppy.solver.search.targets import trial
 from tests.drivers.pasts import history
 
@@ -185,13 +189,26 @@ def test_a_backtest_replays_each_plan_on_what_came(tmp_path):
         agents, score = result.origins[0].methods[name].plan["agent"], result.methods[name]
         assert agents in ([4] if name == "current" else [5, 6])  # a short history has wide paths
         assert score.cost == 240 * agents
-        assert score.queue.on_time["agent"] == pytest.approx(erlang_c(agents), abs=0.05)
+        assert score.queue.on_time["agent"] == pytest.approx(erlang_c(agents), abs=0.12)  # one day
         assert score.queue.missed_share == {"agent": float(name == "current")}
     printed = result.to_dict()
     assert [printed["methods"]["TS"][key] for key in ("regret", "bias", "over_var")] == [None] * 3
     assert printed["origins"][0]["hindsight"] == {"plan": None, "cost": None}
     assert "current" not in result._story()["verdict"].lines[1]  # which names the cheapest
     page(result, tmp_path / "page")
+
+
+def test_a_long_log_as_a_circle_agrees_with_erlang_c():
+    hours, random = 1200, np.random.default_rng(4)
+    times = random.uniform(0, hours, CALLS * hours)
+    jobs = np.bincount(times.astype(int))
+    service = history([agent()], jobs, "1h", periods=hours, period="1h").service
+    came = Scenarios.equally_likely(jobs[None, :, None], np.zeros((1, hours, 1)))
+    log = Log(times, np.zeros(len(times), dtype=int), 0)
+    queue = Replayed.of([Replay.of(Policy(service, np.array([4])), came, log, 0)])
+    assert queue.jobs == {"agent": len(times)}
+    assert queue.on_time["agent"] == pytest.approx(erlang_c(4), abs=0.015)
+    assert queue.utilisation["agent"] == pytest.approx(0.75, abs=0.01)
 
 
 def test_a_backtest_goes_by_the_logs_own_times_unless_demand_is_changed(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.shares import ByLevel
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.arrays import Flags, Floats
+from fleetmix_sppy.support.arrays import Floats
 
 _JOBS = 100_000, 100_000  # of one horizon's counts, run again and again
 
@@ -24,7 +25,8 @@ class Replayed:
     """One horizon or many, by level. A share is None where there were no jobs.
 
     `missed_share` is that of the horizons in which the level missed its target or its
-    `max_utilisation`; None if it has neither. `missed` names those that missed over all horizons.
+    `max_utilisation`; None if it has neither. `missed` names those that missed over all horizons,
+    and `overworked` those of them that were over their `max_utilisation`.
     """
 
     jobs: dict[str, float]
@@ -32,6 +34,7 @@ class Replayed:
     utilisation: ByLevel
     missed_share: ByLevel
     missed: tuple[str, ...]
+    overworked: tuple[str, ...]
 
     @classmethod
     def of(cls, horizons: Sequence[Replay]) -> Replayed:
@@ -42,24 +45,22 @@ class Replayed:
         def by_level(values: Floats) -> ByLevel:
             return dict(zip(service.names, map(text.finite, values), strict=True))
 
-        def misses(share: Floats, used: Floats) -> Flags:
-            is_capped = queueing.max_utilisation < 1
-            return (share < queueing.target) | (is_capped & (used > queueing.max_utilisation))
-
+        most = np.where(queueing.max_utilisation < 1, queueing.max_utilisation, np.inf)
         with np.errstate(invalid="ignore", divide="ignore"):
             share, used = started.sum(0) / jobs.sum(0), busy.sum(0) / working.sum(0)
-            often = misses(started / jobs, busy / working).mean(axis=0)
-        is_held = queueing.is_promised | (queueing.max_utilisation < 1)
+            often = ((started / jobs < queueing.target) | (busy / working > most)).mean(axis=0)
+        is_held = queueing.is_promised | np.isfinite(most)
         return cls(
             dict(zip(service.names, jobs.sum(0).round(6).tolist(), strict=True)),
             by_level(share),
             by_level(used),
             by_level(np.where(is_held, often, np.nan)),
-            tuple(service.names[at] for at in np.flatnonzero(misses(share, used))),
+            tuple(compress(service.names, (share < queueing.target) | (used > most))),
+            tuple(compress(service.names, used > most)),
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"missed": list(self.missed)}
+        return vars(self) | {"missed": list(self.missed), "overworked": list(self.overworked)}
 
     def columns(self) -> dict[str, float | None]:
         """For a row of a data frame."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 from fleetmix_sppy.drivers.measures.on_time import OnTime
@@ -20,6 +21,7 @@ class Shares:
 
     `worst_on_time` is for the worst scenarios, where the targets are for those. `missed` and
     `log_missed` name the levels that miss a target, or a `max_utilisation`, beyond noise.
+    Those of `missed` that are over the latter are also `overworked`.
     """
 
     on_time: ByLevel
@@ -27,6 +29,7 @@ class Shares:
     log_on_time: ByLevel | None = None
     missed: tuple[str, ...] = ()
     log_missed: tuple[str, ...] = ()
+    overworked: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, tested: OnTime, log: OnTime | None = None, alpha: float | None = None) -> Shares:
@@ -35,20 +38,19 @@ class Shares:
         def by_level(shares: Floats) -> ByLevel:
             return dict(zip(names, map(text.finite, shares), strict=True))
 
-        def missed(measured: OnTime) -> tuple[str, ...]:
-            fails = measured.misses(alpha) | measured.overworked
-            return tuple(name for name, its in zip(names, fails, strict=True) if its)
-
         return cls(
             by_level(tested.share),
             None if alpha is None else by_level(tested.held(alpha)),
             by_level(log.share) if log else None,
-            missed(tested),
-            missed(log) if log else (),
+            tuple(compress(names, tested.misses(alpha) | tested.overworked)),
+            tuple(compress(names, log.misses() | log.overworked)) if log else (),
+            tuple(compress(names, tested.overworked)),
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"missed": list(self.missed), "log_missed": list(self.log_missed)}
+        return {
+            key: list(one) if isinstance(one, tuple) else one for key, one in vars(self).items()
+        }
 
     def columns(self) -> dict[str, float | None]:
         """For a row of a data frame."""

@@ -40,7 +40,7 @@ def table(scores: Mapping[str, Score], service: Service, origins: int, *, is_log
         "that just meets one overall misses it at many."
     )
     if any(row[1].startswith("!") for row in rows):
-        note += " ! misses overall, or lacks a plan or a cost at some origin."
+        note += " ! misses one overall, or lacks a plan or a cost at some origin."
     return Table(rows, (note,))
 
 
@@ -63,7 +63,8 @@ def started(queue: Replayed) -> str:
 def _shortcoming(score: Score, origins: int) -> str | None:
     """Why its cost cannot be set beside that of a method that did what was asked."""
     if score.queue is not None and score.queue.missed:
-        return f"missed the target of {text.listed(score.queue.missed)}"
+        what = "target or max_utilisation" if score.queue.overworked else "target"
+        return f"missed the {what} of {text.listed(score.queue.missed)}"
     if score.origins < origins:
         return f"had no plan at {text.counted(origins - score.origins, 'origin')}"
     return "missed a hard service level" if score.infeasible_share > 0 else None

@@ -40,7 +40,7 @@ def cases_table(base: Solution, cases: list[Case]) -> Table:
         )
     )
     if any(case.misses_target for case in cases):
-        note += ' "misses" means that the first fleet would miss a target.'
+        note += ' "misses" means that the first fleet would miss a target, or a max_utilisation.'
     if base.status == "feasible":
         note += " Each fleet is the cheapest that a short search found; none is proved the best."
     rows = [["Change", "Best fleet", "Change in cost", "Regret"], *map(row, cases)]
@@ -88,7 +88,8 @@ def sentences(
 
 
 def _miss(kept: Shares) -> str:
-    level = kept.missed[0]
+    if (level := kept.missed[0]) in kept.overworked:
+        return f"be over the max_utilisation of {level}"
     share = wording.share((kept.worst_on_time or kept.on_time)[level])
     where = " in the worst scenarios" if kept.worst_on_time else ""
     return f"miss a target, with {share} of {level} on time{where}"
