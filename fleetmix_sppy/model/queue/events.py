@@ -29,7 +29,7 @@ def serve(
 ) -> None:
     """Fills in when each job starts, infinite for never, and the level of its unit.
 
-    `first` is by run and level: where its jobs begin, and at the end where they all end. `luck` is
+    `first` is by level and run: where its jobs begin, and at the end where they all end. `luck` is
     by run, period and level, and rounds `on_duty`. A run ends with its last period, or once no job
     that came before period `until` is waiting.
     """
@@ -40,8 +40,8 @@ def serve(
     oldest, came, free_at = np.empty(levels, dtype=np.int64), np.empty(levels), np.empty(levels)
     for run in range(runs):
         for k in range(levels):
-            oldest[k], kept[k] = first[run * levels + k], 0
-            came[k] = arrival[oldest[k]] if oldest[k] < first[run * levels + k + 1] else np.inf
+            oldest[k], kept[k] = first[k * runs + run], 0
+            came[k] = arrival[oldest[k]] if oldest[k] < first[k * runs + run + 1] else np.inf
         for period in range(periods):
             now, is_over = float(period), period >= until
             for j in range(levels):
@@ -61,7 +61,7 @@ def serve(
                     break
                 now, job = soonest, oldest[level]
                 oldest[level] = job + 1
-                is_last = job + 1 == first[run * levels + level + 1]
+                is_last = job + 1 == first[level * runs + run + 1]
                 came[level] = np.inf if is_last else arrival[job + 1]
                 if leaves[job] < now:
                     continue
@@ -98,10 +98,10 @@ def count_up(
     unit: Ints,
 ) -> Floats:
     """By run and level, from period `since` up to `until`: jobs, those on time, and time busy."""
-    levels = len(job_time)
-    totals = np.zeros((3, (len(first) - 1) // levels, levels))
+    runs = (len(first) - 1) // len(job_time)
+    totals = np.zeros((3, runs, len(job_time)))
     for cell in range(len(first) - 1):
-        run, jobs, on_time = cell // levels, 0, 0
+        level, run, jobs, on_time = cell // runs, cell % runs, 0, 0
         for job in range(first[cell], first[cell + 1]):
             counts = since <= arrival[job] < until
             jobs += counts
@@ -109,5 +109,5 @@ def count_up(
             if since <= start[job] < until:
                 j = unit[job]
                 totals[2, run, j] += job_time[j] * work[kind_of_work[j], job]
-        totals[0, run, cell % levels], totals[1, run, cell % levels] = jobs, on_time
+        totals[0, run, level], totals[1, run, level] = jobs, on_time
     return totals

@@ -60,7 +60,7 @@ class Timeline:
 
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """Those of some runs, by run, level and time of arrival. See `events.serve`."""
+    """Those of some runs, by level, run and time of arrival. See `events.serve`."""
 
     timeline: Timeline
     arrival: Floats
@@ -74,9 +74,9 @@ class Jobs:
     @classmethod
     def uniform(cls, timeline: Timeline, demand: Floats, rng: np.random.Generator) -> Jobs:
         """`demand` is by run, the service's period and level. Fractions are rounded at random."""
-        wanted = demand[:, timeline.period].swapaxes(1, 2)
+        wanted = demand[:, timeline.period].transpose(2, 0, 1)
         counts = (wanted + rng.random(wanted.shape)).astype(np.int64)
-        # Sorted as one line, on which each run and level has a stretch of its own.
+        # Sorted as one line, on which each level and run has a stretch of its own.
         cell = np.arange(counts.size, dtype=np.float64).repeat(counts.ravel())
         arrival = rng.uniform(0, 1 - 1e-7, len(cell))
         arrival += cell
@@ -89,7 +89,7 @@ class Jobs:
     def logged(cls, timeline: Timeline, log: Log, runs: int, rng: np.random.Generator) -> Jobs:
         """The log is timed from the first period of the timeline."""
         levels = range(len(timeline.service.names))
-        times = [log.time[log.level == level] for level in levels] * runs
+        times = [one for level in levels for one in [log.time[log.level == level]] * runs]
         # Rounded stamps would have all the jobs of a minute come at once.
         spread = [
             np.sort(np.minimum(one + log.resolution * rng.random(len(one)), one // 1 + 1 - 1e-7))
@@ -105,9 +105,9 @@ class Jobs:
         queueing, levels = timeline.service.queueing, len(timeline.service.names)
         for_work, for_patience, for_units = rng.spawn(3)
         deadline, leaves = np.empty(len(arrival)), np.full(len(arrival), np.inf)
-        level = (np.arange(len(sizes)) % levels).astype(np.int8).repeat(sizes)
+        first, runs = np.append(0, sizes.cumsum()), len(sizes) // levels
         for k in range(levels):
-            its = level == k if levels > 1 else slice(None)
+            its = slice(first[k * runs], first[(k + 1) * runs])
             deadline[its] = due = timeline.deadlines(came := arrival[its], k)
             gone = np.inf if queueing.is_promised[k] else due
             if np.isfinite(queueing.patience[k]):
@@ -118,11 +118,12 @@ class Jobs:
         spreads, kind_of_work = np.unique(queueing.cv, return_inverse=True)
         work = np.ones((len(spreads), len(arrival)))
         for row, cv in zip(work, spreads, strict=True):
-            if cv > _A_MOMENT:
+            if cv == 1:
+                for_work.standard_exponential(out=row)  # the same draws, sooner
+            elif cv > _A_MOMENT:
                 for_work.standard_gamma(cv**-2, out=row)
                 row *= cv**2
-        luck = for_units.random((len(sizes) // levels, len(timeline.period), levels))
-        first = np.append(0, sizes.cumsum())
+        luck = for_units.random((runs, len(timeline.period), levels))
         return cls(timeline, arrival, deadline, leaves, work, kind_of_work, first, luck)
 
     def served(self, on_duty: Floats) -> tuple[Floats, Ints]:

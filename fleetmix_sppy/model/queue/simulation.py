@@ -131,7 +131,7 @@ def on_log(
     start, unit = jobs.served(on_duty)
     tally.add(jobs, on_duty, start, unit, np.full(replays, 1 / replays))
     levels, arrived = len(service.names), jobs.arrival.astype(np.int64)
-    level = (np.arange(len(jobs.first) - 1) % levels).repeat(np.diff(jobs.first))
+    level = np.arange(levels).repeat(np.diff(jobs.first[::replays]))
     counts = (timeline.since <= arrived) & (arrived < timeline.until)
     laps = lap[timeline.until - 1] + 1
     count, on_time = (

@@ -84,9 +84,9 @@ def _add_jobs(
     sums: Floats,
     waits: Floats,
 ) -> None:
-    levels, end = len(job_time), len(period)
+    runs, end = len(weight), len(period)
     for cell in range(len(first) - 1):
-        share, k = weight[cell // levels], cell % levels
+        share, k = weight[cell % runs], cell // runs
         for job in range(first[cell], first[cell + 1]):
             began = start[job]
             if began < until:

@@ -1,0 +1,210 @@
+"""The queue, against Erlang's formulas, Ciw, and a plain event list on the same jobs."""
+
+import heapq
+import math
+
+import numpy as np
+import pytest
+
+import fleetmix_sppy as fm
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.model.queue import simulation
+from fleetmix_sppy.model.queue.jobs import Jobs, Timeline
+from fleetmix_sppy.support import job
+from tests import erlang
+from tests.samples import refused
+
+PRICES = {"unit_cost": 1, "external_cost": 1, "penalty": 1}
+
+
+def level(name="agent", **keys):
+    return fm.Level(**{"name": name, **PRICES, "job_time": "3min"} | keys)
+
+
+def poisson(levels, means, scenarios=150, periods=16, **keys):
+    means = np.broadcast_to(means, (scenarios, periods, len(levels)))
+    return fm.build_instance(levels, np.random.default_rng(0).poisson(means), period="1h", **keys)
+
+
+def figures(units, calls=200, **keys):
+    """200 calls an hour are a load of 10."""
+    return fm.simulate(poisson([level(**keys)], calls), [units]).levels["agent"]
+
+
+@pytest.mark.parametrize("units", [13, 16])
+def test_erlang_c(units):
+    found, delayed = figures(units, max_wait="20s", target=0.5), erlang.delayed(units, 10)
+    assert found.on_time == pytest.approx(erlang.started_within(units, 10, 20 / 180), abs=0.006)
+    assert found.utilisation == pytest.approx(10 / units, abs=0.003)
+    assert found.mean_wait_minutes == pytest.approx(3 * delayed / (units - 10), rel=0.06)
+    longest = 3 * math.log(delayed / 0.05) / (units - 10)
+    assert found.wait_95_minutes == pytest.approx(longest, abs=0.07)
+    assert found.handed_off == found.abandoned == 0
+
+
+@pytest.mark.parametrize("cv", [0, 1, 2])
+def test_erlang_b_whatever_the_spread_of_job_times(cv):
+    found = figures(11, max_wait="0s", job_time_cv=cv)
+    assert found.handed_off == pytest.approx(erlang.blocked(11, 10), abs=0.004)
+    assert found.on_time + found.handed_off == pytest.approx(1)
+
+
+@pytest.mark.parametrize("units", [8, 12])
+def test_erlang_a(units):
+    found = figures(units, max_wait="20s", target=0.5, patience="90s")
+    on_time, abandoned = erlang.with_patience(units, 10, 20 / 180, 0.5)
+    assert (found.on_time, found.abandoned) == pytest.approx((on_time, abandoned), abs=0.004)
+
+
+def test_the_spread_of_job_times_follows_pollaczek_and_khinchine():
+    instance = poisson([level(max_wait="1min", target=0.5, job_time_cv=0.5)], 12, 2500)
+    expected = 3 * 0.6 / (1 - 0.6) * (1 + 0.5**2) / 2
+    found = fm.simulate(instance, [1]).levels["agent"].mean_wait_minutes
+    assert found == pytest.approx(expected, rel=0.03)
+
+
+def test_ciw_on_priorities_and_shifts():
+    """Ciw lets those who go off duty finish beside a whole new shift, so job times are short."""
+    ciw = pytest.importorskip("ciw")
+    units, calls, wait, days = [4, 6], [[100, 30], [160, 60]], 0.5 / 60, 60
+    ciw.seed(0)
+    network = ciw.create_network(
+        arrival_distributions={
+            name: [ciw.dists.PoissonIntervals([rate[k] for rate in calls], [4, 8], 8 * days)]
+            for k, name in enumerate(("low", "high"))
+        },
+        service_distributions={name: [ciw.dists.Exponential(45)] for name in ("low", "high")},
+        number_of_servers=[ciw.Schedule(numbers_of_servers=units, shift_end_dates=[4, 8])],
+        priority_classes={"high": 0, "low": 1},
+    )
+    (run := ciw.Simulation(network)).simulate_until_max_time(8 * days)
+    records = run.get_all_records()
+
+    keys = {"job_time": "80s", "max_wait": "30s", "target": 0.5}
+    shifts = [{"name": "a", "on": [1] * 4 + [0] * 4}, {"name": "b", "on": [0] * 4 + [1] * 4}]
+    means = np.repeat(calls, 4, axis=0)
+    instance = poisson([level("low", **keys), level("high", **keys)], means, 400, 8, shifts=shifts)
+    found = fm.simulate(instance, {"low": {}, "high": dict(zip("ab", units, strict=True))})
+    for name, ours in found.levels.items():
+        its = [one for one in records if one.customer_class == name]
+        day = np.array([int(one.arrival_date // 8) for one in its])
+        on_time = np.bincount(day, [one.waiting_time <= wait for one in its]) / np.bincount(day)
+        error = on_time.std() / math.sqrt(days)
+        assert ours.on_time == pytest.approx(on_time.mean(), abs=3 * error)
+        assert 3 * error < 0.03
+    assert found.levels["high"].on_time > found.levels["low"].on_time + 0.1
+
+
+def by_event_list(jobs, on_duty):
+    """Each job's start in the one run, by the rules as the manual words them."""
+    job_time, levels = jobs.timeline.service.queueing.job_time, range(on_duty.shape[1])
+    level_of = np.searchsorted(jobs.first, range(len(jobs.arrival)), side="right") - 1
+    events = [(float(n), "period", n) for n in range(len(on_duty))]
+    events += [(time, "then arrival", one) for one, time in enumerate(jobs.arrival)]
+    heapq.heapify(events)
+    start, busy, waiting = np.full(len(jobs.arrival), np.inf), [0] * len(levels), []
+    while events and events[0][0] < len(on_duty):
+        now, kind, which = heapq.heappop(events)
+        if kind == "period":
+            working = np.floor(on_duty[which] + jobs.luck[0, which])
+        elif kind == "end":
+            busy[which] -= 1
+        else:
+            waiting.append(which)
+        for one in sorted(waiting, key=lambda one: (-level_of[one], jobs.arrival[one])):
+            free = [j for j in levels[level_of[one] :] if busy[j] < working[j]]
+            if jobs.leaves[one] < now:
+                waiting.remove(one)
+            elif free:
+                waiting.remove(one)
+                start[one], busy[free[0]] = now, busy[free[0]] + 1
+                time = job_time[free[0]] * jobs.work[jobs.kind_of_work[free[0]], one]
+                heapq.heappush(events, (now + time, "end", free[0]))
+    return start
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_job_starts_when_a_plain_event_list_starts_it(seed):
+    rng, size = np.random.default_rng(seed), 1 if seed % 5 else 15
+    levels = [
+        level(
+            f"l{k}",
+            job_time=f"{rng.integers(10, 90)}min",
+            job_time_cv=float(rng.choice([0.3, 1, 2])),
+            max_wait=["0s", "20min", 0, 2][rng.integers(4)],
+            target=0.5 if rng.random() < 0.5 else None,
+            patience="1h" if rng.random() < 0.3 else None,
+        )
+        for k in range(rng.integers(1, 5))
+    ]
+    instance = poisson(levels, 3 * size, 1, 5)
+    timeline = Timeline.circle(instance.service, 0)
+    jobs = Jobs.uniform(timeline, instance.demand.training(None, 0).demand, rng)
+    on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (15, len(levels)))
+    counted = jobs.arrival < timeline.until
+    assert counted.sum() > 10
+    assert jobs.served(on_duty)[0][counted] == pytest.approx(by_event_list(jobs, on_duty)[counted])
+
+
+@pytest.mark.parametrize(
+    ("wait", "deadlines"),
+    [("30min", [1.5, 1.75, 4.25, 4.5]), ("0s", [1, 1.25, 2.75, 4]), (1, [3, 3, 5, 6])],
+)
+def test_deadlines_on_a_clock_that_stops(wait, deadlines):
+    instance = poisson([level(max_wait=wait, business_hours={"on": [0, 1, 1]})], 1, 1, 3)
+    found = Timeline.circle(instance.service, 0).deadlines(np.array([0.5, 1.25, 2.75, 3.5]), 0)
+    assert found == pytest.approx(deadlines)
+
+
+def test_scenarios_count_by_their_probability_and_their_jobs():
+    """With no units by night, only the day's jobs are on time."""
+    instance = fm.build_instance(
+        [level(max_wait="0s", job_time="1s")],
+        [[[10], [0]], [[10], [30]]],
+        probability=[0.75, 0.25],
+        period="12h",
+        shifts=[{"name": "day", "on": [1, 0]}],
+    )
+    found = fm.simulate(instance, [50]).levels["agent"]
+    assert (found.jobs, found.on_time) == pytest.approx((17.5, 10 / 17.5))
+
+
+def test_results_are_the_same_on_any_number_of_cores(monkeypatch):
+    instance = poisson([level(max_wait="20s", availability=0.8)], 200, 60)
+    policy, scenarios = Policy(instance.service, np.array([15])), instance.demand.training(None, 0)
+
+    def sums(cores, seed):
+        monkeypatch.setattr(job, "cores", lambda: cores)
+        return simulation.on_scenarios(policy, scenarios, seed, (1, 1e6)).tally.sums.tobytes()
+
+    assert sums(1, 0) == sums(3, 0) != sums(3, 1)
+
+
+def test_too_many_jobs_are_sampled_across_the_range_of_demand():
+    instance = fm.build_instance([level()], np.arange(1000.0).reshape(-1, 1, 1))
+    policy, scenarios = Policy(instance.service, np.array([5])), instance.demand.training(None, 0)
+    found = simulation.on_scenarios(policy, scenarios, 0, (1, 10_000))
+    assert (found.is_sample, len(found.weight)) == (True, 20)
+    assert found.weight @ found.jobs == pytest.approx(499.5, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "code"),
+    [
+        ({"target": 90, "max_wait": "1h"}, "target-out-of-range"),
+        ({"target": -0.1, "max_wait": "1h"}, "target-out-of-range"),
+        ({"target": 0.9}, "target-without-wait"),
+        ({"job_time": "3min", "jobs_per_unit": 4}, "job-time-and-jobs-per-unit"),
+        ({"job_time": 3}, "not-a-duration"),
+        ({"job_time": "0s"}, "not-above-zero"),
+        ({"job_time": None}, "missing-key"),
+        ({"patience": "soon"}, "not-a-duration"),
+        ({"job_time_cv": -1}, "number-too-small"),
+        ({"max_utilisation": 0}, "not-above-zero"),
+        ({"max_utilisation": 85}, "number-too-large"),
+        ({"penalty": None}, "missing-key"),
+    ],
+)
+def test_bad_keys_are_refused(keys, code):
+    with refused(code, "level 'agent'"):
+        poisson([level(**keys)], 1, 1)

@@ -1,0 +1,179 @@
+"""The search for targets, against Erlang C and enumeration, and its limits in every method."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fleetmix_sppy as fm
+from fleetmix_sppy.methods import ef
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.queue import simulation
+from fleetmix_sppy.model.risk import Risk, conditional_value_at_risk
+from fleetmix_sppy.solver.search.targets.search import with_targets
+from fleetmix_sppy.solver.search.targets.trial import Trial
+from fleetmix_sppy.support.text import silent
+from tests import erlang
+from tests.builders import ROOT
+from tests.mpi import ef_objective, generic_cylinders
+from tests.samples import refused
+
+SMALL = 0.1  # of the usual trial
+TWO_SHIFTS = [{"name": "day", "on": [1, 1, 0, 0]}, {"name": "night", "on": [0, 0, 1, 1]}]
+
+
+def level(name="agent", **keys):
+    usual = {"unit_cost": 10, "job_time": "3min", "max_wait": "20s", "target": 0.85}
+    return fm.Level(name=name, **usual | keys)
+
+
+def instance(levels, means, scenarios=40, **keys):
+    means = np.broadcast_to(means, (scenarios, 4, len(levels)))
+    return fm.build_instance(levels, np.random.default_rng(0).poisson(means), period="1h", **keys)
+
+
+def problem_of(made, alpha=None):
+    return Problem(made.service, made.demand.training(None, 0), Risk.from_options(alpha))
+
+
+def searched(made, alpha=None):
+    problem = problem_of(made, alpha)
+    return with_targets(problem, 0, trial=Trial(problem, 0, SMALL))
+
+
+def fresh(problem):
+    policy = problem.policy(problem.least_units)
+    return simulation.on_scenarios(policy, problem.scenarios, 99, (1e5, 2e5))
+
+
+def test_one_level_needs_what_erlang_c_says():
+    assert [erlang.started_within(units, 10, 1 / 9) > 0.85 for units in (13, 14)] == [False, True]
+    found = fm.solve(instance([level()], 200), method="cuts")
+    assert (found.plan, found.objective, found.status) == ({"agent": 14}, 14 * 40, "feasible")
+    assert math.isnan(found.bound) and math.isnan(found.gap)
+    assert (found.to_dict()["bound"], found.to_dict()["gap"]) == (None, None)
+
+
+def test_patience_lets_a_fleet_be_below_the_load():
+    shares = [erlang.with_patience(units, 10, 1 / 9, 1 / 3)[0] for units in (7, 8)]
+    assert shares[0] < 0.5 < shares[1]
+    assert searched(instance([level(target=0.5, patience="1min")], 200)).least_units == [8]
+
+
+def test_a_long_wait_still_needs_capacity_above_the_load():
+    """Two laps would hide that the queue of nine units grows for ever."""
+    assert searched(instance([level(max_wait="3h")], 190)).least_units == [10]
+
+
+def test_max_utilisation():
+    assert searched(instance([level(max_utilisation=0.6)], 200)).least_units == [17]
+
+
+@pytest.mark.parametrize("prices", [{}, {"external_cost": 2, "penalty": 3}])
+def test_no_fleet_that_meets_the_targets_is_cheaper(prices):
+    levels = [level("low", **prices), level("high", unit_cost=13, target=0.9, **prices)]
+    rule = {"name": "cover", "units": {"high": 1}, "at_most": 3}
+    problem = problem_of(instance(levels, [90, 15], rules=[rule]))
+    trial = Trial(problem, 0, SMALL)
+    fleets = [np.array(units) for units in itertools.product(range(3, 11), range(1, 4))]
+    best = min(problem.objective(one) for one in fleets if trial.meets(problem.service, one))
+    found = with_targets(problem, 0, trial=trial)
+    assert found.objective(found.least_units) == pytest.approx(best)
+
+
+def test_under_cvar_the_target_holds_in_the_worst_scenarios():
+    means = np.repeat([100, 100, 100, 160], 10)[:, np.newaxis, np.newaxis]
+    made = instance([level()], means)
+
+    def worst_late(alpha):
+        runs = fresh(searched(made, alpha))
+        return conditional_value_at_risk(1 - (runs.on_time / runs.jobs)[:, 0], runs.weight, 0.75)
+
+    assert worst_late(0.75) <= 0.15 < worst_late(None)
+
+
+@pytest.fixture(scope="module")
+def reviewed():
+    """Quiet and busy days, which the first two hours tell apart."""
+    demand = np.random.default_rng(0).poisson(np.repeat([40, 160], 30)[:, None, None], (60, 8, 1))
+    keys = {"period": "1h", "reviews": [5], "branches": 2, "shifts": TWO_SHIFTS}
+    return searched(fm.build_instance([level(hire_cost=3)], demand, **keys))
+
+
+def test_with_reviews_the_target_holds_at_every_node(reviewed):
+    runs, fleets = fresh(reviewed), reviewed.least_units.reshape(3, 2)
+    for node in range(3):
+        assert runs.on_time[runs.node == node].sum() >= 0.85 * runs.jobs[runs.node == node].sum()
+    assert fleets[1].sum() < fleets[0].sum() <= fleets[2].sum()
+
+
+@pytest.mark.parametrize("method", ["cuts", "ef", "ph"])
+def test_every_method_solves_the_same_problem(reviewed, method):
+    found = solve_problem(reviewed, Settings(method, ranks=1))
+    assert found._policy.units.tolist() == reviewed.least_units.tolist()
+    assert found.status == "feasible"
+
+
+def test_the_limits_are_in_the_pyomo_model(reviewed):
+    attempt = ef.run(reviewed, Settings("ef", "highs"), silent)
+    assert np.rint(attempt.units).tolist() == reviewed.least_units.tolist()
+    assert replace(reviewed, least_units=None).awaits_targets
+
+
+def test_generic_cylinders_needs_no_further_flags(tmp_path):
+    (tmp_path / "calls.toml").write_text(
+        'format = 1\nperiods = 4\nperiod = "1h"\n[[level]]\nname = "agent"\nunit_cost = 10\n'
+        'job_time = "3min"\nmax_wait = "20s"\ntarget = 0.85\n'
+        '[demand]\ndistribution = "normal"\nmean = [200]\nstd = [14]\n'
+    )
+    done = generic_cylinders(tmp_path, "--instance", "calls.toml", "--num-scens", 20, "--EF")
+    assert ef_objective(done) == pytest.approx(14 * 40)
+
+
+@pytest.mark.parametrize(
+    ("keys", "top", "code", "words"),
+    [
+        ({}, {"budget": 500}, "targets-beyond-budget", ["12 agent", "560"]),
+        ({}, {"budget": 100}, "targets-beyond-budget", ["2 agent", "560"]),
+        ({"max_units": 13}, {}, "targets-beyond-limits", ["13 agent"]),
+        ({}, {"shifts": TWO_SHIFTS[:1]}, "targets-need-shifts", ["49.9%"]),
+    ],
+)
+def test_a_target_out_of_reach_says_what_can_be_had(keys, top, code, words):
+    with pytest.raises(fm.InfeasibleError) as raised:
+        searched(instance([level(**keys)], 200, **top))
+    said = " ".join(map(str, raised.value.values.values()))
+    assert raised.value.code == code
+    assert all(word in said for word in words), said
+
+
+def test_bare_totals_are_split_where_the_calls_are():
+    """Each shift's half of 19 would leave the day's queue growing."""
+    made = instance([level()], np.array([[200], [200], [40], [40]]), shifts=TWO_SHIFTS)
+
+    def late(day):
+        shares = [erlang.started_within(n, load, 1 / 9) for n, load in ((day, 10), (19 - day, 2))]
+        return 1 - np.average(shares, weights=[200, 40])
+
+    best = min(range(11, 17), key=late)
+    assert fm.simulate(made, [19]).shifts == {"agent": {"day": best, "night": 19 - best}}
+
+
+def test_no_gap_is_estimated():
+    with refused("mmw-with-targets"):
+        fm.solve(instance([level()], 200), mmw_num_batches=2)
+
+
+@pytest.mark.thorough
+def test_the_two_level_reference():
+    path = ROOT.parent / "shared" / "queue-cases" / "two-levels" / "instance.toml"
+    if not path.exists():
+        pytest.skip("the case is not part of the project")
+    problem = with_targets(problem_of(fm.load_instance(path)), 0)
+    assert problem.objective(problem.least_units) <= 1.03 * 44_000
+    runs = simulation.on_scenarios(problem.policy(problem.least_units), problem.scenarios, 99)
+    assert (runs.on_time.sum(axis=0) >= [0.9, 0.95] * runs.jobs.sum(axis=0)).all()
