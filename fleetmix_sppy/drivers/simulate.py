@@ -209,7 +209,8 @@ def explained(result: Simulation) -> Simulation:
     run.progress("Finding why the log misses a target")
     past, usable = run.past, run.series.usable
     gaps = log_gap.gaps(policy, past, usable, result._test.scenarios, run.seed, (tested, log))
-    found = [gap_words.miss(gap, log, past.calendar, run.horizon) for gap in gaps]
+    planned = run.training.average().demand[0].sum(axis=0)
+    found = [gap_words.miss(gap, log, past.calendar, run.horizon, planned) for gap in gaps]
     enough = log_gap.enough_for_log(policy, past, run.seed, log)
     found += gap_words.units_to_add(policy, enough, run.horizon)
     return replace(result, warnings=(*found, *result.warnings))

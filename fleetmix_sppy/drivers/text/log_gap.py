@@ -14,24 +14,26 @@ from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.wording import share
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.diagnostics import warning
 
 _STANDS_OUT = 0.25  # of the late jobs, in one horizon
+_MOST_PERCENT = 1000  # beyond it, the plan has next to none of the level's jobs to scale
 _SHORTER = {"month": "day", "week": "day", "day": "1h"}
 
 
-def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon) -> str:
-    """`calendar` is the log's."""
+def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon, planned: Floats) -> str:
+    """`calendar` is the log's. `planned` are the jobs of a mean training scenario, by level."""
     service, noun = horizon.service, horizon.noun
     name, change = service.names[gap.level], f"from {share(gap.before)} to {share(gap.after)}"
     if gap.cause == "volume":
         why = (
-            f"The log is busier than the demand planned for: {gap.log_jobs:,.0f} such jobs against "
+            f"The log is busier than the test: {gap.log_jobs:,.0f} such jobs against "
             f"{gap.scenario_jobs:,.0f} {horizon.per}. At that volume the share goes {change}."
         )
-        more = math.ceil(100 * (gap.log_jobs / max(gap.scenario_jobs, 1e-9) - 1))
-        cure = "If that volume may return, plan for it with --set demand="
-        cure += f"+{more}%." if 0 < more < 1000 else "..."
+        more = math.ceil(100 * (gap.log_jobs / max(planned[gap.level], 1e-9) - 1))
+        cure = f"If that volume may return, plan for it with --set demand=+{more}%."
+        cure = cure if 0 < more < _MOST_PERCENT else "To make up for it, raise the target."
     elif gap.cause == "bunching":
         why = (
             f"Real jobs bunch within a {noun}, and simulated ones do not. Spreading them evenly "
@@ -41,13 +43,13 @@ def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon) -> st
         cure = f'Plan with period = "{shorter}".' if shorter else "Plan with a shorter period."
     elif gap.cause == "spells":
         why = (
-            "The cause is bursts that the demand planned for lacks. At the planned volume the "
+            "The cause is bursts that the test lacks. At the test's volume the "
             f"share is {share(gap.before)}, and with the bursts spread out, {share(gap.after)}."
         )
-        cure = "To plan for bursts, use --alpha 0.95, or the history itself with no forecast."
+        cure = "To allow for bursts, plan on the history with no forecast, or raise the target."
     else:
         why = (
-            "Its jobs come at other times than was planned for: at the planned volume, and with no "
+            "Its jobs come at other times than the test's: at the test's volume, and with no "
             f"bursts, the share is still {share(gap.before)}."
         )
         cure = "Plan on the history itself with no forecast, or on a part of it that is like today."
@@ -55,7 +57,7 @@ def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon) -> st
         why += (
             f" Of the late jobs, {gap.worst_share:.0%} came in {horizon.length} from "
             f"{calendar.stamp(max(gap.worst, 0))}, which had {gap.worst_jobs:,.0f} such jobs "
-            f"against {gap.scenario_jobs:,.0f} planned for."
+            f"against {gap.scenario_jobs:,.0f} in the test."
         )
     return warning(
         "log-misses-target",
