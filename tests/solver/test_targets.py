@@ -140,7 +140,7 @@ def test_generic_cylinders_needs_no_further_flags(tmp_path):
         ({}, {"budget": 500}, "targets-beyond-budget", ["12 agent", "560"]),
         ({}, {"budget": 100}, "targets-beyond-budget", ["2 agent", "560"]),
         ({"max_units": 13}, {}, "targets-beyond-limits", ["13 agent"]),
-        ({}, {"shifts": TWO_SHIFTS[:1]}, "targets-need-shifts", ["49.9%"]),
+        ({}, {"shifts": TWO_SHIFTS[:1]}, "targets-need-shifts", ["49.9%"]),  # the day has half
     ],
 )
 def test_a_target_out_of_reach_says_what_can_be_had(keys, top, code, words):
