@@ -34,7 +34,7 @@ from fleetmix_sppy.support.text import counted
 _FIRST_DAYS = 105 * 7  # two years of history, in whole weeks
 _RECENT_DAYS = 13 * 7
 # Of the search for targets, which runs for each method at each origin. A tail needs more runs.
-_TRIAL_SIZE, _AVERSE_TRIAL_SIZE, _EFFORT = 0.2, 0.4, 0.01
+_TRIAL_SIZE, _AVERSE_TRIAL_SIZE, _EFFORT = 0.2, 1.0, 0.01
 _BY_PERIOD = ("external_cost", "min_external", "max_external", "penalty", "breach_cost")
 
 

@@ -22,7 +22,7 @@ from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.text import Progress
 
-_EFFORT = 0.1
+_EFFORT = 0.35
 # Whether more of it makes targets harder to meet. Patience can do either: jobs that give up are
 # late, but make room for others.
 _HARDENS = {"demand": 1, "job_time": 1, "target": 1, "jobs_per_unit": -1, "max_wait": -1}
