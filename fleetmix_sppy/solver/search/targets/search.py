@@ -28,7 +28,8 @@ from fleetmix_sppy.support.text import Progress, silent
 
 _CUT, _GUESS, _STABLE = "cuts", "first guesses", "mean load"  # names of rows
 _FREE_ROUNDS, _MOST_ROUNDS = 10, 60  # after the first, no unit is taken away again
-_LONGEST_STEP = 0.25  # of a fleet: a cut from a flat place would ask for far too many
+_LONGEST_STEP, _USUAL_STEP = 0.5, 20  # that a cut may ask for: a share of the fleet, or units
+_FLAT_GROWTH = 10  # one unit more for so many
 _PATIENCE = 2  # steps without a gain, for each level and shift
 _NEAR = 1.3  # a strain on the screen, up to which the full trial is asked
 _POLISH_WORK = 1.2e9  # jobs simulated; about 25 s on two cores
@@ -186,19 +187,21 @@ class _Search:
         strain = rough = screen.rough(fleet)[0]
         if strain.max() <= _NEAR and (strain := screen.full(fleet)).max() <= 1:
             return None
-        useful, missed = np.flatnonzero(screen.supply), np.flatnonzero(strain > 1)
-        gains = np.zeros((len(missed), len(fleet)))
+        service, missed = self.problem.service, np.flatnonzero(strain > 1)
+        useful, level = np.flatnonzero(screen.supply), missed % len(service.names)
         more = fleet + np.eye(len(fleet), dtype=np.int64)[useful]
+        gains, excess = np.zeros((len(missed), len(fleet))), strain[missed] - 1
         gains[:, useful] = np.maximum(rough - screen.rough(more), 0).T[missed]
-        levels, shifts = self.problem.service.fleet.shape
-        able = np.arange(levels).repeat(shifts) >= (missed % levels)[:, np.newaxis]
-        gains += 1e-6 * able * screen.supply / screen.supply.max()  # for where it is flat
-        best = np.maximum(gains.max(axis=1), 1e-300)
-        wanted = np.clip((strain[missed] - 1) / best, 1e-2, max(_LONGEST_STEP * fleet.sum(), 2))
-        weights = (gains / best[:, np.newaxis]).round(6)
-        return Floors(
-            np.full(len(missed), node), missed % levels, weights, weights @ fleet + wanted
-        )
+        best = gains.max(axis=1)
+        steep = best * max(_LONGEST_STEP * fleet.sum(), _USUAL_STEP) >= excess
+        weights = (gains[steep] / best[steep, np.newaxis]).round(6)
+        jobs = weights @ fleet + np.maximum(excess[steep] / best[steep], 1e-2)
+        # Where it is flat, a cut would send the fleet far off in a direction that noise chose.
+        grows = np.isin(np.arange(len(fleet)) // service.fleet.shape[1], level[~steep])
+        grown = np.zeros((len(self.trial.nodes), len(fleet)), dtype=np.int64)
+        grown[node] = np.where(grows & (screen.supply > 0), fleet + 1 + fleet // _FLAT_GROWTH, 0)
+        cuts = Floors(np.full(len(jobs), node), level[steep], weights, jobs)
+        return cuts + Floors.at_least(service, grown.ravel())
 
     def _check_reach(self) -> None:
         """No number of units helps jobs that fall due while no shift is on duty."""

@@ -21,7 +21,7 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.threads import in_threads
 
 _JOBS = 600_000, 1_000_000  # the fewest and the most on which a fleet is judged
-_SCREEN_SHARE = 0.15  # of those, for comparing neighbours
+_SCREEN_SHARE = 0.15  # of those, for comparing neighbours; a tail needs twice as many
 _TREE_SAMPLES = 3  # the nodes of a tree share so many times as much
 # In standard errors. The best of many fleets has had luck, which fresh numbers undo.
 _QUEUE_ERRORS, _SCENARIO_ERRORS = 1.5, 0.8
@@ -137,7 +137,7 @@ class Trial:
             timeline = Timeline.circle(service, stage, int(due) + 1 - whole.until)
             for samples, purpose, share in (
                 (trial.full, Purpose.SEARCH, size),
-                (trial.screen, Purpose.SCREEN, size * _SCREEN_SHARE),
+                (trial.screen, Purpose.SCREEN, size * _SCREEN_SHARE * (1 + problem.risk.averse)),
             ):
                 jobs, key = (share * _JOBS[0], share * _JOBS[1]), (seed, purpose, number)
                 samples.append(
