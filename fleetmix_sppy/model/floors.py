@@ -43,6 +43,11 @@ class Floors:
         counts = units[units > 0].astype(np.float64)
         return cls(node, unit // fleet.shape[1], np.eye(fleet.size)[unit], counts)
 
+    @classmethod
+    def at_most(cls, service: Service, units: Ints) -> Floors:
+        each = cls.at_least(service, np.ones_like(units))
+        return cls(each.node, each.level, -each.weights, -units.astype(np.float64))
+
     def __len__(self) -> int:
         return len(self.jobs)
 

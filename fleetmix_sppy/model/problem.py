@@ -73,7 +73,15 @@ class Problem:
         floors = Floors.of(self.recourse.requirements(), self.at_work, self.leaves)
         if self.least_units is None:
             return floors
-        return floors + Floors.at_least(self.service, self.least_units)
+        floors += Floors.at_least(self.service, self.least_units)
+        return (
+            floors + Floors.at_most(self.service, self.least_units) if self.pins_units else floors
+        )
+
+    @property
+    def pins_units(self) -> bool:
+        """Whether `least_units` are also the most. One more can raise a level's utilisation."""
+        return bool((self.service.queueing.max_utilisation < 1).any())
 
     @property
     def awaits_targets(self) -> bool:

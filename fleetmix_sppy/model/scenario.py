@@ -40,7 +40,8 @@ def build_scenario(
     _first_stage(model, problem.service, most_units)
     if problem.least_units is not None:
         by_node = problem.least_units.reshape(len(problem.tree), -1)
-        _targets(model, by_node[problem.at_work[problem.leaves[scenario]]].ravel().tolist())
+        least = by_node[problem.at_work[problem.leaves[scenario]]].ravel().tolist()
+        _targets(model, least, pinned=problem.pins_units)
 
     model.recourse_cost = pyo.Var(within=pyo.NonNegativeReals)
     model.recourse = RecourseBlock()
@@ -92,9 +93,10 @@ def _first_stage(model: Any, service: Service, most_units: Floats) -> None:
         model.terms.budget = pyo.Constraint(expr=model.fleet_cost / scale <= fleet.budget / scale)
 
 
-def _targets(model: Any, least: list[int]) -> None:
+def _targets(model: Any, least: list[int], *, pinned: bool) -> None:
     """The fewest units with which the queue was found to meet the targets."""
-    rows = {at: x >= units for (at, x), units in zip(model.x.items(), least, strict=True) if units}
+    pairs = zip(model.x.items(), least, strict=True)
+    rows = {at: (units, x, units if pinned else None) for (at, x), units in pairs}
     model.targets = pyo.Constraint(list(rows), rule=rows)
 
 

@@ -35,6 +35,10 @@ def departures(old, new, place=""):
     elif isinstance(old, float) and isinstance(new, int | float):
         if not math.isclose(old, new, rel_tol=1e-7, abs_tol=1e-6):
             yield f"{place} was {old}, and is {new}"
+    elif place.endswith("/(required)"):  # an argument may gain a default, and none may lose one
+        yield from (f"{place} has gained {name}" for name in set(new.split()) - set(old.split()))
+    elif (old, new) == ("keyword-only", "keyword-only = None"):
+        return
     elif old != new and (old, new) != ("value", "values"):  # a flag may become repeatable
         yield f"{place} was {old!r}, and is {new!r}"
 

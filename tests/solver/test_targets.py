@@ -73,6 +73,15 @@ def test_max_utilisation():
     assert searched(instance([level(max_utilisation=0.6)], 200)).least_units == [17]
 
 
+@pytest.mark.parametrize("solver", ["fleetmix", "highs"])
+def test_no_method_adds_units_that_were_not_tried_against_max_utilisation(solver):
+    made = instance([level(max_utilisation=0.6, external_cost=50, penalty=50)], 200)
+    problem = replace(problem_of(made), least_units=np.array([5]))
+    assert solve_problem(problem, Settings("ef", solver)).plan == {"agent": 5}
+    free = replace(problem, service=made.replace(max_utilisation=1).service)
+    assert solve_problem(free, Settings("ef", solver)).plan["agent"] > 10
+
+
 @pytest.mark.parametrize("prices", [{}, {"external_cost": 2, "penalty": 3}])
 def test_no_fleet_that_meets_the_targets_is_cheaper(prices):
     levels = [level("low", **prices), level("high", unit_cost=13, target=0.9, **prices)]

@@ -175,7 +175,7 @@ def _figures(sums: Floats, waits: Floats) -> dict[str, Floats]:
         "on_time": _ratio(sums[tally.ON_TIME], jobs).clip(max=1),
         "handed_off": _ratio(sums[tally.HANDED_OFF], jobs).clip(max=1),
         "abandoned": _ratio(sums[tally.ABANDONED], jobs).clip(max=1),
-        "utilisation": _ratio(sums[tally.BUSY], sums[tally.WORKING]),
+        "utilisation": _ratio(sums[tally.BUSY], sums[tally.WORKING]).clip(max=1),
         "mean_wait_minutes": _ratio(sums[tally.WAITED], waits.sum(axis=-1)) / 60,
         "wait_95_minutes": tally.quantile(waits, 0.95) / 60,
     }

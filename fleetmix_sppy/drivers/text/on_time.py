@@ -115,7 +115,7 @@ def details(tested: OnTime, log: OnTime | None, horizon: Horizon) -> Table:
         "A job with no target is handed off at its deadline, and one that runs out of patience is "
         "abandoned. Waits are of the others, by the wall clock: 95% wait no longer than the last "
         "column. Utilisation is the time that a level's units are busy over their time on duty, "
-        "so jobs that run past the end of a shift can take it above 100%."
+        "up to 100%. Jobs that run past the end of a shift count in full."
     )
     return Table(rows, (note,))
 

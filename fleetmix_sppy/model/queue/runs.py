@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     SCREEN = 11
     TEST = 12
     LOG = 13
+    SETTLE = 14
 
 
 def generator(seed: int, purpose: Purpose, *which: int) -> np.random.Generator:

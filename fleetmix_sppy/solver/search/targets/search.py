@@ -3,6 +3,7 @@
 The method is that of Atlason, Epelman and Henderson (2008), and of Cezik and L'Ecuyer (2008). Its
 cuts are not always valid, and fleets that tie under them need not all meet the targets. So the
 limits that it hands on are the polished fleet itself, as the fewest units of each level and shift.
+See `Problem.pins_units` for when they are also the most.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ _LONGEST_STEP, _USUAL_STEP = 0.5, 20  # that a cut may ask for: a share of the f
 _FLAT_GROWTH = 10  # one unit more for so many
 _PATIENCE = 2  # steps without a gain, for each level and shift
 _NEAR = 1.3  # a strain on the screen, up to which the full trial is asked
-_POLISH_WORK = 1.2e9  # jobs simulated; about 25 s on two cores
+_POLISH_WORK = 1.3e9  # jobs simulated; at most about 25 s on two cores
 _MASTER_GAP, _MASTER_EFFORT = 2e-3, 0.02
 
 
@@ -124,7 +125,7 @@ class _Search:
     def _walk(self, node: int) -> Walk:
         screen, share = self.screens[node], self.effort / len(self.screens)
         patience = math.ceil((_PATIENCE * np.count_nonzero(screen.supply) + 6) * math.sqrt(share))
-        work = screen.trial.work + share * _POLISH_WORK
+        work = share * _POLISH_WORK
         return Walk(
             self.problem, node, screen, self.stable, patience, work, self.deadline, self._tell
         )

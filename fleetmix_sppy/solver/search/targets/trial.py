@@ -6,11 +6,13 @@ units are. A fleet meets its targets if no strain is above 1.
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 
+from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.queue.jobs import Jobs, Timeline
@@ -22,9 +24,11 @@ from fleetmix_sppy.support.threads import in_threads
 
 _JOBS = 600_000, 1_000_000  # the fewest and the most on which a fleet is judged
 _SCREEN_SHARE = 0.15  # of those, for comparing neighbours; a tail needs twice as many
+_SETTLE_SHARE = 6  # times as many, for the last word on a few fleets
 _TREE_SAMPLES = 3  # the nodes of a tree share so many times as much
-# In standard errors. The best of many fleets has had luck, which fresh numbers undo.
-_QUEUE_ERRORS, _SCENARIO_ERRORS = 1.5, 0.8
+# Margins, in standard errors; and the least, as a share of the jobs that may be late.
+_QUEUE_ERRORS, _SCENARIO_ERRORS, _LEAST_MARGIN = 1.0, 0.5, 0.025
+_IN_DOUBT = 0.25  # a strain this near to 1 is settled on the larger sample
 _EVEN_AT_100 = 0.002  # added to both sides of a strain, which a target of 1 would make infinite
 _BUSY_POWER = 4  # a unit changes utilisation much less than lateness
 
@@ -32,9 +36,14 @@ _BUSY_POWER = 4  # a unit changes utilisation much less than lateness
 class Sample:
     """Runs of one stage. Their jobs are kept, and so are the measures of each fleet tried."""
 
-    def __init__(self, runs: Runs, risk: Risk) -> None:
-        self._runs, self._risk = runs, risk
+    def __init__(self, runs: Runs, risk: Risk, more: Callable[[], Runs] | None = None) -> None:
+        """`more` gives the larger sample for `settle`."""
+        self._runs, self._risk, self._more = runs, risk, more
         self._known: dict[bytes, Floats] = {}
+        self._settled: dict[bytes, Floats] = {}
+        self._luck: list[
+            Floats
+        ] = []  # by how much these runs flattered each fleet that was settled
         self.work = 0  # the jobs simulated
 
     @cached_property
@@ -44,49 +53,74 @@ class Sample:
     def measures(self, fleets: Ints) -> Floats:
         """By fleet, kind and level: the share late, with a margin and without, and utilisation."""
         new = {key: one for one in fleets if (key := one.tobytes()) not in self._known}
-
-        def totals(task: tuple[Floats, Jobs]) -> Floats:
-            on_duty, jobs = task
-            return jobs.totals(*jobs.served(on_duty))
-
-        timeline = self._runs.timeline
-        duties = [timeline.on_duty(fleet) for fleet in new.values()]
-        parts = in_threads(totals, list(product(duties, self._jobs)) if new else [])
+        duties = [self._runs.timeline.on_duty(fleet) for fleet in new.values()]
+        parts = in_threads(_totals, list(product(duties, self._jobs)) if new else [])
         for key, on_duty in zip(new, duties, strict=True):
-            jobs, on_time, busy = np.concatenate([next(parts) for _ in self._jobs], axis=1)
-            late, margin = self._late(jobs, jobs - on_time)
-            working = on_duty[timeline.since : timeline.until].sum(axis=0)
-            busy = busy / np.where(working > 0, working, np.inf)
-            used = self._runs.weight @ busy
-            used += self._margin(busy - used)
-            self._known[key] = np.array([late + margin, late, used])
+            totals = np.concatenate([next(parts) for _ in self._jobs], axis=1)
+            self._known[key] = self._measured(self._runs, on_duty, totals)
             self.work += sum(len(one.arrival) for one in self._jobs)
-        return np.array([self._known[fleet.tobytes()] for fleet in fleets])
+        # Like fleets share much of their luck.
+        luck = np.mean(self._luck, axis=0) if self._luck else 0
+        keys = [fleet.tobytes() for fleet in fleets]
+        return np.array([self._settled.get(k, np.maximum(self._known[k] + luck, 0)) for k in keys])
 
-    def _late(self, jobs: Floats, late: Floats) -> tuple[Floats, Floats]:
+    def settle(self, fleets: Ints) -> None:
+        """Measure these anew on more runs, which had no part in choosing them and are not kept."""
+        new = {key: one for one in fleets if (key := one.tobytes()) not in self._settled}
+        if not new or self._more is None:
+            return
+        self.measures(fleets)
+        runs = self._more()
+        duties = [runs.timeline.on_duty(fleet) for fleet in new.values()]
+
+        def of_chunk(chunk: slice) -> Floats:
+            jobs = runs.jobs(chunk)
+            return np.array([_totals((on_duty, jobs)) for on_duty in duties])
+
+        by_fleet = np.concatenate([*in_threads(of_chunk, runs.chunks)], axis=2)
+        for key, on_duty, totals in zip(new, duties, by_fleet, strict=True):
+            self._settled[key] = self._measured(runs, on_duty, totals)
+            self._luck.append(self._settled[key] - self._known[key])
+
+    def _measured(self, runs: Runs, on_duty: Floats, totals: Floats) -> Floats:
+        jobs, on_time, busy = totals
+        late, margin = self._late(runs, jobs, jobs - on_time)
+        working = on_duty[runs.timeline.since : runs.timeline.until].sum(axis=0)
+        busy = busy / np.where(working > 0, working, np.inf)
+        used = runs.weight @ busy
+        return np.array([late + margin, late, used + self._margin(runs, busy - used)])
+
+    def _late(self, runs: Runs, jobs: Floats, late: Floats) -> tuple[Floats, Floats]:
         """The share and its margin, by level. Under CVaR, it is that of the worst runs."""
-        weight, alpha = self._runs.weight, self._risk.alpha
+        weight, alpha = runs.weight, self._risk.alpha
         mean_jobs = np.maximum(weight @ jobs, 1e-300)
         share = weight @ late / mean_jobs
-        margin = self._margin((late - share * jobs) / mean_jobs)
+        margin = self._margin(runs, (late - share * jobs) / mean_jobs)
         if not self._risk.averse:
             return share, margin
         shares = late / np.maximum(jobs, 1)
         var = np.array([value_at_risk(own, weight, alpha) for own in shares.T])
         terms = var + np.maximum(shares - var, 0) / (1 - alpha)
         tail = weight @ terms
-        return np.maximum(tail, share), np.where(tail > share, self._margin(terms - tail), margin)
+        of_tail = self._margin(runs, terms - tail)
+        return np.maximum(tail, share), np.where(tail > share, of_tail, margin)
 
-    def _margin(self, deviations: Floats) -> Floats:
+    def _margin(self, runs: Runs, deviations: Floats) -> Floats:
         """For their weighted sum: against the luck of the queue, and against that of the scenarios.
 
-        The first shows in how each run differs from the next in the order of load.
+        The first shows in how each run differs from the next in the order of load. The second does
+        not shrink when the same scenarios are run more often.
         """
-        weight, order = self._runs.weight, self._runs.order
+        weight, order = runs.weight, runs.order
         steps = np.diff(deviations[order], axis=0)
         of_queue = np.sqrt(np.minimum(weight[order[1:]], weight[order[:-1]]) ** 2 @ steps**2 / 2)
-        of_all = np.sqrt(weight**2 @ deviations**2)
+        of_all = np.sqrt(weight**2 @ deviations**2 * len(weight) / len(self._runs.weight))
         return np.maximum(_QUEUE_ERRORS * of_queue, _SCENARIO_ERRORS * of_all)
+
+
+def _totals(task: tuple[Floats, Jobs]) -> Floats:
+    on_duty, jobs = task
+    return jobs.totals(*jobs.served(on_duty))
 
 
 class NodeTrial:
@@ -105,12 +139,20 @@ class NodeTrial:
         """
         queueing, samples = service.queueing, self.full if full else self.screen
         measures = np.stack([sample.measures(fleets) for sample in samples], axis=1)
-        late = (measures[:, :, 0 if full else 1] + _EVEN_AT_100) / (
-            1 - queueing.target + _EVEN_AT_100
-        )
+        guarded, late = measures[:, :, 0], measures[:, :, 1]
+        if full:
+            late = np.maximum(guarded, late + _LEAST_MARGIN * (1 - queueing.target))
+        late = (late + _EVEN_AT_100) / (1 - queueing.target + _EVEN_AT_100)
         busy = (measures[:, :, 2] / queueing.max_utilisation) ** _BUSY_POWER
         kinds = np.where(queueing.target > 0, late, 0), busy * (queueing.max_utilisation < 1)
         return np.stack(kinds, axis=2).reshape(len(fleets), -1)
+
+    def settled(self, service: Service, fleets: Ints) -> Floats:
+        """Each fleet's largest strain, from the larger sample if that could change the verdict."""
+        strain = self.strains(service, fleets, full=True).max(axis=1)
+        for sample in self.full:
+            sample.settle(fleets[np.abs(strain - 1) <= _IN_DOUBT])
+        return self.strains(service, fleets, full=True).max(axis=1)
 
     @property
     def work(self) -> int:
@@ -135,14 +177,11 @@ class Trial:
             last = np.array([whole.until - 1e-9])
             due = max(whole.deadlines(last, level)[0] for level in range(len(service.names)))
             timeline = Timeline.circle(service, stage, int(due) + 1 - whole.until)
-            for samples, purpose, share in (
-                (trial.full, Purpose.SEARCH, size),
-                (trial.screen, Purpose.SCREEN, size * _SCREEN_SHARE * (1 + problem.risk.averse)),
-            ):
-                jobs, key = (share * _JOBS[0], share * _JOBS[1]), (seed, purpose, number)
-                samples.append(
-                    Sample(Runs.of(timeline, scenarios, members, jobs, key), problem.risk)
-                )
+            runs = partial(_runs, timeline, scenarios, members, seed, number)
+            settling = partial(runs, Purpose.SETTLE, size * _SETTLE_SHARE)
+            trial.full.append(Sample(runs(Purpose.SEARCH, size), problem.risk, settling))
+            share = _SCREEN_SHARE * (1 + problem.risk.averse)
+            trial.screen.append(Sample(runs(Purpose.SCREEN, size * share), problem.risk))
             weights = scenarios.probability[members]
             trial.stages.append(stage)
             trial.mean_demand.append(np.average(scenarios.demand[members, periods], 0, weights))
@@ -151,7 +190,20 @@ class Trial:
         """Whether these units, a fleet for each node, meet all targets with the margin."""
         fleets = np.reshape(units, (len(self.nodes), 1, -1)).astype(np.int64)
         return all(
-            trial.strains(service, fleet, full=True).max() <= 1
+            trial.settled(service, fleet)[0] <= 1
             for trial, fleet in zip(self.nodes, fleets, strict=True)
             if trial.stages
         )
+
+
+def _runs(
+    timeline: Timeline,
+    scenarios: Scenarios,
+    members: Ints,
+    seed: int,
+    number: int,
+    purpose: Purpose,
+    size: float,
+) -> Runs:
+    jobs = size * _JOBS[0], size * _JOBS[1]
+    return Runs.of(timeline, scenarios, members, jobs, (seed, purpose, number))

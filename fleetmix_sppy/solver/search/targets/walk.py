@@ -22,9 +22,11 @@ from fleetmix_sppy.solver.search.targets.screen import Screen, badness
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 _COST_OF_STRAIN = 0.15  # about what halving the share late adds to a fleet's cost
-_WORTH_A_TRIAL = 1.01  # a strain that the screen foretells
+_WORTH_A_TRIAL = 1.05  # a strain that the screen foretells
 _SWINGS = 0, 0, 0.1  # how far past the edge it goes, from turn to turn
 _JUMPS, _JUMPS_SCREENED, _JUMPS_TRIED = 3, 120, 6
+_MOST_WALKS, _FINALISTS = 5, 5
+_MISLED = 0.04  # an error of the trial, in a strain, that is worth another walk
 _WORTH_A_JUMP = 1.02  # its promise, against the best fleet's
 _LOW_MEAN_WEIGHT = 1e-3  # pure CVaR would not care what the cheap branches own
 _SAVES = 1 - 1e-9
@@ -63,20 +65,56 @@ class Walk:
     screen: Screen
     stable: Floors
     patience: int
-    most_work: float  # of the node's trial
+    work: float  # the jobs that it may simulate
     deadline: float
     on_step: Callable[[], None]
-    _seen: set[bytes] = field(default_factory=set)
+    _most_work: float = math.inf  # of the trial, when this walk is to end
+    _seen: set[bytes] = field(default_factory=set)  # the fleets that it has stood on
+    _tried: dict[bytes, Ints] = field(default_factory=dict)  # those too that had the full trial
 
     def cheapest(self, units: Ints) -> Ints | None:
-        """The best that it finds with this node's targets met; None if there is none."""
+        """The best that it finds with this node's targets met; None if there is none.
+
+        The best of many fleets has had luck, so only the larger sample has the last word. What that
+        shows of the luck then guides another walk.
+        """
+        service, best, least = self.problem.service, None, math.inf
+        for done in range(_MOST_WALKS):
+            self._most_work = self.screen.trial.work + self.work / 2 ** (done + 1)
+            found = self._walked(units)
+            if found is None and not done and self._finalists(least) is None:
+                return None
+            before = self._full(units := units if found is None else found)
+            if (finalists := self._finalists(least)) is not None:
+                passed = finalists[self.screen.trial.settled(service, self._own(finalists)) <= 1]
+                best = min(passed, key=self._cost, default=best)
+            self._seen.clear()
+            if best is None:
+                continue
+            misled = np.abs(self._full(units) - before).max() > _MISLED
+            if done or not misled or time.time() > self.deadline:
+                break
+            units, least = best, self._cost(best)
+        return best
+
+    def _finalists(self, least: float) -> Ints | None:
+        """Of the fleets that none beats in both cost and strain, the safest and the cheapest."""
+        tried = np.array(list(self._tried.values()))
+        strains = np.array([self.screen.full(one).max() for one in self._own(tried)])
+        front = []
+        for at in np.argsort(strains, kind="stable")[: (strains <= _WORTH_A_TRIAL).sum()].tolist():
+            if (cost := self._cost(tried[at])) < _SAVES * least:
+                front.append(at)
+                least = cost
+        return tried[front[:1] + front[1:][-_FINALISTS:]] if front else None
+
+    def _walked(self, units: Ints) -> Ints | None:
         best, least, vain_jumps = None, math.inf, 0
         while vain_jumps < _JUMPS:
             idle, vain_jumps = 0, vain_jumps + 1
             for near, strains in self._steps(units, 1):
                 for one in near[strains.max(axis=1) <= _WORTH_A_TRIAL]:
-                    cost = math.inf if self._is_unstable(one) else cost_of(self.problem, one)
-                    if cost < _SAVES * least and self.screen.full(self._own(one)).max() <= 1:
+                    if (cost := self._cost(one)) < _SAVES * least and self._full(one).max() <= 1:
                         best, least, idle, vain_jumps = one, cost, 0, 0
                 idle += 1
                 if best is not None and self._is_spent():
@@ -91,6 +129,7 @@ class Walk:
     def fullest(self, units: Ints) -> Ints:
         """The best that it finds for the targets, among fleets to which no unit may be added."""
         best, least, idle = units, math.inf, 0
+        self._most_work = self.screen.trial.work + self.work
         for near, strains in self._steps(units, 0):
             if not len(self._neighbours(near[0], 1)):
                 idle += 1
@@ -108,7 +147,7 @@ class Walk:
         swing = next(swings)
         while True:
             self._seen.add(units.tobytes())
-            strain = self.screen.full(self._own(units))
+            strain = self._full(units)
             if self._is_unstable(units) or strain.max() > enough * (1 + swing) or not enough:
                 change = 1
             elif change == 1 and strain.max() <= enough * (1 - swing):
@@ -183,6 +222,13 @@ class Walk:
         spent = np.array([problem.policy(one).spending()[problem.leaves] for one in near])
         return (spent - spending) @ weights + self._own(near - units) @ slope
 
+    def _cost(self, units: Ints) -> float:
+        return math.inf if self._is_unstable(units) else cost_of(self.problem, units)
+
+    def _full(self, units: Ints) -> Floats:
+        self._tried[units.tobytes()] = units
+        return self.screen.full(self._own(units))
+
     def _own(self, units: Ints) -> Ints:
         size = self.problem.service.fleet.size
         return units[..., self.node * size : (self.node + 1) * size]
@@ -191,4 +237,4 @@ class Walk:
         return bool((self.stable.missing(units)[self.stable.node == self.node] > TOLERANCE).any())
 
     def _is_spent(self) -> bool:
-        return self.screen.trial.work > self.most_work or time.time() > self.deadline
+        return self.screen.trial.work > self._most_work or time.time() > self.deadline
