@@ -8,8 +8,11 @@ from fleetmix_sppy.support import text
 from fleetmix_sppy.support.errors import InfeasibleError, infeasible
 
 
-def clash(decisions: Decisions) -> InfeasibleError:
-    """Limits are left out one by one while the rest still clash, so each one named is a cause."""
+def clash(decisions: Decisions, where: str | None = None) -> InfeasibleError:
+    """Limits are left out one by one while the rest still clash, so each one named is a cause.
+
+    `where` says what the fleet that comes nearest is short of.
+    """
     fleet = decisions.service.fleet
     least = decisions.least_budget() if math.isfinite(fleet.budget) else math.inf
     spare = [BUDGET] if math.isinf(least) else []
@@ -29,4 +32,6 @@ def clash(decisions: Decisions) -> InfeasibleError:
         )
     elif math.isfinite(fleet.budget):
         cure += " No budget would do."
+    if where:
+        cure = f"With the fleet that comes nearest, {where}. {cure}"
     return infeasible("limits-conflict", fault=fault, cure=cure)

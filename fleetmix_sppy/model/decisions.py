@@ -97,9 +97,9 @@ class Decisions:
         """Of hard service levels. A `program` has only those that were asked for before it."""
         if self._floors is None or (cuts := self._feasibility_cuts(units)) is None:
             return []
-        new = cuts.beyond(self._floors)
-        self._floors += new
-        self._parts += self._floor_rows(new)
+        if new := cuts.beyond(self._floors):
+            self._floors += new
+            self._parts += self._floor_rows(new)
         return [rows for name, rows in self._floor_rows(cuts) if name not in without]
 
     def tighten(self, units: Floats | Ints, without: Collection[str] = ()) -> bool:
@@ -134,6 +134,17 @@ class Decisions:
 
         return self.optimum(_NEAR_ENOUGH, least_distance)
 
+    def least_short(self) -> Ints | None:
+        """Units that keep all other limits, and whose worst miss of a service level is least."""
+        floors = self._floors
+        assert floors is not None
+        names = [self._floor_name(level) for level in range(len(self.service.names))]
+        short = np.full(len(floors), len(self.price))
+        columns = np.column_stack([self.unit_columns[floors.node], short])
+        rows = Rows.of(columns, np.c_[floors.weights, np.ones(len(floors))], floors.jobs, np.inf)
+        units = self.optimum(0, lambda one: one.extended(np.ones(1)).with_rows(rows), names)
+        return units if self._floors is floors else self.least_short()  # it has found more rows
+
     def least_budget(self) -> float:
         """That with which all other limits can hold; infinite if none would do."""
         spent = self.lineage_columns
@@ -153,7 +164,10 @@ class Decisions:
         for level in np.unique(floors.level):
             its = floors[floors.level == level]
             rows = Rows.of(self.unit_columns[its.node], its.weights, its.jobs, np.inf)
-            yield f"service_level of {self.service.names[level]!r}", rows
+            yield self._floor_name(level), rows
+
+    def _floor_name(self, level: int) -> str:
+        return f"service_level of {self.service.names[level]!r}"
 
     def _add(
         self, name: str, columns: Ints, values: ArrayLike, lower: ArrayLike, upper: ArrayLike

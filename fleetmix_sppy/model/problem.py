@@ -165,8 +165,17 @@ class Problem:
             return raised
         self.recourse.check_feasible(self.scenarios.label)
         if (nearest := self.decisions.nearest(rounded)) is None:
-            raise clash(self.decisions)
+            raise clash(self.decisions, self._stretch_short())
         return nearest
+
+    def _stretch_short(self) -> str | None:
+        recourse = self.recourse
+        if recourse.requirements_suffice or (units := self.decisions.least_short()) is None:
+            return None
+        capacity = self.capacity(units)
+        if recourse.serves(capacity).all():
+            return None
+        return recourse.stretch_short(capacity, self.scenarios.label)
 
     def first_plan(self) -> Ints:
         """Feasible units that take no search: each level covers its mean demand, if it may."""

@@ -149,6 +149,15 @@ def test_an_infeasible_instance_names_the_stretch_that_is_short(demand, when, ne
     assert "max_wait" in values["cure"]
 
 
+def test_where_shifts_compete_for_units_a_stretch_is_named_too():
+    shifts = [{"name": "a", "on": [1, 1, 0, 0]}, {"name": "b", "on": [0, 0, 1, 1]}]
+    hard = {"service_level": 1, "max_external": 0, "max_units": 5, "max_wait": 1}
+    with pytest.raises(fm.InfeasibleError) as raised:
+        fm.solve(vans([[9, 0, 4, 0]], shifts=shifts, **hard))
+    assert raised.value.code == "limits-conflict"
+    assert "2 jobs short in periods 3 to 4" in raised.value.values["cure"]  # four work early
+
+
 def test_the_highest_level_that_is_as_short_is_named():
     keys = {"unit_cost": 1, "jobs_per_unit": 1, "external_cost": 5, "penalty": 5, "max_external": 0}
     keys |= {"service_level": 1, "max_wait": 1}

@@ -34,8 +34,7 @@ class LevelFigures:
         on_time_interval: Its 95% confidence interval.
         handed_off: The share that leave at their deadline.
         abandoned: The share that give up before it, or after it where there is a target.
-        utilisation: The time that the level's units are busy, over their working time. Jobs that
-            run past the end of a shift can take it above 1.
+        utilisation: The time that the level's units are busy, over their working time; at most 1.
         mean_wait_minutes: Of the jobs that do not leave, by the wall clock.
         wait_95_minutes: The wait that 95% of those do not exceed.
         by_period: The same but for the interval, as lists by the period in which jobs come.

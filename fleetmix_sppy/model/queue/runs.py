@@ -18,6 +18,7 @@ from fleetmix_sppy.support.threads import slices
 
 _CHUNK_JOBS = 30_000  # with its warm-up, a chunk's arrays stay in the processor's cache
 _FEWEST_RUNS = 8
+_SMALLEST_RUN = 30  # jobs; the totals of millions of tiny runs would fill the memory
 
 
 class Purpose(IntEnum):
@@ -62,7 +63,7 @@ class Runs:
         totals = _totals(timeline, scenarios)[members]
         if totals.max() > MAX_QUEUE_JOBS:
             raise bad_input("periods", "too-many-jobs", jobs=totals.max(), most=MAX_QUEUE_JOBS)
-        size = totals.mean() + timeline.since  # an empty period takes about as long as a job
+        size = max(totals.mean() + timeline.since, _SMALLEST_RUN)  # a period is as a job
         weight = scenarios.probability[members] / scenarios.probability[members].sum()
         if len(members) > (most := max(round(jobs[1] / size), _FEWEST_RUNS)):
             order, steps = np.argsort(totals, kind="stable"), (np.arange(most) + 0.5) / most

@@ -125,6 +125,10 @@ class Recourse(ABC):
         """
         return None
 
+    def stretch_short(self, capacity: Floats, label: Callable[[int], str]) -> str | None:
+        """Where it misses them most, in words, if that is a stretch of periods."""
+        return None
+
     @abstractmethod
     def check_feasible(self, label: Callable[[int], str]) -> None:
         """Raise `InfeasibleError` if even the largest fleet fails. `label` names a scenario."""

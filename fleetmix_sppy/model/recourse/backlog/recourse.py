@@ -14,6 +14,7 @@ from fleetmix_sppy.model.recourse.backlog.flows import Flows
 from fleetmix_sppy.model.recourse.backlog.paths import Paths, Sets
 from fleetmix_sppy.model.recourse.interface import TOLERANCE, Assignment, Recourse, Requirements
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.threads import in_threads, slices
 
 Answer = TypeVar("Answer")
@@ -140,9 +141,21 @@ class BacklogRecourse(Recourse):
         return _joined(found) if found else None
 
     def check_feasible(self, label: Callable[[int], str]) -> None:
-        service, most = self.service, feasibility.most_capacity(self.service)
-        if (failing := ~self.serves(most)).sum() == 0:
-            return
+        most = feasibility.most_capacity(self.service)
+        if (failing := ~self.serves(most)).any():
+            raise self._unserved(most, failing, label)
+
+    def stretch_short(self, capacity: Floats, label: Callable[[int], str]) -> str | None:
+        found = self._unserved(capacity, ~self.serves(capacity), label).values
+        return (
+            f"level {found['level']!r} is {found['shortfall']:,.10g} jobs short in {found['when']} "
+            f"of scenario {found['scenario']!r}"
+        )
+
+    def _unserved(
+        self, most: Floats, failing: Flags, label: Callable[[int], str]
+    ) -> InfeasibleError:
+        service = self.service
         short = self.shortfall(most)
         scenario, last = map(int, np.unravel_index(short.argmax(), short.shape))
         stage = self._stages[service.fleet.stage_of[last]]
@@ -159,7 +172,7 @@ class BacklogRecourse(Recourse):
         when = span(service, max(begin, first_period), last + 1)
         if begin < first_period:  # it goes round the end of the stage
             when = f"{span(service, begin + circle.length, circle.periods.stop)} and {when}"
-        raise feasibility.unserved(
+        return feasibility.unserved(
             service,
             level,
             when=when,
