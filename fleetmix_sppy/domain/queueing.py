@@ -28,12 +28,18 @@ class Queueing:
         )
         self.job_time = frozen(1 / self.jobs_per_unit)
         self.is_promised = ~np.isnan(self.target)  # its jobs wait until they are done
+        self.stays = self.is_promised & np.isinf(self.patience)  # none of its jobs ever leaves
         # Whether the queue, and not the model alone, says which fleets will do.
         self.has_targets = bool(self.is_promised.any() or (self.max_utilisation < 1).any())
         # Whether the instance speaks of time within a period, so that a fleet must be simulated.
         self.is_timed = self.has_targets or any(
             level.job_time is not None or isinstance(level.max_wait, str) for level in levels
         )
+
+
+def capacity_to_settle(jobs: Floats | float) -> Floats:
+    """For so many jobs a lap. With less to spare, a queue takes many laps to reach its length."""
+    return jobs + np.sqrt(np.divide(jobs, 2))
 
 
 @dataclass(frozen=True, eq=False)

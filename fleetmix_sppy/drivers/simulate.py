@@ -191,8 +191,10 @@ def simulated(
     tested, log = OnTime.on_scenarios(policy, test, run.seed, jobs), None
     warnings = [
         *queue_warnings.shortfalls(tested, alpha),
-        *queue_warnings.overload(policy, test.scenarios),
+        *queue_warnings.overload(policy, test.scenarios, tested),
     ]
+    if alpha is not None:
+        warnings += queue_warnings.overload_in_tail(policy, test.scenarios, alpha)
     if run.past is not None:
         run.progress("Replaying the log")
         log = OnTime.on_log(policy, run.past, run.seed)

@@ -86,7 +86,7 @@ class TargetCases:
         service = problem.service
         short = (tested.held(_alpha(problem)) < service.queueing.target) | tested.overworked
         names = [service.names[at] for at in np.flatnonzero(short)]
-        growing = queue_warnings.overload(Policy.of(service, first), problem.scenarios)
+        growing = queue_warnings.overload(Policy.of(service, first), problem.scenarios, tested)
         names += [one.values["level"] for one in growing]  # type: ignore[attr-defined]
         return replace(shares, missed=tuple(dict.fromkeys(names)))
 

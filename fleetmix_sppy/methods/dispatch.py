@@ -46,6 +46,8 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
             check_literal(problem)
         until = started + _SHARE_BEFORE_MORE * (deadline - started)
         problem = with_targets(problem, settings.seed, deadline=until, progress=progress)
+    if problem.least_units is not None:
+        progress = silent  # its gaps would pass for those of the targets
     seen = problem
     if settings.reduce is not None and settings.reduce < len(problem.scenarios):
         from fleetmix_sppy.solver.search.reduction import reduced

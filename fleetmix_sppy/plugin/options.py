@@ -201,8 +201,8 @@ def _read_flags(cfg: Any) -> State:
     instance = instance_with(cfg.get("instance"), cfg.get("set"))
     seed = cfg.seed if given(cfg, "seed") else DEFAULT_SEED
     branches, count = reviews.take_branching_factors(cfg, instance)
-    if instance.service.queueing.has_targets and MPI.COMM_WORLD.rank == 0:
-        print("Finding the fleet that meets the targets, in the queue", file=sys.stderr, flush=True)
+    if instance.service.queueing.has_targets:
+        warn(diagnostics.warning("bounds-within-targets"))  # first, since the search takes a while
     problem = checked_problem(instance, risk, count, seed, bool(cfg.get("literal")), branches)
     size = _take_bundle_size(cfg)
     bundle_count = math.ceil(len(problem.scenarios) / size) if size else None

@@ -155,7 +155,7 @@ def test_where_shifts_compete_for_units_a_stretch_is_named_too():
     with pytest.raises(fm.InfeasibleError) as raised:
         fm.solve(vans([[9, 0, 4, 0]], shifts=shifts, **hard))
     assert raised.value.code == "limits-conflict"
-    assert "2 jobs short in periods 3 to 4" in raised.value.values["cure"]  # four work early
+    assert "3 jobs short in periods 1 to 4" in raised.value.values["cure"]  # 13, less 2 × 5
 
 
 def test_the_highest_level_that_is_as_short_is_named():

@@ -14,13 +14,13 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.queue import simulation
 from fleetmix_sppy.model.risk import Risk, conditional_value_at_risk
-from fleetmix_sppy.solver.search.targets.search import with_targets
+from fleetmix_sppy.solver.search.targets.search import _Search, with_targets
 from fleetmix_sppy.solver.search.targets.trial import Trial
 from fleetmix_sppy.support.text import silent
 from tests import erlang
 from tests.builders import ROOT
 from tests.mpi import ef_objective, generic_cylinders
-from tests.samples import refused
+from tests.samples import refused, warned
 
 SMALL = 0.1  # of the usual trial
 TWO_SHIFTS = [{"name": "day", "on": [1, 1, 0, 0]}, {"name": "night", "on": [0, 0, 1, 1]}]
@@ -47,7 +47,7 @@ def searched(made, alpha=None):
 
 def fresh(problem):
     policy = problem.policy(problem.least_units)
-    return simulation.on_scenarios(policy, problem.scenarios, 99, (1e5, 2e5))
+    return simulation.on_scenarios(policy, problem.scenarios, 99, (1e6, 1e6))
 
 
 def test_one_level_needs_what_erlang_c_says():
@@ -67,6 +67,49 @@ def test_patience_lets_a_fleet_be_below_the_load():
 def test_a_long_wait_still_needs_capacity_above_the_load():
     """Two laps would hide that the queue of nine units grows for ever."""
     assert searched(instance([level(max_wait="3h")], 190)).least_units == [10]
+
+
+def test_jobs_with_no_target_take_capacity_from_those_below():
+    """Together they are a load of 10, of which the lower level alone is 7.5."""
+    keys = {"max_wait": "3h", "external_cost": 0.01, "penalty": 0.01}
+    levels = [level("low", max_units=0, **keys), level("high", target=None, **keys)]
+    made = instance(levels, [150, 50])
+    assert searched(made).least_units.tolist() == [0, 11]
+    assert warned(fm.simulate(made, [0, 9]), "queue-grows", "low")
+
+
+def test_a_queue_that_barely_keeps_up_is_not_planned_for():
+    """By Erlang C, ten units start about half in time, and eleven 98%."""
+    made = instance([level(job_time="1h", max_wait="3h")], 9.8, 400)
+    assert searched(made).least_units == [11]
+    assert warned(fm.simulate(made, [10]), "queue-near-capacity")
+
+
+def test_jobs_longer_than_the_horizon_get_a_longer_warm_up():
+    """After one lap of warm-up, only about half of the load of 20 would have built up."""
+    made = instance([level(job_time="10h", max_wait="1h")], 2, 400)
+    least = next(n for n in itertools.count(21) if erlang.started_within(n, 20, 0.1) >= 0.85)
+    assert searched(made).least_units.item() >= least
+    assert warned(fm.simulate(made, [least]), "horizon-short-for-queue", "10")
+
+
+def test_a_tail_that_is_overloaded_is_pointed_out():
+    made = instance([level(max_wait="3h")], np.repeat([100, 220], 20)[:, np.newaxis, np.newaxis])
+    assert warned(fm.simulate(made, [10], alpha=0.9), "queue-grows-in-bad-cases", "50.0%")
+    assert not warned(fm.simulate(made, [12], alpha=0.9), "queue-grows-in-bad-cases")
+
+
+def test_a_target_of_one_is_met_by_every_job_that_was_simulated():
+    units = searched(instance([level(target=1)], 60)).least_units.item()
+    assert 1e-7 < 1 - erlang.started_within(units, 3, 1 / 9) < 1e-4
+
+
+def test_fixed_totals_are_shared_out_over_the_shifts():
+    means = np.array([[200], [200], [40], [40]])
+    made = instance([level(min_units=18, max_units=18)], means, shifts=TWO_SHIFTS)
+    problem = problem_of(made)
+    walk = _Search(problem, Trial(problem, 0, SMALL), 1, math.inf, silent)._walk(0)
+    assert walk.cheapest(np.array([11, 7])).tolist() == [14, 4]
 
 
 def test_max_utilisation():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,15 @@ from fleetmix_sppy.model.queue import events
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 _A_MOMENT = 1e-9  # of a period
+_TIMES_TO_FILL, _MOST_LAPS = 4, 50
+
+
+def warm_up_laps(service: Service, length: int) -> int:
+    """Of a circle of so many periods."""
+    queueing = service.queueing
+    patience = queueing.patience[queueing.is_promised & np.isfinite(queueing.patience)]
+    slowest = max(queueing.job_time.max(), patience.max(initial=0))
+    return min(math.ceil(_TIMES_TO_FILL * slowest / length), _MOST_LAPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +39,14 @@ class Timeline:
     def circle(cls, service: Service, stage: int, after: int | None = None) -> Timeline:
         """One lap warms up, the next counts, and its jobs are followed for a third.
 
-        `after` shortens that to so many periods.
+        `after` shortens that to so many periods. Long jobs, or long patience, take more laps to
+        fill the queue.
         """
         lap = np.arange(service.periods)[service.waits.stages[stage]]
-        period = np.concatenate([lap, lap, lap[:after]])
+        laps = warm_up_laps(service, len(lap))
+        period = np.append(np.tile(lap, laps + 1), lap[:after])
         is_open, on = service.waits.open[period], service.fleet.on[period]
-        return cls(service, period, is_open, on, len(lap), 2 * len(lap))
+        return cls(service, period, is_open, on, laps * len(lap), (laps + 1) * len(lap))
 
     def on_duty(self, fleet: Floats | Ints) -> Floats:
         """The mean units at work by period and level, of one fleet or of one for each period."""

@@ -61,9 +61,11 @@ class Runs:
         from the quietest to the busiest. `key` is the seed, the purpose and a number.
         """
         totals = _totals(timeline, scenarios)[members]
-        if totals.max() > MAX_QUEUE_JOBS:
-            raise bad_input("periods", "too-many-jobs", jobs=totals.max(), most=MAX_QUEUE_JOBS)
-        size = max(totals.mean() + timeline.since, _SMALLEST_RUN)  # a period is as a job
+        length = timeline.until - timeline.since
+        laps = timeline.until / length / 2  # as multiples of the usual two
+        if totals.max() > (most := int(MAX_QUEUE_JOBS / laps)):
+            raise bad_input("periods", "too-many-jobs", jobs=totals.max(), most=most)
+        size = max(totals.mean() + length, _SMALLEST_RUN) * laps  # a period takes as long as a job
         weight = scenarios.probability[members] / scenarios.probability[members].sum()
         if len(members) > (most := max(round(jobs[1] / size), _FEWEST_RUNS)):
             order, steps = np.argsort(totals, kind="stable"), (np.arange(most) + 0.5) / most
@@ -93,4 +95,4 @@ class Runs:
 
 def _totals(timeline: Timeline, scenarios: Scenarios) -> Floats:
     first = timeline.period[0]
-    return scenarios.demand[:, first : first + timeline.since].sum(axis=(1, 2))
+    return scenarios.demand[:, first : first + timeline.until - timeline.since].sum(axis=(1, 2))

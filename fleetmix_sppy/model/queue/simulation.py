@@ -14,7 +14,7 @@ from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
-from fleetmix_sppy.model.queue.jobs import Jobs, Timeline
+from fleetmix_sppy.model.queue.jobs import Jobs, Timeline, warm_up_laps
 from fleetmix_sppy.model.queue.runs import Purpose, Runs, generator
 from fleetmix_sppy.model.queue.tally import Tally
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -118,12 +118,13 @@ def on_log(
     came = Scenarios.equally_likely(horizons, service.required(horizons))
     timeline = _timeline(service, past.calendar, period, length)
     if warm_up:
-        thrice = np.tile(np.arange(length), 3)
-        lap, period = lap[thrice], period[thrice]
-        is_open, on = timeline.open[thrice], timeline.on[thrice]
-        timeline = Timeline(service, period, is_open, on, length, 2 * length)
-        times = np.concatenate([log.time + length * number for number in range(3)])
-        log = Log(times, np.tile(log.level, 3), log.resolution)
+        before = min(warm_up_laps(service, length), MAX_QUEUE_JOBS // (len(log.time) + 1) or 1)
+        again = np.tile(np.arange(length), before + 2)
+        lap, period = lap[again], period[again]
+        is_open, on = timeline.open[again], timeline.on[again]
+        timeline = Timeline(service, period, is_open, on, before * length, (before + 1) * length)
+        times = np.concatenate([log.time + length * number for number in range(before + 2)])
+        log = Log(times, np.tile(log.level, before + 2), log.resolution)
     on_duty = timeline.on_duty(policy.at_work(came)[lap, service.fleet.stage_of[period]])
 
     replays = min(math.ceil(fewest / (len(log.time) + length)), _MOST_REPLAYS)

@@ -97,6 +97,8 @@ def draft_job_times(
     ]
     if is_wide and len(chosen) < len(survey.levels):
         remarks.append("Levels with no column of their own share it.")
+    if len({its[KEY] for its in survey.level_keys.values()}) > 1:
+        remarks.append("In the plan, a unit takes its own level's time on lower jobs too.")
     if chosen[0].is_span and chosen[0].positions[0] in dates:
         remarks.append("If a job waited between the two, its time is too long.")
     finding = warning(

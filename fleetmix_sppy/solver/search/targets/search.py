@@ -9,10 +9,13 @@ See `Problem.pins_units` for when they are also the most.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.model.floors import Floors
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
@@ -23,7 +26,7 @@ from fleetmix_sppy.solver.search.targets.trial import Trial
 from fleetmix_sppy.solver.search.targets.walk import Walk, cost_of, promise, weights_of
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import infeasible
+from fleetmix_sppy.support.errors import InfeasibleError, infeasible
 from fleetmix_sppy.support.limits import MAX_QUEUE_JOBS
 from fleetmix_sppy.support.text import Progress, silent
 
@@ -55,7 +58,16 @@ def with_targets(
     problem = replace(problem, least_units=None)
     problem.check_feasible()
     search = _Search(problem, trial or Trial(problem, seed), effort, deadline, progress)
-    return replace(problem, least_units=search.cheapest(start))
+    units = search.cheapest(start)
+    if start is None and len(problem.tree) > 1 and problem.service.fleet.prices_change:
+        # The polish moves one node at a time, and the cost of change ties each to the next.
+        fixed = replace(problem, given_tree=Tree())
+        with suppress(InfeasibleError):
+            trial = Trial(fixed, seed, search.trial.size / 2)
+            one = _Search(fixed, trial, effort / 2, deadline, progress).cheapest(None)
+            if (other := search.polished(np.tile(one, len(problem.tree)))) is not None:
+                units = min(units, other, key=partial(cost_of, problem))
+    return replace(problem, least_units=units)
 
 
 def best_for_targets(problem: Problem, seed: int, start: Ints) -> Ints:
@@ -82,7 +94,7 @@ class _Search:
         if is_best:
             return starts[0]
         for units in starts:
-            if (polished := self._polished(units)) is not None:
+            if (polished := self.polished(units)) is not None:
                 return polished
         if math.isinf(service.fleet.budget):
             if start is not None:  # it was too far off for a walk
@@ -94,7 +106,7 @@ class _Search:
         units = _Search(free, self.trial, self.effort, self.deadline, self.progress).cheapest(None)
         needed = float(free.policy(units).spending().max())
         within = problem.repaired(np.floor(units * min(service.fleet.budget / needed, 1)))
-        if (polished := self._polished(within)) is not None:
+        if (polished := self.polished(within)) is not None:
             return polished
         raise infeasible(
             "targets-beyond-budget",
@@ -108,7 +120,7 @@ class _Search:
             units = self._walk(node).fullest(units)
         return units
 
-    def _polished(self, units: Ints) -> Ints | None:
+    def polished(self, units: Ints) -> Ints | None:
         """Where changes or a budget tie the nodes together, one may have to wait for another."""
         waiting = list(self.screens)
         for _ in range(2):
@@ -228,7 +240,7 @@ class _Search:
             units.reshape(len(self.trial.nodes), 1, -1),
             self.problem.service.queueing,
         )
-        _, late, busy = np.max(
+        _, late, busy, _ = np.max(
             [
                 sample.measures(fleets[node])[0]
                 for node, screen in self.screens.items()

@@ -1,7 +1,7 @@
 """How near a fleet comes to its targets, on random numbers that stay the same for all fleets.
 
-A *strain* is what was measured over what is allowed: a level's share of late jobs, or how busy its
-units are. A fleet meets its targets if no strain is above 1.
+A *strain* is what was measured over what is allowed: a level's share of late jobs, how busy its
+units are, or its load. A fleet meets its targets if no strain is above 1.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from itertools import product
 
 import numpy as np
 
+from fleetmix_sppy.domain.queueing import capacity_to_settle
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.problem import Problem
@@ -51,7 +52,7 @@ class Sample:
         return list(in_threads(self._runs.jobs, self._runs.chunks))
 
     def measures(self, fleets: Ints) -> Floats:
-        """By fleet, kind and level: the share late, with a margin and without, and utilisation."""
+        """By fleet, kind and level: the share late with a margin and without, utilisation, load."""
         new = {key: one for one in fleets if (key := one.tobytes()) not in self._known}
         duties = [self._runs.timeline.on_duty(fleet) for fleet in new.values()]
         parts = in_threads(_totals, list(product(duties, self._jobs)) if new else [])
@@ -60,9 +61,12 @@ class Sample:
             self._known[key] = self._measured(self._runs, on_duty, totals)
             self.work += sum(len(one.arrival) for one in self._jobs)
         # Like fleets share much of their luck.
-        luck = np.mean(self._luck, axis=0) if self._luck else 0
+        # A fleet with no late job stays so, or no fleet could meet a target of 1.
         keys = [fleet.tobytes() for fleet in fleets]
-        return np.array([self._settled.get(k, np.maximum(self._known[k] + luck, 0)) for k in keys])
+        luck = np.mean(self._luck, axis=0) if self._luck else 0
+        known = np.array([self._known[key] for key in keys])
+        guessed = np.maximum(known + luck * (known > 0), 0)
+        return np.array([self._settled.get(*pair) for pair in zip(keys, guessed, strict=True)])
 
     def settle(self, fleets: Ints) -> None:
         """Measure these anew on more runs, which had no part in choosing them and are not kept."""
@@ -88,7 +92,20 @@ class Sample:
         working = on_duty[runs.timeline.since : runs.timeline.until].sum(axis=0)
         busy = busy / np.where(working > 0, working, np.inf)
         used = runs.weight @ busy
-        return np.array([late + margin, late, used + self._margin(runs, busy - used)])
+        used += self._margin(runs, busy - used)
+
+        # The load of each level and up, over its capacity. Of jobs that leave, those done count.
+        queueing = runs.timeline.service.queueing
+        staying, done, able = (
+            values[::-1].cumsum()[::-1]
+            for values in (
+                runs.weight @ jobs * queueing.stays,
+                runs.weight @ on_time * ~queueing.stays,
+                working * queueing.jobs_per_unit,
+            )
+        )
+        needed = capacity_to_settle(staying) + done
+        return np.array([late + margin, late, used, needed / np.maximum(able, needed / 2 + 1e-300)])
 
     def _late(self, runs: Runs, jobs: Floats, late: Floats) -> tuple[Floats, Floats]:
         """The share and its margin, by level. Under CVaR, it is that of the worst runs."""
@@ -133,7 +150,7 @@ class NodeTrial:
         self.screen: list[Sample] = []
 
     def strains(self, service: Service, fleets: Ints, *, full: bool) -> Floats:
-        """By fleet, and by stage, lateness or utilisation, and level, flattened. 0 is no limit.
+        """By fleet, and by stage, kind of strain and level, flattened. 0 is no limit.
 
         The screen is too small for a margin, so only its differences mean much.
         """
@@ -144,7 +161,13 @@ class NodeTrial:
             late = np.maximum(guarded, late + _LEAST_MARGIN * (1 - queueing.target))
         late = (late + _EVEN_AT_100) / (1 - queueing.target + _EVEN_AT_100)
         busy = (measures[:, :, 2] / queueing.max_utilisation) ** _BUSY_POWER
-        kinds = np.where(queueing.target > 0, late, 0), busy * (queueing.max_utilisation < 1)
+        # Jobs that may leave can come first, and crowd out those below them that stay.
+        crowded = queueing.stays & ((~queueing.stays)[::-1].cumsum()[::-1] > 0)
+        kinds = (
+            np.where(queueing.target > 0, late, 0),
+            busy * (queueing.max_utilisation < 1),
+            measures[:, :, 3] ** _BUSY_POWER * crowded,
+        )
         return np.stack(kinds, axis=2).reshape(len(fleets), -1)
 
     def settled(self, service: Service, fleets: Ints) -> Floats:
@@ -166,7 +189,7 @@ class Trial:
     """
 
     def __init__(self, problem: Problem, seed: int, size: float = 1.0) -> None:
-        service, scenarios = problem.service, problem.scenarios
+        service, scenarios, self.size = problem.service, problem.scenarios, size
         self.nodes = [NodeTrial() for _ in range(len(problem.tree))]
         places = list(cells(problem.policy(np.zeros(problem.size)), scenarios))
         size *= min(_TREE_SAMPLES / len(places), 1)

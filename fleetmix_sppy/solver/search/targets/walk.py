@@ -131,7 +131,9 @@ class Walk:
         best, least, idle = units, math.inf, 0
         self._most_work = self.screen.trial.work + self.work
         for near, strains in self._steps(units, 0):
-            if not len(self._neighbours(near[0], 1)):
+            if self._overstep(near[0]):
+                idle += 1
+            elif not len(self._allowed(self._moved(near[0], 1), near[0])):
                 idle += 1
                 if (value := float(badness(strains[0]))) < least:
                     best, least, idle = near[0], value, 0
@@ -153,11 +155,14 @@ class Walk:
             elif change == 1 and strain.max() <= enough * (1 - swing):
                 change, swing = -1, next(swings)
             for way in (change, -change):
-                if len(near := self._unseen(self._neighbours(units, way))):
+                if len(near := self._unseen(self._allowed(self._moved(units, way), units))):
                     break
             else:
-                yield units[np.newaxis], strain[np.newaxis]
-                return
+                # Where limits fix a total, the way to another rota leads through a broken limit.
+                way, near = change, self._unseen(self._moved(units, change))
+                if self._overstep(units) or not len(near) or self.problem.service.fleet.size == 1:
+                    yield units[np.newaxis], strain[np.newaxis]
+                    return
             price = way * self._added_costs(units, near)
             price = np.maximum(price, 1e-9 * max(price.max(), self.problem.service.xi_unit))
             strains = self.screen.neighbours(self._own(units), self._own(near), price)
@@ -180,7 +185,7 @@ class Walk:
                     moved.append(other := units.copy())
                     other[[old, new]] += -count, count
         order = np.random.default_rng(0).permutation(len(moved))
-        near = self._allowed(self._unseen(np.reshape(moved, (-1, len(units)))[order]))
+        near = self._allowed(self._unseen(np.reshape(moved, (-1, len(units)))[order]), units)
         if not len(near := near[:_JUMPS_SCREENED].astype(np.int64)):
             return None
         own, costs = self._own(near), cost + self._added_costs(units, near)
@@ -191,21 +196,22 @@ class Walk:
         promises = promise(costs[tried], 1 + (badness(strains) - badness(here)) / 2)
         return near[tried[promises.argmin()]] if promises.min() < _WORTH_A_JUMP * cost else None
 
-    def _neighbours(self, units: Ints, change: int) -> Ints:
+    def _moved(self, units: Ints, change: int) -> Ints:
         useful = (self.screen.supply > 0) | (change < 0)
         places = self._own(np.arange(len(units)))[useful & (self._own(units) + change >= 0)]
         near = np.tile(units, (len(places), 1))
         near[np.arange(len(places)), places] += change
-        return self._allowed(near)
+        return near
 
-    def _allowed(self, near: Ints) -> Ints:
-        policy, floors = self.problem.policy, self.problem.floors
-        return near[
-            [
-                policy(one).within_limits and floors.missing(one).max(initial=0) <= TOLERANCE
-                for one in near
-            ]
-        ]
+    def _allowed(self, near: Ints, units: Ints) -> Ints:
+        """Those within the limits, or nearer to them than `units` are."""
+        now = self._overstep(units)
+        return near[[(over := self._overstep(one)) < now or not over for one in near]]
+
+    def _overstep(self, units: Ints) -> float:
+        broken = [reach.pressed for reach in self.problem.policy(units).reaches() if reach.broken]
+        missing = self.problem.floors.missing(units)
+        return sum(abs(end - value) for end, value in broken) + missing[missing > TOLERANCE].sum()
 
     def _unseen(self, near: Ints) -> Ints:
         return near[[one.tobytes() not in self._seen for one in near]]
