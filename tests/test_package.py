@@ -36,7 +36,8 @@ def test_the_main_job_runs_from_the_wheel_with_no_mpi(tmp_path):
     site, empty = tmp_path / "site", tmp_path / "empty"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
-    sources = [path for path in PACKAGE.rglob("*") if path.is_file() and path.suffix != ".pyc"]
+    sources = [path for path in PACKAGE.rglob("*") if path.is_file()]
+    sources = [path for path in sources if path.parent.name != "__pycache__"]
     assert [path for path in sources if not (site / path.relative_to(ROOT)).exists()] == []
 
     (site / "sitecustomize.py").write_text("import sys; sys.modules['mpi4py'] = None")

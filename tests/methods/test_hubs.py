@@ -195,11 +195,22 @@ std = [200]
 """
 
 
-@pytest.mark.parametrize("solver", ["fleetmix", thorough("highs")])
 @pytest.mark.thorough
-def test_mmw_covers_the_true_gap_of_a_newsvendor(tmp_path, solver):
+def test_mmw_is_the_same_on_highs(tmp_path):
     (tmp_path / "van.toml").write_text(NEWSVENDOR.format(more=""))
-    options = {"num_scens": 1, "mmw_num_batches": 8, "mmw_batch_size": 100, "solver": solver}
+    options = {"num_scens": 1, "mmw_num_batches": 3, "mmw_batch_size": 12}
+    ours, theirs = (
+        solve(tmp_path / "van.toml", solver=solver, **options).gap_interval
+        for solver in ("fleetmix", "highs")
+    )
+    assert ours.estimate > 0
+    assert (theirs.estimate, theirs.upper) == pytest.approx((ours.estimate, ours.upper))
+
+
+@pytest.mark.thorough
+def test_mmw_covers_the_true_gap_of_a_newsvendor(tmp_path):
+    (tmp_path / "van.toml").write_text(NEWSVENDOR.format(more=""))
+    options = {"num_scens": 1, "mmw_num_batches": 8, "mmw_batch_size": 100}
     solution = solve(tmp_path / "van.toml", **options)
     top, width = 500 + 200 * math.sqrt(3), 400 * math.sqrt(3)
 

@@ -61,7 +61,8 @@ def assert_bracketed(folder, hub, solver, seeds, scales):
         "--solver-name",
         solver,
         "--max-iterations",
-        60 if hub == "lshaped" else 15,
+        # The Lagrangian spoke can lag some iterations behind its hub.
+        {"lshaped": 60, "ph": 25, "fwph": 15}[hub],
         "--rel-gap",
         0.002,
     ]

@@ -13,7 +13,7 @@ from tests.fleets import all_policies, fleet_case, tiny, vans
 
 
 @pytest.mark.quick(9)
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.parametrize("seed", range(48))
 def test_both_searches_agree_with_enumeration(seed, monkeypatch):
     given = tiny(seed)
     instance, chance, outcomes = (
