@@ -140,7 +140,7 @@ def test_every_job_starts_when_a_plain_event_list_starts_it(seed):
     instance = poisson(levels, 3 * size, 1, 5)
     timeline = Timeline.circle(instance.service, 0)
     jobs = Jobs.uniform(timeline, instance.demand.training(None, 0).demand, rng)
-    on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (15, len(levels)))
+    on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (len(timeline.period), len(levels)))
     counted = jobs.arrival < timeline.until
     assert counted.sum() > 10
     assert jobs.served(on_duty)[0][counted] == pytest.approx(by_event_list(jobs, on_duty)[counted])

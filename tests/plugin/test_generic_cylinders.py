@@ -70,13 +70,10 @@ def test_the_literal_form(tmp_path):
 @pytest.mark.parametrize("hub", HUBS)
 @pytest.mark.parametrize(
     ("name", "solver", "model"),
-    [  # test_hubs.py has each hub on the other model of these cases, through our command
+    [  # test_hubs.py has each hub on the other model and cases, through our command
         ("tight-pool", "fleetmix", "CVaR"),
         ("weighted", "fleetmix", "TS"),
-        ("newsvendor", "fleetmix", "CVaR"),
-        ("soft-service", "fleetmix", "TS"),
         ("tight-pool", "highs", "CVaR"),
-        ("tight-pool", "highs", "TS"),
     ],
 )
 @pytest.mark.quick(1)
@@ -96,7 +93,6 @@ def test_every_hub_brackets_the_optimum_untuned(tmp_path, name, solver, model, h
         thorough(2, ("--lshaped-hub", "--xhatlshaped", "--scenarios-per-bundle", 1)),
         (3, ("--fwph", "--xhatxbar")),
         thorough(3, (*PH, "--linearize-proximal-terms")),
-        thorough(3, (*PH, "--solver-name", "highs")),
         (4, (*PH, "--lagrangian-rank-ratio", 0.5, "--xhatshuffle-rank-ratio", 0.5)),
     ],
 )

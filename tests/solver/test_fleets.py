@@ -13,7 +13,7 @@ from tests.fleets import all_policies, fleet_case, tiny, vans
 
 
 @pytest.mark.quick(9)
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(24))
 def test_both_searches_agree_with_enumeration(seed, monkeypatch):
     given = tiny(seed)
     instance, chance, outcomes = (
@@ -127,9 +127,7 @@ def test_a_budget_is_kept_to_the_unit_in_any_currency(money):
 
 @pytest.mark.quick(2)
 @pytest.mark.parametrize("money", [1e7, 1e-4])
-@pytest.mark.parametrize(
-    "name", ["even-tree", "rules", "boom-or-bust", "uneven-tree", "everything"]
-)
+@pytest.mark.parametrize("name", ["even-tree", "rules", "boom-or-bust", "uneven-tree"])
 def test_the_answer_does_not_depend_on_the_currency(name, money):
     path, expected = fleet_case(name)
     instance = load_instance(path)

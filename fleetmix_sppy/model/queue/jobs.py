@@ -140,6 +140,7 @@ class Jobs:
 
     def served(self, on_duty: Floats) -> tuple[Floats, Ints]:
         """When each job starts, infinite for never, and the level of the unit that does it."""
+        assert on_duty.shape == self.luck.shape[1:]  # compiled code checks no index
         start, unit = np.empty(len(self.arrival)), np.empty(len(self.arrival), dtype=np.int64)
         events.serve(
             self.arrival,
