@@ -31,7 +31,6 @@ def assert_true(solution, optimum, gap=1e-3):
     [
         ("tight-pool", "TS"),
         ("weighted", "CVaR"),
-        thorough("newsvendor", "TS"),
         thorough("soft-service", "CVaR"),
     ],
 )

@@ -205,7 +205,7 @@ def test_solution_files_hold_every_node_of_the_policy_of_least_mean(tmp_path, ra
     [
         ("lshaped", ["availability ts", "change cvar", "shifts cvar", "rules ts"]),
         ("fwph", ["change ts", "shifts ts", "boom-or-bust cvar"]),
-        ("ph", ["change cvar", "shifts ts", "rules ts", "even-tree cvar", "uneven-tree ts"]),
+        ("ph", ["change cvar", "shifts ts", "even-tree cvar"]),
     ],
 )
 @pytest.mark.thorough

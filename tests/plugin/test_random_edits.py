@@ -61,8 +61,8 @@ def assert_bracketed(folder, hub, solver, seeds, scales):
         "--solver-name",
         solver,
         "--max-iterations",
-        # The Lagrangian spoke can lag some iterations behind its hub.
-        {"lshaped": 60, "ph": 25, "fwph": 15}[hub],
+        # On our quick solver, the Lagrangian spoke can lag some iterations behind its hub.
+        60 if hub == "lshaped" else 25 if (hub, solver) == ("ph", "fleetmix") else 15,
         "--rel-gap",
         0.002,
     ]
