@@ -30,6 +30,15 @@ def value_at_risk(costs: Floats, probability: Floats, alpha: float) -> float:
     return float(costs[order[min(position, len(costs) - 1)]])
 
 
+def tail_terms(costs: Floats, probability: Floats, alpha: float) -> Floats:
+    """By scenario, for each column if there are several. Their mean is CVaR.
+
+    An error in VaR moves that mean only to second order, so their spread gives its own error.
+    """
+    var = np.apply_along_axis(value_at_risk, 0, costs, probability, alpha)
+    return var + np.maximum(costs - var, 0) / (1 - alpha)
+
+
 def tail_weights(costs: Floats, probability: Floats, alpha: float) -> Floats:
     """The distribution of the worst 1 − α of the outcomes. CVaR is the mean cost under it."""
     tail = _holding_the_tail(costs, probability, alpha)

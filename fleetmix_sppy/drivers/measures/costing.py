@@ -94,14 +94,10 @@ def paired_saving(before: Floats, after: Floats, test: TestSet, alpha: float) ->
             return Estimate(value, None)
         return Estimate(value, statistics.mean_interval(differences, probability, test))
 
-    def tail_terms(costs: Floats) -> Floats:
-        """Their mean is CVaR. An error in VaR moves that mean only to second order."""
-        var = risk.value_at_risk(costs, probability, alpha)
-        return var + np.maximum(costs - var, 0) / (1 - alpha)
-
+    old, new = (risk.tail_terms(costs, probability, alpha) for costs in (before, after))
     tail = len(probability) / test.overlap * (1 - alpha)
     return Saving(
         mean=estimate(before - after),
-        cvar=estimate(tail_terms(before) - tail_terms(after), enough=tail >= _LEAST_TAIL - 1e-9),
+        cvar=estimate(old - new, enough=tail >= _LEAST_TAIL - 1e-9),
         left_out=infeasible_share(either, test),
     )

@@ -125,7 +125,7 @@ class OnTime:
             share = _ratio(weight @ runs.on_time[its], weight @ runs.jobs[its])
             if alpha is not None:
                 late = np.nan_to_num(1 - _ratio(runs.on_time[its], runs.jobs[its]))
-                terms = _tail_terms(late, weight, alpha)
+                terms = risk.tail_terms(late, weight, alpha)
                 variance = _spread(np.ones_like(terms), terms, weight, _repeats(runs, its))[0]
                 reach = _ERRORS_IN_REACH * np.sqrt(variance) if at_best else 0
                 share = np.where(np.isnan(share), np.nan, 1 - weight @ terms + reach)
@@ -241,9 +241,3 @@ def _interval(share: Floats, variance: Floats, jobs: Floats, freedom: float) -> 
     reach = np.sqrt(width * of_one + width**2 / 4)
     low, high = (share + width / 2 + [-reach, reach]) / (1 + width)
     return np.array([np.clip(low, 0, share), np.clip(high, share, 1)])
-
-
-def _tail_terms(late: Floats, weight: Floats, alpha: float) -> Floats:
-    """By run and level. Their mean is the CVaR of the share late."""
-    var = np.array([risk.value_at_risk(own, weight, alpha) for own in late.T])
-    return var + np.maximum(late - var, 0) / (1 - alpha)

@@ -19,7 +19,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.queue.jobs import Jobs, Timeline
 from fleetmix_sppy.model.queue.runs import Purpose, Runs
 from fleetmix_sppy.model.queue.simulation import cells
-from fleetmix_sppy.model.risk import Risk, value_at_risk
+from fleetmix_sppy.model.risk import Risk, tail_terms
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.threads import in_threads
 
@@ -115,9 +115,7 @@ class Sample:
         margin = self._margin(runs, (late - share * jobs) / mean_jobs)
         if not self._risk.averse:
             return share, margin
-        shares = late / np.maximum(jobs, 1)
-        var = np.array([value_at_risk(own, weight, alpha) for own in shares.T])
-        terms = var + np.maximum(shares - var, 0) / (1 - alpha)
+        terms = tail_terms(late / np.maximum(jobs, 1), weight, alpha)
         tail = weight @ terms
         of_tail = self._margin(runs, terms - tail)
         return np.maximum(tail, share), np.where(tail > share, of_tail, margin)
