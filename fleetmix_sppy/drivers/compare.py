@@ -15,7 +15,7 @@ from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.ranks import launch
-from fleetmix_sppy.methods.settings import HUBS, METHODS, Settings
+from fleetmix_sppy.methods.settings import HUB_OPTIONS, HUBS, METHODS, Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
@@ -115,7 +115,7 @@ def compare(
     """
     risk = Risk.from_options(alpha, risk_weight)
     shared: dict[str, Any] = dict(options)
-    hub_only = {name: shared.pop(name, None) for name in ("ranks", "max_iterations")}
+    hub_only = {name: shared.pop(name, None) for name in ("ranks", *HUB_OPTIONS)}
     run = Run(instance, shared, CompareOptions)
     listed = methods.split(",") if isinstance(methods, str) else list(methods)
     if not listed:
@@ -145,9 +145,7 @@ def compare(
     return Comparison(runs, warnings, run)
 
 
-def _settings(
-    name: str, shared: Settings, ranks: int | None, max_iterations: int | None
-) -> Settings:
+def _settings(name: str, shared: Settings, ranks: int | None, **steering: Any) -> Settings:
     """`cuts` runs on one rank and `ef` cannot do otherwise: the ranks are for the hubs."""
     method, _, solver = name.partition(":")
     checks.choice(method, "--methods", METHODS)
@@ -157,7 +155,7 @@ def _settings(
         method=method,
         solver=solver or (None if method == "cuts" else shared.solver),
         ranks=ranks if hub else 1,
-        max_iterations=max_iterations if hub else None,
+        **{option: value for option, value in steering.items() if method in HUB_OPTIONS[option]},
     )
     if settings.solver is not None:
         from fleetmix_sppy.plugin.solver_choice import available_solver

@@ -90,7 +90,9 @@ class TestOptions(SampleOptions, total=False):
 
 class SolverOptions(SampleOptions, total=False):
     solver: Annotated[str | None, Flag("NAME", "Any Pyomo solver. Default: fleetmix.")]
-    ranks: Annotated[int | None, Flag("R", "MPI ranks, for a hub or for cuts.")]
+    ranks: Annotated[
+        int | None, Flag("R", "MPI ranks, for a hub or for cuts. Default for ph: by the cores.")
+    ]
     gap: Annotated[
         float | None,
         Flag("G", "Relative gap to stop at. Default: a proof, if in reach; for hubs, 1e-3."),
@@ -99,6 +101,12 @@ class SolverOptions(SampleOptions, total=False):
         float | None, Flag("SECONDS", "Stop each solve then, with the best plan so far.")
     ]
     max_iterations: Annotated[int | None, Flag("N", "Iteration limit of a hub.")]
+    rho: Annotated[
+        float | None, Flag("RHO", "One fixed rho for ph or fwph. Default: from the data, adapted.")
+    ]
+    scenarios_per_bundle: Annotated[
+        int | None, Flag("N", "A hub's bundle size; 1 is textbook PH. Default: 25 or more.")
+    ]
 
 
 class MethodOptions(SolverOptions, total=False):

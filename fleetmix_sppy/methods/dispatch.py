@@ -138,6 +138,7 @@ def _checked(
         shifts=policy.shifts(),
         policy=records(policy, problem.node_probability),
         _policy=policy,
+        _bundling=attempt.bundling,
         objective=objective,
         bound=bound,
         status="optimal" if met else "limit",

@@ -8,12 +8,13 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.solver.search.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, general_gap
-from fleetmix_sppy.support import checks
+from fleetmix_sppy.support import checks, text
 from fleetmix_sppy.support.diagnostics import Phrase
 from fleetmix_sppy.support.errors import bad_input
 
 METHODS = ("ef", "ph", "fwph", "lshaped", "cuts")
 HUBS = ("ph", "fwph", "lshaped")
+HUB_OPTIONS = {"max_iterations": HUBS, "scenarios_per_bundle": HUBS, "rho": ("ph", "fwph")}
 MAX_RANKS = 4096
 
 # With no method named, problems up to this size go to mpi-sppy's extensive form.
@@ -35,6 +36,8 @@ class Settings:
     reduce: int | None = None
     seed: int = 0  # of the reduction
     rough_gap: float | None = None  # a driver's own default for `gap`, which buys no more effort
+    rho: float | None = None
+    scenarios_per_bundle: int | None = None
 
     def __post_init__(self) -> None:
         if self.method is not None:
@@ -49,8 +52,13 @@ class Settings:
             checks.whole(self.ranks, "--ranks", least=1, most=MAX_RANKS)
         if self.max_iterations is not None:
             checks.whole(self.max_iterations, "--max-iterations", least=1)
-            if self.method not in HUBS:
-                self._refuse("--max-iterations", self.max_iterations, "ph, fwph or lshaped")
+        if self.rho is not None:
+            checks.positive(self.rho, "--rho")
+        if self.scenarios_per_bundle is not None:
+            checks.whole(self.scenarios_per_bundle, "--scenarios-per-bundle", least=1)
+        for name, methods in HUB_OPTIONS.items():
+            if (value := getattr(self, name)) is not None and self.method not in methods:
+                self._refuse(checks.flag(name), value, text.listed(methods, "or"))
         if self.method == "ef" and (self.ranks or 1) > 1:
             self._refuse("--ranks", self.ranks, "ph, fwph, lshaped or cuts")
         if self.method == "cuts" and self.solver not in (None, SOLVER_NAME):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.model.bundling import Bundling
 from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -30,7 +31,7 @@ _UNPROVED = (
 _JSON_KEYS = (
     *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
     *("model", "scenarios", "solver", "ranks", "iterations", "memory_mb", "reduced_to"),
-    *("shifts", "policy"),
+    *("shifts", "policy", "bundles", "scenarios_per_bundle"),
 )
 
 
@@ -52,6 +53,7 @@ class Attempt:
     trace: tuple[Bounds, ...] = ()
     ranks: int = 1
     warnings: tuple[str, ...] = ()
+    bundling: Bundling | None = None
 
 
 @dataclass(frozen=True)
@@ -172,11 +174,22 @@ class Solution(Narrated):
     before: Before | None = None
     simulation: Simulation | None = field(default=None, compare=False)
     _policy: Any = field(default=None, compare=False)  # `policy`, as a `Policy`
+    _bundling: Bundling | None = None
 
     @property
     def gap(self) -> float:
         """How far `bound` is below `objective`, as a share of `objective`."""
         return relative_gap(self.bound, self.objective)
+
+    @property
+    def bundles(self) -> int | None:
+        """The subproblems that a hub ended with. None for other methods, or if none was built."""
+        return len(self._bundling.sizes) if self._bundling else None
+
+    @property
+    def scenarios_per_bundle(self) -> int | None:
+        """The scenarios in the largest of `bundles`."""
+        return max(self._bundling.sizes) if self._bundling else None
 
     @property
     def how(self) -> str:
@@ -234,6 +247,8 @@ class Solution(Narrated):
             )
         elif self.status == "limit":
             notes.append("The solve stopped early. This is the best plan that it found.")
+        if self._bundling is not None:
+            notes.append(f"{self._bundling.sentence()} {_iterated(self.iterations or 0)}")
         if self.gap_interval is not None:
             notes.append(_interval_sentence(self.gap_interval, self.objective))
         if self.before is not None:
@@ -246,6 +261,12 @@ class Solution(Narrated):
         story |= self.simulation._brief() if self.simulation else {}
         story["notes"] = Lines(notes)
         return story | (meaning_of_done(self._run.service) if self._run else {})
+
+
+def _iterated(count: int) -> str:
+    if count:
+        return f"It ran {text.counted(count, 'iteration')}."
+    return "It ended at iteration 0, in which each is solved alone."
 
 
 def meaning_of_done(service: Service) -> dict[str, Part]:

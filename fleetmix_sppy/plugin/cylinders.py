@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fleetmix_sppy.model.bounds import widen_threshold
+from fleetmix_sppy.model.bundling import Bundling, bundle_count, partition
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import first_recourse
 from fleetmix_sppy.model.scaling import scale_money
@@ -65,20 +66,32 @@ def hub_and_spoke_dict_callback(
 ) -> None:
     """Adapt the cylinders to this model before they run.
 
-    It bundles the scenarios, sets the subproblems' gaps, keeps the bounds true, and has the
-    incumbent spokes repair each plan before they cost it.
+    It bundles the scenarios and says how, sets the subproblems' gaps, keeps the bounds true, and
+    has the incumbent spokes repair each plan before they cost it.
 
     Args:
         hub_dict: mpi-sppy's description of the hub. It is changed in place.
         spoke_dicts: Those of the spokes. They are changed in place.
         cfg: mpi-sppy's configuration, which `kw_creator` has seen.
     """
-    state = options.state_of(cfg)
+    bundling = prepare(hub_dict, spoke_dicts, cfg)
+    if bundling is not None and MPI.COMM_WORLD.rank == 0:
+        counted = (
+            ' mpi-sppy\'s log counts a bundle as a "scenario".' if max(bundling.sizes) > 1 else ""
+        )
+        print(f"fleetmix-sppy: {bundling.sentence()}{counted}", flush=True)
+
+
+def prepare(
+    hub_dict: dict[str, Any], spoke_dicts: list[dict[str, Any]], cfg: Any
+) -> Bundling | None:
+    """The callback's work. It returns None where mpi-sppy reads its subproblems from pickles."""
+    state, bundling = options.state_of(cfg), None
     cylinders = [hub_dict, *spoke_dicts]
     own_model = _is_own_model(hub_dict["opt_kwargs"]["scenario_creator"], cfg)
     if not (cfg.get("unpickle_bundles_dir") or cfg.get("unpickle_scenarios_dir")):
         with options.one_message(cfg):
-            _bundle(cylinders, state, own_model)
+            bundling = _bundle(cylinders, state, own_model)
     share = _SUBPROBLEM_SHARE if state.problem.size <= FEW_INTEGERS else _HARD_SUBPROBLEM_SHARE
     gap = max(share * min(cfg.rel_gap, 0.01), TIGHT_GAP)
     polling.start_answering()
@@ -104,6 +117,7 @@ def hub_and_spoke_dict_callback(
         elif cylinder["opt_class"].__name__ == "Xhat_Eval":
             arguments["options"][candidates.OWN_MODEL] = own_model
             cylinder["opt_class"] = candidates.RepairedCandidates
+    return bundling
 
 
 def _is_own_model(creator: object, cfg: Any) -> bool:
@@ -129,10 +143,10 @@ class _Edited:
         return model
 
 
-def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bool) -> None:
+def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bool) -> Bundling:
     problem, hub = state.problem, cylinders[0]["opt_kwargs"]
     names, ranks = hub["all_scenario_names"], _most_ranks(cylinders)
-    count = state.bundle_count or bundles.default_count(problem, ranks)
+    count = state.bundle_count or bundle_count(problem, ranks)
     if count < ranks:
         raise bad_input(
             "--scenarios-per-bundle" if len(names) >= ranks else "mpiexec -n",
@@ -145,12 +159,17 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
     if not own_model:
         creator = _Edited(creator)
     nodes = creators.node_names_creator(problem)
+    sizes = (1,) * len(names)
     if count < len(names):
-        made = bundles.partition(problem, names, count)
-        members = {name: bundle.names for name, bundle in made.items()}
-        last_nodes = [bundle.node for bundle in made.values()]
+        name_of = {sputils.extract_num(name): name for name in names}
+        made = partition(problem, list(name_of), count)
+        members = {
+            f"Bundle{at}": [name_of[number] for number in bundle.scenarios]
+            for at, bundle in enumerate(made)
+        }
+        sizes, last_nodes = tuple(map(len, members.values())), [bundle.node for bundle in made]
         creator = bundles.Bundler(creator, members, 1 + problem.tree.depth[last_nodes[0]])
-        names, nodes = list(made), creators.node_names(problem, last_nodes)
+        names, nodes = list(members), creators.node_names(problem, last_nodes)
     elif nodes:
         names = creators.names_in_order(problem)
     if own_model:
@@ -161,6 +180,7 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
         # A user's own hooks may read the costs, so an edited model keeps them in money.
         if own_model and not solver_choice.is_ours(_solver_name(arguments["options"])):
             arguments["scenario_creator"] = partial(_scaled, creator)
+    return Bundling(sizes)
 
 
 def _solver_name(options: dict[str, Any]) -> str:

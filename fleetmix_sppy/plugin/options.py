@@ -6,7 +6,6 @@ A default never replaces a value that the user gave.
 from __future__ import annotations
 
 import importlib.util
-import math
 import os
 import sys
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from fleetmix_sppy.inputs.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
 from fleetmix_sppy.inputs.instance.instance import Instance
 from fleetmix_sppy.inputs.instance.loading import instance_with
+from fleetmix_sppy.model.bundling import bundle_count
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk, checked_alpha
 from fleetmix_sppy.plugin import creators, reviews, solver_choice
@@ -205,7 +205,7 @@ def _read_flags(cfg: Any) -> State:
         warn(diagnostics.warning("bounds-within-targets"))  # first, since the search takes a while
     problem = checked_problem(instance, risk, count, seed, bool(cfg.get("literal")), branches)
     size = _take_bundle_size(cfg)
-    bundle_count = math.ceil(len(problem.scenarios) / size) if size else None
+    bundles = bundle_count(problem, 1, size) if size else None
     warnings = [*instance.warnings, *reviews.settle(cfg, problem, branches)]
     _check_runnable(cfg)
     _prepare_outputs(cfg, instance)
@@ -213,7 +213,7 @@ def _read_flags(cfg: Any) -> State:
         warn(warning)
     fresh = _fresh_scenarios(cfg, instance, seed)
     set_rho = not any(cfg.get(name) for name in _OTHER_RHO)
-    return State(problem, fresh, bundle_count, set_rho, risk_of_objective)
+    return State(problem, fresh, bundles, set_rho, risk_of_objective)
 
 
 def _check_runnable(cfg: Any) -> None:

@@ -87,8 +87,8 @@ def some(items: Iterable[str], most: int = 12) -> str:
     return ", ".join(every[:most]) + rest
 
 
-def listed(parts: Sequence[str]) -> str:
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
+def listed(parts: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if len(parts) > 1 else parts[0]
 
 
 def fleet(plan: Mapping[str, int]) -> str:

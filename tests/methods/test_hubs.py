@@ -39,9 +39,11 @@ def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp
     monkeypatch.chdir(tmp_path)
     path, expected = case(name)
     alpha = expected["alpha"]
-    solution = solve(path, alpha=alpha if model == "CVaR" else None, method=method, time_limit=90)
+    ranks = 3 if method == "ph" else 2
+    how = {"method": method, "ranks": ranks if method == "ph" else None, "time_limit": 90}
+    solution = solve(path, alpha=alpha if model == "CVaR" else None, **how)
     assert_true(solution.to_dict(), expected["models"][model]["objective"])
-    assert solution.ranks == (3 if method == "ph" else 2)
+    assert solution.ranks == ranks
     costed = evaluate(path, solution.plan, alpha=alpha)
     assert costed.infeasible_share == 0
     assert solution.objective == pytest.approx(costed.cvar if model == "CVaR" else costed.mean)
@@ -81,7 +83,7 @@ def test_ph_closes_a_gap_on_which_the_weights_of_xi_must_settle_too(seed, most_d
 
 @pytest.mark.parametrize(
     ("method", "ranks"),
-    [("ph", 1), *(pytest.param(m, None, marks=needs_mpi) for m in ("ph", "fwph", "lshaped"))],
+    [("ph", 1), *(pytest.param(m, 2, marks=needs_mpi) for m in ("ph", "fwph", "lshaped"))],
 )
 @pytest.mark.parametrize("limit", [{"max_iterations": 1}, {"time_limit": 0.01}])
 @pytest.mark.quick(1)
@@ -125,7 +127,7 @@ def test_without_mpi(without_mpi):
     state, env = without_mpi
     path, expected = case("tight-pool")
     flags = ("solve", path, "--alpha", expected["alpha"], "--method")
-    ph = ["ph", "--solver", "highs" if state == "absent" else "fleetmix"]
+    ph = ["ph", "--ranks", 3, "--solver", "highs" if state == "absent" else "fleetmix"]
     for method in (ph, ["cuts", "--ranks", 2], ["ef"]):
         solution = command_json(*flags, *method, env=env)
         assert_true(solution, expected["models"]["CVaR"]["objective"])
@@ -278,7 +280,7 @@ def test_the_lshaped_hub_closes_at_costs_from_a_million_to_a_hundred_billion():
 @pytest.mark.parametrize(("limit", "warnings"), [({}, 1), ({"max_iterations": 2}, 0)])
 def test_a_hub_that_stalls_names_an_exact_method(limit, warnings, monkeypatch):
     monkeypatch.setattr("fleetmix_sppy.methods.hubs.wheel._LAST_PATIENCE", 3)
-    monkeypatch.setattr("fleetmix_sppy.plugin.workarounds.bundles.default_count", lambda *_: 4)
+    monkeypatch.setattr("fleetmix_sppy.methods.hubs.wheel.bundle_count", lambda *_: 4)
     monkeypatch.setattr("fleetmix_sppy.methods.hubs.task.HubTask.ranks_per_cylinder", 4)
     keys = {"unit_cost": 100, "jobs_per_unit": 3, "external_cost": 90, "penalty": 300}
     demand = [[13, 29], [13, 9], [22, 12], [22, 21]]

@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from fleetmix_sppy import scenario_creator, scenario_setup
+from fleetmix_sppy.model.bundling import bundle_count, partition
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin.workarounds import bundles
 from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
@@ -14,10 +15,10 @@ from tests.builders import case
 @pytest.mark.parametrize("count", [1, 2, 3, 53, 104, 500, 997])
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_any_count_is_shared_evenly(count, ranks):
-    names, kwargs = scenario_setup(num_scens=count, alpha=0.95)
-    wanted = bundles.default_count(kwargs["problem"], ranks)
-    made = [bundle.names for bundle in bundles.partition(kwargs["problem"], names, wanted).values()]
-    assert sorted(name for bundle in made for name in bundle) == sorted(names)
+    _, kwargs = scenario_setup(num_scens=count, alpha=0.95)
+    wanted = bundle_count(kwargs["problem"], ranks)
+    made = [bundle.scenarios for bundle in partition(kwargs["problem"], range(count), wanted)]
+    assert sorted(number for bundle in made for number in bundle) == list(range(count))
     assert len(made) >= min(count, max(ranks, 2))
     assert max(map(len, made)) - min(map(len, made)) <= 1
 

@@ -11,11 +11,11 @@ import pytest
 import fleetmix_sppy as fm
 from fleetmix_sppy.methods import cuts, ef
 from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.model.bundling import partition
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.plugin import creators
-from fleetmix_sppy.plugin.workarounds import bundles
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.text import silent
 from tests.builders import ROOT, assert_satisfied, extensive_form, highs_optimum, thorough
@@ -136,16 +136,17 @@ def test_the_literal_form_needs_whole_capacity():
 def test_any_number_of_bundles_makes_a_tree_that_mpi_sppy_accepts(name):
     names, kwargs = fm.scenario_setup(fleet_case(name)[0])
     problem = kwargs["problem"]
+    numbers = [int(name[4:]) for name in names]
     for count in range(1, len(names) + 1):
-        made = bundles.partition(problem, names, count)
+        made = partition(problem, numbers, count)
         assert len(made) >= count
-        assert sorted(name for bundle in made.values() for name in bundle.names) == sorted(names)
-        last_nodes = [bundle.node for bundle in made.values()]
-        tree = sputils._ScenTree(creators.node_names(problem, last_nodes), list(made))
+        assert sorted(number for bundle in made for number in bundle.scenarios) == sorted(numbers)
+        last_nodes = [bundle.node for bundle in made]
+        tree = sputils._ScenTree(creators.node_names(problem, last_nodes), names[: len(made)])
         spans = {node.name: range(node.scenfirst, node.scenlast + 1) for node in tree.nonleaves}
-        for at, bundle in enumerate(made.values()):
+        for at, bundle in enumerate(made):
             assert at in spans[problem.tree.names[bundle.node]]
-            leaves = problem.leaves[[int(name[4:]) for name in bundle.names]]
+            leaves = problem.leaves[bundle.scenarios]
             assert (problem.tree.lineages[leaves] == bundle.node).any(axis=1).all()
 
 

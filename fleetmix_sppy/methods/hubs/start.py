@@ -10,6 +10,7 @@ from fleetmix_sppy.methods.ranks import launch
 from fleetmix_sppy.methods.ranks.rank import Listener
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
+from fleetmix_sppy.model.bundling import bundle_count
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin.solver_choice import available_solver
 from fleetmix_sppy.solver.search.gaps import relative_gap
@@ -24,6 +25,10 @@ _SPOKES = {
     "fwph": ("xhatshuffle",),
     "lshaped": ("xhatlshaped",),
 }
+# Below this many values of demand (scenarios × periods × levels), ranks take longer to start than
+# they save. A general solver gets the whole recourse, and takes about thirty times as long a value.
+_VALUES_FOR_RANKS = {True: 90_000, False: 3_000}  # by whether the solver is our own
+_NO_TIME = 1e-9
 _GRACE_SECONDS = 0.75  # after the time limit, for the ranks to stop by themselves
 
 
@@ -53,7 +58,8 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
             raise of_kind(
                 launch.MPIUnavailableError, "hub-needs-mpi", method=task.method, error=error
             ) from None
-        alone = run(problem, replace(settings, ranks=1), progress)
+        left = max(task.deadline - time.time(), _NO_TIME) if settings.time_limit else None
+        alone = run(problem, replace(settings, ranks=1, time_limit=left), progress)
         found = warning("ran-in-one-process", method="PH", reason=str(error))
         return replace(alone, warnings=(found, *alone.warnings))
     return replace(final, trace=latest.trace, warnings=_if_stalled(task, final))
@@ -66,6 +72,8 @@ def _if_stalled(task: HubTask, final: Attempt) -> tuple[str, ...]:
     if gap <= task.settings.target_gap or at_a_limit:
         return ()
     fewer = ", or fewer --ranks, which allow larger bundles" if task.ranks_per_cylinder > 1 else ""
+    if task.settings.scenarios_per_bundle is not None:
+        fewer = ", or a larger --scenarios-per-bundle"
     return (warning("hub-stalled", method=task.method, gap=gap, or_fewer=fewer),)
 
 
@@ -75,10 +83,7 @@ def _task(problem: Problem, settings: Settings) -> HubTask:
         raise bad_input("--method", "lshaped-with-reviews")
     available_solver(settings.solver_name)
     launch.check_job(settings.ranks)
-    spokes = _SPOKES[method]
-    ranks = job.size() if job.size() > 1 else settings.ranks or len(spokes) + 1
-    while ranks % (len(spokes) + 1):  # cylinders get equal shares
-        spokes = spokes[:-1]
+    ranks, spokes = _cylinders(problem, settings)
     if ranks // (len(spokes) + 1) > len(problem.scenarios):
         raise bad_input(
             "--ranks",
@@ -88,7 +93,37 @@ def _task(problem: Problem, settings: Settings) -> HubTask:
             most=len(_SPOKES[method]) + 1,
         )
     deadline = time.time() + (settings.time_limit or math.inf)
-    return HubTask(problem, settings, method, spokes, ranks, deadline)
+    task = HubTask(problem, settings, method, spokes, ranks, deadline)
+    share = task.ranks_per_cylinder
+    if (bundles := bundle_count(problem, share, settings.scenarios_per_bundle)) < share:
+        count = len(problem.scenarios)
+        raise bad_input(
+            "--scenarios-per-bundle", "too-few-bundles", count=count, bundles=bundles, ranks=share
+        )
+    return task
+
+
+def _cylinders(problem: Problem, settings: Settings) -> tuple[int, tuple[str, ...]]:
+    """The number of ranks, and the spokes that share them with the hub."""
+    spokes = _SPOKES[str(settings.method)]
+    ranks = job.size() if job.size() > 1 else settings.ranks
+    if ranks is None and settings.method == "ph":
+        return _fitted(problem, settings)
+    ranks = ranks or len(spokes) + 1
+    while ranks % (len(spokes) + 1):  # cylinders get equal shares
+        spokes = spokes[:-1]
+    return ranks, spokes
+
+
+def _fitted(problem: Problem, settings: Settings) -> tuple[int, tuple[str, ...]]:
+    """A spoke builds and solves every bundle again, so it gets only the cores left over."""
+    bundles = bundle_count(problem, 1, settings.scenarios_per_bundle)
+    if problem.scenarios.demand.size < _VALUES_FOR_RANKS[settings.own_solver] or bundles == 1:
+        return 1, ()
+    if job.cores() >= 2 * bundles:
+        return 2 * bundles, ("lagrangian",)
+    turns = math.ceil(bundles / job.cores())  # the most bundles that a rank must take
+    return math.ceil(bundles / turns), ()
 
 
 def _on_rank(comm: Any, task: HubTask, report: Listener) -> Attempt:

@@ -2,11 +2,12 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fleetmix_sppy.methods.ranks.rank import Listener
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
+from fleetmix_sppy.model.bundling import Bundling
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support.arrays import Floats
@@ -38,8 +39,13 @@ class Standing:
         self.bound = -math.inf
         self.iterations = self._earlier_iterations = self._moved_at = 0
         self._gap_then = math.inf
+        self._bundling: Bundling | None = None
 
-    def start_pass(self) -> None:
+    def start_pass(self, bundling: Bundling | None) -> None:
+        if bundling and (before := self._bundling):
+            bundling = replace(bundling, first_count=before.first_count or len(before.sizes))
+            self.iterations += 1  # its iteration 0 follows the last of the pass before
+        self._bundling = bundling
         self._earlier_iterations = self._moved_at = self.iterations
 
     def offer(self, units: Floats) -> None:
@@ -67,4 +73,5 @@ class Standing:
         return relative_gap(self.bound, self.objective) <= self.task.settings.target_gap
 
     def attempt(self, *trace: Bounds) -> Attempt:
-        return Attempt(self.units, self.bound, self.iterations, trace, self.task.ranks)
+        found = self.units, self.bound, self.iterations
+        return Attempt(*found, trace, self.task.ranks, bundling=self._bundling)

@@ -12,10 +12,10 @@ import numpy as np
 from fleetmix_sppy.methods.hubs.task import HubTask, Standing
 from fleetmix_sppy.methods.ranks.rank import Listener
 from fleetmix_sppy.methods.solution import Attempt
-from fleetmix_sppy.plugin import creators, decisions, options, solver_choice, writers
-from fleetmix_sppy.plugin.cylinders import hub_and_spoke_dict_callback
+from fleetmix_sppy.model.bundling import bundle_count
+from fleetmix_sppy.plugin import creators, cylinders, decisions, options, solver_choice, writers
 from fleetmix_sppy.plugin.rho import _rho_setter
-from fleetmix_sppy.plugin.workarounds import bundles, polling, sppy
+from fleetmix_sppy.plugin.workarounds import polling, sppy
 from fleetmix_sppy.solver.punctual_highs import punctual
 from fleetmix_sppy.support.arrays import Floats
 
@@ -27,16 +27,17 @@ Look = Callable[[Any, int, float, float], bool]  # (opt, iteration, bound, incum
 
 def spin(comm: Any, task: HubTask, report: Listener) -> Attempt:
     """Integer units can leave PH a gap that no iteration closes. Larger bundles shrink it."""
-    count = bundles.default_count(task.problem, task.ranks_per_cylinder)
+    size = task.settings.scenarios_per_bundle
+    count = bundle_count(task.problem, task.ranks_per_cylinder, size)
     most_iterations = task.settings.max_iterations or options.HUB_ITERATIONS
     standing = Standing(task)
     while True:
         halved = math.ceil(count / 2)
         can_double = task.method != "lshaped" and count > halved >= task.ranks_per_cylinder
+        can_double = can_double and size is None
         patience = _PATIENCE if can_double else _LAST_PATIENCE
-        standing.start_pass()
         cfg = _configuration(task, count, most_iterations - standing.iterations)
-        look = _look(standing, patience, report)
+        look = _look(standing, patience, most_iterations, report)
         if task.method == "ph" and not task.spokes:
             _ph_alone(cfg, standing, look)
         else:
@@ -50,7 +51,7 @@ def spin(comm: Any, task: HubTask, report: Listener) -> Attempt:
         count = halved
 
 
-def _configuration(task: HubTask, bundle_count: int, iterations: int) -> Any:
+def _configuration(task: HubTask, bundles: int, iterations: int) -> Any:
     cfg = sppy.config.Config()
     cfg.proper_bundle_config()
     for name in ("solution_base_name", "write_scenario_lp_mps_files_dir"):
@@ -64,7 +65,9 @@ def _configuration(task: HubTask, bundle_count: int, iterations: int) -> Any:
         cfg[spoke] = True
     if task.method != "ph":
         cfg[f"{task.method}_hub"] = True
-    options.attach(cfg, options.State(task.problem, bundle_count=bundle_count))
+    if (rho := task.settings.rho) is not None:
+        cfg.default_rho = rho
+    options.attach(cfg, options.State(task.problem, bundle_count=bundles, set_rho=rho is None))
     return cfg
 
 
@@ -74,6 +77,8 @@ def _hubs_plan(opt: Any, task: HubTask) -> Floats:
     fleets: dict[str, list[float]] = {}
     if task.method == "lshaped":
         return np.array([x.value for x in opt.root_vars[:size]], dtype=float)
+    if task.method == "ph":
+        opt.Compute_Xbar()  # PH itself does so only as the next iteration starts
     for model in opt.local_scenarios.values():
         fleets |= decisions.fleet_values(model)
         for node in model._mpisppy_node_list:
@@ -85,18 +90,19 @@ def _hubs_plan(opt: Any, task: HubTask) -> Floats:
     return decisions.policy(task.problem, fleets)
 
 
-def _look(standing: Standing, patience: float, report: Listener) -> Look:
+def _look(standing: Standing, patience: float, most_iterations: int, report: Listener) -> Look:
     def look(opt: Any, iteration: int, bound: float, incumbent: float) -> bool:
         met = standing.update(iteration, float(bound), float(incumbent), report)
         late = time.time() > standing.task.deadline
-        return opt.allreduce_or(met or late or standing.stalled_for > patience)
+        spent = standing.iterations >= most_iterations
+        return opt.allreduce_or(met or late or spent or standing.stalled_for > patience)
 
     return look
 
 
 def _wheel(cfg: Any, standing: Standing, look: Look) -> None:
     def watch_hub(hub_dict: dict[str, Any], spoke_dicts: list[dict[str, Any]], cfg: Any) -> None:
-        hub_and_spoke_dict_callback(hub_dict, spoke_dicts, cfg)
+        standing.start_pass(cylinders.prepare(hub_dict, spoke_dicts, cfg))
         hub_class: Any = hub_dict["hub_class"]
 
         class WatchedHub(hub_class):
@@ -141,8 +147,10 @@ def _ph_alone(cfg: Any, standing: Standing, look: Look) -> None:
         def is_converged(self) -> bool:
             ph = self.ph
             standing.offer(_hubs_plan(ph, task))
-            if ph._PHIter == 1:
-                look(ph, 0, ph.trivial_bound, math.inf)
+            if ph._PHIter == 1 and look(ph, 0, ph.trivial_bound, math.inf):
+                return True
+            if ph.allreduce_or(standing.met):  # by the new plan, so no new bound is needed
+                return look(ph, ph._PHIter, ph.best_bound_obj_val, math.inf)
             ph._save_nonants()  # a linearised proximal term is refined at these values
             ph.solve_loop(ph._effective_solver_options(ph._PHIter), dis_prox=True)
             ph._restore_nonants()
@@ -179,7 +187,7 @@ def _ph_alone(cfg: Any, standing: Standing, look: Look) -> None:
         "rho_setter": _rho_setter,
     }
     hub = {"opt_class": sppy.PH, "opt_kwargs": arguments}
-    hub_and_spoke_dict_callback(hub, [], cfg)
+    standing.start_pass(cylinders.prepare(hub, [], cfg))
     if task.ranks == 1:  # with more, one that left alone would hang the others
         sppy.cfg_vanilla.extension_adder(hub, Punctual)
     with solving:
