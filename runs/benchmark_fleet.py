@@ -1,25 +1,22 @@
-"""Times shifts, trees and waits beside the extensive form on plain HiGHS, in one run.
+"""Times shifts, trees, hard proofs and waits, each beside a baseline. All data are made up.
 
-    python runs/benchmark_fleet.py [shifts] [tree] [hubs] [hard] [waits]
+    python runs/benchmark_fleet.py [shifts] [trees] [hubs] [hard] [waits] [highs]
 
-Each method has a fresh process, and its time includes loading its libraries and building its model.
-It needs the extra `mpi`, and wants an idle machine. All data are made up.
+It needs Linux and the extra `mpi`, and wants an idle machine.
 """
 
 import json
 import math
-import statistics
-import subprocess
-import sys
-import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
+from paired import MODELS, command, main, once, paired, proved
+
 import fleetmix_sppy as fm
 
-REVIEWS = Path(__file__).parent.parent / "scenario_data" / "reviews.toml"
-LIMIT = 60  # seconds, for each solve
+RUNS = Path(__file__).resolve().parent
+REVIEWS = RUNS.parent / "scenario_data" / "reviews.toml"
+ANALYZE = {"analyze": command("analyze")}  # the baseline of solves that have no like
 WAITS = ("24h", "8h", "1h")
 SHIFTS = {  # first hour, hours, days and cost factor
     "early": (6, 8, range(7), 1),
@@ -72,94 +69,68 @@ def week_file(path, waits, *, with_shifts):
     return str(path)
 
 
-def timed(label, instance, methods, target=None, **options):
-    """Prints a row for each method. Returns whether the first met the gap in `target` seconds."""
-    runs = fm.compare(instance, methods=methods, time_limit=LIMIT, **options).runs
-    for run in runs:
-        nodes = len(run.policy or [None])
-        print(
-            f"{label:<8}{run.model:<10}{nodes:>6,} nodes{run.scenarios:>7,} scenarios  "
-            f"{run.how:<26}{run.seconds:7.1f} s  gap {run.gap:8.4%}  {run.status:<8}"
-            f"{run.memory_mb / run.ranks:7,.0f} MB a rank",
-            flush=True,
-        )
-    met = target is None or (runs[0].status == "optimal" and runs[0].seconds <= target)
-    if target is not None:
-        print(f"  {target} s: {'met' if met else 'MISSED'}")
-    return met
+def shifts(folder):
+    solve = ["solve", week_file(folder / "rota.toml", (0, 0, 0), with_shifts=True), "--gap", 1e-4]
+    calls = {f"cuts, {model}": command(*solve, *risk) for model, risk in MODELS.items()}
+    timings = paired("Six shifts", ANALYZE | calls | {"ef": command(*solve, "--method", "ef")})
+    for label in calls:
+        yield f"shifts, {label}, seconds", proved({label: timings[label]})[label].seconds, "<=", 10
 
 
-def shifts():
-    levels, rota, demand = week()
-    instance = fm.build_instance(levels, demand, periods=168, period="1h", shifts=rota)
-    yield timed("shifts", instance, "cuts,ef,ef:highs", 10, gap=1e-4)
-    yield timed("shifts", instance, "cuts", 10, gap=1e-4, alpha=0.95)
+def trees(_):
+    small = ["solve", REVIEWS, "--num-scens", 2000, "--gap", 1e-4]
+    large = ["solve", REVIEWS, "--num-scens", 20_000, "--set", "branches=10"]
+    calls = {f"40 nodes, {model}": command(*small, *risk) for model, risk in MODELS.items()}
+    calls["1,111 nodes, TS"] = command(*large)
+    calls["1,111 nodes, CVaR"] = command(*large, *MODELS["CVaR"], "--gap", 1e-3)
+    timings = paired("Trees of four stages", ANALYZE | calls)
+    for label, most in zip(calls, (3, 3, 1, 5), strict=True):
+        yield f"{label}, times analyze", proved({label: timings[label]})[label].ratio, "<=", most
 
 
-def tree():
-    yield timed("tree", REVIEWS, "cuts,ef,ef:highs", 10, num_scens=2000, gap=1e-4)
-    yield timed("tree", REVIEWS, "cuts", 10, num_scens=2000, gap=1e-4, alpha=0.95)
-    yield timed("tree", REVIEWS, "cuts,ef:highs", 60, gap=1e-4, set={"branches": 10})
+def hubs(_):
+    """PH against the extensive form on trees, with 25 scenarios for each leaf. It has no target."""
+    for branches in (3, 5):
+        count = 25 * branches**3
+        solve = ["solve", REVIEWS, "--num-scens", count, "--set", f"branches={branches}"]
+        calls = {name: command(*solve, "--gap", 1e-3, "--method", name) for name in ("ef", "ph")}
+        proved(paired(f"{branches} branches, {count:,} scenarios", calls))
+    yield from ()
 
 
-def hubs():
-    """PH against the extensive form, both to PH's gap, with 25 scenarios for each leaf."""
-    for branches in (2, 3, 5):
-        size = {"num_scens": 25 * branches**3, "set": {"branches": branches}}
-        yield timed("hubs", REVIEWS, "ef,ph", gap=1e-3, **size)
+def hard(_):
+    """Default solves whose proof is out of reach."""
+    calls = {
+        f"{path.stem}, {model}": command("solve", path, *risk)
+        for path in sorted((RUNS / "hard").glob("*.toml"))
+        for model, risk in MODELS.items()
+    }
+    timings = paired("Hard proofs", ANALYZE | calls)
+    for label in calls:
+        yield f"{label}, gap", timings[label].answer["gap"], "<=", 0.003
+        yield f"{label}, times analyze", timings[label].ratio, "<=", 6
 
 
-def command(*arguments):
-    started = time.perf_counter()
-    call = [sys.executable, "-m", "fleetmix_sppy", *arguments, "--json"]
-    printed = subprocess.run(call, capture_output=True, check=True).stdout
-    return json.loads(printed), time.perf_counter() - started
+def waits(folder):
+    none = week_file(folder / "none.toml", (0, 0, 0), with_shifts=False)
+    some = week_file(folder / "some.toml", WAITS, with_shifts=False)
+    once(command("solve", some))  # the first run on a machine compiles
+    for model, risk in MODELS.items():
+        calls = {"no waits": command("solve", none, *risk), "waits": command("solve", some, *risk)}
+        yield f"{model}: waits, times none", paired(model, calls)["waits"].ratio, "<=", 8
 
 
-def hard():
-    """Default solves whose proof is out of reach, as whole processes, against `analyze`."""
-    for path in sorted((Path(__file__).parent / "hard").glob("*.toml")):
-        for risk in ([], ["--alpha", "0.95"]):
-            _, baseline = command("analyze")
-            found, seconds = command("solve", str(path), *risk)
-            met = found["gap"] <= 0.003 and seconds <= 6 * baseline
-            print(
-                f"{path.stem:<20}{found['model']:<10}{seconds:5.1f} s, {seconds / baseline:.1f} "
-                f"times analyze, gap {found['gap']:.4%}: {'met' if met else 'MISSED'}",
-                flush=True,
-            )
-            yield met
-
-
-def waits():
-    """As whole processes: waits against none, and with shifts, `fleetmix` against HiGHS."""
-    with tempfile.TemporaryDirectory() as folder:
-        none = week_file(Path(folder, "none.toml"), (0, 0, 0), with_shifts=False)
-        some = week_file(Path(folder, "some.toml"), WAITS, with_shifts=False)
-        command("solve", some)  # the first run on a machine compiles
-        for risk in ([], ["--alpha", "0.95"]):
-            pairs = [[command("solve", path, *risk)[1] for path in (none, some)] for _ in range(5)]
-            without, waiting = map(statistics.median, zip(*pairs, strict=True))
-            met = waiting <= 8 * without
-            print(
-                f"waits {' '.join(risk):<14}{waiting:5.2f} s, {waiting / without:.1f} times "
-                f"{without:.2f} s with none: {'met' if met else 'MISSED'}",
-                flush=True,
-            )
-            yield met
-        rota = week_file(Path(folder, "shifts.toml"), WAITS, with_shifts=True)
-        flags = ["solve", rota, "--num-scens", "50", "--method", "ef", "--gap", "1e-4"]
-        ours, seconds = command(*flags)
-        theirs, baseline = command(*flags, "--solver", "highs", "--time-limit", str(30 * seconds))
-        met = ours["status"] == "optimal" and 20 * seconds <= baseline
-        print(
-            f"waits and shifts: fleetmix {seconds:.1f} s to a gap of {ours['gap']:.4%}, HiGHS "
-            f"{baseline:.1f} s to {theirs['gap']:.4%}: {'met' if met else 'MISSED'}"
-        )
-        yield met
+def highs(folder):
+    """HiGHS is stopped long before its proof, so the ratio is a lower bound."""
+    rota = week_file(folder / "shifts.toml", WAITS, with_shifts=True)
+    solve = ["solve", rota, "--num-scens", 50, "--method", "ef", "--gap", 1e-4]
+    limit = 30 * once(command(*solve)).seconds
+    calls = {"fleetmix": command(*solve)}
+    calls["highs"] = command(*solve, "--solver", "highs", "--time-limit", limit)
+    ours, theirs = paired("Waits and six shifts, 50 scenarios", calls).values()
+    yield "waits and shifts on fleetmix, gap", ours.answer["gap"], "<=", 1e-4
+    yield "waits and shifts: HiGHS, times fleetmix", theirs.ratio, ">=", 20
 
 
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (shifts, tree, hubs, hard, waits)}
-    results = [met for name in sys.argv[1:] or groups for met in groups[name]()]
-    sys.exit(not all(results))
+    main(shifts, trees, hubs, hard, waits, highs)

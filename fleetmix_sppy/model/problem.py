@@ -33,6 +33,7 @@ class Problem:
     risk: Risk = field(default_factory=Risk)
     given_tree: Tree | None = None  # in place of the one that the scenarios grow
     least_units: Ints | None = None  # the limits that its targets came to, once those are found
+    keeps_arrays: bool = True  # working arrays for all scenarios, which speed up each costing
 
     def __reduce__(self) -> tuple[type[Problem], tuple[Any, ...]]:
         return Problem, tuple(getattr(self, one.name) for one in fields(self))  # no caches
@@ -65,7 +66,12 @@ class Problem:
 
     @cached_property
     def recourse(self) -> Recourse:
-        return recourse_of(self.service, self.scenarios.demand, self.scenarios.minimum)
+        demand, minimum = self.scenarios.demand, self.scenarios.minimum
+        return recourse_of(self.service, demand, minimum, keep=self.keeps_arrays)
+
+    def for_a_hub(self) -> Problem:
+        """Its ranks cost few plans, and each should hold little but its own subproblems."""
+        return replace(self, keeps_arrays=False)
 
     @cached_property
     def floors(self) -> Floors:

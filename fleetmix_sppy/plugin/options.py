@@ -213,6 +213,7 @@ def _read_flags(cfg: Any) -> State:
         warn(warning)
     fresh = _fresh_scenarios(cfg, instance, seed)
     set_rho = not any(cfg.get(name) for name in _OTHER_RHO)
+    problem = problem if cfg.get("EF") else problem.for_a_hub()
     return State(problem, fresh, bundles, set_rho, risk_of_objective)
 
 

@@ -1,6 +1,7 @@
 """Demand drawn from a uniform, normal or beta distribution."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -181,9 +182,10 @@ class Distribution:
 def _normal_scores(values: int) -> Scores:
     """The quicker inverse of the normal distribution for so many values. They agree to rounding.
 
-    SciPy's is slow to load, and once it is loaded Pyomo imports most of SciPy, for another second.
+    SciPy's is slow to load, and once it is loaded Pyomo imports most of SciPy, for another second
+    and 60 MB on every rank.
     """
-    if values < _MANY_VALUES:
+    if values < _MANY_VALUES * (4 if "pyomo" in sys.modules else 1):
         return _scores_one_by_one
     from scipy.special import ndtri
 

@@ -93,7 +93,7 @@ def _task(problem: Problem, settings: Settings) -> HubTask:
             most=len(_SPOKES[method]) + 1,
         )
     deadline = time.time() + (settings.time_limit or math.inf)
-    task = HubTask(problem, settings, method, spokes, ranks, deadline)
+    task = HubTask(problem.for_a_hub(), settings, method, spokes, ranks, deadline)
     share = task.ranks_per_cylinder
     if (bundles := bundle_count(problem, share, settings.scenarios_per_bundle)) < share:
         count = len(problem.scenarios)
