@@ -41,10 +41,10 @@ from .plugin.writers import ef_tree_solution_writer as ef_tree_solution_writer
 from .plugin.writers import first_stage_solution_writer as first_stage_solution_writer
 from .plugin.writers import tree_solution_writer as tree_solution_writer
 from .report.folder import write_report as write_report
+from .report.method_plots import plot_bounds as plot_bounds
 from .report.over_time import plot_backtest as plot_backtest
 from .report.over_time import plot_forecast as plot_forecast
 from .report.over_time import plot_regret as plot_regret
-from .report.plots import plot_bounds as plot_bounds
 from .report.plots import plot_costs as plot_costs
 from .report.plots import plot_frontier as plot_frontier
 from .report.plots import plot_work as plot_work

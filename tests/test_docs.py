@@ -99,10 +99,3 @@ def test_the_api_reference_has_every_public_name():
 def test_the_driver_example(tmp_path):
     printed = printed_by([sys.executable, ROOT / "runs" / "driver_example.py"], tmp_path)
     assert "engineer" in printed
-
-
-@pytest.mark.thorough
-def test_the_comparison_script(tmp_path):
-    flags = ["--scenarios", 10, "--methods", "ef,cuts", "--out", tmp_path]
-    printed_by([sys.executable, ROOT / "runs" / "compare_methods.py", *flags], tmp_path)
-    assert len((tmp_path / "all.csv").read_text().splitlines()) == 1 + 2 * 2

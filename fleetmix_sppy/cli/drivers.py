@@ -205,8 +205,9 @@ def compare(
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
-    """Solve one model by several methods, side by side."""
+    """Solve one model by several methods, at one size or at several."""
     options |= {"methods": ",".join(methods)} if methods else {}
+    options["num_scens"] = ",".join(sizes) if (sizes := options["num_scens"]) else None
     run("compare", instance, out, force, as_json, alpha=alpha, risk_weight=risk_weight, **options)
 
 

@@ -65,10 +65,24 @@ def driver(options: type) -> Callable[[Callable[Arguments, Result]], Callable[Ar
     return decorate
 
 
-class SampleOptions(TypedDict, total=False):
+class _Size(TypedDict, total=False):
     num_scens: Annotated[
         int | None, Flag("S", "Scenarios to plan on. Default: 500, or all in the file.")
     ]
+
+
+class _Sizes(TypedDict, total=False):
+    num_scens: Annotated[
+        int | Sequence[int] | str | None,
+        Flag(
+            "LIST",
+            "Scenarios to plan on; 50,200,800 runs each size. Default: 500, or all in the file.",
+            "Scenarios to plan on; [50, 200, 800] runs each size. Default: 500, or all there are.",
+        ),
+    ]
+
+
+class _Draws(TypedDict, total=False):
     seed: Annotated[int | None, Flag("K", "Seed of the draws. Default: 0.")]
     set: Annotated[
         Mapping[str, Any] | Sequence[str] | None,
@@ -81,6 +95,10 @@ class SampleOptions(TypedDict, total=False):
     progress: Progress | None
 
 
+class SampleOptions(_Size, _Draws, total=False):
+    pass
+
+
 class TestOptions(SampleOptions, total=False):
     test_scens: Annotated[int | None, Flag("S", "Scenarios to test on. Default: 5000.")]
     test_demand: Annotated[
@@ -88,7 +106,7 @@ class TestOptions(SampleOptions, total=False):
     ]
 
 
-class SolverOptions(SampleOptions, total=False):
+class _Solving(_Draws, total=False):
     solver: Annotated[str | None, Flag("NAME", "Any Pyomo solver. Default: fleetmix.")]
     ranks: Annotated[
         int | None, Flag("R", "MPI ranks, for a hub or for cuts. Default for ph: by the cores.")
@@ -109,17 +127,21 @@ class SolverOptions(SampleOptions, total=False):
     ]
 
 
-class MethodOptions(SolverOptions, total=False):
+class MethodOptions(_Size, _Solving, total=False):
     method: Annotated[
         str | None, Flag("NAME", "ef, ph, fwph, lshaped or cuts. Default: ef, or cuts if large.")
     ]
 
 
-class CompareOptions(SolverOptions, total=False):
+class _Reducing(TypedDict, total=False):
     reduce: Annotated[int | None, Flag("K", "Solve on K weighted scenarios; cost the plan on all.")]
 
 
-class SolveOptions(MethodOptions, CompareOptions, total=False):
+class CompareOptions(_Sizes, _Solving, _Reducing, total=False):
+    pass
+
+
+class SolveOptions(MethodOptions, _Reducing, total=False):
     literal: Annotated[
         bool, Flag("", "Use the paper's literal form: integer y and z, delta and Big.")
     ]

@@ -139,6 +139,8 @@ def _checked(
         policy=records(policy, problem.node_probability),
         _policy=policy,
         _bundling=attempt.bundling,
+        _asked_gap=settings.target_gap if settings.method in HUBS else settings.stop().gap,
+        _stopped_short=not met,
         objective=objective,
         bound=bound,
         status="optimal" if met else "limit",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.methods.settings import HUBS
 from fleetmix_sppy.model.bundling import Bundling
 from fleetmix_sppy.solver.search.gaps import relative_gap
 from fleetmix_sppy.support import diagnostics, text
@@ -175,6 +176,8 @@ class Solution(Narrated):
     simulation: Simulation | None = field(default=None, compare=False)
     _policy: Any = field(default=None, compare=False)  # `policy`, as a `Policy`
     _bundling: Bundling | None = None
+    _asked_gap: float | None = None  # None is a proof, if that is in reach
+    _stopped_short: bool = False  # of that gap, which with targets `status` does not tell
 
     @property
     def gap(self) -> float:
@@ -190,6 +193,11 @@ class Solution(Narrated):
     def scenarios_per_bundle(self) -> int | None:
         """The scenarios in the largest of `bundles`."""
         return max(self._bundling.sizes) if self._bundling else None
+
+    @property
+    def _by_iteration(self) -> tuple[Bounds, ...]:
+        """A hub's `trace` from iteration 0, without the final check."""
+        return self.trace[:-1] if self.method in HUBS else ()
 
     @property
     def how(self) -> str:

@@ -15,6 +15,7 @@ from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
 from fleetmix_sppy.drivers.frontier import Frontier
 from fleetmix_sppy.drivers.measures.cases import by_guess
 from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
+from fleetmix_sppy.drivers.measures.race import by_size
 from fleetmix_sppy.drivers.options import TestOptions
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.sensitivity import Sensitivity
@@ -30,7 +31,15 @@ from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.scaled import unscaled
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA
-from fleetmix_sppy.report import brief, first_screen, fleet_plots, over_time, plots
+from fleetmix_sppy.report import (
+    brief,
+    first_screen,
+    fleet_plots,
+    method_plots,
+    method_table,
+    over_time,
+    plots,
+)
 from fleetmix_sppy.report.pictures import by_level, picture
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import bad_input
@@ -66,6 +75,7 @@ class Contents(NamedTuple):
     options: dict[str, Any]  # the arguments that repeat the call
     tables: dict[str, pd.DataFrame]
     page: dict[str, Any]  # what the command's template needs
+    documents: Mapping[str, str] = {}  # other files, by name
 
 
 def origin(result: Result) -> tuple[str, Run]:
@@ -323,15 +333,38 @@ def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:
 
 
 def _of_comparison(comparison: Comparison, run: Run) -> Contents:
-    runs = comparison.runs
-    bounds = [(one.how, *moment) for one in runs for moment in one.trace]
+    runs, sizes = comparison.runs, by_size(comparison.runs)
+    bounds = [
+        (one.how, *moment, one.scenarios, at if at < len(one._by_iteration) else None)
+        for one in runs
+        for at, moment in enumerate(one.trace)
+    ]
+    columns = ["method", "seconds", "bound", "objective", "scenarios", "iteration"]
     tables = {
         "runs": comparison.table(),
-        "bounds": pd.DataFrame(bounds, columns=["method", "seconds", "bound", "objective"]),
+        "bounds": pd.DataFrame(bounds, columns=columns, dtype=object),
+        "paper": method_table.frame(comparison),
     }
+    paper, against_size = method_table.table(comparison), method_plots.against_size
     page = {
         "tested": None,
-        "bounds_picture": picture(plots.plot_bounds, comparison, 4.4) if bounds else None,
+        "time_picture": len(sizes) > 1 and picture(partial(against_size, of="seconds"), runs, 3.8),
+        "memory_picture": len(sizes) > 1
+        and runs[0].memory_mb is not None
+        and picture(partial(against_size, of="memory_mb"), runs, 3.8),
+        "any_short": any(one._stopped_short for one in runs),
+        "sizes": {size: _bounds_pictures(own) for size, own in sizes.items()},
+        "sizes_in_words": comparison._sizes_in_words,
+        "paper_table": paper,
         "warnings": comparison.warnings,
     }
-    return Contents(run.options, tables, page)
+    return Contents(run.options, tables, page, {"paper.tex": method_table.latex(paper)})
+
+
+def _bounds_pictures(runs: list[Solution]) -> dict[str, Any]:
+    return {
+        "over_time": any(one.trace for one in runs)
+        and picture(method_plots.bounds_over_time, runs, 4.4),
+        "by_iteration": any(one._by_iteration for one in runs)
+        and picture(method_plots.bounds_by_iteration, runs, 3.8),
+    }

@@ -41,8 +41,9 @@ TABLES = {
     "frontier": ("frontier",),
     "backtest": ("methods", "origins"),
     "sensitivity": ("cases",),
-    "compare": ("runs", "bounds"),
+    "compare": ("runs", "bounds", "paper"),
 }
+_DOCUMENTS = {"compare": ("paper.tex",)}
 
 
 def file_names(command: str, service: Service | None = None) -> list[str]:
@@ -60,7 +61,8 @@ def file_names(command: str, service: Service | None = None) -> list[str]:
         "policy": service is not None and service.fleet.stages > 1,
         "waits": service is not None and service.waits.allowed and is_priced,
     }
-    return [PAGE, RECORD, *(f"{name}.csv" for name in TABLES[command] if applies.get(name, True))]
+    tables = (f"{name}.csv" for name in TABLES[command] if applies.get(name, True))
+    return [PAGE, RECORD, *tables, *_DOCUMENTS.get(command, ())]
 
 
 def check_folder(
@@ -82,6 +84,7 @@ def check_folder(
 def _as_written(folder: Path) -> set[str]:
     """The files of an earlier report that nobody has changed since."""
     known = {PAGE, RECORD, *(f"{name}.csv" for names in TABLES.values() for name in names)}
+    known.update(*_DOCUMENTS.values())
     try:
         earlier = json.loads((folder / RECORD).read_bytes())
         if "fleetmix-sppy" not in earlier["versions"]:
@@ -126,8 +129,8 @@ def write_report(
     progress("Writing the report")
     parts = contents.contents(result)
     account = record.record(command, run, parts.options) | {"files": names}
-    texts = {PAGE: page.render(command, run, parts.page, account)}
-    for name in (name for name in names if name not in (PAGE, RECORD)):
+    texts = {PAGE: page.render(command, run, parts.page, account), **parts.documents}
+    for name in (name for name in names if name.endswith(".csv")):
         texts[name] = files.csv_text(_rows(parts.tables[name.removesuffix(".csv")]))
     account["sha256"] = {n: hashlib.sha256(text.encode()).hexdigest() for n, text in texts.items()}
     texts[RECORD] = json.dumps(account, indent=2, ensure_ascii=False, allow_nan=False) + "\n"

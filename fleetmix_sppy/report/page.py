@@ -46,7 +46,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
         run=run,
         record=record,
         horizon=horizon,
-        source=_source(run),
+        source=source_name(run),
         history=_history(run),
         plain_warnings=brief.plain_warnings(parts["warnings"]),
         assumed=list(assumptions.sentences(horizon, yearly="figures" in parts, queued=queued)),
@@ -54,7 +54,7 @@ def render(command: str, run: Run, parts: Mapping[str, Any], record: Mapping[str
     )
 
 
-def _source(run: Run) -> str:
+def source_name(run: Run) -> str:
     """The instance's name and its what-ifs, without the folders."""
     name, what_if, changes = run.instance.name.partition(" with ")
     return PurePath(name).name + what_if + changes

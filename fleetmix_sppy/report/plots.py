@@ -4,17 +4,14 @@ With no axes they make a figure of their own, without pyplot, so no window opens
 state changes. Save it with `ax.figure.savefig(...)`.
 """
 
-import itertools
 import math
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
 
 from fleetmix_sppy.drivers.analyze import Analysis, tests_by_name
-from fleetmix_sppy.drivers.compare import Comparison
 from fleetmix_sppy.drivers.evaluate import Evaluation
 from fleetmix_sppy.drivers.frontier import Frontier
 from fleetmix_sppy.drivers.target_frontier import TargetFrontier
@@ -25,7 +22,6 @@ from fleetmix_sppy.report.axes import (
     INK,
     PALE,
     RED,
-    SERIES,
     TEAL,
     expect,
     legend,
@@ -228,45 +224,5 @@ def plot_work(
     ax.set_ylabel("Mean jobs")
     name_periods(ax, evaluation._service, len(periods))
     plain_numbers(ax, "y")
-    legend(ax, keys)
-    return ax
-
-
-def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Each method's best plan (solid) and bound (dashed) over time.
-
-    The scale is the distance from the best plan of all, and logarithmic away from 0: first bounds
-    are often a thousand times further off than the last.
-
-    Args:
-        comparison: A `Comparison`.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-
-    Returns:
-        The axes.
-    """
-    expect(comparison, Comparison)
-    ax = prepared(ax, 4.2)
-    if comparison.runs[0].status == "feasible":
-        return nothing(ax, "No bound holds for targets")
-    best = min(run.objective for run in comparison.runs)
-    keys = []
-    for run, colour in zip(comparison.runs, itertools.cycle(SERIES)):
-        trace = np.array([*run.trace, (run.seconds, run.bound, run.objective)], dtype=float)
-        for column, line in ((1, "--"), (2, "-")):
-            known = trace[np.isfinite(trace[:, column])]
-            distance = 100 * (known[:, column] - best) / (best or 1)
-            (drawn,) = ax.step(known[:, 0], distance, line, where="post", color=colour)
-            drawn.set(marker="o", markevery=[len(known) - 1], markersize=5)
-        drawn.set_label(run.how)
-        keys.append(drawn)
-    ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)
-    ax.set_yscale("symlog", linthresh=0.01)
-    ax.margins(y=0.08)
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}%"))
-    ax.set(xlabel="Seconds", ylabel="Above or below the best plan")
-    ax.set_xlim(left=0)
-    keys.append(Line2D([], [], color=GREY, label="Plan"))
-    keys.append(Line2D([], [], color=GREY, linestyle="--", label="Bound"))
     legend(ax, keys)
     return ax

@@ -263,7 +263,7 @@ def test_the_lshaped_hub_closes_with_a_true_bound_at_any_cost_and_alpha(seed):
     mean_weight = [0, 0, 0.5][seed % 3]
     risk = Risk([0.5, 0.95, 0.999, 0.999999][seed % 4], mean_weight, 1 - mean_weight)
     problem = replace(dear(seed), risk=risk)
-    task = start._task(problem, Settings("lshaped", ranks=1))
+    task = start.checked_task(problem, Settings("lshaped", ranks=1))
     found = start._on_rank(MPI.COMM_WORLD, task, lambda _: None)
     assert found.bound <= solve_problem(problem, Settings("cuts", gap=0)).objective * (1 + 1e-8)
     assert found.bound >= 0.999 * problem.objective(found.units)

@@ -32,7 +32,7 @@ RESULTS = {
     "backtest": lambda folder: backtest(
         instance_of(folder, growing(42)), current=[9, 9], num_scens=20, workers=1
     ),
-    "compare": lambda _: compare(vans(), methods=["cuts"]),
+    "compare": lambda _: compare(vans(), methods=["cuts"], num_scens=[3, 5]),
     "sensitivity": lambda _: sensitivity(vans(**HARD)),
     "shifts": lambda _: solve(CASES / "shifts/instance.toml", method="cuts"),
     "reviews": lambda _: analyze(CASES / "boom-or-bust/instance.toml", method="cuts"),

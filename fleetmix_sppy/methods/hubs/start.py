@@ -33,7 +33,7 @@ _GRACE_SECONDS = 0.75  # after the time limit, for the ranks to stop by themselv
 
 
 def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attempt:
-    task = _task(problem, settings)
+    task = checked_task(problem, settings)
     latest = Attempt(None, -math.inf, 0, ranks=task.ranks)
 
     def listen(news: Attempt) -> None:
@@ -77,7 +77,7 @@ def _if_stalled(task: HubTask, final: Attempt) -> tuple[str, ...]:
     return (warning("hub-stalled", method=task.method, gap=gap, or_fewer=fewer),)
 
 
-def _task(problem: Problem, settings: Settings) -> HubTask:
+def checked_task(problem: Problem, settings: Settings) -> HubTask:
     method = str(settings.method)
     if method == "lshaped" and len(problem.tree) > 1:
         raise bad_input("--method", "lshaped-with-reviews")
