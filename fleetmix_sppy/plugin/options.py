@@ -27,12 +27,10 @@ from fleetmix_sppy.plugin.creators import checked_problem
 from fleetmix_sppy.plugin.workarounds import tree_names
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
 from fleetmix_sppy.solver import SOLVER_NAME
-from fleetmix_sppy.solver.search.gaps import HUB_GAP, TIGHT_GAP
+from fleetmix_sppy.solver.search.gaps import HUB_GAP, HUB_ITERATIONS, TIGHT_GAP
 from fleetmix_sppy.support import checks, diagnostics, files, text
 from fleetmix_sppy.support.checks import flag
 from fleetmix_sppy.support.errors import FleetmixError, bad_input, failure
-
-HUB_ITERATIONS = 500
 
 _STATE = "fleetmix_state"
 _CVAR_FLAGS = ("cvar_alpha", "cvar_weight", "cvar_mean_weight")

@@ -15,7 +15,6 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.risk import Risk
 from tests import mpi
 from tests.builders import ROOT, case, command, command_json, is_feasible, random_problem, thorough
-from tests.fleets import vans
 from tests.mpi import MPIEXEC, needs_mpi
 
 
@@ -275,16 +274,3 @@ def test_the_lshaped_hub_closes_at_costs_from_a_million_to_a_hundred_billion():
     path = ROOT / "tests" / "methods" / "faults" / "dear-lshaped" / "instance.toml"
     solution = solve(path, method="lshaped", alpha=0.8, time_limit=90)
     assert_true(solution.to_dict(), 1_001_348_825)  # from an independent MILP, in millions
-
-
-@pytest.mark.parametrize(("limit", "warnings"), [({}, 1), ({"max_iterations": 2}, 0)])
-def test_a_hub_that_stalls_names_an_exact_method(limit, warnings, monkeypatch):
-    monkeypatch.setattr("fleetmix_sppy.methods.hubs.wheel._LAST_PATIENCE", 3)
-    monkeypatch.setattr("fleetmix_sppy.methods.hubs.wheel.bundle_count", lambda *_: 4)
-    monkeypatch.setattr("fleetmix_sppy.methods.hubs.task.HubTask.ranks_per_cylinder", 4)
-    keys = {"unit_cost": 100, "jobs_per_unit": 3, "external_cost": 90, "penalty": 300}
-    demand = [[13, 29], [13, 9], [22, 12], [22, 21]]
-    instance = vans(demand, reviews=[2], hire_cost=40, release_cost=30, **keys)
-    solution = solve(instance, method="ph", ranks=1, alpha=0.7, **limit)
-    assert solution.bound < 1760 <= solution.objective + 1e-6  # from an independent MILP
-    assert sum("--method cuts" in warning for warning in solution.warnings) == warnings

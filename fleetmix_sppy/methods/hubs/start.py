@@ -44,13 +44,11 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
         progress(f"{problem.risk.label} by {task.method}: iteration {news.iterations}, gap {gap}")
 
     try:
-        if task.method == "ph" and task.ranks == 1:
-            with no_stdout():
-                final = _on_rank(None, task, listen)
-        else:
-            final = launch.on_ranks(
-                _on_rank, task, task.ranks, listen, task.deadline + _GRACE_SECONDS
-            )
+        final = _started(task, listen)
+        left = (final.iterations or 0) < task.most_iterations
+        if task.fitted and left and _if_stalled(task, final):  # one rank allows larger bundles
+            task = replace(task, ranks=1, spokes=(), fitted=False, earlier=final)
+            final = _started(task, listen)
     except TimeoutError:
         return latest
     except launch.MPIUnavailableError as error:
@@ -58,11 +56,18 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
             raise of_kind(
                 launch.MPIUnavailableError, "hub-needs-mpi", method=task.method, error=error
             ) from None
-        left = max(task.deadline - time.time(), _NO_TIME) if settings.time_limit else None
-        alone = run(problem, replace(settings, ranks=1, time_limit=left), progress)
+        seconds = max(task.deadline - time.time(), _NO_TIME) if settings.time_limit else None
+        alone = run(problem, replace(settings, ranks=1, time_limit=seconds), progress)
         found = warning("ran-in-one-process", method="PH", reason=str(error))
         return replace(alone, warnings=(found, *alone.warnings))
     return replace(final, trace=latest.trace, warnings=_if_stalled(task, final))
+
+
+def _started(task: HubTask, listen: Listener) -> Attempt:
+    if task.method == "ph" and task.ranks == 1:
+        with no_stdout():
+            return _on_rank(None, task, listen)
+    return launch.on_ranks(_on_rank, task, task.ranks, listen, task.deadline + _GRACE_SECONDS)
 
 
 def _if_stalled(task: HubTask, final: Attempt) -> tuple[str, ...]:
@@ -93,7 +98,9 @@ def checked_task(problem: Problem, settings: Settings) -> HubTask:
             most=len(_SPOKES[method]) + 1,
         )
     deadline = time.time() + (settings.time_limit or math.inf)
-    task = HubTask(problem.for_a_hub(), settings, method, spokes, ranks, deadline)
+    ours = settings.ranks is None and settings.scenarios_per_bundle is None and job.size() == 1
+    fitted = ours and method == "ph" and ranks > 1
+    task = HubTask(problem.for_a_hub(), settings, method, spokes, ranks, deadline, fitted)
     share = task.ranks_per_cylinder
     if (bundles := bundle_count(problem, share, settings.scenarios_per_bundle)) < share:
         count = len(problem.scenarios)

@@ -9,8 +9,8 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
 from fleetmix_sppy.model.bundling import Bundling
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.solver.search.gaps import relative_gap
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.solver.search.gaps import HUB_ITERATIONS, relative_gap
+from fleetmix_sppy.support.arrays import Floats, Ints
 
 _PROGRESS = 0.97  # a gap above this share of an earlier one has not moved
 
@@ -23,6 +23,12 @@ class HubTask:
     spokes: tuple[str, ...]
     ranks: int
     deadline: float  # by `time.time`
+    fitted: bool = False  # the ranks were our choice, so fewer may follow if the gap stalls
+    earlier: Attempt | None = None  # what more ranks had found when it did
+
+    @property
+    def most_iterations(self) -> int:
+        return self.settings.max_iterations or HUB_ITERATIONS
 
     @property
     def ranks_per_cylinder(self) -> int:
@@ -40,6 +46,10 @@ class Standing:
         self.iterations = self._earlier_iterations = self._moved_at = 0
         self._gap_then = math.inf
         self._bundling: Bundling | None = None
+        if (earlier := task.earlier) and earlier.units is not None:
+            self.offer(earlier.units)
+            self.bound, self.iterations = earlier.bound, earlier.iterations or 0
+            self._bundling = earlier.bundling
 
     def start_pass(self, bundling: Bundling | None) -> None:
         if bundling and (before := self._bundling):
@@ -48,7 +58,7 @@ class Standing:
         self._bundling = bundling
         self._earlier_iterations = self._moved_at = self.iterations
 
-    def offer(self, units: Floats) -> None:
+    def offer(self, units: Floats | Ints) -> None:
         feasible = self.task.problem.repaired(units)
         if (objective := self.task.problem.objective(feasible)) < self.objective:
             self.units, self.objective = feasible, objective

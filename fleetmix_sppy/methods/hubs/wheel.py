@@ -29,21 +29,23 @@ def spin(comm: Any, task: HubTask, report: Listener) -> Attempt:
     """Integer units can leave PH a gap that no iteration closes. Larger bundles shrink it."""
     size = task.settings.scenarios_per_bundle
     count = bundle_count(task.problem, task.ranks_per_cylinder, size)
-    most_iterations = task.settings.max_iterations or options.HUB_ITERATIONS
+    if task.earlier and task.earlier.bundling:
+        count = math.ceil(len(task.earlier.bundling.sizes) / 2)
     standing = Standing(task)
     while True:
         halved = math.ceil(count / 2)
         can_double = task.method != "lshaped" and count > halved >= task.ranks_per_cylinder
         can_double = can_double and size is None
-        patience = _PATIENCE if can_double else _LAST_PATIENCE
-        cfg = _configuration(task, count, most_iterations - standing.iterations)
-        look = _look(standing, patience, most_iterations, report)
+        patience = _PATIENCE if can_double or task.fitted else _LAST_PATIENCE
+        cfg = _configuration(task, count, task.most_iterations - standing.iterations)
+        look = _look(standing, patience, report)
         if task.method == "ph" and not task.spokes:
             _ph_alone(cfg, standing, look)
         else:
             _wheel(cfg, standing, look)
         again = can_double and not standing.met
-        again = again and standing.iterations < most_iterations and time.time() < task.deadline
+        again = again and standing.iterations < task.most_iterations
+        again = again and time.time() < task.deadline
         if comm is not None:  # only the hub's first rank knows all of it
             again, standing.iterations = comm.bcast((again, standing.iterations))
         if not again:
@@ -90,11 +92,11 @@ def _hubs_plan(opt: Any, task: HubTask) -> Floats:
     return decisions.policy(task.problem, fleets)
 
 
-def _look(standing: Standing, patience: float, most_iterations: int, report: Listener) -> Look:
+def _look(standing: Standing, patience: float, report: Listener) -> Look:
     def look(opt: Any, iteration: int, bound: float, incumbent: float) -> bool:
         met = standing.update(iteration, float(bound), float(incumbent), report)
         late = time.time() > standing.task.deadline
-        spent = standing.iterations >= most_iterations
+        spent = standing.iterations >= standing.task.most_iterations
         return opt.allreduce_or(met or late or spent or standing.stalled_for > patience)
 
     return look

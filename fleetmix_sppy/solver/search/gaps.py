@@ -4,6 +4,7 @@ import math
 
 EXACT_GAP = 1e-6  # where the extensive form stops by default, on another solver than ours
 HUB_GAP = 1e-3  # and where the hubs do
+HUB_ITERATIONS = 500
 TIGHT_GAP = 1e-9  # HiGHS's own 1e-4 is often wider than the best plan's lead
 GOOD_GAP = 1e-4  # what a solve with no gap settles for, if the proof is out of its reach
 FEW_INTEGERS = 12  # any search soon proves the best of so few
