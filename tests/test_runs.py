@@ -1,10 +1,14 @@
 """The scripts in runs/ use the package as any user can."""
 
+import ast
 import re
+import sys
 
+import numpy as np
 import pytest
 
 import fleetmix_sppy as fm
+from tests import mpi
 from tests.builders import ROOT
 
 
@@ -43,3 +47,25 @@ def test_the_instance_file_is_the_built_in_instance():
     assert file.service.levels == built_in.service.levels
     assert file.service.periods == built_in.service.periods
     assert file.demand.account == built_in.demand.account
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=[mpi.needs_mpi, pytest.mark.thorough])])
+def test_the_ph_script_converges_and_brackets_the_optimum(tmp_path, ranks):
+    start = [mpi.MPIEXEC, "-n", ranks] if ranks > 1 else []
+    done = mpi.run([*start, sys.executable, ROOT / "runs" / "ph_script.py"], tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "dropped below" in done.stdout  # and not stopped by the limit on iterations
+    ((plan, cost, bound),) = re.findall(
+        r"^PH: (\{.*\}) costs ([\d.]+),.* (\S+)$", done.stdout, re.M
+    )
+    ((best_plan, optimum),) = re.findall(r"^EF: (\{.*\}) costs (\S+)$", done.stdout, re.M)
+
+    exact = fm.solve(alpha=0.9, num_scens=100, method="cuts")
+    assert ast.literal_eval(best_plan) == exact.plan
+    assert float(optimum) == pytest.approx(exact.objective, abs=0.01)
+    problem = fm.scenario_setup(alpha=0.9, num_scens=100)[1]["problem"]
+    costs = problem.costs(np.array(list(ast.literal_eval(plan).values())))
+    cvar = np.sort(costs)[-10:].mean()
+    assert float(bound) <= exact.objective <= cvar + 1e-6 <= float(cost) + 0.01
+    assert float(cost) - float(bound) <= 1e-3 * exact.objective
+    assert float(cost) == pytest.approx(cvar, rel=1e-5)  # PH's ξ is only near the plan's VaR
