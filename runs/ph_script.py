@@ -12,7 +12,7 @@ from fleetmix_sppy import _rho_setter, scenario_creator, scenario_setup
 
 SOLVER = "fleetmix"  # integer units and PH's proximal term make an integer QP, which HiGHS lacks
 names, kwargs = scenario_setup(alpha=0.9, num_scens=100, solver=SOLVER)
-bundles = {f"bundle{n}": names[n::4] for n in range(4)}  # each holds a few of the worst 10%
+bundles = {f"bundle{n}": names[n::4] for n in range(4)}  # large enough to have a worst 10%
 
 
 def bundle_creator(name):

@@ -47,7 +47,8 @@ def hub_bounds(folder, hub, runs):
     jobs = folder / "jobs.json"
     jobs.write_text(json.dumps([list(map(str, [*flags, *cylinders])) for flags in runs]))
     start = [mpi.MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py", "-m", random_cases.MODULE]
-    done = mpi.run([*start, jobs], folder, 400, os.environ | {"PYTHONPATH": str(ROOT)})
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    done = mpi.run([*start, jobs], folder, 400, os.environ | {"PYTHONPATH": path})
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
     return json.loads((folder / "bounds.json").read_text())
 

@@ -95,18 +95,22 @@ def test_it_loads_cleanly_and_fits_every_screen(page, address, name):
     for event in ("pageerror", "console", "requestfailed"):
         page.on(event, lambda what: trouble.append(what))
     page.on("request", lambda request: requests.append(request.url))
-    page.goto(address(name))  # once: it has no script, so only its styles follow the screen
-    for width, medium in ((1200, "screen"), (390, "screen"), (340, "screen"), (680, "print")):
-        page.set_viewport_size({"width": width, "height": 800})
-        page.emulate_media(media=medium)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    # A phone gets pictures of its own. Within each pair, only the styles differ.
+    for screens in ({1200: "screen", 680: "print"}, {390: "screen", 340: "screen"}):
+        page.set_viewport_size({"width": max(screens), "height": 800})
+        page.emulate_media(media="screen")
+        page.goto(address(name))
+        drawn = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert drawn
+        assert all(drawn)
         folded = page.evaluate_handle("document.querySelectorAll('details:not([open])')")
-        folded.evaluate("parts => parts.forEach(part => part.open = true)")
-        assert width < 390 or page.evaluate(MISFITS) == []
-        folded.evaluate("parts => parts.forEach(part => part.open = false)")
-    drawn = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert drawn
-    assert all(drawn)
+        for width, medium in screens.items():
+            page.set_viewport_size({"width": width, "height": 800})
+            page.emulate_media(media=medium)
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            folded.evaluate("parts => parts.forEach(part => part.open = true)")
+            assert width < 390 or page.evaluate(MISFITS) == []
+            folded.evaluate("parts => parts.forEach(part => part.open = false)")
     assert trouble == []
     assert {url for url in requests if not url.startswith("data:")} == {address(name)}
     assert not {"nan", "None", "inf"} & set(page.text_content("main").split())
