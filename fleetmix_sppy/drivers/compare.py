@@ -109,6 +109,8 @@ class Comparison(Narrated):
                 f"Plans come from at most {self._run.settings.reduce:,} chosen scenarios. Their "
                 "objectives and gaps are for all."
             )
+        if self.runs[0].memory_mb is None:
+            yield "The runs shared an MPI job, so only the first to need a library had to load it."
 
     def _story(self) -> Story:
         sizes, meanings = by_size(self.runs), terms.OF_METHODS
@@ -116,7 +118,7 @@ class Comparison(Narrated):
             meanings = text.Terms({"Objective": meanings.meanings["Objective"]})
         heading = (
             f"{self.runs[0].model} on {self._sizes_in_words}, the same for every method. "
-            "Each starts cold, and is timed once."
+            "None sees another's answer, and each is timed once."
         )
         story: dict[str, text.Part] = {"heading": " ".join([heading, *self._conditions()])}
         for size, runs in sizes.items():

@@ -114,6 +114,10 @@ def test_the_size_from_which_ph_wins(comparison, ph, short, size):
     assert (f"from {size} scenarios" in verdict) == (size is not None)
 
 
+def test_a_close_race_is_called_close(comparison):
+    assert "At 4 scenarios the times" in verdicts(timed(comparison, (1, 9, 1), (2, 10, 9)).runs)[0]
+
+
 def test_a_race_needs_one_solver_and_says_if_the_gaps_differ(comparison):
     assert "--gap 1e-3" in str(comparison).replace("\n", " ")
     assert "--gap" not in verdicts([replace(run, _asked_gap=1e-3) for run in comparison.runs])[0]

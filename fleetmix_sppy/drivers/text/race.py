@@ -7,6 +7,8 @@ from fleetmix_sppy.drivers.text.runs import asked_gap
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
 
+_CLOSE = 0.2  # a share of the longer time
+
 
 def verdicts(runs: Sequence[Solution]) -> list[str]:
     """A sentence or a few for each solver that both `ph` and `ef` ran on."""
@@ -48,7 +50,17 @@ def _times(pair: Pair) -> str:
     return f"At {size}, ph {took(pair.ph)} and ef {took(pair.ef)}."
 
 
+def _is_close(pair: Pair) -> bool:
+    quicker, slower = sorted(run.seconds for run in pair)
+    return not any(run._stopped_short for run in pair) and quicker >= (1 - _CLOSE) * slower
+
+
 def _caveats(race: Race) -> Iterator[str]:
+    if close := [f"{pair.ph.scenarios:,}" for pair in race.pairs if _is_close(pair)]:
+        yield (
+            f"At {text.listed(close)} scenarios the times are within {_CLOSE:.0%}, so another "
+            "run may reverse them."
+        )
     ph, ef = race.pairs[-1]
     if ph._asked_gap != ef._asked_gap:
         yield (
