@@ -118,7 +118,7 @@ class Comparison(Narrated):
             meanings = text.Terms({"Objective": meanings.meanings["Objective"]})
         heading = (
             f"{self.runs[0].model} on {self._sizes_in_words}, the same for every method. "
-            "None sees another's answer, and each is timed once."
+            "Each is timed once, and sees no other's answer."
         )
         story: dict[str, text.Part] = {"heading": " ".join([heading, *self._conditions()])}
         for size, runs in sizes.items():

@@ -89,7 +89,7 @@ def _dearer(run: Solution, best: float) -> str:
 
 def _quickest(runs: list[Solution]) -> str:
     if not (reached := [run for run in runs if not run._stopped_short]):
-        return "None reached its gap."
+        return "No method reached its gap."
     quickest = min(reached, key=lambda run: run.seconds)
     times = max(run.seconds for run in runs) / max(quickest.seconds, 1e-3)
     slowest = f": the slowest took {times:,.1f} times as long" if times > 1.05 else ""

@@ -38,7 +38,8 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
 
     def listen(news: Attempt) -> None:
         nonlocal latest
-        latest = replace(news, trace=latest.trace + news.trace)
+        # FWPH and L-shaped report twice in an iteration, and the later report stands for it.
+        latest = replace(news, trace=latest.trace[: news.iterations] + news.trace)
         _, bound, objective = news.trace[-1]
         gap = text.percent(relative_gap(max(bound, 0), objective), 2)
         progress(f"{problem.risk.label} by {task.method}: iteration {news.iterations}, gap {gap}")
