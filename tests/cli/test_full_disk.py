@@ -68,7 +68,11 @@ def test_a_pipe_that_nobody_reads(tmp_path):
         thorough(STUDY, 64, 2, "out"),
         thorough(("evaluate", INSTANCE, "--plan", "4", "--out", "out"), 8192, 2, "report.html"),
         pytest.param(
-            ("solve", "--method", "ph"), 8192, 1, "TMPDIR", marks=[needs_mpi, pytest.mark.thorough]
+            ("solve", "--method", "ph", "--ranks", "3"),
+            8192,
+            1,
+            "TMPDIR",
+            marks=[needs_mpi, pytest.mark.thorough],
         ),
     ],
 )

@@ -74,7 +74,7 @@ def long_run(tmp_path):
     """The command in the middle of a solve that would take minutes, and its ranks."""
     flags = ["solve", "--method", "ph", "--solver", "highs", "--alpha", "0.95", "--gap", "0"]
     process = psutil.Popen(
-        [sys.executable, "-m", "fleetmix_sppy", *flags],
+        [sys.executable, "-m", "fleetmix_sppy", *flags, "--ranks", "3"],
         cwd=tmp_path,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
