@@ -173,12 +173,12 @@ class Relaxation:
         self._idle = np.empty(0)  # by row; only cuts ever age
         self.add_rows(program.rows)
 
-    def add_rows(self, rows: Rows, *, cuts_on: int | None = None) -> None:
+    def add_rows(self, rows: Rows, *, cuts_on: int | Ints | None = None) -> None:
         scale, count = 1 if cuts_on is None else self._unit[cuts_on], len(rows.lower)
         if cuts_on is None:
             self._idle = np.append(self._idle_by_row(), np.full(count, -np.inf))
         starts = np.searchsorted(rows.row, np.arange(count))
-        values = rows.value * self._unit[rows.column] / scale
+        values = rows.value * self._unit[rows.column] / np.full(count, scale)[rows.row]
         lower, upper = rows.lower / scale, rows.upper / scale
         self._check(
             self._highs.addRows(count, lower, upper, len(values), starts, rows.column, values)

@@ -1,15 +1,18 @@
 """Shifts, limits and trees in the search, held to enumeration and to hand calculation."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fleetmix_sppy import InfeasibleError, Level, build_instance, evaluate, load_instance, solve
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.solver.search import branch_and_cut, cutting_planes
+from fleetmix_sppy.solver.search import branch_and_cut, cutting_planes, relaxation
 from tests.builders import risk_by_definition
 from tests.fleets import all_policies, fleet_case, tiny, vans
+
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.quick(9)
@@ -39,6 +42,44 @@ def test_both_searches_agree_with_enumeration(seed, monkeypatch):
         if given["reviews"]:  # of the policies of least CVaR, one of least mean cost
             best = np.array(outcomes)[values <= values.min() + 1e-9]
             assert evaluate(instance, found).mean == pytest.approx((best @ chance).min(), rel=1e-8)
+
+
+@pytest.mark.quick(3)
+@pytest.mark.parametrize("seed", [seed for seed in range(24) if tiny(seed)["reviews"]])
+def test_the_ways_of_large_trees_agree_with_enumeration(seed, monkeypatch):
+    for module in (relaxation, cutting_planes):
+        monkeypatch.setattr(module, "MANY_INTEGERS", 0)
+    monkeypatch.setattr(branch_and_cut, "FEW_INTEGERS", 0)
+    given = tiny(seed)
+    instance, outcomes = build_instance(**given), [*all_policies(**given)]
+    if not outcomes:
+        with pytest.raises(InfeasibleError):
+            solve(instance, method="cuts")
+        return
+    for alpha, gap in ((None, 0), (0.7, 0), (0.7, 0.05)):
+        risk = Risk.from_options(alpha)
+        least = min(risk_by_definition(costs, given["probability"], risk) for costs in outcomes)
+        found = solve(instance, alpha=alpha, gap=gap, method="cuts")
+        assert found.status == "optimal"
+        assert least * (1 - 1e-8) <= found.objective <= least / (1 - gap) * (1 + 1e-8)
+        assert max(bound for _, bound, _ in found.trace) <= least * (1 + 1e-8)
+        assert min(objective for _, _, objective in found.trace) >= least * (1 - 1e-8)
+
+
+def test_a_large_tree_has_the_answer_of_the_plain_search(monkeypatch):
+    instance = load_instance(ROOT / "scenario_data" / "reviews.toml")
+    asked = {"num_scens": 200, "alpha": 0.9, "gap": 1e-3, "method": "cuts"}
+    plain = solve(instance, **asked)
+    for module in (relaxation, cutting_planes):
+        monkeypatch.setattr(module, "MANY_INTEGERS", 20)
+    large = solve(instance, **asked)
+    assert large.status == "optimal"
+    assert max(bound for _, bound, _ in large.trace) <= plain.objective
+    assert large.objective >= plain.bound
+    means = [evaluate(instance, found, num_scens=200).mean for found in (plain, large)]
+    assert means[1] == pytest.approx(
+        means[0], rel=5e-3
+    )  # the cheap branches are not left to chance
 
 
 def test_the_tiny_cases_are_mostly_feasible():

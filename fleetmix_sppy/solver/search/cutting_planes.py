@@ -3,19 +3,30 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import BlockTerms
 from fleetmix_sppy.model.risk import tail_weights, value_at_risk
 from fleetmix_sppy.solver.search.branch_and_cut import SearchResult, Term, minimise
 from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import EXACT_GAP, FEW_INTEGERS, GOOD_GAP, relative_gap
+from fleetmix_sppy.solver.search.gaps import (
+    EXACT_GAP,
+    FEW_INTEGERS,
+    GOOD_GAP,
+    MANY_INTEGERS,
+    relative_gap,
+)
 from fleetmix_sppy.solver.search.relaxation import money_unit
+from fleetmix_sppy.solver.search.steadied_cvar import least_cvar
+from fleetmix_sppy.solver.search.tree_start import following_demand
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.highs import Rows
 
 Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Recourse.costs_and_prices`
@@ -27,6 +38,8 @@ _NEAR_FIRST, _NEAR_MOVES = 20_000, 3  # scenarios; and steps of one unit
 _TIE_BREAKS = (1e-3, 1e-6)  # weights on the mean, beside 1 on CVaR
 _TIE = 1e-10
 _TIE_BREAK_EFFORT = 0.5
+_MEAN_GAP = 1e-3  # in a large tree, a mean that would fall by no more is left as it is
+_PILOT_GAP = 1e-3
 
 
 class FleetSearch:
@@ -55,16 +68,36 @@ class FleetSearch:
         *,
         start: Ints | None = None,
         without: Collection[str] = (),
+        held: Ints | None = None,
     ) -> tuple[Ints, SearchResult]:
-        """`without` names limits to leave out."""
+        """`without` names limits to leave out. The nodes in `held` keep the units of `start`."""
         first = self._start(mean_weight, cvar_weight, stop) if start is None else start
+        search = partial(self._search, without=without, held=held)
+        if not mean_weight and _large_tree(self._problem):
+            return least_cvar(self._problem, search, cvar_weight, stop, first)
         near_first = start is None and len(self._problem.scenarios) >= _NEAR_FIRST
+        return search(mean_weight, cvar_weight, stop, first, near_first=near_first)
+
+    def _search(
+        self,
+        mean_weight: float,
+        cvar_weight: float,
+        stop: Stop,
+        first: Ints,
+        *,
+        without: Collection[str],
+        held: Ints | None,
+        near_first: bool = False,
+    ) -> tuple[Ints, SearchResult]:
         problem, decisions = self._problem, self._decisions
         needs_xi = cvar_weight > 0 and problem.tree.branches
         # With ξ, CVaR's share of the spending is inside the excesses.
         weight = mean_weight if needs_xi else mean_weight + cvar_weight
         program = decisions.program(weight * problem.node_probability, problem.most_units, without)
         point = decisions.point(first)
+        if held is not None:
+            columns = decisions.unit_columns[held]
+            program.lower[columns] = program.upper[columns] = point[columns]
 
         families: dict[str, Family] = {}
         if mean_weight > 0:
@@ -139,17 +172,21 @@ class FleetSearch:
         return result.point[: problem.size].astype(np.int64), result
 
     def _start(self, mean_weight: float, cvar_weight: float, stop: Stop) -> Ints:
-        """With very many scenarios, the answer for a sample saves most of the dear rounds."""
+        """With very many scenarios, the answer for a sample saves most of the dear rounds.
+
+        In a large tree, the answer for one fleet throughout does.
+        """
         problem = self._problem
         stride = len(problem.scenarios) // _SAMPLE_FOR_START
+        if _large_tree(problem) and problem.least_units is None:
+            pilot = _sample(problem, min(_SAMPLE_FOR_START, len(problem.scenarios)), Tree())
+            rough = Stop(_PILOT_GAP, effort=0, deadline=stop.sooner(0.5).deadline)
+            with suppress(InfeasibleError):  # it may be that no one fleet keeps the limits
+                return following_demand(problem, FleetSearch(pilot).solve(1, 0, rough)[0])
         if stride < 4 or problem.tree.branches:
             return problem.first_plan()
-        # A fixed stride would meet the periods of the Halton sequence.
         count = max(_SAMPLE_FOR_START, len(problem.scenarios) // _MOST_STRIDE)
-        chosen = np.random.default_rng(0).choice(len(problem.scenarios), count, False)
-        sample = replace(
-            problem, scenarios=problem.scenarios.subset(chosen), given_tree=problem.tree
-        )
+        sample = _sample(problem, count, problem.tree)
         gap = 100 / count**2 if problem.size <= FEW_INTEGERS else GOOD_GAP
         rough = Stop(gap, effort=0, deadline=stop.sooner(0.5).deadline)
         return problem.repaired(FleetSearch(sample).solve(mean_weight, cvar_weight, rough)[0])
@@ -215,6 +252,16 @@ class FleetSearch:
         return values, np.column_stack([slopes.reshape(len(shares), -1), -self._xi_unit * shares])
 
 
+def _large_tree(problem: Problem) -> bool:
+    return problem.tree.branches and problem.size > MANY_INTEGERS
+
+
+def _sample(problem: Problem, count: int, tree: Tree) -> Problem:
+    # A fixed stride would meet the periods of the Halton sequence.
+    chosen = np.random.default_rng(0).choice(len(problem.scenarios), count, False)
+    return replace(problem, scenarios=problem.scenarios.subset(chosen), given_tree=tree)
+
+
 def has_ties(problem: Problem) -> bool:
     """Pure CVaR does not care what cheap branches own, or shifts that its tail does not need."""
     return not problem.risk.mean_weight and problem.size > len(problem.service.names)
@@ -234,12 +281,32 @@ def least_mean(problem: Problem, units: Ints, bound: float, deadline: float = ma
         return units
     search, leeway = FleetSearch(problem), 0 if exact else GOOD_GAP
     stop = Stop(gap=0, effort=_TIE_BREAK_EFFORT if exact else 0, deadline=deadline)
+
+    def mean(one: Ints) -> float:
+        return float(probability @ problem.costs(one))
+
+    def as_good(other: Ints) -> bool:
+        value = problem.objective(other)
+        return value <= objective * (1 + _TIE) or relative_gap(bound, value) < leeway
+
+    start = units
+    if not exact and _large_tree(problem) and stop.seconds_left:
+        # The nodes off the tail are quick to solve, and show whether the ties are already broken.
+        tail = tail_weights(problem.costs(units), probability, problem.risk.alpha) > 0
+        held = np.unique(problem.tree.lineages[problem.leaves[tail]])
+        rough = replace(stop, gap=_TIE_BREAKS[0] * _MEAN_GAP)
+        start, _ = search.solve(_TIE_BREAKS[0], 1, rough, start=units, held=held)
+        before, after = mean(units), mean(start)
+        settled = relative_gap(after, before) <= max(gap, _MEAN_GAP)
+        if after < before and as_good(start):
+            units = start
+        if settled:
+            return units
     # A finer weight only helps where rounding can come back to so small a gap.
     for weight in _TIE_BREAKS if gap <= GOOD_GAP else _TIE_BREAKS[:1]:
         if not stop.seconds_left:
             break
-        other, _ = search.solve(weight, 1, stop, start=units)
-        value = problem.objective(other)
-        if value <= objective * (1 + _TIE) or relative_gap(bound, value) < leeway:
-            return min(units, other, key=lambda one: probability @ problem.costs(one))
+        other, _ = search.solve(weight, 1, stop, start=start)
+        if as_good(other):
+            return min(units, other, key=mean)
     return units

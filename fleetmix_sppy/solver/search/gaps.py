@@ -8,6 +8,7 @@ HUB_ITERATIONS = 500
 TIGHT_GAP = 1e-9  # HiGHS's own 1e-4 is often wider than the best plan's lead
 GOOD_GAP = 1e-4  # what a solve with no gap settles for, if the proof is out of its reach
 FEW_INTEGERS = 12  # any search soon proves the best of so few
+MANY_INTEGERS = 200  # with more, a search is little but its root
 _MOST_PROVED = 100
 
 

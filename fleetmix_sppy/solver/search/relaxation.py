@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fleetmix_sppy.solver.search.effort import Stop, round_work
+from fleetmix_sppy.solver.search.gaps import MANY_INTEGERS
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.highs import Program, Relaxation, Rows, magnification
 from fleetmix_sppy.support.limits import LIMIT_SLACK
@@ -55,6 +56,17 @@ def money_unit(objective_size: float) -> float:
     return 2.0 ** round(math.log2(objective_size / _OBJECTIVE_IN_UNITS)) if objective_size else 1.0
 
 
+class _LargeRelaxation(Relaxation):
+    """If a solve fails, its retry goes back to the usual options."""
+
+    def __init__(self, program: Program, money: float, in_money: Ints, deadline: float) -> None:
+        super().__init__(program, money, in_money, deadline)
+        # Steepest edge works its weights out anew after each round of cuts; Devex (1) has no need.
+        self._set({"simplex_dual_edge_weight_strategy": 1})
+        # The costs of unlikely nodes are smaller than HiGHS's perturbation, which is slow to undo.
+        self._set({"dual_simplex_cost_perturbation_multiplier": 0.0})
+
+
 class Search:
     """The state of a search: the relaxation with its cuts, the best point, and the bound.
 
@@ -75,8 +87,15 @@ class Search:
         self._lazy_rows, self._rows_seen = lazy_rows, set[bytes]()
         self.program, self.terms, self.stop, self.prepare = program, terms, stop, prepare
         self.integers = np.flatnonzero(program.integer)
+        self.large = len(self.integers) > MANY_INTEGERS
         self.outputs = np.array([term.column for term in terms], dtype=np.int64)
-        self.cut_columns = [np.append(term.column, term.inputs) for term in terms]
+        # A round's cuts lie end to end, each with its term's column and then its inputs.
+        lengths = np.array([1 + len(term.inputs) for term in terms], dtype=np.int64)
+        self._firsts = np.cumsum(lengths) - lengths
+        self._spans = list(map(slice, self._firsts.tolist(), np.cumsum(lengths).tolist()))
+        self._term_of = np.arange(len(terms)).repeat(lengths)
+        columns = [column for term in terms for column in (term.column, *term.inputs.tolist())]
+        self._columns = np.array(columns, dtype=np.int64)
         self.magnification = magnification(program)
         self.best: Floats | None = None
         self.fallback: Floats | None = None  # a good point that is fractional
@@ -95,10 +114,11 @@ class Search:
         self.bound = -math.inf
         self.trace.clear()
         money = money_unit(self.size)
-        self.relaxation = Relaxation(self.program, money, self.outputs, self.stop.deadline)
+        kind = _LargeRelaxation if self.large else Relaxation
+        self.relaxation = kind(self.program, money, self.outputs, self.stop.deadline)
         self._relaxations = [self.relaxation]
-        for term, columns in zip(self.terms, self.cut_columns, strict=True):
-            self._load_cuts(term, columns, centre)
+        if self.terms:
+            self._load_cuts(centre)
         return centre
 
     def offer_fallback(self) -> None:
@@ -152,29 +172,35 @@ class Search:
             return False  # it costs nothing, to within rounding
         return size < _RESCALE_BELOW * self.size or not self.size
 
-    def _load_cuts(self, term: Term, columns: Ints, start: Floats) -> None:
+    def _load_cuts(self, start: Floats) -> None:
         """Earlier cuts, but only the tightest at the start: a small relaxation is a quick one."""
-        cuts = np.array(term.cuts)
-        height = cuts[:, 0] + cuts[:, 1:] @ start[term.inputs]
-        tightest = cuts[np.argsort(-height)[: _CUTS_RELOADED * len(columns)]]
-        matrix = np.column_stack([np.ones(len(tightest)), -tightest[:, 1:]])
-        self.relaxation.add_rows(Rows.dense(matrix, tightest[:, 0], columns), cuts_on=term.column)
+        parts = []
+        for term, span in zip(self.terms, self._spans, strict=True):
+            cuts, columns = np.array(term.cuts), self._columns[span]
+            height = cuts[:, 0] + cuts[:, 1:] @ start[term.inputs]
+            tightest = cuts[np.argsort(-height)[: _CUTS_RELOADED * len(columns)]]
+            matrix = -tightest
+            matrix[:, 0] = 1
+            parts.append(Rows.dense(matrix, tightest[:, 0], columns))
+        cuts_on = self.outputs.repeat([len(part.lower) for part in parts])
+        self.relaxation.add_rows(Rows.stacked(parts), cuts_on=cuts_on)
 
     def solve(self) -> tuple[float, Floats] | None:
         solved = self.relaxation.solve()
         return None if solved is None else (solved[0] + self.program.offset, solved[1])
 
-    def _evaluate(self, point: Floats) -> tuple[Floats, list[Floats]]:
-        """The point with each term at its true value, and the terms' cuts there."""
-        exact, cuts = point.copy(), []
+    def _evaluate(self, point: Floats) -> tuple[Floats, Floats]:
+        """The point with each term at its true value, and the terms' cuts there, end to end."""
         if self.prepare:
             self.prepare(point)
-        for term in self.terms:
-            at = point[term.inputs]
-            value, slope = term.function(at)
-            exact[term.column] = max(value, self.program.lower[term.column])
-            cuts.append(np.append(value - slope @ at, slope))
-            term.cuts.append(cuts[-1])
+        exact, cuts = point.copy(), np.zeros(len(self._columns))
+        values = np.empty(len(self.terms))
+        for at, (term, span) in enumerate(zip(self.terms, self._spans, strict=True)):
+            cut = cuts[span]
+            values[at], cut[1:] = term.function(point[term.inputs])
+            term.cuts.append(cut)
+        cuts[self._firsts] = values - np.add.reduceat(cuts * point[self._columns], self._firsts)
+        exact[self.outputs] = np.maximum(values, self.program.lower[self.outputs])
         self.rounds += 1
         return exact, cuts
 
@@ -183,13 +209,17 @@ class Search:
         exact, cuts = self._evaluate(query)
         noise = 0.01 * FINEST_GAP * self.size
         cut_off = self.tighten(point)
-        for term, columns, cut in zip(self.terms, self.cut_columns, cuts, strict=True):
-            shortfall = cut[0] + cut[1:] @ point[term.inputs] - point[term.column]
-            violated = shortfall * self.magnification[term.column] > noise
-            # A cut that is not violated yet often will be, unless there are too many to keep.
-            if violated or len(self.terms) <= _FEW_TERMS:
-                self.relaxation.add_cut(columns, np.append(1, -cut[1:]), cut[0])
-            cut_off |= violated
+        constants, entries = cuts[self._firsts], -cuts
+        entries[self._firsts] = 1
+        shortfall = constants - np.add.reduceat(entries * point[self._columns], self._firsts)
+        violated = shortfall * self.magnification[self.outputs] > noise
+        cut_off |= bool(violated.any())
+        # A cut that is not violated yet often will be, unless there are too many to keep.
+        if (added := violated | (len(self.terms) <= _FEW_TERMS)).any():
+            kept = added[self._term_of] & (entries != 0)
+            row, lower = (np.cumsum(added) - 1)[self._term_of[kept]], constants[added]
+            rows = Rows(row, self._columns[kept], entries[kept], lower, lower + np.inf)
+            self.relaxation.add_rows(rows, cuts_on=self.outputs[added])
         # Where rows or the objective push a term above its function, that is allowed.
         pushed = self.outputs[query[self.outputs] > exact[self.outputs]]
         if query is not point and len(pushed) and not self.feasible(exact):

@@ -6,9 +6,11 @@ import numpy as np
 
 from fleetmix_sppy.solver.search.gaps import GOOD_GAP
 from fleetmix_sppy.solver.search.relaxation import ROOT_ROUNDS, STEP, Search
+from fleetmix_sppy.solver.search.trust_region import descend
 from fleetmix_sppy.support.arrays import Floats
 
 _ROOT_GAP = 1e-7
+_ROOT_SHARE, _HOPEFUL_SHARE = 0.1, 0.5  # of the gap; the rest is for what rounding costs
 _SETTLING_ROUNDS = 50
 _NEAR_INTEGRALITY = 1e-6
 
@@ -16,12 +18,20 @@ _NEAR_INTEGRALITY = 1e-6
 def round_the_relaxation(search: Search, centre: Floats) -> None:
     """Offer the nearest integer point, and then the best that HiGHS finds in the cube around."""
     gap = GOOD_GAP if search.stop.gap is None else search.stop.gap
-    point = _tight_root(search, centre, max(0.1 * gap, _ROOT_GAP))
-    if point is None or search.closed:
-        return
-    settle(search, point)
-    if search.closed:
-        return
+    shares = [_ROOT_SHARE]
+    if search.large:
+        if gap > GOOD_GAP:  # the last rounds are the dearest, and rounding may not need them
+            shares.insert(0, _HOPEFUL_SHARE)
+        centre = descend(search, centre, max(shares[0] * gap, _ROOT_GAP))
+    for share in shares:
+        point = _tight_root(search, centre, max(share * gap, _ROOT_GAP))
+        if point is None or search.closed:
+            return
+        settle(search, point)
+        if search.closed or (search.large and search.gap <= gap):
+            return
+        centre = centre if search.fallback is None else search.fallback
+    assert point is not None
     values = point[search.integers]
     cube = np.floor(values + _NEAR_INTEGRALITY), np.ceil(values - _NEAR_INTEGRALITY)
     for _ in range(_SETTLING_ROUNDS):
