@@ -33,8 +33,9 @@ def test_folding_changes_no_cost_and_no_price(seed, by_scenario, monkeypatch):
             for found, expected in zip(*pairs, strict=True):
                 np.testing.assert_allclose(found, expected, atol=1e-12 * expected.max())
             np.testing.assert_allclose(folded.costs(capacity), pairs[1][0].sum(axis=0), atol=1e-6)
-            moved = recourse._covered(capacity) - folded._centre
-            served += 0 < fold.spread(moved) < folded._reach
+            if folded._folds:
+                moved = recourse._covered(capacity) - folded._centre
+                served += 0 < fold.spread(moved) < folded._reach
     assert served >= 3
 
 

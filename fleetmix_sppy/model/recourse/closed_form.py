@@ -89,7 +89,7 @@ class ClosedForm:
     """`costs` and `costs_and_prices` of `Recourse`, with a block for each group of periods.
 
     With very many scenarios, the layers are also folded (see `fold`): around the first capacity
-    that is priced, and anew wherever two in a row lie close together.
+    that is priced, if all have the same, and anew wherever two in a row lie close together.
     """
 
     def __init__(self, service: Service, demand: Floats, minimum: Floats, *, keep: bool = True):
@@ -114,7 +114,7 @@ class ClosedForm:
 
     def costs(self, capacity: Floats) -> Floats:
         covered = _covered(capacity)
-        if self._within_reach(covered, self._centre):
+        if self._within_reach(covered):
             return self._costs_and_savings(covered)[0].sum(axis=0) + self._service.forced_cost
 
         def of(part: slice) -> Floats:
@@ -127,8 +127,13 @@ class ClosedForm:
     def costs_and_prices(self, capacity: Floats) -> tuple[Floats, Floats]:
         covered = _covered(capacity)
         if self._may_fold:
-            settled = not self._folds or self._within_reach(covered, self._last)
-            if settled and not self._within_reach(covered, self._centre):
+            if not self._last.size:
+                first = self._chunks[0]
+                self._reach = self._layers(first).less(_of(covered, first)).reach()
+                settled = covered.shape[2] == 1  # in a tree, some fleet is nearly always far off
+            else:
+                settled = spread(covered - self._last) < self._reach
+            if settled and not self._within_reach(covered):
                 self._fold(covered)
             self._last = covered
         costs, saving = self._costs_and_savings(covered)
@@ -150,14 +155,14 @@ class ClosedForm:
             moved = _of(covered, part) - _of(self._centre, part)
             costs[:, part], saving[..., part] = fold.costs_and_savings(moved)
 
-        if self._within_reach(covered, self._centre):
+        if self._within_reach(covered):
             list(in_threads(from_fold, self._folds))
         else:
             list(in_threads(from_layers, self._chunks, _MANY_CHUNKS))
         return costs, saving
 
-    def _within_reach(self, covered: Floats, other: Floats) -> bool:
-        return bool(self._folds) and spread(covered - other) < self._reach
+    def _within_reach(self, covered: Floats) -> bool:
+        return bool(self._folds) and spread(covered - self._centre) < self._reach
 
     def _fold(self, covered: Floats) -> None:
         def gaps(part: slice) -> Layers:
@@ -190,7 +195,10 @@ class ClosedForm:
 
 def _covered(capacity: Floats) -> Floats:
     """C_k by level, group and scenario. The last axis is 1 long if all have the same."""
-    return from_the_top(capacity).reshape(-1, *capacity.shape[-2:]).T
+    covered = np.array(capacity.reshape(-1, *capacity.shape[-2:]).T, dtype=float, order="C")
+    for level in range(len(covered) - 1, 0, -1):
+        covered[level - 1] += covered[level]
+    return covered
 
 
 def _of(covered: Floats, part: slice) -> Floats:

@@ -25,8 +25,11 @@ class Layers(NamedTuple):
 
     def less(self, covered: Floats) -> Layers:
         """`covered` is C_k, by level, group and scenario; the last may be one for all."""
-        here = covered if covered.shape[1] == 1 else covered.take(self.group, axis=1)
-        return self._replace(gaps=self.gaps - here)
+        if covered.shape[1] == 1 or covered.shape[2] == 1:
+            here = covered if covered.shape[1] == 1 else covered.take(self.group, axis=1)
+            return self._replace(gaps=self.gaps - here)
+        here = covered.take(self.group, axis=1)
+        return self._replace(gaps=np.subtract(self.gaps, here, out=here))
 
     def costs_and_savings(self, groups: int) -> tuple[Floats, Floats]:
         """By group and scenario; and what one more job of C_k saves, by group, k and scenario."""
