@@ -196,10 +196,10 @@ class Search:
         exact, cuts = point.copy(), np.zeros(len(self._columns))
         values = np.empty(len(self.terms))
         for at, (term, span) in enumerate(zip(self.terms, self._spans, strict=True)):
-            cut = cuts[span]
-            values[at], cut[1:] = term.function(point[term.inputs])
+            cut, inputs = cuts[span], point[term.inputs]
+            value, slope = term.function(inputs)
+            values[at], cut[0], cut[1:] = value, value - slope @ inputs, slope
             term.cuts.append(cut)
-        cuts[self._firsts] = values - np.add.reduceat(cuts * point[self._columns], self._firsts)
         exact[self.outputs] = np.maximum(values, self.program.lower[self.outputs])
         self.rounds += 1
         return exact, cuts
