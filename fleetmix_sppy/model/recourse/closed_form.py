@@ -97,8 +97,8 @@ class ClosedForm:
         self._service, self._demand, self._minimum = service, demand, minimum
         per_scenario = len(service.names) * ladder(service).option.size
         self.values = values = per_scenario * len(demand)
-        # Threads wait less for each other with larger chunks.
-        chunk = _CHUNK_VALUES * (2 if values > _KEPT_VALUES else 1)
+        # Threads wait less for each other with larger chunks. Stages make more calls for each one.
+        chunk = _CHUNK_VALUES * (2 if values > _KEPT_VALUES or service.fleet.stages > 1 else 1)
         self._chunks = slices(len(demand), max(16, chunk // per_scenario))
         self._kept: dict[int, Layers] = {}
         worth_keeping = keep and values * _LEAST_KEPT_SHARE <= _KEPT_VALUES

@@ -71,6 +71,9 @@ def _close(search: Search, centre: Floats) -> bool:
         round_the_relaxation(search, centre)
     if search.closed or (not few and not search.stop.effort and search.best is not None):
         return search.closed
+    left = search.stop.work_left(search.gap, len(search.integers), search.work, 0, 0)
+    if search.large and search.best is not None and left <= 0:  # setting up takes a while
+        return False
     return _branch(search, few)
 
 
