@@ -174,6 +174,9 @@ def compare(
     if not listed:
         raise bad_input("--methods", "empty-list", choices=METHODS)
     chosen = [_settings(name.strip(), call.settings, **hub_only) for name in listed]
+    for name in ("rho", "scenarios_per_bundle"):
+        if all(getattr(settings, name) is None for settings in chosen):
+            replace(chosen[0], **{name: hub_only[name]})  # refuses a value that no method would use
     shared["set"] = None  # the instance has the what-ifs now
     at_sizes = [Run(call.instance, shared | {"num_scens": n}, CompareOptions) for n in sizes]
 

@@ -123,7 +123,7 @@ class _Solving(_Draws, total=False):
         float | None, Flag("RHO", "One fixed rho for ph or fwph. Default: from the data, adapted.")
     ]
     scenarios_per_bundle: Annotated[
-        int | None, Flag("N", "A hub's bundle size; 1 is textbook PH. Default: 25 or more.")
+        int | None, Flag("N", "Bundles of about N; 1 is textbook PH. Default: 25 or more.")
     ]
 
 

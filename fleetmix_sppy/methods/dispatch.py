@@ -64,6 +64,7 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     with nullcontext() if name == "cuts" else PYOMO_LOCK, interruptible(progress) as report:
         attempt = method.run(seen, within(settings, share), report)
     cut_short = time.time() - started >= share * (deadline - started)
+    own_attempt = attempt
     if seen is not problem:
         # A bound for the few scenarios is none for all of them, so that comes from the closed form.
         whole = cuts.run(problem, within(exact_settings(), share), progress)
@@ -78,7 +79,11 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
         gap_watch(problem.risk.label, progress)(solution.bound, solution.objective)
     if problem.least_units is not None:  # the bound holds within those limits, and no further
         solution = replace(solution, status="feasible", bound=math.nan, trace=())
-    return solution if seen is problem else replace(solution, reduced_to=len(seen.scenarios))
+    if seen is problem:
+        return solution
+    on_few = seen.first_plan() if own_attempt.units is None else seen.repaired(own_attempt.units)
+    short = relative_gap(max(own_attempt.bound, 0), seen.objective(on_few)) > target + _MET_WITHIN
+    return replace(solution, reduced_to=len(seen.scenarios), _stopped_short=short)
 
 
 def solve_average(service: Service, training: Scenarios, *, flat: bool) -> Solution:

@@ -7,6 +7,7 @@ import pandas as pd
 from fleetmix_sppy import __version__
 from fleetmix_sppy.drivers.compare import Comparison
 from fleetmix_sppy.drivers.text.runs import asked_gap, name, whole
+from fleetmix_sppy.methods.settings import HUBS
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.report.page import source_name
 from fleetmix_sppy.support import job, text
@@ -76,7 +77,7 @@ def _caption(comparison: Comparison) -> str:
     ]
     if (limit := call.settings.time_limit) is not None:
         said.append(f"Time limit: {text.exact(limit)} s.")
-    if (most := call.options.get("max_iterations")) is not None:
+    if (most := call.options.get("max_iterations")) and any(run.method in HUBS for run in runs):
         said.append(f"Iteration limit of a hub: {text.exact(most)}.")
     if (rho := call.options.get("rho")) is not None:
         said.append(f"Fixed rho: {text.exact(rho)}.")

@@ -48,7 +48,7 @@ def two_outlooks():
 def test_the_ranks_fit_the_cores_and_the_work(cores, scenarios, settings, expected, monkeypatch):
     monkeypatch.setattr("fleetmix_sppy.support.job.cores", lambda: cores)
     problem = fm.scenario_setup(num_scens=scenarios)[1]["problem"]
-    task = start._task(problem, Settings("ph", **settings))
+    task = start.checked_task(problem, Settings("ph", **settings))
     assert (task.ranks, task.spokes) == expected
 
 
@@ -125,6 +125,52 @@ def test_any_bundle_size_on_a_tree_gives_true_bounds(size):
     assert solution.bound - 1e-6 <= expected["ts"] <= solution.objective + 1e-6
     assert size * solution.bundles >= solution.scenarios
     assert (solution.bundles == 1, solution.scenarios_per_bundle == 1) == (size == 1000, size == 1)
+
+
+def test_a_linearised_proximal_term_works_on_a_tree():
+    path, expected = fleet_case("even-tree")
+    solution = fm.solve(path, method="ph", solver="highs", gap=0, max_iterations=2)
+    assert solution.iterations == 2
+    assert (
+        0.99 * expected["ts"] < solution.bound - 1e-6 <= expected["ts"] <= solution.objective + 1e-6
+    )
+
+
+def test_time_that_runs_out_in_the_first_iteration_keeps_the_plan(monkeypatch):
+    honest, solves = FleetmixSolver.solve, []
+
+    def late(solver, *given, **named):
+        solves.append(solver)
+        if len(solves) > 4:  # after two of iteration 0, and two for the bound
+            raise TimeoutError
+        return honest(solver, *given, **named)
+
+    monkeypatch.setattr(FleetmixSolver, "solve", late)
+    solution = fm.solve(two_outlooks(), method="ph", rho=1, scenarios_per_bundle=1, time_limit=90)
+    assert (solution.status, solution.bound, solution.iterations) == (
+        "limit",
+        pytest.approx(175),
+        1,
+    )
+
+
+@needs_mpi
+@pytest.mark.thorough
+def test_fwph_uses_all_its_iterations_while_the_gap_stands():
+    how = {"method": "fwph", "rho": 1e-9, "scenarios_per_bundle": 1, "time_limit": 90}
+    solution = fm.solve(two_outlooks(), max_iterations=5, **how)
+    assert (solution.iterations, solution.warnings) == (5, ())
+
+
+def test_a_reduced_solve_reaches_its_gap_on_the_chosen_scenarios():
+    solution = fm.solve(method="ph", num_scens=60, reduce=2, gap=2e-5, scenarios_per_bundle=2)
+    assert (solution.status, solution._stopped_short) == ("limit", False)
+
+
+@pytest.mark.parametrize("option", ["rho", "scenarios_per_bundle"])
+def test_compare_refuses_steering_that_no_method_would_use(option):
+    with refused("option-for-other-method"):
+        fm.compare(methods="ef,cuts", **{option: 2})
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,10 @@ def _if_stalled(task: HubTask, final: Attempt) -> tuple[str, ...]:
     fewer = ", or fewer --ranks, which allow larger bundles" if task.ranks_per_cylinder > 1 else ""
     if task.settings.scenarios_per_bundle is not None:
         fewer = ", or a larger --scenarios-per-bundle"
-    return (warning("hub-stalled", method=task.method, gap=gap, or_fewer=fewer),)
+    method, count = task.method, len(task.problem.scenarios)
+    if (rho := task.settings.rho) is not None:
+        return (warning("hub-stalled-at-rho", method=method, gap=gap, count=count, rho=rho),)
+    return (warning("hub-stalled", method=method, gap=gap, count=count, or_fewer=fewer),)
 
 
 def checked_task(problem: Problem, settings: Settings) -> HubTask:

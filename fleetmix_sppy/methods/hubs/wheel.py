@@ -1,6 +1,7 @@
 """On each rank: mpi-sppy's hub and spokes, set up as `generic_cylinders` sets them up."""
 
 import math
+import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -62,7 +63,8 @@ def _configuration(task: HubTask, bundles: int, iterations: int) -> Any:
     sppy.load("generic.parsing").add_decomp_args(cfg)
     cfg.solver_name = task.settings.solver_name
     cfg.rel_gap = task.settings.target_gap
-    cfg.max_iterations = cfg.max_stalled_iters = iterations
+    cfg.max_iterations = iterations
+    cfg.max_stalled_iters = sys.maxsize  # `Standing` judges that, and counts each iteration once
     for spoke in task.spokes:
         cfg[spoke] = True
     if task.method != "ph":
@@ -192,6 +194,11 @@ def _ph_alone(cfg: Any, standing: Standing, look: Look) -> None:
     standing.start_pass(cylinders.prepare(hub, [], cfg))
     if task.ranks == 1:  # with more, one that left alone would hang the others
         sppy.cfg_vanilla.extension_adder(hub, Punctual)
-    with solving:
-        sppy.PH(**arguments).ph_main(finalize=False)
+    try:
+        with solving:
+            sppy.PH(**arguments).ph_main(finalize=False)
+    except RuntimeError as error:  # in iteration 1, mpi-sppy blames any error on the solver
+        if isinstance(error.__cause__, TimeoutError):
+            raise TimeoutError from None
+        raise
     polling.stop_answering()

@@ -39,6 +39,9 @@ class Bundler:
             )
             for node in scenario._mpisppy_node_list[: self.stages]
         ]
+        if len(members) > 1:  # mpi-sppy takes each of `ref_vars` for a variable that bundles share
+            shared = {node.name for node in bundle._mpisppy_node_list}
+            bundle.ref_vars = {at: v for at, v in bundle.ref_vars.items() if at[0] in shared}
         return bundle
 
 
