@@ -36,7 +36,8 @@ def highs(_: Path) -> Targets:
 
 
 def cvar(_: Path) -> Targets:
-    race("highs", 200, {"ef": EF, "ph": PH}, "CVaR")
+    for count in (200, 500):
+        race("highs", count, {"ef": EF, "ph": PH}, "CVaR")
     yield from default_against_one_rank(
         "fleetmix, CVaR", 500, race("fleetmix", 500, RACERS, "CVaR")
     )

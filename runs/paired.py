@@ -68,7 +68,7 @@ def paired(title: str, calls: dict[str, list[str]]) -> dict[str, Timing]:
 
 
 def _ending(answer: dict) -> str:
-    if answer.get("gap") is None:
+    if "ranks" not in answer or answer["gap"] is None:
         return ""
     counts = [
         f"{key} {answer[key]}"

@@ -11,7 +11,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.support import text
 
 _SIZE = 25
-_TAIL_SCENARIOS = 2.5  # a bundle with less than one scenario's worth of tail stalls PH on CVaR
+_TAIL_SCENARIOS = 6  # with a thinner tail, a bundle bounds CVaR badly; with under one, PH stalls
 _MOST_BUNDLES = 20  # beyond these, larger bundles give better bounds for the same work
 
 

@@ -36,6 +36,7 @@ from fleetmix_sppy.support.errors import bad_input
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it
 _HARD_SUBPROBLEM_SHARE = 0.2  # with many integers, the last digits take most of the time
+_CVAR_SUBPROBLEM_SHARE = 0.1  # and with ξ, they take a third of a general solver's
 
 
 def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
@@ -92,8 +93,7 @@ def prepare(
     if not (cfg.get("unpickle_bundles_dir") or cfg.get("unpickle_scenarios_dir")):
         with options.one_message(cfg):
             bundling = _bundle(cylinders, state, own_model)
-    share = _SUBPROBLEM_SHARE if state.problem.size <= FEW_INTEGERS else _HARD_SUBPROBLEM_SHARE
-    gap = max(share * min(cfg.rel_gap, 0.01), TIGHT_GAP)
+    gap = max(_subproblem_share(state.problem, cfg.solver_name) * min(cfg.rel_gap, 0.01), TIGHT_GAP)
     polling.start_answering()
     for spoke in spoke_dicts:
         spoke["spoke_class"] = polling.unhurried(spoke["spoke_class"])
@@ -118,6 +118,13 @@ def prepare(
             arguments["options"][candidates.OWN_MODEL] = own_model
             cylinder["opt_class"] = candidates.RepairedCandidates
     return bundling
+
+
+def _subproblem_share(problem: Problem, solver: str) -> float:
+    if problem.size > FEW_INTEGERS:
+        return _HARD_SUBPROBLEM_SHARE
+    general_cvar = problem.risk.averse and not solver_choice.is_ours(solver)
+    return _CVAR_SUBPROBLEM_SHARE if general_cvar else _SUBPROBLEM_SHARE
 
 
 def _is_own_model(creator: object, cfg: Any) -> bool:
