@@ -39,10 +39,11 @@ class Drawn:
     reviews: list[int]
     branches: int | None
     most: int  # units of a level; no optimum has more
+    notice: int = 0
 
     @cached_property
     def instance(self):
-        keys = ("probability", "shifts", "rules", "budget", "reviews", "branches")
+        keys = ("probability", "shifts", "rules", "budget", "reviews", "branches", "notice")
         return build_instance(self.levels, self.demand, **{key: getattr(self, key) for key in keys})
 
     def scaled(self, guess, percent):
@@ -76,10 +77,10 @@ class Drawn:
 
     def equal_pasts(self):
         """The node of each scenario at each stage, in the table's own tree."""
-        nodes = {}
+        nodes, seen = {}, [max(n - 1 - self.notice, 0) for n in (1, *self.reviews)]
         return np.array(
             [
-                [nodes.setdefault(path[: n - 1].tobytes(), len(nodes)) for n in (1, *self.reviews)]
+                [nodes.setdefault((t, path[:n].tobytes()), len(nodes)) for t, n in enumerate(seen)]
                 for path in self.demand
             ]
         )
@@ -152,7 +153,9 @@ class Drawn:
             faults += [new < one.min_units, new > _or_endless(one.max_units)]
             faults += [step > _or_endless(one.max_hire), -step > _or_endless(one.max_release)]
         for rule in self.rules:
-            total = (totals @ [rule["units"].get(one.name, 0) for one in self.levels]).round(9)
+            on = [shift["name"] in rule.get("shifts", ()) for shift in self.shifts]
+            counted = self.fleets[..., on].sum(axis=2) if "shifts" in rule else totals
+            total = (counted @ [rule["units"].get(one.name, 0) for one in self.levels]).round(9)
             faults.append((total < rule.get("at_least", -99)) | (total > rule.get("at_most", 99)))
         return cost, sum(fault * (1 << bit) for bit, fault in enumerate(faults))
 
@@ -264,7 +267,7 @@ def drawn(seed):
         demand[3:, : starts[-1] - 1] = demand[min(2, count - 1), : starts[-1] - 1]
     weights = rng.integers(1, 6, count) if chance(0.5) else np.ones(count)
     blocks = [{"name": "day", "on": on[0]}, {"name": "late", "on": on[1], "cost_factor": 1.25}]
-    return Drawn(
+    case = Drawn(
         levels=[level(name, rank) for rank, name in enumerate("abc"[:levels], 1)],
         demand=demand,
         probability=weights / weights.sum(),
@@ -275,3 +278,6 @@ def drawn(seed):
         branches=branches,
         most=most,
     )
+    for rule in rules if shifts > 1 else ():
+        rule |= {"shifts": [str(rng.choice(["day", "late"]))]} if chance(0.6) else {}
+    return replace(case, notice=1) if reviews and chance(0.4) else case

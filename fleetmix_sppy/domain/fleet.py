@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.domain.level import checked_names
+from fleetmix_sppy.domain.calendar import Period
+from fleetmix_sppy.domain.level import HOURS_A_YEAR, checked_names
+from fleetmix_sppy.domain.reviews import notice_periods, review_periods
 from fleetmix_sppy.domain.terms import MAX_SHIFTS, FleetTerms, Rule, Shift
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints, frozen
@@ -31,6 +33,12 @@ class Limit(NamedTuple):
     weights: Floats
     least: float = -math.inf
     most: float = math.inf
+    counted: Floats | None = None  # by shift, 1 or 0, if the totals are over only some shifts
+
+    def unit_weights(self, shifts: int) -> Floats:
+        """By level and shift, flattened."""
+        counted = np.ones(shifts) if self.counted is None else self.counted
+        return np.outer(self.weights, counted).ravel()
 
     @property
     def on_change(self) -> bool:
@@ -45,10 +53,14 @@ class Fleet:
     """`values` holds each key of the levels, by level or by period and level."""
 
     def __init__(
-        self, names: tuple[str, ...], values: Mapping[str, Floats], terms: FleetTerms
+        self,
+        names: tuple[str, ...],
+        values: Mapping[str, Floats],
+        terms: FleetTerms,
+        period: Period,
     ) -> None:
         periods = len(values["availability"])
-        _check_terms(terms, periods)
+        _check_terms(terms)
         self.terms, self.budget = terms, terms.budget
         self.shift_names = checked_names(terms.shifts, "shift")  # empty with no shifts
         shifts = terms.shifts or (Shift("always"),)
@@ -58,7 +70,12 @@ class Fleet:
         self.cost_factor = frozen([shift.cost_factor for shift in shifts])
         self.availability = values["availability"]
 
-        self.stage_starts = np.array([1, *terms.reviews]) - 1
+        self.stage_starts = (
+            np.array([1, *review_periods(terms.reviews, terms.calendar, periods)]) - 1
+        )
+        self.notice = notice_periods(terms.notice, period)
+        # The periods whose demand is known when each stage's fleet is chosen.
+        self.known = np.maximum(self.stage_starts - self.notice, 0)
         self.stages = len(self.stage_starts)
         self.stage_of = np.searchsorted(self.stage_starts, np.arange(periods), side="right") - 1
         paid = np.add.reduceat(self.on, self.stage_starts) * self.cost_factor
@@ -79,7 +96,14 @@ class Fleet:
         self.max_hire, self.max_release = values["max_hire"], values["max_release"]
         self.prices_change = bool(self.hire_cost.any() or self.release_cost.any())
         checked_names(terms.rules, "rule")
-        self.limits = (*_level_limits(names, values), *(_rule(r, names) for r in terms.rules))
+        self.rules = tuple(_rule(rule, names, self.shift_names) for rule in terms.rules)
+        self.limits = (*_level_limits(names, values), *self.rules)
+
+        # The people behind a unit, by level and shift. NaN where a level has no hours_per_person.
+        self.crew = values["crew"]
+        self.hours_per_person = frozen(np.nan_to_num(values["hours_per_person"], posinf=np.nan))
+        hours = HOURS_A_YEAR * self.on.mean(axis=0)
+        self.people_a_unit = frozen(np.outer(self.crew / self.hours_per_person, hours))
 
     @property
     def resists_change(self) -> bool:
@@ -98,11 +122,9 @@ class Fleet:
         return slopes.reshape(self.stages, self.size, -1)
 
 
-def _check_terms(terms: FleetTerms, periods: int) -> None:
-    if terms.reviews and terms.reviews[-1] > periods:
-        raise bad_input(
-            "reviews", "review-after-horizon", review=terms.reviews[-1], periods=periods
-        )
+def _check_terms(terms: FleetTerms) -> None:
+    if terms.notice and not terms.reviews:
+        raise bad_input("notice", "notice-without-reviews", notice=terms.notice)
     if terms.branches is not None and not terms.reviews:
         raise bad_input("branches", "branches-without-reviews", branches=terms.branches)
     if len(terms.shifts) > MAX_SHIFTS:
@@ -120,7 +142,7 @@ def _level_limits(names: tuple[str, ...], values: Mapping[str, Floats]) -> Itera
                 yield Limit(label, key, -own if key == "max_release" else own, most=value)
 
 
-def _rule(rule: Rule, names: tuple[str, ...]) -> Limit:
+def _rule(rule: Rule, names: tuple[str, ...], shifts: tuple[str, ...]) -> Limit:
     place = f"rule {rule.name!r}"
     if math.isinf(rule.at_least) and math.isinf(rule.at_most):
         raise bad_input(place, "rule-without-limit")
@@ -131,4 +153,13 @@ def _rule(rule: Rule, names: tuple[str, ...]) -> Limit:
     for name in rule.units:
         checks.choice(name, f"{place}, units", names)
     weights = frozen([rule.units.get(name, 0) for name in names])
-    return Limit(place, "rule", weights, rule.at_least, rule.at_most)
+    for name in rule.shifts:
+        check_shift(name, f"{place}, shifts", shifts)
+    counted = frozen([name in rule.shifts for name in shifts]) if rule.shifts else None
+    return Limit(place, "rule", weights, rule.at_least, rule.at_most, counted)
+
+
+def check_shift(name: object, place: str, shifts: tuple[str, ...]) -> None:
+    if not shifts:
+        raise bad_input(place, "shift-named-without-shifts", name=name)
+    checks.choice(name, place, shifts)

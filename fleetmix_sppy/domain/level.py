@@ -18,10 +18,21 @@ from fleetmix_sppy.support.names import name_key
 PerPeriod = float | Sequence[float]
 
 MAX_UNITS = 1e9
+HOURS_A_YEAR = 365 * 24
 
 whole_units = partial(checks.whole, most=MAX_UNITS)
 _most = checks.or_unlimited(checks.whole)
 _limit = checks.or_unlimited(checks.number)
+
+
+def _total_today(value: object, place: str) -> int:
+    if not isinstance(value, Mapping):
+        return whole_units(value, place)
+    return sum(whole_units(units, f"{place}, {shift}") for shift, units in value.items())
+
+
+def _hours_a_year(value: object, place: str) -> float:
+    return checks.number(checks.positive(value, place), place, most=HOURS_A_YEAR)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +58,8 @@ class Level:
         service_level: The share of each period's jobs that must be done, from 0 to 1.
         availability: The share of the units on duty that can work, by period. Any shorter list
             repeats, with a warning if the horizon cuts its last round.
-        current_units: The units owned today. With None, the first fleet is no change.
+        current_units: The units owned today: in all, or by shift as `{"day": 9, "night": 4}`. With
+            None, the first fleet is no change.
         hire_cost: The cost of each unit added.
         release_cost: The cost of each unit given up.
         max_hire: The most units added at one decision. None is no limit.
@@ -62,6 +74,9 @@ class Level:
         patience: The mean time after which a waiting job gives up. None is never.
         target: The share of jobs to start within `max_wait`, from 0 to 1.
         max_utilisation: The most of their working time that these units may be busy, on average.
+        hours_per_person: The hours that one person is on duty in a year. With it, results count
+            people too.
+        crew: The people on one unit.
     """
 
     name: str
@@ -95,7 +110,10 @@ class Level:
         PerPeriod,
         Key(checks.share, "the share of the units on duty that can work", "0.85", True, True),
     ] = 1
-    current_units: Annotated[int | None, Key(whole_units, "those owned today", "20")] = None
+    current_units: Annotated[
+        int | Mapping[str, int] | None,
+        Key(_total_today, "those owned today; or a table by shift", "20"),
+    ] = None
     hire_cost: Annotated[float, Key(checks.number, "for each unit added", "5000")] = 0
     release_cost: Annotated[float, Key(checks.number, "for each unit given up", "3000")] = 0
     max_hire: Annotated[int | None, Key(_most, "the most units added at one decision", "5")] = None
@@ -118,6 +136,10 @@ class Level:
     max_utilisation: Annotated[
         float, Key(as_given, "the most of their working time that units may be busy")
     ] = 1
+    hours_per_person: Annotated[
+        float | None, Key(_hours_a_year, "one person's hours on duty in a year", "1600")
+    ] = None
+    crew: Annotated[float, Key(checks.positive, "the people on one unit; default 1", "2")] = 1
 
 
 def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]:

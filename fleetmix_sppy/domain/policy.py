@@ -13,6 +13,7 @@ from fleetmix_sppy.domain.fleet import BUDGET, Limit, scale_of
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
+from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.limits import LIMIT_SLACK
 
@@ -68,6 +69,14 @@ class Policy:
             return None
         return {level: dict(zip(names, map(round, row), strict=True)) for level, row in by_level}
 
+    def people(self, node: int = 0) -> dict[str, float | None] | None:
+        """Unrounded, by level: None for one with no `hours_per_person`, and None if none has it."""
+        fleet = self.service.fleet
+        if np.isnan(fleet.hours_per_person).all():
+            return None
+        people = (self.fleets[node] * fleet.people_a_unit).sum(axis=1).tolist()
+        return dict(zip(self.service.names, map(text.finite, people), strict=True))
+
     def with_more(self, level: int, shift: int, count: int) -> Policy:
         """At every node. `count` may be negative."""
         fleets = self.fleets.copy()
@@ -107,9 +116,13 @@ class Policy:
 
     def reaches(self) -> Iterator[Reach]:
         """One for each limit that applies, the budget last."""
-        fleet, totals, changes = self.service.fleet, self.fleets.sum(axis=2), self.changes()
+        fleet, changes = self.service.fleet, self.changes()
+        units = self.fleets.reshape(len(self.tree), -1)
         for limit in fleet.limits:
-            values = (changes if limit.on_change else totals) @ limit.weights
+            if limit.on_change:
+                values = changes @ limit.weights
+            else:
+                values = units @ limit.unit_weights(fleet.shape[1])
             yield Reach(limit, float(values.min()), float(values.max()))
         if math.isfinite(fleet.budget):
             spent = self.spending()

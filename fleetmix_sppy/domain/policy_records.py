@@ -23,16 +23,19 @@ def records(policy: Policy, probability: Floats) -> list[dict[str, Any]] | None:
     if service.fleet.stages == 1:
         return None
     starts = service.fleet.stage_starts[tree.depth].tolist()
+    known = service.fleet.known[tree.depth].tolist()
     return [
         {
             "node": tree.names[node],
             "parent": tree.names[parent] if node else None,
             "period": starts[node] + 1,
             "from": _start(service, starts[node]),
+            "decide_by": _start(service, known[node]),
             "probability": float(probability[node]),
             "when": when(service, trigger) if node else "now",
             "plan": service.plan(policy.fleets[node]),
             "shifts": policy.shifts(node),
+            "people": policy.people(node),
             "trigger": _trigger_record(service, trigger),
         }
         for node, (parent, trigger) in enumerate(zip(tree.parent, tree.triggers, strict=True))
@@ -133,7 +136,7 @@ def policy_from(service: Service, nodes: Sequence[Mapping[str, Any]], place: str
         if [starts[depth] + 1 for depth in depths] != [node["period"] for node in nodes]:
             raise ValueError("its periods are not this instance's reviews")
         triggers = [
-            _trigger_from(service, node["trigger"], starts[depth])
+            _trigger_from(service, node["trigger"], service.fleet.known[depth])
             for node, depth in zip(nodes, depths, strict=True)
         ]
         tree = Tree(parents, tuple(triggers))
@@ -155,7 +158,7 @@ def policy_from(service: Service, nodes: Sequence[Mapping[str, Any]], place: str
         raise bad_input(place, "policy-does-not-fit", fault=fault.get(type(error), error)) from None
 
 
-def _trigger_from(service: Service, record: Mapping[str, Any] | None, review: int) -> Trigger:
+def _trigger_from(service: Service, record: Mapping[str, Any] | None, known: int) -> Trigger:
     if record is None:
         return None
     first = checks.whole(record["first_period"], "first_period", least=1) - 1
@@ -176,8 +179,9 @@ def _trigger_from(service: Service, record: Mapping[str, Any] | None, review: in
         above = -math.inf if record["above"] is None else float(record["above"])
         up_to = math.inf if record["up_to"] is None else float(record["up_to"])
         trigger = Threshold(Signal(first, end, level), above, up_to)
-    if end > review:
-        raise ValueError("a trigger looks at demand after its review")
+    if end > known:
+        last = "the notice of its review" if service.fleet.notice else "its review"
+        raise ValueError(f"a trigger looks at demand after {last}")
     return trigger
 
 

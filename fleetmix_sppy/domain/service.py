@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import DAY, Period
-from fleetmix_sppy.domain.fleet import Fleet
+from fleetmix_sppy.domain.fleet import Fleet, check_shift
 from fleetmix_sppy.domain.level import Level, checked_level, checked_names, whole_units
 from fleetmix_sppy.domain.queueing import Queueing
 from fleetmix_sppy.domain.terms import NO_TERMS, FleetTerms
@@ -74,7 +74,7 @@ class Service:
         self.penalty = stacked("penalty")
         self.breach_cost = stacked("breach_cost")
         self.forced_cost = float((self.external_cost * self.min_external).sum())
-        self.fleet = Fleet(self.names, {key: stacked(key) for key in columns[0]}, terms)
+        self.fleet = Fleet(self.names, {key: stacked(key) for key in columns[0]}, terms, period)
         ends = np.append(self.fleet.stage_starts, self.periods)
         self.waits = Waits(self.levels, period, ends, terms.calendar)
         self.groups = self.fleet.group_of  # periods that always have the same capacity
@@ -131,6 +131,16 @@ class Service:
                 for name, count in zip(self.names, counts, strict=True)
             ]
         )
+
+    def rota_today(self) -> dict[str, list[int]]:
+        """The units on each shift, of those levels whose `current_units` are by shift."""
+        shifts, rota = self.fleet.shift_names, {}
+        for level in self.levels:
+            if isinstance(units := level.current_units, Mapping):
+                for name in units:
+                    check_shift(name, f"level {level.name!r}, current_units", shifts)
+                rota[level.name] = [int(units.get(name, 0)) for name in shifts]
+        return rota
 
     def plan(self, units: Ints | Floats) -> dict[str, int]:
         """Units by level name: the totals of the first fleet in `units`."""

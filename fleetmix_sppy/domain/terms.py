@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, WEEKDAYS, Calendar
 from fleetmix_sppy.domain.level import PerPeriod, checked_value
+from fleetmix_sppy.domain.reviews import Review, checked_review
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import bad_input
@@ -54,11 +54,14 @@ def _weights(value: object, place: str) -> dict[str, float]:
     return {name: _signed(weight, f"{place}, {name}") for name, weight in value.items()}
 
 
-def _reviews(value: object, place: str) -> tuple[int, ...]:
-    periods = tuple(checks.whole(n, place, least=1) for n in _list(value, place, "[14, 27, 40]"))
-    if any(later <= earlier for earlier, later in pairwise((1, *periods))):
-        raise bad_input(place, "reviews-out-of-order", periods=list(periods))
-    return periods
+def _reviews(value: object, place: str) -> tuple[Review, ...]:
+    return tuple(checked_review(one, place) for one in _list(value, place, "[14, 27, 40]"))
+
+
+def _shift_names(value: object, place: str) -> tuple[str, ...]:
+    if not (names := _list(value, place, '["night"]')):
+        raise bad_input(place, "rule-counts-no-shift")
+    return tuple(dict.fromkeys(checks.text(name, place) for name in names))
 
 
 _ON = Key(checks.share, "the share of each period on duty", "[0, 0, 1]", by_period=True)
@@ -102,6 +105,7 @@ class Rule:
     units: Annotated[Mapping[str, float], Key(_weights, "what a unit of each level counts for")]
     at_least: Annotated[float, Key(_signed, "the least that they may come to")] = -np.inf
     at_most: Annotated[float, Key(_signed, "the most")] = np.inf
+    shifts: Annotated[tuple[str, ...], Key(_shift_names, "those that count; default: all")] = ()
 
 
 @dataclass(frozen=True)
@@ -115,11 +119,14 @@ class FleetTerms:
         ),
     ] = np.inf
     reviews: Annotated[
-        tuple[int, ...], Key(_reviews, "periods at whose start the fleet may change", "[4]")
+        tuple[Review, ...], Key(_reviews, "periods or dates at which the fleet may change", "[4]")
     ] = ()
     branches: Annotated[
         int | None, Key(partial(checks.whole, least=1, most=1000), "choices at each review")
     ] = None
+    notice: Annotated[
+        int | str, Key(as_given, 'how long before a review its fleet is chosen, such as "8 weeks"')
+    ] = 0
     shifts: tuple[Shift, ...] = ()
     rules: tuple[Rule, ...] = ()
     calendar: Calendar | None = None  # where period 1 lies

@@ -192,7 +192,7 @@ def backtest(
     # Costs of change are never idle here: they apply from one origin to the next.
     idle = set(plausibility.idle_changes(run.instance.service))
     warnings = [one for one in run.instance.warnings if one not in idle]
-    warnings += [*low_alpha(alpha), *_lists_out_of_step(run, moments)]
+    warnings += [*run.split_warnings, *low_alpha(alpha), *_lists_out_of_step(run, moments)]
     if service.queueing.is_timed and moments[0].log is None:
         warnings += queue_warnings.hidden_peak(service)
     if owned is not None or service.fleet.limits or service.fleet.prices_change:

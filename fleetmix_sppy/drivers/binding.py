@@ -99,8 +99,7 @@ def _one_value_frees(broken: list[Reach]) -> bool:
 
 def _without(service: Service, names: Collection[str]) -> Service:
     fleet = service.fleet
-    limits = [limit for limit in fleet.limits if limit.key == "rule"]
-    rules = zip(fleet.terms.rules, limits, strict=True)
+    rules = zip(fleet.terms.rules, fleet.rules, strict=True)
     terms = replace(
         fleet.terms,
         rules=tuple(rule for rule, limit in rules if limit.name not in names),

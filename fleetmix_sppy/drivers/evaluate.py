@@ -148,6 +148,7 @@ class Evaluation(Costed, Narrated):
         statistics = {
             "plan": self.plan,
             "shifts": self.shifts,
+            "people": self.people,
             "alpha": self.alpha,
             "infeasible_share": self.infeasible_share,
             **{measure: text.finite(getattr(self, measure)) for measure in MEASURES},

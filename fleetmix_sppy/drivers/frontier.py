@@ -100,6 +100,7 @@ class Frontier(Narrated):
         chances = self._run.problem(Risk()).node_probability
         points = [
             {"plan": point.plan, **point._figures()}
+            | {"people": point.test.people}
             | {"shifts": point.test.shifts, "policy": records(point.test._policy, chances)}
             | ({"shares": point.shares.to_dict()} if point.shares else {})
             for point in self.points

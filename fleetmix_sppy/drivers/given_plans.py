@@ -3,10 +3,8 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,24 +12,44 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import fleet_from, policy_from
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.domain.terms import FleetTerms
-from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
+from fleetmix_sppy.drivers.split import best_split
 from fleetmix_sppy.inputs.files.encoding import find_encoding
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.saved import plain_file, reading
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
-from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.support import limits, text
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import InfeasibleError, bad_input
+from fleetmix_sppy.support.errors import bad_input
 
 GivenPlan = Mapping[str, Any] | Sequence[int] | Solution | str | os.PathLike[str]
-StatedPlan = Policy | Ints  # as much as was given: all of it, or only the totals by level
 
-_LAST_RESORT = 100  # times the dearest price: a job short of a service level that no split meets
+
+class Totals(NamedTuple):
+    """Units by level, and the split over the shifts of those levels for which it is known."""
+
+    units: Ints
+    rota: Mapping[str, list[int]]
+
+
+StatedPlan = Policy | Totals  # as much as was given
+
+
+def stated_today(service: Service) -> StatedPlan | None:
+    """From the levels' `current_units`, if all have them."""
+    if np.isnan(units := service.fleet.current).any():
+        return None
+    if len(rota := service.rota_today()) == len(units) and service.fleet.shift_names:
+        return Policy(service, np.ravel(list(rota.values())))
+    return Totals(units.astype(np.int64), rota)
+
+
+def split_by_us(service: Service, plan: StatedPlan, *, today: bool) -> Iterator[str]:
+    """The best split flatters a fleet whose real rota is another, so the user should know."""
+    if isinstance(plan, Totals) and service.fleet.shape[1] > 1:
+        owned = zip(service.names, plan.units, strict=True)
+        if levels := [name for name, units in owned if units and name not in plan.rota]:
+            yield warning("today-split-by-us" if today else "plan-split-by-us", levels=levels)
 
 
 def is_file(plan: object) -> bool:
@@ -49,18 +67,20 @@ def stated_plan(service: Service, plan: Any, place: str) -> StatedPlan:
         plan = plan.get("shifts") or plan["plan"]
     if isinstance(plan, Mapping) and any(isinstance(units, Mapping) for units in plan.values()):
         return Policy(service, fleet_from(service, plan, place))
-    return service.units(plan, place)
+    return Totals(service.units(plan, place), {})
 
 
 def stated_totals(plan: StatedPlan) -> list[int]:
-    return list(plan.plan.values()) if isinstance(plan, Policy) else plan.tolist()
+    return list(plan.plan.values()) if isinstance(plan, Policy) else plan.units.tolist()
 
 
 def given_policy(service: Service, plan: StatedPlan, training: Callable[[], Scenarios]) -> Policy:
     """`training()` gives the scenarios on which bare totals are shared out over the shifts."""
-    if isinstance(plan, Policy) or service.fleet.shape[1] == 1:
+    if isinstance(plan, Policy):
         return Policy.of(service, plan)
-    return Policy(service, best_shifts(service, plan, training()))
+    if service.fleet.shape[1] == 1:
+        return Policy(service, plan.units)
+    return Policy(service, best_split(service, plan.units, plan.rota, training()))
 
 
 def _document(path: Path) -> Any:
@@ -74,45 +94,6 @@ def _document(path: Path) -> Any:
     if not isinstance(document, dict) or not isinstance(document.get("plan"), dict):
         raise bad_input(str(path), "not-a-plan-file")
     return document
-
-
-def best_shifts(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
-    """The split of least mean cost: within the budget and the service levels, if any is.
-
-    With targets, it is the split that comes nearest to them.
-    """
-    terms, held, unlimited = service.fleet.terms, totals.tolist(), [None] * len(totals)
-    free = FleetTerms(shifts=terms.shifts, calendar=terms.calendar)
-    fixed = service.changed(
-        free, min_units=held, max_units=held, max_hire=unlimited, max_release=unlimited
-    )
-    if service.queueing.has_targets:
-        return _best_for_targets(fixed, totals, scenarios)
-    prices = np.hstack([fixed.external_cost, fixed.penalty, fixed.breach_cost])
-    dear = min(_LAST_RESORT * prices[np.isfinite(prices)].max(), 1e12)
-    soft = fixed.changed(breach_cost=list(np.minimum(fixed.breach_cost, dear).T))
-    for kept in (fixed.changed(replace(free, budget=terms.budget)), fixed, soft):
-        problem = Problem(kept, scenarios)
-        with suppress(InfeasibleError):
-            problem.check_feasible()
-            break
-    return FleetSearch(problem).solve(1, 0, Stop())[0]
-
-
-def _best_for_targets(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
-    """From the split that follows the load, units move while that brings the targets nearer."""
-    from fleetmix_sppy.solver.search.targets.search import best_for_targets
-
-    on, none = service.fleet.on, [0] * len(totals)
-    jobs = np.tensordot(scenarios.probability, scenarios.demand, 1).sum(axis=1)
-    load = (jobs / np.maximum(on.sum(axis=1), 1)) @ on / np.maximum(on.sum(axis=0), 1)
-    start = np.floor(np.outer(totals, load / (load.sum() or 1))).astype(np.int64)
-    # No hard service level may stop a unit on its way.
-    free = service.changed(min_units=none, service_level=none)
-    unbound = Problem(free, replace(scenarios, minimum=np.zeros_like(scenarios.minimum)))
-    units = best_for_targets(unbound, DEFAULT_SEED, start.ravel()).reshape(start.shape)
-    units[:, load.argmax()] += totals - units.sum(axis=1)  # those that would never work
-    return units.ravel()
 
 
 def broken_limits(policy: Policy, *, today: bool = False) -> Iterator[str]:

@@ -20,7 +20,9 @@ from fleetmix_sppy.drivers.given_plans import (
     StatedPlan,
     given_policy,
     is_file,
+    split_by_us,
     stated_plan,
+    stated_today,
     stated_totals,
 )
 from fleetmix_sppy.drivers.text.horizon import Horizon
@@ -79,6 +81,7 @@ class Run:
         self.instance = instance_with(instance, given.pop("set", None))
         self.service = self.instance.service
         self._plan_files: tuple[Path, ...] = ()
+        self.split_warnings: list[str] = []
 
     def today(self, current: Any) -> Policy | None:
         """Today's fleet, on the shifts that suit the training scenarios if it names none."""
@@ -88,14 +91,18 @@ class Run:
     def stated_today(self, current: Any) -> StatedPlan | None:
         """`current`, which then also takes the place of `current_units`; or else those."""
         if current is None:
-            units = self.service.fleet.current
-            return None if np.isnan(units).any() else units.astype(np.int64)
-        owned = self._stated(current, "--current")
-        self.service = self.service.changed(current_units=stated_totals(owned))
+            owned = stated_today(self.service)
+        else:
+            owned = self._stated(current, "--current")
+            self.service = self.service.changed(current_units=stated_totals(owned))
+        if owned is not None:
+            self.split_warnings += split_by_us(self.service, owned, today=True)
         return owned
 
     def given(self, plan: GivenPlan, flag: str) -> Policy:
-        return given_policy(self.service, self._stated(plan, flag), lambda: self.training)
+        stated = self._stated(plan, flag)
+        self.split_warnings += split_by_us(self.service, stated, today=False)
+        return given_policy(self.service, stated, lambda: self.training)
 
     def _stated(self, plan: GivenPlan, flag: str) -> StatedPlan:
         """The plan of a flag, which is recorded in a form that repeats the run."""
@@ -177,7 +184,8 @@ class Run:
         settled = {*plausibility.idle_changes(self.instance.service)} - {
             *plausibility.idle_changes(self.service)
         }
-        return [one for one in self.instance.warnings if one not in settled]
+        found = [one for one in self.instance.warnings if one not in settled]
+        return [*found, *dict.fromkeys(self.split_warnings)]
 
     def warnings(self, alpha: float | None) -> tuple[str, ...]:
         """Where the data may mislead, for an analysis at this α."""
@@ -196,7 +204,7 @@ class Run:
         other_paths = self.test_demand is not None or isinstance(self.instance.demand, Scaled)
         if terms.reviews and terms.branches is None and other_paths:
             found.append(warning("nearest-branch"))
-        wanted = (terms.branches or 1) ** len(terms.reviews)
+        wanted = (terms.branches or 1) ** int(np.count_nonzero(self.service.fleet.known))
         if wanted > 1 and (count := len(self.training)) < FEWEST_SCENARIOS * wanted:
             leaves = len(self.tree.lineages)
             found.append(

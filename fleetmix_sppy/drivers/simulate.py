@@ -66,6 +66,11 @@ class Simulation(Narrated):
         return self._policy.shifts()
 
     @property
+    def people(self) -> dict[str, float | None] | None:
+        """The people that `plan` takes, by level and unrounded. None with no `hours_per_person`."""
+        return self._policy.people()
+
+    @property
     def levels(self) -> dict[str, LevelFigures]:
         """Each level's figures on the test scenarios, under the names that the JSON has."""
         return self._tested.levels
@@ -123,6 +128,7 @@ class Simulation(Narrated):
         return {
             "plan": self.plan,
             "shifts": self.shifts,
+            "people": self.people,
             **self._figures(),
             **diagnostics.as_json(self.warnings),
         }
@@ -259,7 +265,7 @@ def simulate(
     alpha = None if alpha is None else checked_alpha(alpha)
     run = Run(instance, options, TestOptions)
     run.record(alpha=alpha)
-    test, warnings = run.test, [*run.warnings(None), *low_alpha(alpha)]
+    test, of_solve = run.test, tuple[str, ...]()
     if plan is not None:
         whose, policy = GIVEN, run.given(plan, "--plan")
     elif (today := run.today(None)) is not None:
@@ -267,7 +273,13 @@ def simulate(
     else:
         solution = run.solve(Risk())
         whose, policy = "The TS fleet", solution._policy
-        warnings += solution.warnings
+        of_solve = solution.warnings
     result = simulated(run, policy, test, alpha)
-    found = (*result.warnings, *broken_limits(policy), *warnings)
+    found = (
+        *result.warnings,
+        *broken_limits(policy),
+        *run.warnings(None),
+        *low_alpha(alpha),
+        *of_solve,
+    )
     return replace(result, warnings=found, _whose=whose)

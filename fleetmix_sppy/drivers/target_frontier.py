@@ -84,6 +84,7 @@ class TargetFrontier(Narrated):
         points = [
             {"targets": point.targets, "plan": point.plan, **point._figures()}
             | {"shifts": point.test and point.test.shifts}
+            | {"people": point.test and point.test.people}
             | {"policy": point.test and records(point.test._policy, chances)}
             | {"shares": point.shares and point.shares.to_dict()}
             for point in self.points

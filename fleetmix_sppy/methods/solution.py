@@ -32,7 +32,7 @@ _UNPROVED = (
 _JSON_KEYS = (
     *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
     *("model", "scenarios", "solver", "ranks", "iterations", "memory_mb", "reduced_to"),
-    *("shifts", "policy", "bundles", "scenarios_per_bundle"),
+    *("shifts", "policy", "people", "bundles", "scenarios_per_bundle"),
 )
 
 
@@ -183,6 +183,11 @@ class Solution(Narrated):
     def gap(self) -> float:
         """How far `bound` is below `objective`, as a share of `objective`."""
         return relative_gap(self.bound, self.objective)
+
+    @property
+    def people(self) -> dict[str, float | None] | None:
+        """The people that `plan` takes, by level and unrounded. None with no `hours_per_person`."""
+        return self._policy.people() if self._policy else None
 
     @property
     def bundles(self) -> int | None:

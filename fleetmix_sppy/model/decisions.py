@@ -48,7 +48,7 @@ class Decisions:
             if limit.on_change:
                 self._add_change(limit.name, limit.weights, limit.least, limit.most)
             else:
-                weights = limit.weights.repeat(fleet.shape[1])
+                weights = limit.unit_weights(fleet.shape[1])
                 self._add(limit.name, self.unit_columns, weights, limit.least, limit.most)
         if fleet.prices_change:
             for level, own in enumerate(np.eye(levels)):

@@ -85,7 +85,7 @@ def _first_stage(model: Any, service: Service, most_units: Floats) -> None:
             [sum(x[t, j, u] for u in range(shifts)) for j in range(levels)]
             for t in range(fleet.stages)
         ]
-        _sizes_and_rules(model.terms, service, totals)
+        _sizes_and_rules(model.terms, service, totals, list(x.values()))
         costs += _hires_and_releases(model.terms, service, totals)
     model.fleet_cost = pyo.Expression(expr=sum(costs))
     if fleet.budget < math.inf:
@@ -100,14 +100,16 @@ def _targets(model: Any, least: list[int], *, pinned: bool) -> None:
     model.targets = pyo.Constraint(list(rows), rule=rows)
 
 
-def _sizes_and_rules(terms: Any, service: Service, totals: list[list[Any]]) -> None:
+def _sizes_and_rules(terms: Any, service: Service, totals: list[list[Any]], x: list[Any]) -> None:
     fleet, sizes, rules = service.fleet, {}, {}
     for t, total in enumerate(totals):
         for j, limits in enumerate(zip(service.min_units, service.max_units, strict=True)):
             if fleet.shape[1] > 1 and limits != (0, math.inf):  # else x's bounds say it
                 sizes[fleet_index(service, t, j)] = _between(limits[0], total[j], limits[1])
-        for rule in fleet.terms.rules:
-            count = sum(w * total[service.names.index(name)] for name, w in rule.units.items())
+        units = x[t * fleet.size : (t + 1) * fleet.size]
+        for rule, limit in zip(fleet.terms.rules, fleet.rules, strict=True):
+            weights = limit.unit_weights(fleet.shape[1]).tolist()
+            count = sum(w * unit for w, unit in zip(weights, units, strict=True) if w)
             rules[staged(service, t, rule.name)] = _between(rule.at_least, count, rule.at_most)
     terms.total = pyo.Constraint(list(sizes), rule=sizes)
     terms.rules = pyo.Constraint(list(rules), rule=rules)

@@ -24,18 +24,21 @@ def grown_tree(service: Service, scenarios: Scenarios, branches: Sequence[int] =
     fleet = service.fleet
     most = branches or [fleet.terms.branches or 0] * (fleet.stages - 1)
     starts = [*fleet.stage_starts.tolist(), service.periods]
+    known = fleet.known.tolist()
     parents: list[int] = [-1]
     triggers: list[Trigger] = [None]
     nodes = {0: np.arange(len(scenarios))}
     for stage, count in enumerate(most):
-        first, review, end = starts[stage : stage + 3]
-        signal = _best_signal(service, scenarios, list(nodes.values()), first, review, end)
+        news, coming = range(*known[stage : stage + 2]), slice(*starts[stage + 1 : stage + 3])
+        signal = None
+        if count and news:
+            signal = _best_signal(service, scenarios, list(nodes.values()), news, coming)
         below = {}
         for node, members in nodes.items():
-            if count:
+            if signal is not None:
                 split = _by_thresholds(signal, scenarios, members, count)
-            else:
-                split = _by_equal_pasts(scenarios, members, first, review)
+            else:  # with no news, all pasts are equal
+                split = _by_equal_pasts(scenarios, members, news.start, news.stop)
             for trigger, taken in split:
                 below[len(parents)] = taken
                 parents.append(node)
@@ -47,9 +50,9 @@ def grown_tree(service: Service, scenarios: Scenarios, branches: Sequence[int] =
 
 
 def _by_equal_pasts(
-    scenarios: Scenarios, members: Ints, first: int, review: int
+    scenarios: Scenarios, members: Ints, first: int, end: int
 ) -> list[tuple[Trigger, Ints]]:
-    demand, minimum = scenarios.demand[:, first:review], scenarios.minimum[:, first:review]
+    demand, minimum = scenarios.demand[:, first:end], scenarios.minimum[:, first:end]
     alike: dict[bytes, list[int]] = {}
     for member in members.tolist():
         past = (demand[member] + 0.0).tobytes() + (minimum[member] + 0.0).tobytes()
@@ -92,11 +95,12 @@ def _roundest(low: float, high: float) -> float:
 
 
 def _best_signal(
-    service: Service, scenarios: Scenarios, nodes: list[Ints], first: int, review: int, end: int
+    service: Service, scenarios: Scenarios, nodes: list[Ints], news: range, coming: slice
 ) -> Signal:
     """Of those that a manager can follow, the one that best foretells the next stage's work.
 
     That is its demand, weighted by what own units cost for a job, and it is judged within nodes.
+    `news` are the periods that have become known since the last choice.
     """
     demand, probability = scenarios.demand, scenarios.probability
     node = np.empty(len(demand), dtype=np.int64)
@@ -107,7 +111,7 @@ def _best_signal(
         means = np.bincount(node, probability * values) / np.bincount(node, probability)
         return values - means[node]
 
-    work = centred(demand[:, review:end].sum(axis=1) @ (service.unit_cost / service.jobs_per_unit))
+    work = centred(demand[:, coming].sum(axis=1) @ (service.unit_cost / service.jobs_per_unit))
 
     def explained(signal: Signal) -> float:
         seen = signal.of(demand)
@@ -117,7 +121,8 @@ def _best_signal(
             return -1.0
         return float((probability @ (values * work)) ** 2 / spread)
 
-    firsts = [first, 0, *(review - length for length in _WINDOWS[::-1] if length < review)]
+    end = news.stop
+    firsts = [news.start, 0, *(end - length for length in _WINDOWS[::-1] if length < end)]
     levels = range(len(service.names))
-    signals = [Signal(start, review, level) for start in dict.fromkeys(firsts) for level in levels]
+    signals = [Signal(start, end, level) for start in dict.fromkeys(firsts) for level in levels]
     return max(signals, key=explained)

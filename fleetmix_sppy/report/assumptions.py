@@ -24,9 +24,12 @@ def sentences(horizon: Horizon, *, yearly: bool, queued: bool) -> Iterator[str]:
         yield f"The fleet is fixed for {horizon.length}, before demand is known."
     else:
         starts = text.listed([horizon.name(start) for start in fleet.stage_starts[1:].tolist()])
+        early = ""
+        if fleet.notice:
+            early = f" and is chosen {text.counted(fleet.notice, horizon.noun)} before that,"
         yield (
-            f"The plan covers {horizon.length}. The fleet may change at the start of {starts}, "
-            "knowing the demand until then and none that comes later."
+            f"The plan covers {horizon.length}. The fleet may change at the start of {starts},"
+            f"{early} knowing the demand until then and none that comes later."
         )
     ladder = "A unit can do the jobs of its own level and of those below it."
     if not horizon.service.is_priced:
@@ -64,7 +67,8 @@ def sentences(horizon: Horizon, *, yearly: bool, queued: bool) -> Iterator[str]:
         total = " + ".join(f"{text.exact(each)} × {name}" for name, each in rule.units.items())
         ends = (("at least", rule.at_least), ("at most", rule.at_most))
         band = " and ".join(f"{word} {text.exact(end)}" for word, end in ends if math.isfinite(end))
-        yield f"Rule “{rule.name}”: {total.replace('+ -', '− ')} is {band}."
+        where = f" on {text.listed(rule.shifts)}" if rule.shifts else ""
+        yield f"Rule “{rule.name}”: {total.replace('+ -', '− ')}{where} is {band}."
 
 
 def tables(horizon: Horizon, enforced: Floats, *, queued: bool) -> Iterator[Table]:
@@ -201,6 +205,8 @@ def _staffing_table(service: Service) -> Iterator[Table]:
     keys = {
         "Available": (100 * fleet.availability.T, 100),
         "Units today": (np.nan_to_num(fleet.current, nan=math.inf), math.inf),
+        "Crew": (fleet.crew, 1),
+        "A person's hours a year": (np.nan_to_num(fleet.hours_per_person, nan=math.inf), math.inf),
         "Hire cost": (fleet.hire_cost, 0),
         "Release cost": (fleet.release_cost, 0),
         "Most hired at once": (fleet.max_hire, math.inf),

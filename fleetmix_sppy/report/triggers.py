@@ -45,6 +45,11 @@ def reviews(nodes: Sequence[Node], horizon: Horizon) -> Iterator[Review]:
             rows.append([f"  {names[node['node']]}: {case}", chance, *cells])
         question = f"Take {shared}, and own the units of its row." if shared else ""
         heading = f"Review {number}: at the start of {horizon.name(period - 1)}"
+        if (fleet := horizon.service.fleet).notice:
+            known = int(fleet.known[number])
+            heading += (
+                f", chosen by the start of {horizon.name(known)}" if known else ", chosen now"
+            )
         yield Review(heading, question, Table(rows))
 
 

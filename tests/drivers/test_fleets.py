@@ -190,7 +190,8 @@ def test_totals_are_split_within_the_budget_if_they_can_be():
     shifts = [{"name": "early", "on": [1, 0]}, {"name": "long", "on": 1, "cost_factor": 2}]
     instance = vans([[5, 9]], unit_cost=10, shifts=shifts, budget=150)
     # Three on the long shift are all that 150 pays for: 140, and 6 externals.
-    assert (evaluate(instance, [5]).mean, evaluate(instance, [5]).warnings) == (740, ())
+    found = evaluate(instance, [5])
+    assert (found.mean, [one.code for one in found.warnings]) == (740, ["plan-split-by-us"])
     assert evaluate(instance, [20]).to_dict()["broken"] == ["budget"]
 
 

@@ -92,6 +92,11 @@ class Costed:
         """`plan` by level and shift."""
         return self._policy.shifts()
 
+    @property
+    def people(self) -> dict[str, float | None] | None:
+        """The people that `plan` takes, by level and unrounded. None with no `hours_per_person`."""
+        return self._policy.people()
+
     @cached_property
     def policy(self) -> list[dict[str, Any]] | None:
         """With reviews, the fleet of each node, and the share of the test that reaches it."""

@@ -29,6 +29,7 @@ from fleetmix_sppy.support.text import some
 Changes = Mapping[str, Any] | Sequence[str]
 
 _BLOCK_KEYS = {"level": (*LEVEL_KEYS, "demand"), "shift": declared(Shift), "rule": declared(Rule)}
+_ALL_BLOCKS = {"shifts": "shift", "rules": "rule"}
 _WHOLE = (
     "min_units",
     "max_units",
@@ -37,6 +38,7 @@ _WHOLE = (
     "max_release",
     "periods",
     "max_wait",
+    "notice",
 )
 _OF_DEMAND = ("periods", "period", "reviews", "branches", "service_level", "name", "demand_from")
 _AMOUNTS = {"budget": "an amount: the most for own units and changes over all periods"}
@@ -63,6 +65,8 @@ def written(key: str, value: Any) -> str | None:
     """As the flag would have it; None if it cannot."""
     value = value.tolist() if hasattr(value, "tolist") else value
     forms = [str(value).removesuffix(".0"), str(value).lower(), repr(value)]
+    if isinstance(value, list):  # dates, as TOML has them
+        forms.append(f"[{', '.join(map(str, value))}]")
     if isinstance(value, Mapping):
         with suppress(TypeError, AttributeError):
             value = json.loads(json.dumps(dict(value), default=lambda array: array.tolist()))
@@ -100,7 +104,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
         elif key == "levels":
             keys["level"] = level_blocks(value)
         else:
-            _assign(blocks, {"shifts": "shift", "rules": "rule"}.get(key, key), value, place)
+            _assign(blocks, _ALL_BLOCKS.get(name, key), value, place)
         check_blocks(keys)
     names = [block["name"] for block in keys["level"]]
     if lost := [name for name in scale if name not in names]:
@@ -130,7 +134,7 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
     kinds = [kind for kind, valid in _BLOCK_KEYS.items() if key in valid]
     if key in DEMAND_KEYS and owner in ("", "demand"):
         yield keys["demand"]
-    elif kinds:
+    elif kinds and name not in _ALL_BLOCKS:  # NAME.shifts is a rule's
         blocks = [block for kind in kinds for block in keys.get(kind, [])]
         found = [one for one in blocks if not owner or name_key(one["name"]) == name_key(owner)]
         if not found:
@@ -145,7 +149,7 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
                 else "Add one to the file",
             )
         yield from found
-    elif key in (*TOP_KEYS, "levels", "shifts", "rules") and not owner:
+    elif key in (*TOP_KEYS, "levels", *_ALL_BLOCKS) and not owner:
         yield keys
     else:
         valid = [*(key for keys in _BLOCK_KEYS.values() for key in keys), *TOP_KEYS, *DEMAND_KEYS]
@@ -171,7 +175,9 @@ def _assign(blocks: list[dict[str, Any]], key: str, value: Any, place: str) -> N
             if value is None:
                 del block[key]
         return
-    defaults = dict.fromkeys(("availability", "cost_factor", "job_time_cv", "max_utilisation"), 1)
+    defaults = dict.fromkeys(
+        ("availability", "cost_factor", "job_time_cv", "max_utilisation", "crew"), 1
+    )
     having = [block for block in blocks if block.get(key, defaults.get(key)) is not None]
     if not having:
         raise bad_input(
@@ -185,7 +191,9 @@ def _times(value: Any, factor: float, key: str, place: str) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
         return [_times(item, factor, key, place) for item in value]
-    if key in ("max_wait", "job_time", "patience") and isinstance(value, str):
+    if key == "current_units" and isinstance(value, Mapping):
+        return {shift: _times(units, factor, key, place) for shift, units in value.items()}
+    if key in ("max_wait", "job_time", "patience", "notice") and isinstance(value, str):
         return durations.written(factor * durations.seconds_of(value, place))
     if isinstance(value, bool) or not isinstance(value, Real):
         raise bad_input(place, "not-a-number-to-scale", value=value)

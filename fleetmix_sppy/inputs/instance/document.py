@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from fleetmix_sppy.domain.calendar import checked_period
+from fleetmix_sppy.domain.reviews import review_periods
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
@@ -76,16 +77,17 @@ class Document:
             terms = _terms(keys)
             if terms.reviews and terms.branches is None and "scenarios" not in keys["demand"]:
                 terms = replace(terms, branches=DEFAULT_BRANCHES)
-            # Hours by the clock can be laid out only once the demand has given a calendar.
-            untimed = tuple(replace(shift, hours=None, days=None) for shift in terms.shifts)
             levels = [_untimed(Level(**block)) for block in blocks]
-            service = Service(levels, keys["periods"], period, replace(terms, shifts=untimed))
+            service = Service(levels, keys["periods"], period, _untimed_terms(terms))
         demand = demand or self._demand(service, blocks)
         with inside(self.place):
             hours = [block.get("business_hours") for block in blocks]
-            timed = replace(terms, calendar=demand[0].calendar)
+            calendar = demand[0].calendar
+            reviews = review_periods(terms.reviews, calendar, service.periods)
+            timed = replace(terms, calendar=calendar, reviews=tuple(reviews))
             service = service.changed(timed, business_hours=hours)
             _check_hours(service, demand[0])
+            service.rota_today()  # checks its shifts
         return service, demand
 
     def _demand(self, service: Service, levels: Sequence[Mapping[str, Any]]) -> Demand:
@@ -119,6 +121,17 @@ class Document:
             except InputError as error:
                 place = error.place.replace(str(file), "demand, as a CSV file")
                 raise errors.changed(error, place=place) from None
+
+
+def _untimed_terms(terms: FleetTerms) -> FleetTerms:
+    """Hours and dates can be laid out only once the demand has given a calendar.
+
+    Until then, only the number of reviews matters.
+    """
+    shifts = tuple(replace(shift, hours=None, days=None) for shift in terms.shifts)
+    if all(isinstance(review, int) for review in terms.reviews):
+        return replace(terms, shifts=shifts)
+    return replace(terms, shifts=shifts, reviews=tuple(range(2, len(terms.reviews) + 2)))
 
 
 def _untimed(level: Level) -> Level:

@@ -16,6 +16,7 @@ from fleetmix_sppy.support.diagnostics import warning
 _NEARLY_ALL = 0.8
 _FEW_FUTURES = 3  # so few are written by hand, and meant to be told apart
 _NOTABLE_GROWTH, _NOTABLE_WRAP = 1.15, 0.02
+_FEWEST_HOURS_A_YEAR = 250  # more than a full-time month
 _NEVER_PAYS = 3  # times the dearest way to do without a unit
 
 
@@ -24,6 +25,10 @@ def of_service(service: Service) -> Iterator[str]:
     yield from _yearly_costs(service)
     yield from idle_changes(service)
     yield from _waits(service)
+    yield from _people(service)
+    if (late := service.fleet.stage_starts[1:] < service.fleet.notice).any():
+        reviews = text.counted(int(late.sum()), "review")
+        yield warning("notice-before-plan", reviews=reviews)
     for level in service.levels:
         if left := service.periods % (length := np.size(level.availability)):
             yield warning(
@@ -33,6 +38,17 @@ def of_service(service: Service) -> Iterator[str]:
                 periods=service.periods,
                 left=left,
             )
+
+
+def _people(service: Service) -> Iterator[str]:
+    fleet = service.fleet
+    unknown = np.isnan(fleet.hours_per_person)
+    if (idle := unknown & (fleet.crew != 1)).any():
+        yield warning("crew-without-hours", levels=_named(service, idle))
+    if (few := fleet.hours_per_person < _FEWEST_HOURS_A_YEAR).any():
+        yield warning("hours-per-person-low", levels=_named(service, few))
+    if not unknown.all() and (days := service.periods * service.period.days) < 1:
+        yield warning("people-round-the-clock", hours=24 * days)
 
 
 def _waits(service: Service) -> Iterator[str]:
@@ -138,7 +154,8 @@ def of_foresight(service: Service, scenarios: Scenarios) -> Iterator[str]:
     terms = service.fleet.terms
     if not terms.reviews or terms.branches is not None:
         return
-    seen = terms.reviews[0] - 1
+    if not (seen := next(filter(None, service.fleet.known.tolist()), 0)):
+        return
     pasts = np.hstack([scenarios.demand[:, :seen], scenarios.minimum[:, :seen]])
     alone = int((np.unique(pasts, axis=0, return_counts=True)[1] == 1).sum())
     if alone >= max(_NEARLY_ALL * len(scenarios), _FEW_FUTURES + 1):

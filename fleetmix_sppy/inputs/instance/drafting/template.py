@@ -21,7 +21,14 @@ from fleetmix_sppy.support.keys import declared
 _COMMENT_COLUMN, _WIDTH = 28, 100
 
 _OF_LEVELS = ("level", "job_time", "job_time_unit")  # notes that go above the level blocks
-_WITH_TARGETS = ("min_units", "max_units", "availability", "current_units")  # the keys to offer
+_WITH_TARGETS = (
+    "min_units",
+    "max_units",
+    "availability",
+    "current_units",
+    "hours_per_person",
+    "crew",
+)
 _OF_QUEUE = {"patience": '"3min"', "max_utilisation": "0.85"}
 
 _HEADING = f"""\
