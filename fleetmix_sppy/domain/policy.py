@@ -89,13 +89,16 @@ class Policy:
         before = np.vstack([totals, self.service.fleet.current])[list(self.tree.parent)]
         return np.nan_to_num(totals - before)
 
+    def change_costs(self) -> Floats:
+        """By node and level."""
+        fleet, change = self.service.fleet, self.changes()
+        return np.where(change > 0, fleet.hire_cost, -fleet.release_cost) * change
+
     def spending_by_level(self) -> tuple[Floats, Floats]:
         """The cost of the units, and of the changes, by leaf and level."""
-        fleet, change = self.service.fleet, self.changes()
         units = self.fleets * node_prices(self.service, self.tree).reshape(self.fleets.shape)
-        changes = np.where(change > 0, fleet.hire_cost, -fleet.release_cost) * change
         lineages = self.tree.lineages
-        return units.sum(axis=2)[lineages].sum(axis=1), changes[lineages].sum(axis=1)
+        return units.sum(axis=2)[lineages].sum(axis=1), self.change_costs()[lineages].sum(axis=1)
 
     def spending(self) -> Floats:
         """What the budget covers, by leaf."""

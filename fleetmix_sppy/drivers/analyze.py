@@ -15,7 +15,7 @@ from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
 from fleetmix_sppy.drivers.frontier import ROUGH_GAP, Frontier, trace_frontier
 from fleetmix_sppy.drivers.given_plans import broken_limits
 from fleetmix_sppy.drivers.information import information
-from fleetmix_sppy.drivers.measures.costed import MEASURES, ModelResult, saving
+from fleetmix_sppy.drivers.measures.costed import MEASURES, ModelResult, cash_change, saving
 from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.options import AnalyzeOptions, driver
 from fleetmix_sppy.drivers.run import Run
@@ -174,7 +174,9 @@ class Analysis(Narrated):
             "method": self.models["TS"].solution.method,
             "recommended": {"model": self.advice.model, **recommended},
             "current": self.current
-            and self.current.to_dict(breakdown=False) | {"savings": savings},
+            and self.current.to_dict(breakdown=False)
+            | {"savings": savings, "cash": self.current._cash.to_dict()},
+            "cash_saving": self.current and cash_change(self.current, self.recommended).to_dict(),
             "simulation": recommended["simulation"],
             "advice": self.advice.sentences(),
             **diagnostics.as_json(self.warnings),

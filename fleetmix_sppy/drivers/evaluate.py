@@ -22,6 +22,7 @@ from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.measures.costing import (
     Costing,
 )
+from fleetmix_sppy.drivers.measures.months import MONTHS_IN
 from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.drivers.options import TestOptions, driver
 from fleetmix_sppy.drivers.run import Run, low_alpha
@@ -33,7 +34,7 @@ from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.solution import meaning_of_done
 from fleetmix_sppy.model import risk
-from fleetmix_sppy.support import diagnostics, text
+from fleetmix_sppy.support import checks, diagnostics, text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.story import Narrated, Story
 from fleetmix_sppy.support.text import Part
@@ -100,6 +101,27 @@ class Evaluation(Costed, Narrated):
         costs = self._breakdown.costs if self._breakdown else None
         return self._by_level(tuple(costs or COSTS), costs)
 
+    def cash(self, by: str | None = None) -> pd.DataFrame:
+        """The money that is paid out, and the units and people that it pays for, over time.
+
+        Args:
+            by: `"month"` or `"quarter"`. Default: months for up to a year.
+
+        Returns:
+            A row for each. `cash` is the mean of `own_units`, `changes` and `externals` together.
+            `1 - alpha` of outcomes lie below `low`, and as many above `high`, with the mean `bad`.
+            `service_value` is the penalties and breaches, which are not cash.
+        """
+        import pandas as pd
+
+        by = self._cash.usual_span if by is None else checks.choice(by, "by", MONTHS_IN)
+        rows = self._cash.by_span(by)
+        for row in rows:
+            for kind in ("units", "people"):
+                counts = row.pop(kind).items()
+                row |= {f"{kind}: {level}": n for level, n in counts if not math.isnan(n)}
+        return pd.DataFrame(rows).set_index("span").rename_axis(by)
+
     def levels(self) -> pd.DataFrame:
         """By level: the shares of capacity at work and lent, and of demand done in each way."""
         table = self._by_level(USES, self._breakdown.uses if self._breakdown else None)
@@ -163,6 +185,7 @@ class Evaluation(Costed, Narrated):
         return {
             **statistics,
             **{key: parts.get(key) for key in ("cost_split", "levels", "work", "waits")},
+            "cash": self._cash.to_dict(),
             "policy": self.policy,
             "broken": list(self._broken),
             "marginals": steps_dict(self._steps),

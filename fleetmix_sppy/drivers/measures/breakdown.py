@@ -9,6 +9,7 @@ import numpy as np
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.costing import Costing, infeasible_share, paired_saving
+from fleetmix_sppy.drivers.measures.months import Spans
 from fleetmix_sppy.drivers.measures.waited import jobs_by_wait
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.recourse import recourse_of
@@ -34,6 +35,7 @@ class Breakdown:
     uses: dict[str, Floats]  # shares by level, for each of USES; NaN with no units or no demand
     capacity: Floats  # own units' jobs by period and level
     waited: Floats  # shares of demand by the periods waited, up to the longest, and by level
+    by_month: dict[str, Floats]  # "externals" and "service_value", by served scenario and month
 
     def to_dict(self) -> dict[str, Any]:
         def by_level(values: dict[str, Floats], level: int) -> dict[str, float | None]:
@@ -74,7 +76,7 @@ def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None
     if not len(served) or not policy.service.is_priced:
         return None
     service, leaves = policy.service, policy.tree.leaves(test.scenarios)
-    mean = _mean_assignment(policy, test, leaves, served)
+    mean, by_month = _mean_assignment(policy, test, leaves, served)
     same_level = np.eye(len(service.names), dtype=bool)
     handed_down = np.where(same_level, 0, mean["own"])  # by period, unit's level and job's level
     parts = mean | {
@@ -83,17 +85,16 @@ def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None
         "bought": mean["bought"].sum(axis=1),
     }
     work = {key: parts[key] for key in work_keys(service)}
-    paid_for = mean["bought"].sum(axis=2) + mean["idle_bought"]
-    breach_cost = np.where(np.isfinite(service.breach_cost), service.breach_cost, 0)
+    externals, penalties, breaches = _priced(service, mean)
     spent = policy.spending_by_level()
     shares = np.bincount(leaves[served], test.scenarios.probability[served], len(spent[0]))
     on_units, on_changes = shares / shares.sum() @ spent
     split = {
         "own_units": on_units,
         **({"changes": on_changes} if service.fleet.prices_change else {}),
-        "externals": (service.external_cost * paid_for).sum(axis=0),
-        "penalties": (service.penalty * mean["undone"]).sum(axis=0),
-        "breaches": (breach_cost * mean["breached"]).sum(axis=0),
+        "externals": externals.sum(axis=0),
+        "penalties": penalties.sum(axis=0),
+        "breaches": breaches.sum(axis=0),
     }
     jobs = {key: values.sum(axis=0) for key, values in work.items()}
     by_period = mean["own"].sum(axis=2) + mean["idle"]
@@ -107,13 +108,15 @@ def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None
     }
     longest = np.flatnonzero(mean["waited"].any(axis=1)).max(initial=0)
     waited = _share(mean["waited"][: longest + 1], jobs["demand"])
-    return Breakdown(service.names, work, split, uses, by_period, waited)
+    return Breakdown(service.names, work, split, uses, by_period, waited, by_month)
 
 
 def _mean_assignment(
     policy: Policy, test: TestSet, leaves: Ints, served: Ints
-) -> dict[str, Floats]:
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """And `Breakdown.by_month`, since to assign the jobs is the dear part of both."""
     service, scenarios = policy.service, test.scenarios
+    shares, by_month = Spans.of(service).shares, []
     total = scenarios.probability[served].sum()
     chunk = max(1, _CHUNK_VALUES // (service.periods * len(service.names) ** 2))
     mean: dict[str, Floats] = {}
@@ -127,7 +130,20 @@ def _mean_assignment(
         done = demand - assignment.undone - assignment.breached
         waited = jobs_by_wait(done, assignment.backlog, weights, service.waits.stages)
         mean["waited"] = mean.get("waited", 0) + waited
-    return mean
+        externals, penalties, breaches = _priced(service, vars(assignment))
+        by_month.append(np.sum([externals, penalties + breaches], axis=3) @ shares)
+    return mean, dict(zip(("externals", "service_value"), np.hstack(by_month), strict=True))
+
+
+def _priced(service: Service, jobs: dict[str, Floats]) -> tuple[Floats, Floats, Floats]:
+    """The externals, penalties and breaches of an assignment, by period and level at the end."""
+    paid_for = jobs["bought"].sum(axis=-1) + jobs["idle_bought"]
+    breach_cost = np.where(np.isfinite(service.breach_cost), service.breach_cost, 0)
+    return (
+        service.external_cost * paid_for,
+        service.penalty * jobs["undone"],
+        breach_cost * jobs["breached"],
+    )
 
 
 def _share(part: Floats, whole: Floats) -> Floats:

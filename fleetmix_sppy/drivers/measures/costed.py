@@ -20,6 +20,7 @@ from fleetmix_sppy.drivers.measures.breakdown import (
     broken_names,
     unit_steps,
 )
+from fleetmix_sppy.drivers.measures.cash import Cash, CashChange
 from fleetmix_sppy.drivers.measures.costing import (
     Costing,
     Saving,
@@ -126,6 +127,10 @@ class Costed:
         return break_down(self._policy, self._test, self.costs)
 
     @cached_property
+    def _cash(self) -> Cash:
+        return Cash.of(self._policy, self._test, self.alpha, self.costs, self._breakdown)
+
+    @cached_property
     def _steps(self) -> tuple[Step, ...]:
         return unit_steps(Costing(self._service, self._test), self._policy, self.costs, self.alpha)
 
@@ -148,6 +153,11 @@ class Costed:
 def saving(before: Costed, after: Costed) -> Saving | None:
     """What changing fleets saves. Both must be costed on the same test set."""
     return paired_saving(before.costs, after.costs, after._test, after.alpha)
+
+
+def cash_change(before: Costed, after: Costed) -> CashChange:
+    """As `saving`, with the money that is paid apart from the value of service."""
+    return CashChange.of(before._cash, after._cash)
 
 
 Test = TypeVar("Test", bound=Costed, covariant=True)

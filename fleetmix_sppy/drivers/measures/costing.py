@@ -15,6 +15,8 @@ from fleetmix_sppy.model import risk
 from fleetmix_sppy.model.recourse import recourse_of
 from fleetmix_sppy.support.arrays import Floats, Ints
 
+MOST_LEFT_OUT = 0.05  # of the scenarios, for a saving to be stated
+
 _ROUNDING = 1e-12  # of the costs: a smaller difference is none
 _LEAST_TAIL = 5  # scenarios' worth beyond VaR, below which CVaR gets no interval
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 
 from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult
-from fleetmix_sppy.drivers.measures.costing import Saving
+from fleetmix_sppy.drivers.measures.costing import MOST_LEFT_OUT, Saving
 from fleetmix_sppy.drivers.measures.statistics import Estimate, ForecastErrors
 from fleetmix_sppy.drivers.text import on_time
 from fleetmix_sppy.drivers.text.plan_tables import cost_rows, marked
-from fleetmix_sppy.drivers.text.wording import INFEASIBLE_NOTE, MOST_LEFT_OUT, is_fair
+from fleetmix_sppy.drivers.text.wording import INFEASIBLE_NOTE, is_fair
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from fleetmix_sppy.drivers.measures.costing import Saving
+from fleetmix_sppy.drivers.measures.costing import MOST_LEFT_OUT, Saving
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.support import text
 
@@ -10,7 +10,6 @@ INFEASIBLE_NOTE = (
     "* The fleet cannot meet the service levels in some scenarios. Figures marked * cover only the "
     "others, so they understate its cost."
 )
-MOST_LEFT_OUT = 0.05  # of the scenarios, for a saving to be stated
 _LONGEST_NAMED_FLEET = 90  # letters
 _TEST_WORDS = {
     "independent": "out of sample, on {count} drawn independently",
