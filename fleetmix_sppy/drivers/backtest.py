@@ -18,7 +18,7 @@ from fleetmix_sppy.drivers.options import BacktestOptions, driver
 from fleetmix_sppy.drivers.origins import Moment, Rules, cycle_of_lists, origin_starts
 from fleetmix_sppy.drivers.run import Run, low_alpha
 from fleetmix_sppy.drivers.text import backtest as explain
-from fleetmix_sppy.drivers.text import replays, wording
+from fleetmix_sppy.drivers.text import replays, totals, wording
 from fleetmix_sppy.inputs.demand.forecast.keys import checked_date
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
@@ -110,8 +110,9 @@ class Backtest(Narrated):
         if run.service.queueing.is_timed:
             is_log = _series(run).log is not None
             queue["queue"] = replays.table(self.methods, run.service, count, is_log=is_log)
+        money, caveat = run.horizon.money, totals.caveat(run.service)
         if run.service.queueing.has_targets:
-            verdict = Lines(list(replays.sentences(self.methods, self.origins)))
+            verdict = Lines([*replays.sentences(self.methods, self.origins, money), *caveat])
             return {"heading": heading, **queue, "methods": methods, "verdict": verdict}
         return {
             "heading": heading,
@@ -119,7 +120,7 @@ class Backtest(Narrated):
             **queue,
             "methods": methods,
             "terms": Terms(explain.terms(self.alpha), is_printed=True),
-            "verdict": Lines(list(explain.sentences(self.origins, self.alpha))),
+            "verdict": Lines([*explain.sentences(self.origins, self.alpha, money), *caveat]),
         }
 
 
@@ -127,9 +128,11 @@ def design(result: Backtest) -> str:
     service, origins = result._run.service, result.origins
     noun = service.period.noun
     hidden = f", less the last {text.counted(result.lead, noun)}" if result.lead else " alone"
+    where = f"{len(origins):,} origins from {origins[0].start} to {origins[-1].start}. At each,"
+    if len(origins) == 1:
+        where = f"Only 1 origin, {origins[0].start}, so this shows little. There,"
     sentences = (
-        f"{text.counted(len(origins), 'origin')} from {origins[0].start} to {origins[-1].start}. "
-        f"At each, a fleet is planned from the earlier rows{hidden}, and costed on the "
+        f"{where} a fleet is planned from the earlier rows{hidden}, and costed on the "
         f"{text.counted(service.periods, noun)} that followed."
     )
     if service.queueing.has_targets:
@@ -191,7 +194,11 @@ def backtest(
     moments, skipped = _moments(run, _rules(run, names, caution, owned), day, step, lead)
     # Costs of change are never idle here: they apply from one origin to the next.
     idle = set(plausibility.idle_changes(run.instance.service))
-    warnings = [one for one in run.instance.warnings if one not in idle]
+    warnings: list[str] = [warning("one-origin")] if len(moments) == 1 else []
+    warnings += [one for one in run.instance.warnings if one not in idle]
+    if lead < service.fleet.notice and len(moments) > 1:
+        notice = service.fleet.notice
+        warnings.append(warning("origins-without-notice", notice=notice))
     warnings += [*run.split_warnings, *low_alpha(alpha), *_lists_out_of_step(run, moments)]
     if service.queueing.is_timed and moments[0].log is None:
         warnings += queue_warnings.hidden_peak(service)

@@ -18,9 +18,10 @@ from fleetmix_sppy.drivers.options import FrontierOptions, driver
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import beside
 from fleetmix_sppy.drivers.target_frontier import TargetFrontier, trace_targets
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text import totals, wording
 from fleetmix_sppy.drivers.text.frontier_points import (
     FrontierPoint,
+    cash_words,
     points_table,
     priced,
     span_words,
@@ -262,7 +263,12 @@ class _WeightSolver:
 
 
 def _sentences(result: Frontier) -> list[str]:
-    sentences = [span_words(result.points, exact=result.exact)]
+    points, money = result.points, result._run.horizon.money
+    sentences = [
+        span_words(points, money, exact=result.exact),
+        *totals.caveat(result._run.service),
+        *cash_words(points[0].test, points[-1].test, money),
+    ]
     if not result.exact:
         cause = (
             "A solve stopped at a limit" if result.status == "limit" else "The solves left a gap"

@@ -10,10 +10,13 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.measures.best_run import Leg, best_run, servable, stage_handed_on
+from fleetmix_sppy.drivers.measures.breakdown import break_down
+from fleetmix_sppy.drivers.measures.cash import PAID, Cash
 from fleetmix_sppy.drivers.measures.costing import Costing, feasible_part
 from fleetmix_sppy.drivers.measures.hindsight import Hindsight, Origin, OriginScore
 from fleetmix_sppy.drivers.measures.replayed import Replay
 from fleetmix_sppy.drivers.origins import Moment, Planner
+from fleetmix_sppy.drivers.text import totals
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import value_at_risk
@@ -117,10 +120,10 @@ class _Plan:
         """
         service, start = self.policy.service, self.moment.start
         stage = stage_handed_on(service, later.start - start)
-        known, review = max(len(later.known.usable) - start, 0), service.fleet.stage_starts[stage]
-        if known < review:
+        known, chosen = max(len(later.known.usable) - start, 0), service.fleet.known[stage]
+        if known < chosen:
             seen = self.came.demand.copy()
-            seen[:, known:review] = self.own.average().demand[:, known:review]
+            seen[:, known:chosen] = self.own.average().demand[:, known:chosen]
             followed = self._followed(Scenarios.equally_likely(seen, service.required(seen)))
             outcome = replace(outcome, **followed)
         return outcome, outcome.stages[stage] if outcome.stages else outcome.plan
@@ -132,8 +135,16 @@ class _Plan:
         stages = [service.plan(fleet) for fleet in fleets]
         moment = self.moment
         is_timed = service.queueing.is_timed and moment.came.sum() <= MAX_QUEUE_JOBS
+        costs, cash = _costs(schedule, self.came), math.nan
+        if moment.rules.current is not None and totals.values_service(service):
+            test = TestSet(self.came, "in-sample")
+            parts = Cash.of(
+                schedule, test, moment.rules.caution.alpha, costs, break_down(schedule, test, costs)
+            )
+            cash = float(parts.totals(*PAID)[0])
         return {
-            "cost": float(_costs(schedule, self.came)[0]),
+            "cost": float(costs[0]),
+            "cash": cash,
             "stages": stages if len(stages) > 1 else None,
             "replay": Replay.of(schedule, self.came, moment.log, moment.rules.seed)
             if is_timed

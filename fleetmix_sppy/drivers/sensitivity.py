@@ -20,6 +20,7 @@ from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside, held_at
 from fleetmix_sppy.drivers.target_cases import Solved, TargetCases, shares_in
 from fleetmix_sppy.drivers.text import sensitivity as explain
+from fleetmix_sppy.drivers.text import totals
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
 from fleetmix_sppy.methods.dispatch import solve_problem
@@ -80,17 +81,19 @@ class Sensitivity(Narrated):
         }
 
     def _story(self) -> Story:
-        base = self.base
+        base, money = self.base, self._run.horizon.money
         heading = (
             f"{self._run.instance.name}: the first fleet is {text.fleet(base.plan)}, at "
-            f"{text.money(base.objective)} ({base.model}, on "
+            f"{money(base.objective)} ({base.model}, on "
             f"{text.counted(base.scenarios, 'scenario')}). Each row changes one guess."
         )
         return {
             "heading": heading,
             **(base.simulation._brief() if base.simulation else {}),
             "cases": explain.cases_table(base, self.cases),
-            "advice": Lines(explain.sentences(base, self.cases)),
+            "advice": Lines(
+                [*explain.sentences(base, self.cases, money), *totals.caveat(self._run.service)]
+            ),
         }
 
 

@@ -109,7 +109,7 @@ class TargetFrontier(Narrated):
         return {
             "heading": heading,
             "points": explain.points_table(self.points, self.alpha),
-            "span": Lines(list(explain.sentences(self.points))),
+            "span": Lines(list(explain.sentences(self.points, run.horizon.money))),
         }
 
 

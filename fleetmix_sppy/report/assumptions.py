@@ -8,7 +8,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
-from fleetmix_sppy.drivers.text import on_time, wording
+from fleetmix_sppy.drivers.text import on_time, totals, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
@@ -26,7 +26,7 @@ def sentences(horizon: Horizon, *, yearly: bool, queued: bool) -> Iterator[str]:
         starts = text.listed([horizon.name(start) for start in fleet.stage_starts[1:].tolist()])
         early = ""
         if fleet.notice:
-            early = f" and is chosen {text.counted(fleet.notice, horizon.noun)} before that,"
+            early = f" and is chosen {horizon.duration(fleet.notice)} before that,"
         yield (
             f"The plan covers {horizon.length}. The fleet may change at the start of {starts},"
             f"{early} knowing the demand until then and none that comes later."
@@ -56,6 +56,16 @@ def sentences(horizon: Horizon, *, yearly: bool, queued: bool) -> Iterator[str]:
         yield (
             f"A cost a year is that of {horizon.length}, scaled to 365.25 days. It knows "
             "no season or growth outside the plan."
+        )
+    if totals.values_service(horizon.service):
+        yield (
+            "Penalties and breach costs are the value of service. Nobody is paid them, but a plan "
+            "is chosen on their sum with the cash."
+        )
+    if not np.isnan(fleet.hours_per_person).all():
+        yield (
+            "The people of a level are its crew, times its units' hours on duty in a year of 365 "
+            "days, over one person's hours."
         )
     if math.isfinite(fleet.budget):
         budget = text.in_currency(text.exact(fleet.budget), horizon.currency)
@@ -111,7 +121,7 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
         return _span(getattr(service, key)[:, at]) if is_given else text.NONE
 
     header = [
-        *("Level", "Unit cost", "Jobs a unit", "Units allowed", "External cost"),
+        *("Level", "Cost of a unit", "Jobs a unit", "Units allowed", "External cost"),
         *("Externals allowed", "Penalty", "Service level", "Breach cost"),
     ]
     rows = [
@@ -148,7 +158,7 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
     ]
     if (enforced != service.service_level).any():
         notes.append(
-            "The table of demand has its own minimum, which overrides service_level. The least "
+            "The table of demand has its own minimum, which overrides the service level. The least "
             "share that it enforced is shown."
         )
     return Table([header, *rows], tuple(notes))

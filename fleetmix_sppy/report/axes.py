@@ -8,10 +8,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from fleetmix_sppy.domain.calendar import Times
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.report import date_ticks
 from fleetmix_sppy.support.errors import bad_input
 
 # Told apart by lightness too, for grey print and for colour-blind readers.
@@ -54,7 +57,7 @@ def plain_numbers(ax: Axes, which: str, *, signed: bool = True) -> None:
 def _tick_label(axis: Axis, signed: bool, value: float, _: object) -> str:
     value = value if signed else abs(value)
     # Written out, neighbours would run together on a phone.
-    if value and max(map(abs, axis.get_view_interval())) >= 1e7:
+    if value and max(map(abs, axis.get_view_interval())) >= 1e6:
         return f"{value / 1e6:,.12g}M"
     return f"{round(value, 9) + 0.0:,.12g}"
 
@@ -62,14 +65,16 @@ def _tick_label(axis: Axis, signed: bool, value: float, _: object) -> str:
 def name_periods(ax: Axes, service: Service, count: int) -> None:
     """The first `count`: by the calendar, with as many names as fit, and else by number."""
     calendar = service.fleet.terms.calendar
-    if calendar and calendar.known == "date" and calendar.period.days <= 1:
-        a_week = count <= service.period.per_week
-        calendar = replace(calendar, known="weekday") if a_week else calendar
+    if calendar and calendar.known == "date":
+        if calendar.period.days > 1 or count > service.period.per_week:
+            ax.set_xticks(*date_ticks.of_periods(calendar, count, _dates_that_fit(ax)))
+            return
+        calendar = replace(calendar, known="weekday")
     names = calendar.labels(count) if calendar else []
     if not names or names[0] == f"{service.period.noun} 1":
         ticks = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(0, count)
         ax.set_xticks(sorted({1, *(int(tick) for tick in ticks if 1 <= tick <= count)}))
-        ax.set_xlabel("Period")
+        ax.set_xlabel(service.period.noun.capitalize() if calendar else "Period")
         return
     names = [textwrap.fill(n, max(5, *map(len, n.split())), break_on_hyphens=False) for n in names]
     longest = max(len(line) for name in names for line in name.splitlines())
@@ -79,6 +84,19 @@ def name_periods(ax: Axes, service: Service, count: int) -> None:
     )
     step = math.ceil(step / cycle) * cycle
     ax.set_xticks(range(1, count + 1, step), names[::step])
+
+
+def name_dates(ax: Axes, times: Times) -> None:
+    """For an axis of Matplotlib's dates, on which these `times` are drawn."""
+    if len(times) > _dates_that_fit(ax) // 2:
+        at, names = date_ticks.between(times[0], times[-1], _dates_that_fit(ax))
+    else:
+        at, names = times, date_ticks.days_named(times)
+    ax.set_xticks(date2num(at), names)
+
+
+def _dates_that_fit(ax: Axes) -> int:
+    return 6 if is_narrow(ax) else 13
 
 
 def name_level(ax: Axes, level: str | None) -> None:

@@ -22,7 +22,7 @@ from fleetmix_sppy.drivers.sensitivity import Sensitivity
 from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, GIVEN, Simulation, beside
 from fleetmix_sppy.drivers.target_frontier import TargetFrontier
 from fleetmix_sppy.drivers.text import backtest as explain
-from fleetmix_sppy.drivers.text import replays, sensitivity, target_points
+from fleetmix_sppy.drivers.text import replays, sensitivity, target_points, totals
 from fleetmix_sppy.drivers.text.advice import SMALL_GAP
 from fleetmix_sppy.drivers.text.frontier_points import compromise, points_table, priced
 from fleetmix_sppy.drivers.text.voice import Voice
@@ -173,13 +173,15 @@ def _of_backtest(result: Backtest, run: Run) -> Contents:
         "tested": None,
         "read": history_of(run).series.account.lines,
         "design": design(result),
+        "is_lone": len(origins) == 1,
         "plans_table": explain.plans_table(origins),
         "warnings": result.warnings,
     }
-    if service.queueing.is_timed:
+    # One origin makes no line over time.
+    if service.queueing.is_timed and len(origins) > 1:
         page["replays_table"] = replays.origins_table(origins)
         page["replays"] = by_level(over_time.plot_replays, result, service.names)
-    if not service.queueing.has_targets:
+    if not service.queueing.has_targets and len(origins) > 1:
         page["origins_table"] = explain.origins_table(origins)
         page["costs_picture"] = picture(over_time.plot_backtest, result, 3.8)
         page["regret_picture"] = picture(over_time.plot_regret, result, 3.8)
@@ -322,6 +324,7 @@ def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:
         "tested": None,
         "by": run.options["by"],
         "sentences": sensitivity.sentences(base, cases, horizon.money),
+        "caveat": totals.caveat(run.service),
         "left_off": max(0, guesses - fleet_plots.MOST_GUESSES),
         "tornadoes": {
             of: picture(partial(fleet_plots.plot_sensitivity, of=of), result, height)

@@ -26,7 +26,7 @@ from fleetmix_sppy.report import axes, triggers
 from fleetmix_sppy.report.axes import AMBER, GREY, INK, PALE, RED, SERIES, TEAL
 from fleetmix_sppy.support import checks
 
-MOST_GUESSES = 16
+MOST_GUESSES = 10
 _MOST_COLOURED = 3  # branches of the first review; more keys would not fit a phone
 _SHIFT_COLOURS = (PALE, "#f3cf94", "#aebde3", "#d9b8d6", "#c9dc9e", "#e8b0a6", GREY, "#4f9d95")
 
@@ -171,7 +171,7 @@ def plot_sensitivity(result: Sensitivity, ax: Axes | None = None, *, of: str = "
                 fontweight="bold",
             )
     width = 17 if axes.is_narrow(ax) else 36
-    names = [sensitivity.guess_words(pair[0].guess).removeprefix("the ") for pair in pairs]
+    names = [sensitivity.guess_label(pair[0].guess) for pair in pairs]
     labels = [textwrap.fill(name, width, max_lines=2, placeholder="…") for name in names]
     ax.set_yticks(range(len(pairs)), labels, parse_math=False)
     weighty = sensitivity.hung_on(base, result.cases)
@@ -181,7 +181,7 @@ def plot_sensitivity(result: Sensitivity, ax: Axes | None = None, *, of: str = "
     ax.set(xlim=(-1.08 * reach, 1.08 * reach), ylim=(len(pairs) - 0.4, -0.6))
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.tick_params(axis="y", length=0)
-    ax.set_xlabel("Cost of keeping the fleet" if regret else "Change in cost")
+    ax.set_xlabel("Cost of keeping the fleet" if regret else "Change in total cost")
     axes.plain_numbers(ax, "x", signed=not regret)
     by = f"{abs(pairs[0][0].percent):g}%"
     down, up = f"−{by}", f"+{by}"

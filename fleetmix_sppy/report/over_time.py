@@ -1,6 +1,5 @@
 """Plots along the calendar: a forecast, and a backtest. They are called as those of `plots`."""
 
-from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -75,7 +74,7 @@ def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None
     ax.margins(0.01, 0.05)
     ax.set_ylabel(f"Jobs a {run.service.period.noun}")
     axes.plain_numbers(ax, "y")
-    _date_axis(ax)
+    axes.name_dates(ax, series.calendar.starts(source.start + periods - first + 1, first))
     axes.legend(ax, [history, mean, *bands[::-1]])
     return ax
 
@@ -109,9 +108,9 @@ def plot_backtest(result: Backtest, ax: Axes | None = None, *, method: str = "TS
     if (missed := np.isinf(cost) | late).any():
         top, place = np.full(missed.sum(), 0.97), ax.get_xaxis_transform()
         keys += ax.plot(starts[missed], top, "x", color=RED, transform=place, label="Missed")
-    ax.set_ylabel("Cost of the horizon")
+    ax.set_ylabel("Total cost of the horizon")
     axes.plain_numbers(ax, "y")
-    _date_axis(ax)
+    axes.name_dates(ax, _starts(result))
     axes.legend(ax, keys)
     return ax
 
@@ -141,7 +140,7 @@ def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}%"))
     ax.set_ylabel("Cost above hindsight")
     ax.grid(axis="y", color=GREY, alpha=0.4, linewidth=0.6)
-    _date_axis(ax)
+    axes.name_dates(ax, _starts(result))
     axes.legend(ax, keys)
     return ax
 
@@ -164,7 +163,7 @@ def plot_replays(result: Backtest, ax: Axes | None = None, *, level: str | None 
         keys.append(ax.axhline(100 * target, color=INK, linestyle="--", lw=1, label="Target"))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
     ax.set_ylabel("On time")
-    _date_axis(ax)
+    axes.name_dates(ax, _starts(result))
     axes.legend(ax, keys)
     return ax
 
@@ -192,10 +191,3 @@ def _by_origin(result: Backtest, method: str, key: str) -> Floats:
 def _hindsight(result: Backtest) -> Floats:
     costs = np.array([origin.hindsight.cost for origin in result.origins])
     return np.where(np.isfinite(costs), costs, np.nan)
-
-
-def _date_axis(ax: Axes) -> None:
-    """Times are as written. Matplotlib reads them as UTC, and would show them in its own zone."""
-    locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=7 if axes.is_narrow(ax) else 12)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC, show_offset=False))

@@ -139,8 +139,8 @@ def plot_frontier(result: Frontier | TargetFrontier | Analysis, ax: Axes | None 
             fontweight="bold",
         )
     ax.margins(0.06, 0.14)
-    ax.set_xlabel("Mean cost")
-    ax.set_ylabel(f"CVaR {frontier.alpha:g}")
+    ax.set_xlabel("Mean total cost")
+    ax.set_ylabel(f"Cost in {wording.worst(frontier.alpha)}")
     ax.grid(color=GREY, alpha=0.4, linewidth=0.6)
     plain_numbers(ax, "xy")
     legend(ax, keys)

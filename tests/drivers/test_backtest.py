@@ -364,3 +364,34 @@ def test_the_command_on_workers_gives_what_one_process_does(tmp_path):
     again = json.loads((tmp_path / "out" / "run.json").read_text())["command"].split()[1:]
     assert command(*again).stdout == f"{alone._text()}\n"
     assert len((tmp_path / "out" / "origins.csv").read_text().splitlines()) == 1 + 5 * 6
+
+
+def test_one_origin_says_that_it_shows_little_and_ranks_nothing():
+    instance = history([van(current_units=2)], [5, 6, 7, 8] * 14, periods=7)
+    one, two = (backtest(instance, first=day, num_scens=10) for day in ("2024-02-19", "2024-02-12"))
+    assert (len(one.origins), len(two.origins)) == (1, 2)
+    assert [found.code for found in one.warnings].count("one-origin") == 1
+    assert "one-origin" not in [found.code for found in two.warnings]
+    assert "Keeping today's fleet" in str(two)
+    assert "Keeping today's fleet" not in str(one)
+
+
+def test_cash_leaves_out_the_penalties():
+    level = van(current_units=2, max_external=1)
+    found = backtest(history([level], [5] * 56, periods=7), first="2024-02-12", num_scens=10)
+    today = found.origins[0].methods["current"]
+    assert (today.cash, today.cost) == pytest.approx((7 * 450, 7 * (450 + 2 * 300)))
+
+
+def test_a_review_does_not_see_demand_inside_its_notice():
+    jobs = np.round(20 * np.exp(np.random.default_rng(0).normal(0, 0.1, 66).cumsum()))
+
+    def stages(days, demand):
+        changed = jobs.copy()
+        changed[days] = demand
+        keys = {"periods": 6, "reviews": [5], "notice": 2, "branches": 2, "forecast": True}
+        found = backtest(history([van()], changed, **keys), first="2024-03-01", num_scens=40)
+        return found.origins[0].methods["TS"].stages
+
+    assert stages([62, 63], 1) == stages([62, 63], 90)
+    assert stages([60, 61], 1) != stages([60, 61], 90)

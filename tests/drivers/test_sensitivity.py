@@ -27,7 +27,8 @@ def test_a_newsvendor_by_hand():
     said = result.to_dict()["advice"]
     assert (
         said[0]
-        == "The fleet hangs on the demand, the external cost of van and the unit cost of van."
+        == "The fleet hangs on the demand, the cost of outside help for van and the cost of each "
+        "van unit."
     )
 
 

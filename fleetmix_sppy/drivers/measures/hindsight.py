@@ -45,6 +45,7 @@ class OriginScore:
     broken: tuple[str, ...] = ()
     hindsight: Hindsight = Hindsight(None, math.inf)
     replay: Replay | None = None  # where the instance speaks of time within a period
+    cash: float = math.nan  # the part of `cost` that is paid out, where it is set against today's
 
     @property
     def queue(self) -> Replayed | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from fleetmix_sppy.drivers.measures.hindsight import Origin, OriginScore, Score, excess
-from fleetmix_sppy.drivers.text import replays, wording
+from fleetmix_sppy.drivers.text import replays, totals, wording
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.text import Table
@@ -71,7 +71,7 @@ def origins_table(origins: Sequence[Origin]) -> Table:
     for origin in origins:
         best = origin.hindsight.cost
         cells = (above(outcome, best) for outcome in origin.methods.values())
-        rows.append([origin.start, text.money(text.finite(best)), *cells])
+        rows.append([origin.start, totals.cell(text.finite(best)), *cells])
     note = (
         "The cost of the best run of fleets in hindsight, and each method's above it. Where change "
         "has a cost or a limit, that run may pay more at one origin to save at another."
@@ -92,14 +92,12 @@ def plans_table(origins: Sequence[Origin]) -> Table:
 def verdict(origins: Sequence[Origin], alpha: float) -> str:
     """How TS on the forecast did."""
     score = Score.of("TS", origins)
-    times = text.counted(score.origins, "time")
+    planned = replays.planned(score.origins, origins)
     if not score.origins:
         return "At no origin did a fleet within the limits serve all the forecast's paths."
     missed = round(score.infeasible_share * score.origins)
     if missed == score.origins:
-        return (
-            f"Planned afresh {times}, the forecast's TS fleet missed a service level at {missed:,}."
-        )
+        return f"{planned}, the forecast's TS fleet missed a service level at {missed:,}."
     miss = f"missed a service level at {missed:,}. At the others they " if missed else ""
     regret = f"{text.percent(score.regret)} more than the best ones in hindsight"
     if math.isnan(score.regret):
@@ -107,12 +105,13 @@ def verdict(origins: Sequence[Origin], alpha: float) -> str:
     bias = "more" if math.isnan(score.bias) or score.bias > 0 else "less"
     if not math.isnan(score.bias):
         bias = f"{text.percent(abs(score.bias))} {bias}"
-    return (
-        f"Planned afresh {times} since {origins[0].start}, the forecast's TS fleets {miss}cost "
-        f"{regret}, and {bias} than was "
-        f"forecast; the cost passed its VaR {alpha:g} at {round(score.over_var * score.origins):,} "
-        f"of them, where {score.origins * (1 - alpha):.1f} would be expected."
-    ) + (f" In the queue, they {replays.started(score.queue)}." if score.queue else "")
+    words = f"{planned}, the forecast's TS fleets {miss}cost {regret}, and {bias} than was forecast"
+    if len(origins) > 1:
+        words += (
+            f"; the cost passed its VaR {alpha:g} at {round(score.over_var * score.origins):,} "
+            f"of them, where {score.origins * (1 - alpha):.1f} would be expected"
+        )
+    return words + (f". In the queue, they {replays.started(score.queue)}." if score.queue else ".")
 
 
 def warnings(origins: Sequence[Origin]) -> Iterator[str]:
@@ -130,8 +129,12 @@ def _broken(method: str, origins: Sequence[Origin]) -> list[str]:
     return list(dict.fromkeys(limit for one in outcomes if one for limit in one.broken))
 
 
-def sentences(origins: Sequence[Origin], alpha: float) -> Iterator[str]:
+def sentences(
+    origins: Sequence[Origin], alpha: float, money: Callable[[float], str]
+) -> Iterator[str]:
     yield verdict(origins, alpha)
+    if len(origins) == 1:  # its luck would decide the order of the methods
+        return
     rivals = {
         "Fixed": "Doing without the reviews",
         "Schedule": "Deciding all changes in advance",
@@ -153,8 +156,21 @@ def sentences(origins: Sequence[Origin], alpha: float) -> Iterator[str]:
         if _broken(name, origins):
             sentence += ", but it breaks a limit"
         yield f"{sentence}."
+        if name == "current":
+            yield from _cash_against_today(both, money)
     if len(origins) < _FEW_ORIGINS:
         yield "With so few origins, small differences between the methods may be luck."
+
+
+def _cash_against_today(origins: Sequence[Origin], money: Callable[[float], str]) -> Iterator[str]:
+    ours, today = (
+        [one.cash for at in origins if (one := at.methods[m])] for m in ("TS", "current")
+    )
+    if not math.isnan(more := (sum(today) - sum(ours)) / len(origins)):
+        yield (
+            f"In cash alone, it paid out {money(abs(more))} {'less' if more < 0 else 'more'} than "
+            "the TS fleets for each horizon, on average."
+        )
 
 
 def _served(outcome: OriginScore | None) -> bool:

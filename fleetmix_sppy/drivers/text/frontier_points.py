@@ -1,15 +1,17 @@
 """The fleets of a frontier: the price of each step between them, in figures and in words."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic
 
-from fleetmix_sppy.drivers.measures.costed import Test, saving
+from fleetmix_sppy.drivers.measures.costed import Costed, Test, cash_change, saving
 from fleetmix_sppy.drivers.measures.shares import Shares
-from fleetmix_sppy.drivers.text import shares, wording
+from fleetmix_sppy.drivers.text import shares, totals, wording
 from fleetmix_sppy.drivers.text.plan_tables import marked
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
+
+Money = Callable[[float, float], str]
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,12 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
 
     for point in points:
         failed = point.test.infeasible_share
-        on_test = [marked(text.money(v, size), failed) for v in (point.test.mean, point.test.cvar)]
+        on_test = [marked(totals.cell(v, size), failed) for v in (point.test.mean, point.test.cvar)]
         rows.append(
             [
                 wording.short_fleet(point.plan),
                 "{:.4f}-{:.4f}".format(*point.weights),
-                *(text.money(value, size) for value in (point.mean, point.cvar)),
+                *(totals.cell(value, size) for value in (point.mean, point.cvar)),
                 price(point.price),
                 *([*on_test, price(point.test_price)] if tested else []),
                 *([wording.share(failed)] if fails else []),
@@ -104,7 +106,7 @@ def compromise(points: Sequence[FrontierPoint]) -> FrontierPoint:
     return next(point for point in points if points[0].cvar - point.cvar >= removed / 2)
 
 
-def span_words(points: Sequence[FrontierPoint], *, exact: bool) -> str:
+def span_words(points: Sequence[FrontierPoint], money: Money, *, exact: bool) -> str:
     """What the whole way costs and buys, and how cheaply half of that can be had."""
     first, last = points[0], points[-1]
     size, worst = first.mean, wording.worst(first.test.alpha)
@@ -116,8 +118,8 @@ def span_words(points: Sequence[FrontierPoint], *, exact: bool) -> str:
     removed, extra = first.cvar - last.cvar, last.mean - first.mean
     words = (
         f"From the cheapest of these {len(points)} fleets to the safest, the mean cost rises by "
-        f"{text.money(extra, size)}, and the cost in {worst} falls by "
-        f"{text.money(removed, size)}, in sample."
+        f"{money(extra, size)}, and the cost in {worst} falls by "
+        f"{money(removed, size)}, in sample."
     )
     half = compromise(points)
     if half is last:
@@ -127,3 +129,22 @@ def span_words(points: Sequence[FrontierPoint], *, exact: bool) -> str:
         f"{text.percent((first.cvar - half.cvar) / removed, 0)} of that protection for "
         f"{text.percent((half.mean - first.mean) / extra, 0)} of the extra cost."
     )
+
+
+def cash_words(cheapest: Costed, safest: Costed, money: Money) -> Iterator[str]:
+    """The price of all the protection in money paid out, where a total holds more than that."""
+    if cheapest is safest or not totals.values_service(safest._service):
+        return
+    change = cash_change(cheapest, safest)
+    paid, size = -change.cash.mean.value, cheapest._cash.whole["own_units"]
+    words = (
+        f"In cash, the safest pays out {money(abs(paid), size)} {'less' if paid < 0 else 'more'} "
+        "than the cheapest on average"
+    )
+    if change.service_value is None:
+        yield f"{words}, for own units alone."
+        return
+    gain = change.service_value.mean.value
+    service = f"{'worse' if gain < 0 else 'better'} by a value of {money(abs(gain), size)}"
+    where = "" if safest.in_sample else ", on the test scenarios"
+    yield f"{words}{where}." + (f" Its service is {service}." if gain else "")

@@ -5,29 +5,50 @@ from collections.abc import Callable, Iterator
 
 from fleetmix_sppy.drivers.measures.cases import Case, by_guess
 from fleetmix_sppy.drivers.measures.shares import Shares
-from fleetmix_sppy.drivers.text import shares, wording
+from fleetmix_sppy.drivers.text import shares, totals, wording
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
 
 MATTERS = 0.005  # a regret of this share of the cost
 _NAMED = 3
+_WORDS = {
+    "unit_cost": "cost of a unit",
+    "external_cost": "cost of outside help",
+    "breach_cost": "cost of a breach",
+    "hire_cost": "cost of hiring",
+    "release_cost": "cost of letting go",
+    "jobs_per_unit": "jobs a unit can do",
+    "max_wait": "allowed wait",
+}
 
 
 def guess_words(guess: str) -> str:
     level, _, key = guess.rpartition(".")
-    key = "allowed wait" if key == "max_wait" else key
-    return f"the {key.replace('_', ' ')} of {level}" if level else f"the {key}"
+    words = _WORDS.get(key, key.replace("_", " "))
+    if not level:
+        return f"the {words}"
+    if "a unit" in words:
+        return f"the {words.replace('a unit', f'each {level} unit')}"
+    return f"the {words} {'of' if ' of ' not in words and key != 'penalty' else 'for'} {level}"
+
+
+def guess_label(guess: str) -> str:
+    """For a row of a table or a chart: "van: cost of a unit"."""
+    level, _, key = guess.rpartition(".")
+    words = guess_words(key).removeprefix("the ")
+    return f"{level}: {words}" if level else words
 
 
 def cases_table(base: Solution, cases: list[Case]) -> Table:
     def row(case: Case) -> list[str]:
+        change = f"{guess_label(case.guess)} {case.promise or case.setting}"
         if case.plan is None:
-            return [case.change, "none", text.NONE, text.NONE]
-        regret = "fails" if math.isinf(case.regret) else text.money(case.regret, base.objective)
+            return [change, "none", text.NONE, text.NONE]
+        regret = "fails" if math.isinf(case.regret) else totals.cell(case.regret, base.objective)
         regret = "misses" if case.misses_target else regret
-        moved = wording.signed(case.objective - base.objective, base.objective)
-        return [case.change, wording.short_fleet(case.plan), moved, regret]
+        moved = totals.signed(case.objective - base.objective, base.objective)
+        return [change, wording.short_fleet(case.plan), moved, regret]
 
     cases = [case for pair in by_guess(cases).values() for case in pair]
     note = (
@@ -40,7 +61,9 @@ def cases_table(base: Solution, cases: list[Case]) -> Table:
         )
     )
     if any(case.misses_target for case in cases):
-        note += ' "misses" means that the first fleet would miss a target, or a max_utilisation.'
+        note += (
+            ' "misses" means that the first fleet would miss a target, or a limit on utilisation.'
+        )
     if base.status == "feasible":
         note += " Each fleet is the cheapest that a short search found; none is proved the best."
     rows = [["Change", "Best fleet", "Change in cost", "Regret"], *map(row, cases)]
@@ -89,7 +112,7 @@ def sentences(
 
 def _miss(kept: Shares) -> str:
     if (level := kept.missed[0]) in kept.overworked:
-        return f"be over the max_utilisation of {level}"
+        return f"be over the limit on the utilisation of {level}"
     share = wording.share((kept.worst_on_time or kept.on_time)[level])
     where = " in the worst scenarios" if kept.worst_on_time else ""
     return f"miss a target, with {share} of {level} on time{where}"
@@ -107,7 +130,7 @@ def _worth_of_promises(
         elif abs(added) <= 1e-9 * base.objective:
             outcome = "cost the same"
         else:
-            outcome = f"cost {amount} more" if added > 0 else f"save {amount}"
+            outcome = f"cost {amount} more" if added > 0 else f"cost {amount} less"
         return (
             f"{'raising' if case.percent > 0 else 'cutting'} it to {case.promise} would {outcome}"
         )

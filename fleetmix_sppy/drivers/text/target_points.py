@@ -6,7 +6,7 @@ from typing import Any
 
 from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.measures.shares import Shares
-from fleetmix_sppy.drivers.text import shares, wording
+from fleetmix_sppy.drivers.text import shares, totals, wording
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
 
@@ -60,13 +60,13 @@ def points_table(points: Sequence[TargetPoint], alpha: float | None) -> Table:
     rows = [["Target", "Fleet", "Cost", "Step"]]
     for point in points:
         fleet = wording.short_fleet(point.plan) if point.plan else "out of reach"
-        cost = text.money(point.objective, first.objective)
+        cost = totals.cell(point.objective, first.objective)
         rows.append(
             [
                 point.label + (" (yours)" if point.is_own else ""),
                 fleet,
                 f"{cost}*" if point.beyond == "budget" else cost,
-                wording.signed(point.step, first.objective),
+                totals.signed(point.step, first.objective),
             ]
         )
     measure = "mean cost" if alpha is None else f"mean cost in {wording.worst(alpha)}"
@@ -89,7 +89,7 @@ def sentences(
     at = next((at for at in costs if points[at].is_own), min(costs))
     here, cost = points[at], costs[at]
     whose = "Your target" if here.is_own else "A target"
-    goal = f"{whose} of {here.label}" if here.targets else "Keeping to max_utilisation"
+    goal = f"{whose} of {here.label}" if here.targets else "Keeping to the limit on utilisation"
     yield f"{goal} takes {wording.fleet(here.plan or {})}, at {money(cost, cost)}."
     for other in (one for one in (at + 1, at - 1) if one in costs):
         move = f"{'Raising' if other > at else 'Lowering'} it to {points[other].label}"
@@ -98,7 +98,7 @@ def sentences(
             yield f"{move} costs the same."
             continue
         amount = money(abs(added), cost)
-        outcome = f"costs {amount} more" if added > 0 else f"saves {amount}"
+        outcome = f"costs {amount} more" if added > 0 else f"costs {amount} less"
         yield f"{move} {outcome}" + (f", or {text.percent(abs(added) / cost)}." if cost else ".")
     causes = {
         "budget": "within the budget",
@@ -108,4 +108,5 @@ def sentences(
     for beyond, cause in causes.items():
         if lowest := next((one for one in points if one.beyond == beyond), None):
             yield f"No fleet was found for {lowest.label} or more {cause}."
+    yield from totals.caveat(here.test._service) if here.test else ()
     yield "Each fleet is the cheapest that a search found. Nothing proves that none is cheaper."
