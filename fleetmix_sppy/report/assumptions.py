@@ -144,16 +144,16 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
     ]
     if not service.is_priced and not enforced.any():
         note = (
-            "Levels run from the least qualified to the most. A unit's cost and jobs are for one "
-            f"{horizon.noun}."
+            "Levels run from the least qualified to the most. A unit's cost and jobs are for "
+            f"{horizon.duration(1)}."
         )
         return Table([row[:4] for row in (header, *rows)], (note,))
     due = f"jobs that must be done each {horizon.noun}"
     if service.waits.allowed:
         due = f"each {horizon.noun}'s jobs that must be done within their wait"
     notes = [
-        f"Levels run from the least qualified to the most. A unit's cost and jobs are for one "
-        f"{horizon.noun}; the other costs are for one job. A range is a value that varies. The "
+        f"Levels run from the least qualified to the most. A unit's cost and jobs are for "
+        f"{horizon.duration(1)}; the other costs are for one job. A range is a value that varies. The "
         f"service level is the share of {due}; a hard one has no breach cost."
     ]
     if (enforced != service.service_level).any():
@@ -232,8 +232,14 @@ def _staffing_table(service: Service) -> Iterator[Table]:
         yield Table([["Level", *columns], *map(list, rows)])
 
 
+def _day_names(days: list[int]) -> str:
+    if len(days) > 2 and days[-1] - days[0] == len(days) - 1:
+        return f"{_DAYS[days[0]]}–{_DAYS[days[-1]]}"
+    return ", ".join(_DAYS[day] for day in days)
+
+
 def _duty(shift: Shift, duty: Floats) -> str:
-    parts = [", ".join(_DAYS[day] for day in sorted(shift.days))] if shift.days else []
+    parts = [_day_names(sorted(shift.days))] if shift.days else []
     if shift.hours:
         ends = (divmod(end % MINUTES_A_DAY, 60) for end in (shift.hours[0], sum(shift.hours)))
         parts.append("–".join(f"{hour:02}:{minute:02}" for hour, minute in ends))

@@ -84,9 +84,11 @@ def plans_table(origins: Sequence[Origin]) -> Table:
     for origin in origins:
         plans = [origin.hindsight.plan, *(one and one.plan for one in origin.methods.values())]
         rows.append([origin.start, *(wording.short_fleet(p) if p else text.NONE for p in plans)])
-    return Table(
-        [[row[0], *row[2:]] for row in rows] if math.isnan(origins[0].hindsight.cost) else rows
-    )
+    if math.isnan(origins[0].hindsight.cost):
+        rows = [[row[0], *row[2:]] for row in rows]
+    if len(origins) == 1:
+        rows = [["Method", "First fleet"], *map(list, zip(rows[0][1:], rows[1][1:], strict=True))]
+    return Table(rows)
 
 
 def verdict(origins: Sequence[Origin], alpha: float) -> str:
