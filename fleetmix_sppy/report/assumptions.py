@@ -152,9 +152,9 @@ def _levels_table(horizon: Horizon, enforced: Floats) -> Table:
     if service.waits.allowed:
         due = f"each {horizon.noun}'s jobs that must be done within their wait"
     notes = [
-        f"Levels run from the least qualified to the most. A unit's cost and jobs are for "
-        f"{horizon.duration(1)}; the other costs are for one job. A range is a value that varies. The "
-        f"service level is the share of {due}; a hard one has no breach cost."
+        "Levels run from the least qualified to the most. A unit's cost and jobs are for "
+        f"{horizon.duration(1)}; the other costs are for one job. A range is a value that "
+        f"varies. The service level is the share of {due}; a hard one has no breach cost."
     ]
     if (enforced != service.service_level).any():
         notes.append(
