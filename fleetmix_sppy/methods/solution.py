@@ -88,17 +88,12 @@ class Binding:
 
     def sentence(self, size: float) -> str:
         saved, fleet = text.difference(self.saving, size), text.fleet(self.plan)
-        return self._offer(f"would save {saved} in all, starting with {fleet}")
-
-    def _offer(self, gain: str, currency: str | None = None) -> str:
-        """The terminal and the page word the `gain` in their own ways, but offer the same value."""
+        gain = f"would save {saved} in all, starting with {fleet}"
         if self.limit.endswith(BUDGET):  # it is named last, and other names end in a quote
             gain += _BUDGET_COVERS
         if self.value is None or self.enough is None:
             return f"No one new value is enough, but dropping the {self.limit} {gain}."
         old, new = text.exact(self.value), text.offered(self.enough, self.value)
-        if self.limit == BUDGET:
-            old, new = text.in_currency(old, currency), text.in_currency(new, currency)
         way = "raising" if self.enough > self.value else "lowering"
         return f"The {self.limit} binds: {way} it from {old} to {new} {gain}."
 

@@ -1,115 +1,199 @@
-"""What a manager reads first: the figures and the reasons, with none of the analyst's terms."""
+"""The money, as a manager reads it: cash first, and the value of service beside it."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, saving
+from fleetmix_sppy.domain.fleet import BUDGET
+from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, cash_change, saving
+from fleetmix_sppy.drivers.measures.statistics import Estimate
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.advice import Advice
-from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.drivers.text.voice import Voice
+from fleetmix_sppy.drivers.text.horizon import MILLION, Horizon
 from fleetmix_sppy.methods.solution import Binding
+from fleetmix_sppy.report import people
+from fleetmix_sppy.report.stops import plain_limit
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.diagnostics import Diagnostic
+from fleetmix_sppy.support.text import Table
 
 
 class Figure(NamedTuple):
     amount: str
     meaning: str
-    bad: bool = False
+    is_cash: bool = True
 
 
 def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[Figure]:
     """A year repeats the horizon, but not the cost of the change from today."""
-    missed, times, once = fleet.infeasible_share, horizon.in_a_year, _first_change(fleet)
-    money, span = horizon.money, horizon.per
-    yearly = times not in (None, 1)
-    if missed:
-        yield Figure(wording.share(missed), f"of {horizon.cases} miss a service level", bad=True)
-    if missed < 1:
-        others = f", in the other {horizon.cases}" if missed else ""
-        if times and yearly:
-            extra = f", and {money(once)} once for the change" if once else ""
-            yield Figure(money((fleet.mean - once) * times), f"a year at this rate{others}{extra}")
-        varies = fleet._service.is_priced or fleet._policy.tree.branches
-        yield Figure(money(fleet.mean), f"{span}{', on average' if varies else ''}{others}")
-    if missed < 1 and fleet._service.is_priced:
-        worst = f"{span}, in {horizon.worst(fleet.alpha)}{' that meet them' if missed else ''}"
-        yield Figure(money(fleet.cvar, fleet.mean), worst)
-    if today is None or today._same_as(fleet):
+    whole, money = fleet._cash.whole, horizon.money
+    cash, once = whole["cash"], float(fleet._policy.change_costs()[0].sum())
+    change = cash_change(today, fleet) if today and not today._same_as(fleet) else None
+    saved = None
+    if not math.isnan(cash):
+        meaning = f"paid out {horizon.per}"
+        if money(whole["bad"], cash) != money(cash, whole["bad"]):
+            meaning += f", on average; {money(whole['bad'], cash)} in {horizon.worst(fleet.alpha)}"
+        yield Figure(money(cash), meaning + _where_served(fleet))
+    if today and change:
+        saved = change.cash.mean.value
+        if saved > 0 and fleet._miss:  # to miss a target is no way to save
+            saved = None
+            if not today.infeasible_share:
+                paid = money(today._cash.whole["cash"], cash)
+                yield Figure(paid, f"paid out {horizon.per} with today's fleet")
+        else:
+            meaning = f"cash {horizon.per} {'than' if saved else 'as'} today's fleet"
+            if change.own_units_only:
+                meaning += ", for own units and changes alone"
+            elif not today.infeasible_share and not fleet.infeasible_share:
+                meaning += f", which pays {money(today._cash.whole['cash'], cash)}"
+            yield Figure(_less(saved, horizon, cash), meaning + _chance(change.cash.mean, fleet))
+    if math.isnan(cash):
         return
-    gain = saving(today, fleet)
-    if gain and wording.is_fair(gain):
-        amount = gain.mean.value
-        what = (
-            "; this may be chance" if fleet._test.is_sample and not gain.mean.beyond_noise else ""
-        )
-    else:  # what the units cost is known whether they cope or not
-        amount, what = _outlay(today) - _outlay(fleet), ", for own units alone"
-    if times and yearly and not once:
-        amount, span = amount * times, "a year"
-    if amount and not (amount > 0 and fleet._miss):  # to miss a target is no way to save
-        way = "less" if amount > 0 else "more"
-        if broken := today._broken:
-            what = f" (which breaks {wording.limits(broken)}){what}"
-        elif today._miss:
-            what = f" (which misses {today._miss}){what}"
-        yield Figure(money(abs(amount), fleet.mean), f"{way} {span} than today's fleet{what}")
-    if today.infeasible_share:
-        meaning = f"of {horizon.cases} miss a service level with today's fleet"
-        yield Figure(wording.share(today.infeasible_share), meaning)
+    if (times := horizon.in_a_year) and times != 1:
+        meaning = "a year at this rate"
+        if change and saved is not None and not change.own_units_only:
+            meaning += f" ({_less((saved + once) * times, horizon, cash * times, 'today')})"
+        if once:
+            meaning += f", and {money(once)} once for the change"
+        yield Figure(money((cash - once) * times), meaning)
+    lost, gained = whole["service_value"], change.service_value if change else None
+    if lost or (gained and gained.mean.value):
+        meaning = f"is the value of service lost {horizon.per}"
+        if gained:
+            meaning += f": {_less(gained.mean.value, horizon, cash, 'today')}"
+            meaning += _chance(gained.mean, fleet)
+        yield Figure(money(lost, cash), f"{meaning}. It is not cash.", is_cash=False)
 
 
-def _outlay(fleet: Costed) -> float:
-    policy, scenarios = fleet._policy, fleet._test.scenarios
-    return float(scenarios.probability @ policy.spending()[policy.tree.leaves(scenarios)])
+def _less(saved: float, horizon: Horizon, size: float, than: str = "") -> str:
+    if not saved:
+        return f"the same as {than}" if than else "the same"
+    amount = f"{horizon.money(abs(saved), size)} {'less' if saved > 0 else 'more'}"
+    return f"{amount} than {than}" if than else amount
 
 
-def _first_change(fleet: Costed) -> float:
-    terms, change = fleet._service.fleet, fleet._policy.changes()[0]
-    return float(change.clip(min=0) @ terms.hire_cost - change.clip(max=0) @ terms.release_cost)
+def _chance(saved: Estimate, fleet: Costed) -> str:
+    is_unclear = fleet._test.is_sample and saved.value and not saved.beyond_noise
+    return " (this may be chance)" if is_unclear else ""
+
+
+def _where_served(fleet: Costed) -> str:
+    return ", where the service levels are met" if fleet.infeasible_share else ""
 
 
 def spending(fleet: Costed, horizon: Horizon) -> str | None:
-    """What is paid out, apart from what is only a price put on failure."""
-    if fleet._breakdown is None:
-        return None
-    costs = {key: float(part.sum()) for key, part in fleet._breakdown.costs.items()}
+    whole = fleet._cash.whole
     parts = {
-        "for own units": costs["own_units"],
-        "for hiring and letting go": costs.get("changes", 0),
-        "for outside help": costs["externals"],
-        "as the price put on jobs left undone": costs["penalties"] + costs["breaches"],
+        "own_units": "for own units",
+        "changes": "for hiring and letting go",
+        "externals": "for outside help",
     }
-    said = [f"{horizon.money(cost, fleet.mean)} {what}" for what, cost in parts.items() if cost]
+    said = [
+        f"{horizon.money(whole[key], whole['own_units'])} {what}"
+        for key, what in parts.items()
+        if whole[key] > 0
+    ]
     return f"Over {horizon.length}: {text.listed(said)}." if said else None
 
 
-def protection(advice: Advice, models: Mapping[str, ModelResult], voice: Voice) -> str | None:
+def cash_table(fleet: Costed, horizon: Horizon) -> Table | None:
+    """None if the fleet always misses a service level, for then its cash is not known."""
+    if fleet.infeasible_share == 1:
+        return None
+    by = fleet._cash.usual_span
+    spans, tail = fleet._cash.by_span(by), f"{100 * (1 - fleet.alpha):.6g}%"
+    most = max(span["bad"] for span in spans)
+    unit, decimals = (MILLION, 3 if most < 10 * MILLION else 2) if most >= MILLION else (1, 0)
+
+    def amounts(key: str) -> list[str]:
+        if most < 1000:
+            return [text.money(span[key], most) for span in spans]
+        return [f"{span[key] / unit:,.{decimals}f}" for span in spans]
+
+    columns = {"Cash": amounts("cash")}
+    notes = []
+    if any(span["externals"] for span in spans):
+        columns["Of it, outside help"] = amounts("externals")
+    if amounts("low") != amounts("bad"):
+        ends = zip(amounts("low"), amounts("high"), strict=True)
+        columns |= {"Range": [" to ".join(dict.fromkeys(two)) for two in ends]}
+        columns["A bad one"] = amounts("bad")
+        notes.append(
+            f"Cash is the average{_where_served(fleet)}. The range leaves out the cheapest and the "
+            f"dearest {tail} of outcomes, and a bad one is the average of the dearest {tail}."
+        )
+    columns["Units"] = [f"{sum(span['units'].values()):,.1f}".removesuffix(".0") for span in spans]
+    if counted := people.whole(fleet.people):
+        columns["People"] = [f"{sum(people.whole(one['people']).values()):,}" for one in spans]
+        if len(counted) < len(fleet.plan):
+            notes.append(f"People are those of {text.listed(list(counted))} alone.")
+    if len(fleet.policy or ()) > 1:
+        notes.append("The fleet is the average over the branches. cash.csv has it by level.")
+    scale = horizon.currency
+    if unit > 1:
+        scale = f"{scale} million" if scale else "millions"
+    rows = zip((span["span"] for span in spans), *columns.values(), strict=True)
+    header = [f"Amounts in {scale}" if scale else "When", *columns]
+    return Table([header, *map(list, rows)], (" ".join(notes),) if notes else ())
+
+
+def other_choice(advice: Advice, models: Mapping[str, ModelResult], horizon: Horizon) -> str | None:
     """The other candidate, where it is a real choice."""
-    chosen, other = models[advice.model].test, models[advice.other].test
-    gain = saving(chosen, other)
-    if not gain or not wording.is_fair(gain) or gain.mean.value * gain.cvar.value >= 0:
+    chosen = models[advice.model].test
+    if advice.other not in models or (other := models[advice.other].test)._same_as(chosen):
+        return None
+    gain, worst = saving(chosen, other), horizon.worst(chosen.alpha)
+    if not gain or not wording.is_fair(gain):
         return None
     fleet = wording.fleet(other.plan)
     if other.plan == chosen.plan:
         fleet = "the same units now, on other shifts or with other changes later"
-    mean, tail = voice.amount(gain.mean), voice.amount(gain.cvar)
-    horizon = voice.horizon
-    return (
-        f"{'A safer' if gain.cvar.value > 0 else 'A cheaper'} choice is {fleet}. Over "
-        f"{horizon.length} it costs {mean} on average, and {tail} in {horizon.worst(chosen.alpha)}"
-        f"{voice.chance(gain.cvar)}."
-    )
+    if horizon.service.queueing.has_targets:
+        aim = f"even in {worst}" if advice.other == "CVaR" else "on average"
+        opening = f"A fleet planned to meet the targets {aim} is {fleet}."
+    elif gain.mean.value * gain.cvar.value < 0:
+        kind = "safer" if gain.cvar.value > 0 else "riskier"
+        opening = f"A {kind} choice is {fleet}{_chance(gain.cvar, chosen)}."
+    else:
+        return None
+    change, size = cash_change(chosen, other), chosen._cash.whole["cash"]
+    if other._miss and change.cash.mean.value >= 0:  # to miss a target is no way to save
+        return f"{opening} It misses {other._miss}."
+    paid = _less(change.cash.mean.value, horizon, size)
+    words = f"{opening} Over {horizon.length} it pays out {paid}"
+    words += " on average" if horizon.service.is_priced else ""
+    if (lost := change.service_value) and lost.mean.value:
+        words += f", and the value of service lost is {_less(lost.mean.value, horizon, size)}"
+    if horizon.service.is_priced:  # each of the two has worst outcomes of its own
+        tail = _less(gain.cvar.value, horizon, size)
+        words += f". In {worst}, cash and service lost are together {tail}"
+    words += "."
+    return words + (f" It misses {other._miss}." if other._miss else "")
 
 
 def limits(binding: Sequence[Binding], horizon: Horizon, size: float) -> Iterator[str]:
+    """Only the model's total is known of the plans beyond them, so it is named as that."""
     for limit in binding:
-        gain = (
-            f"would save {horizon.money(limit.saving, size)} in all over {horizon.length}, on "
-            f"the demand planned for, starting with {wording.fleet(limit.plan)}"
+        offer = f"dropping the {plain_limit(limit.limit)}"
+        if limit.value is not None and limit.enough is not None:
+            old, new = text.exact(limit.value), text.offered(limit.enough, limit.value)
+            if limit.limit == BUDGET and limit.enough >= MILLION:
+                step = 10 ** (math.floor(math.log10(limit.enough)) - 3)
+                enough = math.ceil(limit.enough / step) * step  # or it might not be enough
+                old, new = horizon.money(limit.value, enough), horizon.money(enough, limit.value)
+            elif limit.limit == BUDGET:
+                old, new = (text.in_currency(one, horizon.currency) for one in (old, new))
+            way = "raising" if limit.enough > limit.value else "lowering"
+            offer = f"{way} the {plain_limit(limit.limit)} from {old} to {new}"
+        yield (
+            f"{offer[0].upper()}{offer[1:]} would allow {wording.fleet(limit.plan)}. Cash and the "
+            f"value of service lost would together be {horizon.money(limit.saving, size)} lower "
+            f"over {horizon.length}, on the demand planned for."
         )
-        yield limit._offer(gain, horizon.currency)
+    if any(limit.limit.endswith(BUDGET) for limit in binding):
+        yield "The budget is for own units and changes, not for outside help."
 
 
 def plain_warnings(warnings: Iterable[str]) -> list[str]:

@@ -19,7 +19,7 @@ from fleetmix_sppy.drivers.measures.race import by_size
 from fleetmix_sppy.drivers.options import TestOptions
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.sensitivity import Sensitivity
-from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, GIVEN, Simulation, beside
+from fleetmix_sppy.drivers.simulate import GIVEN, Simulation
 from fleetmix_sppy.drivers.target_frontier import TargetFrontier
 from fleetmix_sppy.drivers.text import backtest as explain
 from fleetmix_sppy.drivers.text import replays, sensitivity, target_points, totals
@@ -34,6 +34,7 @@ from fleetmix_sppy.model.risk import DEFAULT_ALPHA
 from fleetmix_sppy.report import (
     brief,
     first_screen,
+    fleet_details,
     fleet_plots,
     method_plots,
     method_table,
@@ -100,7 +101,8 @@ def _of_result(result: Result, run: Run) -> Contents:
     if isinstance(result, Analysis):
         return _of_analysis(result, run)
     if isinstance(result, Evaluation):
-        return _of_evaluation(result, run)
+        today, split = first_screen.today_beside(result, run)
+        return _of_evaluation(result, run, None, today, (*result.warnings, *split))
     if isinstance(result, Simulation):
         return _of_simulation(result, run)
     if isinstance(result, Frontier):
@@ -120,13 +122,13 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
     advice, models, horizon = analysis.advice, analysis.models, run.horizon
     chosen = models[advice.model]
     voice = Voice.for_planner(run.test, horizon, chosen.test.mean)
-    plan = _of_evaluation(chosen.test, run, chosen.solution, analysis.current)
+    warnings = analysis.warnings + advice.caveats
+    plan = _of_evaluation(chosen.test, run, chosen.solution, analysis.current, warnings)
     if run.service.queueing.has_targets:
-        frontier, reason, protection = Contents({}, {}, {}), advice.reason, advice.protection
+        frontier, reason = Contents({}, {}, {}), advice.reason
     else:
         frontier = _of_frontier(analysis.frontier, run, chosen.plan)
         reason = voice.reason(advice.ground, exact=advice.exact)
-        protection = brief.protection(advice, models, voice) or ""
     tests = tests_by_name(analysis)
     costs = analysis.recommended.table()[["probability"]]
     worth = pd.Series(values(analysis), name="value")
@@ -146,9 +148,9 @@ def _of_analysis(analysis: Analysis, run: Run) -> Contents:
         and picture(plots.plot_costs, analysis, 1.1 + 0.85 * len(tests)),
         "forecast": _forecast(analysis, run),
         "reason": reason,
-        "protection": protection,
+        "protection": brief.other_choice(advice, models, horizon),
         "reviews_worth": list(voice.reviews(models)) if advice.reviews else [],
-        "warnings": analysis.warnings + advice.caveats,
+        "warnings": warnings,
     }
     return Contents(
         options | run.options,
@@ -189,8 +191,13 @@ def _of_backtest(result: Backtest, run: Run) -> Contents:
 
 
 def _of_evaluation(
-    evaluation: Evaluation, run: Run, solution: Solution | None = None, today: Costed | None = None
+    evaluation: Evaluation,
+    run: Run,
+    solution: Solution | None,
+    today: Costed | None,
+    warnings: tuple[str, ...],
 ) -> Contents:
+    planned = fleet_details.as_planned(evaluation, run)
     statistics = {key: getattr(evaluation, key) for key in ("alpha", *MEASURES, "infeasible_share")}
     statistics["mean_low"], statistics["mean_high"] = evaluation.mean_interval or (None, None)
     tables = {
@@ -200,7 +207,7 @@ def _of_evaluation(
         "marginals": evaluation.marginals(),
         "work": evaluation.work(),
         "costs": evaluation.table(),
-        **first_screen.fleet_frames(evaluation, solution),
+        **fleet_details.fleet_frames(evaluation, solution),
     }
     page = {
         "alpha": evaluation.alpha,
@@ -208,10 +215,11 @@ def _of_evaluation(
         "plan_story": evaluation._story(),
         "tested": test_words(evaluation._test),
         "sampled": evaluation._test.is_sample,
-        **first_screen.of_fleet(evaluation, run, solution, today),
+        **first_screen.of_fleet(evaluation, run, today, warnings, solution, planned),
+        **fleet_details.of_fleet(evaluation, run, solution, planned),
         "work_picture": run.service.is_priced and picture(plots.plot_work, evaluation, 3.6),
         "costs_picture": run.service.is_priced and picture(plots.plot_costs, evaluation, 2.6),
-        "warnings": evaluation.warnings,
+        "warnings": tuple(dict.fromkeys(warnings)),
     }
     plan = run.options.get("plan") or list(evaluation.plan.values())
     if "plan" not in run.options and (evaluation.shifts or evaluation.policy):  # a model's own
@@ -220,17 +228,21 @@ def _of_evaluation(
 
 
 def _of_simulation(simulation: Simulation, run: Run) -> Contents:
+    tester = Tester(run.service, simulation._test, many_plans=False)
+    alpha = simulation.alpha or DEFAULT_ALPHA
+    fleet = tester.evaluation(simulation._policy, alpha, simulation=simulation)
+    today, split = first_screen.today_beside(fleet, run)
+    warnings = tuple(dict.fromkeys((*simulation.warnings, *split)))
     page = {
         "tested": None,
-        "cards": first_screen.cards(simulation._policy, None, simulation, run.horizon),
-        "queue": first_screen.queue(simulation),
-        "meets_targets": simulation.meets_targets,
-        "warnings": simulation.warnings,
+        **first_screen.of_fleet(fleet, run, today, warnings),
+        "queue": fleet_details.queue(simulation),
+        "warnings": warnings,
     }
     options = {"alpha": simulation.alpha, **_test_options(run), "plan": run.options.get("plan")}
     if "plan" not in run.options and simulation._whose == GIVEN:  # a model's own
         options["plan"] = {"plan": simulation.plan, "shifts": simulation.shifts}
-    return Contents(options, first_screen.queue_frames(simulation), page)
+    return Contents(options, {"cash": fleet.cash(), **fleet_details.queue_frames(simulation)}, page)
 
 
 def _of_frontier(
@@ -291,7 +303,7 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
     tester = Tester(run.service, run.test_at_hand, many_plans=False, run=run)
     alpha = options.get("alpha") or DEFAULT_ALPHA
     fleet = tester.evaluation(solution._policy, alpha, simulation=solution.simulation)
-    plan = _of_evaluation(fleet, run, solution, _today(run, tester, alpha))
+    today, split = first_screen.today_beside(fleet, run)
     if interval := solution.gap_interval:
         options |= {"mmw_num_batches": interval.batches, "mmw_batch_size": interval.batch_size}
     flat = {
@@ -299,20 +311,13 @@ def _of_solution(solution: Solution, run: Run) -> Contents:
         for k, v in solution.to_dict().items()
         if not isinstance(v, dict | list) and k not in ("simulation", "binding")
     }
-    warnings = solution.warnings
+    warnings = (*solution.warnings, *split)
     if solution.gap > SMALL_GAP:
         model = solution.model.split()[0]
         warnings += (warning("gap", model=model, ending="ended", gap=solution.gap, effect=""),)
-    page = {"warnings": warnings}
+    plan = _of_evaluation(fleet, run, solution, today, warnings)
     tables = plan.tables | {"solution": pd.DataFrame([flat])}
-    return Contents(options, tables, plan.page | page)
-
-
-def _today(run: Run, tester: Tester, alpha: float) -> Costed | None:
-    if (owned := run.today(None)) is None:
-        return None
-    simulation = beside(run, owned, jobs=BESIDE_A_SOLVE, explain=False)[0]
-    return tester.evaluation(owned, alpha, simulation=simulation)
+    return Contents(options, tables, plan.page)
 
 
 def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:

@@ -1,155 +1,149 @@
-"""The parts of a page that are for the manager: the fleet, its reviews, and why it is so."""
+"""The manager's part of a fleet's page: the units, the people, the cash and the service."""
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import pandas as pd
-
-from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.drivers.evaluate import Evaluation
-from fleetmix_sppy.drivers.measures.breakdown import Breakdown
+from fleetmix_sppy.domain.policy_rows import shift_rows
+from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
+from fleetmix_sppy.drivers.given_plans import given_policy, split_by_us, stated_today
 from fleetmix_sppy.drivers.measures.costed import Costed
-from fleetmix_sppy.drivers.measures.costing import Costing
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.simulate import Simulation
-from fleetmix_sppy.drivers.text import on_time, sizes, targets, waits
+from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside
+from fleetmix_sppy.drivers.text import on_time, waits
 from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.drivers.text.plan_tables import step_table
 from fleetmix_sppy.drivers.text.wording import share
-from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.report import brief, fleet_plots, queue_plots, triggers, wait_plots
-from fleetmix_sppy.report.pictures import Picture, by_level, picture
+from fleetmix_sppy.report import brief, people, stops, triggers
+from fleetmix_sppy.support import text
 from fleetmix_sppy.support.errors import InputError
+from fleetmix_sppy.support.text import Table
+
+_PRINTED_ROWS = 10  # a longer table of branches is folded, to keep to two pages
+
+
+class Card(NamedTuple):
+    level: str
+    units: int
+    change: str | None
+    people: str | None
+    service: list[str]
 
 
 def of_fleet(
-    fleet: Evaluation, run: Run, solution: Solution | None, today: Costed | None
+    fleet: Evaluation,
+    run: Run,
+    today: Costed | None,
+    warnings: Sequence[str],
+    solution: Solution | None = None,
+    planned: Costed | None = None,
 ) -> dict[str, Any]:
-    """`solution` is the solve that gave the fleet, if one did."""
-    horizon, service, planned = run.horizon, run.service, _as_planned(fleet, run)
-    nodes = (solution or fleet).policy
-    page = {
-        "cards": cards(fleet._policy, fleet._breakdown, fleet.simulation, horizon),
-        "queue": fleet.simulation and queue(fleet.simulation),
+    """`solution` gave the fleet, and `planned` is the fleet on the scenarios used for planning."""
+    horizon, nodes = run.horizon, (solution or fleet).policy or []
+    # A model's fleet has no warnings of its own, and may be written without its analysis.
+    warnings = [*warnings, *run.instance_warnings()]
+    warnings += fleet.simulation.warnings if fleet.simulation else ()
+    hired = people.hired(today and today.people, fleet.people)
+    splits = [one for one in warnings if getattr(one, "code", "").endswith("split-by-us")]
+    return {
+        "stops": stops.stops(fleet, planned, warnings, horizon),
+        "fails": fleet.infeasible_share == 1 or fleet._miss == "a target",
+        "cards": list(_cards(fleet, hired, horizon)),
         "figures": list(brief.figures(fleet, today, horizon)),
-        "spending": brief.spending(fleet, horizon),
+        "to_do": _to_do(fleet, hired, horizon),
+        "today": " ".join([*_today(fleet, today, horizon), *brief.plain_warnings(splits)]),
         "waiting": waits.in_brief(fleet, horizon),
-        "wait_pictures": _wait_pictures(fleet, horizon),
         "limits": list(brief.limits(solution.binding if solution else (), horizon, fleet.mean)),
-        "steps": step_table(fleet, planned),
-        "capacity_picture": service.periods > 1 and picture(fleet_plots.plot_capacity, fleet, 3.4),
-        "folded": fleet_plots.shown_periods(service) < service.periods,
-        "policy": _policy(fleet, nodes, horizon) if nodes and nodes[1:] else None,
+        "notes": brief.plain_warnings(one for one in stops.lesser(warnings) if one not in splits),
+        "spending": brief.spending(fleet, horizon),
+        "cash_table": brief.cash_table(fleet, horizon),
+        "cash_span": fleet._cash.usual_span if horizon.timed else None,
+        "rota": fleet.shifts and Table(shift_rows(fleet.shifts)),
+        "policy": _policy(nodes, horizon) if nodes[1:] else None,
         "within_limits": not fleet._broken,
-        "sizes": [],
-        "set_by_service": "",
-        "hard_levels": None,
-    }
-    if service.queueing.has_targets:
-        return page | {"sizes": [*targets.size_sentences(fleet, horizon)]}
-    if planned is None:
-        return page
-    policy, planning = fleet._policy, planned._test.scenarios
-    page["hard_levels"] = sizes.hard_levels(planning, horizon)
-    if planned.infeasible_share:
-        page["sizes"] = [sizes.already_short(policy, planning, horizon)]
-    else:
-        occasions = sizes.set_by_service(policy, planning, horizon)
-        page["sizes"] = [
-            *sizes.size_sentences(policy, planned._steps, occasions, horizon, fleet.alpha)
-        ]
-        page["set_by_service"] = " ".join(sizes.service_sentences(occasions))
-    return page
-
-
-def cards(
-    policy: Policy, breakdown: Breakdown | None, simulation: Simulation | None, horizon: Horizon
-) -> list[tuple[str, int, list[str]]]:
-    """Each level's name and units, and what to know of them."""
-
-    def lines(level: int, units: int) -> Iterator[str]:
-        if not math.isnan(today := policy.service.fleet.current[level]):
-            way = "more" if units > today else "fewer"
-            yield "as today" if units == today else f"{abs(units - today):,.0f} {way} than today"
-        if simulation is not None:
-            yield from on_time.in_brief(simulation._tested, simulation._log, horizon, level)
-        if breakdown and not math.isnan(served := breakdown.uses["served"][level]):
-            bought = breakdown.uses["bought"][level]
-            outside = f" ({share(bought)} by outside help)" if bought >= 0.0005 else ""
-            yield f"{share(served)} of jobs served{outside}"
-
-    return [
-        (name, units, [*lines(at, units)]) for at, (name, units) in enumerate(policy.plan.items())
-    ]
-
-
-def queue(simulation: Simulation) -> dict[str, Any]:
-    names = list(simulation.plan)
-    return {
-        "story": simulation._story(),
-        "over_time": by_level(queue_plots.plot_on_time, simulation, names),
-        "waits": by_level(queue_plots.plot_waits, simulation, names),
     }
 
 
-def queue_frames(simulation: Simulation | None) -> dict[str, pd.DataFrame]:
-    if simulation is None:
-        return dict.fromkeys(("on_time", "on_time_by_period"), pd.DataFrame(columns=["level"]))
-    return {"on_time": simulation.table(), "on_time_by_period": simulation.by_period()}
-
-
-def _wait_pictures(fleet: Evaluation, horizon: Horizon) -> dict[str, Picture]:
-    """Empty unless some job waits."""
-    if (breakdown := fleet._breakdown) is None or len(breakdown.waited) == 1:
-        return {}
-    height = 1.5 + 0.4 * len(fleet.plan)
-    return {
-        "shares": picture(partial(wait_plots.plot_waits, horizon=horizon), breakdown, height),
-        "backlog": picture(partial(wait_plots.plot_backlog, horizon=horizon), breakdown, 3),
-    }
-
-
-def _as_planned(fleet: Evaluation, run: Run) -> Costed | None:
-    if fleet.in_sample or run.service.queueing.has_targets:
-        return fleet
+def today_beside(fleet: Evaluation, run: Run) -> tuple[Costed | None, list[str]]:
+    """Today's fleet on the same test, and the warning if its split over the shifts is ours."""
+    if (stated := stated_today(run.service)) is None:
+        return None, []
     try:
-        planning = TestSet(run.training, "in-sample")
-    except InputError:  # over the size limit, and `evaluate` cannot ask for fewer
-        return None
-    return Costed.of(Costing(run.service, planning, many_plans=False), fleet._policy, fleet.alpha)
+        owned = given_policy(run.service, stated, lambda: run.training)
+    except InputError as error:  # a split needs scenarios, which may be over the size limit
+        return None, [f"Today's fleet is not costed: {error}"]
+    tester = Tester(run.service, fleet._test, many_plans=False)
+    today = tester.evaluation(owned, fleet.alpha)
+    if not today._same_as(fleet):
+        simulation = beside(run, owned, jobs=BESIDE_A_SOLVE, explain=False)[0]
+        today = replace(today, simulation=simulation)
+    return today, [*split_by_us(run.service, stated, today=True)]
 
 
-def _policy(fleet: Evaluation, nodes: Sequence[triggers.Node], horizon: Horizon) -> dict[str, Any]:
+def _cards(fleet: Evaluation, hired: dict[str, int], horizon: Horizon) -> Iterator[Card]:
+    counts = people.whole(fleet.people)
+    for at, (level, units) in enumerate(fleet.plan.items()):
+        change, staff = None, None
+        if not math.isnan(today := fleet._service.fleet.current[at]):
+            way = "more" if units > today else "fewer"
+            change = "as today" if units == today else f"{abs(units - today):,.0f} {way} than today"
+        if level in counts:
+            staff = people.counted(counts[level])
+            if more := hired.get(level):
+                staff += f": {'hire' if more > 0 else 'release'} {abs(more):,}"
+        yield Card(level, units, change, staff, list(_service(fleet, at, horizon)))
+
+
+def _service(fleet: Evaluation, level: int, horizon: Horizon) -> Iterator[str]:
+    if fleet._queue:
+        yield from on_time.in_brief(*fleet._queue, horizon, level)
+    if (work := fleet._breakdown) and not math.isnan(served := work.uses["served"][level]):
+        bought, part = work.uses["bought"][level], f"{share(served)} of"
+        if served >= 0.9995:
+            part = "all" if served >= 1 - 1e-12 else f"all but {share(1 - served)} of"
+        outside = f" ({share(bought)} by outside help)" if bought >= 0.0005 else ""
+        yield f"{part} jobs served{outside}"
+
+
+def _to_do(fleet: Evaluation, hired: dict[str, int], horizon: Horizon) -> str:
+    """The people to hire and release before the plan starts."""
+    moves = []
+    for verb, word, sign in (("hire", "for", 1), ("release", "from", -1)):
+        if own := {level: sign * count for level, count in hired.items() if sign * count > 0}:
+            parts = [f"{people.counted(count)} {word} {level}" for level, count in own.items()]
+            moves.append(f"{verb} {text.listed(parts)}")
+    start = f"the start of {horizon.name(0)}" if horizon.dated else "the plan's start"
+    if moves:
+        return f"By {start}, {'; '.join(moves)}."
+    if hired:
+        return "Nobody need be hired or released."
+    total = sum(people.whole(fleet.people).values())
+    return f"Have {people.counted(total)} in post by {start}." if total else ""
+
+
+def _today(fleet: Evaluation, today: Costed | None, horizon: Horizon) -> Iterator[str]:
+    if today is None:
+        return
+    if today._same_as(fleet):
+        yield "This is today's fleet."
+        return
+    faults = [f"breaks {limit}" for limit in stops.broken(today._policy, horizon)]
+    if today._miss:
+        faults.append(f"misses {today._miss}")
+    if missed := today.infeasible_share:
+        faults.append(f"misses a service level in {share(missed)} of {horizon.cases}")
+    if faults:
+        yield f"Today's fleet {text.listed(faults)}."
+
+
+def _policy(nodes: Sequence[triggers.Node], horizon: Horizon) -> dict[str, Any]:
+    reviews = list(triggers.reviews(nodes, horizon))
+    shown = sum(len(first.table.rows) <= _PRINTED_ROWS for first in reviews[:1])
     return {
         "until": horizon.name(nodes[1]["period"] - 1),
-        "reviews": list(triggers.reviews(nodes, horizon)),
+        "outlook": triggers.outlook(nodes, horizon),
+        "next": reviews[:shown],
+        "later": reviews[shown:],
         "notes": " ".join(triggers.notes(nodes)),
-        "pictures": by_level(fleet_plots.plot_policy, fleet, horizon.service.names),
     }
-
-
-def fleet_frames(fleet: Evaluation, solution: Solution | None) -> dict[str, pd.DataFrame]:
-    """The tables of shifts, reviews, waits and the queue."""
-    frames = {"waits": fleet.waits()} if fleet._service.waits.allowed else {}
-    frames |= queue_frames(fleet.simulation)
-    if fleet.shifts:
-        rows = [(level, *one) for level, own in fleet.shifts.items() for one in own.items()]
-        frames["shifts"] = pd.DataFrame(rows, columns=["level", "shift", "units"])
-    if nodes := (solution or fleet).policy:
-        branches = triggers.branch_names(nodes)
-        frames["policy"] = pd.DataFrame(
-            {key: node[key] for key in ("node", "parent", "period", "from", "probability", "when")}
-            | {"branch": branches[node["node"]]}
-            | {key: (node["trigger"] or {}).get(key) for key in ("above", "up_to")}
-            | {f"units: {level}": units for level, units in node["plan"].items()}
-            | {
-                f"units: {level}, {shift}": units
-                for level, own in (node["shifts"] or {}).items()
-                for shift, units in own.items()
-            }
-            for node in nodes
-        )
-    return frames

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 PAGE, RECORD = "report.html", "run.json"
 _OF_THE_QUEUE = ("on_time", "on_time_by_period")
 _OF_A_PLAN = (
+    "cash",
     "cost_split",
     "levels",
     "marginals",
@@ -37,7 +38,7 @@ TABLES = {
     "analyze": ("models", "plans", "values", "frontier", *_OF_A_PLAN),
     "evaluate": ("statistics", *_OF_A_PLAN),
     "solve": ("solution", "statistics", *_OF_A_PLAN),
-    "simulate": _OF_THE_QUEUE,
+    "simulate": ("cash", *_OF_THE_QUEUE),
     "frontier": ("frontier",),
     "backtest": ("methods", "origins"),
     "sensitivity": ("cases",),

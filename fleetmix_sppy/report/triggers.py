@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from fleetmix_sppy.domain.policy_rows import by_shift, shown_nodes
 from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.report import people
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
 
@@ -53,10 +54,33 @@ def reviews(nodes: Sequence[Node], horizon: Horizon) -> Iterator[Review]:
         yield Review(heading, question, Table(rows))
 
 
+def outlook(nodes: Sequence[Node], horizon: Horizon) -> Table:
+    """A row for each review, with the range over all of its branches."""
+    by_name, known = {node["node"]: node for node in nodes}, horizon.service.fleet.known
+    rows = [["From the start of", "Decide before", *nodes[0]["plan"]]]
+    for number, period in enumerate(sorted({node["period"] for node in nodes[1:]}), 1):
+        steps = [(by_name[one["parent"]], one) for one in nodes[1:] if one["period"] == period]
+        cells = []
+        for level in nodes[0]["plan"]:
+            units = [node["plan"][level] for _, node in steps]
+            cell = f"{_between(units)} {'unit' if set(units) == {1} else 'units'}"
+            if level in people.whole(nodes[0]["people"]):
+                hired = [people.hired(old["people"], new["people"])[level] for old, new in steps]
+                cell += f"; {people.moves(min(hired), max(hired))}"
+            cells.append(cell)
+        decide = horizon.name(int(known[number])) if known[number] else "the plan starts"
+        rows.append([horizon.name(period - 1), decide, *cells])
+    return Table(rows)
+
+
+def _between(counts: Sequence[int]) -> str:
+    return " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))
+
+
 def notes(nodes: Sequence[Node]) -> Iterator[str]:
     yield "In brackets is the change at that review. The chance is as seen from today."
     if shifts := nodes[0]["shifts"]:
-        yield f"The last figures are the units by shift: {'/'.join(next(iter(shifts.values())))}."
+        yield f"With slashes are the units by shift: {'/'.join(next(iter(shifts.values())))}."
     if hidden := len(nodes) - len(shown_nodes(nodes)):
         yield f"The {hidden:,} later branches are too many for a page: policy.csv has them all."
 
@@ -88,5 +112,8 @@ def _case(trigger: Mapping[str, Any] | None, horizon: Horizon, *, alone: bool) -
 
 def _units(node: Node, parent: Node, level: str) -> str:
     units, change = node["plan"][level], node["plan"][level] - parent["plan"][level]
-    moved = f" ({change:+,})".replace("-", "\N{MINUS SIGN}") * bool(change)
-    return f"{units:,}{moved} {by_shift(node['shifts'], level)}".rstrip()
+    moved = f" ({change:+,})".replace("-", "\N{MINUS SIGN}") if change else ""
+    cell = f"{units:,}{moved} {by_shift(node['shifts'], level)}".rstrip()
+    if hired := people.hired(parent["people"], node["people"]).get(level):
+        cell += f"; {people.moves(hired, hired)}"
+    return cell

@@ -14,28 +14,31 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Signal, Threshold, Tree
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.demand.table.scenario_table import write_table
-from fleetmix_sppy.report import contents, first_screen, fleet_plots, pictures, triggers
+from fleetmix_sppy.report import contents, fleet_details, fleet_plots, pictures, triggers
 from fleetmix_sppy.support.diagnostics import catalogue
 from tests.builders import random_problem
 from tests.planning import instance_of, read_csv, van_table, vans
 
-JARGON = re.compile(r"\b(EV0?|C?VaR|TS|[Ss]cenarios?|training|flag)\b|--\w|α")
+JARGON = re.compile(r"\b(EV0?|C?VaR|TS|[Ss]cenarios?|training|flag)\b|--\w|α|[a-z]_[a-z]")
 VAN = {"name": "van", "unit_cost": 35, "jobs_per_unit": 1, "external_cost": 100, "penalty": 150}
 
 
 @pytest.fixture(autouse=True)
 def no_drawing(monkeypatch):
     """These tests read the words."""
-    for module in (contents, first_screen, pictures):
+    for module in (contents, fleet_details, pictures):
         monkeypatch.setattr(module, "picture", lambda *_: pictures.Picture("", ""))
 
 
 def words(result, folder, section=None):
-    """Of the page, or of one section; "top" is all up to the end of the first."""
+    """Of the page, or of one section; "top" is the manager's part."""
     page = fm.write_report(result, folder / "out").read_text("utf-8").partition("<body>")[2]
-    if section:
-        page = page if section == "top" else page.partition(f'<section id="{section}">')[2]
-        page = page.partition("</section>")[0]
+    if section == "top":
+        page = page.partition('<details id="more">')[0]
+    elif section == "stops":
+        page = page.partition('<aside class="stops">')[2].partition("</aside>")[0]
+    elif section:
+        page = page.partition(f'<section id="{section}">')[2].partition("</section>")[0]
     return " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
 
 
@@ -60,10 +63,11 @@ def test_the_first_screen(one_busy_day, tmp_path):
     for phrase in (
         "Vans <b> A week from a Thursday.",
         "Thursday 1 December 2016 to Wednesday 19 April 2017",
-        "50 van units 5 fewer than today 100.0% of jobs served",
+        "50 van units, 5 fewer than today all jobs served",
         f"£{50 * 35 * 365.25:,.0f} a year",
-        "£12,250 a week, on average",
-        f"£{5 * 35 * 365.25:,.0f} less a year than today's fleet",
+        "£12,250 paid out a week",
+        "£1,225 less cash a week than today's fleet, which pays £13,475",
+        f"(£{5 * 35 * 365.25:,.0f} less than today)",
         "The history is too short",
     ):
         assert phrase in top
@@ -103,7 +107,88 @@ def test_the_change_from_today_is_paid_once_in_a_year(tmp_path):
     van = fm.Level(**VAN, current_units=10, hire_cost=20)
     instance = fm.build_instance([van], [[[30]]]).replace(period="week")
     top = words(fm.solve(instance, method="cuts"), tmp_path, "top")
-    assert f"{30 * 35 * 365.25 / 7:,.0f} a year at this rate, and 400.00 once" in top
+    weeks = 365.25 / 7  # today pays 10 * 35 + 20 * 100 a week, and the plan 30 * 35
+    assert f"{1050 * weeks:,.0f} a year at this rate ({1300 * weeks:,.0f} less than today)" in top
+    assert "and 400.00 once" in top
+    assert "900 less cash a week" in top
+
+
+def test_penalties_are_never_netted_into_a_saving(tmp_path):
+    # Today pays 10 * 35 and leaves 20 jobs at 150. The plan pays 30 * 35: 2,300 less in all.
+    van = fm.Level(**VAN, current_units=10, max_external=0)
+    instance = fm.build_instance([van], [[[30]]])
+    for result in (
+        fm.analyze(instance, method="cuts"),
+        fm.solve(instance, method="cuts"),
+        fm.evaluate(instance, [30]),
+        fm.simulate(instance, [30]),
+    ):
+        top = words(result, tmp_path, "top")
+        assert "700 more cash over 1 period than today's fleet, which pays 350" in top
+        assert "value of service lost over 1 period: 3,000 less than today" in top
+        assert "2,300" not in top
+        assert float(read_csv(tmp_path / "out/cash.csv")[0]["cash"]) == 1050
+
+
+def test_the_other_choice_keeps_cash_apart(tmp_path):
+    # 40 vans pay 1,400 and leave 10 jobs in one case of five. 50 pay 1,750, against 2,900 there.
+    top = words(fm.analyze(vans(max_external=0), alpha=0.8, method="cuts"), tmp_path, "top")
+    assert "pays out 350 more on average, and the value of service lost is 300 less" in top
+    assert "together 1,150 less" in top
+
+
+def test_cash_by_month_and_people_at_a_review(tmp_path):
+    # A unit takes 8,760 / 2,000 = 4.38 people: 12 take 53, 10 take 44, and 30 take 132.
+    costs = {"unit_cost": 35e4, "external_cost": 1e6, "penalty": 15e5}
+    van = fm.Level(**VAN | costs, current_units=12, hours_per_person=2000)
+    demand = [[[10], [10]], [[30], [30]]]
+    instance = fm.build_instance([van], demand, reviews=[2]).replace(period="month")
+    solution = fm.solve(instance, method="cuts")
+    top = words(solution, tmp_path, "top")
+    assert "132 people: hire 79" in top
+    assert "month 2 month 2 10 to 30 units; release up to 88 people" in top
+    assert "10 (−20); release 88 people" in top
+    assert "Month 1 10.50 10.50 10.50 30 132 Month 2 7.00 3.50 to 10.50 10.50 20 88" in top
+    assert not re.search(r"\d,\d{3},\d{3}", top)
+    assert [float(row["cash"]) for row in read_csv(tmp_path / "out/cash.csv")] == [10.5e6, 7e6]
+
+
+@pytest.mark.parametrize(
+    ("level", "units", "stop"),
+    [
+        ({}, 34, ""),  # 30 / 34 is 88%
+        ({}, 33, "van 90.9%"),
+        ({"max_units": 35}, 40, "greatest size of 'van' (40 against 35)"),
+        ({"service_level": 1, "max_external": 0}, 20, "service level in 100.0% of outcomes"),
+        ({"service_level": 0.9, "max_external": 0, "breach_cost": 200}, 24, "10.0% of the jobs"),
+    ],
+)
+def test_what_stops_a_signature(tmp_path, level, units, stop):
+    instance = fm.build_instance([fm.Level(**VAN, **level)], [[[30]]])
+    said = words(fm.evaluate(instance, [units]), tmp_path, "stops")
+    assert stop in said if stop else not said
+    assert not JARGON.search(said)
+
+
+def test_a_missed_target_is_a_stop_and_no_saving(tmp_path):
+    van = fm.Level(
+        name="van", unit_cost=35, job_time="30min", max_wait="1min", target=0.99, current_units=9
+    )
+    instance = fm.build_instance([van], [[[4]] * 8, [[8]] * 8], period="1h")
+    simulation = fm.simulate(instance, [4])
+    share = simulation.levels["van"].on_time
+    assert f"{share:.1%} of van start on time (target 99%)" in words(simulation, tmp_path, "stops")
+    top = words(simulation, tmp_path, "top")
+    assert "2,520 paid out over 8 hours with today's fleet" in top
+    assert not re.search(r"\b(less|year)\b", top)
+
+
+def test_a_solve_owns_up_to_our_split_of_today_s_fleet(tmp_path):
+    shifts = [{"name": "day", "on": [1, 0]}, {"name": "night", "on": [0, 1]}]
+    for today, is_ours in ((9, True), ({"day": 4, "night": 5}, False)):
+        van = fm.Level(**VAN, current_units=today)
+        solution = fm.solve(fm.build_instance([van], [[[5], [2]]], shifts=shifts), method="cuts")
+        assert ("we chose their best split" in words(solution, tmp_path, "top")) == is_ours
 
 
 def test_a_fleet_that_mostly_fails_shows_no_saving(tmp_path):
@@ -135,7 +220,8 @@ def test_shifts_limits_and_their_table(tmp_path):
     solution = fm.solve(instance, method="cuts")
     page = words(solution, tmp_path)
     for phrase in (
-        "The budget binds: raising it from 300 to 376 would save 12.00",
+        "Raising the budget from 300 to 376 would allow 9 van",
+        "would together be 12.00 lower",
         "Units by shift van day 5 night 2",
         "Rule “garage”: 1 × van is at most 20.",
         "night 1 of 2 periods 50.0% 1.1",
@@ -165,7 +251,7 @@ def test_what_to_do_at_a_review_and_what_it_is_worth(tmp_path):
     analysis = fm.analyze(instance, method="cuts")
     policy = words(analysis, tmp_path, "policy")
     assert "A: like 1 (10 jobs a period) 50% 10 (−20) B: like 2 (30 jobs a period) 50% 30" in policy
-    assert "(Fixed) would cost 350 more (20.0%)" in policy
+    assert "(Fixed) would cost 350 more (20.0%)" in words(analysis, tmp_path, "branches")
     assert [row["units: van"] for row in read_csv(tmp_path / "out/policy.csv")] == [
         "30",
         "10",

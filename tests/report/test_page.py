@@ -1,5 +1,6 @@
 """The pages, in a real browser."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -127,20 +128,33 @@ def test_a_level_named_script_stays_text(page, address):
 def test_the_fleet_comes_first_and_the_rest_in_order(page, address):
     page.goto(address("one level"))
     assert page.locator(".fleet li").inner_text().split("\n") == [
-        "40",
-        "van",
-        "units",
-        "20 fewer than today",
-        "100.0% of jobs served (6.7% by outside help)",
+        "40 van",
+        "units, 20 fewer than today",
+        "all jobs served (6.7% by outside help)",
     ]
     assert page.evaluate("[...document.querySelectorAll('section')].map(part => part.id)") == [
-        *("recommendation", "sizes", "analyst"),
+        *("fleet", "cash", "analyst", "sizes"),
         *("models", "distributions", "frontier", "work", "assumptions"),
     ]
-    assert {"CVaR 0.8", "VaR 0.8", "EVPI", "VSS"} <= set(page.locator("dt").all_inner_texts())
+    assert {"CVaR 0.8", "VaR 0.8", "EVPI", "VSS"} <= set(page.locator("dt").all_text_contents())
+
+
+@pytest.mark.parametrize("name", ["reviews", "ten levels"])
+@pytest.mark.quick(1)
+def test_the_manager_s_part_fits_a_screen_and_two_pages(page, address, name):
+    def sheets():
+        return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4")))
+
+    page.set_viewport_size({"width": 1280, "height": 800})
+    page.goto(address(name))
+    figures = page.locator(".figures").bounding_box()  # the stops and the fleet are above it
+    assert figures["y"] + figures["height"] <= 800
+    assert sheets() <= 2
+    page.click("#more > summary")
+    assert sheets() > 2
 
 
 def test_a_fleet_that_fails_everywhere_is_not_recommended(page, address):
     page.goto(address("no fleet passes"))
     assert page.inner_text("h1") == "The planned fleet fails the test"
-    assert "recommended" not in page.inner_text("body").lower()
+    assert "recommended" not in page.text_content("body").lower()

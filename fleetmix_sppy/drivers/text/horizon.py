@@ -11,6 +11,8 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.support import text
 
+MILLION = 1e6
+
 _YEAR = 365.25
 
 
@@ -99,10 +101,10 @@ class Horizon:
 
     @property
     def in_a_year(self) -> float | None:
-        """How many horizons make a year; 1 for 52 weeks too."""
-        if not self.timed:
-            return None
+        """How many horizons make a year; 1 for 52 weeks too. A part of a day says nothing of it."""
         days = self.service.periods * self.service.period.days
+        if not self.timed or days < 1 - 1e-9:
+            return None
         if self.calendar is not None and self.dated and self.service.period == MONTH:
             edges = self.calendar.starts(self.service.periods + 1)
             days = float((edges[-1] - edges[0]) / np.timedelta64(1, "D"))
@@ -161,9 +163,14 @@ class Horizon:
         return _day(time) + (f", {time:%H:%M}" if period.is_part_of_day else "")
 
     def money(self, amount: float, like: float | None = None) -> str:
-        """With no decimals in the thousands, and never a 0 for something."""
+        """With no decimals in the thousands, and never a 0 for something.
+
+        From a million up it is in words, with the digits that tell it from `like`.
+        """
         size = abs(amount if like is None or math.isnan(like) else like)
         figure = f"{amount:,.0f}" if 1000 <= size < math.inf else text.money(amount, size)
+        if MILLION <= abs(amount) < math.inf:
+            figure = _in_millions(amount, size)
         figure = figure if figure.strip("-0.") or not amount else text.money(amount)
         if not self.currency:
             return figure
@@ -178,6 +185,16 @@ def day_span(start: np.datetime64, end: np.datetime64) -> str:
     if ends[0].dtype == np.dtype("datetime64[D]"):
         return " to ".join(_day(_time(day)) for day in ends)
     return " to ".join(f"{_day(time)}, {time:%H:%M}" for time in map(_time, ends))
+
+
+def _in_millions(amount: float, other: float) -> str:
+    """Four digits, or up to six if it would read as `other` does."""
+    unit, word = (1e9, "billion") if abs(amount) >= 1e9 else (MILLION, "million")
+    ours, theirs = abs(amount) / unit, other / unit
+    least = max(1, 4 - len(str(int(ours))))
+    apart = (n for n in range(least, least + 3) if round(ours, n) != round(theirs, n))
+    figure = f"{amount / unit:,.{next(apart, least)}f}"
+    return f"{figure.rstrip('0').rstrip('.')} {word}"
 
 
 def _measured(minutes: int) -> tuple[int, str]:

@@ -22,7 +22,7 @@ def horizon(periods, period="day", start=None, known="date", **more):
         (7, "day", "a week", 365.25 / 7),
         (10, "day", "10 days", 36.525),
         (84, "8h", "4 weeks", 365.25 / 28),
-        (2, "30min", "an hour", 8766),
+        (2, "30min", "an hour", None),
         (52, "week", "52 weeks", 1),
         (3, "month", "3 months", 4),
         (24, "month", "2 years", 0.5),
@@ -51,3 +51,19 @@ def test_money():
     assert horizon(1, currency="£").money(1234.5678) == "£1,235"
     assert horizon(1, currency="EUR").money(12.5) == "EUR\N{NO-BREAK SPACE}12.50"
     assert horizon(1).money(0.25, like=1e6) == "0.2500"
+
+
+@pytest.mark.parametrize(
+    ("amount", "like", "shown"),
+    [
+        (999_999, None, "999,999"),
+        (124_812_345, None, "124.8 million"),
+        (-4_540_123, 124_812_345, "-4.54 million"),
+        (124_812_345, 124_838_000, "124.81 million"),
+        (100_000_000, None, "100 million"),
+        (2_345_600_000, None, "2.346 billion"),
+        (12_345.6, 124_812_345, "12,346"),
+    ],
+)
+def test_large_amounts_are_in_words_and_can_be_told_apart(amount, like, shown):
+    assert horizon(7, "day").money(amount, like) == shown
