@@ -44,7 +44,7 @@ def of_fleet(
     # A model's fleet has no warnings of its own, and may be written without its analysis.
     warnings = [*warnings, *run.instance_warnings()]
     warnings += fleet.simulation.warnings if fleet.simulation else ()
-    hired = people.hired(today and today.people, fleet.people)
+    hired = people.hired(today.people if today else None, fleet.people)
     splits = [one for one in warnings if getattr(one, "code", "").endswith("split-by-us")]
     return {
         "stops": stops.stops(fleet, planned, warnings, horizon),

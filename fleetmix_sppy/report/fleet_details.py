@@ -26,7 +26,7 @@ def of_fleet(
     """`solution` is the solve that gave the fleet, if one did. `planned` is from `as_planned`."""
     horizon, service = run.horizon, run.service
     branches = len((solution or fleet).policy or ()) > 1
-    page = {
+    page: dict[str, Any] = {
         "queue": fleet.simulation and queue(fleet.simulation),
         "wait_pictures": _wait_pictures(fleet, horizon),
         "steps": step_table(fleet, planned),

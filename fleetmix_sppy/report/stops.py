@@ -44,7 +44,7 @@ def stops(
     found = [
         *(_targets(fleet.simulation) if fleet.simulation else ()),
         *_service_levels(fleet, planned, horizon),
-        *(f"It breaks {limit}." for limit in broken(fleet._policy, horizon)),
+        *(f"The fleet breaks {limit}." for limit in broken(fleet._policy, horizon)),
         *(one.plain for one in grave),
         *_busy(fleet, overworked),
     ]
@@ -83,16 +83,17 @@ def _targets(simulation: Simulation) -> Iterator[str]:
         if measured is not None and (missed := np.flatnonzero(measured.misses(tail))).size:
             said = [
                 f"{share(measured.held(tail)[at])} of {service.names[at]} start on time "
-                f"(target {on_time.target(service, at)})"
+                f"(target {on_time.target(service, int(at))})"
                 for at in missed
             ]
-            yield f"It misses a target{place}: {text.listed(said)}."
+            yield f"The fleet misses a target{place}: {text.listed(said)}."
 
 
 def _service_levels(fleet: Evaluation, planned: Costed | None, horizon: Horizon) -> Iterator[str]:
     if missed := fleet.infeasible_share:
         flattery = " The figures below leave those out, which flatters it." if missed < 1 else ""
-        yield f"It misses a service level in {share(missed)} of {horizon.cases}.{flattery}"
+        often = f"{share(missed)} of {horizon.cases}"
+        yield f"The fleet misses a service level in {often}.{flattery}"
     elif planned and planned.infeasible_share:
         yield sizes.already_short(fleet._policy, planned._test.scenarios, horizon)
     if breakdown := fleet._breakdown:
@@ -102,7 +103,7 @@ def _service_levels(fleet: Evaluation, planned: Costed | None, horizon: Horizon)
             for at in np.flatnonzero(short > _ROUNDING * jobs)
         ]
         if said:
-            yield f"It falls short of a service level, on average by {text.listed(said)}."
+            yield f"The fleet falls short of a service level, on average by {text.listed(said)}."
 
 
 def _busy(fleet: Evaluation, told: set[str]) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fleetmix_sppy as fm
-from fleetmix_sppy.report import contents, first_screen, pictures
+from fleetmix_sppy.report import contents, fleet_details, pictures
 from fleetmix_sppy.support import text
 from tests.fleets import vans
 from tests.planning import van_table
@@ -18,7 +18,7 @@ HARD = {"service_level": 1, "max_external": 0}
 
 @pytest.fixture
 def page(tmp_path, monkeypatch):
-    for module in (contents, first_screen, pictures):
+    for module in (contents, fleet_details, pictures):
         monkeypatch.setattr(module, "picture", lambda *_: pictures.Picture("", ""))
     return lambda result: fm.write_report(result, tmp_path / "out").read_text("utf-8")
 
