@@ -54,8 +54,10 @@ def test_an_offered_budget_buys_its_fleet(price, page):
     found = fm.solve(instance, method="cuts")
     with pytest.raises(fm.InfeasibleError) as refusal:
         fm.solve(instance, set=HARD)
-    offers = {offer(words, r"raising it from \D*\S+ to") for words in (str(found), page(found))}
-    (budget,) = offers | {offer(str(refusal.value), "would do is")}
+    offered = offer(str(found), r"raising it from \D*\S+ to")
+    (budget,) = {offered, offer(str(refusal.value), "would do is")}
+    on_page = offer(page(found), "Raising the budget from .*? to")
+    assert on_page == (budget if cost < 1e6 else Fraction("123.5"))  # billion, rounded up
     assert 1 <= budget / (10 * Fraction(price)) < 1.00001
     for enough in (float(budget), found.binding[0].enough):
         assert fm.solve(instance, method="cuts", set={"budget": enough}).plan == {"van": 10}
@@ -104,7 +106,8 @@ def test_only_a_fleet_that_is_allowed_is_advised_to_stay(keys, test, kept, tmp_p
 
 def test_the_page_says_which_fleet_breaks_a_limit(page):
     instance = vans([[10], [11], [12]], current_units=10, budget=800, **PRICES)
-    assert "fleet (which breaks the budget)" in page(fm.solve(instance, method="cuts"))
+    assert "s fleet breaks the budget (1,000" in (shown := page(fm.solve(instance, method="cuts")))
+    assert "The fleet breaks" not in shown
     reviewed = vans([[1, 9]], reviews=[2])
     plan = fm.solve(reviewed, method="cuts")
     for budget, urged in ((400, True), (399, False)):
