@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from fleetmix_sppy.inputs.instance.instance import Instance
 
 _SECONDS_BETWEEN_LINES = 2.0
+_BRIEF_FIRST_SECONDS, _BRIEF_SLOWING = 10.0, 6  # so a log of any length gets only a few lines
+_BRIEF_NOTES = 2  # what was read, and what of it is used
 
 
 class Result(Protocol):
@@ -52,40 +54,50 @@ def fail(message: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def read_instance(path: Path | None, changes: list[str] | None) -> Instance:
+def read_instance(path: Path | None, changes: list[str] | None, *, brief: bool = False) -> Instance:
     """The instance, after an account of the files that it read."""
     from fleetmix_sppy.inputs.instance.loading import instance_with
 
     instance = instance_with(path, changes)
     if len(instance.files) > 1:
-        for line in instance.demand.account.lines:
+        for line in instance.demand.account.lines[: _BRIEF_NOTES if brief else None]:
             note(line)
     return instance
 
 
-def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
+def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         note(f"Warning: {warning}")
+
+
+def tell(words: str) -> None:
+    """A part of a result, once for a whole MPI job."""
+    if job.is_first_rank():
+        say(words)
+
+
+def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
+    warn(warnings)
     if job.is_first_rank():
         plain = result._text if isinstance(result, Narrated) else result.__str__
         say(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else plain())
 
 
 @contextmanager
-def working(if_interrupted: str = "interrupted") -> Iterator[text.Progress]:
+def working(if_interrupted: str = "interrupted", *, brief: bool = False) -> Iterator[text.Progress]:
     """Show progress, and keep whatever a solver prints off standard output.
 
-    `if_interrupted` is the code of the error that Ctrl-C gives.
+    `if_interrupted` is the code of the error that Ctrl-C gives. `brief` keeps a log short.
     """
     try:
-        with no_stdout(), _progress() as progress:
+        with no_stdout(), _progress(brief) as progress:
             yield progress
     except KeyboardInterrupt:
         raise failure(if_interrupted) from None
 
 
 @contextmanager
-def _progress() -> Iterator[text.Progress]:
+def _progress(brief: bool) -> Iterator[text.Progress]:
     if sys.stderr.isatty() and job.size() == 1:
         from rich.console import Console
 
@@ -96,14 +108,15 @@ def _progress() -> Iterator[text.Progress]:
         ):
             yield lambda message: status.update(_drawn(message))
         return
-    last_line = time.monotonic()
+    last_line, pause = time.monotonic(), _BRIEF_FIRST_SECONDS if brief else _SECONDS_BETWEEN_LINES
 
     def line_now_and_then(message: str) -> None:
-        nonlocal last_line
-        is_due = time.monotonic() - last_line > _SECONDS_BETWEEN_LINES
-        if is_due or isinstance(message, text.Milestone):
+        nonlocal last_line, pause
+        is_due = time.monotonic() - last_line > pause
+        if is_due or (isinstance(message, text.Milestone) and not brief):
             note(message)
             last_line = time.monotonic()
+            pause *= _BRIEF_SLOWING if brief else 1
 
     yield line_now_and_then
 

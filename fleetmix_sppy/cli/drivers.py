@@ -1,8 +1,9 @@
 """The commands that call the driver of their name on an instance, and can write its report."""
 
+from functools import partial
 from inspect import unwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +11,10 @@ import fleetmix_sppy
 from fleetmix_sppy.cli import console, flags
 from fleetmix_sppy.drivers import options as accepted
 from fleetmix_sppy.support import job
+from fleetmix_sppy.support.text import Progress
+
+if TYPE_CHECKING:
+    from fleetmix_sppy.inputs.instance.instance import Instance
 
 
 @flags.taking(accepted.AnalyzeOptions)
@@ -21,12 +26,17 @@ def analyze(
     *,
     out: flags.OutFolder = None,
     force: flags.Force = False,
+    verbose: flags.Verbose = False,
     as_json: flags.Json = False,
     **options: Any,
 ) -> None:
     """The main job: which fleet to own, and what protection costs."""
     options["current"] = None if current is None else flags.units(current, "--current")
-    run("analyze", instance, out, force, as_json, alpha=alpha, risk_weight=risk_weight, **options)
+    options |= {"alpha": alpha, "risk_weight": risk_weight}
+    if as_json:
+        run("analyze", instance, out, force, as_json, **options)
+    else:
+        _answer_first(instance, out, force, verbose, options)
 
 
 @flags.taking(accepted.SolveOptions)
@@ -215,18 +225,54 @@ def run(
     name: str, path: Path | None, out: Path | None, force: bool, as_json: bool, **arguments: Any
 ) -> None:
     """The folder `out` is checked before the long work, and written after it."""
-    from fleetmix_sppy.report import folder
-
     with console.working() as progress:
         instance = console.read_instance(path, arguments.pop("set"))
-        if out is not None:  # on every rank, so that none waits for one that has given up
-            inputs = (
-                *instance.files,
-                *(one for one in arguments.values() if isinstance(one, Path)),
-            )
-            folder.check_folder(out, name, inputs, force=force, service=instance.service)
+        _check_folder(out, name, instance, arguments, force)
         result = unwrap(getattr(fleetmix_sppy, name))(instance, progress=progress, **arguments)
-        if out is not None and job.is_first_rank():
-            page = folder.write_report(result, out, force=force, progress=progress)
-            console.note(f"Wrote {page}, with the tables and run.json beside it.")
+        _write_report(result, out, force, progress)
     console.show(result, as_json, result.warnings)
+
+
+def _answer_first(
+    path: Path | None, out: Path | None, force: bool, verbose: bool, options: dict[str, Any]
+) -> None:
+    """`run` for `analyze`. The spinner stops whenever a part is printed."""
+    working = partial(console.working, brief=not verbose)
+    with working() as progress:
+        from fleetmix_sppy.drivers.analyze import completed
+        from fleetmix_sppy.drivers.answer import Answer
+
+        instance = console.read_instance(path, options.pop("set"), brief=not verbose)
+        _check_folder(out, "analyze", instance, options, force)
+        own = {name: options.pop(name) for name in ("alpha", "risk_weight", "current")}
+        answer = Answer(instance, **own, options=options | {"progress": progress})
+        opening, warned = answer.text(), dict.fromkeys(answer.warnings)
+    console.tell(opening)
+    console.warn(warned)
+    with working("interrupted-after-answer") as answer.run.progress:
+        analysis = completed(answer)
+        rest = analysis._after_answer(verbose=verbose)
+    console.tell(f"\n{rest}")
+    console.warn(one for one in analysis.warnings if one not in warned)
+    if out is not None:
+        with working("interrupted-after-answer") as answer.run.progress:
+            _write_report(analysis, out, force, answer.run.progress)
+
+
+def _check_folder(
+    out: Path | None, name: str, instance: "Instance", arguments: dict[str, Any], force: bool
+) -> None:
+    """On every rank, so that none waits for one that has given up."""
+    from fleetmix_sppy.report import folder
+
+    if out is not None:
+        inputs = (*instance.files, *(one for one in arguments.values() if isinstance(one, Path)))
+        folder.check_folder(out, name, inputs, force=force, service=instance.service)
+
+
+def _write_report(result: Any, out: Path | None, force: bool, progress: Progress) -> None:
+    from fleetmix_sppy.report import folder
+
+    if out is not None and job.is_first_rank():
+        page = folder.write_report(result, out, force=force, progress=progress)
+        console.note(f"Wrote {page}, with the tables and run.json beside it.")

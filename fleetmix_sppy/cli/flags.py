@@ -40,6 +40,9 @@ OutFolder = Annotated[
     Path | None, Option(metavar="DIR", help="Write report.html and the tables into this folder.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace files that no earlier run wrote.")]
+Verbose = Annotated[
+    bool, Option("--verbose", help="Print all tables, and all notes on the reading and the work.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 
 

@@ -1,18 +1,51 @@
-"""A plan's shifts and its policy as rows of text, the header first."""
+"""A plan's units, its people and its policy as rows of text, the header first."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.support import text
 
 _MOST_NODES = 45
 
 
-def shift_rows(shifts: Mapping[str, Mapping[str, int]]) -> list[list[str]]:
-    by_level = list(shifts.values())
-    rows = [[f"  {shift}", *(f"{units[shift]:,}" for units in by_level)] for shift in by_level[0]]
-    totals = ["All shifts", *(f"{sum(units.values()):,}" for units in by_level)]
-    return [["Units by shift", *shifts], *rows, totals]
+def unit_rows(policy: Policy, today: Policy | None = None) -> list[list[str]]:
+    """The first fleet, with a column for each level. Shifts and people are there where known."""
+    units = list(policy.plan.values())
+    if shifts := policy.shifts():
+        rows = [["Units by shift", *shifts]]
+        for shift in policy.service.fleet.shift_names:
+            rows.append([f"  {shift}", *_counts([own[shift] for own in shifts.values()])])
+        rows.append(["All shifts", *_counts(units)])
+    else:
+        rows = [["", *policy.plan], ["Units", *_counts(units)]]
+    if today is not None:
+        rows.append(["  against today", *_changes(units, list(today.plan.values()))])
+    if people := whole_people(policy):
+        rows.append(["People", *_counts(people)])
+        if today is not None:
+            rows.append(["  to hire (+) or release (-)", *_changes(people, whole_people(today))])
+    return rows
+
+
+def whole_people(policy: Policy) -> list[int | None]:
+    """By level, rounded up. Empty if no level has `hours_per_person`."""
+    people = (policy.people() or {}).values()
+    return [None if count is None else math.ceil(count - 1e-9) for count in people]
+
+
+def _counts(counts: Sequence[int | None]) -> list[str]:
+    return [text.NONE if count is None else f"{count:,}" for count in counts]
+
+
+def _changes(new: Sequence[int | None], old: Sequence[int | None]) -> list[str]:
+    def change(after: int | None, before: int | None) -> str:
+        if after is None or before is None:
+            return text.NONE
+        return "0" if after == before else f"{after - before:+,}"
+
+    return [change(*pair) for pair in zip(new, old, strict=True)]
 
 
 def shown_nodes(nodes: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:

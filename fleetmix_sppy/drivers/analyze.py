@@ -3,44 +3,36 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Plan
-from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
+from fleetmix_sppy.drivers.answer import MODELS, Answer
+from fleetmix_sppy.drivers.evaluate import Evaluation
 from fleetmix_sppy.drivers.frontier import ROUGH_GAP, Frontier, trace_frontier
-from fleetmix_sppy.drivers.given_plans import broken_limits
-from fleetmix_sppy.drivers.information import information
 from fleetmix_sppy.drivers.measures.costed import MEASURES, ModelResult, cash_change, saving
 from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.options import AnalyzeOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, Simulation, beside, explained, held_at
-from fleetmix_sppy.drivers.text import summary, targets, terms, waits, wording
-from fleetmix_sppy.drivers.text.advice import Advice, advise
+from fleetmix_sppy.drivers.simulate import Simulation
+from fleetmix_sppy.drivers.text import answer, summary, targets, terms, waits, wording
+from fleetmix_sppy.drivers.text.advice import Advice, with_simpler_models
 from fleetmix_sppy.drivers.text.plan_tables import fleet_tables
+from fleetmix_sppy.drivers.worth import OF_REVIEWS, VALUES, worth
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
-from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
 from fleetmix_sppy.methods.settings import Settings
-from fleetmix_sppy.methods.solution import Solution, meaning_of_done
-from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha
+from fleetmix_sppy.methods.solution import meaning_of_done
+from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk
 from fleetmix_sppy.support import diagnostics, text
-from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import InfeasibleError, bad_input
-from fleetmix_sppy.support.story import Narrated, Story
-from fleetmix_sppy.support.text import Lines
+from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.story import Narrated, Story, printed
+from fleetmix_sppy.support.text import Lines, Part
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MODELS = ("EV0", "EV", "Fixed", "Schedule", "TS", "CVaR")
-_OF_REVIEWS = {"Fixed": "value_of_reviews", "Schedule": "value_of_adapting"}
-VALUES = ("evpi", "vss_ev", "vss_ev0", "evpi_cvar", "vss_ev_cvar")
+_MORE = "Add --verbose (in Python: .details()) for the reading, each fleet, intervals and gaps."
 
 # An exact frontier of ten levels, or of a vast fleet, takes minutes. A picture needs less detail.
 _EXACT_FRONTIER_LEVELS = 4
@@ -162,7 +154,7 @@ class Analysis(Narrated):
         solution = self.models[self.advice.model].solution.to_dict()
         recommended |= {key: solution[key] for key in ("policy", "binding")}
         names = [
-            name for name in MODELS if name not in _OF_REVIEWS or self._run.service.fleet.stages > 1
+            name for name in MODELS if name not in OF_REVIEWS or self._run.service.fleet.stages > 1
         ]
         savings = {name: saved and saved.to_dict() for name, saved in self.savings.items()}
         return {
@@ -182,7 +174,40 @@ class Analysis(Narrated):
             **diagnostics.as_json(self.warnings),
         }
 
+    def details(self) -> str:
+        """All that `analyze --verbose` prints, with the warnings. `print` gives the short form."""
+        return self._with_warnings(self._text(verbose=True))
+
+    def _text(self, *, verbose: bool = False) -> str:
+        opening = printed(answer.story(self.advice, self.recommended, self.current))
+        return f"{opening}\n\n{self._after_answer(verbose=verbose)}"
+
+    def _after_answer(self, *, verbose: bool) -> str:
+        advice = self.advice
+        if verbose:
+            said = [*answer.later_caveats(advice, verbose=True), *advice.sizes, advice.reviews]
+            closing = Lines([*filter(None, said), *advice.limits, advice.protection])
+            return printed({**self._measures(), "advice": closing})
+        caveats = answer.later_caveats(advice)
+        left_out = OF_REVIEWS.keys() - {advice.model}  # the next table has what they would cost
+        shown = {name: model for name, model in self.models.items() if name not in left_out}
+        parts: dict[str, Part] = {"models": summary.brief_table(shown, self.current)}
+        if self._run.service.queueing.has_targets:
+            parts["model_terms"] = terms.of_targets(self.alpha)
+        else:
+            parts["worth"] = summary.values_table(self.models, values(self), self.evpi_scenarios)
+        parts["advice"] = Lines([*caveats, *advice.limits, advice.protection, _MORE])
+        return printed(parts)
+
     def _story(self) -> Story:
+        opening = answer.story(self.advice, self.recommended, self.current)
+        return {
+            "advice": Lines([*self.advice.sentences(), *answer.strain(self.recommended)]),
+            **{key: opening[key] for key in opening.keys() & {"fleet"}},
+            **self._measures(),
+        }
+
+    def _measures(self) -> Story:
         run, last = self._run, [*self.models.values()][-1]
         heading = (
             f"{run.instance.name}: {text.counted(run.service.periods, 'period')}, "
@@ -210,11 +235,10 @@ class Analysis(Narrated):
             "model_terms": meanings,
             "models": summary.models_table(models, self.current, self.savings),
             **measures,
-            **fleet_tables(chosen.shifts, chosen.policy),
+            **fleet_tables(chosen._policy, chosen.policy),
             **waits.tables(self.recommended, run.horizon),
             **(self.simulation._brief() if self.simulation else {}),
             **meaning_of_done(run.service),
-            "advice": Lines(self.advice.sentences()),
         }
 
 
@@ -226,7 +250,7 @@ def tests_by_name(analysis: Analysis) -> dict[str, Evaluation]:
 
 def values(analysis: Analysis) -> dict[str, float]:
     """EVPI, VSS and, with reviews, what they are worth."""
-    found = {key: getattr(analysis, key) for key in (*VALUES, *_OF_REVIEWS.values())}
+    found = {key: getattr(analysis, key) for key in (*VALUES, *OF_REVIEWS.values())}
     if analysis._run.service.queueing.has_targets and analysis._run.service.fleet.stages > 1:
         return dict.fromkeys(found, math.nan)
     return {key: value for key, value in found.items() if value is not None}
@@ -268,109 +292,30 @@ def analyze(
     Returns:
         The models side by side, with the fleet to own.
     """
-    caution = Risk.from_options(checked_alpha(alpha), risk_weight)
-    run = Run(instance, options, AnalyzeOptions)
-    owned = run.today(current)
-    tester = Tester(run.service, run.test, run=run)  # first, to refuse a bad test table at once
-    warnings = list(run.warnings(alpha))
-    if owned is not None:
-        warnings += broken_limits(owned, today=True)
+    return completed(Answer(instance, alpha, risk_weight, current, options))
 
-    has_targets, solutions = run.service.queueing.has_targets, {"TS": run.solve(Risk())}
-    try:
-        solutions["CVaR"] = run.solve(caution)
-    except InfeasibleError as error:
-        if not has_targets:
-            raise
-        warnings.append(warning("no-cautious-fleet", reason=str(error)))
-    solutions |= {} if has_targets else _simpler_models(run)
-    warnings += [one for solution in solutions.values() for one in solution.warnings]
-    worth: dict[str, Any] = dict.fromkeys(VALUES, math.nan)
-    worth |= {} if has_targets else _worth(run, solutions, caution)
-    warnings += worth.pop("warnings", ())
 
-    def tested(policy: Policy, risk: Risk) -> Evaluation:
-        simulation, found = beside(run, policy, held_at(risk), jobs=BESIDE_A_SOLVE, explain=False)
-        warnings.extend(() if simulation else found)
-        return tester.evaluation(policy, alpha, simulation=simulation)
-
-    run.progress("Costing the plans on the test scenarios")
-    models = {
-        name: ModelResult(solution, tested(solution._policy, caution if name == "CVaR" else Risk()))
-        for name in MODELS
-        if (solution := solutions.get(name))
-    }
-    today = None if owned is None else tested(owned, Risk())
-    if has_targets:
-        advice = targets.advise(models, today, run.horizon, cautious=bool(risk_weight))
-    else:
-        advice = advise(run.problem(caution), models, today, weight_given=risk_weight is not None)
-    chosen, test = solutions[advice.model], models[advice.model].test
+def completed(first: Answer) -> Analysis:
+    """The slow measures, none of which changes the answer."""
+    first.add_simpler_models()
+    run, caution, advice, models = first.run, first.caution, first.advice, dict(first.models)
+    if not run.service.queueing.has_targets:
+        advice = with_simpler_models(advice, run.problem(caution), models)
+    found = worth(run, {name: model.solution for name, model in models.items()}, caution)
+    warnings = [*first.warnings, *found.pop("warnings", ())]
     if (risk := {"TS": Risk(), "CVaR": caution}.get(advice.model)) is not None:
-        chosen = run.with_binding(risk, chosen)
+        chosen = run.with_binding(risk, models[advice.model].solution)
         limits = tuple(limit.sentence(chosen.objective) for limit in chosen.binding)
         advice = replace(advice, limits=limits)
-    if test.simulation is not None:
-        simulation = explained(test.simulation)
-        test, warnings = replace(test, simulation=simulation), [*simulation.warnings, *warnings]
-    models[advice.model] = ModelResult(chosen, test)
+        models[advice.model] = replace(models[advice.model], solution=chosen)
+        warnings += chosen.warnings
     return Analysis(
         alpha=caution.alpha,
-        risk_weight=risk_weight,
+        risk_weight=first.risk_weight,
         models=models,
-        current=today,
+        current=first.today,
         advice=advice,
         warnings=tuple(dict.fromkeys(warnings)),
         _run=run,
-        **worth,
+        **found,
     )
-
-
-def _worth(run: Run, solutions: dict[str, Solution], caution: Risk) -> dict[str, Any]:
-    """What information, the scenarios and reviews are worth, as fields of `Analysis`."""
-    neutral, averse = run.problem(Risk()), run.problem(caution)
-    known = information(run, solutions["TS"], solutions["CVaR"], caution)
-
-    def regret(model: str, problem: Problem, best: str) -> float:
-        if model not in solutions:
-            return math.inf
-        return problem.value_of(solutions[model]._policy) - solutions[best].objective
-
-    reviewed = _OF_REVIEWS.items() if run.service.fleet.stages > 1 else ()
-    return {
-        "evpi": known.evpi,
-        "vss_ev": regret("EV", neutral, "TS"),
-        "vss_ev0": regret("EV0", neutral, "TS"),
-        "evpi_cvar": known.evpi_cvar,
-        "vss_ev_cvar": regret("EV", averse, "CVaR"),
-        "evpi_scenarios": known.scenarios,
-        "evpi_interval": known.interval,
-        "warnings": known.warnings,
-        **{key: max(regret(model, neutral, "TS"), 0.0) for model, key in reviewed},
-    }
-
-
-def _simpler_models(run: Run) -> dict[str, Solution]:
-    """Those that have a feasible plan. `cuts` solves them, whatever the method.
-
-    Mean demand often leaves fleets tied, and one way of solving keeps the VSS the same.
-    """
-    service, training, stages = run.service, run.training, run.service.fleet.stages
-    problems = {
-        "EV": Problem(service, training.average()),
-        "EV0": Problem(service, training.average(flat=True)),
-    }
-    if stages > 1:
-        problems["Fixed"] = Problem(service, training, given_tree=Tree())
-        problems["Schedule"] = Problem(service, training, given_tree=Tree.chain(stages))
-    solutions = {}
-    for name, problem in problems.items():
-        limit = run.settings.time_limit if name in _OF_REVIEWS else None
-        with suppress(InfeasibleError):  # the advice says which is left out
-            progress = partial(_on_behalf_of, name, run.progress)
-            solutions[name] = solve_problem(problem, exact_settings(limit), progress)
-    return solutions
-
-
-def _on_behalf_of(model: str, progress: text.Progress, message: str) -> None:
-    progress(f"The {model} model ({message})")

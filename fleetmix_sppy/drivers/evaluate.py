@@ -27,7 +27,7 @@ from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.drivers.options import TestOptions, driver
 from fleetmix_sppy.drivers.run import Run, low_alpha
 from fleetmix_sppy.drivers.simulate import Simulation, beside
-from fleetmix_sppy.drivers.text import targets, terms, wording
+from fleetmix_sppy.drivers.text import paid, targets, terms, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.plan_tables import readable_tables
 from fleetmix_sppy.inputs.demand.source import TestSet
@@ -195,8 +195,11 @@ class Evaluation(Costed, Narrated):
     def _story(self) -> Story:
         costed = wording.test_words(self._test)
         heading = f"A fleet of {text.fleet(self.plan)}, costed {costed}."
-        tables = readable_tables(self, self._run.horizon if self._run else Horizon(self._service))
+        horizon = self._run.horizon if self._run else Horizon(self._service)
+        tables = readable_tables(self, horizon)
         story: dict[str, Part] = {"heading": heading}
+        if outlook := paid.outlook(self, horizon):
+            story["outlook"] = outlook
         story |= self.simulation._brief() if self.simulation else {}
         story |= tables | meaning_of_done(self._service)
         if not self._service.is_priced:

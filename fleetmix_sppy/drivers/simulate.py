@@ -177,7 +177,7 @@ class Simulation(Narrated):
     def _story(self) -> Story:
         return {
             "heading": f"{self._whose} of {text.fleet(self.plan)}, in the queue.",
-            **fleet_tables(self.shifts, None),
+            **fleet_tables(self._policy, None),
             **self._brief(),
             "queue": on_time.details(self._tested, self._log, self._run.horizon),
         }

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fleetmix_sppy.domain.fleet import BUDGET
-from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
+from fleetmix_sppy.domain.policy_rows import policy_rows, unit_rows
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.methods.settings import HUBS
 from fleetmix_sppy.model.bundling import Bundling
@@ -263,7 +263,8 @@ class Solution(Narrated):
             notes.append(self.before.sentence(self.objective, targets=self.status == "feasible"))
         notes += [limit.sentence(self.objective) for limit in self.binding]
         story: dict[str, Part] = {"heading": heading}
-        story["units"] = Table(shift_rows(self.shifts) if self.shifts else rows)
+        by_column = self._policy is not None and (self.shifts or self.people)
+        story["units"] = Table(unit_rows(self._policy) if by_column else rows)
         if self.policy:
             story["policy"] = Table(policy_rows(self.policy))
         story |= self.simulation._brief() if self.simulation else {}

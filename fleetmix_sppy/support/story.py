@@ -13,6 +13,12 @@ from fleetmix_sppy.support.text import Lines, Part, Terms
 Story = Mapping[str, Part]
 
 
+def printed(story: Story) -> str:
+    parts = [part for part in story.values() if not isinstance(part, Terms) or part.is_printed]
+    blocks = (text.wrapped(part) if isinstance(part, str) else str(part) for part in parts)
+    return "\n\n".join(filter(None, blocks))
+
+
 class Narrated:
     """A result that shows its story, and never without its warnings."""
 
@@ -21,15 +27,16 @@ class Narrated:
 
     def _text(self) -> str:
         """With no warnings, which the command prints on standard error."""
-        parts = self._story().values()
-        printed = [part for part in parts if not isinstance(part, Terms) or part.is_printed]
-        return "\n\n".join(text.wrapped(p) if isinstance(p, str) else str(p) for p in printed)
+        return printed(self._story())
 
     def _warnings(self: Any) -> list[str]:
         return [f"Warning: {warning}" for warning in self.warnings]
 
+    def _with_warnings(self, words: str) -> str:
+        return "\n\n".join(filter(None, [words, str(Lines(self._warnings()))]))
+
     def __repr__(self) -> str:
-        return "\n\n".join(filter(None, [self._text(), str(Lines(self._warnings()))]))
+        return self._with_warnings(self._text())
 
     def _repr_html_(self) -> str:
         parts = map(markup.html, self._story().values())

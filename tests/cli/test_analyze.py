@@ -1,6 +1,11 @@
+import os
+import signal
+import subprocess
+import sys
+
 import pytest
 
-from tests.builders import SMALL_CASES, case, command, command_json
+from tests.builders import ROOT, SMALL_CASES, case, command, command_json
 
 
 @pytest.mark.parametrize("method", [(), ("--method", "cuts")], ids=["default", "cuts"])
@@ -21,13 +26,59 @@ def test_the_reference_cases(name, method):
     assert {key: found[key] for key in expected} == pytest.approx(expected, abs=tolerance)
 
 
-def test_the_output_ends_with_the_advice_even_with_a_report(tmp_path):
+def test_the_output_opens_with_the_answer_even_with_a_report(tmp_path):
     arguments = ("--alpha", 0.8, "--method", "cuts", "--current", 60, "--out", tmp_path)
     done = command("analyze", case("newsvendor")[0], *arguments)
     assert done.returncode == 0, done.stderr
-    closing = " ".join(done.stdout.split("\n\n")[-1].split())
-    assert "Own 40 van (TS)." in closing
-    assert "it saves 500.00 on average" in closing
-    assert "That costs 150.00 more on average, and 650.00 less in those outcomes." in closing
+    words = " ".join(done.stdout.split())
+    assert words.startswith("Own 40 van (TS).")
+    order = ("pays out 500 less", "EV0 EV TS CVaR Today", "EVPI", "VSS", "150.00 more", "--verbose")
+    places = [words.index(part) for part in order]
+    assert places == sorted(places)
     assert "report.html" in done.stderr
     assert "The recommended fleet" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["reviews", "repairs"])
+@pytest.mark.quick(1)
+def test_the_examples_take_at_most_50_lines(name):
+    small = ("--method", "cuts", "--num-scens", 20, "--test-scens", 40)
+    done = command("analyze", ROOT / "scenario_data" / f"{name}.toml", *small)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("Own ")
+    assert len((done.stdout + done.stderr).splitlines()) <= 50
+
+
+def test_verbose_has_the_same_answer_and_the_rest():
+    arguments = ("analyze", ROOT / "scenario_data" / "repairs.toml", "--method", "cuts")
+    short, long = command(*arguments), command(*arguments, "--verbose")
+    answer, found, _ = short.stdout.partition("\n\nUnits  ")
+    assert found
+    assert long.stdout.startswith(answer)
+    assert "Error: cost / forecast" in long.stdout
+    assert "Error: cost / forecast" not in short.stdout
+    assert set(short.stderr.splitlines()) < set(long.stderr.splitlines())
+
+
+def test_the_answer_comes_before_the_slow_measures_and_outlasts_ctrl_c():
+    stalled = (
+        "import time, fleetmix_sppy.drivers.answer as answer, fleetmix_sppy.cli.main as cli\n"
+        "answer.simpler_models = lambda run: time.sleep(60)\n"
+        "cli.main()"
+    )
+    arguments = ["analyze", str(case("newsvendor")[0]), "--method", "cuts"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", stalled, *arguments], **pipes) as process:
+        first = process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        rest, errors = process.communicate()
+    assert first.startswith("Own 40 van (TS).")
+    assert process.returncode != 0
+    assert "EVPI" not in rest
+    assert "Traceback" not in errors
+
+
+def test_only_the_first_rank_prints():
+    second_rank = os.environ | {"PMI_SIZE": "2", "PMI_RANK": "1"}
+    done = command("analyze", case("newsvendor")[0], "--method", "ef", env=second_rank)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -1,7 +1,7 @@
 """Which fleet to own, and what protection costs, in plain sentences."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,10 +10,11 @@ import numpy as np
 from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, saving
 from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.measures.statistics import Estimate, mean_interval
-from fleetmix_sppy.drivers.text import sizes, wording
+from fleetmix_sppy.drivers.text import paid, sizes, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.voice import Voice, left_out, often
 from fleetmix_sppy.drivers.text.wording import worst
+from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.gaps import EXACT_GAP
@@ -34,7 +35,7 @@ class Advice:
     model: str
     choice: str  # the fleet itself
     reason: str
-    outlook: str | None  # what it will cost
+    outlook: str | None  # what it will pay out, and the value of service beside that
     failures: str | None  # None if both candidates meet the service levels throughout
     against_mean: str | None  # against planning on mean demand
     against_today: str | None
@@ -48,7 +49,7 @@ class Advice:
     exact: bool = True
 
     def sentences(self) -> list[str]:
-        """The closing words of `analyze`."""
+        """The key `advice` of the JSON."""
         opening = " ".join(filter(None, [self.choice, self.reason, self.outlook]))
         parts = [
             opening,
@@ -66,14 +67,34 @@ def advise(
     problem: Problem,
     models: Mapping[str, ModelResult],
     today: Costed | None,
+    horizon: Horizon,
     *,
     weight_given: bool,
 ) -> Advice:
     """Recommend the cheapest fleet, unless the test or the user's weight favours the safest.
 
-    `problem` is the CVaR model's.
+    `problem` is the CVaR model's. If TS and CVaR are proved, `models` needs no others.
     """
-    return _Adviser(problem, models, weight_given).advice(today)
+    return _Adviser(problem, models, weight_given).advice(today, horizon)
+
+
+def with_simpler_models(
+    advice: Advice, problem: Problem, models: Mapping[str, ModelResult]
+) -> Advice:
+    """Adds the sentences that need all the models. The choice and its reason stay."""
+    adviser = _Adviser(problem, models, weight_given=advice.ground == "weight")
+    has_reviews = problem.service.fleet.stages > 1
+    return replace(
+        advice,
+        against_mean=adviser.against_mean(),
+        caveats=(*adviser.models_left_out(), *advice.caveats, *adviser.surprise()),
+        reviews=" ".join(adviser.voice.reviews(models)) if has_reviews else None,
+        sizes=adviser.sizes(),
+    )
+
+
+def is_proved(solutions: Iterable[Solution]) -> bool:
+    return all(solution.gap <= EXACT_GAP + _TIE for solution in solutions)
 
 
 class _Adviser:
@@ -88,17 +109,18 @@ class _Adviser:
         self.horizon = Horizon(problem.service)
         self.voice = Voice.for_analyst(self.test, self.horizon, self.size)
         self.cases, self.where = self.voice.cases, self.voice.where
-        self.exact = all(model.solution.gap <= EXACT_GAP + _TIE for model in models.values())
+        self.exact = is_proved(models[name].solution for name in ("TS", "CVaR"))
         self.cheap, self.safe = self._best(Risk(), "TS"), self._best(caution, "CVaR")
         self.gain = saving(self._test(self.cheap), self._test(self.safe))
         self.ground = self._ground(weight_given)
         self.chosen = self.cheap if self.ground == "cost" else self.safe
         self.other = self.safe if self.chosen == self.cheap else self.cheap
 
-    def advice(self, today: Costed | None) -> Advice:
+    def advice(self, today: Costed | None, horizon: Horizon) -> Advice:
+        """`horizon` knows the currency."""
         fleet = f"{text.fleet(self.models[self.chosen].plan)} ({self.chosen})"
         later = (
-            " now, and change it at the reviews as shown"
+            " now, and change it at the reviews"
             if len(self._test(self.chosen).policy or ()) > 1
             else ""
         )
@@ -111,22 +133,18 @@ class _Adviser:
             reason=self.voice.reason(
                 self.ground, exact=self.exact, cheapest=self.cheap, weight=self.caution.cvar_weight
             ),
-            outlook=self._outlook(),
+            outlook=paid.outlook(self._test(self.chosen), horizon),
             failures=self._failures(),
-            against_mean=self._against_mean(),
-            against_today=self._against_today(today) if today else None,
+            against_mean=None,
+            against_today=self._against_today(today, horizon) if today else None,
             protection=self._protection(),
             caveats=tuple(self._caveats()),
-            reviews=" ".join(self.voice.reviews(self.models))
-            if self.problem.service.fleet.stages > 1
-            else None,
-            sizes=self._sizes(),
             ground=self.ground,
             other=self.other,
             exact=self.exact,
         )
 
-    def _sizes(self) -> tuple[str, ...]:
+    def sizes(self) -> tuple[str, ...]:
         policy, planning = self._test(self.chosen)._policy, self.problem.scenarios
         said = [*sizes.service_sentences(sizes.set_by_service(policy, planning, self.horizon))]
         rule = sizes.hard_levels(planning, self.horizon) if said else None
@@ -159,17 +177,6 @@ class _Adviser:
         if mean.value >= 0 and (mean.beyond_noise or cvar.beyond_noise or self.in_sample):
             return "free"
         return "weight" if weight_given and self.caution.averse else "cost"
-
-    def _outlook(self) -> str | None:
-        test = self._test(self.chosen)
-        if test.infeasible_share == 1:
-            return None
-        start = "Where it meets the service levels, it" if test.infeasible_share else "It"
-        return (
-            f"{start} costs {self.voice.money(test.mean)} on average over "
-            f"{self.horizon.length}{self.where}, "
-            f"and {self.voice.money(test.cvar)} in {self.worst}."
-        )
 
     def _failures(self) -> str | None:
         other = self.other
@@ -215,13 +222,13 @@ class _Adviser:
         )
         if self.chosen == self.safe:
             words = (
-                f"Against the {self.cheap} fleet ({cheap}), it costs {mean} on average, and "
-                f"{cvar} in {self.worst}."
+                f"Against the {self.cheap} fleet ({cheap}), its total cost is {mean} on average, "
+                f"and {cvar} in {self.worst}."
             )
         elif self.gain.cvar.value > 0:
             words = (
-                f"To guard against {self.worst}, own {safe} ({self.safe}{blend}) instead. That "
-                f"costs {mean} on average, and {cvar} in those outcomes."
+                f"To guard against {self.worst}, own {safe} ({self.safe}{blend}) instead. In total "
+                f"cost, that is {mean} on average, and {cvar} in those outcomes."
             )
         else:
             words = (
@@ -230,10 +237,10 @@ class _Adviser:
             )
         return words + _noise(self.gain) + left_out(self.gain)
 
-    def _against_today(self, today: Costed) -> str:
-        chosen, fleet = self._test(self.chosen), wording.fleet(today.plan)
+    def _against_today(self, today: Costed, horizon: Horizon) -> str:
+        chosen = self._test(self.chosen)
         if today._same_as(chosen):
-            return "That is today's fleet, so nothing needs to change."
+            return paid.SAME_AS_TODAY
         gain, failures, barred = saving(today, chosen), "", self._why_not_kept(today)
         if today.infeasible_share or chosen.infeasible_share:
             failures = (
@@ -243,30 +250,22 @@ class _Adviser:
             more = chosen.infeasible_share - today.infeasible_share
             if more >= _FAILURES_THAT_MATTER and not barred:
                 failures += " On service, that speaks for keeping today's fleet."
-        if gain is None or not wording.is_fair(gain):
-            return f"No saving over today's fleet ({fleet}) can be measured.{barred}{failures}"
-        mean, sign = gain.mean, 1 if gain.mean.value >= 0 else -1
-        amount = self.voice.money(abs(mean.value))
-        words = f"saves {amount}" if sign > 0 else f"costs {amount} more"
-        words = f"Against today's fleet ({fleet}), it {words} on average"
-        if mean.interval is None:
-            words += ". There are too few scenarios to tell that from noise."
-        else:
-            low, high = sorted(sign * end for end in mean.interval)
-            sampled = self.test.is_sample
-            words += (
-                f" (95% confidence: {self.voice.money(low)} to {self.voice.money(high)})"
-                if sampled
-                else ""
-            ) + "."
-            if sampled and not mean.beyond_noise:
-                words += " That is too small to tell from noise."
-            elif sign < 0 and self.ground == "cost" and not today.infeasible_share and not barred:
-                words += " On cost, that speaks for keeping today's fleet."
-        if sign > 0 and gain.cvar.value < 0:
+        words = paid.against_today(today, chosen, horizon)
+        if gain is not None and wording.is_fair(gain):
+            words += self._on_total_cost(gain, may_stay=not today.infeasible_share and not barred)
+        return words + barred + failures
+
+    def _on_total_cost(self, gain: Saving, *, may_stay: bool) -> str:
+        """Only where cash and service together speak against the change."""
+        words = ""
+        if self.test.is_sample and not gain.mean.beyond_noise:
+            words = " With cash and service both counted, the change cannot be told from noise."
+        elif gain.mean.value < 0 and self.ground == "cost" and may_stay:
+            words = " Cash and service together speak for keeping today's fleet."
+        if gain.mean.value >= 0 and gain.cvar.value < 0:
             amount, chance = self.voice.amount(gain.cvar), self.voice.chance(gain.cvar)
-            words += f" In {self.worst} it costs {amount}{chance}."
-        return words + barred + failures + left_out(gain)
+            words += f" In {self.worst} its total cost is {amount}{chance}."
+        return words
 
     def _why_not_kept(self, today: Costed) -> str:
         """Today's fleet is a choice only if the models could have chosen it. Empty if so."""
@@ -276,7 +275,7 @@ class _Adviser:
             return ""  # in sample, its own share of failures says it
         return " Today's fleet misses a service level on the scenarios used for planning."
 
-    def _against_mean(self) -> str | None:
+    def against_mean(self) -> str | None:
         if "EV" not in self.models:
             return None
         average, chosen = self._test("EV"), self._test(self.chosen)
@@ -294,10 +293,12 @@ class _Adviser:
             f"average{self.where}{self.voice.chance(gain.mean)}.{left_out(gain)}"
         )
 
-    def _caveats(self) -> Iterator[str]:
+    def models_left_out(self) -> Iterator[str]:
         for name, demand in (("EV0", "flat mean demand"), ("EV", "mean demand")):
             if name not in self.models:
                 yield warning("model-left-out", model=name, demand=demand)
+
+    def _caveats(self) -> Iterator[str]:
         if self.in_sample:
             yield warning("in-sample" if self.test.is_sample else "in-sample-table")
         if reduced := self.models["TS"].solution.reduced_to:
@@ -316,9 +317,8 @@ class _Adviser:
                     f"{self.voice.money(solution.objective - solution.bound)} lower, and EVPI and "
                     "VSS may be off by as much",
                 )
-        yield from self._surprise()
 
-    def _surprise(self) -> Iterator[str]:
+    def surprise(self) -> Iterator[str]:
         """A fleet that was passed over and wins the test hints that demand has moved."""
         cheap = self._test(self.cheap)
         for name in (name for name in reversed([*self.models]) if name != self.chosen):

@@ -4,8 +4,10 @@ import math
 from typing import Any
 
 from fleetmix_sppy.domain.calendar import Calendar
-from fleetmix_sppy.domain.policy_rows import policy_rows, shift_rows
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.policy_rows import policy_rows, unit_rows
 from fleetmix_sppy.drivers.measures.breakdown import USES, Breakdown, Step
+from fleetmix_sppy.drivers.measures.cash import PAID
 from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.text import waits, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
@@ -21,20 +23,24 @@ def split_table(breakdown: Breakdown) -> Table:
     costs = list(breakdown.costs.values())
     total = sum(float(part.sum()) for part in costs)
 
+    paid = [key in PAID for key in breakdown.costs]
+
+    def with_sums(values: list[float]) -> list[float]:
+        cash = [value for value, is_paid in zip(values, paid, strict=True) if is_paid]
+        return [*cash, sum(cash), *values[len(cash) :], sum(values)]
+
     def row(label: str, values: list[float]) -> list[str]:
-        return [label, *(text.money(value, total) for value in (*values, sum(values)))]
+        return [label, *(text.money(value, total) for value in with_sums(values))]
 
     sums = [float(part.sum()) for part in costs]
+    header = [key.replace("_", " ").capitalize() for key in breakdown.costs]
+    header.insert(sum(paid), "Cash")
     return Table(
         [
-            [
-                "Mean cost",
-                *(key.replace("_", " ").capitalize() for key in breakdown.costs),
-                "Total",
-            ],
+            ["Mean cost", *header, "Total"],
             *(row(f"  {n}", [c[at] for c in costs]) for at, n in enumerate(breakdown.names)),
             *([row("All levels", sums)] if len(breakdown.names) > 1 else []),
-            ["Share", *(share(value / total if total else None) for value in (*sums, total))],
+            ["Share", *(share(value / total if total else None) for value in with_sums(sums))],
         ]
     )
 
@@ -151,10 +157,10 @@ def work_table(breakdown: Breakdown, calendar: Calendar | None) -> Table:
     return Table(rows, notes)
 
 
-def fleet_tables(shifts: Any, policy: Any) -> dict[str, Table]:
-    """Of a result's `shifts` and `policy`, those that it has."""
-    tables = {"shifts": Table(shift_rows(shifts))} if shifts else {}
-    return tables | ({"policy": Table(policy_rows(policy))} if policy and policy[1:] else {})
+def fleet_tables(fleet: Policy, nodes: Any) -> dict[str, Table]:
+    """Its shifts and people, and the `nodes` of a result's `policy`: those that it has."""
+    tables = {"shifts": Table(unit_rows(fleet))} if fleet.shifts() or fleet.people() else {}
+    return tables | ({"policy": Table(policy_rows(nodes))} if nodes and nodes[1:] else {})
 
 
 def readable_tables(evaluation: Costed, horizon: Horizon) -> dict[str, Table]:
@@ -164,8 +170,8 @@ def readable_tables(evaluation: Costed, horizon: Horizon) -> dict[str, Table]:
         notes = ("The fleet misses a service level in every scenario, so it has no cost to show.",)
     elif evaluation.infeasible_share > 0:
         notes = (f"{wording.INFEASIBLE_NOTE} So do the tables of its costs and its work.",)
-    tables = {"statistics": Table([["", "Cost"], *cost_rows([evaluation])], notes)}
-    tables |= fleet_tables(evaluation.shifts, evaluation.policy)
+    tables = {"statistics": Table([["", "Total cost"], *cost_rows([evaluation])], notes)}
+    tables |= fleet_tables(evaluation._policy, evaluation.policy)
     if breakdown := evaluation._breakdown:
         tables["split"] = split_table(breakdown)
         tables["use"] = use_table(breakdown)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 
-from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult
+from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, cash_change
 from fleetmix_sppy.drivers.measures.costing import MOST_LEFT_OUT, Saving
 from fleetmix_sppy.drivers.measures.statistics import Estimate, ForecastErrors
 from fleetmix_sppy.drivers.text import on_time
@@ -12,8 +12,18 @@ from fleetmix_sppy.drivers.text.wording import INFEASIBLE_NOTE, is_fair
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
 
+Rows = list[list[str]]
+
 TODAY = "Today"
 _ERROR_LABELS = ("Minimum", "Maximum", "Mean", "Deviation")
+
+
+def brief_table(models: Mapping[str, ModelResult], today: Costed | None) -> Table:
+    """Of the costs, only the mean and CVaR."""
+    tests = _tests(models, today)
+    kept = ("  Mean", "  CVaR", "  Service level")
+    costs = [row for row in cost_rows(tests) if row[0].startswith(kept)]
+    return _table(models, today, costs, "* leaves out the scenarios that miss a service level.")
 
 
 def models_table(
@@ -21,52 +31,76 @@ def models_table(
     today: Costed | None,
     savings: Mapping[str, Saving | None],
 ) -> Table:
+    rows, note = cost_rows(_tests(models, today)), INFEASIBLE_NOTE
+    if today is not None:
+        rows += _against_today(models, today, savings)
+        note += (
+            " A saving covers the scenarios that both fleets serve, and none is shown if that "
+            f"leaves out more than {MOST_LEFT_OUT:.0%}."
+        )
+    return _table(models, today, rows, note)
+
+
+def _tests(models: Mapping[str, ModelResult], today: Costed | None) -> list[Costed]:
+    return [*(model.test for model in models.values()), *filter(None, [today])]
+
+
+def _table(
+    models: Mapping[str, ModelResult], today: Costed | None, costs: Rows, starred: str
+) -> Table:
     size, blank = models["TS"].objective, [text.NONE] if today is not None else []
-    tests = [*(model.test for model in models.values()), *filter(None, [today])]
+    tests = _tests(models, today)
     rows = [
-        ["", *models, *[TODAY] * len(blank)],
-        ["Units now" if tests[0].policy else "Units"],
+        ["Units now" if tests[0].policy else "Units", *models, *[TODAY] * len(blank)],
         *([f"  {name}", *(f"{test.plan[name]:,}" for test in tests)] for name in tests[0].plan),
-        [
-            "Objective (the forecast)",
-            *(text.money(model.objective, size) for model in models.values()),
-            *blank,
-        ],
-        ["Cost in-sample" if tests[0].in_sample else "Cost out of sample"],
-        *cost_rows(tests),
     ]
-    if not tests[0]._service.is_priced:  # a model's forecast is then the cost itself
-        rows = [row for row in rows if not row[0].startswith("Objective")]
-    fair = [one if one and is_fair(one) else None for one in savings.values()]
-    if today is not None and any(fair):
-        rows += [["Saving over today"], *_saving_rows(fair, today, size)]
+    if tests[0]._service.is_priced:  # or a model's forecast is the cost itself
+        objectives = (text.money(model.objective, size) for model in models.values())
+        rows.append(["Objective (the forecast)", *objectives, *blank])
+    rows += [["Total cost in-sample" if tests[0].in_sample else "Total cost out of sample"], *costs]
     in_queue = on_time.side_by_side(tests)
     notes = [*on_time.miss_note(in_queue, tests[0]._service)]
     if any(0 < test.infeasible_share < 1 for test in tests):
-        paired = (
-            " A saving covers the scenarios that both fleets serve, and none is shown if that "
-            f"leaves out more than {MOST_LEFT_OUT:.0%}."
-        ) * len(blank)
-        notes.append(INFEASIBLE_NOTE + paired)
+        notes.append(starred)
     return Table(rows + in_queue, tuple(notes))
 
 
-def _saving_rows(savings: list[Saving | None], today: Costed, size: float) -> list[list[str]]:
-    def cells(part: Estimate, left_out: float) -> list[str]:
+def _against_today(
+    models: Mapping[str, ModelResult], today: Costed, savings: Mapping[str, Saving | None]
+) -> Rows:
+    """Only cash is called a saving."""
+    fair = {name: saved for name, saved in savings.items() if saved and is_fair(saved)}
+    if not fair:
+        return []
+    changes = {name: cash_change(today, models[name].test) for name in fair}
+    size = models["TS"].objective
+
+    def cells(saved: Saving | None, measure: str) -> list[str]:
+        if saved is None:
+            return [text.NONE] * 3
+        part: Estimate = getattr(saved, measure)
         reach = part.interval and (part.interval[1] - part.interval[0]) / 2
         verdict = "yes" if part.beyond_noise else "no" if part.interval else "unknown"
-        return [marked(text.money(part.value, size), left_out), text.money(reach, size), verdict]
+        figure = marked(text.money(part.value, size), saved.left_out)
+        return [figure, text.money(reach, size), verdict]
 
-    columns = [
-        [*cells(one.mean, one.left_out), *cells(one.cvar, one.left_out)] if one else [text.NONE] * 6
-        for one in [*savings, None]
-    ]
-    below = ("    ± (95% confidence)", "    Beyond noise")
-    labels = ("  Mean", *below, f"  CVaR {today.alpha:g}", *below)
-    rows = [list(row) for row in zip(labels, *columns, strict=True)]
+    def rows(label: str, found: Mapping[str, Saving | None], measure: str = "mean") -> Rows:
+        labels = (f"  {label}", "    ± (95% confidence)", "    Beyond noise")
+        columns = [cells(found.get(name), measure) for name in (*models, TODAY)]
+        every = [list(row) for row in zip(labels, *columns, strict=True)]
+        return every if today._test.is_sample and today._service.is_priced else every[:1]
+
+    cash = [["Saving over today"], *rows("Cash", {n: one.cash for n, one in changes.items()})]
     if not today._service.is_priced:
-        return rows[:1]
-    return [row for row in rows if today._test.is_sample or row[0] not in below]
+        return cash
+    return [
+        *cash,
+        ["Gain over today, not in cash"],
+        *rows("Value of service", {name: one.service_value for name, one in changes.items()}),
+        ["Total cost below today's"],
+        *rows("Mean", fair),
+        *rows(f"CVaR {today.alpha:g}", fair, "cvar"),
+    ]
 
 
 def errors_table(models: Mapping[str, ModelResult]) -> Table:
@@ -87,11 +121,12 @@ def values_table(
     models: Mapping[str, ModelResult],
     values: Mapping[str, float],
     sampled: int | None,
-    interval: tuple[float, float] | None,
+    interval: tuple[float, float] | None = None,
 ) -> Table:
     """`values` are by their names in `Analysis`. EVPI may be an estimate, from `sampled`."""
+    estimated = " (estimate)" if sampled else ""
     lines = [
-        ("EVPI: the worth of knowing demand", values["evpi"], values["evpi_cvar"]),
+        (f"EVPI: the worth of knowing demand{estimated}", values["evpi"], values["evpi_cvar"]),
         ("VSS: the saving over the EV plan", values["vss_ev"], values["vss_ev_cvar"]),
         *(
             [("VSS: the saving over the EV0 plan", values["vss_ev0"], None)]
@@ -113,4 +148,4 @@ def values_table(
             f"EVPI is estimated from {sampled:,} of the scenarios. For TS it is {low} to {high}, "
             "with 95% confidence. For CVaR it is rougher, since few of them lie in the tail."
         )
-    return Table([["In sample", "TS", "CVaR"], *rows], tuple(notes))
+    return Table([["Total cost in sample", "TS", "CVaR"], *rows], tuple(notes))

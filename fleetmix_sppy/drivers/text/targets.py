@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from fleetmix_sppy.drivers.measures.breakdown import Step
-from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult
-from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, cash_change
+from fleetmix_sppy.drivers.text import paid, wording
 from fleetmix_sppy.drivers.text.advice import Advice
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.support import text
@@ -33,12 +33,13 @@ def advise(
 
     def against(fleet: Costed) -> str:
         """A fleet that misses a target is never offered as a saving."""
-        more = fleet.mean - chosen.mean
-        if fleet._miss and not more > 0:
+        change = cash_change(chosen, fleet)
+        saved = change.cash.mean.value
+        if fleet._miss and not saved < 0:
             return f"misses {fleet._miss}"
-        amount = f"{horizon.money(abs(more), chosen.mean)} {'more' if more > 0 else 'less'}"
+        own = " for own units" if change.own_units_only else ""
         miss = f", and misses {fleet._miss}" if fleet._miss else ""
-        return f"costs {f'{amount} {horizon.per}' if more else 'the same'}{miss}"
+        return f"pays out {paid.more_or_less(saved, chosen, horizon)} {horizon.per}{own}{miss}"
 
     protection = f"No fleet was found that meets the targets in {worst}."
     if safe is not None and safe._same_as(cheap):
@@ -50,18 +51,23 @@ def advise(
         )
     against_today = None
     if today is not None and today._same_as(chosen):
-        against_today = "That is today's fleet, so nothing needs to change."
+        against_today = paid.SAME_AS_TODAY
     elif today is not None:
-        barred = f" It breaks {wording.limits(today._broken)}." if today._broken else ""
-        against_today = f"Today's fleet ({wording.fleet(today.plan)}) {against(today)}.{barred}"
-    later = " now, and change it at the reviews as shown" if (chosen.policy or [])[1:] else ""
+        against_today = paid.against_today(today, chosen, horizon)
+        if chosen._miss:
+            against_today += f" But it misses {chosen._miss}."
+        if today._miss:
+            against_today += f" Today's fleet misses {today._miss}."
+        if today._broken:
+            against_today += f" Today's fleet breaks {wording.limits(today._broken)}."
+    later = " now, and change it at the reviews" if (chosen.policy or [])[1:] else ""
     reason = f"It is the cheapest fleet found that meets the targets {promises[model]}"
     reason += f", as planned. But it misses {chosen._miss}." if chosen._miss else "."
     return Advice(
         model=model,
         choice=f"Own {text.fleet(chosen.plan)} ({model}){later}.",
         reason=reason,
-        outlook=f"It costs {horizon.money(chosen.mean)} {horizon.per}.",
+        outlook=paid.outlook(chosen, horizon),
         failures=None,
         against_mean=None,
         against_today=against_today,

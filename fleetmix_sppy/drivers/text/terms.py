@@ -59,6 +59,8 @@ def of_analysis(alpha: float, *, in_sample: bool) -> Terms:
     meanings = {
         "Objective": "What the model itself forecasts. For CVaR it takes in the worst outcomes, so "
         "it is not a mean.",
+        "Total cost": "Cash (own units, changes and outside help) plus the value of service "
+        "(penalties and breaches, which nobody is paid).",
         "Out of sample": "On scenarios that the plans were not made from.",
         "Deviation": "How far a scenario's cost typically lies from the mean.",
         **of_risk(alpha).meanings,

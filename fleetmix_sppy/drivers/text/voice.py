@@ -16,7 +16,8 @@ from fleetmix_sppy.support import text
 
 _ANALYST = {
     "all": "Of all fleets",
-    "cost": "{among}, it has the lowest mean cost on the scenarios used for planning.",
+    "cost": "{among}, it has the lowest mean total cost (cash plus the value of service) on the "
+    "scenarios used for planning.",
     "service": "It misses a service level less often than the cheapest fleet ({cheapest}).",
     "free": "On {cases} it is safer than the {cheapest} fleet, and no dearer.",
     "weight": "{among}, it is the best for your risk weight of {weight:g}.",

@@ -17,14 +17,14 @@ HARD = {"service_level": 1, "max_external": 10}  # 40 vans fail above 50 jobs, a
 
 @pytest.fixture
 def advised(tmp_path):
-    """The recommended model, and the last paragraph of the output."""
+    """The recommended model, and the sentences of the advice."""
 
     def run(instance=None, test=None, **options):
         table = test and van_table(tmp_path, test)
         analysis = analyze(
             instance or vans(), alpha=0.8, method="cuts", test_demand=table, **options
         )
-        return analysis.advice.model, " ".join(str(analysis).split("\n\n")[-1].split())
+        return analysis.advice.model, " ".join(analysis.advice.sentences())
 
     return run
 
@@ -32,10 +32,11 @@ def advised(tmp_path):
 def test_the_usual_advice_names_both_fleets_and_the_price(advised):
     assert advised(test=USUAL * 20) == (
         "TS",
-        "Own 40 van (TS). Of all fleets, it has the lowest mean cost on the scenarios used for "
-        "planning. It costs 1,600.00 on average over 1 period in the test, and 2,400.00 in the "
-        "worst 20% of outcomes. To guard against the worst 20% of outcomes, own 50 van (CVaR) "
-        "instead. That costs 150.00 more on average, and 650.00 less in those outcomes.",
+        "Own 40 van (TS). Of all fleets, it has the lowest mean total cost (cash plus the value of "
+        "service) on the scenarios used for planning. It pays out 1,600 over 1 period on average, "
+        "and 2,400 in the worst 20% of outcomes. To guard against the worst 20% of outcomes, own "
+        "50 van (CVaR) instead. In total cost, that is 150.00 more on average, and 650.00 less in "
+        "those outcomes.",
     )
 
 
@@ -54,8 +55,8 @@ def test_noise_is_named(advised):
 
 def test_a_saving_that_gives_up_protection_says_so(advised):
     words = advised(test=USUAL * 20, current=[50])[1]
-    assert "it saves 150.00 on average" in words
-    assert "In the worst 20% of outcomes it costs 650.00 more." in words
+    assert "it pays out 150 less over 1 period" in words
+    assert "In the worst 20% of outcomes its total cost is 650.00 more." in words
 
 
 def test_names_that_start_with_a_digit_stay_apart_from_their_units(advised):
@@ -68,13 +69,13 @@ def test_stated_probabilities_hold_no_noise(tmp_path):
     van = Level(name="van", unit_cost=35, jobs_per_unit=1, external_cost=100, penalty=150)
     instance = build_instance([van], [[[10]], [[20]], [[30]]], probability=[0.4, 0.4, 0.2])
     analysis = analyze(instance, alpha=0.8, method="cuts", current=[10])
-    assert (
-        "Against today's fleet (10 van), it saves 250.00 on average." in analysis.advice.sentences()
+    assert analysis.advice.against_today == (
+        "Against today's fleet (10 van), it pays out 250.00 less over 1 period."
     )
     assert analysis.savings["TS"].mean.interval == pytest.approx((250, 250))
     page = write_report(analysis, tmp_path).read_text("utf-8")
     for words in ("noise", "95% confidence", "Confidence intervals", "flatters"):
-        assert words not in str(analysis) + page
+        assert words not in analysis.details() + page
 
 
 def test_one_fleet_for_both_models(advised):
@@ -92,7 +93,7 @@ def test_a_cautious_fleet_that_is_cheaper_in_the_test(advised):
     model, words = advised(test=[50, 60] * 20)
     assert model == "CVaR"
     assert words.startswith("Own 50 van (CVaR).")
-    assert "Against the TS fleet (40 van), it costs 650.00 less on average" in words
+    assert "Against the TS fleet (40 van), its total cost is 650.00 less on average" in words
 
 
 def test_a_fleet_for_the_mean_that_wins_the_test_is_a_caveat(advised):
@@ -103,7 +104,7 @@ def test_fewer_failures_decide(advised):
     model, words = advised(vans(**HARD), test=USUAL * 3 + [55] * 4 + [70])
     assert model == "CVaR"
     assert "in 5.0% of the test scenarios, and the TS fleet in 25.0%" in words
-    assert "Where it meets the service levels, it costs" in words
+    assert "Where it meets the service levels, it pays out" in words
     assert "leaves out the 25.0% where either one fails" in words
 
 
@@ -176,10 +177,10 @@ def test_a_missing_ev0_is_told(advised):
         # The tail terms of 40 vans are 1400 or 6400, so their CVaR is 2400 ± 399.
         (
             60,
-            "(60 van), it saves 500.00 on average (95% confidence: 420.23 to 579.77). In the "
-            "worst 20% of outcomes it costs 300.00 more, which cannot be told from noise. To",
+            "(60 van), it pays out 500 less over 1 period (95% confidence: 420 to 580). In the "
+            "worst 20% of outcomes its total cost is 300.00 more, which cannot be told from noise.",
         ),
-        (39, "saves 5.00 on average (95% confidence: -4.77 to 14.77). That is too small to tell"),
+        (39, "pays out 5 less over 1 period, which is too small to tell from noise."),
     ],
 )
 def test_the_saving_over_today(advised, today, phrase):
@@ -188,8 +189,8 @@ def test_the_saving_over_today(advised, today, phrase):
 
 def test_today_can_win_the_test(advised):
     words = advised(test=[10, 20] * 9, current=[20])[1]
-    assert "it costs 700.00 more on average" in words
-    assert "speaks for keeping today's fleet" in words
+    assert "it pays out 700 more over 1 period" in words
+    assert "speak for keeping today's fleet" in words
 
 
 def test_a_cheap_fleet_of_today_that_fails_is_not_urged(advised):
@@ -220,7 +221,7 @@ def test_random_instances_get_whole_sentences_and_strict_json(tmp_path):
             continue
         words = " ".join(json.loads(json.dumps(analysis.to_dict(), allow_nan=False))["advice"])
         assert not {"-", "-,", "-.", "None", "infinite"} & set(words.split()), seed
-        assert max(map(len, str(analysis).splitlines())) <= 100, seed
+        assert max(map(len, f"{analysis}\n{analysis.details()}".splitlines())) <= 100, seed
         failed = analysis.recommended.infeasible_share
         assert failed == min(analysis.models[m].test.infeasible_share for m in ("TS", "CVaR")), seed
         recommended.add(analysis.advice.model)
@@ -229,4 +230,4 @@ def test_random_instances_get_whole_sentences_and_strict_json(tmp_path):
 
 def test_ten_levels_and_today_fit_the_terminal():
     analysis = analyze(ten_levels(), alpha=0.8, method="cuts", current=[21] * 10)
-    assert max(map(len, str(analysis).splitlines())) <= 100
+    assert max(map(len, f"{analysis}\n{analysis.details()}".splitlines())) <= 100

@@ -1,0 +1,61 @@
+"""What a fleet pays out, with the value of service beside it. The two are never netted."""
+
+from fleetmix_sppy.drivers.measures.costed import Costed, cash_change
+from fleetmix_sppy.drivers.measures.statistics import Estimate
+from fleetmix_sppy.drivers.text import wording
+from fleetmix_sppy.drivers.text.horizon import Horizon
+
+SAME_AS_TODAY = "That is today's fleet, so nothing needs to change."
+
+
+def outlook(fleet: Costed, horizon: Horizon) -> str | None:
+    """None if it serves no scenario."""
+    if fleet.infeasible_share == 1:
+        return None
+    whole = fleet._cash.whole
+    cash, bad, lost = (
+        horizon.money(whole[key], fleet.mean) for key in ("cash", "bad", "service_value")
+    )
+    subject = "Where it meets the service levels, it" if fleet.infeasible_share else "It"
+    words = f"{subject} pays out {cash} {horizon.per}"
+    if bad != cash:
+        words += f" on average, and {bad} in {horizon.worst(fleet.alpha)}"
+    if not whole["service_value"]:
+        return f"{words}."
+    return (
+        f"{words}. Beside that, it loses {lost} in the value of service: penalties and breaches, "
+        "which nobody is paid."
+    )
+
+
+def against_today(today: Costed, fleet: Costed, horizon: Horizon) -> str:
+    change = cash_change(today, fleet)
+    cash, service = change.cash.mean, change.service_value
+    words = f"Against today's fleet ({wording.fleet(today.plan)}), it pays out "
+    words += f"{more_or_less(cash.value, fleet, horizon)} {horizon.per}"
+    if service is None:
+        return f"{words} for own units and changes. Outside help and service cannot be compared."
+    words += _confidence(cash, fleet, horizon)
+    if value := service.mean.value:
+        amount = more_or_less(value, fleet, horizon)
+        words += f". Beside that, it loses {amount} in the value of service"
+    if not change.cash.left_out:
+        return f"{words}."
+    return f"{words}. That leaves out the {wording.share(change.cash.left_out)} where either fails."
+
+
+def more_or_less(saved: float, fleet: Costed, horizon: Horizon) -> str:
+    if not saved:
+        return "the same"
+    return f"{horizon.money(abs(saved), fleet.mean)} {'less' if saved > 0 else 'more'}"
+
+
+def _confidence(saved: Estimate, fleet: Costed, horizon: Horizon) -> str:
+    if not (saved.value and fleet._test.is_sample and fleet._service.is_priced):
+        return ""
+    if saved.interval is None:
+        return ", on too few scenarios to tell that from noise"
+    if not saved.beyond_noise:
+        return ", which is too small to tell from noise"
+    low, high = (horizon.money(end, fleet.mean) for end in sorted(map(abs, saved.interval)))
+    return "" if low == high else f" (95% confidence: {low} to {high})"
