@@ -196,7 +196,7 @@ class Analysis(Narrated):
             parts["model_terms"] = terms.of_targets(self.alpha)
         else:
             parts["worth"] = summary.values_table(self.models, values(self), self.evpi_scenarios)
-        parts["advice"] = Lines([*caveats, *advice.limits, advice.protection, _MORE])
+        parts["advice"] = Lines([*caveats, *advice.sizes, *advice.limits, advice.protection, _MORE])
         return printed(parts)
 
     def _story(self) -> Story:

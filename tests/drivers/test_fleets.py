@@ -183,7 +183,7 @@ def test_an_estimate_of_evpi_covers_the_exact_value():
     intervals = np.array([one.evpi_interval for one in estimates])
     assert ((intervals[:, 0] <= exact.evpi) & (exact.evpi <= intervals[:, 1])).sum() >= 9
     assert np.diff(intervals).max() < 0.5 * exact.evpi
-    assert "estimated from 50 of the scenarios" in repr(estimates[0])
+    assert "estimated from 50 of the scenarios" in estimates[0].details()
 
 
 def test_totals_are_split_within_the_budget_if_they_can_be():

@@ -196,8 +196,8 @@ def test_a_fleet_that_mostly_fails_shows_no_saving(tmp_path):
     instance = vans(service_level=1, max_external=10)
     analysis = fm.analyze(instance, method="cuts", current=[50], test_demand=test)
     assert analysis.models["EV"].test.infeasible_share == pytest.approx(0.9)
-    rows = str(analysis).partition("Saving over today")[2].splitlines()
-    assert rows[1].split()[:4] == ["Mean", "-", "-", "-100.00"]  # 350 less, 450 bought
+    rows = analysis.details().partition("Saving over today")[2].splitlines()
+    assert rows[1].split()[:4] == ["Cash", "-", "-", "-100.00"]  # 350 less, 450 bought
 
 
 def test_the_frontier_s_table_has_the_fleet_that_its_words_name(tmp_path):
