@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from fleetmix_sppy.domain.policy_rows import shift_rows
+from fleetmix_sppy.domain.policy_rows import unit_rows
 from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
 from fleetmix_sppy.drivers.given_plans import given_policy, split_by_us, stated_today
 from fleetmix_sppy.drivers.measures.costed import Costed
@@ -59,7 +59,7 @@ def of_fleet(
         "spending": brief.spending(fleet, horizon),
         "cash_table": brief.cash_table(fleet, horizon),
         "cash_span": fleet._cash.usual_span if horizon.timed else None,
-        "rota": fleet.shifts and Table(shift_rows(fleet.shifts)),
+        "rota": fleet.shifts and Table(unit_rows(fleet._policy)),
         "policy": _policy(nodes, horizon) if nodes[1:] else None,
         "within_limits": not fleet._broken,
     }

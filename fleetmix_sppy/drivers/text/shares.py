@@ -27,7 +27,7 @@ def beside(table: Table, fleets: Sequence[Shares | None]) -> Table:
     if "On the log" in header:
         note += " The log has the past jobs at the times that they came."
     if any(one and (one.missed or one.log_missed) for one in fleets):
-        note += " ! misses its target, or a max_utilisation."
+        note += " ! misses its target, or a limit on utilisation."
     rows = [row + more for row, more in zip(table.rows, added, strict=True)]
     return Table(rows, (*table.notes, note))
 
