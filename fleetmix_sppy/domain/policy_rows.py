@@ -10,14 +10,18 @@ from fleetmix_sppy.support import text
 _MOST_NODES = 45
 
 
+def shift_rows(shifts: Mapping[str, Mapping[str, int]]) -> list[list[str]]:
+    by_level = list(shifts.values())
+    rows = [[f"  {shift}", *(f"{units[shift]:,}" for units in by_level)] for shift in by_level[0]]
+    totals = ["All shifts", *(f"{sum(units.values()):,}" for units in by_level)]
+    return [["Units by shift", *shifts], *rows, totals]
+
+
 def unit_rows(policy: Policy, today: Policy | None = None) -> list[list[str]]:
     """The first fleet, with a column for each level. Shifts and people are there where known."""
     units = list(policy.plan.values())
     if shifts := policy.shifts():
-        rows = [["Units by shift", *shifts]]
-        for shift in policy.service.fleet.shift_names:
-            rows.append([f"  {shift}", *_counts([own[shift] for own in shifts.values()])])
-        rows.append(["All shifts", *_counts(units)])
+        rows = shift_rows(shifts)
     else:
         rows = [["", *policy.plan], ["Units", *_counts(units)]]
     if today is not None:
@@ -32,7 +36,7 @@ def unit_rows(policy: Policy, today: Policy | None = None) -> list[list[str]]:
 def whole_people(policy: Policy) -> list[int | None]:
     """By level, rounded up. Empty if no level has `hours_per_person`."""
     people = (policy.people() or {}).values()
-    return [None if count is None else math.ceil(count - 1e-9) for count in people]
+    return [None if count is None else math.ceil(round(count, 6)) for count in people]
 
 
 def _counts(counts: Sequence[int | None]) -> list[str]:
