@@ -45,7 +45,7 @@ def of_fleet(
     warnings = [*warnings, *run.instance_warnings()]
     warnings += fleet.simulation.warnings if fleet.simulation else ()
     hired = people.hired(today.people if today else None, fleet.people)
-    splits = [one for one in warnings if getattr(one, "code", "").endswith("split-by-us")]
+    splits = [one for one in warnings if getattr(one, "code", "") == "today-split-by-us"]
     return {
         "stops": stops.stops(fleet, planned, warnings, horizon),
         "fails": fleet.infeasible_share == 1 or fleet._miss == "a target",
