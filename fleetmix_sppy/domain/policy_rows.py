@@ -36,7 +36,12 @@ def unit_rows(policy: Policy, today: Policy | None = None) -> list[list[str]]:
 def whole_people(policy: Policy) -> list[int | None]:
     """By level, rounded up. Empty if no level has `hours_per_person`."""
     people = (policy.people() or {}).values()
-    return [None if count is None else math.ceil(round(count, 6)) for count in people]
+    return [None if count is None else rounded_up(count) for count in people]
+
+
+def rounded_up(people: float) -> int:
+    """12.0000000001 is no thirteenth person."""
+    return math.ceil(round(people, 6))
 
 
 def _counts(counts: Sequence[int | None]) -> list[str]:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping
 
+from fleetmix_sppy.domain.policy_rows import rounded_up
+
 People = Mapping[str, float | None] | None  # unrounded, as results have them
 
 
 def whole(people: People) -> dict[str, int]:
     """Only the levels whose people are counted."""
     return {
-        level: math.ceil(round(count, 6))  # 12.0000000001 is no thirteenth person
+        level: rounded_up(count)
         for level, count in (people or {}).items()
         if count is not None and not math.isnan(count)
     }
