@@ -60,7 +60,7 @@ def strain(fleet: Costed) -> Iterator[str]:
         if parts:
             yield f"It falls short of a service level by {text.listed(parts)}, on average."
     if fleet._queue is not None:
-        used = [level.utilisation or 0 for level in fleet._queue[0].levels.values()]
+        used = np.fmax.reduce([one.utilisation for one in fleet._queue if one]).tolist()
     else:
         used = breakdown.uses["utilisation"].tolist() if breakdown else [0] * len(names)
     busy = [f"{n} {share(u)}" for n, u in zip(names, used, strict=True) if u > _TOO_BUSY + 1e-9]
