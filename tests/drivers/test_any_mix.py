@@ -126,7 +126,7 @@ def check_the_offer(trial, limit):
     if key == "rule":
         key = "at_most" if limit.enough > limit.value else "at_least"
     horizon = Horizon(trial.instance.service)
-    said = limit.sentence(trial.optimum), *brief.limits([limit], horizon, trial.optimum)
+    said = limit.sentence(trial.optimum), next(brief.limits([limit], horizon, trial.optimum))
     printed = {re.search(f"from {NUMBER} to {NUMBER}", words).groups() for words in said}
     assert [number(old) for old, _ in printed] == [close(limit.value, within=1e-14)]
     policies = trial.policies
