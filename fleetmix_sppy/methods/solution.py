@@ -88,7 +88,7 @@ class Binding:
 
     def sentence(self, size: float) -> str:
         saved, fleet = text.difference(self.saving, size), text.fleet(self.plan)
-        gain = f"would save {saved} in all, starting with {fleet}"
+        gain = f"would lower the total of cash and service lost by {saved}, starting with {fleet}"
         if self.limit.endswith(BUDGET):  # it is named last, and other names end in a quote
             gain += _BUDGET_COVERS
         if self.value is None or self.enough is None:

@@ -16,7 +16,8 @@ from fleetmix_sppy.report import brief
 from tests.builders import thorough
 from tests.enumeration import Policies, drawn
 
-NUMBER = r"(-?[\d,]+(?:\.\d+)?)"
+NUMBER = r"(-?[\d,]+(?:\.\d+)?(?:\s[mb]illion|\strillion)?)"
+SIZES = {"million": 10**6, "billion": 10**9, "trillion": 10**12}
 
 
 def close(value, size=0, within=2e-6):
@@ -24,7 +25,8 @@ def close(value, size=0, within=2e-6):
 
 
 def number(printed):
-    return float(Fraction(printed.replace(",", "")))
+    figure, *word = printed.replace(",", "").split()
+    return float(Fraction(figure) * (SIZES[word[0]] if word else 1))
 
 
 def tree_nodes(case):
@@ -127,8 +129,9 @@ def check_the_offer(trial, limit):
         key = "at_most" if limit.enough > limit.value else "at_least"
     horizon = Horizon(trial.instance.service)
     said = limit.sentence(trial.optimum), next(brief.limits([limit], horizon, trial.optimum))
-    printed = {re.search(f"from {NUMBER} to {NUMBER}", words).groups() for words in said}
-    assert [number(old) for old, _ in printed] == [close(limit.value, within=1e-14)]
+    printed = [re.search(f"from {NUMBER} to {NUMBER}", words).groups() for words in said]
+    for old, _ in printed:  # the page gives millions to four digits
+        assert number(old) == close(limit.value, within=5e-4 if "illion" in old else 1e-14)
     policies = trial.policies
     for value in {limit.enough, *(number(new) for _, new in printed)}:
         bought = (policies.plans == list(limit.plan.values())).all(axis=1)
