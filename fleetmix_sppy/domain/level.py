@@ -137,7 +137,8 @@ class Level:
         float, Key(as_given, "the most of their working time that units may be busy")
     ] = 1
     hours_per_person: Annotated[
-        float | None, Key(_hours_a_year, "one person's hours on duty in a year", "1600")
+        float | None,
+        Key(_hours_a_year, "a person's hours on duty, of a year's 8760", "1600"),
     ] = None
     crew: Annotated[float, Key(checks.positive, "the people on one unit; default 1", "2")] = 1
 

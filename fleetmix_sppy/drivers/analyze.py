@@ -16,7 +16,7 @@ from fleetmix_sppy.drivers.measures.costing import Saving
 from fleetmix_sppy.drivers.options import AnalyzeOptions, driver
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import Simulation
-from fleetmix_sppy.drivers.text import answer, summary, targets, terms, waits, wording
+from fleetmix_sppy.drivers.text import answer, strain, summary, targets, terms, waits, wording
 from fleetmix_sppy.drivers.text.advice import Advice, with_simpler_models
 from fleetmix_sppy.drivers.text.plan_tables import fleet_tables
 from fleetmix_sppy.drivers.worth import OF_REVIEWS, VALUES, worth
@@ -202,7 +202,7 @@ class Analysis(Narrated):
     def _story(self) -> Story:
         opening = answer.story(self.advice, self.recommended, self.current)
         return {
-            "advice": Lines([*self.advice.sentences(), *answer.strain(self.recommended)]),
+            "advice": Lines([*self.advice.sentences(), *strain.of_fleet(self.recommended)]),
             **{key: opening[key] for key in opening.keys() & {"fleet"}},
             **self._measures(),
         }

@@ -10,13 +10,11 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.evaluate import Evaluation
 from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.simulate import Simulation
-from fleetmix_sppy.drivers.text import on_time, sizes
+from fleetmix_sppy.drivers.text import on_time, sizes, strain
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.wording import share
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.diagnostics import Diagnostic
-
-BUSY = 0.9
 
 # The warnings that mean that the plan does not work, or rests on wrong figures.
 _GRAVE = (
@@ -32,7 +30,6 @@ _LIMITS = {
     "max_hire": "limit on hiring",
     "max_release": "limit on releases",
 }
-_ROUNDING = 1e-9
 
 
 def stops(
@@ -46,7 +43,7 @@ def stops(
         *_service_levels(fleet, planned, horizon),
         *(f"The fleet breaks {limit}." for limit in broken(fleet._policy, horizon)),
         *(one.plain for one in grave),
-        *_busy(fleet, overworked),
+        *strain.overwork(fleet, overworked),
     ]
     return list(dict.fromkeys(found))
 
@@ -96,31 +93,4 @@ def _service_levels(fleet: Evaluation, planned: Costed | None, horizon: Horizon)
         yield f"The fleet misses a service level in {often}.{flattery}"
     elif planned and planned.infeasible_share:
         yield sizes.already_short(fleet._policy, planned._test.scenarios, horizon)
-    if breakdown := fleet._breakdown:
-        short, jobs = (breakdown.work[key].sum(axis=0) for key in ("breached", "demand"))
-        said = [
-            f"{share(short[at] / jobs[at])} of the jobs of {breakdown.names[at]}"
-            for at in np.flatnonzero(short > _ROUNDING * jobs)
-        ]
-        if said:
-            yield f"The fleet falls short of a service level, on average by {text.listed(said)}."
-
-
-def _busy(fleet: Evaluation, told: set[str]) -> Iterator[str]:
-    """In the queue, where that was simulated: it knows how long jobs take."""
-    if fleet._queue:
-        busy = np.fmax.reduce([one.utilisation for one in fleet._queue if one is not None])
-    elif fleet._breakdown:
-        busy = fleet._breakdown.uses["utilisation"]
-    else:
-        return
-    said = [
-        f"{name} {share(own)}"
-        for name, own in zip(fleet.plan, busy, strict=True)
-        if own > BUSY + _ROUNDING and name not in told
-    ]
-    if said:
-        yield (
-            f"Units are busy for over {BUSY:.0%} of their time, which leaves little slack: "
-            f"{text.listed(said)}."
-        )
+    yield from strain.breaches(fleet)

@@ -1,18 +1,12 @@
 """The opening of `analyze`: the fleet, its cash, and whatever should stop a signature."""
 
-from collections.abc import Iterator
-
-import numpy as np
-
 from fleetmix_sppy.domain.policy_rows import unit_rows
 from fleetmix_sppy.drivers.measures.costed import Costed
+from fleetmix_sppy.drivers.text import strain
 from fleetmix_sppy.drivers.text.advice import Advice
-from fleetmix_sppy.drivers.text.wording import share
-from fleetmix_sppy.support import text
 from fleetmix_sppy.support.story import Story
 from fleetmix_sppy.support.text import Lines, Table
 
-_TOO_BUSY = 0.9
 _LONGEST_HEADER = 40  # letters of a level's name; only the first column wraps
 _NEED_ALL_MODELS, _SMALL_GAP = ("model-left-out", "other-fleet-wins-test"), "small-gap"
 
@@ -23,7 +17,7 @@ def story(advice: Advice, fleet: Costed, today: Costed | None) -> Story:
     is_news = len(rows) > 2  # or the sentence has said it all
     if max(map(len, fleet.plan)) > _LONGEST_HEADER:
         rows = [[cell.strip() for cell in column] for column in zip(*rows, strict=True)]
-    said = [advice.outlook, advice.against_today, advice.failures, *strain(fleet)]
+    said = [advice.outlook, advice.against_today, advice.failures, *strain.of_fleet(fleet)]
     said += [one for one in advice.caveats if one not in later_caveats(advice, verbose=True)]
     return {
         "choice": f"{advice.choice} {advice.reason}",
@@ -46,23 +40,3 @@ def _next_review(fleet: Costed) -> list[list[str]]:
     label = f"Units from {start}" + ("" if decided == start else f" (decide by {decided})")
     counts = ([node["plan"][level] for node in nodes] for level in fleet.plan)
     return [[label, *(" to ".join(f"{n:,}" for n in sorted({min(c), max(c)})) for c in counts)]]
-
-
-def strain(fleet: Costed) -> Iterator[str]:
-    """Service levels that are breached at a price, and units that are too busy."""
-    names, breakdown = fleet._service.names, fleet._breakdown
-    if breakdown is not None:
-        short, demand = (breakdown.work[key].sum(axis=0) for key in ("breached", "demand"))
-        parts = [
-            f"{share(short[at] / demand[at])} of the jobs of {names[at]}"
-            for at in np.flatnonzero(short > 1e-9 * demand)
-        ]
-        if parts:
-            yield f"It falls short of a service level by {text.listed(parts)}, on average."
-    if fleet._queue is not None:
-        used = np.fmax.reduce([one.utilisation for one in fleet._queue if one]).tolist()
-    else:
-        used = breakdown.uses["utilisation"].tolist() if breakdown else [0] * len(names)
-    busy = [f"{n} {share(u)}" for n, u in zip(names, used, strict=True) if u > _TOO_BUSY + 1e-9]
-    if busy:
-        yield f"Utilisation is over {_TOO_BUSY:.0%}, with little slack: {text.listed(busy)}."

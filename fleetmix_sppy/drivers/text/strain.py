@@ -1,0 +1,48 @@
+"""Signs that a fleet is stretched, which neither the terminal nor the page may leave out."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from fleetmix_sppy.drivers.measures.costed import Costed
+from fleetmix_sppy.drivers.text.wording import share
+from fleetmix_sppy.support import text
+
+_TOO_BUSY = 0.9
+_ROUNDING = 1e-9
+
+
+def of_fleet(fleet: Costed) -> list[str]:
+    return [*breaches(fleet), *overwork(fleet)]
+
+
+def breaches(fleet: Costed) -> Iterator[str]:
+    """Of service levels that have a price."""
+    if breakdown := fleet._breakdown:
+        short, jobs = (breakdown.work[key].sum(axis=0) for key in ("breached", "demand"))
+        said = [
+            f"{share(short[at] / jobs[at])} of the jobs of {breakdown.names[at]}"
+            for at in np.flatnonzero(short > _ROUNDING * jobs)
+        ]
+        if said:
+            yield f"The fleet falls short of a service level by {text.listed(said)}, on average."
+
+
+def overwork(fleet: Costed, told: Collection[str] = ()) -> Iterator[str]:
+    """In the queue, where that was simulated: it knows how long jobs take.
+
+    The levels in `told` are left out.
+    """
+    if fleet._queue:
+        busy = np.fmax.reduce([one.utilisation for one in fleet._queue if one is not None])
+    elif fleet._breakdown:
+        busy = fleet._breakdown.uses["utilisation"]
+    else:
+        return
+    said = [
+        f"{name} {share(own)}"
+        for name, own in zip(fleet.plan, busy, strict=True)
+        if own > _TOO_BUSY + _ROUNDING and name not in told
+    ]
+    if said:
+        yield f"Utilisation is over {_TOO_BUSY:.0%}, with little slack: {text.listed(said)}."
