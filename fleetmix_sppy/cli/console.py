@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fleetmix_sppy.support import job, text
+from fleetmix_sppy.support.diagnostics import Diagnostic
 from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.pool import Tally
 from fleetmix_sppy.support.quiet import no_stdout
@@ -56,12 +57,14 @@ def fail(message: str) -> None:
 
 def read_instance(path: Path | None, changes: list[str] | None, *, brief: bool = False) -> Instance:
     """The instance, after an account of the files that it read."""
+    from fleetmix_sppy.inputs.demand.source import Omission
     from fleetmix_sppy.inputs.instance.loading import instance_with
 
     instance = instance_with(path, changes)
     if len(instance.files) > 1:
-        for line in instance.demand.account.lines[: _BRIEF_NOTES if brief else None]:
-            note(line)
+        for at, line in enumerate(instance.demand.account.lines):
+            if not brief or at < _BRIEF_NOTES or isinstance(line, Omission | Diagnostic):
+                note(line)
     return instance
 
 

@@ -11,6 +11,7 @@ import fleetmix_sppy
 from fleetmix_sppy.cli import console, flags
 from fleetmix_sppy.drivers import options as accepted
 from fleetmix_sppy.support import job
+from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.text import Progress
 
 if TYPE_CHECKING:
@@ -247,16 +248,29 @@ def _answer_first(
         own = {name: options.pop(name) for name in ("alpha", "risk_weight", "current")}
         answer = Answer(instance, **own, options=options | {"progress": progress})
         opening, warned = answer.text(), dict.fromkeys(answer.warnings)
-    console.tell(opening)
+    unheard: list[FleetmixError] = []
+
+    def tell(words: str) -> None:
+        """A reader that stops early, as `head` does, must not cost the report."""
+        try:
+            console.tell(words)
+        except FleetmixError as error:
+            if out is None:
+                raise
+            unheard.append(error)
+
+    tell(opening)
     console.warn(warned)
     with working("interrupted-after-answer") as answer.run.progress:
         analysis = completed(answer)
         rest = analysis._after_answer(verbose=verbose)
-    console.tell(f"\n{rest}")
+    tell(f"\n{rest}")
     console.warn(one for one in analysis.warnings if one not in warned)
     if out is not None:
         with working("interrupted-after-answer") as answer.run.progress:
             _write_report(analysis, out, force, answer.run.progress)
+    if unheard:
+        raise unheard[0]
 
 
 def _check_folder(

@@ -27,7 +27,7 @@ def unit_rows(policy: Policy, today: Policy | None = None) -> list[list[str]]:
     if today is not None:
         rows.append(["  against today", *_changes(units, list(today.plan.values()))])
     if people := whole_people(policy):
-        rows.append(["People", *_counts(people)])
+        rows.append(["People" if shifts else "People, for 24-hour duty", *_counts(people)])
         if today is not None:
             rows.append(["  to hire (+) or release (-)", *_changes(people, whole_people(today))])
     return rows

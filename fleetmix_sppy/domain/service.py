@@ -83,6 +83,12 @@ class Service:
         # That does not depend on the scenarios, so a saved `xi` keeps its meaning on others.
         self.xi_unit = float(self.horizon_cost.mean()) or 1.0
 
+    @property
+    def values_service(self) -> bool:
+        """Whether a cost may hold more than cash: penalties or breaches."""
+        prices = np.array([self.penalty, self.breach_cost])
+        return self.is_priced and bool((np.isfinite(prices) & (prices > 0)).any())
+
     def changed(self, terms: FleetTerms | None = None, **by_level: Sequence[Any]) -> Service:
         """This service on other terms, or with other values for some keys of its levels."""
         levels = [

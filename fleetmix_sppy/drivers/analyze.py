@@ -202,7 +202,9 @@ class Analysis(Narrated):
     def _story(self) -> Story:
         opening = answer.story(self.advice, self.recommended, self.current)
         return {
-            "advice": Lines([*self.advice.sentences(), *strain.of_fleet(self.recommended)]),
+            "advice": Lines(
+                [*self.advice.sentences(), *strain.of_fleet(self.recommended, self.current)]
+            ),
             **{key: opening[key] for key in opening.keys() & {"fleet"}},
             **self._measures(),
         }

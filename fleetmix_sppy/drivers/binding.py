@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fleetmix_sppy.domain.fleet import BUDGET
-from fleetmix_sppy.domain.policy import Reach
+from fleetmix_sppy.domain.policy import Policy, Reach
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.breakdown import broken_names
 from fleetmix_sppy.methods.solution import Binding, Solution
@@ -28,8 +28,8 @@ class _Found(NamedTuple):
 
 def binding_limits(
     problem: Problem, solution: Solution, deadline: float, watch: Watch
-) -> tuple[Binding, ...]:
-    """Of the rules, the budget and the limits on change, the dearest first.
+) -> list[tuple[Binding, Policy]]:
+    """Of the rules, the budget and the limits on change, the dearest first, each with its plan.
 
     With whole units, any of them can bind though the plan does not touch it. So all are left out
     at once. Those that the freed plan breaks are tried alone, and the rest are left out again,
@@ -39,7 +39,7 @@ def binding_limits(
     names = [reach.limit.name for reach in policy.reaches() if not reach.limit.on_size]
     names = [name for name in names if name in problem.decisions.names]  # the others limit nothing
     if not names:
-        return ()
+        return []
     search, stop = FleetSearch(problem), Stop(deadline=deadline, watch=watch)
     if problem.size > FEW_INTEGERS:
         stop = replace(stop, gap=_ROUGH_GAP, effort=_ROUGH_EFFORT)
@@ -70,10 +70,12 @@ def binding_limits(
         together.append(found)
         names = [name for name in names if name not in broken]
     offers = (_offer(problem, one, held.objective, deadline) for one in alone or together[:1])
-    return tuple(sorted(offers, key=lambda offer: -offer.saving))
+    return sorted(offers, key=lambda offer: -offer[0].saving)
 
 
-def _offer(problem: Problem, found: _Found, objective: float, deadline: float) -> Binding:
+def _offer(
+    problem: Problem, found: _Found, objective: float, deadline: float
+) -> tuple[Binding, Policy]:
     """Of tied plans, it is for the one that `solve` would return with the limits loosened."""
     loose = _without(problem.service, broken_names(problem.policy(found.units)))
     freed = replace(problem, service=loose, given_tree=problem.tree)
@@ -84,7 +86,7 @@ def _offer(problem: Problem, found: _Found, objective: float, deadline: float) -
     broken = [reach for reach in policy.reaches() if reach.broken]
     allowed, reached = broken[0].pressed if _one_value_frees(broken) else (None, None)
     names = " and ".join(reach.limit.name for reach in broken)
-    return Binding(names, allowed, reached, objective - value, policy.plan)
+    return Binding(names, allowed, reached, objective - value, policy.plan), policy
 
 
 def _one_value_frees(broken: list[Reach]) -> bool:

@@ -24,6 +24,8 @@ from fleetmix_sppy.support.errors import bad_input
 
 GivenPlan = Mapping[str, Any] | Sequence[int] | Solution | str | os.PathLike[str]
 
+_RULED = ", or better if it breaks a rule on shifts, which our split keeps where it can"
+
 
 class Totals(NamedTuple):
     """Units by level, and the split over the shifts of those levels for which it is known."""
@@ -49,7 +51,12 @@ def split_by_us(service: Service, plan: StatedPlan, *, today: bool) -> Iterator[
     if isinstance(plan, Totals) and service.fleet.shape[1] > 1:
         owned = zip(service.names, plan.units, strict=True)
         if levels := [name for name, units in owned if units and name not in plan.rota]:
-            yield warning("today-split-by-us" if today else "plan-split-by-us", levels=levels)
+            ruled = any(rule.shifts for rule in service.fleet.terms.rules)
+            unless = _RULED if ruled else ""
+            if today:
+                yield warning("today-split-by-us", levels=levels, unless=unless)
+            else:
+                yield warning("plan-split-by-us", levels=levels, unless=unless)
 
 
 def is_file(plan: object) -> bool:

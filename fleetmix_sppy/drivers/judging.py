@@ -16,7 +16,6 @@ from fleetmix_sppy.drivers.measures.costing import Costing, feasible_part
 from fleetmix_sppy.drivers.measures.hindsight import Hindsight, Origin, OriginScore
 from fleetmix_sppy.drivers.measures.replayed import Replay
 from fleetmix_sppy.drivers.origins import Moment, Planner
-from fleetmix_sppy.drivers.text import totals
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import value_at_risk
@@ -136,7 +135,7 @@ class _Plan:
         moment = self.moment
         is_timed = service.queueing.is_timed and moment.came.sum() <= MAX_QUEUE_JOBS
         costs, cash = _costs(schedule, self.came), math.nan
-        if moment.rules.current is not None and totals.values_service(service):
+        if moment.rules.current is not None and service.values_service:
             test = TestSet(self.came, "in-sample")
             parts = Cash.of(
                 schedule, test, moment.rules.caution.alpha, costs, break_down(schedule, test, costs)

@@ -244,6 +244,8 @@ class Run:
         left = (self.settings.time_limit or math.inf) - solution.seconds
         deadline = time.time() + max(left, _LEAST_FOR_BINDING)
         watch = gap_watch("Trying looser limits", self.progress)
-        binding = binding_limits(self.problem(risk), solution, deadline, watch)
+        offers = binding_limits(self.problem(risk), solution, deadline, watch)
         late = (warning("limits-cut-short"),) if time.time() > deadline else ()
-        return replace(solution, binding=binding, warnings=solution.warnings + late)
+        binding, loosened = zip(*offers, strict=True) if offers else ((), ())
+        warnings = solution.warnings + late
+        return replace(solution, binding=binding, _loosened=loosened, warnings=warnings)

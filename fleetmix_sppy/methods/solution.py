@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _BUDGET_COVERS = ". The budget is for own units and changes, not for outside help or penalties"
 
+_NOT_ALL_CASH = "Costs here include penalties, which nobody is paid. evaluate gives the cash apart."
+
 _UNPROVED = (
     "It is the cheapest fleet found that meets the targets on the scenarios used for planning. "
     "Nothing proves that none is cheaper, so there is no bound, no gap and no price of a limit."
@@ -170,6 +172,7 @@ class Solution(Narrated):
     before: Before | None = None
     simulation: Simulation | None = field(default=None, compare=False)
     _policy: Any = field(default=None, compare=False)  # `policy`, as a `Policy`
+    _loosened: tuple[Any, ...] = field(default=(), compare=False)  # the `Policy` of each `binding`
     _bundling: Bundling | None = None
     _asked_gap: float | None = None  # None is a proof, if that is in reach
     _stopped_short: bool = False  # of that gap, which with targets `status` does not tell
@@ -255,6 +258,8 @@ class Solution(Narrated):
             )
         elif self.status == "limit":
             notes.append("The solve stopped early. This is the best plan that it found.")
+        if self._policy is not None and self._policy.service.values_service:
+            notes.append(_NOT_ALL_CASH)
         if self._bundling is not None:
             notes.append(f"{self._bundling.sentence()} {_iterated(self.iterations or 0)}")
         if self.gap_interval is not None:

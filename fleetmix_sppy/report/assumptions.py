@@ -8,7 +8,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
-from fleetmix_sppy.drivers.text import on_time, totals, wording
+from fleetmix_sppy.drivers.text import on_time, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
@@ -57,7 +57,7 @@ def sentences(horizon: Horizon, *, yearly: bool, queued: bool) -> Iterator[str]:
             f"A cost a year is that of {horizon.length}, scaled to 365.25 days. It knows "
             "no season or growth outside the plan."
         )
-    if totals.values_service(horizon.service):
+    if horizon.service.values_service:
         yield (
             "Penalties and breach costs are the value of service. Nobody is paid them, but a plan "
             "is chosen on their sum with the cash."

@@ -1,16 +1,17 @@
 """The money, as a manager reads it: cash first, and the value of service beside it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from fleetmix_sppy.domain.fleet import BUDGET
 from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, cash_change, saving
+from fleetmix_sppy.drivers.measures.costing import Costing
 from fleetmix_sppy.drivers.measures.statistics import Estimate
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.advice import Advice
 from fleetmix_sppy.drivers.text.horizon import MILLION, Horizon
-from fleetmix_sppy.methods.solution import Binding
+from fleetmix_sppy.methods.solution import Binding, Solution
 from fleetmix_sppy.report import people
 from fleetmix_sppy.report.stops import plain_limit
 from fleetmix_sppy.support import text
@@ -53,8 +54,11 @@ def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[F
         return
     if (times := horizon.in_a_year) and times != 1:
         meaning = "a year at this rate"
-        if change and saved is not None and not change.own_units_only:
-            meaning += f" ({_less((saved + once) * times, horizon, cash * times, 'today')})"
+        if change and saved is not None and change.service_value is not None:
+            against = _less((saved + once) * times, horizon, cash * times, "today")
+            if (better := change.service_value.mean.value) < 0:
+                against += f", for {_less(better * times, horizon, cash * times)} service lost"
+            meaning += f" ({against})"
         if once:
             meaning += f", and {money(once)} once for the change"
         yield Figure(money((cash - once) * times), meaning)
@@ -167,33 +171,43 @@ def other_choice(advice: Advice, models: Mapping[str, ModelResult], horizon: Hor
     if (lost := change.service_value) and lost.mean.value:
         words += f", and the value of service lost is {_less(lost.mean.value, horizon, size)}"
     if horizon.service.is_priced:  # each of the two has worst outcomes of its own
-        tail = _less(gain.cvar.value, horizon, size)
-        words += f". In {worst}, cash and service lost are together {tail}"
+        paid, tail = (_less(one.cvar.value, horizon, size) for one in (change.cash, gain))
+        words += f". In {worst} it pays out {paid}"
+        words += f", and cash and service lost are together {tail}" if tail != paid else ""
     words += "."
     return words + (f" It misses {other._miss}." if other._miss else "")
 
 
-def limits(binding: Sequence[Binding], horizon: Horizon, size: float) -> Iterator[str]:
-    """Only the model's total is known of the plans beyond them, so it is named as that."""
-    for limit in binding:
-        offer = f"dropping the {plain_limit(limit.limit)}"
-        if limit.value is not None and limit.enough is not None:
-            old, new = text.exact(limit.value), text.offered(limit.enough, limit.value)
-            if limit.limit == BUDGET and limit.enough >= MILLION:
-                step = 10 ** (math.floor(math.log10(limit.enough)) - 3)
-                enough = math.ceil(limit.enough / step) * step  # or it might not be enough
-                old, new = horizon.money(limit.value, enough), horizon.money(enough, limit.value)
-            elif limit.limit == BUDGET:
-                old, new = (text.in_currency(one, horizon.currency) for one in (old, new))
-            way = "raising" if limit.enough > limit.value else "lowering"
-            offer = f"{way} the {plain_limit(limit.limit)} from {old} to {new}"
+def limits(solution: Solution, fleet: Costed, horizon: Horizon) -> Iterator[str]:
+    """The fleet beyond each is tested as `fleet` was, so that its cash can be set beside that."""
+    for limit, policy in zip(solution.binding, solution._loosened, strict=True):
+        costing = Costing(fleet._service, fleet._test, many_plans=False)
+        change = cash_change(fleet, Costed.of(costing, policy, fleet.alpha))
+        words = f"pay out {_less(change.cash.mean.value, horizon, fleet.mean)}"
+        if change.service_value is None:
+            words += " for own units and changes"
+        elif lost := change.service_value.mean.value:
+            words += f", and the value of service lost would be {_less(lost, horizon, fleet.mean)}"
         yield (
-            f"{offer[0].upper()}{offer[1:]} would allow {wording.fleet(limit.plan)}. Cash and the "
-            f"value of service lost would together be {horizon.money(limit.saving, size)} lower "
-            f"over {horizon.length}, on the demand planned for."
+            f"{offer(limit, horizon)} would allow {wording.fleet(limit.plan)}. Over "
+            f"{horizon.length}, that fleet would {words}."
         )
-    if any(limit.limit.endswith(BUDGET) for limit in binding):
+    if any(limit.limit.endswith(BUDGET) for limit in solution.binding):
         yield "The budget is for own units and changes, not for outside help."
+
+
+def offer(limit: Binding, horizon: Horizon) -> str:
+    if limit.value is None or limit.enough is None:
+        return f"Dropping the {plain_limit(limit.limit)}"
+    old, new = text.exact(limit.value), text.offered(limit.enough, limit.value)
+    if limit.limit == BUDGET and limit.enough >= MILLION:
+        step = 10 ** (math.floor(math.log10(limit.enough)) - 3)
+        enough = math.ceil(limit.enough / step) * step  # or it might not be enough
+        old, new = horizon.money(limit.value, enough), horizon.money(enough, limit.value)
+    elif limit.limit == BUDGET:
+        old, new = (text.in_currency(one, horizon.currency) for one in (old, new))
+    way = "Raising" if limit.enough > limit.value else "Lowering"
+    return f"{way} the {plain_limit(limit.limit)} from {old} to {new}"
 
 
 def plain_warnings(warnings: Iterable[str]) -> list[str]:

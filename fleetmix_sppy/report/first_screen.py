@@ -11,7 +11,7 @@ from fleetmix_sppy.drivers.given_plans import given_policy, split_by_us, stated_
 from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside
-from fleetmix_sppy.drivers.text import on_time, waits
+from fleetmix_sppy.drivers.text import on_time, strain, waits
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.drivers.text.wording import share
 from fleetmix_sppy.methods.solution import Solution
@@ -54,7 +54,7 @@ def of_fleet(
         "to_do": _to_do(fleet, hired, horizon),
         "today": " ".join([*_today(fleet, today, horizon), *brief.plain_warnings(splits)]),
         "waiting": waits.in_brief(fleet, horizon),
-        "limits": list(brief.limits(solution.binding if solution else (), horizon, fleet.mean)),
+        "limits": list(brief.limits(solution, fleet, horizon)) if solution else [],
         "notes": brief.plain_warnings(one for one in stops.lesser(warnings) if one not in splits),
         "spending": brief.spending(fleet, horizon),
         "cash_table": brief.cash_table(fleet, horizon),
@@ -135,6 +135,7 @@ def _today(fleet: Evaluation, today: Costed | None, horizon: Horizon) -> Iterato
         faults.append(f"misses a service level in {share(missed)} of {horizon.cases}")
     if faults:
         yield f"Today's fleet {text.listed(faults)}."
+    yield from strain.less_served(fleet, today)
 
 
 def _policy(nodes: Sequence[triggers.Node], horizon: Horizon) -> dict[str, Any]:

@@ -113,7 +113,7 @@ def _case(trigger: Mapping[str, Any] | None, horizon: Horizon, *, alone: bool) -
 def _units(node: Node, parent: Node, level: str) -> str:
     units, change = node["plan"][level], node["plan"][level] - parent["plan"][level]
     moved = f" ({change:+,})".replace("-", "\N{MINUS SIGN}") if change else ""
-    cell = f"{units:,}{moved} {by_shift(node['shifts'], level)}".rstrip()
+    cell = f"{units:,}{moved}: {by_shift(node['shifts'], level)}".removesuffix(": ")
     if hired := people.hired(parent["people"], node["people"]).get(level):
         cell += f"; {people.moves(hired, hired)}"
     return cell

@@ -82,3 +82,19 @@ def test_only_the_first_rank_prints():
     second_rank = os.environ | {"PMI_SIZE": "2", "PMI_RANK": "1"}
     done = command("analyze", case("newsvendor")[0], "--method", "ef", env=second_rank)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_the_short_form_says_what_demand_is_left_out():
+    changes = ("--set", 'engineer.demand_from=["boilers"]', "--method", "cuts", "--num-scens", 20)
+    done = command("analyze", ROOT / "scenario_data" / "repairs.toml", *changes)
+    assert "'gas_leaks'" in done.stderr
+
+
+def test_a_reader_that_stops_early_does_not_cost_the_report(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = ["analyze", case("newsvendor")[0], "--method", "cuts", "--out", tmp_path]
+    call = [sys.executable, "-m", "fleetmix_sppy", *arguments]
+    done = subprocess.run(call, stdout=writer, stderr=subprocess.PIPE, timeout=120)
+    os.close(writer)
+    assert (done.returncode, (tmp_path / "report.html").exists()) == (1, True)

@@ -128,7 +128,7 @@ def check_the_offer(trial, limit):
     if key == "rule":
         key = "at_most" if limit.enough > limit.value else "at_least"
     horizon = Horizon(trial.instance.service)
-    said = limit.sentence(trial.optimum), next(brief.limits([limit], horizon, trial.optimum))
+    said = limit.sentence(trial.optimum), brief.offer(limit, horizon)
     printed = [re.search(f"from {NUMBER} to {NUMBER}", words).groups() for words in said]
     for old, _ in printed:  # the page gives millions to four digits
         assert number(old) == close(limit.value, within=5e-4 if "illion" in old else 1e-14)

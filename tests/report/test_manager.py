@@ -130,6 +130,14 @@ def test_penalties_are_never_netted_into_a_saving(tmp_path):
         assert float(read_csv(tmp_path / "out/cash.csv")[0]["cash"]) == 1050
 
 
+def test_a_looser_budget_is_shown_in_cash(tmp_path):
+    """Five more vans cost 200, and do five jobs that were left undone at 50 each."""
+    instance = vans([10], unit_cost=40, penalty=50, current_units=10).replace(budget=200)
+    said = words(fm.solve(instance), tmp_path)
+    assert re.search(r"would pay out 200(\.00)? more, and the value .* be 250(\.00)? less", said)
+    assert "fewer jobs than today's: van 50.0% against 100.0%" in said
+
+
 def test_the_other_choice_keeps_cash_apart(tmp_path):
     # 40 vans pay 1,400 and leave 10 jobs in one case of five. 50 pay 1,750, against 2,900 there.
     top = words(fm.analyze(vans(max_external=0), alpha=0.8, method="cuts"), tmp_path, "top")
@@ -221,7 +229,7 @@ def test_shifts_limits_and_their_table(tmp_path):
     page = words(solution, tmp_path)
     for phrase in (
         "Raising the budget from 300 to 376 would allow 9 van",
-        "would together be 12.00 lower",
+        "would pay out 12.00 less.",
         "Units by shift van day 5 night 2",
         "Rule “garage”: 1 × van is at most 20.",
         "night 1 of 2 periods 50.0% 1.1",

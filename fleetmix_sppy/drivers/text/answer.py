@@ -17,7 +17,7 @@ def story(advice: Advice, fleet: Costed, today: Costed | None) -> Story:
     is_news = len(rows) > 2  # or the sentence has said it all
     if max(map(len, fleet.plan)) > _LONGEST_HEADER:
         rows = [[cell.strip() for cell in column] for column in zip(*rows, strict=True)]
-    said = [advice.outlook, advice.against_today, advice.failures, *strain.of_fleet(fleet)]
+    said = [advice.outlook, advice.against_today, advice.failures, *strain.of_fleet(fleet, today)]
     said += [one for one in advice.caveats if one not in later_caveats(advice, verbose=True)]
     return {
         "choice": f"{advice.choice} {advice.reason}",

@@ -133,7 +133,7 @@ def span_words(points: Sequence[FrontierPoint], money: Money, *, exact: bool) ->
 
 def cash_words(cheapest: Costed, safest: Costed, money: Money) -> Iterator[str]:
     """The price of all the protection in money paid out, where a total holds more than that."""
-    if cheapest is safest or not totals.values_service(safest._service):
+    if cheapest is safest or not safest._service.values_service:
         return
     change = cash_change(cheapest, safest)
     paid, size = -change.cash.mean.value, cheapest._cash.whole["own_units"]

@@ -9,11 +9,27 @@ from fleetmix_sppy.drivers.text.wording import share
 from fleetmix_sppy.support import text
 
 _TOO_BUSY = 0.9
+_NOTABLE = 0.005  # a fall in the share of jobs served
 _ROUNDING = 1e-9
 
 
-def of_fleet(fleet: Costed) -> list[str]:
-    return [*breaches(fleet), *overwork(fleet)]
+def of_fleet(fleet: Costed, today: Costed | None) -> list[str]:
+    return [*less_served(fleet, today), *breaches(fleet), *overwork(fleet)]
+
+
+def less_served(fleet: Costed, today: Costed | None) -> Iterator[str]:
+    """A saving may come from jobs that are no longer done."""
+    if today is None or today._breakdown is None or fleet._breakdown is None:
+        return
+    served = fleet._breakdown.uses["served"], today._breakdown.uses["served"]
+    shares = zip(fleet.plan, *served, strict=True)
+    said = [
+        f"{name} {share(new)} against {share(old)}"
+        for name, new, old in shares
+        if new < old - _NOTABLE
+    ]
+    if said:
+        yield f"This fleet serves fewer jobs than today's: {text.listed(said)}."
 
 
 def breaches(fleet: Costed) -> Iterator[str]:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support import text
 
@@ -25,15 +23,9 @@ def signed(amount: float | None, like: float) -> str:
     return f"+{figure}" if amount is not None and amount > 0 and figure.strip("0.") else figure
 
 
-def values_service(service: Service) -> bool:
-    """Whether a total may hold more than cash."""
-    prices = np.array([service.penalty, service.breach_cost])
-    return service.is_priced and bool((np.isfinite(prices) & (prices > 0)).any())
-
-
 def caveat(service: Service) -> list[str]:
     """One sentence, or none where every cost is cash."""
-    if not values_service(service):
+    if not service.values_service:
         return []
     return [
         "Costs here are not cash alone. They include the value of service: the penalties and "

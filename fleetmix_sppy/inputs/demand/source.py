@@ -34,6 +34,10 @@ class TestSet:
         return bool(probability.min() == probability.max())
 
 
+class Omission(str):
+    """A line of an account on demand that is not counted. Even a short account keeps it."""
+
+
 @dataclass(frozen=True)
 class Account:
     """What was read or assumed, in short plain lines, and where it may mislead."""

@@ -55,7 +55,7 @@ def test_the_outlook_is_cash_with_the_service_beside_it():
 
 def test_people_are_rounded_up_before_they_are_compared(analysis):
     # 25 vans take 273.75 people, and 10 take 109.5.
-    assert row(analysis, "People") == ["274"]
+    assert row(analysis, "People, for 24-hour duty") == ["274"]
     assert row(analysis, "to hire (+) or release (-)") == ["+164"]
     assert row(fm.solve(instance(max_units=25, **PEOPLE), method="cuts"), "People") == ["274"]
     assert row(fm.evaluate(instance(**PEOPLE), [10]), "People") == ["110"]

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from fleetmix_sppy.inputs.demand.history.doubles import Double
-from fleetmix_sppy.inputs.demand.source import Account
+from fleetmix_sppy.inputs.demand.source import Account, Omission
 from fleetmix_sppy.inputs.files.cells import is_total
 from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.support.arrays import Flags, Floats
@@ -23,7 +23,7 @@ def columns(totals: Mapping[str, float], used: float) -> Account:
     """Other columns may be sums of those in use, so the whole is unknown."""
     sizes = _sizes(totals, used) if used else ""
     note = f"Columns of counts left out, as a share of the demand that is used: {sizes}."
-    return Account((note,) if sizes else ())
+    return Account((Omission(note),) if sizes else ())
 
 
 def categories(names: Column, used: Flags, jobs: Floats, doubles: Sequence[Double]) -> Account:
@@ -46,7 +46,7 @@ def categories(names: Column, used: Flags, jobs: Floats, doubles: Sequence[Doubl
     if slips or lost > _NOTABLE_SHARE * whole:
         alike = f" Spelt much like a category in use: {some(slips, 3)}." if slips else ""
         return Account(tuple(lines), (warning("categories-left-out", account=note, slips=alike),))
-    return Account((*lines, note))
+    return Account((*lines, Omission(note)))
 
 
 def _is_like(name: str, categories: list[str]) -> bool:

@@ -10,7 +10,7 @@ from fleetmix_sppy.inputs.demand.history.doubles import later_rows
 from fleetmix_sppy.inputs.demand.history.export import Export
 from fleetmix_sppy.inputs.demand.history.grain import as_seconds, as_times, find_grain, slot_starts
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
-from fleetmix_sppy.inputs.demand.source import Account
+from fleetmix_sppy.inputs.demand.source import Account, Omission
 from fleetmix_sppy.inputs.files.cells import has_no_value, suggestion
 from fleetmix_sppy.inputs.files.clock import DAY
 from fleetmix_sppy.inputs.files.column import Column
@@ -74,7 +74,8 @@ def dated_rows(
 
     def leave_out(rows: Flags, reason: str) -> None:
         if (keep & rows).any():
-            notes.append(f"Left out {reason}: {counted(int((keep & rows).sum()), 'row')}.")
+            count = counted(int((keep & rows).sum()), "row")
+            notes.append(Omission(f"Left out {reason}: {count}."))
         keep[rows] = False
 
     for key, filters in (("where", keys.where), ("exclude", keys.exclude)):
