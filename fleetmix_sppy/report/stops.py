@@ -40,6 +40,7 @@ def stops(
     overworked = {one.values["level"] for one in grave if one.code == "utilisation-exceeded"}
     found = [
         *(_targets(fleet.simulation) if fleet.simulation else ()),
+        *strain.near_misses(fleet),
         *_service_levels(fleet, planned, horizon),
         *(f"The fleet breaks {limit}." for limit in broken(fleet._policy, horizon)),
         *(one.plain for one in grave),

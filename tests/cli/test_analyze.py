@@ -63,6 +63,8 @@ def test_verbose_has_the_same_answer_and_the_rest():
 def test_the_answer_comes_before_the_slow_measures_and_outlasts_ctrl_c():
     stalled = (
         "import time, fleetmix_sppy.drivers.answer as answer, fleetmix_sppy.cli.main as cli\n"
+        # A shell's background job starts with Ctrl-C ignored.
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "answer.simpler_models = lambda run: time.sleep(60)\n"
         "cli.main()"
     )

@@ -98,7 +98,10 @@ def test_what_loosening_a_limit_would_save():
     assert [vars(limit) for limit in found.binding] == [
         {"limit": "budget", "value": 290, "enough": 360, "saving": 120, "plan": {"van": 9}}
     ]
-    assert "raising it from 290 to 360 would lower the total of cash and service lost by 120" in " ".join(repr(found).split())
+    assert (
+        "raising it from 290 to 360 would lower the total of cash and service lost by 120"
+        in " ".join(repr(found).split())
+    )
     both = solve(vans([[10]], budget=360, rules=[garage]), method="cuts").binding
     assert [(one.limit, one.saving) for one in both] == [("rule 'garage' and budget", 60)]
     assert solve(vans([[10]], budget=400), method="cuts").binding == ()

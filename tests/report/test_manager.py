@@ -189,6 +189,9 @@ def test_a_missed_target_is_a_stop_and_no_saving(tmp_path):
     top = words(simulation, tmp_path, "top")
     assert "2,520 paid out over 8 hours with today's fleet" in top
     assert not re.search(r"\b(less|year)\b", top)
+    nearly = fm.simulate(instance.replace(target=share + 0.001), [4])
+    assert nearly.meets_targets
+    assert f"van {share:.1%} against {share + 0.001:.1%}" in words(nearly, tmp_path, "stops")
 
 
 def test_a_solve_owns_up_to_our_split_of_today_s_fleet(tmp_path):

@@ -10,11 +10,26 @@ from fleetmix_sppy.support import text
 
 _TOO_BUSY = 0.9
 _NOTABLE = 0.005  # a fall in the share of jobs served
+_UNSEEN = 0.0005  # of a share that is printed to a tenth of a percent
 _ROUNDING = 1e-9
 
 
 def of_fleet(fleet: Costed, today: Costed | None) -> list[str]:
-    return [*less_served(fleet, today), *breaches(fleet), *overwork(fleet)]
+    return [*near_misses(fleet), *less_served(fleet, today), *breaches(fleet), *overwork(fleet)]
+
+
+def near_misses(fleet: Costed) -> Iterator[str]:
+    """A share below its target is called a miss only beyond noise. Short of that, it is no pass."""
+    if fleet._queue is None:
+        return
+    tested, target = fleet._queue[0], fleet._service.queueing.target
+    held = tested.held()
+    said = [
+        f"{fleet._service.names[at]} {share(held[at])} against {share(target[at])}"
+        for at in np.flatnonzero((held < target - _UNSEEN) & ~tested.misses())
+    ]
+    if said:
+        yield f"A target may be missed, though by no more than the noise: {text.listed(said)}."
 
 
 def less_served(fleet: Costed, today: Costed | None) -> Iterator[str]:

@@ -57,8 +57,10 @@ def test_people_are_rounded_up_before_they_are_compared(analysis):
     # 25 vans take 273.75 people, and 10 take 109.5.
     assert row(analysis, "People, for 24-hour duty") == ["274"]
     assert row(analysis, "to hire (+) or release (-)") == ["+164"]
-    assert row(fm.solve(instance(max_units=25, **PEOPLE), method="cuts"), "People") == ["274"]
-    assert row(fm.evaluate(instance(**PEOPLE), [10]), "People") == ["110"]
+    assert row(
+        fm.solve(instance(max_units=25, **PEOPLE), method="cuts"), "People, for 24-hour duty"
+    ) == ["274"]
+    assert row(fm.evaluate(instance(**PEOPLE), [10]), "People, for 24-hour duty") == ["110"]
 
 
 def test_only_own_units_are_compared_with_a_fleet_that_often_fails():
