@@ -69,11 +69,10 @@ class Bundling:
 
     def sentence(self) -> str:
         scenarios = text.counted(sum(self.sizes), "scenario")
-        least, most = min(self.sizes), max(self.sizes)
-        if most == 1:
+        if max(self.sizes) == 1:
             now = f"{scenarios}, not bundled: each is a subproblem."
         else:
-            each = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+            each = text.between(self.sizes)
             now = f"{scenarios} in {text.counted(len(self.sizes), 'bundle')} of {each}."
         if self.first_count in (None, len(self.sizes)):
             return now

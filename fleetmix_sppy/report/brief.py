@@ -11,6 +11,7 @@ from fleetmix_sppy.drivers.measures.statistics import Estimate
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.advice import Advice
 from fleetmix_sppy.drivers.text.horizon import MILLION, Horizon
+from fleetmix_sppy.drivers.text.paid import more_or_less
 from fleetmix_sppy.methods.solution import Binding, Solution
 from fleetmix_sppy.report import people
 from fleetmix_sppy.report.stops import plain_limit
@@ -49,15 +50,19 @@ def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[F
                 meaning += ", for own units and changes alone"
             elif not today.infeasible_share and not fleet.infeasible_share:
                 meaning += f", which pays {money(today._cash.whole['cash'], cash)}"
-            yield Figure(_less(saved, horizon, cash), meaning + _chance(change.cash.mean, fleet))
+            yield Figure(
+                more_or_less(saved, horizon, cash), meaning + _chance(change.cash.mean, fleet)
+            )
     if math.isnan(cash):
         return
     if (times := horizon.in_a_year) and times != 1:
         meaning = "a year at this rate"
         if change and saved is not None and change.service_value is not None:
-            against = _less((saved + once) * times, horizon, cash * times, "today")
+            against = more_or_less((saved + once) * times, horizon, cash * times, "today")
             if (better := change.service_value.mean.value) < 0:
-                against += f", for {_less(better * times, horizon, cash * times)} service lost"
+                against += (
+                    f", for {more_or_less(better * times, horizon, cash * times)} service lost"
+                )
             meaning += f" ({against})"
         if once:
             meaning += f", and {money(once)} once for the change"
@@ -66,16 +71,9 @@ def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[F
     if lost or (gained and gained.mean.value):
         meaning = f"is the value of service lost {horizon.per}"
         if gained:
-            meaning += f": {_less(gained.mean.value, horizon, cash, 'today')}"
+            meaning += f": {more_or_less(gained.mean.value, horizon, cash, 'today')}"
             meaning += _chance(gained.mean, fleet)
         yield Figure(money(lost, cash), f"{meaning}. It is not cash.", is_cash=False)
-
-
-def _less(saved: float, horizon: Horizon, size: float, than: str = "") -> str:
-    if not saved:
-        return f"the same as {than}" if than else "the same"
-    amount = f"{horizon.money(abs(saved), size)} {'less' if saved > 0 else 'more'}"
-    return f"{amount} than {than}" if than else amount
 
 
 def _chance(saved: Estimate, fleet: Costed) -> str:
@@ -165,13 +163,15 @@ def other_choice(advice: Advice, models: Mapping[str, ModelResult], horizon: Hor
     change, size = cash_change(chosen, other), chosen._cash.whole["cash"]
     if other._miss and change.cash.mean.value >= 0:  # to miss a target is no way to save
         return f"{opening} It misses {other._miss}."
-    paid = _less(change.cash.mean.value, horizon, size)
+    paid = more_or_less(change.cash.mean.value, horizon, size)
     words = f"{opening} Over {horizon.length} it pays out {paid}"
     words += " on average" if horizon.service.is_priced else ""
     if (lost := change.service_value) and lost.mean.value:
-        words += f", and the value of service lost is {_less(lost.mean.value, horizon, size)}"
+        words += (
+            f", and the value of service lost is {more_or_less(lost.mean.value, horizon, size)}"
+        )
     if horizon.service.is_priced:  # each of the two has worst outcomes of its own
-        paid, tail = (_less(one.cvar.value, horizon, size) for one in (change.cash, gain))
+        paid, tail = (more_or_less(one.cvar.value, horizon, size) for one in (change.cash, gain))
         words += f". In {worst} it pays out {paid}"
         words += f", and cash and service lost are together {tail}" if tail != paid else ""
     words += "."
@@ -183,11 +183,12 @@ def limits(solution: Solution, fleet: Costed, horizon: Horizon) -> Iterator[str]
     for limit, policy in zip(solution.binding, solution._loosened, strict=True):
         costing = Costing(fleet._service, fleet._test, many_plans=False)
         change = cash_change(fleet, Costed.of(costing, policy, fleet.alpha))
-        words = f"pay out {_less(change.cash.mean.value, horizon, fleet.mean)}"
+        words = f"pay out {more_or_less(change.cash.mean.value, horizon, fleet.mean)}"
         if change.service_value is None:
             words += " for own units and changes"
         elif lost := change.service_value.mean.value:
-            words += f", and the value of service lost would be {_less(lost, horizon, fleet.mean)}"
+            amount = more_or_less(lost, horizon, fleet.mean)
+            words += f", and the value of service lost would be {amount}"
         yield (
             f"{offer(limit, horizon)} would allow {wording.fleet(limit.plan)}. Over "
             f"{horizon.length}, that fleet would {words}."

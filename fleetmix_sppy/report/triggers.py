@@ -63,7 +63,7 @@ def outlook(nodes: Sequence[Node], horizon: Horizon) -> Table:
         cells = []
         for level in nodes[0]["plan"]:
             units = [node["plan"][level] for _, node in steps]
-            cell = f"{_between(units)} {'unit' if set(units) == {1} else 'units'}"
+            cell = f"{text.between(units)} {'unit' if set(units) == {1} else 'units'}"
             if level in people.whole(nodes[0]["people"]):
                 hired = [people.hired(old["people"], new["people"])[level] for old, new in steps]
                 cell += f"; {people.moves(min(hired), max(hired))}"
@@ -71,10 +71,6 @@ def outlook(nodes: Sequence[Node], horizon: Horizon) -> Table:
         decide = horizon.name(int(known[number])) if known[number] else "the plan starts"
         rows.append([horizon.name(period - 1), decide, *cells])
     return Table(rows)
-
-
-def _between(counts: Sequence[int]) -> str:
-    return " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))
 
 
 def notes(nodes: Sequence[Node]) -> Iterator[str]:

@@ -75,6 +75,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def between(counts: Sequence[int]) -> str:
+    """Their range: "11 to 13", or "12"."""
+    return " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))
+
+
 def quoted(text: str) -> str:
     """`text` for a message, cut short if it is long."""
     return repr(str(text) if len(text) <= 60 else f"{text[:57]}...")

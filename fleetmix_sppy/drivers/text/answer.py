@@ -4,6 +4,7 @@ from fleetmix_sppy.domain.policy_rows import unit_rows
 from fleetmix_sppy.drivers.measures.costed import Costed
 from fleetmix_sppy.drivers.text import strain
 from fleetmix_sppy.drivers.text.advice import Advice
+from fleetmix_sppy.support import text
 from fleetmix_sppy.support.story import Story
 from fleetmix_sppy.support.text import Lines, Table
 
@@ -39,4 +40,4 @@ def _next_review(fleet: Costed) -> list[list[str]]:
     start, decided = nodes[0]["from"], nodes[0]["decide_by"]
     label = f"Units from {start}" + ("" if decided == start else f" (decide by {decided})")
     counts = ([node["plan"][level] for node in nodes] for level in fleet.plan)
-    return [[label, *(" to ".join(f"{n:,}" for n in sorted({min(c), max(c)})) for c in counts)]]
+    return [[label, *map(text.between, counts)]]

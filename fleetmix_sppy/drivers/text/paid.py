@@ -32,22 +32,23 @@ def against_today(today: Costed, fleet: Costed, horizon: Horizon) -> str:
     change = cash_change(today, fleet)
     cash, service = change.cash.mean, change.service_value
     words = f"Against today's fleet ({wording.fleet(today.plan)}), it pays out "
-    words += f"{more_or_less(cash.value, fleet, horizon)} {horizon.per}"
+    words += f"{more_or_less(cash.value, horizon, fleet.mean)} {horizon.per}"
     if service is None:
         return f"{words} for own units and changes. Outside help and service cannot be compared."
     words += _confidence(cash, fleet, horizon)
     if value := service.mean.value:
-        amount = more_or_less(value, fleet, horizon)
+        amount = more_or_less(value, horizon, fleet.mean)
         words += f". Beside that, it loses {amount} in the value of service"
     if not change.cash.left_out:
         return f"{words}."
     return f"{words}. That leaves out the {wording.share(change.cash.left_out)} where either fails."
 
 
-def more_or_less(saved: float, fleet: Costed, horizon: Horizon) -> str:
+def more_or_less(saved: float, horizon: Horizon, size: float, than: str = "") -> str:
     if not saved:
-        return "the same"
-    return f"{horizon.money(abs(saved), fleet.mean)} {'less' if saved > 0 else 'more'}"
+        return f"the same as {than}" if than else "the same"
+    amount = f"{horizon.money(abs(saved), size)} {'less' if saved > 0 else 'more'}"
+    return f"{amount} than {than}" if than else amount
 
 
 def _confidence(saved: Estimate, fleet: Costed, horizon: Horizon) -> str:

@@ -39,7 +39,7 @@ def advise(
             return f"misses {fleet._miss}"
         own = " for own units" if change.own_units_only else ""
         miss = f", and misses {fleet._miss}" if fleet._miss else ""
-        return f"pays out {paid.more_or_less(saved, chosen, horizon)} {horizon.per}{own}{miss}"
+        return f"pays out {paid.more_or_less(saved, horizon, chosen.mean)} {horizon.per}{own}{miss}"
 
     protection = f"No fleet was found that meets the targets in {worst}."
     if safe is not None and safe._same_as(cheap):
