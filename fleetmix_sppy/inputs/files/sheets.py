@@ -197,8 +197,9 @@ def _calamine_sheets(saved: Saved, *, is_ods: bool) -> list[Sheet]:
         found = []
         for about, marks in zip(book.sheets_metadata, all_marks, strict=False):
             if about.typ == SheetTypeEnum.WorkSheet:
-                sheet = book.get_sheet_by_name(about.name)
-                for (first, column), (last, _) in sheet.merged_cell_ranges or ():
+                # An ods file's merged cells are in its marks: calamine gives only those of xls.
+                sheet = book.get_sheet_by_name(about.name, load_merged_cells=not is_ods)
+                for (first, column), (last, _) in () if is_ods else sheet.merged_cell_ranges or ():
                     marks.merged[first][column] = last
                 its_rows, hidden = partial(rows, sheet), about.visible != SheetVisibleEnum.Visible
                 found.append(
