@@ -9,14 +9,15 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import bad_input
 
 Times = NDArray[np.datetime64]  # to the minute
 
 MINUTES_A_DAY = 24 * 60
+MINUTES_A_WEEK = 7 * MINUTES_A_DAY
 
-_NAMES = {MINUTES_A_DAY: "day", 7 * MINUTES_A_DAY: "week", None: "month"}
+_NAMES = {MINUTES_A_DAY: "day", MINUTES_A_WEEK: "week", None: "month"}
 # Not strftime's, which follow the locale.
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 MONTHS = (
@@ -66,7 +67,7 @@ class Period:
         return max(1, round(7 / self.days))
 
 
-DAY, WEEK, MONTH = Period(MINUTES_A_DAY), Period(7 * MINUTES_A_DAY), Period(None)
+DAY, WEEK, MONTH = Period(MINUTES_A_DAY), Period(MINUTES_A_WEEK), Period(None)
 
 
 def checked_period(value: object, place: str) -> Period:
@@ -88,15 +89,28 @@ class Calendar:
     """Consecutive periods, the first of which begins at `start`.
 
     Scenarios that replay the past start on many dates. `known` says what all of those share with
-    `start`: the time of day, that and the weekday, the month, or all of it.
+    `start`: nothing, the time of day, that and the weekday, the month, or all of it.
 
     A day runs from `day_starts`, in minutes after midnight, until then on the next date.
     """
 
     period: Period
     start: np.datetime64
-    known: Literal["clock", "weekday", "month", "date"] = "date"
+    known: Literal["nothing", "clock", "weekday", "month", "date"] = "date"
     day_starts: int = 0
+
+    @classmethod
+    def undated(cls, period: Period) -> Self:
+        """For demand with no dates. Every day has the same hours, and every week the same days."""
+        return cls(period, A_MONDAY, "nothing")
+
+    @property
+    def knows_clock(self) -> bool:
+        return self.known != "nothing" or not self.period.is_part_of_day
+
+    @property
+    def knows_weekday(self) -> bool:
+        return self.known in ("weekday", "date") or self.period.days > 1
 
     def starts(self, count: int, first: int = 0) -> Times:
         """When each of `count` periods begins, counting from 0."""
@@ -118,16 +132,26 @@ class Calendar:
         since = (self.starts(1, number) - self.days(1, number)).astype(np.int64) - self.day_starts
         return int(since[0]) * self.period.per_day // MINUTES_A_DAY
 
-    def shares(self, count: int, days: Iterable[int], hours: tuple[int, int] | None) -> Floats:
-        """How much of each period lies in these weekdays, or in `hours` that start on them.
+    def minutes(self, count: int) -> Ints:
+        """Where `count` periods begin, and the last ends, in minutes from a Monday's midnight."""
+        return (self.starts(count + 1) - A_MONDAY).astype(np.int64)
+
+    def week(self, days: Iterable[int] | None, hours: tuple[int, int] | None) -> Flags:
+        """Which minutes from Monday on lie in these weekdays, or in `hours` that start on them.
 
         `hours` are the first minute by the clock, and the length.
         """
         start, length = hours or (self.day_starts, MINUTES_A_DAY)
-        week = np.zeros(7 * MINUTES_A_DAY, dtype=bool)
-        for day in days:
+        week = np.zeros(MINUTES_A_WEEK, dtype=bool)
+        for day in range(7) if days is None else days:
             week[(day * MINUTES_A_DAY + start + np.arange(length)) % len(week)] = True
-        edges = (self.starts(count + 1) - A_MONDAY).astype(np.int64)
+        return week
+
+    def shares(
+        self, edges: Ints, days: Iterable[int] | None, hours: tuple[int, int] | None
+    ) -> Floats:
+        """How much of the time between each two `edges`, in `minutes`, lies in that `week`."""
+        week = self.week(days, hours)
         weeks, minutes = np.divmod(edges, len(week))
         so_far = weeks * week.sum() + np.append(0, np.cumsum(week))[minutes]
         return np.diff(so_far) / np.diff(edges)

@@ -66,7 +66,7 @@ class Fleet:
         shifts = terms.shifts or (Shift("always"),)
         self.shape = (len(names), len(shifts))
         self.size = math.prod(self.shape)
-        self.on = frozen([shift.duty(periods, terms.calendar) for shift in shifts]).T
+        self.on = frozen([shift.duty(periods, period, terms.calendar) for shift in shifts]).T
         self.cost_factor = frozen([shift.cost_factor for shift in shifts])
         self.availability = values["availability"]
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, WEEKDAYS, Calendar
+from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, WEEKDAYS, Calendar, Period
 from fleetmix_sppy.domain.level import PerPeriod, checked_value
 from fleetmix_sppy.domain.reviews import Review, checked_review
 from fleetmix_sppy.support import checks
@@ -75,28 +75,24 @@ class Shift:
     days: Annotated[frozenset[int] | None, Key(_days, "those on which it starts")] = None
     cost_factor: Annotated[float, Key(checks.number, "on unit_cost", "1.25")] = 1
 
-    def duty(self, periods: int, calendar: Calendar | None, place: str | None = None) -> Floats:
+    @property
+    def is_by_clock(self) -> bool:
+        return self.hours is not None or self.days is not None
+
+    def duty(
+        self, periods: int, period: Period, calendar: Calendar | None, place: str | None = None
+    ) -> Floats:
         """The share of each period on duty."""
         place = place or f"shift {self.name!r}"
-        if self.hours is None and self.days is None:
-            duty = checked_value(1 if self.on is None else self.on, _ON, f"{place}, on", periods)
-        elif self.on is not None:
+        if not self.is_by_clock:
+            share = 1 if self.on is None else self.on
+            return np.asarray(checked_value(share, _ON, f"{place}, on", periods))
+        if self.on is not None:
             raise bad_input(place, "shift-on-and-hours")
-        else:
-            days = range(7) if self.days is None else self.days
-            duty = self._usable(calendar, place).shares(periods, days, self.hours)
-        return np.asarray(duty)
-
-    def _usable(self, calendar: Calendar | None, place: str) -> Calendar:
-        place += ", hours" if self.hours else ", days"
-        instead = "or give on, the share of each period that it covers"
-        if calendar is None or (self.days is not None and calendar.known == "clock"):
-            raise bad_input(place, "shift-needs-calendar", instead=instead)
-        longest = MINUTES_A_DAY - bool(self.hours)
-        if calendar.period.minutes is None or calendar.period.minutes > longest:
-            shorter = "1h" if self.hours else "day"
-            raise bad_input(place, "shift-needs-shorter-periods", shorter=shorter, instead=instead)
-        return calendar
+        calendar = calendar or Calendar.undated(period)
+        if not (calendar.knows_clock and (self.days is None or calendar.knows_weekday)):
+            raise bad_input(f"{place}, {'hours' if self.hours else 'days'}", "shift-needs-calendar")
+        return calendar.shares(calendar.minutes(periods), self.days, self.hours)
 
 
 @dataclass(frozen=True)

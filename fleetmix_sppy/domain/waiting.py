@@ -35,7 +35,7 @@ class Waits:
         self.stages = [slice(*pair) for pair in pairwise(ends.tolist())]
         self.hours = tuple(_business_hours(level) for level in levels)
         shares = [
-            hours.duty(int(ends[-1]), calendar, f"level {level.name!r}, business_hours")
+            hours.duty(int(ends[-1]), period, calendar, f"level {level.name!r}, business_hours")
             for level, hours in zip(levels, self.hours, strict=True)
         ]
         self.open = frozen(shares).T  # the share of each period in which the clock runs

@@ -329,7 +329,9 @@ def _idle_shifts(run: Run, moments: Sequence[Moment]) -> Iterator[str]:
     service = run.service
     calendars = [moment.known.calendar.shifted(moment.start) for moment in moments]
     for shift in service.fleet.terms.shifts:
-        if idle := sum(not shift.duty(service.periods, one).any() for one in calendars):
+        if idle := sum(
+            not shift.duty(service.periods, service.period, one).any() for one in calendars
+        ):
             week = service.period.per_week
             yield warning("shift-idle-at-origins", shift=shift.name, origins=idle, length=week)
 

@@ -54,8 +54,8 @@ def test_the_weekends_fleet_by_hand(tmp_path):
 def test_hours_keep_to_the_clock_whenever_the_day_starts():
     calendar = Calendar(checked_period("6h", ""), np.datetime64("2024-01-01T00:00"), "date", 360)
     early, whole = Shift("s", hours=(180, 360), days={0}), Shift("s", days={0})
-    assert early.duty(6, calendar).tolist() == [0.5, 0.5, 0, 0, 0, 0]
-    assert whole.duty(6, calendar).tolist() == [0, 1, 1, 1, 1, 0]
+    assert early.duty(6, calendar.period, calendar).tolist() == [0.5, 0.5, 0, 0, 0, 0]
+    assert whole.duty(6, calendar.period, calendar).tolist() == [0, 1, 1, 1, 1, 0]
 
 
 def test_a_date_with_no_rows_spoils_both_days_that_share_it(tmp_path):

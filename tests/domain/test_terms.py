@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import load_instance, solve
-from fleetmix_sppy.domain.calendar import DAY, Calendar, Period
+from fleetmix_sppy.domain.calendar import DAY, WEEK, Calendar, Period
 from fleetmix_sppy.domain.terms import Shift
 from fleetmix_sppy.support.keys import checked
 from tests.samples import instance_text, refused, save
@@ -21,9 +21,8 @@ def load(folder, top="", blocks="", demand=""):
 
 
 def duty(period, count, known="weekday", **keys):
-    return (
-        checked(Shift, {"name": "s", **keys}).duty(count, Calendar(period, FRIDAY, known)).tolist()
-    )
+    shift = checked(Shift, {"name": "s", **keys})
+    return shift.duty(count, period, known and Calendar(period, FRIDAY, known)).tolist()
 
 
 def test_hours_and_days_by_hand():
@@ -39,8 +38,13 @@ def test_hours_and_days_by_hand():
 def test_a_clock_or_a_weekday_that_is_not_known_is_not_guessed():
     with refused("shift 's', days", "shift-needs-calendar"):
         duty(DAY, 3, "clock", days=["mon"])
-    with refused("shift 's', hours", "shift-needs-shorter-periods", "1h"):
-        duty(DAY, 3, hours="06:00-14:00")
+    with refused("shift 's', hours", "shift-needs-calendar"):
+        duty(Period(480), 3, None, hours="06:00-14:00")
+
+
+def test_hours_hold_in_periods_of_a_day_or_more_with_no_calendar():
+    assert duty(DAY, 2, None, hours="06:00-12:00") == [0.25, 0.25]
+    assert duty(WEEK, 1, None, hours="06:00-18:00", days=["mon", "tue"]) == [1 / 7]
 
 
 SHIFT, RULE = '[[shift]]\nname = "s"\n', '[[rule]]\nname = "r"\n'
@@ -67,7 +71,7 @@ SHIFT, RULE = '[[shift]]\nname = "s"\n', '[[rule]]\nname = "r"\n'
         ("", SHIFT + "on = [0]", ["shift 's'", "shift-never-on-duty"]),
         ("", SHIFT + "on = [1]\ndays = ['mon']", ["shift 's'", "shift-on-and-hours"]),
         ("", SHIFT + "hours = '6 to 14'", ["shift 's', hours", "not-hours"]),
-        ("", SHIFT + "hours = '06:00-14:00'", ["shift 's', hours", "give on"]),
+        ("", SHIFT + "days = ['mon']", ["shift 's', days", "give on"]),
         ("", SHIFT + "days = ['mom']", ["shift 's', days", "'mon'"]),
         ("", SHIFT + SHIFT, ["shift 2, name", ("name-used-twice", "shift", "1")]),
         ("", "[shift]\nname = 's'", [("not-blocks", "shift")]),

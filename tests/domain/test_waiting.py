@@ -105,7 +105,7 @@ def test_availability_that_the_horizon_cuts_is_pointed_out():
         ({"business_hours": {}}, "not-business-hours"),
         ({"business_hours": {"hour": "9-17"}}, "not-a-choice"),
         ({"business_hours": {"hours": "late"}}, "not-hours"),
-        ({"business_hours": {"hours": "9-17"}}, "shift-needs-calendar"),
+        ({"business_hours": {"days": ["mon"]}}, "shift-needs-calendar"),
         ({"business_hours": {"on": [0, 0]}}, "never-open"),
         ({"availability": [1] * 7}, "list-does-not-fit-periods"),
     ],

@@ -157,7 +157,7 @@ def _timeline(service: Service, calendar: Calendar, period: Ints, length: int) -
 
     def shares(hours: Shift, planned: Floats) -> Floats:
         by_clock = hours.hours is not None or hours.days is not None
-        return hours.duty(len(period), calendar) if by_clock else planned[period]
+        return hours.duty(len(period), service.period, calendar) if by_clock else planned[period]
 
     fleet, waits = service.fleet, service.waits
     on = map(shares, fleet.terms.shifts or (Shift("always"),), fleet.on.T)
