@@ -102,8 +102,12 @@ class Fleet:
         # The people behind a unit, by level and shift. NaN where a level has no hours_per_person.
         self.crew = values["crew"]
         self.hours_per_person = frozen(np.nan_to_num(values["hours_per_person"], posinf=np.nan))
-        hours = HOURS_A_YEAR * self.on.mean(axis=0)
-        self.people_a_unit = frozen(np.outer(self.crew / self.hours_per_person, hours))
+        self.hours_a_day = frozen(np.nan_to_num(values["hours_a_day"], posinf=np.nan))
+        # By shift: whether `on` is a share of all 24 hours, or of a working day of unknown length.
+        self.is_by_hour = np.array([period.is_part_of_day or bool(one.hours) for one in shifts])
+        self.duty_hours = frozen(np.where(self.is_by_hour, 24, self.hours_a_day[:, np.newaxis]))
+        hours = HOURS_A_YEAR / 24 * self.duty_hours * self.on.mean(axis=0)
+        self.people_a_unit = frozen((self.crew / self.hours_per_person)[:, np.newaxis] * hours)
 
     @property
     def resists_change(self) -> bool:

@@ -31,8 +31,11 @@ def _total_today(value: object, place: str) -> int:
     return sum(whole_units(units, f"{place}, {shift}") for shift, units in value.items())
 
 
-def _hours_a_year(value: object, place: str) -> float:
-    return checks.number(checks.positive(value, place), place, most=HOURS_A_YEAR)
+def _hours(value: object, place: str, most: float) -> float:
+    return checks.number(checks.positive(value, place), place, most=most)
+
+
+_hours_a_day, _hours_a_year = partial(_hours, most=24), partial(_hours, most=HOURS_A_YEAR)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +79,8 @@ class Level:
         max_utilisation: The most of their working time that these units may be busy, on average.
         hours_per_person: The hours that one person is on duty in a year. With it, results count
             people too.
+        hours_a_day: The hours that a unit is on duty in a day. `hours_per_person` needs it where
+            periods are a day or more, unless every shift has `hours`. It only counts people.
         crew: The people on one unit.
     """
 
@@ -139,6 +144,9 @@ class Level:
     hours_per_person: Annotated[
         float | None,
         Key(_hours_a_year, "a person's hours on duty, of a year's 8760", "1600"),
+    ] = None
+    hours_a_day: Annotated[
+        float | None, Key(_hours_a_day, "a unit's hours on duty in a day, to count people", "8")
     ] = None
     crew: Annotated[float, Key(checks.positive, "the people on one unit; default 1", "2")] = 1
 

@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from fleetmix_sppy.domain.fleet import Fleet
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.support import text
 
@@ -27,10 +30,17 @@ def unit_rows(policy: Policy, today: Policy | None = None) -> list[list[str]]:
     if today is not None:
         rows.append(["  against today", *_changes(units, list(today.plan.values()))])
     if people := whole_people(policy):
-        rows.append(["People" if shifts else "People, for 24-hour duty", *_counts(people)])
+        label = "People" if shifts else f"People, for {duty(policy.service.fleet)}"
+        rows.append([label, *_counts(people)])
         if today is not None:
             rows.append(["  to hire (+) or release (-)", *_changes(people, whole_people(today))])
     return rows
+
+
+def duty(fleet: Fleet) -> str:
+    """Of the levels whose people are counted, with no shifts: "8-hour duty"."""
+    hours = fleet.duty_hours[~np.isnan(fleet.hours_per_person)]
+    return " to ".join(f"{end:g}" for end in sorted({hours.min(), hours.max()})) + "-hour duty"
 
 
 def whole_people(policy: Policy) -> list[int | None]:

@@ -212,11 +212,13 @@ def _waits_table(horizon: Horizon) -> Table:
 def _staffing_table(service: Service) -> Iterator[Table]:
     """Only the keys that some level has."""
     fleet = service.fleet
+    counts_days = ~np.isnan(fleet.hours_a_day + fleet.hours_per_person) & ~fleet.is_by_hour.all()
     keys = {
         "Available": (100 * fleet.availability.T, 100),
         "Units today": (np.nan_to_num(fleet.current, nan=math.inf), math.inf),
         "Crew": (fleet.crew, 1),
         "A person's hours a year": (np.nan_to_num(fleet.hours_per_person, nan=math.inf), math.inf),
+        "A unit's hours a day": (np.where(counts_days, fleet.hours_a_day, math.inf), math.inf),
         "Hire cost": (fleet.hire_cost, 0),
         "Release cost": (fleet.release_cost, 0),
         "Most hired at once": (fleet.max_hire, math.inf),

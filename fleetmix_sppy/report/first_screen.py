@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from fleetmix_sppy.domain.policy_rows import unit_rows
+from fleetmix_sppy.domain.policy_rows import duty, unit_rows
 from fleetmix_sppy.drivers.evaluate import Evaluation, Tester
 from fleetmix_sppy.drivers.given_plans import given_policy, split_by_us, stated_today
 from fleetmix_sppy.drivers.measures.costed import Costed
@@ -60,6 +60,7 @@ def of_fleet(
         "cash_table": brief.cash_table(fleet, horizon),
         "cash_span": fleet._cash.usual_span if horizon.timed else None,
         "rota": fleet.shifts and Table(unit_rows(fleet._policy)),
+        "duty": fleet.people and not fleet.shifts and duty(fleet._service.fleet),
         "policy": _policy(nodes, horizon) if nodes[1:] else None,
         "within_limits": not fleet._broken,
     }

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from fleetmix_sppy import load_instance
 from fleetmix_sppy.domain.calendar import DAY
 from fleetmix_sppy.inputs.instance import placeholders
 from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
@@ -173,7 +174,19 @@ def test_a_target_needs_times_of_day_unless_the_period_is_given(tmp_path):
     target = parse_targets("90% in 2d")
     with refused("target-without-times-of-day"):
         surveyed(tmp_path, rows, target=target)
-    assert noted(surveyed(tmp_path, rows, target=target, period=DAY), "target-in-long-periods")
+    assert surveyed(tmp_path, rows, target=target, period=DAY).period == DAY
+
+
+def test_the_working_day_that_a_draft_offers_costs_a_unit_and_lasts_8_hours(tmp_path):
+    survey = surveyed(tmp_path, log("AHT", seconds))
+    assert noted(survey, "job-time-round-the-clock")
+    above, block = history_text(survey, ["past.csv"]).split("# [[shift]]")
+    block, below = block.split("\n\n", 1)
+    path = tmp_path / "instance.toml"
+    path.write_text(above + "[[shift]]" + block.replace("\n# ", "\n") + "\n" + below)
+    service = load_instance(path).service
+    assert service.horizon_cost == pytest.approx(7 * service.unit_cost)
+    assert service.capacity(np.ones(2))[0] == pytest.approx([8 * 60 / 4, 8 * 60 / 10])
 
 
 WEEKDAYS = ["mon", "tue", "wed", "thu", "fri"]

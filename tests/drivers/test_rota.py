@@ -28,7 +28,7 @@ def two_levels(*today, **keys):
 
 def test_people_are_the_hours_on_duty_over_a_persons_hours():
     """Five vans for 16 hours a day and three for 8 are 37,960 hours a year."""
-    instance = vans([[5, 5, 3]], shifts=SHIFTS, hours_per_person=1600, crew=2, availability=1)
+    instance = vans([[5, 5, 3]], shifts=SHIFTS, crew=2).replace(period="8h", hours_per_person=1600)
     people = {"van": pytest.approx(2 * 37_960 / 1600)}
     solution = fm.solve(instance)
     assert solution.people == solution.to_dict()["people"] == people
@@ -40,16 +40,82 @@ def test_people_are_the_hours_on_duty_over_a_persons_hours():
 
 def test_people_are_counted_only_where_hours_are_given():
     assert fm.solve(vans([[5]])).to_dict()["people"] is None
-    some = two_levels(1, 1).replace({"b.hours_per_person": 1460, "a.crew": 2})
+    some = two_levels(1, 1).replace({"b.hours_per_person": 1460, "a.crew": 2}, hours_a_day=24)
     plan = {"a": {"day": 1}, "b": {"day": 1, "night": 1}}
     assert fm.evaluate(some, plan).people == {"a": None, "b": pytest.approx(6)}
     assert warned(some, "crew-without-hours")
-    assert warned(vans([[5]], hours_per_person=37.5), "hours-per-person-low")
+    assert warned(vans([[5]], hours_per_person=37.5, hours_a_day=8), "hours-per-person-low")
+
+
+WEEKDAYS = {"name": "week", "days": ["mon", "tue", "wed", "thu", "fri"]}
+EVENINGS = {"name": "evening", "hours": "18:00-22:00"}
+
+
+def fitters(folder, top="", level=""):
+    """Made up."""
+    path = folder / "fitters.toml"
+    path.write_text(
+        f'format = 1\nperiods = 7\n{top}\n[[level]]\nname = "fitter"\nunit_cost = 340\n'
+        f"jobs_per_unit = 8\nexternal_cost = 75\npenalty = 90\nhours_per_person = 1600\n{level}\n"
+        '[demand]\ndistribution = "normal"\nmean = [80]\nstd = [10]\n'
+    )
+    return path
+
+
+def test_a_file_without_hours_is_refused_until_a_what_if_gives_them(tmp_path):
+    path = fitters(tmp_path)
+    for use in (fm.load_instance, fm.solve, lambda one: fm.solve(one, set=["penalty=80"])):
+        with refused("people-need-hours"):
+            use(path)
+    for setting, people in (("hours_a_day=8", 18.25), ("fitter.hours_a_day=24", 54.75)):
+        found = fm.solve(path, set=[setting], num_scens=100)
+        assert (found.plan, found.people) == ({"fitter": 10}, {"fitter": pytest.approx(people)})
+    assert fm.solve(path, set=["hours_per_person=none"], num_scens=5).people is None
+    with refused("people-need-hours"):
+        fm.solve(fitters(tmp_path, level="hours_a_day = 8"), set=["hours_a_day=none"])
+
+
+@pytest.mark.parametrize(
+    ("period", "shifts", "hours_a_week", "needs_key"),
+    [
+        *((period, [], 7 * 8, True) for period in ("day", "week", "month")),
+        ("week", [WEEKDAYS], 5 * 8, True),
+        ("day", [{"name": "week", "on": [1, 1, 1, 1, 0.5, 0, 0]}], 4.5 * 8, True),
+        ("week", [WEEKDAYS, EVENINGS], 5 * 8 + 7 * 4, True),
+        ("day", [EVENINGS], 7 * 4, False),
+        ("week", [WEEKDAYS | EVENINGS], 5 * 4, False),
+        ("8h", [], 7 * 24, False),
+    ],
+)
+def test_the_hours_of_a_day_count_only_where_nothing_else_gives_them(
+    tmp_path, period, shifts, hours_a_week, needs_key
+):
+    plan = {"fitter": {one["name"]: 1 for one in shifts}} if shifts else [1]
+
+    def evaluated(**keys):
+        keys |= {"period": period, "shifts": shifts}
+        return fm.evaluate(fitters(tmp_path), plan, set=keys, test_scens=5)
+
+    found = evaluated(hours_a_day=8)
+    assert found.people == {"fitter": pytest.approx(hours_a_week * 365 / 7 / 1600)}
+    assert warned(found, "hours-a-day-unused") != needs_key
+    if needs_key:
+        with refused("people-need-hours"):
+            evaluated()
+    else:
+        assert evaluated().people == found.people
+
+
+def test_a_short_day_does_not_pass_for_a_limit_on_timed_work():
+    timed = {"jobs_per_unit": None, "job_time": "1h", "hours_per_person": 1600}
+    for hours, available, clash in ((8, 1, True), (8, 0.34, False), (24, 1, False)):
+        instance = vans([[5]], hours_a_day=hours, availability=available, **timed)
+        assert warned(instance, "job-time-round-the-clock") == clash
 
 
 def test_each_node_has_its_people():
     path = fleet_case("boom-or-bust")[0]
-    for node in fm.solve(path, set={"hours_per_person": 1752}).policy:
+    for node in fm.solve(path, set={"hours_per_person": 1752, "hours_a_day": 24}).policy:
         assert node["people"] == {"van": pytest.approx(5 * node["plan"]["van"])}
 
 
@@ -108,6 +174,8 @@ def test_our_own_split_keeps_a_rule_if_it_can(units, night):
         ({"shifts": SHIFTS, "current_units": {"nite": 2}}, "nite"),
         ({"shifts": SHIFTS, "current_units": {"night": -2}}, "night"),
         ({"hours_per_person": 9000}, "hours_per_person"),
+        ({"hours_per_person": 1600}, "people-need-hours"),
+        *(({"hours_a_day": hours}, "hours_a_day") for hours in (0, 25, "8h", True)),
         ({"crew": 0}, "crew"),
         ({"reviews": [datetime.date(2027, 1, 4)]}, "review-date-needs-forecast"),
         ({"reviews": ["April"]}, "not-a-review"),

@@ -148,7 +148,7 @@ def test_the_other_choice_keeps_cash_apart(tmp_path):
 def test_cash_by_month_and_people_at_a_review(tmp_path):
     # A unit takes 8,760 / 2,000 = 4.38 people: 12 take 53, 10 take 44, and 30 take 132.
     costs = {"unit_cost": 35e4, "external_cost": 1e6, "penalty": 15e5}
-    van = fm.Level(**VAN | costs, current_units=12, hours_per_person=2000)
+    van = fm.Level(**VAN | costs, current_units=12, hours_per_person=2000, hours_a_day=24)
     demand = [[[10], [10]], [[30], [30]]]
     instance = fm.build_instance([van], demand, reviews=[2]).replace(period="month")
     solution = fm.solve(instance, method="cuts")

@@ -6,8 +6,11 @@ import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.inputs.demand.source import TestSet
@@ -41,18 +44,32 @@ def load_instance(path: str | os.PathLike[str] | None = None) -> Instance:
     Raises:
         InputError: If a file is not valid.
     """
+    return instance_with(path, None)
+
+
+def instance_with(instance: InstanceLike, set: changes.Changes | None) -> Instance:
+    loaded = instance if isinstance(instance, Instance) else _read(instance)
+    pairs = changes.parsed(set or ())
+    changed = _with_known_hours(changed_instance(loaded, pairs))
+    comparable = pairs and not changes.touches_demand(pairs) and not changes.touches_shifts(pairs)
+    return replace(changed, _before=loaded) if comparable else changed
+
+
+def _read(path: str | os.PathLike[str] | None) -> Instance:
     if path is None:
         return builtin_instance()
     file = Path(path)
     return instance_from(Document(read_toml(file), file, True), file.name, (file.resolve(),))
 
 
-def instance_with(instance: InstanceLike, set: changes.Changes | None) -> Instance:
-    loaded = instance if isinstance(instance, Instance) else load_instance(instance)
-    pairs = changes.parsed(set or ())
-    changed = changed_instance(loaded, pairs)
-    comparable = pairs and not changes.touches_demand(pairs) and not changes.touches_shifts(pairs)
-    return replace(changed, _before=loaded) if comparable else changed
+def _with_known_hours(instance: Instance) -> Instance:
+    """Checked after any `--set`, which may give the hours that a stored file lacks."""
+    service, fleet = instance.service, instance.service.fleet
+    lacking = ~np.isnan(fleet.hours_per_person) & np.isnan(fleet.duty_hours).any(axis=1)
+    if lacking.any():
+        levels = list(compress(service.names, lacking))
+        raise bad_input(instance.name, "people-need-hours", levels=levels, noun=service.period.noun)
+    return instance
 
 
 def build_instance(
@@ -98,8 +115,8 @@ def build_instance(
     block |= {key: keys.pop(key) for key in list(keys) if key in DEMAND_KEYS}
     # A copy, which the caller's later changes cannot reach.
     document = deepcopy({"format": FORMAT, **keys, "level": blocks, "demand": block})
-    return instance_from(
-        Document(document, Path("build_instance"), settings=None), name, (), source
+    return _with_known_hours(
+        instance_from(Document(document, Path("build_instance"), settings=None), name, (), source)
     )
 
 

@@ -49,6 +49,16 @@ def _people(service: Service) -> Iterator[str]:
         yield warning("hours-per-person-low", levels=_named(service, few))
     if not unknown.all() and (days := service.periods * service.period.days) < 1:
         yield warning("people-round-the-clock", hours=24 * days)
+    given = ~np.isnan(fleet.hours_a_day)
+    if given.any() and (unknown.all() or fleet.is_by_hour.all()):
+        yield warning("hours-a-day-unused", levels=_named(service, given))
+    elif any(
+        level.job_time and level.hours_per_person and hours < round(24 * available)
+        for level, hours, available in zip(
+            service.levels, fleet.hours_a_day, fleet.availability.mean(axis=0), strict=True
+        )
+    ):
+        yield warning("job-time-round-the-clock", noun=service.period.noun)
 
 
 def _waits(service: Service) -> Iterator[str]:

@@ -36,7 +36,7 @@ def test_against_a_fleet_that_fails_only_own_units_are_compared():
 
 def test_the_range_of_each_month_and_quarter():
     demand = [[3 + (scenario == month) * 10 for month in range(4)] for scenario in range(4)]
-    instance = vans(demand, hours_per_person=4380).replace(period="month")
+    instance = vans(demand, hours_per_person=1460, hours_a_day=8).replace(period="month")
     found = fm.evaluate(instance, [3], alpha=0.75)
     months, quarters = found.cash(), found.cash("quarter")
     columns = ["cash", "low", "bad", "units: van", "people: van"]

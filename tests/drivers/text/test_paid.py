@@ -14,7 +14,7 @@ import pytest
 import fleetmix_sppy as fm
 
 PRICES = {"unit_cost": 35, "jobs_per_unit": 1, "external_cost": 100, "penalty": 150}
-PEOPLE = {"hours_per_person": 1600, "crew": 2}  # 2 × 8760 / 1600 = 10.95 for a van
+PEOPLE = {"hours_per_person": 1600, "hours_a_day": 24, "crew": 2}  # 10.95 for a van
 
 
 def instance(**keys):

@@ -24,7 +24,6 @@ from fleetmix_sppy.inputs.instance.drafting.levels import meant
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import NO_COLUMN, Question, Wishes
 from fleetmix_sppy.inputs.instance.drafting.tables import survey_table, varies_within
-from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InputError, Undecided, bad_input
 from fleetmix_sppy.support.keys import checked
 from fleetmix_sppy.support.names import column_key
@@ -167,8 +166,6 @@ def _holding(shorts: list[str], labels: list[Column], numbers: list[Column]) -> 
 
 def _settle_period(survey: Survey, rows: DatedRows, *, has_targets: bool) -> None:
     grain, period = survey.grain, survey.period
-    if has_targets and period.days > 1 / 24:
-        survey.note("period", warning("target-in-long-periods", period=period))
     if grain and grain.days > 1 and period == grain:
         survey.note(
             "period", f"The rows are {grain}s, so give costs and capacities by the {grain}."

@@ -27,6 +27,7 @@ _WITH_TARGETS = (
     "availability",
     "current_units",
     "hours_per_person",
+    "hours_a_day",
     "crew",
 )
 _OF_QUEUE = {"patience": '"3min"', "max_utilisation": "0.85"}
@@ -45,6 +46,14 @@ _SHIFT_OFFER = [
     "# [[shift]]",
     '# name = "early"',
     '# hours = "06:00-14:00"',
+    "",
+]
+_WORKING_DAY = [
+    "# A working day of 8 hours. Without it, a unit does jobs round the clock.",
+    "# [[shift]]",
+    '# name = "day"',
+    '# hours = "08:00-16:00"',
+    "# cost_factor = 3           # unit_cost is paid for the share on duty, which is a third",
     "",
 ]
 _EXAMPLE_DEMAND = {"distribution": '"normal"', "mean": "[120, 60, 25]", "std": "[30, 18, 9]"}
@@ -113,6 +122,8 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
 
 def _shifts(survey: Survey) -> list[str]:
     if not survey.shifts:
+        if survey.gives("job_time"):
+            return _WORKING_DAY
         return _SHIFT_OFFER if survey.period == DAY and "period" in survey.notes else []
     lines = _comment(
         f"{MARK}: the shifts. These cover the times at which jobs come. Each level gets its own "
@@ -143,6 +154,8 @@ def _level(survey: Survey, position: int, name: str, *source: str) -> str:
         if "target" in known:
             offers = {key: offers[key] for key in _WITH_TARGETS}
             offers |= {key: _line(f"# {key}", v, keys[key].help) for key, v in _OF_QUEUE.items()}
+        if survey.period.is_part_of_day:
+            del offers["hours_a_day"]
         lines += offers.values()
     return "\n".join([*lines, ""])
 
