@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TextIO
 
 from fleetmix_sppy.support import job, text
 from fleetmix_sppy.support.diagnostics import Diagnostic
@@ -33,26 +33,39 @@ class Result(Protocol):
 
 
 def say(message: str) -> None:
-    """To standard output, which may be a full disk or a pipe that nobody reads."""
+    """To standard output, which may be a full disk."""
     try:
-        print(message, flush=True)
+        _print(message, sys.stdout)
     except OSError as error:
         raise failure("stdout-unwritable", reason=error.strerror) from error
 
 
 def note(message: str) -> None:
     if job.is_first_rank():
-        print(text.wrapped(message), file=sys.stderr, flush=True)
+        _print(text.wrapped(message), sys.stderr)
 
 
 def fail(message: str) -> None:
     """Not wrapped, so that paths and values can be copied and searched for."""
     if job.is_first_rank():
-        print(f"Error: {message}", file=sys.stderr, flush=True)
+        _print(f"Error: {message}", sys.stderr)
     try:
         sys.stdout.flush()
-    except OSError:  # Python would try again as it exits, and add a complaint of its own
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError:
+        _discard(sys.stdout)
+
+
+def _print(message: str, stream: TextIO) -> None:
+    """A reader such as `head` may have had enough. The command still writes its files."""
+    try:
+        print(message, file=stream, flush=True)
+    except BrokenPipeError:
+        _discard(stream)
+
+
+def _discard(stream: TextIO) -> None:
+    """Or Python would try again as it exits, and add a complaint of its own."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def read_instance(path: Path | None, changes: list[str] | None, *, brief: bool = False) -> Instance:

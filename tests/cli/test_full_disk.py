@@ -16,13 +16,19 @@ INSTANCE = case("newsvendor")[0]
 STUDY = ("study", "--out", "out", "--problem", "P1", "--num-scens", "5", "--test-scens", "5")
 
 
-def run(arguments, folder, most_bytes=resource.RLIM_INFINITY, stdout=subprocess.PIPE):
+def run(
+    arguments,
+    folder,
+    most_bytes=resource.RLIM_INFINITY,
+    stdout=subprocess.PIPE,
+    stderr=subprocess.PIPE,
+):
     return subprocess.run(
         [sys.executable, *map(str, arguments)],
         cwd=folder,
         env=os.environ | {"TMPDIR": str(folder), "PYTHONDONTWRITEBYTECODE": "1"},
         stdout=stdout,
-        stderr=subprocess.PIPE,
+        stderr=stderr,
         text=True,
         timeout=120,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes)),
@@ -52,12 +58,23 @@ def test_a_full_standard_output(tmp_path, arguments):
     assert_one_message(done, 1, "too large")
 
 
-def test_a_pipe_that_nobody_reads(tmp_path):
+@pytest.fixture
+def unread_pipe():
     reading, writing = os.pipe()
     os.close(reading)
-    done = run(["-m", "fleetmix_sppy", "--version"], tmp_path, stdout=writing)
+    yield writing
     os.close(writing)
-    assert_one_message(done, 1, "Standard output")
+
+
+@pytest.mark.parametrize("flag", ["--version", "--help"])
+def test_a_pipe_that_nobody_reads_ends_in_silence(tmp_path, unread_pipe, flag):
+    assert run(["-m", "fleetmix_sppy", flag], tmp_path, stdout=unread_pipe).stderr == ""
+
+
+def test_a_command_whose_reader_has_gone_still_writes_its_files(tmp_path, unread_pipe):
+    arguments = ["-m", "fleetmix_sppy", "evaluate", INSTANCE, "--plan", "4", "--out", "out"]
+    done = run(arguments, tmp_path, stdout=unread_pipe, stderr=unread_pipe)
+    assert (done.returncode, "report.html" in left_in(tmp_path)) == (0, True)
 
 
 @pytest.mark.parametrize(
