@@ -71,9 +71,12 @@ def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
         with punctual(solver, deadline) as salvage:
             results = solver.solve(model, load_solutions=False, **limit)
     except TimeoutError:
+        bound = -math.inf if salvage.bound is None else salvage.bound
         if not salvage.values:
-            return Attempt(None, salvage.bound)
-        return Attempt(decisions.policy(problem, decisions.fleet_values(model)), salvage.bound)
+            return Attempt(None, bound)
+        for variable, value in salvage.values:
+            variable.set_value(value, skip_validation=True)
+        return Attempt(decisions.policy(problem, decisions.fleet_values(model)), bound)
 
     ending = results.solver.termination_condition
     if ending not in _ORDINARY_ENDINGS:

@@ -22,22 +22,21 @@ _ROWS_AT_ONCE = 2000
 
 @dataclass
 class Salvage:
-    """What HiGHS had found when it was left behind, for a minimisation."""
+    """What HiGHS had found when it was left behind. Without a plan, `values` is empty."""
 
-    bound: float = -math.inf
-    values: list[float] = field(default_factory=list)
+    bound: float | None = None
+    objective: float | None = None
+    values: list[tuple[Any, float]] = field(default_factory=list)  # with their variables
 
 
 @contextmanager
 def punctual(solver: Any, deadline: float) -> Iterator[Salvage]:
-    """A solve that overruns the `deadline` raises `TimeoutError`. Other solvers stay as they are.
-
-    The model's variables then have the values of the `Salvage`, if there are any.
-    """
+    """A solve that overruns the `deadline` raises `TimeoutError`. Other solvers are left alone."""
     salvage = Salvage()
     if not isinstance(solver, Highs):
         yield salvage
         return
+    found: list[Any] = []  # the best objective and its columns, which HiGHS's thread replaces
 
     def add_constraints(rows: Sequence[Any]) -> None:
         for part in slices(len(rows), _ROWS_AT_ONCE):
@@ -49,7 +48,8 @@ def punctual(solver: Any, deadline: float) -> Iterator[Salvage]:
         salvage.bound = event.data_out.mip_dual_bound
 
     def note_plan(event: Any) -> None:
-        salvage.values = list(event.data_out.mip_solution)
+        note_bound(event)
+        found[:] = event.data_out.objective_function_value, list(event.data_out.mip_solution)
 
     def solve() -> Any:
         highs = solver._solver_model
@@ -69,8 +69,10 @@ def punctual(solver: Any, deadline: float) -> Iterator[Salvage]:
     try:
         yield salvage
     except (TimeoutError, KeyboardInterrupt):
-        for key, column in solver._pyomo_var_to_solver_var_map.items() if salvage.values else ():
-            solver._vars[key][0].set_value(salvage.values[column], skip_validation=True)
+        if found:
+            salvage.objective, values = found
+            columns = solver._pyomo_var_to_solver_var_map.items()
+            salvage.values = [(solver._vars[key][0], values[column]) for key, column in columns]
         solver._model = None  # the next solve must not touch the HiGHS that is still at work
         raise
     finally:

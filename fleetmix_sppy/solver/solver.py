@@ -197,14 +197,15 @@ class FleetmixSolver:
         with PYOMO_LOCK:
             self._highs = self._highs or pyo.SolverFactory("highs")  # it follows changes by itself
             try:
-                with punctual(self._highs, deadline):
+                with punctual(self._highs, deadline) as salvage:
                     results = self._highs.solve(
                         model, load_solutions=False, tee=tee, options=options
                     )
             except TimeoutError:
-                results = SolverResults()
-                results.solver.status = SolverStatus.aborted
-                results.solver.termination_condition = _Ending.maxTimeLimit
+                sign = int(next(model.component_data_objects(pyo.Objective, active=True)).sense)
+                bound = -math.inf if salvage.bound is None else sign * salvage.bound
+                objective = math.inf if salvage.objective is None else sign * salvage.objective
+                results = _reported(_Ending.maxTimeLimit, sign, bound, objective, salvage.values)
         results.solver.message = "HiGHS on the whole model"
         return results
 
@@ -242,24 +243,33 @@ def _parsed(options: str) -> Mapping[str, Any]:
 
 
 def _results(projection: Projection, found: SearchResult, ending: Any) -> Any:
-    results = SolverResults()
+    values = () if found.point is None else projection.values(found.point)
+    results = _reported(ending, projection.sign, found.bound, found.objective, values)
     way = "closed-form recourse" if projection.families else "tangents on the whole model"
     results.solver.message = f"{way}, {found.rounds} rounds"
     results.solver.iterations = found.rounds
-    bounds = sorted([projection.sign * found.bound, projection.sign * found.objective])
+    return results
+
+
+def _reported(
+    ending: Any, sign: float, bound: float, objective: float, values: Iterable[tuple[Any, float]]
+) -> Any:
+    """`bound` and `objective` are of the minimisation, which is `sign` times the model's."""
+    results = SolverResults()
+    bounds = sorted([sign * bound, sign * objective])
     results.problem.lower_bound, results.problem.upper_bound = bounds
-    results.problem.sense = pyo.minimize if projection.sign > 0 else pyo.maximize
+    results.problem.sense = pyo.minimize if sign > 0 else pyo.maximize
     status = {_Ending.maxTimeLimit: SolverStatus.aborted, _Ending.infeasible: SolverStatus.warning}
     results.solver.status = status.get(ending, SolverStatus.ok)
     results.solver.termination_condition = ending
-    if found.point is not None:
+    if math.isfinite(objective):
         solution, symbols = Solution(), SymbolMap()
         best = ending == _Ending.optimal
         solution.status = SolutionStatus.optimal if best else SolutionStatus.feasible
-        solution.gap = found.objective - found.bound
-        values = {f"x{n}": pair for n, pair in enumerate(projection.values(found.point))}
-        symbols.addSymbols((variable, symbol) for symbol, (variable, _) in values.items())
-        solution.variable.update((symbol, {"Value": v}) for symbol, (_, v) in values.items())
+        solution.gap = objective - bound
+        named = {f"x{n}": pair for n, pair in enumerate(values)}
+        symbols.addSymbols((variable, symbol) for symbol, (variable, _) in named.items())
+        solution.variable.update((symbol, {"Value": v}) for symbol, (_, v) in named.items())
         results.solution.insert(solution)
         results._smap, results._smap_id = symbols, id(symbols)  # as `load_from` expects them
     return results

@@ -19,8 +19,10 @@ def run_in_thread(highs: Any, deadline: float) -> None:
     """Raises `TimeoutError` if HiGHS overruns the `deadline`, which is by `time.time`."""
     if (left := deadline - time.time()) <= 0:
         raise TimeoutError
-    if math.isfinite(left):  # its clock goes on from earlier runs
-        highs.setOptionValue("time_limit", highs.getRunTime() + left)
+    if math.isfinite(left):
+        # A MIP's limit is for this run. An LP's is for all the runs of one `Highs` together.
+        is_lp = set(highs.getLp().integrality_) <= {highspy.HighsVarType.kContinuous}
+        highs.setOptionValue("time_limit", left + (highs.getRunTime() if is_lp else 0))
     highs.HandleUserInterrupt = True
     try:
         BackgroundCall(lambda: highspy.Highs.run(highs)).wait(left + _GRACE_SECONDS)
