@@ -40,11 +40,14 @@ class Drawn:
     branches: int | None
     most: int  # units of a level; no optimum has more
     notice: int = 0
+    horizons: int = 1  # over which the costs of change are spread
 
     @cached_property
     def instance(self):
         keys = ("probability", "shifts", "rules", "budget", "reviews", "branches", "notice")
-        return build_instance(self.levels, self.demand, **{key: getattr(self, key) for key in keys})
+        terms = {key: getattr(self, key) for key in keys}
+        payback = f"{self.horizons * self.demand.shape[1]}d" if self.horizons > 1 else None
+        return build_instance(self.levels, self.demand, payback=payback, **terms)
 
     def scaled(self, guess, percent):
         """As `--set GUESS=+PERCENT%`."""
@@ -97,7 +100,7 @@ class Drawn:
         change_cost, broken_by = self._changes
         today = np.full_like(numbers[..., :1], -1)
         before = np.concatenate([today, numbers[..., :-1]], axis=2)
-        spent, recourse = change_cost[before, numbers].sum(axis=2), 0
+        spent, recourse = change_cost[before, numbers].sum(axis=2) / self.horizons, 0
         for period, (paid, by_scenario) in enumerate(self._periods):
             at_work = numbers[..., sum(review <= period + 1 for review in self.reviews)]
             spent = spent + paid[at_work]

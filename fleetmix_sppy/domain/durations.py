@@ -2,6 +2,7 @@
 
 import re
 
+from fleetmix_sppy.domain.calendar import MONTH, Period
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import bad_input
 
@@ -15,6 +16,7 @@ _SECONDS = {
 }
 _PART = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?|\.[0-9]+) *([a-z]+) *")
 _WHOLE = re.compile(f"(?:{_PART.pattern})+")
+_MONTHS = re.compile(r"\s*([0-9]{1,4}(?:\.[0-9]+)?) *(?:months?|(y|years?))\s*", re.IGNORECASE)
 
 
 def seconds_of(value: object, place: str) -> float:
@@ -26,6 +28,20 @@ def seconds_of(value: object, place: str) -> float:
     if unsigned != written:
         raise bad_input(place, "negative-duration", value=value)
     return checks.number(sum(float(count) * _SECONDS[unit] for count, unit in parts), place)
+
+
+def periods_of(value: object, period: Period, place: str) -> float:
+    """Of a long time, which may also be in months or years. Those are rounded to whole days."""
+    if found := isinstance(value, str) and _MONTHS.fullmatch(value):
+        months = float(found[1]) * (12 if found[2] else 1)
+        return months if period == MONTH else round(months * MONTH.days) / period.days
+    return seconds_of(value, place) / period.seconds
+
+
+def scaled(value: str, factor: float, place: str) -> str:
+    if found := _MONTHS.fullmatch(value):
+        return f"{factor * float(found[1]):f}{value[found.end(1) :]}"
+    return written(factor * seconds_of(value, place))
 
 
 def counts_days(duration: str) -> bool:

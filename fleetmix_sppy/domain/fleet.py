@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import Period
+from fleetmix_sppy.domain.durations import periods_of
 from fleetmix_sppy.domain.level import HOURS_A_YEAR, checked_names
 from fleetmix_sppy.domain.reviews import notice_periods, review_periods
 from fleetmix_sppy.domain.terms import MAX_SHIFTS, FleetTerms, Rule, Shift
@@ -92,7 +93,10 @@ class Fleet:
 
         # By level. Where `current` is NaN, the first decision is no change.
         self.current = frozen(np.nan_to_num(values["current_units"], posinf=np.nan))
-        self.hire_cost, self.release_cost = values["hire_cost"], values["release_cost"]
+        # A hire and a release as they are paid, and the part that the objective and budget bear.
+        self.one_off_prices = frozen([values["hire_cost"], values["release_cost"]])
+        self.change_share = _change_share(terms.payback, periods, period)
+        self.hire_cost, self.release_cost = frozen(self.change_share * self.one_off_prices)
         self.max_hire, self.max_release = values["max_hire"], values["max_release"]
         self.prices_change = bool(self.hire_cost.any() or self.release_cost.any())
         checked_names(terms.rules, "rule")
@@ -133,6 +137,15 @@ def _check_terms(terms: FleetTerms) -> None:
         raise bad_input("branches", "branches-without-reviews", branches=terms.branches)
     if len(terms.shifts) > MAX_SHIFTS:
         raise bad_input("shift", "too-many-shifts", count=len(terms.shifts), most=MAX_SHIFTS)
+
+
+def _change_share(payback: str | None, periods: int, period: Period) -> float:
+    """A payback that ends within the horizon leaves the whole cost in it, and no more."""
+    if payback is None:
+        return 1.0
+    if not (length := periods_of(payback, period, "payback")):
+        raise bad_input("payback", "not-above-zero", value=payback)
+    return min(periods / length, 1.0)
 
 
 def _level_limits(names: tuple[str, ...], values: Mapping[str, Floats]) -> Iterator[Limit]:

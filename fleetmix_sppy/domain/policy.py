@@ -90,15 +90,20 @@ class Policy:
         return np.nan_to_num(totals - before)
 
     def change_costs(self) -> Floats:
-        """By node and level."""
-        fleet, change = self.service.fleet, self.changes()
-        return np.where(change > 0, fleet.hire_cost, -fleet.release_cost) * change
+        """The whole sums that are paid, by node and level."""
+        (hire, release), change = self.service.fleet.one_off_prices, self.changes()
+        return np.where(change > 0, hire, release) * np.abs(change)
+
+    def one_off(self, node: int = 0) -> float:
+        """What is paid once, to change to this node's fleet."""
+        return float(self.change_costs()[node].sum())
 
     def spending_by_level(self) -> tuple[Floats, Floats]:
-        """The cost of the units, and of the changes, by leaf and level."""
+        """The cost of the units, and the horizon's share of the changes, by leaf and level."""
         units = self.fleets * node_prices(self.service, self.tree).reshape(self.fleets.shape)
+        changes = self.service.fleet.change_share * self.change_costs()
         lineages = self.tree.lineages
-        return units.sum(axis=2)[lineages].sum(axis=1), self.change_costs()[lineages].sum(axis=1)
+        return units.sum(axis=2)[lineages].sum(axis=1), changes[lineages].sum(axis=1)
 
     def spending(self) -> Floats:
         """What the budget covers, by leaf."""

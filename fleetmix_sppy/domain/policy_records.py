@@ -36,6 +36,7 @@ def records(policy: Policy, probability: Floats) -> list[dict[str, Any]] | None:
             "plan": service.plan(policy.fleets[node]),
             "shifts": policy.shifts(node),
             "people": policy.people(node),
+            "one_off": policy.one_off(node),
             "trigger": _trigger_record(service, trigger),
         }
         for node, (parent, trigger) in enumerate(zip(tree.parent, tree.triggers, strict=True))

@@ -1,4 +1,4 @@
-"""A plan's units, its people and its policy as rows of text, the header first."""
+"""A plan's units, people and policy as rows of text, the header first, and its one-off costs."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -41,6 +41,23 @@ def duty(fleet: Fleet) -> str:
     """Of the levels whose people are counted, with no shifts: "8-hour duty"."""
     hours = fleet.duty_hours[~np.isnan(fleet.hours_per_person)]
     return " to ".join(f"{end:g}" for end in sorted({hours.min(), hours.max()})) + "-hour duty"
+
+
+def one_off_notes(fleet: Fleet, first: Policy | None = None) -> list[str]:
+    """What the change to the `first` fleet costs, and how much of any change a total holds."""
+    if not fleet.prices_change:
+        return []
+    counted = (
+        "all of the one-off costs of hiring and letting go, as no payback spreads them further"
+    )
+    if fleet.change_share < 1:
+        counted = (
+            f"{text.percent(fleet.change_share)} of the one-off costs of hiring and letting go, "
+            f"which are spread over a payback of {fleet.terms.payback}"
+        )
+    once = first.one_off() if first else 0
+    paid = [f"The change from today's fleet costs {text.money(once)} once."] if once else []
+    return [*paid, f"Total costs include {counted}."]
 
 
 def whole_people(policy: Policy) -> list[int | None]:

@@ -1,7 +1,6 @@
 """When the fleet may change, and how long before that it must be chosen."""
 
 import math
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime
@@ -10,13 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from fleetmix_sppy.domain import durations
-from fleetmix_sppy.domain.calendar import MONTH, Calendar, Period
+from fleetmix_sppy.domain.calendar import Calendar, Period
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import bad_input
 
 Review = int | date  # the period at whose start it is, or that moment
-
-_MONTHS = re.compile(r"\s*([0-9]{1,4}) *months?\s*", re.IGNORECASE)
 
 
 def checked_review(value: object, place: str) -> Review:
@@ -76,7 +73,4 @@ def notice_periods(notice: int | str, period: Period) -> int:
     """A duration is rounded up, since the demand of a period is known only when it has ended."""
     if not isinstance(notice, str):
         return checks.whole(notice, "notice")
-    if months := _MONTHS.fullmatch(notice):
-        days = round(int(months[1]) * MONTH.days)
-        return int(months[1]) if period == MONTH else math.ceil(days / period.days - 1e-9)
-    return math.ceil(durations.seconds_of(notice, "notice") / period.seconds - 1e-9)
+    return math.ceil(durations.periods_of(notice, period, "notice") - 1e-9)

@@ -114,6 +114,9 @@ class FleetTerms:
             partial(checks.number, most=np.inf), "the most for units and changes, in all", "2500000"
         ),
     ] = np.inf
+    payback: Annotated[
+        str | None, Key(as_given, "hire_cost and release_cost are spread over this time", '"52w"')
+    ] = None
     reviews: Annotated[
         tuple[Review, ...], Key(_reviews, "periods or dates at which the fleet may change", "[4]")
     ] = ()

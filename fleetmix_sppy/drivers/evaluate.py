@@ -108,8 +108,9 @@ class Evaluation(Costed, Narrated):
             by: `"month"` or `"quarter"`. Default: months for up to a year.
 
         Returns:
-            A row for each. `cash` is the mean of `own_units`, `changes` and `externals` together.
-            `1 - alpha` of outcomes lie below `low`, and as many above `high`, with the mean `bad`.
+            A row for each. `running` is the mean of `own_units` and `externals` together, and
+            `cash` adds the one-off `changes`. `1 - alpha` of outcomes lie below `low`, and as many
+            above `high`, with the mean `bad`; `running_low` and so on leave out the changes.
             `service_value` is the penalties and breaches, which are not cash.
         """
         import pandas as pd
@@ -171,6 +172,7 @@ class Evaluation(Costed, Narrated):
             "plan": self.plan,
             "shifts": self.shifts,
             "people": self.people,
+            "one_off": self.one_off,
             "alpha": self.alpha,
             "infeasible_share": self.infeasible_share,
             **{measure: text.finite(getattr(self, measure)) for measure in MEASURES},

@@ -101,7 +101,7 @@ class Frontier(Narrated):
         chances = self._run.problem(Risk()).node_probability
         points = [
             {"plan": point.plan, **point._figures()}
-            | {"people": point.test.people}
+            | {"people": point.test.people, "one_off": point.test.one_off}
             | {"shifts": point.test.shifts, "policy": records(point.test._policy, chances)}
             | ({"shares": point.shares.to_dict()} if point.shares else {})
             for point in self.points

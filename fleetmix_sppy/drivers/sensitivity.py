@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from fleetmix_sppy.domain import durations
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.cases import COSTS, Case
@@ -74,6 +75,7 @@ class Sensitivity(Narrated):
         queue = self.base.simulation
         return {
             **{key: getattr(self.base, key) for key in ("plan", "shifts", "objective", "model")},
+            "one_off": self.base._policy.one_off(),
             **({"simulation": queue._figures()} if queue else {}),
             "cases": [case.to_dict() for case in self.cases],
             "advice": explain.sentences(self.base, self.cases),
@@ -87,13 +89,12 @@ class Sensitivity(Narrated):
             f"{money(base.objective)} ({base.model}, on "
             f"{text.counted(base.scenarios, 'scenario')}). Each row changes one guess."
         )
+        caveat = totals.caveat(self._run.service, base._policy)
         return {
             "heading": heading,
             **(base.simulation._brief() if base.simulation else {}),
             "cases": explain.cases_table(base, self.cases),
-            "advice": Lines(
-                [*explain.sentences(base, self.cases, money), *totals.caveat(self._run.service)]
-            ),
+            "advice": Lines([*explain.sentences(base, self.cases, money), *caveat]),
         }
 
 
@@ -259,9 +260,13 @@ def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution,
     elif base.simulation:
         with suppress(InputError):  # more demand may be too many jobs to simulate
             case = replace(case, shares=shares_in(problem, best._policy, seed)[0])
-    regret = kept - best.objective
     return replace(
-        case, plan=best.plan, objective=best.objective, regret=regret, shifts=best.shifts
+        case,
+        plan=best.plan,
+        objective=best.objective,
+        regret=kept - best.objective,
+        shifts=best.shifts,
+        one_off=Policy.of(problem.service, best._policy).one_off(),
     )
 
 

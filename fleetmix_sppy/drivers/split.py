@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.domain.terms import FleetTerms, Rule
+from fleetmix_sppy.domain.terms import Rule
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
 from fleetmix_sppy.model.decisions import Decisions
@@ -49,7 +49,7 @@ def _held(service: Service, totals: Ints, rota: Mapping[str, list[int]]) -> Serv
 
     def ruled(rules: list[Rule]) -> Service:
         named = tuple(replace(rule, name=str(number)) for number, rule in enumerate(rules))
-        own = FleetTerms(shifts=terms.shifts, rules=named, calendar=terms.calendar)
+        own = replace(terms, rules=named, budget=np.inf, reviews=(), branches=None, notice=0)
         return service.changed(
             own, min_units=held, max_units=held, max_hire=unlimited, max_release=unlimited
         )

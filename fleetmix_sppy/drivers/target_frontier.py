@@ -85,6 +85,7 @@ class TargetFrontier(Narrated):
             {"targets": point.targets, "plan": point.plan, **point._figures()}
             | {"shifts": point.test and point.test.shifts}
             | {"people": point.test and point.test.people}
+            | {"one_off": point.test and point.test.one_off}
             | {"policy": point.test and records(point.test._policy, chances)}
             | {"shares": point.shares and point.shares.to_dict()}
             for point in self.points

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY
+from fleetmix_sppy.domain.policy_rows import one_off_notes
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
 from fleetmix_sppy.drivers.text import on_time, wording
@@ -67,10 +68,12 @@ def sentences(horizon: Horizon, *, yearly: bool, queued: bool) -> Iterator[str]:
             "The people of a level are its crew, times its units' hours on duty in a year of 365 "
             "days, over one person's hours."
         )
+    yield from one_off_notes(fleet)
     if math.isfinite(fleet.budget):
+        changes = "changes" if fleet.change_share == 1 else "that share of changes"
         budget = text.in_currency(text.exact(fleet.budget), horizon.currency)
         yield (
-            f"The budget is {budget} over {horizon.length}, for own units and changes. Outside "
+            f"The budget is {budget} over {horizon.length}, for own units and {changes}. Outside "
             "help and penalties are not in it."
         )
     for rule in fleet.terms.rules:
@@ -219,8 +222,8 @@ def _staffing_table(service: Service) -> Iterator[Table]:
         "Crew": (fleet.crew, 1),
         "A person's hours a year": (np.nan_to_num(fleet.hours_per_person, nan=math.inf), math.inf),
         "A unit's hours a day": (np.where(counts_days, fleet.hours_a_day, math.inf), math.inf),
-        "Hire cost": (fleet.hire_cost, 0),
-        "Release cost": (fleet.release_cost, 0),
+        "Hire cost": (fleet.one_off_prices[0], 0),
+        "Release cost": (fleet.one_off_prices[1], 0),
         "Most hired at once": (fleet.max_hire, math.inf),
         "Most released at once": (fleet.max_release, math.inf),
     }

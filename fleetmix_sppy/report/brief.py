@@ -11,7 +11,7 @@ from fleetmix_sppy.drivers.measures.statistics import Estimate
 from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.advice import Advice
 from fleetmix_sppy.drivers.text.horizon import MILLION, Horizon
-from fleetmix_sppy.drivers.text.paid import more_or_less
+from fleetmix_sppy.drivers.text.paid import and_once, more_or_less, once
 from fleetmix_sppy.methods.solution import Binding, Solution
 from fleetmix_sppy.report import people
 from fleetmix_sppy.report.stops import plain_limit
@@ -27,46 +27,46 @@ class Figure(NamedTuple):
 
 
 def figures(fleet: Costed, today: Costed | None, horizon: Horizon) -> Iterator[Figure]:
-    """A year repeats the horizon, but not the cost of the change from today."""
+    """A year repeats the horizon's running cash, but not the cost of any change."""
     whole, money = fleet._cash.whole, horizon.money
-    cash, once = whole["cash"], float(fleet._policy.change_costs()[0].sum())
+    cash, bad = whole["running"], whole["running_bad"]
     change = cash_change(today, fleet) if today and not today._same_as(fleet) else None
     saved = None
     if not math.isnan(cash):
         meaning = f"paid out {horizon.per}"
-        if money(whole["bad"], cash) != money(cash, whole["bad"]):
-            meaning += f", on average; {money(whole['bad'], cash)} in {horizon.worst(fleet.alpha)}"
+        if money(bad, cash) != money(cash, bad):
+            meaning += f", on average; {money(bad, cash)} in {horizon.worst(fleet.alpha)}"
         yield Figure(money(cash), meaning + _where_served(fleet))
     if today and change:
-        saved = change.cash.mean.value
+        saved = change.running.mean.value
         if saved > 0 and fleet._miss:  # to miss a target is no way to save
             saved = None
             if not today.infeasible_share:
-                paid = money(today._cash.whole["cash"], cash)
+                paid = money(today._cash.whole["running"], cash)
                 yield Figure(paid, f"paid out {horizon.per} with today's fleet")
         else:
             meaning = f"cash {horizon.per} {'than' if saved else 'as'} today's fleet"
             if change.own_units_only:
-                meaning += ", for own units and changes alone"
+                meaning += ", for own units alone"
             elif not today.infeasible_share and not fleet.infeasible_share:
-                meaning += f", which pays {money(today._cash.whole['cash'], cash)}"
+                meaning += f", which pays {money(today._cash.whole['running'], cash)}"
             yield Figure(
-                more_or_less(saved, horizon, cash), meaning + _chance(change.cash.mean, fleet)
+                more_or_less(saved, horizon, cash), meaning + _chance(change.running.mean, fleet)
             )
+    if whole["changes"]:
+        yield Figure(money(whole["changes"]), once(fleet))
     if math.isnan(cash):
         return
     if (times := horizon.in_a_year) and times != 1:
         meaning = "a year at this rate"
         if change and saved is not None and change.service_value is not None:
-            against = more_or_less((saved + once) * times, horizon, cash * times, "today")
+            against = more_or_less(saved * times, horizon, cash * times, "today")
             if (better := change.service_value.mean.value) < 0:
                 against += (
                     f", for {more_or_less(better * times, horizon, cash * times)} service lost"
                 )
             meaning += f" ({against})"
-        if once:
-            meaning += f", and {money(once)} once for the change"
-        yield Figure(money((cash - once) * times), meaning)
+        yield Figure(money(cash * times), meaning)
     lost, gained = whole["service_value"], change.service_value if change else None
     if lost or (gained and gained.mean.value):
         meaning = f"is the value of service lost {horizon.per}"
@@ -87,11 +87,7 @@ def _where_served(fleet: Costed) -> str:
 
 def spending(fleet: Costed, horizon: Horizon) -> str | None:
     whole = fleet._cash.whole
-    parts = {
-        "own_units": "for own units",
-        "changes": "for hiring and letting go",
-        "externals": "for outside help",
-    }
+    parts = {"own_units": "for own units", "externals": "for outside help"}
     said = [
         f"{horizon.money(whole[key], whole['own_units'])} {what}"
         for key, what in parts.items()
@@ -106,7 +102,7 @@ def cash_table(fleet: Costed, horizon: Horizon) -> Table | None:
         return None
     by = fleet._cash.usual_span
     spans, tail = fleet._cash.by_span(by), f"{100 * (1 - fleet.alpha):.6g}%"
-    most = max(span["bad"] for span in spans)
+    most = max(span["running_bad"] for span in spans)
     unit, decimals = (MILLION, 3 if most < 10 * MILLION else 2) if most >= MILLION else (1, 0)
 
     def amounts(key: str) -> list[str]:
@@ -114,18 +110,20 @@ def cash_table(fleet: Costed, horizon: Horizon) -> Table | None:
             return [text.money(span[key], most) for span in spans]
         return [f"{span[key] / unit:,.{decimals}f}" for span in spans]
 
-    columns = {"Cash": amounts("cash")}
+    columns = {"Cash": amounts("running")}
     notes = []
     if any(span["externals"] for span in spans):
         columns["Of it, outside help"] = amounts("externals")
-    if amounts("low") != amounts("bad"):
-        ends = zip(amounts("low"), amounts("high"), strict=True)
+    if amounts("running_low") != amounts("running_bad"):
+        ends = zip(amounts("running_low"), amounts("running_high"), strict=True)
         columns |= {"Range": [" to ".join(dict.fromkeys(two)) for two in ends]}
-        columns["A bad one"] = amounts("bad")
+        columns["A bad one"] = amounts("running_bad")
         notes.append(
             f"Cash is the average{_where_served(fleet)}. The range leaves out the cheapest and the "
             f"dearest {tail} of outcomes, and a bad one is the average of the dearest {tail}."
         )
+    if any(span["changes"] for span in spans):
+        columns["Also paid once"] = amounts("changes")
     columns["Units"] = [f"{sum(span['units'].values()):,.1f}".removesuffix(".0") for span in spans]
     if counted := people.whole(fleet.people):
         columns["People"] = [f"{sum(people.whole(one['people']).values()):,}" for one in spans]
@@ -160,18 +158,19 @@ def other_choice(advice: Advice, models: Mapping[str, ModelResult], horizon: Hor
         opening = f"A {kind} choice is {fleet}{_chance(gain.cvar, chosen)}."
     else:
         return None
-    change, size = cash_change(chosen, other), chosen._cash.whole["cash"]
-    if other._miss and change.cash.mean.value >= 0:  # to miss a target is no way to save
+    change, size = cash_change(chosen, other), chosen._cash.whole["running"]
+    if other._miss and change.running.mean.value >= 0:  # to miss a target is no way to save
         return f"{opening} It misses {other._miss}."
-    paid = more_or_less(change.cash.mean.value, horizon, size)
+    paid = more_or_less(change.running.mean.value, horizon, size)
     words = f"{opening} Over {horizon.length} it pays out {paid}"
     words += " on average" if horizon.service.is_priced else ""
+    words += and_once(change, horizon.money)
     if (lost := change.service_value) and lost.mean.value:
         words += (
             f", and the value of service lost is {more_or_less(lost.mean.value, horizon, size)}"
         )
     if horizon.service.is_priced:  # each of the two has worst outcomes of its own
-        paid, tail = (more_or_less(one.cvar.value, horizon, size) for one in (change.cash, gain))
+        paid, tail = (more_or_less(one.cvar.value, horizon, size) for one in (change.running, gain))
         words += f". In {worst} it pays out {paid}"
         words += f", and cash and service lost are together {tail}" if tail != paid else ""
     words += "."
@@ -183,10 +182,10 @@ def limits(solution: Solution, fleet: Costed, horizon: Horizon) -> Iterator[str]
     for limit, policy in zip(solution.binding, solution._loosened, strict=True):
         costing = Costing(fleet._service, fleet._test, many_plans=False)
         change = cash_change(fleet, Costed.of(costing, policy, fleet.alpha))
-        words = f"pay out {more_or_less(change.cash.mean.value, horizon, fleet.mean)}"
-        if change.service_value is None:
-            words += " for own units and changes"
-        elif lost := change.service_value.mean.value:
+        words = f"pay out {more_or_less(change.running.mean.value, horizon, fleet.mean)}"
+        words += " for own units" if change.own_units_only else ""
+        words += and_once(change, horizon.money)
+        if change.service_value and (lost := change.service_value.mean.value):
             amount = more_or_less(lost, horizon, fleet.mean)
             words += f", and the value of service lost would be {amount}"
         yield (

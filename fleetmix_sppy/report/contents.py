@@ -329,7 +329,7 @@ def _of_sensitivity(result: Sensitivity, run: Run) -> Contents:
         "tested": None,
         "by": run.options["by"],
         "sentences": sensitivity.sentences(base, cases, horizon.money),
-        "caveat": totals.caveat(run.service),
+        "caveat": totals.caveat(run.service, base._policy),
         "left_off": max(0, guesses - fleet_plots.MOST_GUESSES),
         "tornadoes": {
             of: picture(partial(fleet_plots.plot_sensitivity, of=of), result, height)

@@ -111,7 +111,7 @@ def fleet_frames(fleet: Evaluation, solution: Solution | None) -> dict[str, pd.D
                 for level, own in (node["shifts"] or {}).items()
                 for shift, units in own.items()
             }
-            | {"decide_by": node["decide_by"]}
+            | {key: node[key] for key in ("decide_by", "one_off")}
             | {
                 f"people: {level}": n
                 for level, n in (node["people"] or {}).items()

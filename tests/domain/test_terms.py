@@ -71,7 +71,7 @@ SHIFT, RULE = '[[shift]]\nname = "s"\n', '[[rule]]\nname = "r"\n'
         ("", SHIFT + "on = [0]", ["shift 's'", "shift-never-on-duty"]),
         ("", SHIFT + "on = [1]\ndays = ['mon']", ["shift 's'", "shift-on-and-hours"]),
         ("", SHIFT + "hours = '6 to 14'", ["shift 's', hours", "not-hours"]),
-        ("", SHIFT + "days = ['mon']", ["shift 's', days", "give on"]),
+        ("", SHIFT + "days = ['mon']", ["shift 's', days", "shift-needs-calendar"]),
         ("", SHIFT + "days = ['mom']", ["shift 's', days", "'mon'"]),
         ("", SHIFT + SHIFT, ["shift 2, name", ("name-used-twice", "shift", "1")]),
         ("", "[shift]\nname = 's'", [("not-blocks", "shift")]),

@@ -192,6 +192,7 @@ def test_bad_keys_are_refused(keys, code):
     [
         *((2, WEEK, 2), ("8 weeks", WEEK, 8), ("8d", WEEK, 2), ("36h", DAY, 2)),
         *(("3 months", MONTH, 3), ("3 months", WEEK, 13), ("1 month", DAY, 30)),
+        ("1 year", MONTH, 12),
     ],
 )
 def test_notice_is_rounded_up_to_periods(notice, period, periods):

@@ -109,8 +109,19 @@ def test_the_change_from_today_is_paid_once_in_a_year(tmp_path):
     top = words(fm.solve(instance, method="cuts"), tmp_path, "top")
     weeks = 365.25 / 7  # today pays 10 * 35 + 20 * 100 a week, and the plan 30 * 35
     assert f"{1050 * weeks:,.0f} a year at this rate ({1300 * weeks:,.0f} less than today)" in top
-    assert "and 400.00 once" in top
-    assert "900 less cash a week" in top
+    assert "400 once" in top.replace(".00", "")
+    assert "1,050 paid out a week" in top
+    assert "1,300 less cash a week" in top
+
+
+def test_no_year_repeats_a_change_at_a_review(tmp_path):
+    """10 vans for a week and 30 for the next, with 20 hired between them."""
+    van = fm.Level(**VAN, hire_cost=60)
+    instance = fm.build_instance([van], [[[10], [30]]], reviews=[2], payback="1 year")
+    top = words(fm.solve(instance.replace(period="week", max_external=0)), tmp_path, "top")
+    assert f"{700 * 365.25 / 7:,.0f} a year" in top
+    assert "1,200 once" in top
+    assert not re.search("2,600|1,446", top)  # with the whole sum, or with its share
 
 
 def test_penalties_are_never_netted_into_a_saving(tmp_path):

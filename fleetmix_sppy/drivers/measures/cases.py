@@ -32,6 +32,7 @@ class Case:
     promise: str | None = None
     shares: Shares | None = None
     kept_shares: Shares | None = None
+    one_off: float | None = None  # the whole cost of the change from today's fleet to `plan`
 
     @property
     def level(self) -> str:
@@ -66,6 +67,7 @@ class Case:
             "plan": self.plan,
             **costs,
             "shifts": self.shifts,
+            "one_off": self.one_off,
         }
         if self.shares or self.kept_shares:
             result["shares"] = self.shares and self.shares.to_dict()

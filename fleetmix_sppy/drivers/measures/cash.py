@@ -1,6 +1,7 @@
 """The money that is paid out, apart from penalties and breaches, which nobody is paid.
 
 Those are the *value of service*: the price that the planner put on jobs left undone.
+Cash is *running*, which comes again in each horizon, or is for changes, which are paid once.
 """
 
 from __future__ import annotations
@@ -20,7 +21,8 @@ from fleetmix_sppy.model import risk
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Flags, Floats
 
-PAID = ("own_units", "changes", "externals")
+RUNNING = ("own_units", "externals")
+PAID = (*RUNNING, "changes")
 
 _MOST_MONTHS = 13  # a year that starts within a month has so many
 
@@ -69,7 +71,8 @@ class Cash:
     @cached_property
     def whole(self) -> dict[str, float]:
         """`cash` is the mean of the sum of `PAID`. It lies between `low` and `high` but for
-        1 − α of outcomes on each side, and `bad` is the mean of the highest 1 − α."""
+        1 − α of outcomes on each side, and `bad` is the mean of the highest 1 − α. So for
+        `running`, with `running_low` and so on."""
         return self._figures({key: part.sum(axis=1) for key, part in self.parts.items()})
 
     @property
@@ -108,39 +111,51 @@ class Cash:
     def _figures(self, parts: dict[str, Floats]) -> dict[str, float]:
         counted = self._weights > 0
         weights, parts = self._weights[counted], {key: v[counted] for key, v in parts.items()}
-        paid = np.sum([parts[key] for key in PAID], axis=0)
-        spread = dict.fromkeys(("low", "high", "bad"), np.nan)
-        if self.served.any():
-            spread = {
-                "low": -risk.value_at_risk(-paid, weights, self.alpha) + 0.0,
-                "high": risk.value_at_risk(paid, weights, self.alpha),
-                "bad": risk.conditional_value_at_risk(paid, weights, self.alpha),
-            }
-        means = {key: float(weights @ values) for key, values in parts.items()}
-        return {"cash": float(weights @ paid), **spread, **means}
+        figures = {}
+        for name, prefix, keys in (("cash", "", PAID), ("running", "running_", RUNNING)):
+            paid = np.sum([parts[key] for key in keys], axis=0)
+            spread = dict.fromkeys(("low", "high", "bad"), np.nan)
+            if self.served.any():
+                spread = {
+                    "low": -risk.value_at_risk(-paid, weights, self.alpha) + 0.0,
+                    "high": risk.value_at_risk(paid, weights, self.alpha),
+                    "bad": risk.conditional_value_at_risk(paid, weights, self.alpha),
+                }
+            figures[name] = float(weights @ paid)
+            figures |= {prefix + key: value for key, value in spread.items()}
+        return figures | {key: float(weights @ values) for key, values in parts.items()}
 
 
 @dataclass(frozen=True)
 class CashChange:
     """What a fleet saves against another, in money paid and in the value of service, never netted.
 
-    Where one of them often misses a service level, its externals are unknown there. `cash` is then
-    of own units and changes alone, and there is no `service_value`.
+    `cash` is `running` and `changes` together. Where one of the fleets often misses a service
+    level, its externals are unknown there. `running` is then of own units alone, and there is no
+    `service_value`.
     """
 
     cash: Saving
+    running: Saving
+    changes: Saving
     service_value: Saving | None
 
     @classmethod
     def of(cls, before: Cash, after: Cash) -> CashChange:
-        def saving(*keys: str) -> Saving | None:
-            return paired_saving(before.totals(*keys), after.totals(*keys), after.test, after.alpha)
+        fails = ~(before.served & after.served)
+        is_fair = after.test.scenarios.probability[fails].sum() <= MOST_LEFT_OUT + 1e-12
 
-        if (cash := saving(*PAID)) and cash.left_out <= MOST_LEFT_OUT + 1e-12:
-            return cls(cash, saving("service_value"))
-        own = saving("own_units", "changes")
-        assert own is not None
-        return cls(own, None)
+        def saving(*keys: str) -> Saving:
+            old, new = (
+                np.where(fails & is_fair, np.inf, one.totals(*keys)) for one in (before, after)
+            )
+            found = paired_saving(old, new, after.test, after.alpha)
+            assert found is not None
+            return found
+
+        running = RUNNING if is_fair else ("own_units",)
+        service = saving("service_value") if is_fair else None
+        return cls(saving(*running, "changes"), saving(*running), saving("changes"), service)
 
     @property
     def own_units_only(self) -> bool:
@@ -148,7 +163,7 @@ class CashChange:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "cash": self.cash.to_dict(),
+            **{key: getattr(self, key).to_dict() for key in ("cash", "running", "changes")},
             "service_value": self.service_value and self.service_value.to_dict(),
             "own_units_only": self.own_units_only,
         }

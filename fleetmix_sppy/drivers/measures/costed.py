@@ -98,6 +98,11 @@ class Costed:
         """The people that `plan` takes, by level and unrounded. None with no `hours_per_person`."""
         return self._policy.people()
 
+    @property
+    def one_off(self) -> float:
+        """What the change from today's fleet to `plan` costs in hiring and releasing, in full."""
+        return self._policy.one_off()
+
     @cached_property
     def policy(self) -> list[dict[str, Any]] | None:
         """With reviews, the fleet of each node, and the share of the test that reaches it."""

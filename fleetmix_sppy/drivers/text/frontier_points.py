@@ -7,6 +7,7 @@ from typing import Generic
 from fleetmix_sppy.drivers.measures.costed import Costed, Test, cash_change, saving
 from fleetmix_sppy.drivers.measures.shares import Shares
 from fleetmix_sppy.drivers.text import shares, totals, wording
+from fleetmix_sppy.drivers.text.paid import and_once
 from fleetmix_sppy.drivers.text.plan_tables import marked
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import Table
@@ -83,6 +84,7 @@ def points_table(points: Sequence[FrontierPoint]) -> Table:
                 *([wording.share(failed)] if fails else []),
             ]
         )
+    rows = totals.with_one_off(rows, [point.test.one_off for point in points])
     names = " / ".join(points[0].plan)
     levels = names if len(names) <= text.WIDTH else "each level, least qualified first"
     notes = [
@@ -136,15 +138,16 @@ def cash_words(cheapest: Costed, safest: Costed, money: Money) -> Iterator[str]:
     if cheapest is safest or not safest._service.values_service:
         return
     change = cash_change(cheapest, safest)
-    paid, size = -change.cash.mean.value, cheapest._cash.whole["own_units"]
+    paid, size = -change.running.mean.value, cheapest._cash.whole["own_units"]
     words = (
         f"In cash, the safest pays out {money(abs(paid), size)} {'less' if paid < 0 else 'more'} "
         "than the cheapest on average"
     )
+    once = and_once(change, lambda amount: money(amount, size))
     if change.service_value is None:
-        yield f"{words}, for own units alone."
+        yield f"{words}, for own units alone{once}."
         return
     gain = change.service_value.mean.value
     service = f"{'worse' if gain < 0 else 'better'} by a value of {money(abs(gain), size)}"
     where = "" if safest.in_sample else ", on the test scenarios"
-    yield f"{words}{where}." + (f" Its service is {service}." if gain else "")
+    yield f"{words}{where}{once}." + (f" Its service is {service}." if gain else "")

@@ -96,6 +96,11 @@ class Horizon:
             return "a year"
         return self.length if self.length.startswith("a") else f"over {self.length}"
 
+    @property
+    def in_total(self) -> str:
+        """After a total cost. One that holds one-off costs is not that of any length of time."""
+        return "in total" if self.service.fleet.prices_change else f"over {self.length}"
+
     def worst(self, alpha: float) -> str:
         return wording.worst(alpha, self.cases)
 

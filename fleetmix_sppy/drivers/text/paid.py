@@ -1,5 +1,8 @@
-"""What a fleet pays out, with the value of service beside it. The two are never netted."""
+"""What a fleet pays out to run and once, with the value of service beside it. None is netted."""
 
+from collections.abc import Callable
+
+from fleetmix_sppy.drivers.measures.cash import CashChange
 from fleetmix_sppy.drivers.measures.costed import Costed, cash_change
 from fleetmix_sppy.drivers.measures.statistics import Estimate
 from fleetmix_sppy.drivers.text import wording
@@ -14,12 +17,14 @@ def outlook(fleet: Costed, horizon: Horizon) -> str | None:
         return None
     whole = fleet._cash.whole
     cash, bad, lost = (
-        horizon.money(whole[key], fleet.mean) for key in ("cash", "bad", "service_value")
+        horizon.money(whole[key], fleet.mean) for key in ("running", "running_bad", "service_value")
     )
     subject = "Where it meets the service levels, it" if fleet.infeasible_share else "It"
     words = f"{subject} pays out {cash} {horizon.per}"
     if bad != cash:
         words += f" on average, and {bad} in {horizon.worst(fleet.alpha)}"
+    if whole["changes"]:
+        words += f". It also pays {horizon.money(whole['changes'])} {once(fleet)}"
     if not whole["service_value"]:
         return f"{words}."
     return (
@@ -28,14 +33,29 @@ def outlook(fleet: Costed, horizon: Horizon) -> str | None:
     )
 
 
+def once(fleet: Costed) -> str:
+    """After the cost of its changes."""
+    later = ", on average and with the reviews" if len(fleet._policy.tree) > 1 else ""
+    return f"once, for hiring and letting go{later}"
+
+
+def and_once(change: CashChange, money: Callable[[float], str]) -> str:
+    """After a difference in running cash."""
+    if not (saved := change.changes.mean.value):
+        return ""
+    return f", and {money(abs(saved))} {'less' if saved > 0 else 'more'} in one-off costs"
+
+
 def against_today(today: Costed, fleet: Costed, horizon: Horizon) -> str:
     change = cash_change(today, fleet)
-    cash, service = change.cash.mean, change.service_value
+    cash, service = change.running.mean, change.service_value
     words = f"Against today's fleet ({wording.fleet(today.plan)}), it pays out "
     words += f"{more_or_less(cash.value, horizon, fleet.mean)} {horizon.per}"
+    words += " for own units" if service is None else _confidence(cash, fleet, horizon)
+    if saved := change.changes.mean.value:  # today's fleet changes nothing
+        words += f", and {horizon.money(-saved)} once"
     if service is None:
-        return f"{words} for own units and changes. Outside help and service cannot be compared."
-    words += _confidence(cash, fleet, horizon)
+        return f"{words}. Outside help and service cannot be compared."
     if value := service.mean.value:
         amount = more_or_less(value, horizon, fleet.mean)
         words += f". Beside that, it loses {amount} in the value of service"

@@ -5,9 +5,9 @@ from typing import Any
 
 from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.policy_rows import policy_rows, unit_rows
+from fleetmix_sppy.domain.policy_rows import one_off_notes, policy_rows, unit_rows
 from fleetmix_sppy.drivers.measures.breakdown import USES, Breakdown, Step
-from fleetmix_sppy.drivers.measures.cash import PAID
+from fleetmix_sppy.drivers.measures.cash import RUNNING
 from fleetmix_sppy.drivers.measures.costed import MEASURES, Costed
 from fleetmix_sppy.drivers.text import waits, wording
 from fleetmix_sppy.drivers.text.horizon import Horizon
@@ -20,21 +20,20 @@ _FAILS = "fails"
 
 
 def split_table(breakdown: Breakdown) -> Table:
-    costs = list(breakdown.costs.values())
+    keys = sorted(breakdown.costs, key=lambda key: key not in RUNNING)
+    costs = [breakdown.costs[key] for key in keys]
     total = sum(float(part.sum()) for part in costs)
 
-    paid = [key in PAID for key in breakdown.costs]
-
     def with_sums(values: list[float]) -> list[float]:
-        cash = [value for value, is_paid in zip(values, paid, strict=True) if is_paid]
+        cash = values[: len(RUNNING)]
         return [*cash, sum(cash), *values[len(cash) :], sum(values)]
 
     def row(label: str, values: list[float]) -> list[str]:
         return [label, *(text.money(value, total) for value in with_sums(values))]
 
     sums = [float(part.sum()) for part in costs]
-    header = [key.replace("_", " ").capitalize() for key in breakdown.costs]
-    header.insert(sum(paid), "Cash")
+    header = [key.replace("_", " ").capitalize() for key in keys]
+    header.insert(len(RUNNING), "Running cash" if "changes" in keys else "Cash")
     return Table(
         [
             ["Mean cost", *header, "Total"],
@@ -170,6 +169,7 @@ def readable_tables(evaluation: Costed, horizon: Horizon) -> dict[str, Table]:
         notes = ("The fleet misses a service level in every scenario, so it has no cost to show.",)
     elif evaluation.infeasible_share > 0:
         notes = (f"{wording.INFEASIBLE_NOTE} So do the tables of its costs and its work.",)
+    notes += tuple(one_off_notes(evaluation._service.fleet))
     tables = {"statistics": Table([["", "Total cost"], *cost_rows([evaluation])], notes)}
     tables |= fleet_tables(evaluation._policy, evaluation.policy)
     if breakdown := evaluation._breakdown:

@@ -67,6 +67,7 @@ def cases_table(base: Solution, cases: list[Case]) -> Table:
     if base.status == "feasible":
         note += " Each fleet is the cheapest that a short search found; none is proved the best."
     rows = [["Change", "Best fleet", "Change in cost", "Regret"], *map(row, cases)]
+    rows = totals.with_one_off(rows, [case.one_off for case in cases])
     return shares.beside(Table(rows, (note,)), [case.shares for case in cases])
 
 

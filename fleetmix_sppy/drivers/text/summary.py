@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 
+from fleetmix_sppy.domain.policy_rows import one_off_notes
 from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult, cash_change
 from fleetmix_sppy.drivers.measures.costing import MOST_LEFT_OUT, Saving
 from fleetmix_sppy.drivers.measures.statistics import Estimate, ForecastErrors
@@ -54,12 +55,15 @@ def _table(
         ["Units now" if tests[0].policy else "Units", *models, *[TODAY] * len(blank)],
         *([f"  {name}", *(f"{test.plan[name]:,}" for test in tests)] for name in tests[0].plan),
     ]
+    if any(test.one_off for test in tests):
+        rows.append(["Paid once, to change to it", *(text.money(t.one_off, size) for t in tests)])
     if tests[0]._service.is_priced:  # or a model's forecast is the cost itself
         objectives = (text.money(model.objective, size) for model in models.values())
         rows.append(["Objective (the forecast)", *objectives, *blank])
     rows += [["Total cost in-sample" if tests[0].in_sample else "Total cost out of sample"], *costs]
     in_queue = on_time.side_by_side(tests)
-    notes = [*on_time.miss_note(in_queue, tests[0]._service)]
+    service = tests[0]._service
+    notes = [*on_time.miss_note(in_queue, service), *one_off_notes(service.fleet)]
     if any(0 < test.infeasible_share < 1 for test in tests):
         notes.append(starred)
     return Table(rows + in_queue, tuple(notes))
@@ -90,7 +94,9 @@ def _against_today(
         every = [list(row) for row in zip(labels, *columns, strict=True)]
         return every if today._test.is_sample and today._service.is_priced else every[:1]
 
-    cash = [["Saving over today"], *rows("Cash", {n: one.cash for n, one in changes.items()})]
+    cash = [["Saving over today"], *rows("Cash", {n: one.running for n, one in changes.items()})]
+    if any(one.changes.mean.value for one in changes.values()):
+        cash += rows("One-off cash", {name: one.changes for name, one in changes.items()})[:1]
     if not today._service.is_priced:
         return cash
     return [

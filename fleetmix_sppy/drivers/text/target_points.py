@@ -69,6 +69,7 @@ def points_table(points: Sequence[TargetPoint], alpha: float | None) -> Table:
                 totals.signed(point.step, first.objective),
             ]
         )
+    rows = totals.with_one_off(rows, [one.test.one_off if one.test else None for one in points])
     measure = "mean cost" if alpha is None else f"mean cost in {wording.worst(alpha)}"
     notes = [
         f"A fleet is the units of {' / '.join(first.test.plan)}. Cost is its {measure}, and step "
@@ -108,5 +109,5 @@ def sentences(
     for beyond, cause in causes.items():
         if lowest := next((one for one in points if one.beyond == beyond), None):
             yield f"No fleet was found for {lowest.label} or more {cause}."
-    yield from totals.caveat(here.test._service) if here.test else ()
+    yield from totals.caveat(here.test._service, here.test._policy) if here.test else ()
     yield "Each fleet is the cheapest that a search found. Nothing proves that none is cheaper."

@@ -34,12 +34,13 @@ def advise(
     def against(fleet: Costed) -> str:
         """A fleet that misses a target is never offered as a saving."""
         change = cash_change(chosen, fleet)
-        saved = change.cash.mean.value
+        saved = change.running.mean.value
         if fleet._miss and not saved < 0:
             return f"misses {fleet._miss}"
         own = " for own units" if change.own_units_only else ""
         miss = f", and misses {fleet._miss}" if fleet._miss else ""
-        return f"pays out {paid.more_or_less(saved, horizon, chosen.mean)} {horizon.per}{own}{miss}"
+        running = f"{paid.more_or_less(saved, horizon, chosen.mean)} {horizon.per}{own}"
+        return f"pays out {running}{paid.and_once(change, horizon.money)}{miss}"
 
     protection = f"No fleet was found that meets the targets in {worst}."
     if safe is not None and safe._same_as(cheap):

@@ -1,7 +1,10 @@
-"""The model's total cost in a table, and the sentence that says what is in it."""
+"""The model's total cost in a table, and the sentences that say what is in it."""
 
 import math
+from collections.abc import Sequence
 
+from fleetmix_sppy.domain.policy import Policy
+from fleetmix_sppy.domain.policy_rows import one_off_notes
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support import text
 
@@ -23,11 +26,21 @@ def signed(amount: float | None, like: float) -> str:
     return f"+{figure}" if amount is not None and amount > 0 and figure.strip("0.") else figure
 
 
-def caveat(service: Service) -> list[str]:
-    """One sentence, or none where every cost is cash."""
+def with_one_off(rows: list[list[str]], amounts: Sequence[float | None]) -> list[list[str]]:
+    """A column for what the change to each row's fleet costs, if any costs something."""
+    if not (most := max(filter(None, amounts), default=0)):
+        return rows
+    column = ["Paid once", *(cell(amount, most) for amount in amounts)]
+    return [[*row, own] for row, own in zip(rows, column, strict=True)]
+
+
+def caveat(service: Service, first: Policy | None = None) -> list[str]:
+    """None where every cost is running cash. It tells the one-off cost of `first` too."""
+    once = one_off_notes(service.fleet, first)
     if not service.values_service:
-        return []
+        return once
     return [
         "Costs here are not cash alone. They include the value of service: the penalties and "
-        "breach costs put on undone jobs, which nobody is paid."
+        "breach costs put on undone jobs, which nobody is paid.",
+        *once,
     ]

@@ -36,7 +36,7 @@ _PLANNER = {
     "chance": ", which may be chance",
     "Fixed": "Keeping the best single fleet throughout (Fixed)",
     "Schedule": "Deciding every change today, whatever demand does (Schedule),",
-    "costs": "{plan} would cost {amount}{share} over {length}{chance}.",
+    "costs": "{plan} would cost {amount}{share} {in_total}{chance}.",
     "fails": "{plan} misses a service level in {theirs} of {cases}, against {ours}.",
 }
 
@@ -93,7 +93,7 @@ class Voice:
                     amount=self.amount(gain.mean),
                     share=f" ({share})" if gain.mean.value else "",
                     where=self.where,
-                    length=self.horizon.length,
+                    in_total=self.horizon.in_total,
                     chance=self.chance(gain.mean),
                     left_out=left_out(gain),
                 )

@@ -193,8 +193,8 @@ def _times(value: Any, factor: float, key: str, place: str) -> Any:
         return [_times(item, factor, key, place) for item in value]
     if key == "current_units" and isinstance(value, Mapping):
         return {shift: _times(units, factor, key, place) for shift, units in value.items()}
-    if key in ("max_wait", "job_time", "patience", "notice") and isinstance(value, str):
-        return durations.written(factor * durations.seconds_of(value, place))
+    if key in ("max_wait", "job_time", "patience", "notice", "payback") and isinstance(value, str):
+        return durations.scaled(value, factor, place)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise bad_input(place, "not-a-number-to-scale", value=value)
     if math.isinf(value):

@@ -72,7 +72,7 @@ def example_text() -> str:
         mark = "" if name in SOURCE_KEYS else f"{MARK}: "
         demand.append(_line(name, value, mark + declared(DistributionKeys)[name].help))
     demand += _offers(DistributionKeys).values()
-    top = [_HEADING + periods, *(_offers(Heading) | _offers(FleetTerms)).values()]
+    top = [_HEADING + periods, *_terms()]
     return "\n".join([*top, "", _ORDER, "", *levels, *demand, "", _OTHER_SOURCES])
 
 
@@ -92,7 +92,7 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
         ),
         *_noted(survey, "period"),
         _line("period", toml_value(str(period)), lengths),
-        *(_offers(Heading) | _offers(FleetTerms)).values(),
+        *_terms(),
         "",
         _ORDER,
         *_comment(
@@ -118,6 +118,13 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
             given[key] = None
             lines += [*_noted(survey, key), *([offers[key]] if key in offers else [])]
     return "\n".join([*lines, ""])
+
+
+def _terms() -> list[str]:
+    """A draft plans for weeks, in which hardly any change would repay its whole cost."""
+    offers, payback = _offers(Heading) | _offers(FleetTerms), declared(FleetTerms)["payback"]
+    del offers["payback"]
+    return [_line("payback", payback.example, payback.help), *offers.values()]
 
 
 def _shifts(survey: Survey) -> list[str]:
