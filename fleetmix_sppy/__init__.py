@@ -12,6 +12,6 @@ from fleetmix_sppy.solver import registration as _registration
 
 __version__ = "0.1.0"
 with _warnings.catch_warnings(action="ignore", category=EncodingWarning):  # the stub is ASCII
-    __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+    __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__package__, __file__)
 
 _registration.register()

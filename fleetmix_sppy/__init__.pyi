@@ -32,6 +32,7 @@ from .plugin.creators import scenario_setup as scenario_setup
 from .plugin.cylinders import ef_dict_callback as ef_dict_callback
 from .plugin.cylinders import hub_and_spoke_dict_callback as hub_and_spoke_dict_callback
 from .plugin.decisions import add_decision as add_decision
+from .plugin.helper import get_mpisppy_helper_object as get_mpisppy_helper_object
 from .plugin.options import inparser_adder as inparser_adder
 from .plugin.options import kw_creator as kw_creator
 from .plugin.rho import _rho_setter as _rho_setter

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from fleetmix_sppy.methods.ranks.launch import MPIUnavailableError, find_mpiexec
+from fleetmix_sppy.support.diagnostics import catalogue
 
 try:
     MPIEXEC = find_mpiexec()
@@ -42,11 +43,24 @@ def end(processes):
             process.kill()
 
 
-def generic_cylinders(cwd, *flags, ranks=None, module="fleetmix_sppy", status=0):
+def tool(cwd, name, *flags, ranks=None, status=0):
+    """Run one of mpi-sppy's commands."""
     start = [MPIEXEC, "-n", ranks, sys.executable, "-m", "mpi4py"] if ranks else [sys.executable]
-    done = run([*start, "-m", "mpisppy.generic_cylinders", "--module-name", module, *flags], cwd)
+    done = run([*start, "-m", f"mpisppy.{name}", *flags], cwd)
     assert done.returncode == status, done.stdout[-2000:] + done.stderr[-3000:]
     return done
+
+
+def generic_cylinders(cwd, *flags, module="fleetmix_sppy", **how):
+    return tool(cwd, "generic_cylinders", "--module-name", module, *flags, **how)
+
+
+def assert_error(done, code):
+    """The command printed the message of this code, and nothing else."""
+    entry = catalogue("errors")[code]
+    for words in re.split(r"\{.*?\}|[<>]", entry.get("problem") or entry["message"]):
+        assert words in done.stderr
+    assert len(done.stderr.splitlines()) == 1, done.stderr
 
 
 def final_bounds(done):

@@ -10,7 +10,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin import creators, options
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds import sppy
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.quiet import no_stdout
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
@@ -23,17 +23,13 @@ class GapTest:
     def __init__(
         self, instance: Instance, batches: int | None, size: int | None, scenarios: int, seed: int
     ) -> None:
-        if instance.service.fleet.stages > 1:
-            raise bad_input("--mmw-num-batches", "mmw-with-reviews")
-        self._fresh = FreshScenarios.of(instance, seed)
+        self._fresh = FreshScenarios(instance, seed)
         self._batches, self._size = self._fresh.batches(batches, size, scenarios)
 
     def interval(self, solution: Solution, problem: Problem, solver: str) -> GapInterval:
         from scipy.special import stdtrit
 
         units = np.asarray(solution._policy.units)
-        if not self._fresh.served_by(units, 0, self._batches * self._size):
-            return GapInterval(math.inf, math.inf, _CONFIDENCE, self._batches, self._size)
         cfg = sppy.config.Config()
         options.inparser_adder(cfg)
         cfg.EF_base()
@@ -46,7 +42,10 @@ class GapTest:
             mmw = sppy.load("confidence_intervals.mmw_ci").MMWConfidenceIntervals(
                 "fleetmix_sppy", cfg, plan, self._batches, self._size, start=0, verbose=False
             )
-            gaps = mmw.run(_CONFIDENCE)["Glist"]
+            try:
+                gaps = mmw.run(_CONFIDENCE)["Glist"]
+            except InfeasibleError:  # the plan fails a new scenario
+                return GapInterval(math.inf, math.inf, _CONFIDENCE, self._batches, self._size)
         # mpi-sppy's own limit takes the population deviation of the batches, so it is too narrow.
         error = np.std(gaps, ddof=1) / math.sqrt(self._batches)
         upper = gaps.mean() + stdtrit(self._batches - 1, _CONFIDENCE) * error

@@ -11,6 +11,7 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import bad_input
 
 DEFAULT_ALPHA = 0.95
+LEAST_TAIL = 5  # scenarios' worth beyond VaR, below which CVaR gets no interval
 _SUM_ROUNDING = 1e-10  # nineteen 0.05s must count as reaching 0.95
 _MANY = 20_000  # scenarios
 

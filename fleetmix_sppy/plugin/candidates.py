@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 
 from fleetmix_sppy.model.recourse_block import first_recourse, scenario_cost
 from fleetmix_sppy.model.risk import value_at_risk
-from fleetmix_sppy.plugin import decisions
+from fleetmix_sppy.plugin import decisions, writers
 from fleetmix_sppy.plugin.creators import by_node
 from fleetmix_sppy.plugin.workarounds.sppy import load, sputils
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -83,6 +83,12 @@ class RepairedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[mis
             self._try(self._repaired(given), solve)
         else:
             self._try_in_turn(given, solve)
+
+    def write_first_stage_solution(
+        self, file_name: str, first_stage_solution_writer: Any = writers.first_stage_solution_writer
+    ) -> None:
+        """For the file of each better incumbent, mpi-sppy does not ask the module for a writer."""
+        super().write_first_stage_solution(file_name, first_stage_solution_writer)
 
     def _repaired(self, plan: Floats) -> Floats:
         """The nearest plan that the instance allows, with the ξ that the instance gives it."""

@@ -1,59 +1,101 @@
-"""New scenarios for mpi-sppy's MMW confidence interval."""
+"""New scenarios for mpi-sppy's confidence tools: the MMW interval and sequential sampling."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.samplers import Stream
 from fleetmix_sppy.inputs.demand.source import EndlessSource
 from fleetmix_sppy.inputs.instance.instance import Instance
-from fleetmix_sppy.model.recourse import recourse_of
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import LEAST_TAIL, Risk
+from fleetmix_sppy.plugin.workarounds.callers import Request
 from fleetmix_sppy.support import checks, limits
-from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, infeasible
 
-_AT_A_TIME = 1000
 _MOST_BATCHES = 10_000
+_USE_EVALUATE = "'fleetmix-sppy evaluate' gives a plan's cost with a true interval"
+# Where two plans differ by the same in all scenarios, mpi-sppy's variance can round to below 0.
+# Its root is then NaN, on which sequential sampling stops. Weights that sum to this prevent it.
+_TOTAL_WEIGHT = 1 - 1e-12
 
 
 @dataclass(frozen=True)
 class FreshScenarios:
     """Independent draws from a stream of their own, so training used none, wherever they start."""
 
-    source: EndlessSource
-    service: Service
+    instance: Instance
     seed: int
+    weight: float | str = "uniform"  # each one's probability
 
-    @classmethod
-    def of(cls, instance: Instance, seed: int) -> FreshScenarios:
+    def check(self, place: str) -> None:
+        """Refuse an instance whose gap cannot be estimated."""
+        instance = self.instance
+        if instance.service.fleet.stages > 1:
+            raise bad_input(place, "mmw-with-reviews")
         if instance.service.queueing.has_targets:
-            raise bad_input("--mmw-num-batches", "mmw-with-targets")
+            raise bad_input(place, "mmw-with-targets")
         if not isinstance(instance.demand, EndlessSource):
-            raise bad_input("--mmw-num-batches", "mmw-needs-new-scenarios", name=instance.name)
-        return cls(instance.demand, instance.service, seed)
+            raise bad_input(place, "mmw-needs-new-scenarios", name=instance.name)
 
     def batches(self, count: int | None, size: int | None, scenarios: int) -> tuple[int, int]:
-        """The number of batches and their size, by default that of the training set."""
+        """The number of MMW's batches and their size, by default that of the training set."""
+        self.check("--mmw-num-batches")
         if count is None:
             raise bad_input("--mmw-batch-size", "batch-size-without-batches", size=size)
         size = checks.whole(
             max(scenarios, 2) if size is None else size, "--mmw-batch-size", least=2
         )
-        service = self.service
-        limits.check_size(size, service.periods, len(service.names), "--mmw-batch-size")
+        self._check_size(size, "--mmw-batch-size")
         return checks.whole(count, "--mmw-num-batches", least=2, most=_MOST_BATCHES), size
 
     def draw(self, first: int, count: int = 1) -> Scenarios:
-        return self.source.independent(count, self.seed, Stream.CONFIDENCE, first)
+        source = self.instance.demand
+        assert isinstance(source, EndlessSource)
+        return source.independent(count, self.seed, Stream.CONFIDENCE, first)
 
-    def served_by(self, units: Floats | Ints, first: int, count: int) -> bool:
-        """If not, the gap is infinite. mpi-sppy does not check, and would fail obscurely."""
-        service = self.service
-        for start in range(first, first + count, _AT_A_TIME):
-            drawn = self.draw(start, min(_AT_A_TIME, first + count - start))
-            recourse = recourse_of(service, drawn.demand, drawn.minimum)
-            if not recourse.serves(service.capacity(units)).all():
-                return False
-        return True
+    def sample(self, request: Request, risk: Risk) -> Problem:
+        """The problem on the tool's scenarios, checked: mpi-sppy would fail obscurely."""
+        self._check_size(len(request.numbers), request.tool)
+        first, last = min(request.numbers), max(request.numbers)
+        drawn = self.draw(first, last - first + 1).subset(np.array(request.numbers) - first)
+        problem = Problem(self.instance.service, drawn, risk)
+        if request.plan is None:
+            problem.check_feasible()
+        else:
+            _check_estimate(problem, request)
+        return problem
+
+    def weighted(self, count: int) -> FreshScenarios:
+        return replace(self, weight=_TOTAL_WEIGHT / count)
+
+    def _check_size(self, count: int, place: str) -> None:
+        service = self.instance.service
+        limits.check_size(count, service.periods, len(service.names), place)
+
+
+def _check_estimate(sample: Problem, request: Request) -> None:
+    count, risk = len(sample.scenarios), sample.risk
+    checks.whole(count, f"{request.tool}, the size of a sample", least=2)
+    least = math.ceil(round(LEAST_TAIL / (1 - risk.alpha), 6))
+    if request.sequential and risk.averse and count < least:
+        raise bad_input(request.tool, "sample-without-tail", count=count, least=least)
+    if len(request.plan) < sample.size + risk.averse:
+        raise bad_input(request.tool, "plan-of-another-model", count=len(request.plan))
+    if not sample.allows(np.rint(request.plan[: sample.size])):
+        raise infeasible("mmw-plan-fails", count=count)
+
+
+def check_tool(request: Request, cfg: Any) -> None:
+    """Refuse the tools, and the options, whose own statistics are false on this model."""
+    if request.tool == "zhat4xhat":
+        raise bad_input(request.tool, "interval-too-narrow", remedy=_USE_EVALUATE)
+    if "boot_method" in cfg:
+        raise bad_input(request.tool, "bootstrap-not-offered")
+    if cfg.get("ArRP", 1) > 1:  # it divides the pooled deviation by √(n / r), and not by √r
+        raise bad_input("--ArRP", "interval-too-narrow", remedy="Leave it out")

@@ -73,7 +73,7 @@ def scenario_creator(
     if fresh is not None:
         alone = Problem(problem.service, fresh.draw(number), problem.risk)
         model = _scenario(alone, 0, scenario_name, bounded=False, **how)
-        model._mpisppy_probability = "uniform"
+        model._mpisppy_probability = fresh.weight
         return model
     if number >= len(problem.scenarios):
         raise bad_input(scenario_name, "no-such-scenario", count=len(problem.scenarios))

@@ -21,6 +21,7 @@ from fleetmix_sppy.plugin import (
     solver_choice,
 )
 from fleetmix_sppy.plugin.workarounds import bundles, polling
+from fleetmix_sppy.plugin.workarounds.common_rho import with_common_rho
 from fleetmix_sppy.plugin.workarounds.sppy import (
     MPI,
     PH,
@@ -29,7 +30,7 @@ from fleetmix_sppy.plugin.workarounds.sppy import (
     rank_apportionment,
     sputils,
 )
-from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds
+from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds, with_checked_end
 from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, TIGHT_GAP, general_gap
 from fleetmix_sppy.support.errors import bad_input
@@ -68,7 +69,8 @@ def hub_and_spoke_dict_callback(
     """Adapt the cylinders to this model before they run.
 
     It bundles the scenarios and says how, sets the subproblems' gaps, keeps the bounds true, and
-    has the incumbent spokes repair each plan before they cost it.
+    has the incumbent spokes repair each plan before they cost it. A run whose bound still passes
+    its incumbent ends with an error.
 
     Args:
         hub_dict: mpi-sppy's description of the hub. It is changed in place.
@@ -76,6 +78,9 @@ def hub_and_spoke_dict_callback(
         cfg: mpi-sppy's configuration, which `kw_creator` has seen.
     """
     bundling = prepare(hub_dict, spoke_dicts, cfg)
+    for cylinder in (hub_dict, *spoke_dicts):
+        key = "hub_class" if cylinder is hub_dict else "spoke_class"
+        cylinder[key] = with_checked_end(cylinder[key], partial(options.one_message, cfg))
     if bundling is not None and MPI.COMM_WORLD.rank == 0:
         counted = (
             ' mpi-sppy\'s log counts a bundle as a "scenario".' if max(bundling.sizes) > 1 else ""
@@ -86,11 +91,11 @@ def hub_and_spoke_dict_callback(
 def prepare(
     hub_dict: dict[str, Any], spoke_dicts: list[dict[str, Any]], cfg: Any
 ) -> Bundling | None:
-    """The callback's work. It returns None where mpi-sppy reads its subproblems from pickles."""
+    """The callback's work. It returns None where mpi-sppy reads its bundles from pickles."""
     state, bundling = options.state_of(cfg), None
     cylinders = [hub_dict, *spoke_dicts]
     own_model = _is_own_model(hub_dict["opt_kwargs"]["scenario_creator"], cfg)
-    if not (cfg.get("unpickle_bundles_dir") or cfg.get("unpickle_scenarios_dir")):
+    if not cfg.get("unpickle_bundles_dir"):
         with options.one_message(cfg):
             bundling = _bundle(cylinders, state, own_model)
     gap = max(_subproblem_share(state.problem, cfg.solver_name) * min(cfg.rel_gap, 0.01), TIGHT_GAP)
@@ -108,6 +113,7 @@ def prepare(
         cfg_vanilla.extension_adder(cylinder, extensions.FixThreads)
         cfg_vanilla.extension_adder(cylinder, TrueBounds)
         if issubclass(cylinder["opt_class"], PHBase):
+            cylinder["opt_class"] = with_common_rho(cylinder["opt_class"])
             if cylinder is hub_dict and issubclass(cylinder["opt_class"], PH):
                 cfg_vanilla.extension_adder(cylinder, extensions.RefineProximalTerm)
                 if state.set_rho and options.seeks_gap(cfg):

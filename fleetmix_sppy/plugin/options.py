@@ -5,14 +5,16 @@ A default never replaces a value that the user gave.
 
 from __future__ import annotations
 
-import importlib.util
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+from pyomo.common import Executable
+from pyomo.common.config import ConfigDict
 
 from fleetmix_sppy.inputs.demand.distribution import DEFAULT_SCENARIOS
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
@@ -21,10 +23,10 @@ from fleetmix_sppy.inputs.instance.loading import instance_with
 from fleetmix_sppy.model.bundling import bundle_count
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk, checked_alpha
-from fleetmix_sppy.plugin import creators, reviews, solver_choice
+from fleetmix_sppy.plugin import confidence, creators, pickles, reviews, solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.creators import checked_problem
-from fleetmix_sppy.plugin.workarounds import tree_names
+from fleetmix_sppy.plugin.workarounds import callers, polling, tree_names
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
 from fleetmix_sppy.solver import SOLVER_NAME
 from fleetmix_sppy.solver.search.gaps import HUB_GAP, HUB_ITERATIONS, TIGHT_GAP
@@ -32,10 +34,12 @@ from fleetmix_sppy.support import checks, diagnostics, files, text
 from fleetmix_sppy.support.checks import flag
 from fleetmix_sppy.support.errors import FleetmixError, bad_input, failure
 
+DEFAULT_RHO = 1.0  # required even where `_rho_setter` then sets every rho
+
 _STATE = "fleetmix_state"
 _CVAR_FLAGS = ("cvar_alpha", "cvar_weight", "cvar_mean_weight")
-_PICKLES = [f"{un}pickle_{what}_dir" for un in ("", "un") for what in ("bundles", "scenarios")]
-_ONLY_WRITES = ("pickle_bundles_dir", "pickle_scenarios_dir", "write_scenario_lp_mps_files_dir")
+_PROBLEM_FLAGS = ("instance", "set", "alpha", "risk_weight", "cvar", "branching_factors")
+_ONLY_WRITES = (*pickles.WRITES, "write_scenario_lp_mps_files_dir")
 # With these, something other than our solver reads or edits the second stage.
 _NEEDS_RECOURSE = (
     *("presolve", "obbt", "grad_rho", "sensi_rho", "xhatter_write_iis"),
@@ -46,7 +50,16 @@ _SHORTCUTS = {
     "average_scenario_creator": "_try_jensens_first",
     "feasible_xhat_creator": "_try_feasible_xhat_first",
 }
+_HOOKS_WE_LACK = {
+    "fixer": "id_fix_list_fct",
+    **dict.fromkeys(("admm", "stoch_admm"), "consensus_vars_creator"),
+}
 _OTHER_RHO = ("default_rho", "sep_rho", "coeff_rho", "sensi_rho", "grad_rho")
+_MMW_CONF_DEFAULTS = {
+    "EF_solver_name": SOLVER_NAME,
+    "confidence_level": 0.95,
+    "MMW_batch_size": DEFAULT_SCENARIOS,
+}
 
 
 @dataclass(frozen=True)
@@ -66,8 +79,8 @@ class State:
 def inparser_adder(cfg: Any) -> None:
     """Add this model's flags to mpi-sppy's command line.
 
-    They are `--instance`, `--set`, `--alpha`, `--risk-weight`, `--literal`, `--num-scens` and
-    `--branching-factors`.
+    They are `--instance`, `--set`, `--alpha`, `--risk-weight`, `--literal`, `--num-scens`, `--seed`
+    and `--branching-factors`.
 
     Args:
         cfg: mpi-sppy's configuration. It is changed in place.
@@ -83,11 +96,25 @@ def inparser_adder(cfg: Any) -> None:
     )
     for name, domain, default, description in (
         ("instance", str, None, "instance file (default: the paper's built-in instance)"),
+        ("seed", int, DEFAULT_SEED, "the seed of the draws"),
         ("alpha", float, None, "minimise CVaR at this level, such as 0.95 (default: the mean)"),
         ("risk_weight", float, None, "minimise (1 - W) * mean + W * CVaR (default 1)"),
         ("literal", bool, False, "use the paper's literal form: integer y and z, delta and Big"),
     ):
         cfg.add_to_config(name, description=description, domain=domain, default=default)
+    defaults: dict[str, Any] = {"seed": DEFAULT_SEED}
+    if request := callers.confidence_request():
+        with one_message(cfg):
+            confidence.check_tool(request, cfg)
+        if request.tool == "mmw_conf":  # with its own, it fails
+            defaults |= _MMW_CONF_DEFAULTS
+    for name, value in defaults.items():
+        if not given(cfg, name):
+            option = ConfigDict.get(
+                cfg, name
+            )  # the option itself; mpi-sppy's `get` gives its value
+            option.set_default_value(value)
+            option.reset()
 
 
 def kw_creator(cfg: Any) -> dict[str, Any]:
@@ -101,18 +128,39 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     Returns:
         mpi-sppy's `scenario_creator_kwargs`.
     """
+    request = callers.confidence_request()
     with one_message(cfg):
+        if request:
+            confidence.check_tool(request, cfg)
         if _STATE not in cfg:
-            attach(cfg, _read_flags(cfg))
+            attach(cfg, _read_flags(cfg, request))
+        kwargs = _for_sample(cfg, request) if request else _for_training(cfg)
+    return kwargs | ({"risk_of_objective": True} if state_of(cfg).risk_of_objective else {})
+
+
+def _for_training(cfg: Any) -> dict[str, Any]:
+    literal = bool(cfg.get("literal"))
+    return {"problem": state_of(cfg).problem, "defer_recourse": _can_defer(cfg), "literal": literal}
+
+
+def _for_sample(cfg: Any, request: callers.Request) -> dict[str, Any]:
     state = state_of(cfg)
-    kwargs = {"problem": state.problem, "defer_recourse": _can_defer(cfg)}
-    if state.risk_of_objective:
-        kwargs["risk_of_objective"] = True
-    if "_mpisppy_probability" in cfg and cfg.get("mmw_num_batches") is not None:  # an MMW batch
-        _tighten_batch_solves(cfg)
-        defer = solver_choice.is_ours(cfg.EF_solver_name)
-        return kwargs | {"fresh": state.fresh, "defer_recourse": defer}
-    return kwargs | {"literal": bool(cfg.get("literal"))}
+    fresh = state.fresh
+    assert fresh is not None
+    fresh.check(request.tool)
+    if request.numbers:
+        sample = fresh.sample(request, state.problem.risk)
+        if request.for_a_hub:  # it numbers its scenarios from 0, and `cfg` is a copy
+            cfg[_STATE] = replace(state, problem=sample.for_a_hub(), bundle_count=None)
+            return _for_training(cfg)
+        fresh = fresh.weighted(len(request.numbers))
+    solver = cfg.get("EF_solver_name") or cfg.get("solver_name") or SOLVER_NAME
+    # A solver's default gap is as wide as the gap that is being estimated.
+    if "start" in cfg and not cfg.get("EF_solver_options"):
+        tight = solver_choice.gap_options(solver, TIGHT_GAP)
+        cfg.EF_solver_options = " ".join(f"{key}={value}" for key, value in tight.items())
+    defer = solver_choice.is_ours(solver)
+    return {"problem": state.problem, "fresh": fresh, "defer_recourse": defer}
 
 
 def state_of(cfg: Any) -> State:
@@ -130,11 +178,12 @@ def attach(cfg: Any, state: State) -> None:
     solver = cfg.get("solver_name") or SOLVER_NAME
     gap = cfg.rel_gap if given(cfg, "rel_gap") else HUB_GAP
     defaults = {
-        "EF_solver_name": solver,
+        "EF_solver_name": cfg.get("EF_solver_name") or solver,
         "rel_gap": gap,
         "max_iterations": HUB_ITERATIONS,
         "proximal_linearization_tolerance": 1e-4,  # its square root is the step in xi
-        "default_rho": 1.0,  # required even where `_rho_setter` then sets every rho
+        "default_rho": DEFAULT_RHO,
+        "BPL_c0": DEFAULT_SCENARIOS,  # from 20, sequential sampling too often stops by luck
         "linearize_proximal_terms": not (
             solver_choice.solves_integer_qp(solver) or cfg.get("fwph_hub")
         ),
@@ -158,9 +207,10 @@ def attach(cfg: Any, state: State) -> None:
 
 
 def _fits(cfg: Any, hook: str) -> bool:
-    """Our hook knows only the instance, so it does not fit a module with a creator of its own."""
-    module = _module(cfg)
+    """Our hook knows only the instance, so it fits no other creator, and no pickles."""
+    module = module_of(cfg)
     edited = getattr(module, "scenario_creator", None) is not creators.scenario_creator
+    edited = edited or pickles.source(cfg) is not None
     return not (edited and getattr(module, hook, None) is getattr(creators, hook))
 
 
@@ -180,56 +230,90 @@ def given(cfg: Any, name: str) -> bool:
 
 @contextmanager
 def one_message(cfg: Any) -> Iterator[None]:
-    """Under `generic_cylinders`, end on bad input as our own command does: with no traceback."""
+    """Under mpi-sppy's commands, end on bad input as our own does: with no traceback."""
     try:
         yield
     except FleetmixError as error:
-        if cfg.get("module_name") is None:
+        if cfg.get("module_name") is None and not callers.is_command():
             raise
         if MPI.COMM_WORLD.rank == 0:
             print(f"Error: {error}", file=sys.stderr, flush=True)
-        if MPI.COMM_WORLD.size > 1:
+        if mpisppy.haveMPI:
+            polling.stop_answering()
             MPI.Finalize()  # all ranks met the same error; leaving together avoids MPI_Abort
         raise SystemExit(error.exit_status) from None
 
 
-def _read_flags(cfg: Any) -> State:
+def _read_flags(cfg: Any, request: callers.Request | None) -> State:
+    pickles.check(cfg)
+    pickled = pickles.read_problem(cfg)
+    described = any(cfg.get(name) for name in (*_PROBLEM_FLAGS, "mmw_num_batches"))
     risk_of_objective = bool(cfg.get("cvar"))
     risk = _risk(cfg)
     instance = instance_with(cfg.get("instance"), cfg.get("set"))
-    seed = cfg.seed if given(cfg, "seed") else DEFAULT_SEED
+    fresh = FreshScenarios(instance, cfg.get("seed", DEFAULT_SEED))
+    if request:
+        fresh.check(request.tool)
+    _settle_mmw(cfg, fresh)
     branches, count = reviews.take_branching_factors(cfg, instance)
-    if instance.service.queueing.has_targets:
-        warn(diagnostics.warning("bounds-within-targets"))  # first, since the search takes a while
-    problem = checked_problem(instance, risk, count, seed, bool(cfg.get("literal")), branches)
+    if pickled and not (described or given(cfg, "seed")):
+        problem = pickled
+    else:
+        if instance.service.queueing.has_targets:
+            warn(diagnostics.warning("bounds-within-targets"))  # first: the search takes a while
+        count = len(pickled.scenarios) if pickled else count
+        literal = bool(cfg.get("literal"))
+        problem = checked_problem(instance, risk, count, fresh.seed, literal, branches)
+    if pickled and not (
+        cfg.num_scens in (None, len(pickled.scenarios)) and pickles.are_alike(pickled, problem)
+    ):
+        raise bad_input(str(pickles.source(cfg)), "pickles-of-another-problem")
     size = _take_bundle_size(cfg)
     bundles = bundle_count(problem, 1, size) if size else None
     warnings = [*instance.warnings, *reviews.settle(cfg, problem, branches)]
-    _check_runnable(cfg)
+    _check_runnable(cfg, request)
+    if cfg.get("vss"):
+        _check_vss(cfg, problem)
     _prepare_outputs(cfg, instance)
     for warning in warnings:
         warn(warning)
-    fresh = _fresh_scenarios(cfg, instance, seed)
     set_rho = not any(cfg.get(name) for name in _OTHER_RHO)
     problem = problem if cfg.get("EF") else problem.for_a_hub()
     return State(problem, fresh, bundles, set_rho, risk_of_objective)
 
 
-def _check_runnable(cfg: Any) -> None:
+def _check_runnable(cfg: Any, request: callers.Request | None) -> None:
     for name in _solver_flags(cfg):
         solver_choice.available_solver(cfg[name], flag(name))
-    for name in _PICKLES:
-        if cfg.get(name) and importlib.util.find_spec("dill") is None:
-            raise failure("dill-needed", flag=flag(name))
+    if cfg.get("sensi_rho") and not Executable("ipopt").available():
+        raise bad_input("--sensi-rho", "option-lacks-a-part", part="the solver ipopt")
+    for name, hook in _HOOKS_WE_LACK.items():
+        if cfg.get(name) and cfg.get("module_name") and not _module_has(cfg, hook):
+            raise bad_input(flag(name), "option-lacks-a-part", part=f"the hook {hook}")
     for hub in ("cg_hub", "dualcg_hub"):
         if cfg.get(hub):
             raise bad_input(flag(hub), "column-generation-hub")
-    if cfg.get("module_name") and not (
-        mpisppy.haveMPI or any(cfg.get(name) for name in ("EF", *_ONLY_WRITES))
-    ):
+    no_hub = any(cfg.get(name) for name in ("EF", *_ONLY_WRITES))
+    if request:
+        no_hub = cfg.get("xhat_method") != "cylinders"
+    if cfg.get("module_name") and not (mpisppy.haveMPI or no_hub):
         raise failure("cylinders-need-mpi")
     if cfg.get("EF") and MPI.COMM_WORLD.size > 1:
         raise bad_input("--EF", "ef-on-ranks", size=MPI.COMM_WORLD.size)
+
+
+def _check_vss(cfg: Any, problem: Problem) -> None:
+    """mpi-sppy fixes all that the mean scenario chose, and costs it on the others."""
+    reasons = {
+        "under CVaR it fixes ξ too, at the cost of the mean scenario": problem.risk.averse,
+        "the mean scenario knows nothing of targets": problem.least_units is not None,
+        "our average_scenario_creator knows nothing of your models": not _fits(
+            cfg, "average_scenario_creator"
+        ),
+    }
+    for reason, applies in reasons.items():
+        if applies:
+            raise bad_input("--vss", "false-vss", reason=reason)
 
 
 def _prepare_outputs(cfg: Any, instance: Instance) -> None:
@@ -241,17 +325,15 @@ def _prepare_outputs(cfg: Any, instance: Instance) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
 
 
-def _fresh_scenarios(cfg: Any, instance: Instance, seed: int) -> FreshScenarios | None:
+def _settle_mmw(cfg: Any, fresh: FreshScenarios) -> None:
     if cfg.get("mmw_num_batches") is None and cfg.get("mmw_batch_size") is None:
-        return None
-    fresh = FreshScenarios.of(instance, seed)
+        return
     count = cfg.get("num_scens") or DEFAULT_SCENARIOS
     cfg.mmw_num_batches, cfg.mmw_batch_size = fresh.batches(
         cfg.mmw_num_batches, cfg.mmw_batch_size, count
     )
     # mpi-sppy asks for a start so that training's scenarios are avoided. Ours always are.
     cfg.mmw_start = checks.whole(cfg.mmw_start or 0, "--mmw-start")
-    return fresh
 
 
 def _risk(cfg: Any) -> Risk:
@@ -287,10 +369,10 @@ def _take_bundle_size(cfg: Any) -> int | None:
 
 def _module_has(cfg: Any, hook: str) -> bool:
     """The module may be a user's own, which takes only some of our hooks."""
-    return hasattr(_module(cfg), hook)
+    return hasattr(module_of(cfg), hook)
 
 
-def _module(cfg: Any) -> object:
+def module_of(cfg: Any) -> Any:
     return sys.modules.get(os.path.basename(cfg.get("module_name") or ""))
 
 
@@ -302,10 +384,3 @@ def _can_defer(cfg: Any) -> bool:
     flags = ["EF_solver_name"] if cfg.get("EF") else _solver_flags(cfg)
     ours = bool(flags) and all(solver_choice.is_ours(cfg.get(name)) for name in flags)
     return ours and not any(cfg.get(name) for name in _NEEDS_RECOURSE)
-
-
-def _tighten_batch_solves(cfg: Any) -> None:
-    """A solver's default gap is as wide as the gap that is being estimated."""
-    if "start" in cfg and not cfg.get("EF_solver_options"):
-        options = solver_choice.gap_options(cfg.EF_solver_name, TIGHT_GAP)
-        cfg.EF_solver_options = " ".join(f"{key}={value}" for key, value in options.items())

@@ -18,7 +18,8 @@ _TWO_STAGE_ONLY = {
     **dict.fromkeys(("lshaped_hub", "xhatlshaped", "slammax", "slammin"), _USE_PH),
     **dict.fromkeys(("pickle_bundles_dir", "unpickle_bundles_dir"), _NO_BUNDLES),
     "scenarios_per_bundle": _NO_BUNDLES,  # still set only where the bundles are mpi-sppy's own
-    "mmw_num_batches": "Leave the --mmw options out: 'fleetmix-sppy evaluate' tests a policy",
+    **dict.fromkeys(("presolve_before_pickle", "pre_pickle_function"), "Leave it out"),
+    "vss": "Leave it out: 'fleetmix-sppy analyze' compares the policy with fleets for mean demand",
 }
 
 

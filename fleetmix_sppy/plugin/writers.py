@@ -16,14 +16,13 @@ from fleetmix_sppy.model.recourse_block import (
     least_cost_values,
     recourse_blocks,
 )
-from fleetmix_sppy.plugin import creators, decisions, options
+from fleetmix_sppy.plugin import creators, decisions, options, pickles
 from fleetmix_sppy.plugin.workarounds import polling
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, sputils
 from fleetmix_sppy.solver.search.cutting_planes import least_mean
 from fleetmix_sppy.support import files
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import infeasible
 
 Row = tuple[str, float]
 
@@ -86,8 +85,7 @@ def custom_writer(solved: Any, cfg: Any) -> None:
         if rows and MPI.COMM_WORLD.rank == 0:
             files.write_csv(Path(f"{base}.csv"), rows.items())
     if cfg.get("mmw_num_batches") is not None:
-        with options.one_message(cfg):
-            _prepare_mmw(solved, cfg)
+        _prepare_mmw(solved, cfg)
 
 
 def from_each_model(solved: Any, read: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
@@ -104,7 +102,7 @@ def _lower_the_mean(solved: Any, cfg: Any) -> bool:
     problem = options.state_of(cfg).problem
     if problem.risk.mean_weight or not problem.tree.branches:
         return False
-    if cfg.get("module_name") != "fleetmix_sppy":
+    if cfg.get("module_name") != "fleetmix_sppy" or pickles.source(cfg):
         options.warn(warning("cheap-branches-open"))
         return False
     if not (held := from_each_model(solved, decisions.fleet_values)):
@@ -124,7 +122,8 @@ def _lower_the_mean(solved: Any, cfg: Any) -> bool:
 
 
 def _prepare_mmw(solved: Any, cfg: Any) -> None:
-    """Put the plan in a file, without which mpi-sppy skips MMW after --EF, and check it."""
+    """Put the plan in a file, without which mpi-sppy skips MMW after --EF."""
+    cfg.EF_solver_options = None  # MMW fails on any, and its batches must be solved exactly
     if cfg.mmw_xhat_input_file_name is None:
         found: list[list[float]] = []
         solved.write_first_stage_solution("", lambda _, model, __: found.append(_vector(model)))
@@ -136,11 +135,6 @@ def _prepare_mmw(solved: Any, cfg: Any) -> None:
         atexit.register(scratch.cleanup)
         cfg.mmw_xhat_input_file_name = str(Path(scratch.name, "plan.npy"))
         np.save(cfg.mmw_xhat_input_file_name, found[0])
-    state = options.state_of(cfg)
-    units = np.rint(np.load(cfg.mmw_xhat_input_file_name)[: state.problem.size])
-    count = cfg.mmw_num_batches * cfg.mmw_batch_size
-    if state.fresh is not None and not state.fresh.served_by(units, cfg.mmw_start, count):
-        raise infeasible("mmw-plan-fails", count=count)
 
 
 def _vector(model: Any) -> list[float]:
