@@ -1,18 +1,16 @@
-"""What the queue needs to know of each level, the targets that it judges, and a log of jobs."""
-
-from __future__ import annotations
+"""What the queue needs to know of each level, and the targets that it judges."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from fleetmix_sppy.domain.arrivals import Log as Log
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.domain.durations import seconds_of
 from fleetmix_sppy.domain.level import Level
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.arrays import Floats, Ints, frozen
+from fleetmix_sppy.support.arrays import frozen
 from fleetmix_sppy.support.errors import bad_input
 
 _MOST_CV = 10
@@ -35,28 +33,6 @@ class Queueing:
         self.is_timed = self.has_targets or any(
             level.job_time is not None or isinstance(level.max_wait, str) for level in levels
         )
-
-
-def capacity_to_settle(jobs: Floats | float) -> Floats:
-    """For so many jobs a lap. With less to spare, a queue takes many laps to reach its length."""
-    return jobs + np.sqrt(np.divide(jobs, 2))
-
-
-@dataclass(frozen=True, eq=False)
-class Log:
-    """The jobs of a history as they came, in any order.
-
-    A `time` is in periods from the history's first. The job came within `resolution` after it.
-    """
-
-    time: Floats
-    level: Ints
-    resolution: float
-
-    def between(self, first: int, end: int) -> Log:
-        """Those of periods `first` to `end` − 1, timed from `first`."""
-        its = (first <= self.time) & (self.time < end)
-        return Log(self.time[its] - first, self.level[its], self.resolution)
 
 
 def _checked(level: Level, period: Period) -> tuple[float, ...]:

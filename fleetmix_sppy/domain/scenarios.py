@@ -22,6 +22,7 @@ class Scenarios:
     minimum: Floats
     probability: Floats
     labels: Sequence[str] | None = None  # None numbers the scenarios from 1
+    is_table: bool = False  # the user gave them as all that can happen, so they hold no luck
 
     def __post_init__(self) -> None:
         for array in (self.demand, self.minimum, self.probability):
@@ -35,6 +36,11 @@ class Scenarios:
 
     def __len__(self) -> int:
         return len(self.demand)
+
+    @property
+    def are_drawn(self) -> bool:
+        """Whether they are a sample of a wider demand, of which another would differ."""
+        return not self.is_table and bool(self.probability.min() == self.probability.max())
 
     def label(self, index: int) -> str:
         return str(index + 1) if self.labels is None else self.labels[index]

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import DAY, Period
+from fleetmix_sppy.domain.arrivals import Arrivals
+from fleetmix_sppy.domain.calendar import DAY, Calendar, Period
 from fleetmix_sppy.domain.fleet import Fleet, check_shift
 from fleetmix_sppy.domain.level import Level, checked_level, checked_names, whole_units
 from fleetmix_sppy.domain.queueing import Queueing
@@ -37,8 +38,10 @@ class Service:
         periods: int,
         period: Period = DAY,
         terms: FleetTerms = NO_TERMS,
+        arrivals: Arrivals | None = None,
     ) -> None:
-        self.period = period
+        self.period, self.arrivals = period, arrivals
+        self.calendar = terms.calendar or Calendar.undated(period)
         self.periods = checks.whole(periods, "periods", least=1, most=limits.MAX_PERIODS)
         self.levels = tuple(levels)
         if not 1 <= len(self.levels) <= limits.MAX_LEVELS:
@@ -95,7 +98,11 @@ class Service:
             replace(level, **{key: values[at] for key, values in by_level.items()})
             for at, level in enumerate(self.levels)
         ]
-        return Service(levels, self.periods, self.period, terms or self.fleet.terms)
+        return Service(levels, self.periods, self.period, terms or self.fleet.terms, self.arrivals)
+
+    def timed_by(self, arrivals: Arrivals | None) -> Service:
+        """This service, with its jobs coming at those times of day."""
+        return Service(self.levels, self.periods, self.period, self.fleet.terms, arrivals)
 
     def capacity(self, units: Floats | Ints) -> Floats:
         """By group of periods and level. `units` are one fleet, or a fleet for each stage."""

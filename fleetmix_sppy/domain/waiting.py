@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -39,7 +40,12 @@ class Waits:
             for level, hours in zip(levels, self.hours, strict=True)
         ]
         self.open = frozen(shares).T  # the share of each period in which the clock runs
-        whole, seconds = zip(*(_max_wait(level, period) for level in levels), strict=True)
+        # A period counts whole if it is open at all, so its business time is that of the fullest.
+        fullest = [
+            own.max() or 1 if h.is_by_clock else 1
+            for h, own in zip(self.hours, shares, strict=True)
+        ]
+        whole, seconds = zip(*map(partial(_max_wait, period), levels, fullest), strict=True)
         self.periods: Ints = np.array(whole)  # business periods after a job's own
         self.seconds = frozen(seconds)  # NaN unless `max_wait` is a duration
 
@@ -91,12 +97,12 @@ def _not_yet_due(reach: Ints) -> Ints:
     return np.column_stack([now + count + 1 - np.searchsorted(own, now, "right") for own in due.T])
 
 
-def _max_wait(level: Level, period: Period) -> tuple[int, float]:
+def _max_wait(period: Period, level: Level, open_share: float) -> tuple[int, float]:
     """The whole periods, and the seconds of a duration."""
     place = f"level {level.name!r}, max_wait"
     if isinstance(level.max_wait, str):
         seconds = seconds_of(level.max_wait, place)
-        return math.floor(seconds / period.seconds + _ROUNDING), seconds
+        return math.floor(seconds / period.seconds / open_share + _ROUNDING), seconds
     periods = 0.0 if level.max_wait is None else checks.number(level.max_wait, place)
     if not periods.is_integer():
         raise bad_input(place, "wait-not-whole", value=level.max_wait, noun=period.noun)

@@ -200,7 +200,7 @@ def backtest(
         notice = service.fleet.notice
         warnings.append(warning("origins-without-notice", notice=notice))
     warnings += [*run.split_warnings, *low_alpha(alpha), *_lists_out_of_step(run, moments)]
-    if service.queueing.is_timed and moments[0].log is None:
+    if service.queueing.is_timed:
         warnings += queue_warnings.hidden_peak(service)
     if owned is not None or service.fleet.limits or service.fleet.prices_change:
         warnings += _idle_shifts(run, moments)

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.domain.calendar import MONTH, Calendar, Period
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
@@ -66,7 +66,7 @@ class Moment:
     @classmethod
     def at(cls, rules: Rules, series: Series, start: int, lead: int) -> Moment:
         came = part_of(series, start, start + rules.service.periods)
-        known = part_of(replace(series, log=None), 0, start - lead)  # no plan reads the log
+        known = part_of(replace(series, log=None), 0, start - lead)  # the service has its times
         return cls(rules, known, start, came.demand, came.log)
 
     def __str__(self) -> str:
@@ -146,7 +146,10 @@ class Planner:
         self.rules, self._known, self._start = rules, known, start
         self._keys = replace(rules.keys, holdout=0)
         calendar = known.calendar.shifted(start)
-        self.service = rules.service.changed(replace(rules.service.fleet.terms, calendar=calendar))
+        service = rules.service.changed(replace(rules.service.fleet.terms, calendar=calendar))
+        self.service = service.timed_by(
+            service.arrivals and service.arrivals.before(len(known.usable))
+        )
 
     def scenarios(self, method: str) -> Scenarios | None:
         own: dict[str, Callable[[], Scenarios | None]] = {

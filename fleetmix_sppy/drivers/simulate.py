@@ -156,12 +156,13 @@ class Simulation(Narrated):
         def rough(policy: Policy) -> Floats:
             run.progress("Simulating one unit more and fewer")
             tested = OnTime.on_scenarios(policy, self._test, run.seed, (_JOBS_A_STEP,) * 2)
-            rows = [*tested.margins(self.alpha)]
+            rows = [*tested.verdict(self.alpha).margins]
             if run.past is not None:
                 rows.append(shares_on_log(policy, run.past, run.seed, _LOG_JOBS_A_STEP) - target)
             return np.array(rows)
 
-        known = [*self._tested.margins(self.alpha), *(self._log.margins()[:1] if self._log else ())]
+        on_log = self._log.verdict().margins[:1] if self._log else ()
+        known = [*self._tested.verdict(self.alpha).margins, *on_log]
         bias = np.nan_to_num(np.array(known) - rough(self._policy))
         return lambda policy: np.fmin.reduce(rough(policy) + bias)
 
@@ -195,12 +196,7 @@ def simulated(
     """Its warnings are only those of the queue. `explain` looks into a miss on the log alone."""
     run.progress("Simulating the queue on the test scenarios")
     tested, log = OnTime.on_scenarios(policy, test, run.seed, jobs), None
-    warnings = [
-        *queue_warnings.shortfalls(tested, alpha),
-        *queue_warnings.overload(policy, test.scenarios, tested),
-    ]
-    if alpha is not None:
-        warnings += queue_warnings.overload_in_tail(policy, test.scenarios, alpha)
+    warnings = [*queue_warnings.shortfalls(tested, alpha)]
     if run.past is not None:
         run.progress("Replaying the log")
         log = OnTime.on_log(policy, run.past, run.seed)

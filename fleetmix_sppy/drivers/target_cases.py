@@ -9,7 +9,6 @@ import numpy as np
 
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.drivers.measures import queue_warnings
 from fleetmix_sppy.drivers.measures.cases import COSTS, Case
 from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.drivers.measures.shares import FEW_JOBS, Shares
@@ -61,11 +60,8 @@ class TargetCases:
         ]
 
     def _meets(self, policy: Policy) -> bool:
-        first = self._problem
-        policy = Policy.of(first.service, policy)
-        if any(queue_warnings.overload(policy, first.scenarios)):
-            return False
-        return self.search.meets(first.service, policy.units)  # type: ignore[arg-type]
+        service = self._problem.service
+        return self.search.meets(service, Policy.of(service, policy).units)  # type: ignore[arg-type]
 
     def rivals(self, case: Case, problem: Problem, able: Sequence[Solution]) -> list[Solution]:
         """What meets the first targets meets those of a case that is no harder."""
@@ -75,20 +71,8 @@ class TargetCases:
         return [replace(one, objective=costed.value_of(one._policy)) for one in able]
 
     def kept(self, case: Case, problem: Problem, found: list[Solution], first: Policy) -> Shares:
-        """The first plan in this case. The search's margin is no miss, and its luck no excuse."""
-        shares, tested = shares_in(problem, first, self._settings.seed)
-        is_found = any(
-            one._policy.tree is first.tree and np.array_equal(one._policy.units, first.units)
-            for one in found
-        )
-        if is_found or _hardness(case, first.service) in (0, -1):
-            return replace(shares, missed=(), overworked=())
-        service = problem.service
-        short = (tested.held(_alpha(problem)) < service.queueing.target) | tested.overworked
-        names = [service.names[at] for at in np.flatnonzero(short)]
-        growing = queue_warnings.overload(Policy.of(service, first), problem.scenarios, tested)
-        names += [one.values["level"] for one in growing]  # type: ignore[attr-defined]
-        return replace(shares, missed=tuple(dict.fromkeys(names)))
+        """The first plan in this case."""
+        return shares_in(problem, first, self._settings.seed)[0]
 
 
 def shares_in(problem: Problem, policy: Policy, seed: int) -> tuple[Shares, OnTime]:

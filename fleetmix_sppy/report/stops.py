@@ -20,7 +20,7 @@ from fleetmix_sppy.support.diagnostics import Diagnostic
 _GRAVE = (
     *("made-up-costs", "unit-cost-looks-yearly", "levels-reversed"),
     *("categories-count-twice", "rows-count-twice", "ids-repeat"),
-    *("queue-grows", "queue-near-capacity", "utilisation-exceeded", "not-simulated"),
+    *("queue-grows", "utilisation-exceeded", "not-simulated"),
 )
 # These are said here from the fleet's own figures, with all levels in one sentence.
 _RETOLD = ("target-missed", "fleet-outside-size", "fleet-breaks-limit", "today-breaks-limit")

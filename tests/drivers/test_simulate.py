@@ -82,7 +82,7 @@ def logged(folder, cause=None):
     if cause == "volume":
         hours = np.append(hours, rng.uniform(0, 720, 2600))
     elif cause == "bunching":
-        hours = np.floor(hours) + hours % 1 / 20
+        hours = np.floor(hours) + hours % 1 / 20 + rng.uniform(0, 0.95, 960)[hours.astype(int)]
     elif cause == "spells":
         hours = np.append(hours[400:], rng.uniform(240, 246, 400))
     times = np.datetime64("2024-01-01") + (np.sort(hours) * 3600).astype("timedelta64[s]")

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.drivers import target_cases
 from fleetmix_sppy.drivers.measures.replayed import Replay, Replayed
@@ -164,15 +164,16 @@ def test_a_queue_that_grows_for_ever_misses_though_two_laps_hide_it():
     level = agent(job_time="4min", max_wait="7h", unit_cost=0, min_units=5, max_units=5)
     cases = {case.change: case for case in fm.sensitivity(centre(level), by=30).cases}
     busier = cases["demand=+30%"]
-    assert busier.kept_shares.on_time["agent"] > 0.8
+    assert busier.kept_shares.on_time["agent"] < 0.4
     assert busier.misses_target and busier.plan is None
 
 
 def logged(folder, *, in_bursts, **keys):
-    """Six days of calls. In bursts, each hour's all come in its first ten minutes."""
+    """Six days of calls. In bursts, each hour's all come within some ten minutes."""
     random = np.random.default_rng(2)
     hours = np.arange(6 * 24).repeat(random.poisson(CALLS, 6 * 24))
     seconds = 3600 * hours + random.integers(0, 600 if in_bursts else 3600, len(hours))
+    seconds += in_bursts * random.integers(0, 3000, 6 * 24)[hours]
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.sort(seconds), "s")
     pd.DataFrame({"when": times, "kind": "agent"}).to_csv(folder / "log.csv", index=False)
     (folder / "centre.toml").write_text(
@@ -212,9 +213,28 @@ def test_a_long_log_as_a_circle_agrees_with_erlang_c():
 
 
 def test_a_backtest_goes_by_the_logs_own_times_unless_demand_is_changed(tmp_path):
-    assert logged(tmp_path, in_bursts=True, every=48).methods["TS"].queue.on_time["agent"] < 0.3
-    scaled = logged(tmp_path, in_bursts=True, every=48, set={"demand": "+1%"})
-    assert scaled.methods["TS"].queue.on_time["agent"] > 0.7
+    def on_time(**keys):
+        result = logged(tmp_path, in_bursts=True, every=48, current=[6], **keys)
+        return result.methods["current"].queue.on_time["agent"]
+
+    assert on_time() < 0.3
+    assert on_time(set={"demand": "+1%"}) > 0.6  # four days' bursts, laid over each other
+
+
+def test_no_plan_of_a_backtest_knows_the_times_of_later_jobs(tmp_path):
+    """From the fifth day on, all jobs come in the first hour. One unit did until then."""
+    minutes = np.concatenate(
+        [np.arange(0, 4 * 1440, 30), *(1440 * d + np.arange(48) for d in (4, 5))]
+    )
+    frame = pd.DataFrame({"when": pd.Timestamp("2024-01-01") + pd.to_timedelta(minutes, "min")})
+    level = agent(job_time="5min", max_wait="5min", target=0.8)
+    instance = fm.build_instance(
+        [level], frame.assign(kind="agent"), level_column="kind", periods=1
+    )
+    first = (
+        fm.backtest(instance, first="2024-01-05", every=2, num_scens=20).origins[0].methods["TS"]
+    )
+    assert (first.plan, first.queue.missed) == ({"agent": 1}, ("agent",))
 
 
 def test_a_timed_backtest_with_no_target_keeps_its_regret():

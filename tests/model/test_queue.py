@@ -9,7 +9,9 @@ import pytest
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.model.queue import simulation
-from fleetmix_sppy.model.queue.jobs import Jobs, Timeline
+from fleetmix_sppy.model.queue.jobs import Jobs
+from fleetmix_sppy.model.queue.timeline import Timeline
+from fleetmix_sppy.model.queue.times_of_day import TimesOfDay
 from fleetmix_sppy.support import job
 from tests import erlang
 from tests.samples import refused
@@ -23,7 +25,8 @@ def level(name="agent", **keys):
 
 def poisson(levels, means, scenarios=150, periods=16, **keys):
     means = np.broadcast_to(means, (scenarios, periods, len(levels)))
-    return fm.build_instance(levels, np.random.default_rng(0).poisson(means), period="1h", **keys)
+    demand = np.random.default_rng(0).poisson(means)
+    return fm.build_instance(levels, demand, **{"period": "1h"} | keys)
 
 
 def figures(units, calls=200, **keys):
@@ -99,13 +102,14 @@ def by_event_list(jobs, on_duty):
     """Each job's start in the one run, by the rules as the manual words them."""
     job_time, levels = jobs.timeline.service.queueing.job_time, range(on_duty.shape[1])
     level_of = np.searchsorted(jobs.first, range(len(jobs.arrival)), side="right") - 1
-    events = [(float(n), "period", n) for n in range(len(on_duty))]
+    *edges, end = jobs.timeline.edges
+    events = [(time, "slot", n) for n, time in enumerate(edges)]
     events += [(time, "then arrival", one) for one, time in enumerate(jobs.arrival)]
     heapq.heapify(events)
     start, busy, waiting = np.full(len(jobs.arrival), np.inf), [0] * len(levels), []
-    while events and events[0][0] < len(on_duty):
+    while events and events[0][0] < end:
         now, kind, which = heapq.heappop(events)
-        if kind == "period":
+        if kind == "slot":
             working = np.floor(on_duty[which] + jobs.luck[0, which])
         elif kind == "end":
             busy[which] -= 1
@@ -137,13 +141,20 @@ def test_every_job_starts_when_a_plain_event_list_starts_it(seed):
         )
         for k in range(rng.integers(1, 5))
     ]
-    instance = poisson(levels, 3 * size, 1, 5)
+    if seed % 4:
+        instance = poisson(levels, 3 * size, 1, 5)
+    else:  # slots of many lengths
+        shifts = [{"name": "day", "hours": "07:20-15:45"}, {"name": "some", "on": 0.5}]
+        instance = poisson(levels, 20 * size, 1, 1, period="day", shifts=shifts)
     timeline = Timeline.circle(instance.service, 0)
-    jobs = Jobs.uniform(timeline, instance.demand.training(None, 0).demand, rng)
-    on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (len(timeline.period), len(levels)))
+    demand = instance.demand.training(None, 0).demand
+    jobs = Jobs.drawn(timeline, TimesOfDay.of(timeline), demand, rng)
+    on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (len(timeline.within), len(levels)))
     counted = jobs.arrival < timeline.until
     assert counted.sum() > 10
-    assert jobs.served(on_duty)[0][counted] == pytest.approx(by_event_list(jobs, on_duty)[counted])
+    assert jobs.served(on_duty).start[counted] == pytest.approx(
+        by_event_list(jobs, on_duty)[counted]
+    )
 
 
 @pytest.mark.parametrize(
@@ -178,14 +189,6 @@ def test_results_are_the_same_on_any_number_of_cores(monkeypatch):
         return simulation.on_scenarios(policy, scenarios, seed, (1, 1e6)).tally.sums.tobytes()
 
     assert sums(1, 0) == sums(3, 0) != sums(3, 1)
-
-
-def test_too_many_jobs_are_sampled_across_the_range_of_demand():
-    instance = fm.build_instance([level()], np.arange(1000.0).reshape(-1, 1, 1))
-    policy, scenarios = Policy(instance.service, np.array([5])), instance.demand.training(None, 0)
-    found = simulation.on_scenarios(policy, scenarios, 0, (1, 10_000))
-    assert (found.is_sample, len(found.weight)) == (True, 20)
-    assert found.weight @ found.jobs == pytest.approx(499.5, abs=1)
 
 
 @pytest.mark.parametrize(

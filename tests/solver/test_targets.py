@@ -13,6 +13,7 @@ from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.queue import simulation
+from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME
 from fleetmix_sppy.model.risk import Risk, conditional_value_at_risk
 from fleetmix_sppy.solver.search.targets.search import _Search, with_targets
 from fleetmix_sppy.solver.search.targets.trial import Trial
@@ -31,8 +32,8 @@ def level(name="agent", **keys):
     return fm.Level(name=name, **usual | keys)
 
 
-def instance(levels, means, scenarios=40, **keys):
-    means = np.broadcast_to(means, (scenarios, 4, len(levels)))
+def instance(levels, means, scenarios=40, hours=4, **keys):
+    means = np.broadcast_to(means, (scenarios, hours, len(levels)))
     return fm.build_instance(levels, np.random.default_rng(0).poisson(means), period="1h", **keys)
 
 
@@ -47,7 +48,7 @@ def searched(made, alpha=None):
 
 def fresh(problem):
     policy = problem.policy(problem.least_units)
-    return simulation.on_scenarios(policy, problem.scenarios, 99, (1e6, 1e6))
+    return simulation.on_scenarios(policy, problem.scenarios, 99, (1e6, 1e6)).outcomes
 
 
 def test_one_level_needs_what_erlang_c_says():
@@ -66,7 +67,7 @@ def test_patience_lets_a_fleet_be_below_the_load():
 
 def test_a_long_wait_still_needs_capacity_above_the_load():
     """Two laps would hide that the queue of nine units grows for ever."""
-    assert searched(instance([level(max_wait="3h")], 190)).least_units == [10]
+    assert searched(instance([level(max_wait="3h")], 190, hours=24)).least_units == [10]
 
 
 def test_jobs_with_no_target_take_capacity_from_those_below():
@@ -80,9 +81,10 @@ def test_jobs_with_no_target_take_capacity_from_those_below():
 
 def test_a_queue_that_barely_keeps_up_is_not_planned_for():
     """By Erlang C, ten units start about half in time, and eleven 98%."""
-    made = instance([level(job_time="1h", max_wait="3h")], 9.8, 400)
+    made = instance([level(job_time="1h", max_wait="3h")], 9.8, 100, hours=168)
     assert searched(made).least_units == [11]
-    assert warned(fm.simulate(made, [10]), "queue-near-capacity")
+    shares = [fm.simulate(made, [units]).levels["agent"].on_time for units in (10, 11)]
+    assert shares == pytest.approx([erlang.started_within(n, 9.8, 3) for n in (10, 11)], abs=0.05)
 
 
 def test_jobs_longer_than_the_horizon_get_a_longer_warm_up():
@@ -91,12 +93,6 @@ def test_jobs_longer_than_the_horizon_get_a_longer_warm_up():
     least = next(n for n in itertools.count(21) if erlang.started_within(n, 20, 0.1) >= 0.85)
     assert searched(made).least_units.item() >= least
     assert warned(fm.simulate(made, [least]), "horizon-short-for-queue", "10")
-
-
-def test_a_tail_that_is_overloaded_is_pointed_out():
-    made = instance([level(max_wait="3h")], np.repeat([100, 220], 20)[:, np.newaxis, np.newaxis])
-    assert warned(fm.simulate(made, [10], alpha=0.9), "queue-grows-in-bad-cases", "50.0%")
-    assert not warned(fm.simulate(made, [12], alpha=0.9), "queue-grows-in-bad-cases")
 
 
 def test_a_target_of_one_is_met_by_every_job_that_was_simulated():
@@ -143,7 +139,8 @@ def test_under_cvar_the_target_holds_in_the_worst_scenarios():
 
     def worst_late(alpha):
         runs = fresh(searched(made, alpha))
-        return conditional_value_at_risk(1 - (runs.on_time / runs.jobs)[:, 0], runs.weight, 0.75)
+        late = 1 - runs.totals[:, ON_TIME, 0] / runs.totals[:, JOBS, 0]
+        return conditional_value_at_risk(late, runs.weight, 0.75)
 
     assert worst_late(0.75) <= 0.15 < worst_late(None)
 
@@ -158,8 +155,7 @@ def reviewed():
 
 def test_with_reviews_the_target_holds_at_every_node(reviewed):
     runs, fleets = fresh(reviewed), reviewed.least_units.reshape(3, 2)
-    for node in range(3):
-        assert runs.on_time[runs.node == node].sum() >= 0.85 * runs.jobs[runs.node == node].sum()
+    assert [node.on_time.value[0] >= 0.85 for node in runs.cells] == [True] * 3
     assert fleets[1].sum() < fleets[0].sum() <= fleets[2].sum()
 
 
@@ -228,4 +224,4 @@ def test_the_two_level_reference():
     problem = with_targets(problem_of(fm.load_instance(path)), 0)
     assert problem.objective(problem.least_units) <= 1.03 * 44_000
     runs = simulation.on_scenarios(problem.policy(problem.least_units), problem.scenarios, 99)
-    assert (runs.on_time.sum(axis=0) >= [0.9, 0.95] * runs.jobs.sum(axis=0)).all()
+    assert (runs.outcomes.on_time.value >= [0.9, 0.95]).all()

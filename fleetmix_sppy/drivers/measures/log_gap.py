@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.on_time import OnTime, shares_on_log
+from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME
 from fleetmix_sppy.support.arrays import Flags, Floats
 from fleetmix_sppy.support.threads import in_threads
 
@@ -52,15 +54,18 @@ def gaps(
     (tested, replayed), periods = measured, policy.service.periods
     planned = scenarios.probability @ scenarios.demand.sum(axis=1)
     came = past.demand[usable].mean(axis=0) * periods
-    logs = _made_alike(past.log, usable, periods, planned / np.maximum(came, 1e-9), seed)
+    logs = _made_alike(past.log, usable, policy.service, planned / np.maximum(came, 1e-9), seed)
     steps = [shares_on_log(policy, replace(past, log=log), seed) for log in logs]
     ladder = np.array([replayed.share, *steps, tested.share])
     runs = replayed.runs
+    horizons = np.zeros((runs.scenario.max() + 1, *runs.totals.shape[1:]))
+    np.add.at(horizons, runs.scenario, runs.weight[:, np.newaxis, np.newaxis] * runs.totals)
+    jobs, on_time = horizons[:, JOBS], horizons[:, ON_TIME]
     for level in np.flatnonzero(replayed.misses() & ~tested.misses()).tolist():
         shares = np.nan_to_num(ladder[:, level], nan=1)  # with no jobs left, none is late
-        step, late = int(np.diff(shares).argmax()), (runs.jobs - runs.on_time)[:, level]
+        step, late = int(np.diff(shares).argmax()), (jobs - on_time)[:, level]
         worst = int(late.argmax())
-        cut = len(usable) // periods + 1 - len(late) if runs.is_sample else 0
+        cut = len(usable) // periods + 1 - len(late) if replayed.is_sample else 0
         yield Gap(
             level,
             CAUSES[step],
@@ -69,23 +74,28 @@ def gaps(
             came[level],
             planned[level],
             (max(cut, 0) + worst) * periods - past.offset,
-            runs.jobs[worst, level],
+            jobs[worst, level],
             late[worst] / late.sum(),
         )
 
 
-def _made_alike(log: Log, usable: Flags, periods: int, kept: Floats, seed: int) -> Iterator[Log]:
-    """Thinned to the scenarios' volume; then at uniform times; then dealt over the horizons."""
-    rng = np.random.default_rng(seed)
+def _made_alike(
+    log: Log, usable: Flags, service: Service, kept: Floats, seed: int
+) -> Iterator[Log]:
+    """Thinned to the scenarios' volume; then at other days' times; then dealt over horizons."""
+    rng, periods = np.random.default_rng(seed), service.periods
     stays = rng.random(len(log.time)) < kept[log.level]
     time, level = log.time[stays], log.level[stays]
     yield Log(time, level, log.resolution)
-    yield Log(np.floor(time), level, 1)
+    number, within, week = time // 1, time % 1, service.period.per_week
+    alike = level * week + number % week
+    within[np.argsort(alike)] = within[np.lexsort((rng.random(len(time)), alike))]
+    yield Log(number + within, level, log.resolution)
     choices = np.flatnonzero(usable)
     choices = choices[np.argsort(choices % periods, kind="stable")]
-    place = time.astype(np.int64) % periods  # which each job keeps
+    place = number % periods  # which each job keeps
     first, end = (np.searchsorted(choices % periods, place, side) for side in ("left", "right"))
-    yield Log(choices[rng.integers(first, end)].astype(np.float64), level, 1)
+    yield Log(within + choices[rng.integers(first, end)], level, log.resolution)
 
 
 def enough_for_log(policy: Policy, past: Past, seed: int, replayed: OnTime) -> Policy | None:

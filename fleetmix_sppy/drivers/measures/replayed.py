@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.measures.shares import ByLevel
+from fleetmix_sppy.model.queue.outcomes import JOBS, Outcomes, Verdict
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
 
@@ -39,24 +40,21 @@ class Replayed:
     @classmethod
     def of(cls, horizons: Sequence[Replay]) -> Replayed:
         service = horizons[0].service
-        queueing = service.queueing
-        jobs, started, working, busy = np.stack([one.sums for one in horizons], axis=1)
+        queueing, runs = service.queueing, Outcomes.joined([one.runs for one in horizons])
+        overall = Verdict.of(runs, queueing)
+        often = np.mean([Verdict.of(one.runs, queueing).missed for one in horizons], axis=0)
 
         def by_level(values: Floats) -> ByLevel:
             return dict(zip(service.names, map(text.finite, values), strict=True))
 
-        most = np.where(queueing.max_utilisation < 1, queueing.max_utilisation, np.inf)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            share, used = started.sum(0) / jobs.sum(0), busy.sum(0) / working.sum(0)
-            often = ((started / jobs < queueing.target) | (busy / working > most)).mean(axis=0)
-        is_held = queueing.is_promised | np.isfinite(most)
+        is_held = queueing.is_promised | (queueing.max_utilisation < 1)
         return cls(
-            dict(zip(service.names, jobs.sum(0).round(6).tolist(), strict=True)),
-            by_level(share),
-            by_level(used),
+            dict(zip(service.names, runs.sums[JOBS].round(6).tolist(), strict=True)),
+            by_level(overall.share),
+            by_level(overall.utilisation),
             by_level(np.where(is_held, often, np.nan)),
-            tuple(compress(service.names, (share < queueing.target) | (used > most))),
-            tuple(compress(service.names, used > most)),
+            tuple(compress(service.names, overall.missed)),
+            tuple(compress(service.names, overall.overworked)),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -70,22 +68,20 @@ class Replayed:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """One horizon. `sums` are by level: its jobs, those on time, and the time worked and busy."""
+    """One horizon, whose stages are judged together."""
 
     service: Service
-    sums: Floats
+    runs: Outcomes
 
     @classmethod
     def of(cls, policy: Policy, came: Scenarios, log: Log | None, seed: int) -> Replay:
         """With no `log`, the jobs come at uniform times. Either way the horizon is a circle."""
-        from fleetmix_sppy.model.queue import simulation, tally
+        from fleetmix_sppy.model.queue import simulation
 
         service = policy.service
         if log is None:
             runs = simulation.on_scenarios(policy, came, seed, _JOBS)
         else:
-            assert service.fleet.terms.calendar is not None
-            past = simulation.Past(log, came.demand[0], service.fleet.terms.calendar, 0)
+            past = simulation.Past(log, came.demand[0], service.calendar, 0)
             runs = simulation.on_log(policy, past, seed, warm_up=True)
-        kinds = [tally.JOBS, tally.ON_TIME, tally.WORKING, tally.BUSY]
-        return cls(service, runs.tally.sums[kinds].sum(axis=1))
+        return cls(service, replace(runs.outcomes, cell=0 * runs.outcomes.cell))

@@ -33,18 +33,18 @@ class Shares:
 
     @classmethod
     def of(cls, tested: OnTime, log: OnTime | None = None, alpha: float | None = None) -> Shares:
-        names = tested.service.names
+        names, verdict = tested.service.names, tested.verdict(alpha)
 
         def by_level(shares: Floats) -> ByLevel:
             return dict(zip(names, map(text.finite, shares), strict=True))
 
         return cls(
             by_level(tested.share),
-            None if alpha is None else by_level(tested.held(alpha)),
+            None if alpha is None else by_level(verdict.share),
             by_level(log.share) if log else None,
-            tuple(compress(names, tested.misses(alpha) | tested.overworked)),
-            tuple(compress(names, log.misses() | log.overworked)) if log else (),
-            tuple(compress(names, tested.overworked)),
+            tuple(compress(names, verdict.missed)),
+            tuple(compress(names, log.verdict().missed)) if log else (),
+            tuple(compress(names, verdict.overworked)),
         )
 
     def to_dict(self) -> dict[str, Any]:

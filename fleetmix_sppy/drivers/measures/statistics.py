@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetmix_sppy.inputs.demand.source import TestSet
+from fleetmix_sppy.model.queue.outcomes import CONFIDENCE
 from fleetmix_sppy.support.arrays import Floats
-
-CONFIDENCE = 0.95
 
 
 def deviation(values: Floats, probability: Floats) -> float:

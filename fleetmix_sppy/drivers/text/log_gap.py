@@ -36,8 +36,8 @@ def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon, plann
         cure = cure if 0 < more < _MOST_PERCENT else "To make up for it, raise the target."
     elif gap.cause == "bunching":
         why = (
-            f"Real jobs bunch within a {noun}, and simulated ones do not. Spreading them evenly "
-            f"lifts the share {change}."
+            f"Real jobs bunch within a {noun}, and simulated ones do not. Spreading them over "
+            f"their usual times lifts the share {change}."
         )
         shorter = _SHORTER.get(service.period.noun)
         cure = f'Plan with period = "{shorter}".' if shorter else "Plan with a shorter period."
@@ -53,7 +53,7 @@ def miss(gap: Gap, replayed: OnTime, calendar: Calendar, horizon: Horizon, plann
             f"bursts, the share is still {share(gap.before)}."
         )
         cure = "Plan on the history itself with no forecast, or on a part of it that is like today."
-    if gap.worst_share >= max(_STANDS_OUT, 2 / len(replayed.runs.weight)):
+    if gap.worst_share >= max(_STANDS_OUT, 2 / replayed.runs.weight.sum()):
         why += (
             f" Of the late jobs, {gap.worst_share:.0%} came in {horizon.length} from "
             f"{calendar.stamp(max(gap.worst, 0))}, which had {gap.worst_jobs:,.0f} such jobs "

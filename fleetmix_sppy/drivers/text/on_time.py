@@ -117,6 +117,8 @@ def details(tested: OnTime, log: OnTime | None, horizon: Horizon) -> Table:
         "column. Utilisation is the time that a level's units are busy over their time on duty, "
         "up to 100%. Jobs that run past the end of a shift count in full."
     )
+    if horizon.service.queueing.stays.any():
+        note += " In a scenario with more jobs than the units can do, all count as late."
     return Table(rows, (note,))
 
 
@@ -132,10 +134,10 @@ def duration(minutes: float | None) -> str:
 def basis(tested: OnTime, log: OnTime | None, test: TestSet) -> str:
     """What was simulated."""
     words = f"The queue is simulated job by job, {wording.test_words(test)}"
-    if tested.runs.is_sample:
+    if tested.is_sample:
         words += f" (a sample of {len(np.unique(tested.runs.scenario)):,}, from quiet to busy)"
     if log is not None:
-        jobs = f"latest {MAX_QUEUE_JOBS:,}" if log.runs.is_sample else f"{log_jobs(log):,}"
+        jobs = f"latest {MAX_QUEUE_JOBS:,}" if log.is_sample else f"{log_jobs(log):,}"
         words += f", and on the log's {jobs} jobs at the times that they came"
     return f"{words}.{' It has no outside help.' if tested.service.is_priced else ''}"
 

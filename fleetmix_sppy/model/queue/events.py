@@ -20,6 +20,7 @@ def serve(
     work: Floats,
     first: Ints,
     luck: Floats,
+    edges: Floats,
     on_duty: Floats,
     job_time: Floats,
     kind_of_work: Ints,
@@ -30,10 +31,10 @@ def serve(
     """Fills in when each job starts, infinite for never, and the level of its unit.
 
     `first` is by level and run: where its jobs begin, and at the end where they all end. `luck` is
-    by run, period and level, and rounds `on_duty`. A run ends with its last period, or once no job
+    by run, slot and level, and rounds `on_duty`. A run ends with its last slot, or once no job
     that came before period `until` is waiting.
     """
-    runs, periods, levels = luck.shape
+    runs, slots, levels = luck.shape
     start[:] = np.inf
     ends = np.empty((levels, min(len(arrival), int(on_duty.max())) + 2))
     kept, working = np.empty(levels, dtype=np.int64), np.empty(levels, dtype=np.int64)
@@ -42,11 +43,11 @@ def serve(
         for k in range(levels):
             oldest[k], kept[k] = first[k * runs + run], 0
             came[k] = arrival[oldest[k]] if oldest[k] < first[k * runs + run + 1] else np.inf
-        for period in range(periods):
-            now, is_over = float(period), period >= until
+        for slot in range(slots):
+            now, is_over = edges[slot], edges[slot] >= until
             for j in range(levels):
                 is_over &= came[j] >= until
-                working[j] = units = int(on_duty[period, j] + luck[run, period, j])
+                working[j] = units = int(on_duty[slot, j] + luck[run, slot, j])
                 free_at[j] = np.inf if not units else ends[j, units - 1] if units <= kept[j] else 0
             if is_over:
                 break
@@ -57,7 +58,7 @@ def serve(
                     ready = max(came[k], any_free, now)
                     level = k if ready < soonest else level
                     soonest = min(ready, soonest)
-                if soonest >= period + 1:
+                if soonest >= edges[slot + 1]:
                     break
                 now, job = soonest, oldest[level]
                 oldest[level] = job + 1
@@ -92,22 +93,24 @@ def count_up(
     first: Ints,
     job_time: Floats,
     kind_of_work: Ints,
-    since: int,
-    until: int,
+    part: Ints,
     start: Floats,
     unit: Ints,
 ) -> Floats:
-    """By run and level, from period `since` up to `until`: jobs, those on time, and time busy."""
+    """Jobs, those on time, time busy and jobs started, by run, part of it and level.
+
+    `part` is by period: -1 for one that does not count.
+    """
     runs = (len(first) - 1) // len(job_time)
-    totals = np.zeros((3, runs, len(job_time)))
+    totals = np.zeros((4, runs, part.max() + 2, len(job_time)))
     for cell in range(len(first) - 1):
-        level, run, jobs, on_time = cell // runs, cell % runs, 0, 0
+        level, run = divmod(cell, runs)
         for job in range(first[cell], first[cell + 1]):
-            counts = since <= arrival[job] < until
-            jobs += counts
-            on_time += counts & (start[job] <= deadline[job])
-            if since <= start[job] < until:
-                j = unit[job]
-                totals[2, run, j] += job_time[j] * work[kind_of_work[j], job]
-        totals[0, run, level], totals[1, run, level] = jobs, on_time
-    return totals
+            came = part[int(arrival[job])]
+            totals[0, run, came, level] += 1
+            totals[1, run, came, level] += start[job] <= deadline[job]
+            if start[job] < len(part):
+                began, j = part[int(start[job])], unit[job]
+                totals[2, run, began, j] += job_time[j] * work[kind_of_work[j], job]
+                totals[3, run, began, level] += 1
+    return totals[:, :, :-1]

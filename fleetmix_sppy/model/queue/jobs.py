@@ -2,72 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.domain.queueing import Log
-from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.model.queue import events
+from fleetmix_sppy.domain.arrivals import Log
+from fleetmix_sppy.model.queue import events, growth
+from fleetmix_sppy.model.queue.timeline import Timeline
+from fleetmix_sppy.model.queue.times_of_day import TimesOfDay
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-_A_MOMENT = 1e-9  # of a period
-_TIMES_TO_FILL, _MOST_LAPS = 4, 50
-
-
-def warm_up_laps(service: Service, length: int) -> int:
-    """Of a circle of so many periods."""
-    queueing = service.queueing
-    patience = queueing.patience[queueing.is_promised & np.isfinite(queueing.patience)]
-    slowest = max(queueing.job_time.max(), patience.max(initial=0))
-    return min(math.ceil(_TIMES_TO_FILL * slowest / length), _MOST_LAPS)
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """The periods of a run. Only the jobs that come from `since` up to `until` count."""
-
-    service: Service
-    period: Ints  # the service's own period, for each of the run's
-    open: Floats  # by period and level, as `Waits.open`
-    on: Floats  # by period and shift
-    since: int
-    until: int
-
-    @classmethod
-    def circle(cls, service: Service, stage: int, after: int | None = None) -> Timeline:
-        """One lap warms up, the next counts, and its jobs are followed for a third.
-
-        `after` shortens that to so many periods. Long jobs, or long patience, take more laps to
-        fill the queue.
-        """
-        lap = np.arange(service.periods)[service.waits.stages[stage]]
-        laps = warm_up_laps(service, len(lap))
-        period = np.append(np.tile(lap, laps + 1), lap[:after])
-        is_open, on = service.waits.open[period], service.fleet.on[period]
-        return cls(service, period, is_open, on, laps * len(lap), (laps + 1) * len(lap))
-
-    def on_duty(self, fleet: Floats | Ints) -> Floats:
-        """The mean units at work by period and level, of one fleet or of one for each period."""
-        by_shift = np.reshape(fleet, (-1, *self.service.fleet.shape))
-        units = (self.on[:, np.newaxis] * by_shift).sum(axis=2)
-        return (units * self.service.fleet.availability[self.period]).round(9)
-
-    def deadlines(self, arrival: Floats, level: int) -> Floats:
-        """None is later than the end of the run."""
-        waits, shares, end = self.service.waits, self.open[:, level], float(len(self.period))
-        wait = waits.seconds[level] / self.service.period.seconds
-        if np.isnan(wait):
-            last = np.append(np.flatnonzero(shares), end - 1)
-            position = np.searchsorted(last, np.arange(end)) + waits.periods[level]
-            return (last.take(position, mode="clip") + 1 - _A_MOMENT)[arrival.astype(np.int64)]
-        if shares.min() == 1:
-            return np.minimum(arrival + wait, end)
-        clock, came = np.append(0, shares.cumsum()), arrival.astype(np.int64)
-        due = clock[came] + (arrival - came) * shares[came] + wait
-        period = np.searchsorted(clock, due, side="right") - 1
-        return period + (due - clock[period]) / np.append(shares, np.inf)[period]
+_LAST_MOMENT = 1 - 1e-7  # of a period
+_LEAST_CV = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,37 +27,51 @@ class Jobs:
     work: Floats  # by kind and job, with a mean of 1
     kind_of_work: Ints  # by the level of the unit: levels with the same spread share a draw
     first: Ints
-    luck: Floats
+    luck: Floats  # by run, slot and level
+    lap_jobs: Floats  # by run and level: those that come in every lap, on average; 0 if none recur
 
     @classmethod
-    def uniform(cls, timeline: Timeline, demand: Floats, rng: np.random.Generator) -> Jobs:
+    def drawn(
+        cls, timeline: Timeline, times: TimesOfDay, demand: Floats, rng: np.random.Generator
+    ) -> Jobs:
         """`demand` is by run, the service's period and level. Fractions are rounded at random."""
         wanted = demand[:, timeline.period].transpose(2, 0, 1)
         counts = (wanted + rng.random(wanted.shape)).astype(np.int64)
         # Sorted as one line, on which each level and run has a stretch of its own.
-        cell = np.arange(counts.size, dtype=np.float64).repeat(counts.ravel())
-        arrival = rng.uniform(0, 1 - 1e-7, len(cell))
-        arrival += cell
+        arrival = times.draw(counts, rng)
+        arrival *= _LAST_MOMENT
+        arrival += np.arange(counts.size, dtype=np.float64).repeat(counts.ravel())
         arrival.sort()
         sizes = counts.sum(axis=2).ravel()
         arrival -= (np.arange(len(sizes)) * float(len(timeline.period))).repeat(sizes)
-        return cls._timed(timeline, arrival, sizes, rng)
+        lap_jobs = wanted[..., timeline.since : timeline.until].sum(axis=2).T
+        return cls._timed(timeline, arrival, sizes, lap_jobs, rng)
 
     @classmethod
     def logged(cls, timeline: Timeline, log: Log, runs: int, rng: np.random.Generator) -> Jobs:
         """The log is timed from the first period of the timeline."""
-        levels = range(len(timeline.service.names))
-        times = [one for level in levels for one in [log.time[log.level == level]] * runs]
+        levels = len(timeline.service.names)
+        times = [one for level in range(levels) for one in [log.time[log.level == level]] * runs]
         # Rounded stamps would have all the jobs of a minute come at once.
         spread = [
-            np.sort(np.minimum(one + log.resolution * rng.random(len(one)), one // 1 + 1 - 1e-7))
+            np.sort(
+                np.minimum(one + log.resolution * rng.random(len(one)), one // 1 + _LAST_MOMENT)
+            )
             for one in times
         ]
-        return cls._timed(timeline, np.concatenate(spread), np.array([*map(len, times)]), rng)
+        again = log.between(timeline.since, timeline.until if timeline.since else 0).level
+        lap_jobs = np.tile(np.bincount(again, minlength=levels), (runs, 1)).astype(np.float64)
+        sizes = np.array([*map(len, times)])
+        return cls._timed(timeline, np.concatenate(spread), sizes, lap_jobs, rng)
 
     @classmethod
     def _timed(
-        cls, timeline: Timeline, arrival: Floats, sizes: Ints, rng: np.random.Generator
+        cls,
+        timeline: Timeline,
+        arrival: Floats,
+        sizes: Ints,
+        lap_jobs: Floats,
+        rng: np.random.Generator,
     ) -> Jobs:
         """Each use has a stream of its own, so that a what-if on one leaves the others alone."""
         queueing, levels = timeline.service.queueing, len(timeline.service.names)
@@ -132,15 +92,16 @@ class Jobs:
         for row, cv in zip(work, spreads, strict=True):
             if cv == 1:
                 for_work.standard_exponential(out=row)  # the same draws, sooner
-            elif cv > _A_MOMENT:
+            elif cv > _LEAST_CV:
                 for_work.standard_gamma(cv**-2, out=row)
                 row *= cv**2
-        luck = for_units.random((runs, len(timeline.period), levels))
-        return cls(timeline, arrival, deadline, leaves, work, kind_of_work, first, luck)
+        luck = for_units.random((runs, len(timeline.within), levels))
+        return cls(timeline, arrival, deadline, leaves, work, kind_of_work, first, luck, lap_jobs)
 
-    def served(self, on_duty: Floats) -> tuple[Floats, Ints]:
-        """When each job starts, infinite for never, and the level of the unit that does it."""
+    def served(self, on_duty: Floats) -> Served:
+        """`on_duty` is by slot and level."""
         assert on_duty.shape == self.luck.shape[1:]  # compiled code checks no index
+        timeline, job_time = self.timeline, self.timeline.service.queueing.job_time
         start, unit = np.empty(len(self.arrival)), np.empty(len(self.arrival), dtype=np.int64)
         events.serve(
             self.arrival,
@@ -148,32 +109,41 @@ class Jobs:
             self.work,
             self.first,
             self.luck,
+            timeline.edges,
             np.ascontiguousarray(on_duty, dtype=np.float64),
-            self.timeline.service.queueing.job_time,
+            job_time,
             self.kind_of_work,
-            self.timeline.until,
-            start,
-            unit,
-        )
-        return start, unit
-
-    def totals(self, start: Floats, unit: Ints) -> Floats:
-        """By run and level: the jobs that count, those of them on time, and the time busy."""
-        timeline = self.timeline
-        return events.count_up(
-            self.arrival,
-            self.deadline,
-            self.work,
-            self.first,
-            timeline.service.queueing.job_time,
-            self.kind_of_work,
-            timeline.since,
             timeline.until,
             start,
             unit,
         )
+        jobs, on_time, busy, started = events.count_up(
+            self.arrival,
+            self.deadline,
+            self.work,
+            self.first,
+            job_time,
+            self.kind_of_work,
+            timeline.part,
+            start,
+            unit,
+        )
+        worked = timeline.by_period(np.floor(on_duty + self.luck))
+        working = np.add.reduceat(worked, timeline.part_starts, axis=1)
+        load, capacity, settled = growth.of(timeline, on_duty, self.lap_jobs, started.sum(axis=1))
+        on_time *= settled[:, np.newaxis]
+        kinds = jobs, on_time, busy, working, load[:, np.newaxis], capacity
+        totals = np.stack(np.broadcast_arrays(*kinds), axis=2)
+        return Served(self, start, unit, worked, settled, totals.reshape(-1, *totals.shape[2:]))
 
-    def working(self, on_duty: Floats) -> Floats:
-        """The units at work, by run, period that counts, and level."""
-        counted = slice(self.timeline.since, self.timeline.until)
-        return np.floor(on_duty[counted] + self.luck[:, counted])
+
+@dataclass(frozen=True, eq=False)
+class Served:
+    """What one fleet made of them."""
+
+    jobs: Jobs
+    start: Floats  # by job, and infinite for never
+    unit: Ints  # the level of the one that does it
+    worked: Floats  # the units' time, by run, period that counts, and level
+    settled: Floats  # by run and level: the share of the jobs on time that stays so in the long run
+    totals: Floats  # as `Outcomes` has them, for each part of each run

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.model.queue.jobs import Jobs, Timeline
+from fleetmix_sppy.model.queue.jobs import Jobs
+from fleetmix_sppy.model.queue.outcomes import Outcomes
+from fleetmix_sppy.model.queue.strata import strata
+from fleetmix_sppy.model.queue.timeline import Timeline
+from fleetmix_sppy.model.queue.times_of_day import TimesOfDay
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.limits import MAX_QUEUE_JOBS
@@ -19,6 +22,7 @@ from fleetmix_sppy.support.threads import slices
 _CHUNK_JOBS = 30_000  # with its warm-up, a chunk's arrays stay in the processor's cache
 _FEWEST_RUNS = 8
 _SMALLEST_RUN = 30  # jobs; the totals of millions of tiny runs would fill the memory
+_MOST_STRATA = 100  # more take longer to find than their runs take
 
 
 class Purpose(IntEnum):
@@ -40,9 +44,11 @@ class Runs:
     """Runs of one stage. They are drawn in chunks that do not depend on the cores."""
 
     timeline: Timeline
+    times: TimesOfDay
     scenarios: Scenarios
     scenario: Ints  # by run
     weight: Floats  # by run; they sum to 1
+    stratum: Ints
     chunks: list[slice]
     key: tuple[int, Purpose, int]
 
@@ -57,42 +63,60 @@ class Runs:
     ) -> Runs:
         """Of the scenarios `members`, with about as many jobs as lie between the two of `jobs`.
 
-        Too few scenarios are each run several times. Of too many, a sample is taken at even steps
-        from the quietest to the busiest. `key` is the seed, the purpose and a number.
+        Each stratum has two runs or more, whose difference shows the noise. Where the jobs allow,
+        each scenario is a stratum. `key` is the seed, the purpose and a number.
         """
-        totals = _totals(timeline, scenarios)[members]
-        length = timeline.until - timeline.since
-        laps = timeline.until / length / 2  # as multiples of the usual two
-        if totals.max() > (most := int(MAX_QUEUE_JOBS / laps)):
-            raise bad_input("periods", "too-many-jobs", jobs=totals.max(), most=most)
-        size = max(totals.mean() + length, _SMALLEST_RUN) * laps  # a period takes as long as a job
-        weight = scenarios.probability[members] / scenarios.probability[members].sum()
-        if len(members) > (most := max(round(jobs[1] / size), _FEWEST_RUNS)):
-            order, steps = np.argsort(totals, kind="stable"), (np.arange(most) + 0.5) / most
-            members = members[order[np.searchsorted(weight[order].cumsum(), steps)]]
-            weight = np.full(most, 1 / most)
-        times = math.ceil(max(jobs[0] / size, _FEWEST_RUNS) / len(members))
-        chunks = slices(len(members) * times, max(round(_CHUNK_JOBS / size), 1))
+        first, length = timeline.period[timeline.since], timeline.until - timeline.since
+        demand = scenarios.demand[:, first : first + length]
+        demand = demand[members] if len(members) < len(demand) else demand
+        totals, laps = demand.sum(axis=(1, 2)), timeline.until / length / 2  # 1 for the usual two
+        if totals.max() > (limit := int(MAX_QUEUE_JOBS / max(laps, 1))):
+            raise bad_input("periods", "too-many-jobs", jobs=totals.max(), most=limit)
+        slots = np.count_nonzero(timeline.part[timeline.within] == 0)  # each as slow as a job
+        size = max(totals.mean() + slots, _SMALLEST_RUN) * laps
+        # However large the scenarios are, a finer answer needs more of them.
+        most = max(jobs[1] / size, math.sqrt(jobs[1]) / 50, _FEWEST_RUNS)
+        probability = scenarios.probability[members] / scenarios.probability[members].sum()
+        if 2 * len(members) <= most:
+            chosen, wanted = np.arange(len(members)), max(jobs[0] / size, _FEWEST_RUNS)
+            counts = _shared_out(wanted, chance := probability)
+            chosen = chosen.repeat(counts)
+        else:
+            rate, rng = timeline.service.queueing.jobs_per_unit, generator(*key)
+            groups = strata(demand, probability, rate, min(int(most / 3), _MOST_STRATA))
+            counts = _shared_out(most, chance := np.array([probability[g].sum() for g in groups]))
+            chosen = np.concatenate(
+                [_some(*pair, probability, rng) for pair in zip(groups, counts, strict=True)]
+            )
         return cls(
             timeline,
+            TimesOfDay.of(timeline),
             scenarios,
-            np.tile(members, times),
-            np.tile(weight, times) / times,
-            chunks,
+            members[chosen],
+            (chance / counts).repeat(counts),
+            np.arange(len(counts)).repeat(counts),
+            slices(len(chosen), max(round(_CHUNK_JOBS / size), 1)),
             key,
         )
 
-    @cached_property
-    def order(self) -> Ints:
-        """The runs from the quietest scenario's to the busiest's."""
-        totals = _totals(self.timeline, self.scenarios)[self.scenario]
-        return np.lexsort((self.scenario, totals))
-
     def jobs(self, chunk: slice) -> Jobs:
         demand = self.scenarios.demand[self.scenario[chunk]]
-        return Jobs.uniform(self.timeline, demand, generator(*self.key, chunk.start))
+        return Jobs.drawn(self.timeline, self.times, demand, generator(*self.key, chunk.start))
+
+    def outcomes(self, totals: Floats, chance: float = 1) -> Outcomes:
+        cell = np.full(len(totals), self.key[2])
+        return Outcomes(totals, chance * self.weight, self.stratum, self.scenario, cell)
 
 
-def _totals(timeline: Timeline, scenarios: Scenarios) -> Floats:
-    first = timeline.period[0]
-    return scenarios.demand[:, first : first + timeline.until - timeline.since].sum(axis=(1, 2))
+def _shared_out(runs: float, chance: Floats) -> Ints:
+    """Two to each stratum, and the rest by the root of its chance, which favours the rare ones."""
+    roots = np.sqrt(chance)
+    return 2 + np.rint(max(runs - 2 * len(chance), 0) * roots / roots.sum()).astype(np.int64)
+
+
+def _some(group: Ints, count: int, probability: Floats, rng: np.random.Generator) -> Ints:
+    """Each is expected as often as its probability says, and comes no more often than it must."""
+    group = rng.permutation(group)
+    so_far = probability[group].cumsum()
+    steps = (np.arange(count) + rng.random()) / count * so_far[-1]
+    return group.take(np.searchsorted(so_far, steps), mode="clip")

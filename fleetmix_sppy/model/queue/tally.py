@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.model.queue.jobs import Jobs
+from fleetmix_sppy.model.queue.jobs import Served
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
 
@@ -28,13 +28,11 @@ class Tally:
         self.sums = np.zeros((WORKING + 1, service.periods, len(service.names)))
         self.waits = np.zeros((service.periods, len(service.names), _BINS))
 
-    def add(self, jobs: Jobs, on_duty: Floats, start: Floats, unit: Ints, weight: Floats) -> None:
+    def add(self, served: Served, weight: Floats) -> None:
         """`weight` is by run."""
-        timeline = jobs.timeline
+        jobs, timeline = served.jobs, served.jobs.timeline
         counted = timeline.period[timeline.since : timeline.until]
-        np.add.at(
-            self.sums[WORKING], counted, np.einsum("r,rnk->nk", weight, jobs.working(on_duty))
-        )
+        np.add.at(self.sums[WORKING], counted, np.tensordot(weight, served.worked, 1))
         _add_jobs(
             jobs.arrival,
             jobs.deadline,
@@ -47,8 +45,9 @@ class Tally:
             timeline.since,
             timeline.until,
             self.service.period.seconds,
-            start,
-            unit,
+            served.start,
+            served.unit,
+            served.settled,
             weight,
             self.sums,
             self.waits,
@@ -80,6 +79,7 @@ def _add_jobs(
     seconds: float,
     start: Floats,
     unit: Ints,
+    settled: Floats,
     weight: Floats,
     sums: Floats,
     waits: Floats,
@@ -102,7 +102,7 @@ def _add_jobs(
             n = period[int(arrival[job])]
             sums[JOBS, n, k] += share
             if began <= deadline[job]:
-                sums[ON_TIME, n, k] += share
+                sums[ON_TIME, n, k] += share * settled[cell % runs, k]
             if began > leaves[job] and leaves[job] < end:
                 sums[HANDED_OFF if leaves[job] == deadline[job] else ABANDONED, n, k] += share
                 continue

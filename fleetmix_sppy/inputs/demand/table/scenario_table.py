@@ -4,7 +4,7 @@ import io
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +66,7 @@ def weighted_table(
         *notes,
         f"Mean demand a period: {by_level(service, means)}.",
     )
-    return ScenarioTable(scenarios, Account(lines, read.warnings))
+    return ScenarioTable(replace(scenarios, is_table=True), Account(lines, read.warnings))
 
 
 def by_level(service: Service, means: Floats) -> str:

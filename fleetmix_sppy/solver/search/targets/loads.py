@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleetmix_sppy.domain.queueing import capacity_to_settle
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.floors import Floors
 from fleetmix_sppy.solver.search.targets.trial import Trial
@@ -14,8 +13,8 @@ from fleetmix_sppy.support.arrays import Floats
 def stable(service: Service, trial: Trial) -> Floors:
     """Capacity above the load of the jobs that stay, for each level and up.
 
-    With less, the queue grows for ever, and two laps hide that. What jobs with no target take
-    of that capacity shows only in the trial.
+    With less, the queue grows for ever, and the share on time is flat. What jobs with no target
+    take of that capacity shows only in the trial.
     """
     queueing = service.queueing
     leaving = np.where(queueing.stays, 0, np.nan_to_num(queueing.target))  # the share to be done
@@ -23,8 +22,7 @@ def stable(service: Service, trial: Trial) -> Floors:
     for node, supply, demand, _ in _stages(service, trial):
         jobs = demand.sum(axis=0)
         for level in np.flatnonzero(queueing.is_promised).tolist():
-            needed = capacity_to_settle(jobs[level:] @ queueing.stays[level:])
-            needed += jobs[level:] @ leaving[level:]
+            needed = jobs[level:] @ (queueing.stays + leaving)[level:]
             rows.append((node, level, _from(level, supply.sum(axis=0)), float(needed)))
     return _floors(service, rows)
 

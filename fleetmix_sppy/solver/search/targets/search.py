@@ -240,7 +240,7 @@ class _Search:
             units.reshape(len(self.trial.nodes), 1, -1),
             self.problem.service.queueing,
         )
-        _, late, busy, _ = np.max(
+        _, late, busy = np.max(
             [
                 sample.measures(fleets[node])[0]
                 for node, screen in self.screens.items()

@@ -1,7 +1,7 @@
 """How near a fleet comes to its targets, on random numbers that stay the same for all fleets.
 
-A *strain* is what was measured over what is allowed: a level's share of late jobs, how busy its
-units are, or its load. A fleet meets its targets if no strain is above 1.
+A *strain* is what was measured over what is allowed: a level's share of late jobs, or how busy
+its units are. A fleet meets its targets if no strain is above 1.
 """
 
 from __future__ import annotations
@@ -12,14 +12,15 @@ from itertools import product
 
 import numpy as np
 
-from fleetmix_sppy.domain.queueing import capacity_to_settle
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.queue.jobs import Jobs, Timeline
+from fleetmix_sppy.model.queue.jobs import Jobs
+from fleetmix_sppy.model.queue.outcomes import Estimate, Outcomes
 from fleetmix_sppy.model.queue.runs import Purpose, Runs
 from fleetmix_sppy.model.queue.simulation import cells
-from fleetmix_sppy.model.risk import Risk, tail_terms
+from fleetmix_sppy.model.queue.timeline import Timeline
+from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.threads import in_threads
 
@@ -37,9 +38,11 @@ _BUSY_POWER = 4  # a unit changes utilisation much less than lateness
 class Sample:
     """Runs of one stage. Their jobs are kept, and so are the measures of each fleet tried."""
 
-    def __init__(self, runs: Runs, risk: Risk, more: Callable[[], Runs] | None = None) -> None:
-        """`more` gives the larger sample for `settle`."""
-        self._runs, self._risk, self._more = runs, risk, more
+    def __init__(
+        self, runs: Runs, risk: Risk, drawn: int, more: Callable[[], Runs] | None = None
+    ) -> None:
+        """They stand for `drawn` scenarios, or 0 of a table. `more` gives those for `settle`."""
+        self._runs, self._risk, self._drawn, self._more = runs, risk, drawn, more
         self._known: dict[bytes, Floats] = {}
         self._settled: dict[bytes, Floats] = {}
         self._luck: list[
@@ -52,13 +55,13 @@ class Sample:
         return list(in_threads(self._runs.jobs, self._runs.chunks))
 
     def measures(self, fleets: Ints) -> Floats:
-        """By fleet, kind and level: the share late with a margin and without, utilisation, load."""
+        """By fleet, kind and level: the share late with a margin and without, utilisation."""
         new = {key: one for one in fleets if (key := one.tobytes()) not in self._known}
         duties = [self._runs.timeline.on_duty(fleet) for fleet in new.values()]
         parts = in_threads(_totals, list(product(duties, self._jobs)) if new else [])
-        for key, on_duty in zip(new, duties, strict=True):
-            totals = np.concatenate([next(parts) for _ in self._jobs], axis=1)
-            self._known[key] = self._measured(self._runs, on_duty, totals)
+        for key in new:
+            totals = np.concatenate([next(parts) for _ in self._jobs])
+            self._known[key] = self._measured(self._runs.outcomes(totals))
             self.work += sum(len(one.arrival) for one in self._jobs)
         # Like fleets share much of their luck.
         # A fleet with no late job stays so, or no fleet could meet a target of 1.
@@ -81,61 +84,28 @@ class Sample:
             jobs = runs.jobs(chunk)
             return np.array([_totals((on_duty, jobs)) for on_duty in duties])
 
-        by_fleet = np.concatenate([*in_threads(of_chunk, runs.chunks)], axis=2)
-        for key, on_duty, totals in zip(new, duties, by_fleet, strict=True):
-            self._settled[key] = self._measured(runs, on_duty, totals)
+        by_fleet = np.concatenate([*in_threads(of_chunk, runs.chunks)], axis=1)
+        for key, totals in zip(new, by_fleet, strict=True):
+            self._settled[key] = self._measured(runs.outcomes(totals))
             self._luck.append(self._settled[key] - self._known[key])
 
-    def _measured(self, runs: Runs, on_duty: Floats, totals: Floats) -> Floats:
-        jobs, on_time, busy = totals
-        late, margin = self._late(runs, jobs, jobs - on_time)
-        working = on_duty[runs.timeline.since : runs.timeline.until].sum(axis=0)
-        busy = busy / np.where(working > 0, working, np.inf)
-        used = runs.weight @ busy
-        used += self._margin(runs, busy - used)
+    def _measured(self, runs: Outcomes) -> Floats:
+        alpha = self._risk.alpha if self._risk.averse else None
+        promised = runs.promised(alpha)
+        guarded = np.max([1 - one.value + self._margin(runs, one) for one in promised], axis=0)
+        late = np.max([1 - one.value for one in promised], axis=0)
+        used = runs.utilisation.value + self._margin(runs, runs.utilisation)
+        return np.nan_to_num([guarded, late, used])
 
-        # The load of each level and up, over its capacity. Of jobs that leave, those done count.
-        queueing = runs.timeline.service.queueing
-        staying, done, able = (
-            values[::-1].cumsum()[::-1]
-            for values in (
-                runs.weight @ jobs * queueing.stays,
-                runs.weight @ on_time * ~queueing.stays,
-                working * queueing.jobs_per_unit,
-            )
-        )
-        needed = capacity_to_settle(staying) + done
-        return np.array([late + margin, late, used, needed / np.maximum(able, needed / 2 + 1e-300)])
-
-    def _late(self, runs: Runs, jobs: Floats, late: Floats) -> tuple[Floats, Floats]:
-        """The share and its margin, by level. Under CVaR, it is that of the worst runs."""
-        weight, alpha = runs.weight, self._risk.alpha
-        mean_jobs = np.maximum(weight @ jobs, 1e-300)
-        share = weight @ late / mean_jobs
-        margin = self._margin(runs, (late - share * jobs) / mean_jobs)
-        if not self._risk.averse:
-            return share, margin
-        terms = tail_terms(late / np.maximum(jobs, 1), weight, alpha)
-        tail = weight @ terms
-        of_tail = self._margin(runs, terms - tail)
-        return np.maximum(tail, share), np.where(tail > share, of_tail, margin)
-
-    def _margin(self, runs: Runs, deviations: Floats) -> Floats:
-        """For their weighted sum: against the luck of the queue, and against that of the scenarios.
-
-        The first shows in how each run differs from the next in the order of load. The second does
-        not shrink when the same scenarios are run more often.
-        """
-        weight, order = runs.weight, runs.order
-        steps = np.diff(deviations[order], axis=0)
-        of_queue = np.sqrt(np.minimum(weight[order[1:]], weight[order[:-1]]) ** 2 @ steps**2 / 2)
-        of_all = np.sqrt(weight**2 @ deviations**2 * len(weight) / len(self._runs.weight))
-        return np.maximum(_QUEUE_ERRORS * of_queue, _SCENARIO_ERRORS * of_all)
+    def _margin(self, runs: Outcomes, share: Estimate) -> Floats:
+        """Against the luck of the queue, and against that of drawn scenarios."""
+        luck = np.sqrt(runs.luck_of_scenarios(share, self._drawn)) if self._drawn > 1 else 0
+        return np.maximum(_QUEUE_ERRORS * share.error, _SCENARIO_ERRORS * luck)
 
 
 def _totals(task: tuple[Floats, Jobs]) -> Floats:
     on_duty, jobs = task
-    return jobs.totals(*jobs.served(on_duty))
+    return jobs.served(on_duty).totals
 
 
 class NodeTrial:
@@ -159,13 +129,7 @@ class NodeTrial:
             late = np.maximum(guarded, late + _LEAST_MARGIN * (1 - queueing.target))
         late = (late + _EVEN_AT_100) / (1 - queueing.target + _EVEN_AT_100)
         busy = (measures[:, :, 2] / queueing.max_utilisation) ** _BUSY_POWER
-        # Jobs that may leave can come first, and crowd out those below them that stay.
-        crowded = queueing.stays & ((~queueing.stays)[::-1].cumsum()[::-1] > 0)
-        kinds = (
-            np.where(queueing.target > 0, late, 0),
-            busy * (queueing.max_utilisation < 1),
-            measures[:, :, 3] ** _BUSY_POWER * crowded,
-        )
+        kinds = np.where(queueing.target > 0, late, 0), busy * (queueing.max_utilisation < 1)
         return np.stack(kinds, axis=2).reshape(len(fleets), -1)
 
     def settled(self, service: Service, fleets: Ints) -> Floats:
@@ -200,9 +164,10 @@ class Trial:
             timeline = Timeline.circle(service, stage, int(due) + 1 - whole.until)
             runs = partial(_runs, timeline, scenarios, members, seed, number)
             settling = partial(runs, Purpose.SETTLE, size * _SETTLE_SHARE)
-            trial.full.append(Sample(runs(Purpose.SEARCH, size), problem.risk, settling))
+            drawn = len(members) * scenarios.are_drawn
+            trial.full.append(Sample(runs(Purpose.SEARCH, size), problem.risk, drawn, settling))
             share = _SCREEN_SHARE * (1 + problem.risk.averse)
-            trial.screen.append(Sample(runs(Purpose.SCREEN, size * share), problem.risk))
+            trial.screen.append(Sample(runs(Purpose.SCREEN, size * share), problem.risk, drawn))
             weights = scenarios.probability[members]
             trial.stages.append(stage)
             trial.mean_demand.append(np.average(scenarios.demand[members, periods], 0, weights))
