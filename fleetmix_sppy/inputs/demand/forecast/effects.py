@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import Times, weekdays
-from fleetmix_sppy.inputs.demand.forecast.public_holidays import Holidays
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Steps
+from fleetmix_sppy.inputs.demand.history.public_holidays import Holidays
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 OF_THE_YEAR = ("year", "dates")  # the groups that bend towards a holiday season

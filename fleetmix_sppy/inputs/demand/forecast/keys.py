@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any
 
-from fleetmix_sppy.inputs.demand.forecast.public_holidays import checked_region
+from fleetmix_sppy.inputs.demand.history.public_holidays import checked_region
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.keys import Key, checked, declared

@@ -8,19 +8,20 @@ horizon. The uncertainty of the patterns and the trend is drawn besides.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from fleetmix_sppy.inputs.demand import samplers
+from fleetmix_sppy.inputs.demand.forecast.closures import closed_slots
 from fleetmix_sppy.inputs.demand.forecast.effects import Group, day_kinds, effects
 from fleetmix_sppy.inputs.demand.forecast.pattern import Pattern, fit_pattern
-from fleetmix_sppy.inputs.demand.forecast.public_holidays import Holidays
 from fleetmix_sppy.inputs.demand.forecast.seasons import Season, find_seasons, season_effects
 from fleetmix_sppy.inputs.demand.forecast.spells import Spell, find_spells
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Steps
 from fleetmix_sppy.inputs.demand.forecast.underlying import SUMMED, WALK, Underlying, fit_underlying
+from fleetmix_sppy.inputs.demand.history.public_holidays import Holidays
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.samplers import Stream
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
@@ -32,6 +33,7 @@ _STRETCHES = 6  # the fewest that those errors are cut into, so that paths diffe
 _FAR, _ONE_OFFS, _RARE = 5, 3, 0.01
 _MOST_SCALED = 2  # a miss from a far quieter time says little about the noise of a busy one
 _UNLIKELY_JOBS = 30  # that a level would have had by its first one, had it been counted all along
+_LASTING = 3  # steps with jobs: with fewer, a level is rare and not new
 # Past surprises are milder than coming ones, for shifts and outliers were told apart in hindsight.
 # With this factor, the cost passed its 95% VaR at 5% of the origins that the method was chosen on.
 _HINDSIGHT = 1.3
@@ -39,6 +41,7 @@ _FEW_STEPS = 4  # with so few, the errors seen say less than the noise of counti
 _MATTERS = 0.1  # of demand in some week ahead: seasons that change less than this are left out
 _LINGERS = 28  # days after which a season no longer bends the level of today
 _VALUES_AT_A_TIME = 2_000_000
+_TINY = 1e-100  # stands for the mean of a closed slot, which has no miss to scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +64,6 @@ class Paths:
 
     def __init__(self, series: Series, gap: int, periods: int, holidays: Holidays) -> None:
         used, calendar = np.flatnonzero(series.usable), series.calendar
-        if not holidays and calendar.period.is_part_of_day:
-            # Each hour of the week has its own pattern wherever the days are cut, and the
-            # released draws cut them at midnight.
-            calendar = replace(calendar, day_starts=0)
         end, whole = int(used[-1]) + 1, Steps(calendar, len(series.usable))
         most = int(FITTED_YEARS * YEAR / whole.days) * whole.slots
         first = int(used[used >= end - most][0])
@@ -76,19 +75,28 @@ class Paths:
 
         seen = past.folded(series.usable[first:end].astype(float))
         self.steps_seen = int(seen.any(axis=1).sum())
-        fullest = np.flatnonzero(seen.sum(axis=1) >= 0.75 * seen.sum(axis=1).max())
+        demand = series.demand[first:end]
+
+        def closed(jobs: Floats) -> Flags:
+            return closed_slots(jobs, seen, past, future, holidays)
+
+        # A rare level has too few jobs to show when the service is closed.
+        together = past.folded(demand.sum(axis=1)) * seen
+        for_all = closed(together)
+        slots = seen.sum(axis=1) * ~for_all[: len(past)].all(axis=1)
+        fullest = np.flatnonzero(slots >= 0.75 * slots.max())
         self._donors = fullest[-int(_ERROR_YEARS * YEAR / past.days) :]
         self._stretch = min(len(future), math.ceil(len(self._donors) / _STRETCHES))
-        kinds = day_kinds(past, holidays), day_kinds(future, holidays)
+        self._kinds = np.concatenate([day_kinds(past, holidays), day_kinds(future, holidays)])
         self.levels = [
-            self._fit(past.folded(demand) * seen, seen, kinds) if demand.any() else None
-            for demand in series.demand[first:end].T
+            self._fit(jobs, seen, ~(for_all | closed(jobs))) if jobs.any() else None
+            for jobs in (past.folded(own) * seen for own in demand.T)
         ]
 
-    def _fit(self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]) -> LevelFit:
+    def _fit(self, jobs: Floats, seen: Floats, is_open: Flags) -> LevelFit:
         if (begun := _begun(jobs))[self._donors].any():
             seen = seen * begun[:, np.newaxis]
-        pattern, underlying, spells, seasons = self._with_seasons(jobs, seen, kinds)
+        pattern, underlying, spells, seasons = self._with_seasons(jobs, seen, is_open)
         # From before it began, a level borrows the errors of its later steps.
         own = self._donors[seen[self._donors].any(axis=1)]
         donors, noise = np.resize(own[::-1], len(self._donors))[::-1], pattern.noise
@@ -122,11 +130,11 @@ class Paths:
         )
 
     def _with_seasons(
-        self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints]
+        self, jobs: Floats, seen: Floats, is_open: Flags
     ) -> tuple[Pattern, Underlying, list[Spell], list[Season]]:
         """The fit, with effects for the holiday seasons if the forecast needs them."""
         past, ahead = self.past, len(self._future)
-        plain = self._parts(jobs, seen, kinds, self.groups)
+        plain = self._parts(jobs, seen, is_open, self.groups)
         if past.days > 7:  # a month is longer than a season, and the pattern of the year has it
             return *plain, [], []
         exposure = (plain[0].past * seen).sum(axis=1) / plain[0].seasonal
@@ -134,18 +142,18 @@ class Paths:
         seasons = find_seasons(spells, seen.sum(axis=1) > 0, past, ahead)
         if any((len(past) - one.spells[-1].end) * past.days <= _LINGERS for one in seasons):
             groups = self.groups + season_effects(seasons, past, ahead)
-            seasonal = self._parts(jobs, seen, kinds, groups)
+            seasonal = self._parts(jobs, seen, is_open, groups)
             without, weeks = self._by_week(*plain), self._by_week(*seasonal)
             if np.abs(weeks - without).max() > _MATTERS * weeks.mean():
                 return *seasonal, spells, seasons
         return *plain, spells, []
 
     def _parts(
-        self, jobs: Floats, seen: Floats, kinds: tuple[Ints, Ints], groups: list[Group]
+        self, jobs: Floats, seen: Floats, is_open: Flags, groups: list[Group]
     ) -> tuple[Pattern, Underlying]:
         steps, shifts, usual = (self.past, self._future), np.zeros(0, dtype=np.int64), seen
         for _ in range(2):  # shifts and outliers that the patterns do not know of bend them
-            pattern = fit_pattern(jobs * usual, usual, steps, kinds, groups, shifts)
+            pattern = fit_pattern(jobs * usual, usual, steps, self._kinds, is_open, groups, shifts)
             exposure = (pattern.past * seen).sum(axis=1)
             underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
             shifts, usual = underlying.shifts, seen * ~underlying.outliers[:, np.newaxis]
@@ -221,7 +229,8 @@ class Paths:
         then, miss = fit.means[donors[:, step], slot], fit.misses[donors[:, step], slot]
         # A miss grows with the noise, but not so far that a usual one would go below zero.
         was, now = (np.sqrt(fit.pattern.noise.variance(jobs)) for jobs in (then, mean))
-        scale = np.minimum(now / was, mean / np.minimum(then, 3 * was)).clip(max=_MOST_SCALED)
+        scale = np.minimum(now / was.clip(_TINY), mean / np.minimum(then, 3 * was).clip(_TINY))
+        scale = scale.clip(max=_MOST_SCALED)
         demand = mean + size * scale * miss
         # Normal noise stands in for what the misses cannot give.
         unseen = min(1, _FEW_STEPS / self.steps_seen)
@@ -238,6 +247,7 @@ def _begun(jobs: Floats) -> Flags:
     first = int(np.argmax(totals > 0))
     following = totals[first:][: max(first, 1)]
     late = first > _FEW_STEPS and first * np.median(following) > _UNLIKELY_JOBS
+    late &= np.count_nonzero(totals) >= _LASTING
     return np.arange(len(totals)) >= first * late
 
 

@@ -23,6 +23,7 @@ _HUBER = 3  # deviations, beyond which a step counts for less
 _USUAL_SPREAD = 0.1  # relative noise beside that of counting; worth one step of history
 _SHAPE_DAYS = 180  # half-life of the pattern of the day
 _SHAPE_JOBS = 20  # that it takes for a weekday's own shape to count as much as the common one
+_STRAYS = 1 / 8  # of the jobs that the common shape gives a slot
 _NOW_DAYS = 28
 _DEAD = 0.05  # of the mean demand
 _TINY = 1e-12
@@ -57,20 +58,21 @@ def fit_pattern(
     jobs: Floats,
     seen: Floats,
     steps: tuple[Steps, Steps],
-    kinds: tuple[Ints, Ints],
+    kinds: Ints,
+    is_open: Flags,
     groups: Sequence[Group],
     shifts: Ints,
 ) -> Pattern:
-    """`jobs` and `seen` are by past step and slot. The pairs are for the past and the future.
+    """`jobs` and `seen` are by past step and slot. `kinds` and `is_open` go on into the future.
 
     The baseline may jump into each of the steps `shifts`.
     """
     past, future = steps
-    shape = _day_shapes(jobs, seen, kinds[0])
-    before = shape[kinds[0]] * past.lengths[:, np.newaxis]
-    after = shape[kinds[1]] * future.lengths[:, np.newaxis]
+    shape = _day_shapes(jobs, seen * is_open[: len(past)], kinds[: len(past)])[kinds] * is_open
+    before = shape[: len(past)] * past.lengths[:, np.newaxis]
+    after = shape[len(past) :] * future.lengths[:, np.newaxis]
     exposure = (before * seen).sum(axis=1)
-    rows = seen.any(axis=1)
+    rows = exposure > 0
 
     known = np.hstack([group.past * group.fitted for group in groups])
     age = np.arange(len(past))[::-1, np.newaxis] * past.days
@@ -106,7 +108,7 @@ def fit_pattern(
 
 
 def _day_shapes(jobs: Floats, seen: Floats, kinds: Ints) -> Floats:
-    """Each slot's share of a day, for each kind of day."""
+    """Each slot's share of a day that is open throughout, for each kind of day."""
     weight = 0.5 ** (np.arange(len(jobs))[::-1] / _SHAPE_DAYS)
     by_kind = (kinds == np.arange(8)[:, np.newaxis]) * weight
     came, chances = by_kind @ jobs, by_kind @ seen
@@ -114,7 +116,9 @@ def _day_shapes(jobs: Floats, seen: Floats, kinds: Ints) -> Floats:
     common = (came.sum(axis=0) + 1e-3 * mean) / (chances.sum(axis=0) + 1e-3)
     expected = chances * common
     expected *= ((came.sum(axis=1) + _TINY) / (expected.sum(axis=1) + _TINY))[:, np.newaxis]
-    shapes = common * (came + _SHAPE_JOBS) / (expected + _SHAPE_JOBS)
+    # A stray job in hours that are closed on this kind of day does not make them like the others'.
+    prior = np.where(came + 1 < _STRAYS * expected, 1, _SHAPE_JOBS)
+    shapes = common * (came + prior) / (expected + prior)
     return shapes / shapes.sum(axis=1, keepdims=True)
 
 
@@ -153,7 +157,7 @@ def _regression(
 
 
 def lively(mean: Floats) -> Flags:
-    """Closed days and dead stretches have no noise to learn from, and would hide the others'."""
+    """Days with next to no demand have no noise to learn from, and would hide the others'."""
     return mean > _DEAD * mean.mean()
 
 

@@ -14,9 +14,9 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.distribution import DEFAULT_TEST_SCENARIOS, default_count
 from fleetmix_sppy.inputs.demand.forecast.account import forecast_account
 from fleetmix_sppy.inputs.demand.forecast.keys import ForecastKeys
-from fleetmix_sppy.inputs.demand.forecast.public_holidays import public_holidays
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
+from fleetmix_sppy.inputs.demand.history.public_holidays import public_holidays
 from fleetmix_sppy.inputs.demand.history.runs import History
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.samplers import Stream

@@ -93,8 +93,9 @@ class HistoryKeys:
         Mapping[str, tuple[str, ...]], Key(_filters, "leave out such rows", '{ region = "All" }')
     ] = field(default_factory=dict)
     missing: Annotated[
-        str, Key(one_of("skip", "zero"), 'or "zero": a day with no row or no value', '"skip"')
-    ] = "skip"
+        str | None,
+        Key(one_of("skip", "zero"), 'or "zero": every day with no row or no value', '"skip"'),
+    ] = None
     sparse: Annotated[tuple[str, ...], Key(_names, "categories for which no value means 0")] = ()
     repeated: Annotated[str, Key(one_of("refuse", "sum"), "for several rows a day")] = "refuse"
     holdout: Annotated[float, Key(_holdout, "the latest share of days, kept for testing")] = (
@@ -135,7 +136,7 @@ def history_keys(block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]] =
         )
     if keys.is_log and "repeated" in block:
         raise bad_input("repeated", "repeated-in-log")
-    return replace(keys, missing="zero") if keys.is_log and "missing" not in block else keys
+    return keys
 
 
 def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict[str, int]:

@@ -13,6 +13,7 @@ from fleetmix_sppy.domain.calendar import (
     Calendar,
     Period,
 )
+from fleetmix_sppy.inputs.demand.history.empty_days import empty_days
 from fleetmix_sppy.inputs.demand.history.grain import (
     as_seconds,
     as_times,
@@ -20,6 +21,7 @@ from fleetmix_sppy.inputs.demand.history.grain import (
     distinct,
 )
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
+from fleetmix_sppy.inputs.demand.history.public_holidays import public_holidays
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.dates import weekday
@@ -45,8 +47,9 @@ class Periods:
     count: int
     parts: Calendar
     period_of_part: Ints
-    no_row: Flags  # by part, as is the next
-    lacks_rows: Flags
+    no_row: Flags  # by part, as are the next two
+    closed: Flags
+    lacks_rows: Flags  # though the service was open, and jobs were due
     notes: tuple[str, ...]
 
     def having(self, parts: Flags) -> Flags:
@@ -54,8 +57,10 @@ class Periods:
         return np.bincount(self.period_of_part[parts], minlength=self.count) > 0
 
 
-def lay_out(rows: DatedRows, period: Period, keys: HistoryKeys, jobs: Floats) -> Periods:
-    """`jobs` are by row."""
+def lay_out(
+    rows: DatedRows, period: Period, keys: HistoryKeys, jobs: Floats, region: str | None
+) -> Periods:
+    """`jobs` are by row, and `region` is that of the public holidays."""
     _check_fit(rows, period, keys)
     grain, (begin, end) = rows.grain, rows.span
     absent, their_jobs = _absent_slots(rows, jobs)
@@ -78,18 +83,26 @@ def lay_out(rows: DatedRows, period: Period, keys: HistoryKeys, jobs: Floats) ->
             else f"Set start or end, or a longer period, for at most {limits.MAX_SCENARIOS:,}",
         )
     is_whole = period.is_part_of_day or grain == period
-    parts = Calendar(period if is_whole else DAY, calendar.start)
+    parts = Calendar(period if is_whole else DAY, calendar.start, day_starts=keys.day_starts)
     size = int(parts.numbers(calendar.starts(1, count))[0])
     part = parts.numbers(as_times(rows.time))
     within = (part >= 0) & (part < size)
-    no_row = np.bincount(part[within], minlength=size) == 0
+    is_empty = np.bincount(part[within], minlength=size) == 0
+    no_row = is_empty.copy()
     if period.is_part_of_day:  # hours with no row are quiet or closed, on a day that has rows
         days = rows.time // clock.DAY
         for edge in (as_seconds(parts.starts(size)), as_seconds(parts.starts(size, 1)) - 1):
             no_row &= ~np.isin(edge // clock.DAY, days)
+    # A record may be lost by the date, or by the service's own day.
+    found = [_days_with_no_row(rows, jobs, 60 * shift, region) for shift in {0, keys.day_starts}]
+    closed_days, missing_days = (np.sort(np.concatenate(days)) for days in zip(*found, strict=True))
+    missing = _overlap(parts, size, missing_days)
+    closed = _overlap(parts, size, closed_days) & is_empty & ~missing
     lacking = parts.numbers(as_times(absent))
     counts = (lacking >= 0) & (lacking < size) & ~at_clock_change(absent)
-    lost = np.bincount(lacking[counts], their_jobs[counts], minlength=size)
+    counts &= ~np.isin(absent - absent % clock.DAY, closed_days)
+    lost = np.bincount(lacking[counts], their_jobs[counts], minlength=size) >= _NO_CHANCE
+    lost |= missing if _has_no_zeros(rows, jobs) else no_row & ~closed
     notes = []
     if not within.all():
         notes.append(
@@ -97,7 +110,40 @@ def lay_out(rows: DatedRows, period: Period, keys: HistoryKeys, jobs: Floats) ->
             f"{counted(int((~within).sum()), 'row')} at its start or end."
         )
     period_of_part = calendar.numbers(parts.starts(size))
-    return Periods(calendar, count, parts, period_of_part, no_row, lost >= _NO_CHANCE, (*notes,))
+    return Periods(calendar, count, parts, period_of_part, no_row, closed, lost, (*notes,))
+
+
+def _days_with_no_row(
+    rows: DatedRows, jobs: Floats, shift: int, region: str | None
+) -> tuple[Ints, Ints]:
+    """When the closed days begin, and the missing ones, if a day begins `shift` after midnight."""
+    if rows.grain and rows.grain.days > 1:
+        return rows.time[:0], rows.time[:0]
+    day = (rows.time - shift) // clock.DAY
+    first = day.min()
+    count = np.bincount(day - first)
+    starts = (first + np.arange(len(count))) * clock.DAY
+    dates = as_times(starts).astype("datetime64[D]")
+    holidays = public_holidays(region, range(dates[0].item().year, dates[-1].item().year + 1))
+    totals = np.bincount(day - first, None if rows.is_log else jobs).astype(np.float64)
+    found = empty_days(dates, totals, count == 0, holidays)
+    return starts[found.closed] + shift, starts[found.missing] + shift
+
+
+def _overlap(parts: Calendar, size: int, days: Ints) -> Flags:
+    """Which parts lie at least partly in the days that begin at these times."""
+    edges = as_seconds(parts.starts(size + 1))
+    return np.searchsorted(days, edges[1:]) > np.searchsorted(days + clock.DAY, edges[:-1], "right")
+
+
+def _has_no_zeros(rows: DatedRows, jobs: Floats) -> bool:
+    """Whether a day with no jobs gets no row: in a log, and in small counts that never reach 0."""
+    if rows.is_log or (rows.grain and rows.grain.days > 1):
+        return rows.is_log
+    day = rows.time // clock.DAY - rows.time.min() // clock.DAY
+    totals, has_row = np.bincount(day, jobs), np.bincount(day) > 0
+    often = max(_NO_CHANCE, (1 - _USUALLY) * has_row.sum())
+    return bool(totals[has_row].all() and min((totals == 1).sum(), (~has_row).sum()) >= often)
 
 
 def _absent_slots(rows: DatedRows, jobs: Floats) -> tuple[Ints, Floats]:

@@ -11,6 +11,7 @@ from fleetmix_sppy.domain.calendar import DAY, WEEK, Period
 from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
 from fleetmix_sppy.inputs.demand.history.export import Export
+from fleetmix_sppy.inputs.demand.history.gaps import find_gaps, sparse_flags
 from fleetmix_sppy.inputs.demand.history.grain import as_seconds, as_times, distinct, ends_its_week
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
 from fleetmix_sppy.inputs.demand.history.periods import Periods, lay_out
@@ -20,14 +21,12 @@ from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.dates import iso
 from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.grid import Grid
-from fleetmix_sppy.inputs.files.toml import toml_value
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.diagnostics import Diagnostic, warning
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.names import column_key, name_key
-from fleetmix_sppy.support.text import counted, quoted, some
+from fleetmix_sppy.support.names import name_key
+from fleetmix_sppy.support.text import counted, quoted
 
-_NOTABLE_SHARE = 0.1
 _MANY_JOBS = 20
 _MOST_LOGGED = 50_000_000  # jobs
 _COARSEST_STAMP = 3600  # seconds
@@ -41,14 +40,19 @@ def read_history(
     period: Period,
     levels: Mapping[str, int],
     level_count: int,
+    region: str | None = None,
+    skip_closed: bool = False,
 ) -> Series:
-    """`levels` gives the position of the level that each category is summed into."""
+    """`levels` gives the position of the level that each category is summed into.
+
+    `region` is that of the public holidays, on which the service may close.
+    """
     categories = list(levels)
     export = open_export(paths, form, keys, categories)
     keys = _for_dates_across(export.grid, keys, categories)
     counts = read_counts(export, keys, categories)
     rows, jobs_by_row = counts.rows, counts.jobs_by_row
-    periods = lay_out(rows, period, keys, jobs_by_row)
+    periods = lay_out(rows, period, keys, jobs_by_row, region)
     part = periods.parts.numbers(as_times(rows.time))[counts.row]
     within = (part >= 0) & (part < len(periods.period_of_part))
     level = np.array(list(levels.values()))[counts.category[within]]
@@ -56,10 +60,10 @@ def read_history(
     sums = np.bincount(cells, np.nan_to_num(counts.jobs[within]), periods.count * level_count)
     demand = sums.astype(np.float64).reshape(periods.count, level_count)
 
-    if keys.missing == "skip" and not keys.is_log:
+    if keys.missing != "zero" and not keys.is_log:
         _check_values(counts, categories, keys, export.place)
-    gaps, has_gap = _gaps(counts, periods, part, within, categories, keys)
-    usable = ~has_gap if keys.missing == "skip" else np.ones_like(has_gap)
+    gaps, skipped = find_gaps(counts, periods, categories, keys, skip_closed)
+    usable = ~skipped
     demand[~usable] = 0
     calendar, by_hour = periods.calendar, _by_hour(counts, period)
     span = calendar.span(0, periods.count)
@@ -124,80 +128,17 @@ def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> H
     if not keys.level_column and (not labels or wanted & {count, THE_REST} == wanted):
         return replace(keys, is_log=False)
     level = keys.level_column or labels[hits.index(max(hits))]
-    missing = "skip" if keys.is_log and not keys.count_column else keys.missing
-    return replace(keys, level_column=level, count_column=count, is_log=False, missing=missing)
-
-
-def _sparse(keys: HistoryKeys, categories: list[str]) -> Flags:
-    key = name_key if keys.level_column else column_key
-    known = [key(name) for name in categories]
-    return np.isin(known, [THE_REST, *map(key, keys.sparse)])
+    return replace(keys, level_column=level, count_column=count, is_log=False)
 
 
 def _check_values(counts: Counts, categories: list[str], keys: HistoryKeys, place: str) -> None:
     """One category with no value at all would have every period skipped."""
     filled = np.bincount(counts.category[~np.isnan(counts.jobs)], minlength=len(categories)) > 0
-    filled |= _sparse(keys, categories)
+    filled |= sparse_flags(keys, categories)
     if not filled.all():
         raise bad_input(
             place, "category-without-values", category=categories[int(np.argmin(filled))]
         )
-
-
-def _gaps(
-    counts: Counts,
-    periods: Periods,
-    part: Ints,
-    within: Flags,
-    categories: list[str],
-    keys: HistoryKeys,
-) -> tuple[Account, Flags]:
-    """What to say of missing rows and values, and the periods that have any."""
-    noun, size = periods.calendar.period.noun, len(periods.period_of_part)
-    part, category, blank = part[within], counts.category[within], np.isnan(counts.jobs[within])
-    lacks = np.zeros((size, len(categories)), dtype=bool)
-    if not keys.is_log:
-        row_parts = periods.parts.numbers(as_times(counts.rows.time))
-        lacks[row_parts[(row_parts >= 0) & (row_parts < size)]] = True
-        lacks[part, category] = False
-        lacks[part[blank], category[blank]] = True
-        all_blank = np.bincount(part, minlength=size) > 0
-        all_blank[part[~blank]] = False
-        lacks[np.ix_(~all_blank, _sparse(keys, categories))] = False
-    no_row = ~periods.having(~periods.no_row)
-    incomplete = periods.having(lacks.any(axis=1) | periods.no_row | periods.lacks_rows) & ~no_row
-
-    def stamped(flags: Flags, what: str) -> list[str]:
-        numbers = np.flatnonzero(flags).tolist()
-        first = [periods.calendar.stamp(number) for number in numbers[:3]]
-        stamps = some(first + [""] * (len(numbers) - 3), 3)
-        return [f"{counted(len(numbers), noun)} {what} ({stamps})"] if numbers else []
-
-    kinds = stamped(no_row, "with no row") + stamped(incomplete, "with a row or value missing")
-    if not kinds:
-        return Account((f"No {noun} is missing.",)), no_row
-    cells = f", with {counted(int(blank.sum()), 'blank or N/A cell')}" if blank.any() else ""
-    fate = f"Such {noun}s are skipped" if keys.missing == "skip" else "What is missing counts as 0"
-    missing, sparse = " and ".join(kinds) + cells, ""
-    own = lacks & ~lacks.all(axis=1, keepdims=True)
-    costs = {name: int(periods.having(own[:, n]).sum()) for n, name in enumerate(categories)}
-    culprits = sorted(filter(costs.__getitem__, costs), key=lambda name: -costs[name])
-    if culprits and keys.missing == "skip":
-        sizes = some((f"{quoted(n)} in {counted(costs[n], noun)}" for n in culprits), 3)
-        sparse = (
-            f" Others have a value, but not {sizes}. If that means no jobs, set "
-            f"sparse = {toml_value([*keys.sparse, *culprits])} under [demand]."
-        )
-    text = warning(
-        "periods-missing", missing=missing, fate=fate, setting=keys.missing, sparse=sparse
-    )
-    has_gap = no_row | incomplete
-    is_notable = (
-        has_gap.mean() > _NOTABLE_SHARE
-        and not keys.is_log
-        and not (keys.missing == "zero" and not no_row.any())
-    )
-    return Account(warnings=(text,)) if is_notable else Account((text,)), has_gap
 
 
 def _grain_lines(counts: Counts, period: Period) -> list[str]:
@@ -213,7 +154,7 @@ def _grain_lines(counts: Counts, period: Period) -> list[str]:
 
 def _strays(counts: Counts, keys: HistoryKeys) -> list[Diagnostic]:
     """One date of 1970 would add decades with no jobs."""
-    if keys.missing != "zero":
+    if keys.missing == "skip" or not (keys.missing or keys.is_log):
         return []
     dated = counts.rows.time // clock.DAY
     days = np.flatnonzero(np.bincount(dated - dated.min())) + dated.min()

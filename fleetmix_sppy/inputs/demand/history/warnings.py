@@ -66,11 +66,10 @@ def _thinning(series: Series) -> list[Diagnostic]:
     full = np.flatnonzero(is_full & at_an_edge if at_an_edge.any() else is_full)
     first, last = int(full[0]), int(full[-1])
 
-    def dated(index: int, *, end: bool = False) -> date:
+    def dated(number: int, *, end: bool = False) -> date:
         """The first or the last day of a period."""
-        if end and period.days > 1:
-            return date.fromisoformat(str(series.calendar.days(1, int(used[index]) + 1)[0] - 1))
-        return date.fromisoformat(str(days[index]))
+        later = int(end and period.days > 1)
+        return date.fromisoformat(str(series.calendar.days(1, number + later)[0] - later))
 
     def contrast(thin: Floats) -> str:
         return (
@@ -80,15 +79,16 @@ def _thinning(series: Series) -> list[Diagnostic]:
 
     warnings = []
     if first >= week:
-        day, thin = dated(first), totals[:first]
+        day, thin = dated(used[first]), totals[:first]
         warnings.append(warning("thin-start", key="start", day=day, contrast=contrast(thin)))
     if len(used) - last > week:
-        day, thin = dated(last, end=True), totals[last + 1 :]
+        day, thin = dated(used[last], end=True), totals[last + 1 :]
         warnings.append(warning("thin-end", key="end", day=day, contrast=contrast(thin)))
     steps = np.diff(full)
     if len(steps) and steps.max() > week:
         before, after = full[steps.argmax() : steps.argmax() + 2].tolist()
-        day, end, thin = dated(before + 1), dated(after - 1, end=True), totals[before + 1 : after]
+        day, end = dated(used[before] + 1), dated(used[after] - 1, end=True)
+        thin = totals[before + 1 : after]
         warnings.append(warning("thin-stretch", first=day, last=end, contrast=contrast(thin)))
     return warnings
 

@@ -114,7 +114,7 @@ def test_no_demand_stays_none_and_fractions_stay_fractions():
     assert not paths[:, :, 0].any()
     assert paths[:, :, 1].mean() == pytest.approx(0.25, rel=0.04)
     assert paths[:, :, 1].max() < 0.5
-    assert paths[:, 3:5, 2].mean() < 0.5  # Saturday and Sunday
+    assert not paths[:, 3:5, 2].any()  # Saturday and Sunday
 
 
 def test_missing_days_are_not_days_without_demand():

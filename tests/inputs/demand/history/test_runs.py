@@ -89,7 +89,7 @@ def test_a_short_history_is_told_how_many_days_would_do(tmp_path, periods, holdo
 
 def test_gaps_that_break_every_run_are_named(tmp_path):
     with refused("at most 5 in a row", 'missing = "zero"'):
-        numbered(tmp_path, 68, absent=[n for n in range(68) if n % 7 > 4], periods=7)
+        numbered(tmp_path, 68, absent=range(5, 68, 6), periods=7)
 
 
 @pytest.mark.parametrize("periods", [1, 3, 7, 14])
