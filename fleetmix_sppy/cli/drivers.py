@@ -72,7 +72,14 @@ def evaluate(
         str, Option(metavar="17,53,104", help="Units of each level, or a file from solve --json.")
     ],
     instance: flags.InstanceFile = None,
-    alpha: flags.Alpha = 0.95,
+    alpha: Annotated[
+        float | None,
+        Option(
+            metavar="A",
+            help="CVaR is the mean of the worst 1 - A of costs; default 0.95. If given, targets "
+            "must hold in the worst 1 - A of scenarios.",
+        ),
+    ] = None,
     *,
     out: flags.OutFolder = None,
     force: flags.Force = False,

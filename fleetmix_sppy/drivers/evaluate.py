@@ -238,7 +238,7 @@ def evaluate(
     instance: InstanceLike,
     plan: GivenPlan,
     *,
-    alpha: float = risk.DEFAULT_ALPHA,
+    alpha: float | None = None,
     **options: Unpack[TestOptions],
 ) -> Evaluation:
     """Cost a plan on the instance's test scenarios.
@@ -248,16 +248,19 @@ def evaluate(
         plan: Units by level name or in level order, `{level: {shift: units}}`, what `solve`
             returned, or a file with what `solve --json` printed. Bare totals get their best split
             over the shifts.
-        alpha: CVaR is the mean of the worst `1 - alpha` of costs.
+        alpha: CVaR is the mean of the worst `1 - alpha` of costs; default 0.95. If it is given,
+            targets must hold in the worst scenarios too, as in `solve` and `simulate`.
 
     Returns:
         Its costs, and who does the work.
     """
-    alpha = risk.checked_alpha(alpha)
+    given = None if alpha is None else risk.checked_alpha(alpha)
+    alpha = given or risk.DEFAULT_ALPHA
     run = Run(instance, options, TestOptions)
+    run.record(alpha=given)
     policy = run.given(plan, "--plan")
     tester = Tester(run.service, run.test, many_plans=False, run=run)
-    simulation, found = beside(run, policy)
+    simulation, found = beside(run, policy, given if run.service.queueing.has_targets else None)
     warnings = (*found, *run.warnings(None), *low_alpha(alpha), *broken_limits(policy))
     evaluation = tester.evaluation(policy, alpha, warnings, simulation)
     if run.service.queueing.has_targets:

@@ -159,7 +159,7 @@ def sensitivity(
     base, warnings = replace(base, simulation=queue), [*of_queue, *warnings]
     for case, problem, solutions in solved:
         if targets:
-            case = replace(case, kept_shares=targets.kept(case, problem, solutions, base._policy))
+            case = replace(case, kept_shares=shares_in(problem, base._policy, run.seed))
             solutions = [*solutions, *targets.rivals(case, problem, able)]
         cases.append(_judged(case, problem, solutions, base, run.seed))
     warnings += [one for solution in (base, *found) for one in solution.warnings]
@@ -259,7 +259,7 @@ def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution,
         case = replace(case, shares=case.kept_shares)
     elif base.simulation:
         with suppress(InputError):  # more demand may be too many jobs to simulate
-            case = replace(case, shares=shares_in(problem, best._policy, seed)[0])
+            case = replace(case, shares=shares_in(problem, best._policy, seed))
     return replace(
         case,
         plan=best.plan,

@@ -149,7 +149,8 @@ class Simulation(Narrated):
     def _margins_nearby(self) -> Callable[[Policy], Floats]:
         """By how much a like fleet's levels are within their targets, on scenarios and log.
 
-        Small runs on the same random numbers give only its difference from this fleet.
+        Small runs on the same random numbers give only its difference from this fleet. A margin is
+        below 0 only where `Verdict` would see a miss.
         """
         run, target = self._run, self._policy.service.queueing.target
 
@@ -161,10 +162,18 @@ class Simulation(Narrated):
                 rows.append(shares_on_log(policy, run.past, run.seed, _LOG_JOBS_A_STEP) - target)
             return np.array(rows)
 
-        on_log = self._log.verdict().margins[:1] if self._log else ()
-        known = [*self._tested.verdict(self.alpha).margins, *on_log]
+        own = self._tested.verdict(self.alpha)
+        known, doubt = [*own.margins], [*own.benefit_of_doubt]
+        if self._log:
+            known.append(self._log.verdict().margins[0])
+            doubt.append(self._log.verdict().benefit_of_doubt[0])
         bias = np.nan_to_num(np.array(known) - rough(self._policy))
-        return lambda policy: np.fmin.reduce(rough(policy) + bias)
+
+        def margins(policy: Policy) -> Floats:
+            found = rough(policy) + bias
+            return np.fmin.reduce(np.where(found + doubt < 0, found, found.clip(0)))
+
+        return margins
 
     def _brief(self) -> Story:
         """As it stands beside a fleet in another result."""

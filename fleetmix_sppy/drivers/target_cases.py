@@ -70,16 +70,12 @@ class TargetCases:
         costed = replace(problem)  # or every case would keep its caches
         return [replace(one, objective=costed.value_of(one._policy)) for one in able]
 
-    def kept(self, case: Case, problem: Problem, found: list[Solution], first: Policy) -> Shares:
-        """The first plan in this case."""
-        return shares_in(problem, first, self._settings.seed)[0]
 
-
-def shares_in(problem: Problem, policy: Policy, seed: int) -> tuple[Shares, OnTime]:
+def shares_in(problem: Problem, policy: Policy, seed: int) -> Shares:
     """On the problem's own scenarios, with other random numbers than any search had."""
     test = TestSet(problem.scenarios, "in-sample")
     tested = OnTime.on_scenarios(Policy.of(problem.service, policy), test, seed, FEW_JOBS)
-    return Shares.of(tested, alpha=_alpha(problem)), tested
+    return Shares.of(tested, alpha=_alpha(problem))
 
 
 def _alpha(problem: Problem) -> float | None:

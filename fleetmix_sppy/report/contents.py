@@ -224,7 +224,9 @@ def _of_evaluation(
     plan = run.options.get("plan") or list(evaluation.plan.values())
     if "plan" not in run.options and (evaluation.shifts or evaluation.policy):  # a model's own
         plan = {key: getattr(evaluation, key) for key in ("plan", "shifts", "policy")}
-    return Contents({"plan": plan, "alpha": evaluation.alpha, **_test_options(run)}, tables, page)
+    # To give the default would hold targets against the worst scenarios.
+    alpha = run.options.get("alpha") if run.service.queueing.has_targets else evaluation.alpha
+    return Contents({"plan": plan, "alpha": alpha, **_test_options(run)}, tables, page)
 
 
 def _of_simulation(simulation: Simulation, run: Run) -> Contents:
