@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleetmix_sppy.domain.arrivals import Log as Log
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.domain.durations import seconds_of
 from fleetmix_sppy.domain.level import Level

@@ -88,6 +88,15 @@ def test_a_short_log_of_even_jobs_adds_no_bunching():
     assert timed == pytest.approx(even, abs=0.005)
 
 
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_counts_by_the_hour_give_the_times_of_daily_periods(scale):
+    hours = pd.date_range(MONDAY, periods=28 * 24, freq="h")
+    calls = scale * np.select([hours.hour == 9, hours.hour == 14], [30, 10])
+    instance = fm.build_instance([level()], pd.DataFrame({"when": hours, "a": calls}), periods=7)
+    hour = drawn_hours(instance, 400) % 24 // 1
+    assert (set(hour), np.mean(hour == 9)) == ({9, 14}, pytest.approx(0.75, abs=0.03))
+
+
 def daily(jobs, levels, **keys):
     demand = np.random.default_rng(0).poisson(jobs, (50, 28, 1))
     return fm.build_instance(levels, demand, period="day", **keys)
@@ -124,7 +133,7 @@ def test_business_hours_hold_within_a_day():
     assert instance.service.waits.periods.tolist() == [1]
 
 
-def in_the_long_run(jobs, hours, units, wait, laps=6000):
+def in_the_long_run(jobs, hours, units, wait, laps=40_000):
     """So many jobs of an hour in each lap of so many hours, first come, first served."""
     rng, free, on_time = np.random.default_rng(0), [0.0] * units, 0
     came = np.sort(hours * (np.arange(laps).repeat(jobs) + rng.random(laps * jobs)))

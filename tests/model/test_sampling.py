@@ -99,7 +99,7 @@ def test_a_surge_of_a_small_level_is_always_run_and_weighs_what_it_should(seed):
     levels = [fm.Level(name=name, **AGENT | {"job_time": "3min"}) for name in "ab"]
     instance = fm.build_instance(levels, demand, period="1h")
     timeline, table = Timeline.circle(instance.service, 0), instance.demand.training(None, 0)
-    runs = Runs.of(timeline, table, np.arange(300), (1, 600_000), (seed, Purpose.TEST, 0))
+    runs = Runs.of(timeline, table, np.arange(300), (1, 600_000), (seed, Purpose.SEARCH, 0))
     assert len(runs.weight) < 30
     assert runs.weight[runs.scenario == 17].sum() == pytest.approx(1 / 300)
     assert runs.weight.sum() == pytest.approx(1)

@@ -57,10 +57,10 @@ def _overload(tested: OnTime, level: int) -> Iterator[str]:
 
 
 def hidden_peak(service: Service) -> Iterator[str]:
-    """Where no history says when in a period its jobs come."""
+    """Where no history says at what hour its jobs come."""
     waits, period = service.waits.seconds, service.period
-    short = np.flatnonzero(waits < period.seconds)
-    if service.arrivals is None and period.seconds > _HOUR and short.size:
+    even = 60 * service.arrivals.resolution if service.arrivals else period.seconds
+    if round(even) > _HOUR and (short := np.flatnonzero(waits < even)).size:
         at = short[waits[short].argmin()]
         yield warning(
             "period-hides-peak",

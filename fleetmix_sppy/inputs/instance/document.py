@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from fleetmix_sppy.domain.arrivals import Arrivals
 from fleetmix_sppy.domain.calendar import checked_period
 from fleetmix_sppy.domain.reviews import review_periods
 from fleetmix_sppy.domain.service import Level, Service
@@ -87,8 +86,8 @@ class Document:
             reviews = review_periods(terms.reviews, calendar, service.periods)
             timed = replace(terms, calendar=calendar, reviews=tuple(reviews))
             service = service.changed(timed, business_hours=hours)
-            if (series := getattr(demand[0], "series", None)) and series.log:
-                service = service.timed_by(Arrivals(series.log, series.calendar))
+            if series := getattr(demand[0], "series", None):
+                service = service.timed_by(series.arrivals)
             _check_hours(service, demand[0])
             service.rota_today()  # checks its shifts
         return service, demand

@@ -22,6 +22,7 @@ from fleetmix_sppy.support.threads import slices
 _CHUNK_JOBS = 30_000  # with its warm-up, a chunk's arrays stay in the processor's cache
 _FEWEST_RUNS = 8
 _SMALLEST_RUN = 30  # jobs; the totals of millions of tiny runs would fill the memory
+_RUNS_A_STRATUM = 2.5  # two each, and some more for the large ones
 _MOST_STRATA = 100  # more take longer to find than their runs take
 
 
@@ -74,8 +75,10 @@ class Runs:
             raise bad_input("periods", "too-many-jobs", jobs=totals.max(), most=limit)
         slots = np.count_nonzero(timeline.part[timeline.within] == 0)  # each as slow as a job
         size = max(totals.mean() + slots, _SMALLEST_RUN) * laps
-        # However large the scenarios are, a finer answer needs more of them.
-        most = max(jobs[1] / size, math.sqrt(jobs[1]) / 50, _FEWEST_RUNS)
+        # However large the scenarios are, a finer answer needs more of them. A test is run once,
+        # and a search's trial for every fleet.
+        fewest = math.sqrt(jobs[1]) / (20 if key[1] is Purpose.TEST else 50)
+        most = max(jobs[1] / size, fewest, _FEWEST_RUNS)
         probability = scenarios.probability[members] / scenarios.probability[members].sum()
         if 2 * len(members) <= most:
             chosen, wanted = np.arange(len(members)), max(jobs[0] / size, _FEWEST_RUNS)
@@ -83,7 +86,9 @@ class Runs:
             chosen = chosen.repeat(counts)
         else:
             rate, rng = timeline.service.queueing.jobs_per_unit, generator(*key)
-            groups = strata(demand, probability, rate, min(int(most / 3), _MOST_STRATA))
+            groups = strata(
+                demand, probability, rate, min(int(most / _RUNS_A_STRATUM), _MOST_STRATA)
+            )
             counts = _shared_out(most, chance := np.array([probability[g].sum() for g in groups]))
             chosen = np.concatenate(
                 [_some(*pair, probability, rng) for pair in zip(groups, counts, strict=True)]

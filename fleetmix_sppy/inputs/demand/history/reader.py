@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fleetmix_sppy.domain.arrivals import Arrivals, Log
 from fleetmix_sppy.domain.calendar import DAY, WEEK, Period
-from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
 from fleetmix_sppy.inputs.demand.history.export import Export
 from fleetmix_sppy.inputs.demand.history.gaps import find_gaps, sparse_flags
@@ -28,7 +28,7 @@ from fleetmix_sppy.support.names import name_key
 from fleetmix_sppy.support.text import counted, quoted
 
 _MANY_JOBS = 20
-_MOST_LOGGED = 50_000_000  # jobs
+_MOST_LOGGED, _PATTERN_JOBS = 50_000_000, 1_000_000
 _COARSEST_STAMP = 3600  # seconds
 _LONG_GAP = 90  # days
 
@@ -88,8 +88,9 @@ def read_history(
         (*(line for one in accounts for line in one.lines), *_unevenness(by_hour, demand.sum())),
         tuple(found for one in accounts for found in one.warnings),
     )
-    log = _log(counts, within, level, periods, usable)
-    return Series(export.place, calendar, demand, usable, account, by_hour, log)
+    times, is_log = _times(counts, within, level, periods, usable)
+    log, arrivals = times if is_log else None, times and Arrivals(times, calendar)
+    return Series(export.place, calendar, demand, usable, account, by_hour, log, arrivals)
 
 
 def open_export(
@@ -100,13 +101,21 @@ def open_export(
     return Export(paths, form, expected + ([] if keys.level_column else categories))
 
 
-def _log(counts: Counts, within: Flags, level: Ints, periods: Periods, usable: Flags) -> Log | None:
-    """None unless the rows are whole jobs with times of day. `level` is of those `within`."""
+def _times(
+    counts: Counts, within: Flags, level: Ints, periods: Periods, usable: Flags
+) -> tuple[Log | None, bool]:
+    """When in their periods the jobs came, if the rows say, and whether each has its own time.
+
+    Else they are thinned, and give only the pattern. `level` is of the counts that are `within`.
+    """
     rows, jobs = counts.rows, np.nan_to_num(counts.jobs[within])
-    if not rows.is_log or rows.grain or not np.ptp(rows.time % clock.DAY) or (jobs % 1).any():
-        return None
-    if jobs.sum() > _MOST_LOGGED:
-        return None
+    length = periods.calendar.period.seconds
+    if not (rows.grain.seconds < length if rows.grain else np.ptp(rows.time % clock.DAY)):
+        return None, False
+    is_log = rows.is_log and not (rows.grain or (jobs % 1).any() or jobs.sum() > _MOST_LOGGED)
+    if not is_log:
+        so_far = jobs.cumsum() * min(_PATTERN_JOBS / max(jobs.sum(), 1), 1)
+        jobs = np.diff(so_far.round(), prepend=0)
     time, edges = (
         rows.time[counts.row[within]],
         as_seconds(periods.calendar.starts(periods.count + 1)),
@@ -114,8 +123,8 @@ def _log(counts: Counts, within: Flags, level: Ints, periods: Periods, usable: F
     period = np.searchsorted(edges, time, side="right") - 1
     exact = period + (time - edges[period]) / np.diff(edges)[period]
     times = (jobs * usable[period]).astype(np.int64)
-    step = np.gcd.reduce(time, initial=_COARSEST_STAMP)
-    return Log(exact.repeat(times), level.repeat(times), step / periods.calendar.period.seconds)
+    step = rows.grain.seconds if rows.grain else np.gcd.reduce(time, initial=_COARSEST_STAMP)
+    return Log(exact.repeat(times), level.repeat(times), step / length), is_log
 
 
 def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from fleetmix_sppy.domain.arrivals import Arrivals, Log
 from fleetmix_sppy.domain.calendar import Calendar
-from fleetmix_sppy.domain.queueing import Log
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.support.arrays import Flags, Floats
 
@@ -14,7 +14,8 @@ class Series:
 
     `by_hour` is the share of all jobs in each hour of the day, from midnight, where rows have
     times and periods are days or longer. `log` has the jobs of the usable periods one by one, where
-    each row is a job with a time of day.
+    each row is a job with a time of day. `arrivals` are there too where rows count jobs by
+    shorter times than a period.
     """
 
     place: str
@@ -24,3 +25,4 @@ class Series:
     account: Account
     by_hour: Floats | None = None
     log: Log | None = None
+    arrivals: Arrivals | None = None

@@ -115,7 +115,7 @@ def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
         if not np.ptp(rows.time % clock.DAY):
             raise bad_input(export.place, "target-without-times-of-day", period=survey.period)
         survey.period = targets.period_for(wishes.target, rows.grain)
-    _settle_period(survey, rows, has_targets=bool(wishes.target))
+    _settle_period(survey, rows)
     survey.keys |= _given(wishes, *_OF_FORM)
     return survey
 
@@ -164,7 +164,7 @@ def _holding(shorts: list[str], labels: list[Column], numbers: list[Column]) -> 
     return [best] if best and hits(best.texts[:1000]) >= in_header + (len(numbers) > 1) else []
 
 
-def _settle_period(survey: Survey, rows: DatedRows, *, has_targets: bool) -> None:
+def _settle_period(survey: Survey, rows: DatedRows) -> None:
     grain, period = survey.grain, survey.period
     if grain and grain.days > 1 and period == grain:
         survey.note(
@@ -182,8 +182,6 @@ def _settle_period(survey: Survey, rows: DatedRows, *, has_targets: bool) -> Non
         survey.keys["day_starts"] = f"{start // 60:02}:{start % 60:02}"
     days = distinct(rows.time // clock.DAY)
     is_counted = "count_column" in survey.keys or "level_column" not in survey.keys
-    # Else a target would be planned for the jobs of a usual day, on days that are closed.
-    needs_all_days = period.days > 1 or (has_targets and np.ptp(days) >= 7)
-    if is_counted and needs_all_days and (not grain or grain.days <= 1) and len(set(days % 7)) < 7:
+    if is_counted and period.days > 1 and (not grain or grain.days <= 1) and len(set(days % 7)) < 7:
         survey.keys["missing"] = "zero"
         survey.note("missing", "Some weekdays never have a row, so days without one count as 0.")
