@@ -18,6 +18,7 @@ from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_variabl
 from fleetmix_sppy.solver.convex_terms import Family, Outputs, Share, SplitMean, square_term
 from fleetmix_sppy.solver.flat_model import OBJECTIVE, FlatModel, UnsupportedModel
 from fleetmix_sppy.solver.search.branch_and_cut import Term
+from fleetmix_sppy.solver.search.gaps import kept_apart
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.highs import Program, Rows
 
@@ -62,15 +63,23 @@ class Projection:
         recourse: Sequence[RecourseBlock],
         known: Families,
         parameters: Sequence[Any] = (),
+        *,
+        for_a_proof: bool = False,
     ) -> None:
-        """`parameters` are variables that must keep a column: `parameter_columns` says which."""
+        """`parameters` are variables that must keep a column: `parameter_columns` says which.
+
+        `for_a_proof`, a few scenarios are not summed: see `kept_apart`.
+        """
         kept = [v for block in recourse for v in (*block.units, *block.threshold, block.output)]
         self._flat = flat = FlatModel(blocks, recourse, [*kept, *parameters])
         self.sign = flat.sign
         self.families: Families = {}
         self._units: dict[Family, list[int]] = {}
         self._start = [_known_value(members) for members in flat.members]
-        self._excess = self._excess_rows(recourse, {flat.column(v) for v in parameters})
+        periods = max((block.problem.service.periods for block in recourse), default=0)
+        self._apart = for_a_proof and kept_apart(len(recourse), periods, sum(flat.integer))
+        inputs = {flat.column(v) for v in parameters}
+        self._excess = {} if self._apart else self._excess_rows(recourse, inputs)
         self._sums = [part for group in self._grouped(recourse) for part in self._add(group, known)]
         self._split = self._split_means()
 
@@ -90,6 +99,8 @@ class Projection:
         ]
         for mean, columns in self._split:
             self.terms += mean.terms(self._position[columns], self._position)
+        for term in self.terms:
+            term.few_planes = self._apart
         self.parameter_columns = self._position[[flat.column(v) for v in parameters]]
         self.program, self.start = self._program()
 
@@ -235,7 +246,7 @@ class Projection:
         if len(flat.members[column]) > 1 or flat.integer[column] or column in flat.squares:
             raise UnsupportedModel
         flat.lower[column] = max(flat.lower[column], 0)
-        if flat.lower[column] > 0 or flat.upper[column] < math.inf:
+        if self._apart or flat.lower[column] > 0 or flat.upper[column] < math.inf:
             return (column,)
         entries = sorted(flat.entries[column].items())
         return tuple((row, f"{value / abs(entries[0][1]):.13g}") for row, value in entries)

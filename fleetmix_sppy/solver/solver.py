@@ -95,7 +95,8 @@ class FleetmixSolver:
                 f"Like highs, {SOLVER_NAME} fills only the suffixes that the model declares. Add: "
                 f"model.{missing[0]} = Suffix(direction=Suffix.IMPORT)"
             )
-        for projection in () if declared else self._projections(blocks, recourse, own_search):
+        ways = self._projections(blocks, recourse, own_search, for_a_proof=patient)
+        for projection in () if declared else ways:
             if (results := self._cutting_planes(projection, stop)) is not None:
                 break
         else:
@@ -136,22 +137,34 @@ class FleetmixSolver:
         return ValueFunction(projection)
 
     def _closed_form(
-        self, blocks: list[Any], recourse: list[RecourseBlock], parameters: Sequence[Any] = ()
+        self,
+        blocks: list[Any],
+        recourse: list[RecourseBlock],
+        parameters: Sequence[Any] = (),
+        *,
+        for_a_proof: bool = False,
     ) -> Projection | None:
         if not recourse or any(block.literal or not block.is_unchanged() for block in recourse):
             return None
         try:
-            projection = Projection(blocks, recourse, self._families, parameters)
+            projection = Projection(
+                blocks, recourse, self._families, parameters, for_a_proof=for_a_proof
+            )
         except UnsupportedModel:
             return None
         self._families = projection.families
         return projection
 
     def _projections(
-        self, blocks: list[Any], recourse: list[RecourseBlock], own_search: bool
+        self,
+        blocks: list[Any],
+        recourse: list[RecourseBlock],
+        own_search: bool,
+        *,
+        for_a_proof: bool,
     ) -> Iterator[Projection]:
         """The ways to put the model to our own search, the quickest first."""
-        if (projection := self._closed_form(blocks, recourse)) is not None:
+        if (projection := self._closed_form(blocks, recourse, for_a_proof=for_a_proof)) is not None:
             yield projection
         # HiGHS has no integer QP, and its QP solver stalls here. So a proximal term is met with
         # tangents even when the recourse stays in the model, or there is none.

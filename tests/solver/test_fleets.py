@@ -25,7 +25,10 @@ def test_both_searches_agree_with_enumeration(seed, monkeypatch):
         [*all_policies(**given)],
     )
     monkeypatch.setattr(branch_and_cut, "_JOINT_TERMS", -1)
-    for few_integers, first_turn in ((99, 1e9), (0, 1e9), (0, 1)):  # the last lets HiGHS take over
+    # With a short first turn, HiGHS takes over.
+    ways = [(99, 1e9, False), (0, 1e9, False), (0, 1, False), (0, 1e9, True), (0, 1, True)]
+    for few_integers, first_turn, apart in ways:
+        monkeypatch.setattr(cutting_planes, "kept_apart", lambda *_, apart=apart: apart)
         for module in (branch_and_cut, cutting_planes):
             monkeypatch.setattr(module, "FEW_INTEGERS", few_integers)
         monkeypatch.setattr(branch_and_cut, "_FIRST_TURN", first_turn)
@@ -50,6 +53,7 @@ def test_the_ways_of_large_trees_agree_with_enumeration(seed, monkeypatch):
     for module in (relaxation, cutting_planes):
         monkeypatch.setattr(module, "MANY_INTEGERS", 0)
     monkeypatch.setattr(branch_and_cut, "FEW_INTEGERS", 0)
+    monkeypatch.setattr(cutting_planes, "kept_apart", lambda *_: False)
     given = tiny(seed)
     instance, outcomes = build_instance(**given), [*all_policies(**given)]
     if not outcomes:

@@ -1,7 +1,8 @@
 """Minimises an integer program with convex terms that are known only through cuts.
 
 After the root, two searches take turns. Ours cuts at every node, which HiGHS cannot. HiGHS's own
-has cuts from integrality, which settle hard service levels and budgets.
+has cuts from integrality, which settle hard service levels and budgets. Where the terms have few
+planes, HiGHS can be given nearly all of them, and ours has only the first turn.
 """
 
 import math
@@ -80,22 +81,23 @@ def _close(search: Search, centre: Floats) -> bool:
 def _branch(search: Search, few: bool) -> bool:
     sums = [] if few else _sums(search)
     ways: list[OuterApproximation | BranchAndBound] = []
-    if not few and len(search.integers) <= _MOST_FOR_HIGHS:
+    if not few and (search.few_planes or len(search.integers) <= _MOST_FOR_HIGHS):
         ways.append(OuterApproximation(search, sums))
     ways.insert(0, BranchAndBound(search, sums))
     root = good_at = search.work
+    hardness = 0 if search.few_planes else len(search.integers)  # of the proof
 
     def work_left(until: float = math.inf) -> float:
         nonlocal good_at
         work, gap = search.work, search.gap
         if gap > GOOD_GAP:
             good_at = work
-        left = search.stop.work_left(
-            gap, len(search.integers), root, good_at - root, work - good_at
-        )
+        left = search.stop.work_left(gap, hardness, root, good_at - root, work - good_at)
         return min(math.inf if search.best is None else left, until - work)
 
     turns = [min(_FIRST_TURN, work_left() / 3)] * len(ways)
+    if search.few_planes:
+        return ways[0].advance(partial(work_left, root + turns[0])) or ways[-1].advance(work_left)
     while work_left() > 0:
         for way, turn in zip(ways, turns, strict=True):
             if way.advance(partial(work_left, search.work + turn)):

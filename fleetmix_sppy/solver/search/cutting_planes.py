@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from fleetmix_sppy.solver.search.gaps import (
     FEW_INTEGERS,
     GOOD_GAP,
     MANY_INTEGERS,
+    kept_apart,
     relative_gap,
 )
 from fleetmix_sppy.solver.search.relaxation import money_unit
@@ -46,7 +47,8 @@ class FleetSearch:
     """Minimises a weighted sum of mean and CVaR. The cuts of one solve serve later ones too.
 
     The mean is a term for each node and block of periods. CVaR is ξ and a term for each leaf; with
-    only one leaf, ξ is minimised out, which leaves one convex function of the units.
+    only one leaf, ξ is minimised out, which leaves one convex function of the units. Scenarios that
+    are `kept_apart` have a term each for each block instead, and CVaR is plain rows on those.
     """
 
     def __init__(self, problem: Problem, oracle: Oracle | None = None) -> None:
@@ -90,7 +92,8 @@ class FleetSearch:
         near_first: bool = False,
     ) -> tuple[Ints, SearchResult]:
         problem, decisions = self._problem, self._decisions
-        needs_xi = cvar_weight > 0 and problem.tree.branches
+        apart = _apart(problem)
+        needs_xi = cvar_weight > 0 and (apart or problem.tree.branches)
         # With ξ, CVaR's share of the spending is inside the excesses.
         weight = mean_weight if needs_xi else mean_weight + cvar_weight
         program = decisions.program(weight * problem.node_probability, problem.most_units, without)
@@ -100,18 +103,28 @@ class FleetSearch:
             program.lower[columns] = program.upper[columns] = point[columns]
 
         families: dict[str, Family] = {}
-        if mean_weight > 0:
+        if apart:
+            shares = mean_weight * problem.scenarios.probability.repeat(problem.recourse.blocks)
+            fleets = problem.at_work[problem.leaves].ravel()[self._each.fleet]
+            families["each"] = shares, decisions.unit_columns[fleets], self._each_cost
+        elif mean_weight > 0:
             shares = mean_weight * problem.node_probability[self._parts.fleet]
             means = partial(self._means, problem.scenarios.probability)
             families["mean"] = shares, decisions.unit_columns[self._parts.fleet], means
         if needs_xi:
             program = program.extended(np.array([cvar_weight * self._xi_unit]))
-            alpha, lineages = problem.risk.alpha, decisions.lineage_columns
-            var = value_at_risk(problem.costs(first), problem.scenarios.probability, alpha)
+            alpha, probability = problem.risk.alpha, problem.scenarios.probability
+            costs = problem.costs(first)
+            var = value_at_risk(costs, probability, alpha)
             point = np.append(point, var / self._xi_unit)
-            shares = cvar_weight * problem.node_probability[-len(lineages) :] / (1 - alpha)
-            inputs = np.column_stack([lineages, np.full(len(lineages), self._xi)])
-            families["excess"] = shares, inputs, self._excesses
+            if apart:
+                program = program.extended(cvar_weight * self._xi_unit * probability / (1 - alpha))
+                point = np.append(point, np.maximum(costs - var, 0) / self._xi_unit)
+            else:
+                lineages = decisions.lineage_columns
+                shares = cvar_weight * problem.node_probability[-len(lineages) :] / (1 - alpha)
+                inputs = np.column_stack([lineages, np.full(len(lineages), self._xi)])
+                families["excess"] = shares, inputs, self._excesses
         elif cvar_weight > 0:
             inputs = decisions.unit_columns.reshape(1, -1)
             families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
@@ -132,11 +145,14 @@ class FleetSearch:
                     its,
                     partial(self._value, name, at),
                     self._cuts[name, at],
+                    few_planes=apart,
                 )
                 for at, its in enumerate(inputs)
             ]
             program = program.extended(shares)
 
+        if apart and needs_xi:
+            program = program.with_rows(self._excess_rows())
         if "tail" in families:
             # The last columns are CVaR's term and the tail's, whose sum it is at least.
             columns = np.arange(len(program.cost))[np.newaxis, -len(self._parts) - 1 :]
@@ -226,6 +242,24 @@ class FleetSearch:
         costs, prices = (self._by_leaf(values, weights) for values in self._priced(point))
         return self._parts.means(costs, prices, self._problem.node_probability)
 
+    @cached_property
+    def _each(self) -> BlockTerms:
+        """By scenario and block."""
+        count, stages = len(self._problem.scenarios), self._problem.service.fleet.stages
+        return BlockTerms(self._problem.recourse, np.arange(count * stages).reshape(count, stages))
+
+    def _each_cost(self, point: Floats) -> Values:
+        return self._each.means(*self._priced(point), np.ones(len(self._each)))
+
+    def _excess_rows(self) -> Rows:
+        """ξ + a scenario's excess ≥ its spending + its terms, whose columns follow ξ's."""
+        count, spent = len(self._problem.scenarios), self._decisions.lineage_columns
+        spent, excess = spent[self._problem.leaves], self._xi + 1 + np.arange(count)
+        terms = excess[-1] + 1 + np.arange(len(self._each)).reshape(count, -1)
+        columns = np.c_[np.full(count, self._xi), excess, spent, terms]
+        money = np.c_[self._decisions.price[spent], np.ones(terms.shape)] / self._xi_unit
+        return Rows.of(columns, np.c_[np.ones((count, 2)), -money], 0, np.inf)
+
     def _slopes(self, prices: Floats, weights: Floats) -> Floats:
         """Of the weighted recourse cost, by leaf, depth and unit."""
         by_stage = self._problem.service.fleet.slopes(self._by_leaf(prices, weights))
@@ -253,7 +287,11 @@ class FleetSearch:
 
 
 def _large_tree(problem: Problem) -> bool:
-    return problem.tree.branches and problem.size > MANY_INTEGERS
+    return problem.tree.branches and problem.size > MANY_INTEGERS and not _apart(problem)
+
+
+def _apart(problem: Problem) -> bool:
+    return kept_apart(len(problem.scenarios), problem.service.periods, problem.size)
 
 
 def _sample(problem: Problem, count: int, tree: Tree) -> Problem:

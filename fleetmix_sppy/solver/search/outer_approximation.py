@@ -14,6 +14,7 @@ from fleetmix_sppy.solver.search.rounding import settle
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 _FIRST_NODES, _MOST_GROWTH = 20, 10
+_PROBES = 64
 
 
 class OuterApproximation:
@@ -22,6 +23,8 @@ class OuterApproximation:
         self._integers = np.append(search.integers, self._relaxation.add_sums(sums))
         self._presolve = not sums  # it would take them out again
         self._seen: set[bytes] = set()
+        self._planes: set[tuple[int, bytes]] = set()
+        self._random = np.random.default_rng(0)
         self._work_a_node, self._nodes = math.inf, 0
         self.bound = -math.inf
 
@@ -30,8 +33,8 @@ class OuterApproximation:
         search = self._search
         search.relaxation = self._relaxation
         while not search.closed and (left := work_left()) > 0:
-            if search.best is not None:
-                self._settle_if_new(search.best)
+            if search.best is not None and self._settle_if_new(search.best):
+                self._probe(search.best)
             # HiGHS cannot be given an effort, so its nodes follow from what the last pass took.
             nodes = max(min(left / self._work_a_node, _MOST_GROWTH * self._nodes), _FIRST_NODES)
             before, near = search.work, search.bound if search.best is None else search.objective
@@ -47,12 +50,24 @@ class OuterApproximation:
             new = [self._settle_if_new(point) for point in found.points]
             self.bound = max(self.bound, found.bound + search.program.offset)
             search.record(self.bound)
+            if any(new) and not search.closed:
+                self._probe(found.points[-1])
             if not any(new):  # another pass would see the same cuts
                 if found.finished:
                     return True
                 if left < 2 * (search.work - before):
                     break
         return search.closed
+
+    def _probe(self, point: Floats) -> None:
+        """Cut near it and far from it. HiGHS goes wherever a plane is missing, a pass for each."""
+        search, integers = self._search, self._search.integers
+        if not search.few_planes:
+            return
+        for reach in np.geomspace(1, 1 + np.abs(point[integers]).max(), _PROBES):
+            query = point.copy()
+            query[integers] += reach * self._random.standard_normal(len(integers))
+            search.probe(np.clip(query, search.program.lower, search.program.upper), self._planes)
 
     def _settle_if_new(self, point: Floats) -> bool:
         key = np.rint(point[self._search.integers]).astype(np.int64).tobytes()

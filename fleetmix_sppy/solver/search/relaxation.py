@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetmix_sppy.solver.search.effort import Stop, round_work
 from fleetmix_sppy.solver.search.gaps import MANY_INTEGERS
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.highs import Program, Relaxation, Rows, magnification
 from fleetmix_sppy.support.limits import LIMIT_SLACK
 
@@ -31,12 +31,14 @@ class Term:
     """x[column] ≥ function(x[inputs]), for a convex function that gives a value and a slope.
 
     `cuts` holds (constant, *slope) for each plane found. It grows, and can be kept between solves.
+    One scenario's cost has so `few_planes` that it pays to look for them all.
     """
 
     column: int
     inputs: Ints
     function: Callable[[Floats], tuple[float, Floats]]
     cuts: list[Floats] = field(default_factory=list)
+    few_planes: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class Search:
         self.program, self.terms, self.stop, self.prepare = program, terms, stop, prepare
         self.integers = np.flatnonzero(program.integer)
         self.large = len(self.integers) > MANY_INTEGERS
+        self.few_planes = any(term.few_planes for term in terms)
         self.outputs = np.array([term.column for term in terms], dtype=np.int64)
         # A round's cuts lie end to end, each with its term's column and then its inputs.
         lengths = np.array([1 + len(term.inputs) for term in terms], dtype=np.int64)
@@ -209,22 +212,41 @@ class Search:
         exact, cuts = self._evaluate(query)
         noise = 0.01 * FINEST_GAP * self.size
         cut_off = self.tighten(point)
-        constants, entries = cuts[self._firsts], -cuts
-        entries[self._firsts] = 1
+        constants, entries = self._as_rows(cuts)
         shortfall = constants - np.add.reduceat(entries * point[self._columns], self._firsts)
         violated = shortfall * self.magnification[self.outputs] > noise
         cut_off |= bool(violated.any())
         # A cut that is not violated yet often will be, unless there are too many to keep.
-        if (added := violated | (len(self.terms) <= _FEW_TERMS)).any():
-            kept = added[self._term_of] & (entries != 0)
-            row, lower = (np.cumsum(added) - 1)[self._term_of[kept]], constants[added]
-            rows = Rows(row, self._columns[kept], entries[kept], lower, lower + np.inf)
-            self.relaxation.add_rows(rows, cuts_on=self.outputs[added])
+        self._add(cuts, violated | (len(self.terms) <= _FEW_TERMS))
         # Where rows or the objective push a term above its function, that is allowed.
         pushed = self.outputs[query[self.outputs] > exact[self.outputs]]
         if query is not point and len(pushed) and not self.feasible(exact):
             exact[pushed] = query[pushed]
         return exact, cut_off
+
+    def probe(self, query: Floats, known: set[tuple[int, bytes]]) -> None:
+        """Add the cuts at `query` on terms of few planes, unless their slopes are `known`."""
+        cuts, new = self._evaluate(query)[1], np.zeros(len(self.terms), dtype=bool)
+        slopes = cuts.astype(np.float32)  # equal but for rounding is equal
+        for at, span in enumerate(self._spans):
+            key = at, slopes[span][1:].tobytes()
+            new[at] = self.terms[at].few_planes and key not in known
+            known.add(key)
+        self._add(cuts, new)
+
+    def _as_rows(self, cuts: Floats) -> tuple[Floats, Floats]:
+        """Their lower limits, and their entries end to end."""
+        entries = -cuts
+        entries[self._firsts] = 1
+        return cuts[self._firsts], entries
+
+    def _add(self, cuts: Floats, added: Flags) -> None:
+        if added.any():
+            constants, entries = self._as_rows(cuts)
+            kept = added[self._term_of] & (entries != 0)
+            row, lower = (np.cumsum(added) - 1)[self._term_of[kept]], constants[added]
+            rows = Rows(row, self._columns[kept], entries[kept], lower, lower + np.inf)
+            self.relaxation.add_rows(rows, cuts_on=self.outputs[added])
 
     def tighten(self, point: Floats) -> bool:
         """Add the lazy rows that `point` breaks. Says whether any were new.
