@@ -1,6 +1,7 @@
 """One model: TS or CVaR."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Unpack
 
@@ -15,8 +16,12 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Before, Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.support.deadline import until
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.text import silent
+
+_GRACE_SECONDS = 0.5  # past a time limit, for the binding limits
 
 
 @driver(SolveOptions)
@@ -42,7 +47,7 @@ def solve(
     Returns:
         The plan, with its exact objective and a bound.
     """
-    risk = Risk.from_options(alpha, risk_weight)
+    started, risk = time.time(), Risk.from_options(alpha, risk_weight)
     run = Run(instance, options, SolveOptions)
     run.record(alpha=alpha, risk_weight=risk_weight)
     test = None
@@ -50,15 +55,34 @@ def solve(
         from fleetmix_sppy.methods.mmw import GapTest
 
         test = GapTest(run.instance, mmw_num_batches, mmw_batch_size, len(run.training), run.seed)
-    solution = run.with_binding(risk, run.solve(risk))
+    solution = _in_time(run, risk, started)
     if test is not None:
         run.progress("Estimating the optimality gap on new scenarios")
         interval = test.interval(solution, run.problem(risk), run.settings.solver_name)
         solution = replace(solution, gap_interval=interval)
     simulation, found = beside(run, solution._policy, held_at(risk), jobs=BESIDE_A_SOLVE)
     warnings = (*found, *run.warnings(alpha), *solution.warnings)
-    before = _before(run, risk)
+    before = _before(run, risk) if _is_costed(solution) else None
     return replace(solution, before=before, simulation=simulation, warnings=warnings, _run=run)
+
+
+def _in_time(run: Run, risk: Risk, started: float) -> Solution:
+    """Reading and drawing the scenarios count too, for up to half of a time limit."""
+    if (limit := run.settings.time_limit) is None:
+        return run.with_binding(risk, run.solve(risk))
+    run.problem(risk)  # which draws them
+    left = max(started + limit - time.time(), limit / 2)
+    run.settings = replace(run.settings, time_limit=left)
+    solution = run.solve(risk)
+    try:
+        with until(max(started + limit, time.time()) + _GRACE_SECONDS):
+            return run.with_binding(risk, solution)
+    except TimeoutError:
+        return replace(solution, warnings=(*solution.warnings, warning("limits-cut-short")))
+
+
+def _is_costed(solution: Solution) -> bool:
+    return all(getattr(one, "code", "") != "objective-is-a-ceiling" for one in solution.warnings)
 
 
 def _before(run: Run, risk: Risk) -> Before | None:
@@ -70,6 +94,8 @@ def _before(run: Run, risk: Risk) -> Before | None:
     try:
         best = solve_problem(problem, settings, run.progress if problem.awaits_targets else silent)
     except InfeasibleError:
+        return None
+    if not _is_costed(best):
         return None
     kept = run.problem(risk).value_of(best._policy)
     if run.service.queueing.has_targets and math.isfinite(kept):

@@ -10,39 +10,40 @@ from fleetmix_sppy.methods.solution import Attempt, Bounds
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import recourse_of
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, Oracle
-from fleetmix_sppy.solver.search.effort import gap_watch
+from fleetmix_sppy.solver.search.effort import Stop, gap_watch
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.text import Progress
 
+_GRACE_SECONDS = 0.75  # after the time limit, for the ranks to stop by themselves
+
 
 def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
+    stop = settings.stop()  # so the ranks' start counts too
     if (settings.ranks or job.size()) == 1:
-        return _search(problem, settings, problem.recourse.costs_and_prices, progress)
+        return _search(problem, stop, problem.recourse.costs_and_prices, progress)
     from fleetmix_sppy.methods.ranks import launch
 
     try:
-        return launch.on_ranks(_split_search, (problem, settings), settings.ranks, progress)
+        last = stop.deadline + _GRACE_SECONDS
+        return launch.on_ranks(_split_search, (problem, stop), settings.ranks, progress, last)
     except launch.MPIUnavailableError as error:
-        attempt = run(problem, replace(settings, ranks=1), progress)
+        attempt = _search(problem, stop, problem.recourse.costs_and_prices, progress)
         found = warning("ran-in-one-process", method="cuts", reason=str(error))
         return replace(attempt, warnings=(found,))
 
 
-def _search(problem: Problem, settings: Settings, oracle: Oracle, progress: Progress) -> Attempt:
-    risk, stop = (
-        problem.risk,
-        replace(settings.stop(), watch=gap_watch(problem.risk.label, progress)),
-    )
+def _search(problem: Problem, stop: Stop, oracle: Oracle, progress: Progress) -> Attempt:
+    risk, stop = problem.risk, replace(stop, watch=gap_watch(problem.risk.label, progress))
     units, result = FleetSearch(problem, oracle).solve(risk.mean_weight, risk.cvar_weight, stop)
     trace = tuple(Bounds(*moment) for moment in result.trace)
     return Attempt(units, result.bound, result.rounds, trace)
 
 
-def _split_search(comm: Any, task: tuple[Problem, Settings], progress: Progress) -> Attempt | None:
+def _split_search(comm: Any, task: tuple[Problem, Stop], progress: Progress) -> Attempt | None:
     """The first rank searches. For each fleet that it tries, every rank costs its own scenarios."""
-    problem, settings = task
+    problem, stop = task
     scenarios = problem.scenarios
     mine = slice(*(len(scenarios) * number // comm.size for number in (comm.rank, comm.rank + 1)))
     recourse = recourse_of(problem.service, scenarios.demand[mine], scenarios.minimum[mine])
@@ -60,6 +61,6 @@ def _split_search(comm: Any, task: tuple[Problem, Settings], progress: Progress)
         costs, prices = zip(*comm.gather(my_share(capacity)), strict=True)
         return np.concatenate(costs, axis=-1), np.concatenate(prices, axis=-1)
 
-    attempt = _search(problem, settings, gathered, progress)
+    attempt = _search(problem, stop, gathered, progress)
     comm.bcast(None)
     return replace(attempt, ranks=comm.size)

@@ -3,8 +3,10 @@
 import importlib
 import math
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+
+import numpy as np
 
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
@@ -15,9 +17,12 @@ from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.model.literal import check_literal
 from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.solver.search.averaging import on_averages, with_room
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
 from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
+from fleetmix_sppy.support import job
+from fleetmix_sppy.support.deadline import until
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.text import Milestone, Progress, silent
@@ -27,63 +32,105 @@ _SOLVER_NOISE = 1e-7  # a share of the objective
 _MET_WITHIN = 1e-9
 _SHARE_BEFORE_MORE = 0.9  # of a time limit, for a step that another follows
 _NO_TIME = 1e-9
+_COSTINGS_A_SEARCH = 100  # roughly
+_MARGIN = 1.25  # on the time that is kept for the last costing
+_GRACE_SECONDS = 1.0  # past the limit, for an exact objective
 
 
 def solve_problem(problem: Problem, settings: Settings, progress: Progress = silent) -> Solution:
     """The time limit is for all of it: the method, its checks and the breaking of ties."""
-    started = time.time()
-    deadline = started + (settings.time_limit or math.inf)
-
-    def within(settings: Settings, share: float) -> Settings:
-        left = max(share * (deadline - time.time()), _NO_TIME)
-        return replace(settings, time_limit=left if math.isfinite(left) else None)
-
-    problem.check_feasible()
+    started, limit = time.time(), settings.time_limit or math.inf
     if problem.awaits_targets:
         from fleetmix_sppy.solver.search.targets.search import with_targets
 
+        problem.check_feasible()
         if settings.literal:
             check_literal(problem)
-        until = started + _SHARE_BEFORE_MORE * (deadline - started)
-        problem = with_targets(problem, settings.seed, deadline=until, progress=progress)
+        end = started + _SHARE_BEFORE_MORE * limit
+        problem = with_targets(problem, settings.seed, deadline=end, progress=progress)
     if problem.least_units is not None:
         progress = silent  # its gaps would pass for those of the targets
-    seen = problem
-    if settings.reduce is not None and settings.reduce < len(problem.scenarios):
-        from fleetmix_sppy.solver.search.reduction import reduced
 
-        progress(f"Choosing {settings.reduce:,} of {len(problem.scenarios):,} scenarios")
-        seen = replace(problem, scenarios=reduced(problem, settings.reduce, settings.seed))
+    costing = problem.recourse.seconds
+    exactly = costing < max(limit / 2, _GRACE_SECONDS)  # the plan will be costed
+    reserve = min(_MARGIN * costing, limit / 2) if exactly else (1 - _SHARE_BEFORE_MORE) * limit
+    deadline, floor = started + limit - reserve, -math.inf
+    # The ranks of a job must agree on the first plan, so there it cannot depend on their clocks.
+    if _COSTINGS_A_SEARCH * costing > limit and job.size() == 1:
+        progress(f"Solving {problem.risk.label} on averaged scenarios")
+        guess, floor = on_averages(problem, deadline)
+        if guess is not None and not exactly:
+            guess = with_room(problem, guess)
+        problem = replace(problem, given_tree=problem.tree, guess=guess)
+    problem.check_feasible()
+
+    seen = _reduced(problem, settings, (time.time() + deadline) / 2, progress)
     settings = settings.for_problem(seen)
-    progress(Milestone(f"Solving {problem.risk.label} by {settings.method}"))
-    # Each method loads its own libraries, and only when it is used.
-    name = "hubs.start" if settings.method in HUBS else settings.method
-    method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
     second_solve = seen is not problem or not settings.own_solver
     share = _SHARE_BEFORE_MORE if second_solve or has_ties(problem) else 1
-    with nullcontext() if name == "cuts" else PYOMO_LOCK, interruptible(progress) as report:
-        attempt = method.run(seen, within(settings, share), report)
-    cut_short = time.time() - started >= share * (deadline - started)
-    own_attempt = attempt
-    if seen is not problem:
-        # A bound for the few scenarios is none for all of them, so that comes from the closed form.
-        whole = cuts.run(problem, within(exact_settings(), share), progress)
-        attempt = replace(attempt, bound=whole.bound, trace=())
-    elif second_solve and attempt.bound > 0:
-        attempt = _audited(problem, settings, attempt, within(exact_settings(), share))
+
+    def within(settings: Settings) -> Settings:
+        left = max(share * (deadline - reserve - time.time()), _NO_TIME)  # it too ends in a costing
+        return replace(settings, time_limit=left if math.isfinite(left) else None)
+
+    progress(Milestone(f"Solving {problem.risk.label} by {settings.method}"))
+    own_attempt = attempt = Attempt(None, -math.inf)
+    with suppress(TimeoutError), until(deadline):
+        own_attempt = attempt = _attempted(seen, within(settings), progress)
+    cut_short = time.time() - started >= share * (deadline - reserve - started)
+    with suppress(TimeoutError), until(deadline):
+        if seen is not problem:
+            # A bound for the few scenarios is none for all, so that comes from the closed form.
+            attempt = replace(attempt, bound=-math.inf, trace=())
+            whole = cuts.run(problem, within(exact_settings()), progress)
+            attempt = replace(attempt, bound=whole.bound)
+        elif second_solve and attempt.bound > 0:
+            attempt = _audited(problem, settings, attempt, within(exact_settings()))
+    attempt = replace(attempt, bound=max(attempt.bound, floor))
+    started_afresh = settings.method == "ef" and problem.guess is not None
+    if cut_short and started_afresh and attempt.units is not None:
+        attempt = replace(
+            attempt, units=min(attempt.units, problem.first_plan(), key=problem.ceiling)
+        )
+
     target = settings.target_gap
     if settings.stop().gap is None and settings.method not in HUBS:
         target = target if second_solve or cut_short else GOOD_GAP
-    solution = _checked(problem, settings, attempt, started, target)
+    last = started + limit + _GRACE_SECONDS if exactly else deadline
+    attempt, objective = _costed(problem, attempt, deadline, last)
+    solution = _checked(problem, settings, attempt, objective, started, target)
     if solution.status == "limit":  # the last gap that the search showed may not be its final one
         gap_watch(problem.risk.label, progress)(solution.bound, solution.objective)
     if problem.least_units is not None:  # the bound holds within those limits, and no further
         solution = replace(solution, status="feasible", bound=math.nan, trace=())
     if seen is problem:
         return solution
-    on_few = seen.first_plan() if own_attempt.units is None else seen.repaired(own_attempt.units)
-    short = relative_gap(max(own_attempt.bound, 0), seen.objective(on_few)) > target + _MET_WITHIN
+    short = True
+    with suppress(TimeoutError), until(last):
+        units = seen.first_plan() if own_attempt.units is None else seen.repaired(own_attempt.units)
+        gap = relative_gap(max(own_attempt.bound, 0), seen.objective(units))
+        short = gap > target + _MET_WITHIN
     return replace(solution, reduced_to=len(seen.scenarios), _stopped_short=short)
+
+
+def _reduced(problem: Problem, settings: Settings, deadline: float, progress: Progress) -> Problem:
+    """What the method is to see. With no time to choose, that is all the scenarios."""
+    if settings.reduce is not None and settings.reduce < len(problem.scenarios):
+        from fleetmix_sppy.solver.search.reduction import reduced
+
+        progress(f"Choosing {settings.reduce:,} of {len(problem.scenarios):,} scenarios")
+        with suppress(TimeoutError), until(deadline):
+            return replace(problem, scenarios=reduced(problem, settings.reduce, settings.seed))
+    return problem
+
+
+def _attempted(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
+    # Each method loads its own libraries, and only when it is used.
+    name = "hubs.start" if settings.method in HUBS else settings.method
+    method = importlib.import_module(f"fleetmix_sppy.methods.{name}")
+    with nullcontext() if name == "cuts" else PYOMO_LOCK, interruptible(progress) as report:
+        attempt: Attempt = method.run(problem, settings, report)
+    return attempt
 
 
 def solve_average(service: Service, training: Scenarios, *, flat: bool) -> Solution:
@@ -118,13 +165,35 @@ def _exceeds(bound: float, objective: float) -> bool:
     return bound > objective * (1 + _SOLVER_NOISE) + 1e-9
 
 
+def _costed(
+    problem: Problem, attempt: Attempt, deadline: float, last: float
+) -> tuple[Attempt, float]:
+    """The plan is rounded, repaired and costed afresh: solvers' own figures can be stale.
+
+    Ties are broken until the `deadline`, and the rest may take until `last`.
+    """
+    units = problem.first_plan()
+    try:
+        with until(last):
+            if attempt.units is not None and not np.array_equal(attempt.units, units):
+                units = problem.repaired(attempt.units)
+            with suppress(TimeoutError), until(deadline):
+                units = least_mean(problem, units, attempt.bound, deadline)
+            return replace(attempt, units=units), problem.objective(units)
+    except TimeoutError:
+        warnings = (*attempt.warnings, warning("objective-is-a-ceiling"))
+        return replace(attempt, units=units, warnings=warnings), problem.ceiling(units)
+
+
 def _checked(
-    problem: Problem, settings: Settings, attempt: Attempt, started: float, target: float
+    problem: Problem,
+    settings: Settings,
+    attempt: Attempt,
+    objective: float,
+    started: float,
+    target: float,
 ) -> Solution:
-    """The plan is rounded, repaired and costed afresh: solvers' own figures can be stale."""
-    units = problem.first_plan() if attempt.units is None else problem.repaired(attempt.units)
-    units = least_mean(problem, units, attempt.bound, started + (settings.time_limit or math.inf))
-    objective = problem.objective(units)
+    assert attempt.units is not None
     if _exceeds(attempt.bound, objective):
         raise failure(
             "false-bound", method=settings.method, bound=attempt.bound, objective=objective
@@ -137,7 +206,7 @@ def _checked(
     seconds = time.time() - started
     trace = [Bounds(at - started, low, high) for at, low, high in attempt.trace]
     met = relative_gap(bound, objective) <= target + _MET_WITHIN
-    policy = problem.policy(units)
+    policy = problem.policy(attempt.units)
     return Solution(
         plan=policy.plan,
         shifts=policy.shifts(),

@@ -34,6 +34,7 @@ class Problem:
     given_tree: Tree | None = None  # in place of the one that the scenarios grow
     least_units: Ints | None = None  # the limits that its targets came to, once those are found
     keeps_arrays: bool = True  # working arrays for all scenarios, which speed up each costing
+    guess: Ints | None = None  # units near the best, from which `first_plan` is made
 
     def __reduce__(self) -> tuple[type[Problem], tuple[Any, ...]]:
         return Problem, tuple(getattr(self, one.name) for one in fields(self))  # no caches
@@ -151,6 +152,12 @@ class Problem:
             return math.inf
         return self.risk.value(self.costs(units), self.scenarios.probability)
 
+    def ceiling(self, units: Floats | Ints) -> float:
+        """No less than the objective of feasible units. See `Recourse.ceiling`."""
+        spending = self.policy(units).spending()[self.leaves]
+        costs = spending + self.recourse.ceiling(self.capacity(units))
+        return self.risk.value(costs, self.scenarios.probability)
+
     def value_of(self, policy: Policy) -> float:
         """As `objective`, for a policy on any tree. It does not look at targets."""
         if policy.tree is self.tree and self.least_units is None:
@@ -193,8 +200,9 @@ class Problem:
 
     @cached_property
     def _first_plan(self) -> Ints:
-        if self.least_units is not None:
-            return self.repaired(self.least_units)
+        for units in (self.guess, self.least_units):
+            if units is not None:
+                return self.repaired(units)
         fleet = self.service.fleet
         mean_demand = np.tensordot(self.scenarios.probability, self.scenarios.demand, 1).mean(0)
         supply = np.average(fleet.supply.sum(axis=2), 0, np.bincount(self.service.groups))

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -57,7 +57,7 @@ def slices(count: int, size: int) -> list[slice]:
 
 def in_threads(
     function: Callable[[Task], Answer], tasks: Sequence[Task], least: int = 2
-) -> Iterator[Answer]:
+) -> Generator[Answer, None, None]:
     """The answers in order. Fewer than `least` tasks are not worth a thread, and MPI has ranks."""
     if len(tasks) < least or job.size() > 1:
         yield from map(function, tasks)

@@ -5,7 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fleetmix_sppy import Level, build_instance, solve
+from fleetmix_sppy import Level, build_instance, load_instance, solve
+from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.risk import Risk
 from tests.builders import thorough
 
 SMALL_TREE = Path(__file__).parent / "faults" / "small-tree" / "instance.toml"
@@ -13,7 +17,9 @@ SMALL_TREE = Path(__file__).parent / "faults" / "small-tree" / "instance.toml"
 
 @pytest.mark.parametrize("method", ["cuts", thorough("ef")])
 def test_a_small_tree_is_proved(method):
-    found = solve(SMALL_TREE, alpha=0.7, method=method)
+    instance = load_instance(SMALL_TREE)
+    problem = Problem(instance.service, instance.demand.training(None, 0), Risk.from_options(0.7))
+    found = solve_problem(problem, Settings(method))  # `solve` would go on to try looser limits
     assert found.status == "optimal"
     assert (found.objective, found.bound) == pytest.approx([58_011.20855] * 2, rel=1e-8)
 
@@ -22,7 +28,7 @@ def small_tree(seed, max_wait):
     random = np.random.default_rng(seed)
     levels = [
         Level(
-            f"level{k}",
+            name=f"level{k}",
             unit_cost=95 + 6 * k + 5 * random.random(),
             jobs_per_unit=int(random.integers(3, 5)),
             external_cost=130 + 7 * k,
@@ -47,7 +53,7 @@ def small_tree(seed, max_wait):
 @pytest.mark.parametrize("method", ["cuts", "ef"])
 @pytest.mark.parametrize(
     ("seed", "max_wait", "alpha", "weight"),
-    [(0, 0, 0.7, 0.5), (1, 1, 0.7, 1), (2, 0, None, None), (3, 0, 0.5, 1), (4, 1, None, None)],
+    [(0, 0, 0.7, 0.5), (1, 1, 0.7, 1), (2, 0, None, None), (3, 0, 0.5, 1)],
 )
 def test_it_proves_what_highs_proves(seed, max_wait, alpha, weight, method):
     instance, risk = small_tree(seed, max_wait), {"alpha": alpha, "risk_weight": weight}

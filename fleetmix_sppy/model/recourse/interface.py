@@ -66,6 +66,8 @@ class Recourse(ABC):
 
     Costs do not look at hard service levels. Where capacity fails those, they are a convex
     continuation, which is good for cuts but is no cost.
+
+    Slow work raises `TimeoutError` once the `support.deadline` has passed.
     """
 
     requirements_suffice = True  # else `feasibility_cuts` has the other rows
@@ -77,6 +79,11 @@ class Recourse(ABC):
         self.block_of = block_of  # by group, in rising order
         self.blocks = int(block_of[-1]) + 1
         self.values = values  # the numbers that one costing goes through, which count as effort
+
+    @property
+    def seconds(self) -> float:
+        """Roughly what one costing takes on one core."""
+        return 1e-9 * self.values
 
     @property
     def block_stage(self) -> Ints:
@@ -96,6 +103,10 @@ class Recourse(ABC):
         `Fleet.slopes` and `BlockTerms` turn prices into slopes in the units.
         """
 
+    def ceiling(self, capacity: Floats) -> Floats:
+        """No less than `costs`, and quick where those are slow enough to be given up."""
+        return self.costs(capacity)
+
     def piece_shape(self) -> tuple[int, int] | None:
         """The pieces of a layer, and the most layers of a scenario; None with no `pieces`."""
         return None
@@ -109,6 +120,10 @@ class Recourse(ABC):
     @abstractmethod
     def serves(self, capacity: Floats) -> Flags:
         """Whether it meets the hard service levels, by scenario."""
+
+    def doubtful_levels(self, capacity: Floats) -> Flags:
+        """By level. With none, capacity that keeps the `requirements` serves, and that is quick."""
+        return np.zeros(len(self.service.names), dtype=bool)
 
     @abstractmethod
     def shortfall(self, capacity: Floats) -> Floats:

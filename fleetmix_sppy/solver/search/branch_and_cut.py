@@ -27,6 +27,7 @@ from fleetmix_sppy.solver.search.relaxation import (
 )
 from fleetmix_sppy.solver.search.rounding import round_the_relaxation
 from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.deadline import until
 from fleetmix_sppy.support.highs import Program
 
 _MOST_FOR_HIGHS = 500  # integers; with more, its root alone takes more than the usual effort
@@ -53,10 +54,11 @@ def minimise(
     start = np.clip(start, program.lower, program.upper)
     while True:
         finished = False
-        with suppress(TimeoutError):
+        with suppress(TimeoutError), until(stop.deadline):
             finished = _close(search, search.begin(start))
         if not finished:
-            search.offer_fallback()
+            with suppress(TimeoutError):
+                search.offer_fallback()
         # A start that was far too dear set too coarse a unit of money for a true bound.
         if search.best is None or not search.too_coarse() or not stop.seconds_left:
             return search.result(finished=finished)

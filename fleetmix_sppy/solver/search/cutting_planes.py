@@ -297,7 +297,7 @@ def _apart(problem: Problem) -> bool:
 def _sample(problem: Problem, count: int, tree: Tree) -> Problem:
     # A fixed stride would meet the periods of the Halton sequence.
     chosen = np.random.default_rng(0).choice(len(problem.scenarios), count, False)
-    return replace(problem, scenarios=problem.scenarios.subset(chosen), given_tree=tree)
+    return replace(problem, scenarios=problem.scenarios.subset(chosen), given_tree=tree, guess=None)
 
 
 def has_ties(problem: Problem) -> bool:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
+from fleetmix_sppy.support.deadline import current
 from fleetmix_sppy.support.text import Progress, percent
 
 Watch = Callable[[float, float], None]  # is told the bound and the best objective, as they change
@@ -26,7 +27,7 @@ class Stop:
     gap: float | None = None  # None: the proof, or `GOOD_GAP` where that is out of reach
     absolute_gap: float = 0.0
     effort: float = 1.0  # times the usual. With 0, many integers are only rounded
-    deadline: float = math.inf  # by `time.time`
+    deadline: float = field(default_factory=current)  # by `time.time`
     watch: Watch | None = None
     spent: float = 0.0  # the work of finding its start
 

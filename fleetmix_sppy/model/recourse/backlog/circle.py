@@ -46,6 +46,12 @@ class Circle:
         """Where the minimum allows no breach, from that level up."""
         return np.isinf(self.breach_cost) & (np.arange(self.levels) >= lowest)
 
+    def chances(self) -> tuple[Ints, Ints]:
+        """Each cell of jobs (period × levels + level), beside each wait that they may have."""
+        windows = self.reach.ravel() + 1
+        job = np.arange(len(windows)).repeat(windows)
+        return job, np.arange(len(job)) - (windows.cumsum() - windows)[job]
+
     def counted(self, patterns: Ints) -> tuple[Flags, Flags]:
         """The capacity and the jobs that patterns count, by pattern, period and level."""
         capacity = patterns[..., np.newaxis] <= np.arange(self.levels)

@@ -13,6 +13,7 @@ import numpy as np
 from fleetmix_sppy.model.recourse.assignment import shared_out
 from fleetmix_sppy.model.recourse.backlog.circle import Circle, Load
 from fleetmix_sppy.model.recourse.backlog.network_simplex import least_cost_flows
+from fleetmix_sppy.model.recourse.backlog.quick_schedule import QuickSchedule
 from fleetmix_sppy.model.recourse.interface import Assignment
 from fleetmix_sppy.support.arrays import Floats, Ints
 
@@ -27,9 +28,12 @@ _ROUNDING = 1e-12  # of a stage's jobs
 class Flows:
     """There is a node for the jobs of each period and level, and then one for its capacity."""
 
+    lanes = 1
+
     def __init__(self, circle: Circle) -> None:
         self._circle, cells = circle, circle.reach.size
         self.work = _CELL_NANOSECONDS * cells  # for one scenario
+        self.quick = QuickSchedule(circle)
         self._ranked = np.union1d(0, circle.prices)
         self._unmet_rank = len(self._ranked)
         # Each weight outdoes all that the lighter ones can add up to on a path.
@@ -47,9 +51,14 @@ class Flows:
 
     def short(self, load: Load, lowest: int = 0) -> tuple[Floats, Ints]:
         """As `Paths.short`."""
-        hard = load.minimum * self._circle.hard(lowest)
-        flow, rank = self._solved(Load(hard, hard, load.own))
-        return flow[:, _UNMET].sum(axis=(1, 2)), (rank < self._unmet_rank).sum(axis=2)
+        circle, count = self._circle, len(load.demand)
+        jobs, patterns = np.zeros(count), np.full((count, circle.length), circle.levels)
+        if len(unsure := np.flatnonzero(self.quick.fails(load, lowest).any(axis=1))):
+            hard = load.minimum[unsure] * circle.hard(lowest)
+            flow, rank = self._solved(Load(hard, hard, load(unsure).own))
+            jobs[unsure] = flow[:, _UNMET].sum(axis=(1, 2))
+            patterns[unsure] = (rank < self._unmet_rank).sum(axis=2)
+        return jobs, patterns
 
     def assignment(self, load: Load) -> Assignment:
         flow, _ = self._solved(load)
@@ -90,9 +99,7 @@ class Flows:
         def ranked(prices: Floats) -> Ints:
             return self._rank_weight * np.searchsorted(self._ranked, prices.ravel())
 
-        windows = circle.reach.ravel() + 1
-        job = cell.repeat(windows)
-        wait = np.arange(len(job)) - (windows.cumsum() - windows)[job]
+        job, wait = circle.chances()
         laps, when = np.divmod(job + wait * circle.levels, cells)
         unmet = self._unmet_rank * self._rank_weight
         parts = [

@@ -56,6 +56,8 @@ class Sets(NamedTuple):
 
 
 class Paths:
+    lanes = _LANES
+
     def __init__(self, circle: Circle, sets: Sets) -> None:
         self._circle, self._sets = circle, sets
         a_lap = circle.length * (2 * len(sets.steps) + len(sets.holds))

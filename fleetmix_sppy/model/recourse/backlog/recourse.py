@@ -1,8 +1,9 @@
 """The recourse when jobs may wait. It ties all periods of a stage together, so that is a block."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.recourse.backlog.circle import Circle, Load
 from fleetmix_sppy.model.recourse.backlog.flows import Flows
 from fleetmix_sppy.model.recourse.backlog.paths import Paths, Sets
+from fleetmix_sppy.model.recourse.backlog.quick_schedule import QuickSchedule
 from fleetmix_sppy.model.recourse.interface import TOLERANCE, Assignment, Recourse, Requirements
+from fleetmix_sppy.support import deadline
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.threads import in_threads, slices
@@ -20,6 +23,8 @@ from fleetmix_sppy.support.threads import in_threads, slices
 Answer = TypeVar("Answer")
 
 _CHUNK_WORK = 4e6  # nanoseconds: worth a thread, and soon over for Ctrl-C
+_BRIEF_WORK = 1e8  # a costing that is over so soon goes on past a deadline
+_QUICKER = 50  # than the best schedule, a quick one is found
 _CUTS_A_LEVEL = 6  # over all fleets; but each fleet that is short gets one
 
 
@@ -61,6 +66,9 @@ class BacklogRecourse(Recourse):
         by_stage = [np.concatenate(self._each(stage, capacity, of)) for stage in self._stages]
         return np.sum(by_stage, axis=0) + self.service.forced_cost
 
+    def ceiling(self, capacity: Floats) -> Floats:
+        return self._quickly(capacity, QuickSchedule.costs).sum(axis=0) + self.service.forced_cost
+
     def costs_and_prices(self, capacity: Floats) -> tuple[Floats, Floats]:
         def of(stage: _Stage, load: Load) -> tuple[Floats, Floats]:
             costs, prices = stage.pricing.priced(load)
@@ -84,7 +92,9 @@ class BacklogRecourse(Recourse):
             by_kind = zip(*(vars(part).values() for part in parts), strict=True)
             return Assignment(*(np.concatenate(kind, axis) for kind in by_kind))
 
-        slow = [stage._replace(work=stage.flows.work) for stage in self._stages]
+        slow = [
+            stage._replace(pricing=stage.flows, work=stage.flows.work) for stage in self._stages
+        ]
         return joined([joined(self._each(stage, capacity, of), 0) for stage in slow], 1)
 
     def useful_units(self) -> Floats:
@@ -100,7 +110,9 @@ class BacklogRecourse(Recourse):
         """They do if the hard service levels need no own units at all."""
         empty = np.zeros(self.service.fleet.supply.shape[:2])
         hard = np.isinf(self.service.breach_cost) & self.minimum.any(axis=0)
-        return not hard.any() or all(
+        if not hard.any():
+            return True
+        return bool((self.requirements().jobs <= TOLERANCE).all()) and all(  # the quick test first
             (self._short(stage, empty)[0] <= TOLERANCE).all() for stage in self._stages
         )
 
@@ -108,6 +120,11 @@ class BacklogRecourse(Recourse):
         if self.requirements_suffice:
             return np.ones(len(self.demand), dtype=bool)
         return np.max([self._short(stage, capacity)[0] for stage in self._stages], 0) <= TOLERANCE
+
+    def doubtful_levels(self, capacity: Floats) -> Flags:
+        if self.requirements_suffice:
+            return super().doubtful_levels(capacity)
+        return self._quickly(capacity, QuickSchedule.fails).any(axis=(0, 1))
 
     def shortfall(self, capacity: Floats) -> Floats:
         return np.hstack(
@@ -223,14 +240,37 @@ class BacklogRecourse(Recourse):
         return self._in_chunks(stage, self._load(stage, capacity), 0)
 
     def _in_chunks(self, stage: _Stage, load: Load, lowest: int) -> tuple[Floats, Ints]:
-        parts = _chunked(partial(stage.checking.short, lowest=lowest), load, stage.work)
+        short = partial(stage.checking.short, lowest=lowest)
+        parts = self._chunked(short, load, stage.work, stage.checking.lanes)
         jobs, patterns = map(np.concatenate, zip(*parts, strict=True))
         return jobs, patterns
 
     def _each(
         self, stage: _Stage, capacity: Floats, function: Callable[[_Stage, Load], Answer]
     ) -> list[Answer]:
-        return _chunked(partial(function, stage), self._load(stage, capacity), stage.work)
+        load = self._load(stage, capacity)
+        return self._chunked(partial(function, stage), load, stage.work, stage.pricing.lanes)
+
+    def _quickly(self, capacity: Floats, of: Callable[[QuickSchedule, Load], Any]) -> Any:
+        """By stage and scenario."""
+        by_stage = []
+        for stage in self._stages:
+            load, work = self._load(stage, capacity), stage.flows.work / _QUICKER
+            parts = self._chunked(partial(of, stage.flows.quick), load, work, 1)
+            by_stage.append(np.concatenate(parts))
+        return np.array(by_stage)
+
+    def _chunked(
+        self, function: Callable[[Load], Answer], load: Load, work: float, lanes: int
+    ) -> list[Answer]:
+        parts = slices(max(len(load.demand), 1), lanes * max(round(_CHUNK_WORK / work / lanes), 1))
+        answers = []
+        with closing(in_threads(lambda part: function(load(part)), parts)) as coming:
+            for _ in parts:
+                if self.values > _BRIEF_WORK:
+                    deadline.check()
+                answers.append(next(coming))
+        return answers
 
     def _load(self, stage: _Stage, capacity: Floats) -> Load:
         own = capacity[..., stage.circle.groups, :].reshape(-1, *stage.circle.reach.shape)
@@ -247,12 +287,6 @@ class BacklogRecourse(Recourse):
             )
             for circle, *_ in self._stages
         }
-
-
-def _chunked(function: Callable[[Load], Answer], load: Load, work: float) -> list[Answer]:
-    size = 32 * max(round(_CHUNK_WORK / work / 32), 1)
-    parts = slices(max(len(load.demand), 1), size)
-    return list(in_threads(lambda part: function(load(part)), parts))
 
 
 def _joined(parts: list[Requirements]) -> Requirements:
