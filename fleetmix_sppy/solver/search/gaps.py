@@ -10,6 +10,7 @@ GOOD_GAP = 1e-4  # what a solve with no gap settles for, if the proof is out of 
 FEW_INTEGERS = 12  # any search soon proves the best of so few
 MANY_INTEGERS = 200  # with more, a search is little but its root
 _MOST_PROVED = 100
+_MOST_APART = 150
 _SUMMED_FROM = 1000  # scenarios × periods
 
 
@@ -19,7 +20,8 @@ def kept_apart(scenarios: int, periods: int, integers: int) -> bool:
     A cut on a sum of scenarios hides the whole jobs that a whole unit does, and those are what
     HiGHS closes a gap with. With many scenarios the sum is smooth, and far smaller.
     """
-    return integers > FEW_INTEGERS and scenarios * periods < _SUMMED_FROM
+    few = 1 < scenarios <= _MOST_APART and scenarios * periods < _SUMMED_FROM
+    return few and integers > FEW_INTEGERS
 
 
 def general_gap(integers: int, exact: float) -> float:

@@ -50,7 +50,7 @@ class OuterApproximation:
             new = [self._settle_if_new(point) for point in found.points]
             self.bound = max(self.bound, found.bound + search.program.offset)
             search.record(self.bound)
-            if any(new) and not search.closed:
+            if found.finished and any(new) and not search.closed:
                 self._probe(found.points[-1])
             if not any(new):  # another pass would see the same cuts
                 if found.finished:
