@@ -14,12 +14,12 @@ from fleetmix_sppy.inputs.demand.source import EndlessSource
 from fleetmix_sppy.inputs.instance.instance import Instance
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import LEAST_TAIL, Risk
+from fleetmix_sppy.plugin.workarounds import pooling
 from fleetmix_sppy.plugin.workarounds.callers import Request
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.errors import bad_input, infeasible
 
 _MOST_BATCHES = 10_000
-_USE_EVALUATE = "'fleetmix-sppy evaluate' gives a plan's cost with a true interval"
 # Where two plans differ by the same in all scenarios, mpi-sppy's variance can round to below 0.
 # Its root is then NaN, on which sequential sampling stops. Weights that sum to this prevent it.
 _TOTAL_WEIGHT = 1 - 1e-12
@@ -59,7 +59,7 @@ class FreshScenarios:
         assert isinstance(source, EndlessSource)
         return source.independent(count, self.seed, Stream.CONFIDENCE, first)
 
-    def sample(self, request: Request, risk: Risk) -> Problem:
+    def sample(self, request: Request, risk: Risk, pooled: int) -> Problem:
         """The problem on the tool's scenarios, checked: mpi-sppy would fail obscurely."""
         self._check_size(len(request.numbers), request.tool)
         first, last = min(request.numbers), max(request.numbers)
@@ -68,7 +68,7 @@ class FreshScenarios:
         if request.plan is None:
             problem.check_feasible()
         else:
-            _check_estimate(problem, request)
+            _check_estimate(problem, request, pooled)
         return problem
 
     def weighted(self, count: int) -> FreshScenarios:
@@ -79,23 +79,27 @@ class FreshScenarios:
         limits.check_size(count, service.periods, len(service.names), place)
 
 
-def _check_estimate(sample: Problem, request: Request) -> None:
+def least_sample(risk: Risk) -> int:
+    """For sequential sampling, which takes the sample's deviation for the true one."""
+    return math.ceil(round(LEAST_TAIL / (1 - risk.alpha), 6)) if risk.averse else 2
+
+
+def _check_estimate(sample: Problem, request: Request, pooled: int) -> None:
+    """`pooled` such samples make one estimate."""
     count, risk = len(sample.scenarios), sample.risk
     checks.whole(count, f"{request.tool}, the size of a sample", least=2)
-    least = math.ceil(round(LEAST_TAIL / (1 - risk.alpha), 6))
-    if request.sequential and risk.averse and count < least:
-        raise bad_input(request.tool, "sample-without-tail", count=count, least=least)
+    if request.sequential and count * pooled < (least := least_sample(risk)):
+        raise bad_input(request.tool, "sample-without-tail", count=count * pooled, least=least)
     if len(request.plan) < sample.size + risk.averse:
         raise bad_input(request.tool, "plan-of-another-model", count=len(request.plan))
     if not sample.allows(np.rint(request.plan[: sample.size])):
         raise infeasible("mmw-plan-fails", count=count)
 
 
-def check_tool(request: Request, cfg: Any) -> None:
-    """Refuse the tools, and the options, whose own statistics are false on this model."""
+def prepare_tool(request: Request, cfg: Any) -> None:
+    """Mend or refuse the tools whose own statistics are false on this model."""
     if request.tool == "zhat4xhat":
-        raise bad_input(request.tool, "interval-too-narrow", remedy=_USE_EVALUATE)
+        raise bad_input(request.tool, "interval-too-narrow")
     if "boot_method" in cfg:
         raise bad_input(request.tool, "bootstrap-not-offered")
-    if cfg.get("ArRP", 1) > 1:  # it divides the pooled deviation by √(n / r), and not by √r
-        raise bad_input("--ArRP", "interval-too-narrow", remedy="Leave it out")
+    pooling.mend()

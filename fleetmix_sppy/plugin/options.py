@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pyomo.common import Executable
 from pyomo.common.config import ConfigDict
 
 from fleetmix_sppy.inputs.demand.distribution import DEFAULT_SCENARIOS
@@ -105,7 +104,7 @@ def inparser_adder(cfg: Any) -> None:
     defaults: dict[str, Any] = {"seed": DEFAULT_SEED}
     if request := callers.confidence_request():
         with one_message(cfg):
-            confidence.check_tool(request, cfg)
+            confidence.prepare_tool(request, cfg)
         if request.tool == "mmw_conf":  # with its own, it fails
             defaults |= _MMW_CONF_DEFAULTS
     for name, value in defaults.items():
@@ -131,7 +130,7 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     request = callers.confidence_request()
     with one_message(cfg):
         if request:
-            confidence.check_tool(request, cfg)
+            confidence.prepare_tool(request, cfg)
         if _STATE not in cfg:
             attach(cfg, _read_flags(cfg, request))
         kwargs = _for_sample(cfg, request) if request else _for_training(cfg)
@@ -149,7 +148,7 @@ def _for_sample(cfg: Any, request: callers.Request) -> dict[str, Any]:
     assert fresh is not None
     fresh.check(request.tool)
     if request.numbers:
-        sample = fresh.sample(request, state.problem.risk)
+        sample = fresh.sample(request, state.problem.risk, cfg.get("ArRP", 1))
         if request.for_a_hub:  # it numbers its scenarios from 0, and `cfg` is a copy
             cfg[_STATE] = replace(state, problem=sample.for_a_hub(), bundle_count=None)
             return _for_training(cfg)
@@ -183,7 +182,6 @@ def attach(cfg: Any, state: State) -> None:
         "max_iterations": HUB_ITERATIONS,
         "proximal_linearization_tolerance": 1e-4,  # its square root is the step in xi
         "default_rho": DEFAULT_RHO,
-        "BPL_c0": DEFAULT_SCENARIOS,  # from 20, sequential sampling too often stops by luck
         "linearize_proximal_terms": not (
             solver_choice.solves_integer_qp(solver) or cfg.get("fwph_hub")
         ),
@@ -254,6 +252,8 @@ def _read_flags(cfg: Any, request: callers.Request | None) -> State:
     fresh = FreshScenarios(instance, cfg.get("seed", DEFAULT_SEED))
     if request:
         fresh.check(request.tool)
+    if request and request.tool == "mrp_generic":
+        _settle_sequential(cfg, risk)
     _settle_mmw(cfg, fresh)
     branches, count = reviews.take_branching_factors(cfg, instance)
     if pickled and not (described or given(cfg, "seed")):
@@ -285,8 +285,8 @@ def _read_flags(cfg: Any, request: callers.Request | None) -> State:
 def _check_runnable(cfg: Any, request: callers.Request | None) -> None:
     for name in _solver_flags(cfg):
         solver_choice.available_solver(cfg[name], flag(name))
-    if cfg.get("sensi_rho") and not Executable("ipopt").available():
-        raise bad_input("--sensi-rho", "option-lacks-a-part", part="the solver ipopt")
+    if cfg.get("sensi_rho") and not solver_choice.has_sensitivities():
+        raise bad_input("--sensi-rho", "option-lacks-a-part", part="ipopt and PyNumero's library")
     for name, hook in _HOOKS_WE_LACK.items():
         if cfg.get(name) and cfg.get("module_name") and not _module_has(cfg, hook):
             raise bad_input(flag(name), "option-lacks-a-part", part=f"the hook {hook}")
@@ -323,6 +323,15 @@ def _prepare_outputs(cfg: Any, instance: Instance) -> None:
     for path in map(Path, filter(None, [*names, cfg.get("write_xhat_file")])):
         files.check_output(path, instance.files)
         path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _settle_sequential(cfg: Any, risk: Risk) -> None:
+    """With one sample a round, and 2 scenarios more each time, it too often stops by luck."""
+    if not given(cfg, "ArRP"):
+        cfg.ArRP = 2
+    if not given(cfg, "BPL_c0"):
+        cfg.BPL_c0 = max(cfg.BPL_c0, confidence.least_sample(risk))
+    cfg.quick_assign("BPL_c1", int, cfg.BPL_c0)
 
 
 def _settle_mmw(cfg: Any, fresh: FreshScenarios) -> None:

@@ -1,6 +1,7 @@
 """mpi-sppy's pickled scenarios and bundles. Each holds its problem, so no flag need give it."""
 
 import importlib.util
+import math
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +52,10 @@ def read_problem(cfg: Any) -> Problem | None:
 
 def are_alike(pickled: Problem, asked: Problem) -> bool:
     """As far as their shape, their demand and the cost of one plan show."""
+    plan = pickled.first_plan()
     return (
         (pickled.risk, pickled.size) == (asked.risk, asked.size)
         and np.array_equal(pickled.scenarios.demand, asked.scenarios.demand)
         and np.array_equal(pickled.most_units, asked.most_units)
-        and np.isclose(*(one.objective(pickled.first_plan()) for one in (pickled, asked)), 1e-12)
+        and math.isclose(pickled.objective(plan), asked.objective(plan))
     )

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common import Executable
 from pyomo.common.log import LoggingIntercept
 
 from fleetmix_sppy.solver import SOLVER_NAME
@@ -39,6 +40,13 @@ def is_highs(name: str) -> bool:
 
 def solves_integer_qp(name: str) -> bool:
     return any(maker in name for maker in _INTEGER_QP)
+
+
+def has_sensitivities() -> bool:
+    """Whether all is installed that mpi-sppy's `--sensi-rho` needs."""
+    from pyomo.contrib.pynumero.asl import AmplInterface
+
+    return Executable("ipopt").available() and AmplInterface.available()
 
 
 def _of(table: Mapping[str, Any], name: str, default: Any) -> Any:

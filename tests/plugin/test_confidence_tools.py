@@ -70,7 +70,7 @@ def configuration(monkeypatch, *flags):
     return sppy.load("mrp_generic").parse_mrp_args(fm)
 
 
-def estimate(cfg, plan, first, count):
+def estimate(cfg, plan, first, count, **how):
     """As a script calls it."""
     return sppy.load("confidence_intervals.ciutils").gap_estimators(
         {"ROOT": plan},
@@ -78,6 +78,7 @@ def estimate(cfg, plan, first, count):
         scenario_names=fm.scenario_names_creator(count, first),
         cfg=cfg,
         solver_name="fleetmix",
+        **how,
     )
 
 
@@ -88,6 +89,14 @@ def test_a_gap_is_estimated_on_new_scenarios_of_equal_weight(monkeypatch, first)
     best = min(demand, key=lambda vans: costs(vans, demand).mean())
     assert found["G"] == pytest.approx(sample_gap(400, demand))
     assert found["s"] == pytest.approx(np.std(costs(400, demand) - costs(best, demand), ddof=1))
+
+
+def test_pooled_samples_have_their_mean_variance(monkeypatch):
+    cfg = configuration(monkeypatch)
+    found = estimate(cfg, [400], 0, 42, ArRP=2)
+    halves = [estimate(cfg, [400], first, 21) for first in (0, 21)]
+    assert found["G"] == pytest.approx(np.mean([half["G"] for half in halves]))
+    assert found["s"] ** 2 == pytest.approx(np.mean([half["s"] ** 2 for half in halves]))
 
 
 def test_a_gap_in_cvar_is_that_of_the_sample(monkeypatch):
@@ -109,7 +118,7 @@ def test_plans_that_differ_by_a_constant_have_a_deviation_of_0(monkeypatch):
 
 @pytest.mark.parametrize(
     ("flags", "seeds", "least"),
-    [((), 20, 18), thorough((*BPL, "--BPL-eps", 500, "--BPL-c0", 100), 40, 37)],
+    [((), 20, 18), thorough((*BPL, "--BPL-eps", 200), 40, 37)],
 )
 def test_sequential_sampling_covers_the_true_gap(monkeypatch, flags, seeds, least):
     covered = 0
@@ -161,8 +170,7 @@ DATA = ROOT / "scenario_data"
     [
         ((*MRP, "--instance", case("weighted")[0]), 2, "mmw-needs-new-scenarios"),
         (("confidence_intervals.zhat4xhat", "fleetmix_sppy"), 2, "interval-too-narrow"),
-        ((*MRP, *VAN, *BPL, "--alpha", 0.9, "--BPL-c0", 49), 2, "sample-without-tail"),
-        ((*MRP, *VAN, "--ArRP", 2), 2, "interval-too-narrow"),
+        ((*MRP, *VAN, *BPL, "--alpha", 0.9, "--BPL-c0", 48), 2, "sample-without-tail"),
         ((*MRP, "--instance", DATA / "reviews.toml"), 2, "mmw-with-reviews"),
         ((*MRP, "--instance", DATA / "calls.toml"), 2, "mmw-with-targets"),
         ((*MMW, "--instance", case("weighted")[0]), 2, "mmw-needs-new-scenarios"),

@@ -20,7 +20,7 @@ def scenario_creator(name, **kwargs):
     return model
 
 def _rho_setter(model, **_):
-    return [(id(model.x["van"]), 8 if model.name == "scen0" else 1)]
+    return [(id(model.x["van"]), 8 if model.name == "scen3" else 1)]
 """
 OPTIMUM = min(
     45 * vans + sum(100 * max(jobs - vans, 0) for jobs in range(10, 51, 10)) / 5
