@@ -110,7 +110,8 @@ class Backtest(Narrated):
         if run.service.queueing.is_timed:
             is_log = _series(run).log is not None
             queue["queue"] = replays.table(self.methods, run.service, count, is_log=is_log)
-        money, caveat = run.horizon.money, totals.caveat(run.service)
+        money = run.horizon.money
+        caveat = [*explain.one_off(self.origins, money), *totals.caveat(run.service)]
         if run.service.queueing.has_targets:
             verdict = Lines([*replays.sentences(self.methods, self.origins, money), *caveat])
             return {"heading": heading, **queue, "methods": methods, "verdict": verdict}

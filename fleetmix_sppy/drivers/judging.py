@@ -11,7 +11,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.measures.best_run import Leg, best_run, servable, stage_handed_on
 from fleetmix_sppy.drivers.measures.breakdown import break_down
-from fleetmix_sppy.drivers.measures.cash import PAID, Cash
+from fleetmix_sppy.drivers.measures.cash import RUNNING, Cash
 from fleetmix_sppy.drivers.measures.costing import Costing, feasible_part
 from fleetmix_sppy.drivers.measures.hindsight import Hindsight, Origin, OriginScore
 from fleetmix_sppy.drivers.measures.replayed import Replay
@@ -140,10 +140,11 @@ class _Plan:
             parts = Cash.of(
                 schedule, test, moment.rules.caution.alpha, costs, break_down(schedule, test, costs)
             )
-            cash = float(parts.totals(*PAID)[0])
+            cash = float(parts.totals(*RUNNING)[0])
         return {
             "cost": float(costs[0]),
             "cash": cash,
+            "one_off": float(schedule.change_costs().sum()),
             "stages": stages if len(stages) > 1 else None,
             "replay": Replay.of(schedule, self.came, moment.log, moment.rules.seed)
             if is_timed

@@ -129,6 +129,7 @@ class Simulation(Narrated):
             "plan": self.plan,
             "shifts": self.shifts,
             "people": self.people,
+            "one_off": self._policy.one_off(),
             **self._figures(),
             **diagnostics.as_json(self.warnings),
         }

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from fleetmix_sppy.domain.fleet import BUDGET
-from fleetmix_sppy.domain.policy_rows import policy_rows, unit_rows
+from fleetmix_sppy.domain.policy_rows import one_off_notes, policy_rows, unit_rows
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.methods.settings import HUBS
 from fleetmix_sppy.model.bundling import Bundling
@@ -34,7 +34,7 @@ _UNPROVED = (
 _JSON_KEYS = (
     *("plan", "objective", "bound", "gap", "status", "method", "seconds"),
     *("model", "scenarios", "solver", "ranks", "iterations", "memory_mb", "reduced_to"),
-    *("shifts", "policy", "people", "bundles", "scenarios_per_bundle"),
+    *("shifts", "policy", "people", "one_off", "bundles", "scenarios_per_bundle"),
 )
 
 
@@ -188,6 +188,11 @@ class Solution(Narrated):
         return self._policy.people() if self._policy else None
 
     @property
+    def one_off(self) -> float | None:
+        """What the change from today's fleet to `plan` costs in hiring and releasing, in full."""
+        return self._policy.one_off() if self._policy else None
+
+    @property
     def bundles(self) -> int | None:
         """The subproblems that a hub ended with. None for other methods, or if none was built."""
         return len(self._bundling.sizes) if self._bundling else None
@@ -260,6 +265,8 @@ class Solution(Narrated):
             notes.append("The solve stopped early. This is the best plan that it found.")
         if self._policy is not None and self._policy.service.values_service:
             notes.append(_NOT_ALL_CASH)
+        if self._policy is not None:
+            notes += one_off_notes(self._policy.service.fleet, self._policy)
         if self._bundling is not None:
             notes.append(f"{self._bundling.sentence()} {_iterated(self.iterations or 0)}")
         if self.gap_interval is not None:

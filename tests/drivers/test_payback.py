@@ -113,6 +113,16 @@ def test_a_backtest_spreads_the_change_from_one_origin_to_the_next():
         assert sum(at.hindsight.cost for at in found.origins) == pytest.approx(cost)
 
 
+def test_a_backtest_gives_what_each_change_cost_in_full():
+    jobs = np.repeat([5, 9], [28, 42])
+    instance = history([van(hire_cost=300)], jobs, periods=7, payback="10w")
+    found = fm.backtest(instance, first="2024-01-29", num_scens=10, workers=1).to_dict()
+    run = [origin["methods"]["TS"] for origin in found["origins"]]
+    hired = np.diff([one["plan"]["van"] for one in run]).clip(min=0)
+    assert hired.any()
+    assert [one["one_off"] for one in run] == [0, *(300 * hired)]
+
+
 def test_cash_has_the_whole_sum_apart_from_what_runs():
     instance = too_many(payback="10w", period="day")
     found = fm.analyze(instance, method="cuts")
@@ -126,6 +136,9 @@ def test_cash_has_the_whole_sum_apart_from_what_runs():
     assert figures(found.advice.against_today) == [14, 1680, 4200]
     assert not {6440, 2520} & set(figures(found.details()))
 
+    solution = fm.solve(instance, method="cuts")
+    assert solution.to_dict()["one_off"] == fm.simulate(instance, [8]).to_dict()["one_off"] == 4200
+    assert 4200 in figures(str(solution))
     assert fm.frontier(instance).to_dict()["points"][0]["one_off"] == 4200
     cases = {one["change"]: one for one in fm.sensitivity(instance).to_dict()["cases"]}
     assert cases["van.release_cost=+20%"]["one_off"] == 6 * 840

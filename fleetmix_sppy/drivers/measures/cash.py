@@ -22,7 +22,6 @@ from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Flags, Floats
 
 RUNNING = ("own_units", "externals")
-PAID = (*RUNNING, "changes")
 
 _MOST_MONTHS = 13  # a year that starts within a month has so many
 
@@ -38,7 +37,7 @@ class Cash:
     test: TestSet
     alpha: float
     served: Flags
-    parts: dict[str, Floats]  # `PAID` and "service_value", by scenario and month
+    parts: dict[str, Floats]  # `RUNNING`, "changes" and "service_value", by scenario and month
 
     @classmethod
     def of(
@@ -70,7 +69,7 @@ class Cash:
 
     @cached_property
     def whole(self) -> dict[str, float]:
-        """`cash` is the mean of the sum of `PAID`. It lies between `low` and `high` but for
+        """`cash` is the mean of all that is paid. It lies between `low` and `high` but for
         1 − α of outcomes on each side, and `bad` is the mean of the highest 1 − α. So for
         `running`, with `running_low` and so on."""
         return self._figures({key: part.sum(axis=1) for key, part in self.parts.items()})
@@ -112,8 +111,9 @@ class Cash:
         counted = self._weights > 0
         weights, parts = self._weights[counted], {key: v[counted] for key, v in parts.items()}
         figures = {}
-        for name, prefix, keys in (("cash", "", PAID), ("running", "running_", RUNNING)):
-            paid = np.sum([parts[key] for key in keys], axis=0)
+        running = np.sum([parts[key] for key in RUNNING], axis=0)
+        cash = running + parts["changes"]
+        for name, prefix, paid in (("cash", "", cash), ("running", "running_", running)):
             spread = dict.fromkeys(("low", "high", "bad"), np.nan)
             if self.served.any():
                 spread = {

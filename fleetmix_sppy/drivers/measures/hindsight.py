@@ -45,7 +45,8 @@ class OriginScore:
     broken: tuple[str, ...] = ()
     hindsight: Hindsight = Hindsight(None, math.inf)
     replay: Replay | None = None  # where the instance speaks of time within a period
-    cash: float = math.nan  # the part of `cost` that is paid out, where it is set against today's
+    cash: float = math.nan  # the running cash in `cost`, where it is set against today's
+    one_off: float = 0.0  # all that was paid for changes, of which `cost` has its share
 
     @property
     def queue(self) -> Replayed | None:
@@ -62,6 +63,7 @@ class OriginScore:
             **costs,
             "shifts": self.shifts,
             "stages": self.stages,
+            "one_off": self.one_off,
             "broken": list(self.broken),
             "hindsight": text.finite(self.hindsight.cost),
             **({"queue": queue.to_dict()} if (queue := self.queue) else {}),

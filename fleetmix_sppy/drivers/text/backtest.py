@@ -170,9 +170,14 @@ def _cash_against_today(origins: Sequence[Origin], money: Callable[[float], str]
     )
     if not math.isnan(more := (sum(today) - sum(ours)) / len(origins)):
         yield (
-            f"In cash alone, it paid out {money(abs(more))} {'less' if more < 0 else 'more'} than "
-            "the TS fleets for each horizon, on average."
+            f"In running cash, it paid out {money(abs(more))} {'less' if more < 0 else 'more'} "
+            "than the TS fleets for each horizon, on average."
         )
+
+
+def one_off(origins: Sequence[Origin], money: Callable[[float], str]) -> Iterator[str]:
+    if paid := sum(one.one_off for at in origins if (one := at.methods["TS"])):
+        yield f"Over all origins, the TS fleets paid {money(paid)} in one-off costs."
 
 
 def _served(outcome: OriginScore | None) -> bool:

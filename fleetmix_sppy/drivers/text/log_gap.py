@@ -79,13 +79,18 @@ def units_to_add(policy: Policy, enough: Policy | None, horizon: Horizon) -> Ite
         f"{text.counted(added[level, shift], 'unit')} of {service.names[level]!r}{shifts[shift]}"
         for level, shift in np.argwhere(added)
     ]
-    before, after = (float(one.spending().max()) for one in (policy, enough))
+    before, after = (
+        float(one.spending_by_level()[0].sum(axis=1).max()) for one in (policy, enough)
+    )
+    amount = f"{horizon.money(after - before, before)} more {horizon.per}"
+    if once := enough.one_off() - policy.one_off():
+        amount += f", and {horizon.money(abs(once))} {'less' if once < 0 else 'more'} once"
     broken = [name for name in broken_names(enough) if name not in broken_names(policy)]
     yield warning(
         "units-for-log",
         units=text.listed(units),
         added=added.tolist(),
         cost=after - before,
-        amount=f"{horizon.money(after - before, before)} more {horizon.per}",
+        amount=amount,
         breaks=f", and breaks {wording.limits(broken)}" if broken else "",
     )
