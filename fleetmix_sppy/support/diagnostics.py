@@ -76,9 +76,7 @@ def as_json(warnings: Iterable[str]) -> dict[str, list[Any]]:
 
 @cache
 def catalogue(name: Literal["warnings", "errors"]) -> dict[str, dict[str, Any]]:
-    files = sorted(Path(__file__).parent.glob(f"{name}*.toml"))
-    parts = (tomllib.loads(file.read_text(encoding="utf-8")) for file in files)
-    return {code: entry for part in parts for code, entry in part.items()}
+    return tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
 
 
 def words(

@@ -99,4 +99,5 @@ def test_a_reader_that_stops_early_does_not_cost_the_report(tmp_path):
     call = [sys.executable, "-m", "fleetmix_sppy", *arguments]
     done = subprocess.run(call, stdout=writer, stderr=subprocess.PIPE, timeout=120)
     os.close(writer)
-    assert (done.returncode, (tmp_path / "report.html").exists()) == (1, True)
+    assert (done.returncode, (tmp_path / "report.html").exists()) == (0, True)
+    assert b"Error" not in done.stderr

@@ -70,6 +70,8 @@ def test_days_on_a_business_clock_are_pointed_out():
     keys = {"periods": 144, "top": {"period": "1h"}, "business_hours": {"on": [0, 1]}}
     assert warned(instance(**keys, max_wait="2d"), "wait-in-business-days")
     assert not instance(**keys, max_wait="48h").warnings
+    daily = instance(periods=14, business_hours={"hours": "08:00-18:00"}, max_wait="2d")
+    assert warned(daily, "wait-in-business-days")
 
 
 def test_a_wait_that_holds_no_whole_period_is_pointed_out():

@@ -71,13 +71,16 @@ def _waits(service: Service) -> Iterator[str]:
             stage="a stage between reviews" if len(waits.stages) > 1 else "the horizon",
             length=text.counted(shortest, service.period.noun),
         )
-    for level, seconds, shares in zip(service.levels, waits.seconds, waits.open.T, strict=True):
+    for level, seconds, shares, business in zip(
+        service.levels, waits.seconds, waits.open.T, waits.hours, strict=True
+    ):
         if 0 < seconds < service.period.seconds and not service.queueing.has_targets:
             yield warning(
                 "wait-below-period", level=level.name, wait=level.max_wait, period=service.period
             )
         in_days = isinstance(level.max_wait, str) and durations.counts_days(level.max_wait)
-        if in_days and service.period.is_part_of_day and shares.min() < 1:
+        stops_within_days = service.period.is_part_of_day or business.hours is not None
+        if in_days and stops_within_days and shares.min() < 1:
             yield warning(
                 "wait-in-business-days", level=level.name, wait=level.max_wait, hours=seconds / 3600
             )
