@@ -13,7 +13,7 @@ from fleetmix_sppy.plugin.workarounds.sppy import load
 
 @cache
 def mend() -> None:
-    ciutils = load("confidence_intervals.ciutils")
+    ciutils: Any = load("confidence_intervals.ciutils")
     of_one_sample = ciutils.gap_estimators
 
     def pooled(*args: Any, ArRP: int = 1, **kwargs: Any) -> dict[str, Any]:
