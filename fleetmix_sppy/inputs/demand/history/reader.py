@@ -89,7 +89,7 @@ def read_history(
         tuple(found for one in accounts for found in one.warnings),
     )
     times, is_log = _times(counts, within, level, periods, usable)
-    log, arrivals = times if is_log else None, times and Arrivals(times, calendar)
+    log, arrivals = times if is_log else None, Arrivals(times, calendar) if times else None
     return Series(export.place, calendar, demand, usable, account, by_hour, log, arrivals)
 
 
