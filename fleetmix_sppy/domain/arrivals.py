@@ -10,6 +10,9 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, MINUTES_A_WEEK, Calendar
 from fleetmix_sppy.support.arrays import Floats, Ints
 
+_FEWEST_WEEKS = 3  # that show new hours
+_MOVED = 0.05  # of log likelihood for each job: as if one in twenty had left its hours
+
 
 @dataclass(frozen=True, eq=False)
 class Log:
@@ -67,17 +70,54 @@ class Arrivals:
     def before(self, period: int) -> Arrivals:
         return Arrivals(self.log.between(0, period), self.calendar)
 
-    def of_level(self, level: int, calendar: Calendar) -> Recurring:
-        """By the week, if the scenarios' `calendar` knows their weekdays."""
+    def pools(self, level: int, calendar: Calendar) -> list[Recurring]:
+        """The times that a level's jobs may take, from the most fitting to the most plentiful.
+
+        The first is by the week, if the scenarios' `calendar` knows their weekdays.
+        """
+        own, everyone = self._lately.get(level, np.empty(0)), self._lately[None]
         cycle = MINUTES_A_WEEK if calendar.knows_weekday else MINUTES_A_DAY
-        return Recurring.of(self._minutes[self.log.level == level], cycle)
+        each = (own, cycle), (own, MINUTES_A_DAY), (everyone, MINUTES_A_DAY)
+        return [Recurring.of(*pool) for pool in each]
 
     @cached_property
-    def of_any_day(self) -> Recurring:
-        """Of all levels, for a period in which one has never had a job."""
-        return Recurring.of(self._minutes, MINUTES_A_DAY)
+    def _lately(self) -> dict[int | None, Floats]:
+        """The minutes of each level's jobs, and under None of all."""
+        level, everyone = self.log.level, _since_hours_moved(self._minutes)
+        recent = self._minutes >= everyone.min(initial=np.inf)
+        by_level = {k: self._minutes[recent & (level == k)] for k in np.unique(level).tolist()}
+        return {None: everyone} | {k: _since_hours_moved(own) for k, own in by_level.items()}
 
     @cached_property
     def _minutes(self) -> Floats:
         edges = self.calendar.minutes(int(self.log.time.max(initial=0)) + 1)
         return np.interp(self.log.time, np.arange(len(edges)), edges).round(4)
+
+
+def _since_hours_moved(minutes: Floats) -> Floats:
+    """Those after the latest change in when jobs come, as when opening hours moved.
+
+    A change is the week that best splits the jobs by hour of the week, by the G statistic.
+    """
+    if not len(minutes):
+        return minutes
+    day = (minutes // MINUTES_A_DAY).astype(np.int64)
+    week = (day.max() - day) // 7  # 0 is the latest
+    counts = np.zeros((week.max() + 1, MINUTES_A_WEEK // 60))
+    np.add.at(counts, (week, (minutes % MINUTES_A_WEEK // 60).astype(np.int64)), 1)
+    counts = counts.clip(max=np.quantile(counts[counts > 0], 0.9))  # a burst is no change
+
+    def fit(jobs: Floats) -> Floats:
+        shares = jobs / jobs.sum(axis=-1, keepdims=True)
+        return (jobs * np.log(np.where(jobs > 0, shares, 1))).sum(axis=-1)
+
+    whole, after = counts.sum(axis=0), counts.cumsum(axis=0)[_FEWEST_WEEKS - 1 : -1]
+    if not len(after):
+        return minutes
+    gain = fit(after) + fit(whole - after) - fit(whole)
+    split = int(gain.argmax())
+    fewer = min(after[split].sum(), (whole - after[split]).sum())
+    # Chance alone gains about a half for each hour in use.
+    if gain[split] < np.count_nonzero(whole) + _MOVED * fewer:
+        return minutes
+    return _since_hours_moved(minutes[week < split + _FEWEST_WEEKS])

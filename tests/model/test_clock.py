@@ -116,6 +116,51 @@ def test_absence_is_drawn_by_the_hour():
     assert fm.simulate(daily(24, [unit]), [1]).levels["a"].on_time == pytest.approx(0.75, abs=0.005)
 
 
+def test_a_long_job_pauses_while_its_unit_is_away():
+    """One unit at work in a random half of the hours, on a clock that runs only in those."""
+    rng, hours = np.random.default_rng(0), 2_000_000
+    worked = np.append(0, np.cumsum(rng.random(hours) < 0.5))
+    came = np.sort(rng.uniform(0, hours - 5000, hours // 40))
+    ready, work = np.interp(came, np.arange(hours + 1), worked), rng.exponential(8, len(came))
+    before = work.cumsum() - work
+    start = before + np.maximum.accumulate(ready - before)
+    hour = np.searchsorted(worked, start, side="right") - 1
+    expected = np.mean(hour + start - worked[hour] - came <= 4)
+    unit = level(job_time="8h", max_wait="4h", availability=0.5)
+    found = fm.simulate(daily(0.6, [unit]), [1]).levels["a"].on_time
+    assert found == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("job_time", "cv", "jobs", "enough"),
+    [("3h", 0, 14, 5), ("3h", 0, 15.5, 6), ("4h", 1, 19.5, 7)],
+)
+def test_jobs_that_run_past_a_shift_count_as_capacity(job_time, cv, jobs, enough):
+    """In eight hours a busy unit starts three jobs: at 0, 3 and 6, or one and then 8 / 4 more."""
+    fitter = level(job_time=job_time, job_time_cv=cv, max_wait="3d", target=0.5)
+    shifts, demand = [{"name": "day", "hours": "08:00-16:00"}], np.full((1, 28, 1), jobs)
+    instance = fm.build_instance([fitter], demand, period="day", shifts=shifts)
+    assert fm.simulate(instance, [enough - 1]).levels["a"].on_time == 0
+    assert fm.solve(instance, method="cuts").plan == {"a": enough}
+
+
+@pytest.mark.parametrize("jobs", [0.5, 5])
+@pytest.mark.parametrize("weeks", [3, 8])
+def test_jobs_come_at_the_hours_that_the_service_has_now(jobs, weeks):
+    old, new = log(126, jobs, lambda _: (0, 24)), log(7 * weeks, 3 * jobs, lambda _: (8, 16))
+    new["created"] += pd.Timedelta(days=126)
+    hours = drawn_hours(from_log(pd.concat([old, new]), [level()], periods=7), 50) % 24
+    assert ((hours >= 8) & (hours < 16)).mean() > 0.98
+
+
+def test_a_few_logged_jobs_rule_out_no_hour():
+    rare = log(84, 0.008, lambda _: (8, 16), "b")
+    frame = pd.concat([log(84, 3, lambda _: (0, 24)), rare]).sort_values("created")
+    hours = drawn_hours(from_log(frame, [level(), level("b")], periods=7), 200, at=1) % 24
+    assert 0 < len(rare) < 10
+    assert (hours < 8).mean() == pytest.approx(1 / 3, abs=0.05)
+
+
 def test_a_shifts_hours_hold_within_a_day():
     """Jobs come all day. Those from 06:30 to 16:15 can start within two hours."""
     shifts = [{"name": "day", "hours": "08:30-16:15"}]

@@ -111,6 +111,11 @@ def by_event_list(jobs, on_duty):
         now, kind, which = heapq.heappop(events)
         if kind == "slot":
             working = np.floor(on_duty[which] + jobs.luck[0, which])
+            for j in np.flatnonzero((working < on_duty[which]) & (working < busy)):
+                last = max(one for one in events if one[1:] == ("end", j))
+                events[events.index(last)] = (last[0] + [*edges, end][which + 1] - now, *last[1:])
+                heapq.heapify(events)
+                working[j] += 1
         elif kind == "end":
             busy[which] -= 1
         else:

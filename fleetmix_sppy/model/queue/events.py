@@ -47,7 +47,12 @@ def serve(
             now, is_over = edges[slot], edges[slot] >= until
             for j in range(levels):
                 is_over &= came[j] >= until
-                working[j] = units = int(on_duty[slot, j] + luck[run, slot, j])
+                units = int(on_duty[slot, j] + luck[run, slot, j])
+                if units < min(on_duty[slot, j], kept[j]) and ends[j, units] > now:
+                    # No idle unit can be the absent one, so a job pauses and keeps its place.
+                    ends[j, 0] += edges[slot + 1] - now
+                    units += 1
+                working[j] = units
                 free_at[j] = np.inf if not units else ends[j, units - 1] if units <= kept[j] else 0
             if is_over:
                 break

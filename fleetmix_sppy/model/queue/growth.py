@@ -15,15 +15,16 @@ from fleetmix_sppy.support.arrays import Floats
 
 
 def of(
-    timeline: Timeline, on_duty: Floats, lap_jobs: Floats, started: Floats
+    timeline: Timeline, on_duty: Floats, overrun: Floats, lap_jobs: Floats, started: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The load and the capacity of each level and above, in a lap, and that ratio.
 
+    `overrun` is the time that busy units work over their time on duty, by level.
     `lap_jobs`, `started`, the load and the ratio are by run and level.
     """
     queueing, length = timeline.service.queueing, timeline.until - timeline.since
     rate, extra = queueing.jobs_per_unit, on_duty % 1
-    own = timeline.by_period(on_duty).sum(axis=0) * rate
+    own = timeline.by_period(on_duty).sum(axis=0) * rate * overrun
     # In jobs done a lap by units that are always busy: from job times, and from who is absent.
     absence = timeline.by_period(extra * (1 - extra) * np.diff(timeline.edges)[:, np.newaxis])
     of_own = own * queueing.cv**2 + absence.sum(axis=0) * rate**2

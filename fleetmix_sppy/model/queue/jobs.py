@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 
 _LAST_MOMENT = 1 - 1e-7  # of a period
 _LEAST_CV = 1e-9
+_SETTLED = 0.999
+_FLOOD_JOBS, _SPARE_JOBS = 50_000, 20  # for an overrun good to about 1%; so that no run has too few
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ class Jobs:
         sizes = counts.sum(axis=2).ravel()
         arrival -= (np.arange(len(sizes)) * float(len(timeline.period))).repeat(sizes)
         lap_jobs = wanted[..., timeline.since : timeline.until].sum(axis=2).T
-        return cls._timed(timeline, arrival, sizes, lap_jobs, rng)
+        return cls.timed(timeline, arrival, sizes, lap_jobs, rng)
 
     @classmethod
     def logged(cls, timeline: Timeline, log: Log, runs: int, rng: np.random.Generator) -> Jobs:
@@ -62,10 +66,10 @@ class Jobs:
         again = log.between(timeline.since, timeline.until if timeline.since else 0).level
         lap_jobs = np.tile(np.bincount(again, minlength=levels), (runs, 1)).astype(np.float64)
         sizes = np.array([*map(len, times)])
-        return cls._timed(timeline, np.concatenate(spread), sizes, lap_jobs, rng)
+        return cls.timed(timeline, np.concatenate(spread), sizes, lap_jobs, rng)
 
     @classmethod
-    def _timed(
+    def timed(
         cls,
         timeline: Timeline,
         arrival: Floats,
@@ -98,8 +102,8 @@ class Jobs:
         luck = for_units.random((runs, len(timeline.within), levels))
         return cls(timeline, arrival, deadline, leaves, work, kind_of_work, first, luck, lap_jobs)
 
-    def served(self, on_duty: Floats) -> Served:
-        """`on_duty` is by slot and level."""
+    def started(self, on_duty: Floats) -> tuple[Floats, Ints, Floats]:
+        """When each job starts, its unit's level, and the totals of `events.count_up`."""
         assert on_duty.shape == self.luck.shape[1:]  # compiled code checks no index
         timeline, job_time = self.timeline, self.timeline.service.queueing.job_time
         start, unit = np.empty(len(self.arrival)), np.empty(len(self.arrival), dtype=np.int64)
@@ -117,7 +121,7 @@ class Jobs:
             start,
             unit,
         )
-        jobs, on_time, busy, started = events.count_up(
+        totals = events.count_up(
             self.arrival,
             self.deadline,
             self.work,
@@ -128,13 +132,44 @@ class Jobs:
             start,
             unit,
         )
+        return start, unit, totals
+
+    def served(self, on_duty: Floats) -> Served:
+        """`on_duty` is by slot and level."""
+        start, unit, (jobs, on_time, busy, started) = self.started(on_duty)
+        timeline, overrun = self.timeline, np.ones(on_duty.shape[1])
         worked = timeline.by_period(np.floor(on_duty + self.luck))
         working = np.add.reduceat(worked, timeline.part_starts, axis=1)
-        load, capacity, settled = growth.of(timeline, on_duty, self.lap_jobs, started.sum(axis=1))
+        done = self.lap_jobs, started.sum(axis=1)
+        load, capacity, settled = growth.of(timeline, on_duty, overrun, *done)
+        if settled.min() < _SETTLED:  # only then is it worth measuring
+            overrun = _overrun(timeline, np.asarray(on_duty, dtype=np.float64).tobytes())
+            load, capacity, settled = growth.of(timeline, on_duty, overrun, *done)
         on_time *= settled[:, np.newaxis]
         kinds = jobs, on_time, busy, working, load[:, np.newaxis], capacity
         totals = np.stack(np.broadcast_arrays(*kinds), axis=2)
         return Served(self, start, unit, worked, settled, totals.reshape(-1, *totals.shape[2:]))
+
+
+@lru_cache(maxsize=8)
+def _overrun(timeline: Timeline, units: bytes) -> Floats:
+    """Units finish their jobs after a shift ends, so they can do more than its length allows.
+
+    This is their time at work over their time on duty, by level, behind a queue with no end.
+    """
+    queueing = timeline.service.queueing
+    on_duty = np.frombuffer(units).reshape(len(timeline.within), -1).copy()
+    leaving = np.diff(on_duty, axis=0).clip(max=0).sum(axis=0)
+    if not leaving.any():
+        return np.ones(len(leaving))
+    most = np.diff(timeline.edges) @ on_duty / queueing.job_time + on_duty.max(axis=0) - leaving
+    sizes = np.ceil(most * (1 + queueing.cv) + _SPARE_JOBS).astype(np.int64)
+    runs = math.ceil(_FLOOD_JOBS / sizes.sum())
+    arrival, rng = np.zeros(runs * sizes.sum()), np.random.default_rng(0)
+    flood = Jobs.timed(timeline, arrival, sizes.repeat(runs), np.empty(0), rng)
+    busy = replace(flood, leaves=arrival + np.inf).started(on_duty)[2][2].sum(axis=(0, 1))
+    working = timeline.by_period(np.floor(on_duty + flood.luck)).sum(axis=(0, 1))
+    return np.where(leaving < 0, np.maximum(busy / np.maximum(working, 1e-12), 1), 1)
 
 
 @dataclass(frozen=True, eq=False)

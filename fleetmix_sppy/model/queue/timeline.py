@@ -135,6 +135,12 @@ class Timeline:
     def _on(self) -> Floats:
         return self._by_slot(self._shifts, self.service.fleet.on)
 
+    @property
+    def shift_ends(self) -> Floats:
+        """How often each shift goes off duty in the periods that count."""
+        falls = np.diff(self._on, axis=0, prepend=self._on[:1]).clip(max=0)
+        return -falls[self.part[self.within] >= 0].sum(axis=0)
+
     @cached_property
     def _open(self) -> Floats:
         return self._by_slot(self.service.waits.hours, self.service.waits.open)

@@ -14,6 +14,8 @@ from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
 
+_ENOUGH = 20  # logged jobs in a period; fewer would rule out hours by chance
+
 
 class TimesOfDay(NamedTuple):
     """`minutes` are those of several `Recurring`, end to end.
@@ -34,15 +36,16 @@ class TimesOfDay(NamedTuple):
         choices = np.zeros((len(timeline.service.names), len(begins), 5), dtype=np.int64)
         if arrivals is None:
             return cls(np.empty(0), choices, begins, ends, 0.0)
-        pools = [arrivals.of_level(level, timeline.calendar) for level in range(len(choices))]
-        pools, rows, place = [*pools, arrivals.of_any_day], [], 0
-        for pool in pools:
-            first, size = pool.first_from(begins), len(pool.minutes)
-            row = place, size, pool.cycle, first, pool.first_from(ends) - first
-            rows.append(np.column_stack(np.broadcast_arrays(*row)))
-            place += size
-        own = np.array(rows[:-1])
-        choices = np.where(own[..., -1:] > 0, own, rows[-1])
+        pools, place = [], 0
+        for level, chosen in enumerate(choices):
+            for pool in reversed(arrivals.pools(level, timeline.calendar)):
+                first, size = pool.first_from(begins), len(pool.minutes)
+                many = pool.first_from(ends) - first
+                row = np.column_stack(np.broadcast_arrays(place, size, pool.cycle, first, many))
+                fits = (np.minimum(many, size) >= _ENOUGH) | (chosen[:, -1] == 0)
+                chosen[fits] = row[fits]
+                pools.append(pool)
+                place += size
         minutes = np.concatenate([pool.minutes for pool in pools])
         return cls(minutes, choices, begins, ends, arrivals.resolution)
 

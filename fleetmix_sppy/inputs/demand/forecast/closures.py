@@ -12,9 +12,12 @@ _LATELY = 5  # weeks with no job, after which hours that were open have closed
 
 
 def closed_slots(
-    jobs: Floats, seen: Floats, past: Steps, future: Steps, holidays: Holidays
+    jobs: Floats, seen: Floats, usual: Floats, past: Steps, future: Steps, holidays: Holidays
 ) -> Flags:
-    """By step and slot, for the past and then the future. `jobs` and `seen` are for the past."""
+    """By step and slot, for the past and then the future. `jobs` and `seen` are for the past.
+
+    `usual` is the share of a day's jobs that each slot would have, if nothing were known of these.
+    """
     closed = np.zeros((len(past) + len(future), past.slots), dtype=bool)
     if past.days > 1 or not jobs.any():
         return closed
@@ -37,7 +40,7 @@ def closed_slots(
     if not jobs[:7].any():  # a category may be new, and then the time before it shows nothing
         seen *= jobs.cumsum().reshape(jobs.shape) > 0
     came, chances = kinds[:, :now] @ weights, kinds[:, :now] @ seen
-    never = _never_used(came, chances)
+    never = _never_used(came, chances, usual)
 
     if now > 7 * _LATELY:
         rate = came / chances.clip(1)
@@ -54,7 +57,7 @@ def closed_slots(
     return closed
 
 
-def _never_used(came: Floats, chances: Floats) -> Flags:
+def _never_used(came: Floats, chances: Floats, usual: Floats) -> Flags:
     """By kind of day and slot. The first seven kinds are the weekdays."""
     by_day, days = came.sum(axis=1), chances.mean(axis=1)
     is_open = by_day[:7] > 0
@@ -69,6 +72,9 @@ def _never_used(came: Floats, chances: Floats) -> Flags:
     share /= due[:7].sum()
     whole_days = (by_day == 0) & (days > 0) & (_surprise(share, by_day[:7].sum()) >= NO_CHANCE)
     nights = (common == 0) & chances[:7][is_open].any(axis=0)
+    first = int(nights.argmin())  # a night runs past midnight
+    share = np.roll(_in_runs(*(np.roll(one, -first)[np.newaxis] for one in (nights, usual))), first)
+    nights &= _surprise(share[0], by_day[:7].sum()) >= NO_CHANCE
     return hours | whole_days[:, np.newaxis] | nights
 
 

@@ -16,7 +16,7 @@ from scipy import special
 from fleetmix_sppy.inputs.demand import samplers
 from fleetmix_sppy.inputs.demand.forecast.closures import closed_slots
 from fleetmix_sppy.inputs.demand.forecast.effects import Group, day_kinds, effects
-from fleetmix_sppy.inputs.demand.forecast.pattern import Pattern, fit_pattern
+from fleetmix_sppy.inputs.demand.forecast.pattern import Pattern, doubt_of_hours, fit_pattern
 from fleetmix_sppy.inputs.demand.forecast.seasons import Season, find_seasons, season_effects
 from fleetmix_sppy.inputs.demand.forecast.spells import Spell, find_spells
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Steps
@@ -77,19 +77,23 @@ class Paths:
         self.steps_seen = int(seen.any(axis=1).sum())
         demand = series.demand[first:end]
 
-        def closed(jobs: Floats) -> Flags:
-            return closed_slots(jobs, seen, past, future, holidays)
+        def closed(jobs: Floats, usual: Floats) -> Flags:
+            return closed_slots(jobs, seen, usual, past, future, holidays)
 
         # A rare level has too few jobs to show when the service is closed.
         together = past.folded(demand.sum(axis=1)) * seen
-        for_all = closed(together)
+        for_all = closed(together, np.full(past.slots, 1 / past.slots))
+        by_slot = together.sum(axis=0) + 1  # a slot that is empty by chance stays possible
+        self._day_shape = by_slot / by_slot.sum()
         slots = seen.sum(axis=1) * ~for_all[: len(past)].all(axis=1)
         fullest = np.flatnonzero(slots >= 0.75 * slots.max())
         self._donors = fullest[-int(_ERROR_YEARS * YEAR / past.days) :]
         self._stretch = min(len(future), math.ceil(len(self._donors) / _STRETCHES))
         self._kinds = np.concatenate([day_kinds(past, holidays), day_kinds(future, holidays)])
         self.levels = [
-            self._fit(jobs, seen, ~(for_all | closed(jobs))) if jobs.any() else None
+            self._fit(jobs, seen, ~(for_all | closed(jobs, self._day_shape)))
+            if jobs.any()
+            else None
             for jobs in (past.folded(own) * seen for own in demand.T)
         ]
 
@@ -153,7 +157,9 @@ class Paths:
     ) -> tuple[Pattern, Underlying]:
         steps, shifts, usual = (self.past, self._future), np.zeros(0, dtype=np.int64), seen
         for _ in range(2):  # shifts and outliers that the patterns do not know of bend them
-            pattern = fit_pattern(jobs * usual, usual, steps, self._kinds, is_open, groups, shifts)
+            pattern = fit_pattern(
+                jobs * usual, usual, self._day_shape, steps, self._kinds, is_open, groups, shifts
+            )
             exposure = (pattern.past * seen).sum(axis=1)
             underlying = fit_underlying(jobs.sum(axis=1), exposure, pattern, self.past.days)
             shifts, usual = underlying.shifts, seen * ~underlying.outliers[:, np.newaxis]
@@ -231,6 +237,9 @@ class Paths:
         was, now = (np.sqrt(fit.pattern.noise.variance(jobs)) for jobs in (then, mean))
         scale = np.minimum(now / was.clip(_TINY), mean / np.minimum(then, 3 * was).clip(_TINY))
         scale = scale.clip(max=_MOST_SCALED)
+        if self.past.slots > 1:  # or a rare level's jobs would come only at the hours they came at
+            by_chance = np.modf(quantiles[:, :1] * 2**20)[0] < doubt_of_hours(fit.means.sum())
+            scale[by_chance & (mean < 1)] = 0
         demand = mean + size * scale * miss
         # Normal noise stands in for what the misses cannot give.
         unseen = min(1, _FEW_STEPS / self.steps_seen)

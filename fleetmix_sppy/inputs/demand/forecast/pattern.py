@@ -57,6 +57,7 @@ class Pattern:
 def fit_pattern(
     jobs: Floats,
     seen: Floats,
+    usual: Floats,
     steps: tuple[Steps, Steps],
     kinds: Ints,
     is_open: Flags,
@@ -65,10 +66,11 @@ def fit_pattern(
 ) -> Pattern:
     """`jobs` and `seen` are by past step and slot. `kinds` and `is_open` go on into the future.
 
-    The baseline may jump into each of the steps `shifts`.
+    With few jobs, the shape of a day is `usual`. The baseline may jump into the steps `shifts`.
     """
     past, future = steps
-    shape = _day_shapes(jobs, seen * is_open[: len(past)], kinds[: len(past)])[kinds] * is_open
+    shapes = _day_shapes(jobs, seen * is_open[: len(past)], usual, kinds[: len(past)])
+    shape = shapes[kinds] * is_open
     before = shape[: len(past)] * past.lengths[:, np.newaxis]
     after = shape[len(past) :] * future.lengths[:, np.newaxis]
     exposure = (before * seen).sum(axis=1)
@@ -107,13 +109,20 @@ def fit_pattern(
     )
 
 
-def _day_shapes(jobs: Floats, seen: Floats, kinds: Ints) -> Floats:
+def doubt_of_hours(jobs: float) -> float:
+    """From 1 to 0: how far the hours at which so many jobs came are put down to chance."""
+    return _SHAPE_JOBS**2 / (jobs**2 + _SHAPE_JOBS**2)
+
+
+def _day_shapes(jobs: Floats, seen: Floats, usual: Floats, kinds: Ints) -> Floats:
     """Each slot's share of a day that is open throughout, for each kind of day."""
     weight = 0.5 ** (np.arange(len(jobs))[::-1] / _SHAPE_DAYS)
     by_kind = (kinds == np.arange(8)[:, np.newaxis]) * weight
     came, chances = by_kind @ jobs, by_kind @ seen
     mean = came.sum() / chances.sum() + _TINY
     common = (came.sum(axis=0) + 1e-3 * mean) / (chances.sum(axis=0) + 1e-3)
+    usual = usual * chances.any(axis=0)
+    common += doubt_of_hours(came.sum()) * (common.sum() * usual / (usual.sum() + _TINY) - common)
     expected = chances * common
     expected *= ((came.sum(axis=1) + _TINY) / (expected.sum(axis=1) + _TINY))[:, np.newaxis]
     # A stray job in hours that are closed on this kind of day does not make them like the others'.

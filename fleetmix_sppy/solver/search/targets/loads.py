@@ -6,6 +6,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.solver.search.targets.trial import Trial
 from fleetmix_sppy.support.arrays import Floats
 
@@ -19,11 +20,14 @@ def stable(service: Service, trial: Trial) -> Floors:
     queueing = service.queueing
     leaving = np.where(queueing.stays, 0, np.nan_to_num(queueing.target))  # the share to be done
     rows = []
-    for node, supply, demand, _ in _stages(service, trial):
-        jobs = demand.sum(axis=0)
+    for node, supply, demand, periods in _stages(service, trial):
+        jobs, lap = demand.sum(axis=0), np.arange(service.periods)[periods]
+        ends = Timeline.round(service, service.calendar, lap).shift_ends
+        # A unit may have a job in hand as its shift ends.
+        most = supply.sum(axis=0) + np.outer(np.maximum(1, (1 + queueing.cv**2) / 2), ends)
         for level in np.flatnonzero(queueing.is_promised).tolist():
             needed = jobs[level:] @ (queueing.stays + leaving)[level:]
-            rows.append((node, level, _from(level, supply.sum(axis=0)), float(needed)))
+            rows.append((node, level, _from(level, most), float(needed)))
     return _floors(service, rows)
 
 

@@ -111,6 +111,14 @@ def test_chance_closes_no_weekday(rate):
     assert all(fit.pattern.future.all() for fit in fitted.levels if fit)
 
 
+def test_a_few_jobs_close_no_hour():
+    rare = np.isin(np.arange(84 * 24), [9, 24 * 20 + 10, 24 * 41 + 14, 24 * 70 + 19])
+    jobs = np.column_stack([counts(np.full(84 * 24, 4)), rare])
+    paths = drawn(jobs, 168, count=3000, period=Period(60))
+    by_hour = paths[:, :, 1].reshape(-1, 24).mean(axis=0)
+    assert by_hour[:8].sum() / by_hour.sum() == pytest.approx(1 / 3, abs=0.06)
+
+
 def test_a_rare_level_is_closed_when_the_service_is():
     jobs = np.column_stack([counts(50 * (np.arange(70) % 7 < 5)), np.arange(70) == 30])
     paths = drawn(jobs, 7, count=4000)
