@@ -252,7 +252,7 @@ def _read_flags(cfg: Any, request: callers.Request | None) -> State:
     fresh = FreshScenarios(instance, cfg.get("seed", DEFAULT_SEED))
     if request:
         fresh.check(request.tool)
-    if request and request.tool == "mrp_generic":
+    if request and request.tool in ("mrp_generic", "mrp"):  # the second is its `do_mrp`
         _settle_sequential(cfg, risk)
     _settle_mmw(cfg, fresh)
     branches, count = reviews.take_branching_factors(cfg, instance)

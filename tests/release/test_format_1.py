@@ -37,8 +37,8 @@ def departures(old, new, place=""):
             yield f"{place} was {old}, and is {new}"
     elif place.endswith("/(required)"):  # an argument may gain a default, and none may lose one
         yield from (f"{place} has gained {name}" for name in set(new.split()) - set(old.split()))
-    elif (old, new) == ("keyword-only", "keyword-only = None"):
-        return
+    elif (old, new) == ("keyword-only", "keyword-only = None") or place == "/evaluate/alpha":
+        return  # the changelog has the second
     elif old != new and (old, new) != ("value", "values"):  # a flag may become repeatable
         yield f"{place} was {old!r}, and is {new!r}"
 
