@@ -107,15 +107,18 @@ def count_up(
     `part` is by period: -1 for one that does not count.
     """
     runs = (len(first) - 1) // len(job_time)
-    totals = np.zeros((4, runs, part.max() + 2, len(job_time)))
+    totals = np.zeros((4, runs, part.max() + 1, len(job_time)))
     for cell in range(len(first) - 1):
         level, run = divmod(cell, runs)
+        own = totals[:, run]
         for job in range(first[cell], first[cell + 1]):
             came = part[int(arrival[job])]
-            totals[0, run, came, level] += 1
-            totals[1, run, came, level] += start[job] <= deadline[job]
-            if start[job] < len(part):
-                began, j = part[int(start[job])], unit[job]
-                totals[2, run, began, j] += job_time[j] * work[kind_of_work[j], job]
-                totals[3, run, began, level] += 1
-    return totals[:, :, :-1]
+            if came >= 0:
+                own[0, came, level] += 1
+                own[1, came, level] += start[job] <= deadline[job]
+            began = part[int(start[job])] if start[job] < len(part) else -1
+            if began >= 0:
+                j = unit[job]
+                own[2, began, j] += job_time[j] * work[kind_of_work[j], job]
+                own[3, began, level] += 1
+    return totals

@@ -21,7 +21,7 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.limits import MAX_QUEUE_JOBS, SIMULATED_JOBS
 from fleetmix_sppy.support.threads import in_threads, slices
 
-_CHUNKS_AT_ONCE = 8  # no more of them wait in memory to be added up
+_CHUNKS_AT_ONCE = 32  # no more of them wait in memory to be added up
 _LOG_JOBS = 300_000  # a short log is replayed with other job times, until it has so many
 _FEWEST_REPLAYS, _MOST_REPLAYS = 4, 200
 
