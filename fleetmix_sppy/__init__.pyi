@@ -32,10 +32,10 @@ from .plugin.creators import scenario_setup as scenario_setup
 from .plugin.cylinders import ef_dict_callback as ef_dict_callback
 from .plugin.cylinders import hub_and_spoke_dict_callback as hub_and_spoke_dict_callback
 from .plugin.decisions import add_decision as add_decision
+from .plugin.extensions import _rho_setter as _rho_setter
 from .plugin.helper import get_mpisppy_helper_object as get_mpisppy_helper_object
 from .plugin.options import inparser_adder as inparser_adder
 from .plugin.options import kw_creator as kw_creator
-from .plugin.rho import _rho_setter as _rho_setter
 from .plugin.writers import custom_writer as custom_writer
 from .plugin.writers import ef_root_nonants_solution_writer as ef_root_nonants_solution_writer
 from .plugin.writers import ef_tree_solution_writer as ef_tree_solution_writer

@@ -15,7 +15,7 @@ from fleetmix_sppy.support import job, text
 from fleetmix_sppy.support.diagnostics import Diagnostic
 from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.pool import Tally
-from fleetmix_sppy.support.quiet import no_stdout
+from fleetmix_sppy.support.process import no_stdout
 from fleetmix_sppy.support.story import Narrated
 
 if TYPE_CHECKING:

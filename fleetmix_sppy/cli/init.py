@@ -98,9 +98,9 @@ def init(
     """Write a commented instance to edit."""
     from fleetmix_sppy.domain.calendar import checked_period
     from fleetmix_sppy.inputs.instance.drafting import targets, template
-    from fleetmix_sppy.inputs.instance.drafting.levels import parse_levels
+    from fleetmix_sppy.inputs.instance.drafting.job_times import UNITS
     from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
-    from fleetmix_sppy.inputs.instance.drafting.time_columns import UNITS
+    from fleetmix_sppy.inputs.instance.levels import parse_levels
 
     file = folder / "instance.toml"
     if os.path.lexists(file):
@@ -164,7 +164,7 @@ def _survey(history: list[Path], wishes: "Wishes", *, may_ask: bool) -> "Survey"
 
 
 def _write_example(name: str, folder: Path) -> None:
-    from fleetmix_sppy.inputs.instance.drafting.examples import example_files
+    from fleetmix_sppy.inputs.instance.drafting.template import example_files
 
     sources = {folder / own: source for own, source in example_files(name).items()}
     for path in sources:
@@ -175,7 +175,7 @@ def _write_example(name: str, folder: Path) -> None:
 
 def _findings(instance_file: Path, survey: "Survey") -> list[str]:
     """What the new instance reads, or what is left to settle before it does."""
-    from fleetmix_sppy.inputs.instance.drafting.chart import chart
+    from fleetmix_sppy.cli.asking import chart
     from fleetmix_sppy.inputs.instance.loading import load_instance
 
     notes = [note for its in survey.notes.values() for note in its]

@@ -12,8 +12,7 @@ from fleetmix_sppy import __version__
 from fleetmix_sppy.cli import console, drivers, flags, init, scenarios, study
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
-from fleetmix_sppy.support.garbage import collect_seldom
-from fleetmix_sppy.support.serial import do_without_mpi
+from fleetmix_sppy.support.process import collect_seldom, do_without_mpi
 from fleetmix_sppy.support.threads import BackgroundCall
 
 app = typer.Typer(

@@ -12,8 +12,14 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.domain.durations import periods_of
 from fleetmix_sppy.domain.level import HOURS_A_YEAR, checked_names
-from fleetmix_sppy.domain.reviews import notice_periods, review_periods
-from fleetmix_sppy.domain.terms import MAX_SHIFTS, FleetTerms, Rule, Shift
+from fleetmix_sppy.domain.terms import (
+    MAX_SHIFTS,
+    FleetTerms,
+    Rule,
+    Shift,
+    notice_periods,
+    review_periods,
+)
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints, frozen
 from fleetmix_sppy.support.errors import bad_input

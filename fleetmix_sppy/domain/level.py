@@ -11,9 +11,8 @@ import numpy as np
 
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.checks import Key, as_given, declared, name_key
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.keys import Key, as_given, declared
-from fleetmix_sppy.support.names import name_key
 
 PerPeriod = float | Sequence[float]
 

@@ -14,9 +14,8 @@ from fleetmix_sppy.domain.arrivals import Arrivals
 from fleetmix_sppy.domain.calendar import DAY, Calendar, Period
 from fleetmix_sppy.domain.fleet import Fleet, check_shift
 from fleetmix_sppy.domain.level import Level, checked_level, checked_names, whole_units
-from fleetmix_sppy.domain.queueing import Queueing
 from fleetmix_sppy.domain.terms import NO_TERMS, FleetTerms
-from fleetmix_sppy.domain.waiting import Waits
+from fleetmix_sppy.domain.waiting import Queueing, Waits
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints, frozen
 from fleetmix_sppy.support.errors import bad_input

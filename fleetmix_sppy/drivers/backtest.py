@@ -19,12 +19,11 @@ from fleetmix_sppy.drivers.origins import Moment, Rules, cycle_of_lists, origin_
 from fleetmix_sppy.drivers.run import Run, low_alpha
 from fleetmix_sppy.drivers.text import backtest as explain
 from fleetmix_sppy.drivers.text import replays, totals, wording
-from fleetmix_sppy.inputs.demand.forecast.keys import checked_date
-from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast, checked_date
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
 from fleetmix_sppy.inputs.demand.history.runs import History
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
+from fleetmix_sppy.inputs.demand.source import Scaled, unscaled
 from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.settings import HUBS, Settings

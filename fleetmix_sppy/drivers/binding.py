@@ -12,8 +12,7 @@ from fleetmix_sppy.drivers.measures.breakdown import broken_names
 from fleetmix_sppy.methods.solution import Binding, Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, least_mean
-from fleetmix_sppy.solver.search.effort import Stop, Watch
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
+from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, GOOD_GAP, Stop, Watch
 from fleetmix_sppy.support.arrays import Ints
 
 # A saving is that of a real plan, so it is never overstated.

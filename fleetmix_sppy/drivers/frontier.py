@@ -30,8 +30,7 @@ from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk, checked_alpha, conditional_value_at_risk
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, least_mean
-from fleetmix_sppy.solver.search.effort import gap_watch
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, relative_gap
+from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, gap_watch, relative_gap
 from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.errors import bad_input

@@ -13,9 +13,7 @@ from fleetmix_sppy.domain.policy_records import fleet_from, policy_from
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.split import best_split
-from fleetmix_sppy.inputs.files.encoding import find_encoding
-from fleetmix_sppy.inputs.files.form import Form
-from fleetmix_sppy.inputs.files.saved import plain_file, reading
+from fleetmix_sppy.inputs.files.saved import Form, find_encoding, plain_file, reading
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.support import limits, text
 from fleetmix_sppy.support.arrays import Ints

@@ -18,8 +18,12 @@ from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.given_plans import StatedPlan, given_policy
 from fleetmix_sppy.drivers.measures.idle_units import with_idle_units_settled
 from fleetmix_sppy.drivers.target_search import TargetSearch
-from fleetmix_sppy.inputs.demand.forecast.keys import ForecastKeys
-from fleetmix_sppy.inputs.demand.forecast.source import Forecast, first_period_of, part_of
+from fleetmix_sppy.inputs.demand.forecast.source import (
+    Forecast,
+    ForecastKeys,
+    first_period_of,
+    part_of,
+)
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.demand.history.runs import History
 from fleetmix_sppy.inputs.demand.history.series import Series

@@ -27,8 +27,7 @@ from fleetmix_sppy.drivers.given_plans import (
 )
 from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.inputs.demand.scaled import Scaled, unscaled
-from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, TestSet
+from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, Scaled, TestSet, unscaled
 from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with, load_test_set
 from fleetmix_sppy.methods.dispatch import solve_problem
@@ -37,8 +36,7 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS, grown_tree
-from fleetmix_sppy.solver.search.effort import gap_watch
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
+from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, GOOD_GAP, gap_watch
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InputError, bad_input

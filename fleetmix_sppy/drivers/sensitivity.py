@@ -29,7 +29,7 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.solver.search.gaps import EXACT_GAP
+from fleetmix_sppy.solver.search.effort import EXACT_GAP
 from fleetmix_sppy.support import checks, diagnostics, pool, text
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InfeasibleError, InputError, bad_input

@@ -9,7 +9,7 @@ from typing import Any
 
 from fleetmix_sppy.methods.ranks import launch
 from fleetmix_sppy.methods.ranks.rank import Listener
-from fleetmix_sppy.solver.search.gaps import EXACT_GAP
+from fleetmix_sppy.solver.search.effort import EXACT_GAP
 from fleetmix_sppy.support import job, text
 from fleetmix_sppy.support.errors import FleetmixError
 
@@ -68,7 +68,7 @@ def check_up() -> Checkup:
 
 def _try_solvers(*_: object) -> dict[str, str]:
     """Ours solve a small problem and must agree with `cuts`. Others are only looked for."""
-    from fleetmix_sppy.inputs.instance.builtin import builtin_instance
+    from fleetmix_sppy.inputs.instance.loading import builtin_instance
     from fleetmix_sppy.methods.dispatch import solve_problem
     from fleetmix_sppy.methods.settings import Settings
     from fleetmix_sppy.model.problem import Problem

@@ -2,8 +2,11 @@
 
 import importlib
 import math
+import signal
+import threading
 import time
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,21 +15,48 @@ from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.methods import cuts
-from fleetmix_sppy.methods.interrupts import interruptible
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.model.literal import check_literal
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.averaging import on_averages, with_room
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
-from fleetmix_sppy.solver.search.effort import gap_watch
-from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
+from fleetmix_sppy.solver.search.effort import GOOD_GAP, gap_watch, relative_gap
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.deadline import until
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.text import Milestone, Progress, silent
 from fleetmix_sppy.support.threads import PYOMO_LOCK
+
+
+@contextmanager
+def interruptible(progress: Progress) -> Iterator[Progress]:
+    """HiGHS turns Ctrl-C into a failed solve. Raise it again, at the next report or at the end."""
+    ours = threading.current_thread() is threading.main_thread()
+    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield progress
+        return
+    pressed = False
+
+    def note(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    def report(message: str) -> None:
+        if pressed:
+            raise KeyboardInterrupt
+        progress(message)
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield report
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt from None
+
 
 _SOLVER_NOISE = 1e-7  # a share of the objective
 _MET_WITHIN = 1e-9

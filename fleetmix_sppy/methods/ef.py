@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt
+from fleetmix_sppy.model.bounds import scale_money
 from fleetmix_sppy.model.literal import check_literal
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.plugin import creators, decisions, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.solver.punctual_highs import punctual

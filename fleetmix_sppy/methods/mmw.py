@@ -11,7 +11,7 @@ from fleetmix_sppy.plugin import creators, options
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds import sppy
 from fleetmix_sppy.support.errors import InfeasibleError
-from fleetmix_sppy.support.quiet import no_stdout
+from fleetmix_sppy.support.process import no_stdout
 from fleetmix_sppy.support.threads import PYOMO_LOCK
 
 _CONFIDENCE = 0.95

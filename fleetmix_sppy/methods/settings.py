@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver import SOLVER_NAME
-from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import EXACT_GAP, FEW_INTEGERS, HUB_GAP, general_gap
+from fleetmix_sppy.solver.search.effort import EXACT_GAP, FEW_INTEGERS, HUB_GAP, Stop, general_gap
 from fleetmix_sppy.support import checks, text
 from fleetmix_sppy.support.diagnostics import Phrase
 from fleetmix_sppy.support.errors import bad_input

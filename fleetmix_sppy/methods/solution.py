@@ -11,7 +11,7 @@ from fleetmix_sppy.domain.policy_rows import one_off_notes, policy_rows, unit_ro
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.methods.settings import HUBS
 from fleetmix_sppy.model.bundling import Bundling
-from fleetmix_sppy.solver.search.gaps import relative_gap
+from fleetmix_sppy.solver.search.effort import relative_gap
 from fleetmix_sppy.support import diagnostics, text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.story import Narrated, Story

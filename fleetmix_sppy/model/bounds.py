@@ -1,16 +1,43 @@
-"""Finite bounds on x and ξ. Without them, PH's weights could leave no optimum."""
+"""Finite bounds on x and ξ, which PH needs, and money in units that suit solvers' tolerances."""
 
 import math
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from fleetmix_sppy.domain.level import MAX_UNITS
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks, scenario_cost
 from fleetmix_sppy.support.arrays import Floats
+
+_ORDINARY_COST = 1e5  # of a unit over all periods
+
+
+def scale_money(model: Any) -> Any:
+    """Where costs are large, count `recourse_cost` and `v` in units' costs. It is done only once.
+
+    The objective, x and xi keep their values, but the closed form no longer applies.
+    """
+    blocks = recourse_blocks(model)
+    unit = blocks[0].problem.service.xi_unit
+    if unit <= _ORDINARY_COST or hasattr(model, "component_scaling_factor_map"):
+        return model
+    model.del_component("scaling_factor")
+    factor = model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    for block in blocks:
+        for variable in (block.output, *(block.parent_block().v for _ in block.threshold)):
+            factor[variable] = 1 / unit
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        form = generate_standard_repn(row.body, quadratic=False)
+        terms = zip(form.linear_coefs, form.linear_vars, strict=True)
+        factor[row] = 1 / max((abs(value) / factor.get(v, 1) for value, v in terms), default=1)
+    pyo.TransformationFactory("core.scale_model").apply_to(model, rename=False)
+    model.del_component(factor)
+    return model
+
 
 # Without max_units, a level's bound is this many times the most that any level could use.
 _HEADROOM = 100

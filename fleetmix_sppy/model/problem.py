@@ -17,9 +17,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.model.conflicts import clash
-from fleetmix_sppy.model.decisions import Decisions
-from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.decisions import Decisions, Floors, clash
 from fleetmix_sppy.model.recourse import TOLERANCE, Recourse, recourse_of
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.model.scenario_tree import grown_tree

@@ -7,11 +7,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from fleetmix_sppy.model.bounds import widen_threshold
+from fleetmix_sppy.model.bounds import scale_money, widen_threshold
 from fleetmix_sppy.model.bundling import Bundling, bundle_count, partition
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import first_recourse
-from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.plugin import (
     candidates,
     creators,
@@ -32,7 +31,7 @@ from fleetmix_sppy.plugin.workarounds.sppy import (
 )
 from fleetmix_sppy.plugin.workarounds.true_bounds import TrueBounds, with_checked_end
 from fleetmix_sppy.solver import SOLVER_NAME
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, TIGHT_GAP, general_gap
+from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, TIGHT_GAP, general_gap
 from fleetmix_sppy.support.errors import bad_input
 
 _SUBPROBLEM_SHARE = 0.01  # of the hub's gap; any more would eat into it

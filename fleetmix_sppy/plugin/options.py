@@ -28,7 +28,7 @@ from fleetmix_sppy.plugin.creators import checked_problem
 from fleetmix_sppy.plugin.workarounds import callers, polling, tree_names
 from fleetmix_sppy.plugin.workarounds.sppy import MPI, mpisppy
 from fleetmix_sppy.solver import SOLVER_NAME
-from fleetmix_sppy.solver.search.gaps import HUB_GAP, HUB_ITERATIONS, TIGHT_GAP
+from fleetmix_sppy.solver.search.effort import HUB_GAP, HUB_ITERATIONS, TIGHT_GAP
 from fleetmix_sppy.support import checks, diagnostics, files, text
 from fleetmix_sppy.support.checks import flag
 from fleetmix_sppy.support.errors import FleetmixError, bad_input, failure

@@ -28,7 +28,7 @@ from fleetmix_sppy.drivers.text.frontier_points import compromise, points_table,
 from fleetmix_sppy.drivers.text.voice import Voice
 from fleetmix_sppy.drivers.text.wording import test_words
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
-from fleetmix_sppy.inputs.demand.scaled import unscaled
+from fleetmix_sppy.inputs.demand.source import unscaled
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA
 from fleetmix_sppy.report import (

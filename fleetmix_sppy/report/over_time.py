@@ -12,7 +12,7 @@ from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.backtest import Backtest
 from fleetmix_sppy.drivers.measures.replayed import Replayed
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
-from fleetmix_sppy.inputs.demand.scaled import unscaled
+from fleetmix_sppy.inputs.demand.source import unscaled
 from fleetmix_sppy.report import axes
 from fleetmix_sppy.report.axes import AMBER, GREY, INK, PALE, RED, TEAL
 from fleetmix_sppy.support import checks

@@ -13,7 +13,7 @@ from fleetmix_sppy.drivers.text import wording
 from fleetmix_sppy.drivers.text.horizon import day_span
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
 from fleetmix_sppy.inputs.demand.history.runs import History
-from fleetmix_sppy.inputs.demand.scaled import unscaled
+from fleetmix_sppy.inputs.demand.source import unscaled
 from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
 from fleetmix_sppy.inputs.instance.plausibility import enforced_levels
 from fleetmix_sppy.report import assumptions, brief

@@ -11,7 +11,7 @@ import numpy as np
 from fleetmix_sppy import __version__
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.inputs.demand.forecast.source import Forecast
-from fleetmix_sppy.inputs.demand.scaled import unscaled
+from fleetmix_sppy.inputs.demand.source import unscaled
 from fleetmix_sppy.support import files, job
 from fleetmix_sppy.support.checks import flag
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.decisions import Floors
 from fleetmix_sppy.model.recourse import BlockTerms
 from fleetmix_sppy.model.recourse_block import RecourseBlock, joint_recourse
 from fleetmix_sppy.solver.search.branch_and_cut import Term

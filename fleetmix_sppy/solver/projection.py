@@ -18,7 +18,7 @@ from fleetmix_sppy.model.recourse_block import RecourseBlock, least_cost_variabl
 from fleetmix_sppy.solver.convex_terms import Family, Outputs, Share, SplitMean, square_term
 from fleetmix_sppy.solver.flat_model import OBJECTIVE, FlatModel, UnsupportedModel
 from fleetmix_sppy.solver.search.branch_and_cut import Term
-from fleetmix_sppy.solver.search.gaps import kept_apart
+from fleetmix_sppy.solver.search.effort import kept_apart
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.highs import Program, Rows
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from pyomo.contrib.solver.solvers.highs import Highs
 
-from fleetmix_sppy.support.highs_thread import run_in_thread
+from fleetmix_sppy.support.highs import run_in_thread
 from fleetmix_sppy.support.threads import slices
 
 _ROWS_AT_ONCE = 2000

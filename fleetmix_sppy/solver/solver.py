@@ -23,8 +23,14 @@ from fleetmix_sppy.solver.flat_model import UnsupportedModel
 from fleetmix_sppy.solver.projection import Families, Projection
 from fleetmix_sppy.solver.punctual_highs import punctual
 from fleetmix_sppy.solver.search.branch_and_cut import SearchResult, minimise
-from fleetmix_sppy.solver.search.effort import Stop, Watch
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP, TIGHT_GAP, general_gap
+from fleetmix_sppy.solver.search.effort import (
+    FEW_INTEGERS,
+    GOOD_GAP,
+    TIGHT_GAP,
+    Stop,
+    Watch,
+    general_gap,
+)
 from fleetmix_sppy.solver.value_function import ValueFunction
 from fleetmix_sppy.support.errors import of_kind
 from fleetmix_sppy.support.highs import RelaxationError, use_threads

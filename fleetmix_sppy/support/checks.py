@@ -1,11 +1,43 @@
-"""Checks on single values, shared by instance files, flags and the Python functions."""
+"""Checks on single values, and the keys of the instance file, each declared once with its check."""
 
 import difflib
 import math
-from collections.abc import Callable, Iterable
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
 from numbers import Real
+from typing import Any, TypeVar, get_type_hints
 
 from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.files import from_text
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+def tidy(text: str) -> str:
+    """`text` without stray spaces, invisible marks or a spreadsheet's guarding apostrophe."""
+    return from_text(text.translate(_INVISIBLE).strip()).strip()
+
+
+def name_key(text: str) -> str:
+    """Equal for names that differ only in case, spacing, a final stop or how a letter is stored."""
+    bare = tidy(text).lstrip("' ")  # however often it was guarded
+    key = " ".join(unicodedata.normalize("NFKC", bare).casefold().split())
+    return key.removesuffix(".") or key
+
+
+def column_key(text: str) -> str:
+    """As `name_key`; in a header, a space and an underscore are also the same."""
+    return name_key(text).replace(" ", "_")
+
+
+def natural_key(text: str) -> tuple[str, str]:
+    """Sorts names with their numbers by value: 2 before 10."""
+    key = name_key(text)
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), key), key
+
 
 # Above this, a float no longer counts whole jobs or cents exactly once it is summed.
 LARGEST_NUMBER = 1e12
@@ -79,3 +111,42 @@ def or_unlimited(check: Callable[[object, str], float]) -> Callable[[object, str
 def flag(name: str) -> str:
     """An option as the command spells it."""
     return "--" + name.replace("_", "-")
+
+
+# A block of the instance file is a dataclass, and each of its keys is declared once, as a field:
+# holdout: Annotated[float, Key(check, "the latest share of days, kept for testing")] = 0.25
+# Validation, the list of valid keys in messages, and the comments of `init` all follow from that.
+
+Block = TypeVar("Block")
+
+
+@dataclass(frozen=True)
+class Key:
+    """`check(value, place)` holds the type and the limits, and returns the value to use."""
+
+    check: Callable[[Any, str], Any]
+    help: str
+    example: str = ""  # as TOML; `init` offers the optional keys that have one
+    by_period: bool = False  # it takes one value, or a list by period
+    may_be_cut: bool = False  # that list's last round may end with the horizon
+
+
+@cache
+def declared(block: type) -> dict[str, Key]:
+    hints = get_type_hints(block, include_extras=True).items()
+    return {name: hint.__metadata__[0] for name, hint in hints if hasattr(hint, "__metadata__")}
+
+
+def needed(block: Any) -> list[str]:
+    return [f.name for f in fields(block) if f.default is f.default_factory is MISSING]
+
+
+def checked(block: type[Block], given: Mapping[str, Any]) -> Block:
+    """The block, from those of `given` that it declares."""
+    keys = declared(block).items()  # type: ignore[arg-type]
+    return block(**{name: key.check(given[name], name) for name, key in keys if name in given})
+
+
+def as_given(value: object, place: str) -> object:
+    """The check of a key whose limits depend on others, so that its user checks it."""
+    return value

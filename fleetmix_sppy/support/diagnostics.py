@@ -2,7 +2,8 @@
 
 `warnings.toml` and `errors.toml` have the words of each code, and say whom it concerns. A template
 is as for `str.format`, with the further formats of `_FORMATS`. `<--num-scens 50>` marks a flag,
-which a Python function's errors show as its argument: `num_scens=50`.
+which a Python function's errors show as its argument: `num_scens=50`. Where an entry has a table
+`cases`, `{cause:case}` is the template there that the value of `cause` names.
 """
 
 import re
@@ -20,6 +21,7 @@ Audience = Literal["planner", "analyst"]
 OTHER = "other"  # the code of a warning or an error that was made from words alone
 
 _FLAG = re.compile(r"<--(?P<flag>[a-z-]+)(?: (?P<value>[^>]+))?>")
+_CASE = re.compile(r"\{(\w+):case\}")
 _FORMATS: dict[str, Callable[..., str]] = {
     "counted": text.counted,
     "exact": text.exact,
@@ -51,18 +53,21 @@ class Diagnostic(str):
     @property
     def finding(self) -> str:
         """The message without the remedy, which names keys and flags."""
-        return words(catalogue("warnings")[self.code]["finding"], self.values)
+        return self._words("finding")
 
     @property
     def plain(self) -> str:
         """With none of the analyst's terms."""
-        template = catalogue("warnings")[self.code].get("plain")
-        return self.finding if template is None else words(template, self.values)
+        return self._words("plain" if "plain" in catalogue("warnings")[self.code] else "finding")
+
+    def _words(self, part: str) -> str:
+        return words(template_of(catalogue("warnings")[self.code], part, self.values), self.values)
 
 
 def warning(code: str, /, **values: Any) -> Diagnostic:
     entry = catalogue("warnings")[code]
-    template = " ".join(entry[part] for part in ("finding", "remedy") if part in entry)
+    parts = (part for part in ("finding", "remedy") if part in entry)
+    template = " ".join(template_of(entry, part, values) for part in parts).strip()
     made = Diagnostic(words(template, values))
     made.code, made.values = code, values
     return made
@@ -77,6 +82,11 @@ def as_json(warnings: Iterable[str]) -> dict[str, list[Any]]:
 @cache
 def catalogue(name: Literal["warnings", "errors"]) -> dict[str, dict[str, Any]]:
     return tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def template_of(entry: Mapping[str, Any], part: str, values: Mapping[str, Any]) -> str:
+    """A part of an entry, with the cases that these values name."""
+    return _CASE.sub(lambda found: entry["cases"][values[found[1]]], entry[part])
 
 
 def words(

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from fleetmix_sppy.support.diagnostics import OTHER, catalogue, words
+from fleetmix_sppy.support.diagnostics import OTHER, catalogue, template_of, words
 
 Error = TypeVar("Error", bound="FleetmixError")
 
@@ -98,7 +98,7 @@ def _parts(
 ) -> list[str]:
     entry = catalogue("errors")[code]
     parts = (part for part in ("problem", "remedy", "message") if part in entry)
-    return [words(entry[part], values, arguments) for part in parts]
+    return [words(template_of(entry, part, values), values, arguments) for part in parts]
 
 
 def changed(

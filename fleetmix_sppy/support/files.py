@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from fleetmix_sppy.support.errors import InputError, bad_input
-from fleetmix_sppy.support.termination import tidy_on_termination
+from fleetmix_sppy.support.process import tidy_on_termination
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -1,4 +1,4 @@
-"""Linear programs, as HiGHS is given them."""
+"""Linear programs as HiGHS is given them, and runs of it that hear Ctrl-C and a deadline."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -16,8 +16,31 @@ from numpy.typing import ArrayLike
 
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import FleetmixError, of_kind
-from fleetmix_sppy.support.highs_thread import run_in_thread
 from fleetmix_sppy.support.limits import LIMIT_SLACK
+from fleetmix_sppy.support.threads import BackgroundCall
+
+# Runs one of HiGHS's own searches so that Ctrl-C and a deadline are heard at once.  HiGHS looks at
+# neither in its presolve, its heuristics or parts of its root, which can take minutes. So it runs
+# in a thread, and one that does not stop is left to end by itself.
+
+_GRACE_SECONDS = 0.5  # after the deadline, for HiGHS to hand over what it has found
+
+
+def run_in_thread(highs: Any, deadline: float) -> None:
+    """Raises `TimeoutError` if HiGHS overruns the `deadline`, which is by `time.time`."""
+    if (left := deadline - time.time()) <= 0:
+        raise TimeoutError
+    if math.isfinite(left):
+        # A MIP's limit is for this run. An LP's is for all the runs of one `Highs` together.
+        is_lp = set(highs.getLp().integrality_) <= {highspy.HighsVarType.kContinuous}
+        highs.setOptionValue("time_limit", left + (highs.getRunTime() if is_lp else 0))
+    highs.HandleUserInterrupt = True
+    try:
+        BackgroundCall(lambda: highspy.Highs.run(highs)).wait(left + _GRACE_SECONDS)
+    except BaseException:
+        highs.cancelSolve()
+        raise
+
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {

@@ -13,7 +13,7 @@ from typing import Self, TypeVar
 
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import failure
-from fleetmix_sppy.support.serial import do_without_mpi
+from fleetmix_sppy.support.process import do_without_mpi
 from fleetmix_sppy.support.text import Progress
 
 Task = TypeVar("Task")

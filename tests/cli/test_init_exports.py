@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from fleetmix_sppy import load_instance
 from fleetmix_sppy.cli.main import app
-from fleetmix_sppy.inputs.instance.drafting.levels import in_order
+from fleetmix_sppy.inputs.instance.levels import in_order
 from tests.builders import ROOT
 from tests.samples import as_xlsx, by_period, days, drafted, poisson, read, refused, save, warned
 

@@ -13,7 +13,7 @@ from fleetmix_sppy.domain.policy_records import span
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.inputs.demand.history.public_holidays import public_holidays
+from fleetmix_sppy.inputs.demand.history.empty_days import public_holidays
 from tests.samples import COSTS, by_period, load_history, refused, warnings
 
 MONDAY = datetime(2024, 1, 1)

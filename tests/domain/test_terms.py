@@ -8,7 +8,7 @@ import pytest
 from fleetmix_sppy import load_instance, solve
 from fleetmix_sppy.domain.calendar import DAY, WEEK, Calendar, Period
 from fleetmix_sppy.domain.terms import Shift
-from fleetmix_sppy.support.keys import checked
+from fleetmix_sppy.support.checks import checked
 from tests.samples import instance_text, refused, save
 
 FRIDAY = np.datetime64("2024-01-05T00:00")

@@ -8,7 +8,7 @@ import pytest
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK
-from fleetmix_sppy.domain.reviews import notice_periods
+from fleetmix_sppy.domain.terms import notice_periods
 from tests.fleets import fleet_case, vans
 from tests.forecasts import growing, instance_of
 from tests.samples import refused, warned

@@ -17,7 +17,7 @@ from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search import effort
-from fleetmix_sppy.solver.search.gaps import GOOD_GAP
+from fleetmix_sppy.solver.search.effort import GOOD_GAP
 from tests.builders import ROOT, case
 from tests.fleets import fleet_case, vans
 

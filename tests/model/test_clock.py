@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.model.queue.jobs import TimesOfDay
 from fleetmix_sppy.model.queue.timeline import Timeline
-from fleetmix_sppy.model.queue.times_of_day import TimesOfDay
 from tests import erlang
 from tests.samples import warned
 

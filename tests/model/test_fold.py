@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fleetmix_sppy.inputs.instance.builtin import builtin_instance
+from fleetmix_sppy.inputs.instance.loading import builtin_instance
+from fleetmix_sppy.model.recourse import closed_form
 from fleetmix_sppy.model.recourse import closed_form as recourse
-from fleetmix_sppy.model.recourse import fold
 from fleetmix_sppy.model.recourse.closed_form import ClosedForm
 from tests.builders import random_problem
 
@@ -20,7 +20,7 @@ def test_folding_changes_no_cost_and_no_price(seed, by_scenario, monkeypatch):
     settings = {"_CHUNK_VALUES": 0, "_MANY_CHUNKS": 2, "_CHUNKS_A_FOLD": 4, "_LAYERS_TO_FOLD": 0}
     for name, value in settings.items():
         monkeypatch.setattr(recourse, name, value)
-    monkeypatch.setattr(fold, "_KEPT_SHARE", 0.7)
+    monkeypatch.setattr(closed_form, "_KEPT_SHARE", 0.7)
     folded = ClosedForm(service, demand, service.required(demand))
 
     shape = (*[150] * by_scenario, len(service.fleet.supply), levels)
@@ -35,7 +35,7 @@ def test_folding_changes_no_cost_and_no_price(seed, by_scenario, monkeypatch):
             np.testing.assert_allclose(folded.costs(capacity), pairs[1][0].sum(axis=0), atol=1e-6)
             if folded._folds:
                 moved = recourse._covered(capacity) - folded._centre
-                served += 0 < fold.spread(moved) < folded._reach
+                served += 0 < closed_form.spread(moved) < folded._reach
     assert served >= 3
 
 

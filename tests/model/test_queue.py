@@ -9,9 +9,8 @@ import pytest
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.model.queue import simulation
-from fleetmix_sppy.model.queue.jobs import Jobs
+from fleetmix_sppy.model.queue.jobs import Jobs, TimesOfDay
 from fleetmix_sppy.model.queue.timeline import Timeline
-from fleetmix_sppy.model.queue.times_of_day import TimesOfDay
 from fleetmix_sppy.support import job
 from tests import erlang
 from tests.samples import refused

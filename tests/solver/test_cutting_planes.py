@@ -5,7 +5,7 @@ import pytest
 
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Level, Service
-from fleetmix_sppy.inputs.instance.builtin import builtin_instance
+from fleetmix_sppy.inputs.instance.loading import builtin_instance
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch

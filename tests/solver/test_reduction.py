@@ -3,7 +3,7 @@ import pytest
 
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Level, Service
-from fleetmix_sppy.inputs.instance.builtin import builtin_instance
+from fleetmix_sppy.inputs.instance.loading import builtin_instance
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.problem import Problem

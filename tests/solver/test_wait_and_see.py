@@ -6,7 +6,7 @@ import pytest
 from fleetmix_sppy import InfeasibleError, Level, build_instance, load_instance
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.solver.search import batch_search, wait_and_see
+from fleetmix_sppy.solver.search import wait_and_see
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.solver.search.wait_and_see import wait_and_see_costs
@@ -105,7 +105,7 @@ def test_batches_agree_with_cutting_planes_however_much_is_folded(seed, monkeypa
         pytest.skip("infeasible")
     expected = list(one_by_one(problem))
     for layers in (0, 1000):
-        monkeypatch.setattr(batch_search, "_LAYERS_AN_INTEGER", layers)
+        monkeypatch.setattr(wait_and_see, "_LAYERS_AN_INTEGER", layers)
         assert list(wait_and_see._batched(problem)) == pytest.approx(expected, rel=3e-9)
 
 
@@ -113,7 +113,7 @@ def test_scenarios_that_a_batch_gives_up_are_solved_alone(monkeypatch):
     problem = problem_of(load_instance(), 12)
     expected = list(one_by_one(problem))
     monkeypatch.setattr(wait_and_see, "_BATCH_EFFORT", 5 * 3**3)
-    monkeypatch.setattr(batch_search, "_MOST_NODES", 4)
+    monkeypatch.setattr(wait_and_see, "_MOST_NODES", 4)
     assert 0 < sum(map(math.isnan, wait_and_see._batched(problem))) < 12
     assert costs(problem) == pytest.approx(expected, rel=1e-9)
 

@@ -40,7 +40,8 @@ def test_each_call_gives_the_values_that_its_words_need():
         for code in call.args[position : position + 1]:
             for one in (code.body, code.orelse) if isinstance(code, ast.IfExp) else (code,):
                 if isinstance(one, ast.Constant):
-                    text = " ".join(catalogue(kind)[one.value].values())
+                    entry = catalogue(kind)[one.value]
+                    text = " ".join(part for part in entry.values() if isinstance(part, str))
                     needed = set(re.findall(r"(?<!{){(\w+)", text))
                     checked += 1
                     if lacking := needed - {keyword.arg for keyword in call.keywords}:

@@ -17,8 +17,7 @@ from fleetmix_sppy.model.decisions import Decisions
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import BlockTerms
 from fleetmix_sppy.solver.search.branch_and_cut import minimise
-from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, TIGHT_GAP, relative_gap
+from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, TIGHT_GAP, Stop, relative_gap
 from fleetmix_sppy.solver.search.relaxation import Term
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.highs import Program, Rows, integer_optimum

@@ -14,7 +14,7 @@ from fleetmix_sppy.inputs.demand.distribution import (
     DISTRIBUTIONS,
 )
 from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED
-from fleetmix_sppy.inputs.instance.builtin import MEAN, PERIODS
+from fleetmix_sppy.inputs.instance.loading import MEAN, PERIODS
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.checks import flag

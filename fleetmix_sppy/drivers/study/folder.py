@@ -17,7 +17,7 @@ from fleetmix_sppy.support import files
 from fleetmix_sppy.support.checks import flag
 from fleetmix_sppy.support.diagnostics import Phrase
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.termination import tidy_on_termination
+from fleetmix_sppy.support.process import tidy_on_termination
 
 FORMAT = 1
 SETTINGS = "study.json"

@@ -10,7 +10,7 @@ from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.drivers.study.design import SEASONALITIES, Design, Task
 from fleetmix_sppy.inputs.demand.distribution import DISTRIBUTIONS, Distribution
 from fleetmix_sppy.inputs.demand.source import TestSet
-from fleetmix_sppy.inputs.instance.builtin import MEAN, PEAK, PERIODS
+from fleetmix_sppy.inputs.instance.loading import MEAN, PEAK, PERIODS
 from fleetmix_sppy.support.arrays import Floats
 
 _SERVICE_LEVELS = {"L": (0.3, 0.4, 0.6), "M": (0.5, 0.6, 0.8), "H": (0.7, 0.8, 0.9)}

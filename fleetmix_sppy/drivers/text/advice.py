@@ -17,7 +17,7 @@ from fleetmix_sppy.drivers.text.wording import worst
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.solver.search.gaps import EXACT_GAP
+from fleetmix_sppy.solver.search.effort import EXACT_GAP
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.diagnostics import warning
 

@@ -1,11 +1,16 @@
-"""What every source of demand offers."""
+"""What every source of demand offers, and any source with more or less demand."""
 
-from dataclasses import dataclass
-from typing import Literal, Protocol, runtime_checkable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Protocol, runtime_checkable
+
+import numpy as np
 
 from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.domain.scenarios import Scenarios
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.samplers import Stream
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import warning
 
 DEFAULT_SEED = 0
 
@@ -68,3 +73,64 @@ class EndlessSource(Protocol):
 
     def independent(self, count: int, seed: int, stream: Stream, first: int = 0) -> Scenarios:
         """Scenarios `first` onwards of the stream."""
+
+
+_NOTABLE = 0.25  # of the change asked for: so much of it was lost, or added, by rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """`factors` are by level."""
+
+    source: DemandSource
+    service: Service
+    factors: Floats
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return self.source.calendar
+
+    @property
+    def account(self) -> Account:
+        read, names = self.source.account, self.service.names
+        before = self.source.training(None, 0).demand
+        jobs, now = before.sum(axis=(0, 1)), self.times(before).sum(axis=(0, 1))
+        asked, got = self.factors - 1, np.divide(now, jobs, self.factors.copy(), where=jobs > 0) - 1
+        changes = "; ".join(f"{n} {100 * a:+.6g}%" for n, a in zip(names, asked, strict=True) if a)
+        warnings = [
+            warning("scaling-rounded", level=name, percent=100 * wanted, real=real)
+            for name, wanted, real in zip(names, asked, got, strict=True)
+            if abs(real - wanted) > _NOTABLE * abs(wanted)
+        ]
+        line = f"All that demand, and any that plans are tested on, is then changed: {changes}."
+        return Account((*read.lines, line), (*read.warnings, *warnings))
+
+    def training(self, count: int | None, seed: int) -> Scenarios:
+        return self.scaled(self.source.training(count, seed))
+
+    def testing(self, count: int | None, seed: int) -> TestSet | None:
+        test = self.source.testing(count, seed)
+        return test and replace(test, scenarios=self.scaled(test.scenarios))
+
+    def times(self, jobs: Floats) -> Floats:
+        """Whole numbers stay whole."""
+        product = np.round(jobs * self.factors, 9)
+        return np.where(
+            self.factors == 1, jobs, np.where(jobs % 1, product, np.floor(product + 0.5))
+        )
+
+    def scaled(self, scenarios: Scenarios) -> Scenarios:
+        """A minimum that came from the service level still does. Any other is scaled too."""
+        demand, required = self.times(scenarios.demand), self.service.required
+        own = np.minimum(self.times(scenarios.minimum), demand)
+        minimum = np.where(scenarios.minimum == required(scenarios.demand), required(demand), own)
+        return replace(scenarios, demand=demand, minimum=minimum)
+
+
+class ScaledEndless(Scaled):
+    def independent(self, *which: Any) -> Scenarios:
+        return self.scaled(self.source.independent(*which))  # type: ignore[attr-defined]
+
+
+def unscaled(source: DemandSource) -> DemandSource:
+    return source.source if isinstance(source, Scaled) else source

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.names import tidy
+from fleetmix_sppy.support.checks import tidy
 
 NO_TIME = -1
 HOUR, DAY = 3600, 86_400  # times are in seconds from midnight

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import MONTH, WEEK, Period
-from fleetmix_sppy.inputs.files.cells import has_no_value
+from fleetmix_sppy.inputs.files.cells import Column, has_no_value
 from fleetmix_sppy.inputs.files.clock import TIME, split_time
-from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.support.arrays import Flags, Ints
+from fleetmix_sppy.support.checks import tidy
 from fleetmix_sppy.support.errors import undecided
-from fleetmix_sppy.support.names import tidy
 from fleetmix_sppy.support.text import quoted
 
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1

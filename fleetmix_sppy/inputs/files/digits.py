@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetmix_sppy.inputs.files.cells import has_no_value
+from fleetmix_sppy.inputs.files.cells import Column, has_no_value
 from fleetmix_sppy.inputs.files.clock import split_time
-from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.dates import day_of, iso, spoken
 from fleetmix_sppy.support.arrays import Ints
 

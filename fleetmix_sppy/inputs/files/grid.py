@@ -10,7 +10,6 @@ from pathlib import Path
 from fleetmix_sppy.inputs.files.cells import Row, says_total
 from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.digits import MONTHS, likely_forms
-from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.header import (
     TOP_ROWS,
     find_dates_across,
@@ -19,10 +18,10 @@ from fleetmix_sppy.inputs.files.header import (
     names_in,
     year_column,
 )
-from fleetmix_sppy.inputs.files.saved import Saved, unpacked
+from fleetmix_sppy.inputs.files.saved import Form, Saved, unpacked
 from fleetmix_sppy.inputs.files.sheets import Blocks, Sheet, read_sheets
+from fleetmix_sppy.support.checks import column_key, name_key, tidy
 from fleetmix_sppy.support.errors import bad_input, undecided
-from fleetmix_sppy.support.names import column_key, name_key, tidy
 from fleetmix_sppy.support.text import quoted, some
 
 

@@ -12,7 +12,7 @@ from fleetmix_sppy.inputs.files import digits
 from fleetmix_sppy.inputs.files.cells import Row, has_no_value
 from fleetmix_sppy.inputs.files.dates import lacks_year, looks_like_date, month_number
 from fleetmix_sppy.inputs.files.vocabulary import UNIT_TOPICS, means
-from fleetmix_sppy.support.names import column_key, tidy
+from fleetmix_sppy.support.checks import column_key, tidy
 
 TOP_ROWS = 200  # the header is sought among these
 

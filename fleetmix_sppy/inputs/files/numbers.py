@@ -7,14 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetmix_sppy.inputs.files.cells import RepeatedNumber, StoredNumber, has_no_value
-from fleetmix_sppy.inputs.files.column import Column
-from fleetmix_sppy.inputs.files.form import Form
+from fleetmix_sppy.inputs.files.cells import Column, RepeatedNumber, StoredNumber, has_no_value
+from fleetmix_sppy.inputs.files.saved import Form
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.checks import LARGEST_NUMBER
+from fleetmix_sppy.support.checks import LARGEST_NUMBER, tidy
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import undecided
-from fleetmix_sppy.support.names import tidy
 
 _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}

@@ -1,24 +1,59 @@
-"""The bytes of an input file, which may be packed."""
+"""A file as it was saved: its packing, its encoding, and the keys that settle its form."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Annotated, Any
 
 from fleetmix_sppy.inputs.files.cells import suggestion
-from fleetmix_sppy.support import limits
+from fleetmix_sppy.support import checks, limits
+from fleetmix_sppy.support.checks import Key, name_key, natural_key
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.names import name_key, natural_key
 from fleetmix_sppy.support.text import quoted, some
+
+
+def _encoding(value: object, place: str) -> str:
+    name = checks.text(value, place)
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise bad_input(place, "no-such-encoding", name=name) from None
+    return name
+
+
+def _decimal(value: object, place: str) -> object:
+    if value not in (".", ","):
+        raise bad_input(place, "not-a-decimal-mark", value=value)
+    return value
+
+
+@dataclass(frozen=True)
+class Form:
+    """None leaves a matter to be decided from the file."""
+
+    encoding: Annotated[str | None, Key(_encoding, "the file's code page")] = None
+    decimal: Annotated[str | None, Key(_decimal, "the decimal mark")] = None
+    sheet: Annotated[str | None, Key(checks.text, "the workbook's sheet")] = None
+    # How the user gives a key, for messages. None where the file comes with no keys.
+    setting: str | None = 'set {key} = "{value}" under [demand]'
+
+    def remedy(self, by_editing: str, key: str, value: str, note: str = "") -> str:
+        """A remedy that offers the key, where there is a way to give it."""
+        if self.setting is None:
+            return by_editing
+        return f"{by_editing}, or {self.setting.format(key=key, value=value)}{note}"
+
 
 ZIP = b"PK\x03\x04"
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
@@ -153,3 +188,73 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
             raise bad_input(f"{path}, {name}", "packed-file-locked") from error
         with file:
             yield file
+
+
+ASSUMED = "cp1252"
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western text never has four accented letters or signs in a row (Cyrillic, Greek or Chinese does),
+# nor a piece of UTF-8, nor the five bytes that Windows-1252 leaves unused.
+_NOT_WESTERN = rb"[^\0-\xa0%b]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]"
+
+
+def find_encoding(saved: Saved, form: Form) -> str:
+    """An encoding that reads the whole file: the marked one, the given one, UTF-8 or `ASSUMED`."""
+    head = saved.head(4096)
+    known = next((name for mark, name in _MARKS if head.startswith(mark)), form.encoding)
+    if known is None and b"\0" in head:
+        known = _unmarked_utf16(saved, head)
+    line = _first_bad_line(saved, known or "utf-8")
+    if line is None:
+        return known or "utf-8"
+    remedy = form.remedy(
+        "Save it as UTF-8", "encoding", "cp1250", " (Central European; cp1251 is Cyrillic)"
+    )
+    if known is not None:
+        raise bad_input(
+            f"{saved.place}, line {line}", "wrong-encoding", encoding=known, remedy=remedy
+        )
+    # A sign that stands beside a digit in most lines is the separator, and no part of a word.
+    beside = Counter(re.findall(rb"(?<=\d)[\xa1-\xbf\xfe]|[\xa1-\xbf\xfe](?=\d)", head))
+    separator = [sign for sign, count in beside.most_common(1) if 2 * count > head.count(b"\n")]
+    not_western = re.compile(_NOT_WESTERN % b"".join(separator))
+    lines_before = 0
+    for block in saved.blocks():
+        if found := not_western.search(block):
+            line = lines_before + block.count(b"\n", 0, found.start()) + 1
+            nearby = block[max(0, found.start() - 10) : found.end() + 10].decode(ASSUMED, "replace")
+            raise bad_input(
+                f"{saved.place}, line {line}", "encoding-unknown", nearby=nearby, remedy=remedy
+            )
+        lines_before += block.count(b"\n")
+    return ASSUMED
+
+
+def _unmarked_utf16(saved: Saved, head: bytes) -> str:
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    raise bad_input(saved.place, "not-text")
+
+
+def _first_bad_line(saved: Saved, encoding: str) -> int | None:
+    if encoding == "utf-8" and all(block.isascii() for block in saved.blocks()):
+        return None  # the usual case, and much the fastest
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    try:
+        for block in saved.blocks():
+            line += decoder.decode(block).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        return line + error.object[: error.start].count(b"\n")
+    except UnicodeError:  # UTF-16 by name, without its mark
+        return line
+    return None

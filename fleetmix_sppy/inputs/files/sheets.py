@@ -15,10 +15,16 @@ from typing import Any
 from fleetmix_sppy.inputs.files import records
 from fleetmix_sppy.inputs.files.blocks import Block, read_blocks
 from fleetmix_sppy.inputs.files.cells import Row, cell_text
-from fleetmix_sppy.inputs.files.encoding import ASSUMED, find_encoding
-from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.header import TOP_ROWS
-from fleetmix_sppy.inputs.files.saved import ZIP, Saved, check_unpacked, zip_members
+from fleetmix_sppy.inputs.files.saved import (
+    ASSUMED,
+    ZIP,
+    Form,
+    Saved,
+    check_unpacked,
+    find_encoding,
+    zip_members,
+)
 from fleetmix_sppy.inputs.files.separator import find_separator, split
 from fleetmix_sppy.inputs.files.workbook_marks import Marks, ods_marks, xls_marks, xlsx_marks
 from fleetmix_sppy.support import limits

@@ -8,8 +8,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, words
-from fleetmix_sppy.inputs.files.column import Column, combined
+from fleetmix_sppy.inputs.files.cells import Column, combined, has_no_value, words
 from fleetmix_sppy.inputs.files.dates import month_number, read_dates
 from fleetmix_sppy.inputs.files.digits import spelt_out
 from fleetmix_sppy.inputs.files.table import Table

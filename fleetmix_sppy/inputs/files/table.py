@@ -11,14 +11,13 @@ import numpy as np
 
 from fleetmix_sppy.inputs.files import cells
 from fleetmix_sppy.inputs.files.blocks import Block, Bytes, as_cells, as_texts, hashes
-from fleetmix_sppy.inputs.files.cells import Row
+from fleetmix_sppy.inputs.files.cells import Column, Row, joined
 from fleetmix_sppy.inputs.files.clock import clear_minutes, cut_to_hours
-from fleetmix_sppy.inputs.files.column import Column, joined
 from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.grid import Grid, fit_row
 from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.checks import column_key, tidy
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.names import column_key, tidy
 from fleetmix_sppy.support.text import counted, some
 
 _BATCH_ROWS = 512  # few enough for the processor's cache, and to die before a garbage collection

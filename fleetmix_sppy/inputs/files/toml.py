@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from fleetmix_sppy.inputs.files.cells import suggestion
-from fleetmix_sppy.inputs.files.encoding import find_encoding
-from fleetmix_sppy.inputs.files.form import Form
-from fleetmix_sppy.inputs.files.saved import TABLE_SUFFIXES, plain_file, reading
+from fleetmix_sppy.inputs.files.saved import (
+    TABLE_SUFFIXES,
+    Form,
+    find_encoding,
+    plain_file,
+    reading,
+)
 from fleetmix_sppy.support import limits
+from fleetmix_sppy.support.checks import natural_key
 from fleetmix_sppy.support.errors import InputError, bad_input
-from fleetmix_sppy.support.names import natural_key
 
 _STRING = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*""")  # or a comment
 _PATHS = re.compile(

@@ -21,9 +21,8 @@ from fleetmix_sppy.inputs.instance.document import (
     Document,
     check_blocks,
 )
+from fleetmix_sppy.support.checks import declared, name_key
 from fleetmix_sppy.support.errors import InputError, bad_input
-from fleetmix_sppy.support.keys import declared
-from fleetmix_sppy.support.names import name_key
 from fleetmix_sppy.support.text import some
 
 Changes = Mapping[str, Any] | Sequence[str]

@@ -1,4 +1,4 @@
-"""An instance as its file has it, and from that a checked service and its demand."""
+"""An instance as its file has it, and from that a checked service and its source of demand."""
 
 import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -7,16 +7,60 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from fleetmix_sppy.domain.calendar import checked_period
-from fleetmix_sppy.domain.reviews import review_periods
 from fleetmix_sppy.domain.service import Level, Service
-from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift
-from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
+from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift, review_periods
+from fleetmix_sppy.inputs.demand.distribution import Distribution, DistributionKeys
+from fleetmix_sppy.inputs.demand.forecast.source import ForecastKeys, forecast_keys
+from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.demand.source import DemandSource
 from fleetmix_sppy.inputs.files.cells import suggestion
-from fleetmix_sppy.inputs.instance.sources import SOURCE_KEYS, load_demand
+from fleetmix_sppy.inputs.files.saved import Form
+from fleetmix_sppy.inputs.files.toml import file_beside
 from fleetmix_sppy.support import checks, errors
+from fleetmix_sppy.support.checks import Key, checked, declared, needed
 from fleetmix_sppy.support.errors import InputError, bad_input, inside
-from fleetmix_sppy.support.keys import Key, checked, declared, needed
+
+# The sources of demand that `[demand]` can name, each with its keys.  The readers are imported
+# where they are used: a distribution, which needs none, then starts sooner.
+
+SOURCE_KEYS = {
+    "scenarios": ("scenarios", *declared(Form)),
+    "distribution": tuple(declared(DistributionKeys)),
+    "history": (*declared(HistoryKeys), *declared(ForecastKeys), *declared(Form)),
+}
+
+
+def load_demand(
+    file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
+) -> tuple[DemandSource, list[Path]]:
+    """Faults in the keys are placed in the instance file, and faults in the data in theirs."""
+    if "history" in block:
+        return _from_history(file, service, block, levels)
+    with inside(f"{file}, [demand]"):
+        if "distribution" in block:
+            return Distribution(service, **block), []
+        data = file_beside(file, checks.text(block["scenarios"], "scenarios"), "scenarios")
+        form = checked(Form, block)
+    from fleetmix_sppy.inputs.demand.table.reader import read_scenario_table
+
+    return read_scenario_table(data, service, form), [data]
+
+
+def _from_history(
+    file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
+) -> tuple[DemandSource, list[Path]]:
+    from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+    from fleetmix_sppy.inputs.demand.history.reader import load_series
+    from fleetmix_sppy.inputs.demand.history.runs import History
+
+    with inside(f"{file}, [demand]"):
+        own_keys = forecast_keys(block)
+    series, keys, data_files = load_series(file, service, block, levels)
+    if not own_keys.forecast:
+        return History(service, series, keys), data_files
+    keys = keys if "holdout" in block else replace(keys, holdout=0)
+    with inside(f"{file}, [demand]"):
+        return Forecast(service, series, keys, own_keys), data_files
 
 
 @dataclass(frozen=True)
@@ -42,11 +86,9 @@ class InMemory(NamedTuple):
     minimum: Any
 
     def read(self, levels: Sequence[Level]) -> tuple[Service, DemandSource]:
-        from fleetmix_sppy.inputs.demand.table import in_memory
+        from fleetmix_sppy.inputs.demand.table import reader
 
-        build: Any = (
-            in_memory.from_frame if hasattr(self.demand, "columns") else in_memory.from_array
-        )
+        build: Any = reader.from_frame if hasattr(self.demand, "columns") else reader.from_array
         return build(levels, *self)
 
 

@@ -11,10 +11,16 @@ import numpy as np
 
 from fleetmix_sppy.domain.level import Level
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.inputs.demand.scaled import Scaled, ScaledEndless, unscaled
-from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, DemandSource, EndlessSource
+from fleetmix_sppy.inputs.demand.source import (
+    DEFAULT_SEED,
+    DemandSource,
+    EndlessSource,
+    Scaled,
+    ScaledEndless,
+    unscaled,
+)
 from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
-from fleetmix_sppy.inputs.instance import changes, placeholders, plausibility
+from fleetmix_sppy.inputs.instance import changes, plausibility
 from fleetmix_sppy.inputs.instance.document import Demand, Document
 from fleetmix_sppy.support import errors, text
 from fleetmix_sppy.support.errors import InputError, bad_input, in_python
@@ -65,7 +71,7 @@ class Instance(Narrated):
     def warnings(self) -> tuple[str, ...]:
         """Where the data may mislead."""
         found = [*self.demand.account.warnings]
-        found += placeholders.warnings(self.service) if self.files else ()
+        found += plausibility.warnings(self.service) if self.files else ()
         found += plausibility.of_service(self.service)
         if isinstance(unscaled(self.demand), ScenarioTable):
             scenarios = self.demand.training(None, DEFAULT_SEED)

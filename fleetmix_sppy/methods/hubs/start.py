@@ -13,11 +13,11 @@ from fleetmix_sppy.methods.solution import Attempt
 from fleetmix_sppy.model.bundling import bundle_count
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.plugin.solver_choice import available_solver
-from fleetmix_sppy.solver.search.gaps import relative_gap
+from fleetmix_sppy.solver.search.effort import relative_gap
 from fleetmix_sppy.support import job, text
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import bad_input, of_kind
-from fleetmix_sppy.support.quiet import no_stdout
+from fleetmix_sppy.support.process import no_stdout
 
 # Most needed first. A hub without an incumbent spoke has its mean plan costed in closed form.
 _SPOKES = {

@@ -9,7 +9,7 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds
 from fleetmix_sppy.model.bundling import Bundling
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.solver.search.gaps import HUB_ITERATIONS, relative_gap
+from fleetmix_sppy.solver.search.effort import HUB_ITERATIONS, relative_gap
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 _PROGRESS = 0.97  # a gap above this share of an earlier one has not moved

@@ -15,7 +15,7 @@ from fleetmix_sppy.methods.ranks.rank import Listener
 from fleetmix_sppy.methods.solution import Attempt
 from fleetmix_sppy.model.bundling import bundle_count
 from fleetmix_sppy.plugin import creators, cylinders, decisions, options, solver_choice, writers
-from fleetmix_sppy.plugin.rho import _rho_setter
+from fleetmix_sppy.plugin.extensions import _rho_setter
 from fleetmix_sppy.plugin.workarounds import polling, sppy
 from fleetmix_sppy.solver.punctual_highs import punctual
 from fleetmix_sppy.support.arrays import Floats

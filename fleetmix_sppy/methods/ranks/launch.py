@@ -26,8 +26,7 @@ from fleetmix_sppy.methods.ranks import rank, shared_memory
 from fleetmix_sppy.methods.ranks.rank import Listener, Task
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError, bad_input, failure, of_kind
-from fleetmix_sppy.support.quiet import no_stdout
-from fleetmix_sppy.support.termination import tidy_on_termination
+from fleetmix_sppy.support.process import no_stdout, tidy_on_termination
 
 INSTALL_HINT = 'Install the packages of the extra "mpi": pip install mpi4py mpich'
 

@@ -14,7 +14,7 @@ import psutil
 
 from fleetmix_sppy.methods.ranks import shared_memory
 from fleetmix_sppy.support.errors import FleetmixError, failure
-from fleetmix_sppy.support.garbage import collect_seldom
+from fleetmix_sppy.support.process import collect_seldom
 
 Listener = Callable[[Any], None]
 Task = Callable[[Any, Any, Listener], Any]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.domain.queueing import Queueing
+from fleetmix_sppy.domain.waiting import Queueing
 from fleetmix_sppy.model.risk import tail_terms
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 

@@ -22,7 +22,7 @@ from fleetmix_sppy.model.recourse_block import first_recourse
 from fleetmix_sppy.plugin import decisions
 from fleetmix_sppy.plugin.workarounds.lshaped_cuts import Subproblem
 from fleetmix_sppy.plugin.workarounds.sppy import load
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS
+from fleetmix_sppy.solver.search.effort import FEW_INTEGERS
 from fleetmix_sppy.solver.search.relaxation import money_unit
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import infeasible

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from fleetmix_sppy.model.bounds import scale_money
 from fleetmix_sppy.model.recourse_block import first_recourse
-from fleetmix_sppy.model.scaling import scale_money
 from fleetmix_sppy.plugin import decisions, solver_choice
 from fleetmix_sppy.plugin.workarounds.sppy import sputils
 from fleetmix_sppy.support.arrays import Floats

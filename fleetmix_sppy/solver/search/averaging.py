@@ -13,8 +13,7 @@ import numpy as np
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
-from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import GOOD_GAP
+from fleetmix_sppy.solver.search.effort import GOOD_GAP, Stop
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.deadline import until
 from fleetmix_sppy.support.errors import InfeasibleError

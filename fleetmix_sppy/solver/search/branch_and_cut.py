@@ -14,8 +14,7 @@ from functools import partial
 import numpy as np
 
 from fleetmix_sppy.solver.search.branch_and_bound import BranchAndBound
-from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import FEW_INTEGERS, GOOD_GAP
+from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, GOOD_GAP, Stop
 from fleetmix_sppy.solver.search.outer_approximation import OuterApproximation
 from fleetmix_sppy.solver.search.relaxation import (
     ROOT_ROUNDS,

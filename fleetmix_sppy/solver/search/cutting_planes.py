@@ -14,12 +14,12 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import BlockTerms
 from fleetmix_sppy.model.risk import tail_weights, value_at_risk
 from fleetmix_sppy.solver.search.branch_and_cut import SearchResult, Term, minimise
-from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import (
+from fleetmix_sppy.solver.search.effort import (
     EXACT_GAP,
     FEW_INTEGERS,
     GOOD_GAP,
     MANY_INTEGERS,
+    Stop,
     kept_apart,
     relative_gap,
 )

@@ -1,4 +1,4 @@
-"""When a search stops. Its work is counted, not timed, so every machine gives the same answer."""
+"""When a search stops: at a gap, or after work that is counted, so all machines agree."""
 
 from __future__ import annotations
 
@@ -7,9 +7,43 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
 from fleetmix_sppy.support.deadline import current
 from fleetmix_sppy.support.text import Progress, percent
+
+EXACT_GAP = 1e-6  # where the extensive form stops by default, on another solver than ours
+HUB_GAP = 1e-3  # and where the hubs do
+HUB_ITERATIONS = 500
+TIGHT_GAP = 1e-9  # HiGHS's own 1e-4 is often wider than the best plan's lead
+GOOD_GAP = 1e-4  # what a solve with no gap settles for, if the proof is out of its reach
+FEW_INTEGERS = 12  # any search soon proves the best of so few
+MANY_INTEGERS = 200  # with more, a search is little but its root
+_MOST_PROVED = 100
+_MOST_APART = 150
+_SUMMED_FROM = 1000  # scenarios × periods
+
+
+def kept_apart(scenarios: int, periods: int, integers: int) -> bool:
+    """Whether each scenario gets terms of its own.
+
+    A cut on a sum of scenarios hides the whole jobs that a whole unit does, and those are what
+    HiGHS closes a gap with. With many scenarios the sum is smooth, and far smaller.
+    """
+    few = 1 < scenarios <= _MOST_APART and scenarios * periods < _SUMMED_FROM
+    return few and integers > FEW_INTEGERS
+
+
+def general_gap(integers: int, exact: float) -> float:
+    """The default for a general solver, whose effort we cannot count."""
+    return exact if integers <= _MOST_PROVED else GOOD_GAP
+
+
+def relative_gap(bound: float, objective: float) -> float:
+    if math.isnan(bound):
+        return math.nan
+    if math.isinf(objective):
+        return math.inf
+    return (objective - bound) / objective if objective > bound and objective > 0 else 0.0
+
 
 Watch = Callable[[float, float], None]  # is told the bound and the best objective, as they change
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fleetmix_sppy.solver.search.effort import Stop, round_work
-from fleetmix_sppy.solver.search.gaps import MANY_INTEGERS
+from fleetmix_sppy.solver.search.effort import MANY_INTEGERS, Stop, round_work
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.highs import Program, Relaxation, Rows, magnification
 from fleetmix_sppy.support.limits import LIMIT_SLACK

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fleetmix_sppy.solver.search.gaps import GOOD_GAP
+from fleetmix_sppy.solver.search.effort import GOOD_GAP
 from fleetmix_sppy.solver.search.relaxation import ROOT_ROUNDS, STEP, Search
 from fleetmix_sppy.solver.search.trust_region import descend
 from fleetmix_sppy.support.arrays import Floats

@@ -9,8 +9,7 @@ from dataclasses import replace
 
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import conditional_value_at_risk
-from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.gaps import GOOD_GAP, relative_gap
+from fleetmix_sppy.solver.search.effort import GOOD_GAP, Stop, relative_gap
 from fleetmix_sppy.solver.search.relaxation import SearchResult
 from fleetmix_sppy.support.arrays import Ints
 

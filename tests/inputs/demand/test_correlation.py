@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from fleetmix_sppy.inputs.demand.correlation import Correlation
+from fleetmix_sppy.inputs.demand.distribution import Correlation
 from fleetmix_sppy.support.errors import InputError
 
 

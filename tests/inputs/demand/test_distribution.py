@@ -10,7 +10,7 @@ from scipy import stats
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.inputs.demand.distribution import DISTRIBUTIONS, Distribution
 from fleetmix_sppy.inputs.demand.samplers import SAMPLERS
-from fleetmix_sppy.inputs.instance.builtin import builtin_instance
+from fleetmix_sppy.inputs.instance.loading import builtin_instance
 from fleetmix_sppy.support.errors import InputError
 
 COSTS = {"unit_cost": 1, "jobs_per_unit": 1, "external_cost": 1, "penalty": 1}
@@ -118,7 +118,7 @@ def test_bad_keys_are_named(keys, message):
 def test_plain_halton_demand_loads_neither_scipy_nor_pandas():
     script = """
 import sys
-from fleetmix_sppy.inputs.instance.builtin import MEAN, STD, builtin_instance
+from fleetmix_sppy.inputs.instance.loading import MEAN, STD, builtin_instance
 from fleetmix_sppy.inputs.demand.distribution import Distribution
 for name in ("normal", "uniform"):
     demand = Distribution(builtin_instance().service, distribution=name, mean=MEAN, std=STD)

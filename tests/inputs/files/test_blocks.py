@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy.inputs.files import blocks
-from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.grid import open_grid
+from fleetmix_sppy.inputs.files.saved import Form
 from fleetmix_sppy.inputs.files.stamps import read_stamps
 from fleetmix_sppy.inputs.files.table import read_table
 from tests.samples import save

@@ -3,8 +3,8 @@ from datetime import date
 import numpy as np
 import pytest
 
+from fleetmix_sppy.inputs.files.cells import Column
 from fleetmix_sppy.inputs.files.clock import cut_to_hours
-from fleetmix_sppy.inputs.files.column import Column
 from fleetmix_sppy.inputs.files.dates import read_dates, weekday
 from tests.samples import days, refused
 

@@ -4,9 +4,9 @@ from functools import partial
 
 import pytest
 
-from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.grid import open_grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero, read_amounts
+from fleetmix_sppy.inputs.files.saved import Form
 from fleetmix_sppy.inputs.files.table import read_table
 from tests.inputs.files.workbooks import ERROR, as_merged_xlsx, as_ods, as_xls
 from tests.samples import LOG, LONG, account, by_period, load_history, refused, save

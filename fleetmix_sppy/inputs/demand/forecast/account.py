@@ -10,8 +10,8 @@ import numpy as np
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.forecast.seasons import outlasted
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
+from fleetmix_sppy.inputs.demand.history.runs import series_warnings
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.inputs.demand.history.warnings import series_warnings
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.demand.table.scenario_table import by_level
 from fleetmix_sppy.support.diagnostics import warning

@@ -14,14 +14,22 @@ import numpy as np
 from scipy import special
 
 from fleetmix_sppy.inputs.demand import samplers
-from fleetmix_sppy.inputs.demand.forecast.closures import closed_slots
-from fleetmix_sppy.inputs.demand.forecast.effects import Group, day_kinds, effects
-from fleetmix_sppy.inputs.demand.forecast.pattern import Pattern, doubt_of_hours, fit_pattern
-from fleetmix_sppy.inputs.demand.forecast.seasons import Season, find_seasons, season_effects
-from fleetmix_sppy.inputs.demand.forecast.spells import Spell, find_spells
-from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Steps
+from fleetmix_sppy.inputs.demand.forecast.pattern import (
+    Pattern,
+    closed_slots,
+    doubt_of_hours,
+    fit_pattern,
+)
+from fleetmix_sppy.inputs.demand.forecast.seasons import (
+    Season,
+    Spell,
+    find_seasons,
+    find_spells,
+    season_effects,
+)
+from fleetmix_sppy.inputs.demand.forecast.steps import YEAR, Group, Steps, day_kinds, effects
 from fleetmix_sppy.inputs.demand.forecast.underlying import SUMMED, WALK, Underlying, fit_underlying
-from fleetmix_sppy.inputs.demand.history.public_holidays import Holidays
+from fleetmix_sppy.inputs.demand.history.empty_days import Holidays
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.samplers import Stream
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints

@@ -1,10 +1,12 @@
-"""A forecast as a source of demand."""
+"""A forecast as a source of demand, and the keys that ask for one."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -13,17 +15,48 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.distribution import DEFAULT_TEST_SCENARIOS, default_count
 from fleetmix_sppy.inputs.demand.forecast.account import forecast_account
-from fleetmix_sppy.inputs.demand.forecast.keys import ForecastKeys
 from fleetmix_sppy.inputs.demand.forecast.steps import YEAR
+from fleetmix_sppy.inputs.demand.history.empty_days import checked_region, public_holidays
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
-from fleetmix_sppy.inputs.demand.history.public_holidays import public_holidays
 from fleetmix_sppy.inputs.demand.history.runs import History
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.samplers import Stream
 from fleetmix_sppy.inputs.demand.source import Account, TestSet
-from fleetmix_sppy.support import limits
+from fleetmix_sppy.support import checks, limits
+from fleetmix_sppy.support.checks import Key, checked, declared
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import bad_input
+
+
+def checked_date(value: object, place: str) -> date:
+    """A date, or its ISO text. A time of day would be dropped, so it is refused."""
+    try:
+        return date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise bad_input(place, "not-an-iso-day", value=str(value)) from None
+
+
+@dataclass(frozen=True)
+class ForecastKeys:
+    forecast: Annotated[
+        bool, Key(checks.true_or_false, "plan for coming demand; false replays the past", "true")
+    ] = False
+    plan_from: Annotated[
+        date | None, Key(checked_date, "the first day planned for; default: the next", "2027-01-01")
+    ] = None
+    holidays: Annotated[
+        str | None, Key(checked_region, "a country or a region, for the forecast", '"DE-BE"')
+    ] = None
+
+
+def forecast_keys(block: Mapping[str, Any]) -> ForecastKeys:
+    """From the `[demand]` block."""
+    keys = checked(ForecastKeys, block)
+    for key in declared(ForecastKeys):
+        if key in block and key != "forecast" and not keys.forecast:
+            raise bad_input(key, "key-needs-forecast")
+    return keys
+
 
 _MOST_YEARS = 10  # from the last period seen to the last that is forecast
 

@@ -13,8 +13,8 @@ from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.stamps import part_named, part_value
 from fleetmix_sppy.inputs.files.table import header_place, need_column
 from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
+from fleetmix_sppy.support.checks import name_key, natural_key
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.names import name_key, natural_key
 
 Dated = tuple[int, ...]  # the columns that together say when a row is
 

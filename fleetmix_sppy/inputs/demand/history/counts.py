@@ -1,13 +1,15 @@
-"""The jobs in the rows of a wide file, a long file or a log, and where they may count twice."""
+"""The jobs in the rows of a wide file, a long file or a log, and what no level uses."""
 
-from collections.abc import Sequence
+import difflib
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import Calendar, Period
-from fleetmix_sppy.inputs.demand.history import left_out
 from fleetmix_sppy.inputs.demand.history.columns import (
     count_columns,
     find_dates,
@@ -21,22 +23,72 @@ from fleetmix_sppy.inputs.demand.history.doubles import (
     doubles_among,
     repeats_of_jobs,
 )
-from fleetmix_sppy.inputs.demand.history.export import Export
 from fleetmix_sppy.inputs.demand.history.grain import as_times, at_clock_change
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
-from fleetmix_sppy.inputs.demand.history.rows import DatedRows, dated_rows, matches
-from fleetmix_sppy.inputs.demand.source import Account
+from fleetmix_sppy.inputs.demand.history.rows import DatedRows, Export, dated_rows, matches
+from fleetmix_sppy.inputs.demand.source import Account, Omission
 from fleetmix_sppy.inputs.files import numbers
-from fleetmix_sppy.inputs.files.cells import is_total
-from fleetmix_sppy.inputs.files.column import Column, first_repeat
+from fleetmix_sppy.inputs.files.cells import Column, first_repeat, is_total
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import DecimalMark
 from fleetmix_sppy.inputs.files.table import need_column
 from fleetmix_sppy.inputs.files.toml import toml_value
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.checks import name_key
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.text import quoted
+from fleetmix_sppy.support.text import quoted, some
+
+_NOTABLE_SHARE = 0.1
+
+
+def _unused_columns(totals: Mapping[str, float], used: float) -> Account:
+    """Other columns may be sums of those in use, so the whole is unknown."""
+    sizes = _sizes(totals, used) if used else ""
+    note = f"Columns of counts left out, as a share of the demand that is used: {sizes}."
+    return Account((Omission(note),) if sizes else ())
+
+
+def _unused_categories(
+    names: Column, used: Flags, jobs: Floats, doubles: Sequence[Double]
+) -> Account:
+    in_use, others = names.only(used).texts, names.only(~used)
+    sums = np.bincount(others.codes, weights=jobs[~used], minlength=len(others.texts))
+    totals = {name or "(blank)": total for name, total in zip(others.texts, sums, strict=True)}
+    # Totals, and parts of what is used, repeat the jobs of other rows.
+    again = {double.name for double in doubles if double.name not in in_use}
+    again.update(o for d in doubles if d.is_total and d.name in in_use for o in d.others)
+    repeats = [name for name in totals if is_total(name) or name in again]
+    line = f"Left out as totals or parts of others: the rows of {some(map(quoted, repeats))}."
+    lines = [line] if repeats else []
+    totals = {name: total for name, total in totals.items() if name not in repeats}
+    if not totals:
+        return Account(tuple(lines))
+    lost = sum(totals.values())
+    whole = (float(np.nansum(jobs[used])) + lost) or 1
+    note = f"Categories left out, {_share(lost / whole)} of all jobs: {_sizes(totals, whole)}."
+    slips = [quoted(name) for name in islice(totals, 1000) if _is_like(name, in_use)]
+    if slips or lost > _NOTABLE_SHARE * whole:
+        alike = f" Spelt much like a category in use: {some(slips, 3)}." if slips else ""
+        return Account(tuple(lines), (warning("categories-left-out", account=note, slips=alike),))
+    return Account((*lines, Omission(note)))
+
+
+def _is_like(name: str, categories: list[str]) -> bool:
+    """Names that differ in a number, such as P1 and P2, are meant to differ."""
+    digits = re.findall(r"\d+", name)
+    rivals = [name_key(other) for other in categories if re.findall(r"\d+", other) == digits]
+    return bool(difflib.get_close_matches(name_key(name), rivals, n=1, cutoff=0.8))
+
+
+def _sizes(totals: Mapping[str, float], whole: float) -> str:
+    largest = sorted(totals, key=lambda name: (-totals[name], name))
+    return some((f"{quoted(name)} {_share(totals[name] / whole)}" for name in largest), 8)
+
+
+def _share(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
 
 _COUNT_REMEDY = "Write a count of 0 or more, or leave the cell blank for the key missing to settle"
 
@@ -91,7 +143,7 @@ def _by_column(export: Export, keys: HistoryKeys, categories: list[str]) -> Coun
         Account(decimal.notes, decimal.warnings),
         _counted_twice(doubles_among(categories, rows.time[row], category, jobs)),
         _totals_among_rows(rows, labels, row, jobs),
-        left_out.columns(unused, float(np.nansum(jobs))),
+        _unused_columns(unused, float(np.nansum(jobs))),
     )
     return Counts(rows, row, category, jobs, "a column per category", accounts)
 
@@ -143,7 +195,7 @@ def _by_row(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
             _counted_twice(twice),
             _totals_among_rows(rows, labels, row, jobs[used]),
         ]
-    accounts.append(left_out.categories(names, used, jobs, doubles))
+    accounts.append(_unused_categories(names, used, jobs, doubles))
     return Counts(rows, row, category[used], jobs[used], shape, tuple(accounts))
 
 

@@ -9,10 +9,8 @@ from typing import Annotated, Any
 from fleetmix_sppy.domain.calendar import WEEKDAYS
 from fleetmix_sppy.inputs.files.cells import cell_text
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.checks import one_of
+from fleetmix_sppy.support.checks import Key, checked, column_key, declared, name_key, one_of
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.keys import Key, checked, declared
-from fleetmix_sppy.support.names import column_key, name_key
 
 DEFAULT_HOLDOUT = 0.25
 THE_REST = "*"  # in demand_from: every category that no level lists

@@ -1,4 +1,4 @@
-"""The periods that a history's rows fall into, and which of them lack rows."""
+"""The periods that a history's rows fall into, and which are skipped for missing rows."""
 
 from dataclasses import dataclass
 
@@ -12,23 +12,28 @@ from fleetmix_sppy.domain.calendar import (
     WEEKDAYS,
     Calendar,
     Period,
+    weekdays,
 )
-from fleetmix_sppy.inputs.demand.history.empty_days import empty_days
+from fleetmix_sppy.inputs.demand.history.counts import Counts
+from fleetmix_sppy.inputs.demand.history.empty_days import empty_days, public_holidays
 from fleetmix_sppy.inputs.demand.history.grain import (
     as_seconds,
     as_times,
     at_clock_change,
     distinct,
 )
-from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
-from fleetmix_sppy.inputs.demand.history.public_holidays import public_holidays
+from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
+from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.dates import weekday
+from fleetmix_sppy.inputs.files.toml import toml_value
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.checks import column_key, name_key
+from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, listed, quoted, some
 
 _USUALLY = 0.9  # of the days; opening hours that are shorter on one day a week stay below it
 _NO_CHANCE = 5  # jobs: with fewer, an export may have left the rows out for being 0
@@ -197,3 +202,110 @@ def _check_fit(rows: DatedRows, period: Period, keys: HistoryKeys) -> None:
     if not grain and (gap := np.diff(distinct(rows.time)).min() // 60) > length:
         problem = f'the rows are at least {gap} minutes apart, but period is "{period}"'
         raise bad_input(place, "period-needs-times", problem=problem)
+
+
+_NOTABLE_SHARE = 0.1
+
+
+def find_gaps(
+    counts: Counts, periods: Periods, categories: list[str], keys: HistoryKeys, skip_closed: bool
+) -> tuple[Account, Flags]:
+    """What to say of closed days and of what is missing, and the periods that are skipped."""
+    lacks, shut, blanks = _lacking_values(counts, periods, categories, keys)
+    closed = periods.closed | shut.all(axis=1)
+    if not skip_closed:
+        lacks &= ~shut
+    lacking = lacks.any(axis=1) | periods.lacks_rows
+    lacking |= periods.no_row & ~closed & (keys.missing == "skip")
+    share = np.bincount(periods.period_of_part, lacking) / np.bincount(periods.period_of_part)
+    # A log's month is not lost for a day or two, which may well have been holidays.
+    has_gap = share > _NOTABLE_SHARE * (keys.is_log and not keys.missing)
+    skipped = has_gap & (keys.missing != "zero")
+    skipped |= periods.having(closed & periods.no_row) & skip_closed
+    lines = _closed_days(periods.parts, closed, "skipped" if skip_closed else "counted as 0")
+    noun = periods.calendar.period.noun
+    if not has_gap.any():
+        return Account((*lines, f"No {noun} is missing.")), skipped
+
+    def stamped(flags: Flags, what: str) -> list[str]:
+        numbers = np.flatnonzero(flags).tolist()
+        first = [periods.calendar.stamp(number) for number in numbers[:3]]
+        stamps = some(first + [""] * (len(numbers) - 3), 3)
+        return [f"{counted(len(numbers), noun)} {what} ({stamps})"] if numbers else []
+
+    no_row = has_gap & ~periods.having(~periods.no_row)
+    kinds = stamped(no_row, "with no row")
+    kinds += stamped(has_gap & ~no_row, "with a row or value missing")
+    cells = f", with {counted(blanks, 'blank or N/A cell')}" if blanks else ""
+    text = warning(
+        "periods-missing",
+        missing=" and ".join(kinds) + cells,
+        fate=f"Such {noun}s are skipped" if skipped.any() else "What is missing counts as 0",
+        setting=f' (missing = "{keys.missing}")' if keys.missing else "",
+        sparse=_sparse_advice(lacks, periods, categories, keys) if skipped.any() else "",
+    )
+    is_meant = (keys.is_log and keys.missing) or not (skipped | no_row).any()
+    if has_gap.mean() > _NOTABLE_SHARE and not is_meant:
+        return Account(lines, (text,)), skipped
+    return Account((*lines, text)), skipped
+
+
+def sparse_flags(keys: HistoryKeys, categories: list[str]) -> Flags:
+    key = name_key if keys.level_column else column_key
+    known = [key(name) for name in categories]
+    return np.isin(known, [THE_REST, *map(key, keys.sparse)])
+
+
+def _lacking_values(
+    counts: Counts, periods: Periods, categories: list[str], keys: HistoryKeys
+) -> tuple[Flags, Flags, int]:
+    """By part with rows and category: which lack a value, and which of those are closed.
+
+    A category is closed at a time of the week at which it never has a value. The number is that of
+    the blank cells.
+    """
+    size = len(periods.period_of_part)
+    lacks, filled = np.zeros((2, size, len(categories)), dtype=bool)
+    if keys.is_log:
+        return lacks, filled, 0
+    row_part = periods.parts.numbers(as_times(counts.rows.time))
+    inside = (row_part >= 0) & (row_part < size)
+    within = inside[counts.row]
+    part, category = row_part[counts.row][within], counts.category[within]
+    blank = np.isnan(counts.jobs[within])
+    filled[part[~blank], category[~blank]] = True
+    lacks[row_part[inside]] = True
+    lacks &= ~filled
+    lacks[part[blank], category[blank]] = True
+
+    place = np.arange(size) % periods.parts.period.per_week
+    times, values = np.zeros((2, place.max() + 1, len(categories)))
+    np.add.at(times, place, lacks)
+    np.add.at(values, place, filled)
+    shut = lacks & ((times > 1) & (values == 0))[place]
+    all_blank = (np.bincount(part, minlength=size) > 0) & ~filled.any(axis=1)
+    lacks[np.ix_(~all_blank, sparse_flags(keys, categories))] = False
+    return lacks, shut, int(blank.sum())
+
+
+def _sparse_advice(lacks: Flags, periods: Periods, categories: list[str], keys: HistoryKeys) -> str:
+    own, noun = lacks & ~lacks.all(axis=1, keepdims=True), periods.calendar.period.noun
+    costs = {name: int(periods.having(own[:, n]).sum()) for n, name in enumerate(categories)}
+    if not (culprits := sorted(filter(costs.__getitem__, costs), key=lambda name: -costs[name])):
+        return ""
+    sizes = some((f"{quoted(n)} in {counted(costs[n], noun)}" for n in culprits), 3)
+    return (
+        f" Others have a value, but not {sizes}. If that means no jobs, set "
+        f"sparse = {toml_value([*keys.sparse, *culprits])} under [demand]."
+    )
+
+
+def _closed_days(parts: Calendar, closed: Flags, fate: str) -> tuple[str, ...]:
+    """The weekdays on which the service is mostly closed, and then the other dates."""
+    days, day = np.unique(parts.days(len(closed)), return_inverse=True)
+    all_day, weekday = np.bincount(day, ~closed) == 0, weekdays(days)
+    weekly = 2 * np.bincount(weekday, all_day, 7) > np.bincount(weekday, minlength=7)
+    named = [f"{WEEKDAYS[one]}s" for one in np.flatnonzero(weekly)]
+    if len(dates := days[all_day & ~weekly[weekday]]):
+        named.append(f"{counted(len(dates), 'date')} ({some(map(str, dates), 3)})")
+    return (f"Taken as closed, and {fate}: {listed(named)}.",) if named else ()

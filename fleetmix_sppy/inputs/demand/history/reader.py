@@ -1,30 +1,38 @@
-"""From the files of a history to the demand of each period and level."""
+"""From a history's keys and files to the demand of each period and level."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fleetmix_sppy.domain.arrivals import Arrivals, Log
 from fleetmix_sppy.domain.calendar import DAY, WEEK, Period
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
-from fleetmix_sppy.inputs.demand.history.export import Export
-from fleetmix_sppy.inputs.demand.history.gaps import find_gaps, sparse_flags
+from fleetmix_sppy.inputs.demand.history.empty_days import checked_region
 from fleetmix_sppy.inputs.demand.history.grain import as_seconds, as_times, distinct, ends_its_week
-from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
-from fleetmix_sppy.inputs.demand.history.periods import Periods, lay_out
+from fleetmix_sppy.inputs.demand.history.keys import (
+    THE_REST,
+    HistoryKeys,
+    history_keys,
+    level_categories,
+)
+from fleetmix_sppy.inputs.demand.history.periods import Periods, find_gaps, lay_out, sparse_flags
+from fleetmix_sppy.inputs.demand.history.rows import Export
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.dates import iso
-from fleetmix_sppy.inputs.files.form import Form
 from fleetmix_sppy.inputs.files.grid import Grid
+from fleetmix_sppy.inputs.files.saved import Form
+from fleetmix_sppy.inputs.files.toml import files_beside
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.checks import checked, name_key
 from fleetmix_sppy.support.diagnostics import Diagnostic, warning
-from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.names import name_key
+from fleetmix_sppy.support.errors import bad_input, inside
 from fleetmix_sppy.support.text import counted, quoted
 
 _MANY_JOBS = 20
@@ -234,3 +242,29 @@ def _unevenness(by_hour: Floats | None, jobs: float) -> list[str]:
         f"only {reach(by_hour):.0%} of the jobs within their hour. If jobs cannot wait, plan by "
         'parts of a day (period = "8h" or "1h"), with [[shift]] blocks.'
     ]
+
+
+def load_series(
+    file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
+) -> tuple[Series, HistoryKeys, list[Path]]:
+    """`block` and `levels` are as the instance `file` has them. Gives the files read, too."""
+    with inside(f"{file}, [demand]"):
+        keys, form = history_keys(block, levels), checked(Form, block)
+        region = checked_region(block["holidays"], "holidays") if "holidays" in block else None
+        data = [path for name in keys.history for path in files_beside(file, name, "history")]
+    with inside(file):
+        categories = level_categories(levels, wide=keys.level_column is None)
+    # Counts replayed for less than a week are a plan for working days, which no closed day joins.
+    is_short = not (keys.missing or keys.is_log) and service.periods < service.period.per_week
+    skip_closed = not block.get("forecast") and (keys.missing == "skip" or is_short)
+    series = read_history(
+        data,
+        form,
+        keys,
+        service.period,
+        categories,
+        len(service.names),
+        region,
+        skip_closed,
+    )
+    return series, keys, data

@@ -8,10 +8,9 @@ import numpy as np
 from fleetmix_sppy.inputs.demand.history.doubles import is_outcome
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, words
-from fleetmix_sppy.inputs.files.column import Column, combined
+from fleetmix_sppy.inputs.files.cells import Column, combined, has_no_value, is_total, words
 from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
-from fleetmix_sppy.inputs.instance.drafting.levels import in_order, is_leftover
+from fleetmix_sppy.inputs.instance.levels import in_order, is_leftover
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Ints
 

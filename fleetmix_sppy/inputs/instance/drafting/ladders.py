@@ -5,10 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
-from fleetmix_sppy.inputs.files.cells import has_no_value
-from fleetmix_sppy.inputs.files.column import Column
+from fleetmix_sppy.inputs.files.cells import Column, has_no_value
 from fleetmix_sppy.inputs.instance.drafting.candidates import DOZEN, Candidate, by_name, no_ladder
-from fleetmix_sppy.inputs.instance.drafting.levels import Levels, in_order
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     Question,
@@ -17,8 +15,9 @@ from fleetmix_sppy.inputs.instance.drafting.questions import (
     on_one_line,
     one_level,
 )
+from fleetmix_sppy.inputs.instance.levels import Levels, in_order
 from fleetmix_sppy.support import limits
-from fleetmix_sppy.support.names import natural_key
+from fleetmix_sppy.support.checks import natural_key
 from fleetmix_sppy.support.text import quoted, some
 
 _ORDER = "What are the levels, least qualified first?"

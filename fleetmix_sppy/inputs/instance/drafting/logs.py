@@ -9,15 +9,13 @@ from fleetmix_sppy.inputs.demand.history.doubles import later_rows, repeats_of_j
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, is_total
-from fleetmix_sppy.inputs.files.column import Column
+from fleetmix_sppy.inputs.files.cells import Column, has_no_value, is_total
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
 from fleetmix_sppy.inputs.files.table import NO_ID
 from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.inputs.instance.drafting import ladders, shape
 from fleetmix_sppy.inputs.instance.drafting.candidates import BY_DATE, STATES, Candidate
-from fleetmix_sppy.inputs.instance.drafting.levels import resolved
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     NO_COLUMN,
@@ -26,6 +24,7 @@ from fleetmix_sppy.inputs.instance.drafting.questions import (
     Wishes,
     column_choice,
 )
+from fleetmix_sppy.inputs.instance.levels import resolved
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.text import counted, quoted
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fleetmix_sppy.domain.calendar import DAY, Period
 from fleetmix_sppy.inputs.demand.history.doubles import Double, described, doubles_among
-from fleetmix_sppy.inputs.instance.drafting.levels import Levels
 from fleetmix_sppy.inputs.instance.drafting.questions import Note, Question
 from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel
+from fleetmix_sppy.inputs.instance.levels import Levels
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 

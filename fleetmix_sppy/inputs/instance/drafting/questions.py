@@ -9,8 +9,8 @@ from typing import Any
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import has_no_value
-from fleetmix_sppy.inputs.instance.drafting.levels import Levels, levels_text
 from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel
+from fleetmix_sppy.inputs.instance.levels import Levels, levels_text
 from fleetmix_sppy.support.errors import Undecided
 from fleetmix_sppy.support.text import quoted, some
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys, history_keys, level_categories
 from fleetmix_sppy.inputs.demand.history.reader import open_export, read_history
+from fleetmix_sppy.inputs.demand.history.runs import trims
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.inputs.demand.history.warnings import trims
-from fleetmix_sppy.inputs.instance import placeholders
+from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.job_times import draft_job_times
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
@@ -83,7 +83,7 @@ def _surveyed(paths: Sequence[Path], wishes: Wishes, *, can_ask: bool) -> Survey
     elif series:
         times = [survey.level_keys.get(name, {}).get("job_time") for name in survey.levels]
         demand = series.demand[series.usable]
-        survey.outside = placeholders.outside_factor(demand, survey.period, times)
+        survey.outside = plausibility.outside_factor(demand, survey.period, times)
     if survey.period.is_part_of_day:
         day_starts = _reading(paths, survey)[0].day_starts
         found = roster(survey.period, day_starts, series, has_targets=bool(wishes.target))

@@ -11,8 +11,7 @@ from fleetmix_sppy.inputs.demand.history.doubles import GENERAL, is_outcome
 from fleetmix_sppy.inputs.demand.history.grain import distinct
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, words
-from fleetmix_sppy.inputs.files.column import Column, combined
+from fleetmix_sppy.inputs.files.cells import Column, combined, has_no_value, words
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero, parse_number
 from fleetmix_sppy.inputs.files.vocabulary import beyond, is_on_a_scale, mentions

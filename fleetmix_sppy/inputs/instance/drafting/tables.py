@@ -1,14 +1,15 @@
-"""The proposal for a wide or a long file: each job once, and no period lost to a rare category."""
+"""The proposal for a wide or a long file: each job once, and no column that counts no jobs."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import DAY, Calendar
 from fleetmix_sppy.inputs.demand.history.counts import filter_for
 from fleetmix_sppy.inputs.demand.history.doubles import (
+    GENERAL,
     Double,
     described,
     doubles_among,
@@ -18,27 +19,156 @@ from fleetmix_sppy.inputs.demand.history.grain import as_times, at_clock_change,
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import has_no_value, is_total, words
-from fleetmix_sppy.inputs.files.column import Column, combined
+from fleetmix_sppy.inputs.files.cells import Column, combined, has_no_value, is_total, words
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
-from fleetmix_sppy.inputs.files.vocabulary import mentions
-from fleetmix_sppy.inputs.instance.drafting import blocks, ladders, shape
-from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate
-from fleetmix_sppy.inputs.instance.drafting.levels import Levels, is_leftover, resolved
-from fleetmix_sppy.inputs.instance.drafting.proposal import (
-    Entries,
-    Survey,
-)
+from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
+from fleetmix_sppy.inputs.instance.drafting import ladders, shape
+from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate, are_places
+from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     Question,
     Wishes,
     column_choice,
     ladder,
 )
-from fleetmix_sppy.inputs.instance.drafting.resources import resources_among
+from fleetmix_sppy.inputs.instance.levels import Levels, in_order, is_leftover, resolved
 from fleetmix_sppy.support import limits
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.text import quoted, some
+
+Halves = dict[str, tuple[str, str]]
+
+
+def halves(names: Sequence[str]) -> Halves:
+    """Each name as a start and an end that others share. Empty unless most names are such."""
+    cuts = {
+        name: [
+            (name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[\s_:/|.-]+", name)
+        ]
+        for name in names
+    }
+    starts, ends = (Counter(cut[n] for its in cuts.values() for cut in its) for n in (0, 1))
+
+    def fit(cut: tuple[str, str]) -> tuple[int, bool, int]:
+        return starts[cut[0]] * ends[cut[1]], not cut[1][0].isdigit(), len(cut[0])
+
+    found = {}
+    for name, its in cuts.items():
+        if shared := [cut for cut in its if all(cut) and min(starts[cut[0]], ends[cut[1]]) > 1]:
+            found[name] = max(shared, key=fit)
+    return found if len(found) > max(3, len(names) / 2) else {}
+
+
+def added_up(survey: Survey, entries: Entries, time: Ints, found: list[str]) -> Levels:
+    """The columns of each category. Without blocks, each column is its own."""
+    split = halves(found)
+    if split and len(split) < len(found):  # the others may be totals, and some blocks their parts
+        doubles = [
+            double
+            for double in entries.of(found).doubles(time)
+            if double.name not in split or not (double.is_total or double.others[0] in split)
+        ]
+        twice = survey.leave_out(doubles)
+        found = [name for name in found if name not in twice]
+        split = {name: parts for name, parts in split.items() if name in found}
+    others = {name: [name] for name in found if name not in split}
+    for side in (0, 1) if split else ():
+        twice = survey.leave_out(entries.merged(_by(split, side)).doubles(time))
+        split = {name: parts for name, parts in split.items() if parts[side] not in twice}
+
+    def are_levels(names: Levels) -> tuple[bool, bool]:
+        return in_order(names)[1] is not None, not are_places(names)
+
+    starts, ends = _by(split, 0), _by(split, 1)
+    if min(len(starts), len(ends)) < 2:
+        return {name: [name] for name in found if name in split or name in others}
+    sites, kinds = (ends, starts) if are_levels(starts) > are_levels(ends) else (starts, ends)
+    survey.note(
+        "level",
+        f"The columns come in blocks, which are added up: {some(map(quoted, sites), 5)}. "
+        "To plan for one site, or if they are sections that overlap, edit demand_from.",
+    )
+    # A column that is named as a category alone is the sum of its sites, or one more site.
+    for name in [name for name in others if name in kinds]:
+        own, parts = (np.nansum(entries.of(names).jobs) for names in ([name], kinds[name]))
+        if abs(own - parts) <= 0.05 * parts:
+            survey.note("level", f"Left out: {quoted(name)} is the total of its sites.")
+        else:
+            kinds[name].append(name)
+        del others[name]
+    return kinds | others
+
+
+def _by(split: Halves, side: int) -> Levels:
+    groups: Levels = {}
+    for name, parts in split.items():
+        groups.setdefault(parts[side], []).append(name)
+    return groups
+
+
+_STEADY = 0.5  # of the variance that chance alone gives to counts of jobs
+_SURE = 3.5  # standard errors
+_FEWEST_STEPS = 6
+
+
+def resources_among(entries: Entries, time: Ints, *, by_name: bool = True) -> list[str]:
+    """Never all of them, nor one that a total needs, or whose name counts or grades jobs.
+
+    With `by_name`, a name that says nothing but a resource, or says a measure, is enough.
+    """
+    names = [entries.names[category] for category in distinct(entries.category).tolist()]
+    if not 1 < len(names) <= 4 * limits.MAX_LEVELS or in_order(names)[1]:
+        return []
+    times, slot = np.unique(time, return_inverse=True)
+
+    def dispersion(name: str) -> tuple[float, float]:
+        its = entries.of([name])
+        its = its.only(~np.isnan(its.jobs))
+        filled = distinct(slot[its.row])
+        sums = np.bincount(slot[its.row], its.jobs).astype(float)
+        return _dispersion(times[filled], sums[filled])
+
+    by_chance = {name: dispersion(name) for name in names}
+    any_moves = any(found >= least for found, least in by_chance.values())
+
+    def is_resource(name: str) -> bool:
+        found, least = by_chance[name]
+        if mentions(name, "resource") and found < _STEADY:
+            return True
+        if has_no_value(name) or mentions(" ".join(beyond(name, "count")), "jobs", "leftover"):
+            return False
+        if by_name and mentions(name, "measure") and not is_outcome(name):
+            return True
+        if mentions(name, "resource"):
+            return by_name and not beyond(name, "resource", "count", "total", "filler")
+        return any_moves and found < least and bool(beyond(name, *GENERAL))
+
+    found = [name for name in names if is_resource(name)]
+    if not found or found == names:
+        return []
+    rest = entries.of([name for name in names if name not in found])
+    return [] if _totals(entries, time) - _totals(rest, time) - set(found) else found
+
+
+def _totals(entries: Entries, time: Ints) -> set[str]:
+    return {double.name for double in entries.doubles(time) if double.is_total}
+
+
+def _dispersion(times: Ints, values: Floats) -> tuple[float, float]:
+    """How much it moves, as a share of what Poisson counts do, and the least that they would.
+
+    It is compared with the time before, or with the week before, as a rota repeats.
+    """
+    _, now, week_before = np.intersect1d(times, times + 7 * clock.DAY, return_indices=True)
+    found = [(np.inf, 0.0)]
+    for steps in (np.diff(values), values[now] - values[week_before]):
+        if len(steps) >= _FEWEST_STEPS and values.mean() >= 1:
+            # The quantile of a chi-square over its 2n/3 degrees of freedom (Wilson and Hilferty).
+            variance = 1 / (3 * len(steps))
+            least = min(_STEADY, (1 - variance - _SURE * variance**0.5) ** 3)
+            found.append(((steps**2).mean() / 2 / values.mean(), least))
+    return min(found, key=lambda pair: (pair[0] >= pair[1], pair[0]))
+
 
 _FEW_JOBS, _SMALL_SHARE, _OFTEN = 5, 0.05, 0.2  # when no row is likelier no jobs than no record
 
@@ -75,7 +205,7 @@ def survey_table(
     found = [name for name in found if name not in idle]
     groups = {name: [name] for name in found}
     if not level:
-        groups = blocks.added_up(noting, entries, rows.time, found)
+        groups = added_up(noting, entries, rows.time, found)
         groups = {name: groups[name] for name in _likely_columns(noting, list(groups))}
     used = [name for names in groups.values() for name in names]
     if wanted:

@@ -6,7 +6,7 @@ from typing import Any
 
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, Period
 from fleetmix_sppy.domain.durations import seconds_of
-from fleetmix_sppy.inputs.instance.drafting.levels import meant
+from fleetmix_sppy.inputs.instance.levels import meant
 from fleetmix_sppy.support.errors import bad_input
 
 ByLevel = dict[str, dict[str, Any]]  # keys of the instance, by a level's name

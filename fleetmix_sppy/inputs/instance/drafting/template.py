@@ -1,22 +1,41 @@
-"""The text of a commented instance file."""
+"""The text of a commented instance file: a draft, or an example that the wheel carries."""
 
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK
 from fleetmix_sppy.domain.service import Level
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
-from fleetmix_sppy.inputs.demand.forecast.keys import ForecastKeys
+from fleetmix_sppy.inputs.demand.forecast.source import ForecastKeys
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
-from fleetmix_sppy.inputs.files.toml import toml_value
-from fleetmix_sppy.inputs.instance import placeholders
-from fleetmix_sppy.inputs.instance.document import Heading
+from fleetmix_sppy.inputs.files.toml import read_toml, toml_value
+from fleetmix_sppy.inputs.instance import plausibility
+from fleetmix_sppy.inputs.instance.document import SOURCE_KEYS, Heading
 from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
-from fleetmix_sppy.inputs.instance.placeholders import MARK
-from fleetmix_sppy.inputs.instance.sources import SOURCE_KEYS
-from fleetmix_sppy.support.keys import declared
+from fleetmix_sppy.inputs.instance.plausibility import MARK
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.checks import declared
+
+_PACKAGE = Path(__file__).parents[3]
+
+
+def example_files(name: str) -> dict[str, Path]:
+    """The instance and its data, by the names that they get."""
+    folder = _PACKAGE / "scenario_data"
+    folder = folder if folder.is_dir() else _PACKAGE.parent / "scenario_data"  # in a checkout
+    whole = {}
+    for instance in sorted(folder.glob("*.toml")):
+        demand = read_toml(instance)["demand"]
+        data = {
+            demand[key]: folder / demand[key] for key in ("history", "scenarios") if key in demand
+        }
+        if all(path.exists() for path in data.values()):  # Berlin's must be downloaded
+            whole[instance.stem] = {**data, "instance.toml": instance}
+    return whole[checks.choice(name, "--example", whole)]
+
 
 _COMMENT_COLUMN, _WIDTH = 28, 100
 
@@ -150,7 +169,7 @@ def _level(survey: Survey, position: int, name: str, *source: str) -> str:
     """Only the first block explains the keys."""
     lines = ["[[level]]", _line("name", toml_value(name)), *source]
     keys, known = declared(Level), survey.level_keys.get(name, {})
-    for key, value in placeholders.costs(position, survey.period, survey.outside, known).items():
+    for key, value in plausibility.costs(position, survey.period, survey.outside, known).items():
         lines.append(
             _line(key, f"{value:.12g}", MARK + ("" if position else f": {keys[key].help}"))
         )

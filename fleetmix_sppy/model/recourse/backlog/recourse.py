@@ -11,9 +11,8 @@ from fleetmix_sppy.domain.policy_records import span
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.recourse.backlog.circle import Circle, Load
-from fleetmix_sppy.model.recourse.backlog.flows import Flows
+from fleetmix_sppy.model.recourse.backlog.flows import Flows, QuickSchedule
 from fleetmix_sppy.model.recourse.backlog.paths import Paths, Sets
-from fleetmix_sppy.model.recourse.backlog.quick_schedule import QuickSchedule
 from fleetmix_sppy.model.recourse.interface import TOLERANCE, Assignment, Recourse, Requirements
 from fleetmix_sppy.support import deadline
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints

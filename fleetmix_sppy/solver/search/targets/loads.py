@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.decisions import Floors
 from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.solver.search.targets.trial import Trial
 from fleetmix_sppy.support.arrays import Floats

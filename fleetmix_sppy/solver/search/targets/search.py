@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.decisions import Floors
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop

@@ -15,7 +15,7 @@ from itertools import cycle, permutations, product
 
 import numpy as np
 
-from fleetmix_sppy.model.floors import Floors
+from fleetmix_sppy.model.decisions import Floors
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import TOLERANCE
 from fleetmix_sppy.solver.search.targets.screen import Screen, badness

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import suggestion, words
 from fleetmix_sppy.inputs.files.vocabulary import is_on_a_scale, mentions, scales, step_on
+from fleetmix_sppy.support.checks import column_key, natural_key
 from fleetmix_sppy.support.errors import bad_input
-from fleetmix_sppy.support.names import column_key, natural_key
 from fleetmix_sppy.support.text import quoted, some
 
 Levels = dict[str, list[str]]  # each level's categories, least qualified first
