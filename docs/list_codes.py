@@ -1,6 +1,7 @@
 """Writes reference/diagnostics.md from the package's catalogues. Run it after changing a code."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from fleetmix_sppy.support.diagnostics import catalogue
@@ -13,7 +14,8 @@ may change, so let a program test the code.
 
 In JSON, `diagnostics` has a `code` and a `message` for each of the `warnings`, in the same order.
 In Python, each of a result's `warnings` is a string with the attributes `code`, `values` and
-`concerns`, and an error has `code` and `values`.
+`concerns`, and an error has `code` and `values`. An error's code names its cause, such as
+`out-of-range`. Its message gives the place, the value and the remedy.
 
 ```python
 import fleetmix_sppy as fm
@@ -31,17 +33,25 @@ Below, ‹name› stands for the value of that name.
 """
 
 
-def rows(kind: str) -> list[str]:
-    lines = [f"\n## {kind.capitalize()}\n", "| Code | Concerns | Says |", "| --- | --- | --- |"]
-    for code, entry in catalogue(kind).items():  # type: ignore[arg-type]
-        template = entry.get("finding") or entry.get("problem") or entry["message"]
-        first = re.split(r"(?<=\.) ", template)[0].removesuffix(".")
-        said = re.sub(r"{(\w+)[^{}]*}", r"‹\1›", re.sub(r"<(--[^>]*)>", r"`\1`", first))
-        lines.append(f"| `{code}` | {entry['concerns']} | {entry.get('summary', said)} |")
-    return lines
+def says(entry: dict[str, str]) -> str:
+    """Its summary, or else the first sentence of its words."""
+    if "summary" in entry:
+        return entry["summary"]
+    template = entry.get("finding") or entry.get("problem") or entry["message"]
+    first = re.split(r"(?<=\.) ", template)[0].removesuffix(".")
+    return re.sub(r"{(\w+)[^{}]*}", r"‹\1›", re.sub(r"<(--[^>]*)>", r"`\1`", first))
+
+
+def lines() -> Iterator[str]:
+    yield INTRODUCTION
+    yield "## Warnings\n\n| Code | Concerns | Says |\n| --- | --- | --- |"
+    for code, entry in catalogue("warnings").items():
+        yield f"| `{code}` | {entry['concerns']} | {says(entry)} |"
+    yield "\n## Errors\n\n| Code | Says |\n| --- | --- |"
+    for code, entry in catalogue("errors").items():
+        yield f"| `{code}` | {says(entry)} |"
 
 
 if __name__ == "__main__":
     page = Path(__file__).parent / "reference" / "diagnostics.md"
-    text = "\n".join([INTRODUCTION.rstrip(), *rows("warnings"), *rows("errors"), ""])
-    page.write_text(text, encoding="utf-8")
+    page.write_text("\n".join([*lines(), ""]), encoding="utf-8")

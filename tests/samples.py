@@ -14,6 +14,7 @@ import pytest
 from fleetmix_sppy import InputError, Level, load_instance
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.diagnostics import catalogue, words
+from fleetmix_sppy.support.errors import templates
 from tests.builders import ROOT
 
 MONDAY = date(2024, 1, 1)
@@ -103,21 +104,22 @@ def warnings(instance):
 
 def facts_of(found):
     """The place of an error or a warning, and its values as its message shows them."""
-    entry = catalogue("warnings" if isinstance(found, str) else "errors")[found.code]
+    is_warning = isinstance(found, str)
+    entry = catalogue("warnings")[found.code] if is_warning else templates(found.wording)
     fields = re.findall(r"(?<!{){\w[^{}]*}", " ".join(entry.values()))
     return [getattr(found, "place", ""), *(words(field, found.values) for field in fields)]
 
 
 def assert_is(found, *facts):
-    """Each fact is its code, or a part of its place or of a value. Facts may be nested."""
+    """Each fact is its code and case, or a part of its place or of a value. Facts may nest."""
     for fact in facts:
         if isinstance(fact, tuple | list):
             assert_is(found, *fact)
         else:
-            shown = facts_of(found)
-            assert fact == found.code or any(fact in one for one in shown), (
+            name, shown = getattr(found, "wording", found.code), facts_of(found)
+            assert fact == name or any(fact in one for one in shown), (
                 fact,
-                found.code,
+                name,
                 shown,
             )
 

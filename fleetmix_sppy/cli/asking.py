@@ -54,7 +54,7 @@ def has_terminal() -> bool:
 
 
 def ask(question: Question, fault: InputError | None) -> Choice:
-    choices, wish = question.choices[:_MOST_CHOICES], question.choices[0].wish
+    choices, option = question.choices[:_MOST_CHOICES], question.choices[0].option
     if fault:
         console.say(str(fault))
     else:
@@ -63,11 +63,13 @@ def ask(question: Question, fault: InputError | None) -> Choice:
             console.say(text.wrapped(f"  {number}. {choice.shown}"))
     by_number = {str(number): choice for number, choice in enumerate(choices, 1)}
     by_number |= {"": choices[0]} if question.has_default else {}
-    prompt = " ".join(filter(None, ["Type a number", _TYPED.get(wish)]))
+    prompt = " ".join(filter(None, ["Type a number", _TYPED.get(option)]))
     while (answer := _line(prompt + (" [1]" if question.has_default else ""))) not in by_number:
-        if answer and not answer.isdigit() and wish in _TYPED:
+        if answer and not answer.isdigit() and option in _TYPED:
             try:
-                return Choice(answer, wish, parse_levels(answer) if wish == "levels" else answer)
+                return Choice(
+                    answer, option, parse_levels(answer) if option == "levels" else answer
+                )
             except InputError as error:
                 console.say(str(error))
     return by_number[answer]

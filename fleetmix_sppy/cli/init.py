@@ -12,7 +12,7 @@ from fleetmix_sppy.support.errors import InputError, at_init, bad_input
 
 if TYPE_CHECKING:
     from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
-    from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
+    from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions
 
 
 def init(
@@ -99,7 +99,7 @@ def init(
     from fleetmix_sppy.domain.calendar import checked_period
     from fleetmix_sppy.inputs.instance.drafting import targets, template
     from fleetmix_sppy.inputs.instance.drafting.job_times import UNITS
-    from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
+    from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions
     from fleetmix_sppy.inputs.instance.levels import parse_levels
 
     file = folder / "instance.toml"
@@ -108,7 +108,7 @@ def init(
     if history and folder.is_file():
         raise bad_input(str(folder), "history-given-as-folder")
     files.check_output(file)
-    wishes = Wishes(
+    options = InitOptions(
         date_column=date_column,
         level_column=level_column,
         count_column=count_column,
@@ -127,8 +127,9 @@ def init(
         job_time_unit=job_time_unit and checks.choice(job_time_unit, "--job-time-unit", UNITS),
     )
     if job_time and (job_time_column or job_time_unit):
-        raise bad_input("--job-time", "job-time-beside-column")
-    given = [key.replace("_", "-") for key, value in vars(wishes).items() if value is not None]
+        other = "--job-time-column" if job_time_column else "--job-time-unit"
+        raise bad_input("--job-time", "keys-clash", one="--job-time", other=other)
+    given = [key.replace("_", "-") for key, value in vars(options).items() if value is not None]
     if example is not None:
         if others := [*given, *(["history"] if history else [])]:
             raise bad_input(f"--{others[0]}", "flag-beside-example")
@@ -138,7 +139,7 @@ def init(
             raise bad_input(f"--{given[0]}", "flag-without-history")
         files.write_text(file, template.example_text())
     else:
-        survey = _survey(history, wishes, may_ask=not no_ask)
+        survey = _survey(history, options, may_ask=not no_ask)
         paths = [_path_from(folder, name) for name in history]
         files.write_text(file, template.history_text(survey, paths))
         console.say("\n".join(_findings(file, survey)))
@@ -151,14 +152,14 @@ def init(
     console.say(f"Then run: fleetmix-sppy analyze {shown}")
 
 
-def _survey(history: list[Path], wishes: "Wishes", *, may_ask: bool) -> "Survey":
+def _survey(history: list[Path], options: "InitOptions", *, may_ask: bool) -> "Survey":
     from fleetmix_sppy.cli import asking
     from fleetmix_sppy.inputs.files.toml import matching
     from fleetmix_sppy.inputs.instance.drafting.settling import settled
 
     paths = [file for name in history for file in matching(Path(), name) or [name]]
     try:
-        return settled(paths, wishes, asking.ask if may_ask and asking.has_terminal() else None)
+        return settled(paths, options, asking.ask if may_ask and asking.has_terminal() else None)
     except InputError as error:
         raise at_init(error) from None
 

@@ -77,10 +77,10 @@ def checked_period(value: object, place: str) -> Period:
             return Period(minutes)
     found = re.fullmatch(r"([0-9]{1,4}) ?(?:(h|hours?)|min|minutes?)", text)
     if not found:
-        raise bad_input(place, "not-a-period", value=value)
+        raise bad_input(place, "wrong-kind.period", value=value)
     length = int(found[1]) * (60 if found[2] else 1)
     if not length or MINUTES_A_DAY % length:
-        raise bad_input(place, "period-does-not-divide-day", value=value)
+        raise bad_input(place, "off-period.day", value=value)
     return Period(length)
 
 

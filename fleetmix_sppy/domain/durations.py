@@ -24,9 +24,9 @@ def seconds_of(value: object, place: str) -> float:
     unsigned = written.removeprefix("-")
     parts = _PART.findall(unsigned) if _WHOLE.fullmatch(unsigned) else []
     if not parts or any(unit not in _SECONDS for _, unit in parts):
-        raise bad_input(place, "not-a-duration", value=value)
+        raise bad_input(place, "wrong-kind.duration", value=value)
     if unsigned != written:
-        raise bad_input(place, "negative-duration", value=value)
+        raise bad_input(place, "out-of-range.negative", value=value)
     return checks.number(sum(float(count) * _SECONDS[unit] for count, unit in parts), place)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.domain.durations import periods_of
-from fleetmix_sppy.domain.level import HOURS_A_YEAR, checked_names
+from fleetmix_sppy.domain.level import HOURS_A_YEAR, check_order, checked_names
 from fleetmix_sppy.domain.terms import (
     MAX_SHIFTS,
     FleetTerms,
@@ -138,11 +138,13 @@ class Fleet:
 
 def _check_terms(terms: FleetTerms) -> None:
     if terms.notice and not terms.reviews:
-        raise bad_input("notice", "notice-without-reviews", notice=terms.notice)
+        raise bad_input("notice", "needs-another", value=repr(terms.notice), other="reviews")
     if terms.branches is not None and not terms.reviews:
-        raise bad_input("branches", "branches-without-reviews", branches=terms.branches)
+        raise bad_input("branches", "needs-another", value=terms.branches, other="reviews")
     if len(terms.shifts) > MAX_SHIFTS:
-        raise bad_input("shift", "too-many-shifts", count=len(terms.shifts), most=MAX_SHIFTS)
+        raise bad_input(
+            "shift", "too-large", size=len(terms.shifts), most=MAX_SHIFTS, things="shifts"
+        )
 
 
 def _change_share(payback: str | None, periods: int, period: Period) -> float:
@@ -150,7 +152,7 @@ def _change_share(payback: str | None, periods: int, period: Period) -> float:
     if payback is None:
         return 1.0
     if not (length := periods_of(payback, period, "payback")):
-        raise bad_input("payback", "not-above-zero", value=payback)
+        raise bad_input("payback", "out-of-range.zero", value=payback)
     return min(periods / length, 1.0)
 
 
@@ -168,11 +170,8 @@ def _level_limits(names: tuple[str, ...], values: Mapping[str, Floats]) -> Itera
 def _rule(rule: Rule, names: tuple[str, ...], shifts: tuple[str, ...]) -> Limit:
     place = f"rule {rule.name!r}"
     if math.isinf(rule.at_least) and math.isinf(rule.at_most):
-        raise bad_input(place, "rule-without-limit")
-    if rule.at_most < rule.at_least:
-        raise bad_input(
-            f"{place}, at_most", "rule-limits-crossed", at_most=rule.at_most, at_least=rule.at_least
-        )
+        raise bad_input(place, "missing-key.limit")
+    check_order(f"{place}, at_most", "at_least", rule.at_least, "at_most", rule.at_most)
     for name in rule.units:
         checks.choice(name, f"{place}, units", names)
     weights = frozen([rule.units.get(name, 0) for name in names])
@@ -184,5 +183,7 @@ def _rule(rule: Rule, names: tuple[str, ...], shifts: tuple[str, ...]) -> Limit:
 
 def check_shift(name: object, place: str, shifts: tuple[str, ...]) -> None:
     if not shifts:
-        raise bad_input(place, "shift-named-without-shifts", name=name)
+        raise bad_input(
+            place, "needs-another", value=f"the shift {name!r}", other="[[shift]] blocks"
+        )
     checks.choice(name, place, shifts)

@@ -8,11 +8,12 @@ from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.checks import Key, as_given, declared, name_key
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, wrong_kind
 
 PerPeriod = float | Sequence[float]
 
@@ -156,12 +157,12 @@ def checked_names(blocks: Sequence[Any], kind: str = "level") -> tuple[str, ...]
     for position, block in enumerate(blocks, start=1):
         place, name = f"{kind} {position}, name", block.name
         if not isinstance(name, str) or not name_key(name):
-            raise bad_input(place, "level-name-not-text", name=name)
+            raise wrong_kind(place, name, "a name", 'text, such as "basic"')
         if any(unicodedata.category(letter) == "Cc" for letter in name):
-            raise bad_input(place, "name-with-control-character", name=name)
+            raise bad_input(place, "wrong-kind.control", text=name)
         key = name_key(name)
         if key in seen:
-            raise bad_input(place, "name-used-twice", name=name, kind=kind, other=seen[key])
+            raise bad_input(place, "given-twice.name", name=name, kind=kind, other=seen[key])
         seen[key] = position
     return tuple(block.name for block in blocks)
 
@@ -199,20 +200,24 @@ def checked_level(level: Level, periods: int, *, needs_prices: bool) -> dict[str
         ("min_external", "max_external"),
         ("penalty", "breach_cost"),
     ):
-        low, high = np.atleast_1d(values[low_key]), np.atleast_1d(values[high_key])
-        if (high < low).any():
-            first = int(np.argmax(high < low))
-            when = f" in period {first + 1}" if len(low) > 1 else ""
-            raise bad_input(
-                place(high_key),
-                "limits-crossed",
-                high=high[first],
-                low_key=low_key,
-                low=low[first],
-                when=when,
-                high_key=high_key,
-            )
+        check_order(place(high_key), low_key, values[low_key], high_key, values[high_key])
     return values
+
+
+def check_order(place: str, low_key: str, low: ArrayLike, high_key: str, high: ArrayLike) -> None:
+    """Refuse an upper limit below its lower one. Each is a number, or one for each period."""
+    low, high = np.atleast_1d(low, high)
+    if (high < low).any():
+        at = int(np.argmax(high < low))
+        raise bad_input(
+            place,
+            "limits-crossed",
+            low_key=low_key,
+            low=low[at],
+            high_key=high_key,
+            high=high[at],
+            when=f" in period {at + 1}" if len(low) > 1 else "",
+        )
 
 
 def checked_value(value: Any, key: Key, place: str, periods: int) -> float | Floats:
@@ -222,6 +227,6 @@ def checked_value(value: Any, key: Key, place: str, periods: int) -> float | Flo
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
         return np.full(periods, key.check(value, place))
     if not 0 < len(value) <= periods or (periods % len(value) and not key.may_be_cut):
-        raise bad_input(place, "list-does-not-fit-periods", count=len(value), periods=periods)
+        raise bad_input(place, "wrong-length.periods", count=len(value), periods=periods)
     items = [key.check(item, f"{place}, period {n}") for n, item in enumerate(value, 1)]
     return np.resize(items, periods)

@@ -14,7 +14,7 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Likeness, Signal, Threshold, Tree, Trigger
 from fleetmix_sppy.support import checks, text
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InputError, bad_input
+from fleetmix_sppy.support.errors import InputError, bad_input, wrong_kind
 
 
 def records(policy: Policy, probability: Floats) -> list[dict[str, Any]] | None:
@@ -109,11 +109,11 @@ def fleet_from(service: Service, by_level: Any, place: str) -> Ints:
     """One fleet from {level: {shift: units}}. A shift that is left out has no units."""
     shifts = service.fleet.shift_names
     if not shifts:
-        raise bad_input(place, "plan-has-shifts")
+        raise bad_input(place, "policy-does-not-fit.shifts")
     if not isinstance(by_level, Mapping) or not all(
         isinstance(v, Mapping) for v in by_level.values()
     ):
-        raise bad_input(place, "not-a-plan-by-shift", plan=by_level)
+        raise wrong_kind(place, by_level, "a plan", "{level: {shift: units}}")
     service.units(dict.fromkeys(by_level, 0), place)
     units = np.zeros(service.fleet.shape, dtype=np.int64)
     for level, row in zip(service.names, units, strict=True):

@@ -18,7 +18,7 @@ from fleetmix_sppy.domain.terms import NO_TERMS, FleetTerms
 from fleetmix_sppy.domain.waiting import Queueing, Waits
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.arrays import Floats, Ints, frozen
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, wrong_kind
 
 Plan = Mapping[str, int] | Sequence[int]
 
@@ -45,7 +45,7 @@ class Service:
         self.levels = tuple(levels)
         if not 1 <= len(self.levels) <= limits.MAX_LEVELS:
             raise bad_input(
-                "level", "number-of-levels", count=len(self.levels), most=limits.MAX_LEVELS
+                "level", "wrong-length.levels", count=len(self.levels), most=limits.MAX_LEVELS
             )
         self.names = checked_names(self.levels)
         self.queueing = Queueing(self.levels, period)
@@ -127,11 +127,11 @@ class Service:
         elif isinstance(plan, Iterable) and not isinstance(plan, str | Set):
             counts = list(plan)
         else:
-            raise bad_input(place, "not-a-plan", plan=plan)
+            raise wrong_kind(place, plan, "a plan", "a list of units, or a dict")
         if len(counts) != len(self.names):
             raise bad_input(
                 place,
-                "plan-length",
+                "wrong-length.plan",
                 count=len(counts),
                 counts=", ".join(map(str, counts)),
                 levels=len(self.names),

@@ -18,7 +18,7 @@ from fleetmix_sppy.domain.level import PerPeriod, checked_value
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.checks import Key, as_given
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, wrong_kind
 
 Review = int | date  # the period at whose start it is, or that moment
 
@@ -30,7 +30,7 @@ def checked_review(value: object, place: str) -> Review:
         with suppress(ValueError):
             value = (date if len(value) == len("2027-04-01") else datetime).fromisoformat(value)
     if isinstance(value, str) or getattr(value, "tzinfo", None):
-        raise bad_input(place, "not-a-review", value=str(value))
+        raise wrong_kind(place, str(value), "a period or a local date", "14 or 2027-04-01")
     return value if isinstance(value, date) else checks.whole(value, place, least=1)
 
 
@@ -42,33 +42,27 @@ def review_periods(reviews: Sequence[Review], calendar: Calendar | None, periods
     ]
     if any(later <= earlier for earlier, later in pairwise((1, *numbers))):
         raise bad_input(
-            "reviews", "reviews-out-of-order", periods=f"[{', '.join(map(str, reviews))}]"
+            "reviews", "limits-crossed.reviews", periods=f"[{', '.join(map(str, reviews))}]"
         )
     if numbers and numbers[-1] > periods:
-        raise bad_input("reviews", "review-after-horizon", review=numbers[-1], periods=periods)
+        raise bad_input("reviews", "out-of-range.review", review=numbers[-1], periods=periods)
     return numbers
 
 
 def _period_of(review: date, calendar: Calendar | None, periods: int) -> int:
     if calendar is None or calendar.known != "date":
-        raise bad_input("reviews", "review-date-needs-forecast", review=str(review))
+        raise bad_input("reviews", "needs-another.dates", review=str(review))
     moment = np.datetime64(review, "m")
     if not isinstance(review, datetime):
         moment += calendar.day_starts
     number = int(calendar.numbers(np.array([moment]))[0])
     if not 0 < number < periods:
         span = calendar.span(0, periods)
-        raise bad_input("reviews", "review-date-outside-plan", review=str(review), span=span)
+        raise bad_input("reviews", "out-of-range.review-date", review=str(review), span=span)
     if calendar.starts(1, number)[0] not in (moment, np.datetime64(review, "m")):
         before, after = (_as_toml(start) for start in calendar.starts(2, number))
-        raise bad_input(
-            "reviews",
-            "review-date-inside-period",
-            review=str(review),
-            noun=calendar.period.noun,
-            before=before,
-            after=after,
-        )
+        noun, choices = calendar.period.noun, f"{before} or {after}"
+        raise bad_input("reviews", "off-period.start", day=str(review), noun=noun, choices=choices)
     return number + 1
 
 
@@ -93,7 +87,7 @@ _signed = partial(checks.number, least=-checks.LARGEST_NUMBER)
 def _list(value: Any, place: str, example: str) -> Sequence[Any]:
     items = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(items, str) or not isinstance(items, Sequence):
-        raise bad_input(place, "not-a-list", value=value, example=example)
+        raise wrong_kind(place, value, "a list", example)
     return items
 
 
@@ -104,7 +98,7 @@ def _hours(value: object, place: str) -> tuple[int, int]:
         start, end = 60 * hour + minute, 60 * last_hour + last_minute
         if start < MINUTES_A_DAY and end <= MINUTES_A_DAY:
             return start, (end - start) % MINUTES_A_DAY or MINUTES_A_DAY
-    raise bad_input(place, "not-hours", value=value)
+    raise wrong_kind(place, value, "a span of the day", '"22:00-06:00"')
 
 
 def _days(value: object, place: str) -> frozenset[int]:
@@ -117,7 +111,7 @@ def _days(value: object, place: str) -> frozenset[int]:
 
 def _weights(value: object, place: str) -> dict[str, float]:
     if not isinstance(value, Mapping) or not any(value.values()):
-        raise bad_input(place, "rule-counts-no-level", value=value)
+        raise wrong_kind(place, value, "a table that counts a level", "{ crane = 4, van = -1 }")
     return {name: _signed(weight, f"{place}, {name}") for name, weight in value.items()}
 
 
@@ -127,7 +121,7 @@ def _reviews(value: object, place: str) -> tuple[Review, ...]:
 
 def _shift_names(value: object, place: str) -> tuple[str, ...]:
     if not (names := _list(value, place, '["night"]')):
-        raise bad_input(place, "rule-counts-no-shift")
+        raise bad_input(place, "counts-nothing.rule")
     return tuple(dict.fromkeys(checks.text(name, place) for name in names))
 
 
@@ -155,10 +149,12 @@ class Shift:
             share = 1 if self.on is None else self.on
             return np.asarray(checked_value(share, _ON, f"{place}, on", periods))
         if self.on is not None:
-            raise bad_input(place, "shift-on-and-hours")
+            raise bad_input(place, "keys-clash", one="on", other="hours or days")
         calendar = calendar or Calendar.undated(period)
         if not (calendar.knows_clock and (self.days is None or calendar.knows_weekday)):
-            raise bad_input(f"{place}, {'hours' if self.hours else 'days'}", "shift-needs-calendar")
+            raise bad_input(
+                f"{place}, {'hours' if self.hours else 'days'}", "needs-another.calendar"
+            )
         return calendar.shares(calendar.minutes(periods), self.days, self.hours)
 
 

@@ -65,7 +65,7 @@ class Waits:
         self.allowed = bool(self.reach.any())  # some job may be done after its own period
         if self.reach.sum() > _MOST_WINDOWS:
             place = f"level {levels[self.reach.sum(axis=0).argmax()].name!r}, max_wait"
-            raise bad_input(place, "waits-too-long", pairs=self.reach.sum(), most=_MOST_WINDOWS)
+            raise bad_input(place, "too-large.waits", pairs=self.reach.sum(), most=_MOST_WINDOWS)
 
     def may_wait(self, jobs: Floats) -> Floats:
         """Of `jobs`, those that are not yet due at the end of each period.
@@ -105,7 +105,7 @@ def _max_wait(period: Period, level: Level, open_share: float) -> tuple[int, flo
         return math.floor(seconds / period.seconds / open_share + _ROUNDING), seconds
     periods = 0.0 if level.max_wait is None else checks.number(level.max_wait, place)
     if not periods.is_integer():
-        raise bad_input(place, "wait-not-whole", value=level.max_wait, noun=period.noun)
+        raise bad_input(place, "wrong-kind.whole-periods", value=level.max_wait, noun=period.noun)
     return int(periods), math.nan
 
 
@@ -114,7 +114,7 @@ def _business_hours(level: Level) -> Shift:
     if hours is None:
         return Shift(level.name)
     if not isinstance(hours, Mapping) or not hours:
-        raise bad_input(place, "not-business-hours", value=hours)
+        raise bad_input(place, "wrong-kind.business-hours", value=hours)
     for key in hours:
         checks.choice(key, place, _HOURS_KEYS)
     with inside(place):
@@ -148,7 +148,7 @@ def _checked(level: Level, period: Period) -> tuple[float, ...]:
 
     def periods(key: str) -> float:
         if not (seconds := seconds_of(getattr(level, key), f"{whose}, {key}")):
-            raise bad_input(f"{whose}, {key}", "not-above-zero", value=getattr(level, key))
+            raise bad_input(f"{whose}, {key}", "out-of-range.zero", value=getattr(level, key))
         return seconds / period.seconds
 
     if level.job_time is None and level.jobs_per_unit is None:
@@ -159,7 +159,7 @@ def _checked(level: Level, period: Period) -> tuple[float, ...]:
     elif level.jobs_per_unit is None:
         rate = checks.positive(float(f"{1 / periods('job_time'):.14g}"), f"{whose}, job_time")
     else:
-        raise bad_input(f"{whose}, job_time", "job-time-and-jobs-per-unit")
+        raise bad_input(f"{whose}, job_time", "keys-clash", one="job_time", other="jobs_per_unit")
 
     target = math.nan
     if level.target is not None:
@@ -167,7 +167,7 @@ def _checked(level: Level, period: Period) -> tuple[float, ...]:
         if not 0 <= target <= 1:
             raise bad_input(f"{whose}, target", "target-out-of-range", value=level.target)
         if level.max_wait is None:
-            raise bad_input(f"{whose}, target", "target-without-wait")
+            raise bad_input(f"{whose}, target", "needs-another.wait")
     busiest = checks.share(level.max_utilisation, f"{whose}, max_utilisation")
     return (
         rate,

@@ -110,7 +110,7 @@ def _try_mpi() -> MPIState:
         )
     except FleetmixError as error:
         detail = str(error)
-        if error.code == "mpi-did-not-start":  # its own remedy is to run this checkup
+        if error.wording == "mpi-did-not-start":  # its own remedy is to run this checkup
             detail = f"MPI did not start ({error.values['reason']})."
         if isinstance(error, launch.LauncherRefusedError):
             return MPIState("broken", detail, f"Do as the launcher says. {_CLUSTER}.")

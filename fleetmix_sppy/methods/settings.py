@@ -63,16 +63,14 @@ class Settings:
         if self.method == "cuts" and self.solver not in (None, SOLVER_NAME):
             self._refuse("--solver", self.solver, "ef, ph, fwph or lshaped")
         if self.literal and (self.method not in (None, "ef") or (self.ranks or 1) > 1):
-            raise bad_input("--literal", "literal-needs-ef")
+            raise bad_input("--literal", "does-not-apply.literal")
         if self.method is None and (self.ranks or 1) > 1 and self.solver not in (None, SOLVER_NAME):
-            raise bad_input("--ranks", "ranks-with-solver", ranks=self.ranks)
+            raise bad_input("--ranks", "does-not-apply.ranks", ranks=self.ranks)
 
     def _refuse(self, flag: str, value: object, methods: str) -> None:
         words = "<--method {name}>" if self.method else "the default method"
         method = [Phrase(words, {"name": self.method})]
-        raise bad_input(
-            flag, "option-for-other-method", value=value, method=method, methods=methods
-        )
+        raise bad_input(flag, "does-not-apply.method", value=value, method=method, methods=methods)
 
     @property
     def target_gap(self) -> float:

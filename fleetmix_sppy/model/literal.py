@@ -13,7 +13,7 @@ def check_literal(problem: Problem) -> None:
     for level in service.levels:
         for key in WAIT_KEYS:
             if getattr(level, key):
-                raise bad_input("--literal", "literal-has-no-waits", level=level.name, key=key)
+                raise bad_input("--literal", "does-not-apply.waits", level=level.name, key=key)
     for key, values in (
         ("demand", scenarios.demand),
         ("minimum", scenarios.minimum),
@@ -27,7 +27,7 @@ def check_literal(problem: Problem) -> None:
             first = tuple(fractional[0])
             raise bad_input(
                 "--literal",
-                "literal-needs-integers",
+                "does-not-apply.fractions",
                 key=key,
                 value=values[first],
                 level=service.names[first[-1]],

@@ -19,7 +19,7 @@ _MANY = 20_000  # scenarios
 def checked_alpha(alpha: object, place: str = "--alpha") -> float:
     value = checks.number(alpha, place, least=-np.inf, most=np.inf)
     if not 0 < value < 1:
-        raise bad_input(place, "alpha-out-of-range", value=value)
+        raise bad_input(place, "out-of-range.alpha", value=value)
     return value
 
 
@@ -77,7 +77,7 @@ class Risk:
         """TS with no α; else CVaR, pure unless a `risk_weight` below 1 blends in the mean."""
         if alpha is None:
             if risk_weight is not None:
-                raise bad_input("--risk-weight", "weight-without-alpha", risk_weight=risk_weight)
+                raise bad_input("--risk-weight", "needs-another.alpha", risk_weight=risk_weight)
             return cls()
         weight = 1.0 if risk_weight is None else checks.number(risk_weight, "--risk-weight", most=1)
         return cls(checked_alpha(alpha), 1 - weight, weight)

@@ -45,7 +45,7 @@ def grown_tree(service: Service, scenarios: Scenarios, branches: Sequence[int] =
                 triggers.append(trigger if len(split) > 1 else None)
         nodes = below
         if len(parents) > MAX_NODES:
-            raise bad_input("reviews", "tree-too-large", most=MAX_NODES)
+            raise bad_input("reviews", "too-large.tree", most=MAX_NODES)
     return Tree(tuple(parents), tuple(triggers))
 
 

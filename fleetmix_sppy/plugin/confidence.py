@@ -37,17 +37,17 @@ class FreshScenarios:
         """Refuse an instance whose gap cannot be estimated."""
         instance = self.instance
         if instance.service.fleet.stages > 1:
-            raise bad_input(place, "mmw-with-reviews")
+            raise bad_input(place, "option-with-reviews.mmw")
         if instance.service.queueing.has_targets:
-            raise bad_input(place, "mmw-with-targets")
+            raise bad_input(place, "does-not-apply.targets")
         if not isinstance(instance.demand, EndlessSource):
-            raise bad_input(place, "mmw-needs-new-scenarios", name=instance.name)
+            raise bad_input(place, "does-not-apply.no-draws", name=instance.name)
 
     def batches(self, count: int | None, size: int | None, scenarios: int) -> tuple[int, int]:
         """The number of MMW's batches and their size, by default that of the training set."""
         self.check("--mmw-num-batches")
         if count is None:
-            raise bad_input("--mmw-batch-size", "batch-size-without-batches", size=size)
+            raise bad_input("--mmw-batch-size", "needs-another.batches", size=size)
         size = checks.whole(
             max(scenarios, 2) if size is None else size, "--mmw-batch-size", least=2
         )
@@ -89,9 +89,9 @@ def _check_estimate(sample: Problem, request: Request, pooled: int) -> None:
     count, risk = len(sample.scenarios), sample.risk
     checks.whole(count, f"{request.tool}, the size of a sample", least=2)
     if request.sequential and count * pooled < (least := least_sample(risk)):
-        raise bad_input(request.tool, "sample-without-tail", count=count * pooled, least=least)
+        raise bad_input(request.tool, "tool-refused.sample", count=count * pooled, least=least)
     if len(request.plan) < sample.size + risk.averse:
-        raise bad_input(request.tool, "plan-of-another-model", count=len(request.plan))
+        raise bad_input(request.tool, "policy-does-not-fit.model", count=len(request.plan))
     if not sample.allows(np.rint(request.plan[: sample.size])):
         raise infeasible("mmw-plan-fails", count=count)
 
@@ -99,7 +99,7 @@ def _check_estimate(sample: Problem, request: Request, pooled: int) -> None:
 def prepare_tool(request: Request, cfg: Any) -> None:
     """Mend or refuse the tools whose own statistics are false on this model."""
     if request.tool == "zhat4xhat":
-        raise bad_input(request.tool, "interval-too-narrow")
+        raise bad_input(request.tool, "tool-refused.interval")
     if "boot_method" in cfg:
-        raise bad_input(request.tool, "bootstrap-not-offered")
+        raise bad_input(request.tool, "tool-refused.bootstrap")
     pooling.mend()

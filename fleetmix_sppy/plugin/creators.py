@@ -76,7 +76,7 @@ def scenario_creator(
         model._mpisppy_probability = fresh.weight
         return model
     if number >= len(problem.scenarios):
-        raise bad_input(scenario_name, "no-such-scenario", count=len(problem.scenarios))
+        raise bad_input(scenario_name, "out-of-range.scenario", count=len(problem.scenarios))
     return _scenario(problem, number, scenario_name, literal=literal, **how)
 
 

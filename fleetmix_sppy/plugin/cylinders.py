@@ -150,7 +150,7 @@ class _Edited:
         if model.component("with_cvar") is not None:
             active = list(model.component_objects(pyo.Objective, True, descend_into=False))
             if len(active) > 1 or not model.objective.is_minimizing():
-                raise bad_input("--cvar", "objective-replaced")
+                raise bad_input("--cvar", "does-not-apply.objective")
         widen_threshold(model, free=self.free_threshold)
         return model
 
@@ -162,7 +162,7 @@ def _bundle(cylinders: list[dict[str, Any]], state: options.State, own_model: bo
     if count < ranks:
         raise bad_input(
             "--scenarios-per-bundle" if len(names) >= ranks else "mpiexec -n",
-            "too-few-bundles",
+            "ranks-do-not-fit.bundles",
             count=len(names),
             bundles=count,
             ranks=ranks,
@@ -209,7 +209,7 @@ def _most_ranks(cylinders: list[dict[str, Any]]) -> int:
     if size < len(cylinders) or (equal and size % len(cylinders)):
         raise bad_input(
             "mpiexec -n",
-            "ranks-do-not-fit-cylinders",
+            "ranks-do-not-fit.cylinders",
             size=size,
             spokes=len(cylinders) - 1,
             cylinders=len(cylinders),

@@ -26,7 +26,7 @@ def add_decision(model: Any, variable: Any, period: int = 1) -> None:
         InputError: The variable is not part of the model, or there is no such period.
     """
     if getattr(variable, "ctype", None) is not pyo.Var or variable.model() is not model:
-        raise bad_input("add_decision", "not-a-variable", variable=variable)
+        raise bad_input("add_decision", "wrong-kind.variable", variable=variable)
     service = first_recourse(model).problem.service
     period = checks.whole(period, "add_decision, period", least=1, most=service.periods)
     node = model._mpisppy_node_list[service.fleet.stage_of[period - 1]]

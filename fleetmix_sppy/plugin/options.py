@@ -267,7 +267,7 @@ def _read_flags(cfg: Any, request: callers.Request | None) -> State:
     if pickled and not (
         cfg.num_scens in (None, len(pickled.scenarios)) and pickles.are_alike(pickled, problem)
     ):
-        raise bad_input(str(pickles.source(cfg)), "pickles-of-another-problem")
+        raise bad_input(str(pickles.source(cfg)), "policy-does-not-fit.pickles")
     size = _take_bundle_size(cfg)
     bundles = bundle_count(problem, 1, size) if size else None
     warnings = [*instance.warnings, *reviews.settle(cfg, problem, branches)]
@@ -286,20 +286,20 @@ def _check_runnable(cfg: Any, request: callers.Request | None) -> None:
     for name in _solver_flags(cfg):
         solver_choice.available_solver(cfg[name], flag(name))
     if cfg.get("sensi_rho") and not solver_choice.has_sensitivities():
-        raise bad_input("--sensi-rho", "option-lacks-a-part", part="ipopt and PyNumero's library")
+        raise bad_input("--sensi-rho", "tool-refused.part", part="ipopt and PyNumero's library")
     for name, hook in _HOOKS_WE_LACK.items():
         if cfg.get(name) and cfg.get("module_name") and not _module_has(cfg, hook):
-            raise bad_input(flag(name), "option-lacks-a-part", part=f"the hook {hook}")
+            raise bad_input(flag(name), "tool-refused.part", part=f"the hook {hook}")
     for hub in ("cg_hub", "dualcg_hub"):
         if cfg.get(hub):
-            raise bad_input(flag(hub), "column-generation-hub")
+            raise bad_input(flag(hub), "tool-refused.column-generation")
     no_hub = any(cfg.get(name) for name in ("EF", *_ONLY_WRITES))
     if request:
         no_hub = cfg.get("xhat_method") != "cylinders"
     if cfg.get("module_name") and not (mpisppy.haveMPI or no_hub):
-        raise failure("cylinders-need-mpi")
+        raise failure("not-installed.cylinders")
     if cfg.get("EF") and MPI.COMM_WORLD.size > 1:
-        raise bad_input("--EF", "ef-on-ranks", size=MPI.COMM_WORLD.size)
+        raise bad_input("--EF", "ranks-do-not-fit.ef", size=MPI.COMM_WORLD.size)
 
 
 def _check_vss(cfg: Any, problem: Problem) -> None:
@@ -313,7 +313,7 @@ def _check_vss(cfg: Any, problem: Problem) -> None:
     }
     for reason, applies in reasons.items():
         if applies:
-            raise bad_input("--vss", "false-vss", reason=reason)
+            raise bad_input("--vss", "tool-refused.vss", reason=reason)
 
 
 def _prepare_outputs(cfg: Any, instance: Instance) -> None:
@@ -349,10 +349,10 @@ def _risk(cfg: Any) -> Risk:
     if not cfg.get("cvar"):
         for name in _CVAR_FLAGS:
             if given(cfg, name):
-                raise bad_input(flag(name), "cvar-option-alone", value=cfg[name])
+                raise bad_input(flag(name), "needs-another", value=cfg[name], other="--cvar")
         return Risk.from_options(cfg.get("alpha"), cfg.get("risk_weight"))
     if cfg.get("alpha") is not None or cfg.get("risk_weight") is not None:
-        raise bad_input("--cvar", "two-ways-to-set-risk")
+        raise bad_input("--cvar", "keys-clash", one="--cvar", other="--alpha or --risk-weight")
     # mpi-sppy's own transform leaves ξ free and unscaled, which stalls PH, and refuses bundles.
     cfg.cvar = False
     return Risk(

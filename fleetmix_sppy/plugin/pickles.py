@@ -25,13 +25,13 @@ def source(cfg: Any) -> str | None:
 def check(cfg: Any) -> None:
     for name in ("iter0_before_pickle", "iter0_from_pickle"):
         if cfg.get(name):
-            raise bad_input(flag(name), "pickled-solve-needs-duals")
+            raise bad_input(flag(name), "tool-refused.duals")
     for name in filter(cfg.get, (*WRITES, *_READS)):
         if importlib.util.find_spec("dill") is None:
-            raise failure("dill-needed", flag=flag(name))
+            raise failure("not-installed.dill", flag=flag(name))
         others = (path for path in Path(cfg[name]).glob("*") if path.suffix != ".pkl")
         if name in WRITES and (other := next(others, None)):
-            raise bad_input(flag(name), "folder-would-be-emptied", path=str(other))
+            raise bad_input(flag(name), "file-not-ours.folder", path=str(other))
 
 
 def read_problem(cfg: Any) -> Problem | None:
@@ -41,11 +41,11 @@ def read_problem(cfg: Any) -> Problem | None:
     bundled = bool(cfg.get("unpickle_bundles_dir"))
     first = next(Path(folder).glob("Bundle_0_*.pkl" if bundled else "scen0.pkl"), None)
     if first is None:
-        raise bad_input(folder, "no-pickles", kind="bundles" if bundled else "scenarios")
+        raise bad_input(folder, "no-such-file.pickles", kind="bundles" if bundled else "scenarios")
     blocks = recourse_blocks(load("utils.pickle_bundle").dill_unpickle(first))
     if bundled:
         if cfg.scenarios_per_bundle not in (None, len(blocks)):
-            raise bad_input(folder, "pickles-of-another-problem")
+            raise bad_input(folder, "policy-does-not-fit.pickles")
         cfg.scenarios_per_bundle = len(blocks)
     return blocks[0].problem
 

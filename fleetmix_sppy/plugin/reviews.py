@@ -36,7 +36,7 @@ def take_branching_factors(cfg: Any, instance: Instance) -> tuple[Sequence[int],
     if not reviews or len(factors) not in (reviews, reviews + 1):
         raise bad_input(
             "--branching-factors",
-            "factors-do-not-fit-reviews",
+            "wrong-length.factors",
             given=given,
             reviews=reviews or "no",
             remedy="Give one factor for each review" if reviews else "Add reviews to the instance",
@@ -47,7 +47,7 @@ def take_branching_factors(cfg: Any, instance: Instance) -> tuple[Sequence[int],
         if count not in (None, math.prod(factors)):
             raise bad_input(
                 "--branching-factors",
-                "factors-exceed-scenarios",
+                "wrong-length.product",
                 given=given,
                 made=math.prod(factors),
                 count=count,
@@ -64,7 +64,7 @@ def settle(cfg: Any, problem: Problem, branches: Sequence[int]) -> Iterator[str]
         if cfg.get(name):
             raise bad_input(flag(name), "option-with-reviews", remedy=remedy)
     if (cfg.get("xhat_from_file") or ".csv")[-4:] != ".csv":
-        raise bad_input("--xhat-from-file", "npy-plan-with-reviews")
+        raise bad_input("--xhat-from-file", "option-with-reviews.npy")
     if len(problem.tree.lineages) < math.prod(branches):
         allowed, leaves = math.prod(branches), len(problem.tree.lineages)
         yield warning(

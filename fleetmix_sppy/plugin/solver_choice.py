@@ -98,4 +98,4 @@ def available_solver(name: str, flag: str = "--solver") -> Any:
         solver = pyo.SolverFactory(name)
         if solver.available(exception_flag=False):
             return solver
-    raise bad_input(flag, "no-such-solver", name=name, own=SOLVER_NAME)
+    raise bad_input(flag, "not-a-choice.solver", name=name, own=SOLVER_NAME)

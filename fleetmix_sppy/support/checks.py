@@ -10,7 +10,7 @@ from functools import cache
 from numbers import Real
 from typing import Any, TypeVar, get_type_hints
 
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, wrong_kind
 from fleetmix_sppy.support.files import from_text
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
@@ -46,21 +46,21 @@ LARGEST_NUMBER = 1e12
 def number(value: object, place: str, *, least: float = 0, most: float = LARGEST_NUMBER) -> float:
     """`value` as a float in [least, most]."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise bad_input(place, "not-a-number", value=value)
+        raise wrong_kind(place, value, "a number", "digits, without quotes")
     if value != value:
-        raise bad_input(place, "not-finite", value=value)
+        raise wrong_kind(place, math.nan, "a number", "digits")
     if value < least:
         fault = "is negative" if least == 0 else f"is below {least:,.12g}"
-        raise bad_input(place, "number-too-small", value=value, fault=fault, least=least)
+        raise bad_input(place, "out-of-range.below", value=value, fault=fault, least=least)
     if not value <= most:
-        raise bad_input(place, "number-too-large", value=value, least=least, most=most)
+        raise bad_input(place, "out-of-range.above", value=value, least=least, most=most)
     return float(value)
 
 
 def positive(value: object, place: str) -> float:
     """`value` as a float above 0."""
     if isinstance(value, Real) and not isinstance(value, bool) and value <= 0:
-        raise bad_input(place, "not-above-zero", value=value)
+        raise bad_input(place, "out-of-range.zero", value=value)
     return number(value, place)
 
 
@@ -68,7 +68,7 @@ def whole(value: object, place: str, *, least: int = 0, most: float = LARGEST_NU
     """`value` as an int in [least, most]."""
     checked = number(value, place, least=least, most=most)
     if not checked.is_integer():
-        raise bad_input(place, "not-a-whole-number", value=value)
+        raise bad_input(place, "wrong-kind.whole", value=value)
     return int(checked)
 
 
@@ -85,7 +85,7 @@ def choice(value: object, place: str, valid: Iterable[str]) -> str:
 def text(value: object, place: str) -> str:
     """`value`, which must be text that is not blank."""
     if not isinstance(value, str) or not value.strip():
-        raise bad_input(place, "not-a-name", value=value)
+        raise wrong_kind(place, value, "a name", "text, in quotes")
     return value
 
 
@@ -95,7 +95,7 @@ def share(value: object, place: str) -> float:
 
 def true_or_false(value: object, place: str) -> bool:
     if not isinstance(value, bool):
-        raise bad_input(place, "not-true-or-false", value=value)
+        raise wrong_kind(place, value, "true or false", "true or false, without quotes")
     return value
 
 

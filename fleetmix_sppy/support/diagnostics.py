@@ -1,8 +1,8 @@
 """Warnings and errors are data: a code and its values. Their words are made here, last.
 
-`warnings.toml` and `errors.toml` have the words of each code, and say whom it concerns. A template
-is as for `str.format`, with the further formats of `_FORMATS`. `<--num-scens 50>` marks a flag,
-which a Python function's errors show as its argument: `num_scens=50`. Where an entry has a table
+`warnings.toml` and `errors.toml` have the words of each code. A template is as for `str.format`,
+with the further formats of `_FORMATS`. `<--num-scens 50>` marks a flag, which a Python function's
+errors show as its argument: `num_scens=50`. A warning says whom it concerns. Where it has a table
 `cases`, `{cause:case}` is the template there that the value of `cause` names.
 """
 

@@ -6,22 +6,25 @@ from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from fleetmix_sppy.support.diagnostics import OTHER, catalogue, template_of, words
+from fleetmix_sppy.support.diagnostics import OTHER, catalogue, words
 
 Error = TypeVar("Error", bound="FleetmixError")
+
+_PARTS = ("problem", "remedy", "remedy_at_init", "message")
 
 
 class FleetmixError(Exception):
     """Something went wrong that is no fault of the input: a solver or MPI failed.
 
     Attributes:
-        code: The kind of error, as the manual lists them.
+        code: Its cause, as the manual lists them.
         values: What its message was made from, by name.
         exit_status: That with which the command ends.
     """
 
     exit_status = 1
     code = OTHER
+    wording = OTHER  # its entry in errors.toml: "CODE" or "CODE.CASE"
     values: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -69,6 +72,11 @@ def bad_input(place: str, code: str, /, **values: Any) -> InputError:
     return _made(InputError, code, values, place)
 
 
+def wrong_kind(place: str, value: object, kind: str, example: str) -> InputError:
+    """`value` is not `kind`, such as "a time of day", of which `example` shows the form."""
+    return bad_input(place, "wrong-kind", value=value, kind=kind, example=example)
+
+
 def undecided(place: str, code: str, /, **values: Any) -> Undecided:
     return _made(Undecided, code, values, place)
 
@@ -85,20 +93,33 @@ def of_kind(kind: type[Error], code: str, /, **values: Any) -> Error:
     return _made(kind, code, values)
 
 
-def _made(kind: type[Error], code: str, values: dict[str, Any], *place: str) -> Error:
+def templates(wording: str) -> dict[str, str]:
+    """Those of a code, or of one of its cases, by part."""
+    code, _, case = wording.partition(".")
+    entry = catalogue("errors")[code]
+    found = {part: entry[part] for part in _PARTS if part in entry}
+    if case:
+        found.pop("remedy_at_init", None)  # it is for the code's own problem
+        found |= entry[case]
+    if "problem" in found:
+        found.setdefault("remedy", "{remedy}")
+    return found
+
+
+def _made(kind: type[Error], wording: str, values: dict[str, Any], *place: str) -> Error:
     # Errors travel between processes, and those of other libraries may not.
     values = {name: str(v) if isinstance(v, BaseException) else v for name, v in values.items()}
-    error = kind(*place, *_parts(code, values))
-    error.code, error.values = code, values
+    error = kind(*place, *_parts(wording, values))
+    error.code, error.wording, error.values = wording.partition(".")[0], wording, values
     return error
 
 
 def _parts(
-    code: str, values: Mapping[str, Any], arguments: Mapping[str, str] | None = None
+    wording: str, values: Mapping[str, Any], arguments: Mapping[str, str] | None = None
 ) -> list[str]:
-    entry = catalogue("errors")[code]
-    parts = (part for part in ("problem", "remedy", "message") if part in entry)
-    return [words(template_of(entry, part, values), values, arguments) for part in parts]
+    found = templates(wording)
+    parts = (part for part in ("problem", "remedy", "message") if part in found)
+    return [words(found[part], values, arguments) for part in parts]
 
 
 def changed(
@@ -113,7 +134,7 @@ def changed(
 
 def at_init(error: InputError) -> InputError:
     """With a remedy that names flags and not keys, since there is no instance yet."""
-    template = catalogue("errors").get(error.code, {}).get("remedy_at_init")
+    template = None if error.code == OTHER else templates(error.wording).get("remedy_at_init")
     return error if template is None else changed(error, remedy=words(template, error.values))
 
 
@@ -133,8 +154,8 @@ def in_python(arguments: Mapping[str, str]) -> Iterator[None]:
         yield
     except FleetmixError as error:
         parts = error.args[isinstance(error, InputError) :]
-        if error.code != OTHER and list(parts) == _parts(error.code, error.values):
-            parts = tuple(_parts(error.code, error.values, arguments))
+        if error.code != OTHER and list(parts) == _parts(error.wording, error.values):
+            parts = tuple(_parts(error.wording, error.values, arguments))
         if isinstance(error, InputError):
             place = ", ".join(_as_argument(step, arguments) for step in error.place.split(", "))
             parts = error.place, error.problem, error.remedy = (place, *parts)

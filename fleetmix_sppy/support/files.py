@@ -53,17 +53,17 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 def _check_output(path: Path, inputs: Iterable[Path]) -> None:
     if path.is_dir():
-        raise bad_input(str(path), "output-is-folder")
+        raise bad_input(str(path), "not-a-file.output")
     if path.exists() and not path.is_file():  # a device or a pipe would be replaced by a file
-        raise bad_input(str(path), "output-not-a-file")
+        raise bad_input(str(path), "not-a-file")
     real = Path(os.path.realpath(path))  # unmade/../input.csv exists only once its folder is made
     if real.exists() and any(source.exists() and real.samefile(source) for source in inputs):
-        raise bad_input(str(path), "output-is-input")
+        raise bad_input(str(path), "file-not-ours.input")
     nearest = next(parent for parent in path.absolute().parents if parent.exists())
     if not nearest.is_dir():
-        raise bad_input(str(nearest), "output-folder-is-file")
+        raise bad_input(str(nearest), "not-a-file.parent")
     if not os.access(nearest, os.W_OK):
-        raise bad_input(str(nearest), "folder-unwritable")
+        raise bad_input(str(nearest), "file-unwritable", reason="the folder is read-only")
 
 
 @contextmanager

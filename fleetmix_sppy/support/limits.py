@@ -21,7 +21,7 @@ def check_size(scenarios: int, periods: int, levels: int, place: str) -> None:
     if scenarios > most:
         raise bad_input(
             place,
-            "too-many-values",
+            "too-large.values",
             scenarios=scenarios,
             periods=periods,
             levels=levels,

@@ -92,7 +92,7 @@ def test_choices_are_shown_and_can_be_changed(tmp_path, capsys):
 def test_dates_that_read_both_ways_are_left_to_the_user(tmp_path, capsys):
     file = started(tmp_path, [["date", "a"], *([f"{day:%d/%m/%Y}", 1] for day in days(9))])
     assert "To settle before it runs" in capsys.readouterr().out
-    with refused("date-order-undecided"):
+    with refused("undecided.day-first"):
         load_instance(file)
     save(file, file.read_text().replace("# day_first", "day_first"))
     assert list(by_period(load_instance(file)))[1] == "2024-01-02"
@@ -112,7 +112,7 @@ def test_flags_settle_the_sheet_and_the_code_page(tmp_path):
 
 
 def test_a_file_with_no_demand_writes_nothing(tmp_path):
-    with refused("no-demand-columns"):
+    with refused("no-such-column.demand"):
         started(tmp_path, [["date", "note"], *([day, f"note {day}"] for day in DAYS)])
     assert not (tmp_path / "plan").exists()
 

@@ -305,7 +305,7 @@ def test_start_and_end_overrule_that(tmp_path):
     content, jobs = thinning(20, 30)
     for flags, part in (
         ({"end": "2/3/24"}, "--end"),
-        ({"start": "2030-01-01"}, "no-rows-in-range"),
+        ({"start": "2030-01-01"}, "counts-nothing.days"),
     ):
         with refused(part):
             drafted(tmp_path, content, **flags)

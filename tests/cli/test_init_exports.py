@@ -190,7 +190,7 @@ def test_a_numbered_log_is_no_table_of_counts(tmp_path, step):
 
 
 def test_hours_without_counts_are_no_log(tmp_path):
-    with refused("no-demand-columns"):
+    with refused("no-such-column.demand"):
         drafted(tmp_path, [["hour", "calls"], *([f"{day} {hour}:00", ""] for day, hour in HOURLY)])
 
 
@@ -233,8 +233,8 @@ def test_levels_merges_and_orders(tmp_path):
     for number, content in enumerate((wide(header, DAYS, lambda a, b: [1]), rows)):
         (folder := tmp_path / str(number)).mkdir()
         for bad, part in (
-            ("x=rd9", ("no-single-category", "'rd9'", "is not")),
-            ("x=rd3,y=rd3", "category-twice-in-levels"),
+            ("x=rd9", ("not-a-choice.category", "'rd9'", "is not")),
+            ("x=rd3,y=rd3", "given-twice.in-levels"),
             ("x=", "'x='"),
         ):
             with refused("--levels", part):

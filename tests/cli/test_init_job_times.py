@@ -9,7 +9,7 @@ import pytest
 from fleetmix_sppy import load_instance
 from fleetmix_sppy.domain.calendar import DAY
 from fleetmix_sppy.inputs.instance import plausibility
-from fleetmix_sppy.inputs.instance.drafting.questions import Wishes
+from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions
 from fleetmix_sppy.inputs.instance.drafting.settling import settled
 from fleetmix_sppy.inputs.instance.drafting.targets import parse_targets
 from fleetmix_sppy.inputs.instance.drafting.template import history_text
@@ -35,8 +35,8 @@ def seconds(came, time):
     return [time.seconds]
 
 
-def surveyed(folder, rows, name="past.csv", **wishes):
-    return settled([save(folder / name, rows)], Wishes(**wishes), None)
+def surveyed(folder, rows, name="past.csv", **options):
+    return settled([save(folder / name, rows)], InitOptions(**options), None)
 
 
 def times(survey):
@@ -132,7 +132,7 @@ def test_time_to_close_is_used_only_on_request_and_never_unremarked(tmp_path):
     survey = surveyed(tmp_path, rows, job_time_column="End time")
     assert times(survey) == {"Low": "24h", "High": "60h"}
     assert noted(survey, "time-to-close")
-    with refused("target-without-job-times"):
+    with refused("needs-another.job-times"):
         surveyed(tmp_path, rows, target=parse_targets("80/20"))
 
 
@@ -152,16 +152,16 @@ def test_targets_as_people_write_them(text, share, wait):
 @pytest.mark.parametrize(
     ("options", "code"),
     [
-        ({"target": "80%"}, "not-a-target"),
-        ({"target": "120% in 5s"}, "not-a-target"),
-        ({"target": "80% in 20"}, "not-a-duration"),
-        ({"target": "80/20,90/30"}, "level-given-two-values"),
-        ({"target": "low=80/20", "job_time": "5min"}, "levels-without-value"),
-        ({"job_time": "top=5min"}, "no-single-level"),
-        ({"target": "80/20"}, "target-without-job-times"),
-        ({"job_time_unit": "s"}, "unit-without-job-times"),
-        ({"job_time_column": "Note"}, "no-job-times-in-column"),
-        ({"job_time": "5min", "job_time_column": "Note"}, "job-time-beside-column"),
+        ({"target": "80%"}, "wrong-kind.target"),
+        ({"target": "120% in 5s"}, "wrong-kind.target"),
+        ({"target": "80% in 20"}, "wrong-kind.duration"),
+        ({"target": "80/20,90/30"}, "given-twice.level"),
+        ({"target": "low=80/20", "job_time": "5min"}, "missing-key.level"),
+        ({"job_time": "top=5min"}, "not-a-choice.level"),
+        ({"target": "80/20"}, "needs-another.job-times"),
+        ({"job_time_unit": "s"}, "needs-another.job-time-column"),
+        ({"job_time_column": "Note"}, "no-data.job-times"),
+        ({"job_time": "5min", "job_time_column": "Note"}, "keys-clash"),
     ],
 )
 def test_bad_flags(tmp_path, options, code):
@@ -172,7 +172,7 @@ def test_bad_flags(tmp_path, options, code):
 def test_a_target_needs_times_of_day_unless_the_period_is_given(tmp_path):
     rows = [["Date", "Calls", "AHT"], *([MONDAY.date() + timedelta(n), n, 200] for n in range(9))]
     target = parse_targets("90% in 2d")
-    with refused("target-without-times-of-day"):
+    with refused("needs-another.times-of-day"):
         surveyed(tmp_path, rows, target=target)
     assert surveyed(tmp_path, rows, target=target, period=DAY).period == DAY
 

@@ -73,7 +73,7 @@ def test_shifts_are_not_tested_on_runs_from_other_weekdays(tmp_path, periods, ke
     keys = f"forecast = true\n{keys}"
     instance = history(tmp_path, quiet_weekends, 60, keys, holdout=0.25, periods=periods)
     assert "first_weekday" in warnings(instance)
-    with refused("shift 'weekday', days", "held-out-weekdays-differ", "thursday"):
+    with refused("shift 'weekday', days", "off-period.weekday", "thursday"):
         instance.replace(shifts=WEEK)
     aligned = instance.replace(shifts=WEEK, first_weekday="thursday")
     labels = aligned.demand.testing(None, 0).scenarios.labels

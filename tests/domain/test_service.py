@@ -40,9 +40,9 @@ def test_required_jobs_never_exceed_fractional_demand():
     ("keys", "parts"),
     [
         ({"unit_cost": "400"}, ["unit_cost", "'400'"]),
-        ({"jobs_per_unit": 0}, ["jobs_per_unit", "not-above-zero"]),
-        ({"service_level": 90}, ["service_level", "90", ("number-too-large", "0", "1")]),
-        ({"min_units": 1.5}, ["min_units", "not-a-whole-number"]),
+        ({"jobs_per_unit": 0}, ["jobs_per_unit", "out-of-range.zero"]),
+        ({"service_level": 90}, ["service_level", "90", ("out-of-range.above", "0", "1")]),
+        ({"min_units": 1.5}, ["min_units", "wrong-kind.whole"]),
         (
             {"min_units": 3, "max_units": 2},
             ["max_units", ("limits-crossed", "2", "min_units", "3")],
@@ -51,10 +51,10 @@ def test_required_jobs_never_exceed_fractional_demand():
         ({"breach_cost": 100}, ["breach_cost", ("limits-crossed", "penalty")]),
         ({"penalty": [1, math.nan]}, ["penalty, period 2", "nan"]),
         ({"penalty": math.inf}, ["penalty", "inf"]),
-        ({"penalty": {1, 2}}, ["penalty", "not-a-number"]),
+        ({"penalty": {1, 2}}, ["penalty", ("wrong-kind", "a number")]),
         (
             {"penalty": [1, 2, 3]},
-            [("list-does-not-fit-periods", "3"), ("list-does-not-fit-periods", "2")],
+            [("wrong-length.periods", "3"), ("wrong-length.periods", "2")],
         ),
     ],
 )
@@ -66,13 +66,13 @@ def test_a_bad_level_is_refused(keys, parts):
 @pytest.mark.parametrize(
     ("names", "part"),
     [
-        ([], ("number-of-levels", "0")),
-        ([f"n{n}" for n in range(51)], ("number-of-levels", "51")),
-        (["Van", " van"], "name-used-twice"),
-        (["=a", "'=a"], "name-used-twice"),
-        (["\u200b"], "level-name-not-text"),
-        ([3], "level-name-not-text"),
-        (["a\nb"], "name-with-control-character"),
+        ([], ("wrong-length.levels", "0")),
+        ([f"n{n}" for n in range(51)], ("wrong-length.levels", "51")),
+        (["Van", " van"], "given-twice.name"),
+        (["=a", "'=a"], "given-twice.name"),
+        (["\u200b"], ("wrong-kind", "a name")),
+        ([3], ("wrong-kind", "a name")),
+        (["a\nb"], "wrong-kind.control"),
     ],
 )
 def test_names_must_be_told_apart_in_a_table(names, part):

@@ -36,9 +36,9 @@ def test_hours_and_days_by_hand():
 
 
 def test_a_clock_or_a_weekday_that_is_not_known_is_not_guessed():
-    with refused("shift 's', days", "shift-needs-calendar"):
+    with refused("shift 's', days", "needs-another.calendar"):
         duty(DAY, 3, "clock", days=["mon"])
-    with refused("shift 's', hours", "shift-needs-calendar"):
+    with refused("shift 's', hours", "needs-another.calendar"):
         duty(Period(480), 3, None, hours="06:00-14:00")
 
 
@@ -53,11 +53,11 @@ SHIFT, RULE = '[[shift]]\nname = "s"\n', '[[rule]]\nname = "r"\n'
 @pytest.mark.parametrize(
     ("top", "blocks", "parts"),
     [
-        ("reviews = [1]", "", ["reviews", "reviews-out-of-order"]),
-        ("reviews = [3, 2]", "", ["reviews", "reviews-out-of-order"]),
-        ("reviews = [5]", "", ["reviews", ("review-after-horizon", "5")]),
-        ("reviews = 3", "", ["reviews", "not-a-list"]),
-        ("branches = 3", "", ["branches", "branches-without-reviews"]),
+        ("reviews = [1]", "", ["reviews", "limits-crossed.reviews"]),
+        ("reviews = [3, 2]", "", ["reviews", "limits-crossed.reviews"]),
+        ("reviews = [5]", "", ["reviews", ("out-of-range.review", "5")]),
+        ("reviews = 3", "", ["reviews", ("wrong-kind", "a list")]),
+        ("branches = 3", "", ["branches", "needs-another"]),
         ("reviews = [2]\nbranches = 0", "", ["branches", "below 1"]),
         ("budget = -1", "", ["budget", "negative"]),
         ("hours = '6-14'", "", ["'hours'", "[[shift]] block"]),
@@ -65,24 +65,32 @@ SHIFT, RULE = '[[shift]]\nname = "s"\n', '[[rule]]\nname = "r"\n'
         (
             "",
             SHIFT + "on = [1, 0, 1]",
-            ["shift 's', on", ("list-does-not-fit-periods", "3"), "list-does-not-fit-periods"],
+            ["shift 's', on", ("wrong-length.periods", "3"), "wrong-length.periods"],
         ),
-        ("", SHIFT + "on = [2, 0]", ["shift 's', on, period 1", "number-too-large"]),
-        ("", SHIFT + "on = [0]", ["shift 's'", "shift-never-on-duty"]),
-        ("", SHIFT + "on = [1]\ndays = ['mon']", ["shift 's'", "shift-on-and-hours"]),
-        ("", SHIFT + "hours = '6 to 14'", ["shift 's', hours", "not-hours"]),
-        ("", SHIFT + "days = ['mon']", ["shift 's', days", "shift-needs-calendar"]),
+        ("", SHIFT + "on = [2, 0]", ["shift 's', on, period 1", "out-of-range.above"]),
+        ("", SHIFT + "on = [0]", ["shift 's'", "counts-nothing.hours"]),
+        ("", SHIFT + "on = [1]\ndays = ['mon']", ["shift 's'", "keys-clash"]),
+        (
+            "",
+            SHIFT + "hours = '6 to 14'",
+            ["shift 's', hours", ("wrong-kind", "a span of the day")],
+        ),
+        ("", SHIFT + "days = ['mon']", ["shift 's', days", "needs-another.calendar"]),
         ("", SHIFT + "days = ['mom']", ["shift 's', days", "'mon'"]),
-        ("", SHIFT + SHIFT, ["shift 2, name", ("name-used-twice", "shift", "1")]),
-        ("", "[shift]\nname = 's'", [("not-blocks", "shift")]),
+        ("", SHIFT + SHIFT, ["shift 2, name", ("given-twice.name", "shift", "1")]),
+        ("", "[shift]\nname = 's'", [("wrong-kind.blocks", "shift")]),
         ("", RULE + "at_most = 1", ["rule 'r'", ("missing-key", "'units'")]),
-        ("", RULE + "units = { a = 1 }", ["rule 'r'", "rule-without-limit"]),
+        ("", RULE + "units = { a = 1 }", ["rule 'r'", "missing-key.limit"]),
         ("", RULE + "units = { c = 1 }\nat_most = 1", ["rule 'r', units", "'c'"]),
-        ("", RULE + "units = { a = 0 }\nat_most = 1", ["rule 'r', units", "rule-counts-no-level"]),
+        (
+            "",
+            RULE + "units = { a = 0 }\nat_most = 1",
+            ["rule 'r', units", ("wrong-kind", "a table that counts a level")],
+        ),
         (
             "",
             RULE + "units = { a = 1 }\nat_most = 1\nat_least = 2",
-            ["at_most", "rule-limits-crossed"],
+            ["at_most", "limits-crossed"],
         ),
     ],
 )
@@ -108,7 +116,7 @@ def test_drift_keeps_the_mean_and_is_shared_by_the_levels(tmp_path):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_shift_may_be_idle_on_another_calendar_but_not_in_an_instance(tmp_path):
     instance = load(tmp_path, blocks=SHIFT + '[[shift]]\nname = "spare"\n')
-    with refused("shift 'spare'", "shift-never-on-duty"):
+    with refused("shift 'spare'", "counts-nothing.hours"):
         instance.replace({"spare.on": 0})
     terms = replace(instance.service.fleet.terms, shifts=(Shift("s"), Shift("spare", on=0)))
     idle = replace(instance, service=instance.service.changed(terms))

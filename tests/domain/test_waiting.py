@@ -94,22 +94,22 @@ def test_availability_that_the_horizon_cuts_is_pointed_out():
 @pytest.mark.parametrize(
     ("keys", "code"),
     [
-        ({"max_wait": "soon"}, "not-a-duration"),
-        ({"max_wait": "5m"}, "not-a-duration"),
-        ({"max_wait": "2"}, "not-a-duration"),
-        ({"max_wait": "1,5h"}, "not-a-duration"),
-        ({"max_wait": "-2h"}, "negative-duration"),
-        ({"max_wait": -1}, "number-too-small"),
-        ({"max_wait": 1.5}, "wait-not-whole"),
-        ({"max_wait": True}, "not-a-number"),
-        ({"max_wait": 9999, "periods": 10_000}, "waits-too-long"),
-        ({"business_hours": "9-17"}, "not-business-hours"),
-        ({"business_hours": {}}, "not-business-hours"),
+        ({"max_wait": "soon"}, "wrong-kind.duration"),
+        ({"max_wait": "5m"}, "wrong-kind.duration"),
+        ({"max_wait": "2"}, "wrong-kind.duration"),
+        ({"max_wait": "1,5h"}, "wrong-kind.duration"),
+        ({"max_wait": "-2h"}, "out-of-range.negative"),
+        ({"max_wait": -1}, "out-of-range.below"),
+        ({"max_wait": 1.5}, "wrong-kind.whole-periods"),
+        ({"max_wait": True}, ("wrong-kind", "a number")),
+        ({"max_wait": 9999, "periods": 10_000}, "too-large.waits"),
+        ({"business_hours": "9-17"}, "wrong-kind.business-hours"),
+        ({"business_hours": {}}, "wrong-kind.business-hours"),
         ({"business_hours": {"hour": "9-17"}}, "not-a-choice"),
-        ({"business_hours": {"hours": "late"}}, "not-hours"),
-        ({"business_hours": {"days": ["mon"]}}, "shift-needs-calendar"),
-        ({"business_hours": {"on": [0, 0]}}, "never-open"),
-        ({"availability": [1] * 7}, "list-does-not-fit-periods"),
+        ({"business_hours": {"hours": "late"}}, ("wrong-kind", "a span of the day")),
+        ({"business_hours": {"days": ["mon"]}}, "needs-another.calendar"),
+        ({"business_hours": {"on": [0, 0]}}, "counts-nothing.hours"),
+        ({"availability": [1] * 7}, "wrong-length.periods"),
     ],
 )
 def test_bad_keys_are_refused(keys, code):
@@ -119,5 +119,5 @@ def test_bad_keys_are_refused(keys, code):
 
 @pytest.mark.parametrize("keys", [{"max_wait": "5min"}, {"business_hours": {"on": [1]}}])
 def test_the_papers_form_refuses_them(keys):
-    with refused("literal-has-no-waits", next(iter(keys))):
+    with refused("does-not-apply.waits", next(iter(keys))):
         fm.solve(instance(**keys), literal=True)

@@ -161,7 +161,7 @@ def test_thresholds_read_back():
         (lambda nodes: nodes[2].pop("trigger"), "it lacks 'trigger'"),
         (
             lambda nodes: nodes[2].update(plan={"van": -1}),
-            ("number-too-small", "ROOT_1, level 'van'", "-1", "is negative"),
+            ("out-of-range.below", "ROOT_1, level 'van'", "-1", "is negative"),
         ),
     ],
 )

@@ -74,9 +74,9 @@ def test_our_split_keeps_to_a_budget_that_only_a_payback_allows():
 @pytest.mark.parametrize(
     ("payback", "code"),
     [
-        *((value, "not-a-duration") for value in (52, "soon", True, ["1w"])),
-        *((value, "not-above-zero") for value in ("0w", "0 months")),
-        ("-1w", "negative-duration"),
+        *((value, "wrong-kind.duration") for value in (52, "soon", True, ["1w"])),
+        *((value, "out-of-range.zero") for value in ("0w", "0 months")),
+        ("-1w", "out-of-range.negative"),
     ],
 )
 def test_bad_paybacks(payback, code):

@@ -65,13 +65,13 @@ def fitters(folder, top="", level=""):
 def test_a_file_without_hours_is_refused_until_a_what_if_gives_them(tmp_path):
     path = fitters(tmp_path)
     for use in (fm.load_instance, fm.solve, lambda one: fm.solve(one, set=["penalty=80"])):
-        with refused("people-need-hours"):
+        with refused("missing-key.hours"):
             use(path)
     for setting, people in (("hours_a_day=8", 18.25), ("fitter.hours_a_day=24", 54.75)):
         found = fm.solve(path, set=[setting], num_scens=100)
         assert (found.plan, found.people) == ({"fitter": 10}, {"fitter": pytest.approx(people)})
     assert fm.solve(path, set=["hours_per_person=none"], num_scens=5).people is None
-    with refused("people-need-hours"):
+    with refused("missing-key.hours"):
         fm.solve(fitters(tmp_path, level="hours_a_day = 8"), set=["hours_a_day=none"])
 
 
@@ -100,7 +100,7 @@ def test_the_hours_of_a_day_count_only_where_nothing_else_gives_them(
     assert found.people == {"fitter": pytest.approx(hours_a_week * 365 / 7 / 1600)}
     assert warned(found, "hours-a-day-unused") != needs_key
     if needs_key:
-        with refused("people-need-hours"):
+        with refused("missing-key.hours"):
             evaluated()
     else:
         assert evaluated().people == found.people
@@ -166,19 +166,19 @@ def test_our_own_split_keeps_a_rule_if_it_can(units, night):
 @pytest.mark.parametrize(
     ("keys", "code"),
     [
-        ({"rules": [AT_NIGHT]}, "shift-named-without-shifts"),
-        ({"current_units": {"night": 2}}, "shift-named-without-shifts"),
-        ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": []}]}, "rule-counts-no-shift"),
-        ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": "night"}]}, "not-a-list"),
+        ({"rules": [AT_NIGHT]}, "needs-another"),
+        ({"current_units": {"night": 2}}, "needs-another"),
+        ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": []}]}, "counts-nothing.rule"),
+        ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": "night"}]}, ("wrong-kind", "a list")),
         ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": ["nite"]}]}, "nite"),
         ({"shifts": SHIFTS, "current_units": {"nite": 2}}, "nite"),
         ({"shifts": SHIFTS, "current_units": {"night": -2}}, "night"),
         ({"hours_per_person": 9000}, "hours_per_person"),
-        ({"hours_per_person": 1600}, "people-need-hours"),
+        ({"hours_per_person": 1600}, "missing-key.hours"),
         *(({"hours_a_day": hours}, "hours_a_day") for hours in (0, 25, "8h", True)),
         ({"crew": 0}, "crew"),
-        ({"reviews": [datetime.date(2027, 1, 4)]}, "review-date-needs-forecast"),
-        ({"reviews": ["April"]}, "not-a-review"),
+        ({"reviews": [datetime.date(2027, 1, 4)]}, "needs-another.dates"),
+        ({"reviews": ["April"]}, ("wrong-kind", "a period or a local date")),
     ],
 )
 def test_bad_keys_are_refused(keys, code):
@@ -209,7 +209,7 @@ def test_notice_hides_the_latest_demand():
     assert [warned(instance.replace(notice=n), "notice-before-plan") for n in (3, 4)] == [0, 1]
     with refused("policy-does-not-fit"):
         fm.evaluate(instance.replace(notice=1), fm.solve(instance))
-    with refused("notice-without-reviews"):
+    with refused("needs-another"):
         instance.replace(notice=1, reviews=[])
 
 
@@ -239,11 +239,11 @@ def test_reviews_by_date_are_those_by_number(forecast, tmp_path):
 @pytest.mark.parametrize(
     ("reviews", "code"),
     [
-        (["2024-04-08"], "review-date-outside-plan"),
-        (["2024-05-06"], "review-date-outside-plan"),
-        (["2024-04-15T06:00"], "review-date-inside-period"),
-        (["2024-04-15T00:00Z"], "not-a-review"),
-        (["2024-04-29", 8], "reviews-out-of-order"),
+        (["2024-04-08"], "out-of-range.review-date"),
+        (["2024-05-06"], "out-of-range.review-date"),
+        (["2024-04-15T06:00"], "off-period.start"),
+        (["2024-04-15T00:00Z"], ("wrong-kind", "a period or a local date")),
+        (["2024-04-29", 8], "limits-crossed.reviews"),
     ],
 )
 def test_a_date_must_start_a_later_period(forecast, reviews, code):

@@ -169,17 +169,17 @@ def test_a_reduced_solve_reaches_its_gap_on_the_chosen_scenarios():
 
 @pytest.mark.parametrize("option", ["rho", "scenarios_per_bundle"])
 def test_compare_refuses_steering_that_no_method_would_use(option):
-    with refused("option-for-other-method"):
+    with refused("does-not-apply.method"):
         fm.compare(methods="ef,cuts", **{option: 2})
 
 
 @pytest.mark.parametrize(
     ("options", "code"),
     [
-        ({"rho": 1}, "option-for-other-method"),
-        ({"method": "lshaped", "rho": 1}, "option-for-other-method"),
-        ({"method": "cuts", "scenarios_per_bundle": 1}, "option-for-other-method"),
-        ({"method": "ph", "ranks": 5, "scenarios_per_bundle": 250}, "too-few-bundles"),
+        ({"rho": 1}, "does-not-apply.method"),
+        ({"method": "lshaped", "rho": 1}, "does-not-apply.method"),
+        ({"method": "cuts", "scenarios_per_bundle": 1}, "does-not-apply.method"),
+        ({"method": "ph", "ranks": 5, "scenarios_per_bundle": 250}, "ranks-do-not-fit.bundles"),
     ],
 )
 def test_steering_that_cannot_apply_is_refused(options, code):

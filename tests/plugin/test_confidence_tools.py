@@ -168,13 +168,13 @@ DATA = ROOT / "scenario_data"
 @pytest.mark.parametrize(
     ("command", "status", "code"),
     [
-        ((*MRP, "--instance", case("weighted")[0]), 2, "mmw-needs-new-scenarios"),
-        (("confidence_intervals.zhat4xhat", "fleetmix_sppy"), 2, "interval-too-narrow"),
-        ((*MRP, *VAN, *BPL, "--alpha", 0.9, "--BPL-c0", 48), 2, "sample-without-tail"),
-        ((*MRP, "--instance", DATA / "reviews.toml"), 2, "mmw-with-reviews"),
-        ((*MRP, "--instance", DATA / "calls.toml"), 2, "mmw-with-targets"),
-        ((*MMW, "--instance", case("weighted")[0]), 2, "mmw-needs-new-scenarios"),
-        ((*MMW, *VAN, "--alpha", 0.9), 2, "plan-of-another-model"),
+        ((*MRP, "--instance", case("weighted")[0]), 2, "does-not-apply.no-draws"),
+        (("confidence_intervals.zhat4xhat", "fleetmix_sppy"), 2, "tool-refused.interval"),
+        ((*MRP, *VAN, *BPL, "--alpha", 0.9, "--BPL-c0", 48), 2, "tool-refused.sample"),
+        ((*MRP, "--instance", DATA / "reviews.toml"), 2, "option-with-reviews.mmw"),
+        ((*MRP, "--instance", DATA / "calls.toml"), 2, "does-not-apply.targets"),
+        ((*MMW, "--instance", case("weighted")[0]), 2, "does-not-apply.no-draws"),
+        ((*MMW, *VAN, "--alpha", 0.9), 2, "policy-does-not-fit.model"),
         ((*MMW, *VAN, *HARD), 3, "mmw-plan-fails"),
     ],
 )

@@ -67,17 +67,17 @@ def test_a_pickled_tree_solves(tmp_path):
 def test_flags_that_contradict_the_pickles_are_refused(tmp_path, other):
     generic_cylinders(tmp_path, *NEWSVENDOR, "--pickle-scenarios-dir", "D")
     done = generic_cylinders(tmp_path, "--unpickle-scenarios-dir", "D", "--EF", *other, status=2)
-    assert_error(done, "pickles-of-another-problem")
+    assert_error(done, "policy-does-not-fit.pickles")
 
 
 @pytest.mark.parametrize(
     ("flags", "code"),
     [
-        (("--pickle-scenarios-dir", "D", "--iter0-before-pickle"), "pickled-solve-needs-duals"),
-        pytest.param(("--pickle-scenarios-dir", "."), "folder-would-be-emptied", marks=needs_dill),
-        pytest.param(("--unpickle-scenarios-dir", "D"), "no-pickles", marks=needs_dill),
-        (("--fixer",), "option-lacks-a-part"),
-        (("--admm",), "option-lacks-a-part"),
+        (("--pickle-scenarios-dir", "D", "--iter0-before-pickle"), "tool-refused.duals"),
+        pytest.param(("--pickle-scenarios-dir", "."), "file-not-ours.folder", marks=needs_dill),
+        pytest.param(("--unpickle-scenarios-dir", "D"), "no-such-file.pickles", marks=needs_dill),
+        (("--fixer",), "tool-refused.part"),
+        (("--admm",), "tool-refused.part"),
     ],
 )
 @pytest.mark.quick(2)
@@ -97,7 +97,7 @@ def test_a_vss_under_cvar_is_refused():
     cfg.alpha = 0.8
     with pytest.raises(fm.InputError) as caught:
         fm.kw_creator(cfg)
-    assert caught.value.code == "false-vss"
+    assert caught.value.code == "tool-refused.vss"
 
 
 @needs_mpi

@@ -212,7 +212,7 @@ def test_bare_totals_are_split_where_the_calls_are():
 
 
 def test_no_gap_is_estimated():
-    with refused("mmw-with-targets"):
+    with refused("does-not-apply.targets"):
         fm.solve(instance([level()], 200), mmw_num_batches=2)
 
 

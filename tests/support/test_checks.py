@@ -21,13 +21,13 @@ def test_a_bad_number_is_refused_with_its_place_and_value(check, value):
 
 
 def test_each_check_has_its_own_fault():
-    with refused("not-above-zero", "0"):
+    with refused("out-of-range.zero", "0"):
         checks.positive(0, "x")
-    with refused("not-a-whole-number", "1.5"):
+    with refused("wrong-kind.whole", "1.5"):
         checks.whole(1.5, "x")
-    with refused("number-too-small", "0", "is below 1"):
+    with refused("out-of-range.below", "0", "is below 1"):
         checks.whole(0, "x", least=1)
-    with refused("not-a-name", "' '"):
+    with refused(("wrong-kind", "a name"), "' '"):
         checks.text(" ", "x")
 
 

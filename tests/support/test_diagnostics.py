@@ -11,7 +11,7 @@ import fleetmix_sppy as fm
 from fleetmix_sppy.methods.ranks.rank import as_failure
 from fleetmix_sppy.support import diagnostics
 from fleetmix_sppy.support.diagnostics import catalogue, warning
-from fleetmix_sppy.support.errors import at_init, bad_input, in_python
+from fleetmix_sppy.support.errors import at_init, bad_input, in_python, templates
 from tests.builders import ROOT
 
 # The functions that make a diagnostic: from which catalogue, and where among their arguments.
@@ -40,7 +40,7 @@ def test_each_call_gives_the_values_that_its_words_need():
         for code in call.args[position : position + 1]:
             for one in (code.body, code.orelse) if isinstance(code, ast.IfExp) else (code,):
                 if isinstance(one, ast.Constant):
-                    entry = catalogue(kind)[one.value]
+                    entry = templates(one.value) if kind == "errors" else catalogue(kind)[one.value]
                     text = " ".join(part for part in entry.values() if isinstance(part, str))
                     needed = set(re.findall(r"(?<!{){(\w+)", text))
                     checked += 1
@@ -54,17 +54,40 @@ def test_no_error_is_made_from_words_alone():
     assert [(file, call.lineno) for file, name, call in CALLS if name in kinds] == []
 
 
-@pytest.mark.parametrize("kind", ["warnings", "errors"])
-def test_each_code_is_used_and_concerns_someone(kind):
+def wordings():
+    for code, entry in catalogue("errors").items():
+        if templates(code):
+            yield code
+        yield from (f"{code}.{case}" for case in entry if isinstance(entry[case], dict))
+
+
+def test_each_code_and_case_is_used():
     source = "".join(SOURCES.values())
-    assert [code for code in catalogue(kind) if f'"{code}"' not in source] == []
-    assert {entry["concerns"] for entry in catalogue(kind).values()} == {"planner", "analyst"}
+    assert [
+        name for name in (*catalogue("warnings"), *wordings()) if f'"{name}"' not in source
+    ] == []
+
+
+def test_each_warning_concerns_someone():
+    assert {entry["concerns"] for entry in catalogue("warnings").values()} == {"planner", "analyst"}
+
+
+def test_each_error_has_a_problem_and_a_remedy_or_else_a_message():
+    parts = {" ".join(sorted(templates(name).keys() - {"remedy_at_init"})) for name in wordings()}
+    assert parts == {"problem remedy", "message"}
+
+
+def test_a_case_has_the_code_of_its_cause_and_its_own_words():
+    error = pickle.loads(pickle.dumps(bad_input("row 2", "not-a-date.no-year", text="'1 May'")))
+    assert (error.code, error.values) == ("not-a-date", {"text": "'1 May'"})
+    assert str(error).startswith("row 2: '1 May' has no year. Add the year")
+    assert str(at_init(error)) == str(error)
 
 
 def test_the_manual_lists_the_codes():
     page = (ROOT / "docs" / "reference" / "diagnostics.md").read_text("utf-8")
-    assert re.findall(r"^\| `([a-z0-9-]+)` \| (planner|analyst) \|", page, re.MULTILINE) == [
-        (code, entry["concerns"])
+    assert re.findall(r"^\| `([a-z0-9-]+)` \|(?: (planner|analyst) \|)?", page, re.MULTILINE) == [
+        (code, entry.get("concerns", ""))
         for kind in ("warnings", "errors")
         for code, entry in catalogue(kind).items()
     ], "run python docs/list_codes.py"

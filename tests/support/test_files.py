@@ -38,7 +38,7 @@ def test_an_input_is_safe_under_any_name(tmp_path, link):
     source = save(tmp_path / "in.csv", "data")
     link(source, tmp_path / "alias.csv")
     for path in (source, tmp_path / "alias.csv", tmp_path / "unmade" / ".." / "in.csv"):
-        with refused("output-is-input"):
+        with refused("file-not-ours.input"):
             files.write_text(path, "lost", [source])
     assert source.read_text() == "data"
 
@@ -46,9 +46,9 @@ def test_an_input_is_safe_under_any_name(tmp_path, link):
 def test_places_that_cannot_be_written_are_refused(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for path, part in (
-        (tmp_path, "output-is-folder"),
-        (save(tmp_path / "file", "x") / "out.csv", "output-folder-is-file"),
-        (tmp_path / "pipe", "output-not-a-file"),
+        (tmp_path, "not-a-file.output"),
+        (save(tmp_path / "file", "x") / "out.csv", "not-a-file.parent"),
+        (tmp_path / "pipe", "not-a-file"),
         (tmp_path / ("x" * 5000), "file-unwritable"),
     ):
         with refused(part):

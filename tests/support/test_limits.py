@@ -8,7 +8,7 @@ from tests.samples import refused
 @pytest.mark.parametrize(("periods", "levels", "most"), [(1, 1, 2_000_000), (20, 3, 1_666_666)])
 def test_the_refusal_names_the_largest_size_that_passes(periods, levels, most):
     limits.check_size(most, periods, levels, "here")
-    with refused("here", "too-many-values", f"{most + 1:,}", f"{most:,}"):
+    with refused("here", "too-large.values", f"{most + 1:,}", f"{most:,}"):
         limits.check_size(most + 1, periods, levels, "here")
 
 

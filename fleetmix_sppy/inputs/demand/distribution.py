@@ -50,30 +50,29 @@ def _level_matrix(value: object, levels: int) -> Floats:
     if not isinstance(rows, list | tuple):
         common = checks.number(rows, place, least=-1, most=1)
         if levels > 1 and common < -1 / (levels - 1) - _ROUNDING:
+            least = math.ceil(-1000 / (levels - 1)) / 1000
             raise bad_input(
-                place,
-                "correlation-too-negative",
-                common=common,
-                levels=levels,
-                least=math.ceil(-1000 / (levels - 1)) / 1000,
+                place, "not-a-correlation.common", common=common, levels=levels, least=least
             )
         return np.where(np.eye(levels, dtype=bool), 1.0, common)
     rows = [row.tolist() if isinstance(row, np.ndarray) else row for row in rows]
     if len(rows) != levels or not all(
         isinstance(row, list | tuple) and len(row) == levels for row in rows
     ):
-        raise bad_input(place, "correlation-shape", rows=rows, levels=levels)
+        raise bad_input(place, "not-a-correlation.shape", rows=rows, levels=levels)
     matrix = np.empty((levels, levels))
     for row, column in np.ndindex(matrix.shape):
         cell = f"{place}, row {row + 1}, column {column + 1}"
         entry = matrix[row, column] = checks.number(rows[row][column], cell, least=-1, most=1)
         if row == column and abs(entry - 1) > _ROUNDING:
-            raise bad_input(cell, "correlation-diagonal", entry=entry)
+            raise bad_input(cell, "not-a-correlation.diagonal", entry=entry)
         if column < row and abs(entry - matrix[column, row]) > _ROUNDING:
-            raise bad_input(cell, "correlation-asymmetric", entry=entry, other=matrix[column, row])
+            raise bad_input(
+                cell, "not-a-correlation.asymmetric", entry=entry, other=matrix[column, row]
+            )
     least = np.linalg.eigvalsh(matrix)[0]
     if least < -_ROUNDING:
-        raise bad_input(place, "correlation-not-semidefinite", rows=rows, least=least)
+        raise bad_input(place, "not-a-correlation.indefinite", rows=rows, least=least)
     return matrix
 
 
@@ -142,14 +141,12 @@ class Distribution:
         self.growth, self.drift = _growth(keys.growth, names, service.periods), keys.drift
         self._dimensions = math.prod(self.shape) + service.periods * bool(self.drift)
         if not 1 <= len(self.peak) <= service.periods:
-            raise bad_input("peak", "peak-length", count=len(self.peak), periods=service.periods)
-        if self.sampler == "sobol" and self._dimensions > samplers.SOBOL_DIMENSIONS:
             raise bad_input(
-                "sampler",
-                "sobol-dimensions",
-                most=samplers.SOBOL_DIMENSIONS,
-                dimensions=self._dimensions,
+                "peak", "wrong-length.peak", count=len(self.peak), periods=service.periods
             )
+        if self.sampler == "sobol" and self._dimensions > samplers.SOBOL_DIMENSIONS:
+            most = samplers.SOBOL_DIMENSIONS
+            raise bad_input("sampler", "too-large.sobol", most=most, dimensions=self._dimensions)
         self.correlation = Correlation(keys.level_correlation, keys.period_correlation, len(names))
 
     @property
@@ -261,7 +258,7 @@ def _by_level(values: Any, place: str, names: Sequence[str], least: float = 0) -
     if len(numbers) != len(names):
         raise bad_input(
             place,
-            "not-one-for-each-level",
+            "wrong-length.by-level",
             values=values,
             count=len(numbers),
             levels=len(names),
@@ -274,7 +271,7 @@ def _growth(values: Any, names: Sequence[str], periods: int) -> Floats:
     one = isinstance(values, Real)
     growth = _by_level([values] * len(names) if one else values, "growth", names, least=-1)
     if (periods - 1) * math.log1p(max(growth.max(), 0)) > math.log(_MOST_GROWTH):
-        raise bad_input("growth", "growth-too-large", growth=growth.max(), most=_MOST_GROWTH)
+        raise bad_input("growth", "out-of-range.growth", growth=growth.max(), most=_MOST_GROWTH)
     return growth
 
 

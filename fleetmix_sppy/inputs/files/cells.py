@@ -106,6 +106,11 @@ class Column:
     def files(self) -> Ints:
         return self.rows >> _FILE_BITS
 
+    @property
+    def heading(self) -> str:
+        """For a message about the whole column."""
+        return f"{self.source}, column {self.name!r}"
+
     def row(self, cell: int) -> str:
         """For a message: "row 5", or "row 5 of b.csv"."""
         file, row = divmod(int(self.rows[cell]), 1 << _FILE_BITS)

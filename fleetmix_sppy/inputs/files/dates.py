@@ -140,9 +140,7 @@ def read_dates(
 def _check_spans(column: Column, days: Ints, filled: Flags, period: Period) -> None:
     if (unread := filled & (days == NO_DATE)).any():
         cell = int(np.argmax(unread))
-        raise column.error(
-            cell, "dates-of-different-periods", text=column.text(cell), period=period
-        )
+        raise column.error(cell, "not-a-date.period", text=column.text(cell), period=period)
 
 
 def _check_years(
@@ -163,7 +161,7 @@ def _check_years(
     cell = int(np.argmax((surely if surely.any() else yearless)[codes]))
     text = quoted(_shown(column.text(cell)))
     if surely.any():
-        raise column.error(cell, "date-without-year", text=text)
+        raise column.error(cell, "not-a-date.no-year", text=text)
     steps = np.abs(np.diff(days[codes][yearless[codes]]))
     dates = [date.fromordinal(day) for day in days[yearless].tolist()]
     years, months = {when.year for when in dates}, {when.month for when in dates}
@@ -171,7 +169,7 @@ def _check_years(
     as_days = len(years) > len(months) and (len(months) < 12 or max(years) > 2029)
     by_years = steps >= 365 if as_days else np.isin(steps, (365, 366))
     if 2 * by_years.sum() > np.count_nonzero(steps):
-        raise column.error(cell, "month-or-day-without-year", text=text)
+        raise column.error(cell, "not-a-date.month-or-day", text=text)
 
 
 def _days(
@@ -197,7 +195,7 @@ def _days(
     if day_first is None and only_day.any() and only_month.any():
         (other, other_text), (cell, text) = first(only_day), first(only_month)
         raise column.error(
-            cell, "date-orders-mixed", text=text, other_text=other_text, row=column.row(other)
+            cell, "not-a-date.orders", text=text, other_text=other_text, row=column.row(other)
         )
     if day_first is None and not (only_day | only_month).any() and (by_day != by_month).any():
         # The first of each month, and not the first days of January in each of several years.
@@ -208,19 +206,19 @@ def _days(
         cell, text = first(by_day != by_month)
         one, other_way = (spoken(int(days[codes[cell]])) for days in (by_day, by_month))
         raise undecided(
-            column.place(cell), "date-order-undecided", text=text, one=one, other_way=other_way
+            column.place(cell), "undecided.day-first", text=text, one=one, other_way=other_way
         ).between("day_first", {True: one, False: other_way})
     days = by_day if (not only_month.any() if day_first is None else day_first) else by_month
     if (against := filled & (days == NO_DATE)).any():
         cell, text = first(against)
         raise column.error(
-            cell, "date-against-day-first", text=text, day_first=str(day_first).lower()
+            cell, "not-a-date.day-first", text=text, day_first=str(day_first).lower()
         )
     # A history's days lie close together. If they do so only with the year first, it may be.
     could_be_year_first = day_first is None and filled.any() and by_year[filled].all()
     if could_be_year_first and np.ptp(by_year[filled]) < np.ptp(days[filled]):
         cell, text = first(filled)
-        raise column.error(cell, "year-first-or-last", text=text)
+        raise column.error(cell, "undecided.year", text=text)
     return days[codes]
 
 

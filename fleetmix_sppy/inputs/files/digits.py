@@ -91,7 +91,7 @@ def spelt_out(column: Column, day_first: bool | None, *, says_months: bool) -> C
             one, other = (spoken(int(days_in(form, [number])[0])) for form in forms[:2])
             raise column.error(
                 int(np.argmax(column.where(lambda text: number in text))),
-                "six-digit-date-undecided",
+                "undecided.digits",
                 number=number,
                 one=one[2:] if MONTHS in forms else one,
                 other=other,
@@ -105,7 +105,7 @@ def spelt_out(column: Column, day_first: bool | None, *, says_months: bool) -> C
             continue
         if not (day := day_by_number[number]):
             raise column.error(
-                column.first_cell(code), "not-a-six-digit-date", number=number, form=forms[0]
+                column.first_cell(code), "not-a-date.form", number=number, form=forms[0]
             )
         spelt = iso(day) if forms == ["yymmdd"] else "/".join(re.findall("..", number.zfill(6)))
         texts[code] = text.replace(number, spelt, 1)

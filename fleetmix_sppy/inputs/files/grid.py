@@ -65,9 +65,10 @@ def open_grid(path: Path, form: Form, expected: Collection[str] = ()) -> Grid:
         names = [one.place.removeprefix(f"{path}, ") for one in (grid, *rivals)]
         raise bad_input(
             str(path),
-            "packed-file-undecided",
-            names=names,
+            "undecided.table",
             remedy=form.remedy("Unpack the right one", "sheet", names[0]),
+            parts="files",
+            names=some(map(quoted, names)),
         )
     return grid
 
@@ -82,7 +83,7 @@ def _grid(saved: Saved, form: Form, keys: set[str]) -> Grid:
         notes += (f"Of {len(sheets)} sheets, {which} was read.",)
     row, header, height = find_header(top, keys)
     if not any(header):
-        raise bad_input(place, "no-header")
+        raise bad_input(place, "no-data.header")
     if len(top) < TOP_ROWS and len([row for row in top if any(map(tidy, row))]) == 1:
         raise bad_input(place, "no-data")
     form_of_sheet = (sheet.delimiter, notes, sheet.dates_from_1904, sheet.blocks)
@@ -98,7 +99,7 @@ def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sh
     if form.sheet is not None:
         sheets = [s for s in sheets if s.title is None or name_key(s.title) == name_key(form.sheet)]
     if not sheets:
-        raise bad_input(saved.place, "no-such-sheet", sheet=form.sheet, titles=titles)
+        raise bad_input(saved.place, "no-such-file.sheet", sheet=form.sheet, titles=titles)
     if len(sheets) == 1:
         return sheets[0]
 
@@ -113,11 +114,12 @@ def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sh
     if len(best) > 1 and any(max(fits)[:3]):
         raise undecided(
             saved.place,
-            "sheet-undecided",
-            sheets=some(quoted(s.title or "") for s in best),
+            "undecided.table",
+            names=some(quoted(s.title or "") for s in best),
             remedy=form.remedy(
                 "Save the right one in a file of its own", "sheet", best[0].title or ""
             ),
+            parts="sheets",
         ).between("sheet", {sheet.title: quoted(sheet.title or "") for sheet in best})
     return best[0]
 
@@ -182,7 +184,7 @@ def fit_row(grid: Grid, number: int, row: Row, header_row: int, width: int) -> N
         return
     raise bad_input(
         f"{grid.place}, row {number}",
-        "row-too-wide",
+        "bad-syntax.width",
         row=(grid.delimiter or "").join(row),
         count=len(row),
         header_row=header_row,

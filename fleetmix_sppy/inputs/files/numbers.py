@@ -143,7 +143,7 @@ def find_decimal_mark(
     )
     raise undecided(
         column.place(cell),
-        "decimal-mark-undecided",
+        "undecided.decimal",
         text=text,
         as_fraction=parse_number(text, text[-4]),
         as_thousands=parse_number(text, _OTHER[text[-4]]),
@@ -170,14 +170,14 @@ def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = F
             continue
         cell, shown = column.first_cell(code), text.strip()
         if value is not None and value < 0:
-            raise column.error(cell, "cell-negative", text=shown, remedy=remedy)
+            raise column.error(cell, "bad-cell.negative", text=shown, remedy=remedy)
         if value is not None:
             raise column.error(
-                cell, "cell-too-large", text=shown, most=LARGEST_NUMBER, remedy=remedy
+                cell, "bad-cell.above", text=shown, most=LARGEST_NUMBER, remedy=remedy
             )
         if parse_number(text, _OTHER[decimal], percent=percent) is not None:
-            raise column.error(cell, "decimal-marks-mixed", text=shown, mark=_NAME[decimal])
-        raise column.error(cell, "cell-not-a-number", text=shown, remedy=remedy)
+            raise column.error(cell, "bad-cell.decimal", text=shown, mark=_NAME[decimal])
+        raise column.error(cell, "bad-cell", text=shown, remedy=remedy)
     return values[column.codes]
 
 

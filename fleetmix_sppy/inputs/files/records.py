@@ -37,13 +37,12 @@ def read_records(text: str, place: str) -> dict[str, tuple[list[Row], list[str]]
             if isinstance(value, list) and value and all(isinstance(one, dict) for one in value)
         }
     except json.JSONDecodeError as error:
-        raise bad_input(
-            f"{place}, line {error.lineno}", "invalid-json", reason=error.msg, character=error.colno
-        ) from None
+        line = f"{place}, line {error.lineno}"
+        raise bad_input(line, "bad-syntax.json", reason=error.msg, character=error.colno) from None
     except RecursionError:
-        raise bad_input(place, "json-too-deep") from None
+        raise bad_input(place, "bad-syntax.records", fault="is nested too deeply") from None
     if not found:
-        raise bad_input(place, "json-without-records")
+        raise bad_input(place, "bad-syntax.records", fault="holds no list of records")
     return found
 
 

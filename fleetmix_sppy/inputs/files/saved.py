@@ -19,7 +19,7 @@ from typing import IO, Annotated, Any
 from fleetmix_sppy.inputs.files.cells import suggestion
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.checks import Key, name_key, natural_key
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, wrong_kind
 from fleetmix_sppy.support.text import quoted, some
 
 
@@ -28,13 +28,13 @@ def _encoding(value: object, place: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, ValueError):
-        raise bad_input(place, "no-such-encoding", name=name) from None
+        raise bad_input(place, "not-a-choice.encoding", name=name) from None
     return name
 
 
 def _decimal(value: object, place: str) -> object:
     if value not in (".", ","):
-        raise bad_input(place, "not-a-decimal-mark", value=value)
+        raise wrong_kind(place, value, "a decimal mark", '"." or ","')
     return value
 
 
@@ -103,7 +103,7 @@ def reading(place: object) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
-        raise bad_input(str(place), "packed-file-damaged", error=error) from error
+        raise bad_input(str(place), "file-unreadable.damaged", error=error) from error
     except OSError as error:
         raise bad_input(str(place), "file-unreadable", reason=error.strerror or error) from error
 
@@ -115,20 +115,20 @@ def plain_file(path: Path, most_bytes: int) -> Saved:
             beside = [file.name for file in path.parent.glob("*")] if path.parent.is_dir() else []
             raise bad_input(str(path), "no-such-file", hint=suggestion(path.name, beside))
         if path.is_dir():
-            raise bad_input(str(path), "input-is-folder")
+            raise bad_input(str(path), "not-a-file.folder")
         if not path.is_file():
-            raise bad_input(str(path), "input-not-a-file")
+            raise bad_input(str(path), "not-a-file")
         size = path.stat().st_size
     if size == 0:
-        raise bad_input(str(path), "file-empty")
+        raise bad_input(str(path), "no-data.file")
     if size > most_bytes:
-        raise bad_input(str(path), "file-too-large", size=size, most=most_bytes)
+        raise bad_input(str(path), "too-large.file", size=size, most=most_bytes, things="bytes")
     return Saved(str(path), path.name, lambda: path.open("rb"))
 
 
 def check_unpacked(place: str, size: int) -> None:
     if size > limits.MAX_FILE_BYTES:
-        raise bad_input(place, "unpacked-file-too-large", most=limits.MAX_FILE_BYTES)
+        raise bad_input(place, "too-large.unpacked", most=limits.MAX_FILE_BYTES)
 
 
 def zip_members(saved: Saved) -> list[zipfile.ZipInfo]:
@@ -150,7 +150,7 @@ def unpacked(path: Path, member: str | None) -> tuple[list[Saved], bool]:
                 size += len(block)
                 check_unpacked(saved.place, size)
             if saved.head(262)[257:] == b"ustar":
-                raise bad_input(saved.place, "tar-archive")
+                raise bad_input(saved.place, "file-unreadable.tar")
             return [saved], False
     names = [one.filename for one in zip_members(saved)] if head.startswith(ZIP) else []
     if not names or {"[Content_Types].xml", "content.xml"}.intersection(names):  # a workbook
@@ -167,7 +167,7 @@ def unpacked(path: Path, member: str | None) -> tuple[list[Saved], bool]:
     if not tables or (member and not picked and len(tables) > 1):
         raise bad_input(
             saved.place,
-            "not-in-packed-file",
+            "no-such-file.part",
             member=quoted(member) if member else "file",
             remedy=f"Set sheet to one of {some(map(quoted, tables))}"
             if tables
@@ -185,7 +185,7 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
         try:
             file = archive.open(name)
         except RuntimeError as error:
-            raise bad_input(f"{path}, {name}", "packed-file-locked") from error
+            raise bad_input(f"{path}, {name}", "file-unreadable.locked") from error
         with file:
             yield file
 
@@ -230,9 +230,8 @@ def find_encoding(saved: Saved, form: Form) -> str:
         if found := not_western.search(block):
             line = lines_before + block.count(b"\n", 0, found.start()) + 1
             nearby = block[max(0, found.start() - 10) : found.end() + 10].decode(ASSUMED, "replace")
-            raise bad_input(
-                f"{saved.place}, line {line}", "encoding-unknown", nearby=nearby, remedy=remedy
-            )
+            place = f"{saved.place}, line {line}"
+            raise bad_input(place, "wrong-encoding.unknown", nearby=nearby, remedy=remedy)
         lines_before += block.count(b"\n")
     return ASSUMED
 
@@ -241,7 +240,7 @@ def _unmarked_utf16(saved: Saved, head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
-    raise bad_input(saved.place, "not-text")
+    raise bad_input(saved.place, "file-unreadable.binary")
 
 
 def _first_bad_line(saved: Saved, encoding: str) -> int | None:

@@ -89,7 +89,7 @@ def _json_sheets(saved: Saved, encoding: str, notes: tuple[str, ...]) -> list[Sh
     most = limits.MAX_FILE_BYTES // _JSON_GROWTH
     with saved.open() as raw, io.TextIOWrapper(raw, encoding) as file:
         if len(text := file.read(most + 1)) > most:
-            raise bad_input(saved.place, "json-too-large", most=most)
+            raise bad_input(saved.place, "too-large.json", most=most)
 
     def copies(rows: list[Row]) -> Generator[Row]:
         return (row.copy() for row in rows)
@@ -122,7 +122,7 @@ def _text_rows(saved: Saved, encoding: str, delimiter: str) -> Generator[Row]:
                 done += 1
                 yield row
         except csv.Error:
-            raise bad_input(f"{saved.place}, row {done + 1}", "quote-not-closed") from None
+            raise bad_input(f"{saved.place}, row {done + 1}", "bad-syntax.quote") from None
 
 
 @contextmanager
@@ -133,7 +133,9 @@ def _opened_as(saved: Saved, kind: str) -> Iterator[Any]:
         except (InputError, MemoryError, KeyboardInterrupt, GeneratorExit, SystemExit):
             raise
         except BaseException as error:  # damage shows in any layer, even as a panic in Rust
-            raise bad_input(saved.place, "workbook-unreadable", kind=kind, error=error) from error
+            raise bad_input(
+                saved.place, "file-unreadable.workbook", kind=kind, error=error
+            ) from error
 
 
 @contextmanager
@@ -218,7 +220,7 @@ def _parquet_rows(saved: Saved) -> Generator[Row]:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise bad_input(saved.place, "parquet-needs-extra") from None
+        raise bad_input(saved.place, "file-unreadable.parquet") from None
 
     def texts(column: Any) -> list[str]:
         if pyarrow.types.is_timestamp(column.type):  # Python has no nanoseconds

@@ -72,7 +72,7 @@ def _times(column: Column) -> Ints:
     times = np.array([clock.time_alone(text) for text in column.texts], dtype=np.int64)
     for code in np.flatnonzero(times == clock.NO_TIME).tolist():
         if not has_no_value(text := column.texts[code]):
-            raise column.error(column.first_cell(code), "not-a-time-of-day", text=text)
+            raise column.error(column.first_cell(code), "not-a-date.time", text=text)
     return times[column.codes]
 
 
@@ -81,11 +81,8 @@ def _put_together(columns: list[Column], parts: list[str | None]) -> Column:
     known = (["year", "month", "day"], ["year", "month"], ["year", "week"])
     order = next((one for one in known if set(one) == set(by_part)), None)
     if order is None or len(order) != len(columns):
-        raise bad_input(
-            columns[0].source,
-            "columns-make-no-date",
-            columns=some(quoted(column.name) for column in columns),
-        )
+        names = some(quoted(column.name) for column in columns)
+        raise bad_input(columns[0].source, "no-dates.columns", columns=names)
     codes, firsts = combined([by_part[part].codes for part in order])
     texts = []
     for cell in firsts.tolist():
@@ -95,9 +92,7 @@ def _put_together(columns: list[Column], parts: list[str | None]) -> Column:
             texts.append("")
         elif None in values:
             at = values.index(None)
-            raise by_part[order[at]].error(
-                cell, "not-a-part-of-a-date", cell=cells[at], part=order[at]
-            )
+            raise by_part[order[at]].error(cell, "not-a-date.part", cell=cells[at], part=order[at])
         else:
             texts.append(("-W" if "week" in order else "-").join(f"{v:02}" for v in values))
     name = ", ".join(column.name for column in columns)

@@ -17,7 +17,7 @@ from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.grid import Grid, fit_row
 from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.checks import column_key, tidy
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.text import counted, some
 
 _BATCH_ROWS = 512  # few enough for the processor's cache, and to die before a garbage collection
@@ -47,12 +47,17 @@ def find_column(header: Sequence[str], name: str, place: str) -> int | None:
     if len(found) > 1:
         raise bad_input(
             place,
-            "column-name-repeated",
+            "given-twice.header",
             name=header[found[1]],
             first=found[0] + 1,
             second=found[1] + 1,
         )
     return found[0] if found else None
+
+
+def no_such_column(place: str, header: Sequence[str], name: str, remedy: str) -> InputError:
+    names = [cell for cell in header if cell]
+    return bad_input(place, "no-such-column", name=name, names=names, remedy=remedy)
 
 
 def header_place(grid: Grid) -> str:
@@ -63,14 +68,8 @@ def need_column(grid: Grid, name: str, remedy: str) -> int:
     header = grid.header
     position = find_column(header, name, header_place(grid))
     if position is None:
-        names = [cell for cell in header if cell]
-        raise bad_input(
-            header_place(grid),
-            "no-such-column",
-            name=name,
-            names=names,
-            remedy=" ".join([*grid.notes, cells.suggestion(name, names) + remedy]),
-        )
+        remedy = " ".join([*grid.notes, cells.suggestion(name, filter(None, header)) + remedy])
+        raise no_such_column(header_place(grid), header, name, remedy)
     return position
 
 

@@ -18,6 +18,7 @@ from fleetmix_sppy.inputs.files.saved import (
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.checks import natural_key
 from fleetmix_sppy.support.errors import InputError, bad_input
+from fleetmix_sppy.support.text import quoted
 
 _STRING = re.compile(r""""[^"\n]*"|'[^'\n]*'|#.*""")  # or a comment
 _PATHS = re.compile(
@@ -31,7 +32,7 @@ _STRING_OR_HARD_SPACE = re.compile(r""""[^"\n]*"|'[^'\n]*'|(\u00a0)""")
 def read_toml(path: Path) -> dict[str, Any]:
     saved = plain_file(path, limits.MAX_INSTANCE_BYTES)
     if path.suffix.lower() in (*TABLE_SUFFIXES, ".zip", ".gz"):
-        raise bad_input(str(path), "table-given-as-instance")
+        raise bad_input(str(path), "not-a-file.table")
     with reading(path):
         text = path.read_text(find_encoding(saved, Form(setting=None))).lstrip("\ufeff")
     text = _PATHS.sub(lambda paths: _STRING.sub(_with_backslashes_kept, paths[0]), text)
@@ -41,7 +42,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise _explained(path, text, str(error)) from None
     except (ValueError, RecursionError):
-        raise bad_input(str(path), "toml-too-deep") from None
+        raise bad_input(str(path), "bad-syntax.deep") from None
 
 
 def _with_backslashes_kept(string: re.Match[str]) -> str:
@@ -52,12 +53,16 @@ def _explained(path: Path, text: str, message: str) -> InputError:
     found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message)
     remedy = "Put text in straight quotes, and write numbers as 1234.5, with no unit"
     if not found:
-        return bad_input(str(path), "invalid-toml", reason=message, remedy=remedy)
+        return bad_input(str(path), "bad-syntax.toml", reason=message, remedy=remedy, text="this")
     line = text.split("\n")[int(found[2]) - 1].strip()
     if re.search("overwrite|twice", found[1]):
         remedy = "Give each key once in its block, and start each level with [[level]]"
     return bad_input(
-        f"{path}, line {found[2]}", "invalid-toml-line", line=line, reason=found[1], remedy=remedy
+        f"{path}, line {found[2]}",
+        "bad-syntax.toml",
+        reason=found[1],
+        remedy=remedy,
+        text=quoted(line),
     )
 
 
@@ -104,9 +109,6 @@ def file_beside(instance_file: Path, written: str, place: str) -> Path:
     if not os.path.exists(path):
         beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK | os.X_OK) else []
         raise bad_input(
-            place,
-            "no-such-file-beside-instance",
-            path=str(path),
-            hint=suggestion(path.name, beside),
+            place, "no-such-file.relative", path=str(path), hint=suggestion(path.name, beside)
         )
     return path

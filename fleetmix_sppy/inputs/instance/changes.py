@@ -22,7 +22,7 @@ from fleetmix_sppy.inputs.instance.document import (
     check_blocks,
 )
 from fleetmix_sppy.support.checks import declared, name_key
-from fleetmix_sppy.support.errors import InputError, bad_input
+from fleetmix_sppy.support.errors import InputError, bad_input, wrong_kind
 from fleetmix_sppy.support.text import some
 
 Changes = Mapping[str, Any] | Sequence[str]
@@ -52,7 +52,7 @@ def parsed(changes: Changes) -> list[tuple[str, Any]]:
     for setting in [changes] if isinstance(changes, str) else changes:
         key, _, written = (part.strip() for part in str(setting).partition("="))
         if not key or not written:
-            raise bad_input("--set", "not-key-and-value", setting=setting)
+            raise wrong_kind("--set", setting, "KEY=VALUE", "budget=2e6 or demand=+10%")
         value: Any = None if written.lower() == "none" else written
         with suppress(tomllib.TOMLDecodeError):
             value = tomllib.loads(f"value = {written}")["value"]
@@ -98,7 +98,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
         if key == "demand":
             factor = _factor(value, place)
             if factor is None:
-                raise bad_input(place, "demand-change-not-percent", value=value)
+                raise wrong_kind(place, value, "a change in percent", "+10%")
             scale |= {block["name"]: scale.get(block["name"], 1) * factor for block in blocks}
         elif key == "levels":
             keys["level"] = level_blocks(value)
@@ -107,7 +107,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
         check_blocks(keys)
     names = [block["name"] for block in keys["level"]]
     if lost := [name for name in scale if name not in names]:
-        raise bad_input("--set", "scaled-level-gone", level=lost[0])
+        raise bad_input("--set", "not-a-choice.scaled", level=lost[0])
     flags = [written(*change) for change in changes]
     known = document.settings is not None and None not in flags
     settings = (*(document.settings or ()), *filter(None, flags)) if known else None
@@ -116,7 +116,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
 
 def level_blocks(levels: Any) -> list[dict[str, Any]]:
     if not isinstance(levels, Sequence) or not all(isinstance(one, Level) for one in levels):
-        raise bad_input("levels", "not-levels", levels=levels)
+        raise wrong_kind("levels", levels, "a list of levels", "[Level(name=..., ...), ...]")
     return [
         {
             key: value
@@ -140,7 +140,7 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
             names = [block["name"] for block in blocks]
             raise bad_input(
                 f"--set {name}",
-                "no-such-block",
+                "not-a-choice.block",
                 kinds=" or ".join(kinds),
                 name=f" {owner!r}" if owner else "",
                 remedy=f"{suggestion(owner, names)}Use {some(names)}"
@@ -152,9 +152,7 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
         yield keys
     else:
         valid = [*(key for keys in _BLOCK_KEYS.values() for key in keys), *TOP_KEYS, *DEMAND_KEYS]
-        raise bad_input(
-            f"--set {name}", "not-an-instance-key", name=name, hint=suggestion(key, valid)
-        )
+        raise bad_input(f"--set {name}", "unknown-key.set", name=name, hint=suggestion(key, valid))
 
 
 def _factor(value: Any, place: str) -> float | None:
@@ -162,7 +160,7 @@ def _factor(value: Any, place: str) -> float | None:
         return None
     found = _RELATIVE.fullmatch(value)
     if not found or (percent := float(found[1].replace(" ", ""))) < -100:
-        raise bad_input(place, "not-a-signed-percent", value=value)
+        raise bad_input(place, "wrong-kind.percent", value=value)
     return (100 + percent) / 100
 
 
@@ -179,9 +177,8 @@ def _assign(blocks: list[dict[str, Any]], key: str, value: Any, place: str) -> N
     )
     having = [block for block in blocks if block.get(key, defaults.get(key)) is not None]
     if not having:
-        raise bad_input(
-            place, "nothing-to-scale", key=key, value=value, amounts=_AMOUNTS.get(key, "it a value")
-        )
+        amounts = _AMOUNTS.get(key, "it a value")
+        raise bad_input(place, "missing-key.to-scale", key=key, value=value, amounts=amounts)
     for block in having:
         block[key] = _times(block.get(key, defaults.get(key)), factor, key, place)
 
@@ -195,7 +192,7 @@ def _times(value: Any, factor: float, key: str, place: str) -> Any:
     if key in ("max_wait", "job_time", "patience", "notice", "payback") and isinstance(value, str):
         return durations.scaled(value, factor, place)
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise bad_input(place, "not-a-number-to-scale", value=value)
+        raise bad_input(place, "wrong-kind.to-scale", value=value)
     if math.isinf(value):
         return value
     product = float(f"{float(value) * factor:.15g}")  # 1.1 × 100 is 110, as one would type it

@@ -140,10 +140,7 @@ class Document:
             own, table = given.read(service.levels)
             if own.periods != service.periods:
                 raise bad_input(
-                    "periods",
-                    "periods-differ-from-scenarios",
-                    periods=service.periods,
-                    found=own.periods,
+                    "periods", "wrong-length.scenarios", periods=service.periods, found=own.periods
                 )
             return table, ()
         if hasattr(block.get("history"), "to_csv"):
@@ -188,7 +185,7 @@ def _check_format(document: Mapping[str, Any]) -> None:
     """First of all, for another format may have other keys."""
     version = document.get("format", FORMAT)
     if isinstance(version, bool) or version != FORMAT:
-        raise bad_input("format", "unknown-format", version=version, format=FORMAT)
+        raise bad_input("format", "not-a-choice.format", version=version, format=FORMAT)
 
 
 def _check_keys(
@@ -224,7 +221,7 @@ def _blocks(
     blocks: object, kind: str, valid: Collection[str], required: Collection[str]
 ) -> Sequence[Mapping[str, Any]]:
     if not isinstance(blocks, list | tuple) or not all(isinstance(one, Mapping) for one in blocks):
-        raise bad_input(kind, "not-blocks", kind=kind)
+        raise bad_input(kind, "wrong-kind.blocks", kind=kind)
     for position, block in enumerate(blocks, start=1):
         _check_keys(block, f"{kind} {block.get('name', position)!r}", valid, required)
     return blocks
@@ -252,44 +249,39 @@ def _check_hours(service: Service, source: DemandSource) -> None:
     fleet, waits = service.fleet, service.waits
     for shift, duty in zip(fleet.terms.shifts, fleet.on.T, strict=False):
         if not duty.any():
-            raise bad_input(f"shift {shift.name!r}", "shift-never-on-duty")
+            raise bad_input(f"shift {shift.name!r}", "counts-nothing.hours")
         _check_weekdays(shift, source, f"shift {shift.name!r}")
     for name, hours, shares in zip(service.names, waits.hours, waits.open.T, strict=True):
         if not shares.any():
-            raise bad_input(f"level {name!r}, business_hours", "never-open")
+            raise bad_input(f"level {name!r}, business_hours", "counts-nothing.hours")
         _check_weekdays(hours, source, f"level {name!r}, business_hours")
 
 
 def _check_weekdays(hours: Shift, source: DemandSource, place: str) -> None:
     if hours.days and (weekday := getattr(source, "weekday_to_set", None)):
         raise bad_input(
-            f"{place}, days", "held-out-weekdays-differ", weekday=weekday, setting=weekday.lower()
+            f"{place}, days", "off-period.weekday", weekday=weekday, setting=weekday.lower()
         )
 
 
 def _check_source(demand: object, blocks: Sequence[Mapping[str, Any]]) -> None:
     if not isinstance(demand, dict):
-        raise bad_input("demand", "demand-not-a-block")
+        raise bad_input("demand", "wrong-kind.block")
     _check_keys(demand, "[demand]", DEMAND_KEYS, ())
     given = [source for source in SOURCE_KEYS if source in demand]
     if len(given) != 1:
-        raise bad_input(
-            "[demand]",
-            "not-one-demand-source",
-            given=" and ".join(given) or "no source",
-            choices=SOURCE_KEYS,
-        )
+        has = " and ".join(given) or "no source"
+        raise bad_input("[demand]", "keys-clash.source", given=has, choices=SOURCE_KEYS)
     source = given[0]
     for key in demand:
         if key not in SOURCE_KEYS[source]:
             owners = " or ".join(name for name, keys in SOURCE_KEYS.items() if key in keys)
             raise bad_input(
-                f"[demand], {key}", "key-of-another-source", owners=owners, source=source
+                f"[demand], {key}", "does-not-apply.source", owners=owners, source=source
             )
     if source == "distribution":
         _check_keys(demand, "[demand]", DEMAND_KEYS, needed(DistributionKeys))
     for block in blocks:
         if "demand_from" in block and source != "history":
-            raise bad_input(
-                f"level {block['name']!r}, demand_from", "key-needs-history", source=source
-            )
+            place = f"level {block['name']!r}, demand_from"
+            raise bad_input(place, "does-not-apply.source", source=source, owners="history")

@@ -100,7 +100,7 @@ def changed_instance(instance: Instance, pairs: list[tuple[str, Any]]) -> Instan
     if not pairs:
         return instance
     if instance._document is None:
-        raise bad_input("--set", "instance-without-keys")
+        raise bad_input("--set", "does-not-apply.set")
     document = changes.changed(instance._document, pairs)
     said = ", ".join(changes.written(*pair) or f"other {pair[0]}" for pair in pairs)
     name = f"{instance.name}{',' if instance._document.settings else ' with'} {said}"

@@ -90,7 +90,7 @@ def parse_levels(text: str) -> Levels:
         name, _, sources = (part.strip() for part in item.partition("="))
         parts = [part.strip() for part in re.split(r"\+(?=\s*[^\s+])", sources or name)]
         if not name or not all(parts) or name in levels or item.strip().endswith("="):
-            raise bad_input("--levels", "not-a-level-list", item=item)
+            raise bad_input("--levels", "wrong-kind.levels", item=item)
         levels[name] = parts
     return levels
 
@@ -128,7 +128,7 @@ def resolved(levels: Levels, names: Collection[str], groups: Levels | None = Non
             hint = "" if found else suggestion(short, names)
             raise bad_input(
                 "--levels",
-                "no-single-category",
+                "not-a-choice.category",
                 name=short,
                 problem=problem,
                 hint=hint,
@@ -136,7 +136,7 @@ def resolved(levels: Levels, names: Collection[str], groups: Levels | None = Non
             )
         its = blocks.get(found[0], found)
         for twice in taken.intersection(its):
-            raise bad_input("--levels", "category-twice-in-levels", name=twice)
+            raise bad_input("--levels", "given-twice.in-levels", name=twice)
         taken.update(its)
         return its
 

@@ -93,7 +93,7 @@ def _with_known_hours(instance: Instance) -> Instance:
     lacking = ~np.isnan(fleet.hours_per_person) & np.isnan(fleet.duty_hours).any(axis=1)
     if lacking.any():
         levels = list(compress(service.names, lacking))
-        raise bad_input(instance.name, "people-need-hours", levels=levels, noun=service.period.noun)
+        raise bad_input(instance.name, "missing-key.hours", levels=levels, noun=service.period.noun)
     return instance
 
 
@@ -130,7 +130,7 @@ def build_instance(
     if isinstance(demand, Mapping) or _is_history(demand):
         if probability is not None or minimum is not None:
             given = "minimum" if probability is None else "probability"
-            raise bad_input(given, "probability-without-scenarios")
+            raise bad_input(given, "needs-another", value="it", other="scenarios as the demand")
         block = dict(demand) if isinstance(demand, Mapping) else {"history": demand}
     else:
         block = {"scenarios": InMemory(demand, probability, minimum)}
@@ -163,6 +163,6 @@ def load_test_set(path: str | os.PathLike[str] | DataFrame, service: Service) ->
             own, table = InMemory(path, None, None).read(service.levels)
         if own.periods != service.periods:
             raise bad_input(
-                "--test-demand", "test-periods-differ", periods=own.periods, wanted=service.periods
+                "--test-demand", "wrong-length.test", periods=own.periods, wanted=service.periods
             )
     return TestSet(table.scenarios, "table")

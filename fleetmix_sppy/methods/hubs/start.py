@@ -55,7 +55,7 @@ def run(problem: Problem, settings: Settings, progress: text.Progress) -> Attemp
     except launch.MPIUnavailableError as error:
         if task.method != "ph":
             raise of_kind(
-                launch.MPIUnavailableError, "hub-needs-mpi", method=task.method, error=error
+                launch.MPIUnavailableError, "mpi-did-not-start.hub", method=task.method, error=error
             ) from None
         seconds = max(task.deadline - time.time(), _NO_TIME) if settings.time_limit else None
         alone = run(problem, replace(settings, ranks=1, time_limit=seconds), progress)
@@ -89,14 +89,14 @@ def _if_stalled(task: HubTask, final: Attempt) -> tuple[str, ...]:
 def checked_task(problem: Problem, settings: Settings) -> HubTask:
     method = str(settings.method)
     if method == "lshaped" and len(problem.tree) > 1:
-        raise bad_input("--method", "lshaped-with-reviews")
+        raise bad_input("--method", "option-with-reviews.lshaped")
     available_solver(settings.solver_name)
     launch.check_job(settings.ranks)
     ranks, spokes = _cylinders(problem, settings)
     if ranks // (len(spokes) + 1) > len(problem.scenarios):
         raise bad_input(
             "--ranks",
-            "too-many-ranks",
+            "ranks-do-not-fit.scenarios",
             ranks=ranks,
             count=len(problem.scenarios),
             most=len(_SPOKES[method]) + 1,
@@ -109,7 +109,11 @@ def checked_task(problem: Problem, settings: Settings) -> HubTask:
     if (bundles := bundle_count(problem, share, settings.scenarios_per_bundle)) < share:
         count = len(problem.scenarios)
         raise bad_input(
-            "--scenarios-per-bundle", "too-few-bundles", count=count, bundles=bundles, ranks=share
+            "--scenarios-per-bundle",
+            "ranks-do-not-fit.bundles",
+            count=count,
+            bundles=bundles,
+            ranks=share,
         )
     return task
 

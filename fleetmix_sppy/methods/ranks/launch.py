@@ -100,16 +100,16 @@ def in_fresh_process(function: Task, payload: Any, listener: Listener) -> tuple[
 
 def check_job(ranks: int | None) -> None:
     if job.size() > 1 and ranks not in (None, job.size()):
-        raise bad_input("--ranks", "ranks-differ-from-job", ranks=ranks, size=job.size())
+        raise bad_input("--ranks", "ranks-do-not-fit.job", ranks=ranks, size=job.size())
 
 
 def find_mpiexec() -> str:
     """The launcher of this environment, even if it is not activated; else the one on PATH."""
     if importlib.util.find_spec("mpi4py") is None:
-        raise of_kind(MPIUnavailableError, "no-mpi4py")
+        raise of_kind(MPIUnavailableError, "not-installed.mpi", missing="mpi4py is not installed")
     found = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
     if found is None:
-        raise of_kind(MPIUnavailableError, "no-mpiexec")
+        raise of_kind(MPIUnavailableError, "not-installed.mpi", missing="there is no mpiexec")
     return found
 
 
@@ -218,4 +218,4 @@ def _start_failure(reported: FleetmixError | None, log: list[str]) -> MPIUnavail
         reason = reported or (errors[-1] if errors else "no answer")
         return of_kind(MPIUnavailableError, "mpi-did-not-start", reason=reason)
     words = textwrap.shorten(" ".join(said), _REASON_LENGTH)
-    return of_kind(LauncherRefusedError, "launcher-refused", words=words)
+    return of_kind(LauncherRefusedError, "mpi-did-not-start.launcher", words=words)

@@ -28,9 +28,9 @@ def world(size: int) -> Any:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise failure("mpi4py-broken", reason=str(error).splitlines()[0]) from error
+        raise failure("mpi-did-not-start.mpi4py", reason=str(error).splitlines()[0]) from error
     if MPI.COMM_WORLD.size != size:
-        raise failure("mpi-libraries-differ", size=size, seen=MPI.COMM_WORLD.size)
+        raise failure("mpi-did-not-start.libraries", size=size, seen=MPI.COMM_WORLD.size)
     return MPI.COMM_WORLD
 
 
@@ -39,7 +39,7 @@ def as_failure(error: BaseException, rank: int) -> FleetmixError:
         return error
     if isinstance(error, KeyboardInterrupt):
         return failure("interrupted")
-    return failure("rank-failed", rank=rank, error=repr(error))
+    return failure("process-died.rank", rank=rank, error=repr(error))
 
 
 def read_reports(file: BinaryIO) -> Iterator[Any]:

@@ -53,7 +53,7 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
             try:
                 return super().lshaped_algorithm(converger)
             except NoFeasibleSolutionError:
-                raise infeasible("lshaped-no-plan") from None
+                raise infeasible("limits-conflict.constraints") from None
 
     def create_root(self) -> None:
         if self.options.get("threads"):
@@ -68,7 +68,7 @@ class LShaped(_theirs.LShapedMethod):  # type: ignore[name-defined]
         share = self._gathered({name: m._mpisppy_probability for name, m in models.items()})
         alone = self._gathered({name: part.least() for name, part in self._subproblems.items()})
         if None in alone.values():
-            raise infeasible("lshaped-no-plan")
+            raise infeasible("limits-conflict.constraints")
         self.money = money_unit(sum(share[name] * abs(least[0]) for name, least in alone.items()))
         root.eta = pyo.Var(
             self.all_scenario_names, bounds=lambda _, name: (alone[name][0] / self.money, None)

@@ -35,7 +35,7 @@ class Subproblem:
             variable.fixed, variable.bounds = False, tuple(map(float, bounds))
         objective = sputils.find_active_objective(model)
         objective.deactivate()
-        block = model._lshaped_cost = pyo.Block()
+        block = model.lshaped_cost = pyo.Block()
         block.objective = pyo.Objective(expr=int(objective.sense) * objective.expr)
         money = first_recourse(model).problem.service.xi_unit
         self._cost = self._function(block, self._variables, money)
@@ -52,7 +52,7 @@ class Subproblem:
 
     @cached_property
     def _distance(self) -> Any:
-        block = self._model._lshaped_distance = pyo.Block()
+        block = self._model.lshaped_distance = pyo.Block()
         index = range(len(self._variables))
         block.plan, block.apart = pyo.Var(index), pyo.Var(index, within=pyo.NonNegativeReals)
         block.rows = pyo.ConstraintList()
@@ -105,7 +105,7 @@ class _FromDuals:
             return None
         duals = [self._model.dual.get(pin) for pin in self._block.pins.values()]
         if None in duals:
-            raise failure("lshaped-no-duals")
+            raise failure("solver-ended-badly.duals")
         return value, self._unit * np.array(duals)
 
     def _solve(self, *, pinned: bool) -> float | None:
@@ -117,7 +117,7 @@ class _FromDuals:
         try:
             results = self._solver.solve(self._model, load_solutions=False)
         except NotImplementedError as error:
-            raise failure("lshaped-no-duals") from error
+            raise failure("solver-ended-badly.duals") from error
         ending = results.solver.termination_condition
         if ending == pyo.TerminationCondition.optimal:
             self._model.solutions.load_from(results)
@@ -126,4 +126,4 @@ class _FromDuals:
             return self._unit * pyo.value(self._block.objective)
         if pinned or ending == pyo.TerminationCondition.infeasible:
             return None
-        raise failure("lshaped-subproblem-failed", ending=ending)
+        raise failure("solver-ended-badly.subproblem", ending=ending)

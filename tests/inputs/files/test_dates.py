@@ -51,7 +51,7 @@ def test_what_is_no_date_is_refused(text):
 def test_dates_that_read_both_ways_need_the_key():
     texts = ("01/01/2024", "01/02/2024 10:31")
     with refused(
-        "row 3", "'01/02/2024'", "date-order-undecided", "1 February 2024", "2 January 2024"
+        "row 3", "'01/02/2024'", "undecided.day-first", "1 February 2024", "2 January 2024"
     ):
         read(*texts)
     assert read(*texts, day_first=True)[1] == date(2024, 2, 1)
@@ -69,13 +69,13 @@ def test_a_mixture_of_orders_is_refused():
 
 
 def test_the_key_does_not_override_the_file():
-    with refused("row 2", "date-against-day-first", "false"):
+    with refused("row 2", "not-a-date.day-first", "false"):
         read("13/02/2024", day_first=False)
     assert read("2024-01-02", day_first=True) == [date(2024, 1, 2)]
 
 
 def test_a_short_year_that_may_come_first_is_refused():
-    with refused("'24-01-01'", "year-first-or-last"):
+    with refused("'24-01-01'", "undecided.year"):
         read(*(f"{day:%y-%m-%d}" for day in days(40)))
 
 

@@ -45,9 +45,9 @@ def test_the_form_changes_nothing(tmp_path, form):
 @pytest.mark.parametrize(
     ("text", "parts"),
     [
-        (FORMS["records"][:36], ["line 4", "invalid-json"]),
-        ('{"a": [1, 2]}', ["json-without-records"]),
-        ("[" * 100_000, ["json-too-deep"]),
+        (FORMS["records"][:36], ["line 4", "bad-syntax.json"]),
+        ('{"a": [1, 2]}', ["bad-syntax.records"]),
+        ("[" * 100_000, ["bad-syntax.records"]),
     ],
     ids=["cut", "no records", "deep"],
 )
@@ -76,7 +76,7 @@ def test_months_may_run_across_as_yyyymm(tmp_path, year):
 
 
 def test_six_digits_that_read_two_ways_are_refused(tmp_path):
-    with refused("six-digit-date-undecided", "January 2012", "1 December 2020"):
+    with refused("undecided.digits", "January 2012", "1 December 2020"):
         load_history(tmp_path, [["date", "a", "b"], *([201201 + n, 1, 2] for n in range(9))])
 
 

@@ -60,7 +60,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, form):
 @pytest.mark.parametrize("pack", [gzip.compress, lambda text: as_zip({"x.csv": text})])
 def test_the_size_limit_holds_once_unpacked(tmp_path, monkeypatch, pack):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10_000)
-    with refused("unpacked-file-too-large", "10,000"):
+    with refused("too-large.unpacked", "10,000"):
         load_history(tmp_path, pack(TEXT + b"\n" * 10_000))
 
 
@@ -68,13 +68,13 @@ def test_repeats_count_towards_the_size(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100_000)
     long_text = [["date", "a", "b"], *[["2024-01-01", 1, "x" * 1000]] * 200]
     for content in (as_ods(ROWS, repeats=100), as_parquet(long_text)):
-        with refused("unpacked-file-too-large"):
+        with refused("too-large.unpacked"):
             load_history(tmp_path, content)
 
 
 def test_parquet_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with refused("parquet-needs-extra"):
+    with refused("file-unreadable.parquet"):
         load_history(tmp_path, b"PAR1 and so on")
 
 

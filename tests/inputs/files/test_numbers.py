@@ -66,7 +66,7 @@ def test_another_column_can_decide_the_mark(tmp_path):
     [(";", ["5", "1.234"]), (";", ["987", "1,234"]), ("\t", ["1500", "1,234"])],
 )
 def test_an_undecided_mark_needs_the_key(tmp_path, delimiter, counts):
-    with refused("row 3", repr(counts[1]), "decimal-mark-undecided", "1.234", "1234", "decimal ="):
+    with refused("row 3", repr(counts[1]), "undecided.decimal", "1.234", "1234", "decimal ="):
         load(tmp_path, delimiter, counts)
     for mark in ".,":
         read = by_label(load(tmp_path, delimiter, counts, f'decimal = "{mark}"'))
@@ -94,7 +94,7 @@ def test_only_its_own_level_can_show_that_a_number_is_in_thousands(tmp_path, sha
 
     assert by_label(read(["980", "1.125"]))["2024-01-02"] == [950, 1125]
     for fractions in (["2", "1.125"], ["1.375", "1.125"]):
-        with refused("decimal-mark-undecided", "decimal ="):
+        with refused("undecided.decimal", "decimal ="):
             read(fractions)
 
 
@@ -105,10 +105,10 @@ def test_a_point_that_looks_like_grouping_gets_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("count", "fault"),
     [
-        ("-3", "cell-negative"),
-        ("few", "cell-not-a-number"),
-        ("1e99", "cell-too-large"),
-        ("2,5", "decimal-marks-mixed"),
+        ("-3", "bad-cell.negative"),
+        ("few", "bad-cell"),
+        ("1e99", "bad-cell.above"),
+        ("2,5", "bad-cell.decimal"),
     ],
 )
 def test_a_bad_count_is_refused(tmp_path, count, fault):

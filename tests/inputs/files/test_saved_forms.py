@@ -152,18 +152,18 @@ def test_rows_are_numbered_as_in_a_spreadsheet_across_batches(tmp_path):
 @pytest.mark.parametrize(
     ("content", "parts"),
     [
-        (b"", ["file-empty"]),
-        ("\n\n", ["no-header"]),
+        (b"", ["no-data.file"]),
+        ("\n\n", ["no-data.header"]),
         ("date,a,b\n", ["no-data"]),
         (
             "date,a,b,A\n2024-01-01,1,2,3\n",
-            ["row 1", ("column-name-repeated", "'A'"), ("column-name-repeated", "2", "4")],
+            ["row 1", ("given-twice.header", "'A'"), ("given-twice.header", "2", "4")],
         ),
-        ("date,a,b\n2024-01-01,1,234,5\n", ["row 2", ("row-too-wide", "4"), "quotes"]),
-        ('date,a,b,n\n2024-01-01,1,2,"x\n2024-01-02,1,2,y\n', ["row 2", "quote-not-closed"]),
+        ("date,a,b\n2024-01-01,1,234,5\n", ["row 2", ("bad-syntax.width", "4"), "quotes"]),
+        ('date,a,b,n\n2024-01-01,1,2,"x\n2024-01-02,1,2,y\n', ["row 2", "bad-syntax.quote"]),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", ["xls"]),
-        (b"PK\x03\x04 cut short", ["packed-file-damaged"]),
-        (bytes(range(256)), ["not-text"]),
+        (b"PK\x03\x04 cut short", ["file-unreadable.damaged"]),
+        (bytes(range(256)), ["file-unreadable.binary"]),
         ("date,a,b\n2024-01-01,1,2\n".encode("utf-16")[:-1], [("wrong-encoding", "utf-16")]),
     ],
 )
@@ -187,7 +187,7 @@ def test_another_code_page_needs_its_key(tmp_path):
 
 def test_mixed_encodings_are_refused(tmp_path):
     content = "date,priority\n2024-01-01,é\n".encode() + "2024-01-01,é\n".encode("cp1252")
-    with refused("encoding-unknown"):
+    with refused("wrong-encoding.unknown"):
         load_history(tmp_path, content, LOG, levels=["é"])
 
 
@@ -196,6 +196,6 @@ def test_rival_sheets_need_their_key(tmp_path):
     book = as_xlsx(North=[header, [days(1)[0], 1, 2]], South=[header, [days(1)[0], 3, 1.234]])
     with refused("'North', 'South'", "sheet ="):
         load_history(tmp_path, book)
-    with refused("no-such-sheet", "'East'", "'North'"):
+    with refused("no-such-file.sheet", "'East'", "'North'"):
         load_history(tmp_path, book, 'sheet = "East"')
     assert by_label(load_history(tmp_path, book, 'sheet = "south"')) == {"2024-01-01": [3, 1.234]}

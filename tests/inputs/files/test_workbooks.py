@@ -52,5 +52,5 @@ def test_day_numbers_may_count_from_1904(tmp_path, saved_as):
 @pytest.mark.parametrize("saved_as", [*KINDS, partial(as_xls, formulas=True)])
 def test_an_error_is_no_blank(tmp_path, saved_as):
     rows = [["date", "a", "b"], ["2024-01-01", 5, 1], ["2024-01-02", 6, ERROR]]
-    with refused("row 3", "'b'", "'#", "cell-not-a-number"):
+    with refused("row 3", "'b'", "'#", "bad-cell"):
         load_history(tmp_path, saved_as(rows))

@@ -89,19 +89,19 @@ def test_rounding_that_swallows_the_change_is_said():
 @pytest.mark.parametrize(
     ("setting", "parts"),
     [
-        ("budget", [("not-key-and-value", "set"), "not-key-and-value"]),
+        ("budget", [(("wrong-kind", "KEY=VALUE"), "set"), ("wrong-kind", "KEY=VALUE")]),
         ("buget=5", ["set buget", "'budget'"]),
-        ("vam.penalty=5", ["no-such-block", "level", "'vam'", "'van'"]),
-        ("van.budget=5", ["not-an-instance-key"]),
-        ("budget=+10%", [("nothing-to-scale", "budget")]),
-        ("penalty=20%", ["not-a-signed-percent"]),
-        ("penalty=-120%", ["not-a-signed-percent"]),
-        ("demand=1.1", ["demand-change-not-percent"]),
-        ("penalty=lots", ["penalty (with penalty=lots)", "not-a-number"]),
-        ("cost_factor=2", [("no-such-block", "shift")]),
-        ("level=3", ["not-blocks"]),
+        ("vam.penalty=5", ["not-a-choice.block", "level", "'vam'", "'van'"]),
+        ("van.budget=5", ["unknown-key.set"]),
+        ("budget=+10%", [("missing-key.to-scale", "budget")]),
+        ("penalty=20%", ["wrong-kind.percent"]),
+        ("penalty=-120%", ["wrong-kind.percent"]),
+        ("demand=1.1", [("wrong-kind", "a change in percent")]),
+        ("penalty=lots", ["penalty (with penalty=lots)", ("wrong-kind", "a number")]),
+        ("cost_factor=2", [("not-a-choice.block", "shift")]),
+        ("level=3", ["wrong-kind.blocks"]),
         ("rule=[{at_most = 3}]", [("missing-key", "'name'")]),
-        ("periods=3", [("periods-differ-from-scenarios", "1")]),
+        ("periods=3", [("wrong-length.scenarios", "1")]),
     ],
 )
 def test_a_bad_setting_is_refused(setting, parts):
@@ -188,7 +188,7 @@ def test_python_speaks_of_arguments():
 
 
 def test_a_scaled_level_cannot_be_renamed_away_from_its_scale():
-    with refused("scaled-level-gone", "'van'"):
+    with refused("not-a-choice.scaled", "'van'"):
         vans([[10]]).replace({"demand": "+100%", "van.name": "truck"})
 
 

@@ -37,10 +37,10 @@ def test_paths_are_relative_to_the_instance_and_may_lean_either_way(tmp_path, mo
 @pytest.mark.parametrize(
     ("old", "new", "parts"),
     [
-        ("format = 1", "format = 2\nnovelty = 1", ["format", ("unknown-format", "2")]),
+        ("format = 1", "format = 2\nnovelty = 1", ["format", ("not-a-choice.format", "2")]),
         ("format = 1", "format = true", ["format", "True"]),
         ("format = 1", "", [("missing-key", "'format'"), "format = 1"]),
-        ("periods = 2", "period = 2", [("not-a-period", "period", "2"), "not-a-period"]),
+        ("periods = 2", "period = 2", [("wrong-kind.period", "period", "2"), "wrong-kind.period"]),
         ("periods = 2", "perods = 2", ["Did you mean 'periods'"]),
         ("periods = 2", "periods = 10000000", ["periods", "10000000", "10,000"]),
         ("penalty", "penalti", ["level 'a'", "Did you mean 'penalty'"]),
@@ -48,27 +48,31 @@ def test_paths_are_relative_to_the_instance_and_may_lean_either_way(tmp_path, mo
         (
             "penalty = 160",
             "penalty = -1",
-            ["level 'a', penalty", ("number-too-small", "-1", "is negative")],
+            ["level 'a', penalty", ("out-of-range.below", "-1", "is negative")],
         ),
         (
             "penalty = 160",
             "penalty = [1, 2, 3]",
-            [("list-does-not-fit-periods", "3"), ("list-does-not-fit-periods", "2")],
+            [("wrong-length.periods", "3"), ("wrong-length.periods", "2")],
         ),
         ("penalty = 160", "penalty = 1,5", ["line 8", "'penalty = 1,5'"]),
         ("penalty = 160", "penalty = 1\npenalty = 2", ["line 9", "once"]),
-        ("penalty = 160", 'penalty = 1\ndemand_from = ["x"]', ["demand_from", "key-needs-history"]),
+        (
+            "penalty = 160",
+            'penalty = 1\ndemand_from = ["x"]',
+            ["demand_from", "does-not-apply.source"],
+        ),
         ("[demand]", "[demand]\nperiods = 3", ["'periods'", "at the top"]),
-        ("[demand]", "[[demand]]", ["demand-not-a-block"]),
+        ("[demand]", "[[demand]]", ["wrong-kind.block"]),
         (
             "[demand]",
             "[demand]\nholdout = 0.2",
-            ["holdout", ("key-of-another-source", "history", "distribution")],
+            ["holdout", ("does-not-apply.source", "history", "distribution")],
         ),
         (
             "[demand]",
             '[demand]\nhistory = "x"',
-            ["distribution and history", "not-one-demand-source"],
+            ["distribution and history", "keys-clash.source"],
         ),
         ('distribution = "normal"', "", ["no source"]),
         ('"normal"', '"norml"', ["[demand], distribution", "Did you mean 'normal'"]),
@@ -87,12 +91,12 @@ def test_wrong_paths_are_refused(tmp_path):
     for path, parts in (
         (file, ["plan.toml, [demand], scenarios", "Did you mean 'demand.csv'"]),
         (tmp_path / "plan.tml", ["no-such-file", "Did you mean 'plan.toml'"]),
-        (tmp_path, ["input-is-folder"]),
-        (table, ["table-given-as-instance"]),
+        (tmp_path, ["not-a-file.folder"]),
+        (table, ["not-a-file.table"]),
         (tmp_path / ("x" * 5000), ["file-unreadable"]),
         (
             save(tmp_path / "inside.toml", instance_text('scenarios = "demand.csv/x"')),
-            ["no-such-file-beside-instance"],
+            ["no-such-file.relative"],
         ),
     ):
         with refused(*parts):
@@ -102,7 +106,7 @@ def test_wrong_paths_are_refused(tmp_path):
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.MAX_FILE_BYTES + 1)  # sparse: it takes no space
-    with refused("huge.csv", "file-too-large", "1,000,000,001", "limit"):
+    with refused("huge.csv", "too-large.file", "1,000,000,001", "limit"):
         load_instance(save(tmp_path / "plan.toml", instance_text('history = "huge.csv"')))
 
 

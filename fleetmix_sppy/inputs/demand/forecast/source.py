@@ -25,7 +25,7 @@ from fleetmix_sppy.inputs.demand.source import Account, TestSet
 from fleetmix_sppy.support import checks, limits
 from fleetmix_sppy.support.checks import Key, checked, declared
 from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, wrong_kind
 
 
 def checked_date(value: object, place: str) -> date:
@@ -33,7 +33,9 @@ def checked_date(value: object, place: str) -> date:
     try:
         return date.fromisoformat(str(value).strip())
     except ValueError:
-        raise bad_input(place, "not-an-iso-day", value=str(value)) from None
+        raise wrong_kind(
+            place, str(value), "a date with the year first", "2027-01-31, with no time of day"
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def forecast_keys(block: Mapping[str, Any]) -> ForecastKeys:
     keys = checked(ForecastKeys, block)
     for key in declared(ForecastKeys):
         if key in block and key != "forecast" and not keys.forecast:
-            raise bad_input(key, "key-needs-forecast")
+            raise bad_input(key, "needs-another", value=block[key], other="forecast = true")
     return keys
 
 
@@ -85,7 +87,7 @@ class Forecast:
         if (end - latest - 1) * series.calendar.period.days > _MOST_YEARS * YEAR + 1:
             raise bad_input(
                 "plan_from" if own_keys.plan_from else "forecast",
-                "plan-too-far-ahead",
+                "out-of-range.plan-ends",
                 end=series.calendar.stamp(end - 1),
                 most_years=_MOST_YEARS,
                 latest=series.calendar.stamp(latest),
@@ -152,13 +154,8 @@ def first_period_of(day: date, calendar: Calendar, day_starts: int, place: str) 
     begins = midnight + (np.timedelta64(day_starts, "m") if period.is_part_of_day else clock)
     number = int(calendar.numbers(np.array([begins]))[0])
     if calendar.starts(1, number)[0] != begins:
-        raise bad_input(
-            place,
-            "plan-starts-within-period",
-            day=day,
-            noun=period.noun,
-            choices=" or ".join(map(str, calendar.starts(2, number).astype(midnight.dtype))),
-        )
+        choices = " or ".join(map(str, calendar.starts(2, number).astype(midnight.dtype)))
+        raise bad_input(place, "off-period.start", day=day, noun=period.noun, choices=choices)
     return number
 
 
@@ -176,16 +173,12 @@ def _start(series: Series, keys: HistoryKeys, plan_from: date | None) -> int:
     if start < after:
         raise bad_input(
             "plan_from",
-            "plan-starts-within-history",
+            "out-of-range.plan-starts",
             plan_from=plan_from,
             last=calendar.stamp(after - 1),
             day_before=np.datetime64(plan_from) - 1,
         )
     if keys.first_weekday not in (None, plan_from.weekday()):
-        raise bad_input(
-            "plan_from",
-            "plan-against-first-weekday",
-            plan_from=plan_from,
-            weekday=WEEKDAYS[plan_from.weekday()],
-        )
+        weekday = WEEKDAYS[plan_from.weekday()]
+        raise bad_input("plan_from", "keys-clash.weekday", plan_from=plan_from, weekday=weekday)
     return start

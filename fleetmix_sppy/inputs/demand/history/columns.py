@@ -154,13 +154,13 @@ def find_dates(grid: Grid, names: Sequence[str] | None, taken: Iterable[int] = (
         return tuple(position for position in with_time(grid, found[0]) if position not in taken)
     place = header_place(grid)
     if found:
-        raise bad_input(place, "several-date-columns", names=[header[one[0]] for one in found])
+        raise bad_input(place, "undecided.date-column", names=[header[one[0]] for one in found])
     if "year" in date_parts(grid):
-        raise bad_input(place, "years-alone")
+        raise bad_input(place, "no-dates.years")
     if "month" in date_parts(grid):
-        raise bad_input(place, "months-without-year")
+        raise bad_input(place, "no-dates.months")
     if grid.delimiter and len(header) == 1:
-        raise bad_input(place, "no-separator", row=header[0])
+        raise bad_input(place, "bad-syntax.separator", row=header[0])
     raise bad_input(place, "no-dates", names=[cell for cell in header if cell])
 
 

@@ -124,7 +124,7 @@ def _by_column(export: Export, keys: HistoryKeys, categories: list[str]) -> Coun
     positions = [need_column(grid, name, remedy) for name in categories]
     dates = find_dates(grid, keys.date_column, positions)
     for date in set(dates).intersection(positions):
-        raise bad_input(grid.place, "date-column-is-demand", name=grid.header[date])
+        raise bad_input(grid.place, "given-twice.date-column", name=grid.header[date])
     filtered = [need_column(grid, name, "Use one of them in where") for name in keys.filtered]
     others = export.shared(count_columns(grid, [*dates, *positions, *filtered]))
     labels = _summed_over(export, keys, [*dates, *positions])
@@ -283,7 +283,7 @@ def _check_repeats(
     overlap = dates.files[row[first]] != dates.files[row[again]]
     raise dates.error(
         row[again],
-        "row-repeated",
+        "given-twice.time",
         noun=noun,
         when=when,
         whose=whose[category[again]],

@@ -26,11 +26,11 @@ def checked_region(value: object, place: str) -> str:
     region = checks.text(value, place).strip().upper()
     country, _, part = region.partition("-")
     if not re.fullmatch("[A-Z]{2,3}", country) or not callable(getattr(holidays, country, None)):
-        raise bad_input(place, "unknown-country", value=value)
+        raise bad_input(place, "not-a-choice.country", value=value)
     parts = {name.upper(): name for name in holidays.country_holidays(country).subdivisions}
     if part and part not in parts:
         regions = f", or {country}- with one of {', '.join(parts)}" if parts else ""
-        raise bad_input(place, "unknown-region", part=part, country=country, regions=regions)
+        raise bad_input(place, "not-a-choice.region", part=part, country=country, regions=regions)
     return f"{country}-{parts[part]}" if part else country
 
 

@@ -55,7 +55,11 @@ def _check_files_agree(stamps: Stamps, rows: Flags) -> None:
     if len(found) > 1:
         (one, cell), (other, other_cell) = list(found.items())[:2]
         raise column.error(
-            other_cell, "files-of-different-periods", other=other, row=column.row(cell), one=one
+            other_cell,
+            "rows-of-different-periods.files",
+            other=other,
+            row=column.row(cell),
+            one=one,
         )
 
 
@@ -94,9 +98,7 @@ def _grain(stamps: Stamps, rows: Flags | Ints, *, is_log: bool) -> Period | None
         longer = MONTH
     elif len(gaps) > 2 and gaps.min() >= 13 and np.ptp(gaps) <= 3:
         raise bad_input(
-            f"{stamps.column.source}, column {stamps.column.name!r}",
-            "rows-of-no-period",
-            days=np.median(gaps),
+            stamps.column.heading, "rows-of-different-periods.none", days=np.median(gaps)
         )
     else:
         longer = stamps.spelt

@@ -10,7 +10,7 @@ from fleetmix_sppy.domain.calendar import WEEKDAYS
 from fleetmix_sppy.inputs.files.cells import cell_text
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.checks import Key, checked, column_key, declared, name_key, one_of
-from fleetmix_sppy.support.errors import bad_input
+from fleetmix_sppy.support.errors import bad_input, wrong_kind
 
 DEFAULT_HOLDOUT = 0.25
 THE_REST = "*"  # in demand_from: every category that no level lists
@@ -20,7 +20,7 @@ def _names(value: object, place: str) -> tuple[str, ...]:
     """One name or a list. Categories may be codes, such as 1 or true."""
     items = value if isinstance(value, list) else [value]
     if not items or not all(isinstance(item, str | int | float | date) for item in items):
-        raise bad_input(place, "not-names", value=value)
+        raise wrong_kind(place, value, "a name or a list of names", '"a" or ["a", "b"]')
     return tuple(str(item) if isinstance(item, int) else cell_text(item) for item in items)
 
 
@@ -31,7 +31,7 @@ def _texts(value: object, place: str) -> tuple[str, ...]:
 
 def _filters(where: object, place: str) -> dict[str, tuple[str, ...]]:
     if not isinstance(where, dict):
-        raise bad_input(place, "not-filters", value=where, key=place)
+        raise wrong_kind(place, where, "a set of filters", '{ column = "value" }')
     return {column: _names(values, f"{place}, {column}") for column, values in where.items()}
 
 
@@ -41,13 +41,13 @@ def checked_day(value: object, place: str) -> int:
     try:
         return date.fromisoformat(str(value).strip()).toordinal()
     except ValueError:
-        raise bad_input(place, "not-an-iso-date", value=value) from None
+        raise wrong_kind(place, value, "a date with the year first", "2024-12-31") from None
 
 
 def _holdout(value: object, place: str) -> float:
     share = checks.number(value, place)
     if share >= 1:
-        raise bad_input(place, "holdout-too-large", value=value, usual=DEFAULT_HOLDOUT)
+        raise bad_input(place, "out-of-range.holdout", value=value, usual=DEFAULT_HOLDOUT)
     return share
 
 
@@ -59,7 +59,7 @@ def _weekday(value: object, place: str) -> int:
 def _clock(value: object, place: str) -> int:
     text = f"{value:%H:%M}" if isinstance(value, time) else str(value).strip()
     if not (found := re.fullmatch("([01]?[0-9]|2[0-3]):([0-5][0-9])", text)):
-        raise bad_input(place, "not-a-clock-time", value=value, key=place)
+        raise wrong_kind(place, value, "a time of day", '"06:00"')
     return 60 * int(found[1]) + int(found[2])
 
 
@@ -119,21 +119,18 @@ def history_keys(block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]] =
     names = [name for key in columns for name in _texts(block[key], key)]
     if keys.count_column and not keys.level_column:
         raise bad_input(
-            "count_column", "count-column-without-level-column", count_column=keys.count_column
+            "count_column", "needs-another.count-column", count_column=keys.count_column
         )
     if len(set(map(column_key, names))) < len(names):
         raise bad_input(
-            " and ".join(columns), "column-given-twice", names=", ".join(map(repr, names))
+            " and ".join(columns), "given-twice.column", names=", ".join(map(repr, names))
         )
     if keys.start and keys.end and keys.end < keys.start:
-        raise bad_input(
-            "end",
-            "end-before-start",
-            end=date.fromordinal(keys.end),
-            start=date.fromordinal(keys.start),
-        )
+        start, end = date.fromordinal(keys.start), date.fromordinal(keys.end)
+        raise bad_input("end", "limits-crossed.days", start=start, end=end)
     if keys.is_log and "repeated" in block:
-        raise bad_input("repeated", "repeated-in-log")
+        reason = "a log's rows are always counted"
+        raise bad_input("repeated", "does-not-apply", key="repeated", reason=reason)
     return keys
 
 
@@ -148,12 +145,12 @@ def level_categories(blocks: Sequence[Mapping[str, Any]], *, wide: bool) -> dict
             key = column_key(category) if wide else name_key(category)
             if key in taken_by:
                 raise bad_input(
-                    place, "category-listed-twice", category=category, level=taken_by[key]
+                    place, "given-twice.category", category=category, level=taken_by[key]
                 )
             taken_by[key] = block["name"]
             categories[category] = position
     if wide and THE_REST in categories and len(categories) > 1:
-        raise bad_input("demand_from", "rest-without-level-column")
+        raise bad_input("demand_from", "needs-another.rest")
     if not categories:
-        raise bad_input("demand_from", "no-categories")
+        raise bad_input("demand_from", "counts-nothing.categories")
     return categories

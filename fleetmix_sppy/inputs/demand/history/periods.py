@@ -178,30 +178,30 @@ def _absent_slots(rows: DatedRows, jobs: Floats) -> tuple[Ints, Floats]:
 def _check_fit(rows: DatedRows, period: Period, keys: HistoryKeys) -> None:
     """Each row must lie within one period."""
     grain, dates = rows.grain, rows.stamps.column
-    place = f"{dates.source}, column {dates.name!r}"
+    place = dates.heading
     if grain and (grain.days > period.days or (grain, period) == (WEEK, MONTH)):
         what = f"cover {grain}" if grain.is_part_of_day else f"are {grain}s"
         remedy = f'Set period = "{grain}" {_AT_THE_TOP}'
         if grain == DAY:
             remedy += ', or add a column of times, as in date_column = ["date", "time"]'
-        raise bad_input(place, "rows-longer-than-period", what=what, period=period, remedy=remedy)
+        raise bad_input(place, "off-period.longer", what=what, period=period, remedy=remedy)
     if keys.day_starts and (period.days > 1 or grain == DAY):
-        problem = "the rows have no times" if grain == DAY else f"a period is a {period}"
-        raise bad_input(place, "day-starts-unusable", problem=problem)
+        reason = "the rows have no times" if grain == DAY else f"a period is a {period}"
+        raise bad_input(place, "does-not-apply", key="day_starts", reason=reason)
     first = int(rows.time[0])
     if grain == WEEK and keys.first_weekday not in (None, own := weekday(first // clock.DAY)):
-        problem = f"the rows are weeks that start on a {WEEKDAYS[own]}"
-        raise bad_input(place, "first-weekday-unusable", problem=problem)
+        reason = f"the rows are weeks that start on a {WEEKDAYS[own]}"
+        raise bad_input(place, "does-not-apply", key="first_weekday", reason=reason)
     if not period.is_part_of_day or rows.is_log:
         return
     length, step = period.minutes or 0, (grain.minutes or 0) if grain else 1
     if length % step or (grain and (first // 60 - keys.day_starts) % step):
         start = first // 60 % MINUTES_A_DAY % step
         start_at = f"{start // 60:02}:{start % 60:02}"
-        raise bad_input(place, "rows-split-between-periods", grain=grain, start=start_at)
+        raise bad_input(place, "off-period.rows", grain=grain, start=start_at)
     if not grain and (gap := np.diff(distinct(rows.time)).min() // 60) > length:
         problem = f'the rows are at least {gap} minutes apart, but period is "{period}"'
-        raise bad_input(place, "period-needs-times", problem=problem)
+        raise bad_input(place, "off-period.times", problem=problem)
 
 
 _NOTABLE_SHARE = 0.1

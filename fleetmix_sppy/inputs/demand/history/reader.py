@@ -153,9 +153,7 @@ def _check_values(counts: Counts, categories: list[str], keys: HistoryKeys, plac
     filled = np.bincount(counts.category[~np.isnan(counts.jobs)], minlength=len(categories)) > 0
     filled |= sparse_flags(keys, categories)
     if not filled.all():
-        raise bad_input(
-            place, "category-without-values", category=categories[int(np.argmin(filled))]
-        )
+        raise bad_input(place, "no-data.category", category=categories[int(np.argmin(filled))])
 
 
 def _grain_lines(counts: Counts, period: Period) -> list[str]:

@@ -193,7 +193,7 @@ def dated_rows(
                 ~np.all(hits, axis=0) if key == "where" else np.any(hits, axis=0), f"by {key}"
             )
         if not keep.any():
-            raise bad_input(export.place, "filters-leave-nothing", key=key)
+            raise bad_input(export.place, "counts-nothing.filters", key=key)
 
     # All rows help to tell the order of day and month, even those that a filter leaves out.
     stamps = read_stamps(table, dates, keys.day_first, from_1904=grid.dates_from_1904)
@@ -206,7 +206,7 @@ def dated_rows(
         (warnings if undated.sum() > _NOTABLE_SHARE * keep.sum() else notes).append(note)
         keep &= is_dated
     if not keep.any():
-        raise column.error(0, "no-dated-rows")
+        raise column.error(0, "no-data.dates")
 
     moment = stamps.days * DAY + stamps.seconds
     copies, overlaps = export.overlaps(table, dates, moment, keep)
@@ -230,7 +230,7 @@ def dated_rows(
         ]
         raise bad_input(
             export.place,
-            "no-rows-in-range",
+            "counts-nothing.days",
             bounds=" and ".join(bounds),
             earliest=iso(earliest),
             latest=iso(latest),
@@ -239,7 +239,7 @@ def dated_rows(
         stray = int(np.argmax(np.abs(stamps.days - np.median(stamps.days[keep])) * keep))
         raise column.error(
             stray,
-            "history-too-long",
+            "too-large.days",
             day=iso(int(stamps.days[stray])),
             days=(end - begin) // DAY,
             most=limits.MAX_DAYS,
@@ -263,8 +263,8 @@ def matches(column: Column, names: Iterable[str], remedy: str) -> Ints:
             values = sorted(column.as_names().texts[:1000])
             garbled = "" if "".join(values).isascii() else "; if letters look wrong, set encoding"
             raise bad_input(
-                f"{column.source}, column {column.name!r}",
-                "value-not-in-column",
+                column.heading,
+                "no-data.value",
                 name=name,
                 values=values,
                 hint=suggestion(name, values),

@@ -186,7 +186,9 @@ class History:
         size = len(self._training)
         count = size if count is None else checks.whole(count, "--num-scens", least=1)
         if count > size:
-            raise bad_input("--num-scens", "too-few-runs", count=count, size=size)
+            raise bad_input(
+                "--num-scens", "out-of-range.scenarios", count=count, size=size, source="history"
+            )
         return self._scenarios(self._training[-count:], "--num-scens")
 
     def testing(self, count: int | None, seed: int) -> TestSet | None:
@@ -277,7 +279,7 @@ class History:
             ['set missing = "zero" if the missing days had no demand'] if not usable.all() else []
         )
         return bad_input(
-            self.series.place, "history-too-short", problem=problem, cures=", or ".join(cures)
+            self.series.place, "history-length.short", problem=problem, cures=", or ".join(cures)
         )
 
     def _from(self) -> str:

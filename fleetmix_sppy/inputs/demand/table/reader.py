@@ -25,18 +25,22 @@ from fleetmix_sppy.inputs.files.cells import Column, cell_text, first_repeat
 from fleetmix_sppy.inputs.files.grid import open_grid
 from fleetmix_sppy.inputs.files.numbers import find_decimal_mark, read_amounts
 from fleetmix_sppy.inputs.files.saved import Form
-from fleetmix_sppy.inputs.files.table import find_column, header_place, read_table
+from fleetmix_sppy.inputs.files.table import find_column, header_place, no_such_column, read_table
 from fleetmix_sppy.support import checks, errors, limits
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.checks import column_key, natural_key, tidy
 from fleetmix_sppy.support.errors import InputError, bad_input
-from fleetmix_sppy.support.text import counted, quoted, some
+from fleetmix_sppy.support.text import counted, listed, quoted, some
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 _COLUMNS = REQUIRED_COLUMNS + OPTIONAL_COLUMNS
-_ALIASES = {"prob": "probability", "p": "probability", "weight": "probability", "min": "minimum"}
+_NAME_THE_COLUMNS = (
+    f"Name the columns {', '.join(REQUIRED_COLUMNS)}, and optionally {listed(OPTIONAL_COLUMNS)}"
+)
+# Too unlike the name for `difflib` to find. They are refused as its misspellings are.
+_LOOKALIKES = {"prob": "probability", "p": "probability", "weight": "probability", "min": "minimum"}
 
 
 def read_scenario_table(path: Path, service: Service, form: Form) -> ScenarioTable:
@@ -66,22 +70,15 @@ def locate_columns(header: Sequence[str], place: str) -> tuple[dict[str, int], t
     others = [cell for i, cell in enumerate(header) if cell and i not in positions.values()]
     for name in REQUIRED_COLUMNS:
         if name not in positions:
-            raise bad_input(
-                place,
-                "table-column-missing",
-                name=name,
-                header=some(quoted(cell) for cell in header if cell),
-                required=REQUIRED_COLUMNS,
-                optional=" and ".join(OPTIONAL_COLUMNS),
-            )
+            raise no_such_column(place, header, name, _NAME_THE_COLUMNS)
     # To pass over a misspelt optional column would change the plan.
     absent = [name for name in OPTIONAL_COLUMNS if name not in positions]
     for other in others:
         key = column_key(other)
-        key = _ALIASES.get(key, key)
+        key = _LOOKALIKES.get(key, key)
         meant = [name for name in absent if name in key]
         if meant := meant or difflib.get_close_matches(key, absent, n=1, cutoff=0.75):
-            raise bad_input(place, "table-column-unknown", name=other, meant=meant[0])
+            raise bad_input(place, "no-such-column.misspelt", name=other, meant=meant[0])
     note = (f"Columns not used: {some(map(quoted, others))}.",) if others else ()
     return positions, note
 
@@ -101,17 +98,13 @@ def scenarios_from(columns: Mapping[str, Column], service: Service, decimal: str
 
     if repeat := first_repeat(slots):
         first, again = columns["scenario"].rows[list(repeat)]
-        raise bad_input(
-            f"{source}, row {again}",
-            "table-row-repeated",
-            slot=described(slots[repeat[1]]),
-            first=first,
-        )
+        slot = described(slots[repeat[1]])
+        raise bad_input(f"{source}, row {again}", "given-twice.row", slot=slot, first=first)
     if absent := int(np.prod(shape)) - len(slots):
         gaps = np.append(np.sort(slots) != np.arange(len(slots)), True)
         raise bad_input(
             source,
-            "table-row-missing",
+            "no-data.row",
             slot=described(int(np.argmax(gaps))),
             more=f", and {absent - 1:,} more are missing" if absent > 1 else "",
             periods=service.periods,
@@ -126,7 +119,7 @@ def scenarios_from(columns: Mapping[str, Column], service: Service, decimal: str
         if (given > demand).any():
             cell = int(np.argmax(given > demand))
             raise columns["minimum"].error(
-                cell, "minimum-above-demand", minimum=given[cell], demand=demand[cell]
+                cell, "limits-crossed.minimum", minimum=given[cell], demand=demand[cell]
             )
         given = given[in_order].reshape(shape)
         minimum = np.where(np.isnan(given), minimum, given)
@@ -143,7 +136,7 @@ def read_periods(column: Column, decimal: str, periods: int) -> Ints:
         cell = int(np.argmax(wrong))
         raise column.error(
             cell,
-            "table-period-unknown",
+            "bad-cell.period",
             text=column.text(cell),
             remedy=remedy,
             or_raise=", or raise periods in the instance" if period[cell] > periods else "",
@@ -155,12 +148,8 @@ def _filled(column: Column, values: Floats, remedy: str) -> Floats:
     if np.isnan(values).any():
         cell = int(np.argmax(np.isnan(values)))
         text = column.text(cell)
-        raise column.error(
-            cell,
-            "table-cell-blank",
-            problem=f"{quoted(text)} is no value" if text else "it is blank",
-            remedy=remedy,
-        )
+        problem = f"{quoted(text)} is no value" if text else "it is blank"
+        raise column.error(cell, "no-data.cell", problem=problem, remedy=remedy)
     return values
 
 
@@ -168,10 +157,10 @@ def _labels(column: Column) -> tuple[list[str], Ints]:
     """Scenarios in the order of their labels (2 before 10), so that row order changes nothing."""
     names = column.as_names()
     if "" in names.texts:
-        raise names.error(names.first_cell(names.texts.index("")), "scenario-unnamed")
+        raise names.error(names.first_cell(names.texts.index("")), "no-data.scenario")
     for code, text in enumerate(names.texts):
         if re.search(r"[\0-\x1f]", text):
-            raise names.error(names.first_cell(code), "cell-with-control-character", text=text)
+            raise names.error(names.first_cell(code), "wrong-kind.control", text=text)
     order = sorted(range(len(names.texts)), key=lambda code: natural_key(names.texts[code]))
     return [names.texts[code] for code in order], np.argsort(order)[names.codes]
 
@@ -184,12 +173,7 @@ def _levels(column: Column, service: Service) -> Ints:
         hint = cells.suggestion(text, service.names) if text else ""
         encoding = "" if text.isascii() else "; if letters look wrong, set encoding"
         raise column.error(
-            cell,
-            "table-level-unknown",
-            text=text,
-            hint=hint,
-            names=service.names,
-            encoding=encoding,
+            cell, "bad-cell.level", text=text, hint=hint, names=service.names, encoding=encoding
         )
     return level
 
@@ -203,17 +187,17 @@ def _probabilities(column: Column, decimal: str, scenario: Ints, labels: list[st
     if len(having) < len(labels):
         cell = int(np.argmax(~np.isin(scenario, having)))
         label = quoted(labels[scenario[cell]])
-        raise column.error(cell, "probability-missing", label=label, remedy=remedy)
+        raise column.error(cell, "not-probabilities.missing", label=label, remedy=remedy)
     if (given > 1).any():
         cell = int(np.argmax(given > 1))
-        raise column.error(cell, "probability-above-one", text=column.text(cell), remedy=remedy)
+        raise column.error(cell, "bad-cell.above", text=column.text(cell), remedy=remedy, most=1)
     probability = given[filled[first]]
     if (differs := np.abs(given - probability[scenario]) > 1e-12).any():
         cell = int(np.argmax(differs))
         other = int(filled[first[scenario[cell]]])
         raise column.error(
             cell,
-            "probabilities-differ",
+            "not-probabilities.differ",
             label=labels[scenario[cell]],
             text=column.text(cell),
             other=column.text(other),
@@ -228,7 +212,8 @@ def from_array(
 ) -> tuple[Service, ScenarioTable]:
     jobs = _numbers(demand, "demand")
     if jobs.ndim != 3 or jobs.shape[2] != len(levels) or not jobs.size:
-        raise bad_input("demand", "array-dimensions", shape=jobs.shape, count=len(levels))
+        wanted = f"scenarios × periods × {len(levels)} levels"
+        raise bad_input("demand", "wrong-length.shape", shape=jobs.shape, wanted=wanted)
     service = Service(levels, jobs.shape[1])
     limits.check_size(len(jobs), service.periods, len(levels), "demand")
     jobs = _amounts(jobs, "demand", jobs.shape)
@@ -240,7 +225,7 @@ def from_array(
             index = tuple(np.argwhere(required > jobs)[0])
             raise bad_input(
                 _place("minimum", index),
-                "minimum-above-demand",
+                "limits-crossed.minimum",
                 minimum=required[index],
                 demand=jobs[index],
             )
@@ -260,11 +245,11 @@ def from_frame(
     header = [tidy(str(name)) for name in frame.columns]
     positions, ignored = locate_columns(header, "demand")
     if frame.empty:
-        raise bad_input("demand", "empty-dataframe")
+        raise bad_input("demand", "no-data.frame")
     series = {name: frame.iloc[:, position] for name, position in positions.items()}
     for name, given in (("probability", probability), ("minimum", minimum)):
         if given is not None and name in series:
-            raise bad_input(name, "given-twice")
+            raise bad_input(name, "keys-clash", one="a column", other="an argument")
     if probability is not None:
         series["probability"] = _by_row(probability, series["scenario"])
     if minimum is not None:
@@ -295,20 +280,19 @@ def _column(name: str, values: Series) -> Column:
 
 
 def _numbers(values: Any, name: str) -> Floats:
-    remedy = "Give numbers only, in rows of equal length"
     try:
         array = np.asarray(values)
         if array.dtype.kind in "iufO" and not np.ma.is_masked(values):
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
-        raise bad_input(name, "array-not-numbers", error=error, remedy=remedy) from None
-    raise bad_input(name, "array-type", dtype=array.dtype, remedy=remedy)
+        raise bad_input(name, "wrong-kind.array", reason=error) from None
+    raise bad_input(name, "wrong-kind.array", reason=f"masked values, or type {array.dtype}")
 
 
 def _amounts(values: Floats, name: str, shape: tuple[int, ...]) -> Floats:
     """A checked copy, which the caller's later changes cannot reach."""
     if values.shape != shape:
-        raise bad_input(name, "array-shape", shape=values.shape, wanted=shape)
+        raise bad_input(name, "wrong-length.shape", shape=values.shape, wanted=shape)
     if (wrong := ~((values >= 0) & (values <= checks.LARGEST_NUMBER))).any():
         index = np.unravel_index(np.argmax(wrong), shape)
         checks.number(float(values[index]), _place(name, index))

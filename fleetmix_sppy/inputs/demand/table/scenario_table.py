@@ -40,7 +40,9 @@ class ScenarioTable:
         if count is None or checks.whole(count, "--num-scens", least=1) == size:
             return self.scenarios
         if count > size:
-            raise bad_input("--num-scens", "too-few-scenarios", count=count, size=size)
+            raise bad_input(
+                "--num-scens", "out-of-range.scenarios", count=count, size=size, source="table"
+            )
         return self.scenarios.subset(np.arange(int(count)))
 
     def testing(self, count: int | None, seed: int) -> None:
@@ -53,7 +55,7 @@ def weighted_table(
     """Check that the probabilities sum to 1, leave out those of 0, and give the account."""
     total, notes = float(scenarios.probability.sum()), list(read.lines)
     if not abs(total - 1) <= _SUM_TOLERANCE:
-        raise bad_input(place, "probabilities-sum", count=len(scenarios), total=total)
+        raise bad_input(place, "not-probabilities.sum", count=len(scenarios), total=total)
     possible = np.flatnonzero(scenarios.probability > 0)
     if impossible := len(scenarios) - len(possible):
         notes.append(f"Left out for a probability of 0: {counted(impossible, 'scenario')}.")
@@ -89,7 +91,7 @@ def write_table(
     header = REQUIRED_COLUMNS + OPTIONAL_COLUMNS
     suffix = path.suffix.lower()
     if suffix == ".xlsx" and scenarios.demand.size >= _SHEET_ROWS:
-        raise bad_input(str(path), "too-many-rows-for-sheet", size=scenarios.demand.size)
+        raise bad_input(str(path), "too-large.sheet", size=scenarios.demand.size)
     with files.replacing_our_own(path, inputs, force=force) as draft:
         if suffix == ".xlsx":
             _write_workbook(draft, header, _rows(scenarios, service))

@@ -26,7 +26,12 @@ from fleetmix_sppy.inputs.files.stamps import read_stamps
 from fleetmix_sppy.inputs.files.table import Table, need_column
 from fleetmix_sppy.inputs.files.vocabulary import UNIT_TOPICS, beyond, means, mentions
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
-from fleetmix_sppy.inputs.instance.drafting.questions import NO_COLUMN, Choice, Question, Wishes
+from fleetmix_sppy.inputs.instance.drafting.questions import (
+    NO_COLUMN,
+    Choice,
+    InitOptions,
+    Question,
+)
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.checks import column_key
 from fleetmix_sppy.support.diagnostics import warning
@@ -212,21 +217,21 @@ class _Times:
 
 
 def draft_job_times(
-    survey: Survey, export: Export, keys: HistoryKeys, levels: dict[str, int], wishes: Wishes
+    survey: Survey, export: Export, keys: HistoryKeys, levels: dict[str, int], options: InitOptions
 ) -> None:
     """`levels` has the position of each category's level."""
-    grid, wish = export.grid, wishes.job_time_column
-    if wish == NO_COLUMN or grid.dates_across:
+    grid, given = export.grid, options.job_time_column
+    if given == NO_COLUMN or grid.dates_across:
         return
     dates = find_dates(grid, keys.date_column)
     read = [keys.level_column, keys.count_column, keys.id_column] if keys.level_column else levels
     names = {column_key(name) for name in read if name}
     taken = [p for p, name in enumerate(grid.header) if column_key(name) in names]
-    if wish:
-        sources = [named_source(grid, wish, dates)]
+    if given:
+        sources = [named_source(grid, given, dates)]
     elif not (sources := likely_sources(export, dates, taken, keys.is_log)):
-        if wishes.job_time_unit:
-            raise bad_input("--job-time-unit", "unit-without-job-times")
+        if options.job_time_unit:
+            raise bad_input("--job-time-unit", "needs-another.job-time-column")
         return
     counts = read_counts(export, keys, list(levels))
     is_wide = not keys.level_column and not keys.is_log
@@ -234,12 +239,12 @@ def draft_job_times(
     chosen = list(dict.fromkeys(own))
     name = ", ".join(source.name(grid) for source in chosen)
     try:
-        times = _times(export, keys, counts, own, wishes.job_time_unit)
+        times = _times(export, keys, counts, own, options.job_time_unit)
     except Undecided as error:
         survey.ask(Question.of(error))
         return
     except InputError as error:
-        if wish:
+        if given:
             raise
         survey.note(
             KEY, warning("job-times-unread", name=name, why=f"{error.place}: {error.problem}")
@@ -252,7 +257,7 @@ def draft_job_times(
     others = [choice(source) for source in sources if source not in chosen]
     neither = Choice("no job times", "job_time_column", NO_COLUMN)
     if doubt := _doubt(times, counts, name):
-        if not wish:
+        if not given:
             choices = [neither, choice(chosen[0]), *others]
             survey.ask(Question(KEY, "Are these times at work?", doubt, choices))
             return
@@ -318,7 +323,7 @@ def _times(
     }
     used = (jobs > 0) & ~np.any(list(faults.values()), axis=0)
     if not seconds[used].any():
-        raise bad_input(export.place, "no-job-times-in-column", name=own[0].name(grid))
+        raise bad_input(export.place, "no-data.job-times", name=own[0].name(grid))
     long = used & (seconds > max(_A_LONG_SHIFT, _FAR_OUT * float(np.median(seconds[used]))))
     if long.sum() <= max(1, _FEW * used.sum()):
         faults["far too long, as if left open"], used = long, used & ~long
@@ -349,10 +354,8 @@ def _in_seconds(grid: Grid, column: Column, given: str | None, remarks: list[str
     choices = {"min": "minutes and seconds", "h": "hours and minutes"}
     if ":" not in example:
         choices = {"s": "seconds", "min": "minutes", "h": "hours"}
-    place = f"{column.source}, column {column.name!r}"
-    raise undecided(place, "job-time-unit-undecided", example=example).between(
-        "job_time_unit", choices
-    )
+    place = column.heading
+    raise undecided(place, "undecided.unit", example=example).between("job_time_unit", choices)
 
 
 def _busy(times: _Times, counts: Counts) -> float:

@@ -64,7 +64,7 @@ def choose_levels(
     jobs = dict(zip(entries.names, sums.tolist(), strict=True))
     named = [name for name in groups if not level or not has_no_value(name)]
     if level and not named:
-        raise level.error(0, "level-column-empty")
+        raise level.error(0, "no-data.levels")
     flaw = no_ladder(named) if not level and len(named) > 1 else None
     if len(groups) > limits.MAX_LEVELS:
         named = sorted(named, key=lambda name: -jobs[name])[: DOZEN - 1]

@@ -20,8 +20,8 @@ from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     NO_COLUMN,
     Choice,
+    InitOptions,
     Question,
-    Wishes,
     column_choice,
 )
 from fleetmix_sppy.inputs.instance.levels import resolved
@@ -49,14 +49,14 @@ def survey_log(
     numbers: list[Column],
     candidates: list[Candidate],
     ids: dict[str, Ids],
-    wishes: Wishes,
+    options: InitOptions,
 ) -> None:
-    only = wishes.only_level
+    only = options.only_level
     level = None if only else ladders.level_column(survey, candidates, least_score=1)
     others = [c.column for c in candidates if c.flaw not in (STATES, BY_DATE)]
-    row = _first_rows(survey, rows, ids, [level] if level else others, wishes.id_column)
+    row = _first_rows(survey, rows, ids, [level] if level else others, options.id_column)
     jobs = np.ones(len(row))
-    if wishes.count_column:
+    if options.count_column:
         jobs = amounts_or_zero(numbers[0], ".")[row]
         survey.keys |= {"count_column": numbers[0].name} if level else {}
         survey.keys |= {"repeated": "sum", "missing": "zero"}
@@ -68,25 +68,25 @@ def survey_log(
         survey.ask(
             Question("count_column", asked, "Each row counts as one job.", choices, is_close)
         )
-    if wishes.levels and not only:
-        survey.levels = resolved(wishes.levels, level.texts if level else [])
+    if options.levels and not only:
+        survey.levels = resolved(options.levels, level.texts if level else [])
     elif level:
         groups = {name: [name] for name in level.texts if not is_total(name)}
         entries = Entries(level.texts, row, level.codes[row], jobs)
         ladders.choose_levels(survey, entries, groups, level, None)
     else:
-        survey.levels = {only or "all": [numbers[0].name if wishes.count_column else THE_REST]}
+        survey.levels = {only or "all": [numbers[0].name if options.count_column else THE_REST]}
         if not only and not candidates:
             survey.note("level", "No column holds a few categories, so all rows make one level.")
 
 
 def _first_rows(
-    survey: Survey, rows: DatedRows, ids: dict[str, Ids], labels: list[Column], wish: str | None
+    survey: Survey, rows: DatedRows, ids: dict[str, Ids], labels: list[Column], given: str | None
 ) -> Ints:
     """The rows that each stand for a job."""
     moment = (rows.stamps.days * clock.DAY + rows.stamps.seconds)[rows.keep]
     attributes = [column.codes for column in labels]
-    later = {name: later_rows(its.codes, moment) for name, its in ids.items() if wish != NO_COLUMN}
+    later = {name: later_rows(its.codes, moment) for name, its in ids.items() if given != NO_COLUMN}
     each_is_a_job = any(mentions(name, "one_job") and not later[name].any() for name in later)
 
     def is_of_jobs(name: str) -> bool:
@@ -95,7 +95,7 @@ def _first_rows(
         codes, may_be = ids[name]
         return repeats_of_jobs(codes, moment, attributes, may_be=may_be) > 0
 
-    chosen = next((name for name in later if wish or is_of_jobs(name)), None)
+    chosen = next((name for name in later if given or is_of_jobs(name)), None)
     repeating = [name for name in later if later[name].any() and name != chosen]
 
     def as_jobs(name: str) -> Choice:
@@ -111,7 +111,7 @@ def _first_rows(
             survey.ask(Question("id_column", asked, finding, choices, not each_is_a_job))
         return np.arange(len(moment))
     survey.keys["id_column"], row = chosen, np.flatnonzero(~later[chosen])
-    if not wish:
+    if not given:
         finding = (
             f"Rows with the same {quoted(chosen)} count as one job, so "
             f"{counted(len(moment), 'row')} are {counted(len(row), 'job')}."

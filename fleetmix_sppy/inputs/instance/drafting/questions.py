@@ -20,8 +20,8 @@ _MOST_IN_A_NOTE = 4
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """One for each of `init`'s flags. None leaves the matter to the evidence."""
+class InitOptions:
+    """What the user has told `init`, by flag. None leaves the matter to the evidence."""
 
     date_column: str | None = None
     level_column: str | None = None
@@ -50,20 +50,20 @@ class Wishes:
 @dataclass(frozen=True)
 class Choice:
     shown: str
-    wish: str  # a field of Wishes
+    option: str  # a field of InitOptions
     value: Any
     brief: str = ""  # to put beside the flag, in place of `shown`
 
     @property
     def flag(self) -> str:
-        if self.wish == "day_first":
+        if self.option == "day_first":
             return "--day-first" if self.value else "--month-first"
-        value = levels_text(self.value) if self.wish == "levels" else self.value
+        value = levels_text(self.value) if self.option == "levels" else self.value
         value = on_one_line(value)
         if not re.fullmatch(r"\w[\w.-]*", value):
             is_plain = not re.search(r'["$`\\!]', value)
             value = f'"{value}"' if is_plain else "'{}'".format(value.replace("'", "'\\''"))
-        return f"--{self.wish.replace('_', '-')} {value}"
+        return f"--{self.option.replace('_', '-')} {value}"
 
 
 @dataclass(frozen=True)
@@ -119,10 +119,10 @@ def on_one_line(name: str) -> str:
     return re.sub(r"[\s\0-\x1f\x7f-\x9f]+", " ", name)
 
 
-def column_choice(wish: str, name: str, values: Iterable[str]) -> Choice:
+def column_choice(option: str, name: str, values: Iterable[str]) -> Choice:
     """A column, with a few of its values."""
     few = some((quoted(value.strip()) for value in values if not has_no_value(value)), 3)
-    return Choice(f"{quoted(name)} ({few})", wish, name, few)
+    return Choice(f"{quoted(name)} ({few})", option, name, few)
 
 
 def one_level() -> Choice:

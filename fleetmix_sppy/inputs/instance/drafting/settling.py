@@ -12,7 +12,7 @@ from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.job_times import draft_job_times
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
-from fleetmix_sppy.inputs.instance.drafting.questions import Choice, Question, Wishes
+from fleetmix_sppy.inputs.instance.drafting.questions import Choice, InitOptions, Question
 from fleetmix_sppy.inputs.instance.drafting.shifts import roster
 from fleetmix_sppy.inputs.instance.drafting.survey import form_of, survey_history
 from fleetmix_sppy.support.diagnostics import warning
@@ -23,17 +23,17 @@ Asker = Callable[[Question, InputError | None], Choice]  # the error is that of 
 _ROUNDS = 3  # a stray date hides thin records, which hide a day cut short
 
 
-def settled(paths: Sequence[Path], wishes: Wishes, ask: Asker | None) -> Survey:
+def settled(paths: Sequence[Path], options: InitOptions, ask: Asker | None) -> Survey:
     """With no one to `ask`, the safest reading stands, and each question becomes a note."""
     answered: set[tuple[str, str]] = set()
-    survey = _surveyed(paths, wishes, can_ask=ask is not None)
+    survey = _surveyed(paths, options, can_ask=ask is not None)
     fault = None
     while ask and (question := survey.next_question(answered)):
         choice = ask(question, fault)
         if not question.has_default or choice != question.choices[0]:
-            wished = replace(wishes, **{choice.wish: choice.value})
+            answered = replace(options, **{choice.option: choice.value})
             try:
-                survey, wishes = _surveyed(paths, wished, can_ask=True), wished
+                survey, options = _surveyed(paths, answered, can_ask=True), answered
             except InputError as error:
                 fault = error
                 continue
@@ -42,43 +42,43 @@ def settled(paths: Sequence[Path], wishes: Wishes, ask: Asker | None) -> Survey:
     for question in survey.questions:
         if (question.key, question.asked) not in answered:
             survey.note(question.key, question.note)
-    if wishes.target and not survey.gives("job_time"):
+    if options.target and not survey.gives("job_time"):
         notes = (*survey.notes.get("job_time", ()), *survey.notes.get("job_time_unit", ()))
         why = "".join(f"{note.sentences} " for note in notes)
-        raise bad_input("--target", "target-without-job-times", why=why)
+        raise bad_input("--target", "needs-another.job-times", why=why)
     return survey
 
 
-def _surveyed(paths: Sequence[Path], wishes: Wishes, *, can_ask: bool) -> Survey:
+def _surveyed(paths: Sequence[Path], options: InitOptions, *, can_ask: bool) -> Survey:
     try:
-        survey = survey_history(paths, wishes)
+        survey = survey_history(paths, options)
     except Undecided as error:
-        if not can_ask or getattr(wishes, error.key) is not None:
+        if not can_ask or getattr(options, error.key) is not None:
             raise
         return Survey(questions=[Question.of(error)])
     series = None
     try:
-        series = _trimmed(paths, wishes, survey)
+        series = _trimmed(paths, options, survey)
     except Undecided as error:
-        if wishes.target and not can_ask:
+        if options.target and not can_ask:
             raise
         if all(question.key != error.key for question in survey.questions):
             survey.ask(Question.of(error))
     except InputError:
         # The draft is still of use, and loading it names what is left to settle. But the job
         # times and the shifts that a target needs come from the rows.
-        if wishes.target:
+        if options.target:
             raise
-    if wishes.job_time:
-        survey.level_keys = targets.for_each(wishes.job_time, survey.levels, "--job-time")
+    if options.job_time:
+        survey.level_keys = targets.for_each(options.job_time, survey.levels, "--job-time")
     elif series:
         reading, levels = _reading(paths, survey)
-        export = open_export(paths, form_of(wishes), reading, list(levels))
-        draft_job_times(survey, export, reading, levels, wishes)
+        export = open_export(paths, form_of(options), reading, list(levels))
+        draft_job_times(survey, export, reading, levels, options)
     if survey.gives("job_time") and not survey.period.is_part_of_day:
         survey.note("job_time", warning("job-time-round-the-clock", noun=survey.period.noun))
-    if wishes.target:
-        for name, keys in targets.for_each(wishes.target, survey.levels, "--target").items():
+    if options.target:
+        for name, keys in targets.for_each(options.target, survey.levels, "--target").items():
             survey.level_keys[name] = survey.level_keys.get(name, {}) | keys
     elif series:
         times = [survey.level_keys.get(name, {}).get("job_time") for name in survey.levels]
@@ -86,7 +86,7 @@ def _surveyed(paths: Sequence[Path], wishes: Wishes, *, can_ask: bool) -> Survey
         survey.outside = plausibility.outside_factor(demand, survey.period, times)
     if survey.period.is_part_of_day:
         day_starts = _reading(paths, survey)[0].day_starts
-        found = roster(survey.period, day_starts, series, has_targets=bool(wishes.target))
+        found = roster(survey.period, day_starts, series, has_targets=bool(options.target))
         survey.shifts = found.shifts
         if found.uncovered:
             survey.note("shift", warning("jobs-outside-shifts", jobs=found.uncovered))
@@ -100,12 +100,14 @@ def _reading(paths: Sequence[Path], survey: Survey) -> tuple[HistoryKeys, dict[s
     return keys, level_categories(blocks, wide="level_column" not in survey.keys)
 
 
-def _trimmed(paths: Sequence[Path], wishes: Wishes, survey: Survey) -> Series:
+def _trimmed(paths: Sequence[Path], options: InitOptions, survey: Survey) -> Series:
     """The history as the draft reads it, once it has the start and end that it would ask for."""
 
     def read() -> Series:
         keys, levels = _reading(paths, survey)
-        return read_history(paths, form_of(wishes), keys, survey.period, levels, len(survey.levels))
+        return read_history(
+            paths, form_of(options), keys, survey.period, levels, len(survey.levels)
+        )
 
     series = read()
     days = series.calendar.days(len(series.usable) + 1)
@@ -113,7 +115,7 @@ def _trimmed(paths: Sequence[Path], wishes: Wishes, survey: Survey) -> Series:
     findings: dict[str, list[str]] = {}
     for _ in range(_ROUNDS):
         # One at a time: the others are judged again, on what is left.
-        trim = next((t for t in trims(series) if getattr(wishes, t.values["key"]) is None), None)
+        trim = next((t for t in trims(series) if getattr(options, t.values["key"]) is None), None)
         if trim is None:
             break
         survey.keys[trim.values["key"]] = trim.values["day"]

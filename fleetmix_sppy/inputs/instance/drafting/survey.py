@@ -27,13 +27,13 @@ from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate, by_name
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     NO_COLUMN,
+    InitOptions,
     Question,
-    Wishes,
     column_choice,
 )
 from fleetmix_sppy.inputs.instance.drafting.tables import survey_table, varies_within
 from fleetmix_sppy.inputs.instance.levels import meant
-from fleetmix_sppy.support.checks import checked, column_key
+from fleetmix_sppy.support.checks import checked, column_key, flag
 from fleetmix_sppy.support.errors import InputError, Undecided, bad_input
 from fleetmix_sppy.support.text import quoted, some
 
@@ -56,17 +56,17 @@ class _Candidate:
         return (2 if is_first else is_plain) - 2 * mentions(self.name, "other_event")
 
 
-def choose_dates(export: Export, wishes: Wishes, survey: Survey) -> Dated:
+def choose_dates(export: Export, options: InitOptions, survey: Survey) -> Dated:
     grid = export.grid
-    if wishes.date_column is not None:
-        is_whole = column_key(wishes.date_column) in map(column_key, grid.header)
-        names = [wishes.date_column] if is_whole else wishes.date_column.split("+")
+    if options.date_column is not None:
+        is_whole = column_key(options.date_column) in map(column_key, grid.header)
+        names = [options.date_column] if is_whole else options.date_column.split("+")
         dates = tuple(need_column(grid, n, "Give one of them as --date-column") for n in names)
     else:
         dates, *others = columns.date_columns(grid) or [columns.find_dates(grid, None)]
         rivals = {*dates, *(other[0] for other in others), *columns.written_days(grid)}
         if len(dates) == 1 and len(shared := export.shared(sorted(rivals))) > 1:
-            dates = (_earliest(grid, shared, wishes.day_first, survey),)
+            dates = (_earliest(grid, shared, options.day_first, survey),)
     dates = columns.with_time(grid, dates)
     if all(names := [grid.header[position] for position in dates]):
         survey.keys["date_column"] = names if names[1:] else names[0]
@@ -156,33 +156,29 @@ def _lead(one: Stamps, other: Stamps) -> float:
 _OF_FORM = ("sheet", "encoding", "decimal")
 
 
-def form_of(wishes: Wishes) -> Form:
-    return replace(checked(Form, _given(wishes, *_OF_FORM)), setting='add --{key} "{value}"')
+def form_of(options: InitOptions) -> Form:
+    return replace(checked(Form, _given(options, *_OF_FORM)), setting='add --{key} "{value}"')
 
 
-def _given(wishes: Wishes, *keys: str) -> dict[str, str]:
-    return {key: value for key in keys if (value := getattr(wishes, key)) is not None}
+def _given(options: InitOptions, *keys: str) -> dict[str, str]:
+    return {key: value for key in keys if (value := getattr(options, key)) is not None}
 
 
-def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
-    named = _given(wishes, "level_column", "count_column", "id_column")
-    if wishes.id_column == NO_COLUMN:
+def survey_history(paths: Sequence[Path], options: InitOptions) -> Survey:
+    named = _given(options, "level_column", "count_column", "id_column")
+    if options.id_column == NO_COLUMN:
         del named["id_column"]
-    export = Export(paths, form_of(wishes), list(named.values()))
-    grid, survey, period = export.grid, Survey(), wishes.period
-    wanted = None if wishes.only_level else wishes.levels
-    dates = choose_dates(export, wishes, survey)
+    export = Export(paths, form_of(options), list(named.values()))
+    grid, survey, period = export.grid, Survey(), options.period
+    wanted = None if options.only_level else options.levels
+    dates = choose_dates(export, options, survey)
     at = {
         key: need_column(grid, name, f"Give one of them as --{key.replace('_', '-')}")
         for key, name in named.items()
     }
     if len({*at.values(), *dates}) < len(at) + len(dates):
-        raise bad_input(
-            header_place(grid),
-            "one-column-for-two-flags",
-            name=grid.header[dates[0]],
-            flags=some("--" + key.replace("_", "-") for key in at),
-        )
+        names = f"the dates in {quoted(grid.header[dates[0]])} and {some(map(flag, at))}"
+        raise bad_input(header_place(grid), "given-twice.column", names=names)
     taken = [*dates, *columns.holding_dates(grid), *at.values()]
     given, counted, own_ids = (
         [at[k]] if k in at else [] for k in ("level_column", "count_column", "id_column")
@@ -196,7 +192,7 @@ def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
     ids = own_ids or export.shared(columns.id_columns(grid, taken))
     labels = [*given, *graded, *export.shared(columns.label_columns(grid, [*taken, *counts]))]
     counts = counted or counts
-    rows = _rows(export, survey, wishes, dates, [*counts, *labels], ids)
+    rows = _rows(export, survey, options, dates, [*counts, *labels], ids)
     names = {position: rows.column(position).as_names() for position in labels}
     if not counted:
         running = [p for p in counts if shape.numbers_jobs(rows, rows.column(p), is_named=p in ids)]
@@ -226,36 +222,36 @@ def survey_history(paths: Sequence[Path], wishes: Wishes) -> Survey:
             candidates = [c for c in candidates if splitting and varies_within(rows, c.column)]
             if len(numbers) > 1:
                 candidates = [c for c in candidates if c.is_ordered or by_name(c.column.name)]
-        survey_table(survey, rows, numbers, candidates, list(names.values()), splitting, wishes)
+        survey_table(survey, rows, numbers, candidates, list(names.values()), splitting, options)
     elif candidates or ids or len(distinct(slots)) < len(slots):
         is_coarse = rows.grain and rows.grain.days > 1 and not np.ptp(rows.stamps.seconds)
         survey.grain = rows.grain if is_coarse or not rows.stamps.seconds.any() else None
         survey.period = period or (rows.grain if rows.grain and is_coarse else DAY)
         of_ids = {grid.header[p]: logs.ids_in(grid, rows, p) for p in ids}
-        logs.survey_log(survey, rows, numbers, candidates, of_ids, wishes)
+        logs.survey_log(survey, rows, numbers, candidates, of_ids, options)
     else:
-        raise bad_input(header_place(grid), "no-demand-columns", header=grid.header)
-    if wishes.target and not period:
+        raise bad_input(header_place(grid), "no-such-column.demand", header=grid.header)
+    if options.target and not period:
         if not np.ptp(rows.time % clock.DAY):
-            raise bad_input(export.place, "target-without-times-of-day", period=survey.period)
-        survey.period = targets.period_for(wishes.target, rows.grain)
+            raise bad_input(export.place, "needs-another.times-of-day", period=survey.period)
+        survey.period = targets.period_for(options.target, rows.grain)
     _settle_period(survey, rows)
-    survey.keys |= _given(wishes, *_OF_FORM)
+    survey.keys |= _given(options, *_OF_FORM)
     return survey
 
 
 def _rows(
     export: Export,
     survey: Survey,
-    wishes: Wishes,
+    options: InitOptions,
     dates: columns.Dated,
     positions: list[int],
     ids: list[int],
 ) -> DatedRows:
     span = {
-        key: checked_day(day, f"--{key}") for key, day in _given(wishes, "start", "end").items()
+        key: checked_day(day, f"--{key}") for key, day in _given(options, "start", "end").items()
     }
-    survey.keys |= _given(wishes, "day_first")
+    survey.keys |= _given(options, "day_first")
     survey.keys |= {key: date.fromordinal(day) for key, day in span.items()}
 
     def read(day_first: bool | None) -> DatedRows:
@@ -263,7 +259,7 @@ def _rows(
         return dated_rows(export, keys, dates, positions, ids, sure=False)
 
     try:
-        return read(wishes.day_first)
+        return read(options.day_first)
     except Undecided as error:
         # Either order tells the shape of the file. The key stays unset, so that nothing runs on it.
         survey.questions.insert(0, Question.of(error))

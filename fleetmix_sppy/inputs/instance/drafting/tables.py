@@ -26,8 +26,8 @@ from fleetmix_sppy.inputs.instance.drafting import ladders, shape
 from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate, are_places
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
+    InitOptions,
     Question,
-    Wishes,
     column_choice,
     ladder,
 )
@@ -180,10 +180,10 @@ def survey_table(
     candidates: list[Candidate],
     labels: list[Column],
     splitting: list[Column],
-    wishes: Wishes,
+    options: InitOptions,
 ) -> None:
     """A wide or a long file."""
-    wanted = None if wishes.only_level else wishes.levels
+    wanted = None if options.only_level else options.levels
     level = ladders.level_column(survey, candidates, least_score=0)
     every_row = np.arange(len(rows.time))
     entries = Entries(
@@ -221,7 +221,7 @@ def survey_table(
         groups = {name: its for name, its in groups.items() if name not in twice}
         if not wanted:
             is_summed = any(candidate.flaw for candidate in candidates) and not level
-            only = wishes.only_level or ("all" if is_summed and len(groups) == 1 else None)
+            only = options.only_level or ("all" if is_summed and len(groups) == 1 else None)
             at = len(survey.questions)  # before the levels' order, which depends on the answers
             taken = ladders.choose_levels(survey, kinds, groups, level, only)
             survey.questions[at:at] = [*_of_resources(taken, idle), *_of_sections(taken, doubles)]

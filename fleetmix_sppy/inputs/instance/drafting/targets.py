@@ -24,11 +24,11 @@ def parse_targets(text: str) -> ByLevel:
 
     def keys(item: str) -> dict[str, Any]:
         if not (found := _TARGET.fullmatch(" ".join(item.lower().split()))):
-            raise bad_input("--target", "not-a-target", text=item)
+            raise bad_input("--target", "wrong-kind.target", text=item)
         share = float(found["share"].replace(",", "."))
         share /= 100 if found["percent"] or share > 1 else 1
         if not 0 < share <= 1:
-            raise bad_input("--target", "not-a-target", text=item)
+            raise bad_input("--target", "wrong-kind.target", text=item)
         wait = found["wait"] or f"{found['seconds']}s"
         seconds_of(wait, "--target")
         return {"max_wait": wait, "target": round(share, 12)}
@@ -41,7 +41,7 @@ def parse_job_times(text: str) -> ByLevel:
 
     def keys(item: str) -> dict[str, Any]:
         if not seconds_of(item, "--job-time"):
-            raise bad_input("--job-time", "not-above-zero", value=item)
+            raise bad_input("--job-time", "out-of-range.zero", value=item)
         return {"job_time": " ".join(item.split())}
 
     return _by_name(text, "--job-time", keys)
@@ -52,7 +52,7 @@ def _by_name(text: str, flag: str, keys: Callable[[str], dict[str, Any]]) -> ByL
     for item in re.split(r";|(?<!\d),|,(?!\d+ ?%)", text):  # but not at the comma of 99,5%
         name, _, value = (part.strip() for part in item.rpartition("="))
         if name in found:
-            raise bad_input(flag, "level-given-two-values", text=text)
+            raise bad_input(flag, "given-twice.level", text=text)
         found[name] = keys(value)
     return found
 
@@ -63,10 +63,10 @@ def for_each(given: ByLevel, levels: Collection[str], flag: str) -> ByLevel:
     for short in filter(None, given):
         names = meant(short, levels)
         if len(names) != 1 or names[0] in found or names[0] not in levels:
-            raise bad_input(flag, "no-single-level", name=short, levels=list(levels))
+            raise bad_input(flag, "not-a-choice.level", name=short, levels=list(levels))
         found[names[0]] = given[short]
     if _OTHERS not in given and (lacking := [name for name in levels if name not in found]):
-        raise bad_input(flag, "levels-without-value", levels=lacking)
+        raise bad_input(flag, "missing-key.level", levels=lacking)
     return {name: found.get(name) or given[_OTHERS] for name in levels}
 
 

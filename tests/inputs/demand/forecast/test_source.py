@@ -69,7 +69,7 @@ def test_the_holidays_are_those_of_the_region(tmp_path):
     ("keys", "message"),
     [
         ('forecast = "yes"', "forecast: 'yes' is not true or false"),
-        ("plan_from = 2025-01-01", "plan_from: this key is for a forecast. Set forecast = true"),
+        ("plan_from = 2025-01-01", "plan_from: 2025-01-01 has no meaning without forecast = true"),
         (ON + 'plan_from = "1/2/2025"', "not a date with the year first"),
         (ON + "plan_from = 2025-01-01T06:00:00", "with no time of day"),
         (ON + "plan_from = 2024-01-20", "ends with 2024-01-28.*set end = 2024-01-19"),
@@ -96,7 +96,7 @@ def test_a_plan_starts_where_a_period_does(tmp_path):
 
     assert start("8h", 'day_starts = "06:00"\nplan_from = 2024-02-01') == "2024-02-01 06:00"
     assert start("week", "plan_from = 2024-02-05") == "2024-02-05"
-    with pytest.raises(InputError, match=r"first day of a week.*Use 2024-01-29 or 2024-02-05"):
+    with pytest.raises(InputError, match=r"start of a week.*Use 2024-01-29 or 2024-02-05"):
         start("week", "plan_from = 2024-02-01")
 
 

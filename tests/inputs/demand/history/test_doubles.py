@@ -176,9 +176,9 @@ def test_faults_are_placed_in_their_file(tmp_path):
         files(tmp_path, counts(range(5)), [*counts([5]), [DAYS[6], "many"]])
     with refused("1.csv", "no-such-column", "'a'"):
         files(tmp_path, counts(range(5)), [["date", "b"], [DAYS[6], 1]])
-    with refused("files-of-different-periods", "week", "day"):
+    with refused("rows-of-different-periods.files", "week", "day"):
         files(tmp_path, counts(range(5)), counts(range(7, 40, 7)))
-    with refused("no-such-file-beside-instance", "*.tsv"):
+    with refused("no-such-file.relative", "*.tsv"):
         files(tmp_path, history='"*.tsv"')
 
 
@@ -186,7 +186,7 @@ def test_the_rest_takes_all_other_categories(tmp_path):
     text = "date,priority\n" + "".join(f"2024-01-01,{name}\n" for name in ("a", "x", "", "y"))
     levels = {"a": "", "b": 'demand_from = ["*"]'}
     assert by_period(load_history(tmp_path, text, LOG, levels=levels)) == {"2024-01-01": [1, 3]}
-    with refused("rest-without-level-column"):
+    with refused("needs-another.rest"):
         load_history(tmp_path, text, levels=levels)
 
 

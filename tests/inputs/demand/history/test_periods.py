@@ -75,7 +75,7 @@ def test_a_log_is_summed_into_whole_periods(tmp_path, period, rule, starts, form
 )
 def test_coarser_rows_are_refused_with_the_line_to_add(tmp_path, times, period):
     for keys in ("", 'missing = "zero"'):
-        with refused("rows-longer-than-period", f'Set period = "{period}"'):
+        with refused("off-period.longer", f'Set period = "{period}"'):
             load_history(tmp_path, table(times), keys, levels="a")
     instance = load_history(tmp_path, table(times, [3] * len(times)), levels="a", period=period)
     assert read(instance) == (period, len(times), 3 * len(times))
@@ -85,8 +85,13 @@ def test_coarser_rows_are_refused_with_the_line_to_add(tmp_path, times, period):
     ("times", "period", "keys", "parts"),
     [
         (days(70)[::7], "month", "", ['Set period = "week"']),
-        (days(70)[::14], "day", "", [("rows-of-no-period", "14")]),
-        (pd.date_range("2020", periods=9, freq="QS").date, "month", "", ["rows-of-no-period"]),
+        (days(70)[::14], "day", "", [("rows-of-different-periods.none", "14")]),
+        (
+            pd.date_range("2020", periods=9, freq="QS").date,
+            "month",
+            "",
+            ["rows-of-different-periods.none"],
+        ),
         (
             days(70)[::7] + days(90)[70:],
             "day",
@@ -97,14 +102,14 @@ def test_coarser_rows_are_refused_with_the_line_to_add(tmp_path, times, period):
         (days(9), "day", 'day_starts = "06:00"', ["no times"]),
         (days(9), "month", "", ["0 whole months"]),
         (hours(72), "30min", "", ['Set period = "1h"']),
-        (hours(72), "90min", "", [("rows-split-between-periods", "1h")]),
+        (hours(72), "90min", "", [("off-period.rows", "1h")]),
         (
             hours(9, 8, START.replace(hour=6)),
             "8h",
             "",
-            ["rows-split-between-periods", ("rows-split-between-periods", "06:00")],
+            ["off-period.rows", ("off-period.rows", "06:00")],
         ),
-        ([f"{day:%b-%d}" for day in days(40)], "month", "", ["month-or-day-without-year"]),
+        ([f"{day:%b-%d}" for day in days(40)], "month", "", ["not-a-date.month-or-day"]),
     ],
 )
 def test_rows_that_fit_no_period_are_refused(tmp_path, times, period, keys, parts):
@@ -145,7 +150,7 @@ def test_closed_hours_and_a_change_of_the_clock_are_no_gaps(tmp_path):
 
 
 def test_an_hour_that_is_repeated_is_refused(tmp_path):
-    with refused("2024-01-01 05:00", "row-repeated", "row 7"):
+    with refused("2024-01-01 05:00", "given-twice.time", "row 7"):
         load_history(tmp_path, table([*hours(48), hours(6)[-1]]), levels="a")
 
 

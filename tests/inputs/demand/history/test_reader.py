@@ -80,9 +80,9 @@ def test_a_long_file(tmp_path, keys, expected):
 
 
 def test_a_repeated_day_is_refused(tmp_path):
-    with refused("row 4", "row-repeated", "2024-01-01", "'a'", "row 2"):
+    with refused("row 4", "given-twice.time", "2024-01-01", "'a'", "row 2"):
         load_history(tmp_path, REGIONS, LONG)
-    with refused("row 5", "2024-01-01", "row-repeated", "row 2"):
+    with refused("row 5", "2024-01-01", "given-twice.time", "row 2"):
         load_history(tmp_path, WIDE + "1 Jan 2024,1,1,1\n")
 
 
@@ -132,28 +132,28 @@ def test_a_long_file_read_as_a_log_gets_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("text", "keys", "parts"),
     [
-        (TICKETS, LOG, ["several-date-columns", "'opened', 'closed'"]),
+        (TICKETS, LOG, ["undecided.date-column", "'opened', 'closed'"]),
         ("n,a,b\n1,2,3\n", "", ["no-dates"]),
         (WIDE, 'date_column = "dat"', [("no-such-column", "'dat'"), "Did you mean 'date'"]),
         (REGIONS, "", [("no-such-column", "'a'"), "level_column"]),
         (
             REGIONS,
             'level_column = "region"',
-            [("value-not-in-column", "'a'"), "'North'", "demand_from"],
+            [("no-data.value", "'a'"), "'North'", "demand_from"],
         ),
         (REGIONS, LONG + 'where = { region = "Nort" }', ["'Nort'", "Did you mean 'North'"]),
         (REGIONS, LONG + 'where = { area = "North" }', [("no-such-column", "'area'"), "where"]),
         (
             WIDE,
             "start = 2025-01-01",
-            ["start = 2025-01-01", ("no-rows-in-range", "2024-01-01", "2024-01-04")],
+            ["start = 2025-01-01", ("counts-nothing.days", "2024-01-01", "2024-01-04")],
         ),
-        (WIDE + "9999-12-31,1,1,1\n", "", ["row 5", "9999-12-31", "history-too-long"]),
-        (WIDE, "start = 2024-02-01\nend = 2024-01-01", ["plan.toml", "end", "end-before-start"]),
+        (WIDE + "9999-12-31,1,1,1\n", "", ["row 5", "9999-12-31", "too-large.days"]),
+        (WIDE, "start = 2024-02-01\nend = 2024-01-01", ["plan.toml", "end", "limits-crossed.days"]),
         (WIDE, 'start = "01/02/2024"', ["plan.toml", "start", "'01/02/2024'"]),
         (WIDE, 'missing = "zeros"', ["plan.toml", "Did you mean 'zero'"]),
         (WIDE, 'day_first = "yes"', ["day_first", "'yes'"]),
-        (WIDE, 'count_column = "a"', ["count-column-without-level-column"]),
+        (WIDE, 'count_column = "a"', ["needs-another.count-column"]),
         (WIDE, 'where = "North"', ["where", "'North'"]),
         (WIDE, 'encoding = "hex"', ["encoding", "'hex'"]),
         (WIDE, 'decimal = "comma"', ["decimal", "'comma'"]),
@@ -165,7 +165,7 @@ def test_what_cannot_be_read_is_refused(tmp_path, text, keys, parts):
 
 
 def test_a_category_cannot_count_twice(tmp_path):
-    with refused("level 'b', demand_from", "'A'", "category-listed-twice", "'a'"):
+    with refused("level 'b', demand_from", "'A'", "given-twice.category", "'a'"):
         load_history(tmp_path, WIDE, levels={"a": "", "b": 'demand_from = ["A"]'})
 
 
@@ -206,7 +206,7 @@ def test_the_warnings_on_real_files(tmp_path):
 
 def test_a_column_with_no_value_is_named(tmp_path):
     content = "date,a,b\n2024-01-01,1,\n2024-01-02,2,N/A\n"
-    with refused("category-without-values", "'b'"):
+    with refused("no-data.category", "'b'"):
         load_history(tmp_path, content)
     assert by_label(load_history(tmp_path, content, 'missing = "zero"'))["2024-01-02"] == [2, 0]
 

@@ -72,7 +72,7 @@ def test_a_count_takes_the_latest_runs_and_the_source_pickles(tmp_path):
     assert history.training(2, 0).minimum.ravel().tolist() == [7, 7]
     assert runs(history.testing(2, 0).scenarios) == [[18], [19]]
     assert len(history.testing(5000, 0).scenarios) == 5
-    with refused("--num-scens", "1,000,000,000", "too-few-runs", "15"):
+    with refused("--num-scens", "1,000,000,000", "out-of-range.scenarios", "15"):
         history.training(10**9, 0)
 
 
@@ -106,7 +106,7 @@ def test_too_few_scenarios_for_alpha_are_told_what_would_do(tmp_path, periods):
 
 def test_too_many_values_are_refused_before_they_are_made(tmp_path):
     history = numbered(tmp_path, 20_000, periods=9_999)
-    with refused("too-many-values", "10,002"):
+    with refused("too-large.values", "10,002"):
         history.training(None, 0)
     assert len(history.training(3, 0)) == 3
 

@@ -42,22 +42,22 @@ def test_probabilities_stay_with_their_scenarios(probability, indexed):
 @pytest.mark.parametrize(
     ("demand", "options", "parts"),
     [
-        (DEMAND[0], {}, [("array-dimensions", "(3, 2)")]),
-        (DEMAND[:0], {}, [("array-dimensions", "(0, 3, 2)")]),
+        (DEMAND[0], {}, [("wrong-length.shape", "(3, 2)")]),
+        (DEMAND[:0], {}, [("wrong-length.shape", "(0, 3, 2)")]),
         (DEMAND - 2, {}, ["demand[0, 0, 0]", "negative"]),
         (np.where(DEMAND > 12, np.nan, DEMAND), {}, ["demand[1, 2, 1]", "nan"]),
-        ([[[1, 2]], [[1]]], {}, ["array-not-numbers"]),
-        ("demand.csv", {}, ["demand", "numbers"]),
+        ([[[1, 2]], [[1]]], {}, ["wrong-kind.array"]),
+        ("demand.csv", {}, ["demand", "wrong-kind.array"]),
         (DEMAND, {"probability": [0.5, 0.6]}, ["probability", "1.1"]),
         (DEMAND, {"probability": [1]}, ["probability", "(2,)"]),
         (DEMAND, {"probability": [-1, 2]}, ["probability[0]", "negative"]),
-        (DEMAND, {"minimum": DEMAND + 1}, ["minimum[0, 0, 0]", "minimum-above-demand"]),
-        (frame().iloc[1:], {}, [("table-row-missing", "scenario 'wet', period 1, level 'a'")]),
+        (DEMAND, {"minimum": DEMAND + 1}, ["minimum[0, 0, 0]", "limits-crossed.minimum"]),
+        (frame().iloc[1:], {}, [("no-data.row", "scenario 'wet', period 1, level 'a'")]),
         (frame().where(frame() < 12), {}, ["row 11", "blank"]),
         (frame().replace(1.234, np.inf), {}, ["row 0", "'inf'"]),
-        (frame().iloc[:0], {}, ["empty-dataframe"]),
-        (frame(), {"probability": {"wet": 1}}, [("probability-missing", "'dry'")]),
-        (frame().assign(probability=0.5), {"probability": [0.5, 0.5]}, ["given-twice"]),
+        (frame().iloc[:0], {}, ["no-data.frame"]),
+        (frame(), {"probability": {"wet": 1}}, [("not-probabilities.missing", "'dry'")]),
+        (frame().assign(probability=0.5), {"probability": [0.5, 0.5]}, ["keys-clash"]),
     ],
 )
 def test_bad_data_is_refused(demand, options, parts):
@@ -66,5 +66,5 @@ def test_bad_data_is_refused(demand, options, parts):
 
 
 def test_levels_must_be_levels():
-    with refused("levels", "not-levels"):
+    with refused("levels", ("wrong-kind", "a list of levels")):
         build_instance(["a", "b"], DEMAND)

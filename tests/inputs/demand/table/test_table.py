@@ -21,7 +21,7 @@ def test_a_table_is_read_in_the_order_of_its_labels(tmp_path):
     assert scenarios.probability.tolist() == [0.75, 0.25]
     assert source.testing(None, 0) is None
     assert source.training(1, 0).probability.tolist() == [1]
-    with refused("--num-scens", "too-few-scenarios", "3", "2"):
+    with refused("--num-scens", "out-of-range.scenarios", "3", "2"):
         source.training(3, 0)
 
 
@@ -37,23 +37,26 @@ def test_rounded_probabilities_are_rescaled_and_zeros_left_out(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "parts"),
     [
-        ("s10,1,b,4,3,\n", "", [("table-row-missing", "scenario 's10', period 1, level 'b'")]),
-        ("s2,1,b", "S2,1,A", ["row 5", ("table-row-repeated", "4")]),
-        ("s2,1,b", "s2,1,bb", ["row 4", ("table-level-unknown", "'bb'"), "Did you mean 'b'"]),
-        ("s2,1,b", "s2,0,b", ["row 4", ("table-period-unknown", "0")]),
-        ("s2,1,b", "s2,2,b", ["row 4", ("table-period-unknown", "2"), "raise periods"]),
-        ("s2,1,b", ",1,b", ["row 4", "column 'scenario'", "scenario-unnamed"]),
-        (",100,", ",-1,", ["row 2", "cell-negative", "'-1'"]),
+        ("s10,1,b,4,3,\n", "", [("no-data.row", "scenario 's10', period 1, level 'b'")]),
+        ("s2,1,b", "S2,1,A", ["row 5", ("given-twice.row", "4")]),
+        ("s2,1,b", "s2,1,bb", ["row 4", ("bad-cell.level", "'bb'"), "Did you mean 'b'"]),
+        ("s2,1,b", "s2,0,b", ["row 4", ("bad-cell.period", "0")]),
+        ("s2,1,b", "s2,2,b", ["row 4", ("bad-cell.period", "2"), "raise periods"]),
+        ("s2,1,b", ",1,b", ["row 4", "column 'scenario'", "no-data.scenario"]),
+        (",100,", ",-1,", ["row 2", "bad-cell.negative", "'-1'"]),
         (",100,", ",n/a,", ["row 2", "'n/a'"]),
-        (",4,3,", ",4,5,", ["row 3", ("minimum-above-demand", "5", "4")]),
-        ("0.25", "0.2", [("probabilities-sum", "0.95")]),
-        ("0.25", "25", ["row 2", ("probability-above-one", "25")]),
-        ("0.25", "", [("probability-missing", "'s10'")]),
-        ("75%", "0.5", ["row 5", ("probabilities-differ", "0.5", "4")]),
-        ("demand", "jobs", ["row 1", ("table-column-missing", "'demand'")]),
-        ("probability", "probabilty", [("table-column-unknown", "'probability'")]),
-        ("probability", "prob", [("table-column-unknown", "'probability'")]),
-        ("minimum", "Demand", [("column-name-repeated", "'Demand'")]),
+        (",4,3,", ",4,5,", ["row 3", ("limits-crossed.minimum", "5", "4")]),
+        ("0.25", "0.2", [("not-probabilities.sum", "0.95")]),
+        ("0.25", "25", ["row 2", ("bad-cell.above", "25")]),
+        ("0.25", "", [("not-probabilities.missing", "'s10'")]),
+        ("75%", "0.5", ["row 5", ("not-probabilities.differ", "0.5", "4")]),
+        ("demand", "jobs", ["row 1", ("no-such-column", "'demand'")]),
+        ("probability", "probabilty", [("no-such-column.misspelt", "'probability'")]),
+        ("probability", "prob", [("no-such-column.misspelt", "'probability'")]),
+        ("probability", "p", [("no-such-column.misspelt", "'probability'")]),
+        ("probability", "Weight", [("no-such-column.misspelt", "'probability'")]),
+        ("minimum", "min", [("no-such-column.misspelt", "'minimum'")]),
+        ("minimum", "Demand", [("given-twice.header", "'Demand'")]),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, old, new, parts):
@@ -90,6 +93,6 @@ def test_names_stay_text_and_numbers_stay_numbers(tmp_path):
 @pytest.mark.parametrize("name", ["in.csv", "in.xlsx"])
 def test_an_input_is_never_overwritten(tmp_path, name):
     path = save(tmp_path / name, TABLE)
-    with refused("output-is-input"):
+    with refused("file-not-ours.input"):
         write_table(path, load_test_set(path, service()).scenarios, service(), [path])
     assert path.read_text() == TABLE
