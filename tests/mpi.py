@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from fleetmix_sppy.methods.ranks.launch import MPIUnavailableError, find_mpiexec
-from fleetmix_sppy.support.diagnostics import catalogue
+from fleetmix_sppy.support.errors import templates
 
 try:
     MPIEXEC = find_mpiexec()
@@ -57,7 +57,7 @@ def generic_cylinders(cwd, *flags, module="fleetmix_sppy", **how):
 
 def assert_error(done, code):
     """The command printed the message of this code, and nothing else."""
-    entry = catalogue("errors")[code]
+    entry = templates(code)
     for words in re.split(r"\{.*?\}|[<>]", entry.get("problem") or entry["message"]):
         assert words in done.stderr
     assert len(done.stderr.splitlines()) == 1, done.stderr

@@ -29,6 +29,8 @@ A_MONDAY = np.datetime64("2024-01-01T00:00")
 
 @dataclass(frozen=True)
 class Period:
+    """The length of a period: a part of a day, a day, a week or a month."""
+
     minutes: int | None  # None for a month, whose length varies
 
     def __str__(self) -> str:

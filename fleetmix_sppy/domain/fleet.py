@@ -57,7 +57,10 @@ class Limit(NamedTuple):
 
 
 class Fleet:
-    """`values` holds each key of the levels, by level or by period and level."""
+    """What units give and cost, and the limits on them.
+
+    `values` holds each key of the levels, by level or by period and level.
+    """
 
     def __init__(
         self,

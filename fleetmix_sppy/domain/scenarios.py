@@ -12,10 +12,10 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """`demand` (m) and `minimum` (d) are by scenario, period and level.
+    """Futures of demand, with their probabilities.
 
-    Whoever makes one has checked the values: finite, 0 ≤ d ≤ m, and probabilities that are
-    above 0 and sum to 1.
+    `demand` (m) and `minimum` (d) are by scenario, period and level. Whoever makes one has checked
+    the values: finite, 0 ≤ d ≤ m, and probabilities that are above 0 and sum to 1.
     """
 
     demand: Floats

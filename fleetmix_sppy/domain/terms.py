@@ -130,6 +130,8 @@ _ON = Key(checks.share, "the share of each period on duty", "[0, 0, 1]", by_peri
 
 @dataclass(frozen=True)
 class Shift:
+    """When some units are on duty, as a `[[shift]]` block gives it."""
+
     name: Annotated[str, Key(as_given, "any text")]
     on: Annotated[PerPeriod | None, Key(as_given, _ON.help)] = None
     hours: Annotated[tuple[int, int] | None, Key(_hours, "in place of on")] = None
@@ -149,7 +151,7 @@ class Shift:
             share = 1 if self.on is None else self.on
             return np.asarray(checked_value(share, _ON, f"{place}, on", periods))
         if self.on is not None:
-            raise bad_input(place, "keys-clash", one="on", other="hours or days")
+            raise bad_input(place, "keys-clash", one="on", other="hours" if self.hours else "days")
         calendar = calendar or Calendar.undated(period)
         if not (calendar.knows_clock and (self.days is None or calendar.knows_weekday)):
             raise bad_input(
@@ -160,6 +162,8 @@ class Shift:
 
 @dataclass(frozen=True)
 class Rule:
+    """A limit on a weighted sum of units, as a `[[rule]]` block gives it."""
+
     name: Annotated[str, Key(as_given, "any text")]
     units: Annotated[Mapping[str, float], Key(_weights, "what a unit of each level counts for")]
     at_least: Annotated[float, Key(_signed, "the least that they may come to")] = -np.inf
@@ -169,7 +173,10 @@ class Rule:
 
 @dataclass(frozen=True)
 class FleetTerms:
-    """With no `branches`, scenarios share a fleet while their demand has been equal."""
+    """The keys that concern the whole fleet.
+
+    With no `branches`, scenarios share a fleet while their demand has been equal.
+    """
 
     budget: Annotated[
         float,

@@ -56,10 +56,11 @@ Trigger = Threshold | Likeness | None  # None for the root and for an only child
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Nodes are numbered depth by depth, and siblings in a row. The root's parent is -1.
+    """The decisions of a policy, with the demand that leads to each.
 
-    A node at depth d holds the fleet of stage d. All leaves are equally deep, and their fleets
-    last to the end: so a tree of one node is a fixed fleet, and a chain is a schedule.
+    Nodes are numbered depth by depth, and siblings in a row. The root's parent is -1. A node at
+    depth d holds the fleet of stage d. All leaves are equally deep, and their fleets last to the
+    end: so a tree of one node is a fixed fleet, and a chain is a schedule.
     """
 
     parent: tuple[int, ...] = (-1,)

@@ -18,15 +18,17 @@ from fleetmix_sppy.support.errors import bad_input, inside
 
 WAIT_KEYS = ("max_wait", "business_hours")
 
+MOST_CV = 10  # of a job time
 _HOURS_KEYS = ("hours", "days", "on")
 _MOST_WINDOWS = 10_000_000  # pairs of a period of arrival and a later one of service
 _ROUNDING = 1e-9  # of a period: "0.3h" is three periods of six minutes
 
 
 class Waits:
-    """Arrays are by level, or by period and level.
+    """How long jobs may wait.
 
-    Each stage is a circle: its first period follows its last, and no job waits a whole lap.
+    Arrays are by level, or by period and level. Each stage is a circle: its first period follows
+    its last, and no job waits a whole lap.
     """
 
     def __init__(
@@ -121,11 +123,11 @@ def _business_hours(level: Level) -> Shift:
         return checked(Shift, {"name": level.name, **hours})
 
 
-_MOST_CV = 10
-
-
 class Queueing:
-    """Arrays are by level, and times are in periods."""
+    """The levels' job times, patience and targets.
+
+    Arrays are by level, and times are in periods.
+    """
 
     def __init__(self, levels: Sequence[Level], period: Period) -> None:
         values = np.array([_checked(level, period) for level in levels]).T
@@ -171,7 +173,7 @@ def _checked(level: Level, period: Period) -> tuple[float, ...]:
     busiest = checks.share(level.max_utilisation, f"{whose}, max_utilisation")
     return (
         rate,
-        checks.number(level.job_time_cv, f"{whose}, job_time_cv", most=_MOST_CV),
+        checks.number(level.job_time_cv, f"{whose}, job_time_cv", most=MOST_CV),
         math.inf if level.patience is None else periods("patience"),
         target,
         checks.positive(busiest, f"{whose}, max_utilisation"),

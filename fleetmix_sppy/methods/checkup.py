@@ -30,6 +30,8 @@ class MPIState:
 
 @dataclass(frozen=True)
 class Checkup:
+    """What `doctor` found."""
+
     versions: dict[str, str | None]
     solvers: dict[str, str]
     mpi: MPIState

@@ -23,7 +23,7 @@ EF_CELLS = 100_000  # scenarios × periods × levels
 
 @dataclass(frozen=True)
 class Settings:
-    """None leaves the choice to `for_problem`, or to the method."""
+    """How to solve, and when to stop. None leaves the choice to `for_problem`, or to the method."""
 
     method: str | None = None
     solver: str | None = None

@@ -104,9 +104,10 @@ _NEAR_ENOUGH = 0.2  # a gap: a repaired fleet need not be the very nearest
 
 
 class Decisions:
-    """The units come first. Where changes cost money, each node's hires and releases follow.
+    """The fleets of a tree, as the columns and rows of a linear program.
 
-    Each row has the name of its limit, so that a limit can be left out, or named as a cause.
+    The units come first. Where changes cost money, each node's hires and releases follow. Each row
+    has the name of its limit, so that a limit can be left out, or named as a cause.
     """
 
     def __init__(

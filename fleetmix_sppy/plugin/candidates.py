@@ -40,7 +40,10 @@ def _nodes(model: Any) -> Iterator[_Node]:
 
 
 class RepairedCandidates(load("utils.xhat_eval").Xhat_Eval):  # type: ignore[misc]
-    """`solve_loop` is the one place where all ranks of any such spoke meet with a fixed plan."""
+    """Repairs each plan before an incumbent spoke costs it.
+
+    `solve_loop` is the one place where all ranks of any such spoke meet with a fixed plan.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         """A plan here is one vector: the variables of each shared node, on whichever rank."""

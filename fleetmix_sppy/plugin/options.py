@@ -351,8 +351,9 @@ def _risk(cfg: Any) -> Risk:
             if given(cfg, name):
                 raise bad_input(flag(name), "needs-another", value=cfg[name], other="--cvar")
         return Risk.from_options(cfg.get("alpha"), cfg.get("risk_weight"))
-    if cfg.get("alpha") is not None or cfg.get("risk_weight") is not None:
-        raise bad_input("--cvar", "keys-clash", one="--cvar", other="--alpha or --risk-weight")
+    for name in ("alpha", "risk_weight"):
+        if cfg.get(name) is not None:
+            raise bad_input("--cvar", "keys-clash", one="--cvar", other=flag(name))
     # mpi-sppy's own transform leaves ξ free and unscaled, which stalls PH, and refuses bundles.
     cfg.cvar = False
     return Risk(

@@ -79,7 +79,7 @@ def test_one_size_keeps_its_table(solves, size):
         *(({"num_scens": bad}, "not-sizes") for bad in ([], "", "2,,3", "2;3", "1,000", "2.5")),
         ({"num_scens": [2, 2.5]}, "wrong-kind.whole"),
         ({"num_scens": "2,0"}, "out-of-range.below"),
-        ({"num_scens": [2, None]}, ("wrong-kind", "a number")),
+        ({"num_scens": [2, None]}, "wrong-kind"),
         ({"num_scens": [2, 3, 2]}, "size-repeated"),
         ({"num_scens": [2, 6]}, "out-of-range.scenarios"),
         ({"num_scens": [2, 5], "ranks": 9}, "ranks-do-not-fit.scenarios"),
@@ -91,7 +91,7 @@ def test_one_size_keeps_its_table(solves, size):
 def test_a_refusal_comes_before_any_solve(solves, options, code):
     with pytest.raises(fm.InputError) as refusal:
         fm.compare(**{"instance": vans(), "methods": ["cuts", "ph"]} | options)
-    assert (refusal.value.code, solves.call_count) == (code, 0)
+    assert (refusal.value.wording, solves.call_count) == (code, 0)
 
 
 @pytest.mark.parametrize(

@@ -169,7 +169,7 @@ def test_our_own_split_keeps_a_rule_if_it_can(units, night):
         ({"rules": [AT_NIGHT]}, "needs-another"),
         ({"current_units": {"night": 2}}, "needs-another"),
         ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": []}]}, "counts-nothing.rule"),
-        ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": "night"}]}, ("wrong-kind", "a list")),
+        ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": "night"}]}, "a list"),
         ({"shifts": SHIFTS, "rules": [AT_NIGHT | {"shifts": ["nite"]}]}, "nite"),
         ({"shifts": SHIFTS, "current_units": {"nite": 2}}, "nite"),
         ({"shifts": SHIFTS, "current_units": {"night": -2}}, "night"),
@@ -178,13 +178,13 @@ def test_our_own_split_keeps_a_rule_if_it_can(units, night):
         *(({"hours_a_day": hours}, "hours_a_day") for hours in (0, 25, "8h", True)),
         ({"crew": 0}, "crew"),
         ({"reviews": [datetime.date(2027, 1, 4)]}, "needs-another.dates"),
-        ({"reviews": ["April"]}, ("wrong-kind", "a period or a local date")),
+        ({"reviews": ["April"]}, "a period or a local date"),
     ],
 )
 def test_bad_keys_are_refused(keys, code):
     with pytest.raises(fm.InputError) as caught:
         vans([[5, 5, 1]], **keys)
-    assert code == caught.value.code or code in str(caught.value)
+    assert code == caught.value.wording or code in str(caught.value)
 
 
 @pytest.mark.parametrize(

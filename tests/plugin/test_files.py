@@ -97,7 +97,7 @@ def test_a_vss_under_cvar_is_refused():
     cfg.alpha = 0.8
     with pytest.raises(fm.InputError) as caught:
         fm.kw_creator(cfg)
-    assert caught.value.code == "tool-refused.vss"
+    assert caught.value.wording == "tool-refused.vss"
 
 
 @needs_mpi

@@ -287,7 +287,7 @@ def test_mmw(tmp_path, ranks, way):
     [
         (("--alpha", 1.5), "--alpha: 1.5"),
         (("--instance", "missing.toml"), "missing.toml"),
-        (("--cvar", "--alpha", 0.9), "both ways set the objective"),
+        (("--cvar", "--alpha", 0.9), "both --cvar and --alpha are given"),
         (("--cvar-alpha", 0.9), "Add --cvar"),
         (("--EF-solver-name", "nothing"), "'nothing' is not a Pyomo solver"),
         (("--instance", "instance.toml", "--solution-base-name", "demand"), "an input of the run"),

@@ -25,7 +25,10 @@ _ROUNDING = 1e-9
 
 
 class Correlation:
-    """Levels correlate as `level_correlation`; periods n apart as `period_correlation` ** n."""
+    """Makes independent draws depend on each other.
+
+    Levels correlate as `level_correlation`; periods n apart as `period_correlation` ** n.
+    """
 
     def __init__(self, level_correlation: object, period_correlation: object, levels: int) -> None:
         self.levels = _level_matrix(level_correlation, levels)
@@ -103,6 +106,8 @@ def _numbers(values: object, place: str, least: float = 0) -> Floats:
 
 @dataclass(frozen=True)
 class DistributionKeys:
+    """The keys of `[demand]` for a distribution."""
+
     distribution: Annotated[
         str, Key(one_of(*DISTRIBUTIONS), 'or "uniform", or "beta" (skewed to the right)')
     ]
@@ -130,6 +135,8 @@ def default_count(service: Service) -> int:
 
 
 class Distribution:
+    """A source of demand that draws each scenario from a distribution."""
+
     calendar = None
 
     def __init__(self, service: Service, **block: Any) -> None:

@@ -52,7 +52,10 @@ class Account:
 
 
 class DemandSource(Protocol):
-    """A source is bound to one service, and can be pickled. `count=None` is its own default."""
+    """Where scenarios to plan and to test on come from.
+
+    A source is bound to one service, and can be pickled. `count=None` is its own default.
+    """
 
     @property
     def calendar(self) -> Calendar | None:
@@ -80,7 +83,7 @@ _NOTABLE = 0.25  # of the change asked for: so much of it was lost, or added, by
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """`factors` are by level."""
+    """A source with more or less demand, for a what-if. `factors` are by level."""
 
     source: DemandSource
     service: Service

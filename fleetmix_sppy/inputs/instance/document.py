@@ -65,6 +65,8 @@ def _from_history(
 
 @dataclass(frozen=True)
 class Heading:
+    """The keys that only label a report."""
+
     title: Annotated[str | None, Key(checks.text, "at the top of the page", '"Fleet plan"')] = None
     currency: Annotated[str | None, Key(checks.text, "of all costs", '"EUR"')] = None
 
@@ -97,7 +99,10 @@ Demand = tuple[DemandSource, tuple[Path, ...]]  # and the files that it was read
 
 @dataclass(frozen=True)
 class Document:
-    """`keys` are as in the file. `place` is the file, or what stands for it in messages."""
+    """An instance's keys, kept so that a what-if can change them.
+
+    `keys` are as in the file. `place` is the file, or what stands for it in messages.
+    """
 
     keys: Mapping[str, Any]
     place: Path

@@ -41,8 +41,11 @@ class Instance(Narrated):
     demand: DemandSource
     name: str = "instance"
     files: tuple[Path, ...] = ()  # all that were read, the instance file first
-    _document: Document | None = None
-    _before: Instance | None = None  # as it was before a driver's `set` changed costs or demand
+    document: Document | None = None
+    unchanged: Instance | None = None  # as it was before a driver's `set` changed costs or demand
+
+    _document = property(lambda self: self.document)
+    _before = property(lambda self: self.unchanged)
 
     @property
     def levels(self) -> tuple[Level, ...]:
@@ -51,11 +54,11 @@ class Instance(Narrated):
 
     @property
     def title(self) -> str | None:
-        return self._document.keys.get("title") if self._document else None
+        return self.document.keys.get("title") if self.document else None
 
     @property
     def currency(self) -> str | None:
-        return self._document.keys.get("currency") if self._document else None
+        return self.document.keys.get("currency") if self.document else None
 
     def replace(self, set: changes.Changes = (), /, **keys: Any) -> Instance:
         """A copy with other values for some keys, as the flag `--set` makes it.
@@ -71,7 +74,7 @@ class Instance(Narrated):
     def warnings(self) -> tuple[str, ...]:
         """Where the data may mislead."""
         found = [*self.demand.account.warnings]
-        found += plausibility.warnings(self.service) if self.files else ()
+        found += plausibility.of_placeholders(self.service) if self.files else ()
         found += plausibility.of_service(self.service)
         if isinstance(unscaled(self.demand), ScenarioTable):
             scenarios = self.demand.training(None, DEFAULT_SEED)
@@ -99,12 +102,12 @@ def instance_from(
 def changed_instance(instance: Instance, pairs: list[tuple[str, Any]]) -> Instance:
     if not pairs:
         return instance
-    if instance._document is None:
+    if instance.document is None:
         raise bad_input("--set", "does-not-apply.set")
-    document = changes.changed(instance._document, pairs)
+    document = changes.changed(instance.document, pairs)
     said = ", ".join(changes.written(*pair) or f"other {pair[0]}" for pair in pairs)
-    name = f"{instance.name}{',' if instance._document.settings else ' with'} {said}"
-    own = instance.files[:1] if instance._document.is_file else ()
+    name = f"{instance.name}{',' if instance.document.settings else ' with'} {said}"
+    own = instance.files[:1] if instance.document.is_file else ()
     demand = unscaled(instance.demand), instance.files[len(own) :]
     try:
         return instance_from(document, name, own, None if changes.touches_demand(pairs) else demand)

@@ -77,7 +77,7 @@ def instance_with(instance: InstanceLike, set: changes.Changes | None) -> Instan
     pairs = changes.parsed(set or ())
     changed = _with_known_hours(changed_instance(loaded, pairs))
     comparable = pairs and not changes.touches_demand(pairs) and not changes.touches_shifts(pairs)
-    return replace(changed, _before=loaded) if comparable else changed
+    return replace(changed, unchanged=loaded) if comparable else changed
 
 
 def _read(path: str | os.PathLike[str] | None) -> Instance:

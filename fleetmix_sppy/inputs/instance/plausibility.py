@@ -25,10 +25,10 @@ _MOST_DOUBLINGS = 16
 _STEP = 0.25  # each level is dearer by this share of the first
 
 
-def costs(
+def placeholder_costs(
     position: int, period: Period = DAY, outside: int = 1, known: Collection[str] = ()
 ) -> dict[str, float]:
-    """What a level with the `known` keys still needs.
+    """Made-up costs for a draft: those that a level with the `known` keys still needs.
 
     A unit does 8 jobs in a day or a shift, and costs the same for each job in any period.
     """
@@ -48,7 +48,7 @@ def outside_factor(demand: Floats, period: Period, job_times: Sequence[str | Non
     """How much dearer outside help must be for a first unit to pay, in the past and of late."""
 
     def worth(jobs: Floats, position: int) -> float:
-        unit, time = costs(position, period), job_times[position]
+        unit, time = placeholder_costs(position, period), job_times[position]
         most = period.seconds / seconds_of(time, "job_time") if time else unit["jobs_per_unit"]
         done = np.minimum(jobs[:, : position + 1].sum(axis=1), most)
         return float(done.mean()) * _EXTERNAL_COST / unit["unit_cost"]
@@ -66,15 +66,15 @@ def _scale(period: Period) -> float:
     return 3 * period.days if period.is_part_of_day else round(period.days)
 
 
-def warnings(service: Service) -> tuple[str, ...]:
-    """Levels may have been moved or deleted since, so each is known by its own unit cost."""
+def of_placeholders(service: Service) -> tuple[str, ...]:
+    """Warn of a draft's made-up costs. Levels may have moved, so each goes by its unit cost."""
 
     def is_made_up(index: int, period: Period, known: list[str]) -> bool:
         first = (_ODD_UNIT_COST if "target" in known else _UNIT_COST) * _scale(period)
         position = max(0, round((service.unit_cost[index] / first - 1) / _STEP))
         external = float(service.external_cost[..., index].max())
-        outside = _power_of_two(external / costs(position)["external_cost"])
-        written = costs(position, period, outside, known).items()
+        outside = _power_of_two(external / placeholder_costs(position)["external_cost"])
+        written = placeholder_costs(position, period, outside, known).items()
         return all((getattr(service, key)[..., index] == value).all() for key, value in written)
 
     unset = [

@@ -17,6 +17,8 @@ _PROGRESS = 0.97  # a gap above this share of an earlier one has not moved
 
 @dataclass(frozen=True)
 class HubTask:
+    """What the ranks of a hub run are asked to do."""
+
     problem: Problem
     settings: Settings
     method: str

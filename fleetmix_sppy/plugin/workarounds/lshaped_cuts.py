@@ -26,7 +26,10 @@ class Cut(NamedTuple):
 
 
 class Subproblem:
-    """It takes the model over. Integer variables are relaxed, which keeps every cut true."""
+    """Gives the L-shaped method one scenario's or bundle's cuts.
+
+    It takes the model over. Integer variables are relaxed, which keeps every cut true.
+    """
 
     def __init__(self, model: Any, solver_name: str, options: Mapping[str, Any]) -> None:
         self._model, self._solver = model, (solver_name.replace("_persistent", "_direct"), options)

@@ -54,7 +54,10 @@ _TINY = 1e-100  # stands for the mean of a closed slot, which has no miss to sca
 
 @dataclass(frozen=True, eq=False)
 class LevelFit:
-    """The errors are by past step that a stretch may hold."""
+    """One level's forecast and its past errors.
+
+    The errors are by past step that a stretch may hold.
+    """
 
     pattern: Pattern
     underlying: Underlying

@@ -124,7 +124,10 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Mean demand is a factor times the underlying demand, which is roughly `baseline`."""
+    """How a level's demand recurs.
+
+    Mean demand is a factor times the underlying demand, which is roughly `baseline`.
+    """
 
     past: Floats  # factors, by step and slot
     future: Floats

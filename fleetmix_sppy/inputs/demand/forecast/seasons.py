@@ -24,7 +24,10 @@ _DRIFT = 0.03  # of demand: what it moves by in any few weeks
 
 @dataclass(frozen=True)
 class Spell:
-    """Steps `first` to `end - 1` of the past. Demand came back after them, unless they end it."""
+    """A run of unusual demand.
+
+    Steps `first` to `end - 1` of the past. Demand came back after them, unless they end it.
+    """
 
     first: int
     end: int
@@ -86,7 +89,10 @@ _SIZE, _YEARLY_SIZE = 0.5, 0.2  # of a season's effect, and of what one year add
 
 @dataclass(frozen=True)
 class Season:
-    """Its spell of each year, in their order. The last one reaches as far as it should last."""
+    """A holiday season that comes back.
+
+    Its spell of each year, in their order. The last one reaches as far as it should last.
+    """
 
     name: str | None  # if the calendar has one for it
     spells: tuple[Spell, ...]

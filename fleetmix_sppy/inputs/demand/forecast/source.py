@@ -40,6 +40,8 @@ def checked_date(value: object, place: str) -> date:
 
 @dataclass(frozen=True)
 class ForecastKeys:
+    """The keys of `[demand]` that ask for a forecast."""
+
     forecast: Annotated[
         bool, Key(checks.true_or_false, "plan for coming demand; false replays the past", "true")
     ] = False
@@ -64,9 +66,10 @@ _MOST_YEARS = 10  # from the last period seen to the last that is forecast
 
 
 class Forecast:
-    """Paths from period `start` of the series' calendar; by default, as the keys have it.
+    """A source of demand that forecasts a history.
 
-    With a holdout, the forecast sees only the periods before it, and plans are tested on its runs.
+    Paths from period `start` of the series' calendar; by default, as the keys have it. With a
+    holdout, the forecast sees only the periods before it, and plans are tested on its runs.
     """
 
     def __init__(

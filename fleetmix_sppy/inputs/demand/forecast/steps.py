@@ -78,9 +78,10 @@ _HOLIDAY = 7  # a kind of day, after the weekdays
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """`size` is how large such effects usually are, until the history says otherwise.
+    """Calendar effects of one kind.
 
-    A group that is not `fitted` moves no forecast. It only widens the paths, by its usual size.
+    `size` is how large such effects usually are, until the history says otherwise. A group that is
+    not `fitted` moves no forecast. It only widens the paths, by its usual size.
     """
 
     name: str

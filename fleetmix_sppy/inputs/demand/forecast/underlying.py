@@ -39,7 +39,10 @@ _APART = 5  # steps between surprises that one search takes to be separate
 
 @dataclass(frozen=True, eq=False)
 class Underlying:
-    """States are in jobs a day. Whatever is by step is for the past, and 0 where none was seen."""
+    """A level's demand without its patterns.
+
+    States are in jobs a day. Whatever is by step is for the past, and 0 where none was seen.
+    """
 
     transition: Floats
     state: Floats  # at the last step

@@ -95,7 +95,10 @@ _COUNT_REMEDY = "Write a count of 0 or more, or leave the cell blank for the key
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """One entry for each cell that is used, with its row among `rows`. `jobs` is NaN if blank."""
+    """The jobs that a history counts.
+
+    One entry for each cell that is used, with its row among `rows`. `jobs` is NaN if blank.
+    """
 
     rows: DatedRows
     row: Ints

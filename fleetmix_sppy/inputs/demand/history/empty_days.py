@@ -60,7 +60,10 @@ _BRIDGE = 3  # days that reach over a weekend
 
 @dataclass(frozen=True, eq=False)
 class EmptyDays:
-    """Flags by day. An empty day with neither was quiet."""
+    """Which days with no jobs were closed, and which are missing.
+
+    Flags by day. An empty day with neither was quiet.
+    """
 
     closed: Flags
     missing: Flags

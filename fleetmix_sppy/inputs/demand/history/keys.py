@@ -65,7 +65,10 @@ def _clock(value: object, place: str) -> int:
 
 @dataclass(frozen=True)
 class HistoryKeys:
-    """Days are ordinals, `day_starts` is in minutes, and `first_weekday` is 0 for a Monday."""
+    """The keys of `[demand]` for a history.
+
+    Days are ordinals, `day_starts` is in minutes, and `first_weekday` is 0 for a Monday.
+    """
 
     history: Annotated[
         tuple[str, ...], Key(_texts, "a file, a list or a pattern, relative to this file")

@@ -30,7 +30,10 @@ _MOSTLY = 0.8  # of the rows in an overlap: the latest days may have been revise
 
 
 class Export:
-    """Positions are those of the first file, `grid`. Others may order their columns otherwise."""
+    """A history's files, read as one table.
+
+    Positions are those of the first file, `grid`. Others may order their columns otherwise.
+    """
 
     def __init__(self, paths: Iterable[Path], form: Form, expected: Collection[str] = ()) -> None:
         distinct = {os.path.realpath(path): path for path in paths}.values()
@@ -136,9 +139,10 @@ _NOTABLE_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class DatedRows:
-    """`keep` picks rows of the table. Each stands for the `grain` from its `time`, or a moment.
+    """The rows of a history that are used.
 
-    Times are in seconds, as a day's ordinal times 86,400. The history covers `span`.
+    `keep` picks rows of the table. Each stands for the `grain` from its `time`, or a moment. Times
+    are in seconds, as a day's ordinal times 86,400. The history covers `span`.
     """
 
     table: Table

@@ -155,10 +155,11 @@ def _rhythm(
 
 
 class History:
-    """A run starts on every day, week or month, so long runs overlap.
+    """A source of demand that replays runs of past periods.
 
-    That uses each in every position of the horizon, and loses least to a gap. Runs of whole weeks
-    start on one weekday, and runs of whole years in one month. `calendar` places their period 1.
+    A run starts on every day, week or month, so long runs overlap. That uses each in every position
+    of the horizon, and loses least to a gap. Runs of whole weeks start on one weekday, and runs of
+    whole years in one month. `calendar` places their period 1.
     """
 
     def __init__(self, service: Service, series: Series, keys: HistoryKeys) -> None:

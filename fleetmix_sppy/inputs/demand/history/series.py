@@ -10,12 +10,13 @@ from fleetmix_sppy.support.arrays import Flags, Floats
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`demand` is by period and level, for every period of `calendar`. Skipped periods hold 0.
+    """Past demand, ready to replay or to forecast.
 
-    `by_hour` is the share of all jobs in each hour of the day, from midnight, where rows have
-    times and periods are days or longer. `log` has the jobs of the usable periods one by one, where
-    each row is a job with a time of day. `arrivals` are there too where rows count jobs by
-    shorter times than a period.
+    `demand` is by period and level, for every period of `calendar`. Skipped periods hold 0.
+    `by_hour` is the share of all jobs in each hour of the day, from midnight, where rows have times
+    and periods are days or longer. `log` has the jobs of the usable periods one by one, where each
+    row is a job with a time of day. `arrivals` are there too where rows count jobs by shorter times
+    than a period.
     """
 
     place: str

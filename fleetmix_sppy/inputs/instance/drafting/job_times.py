@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetmix_sppy.domain.durations import seconds_of, written
+from fleetmix_sppy.domain.waiting import MOST_CV
 from fleetmix_sppy.inputs.demand.history.columns import (
     Dated,
     find_dates,
@@ -203,7 +204,6 @@ _FEW, _FAR_OUT = 0.02, 20  # so few long jobs, this many times the median, were 
 _MOST_UNITS = 2000  # busy at once
 _SHORTEST_CALLS = 20  # seconds; a lower mean under "AHT" may well be in minutes
 _JOBS_FOR_A_SPREAD = 10
-_MOST_CV = 10
 _ASKED = "How long does a unit work on a job?"
 
 
@@ -390,7 +390,7 @@ def _set_means(survey: Survey, times: _Times, jobs: Floats, level: Ints, is_log:
         # The means of rows that count several jobs hide how much single jobs vary.
         if is_log and its.sum() >= _JOBS_FOR_A_SPREAD:
             spread = float(times.seconds[its].std(ddof=1)) / mean
-            keys["job_time_cv"] = min(round(spread, 2), _MOST_CV)
+            keys["job_time_cv"] = min(round(spread, 2), MOST_CV)
     return [f"With no times, {some(lacking)} got the mean of all."] if lacking else []
 
 

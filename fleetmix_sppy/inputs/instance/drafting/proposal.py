@@ -16,7 +16,10 @@ from fleetmix_sppy.support.arrays import Floats, Ints
 
 @dataclass
 class Survey:
-    """`keys` go under `[demand]`. `notes` are by key, with "level" and "shift" for those blocks."""
+    """What `init` has found out about a history.
+
+    `keys` go under `[demand]`. `notes` are by key, with "level" and "shift" for those blocks.
+    """
 
     period: Period = DAY
     grain: Period | None = DAY

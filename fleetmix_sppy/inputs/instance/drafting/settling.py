@@ -31,9 +31,9 @@ def settled(paths: Sequence[Path], options: InitOptions, ask: Asker | None) -> S
     while ask and (question := survey.next_question(answered)):
         choice = ask(question, fault)
         if not question.has_default or choice != question.choices[0]:
-            answered = replace(options, **{choice.option: choice.value})
+            with_answer = replace(options, **{choice.option: choice.value})
             try:
-                survey, options = _surveyed(paths, answered, can_ask=True), answered
+                survey, options = _surveyed(paths, with_answer, can_ask=True), with_answer
             except InputError as error:
                 fault = error
                 continue

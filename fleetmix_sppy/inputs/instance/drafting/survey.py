@@ -177,8 +177,8 @@ def survey_history(paths: Sequence[Path], options: InitOptions) -> Survey:
         for key, name in named.items()
     }
     if len({*at.values(), *dates}) < len(at) + len(dates):
-        names = f"the dates in {quoted(grid.header[dates[0]])} and {some(map(flag, at))}"
-        raise bad_input(header_place(grid), "given-twice.column", names=names)
+        clashing = f"the dates in {quoted(grid.header[dates[0]])} and {some(map(flag, at))}"
+        raise bad_input(header_place(grid), "given-twice.column", names=clashing)
     taken = [*dates, *columns.holding_dates(grid), *at.values()]
     given, counted, own_ids = (
         [at[k]] if k in at else [] for k in ("level_column", "count_column", "id_column")

@@ -169,7 +169,9 @@ def _level(survey: Survey, position: int, name: str, *source: str) -> str:
     """Only the first block explains the keys."""
     lines = ["[[level]]", _line("name", toml_value(name)), *source]
     keys, known = declared(Level), survey.level_keys.get(name, {})
-    for key, value in plausibility.costs(position, survey.period, survey.outside, known).items():
+    for key, value in plausibility.placeholder_costs(
+        position, survey.period, survey.outside, known
+    ).items():
         lines.append(
             _line(key, f"{value:.12g}", MARK + ("" if position else f": {keys[key].help}"))
         )
