@@ -63,11 +63,6 @@ class RecourseBlock(ScalarBlock):
         return self.parent_block().recourse_cost
 
     def __getattr__(self, name: str) -> Any:
-        # The first release's names. As a component, `cost` would share its label in an LP file.
-        if name == "cost":
-            return self.least_cost
-        if name == "excess":
-            return self.parent_block().excess
         if name in _BUILT_ON_DEMAND and self.__dict__.get("deferred"):
             self.build()
             return getattr(self, name)

@@ -346,10 +346,3 @@ def test_optimal_is_said_only_when_the_bound_is_met():
 def test_each_way_to_pass_options(given):
     results = pyo.SolverFactory("fleetmix").solve(weighted()[1], load_solutions=False, **given)
     assert results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
-
-
-@pytest.mark.parametrize("defer", [False, True])
-def test_the_first_releases_names_of_two_constraints_still_answer(defer):
-    scenario = weighted(defer_recourse=defer)[1].scen0
-    assert scenario.recourse.cost is scenario.recourse.least_cost
-    assert scenario.recourse.excess is scenario.excess
