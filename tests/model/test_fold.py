@@ -3,7 +3,6 @@ import pytest
 
 from fleetmix_sppy.inputs.instance.loading import builtin_instance
 from fleetmix_sppy.model.recourse import closed_form
-from fleetmix_sppy.model.recourse import closed_form as recourse
 from fleetmix_sppy.model.recourse.closed_form import ClosedForm
 from tests.builders import random_problem
 
@@ -19,7 +18,7 @@ def test_folding_changes_no_cost_and_no_price(seed, by_scenario, monkeypatch):
     plain = ClosedForm(service, demand, service.required(demand))
     settings = {"_CHUNK_VALUES": 0, "_MANY_CHUNKS": 2, "_CHUNKS_A_FOLD": 4, "_LAYERS_TO_FOLD": 0}
     for name, value in settings.items():
-        monkeypatch.setattr(recourse, name, value)
+        monkeypatch.setattr(closed_form, name, value)
     monkeypatch.setattr(closed_form, "_KEPT_SHARE", 0.7)
     folded = ClosedForm(service, demand, service.required(demand))
 
@@ -34,16 +33,16 @@ def test_folding_changes_no_cost_and_no_price(seed, by_scenario, monkeypatch):
                 np.testing.assert_allclose(found, expected, atol=1e-12 * expected.max())
             np.testing.assert_allclose(folded.costs(capacity), pairs[1][0].sum(axis=0), atol=1e-6)
             if folded._folds:
-                moved = recourse._covered(capacity) - folded._centre
+                moved = closed_form._covered(capacity) - folded._centre
                 served += 0 < closed_form.spread(moved) < folded._reach
     assert served >= 3
 
 
 def test_the_fold_follows_a_search_but_not_a_stray_capacity(monkeypatch):
     instance, laid_out = builtin_instance(), []
-    scenarios, open_jobs = instance.demand.training(14_000, 0), recourse.open_jobs
-    monkeypatch.setattr(recourse, "_KEPT_VALUES", 0)
-    monkeypatch.setattr(recourse, "open_jobs", lambda *a: laid_out.append(1) or open_jobs(*a))
+    scenarios, open_jobs = instance.demand.training(14_000, 0), closed_form.open_jobs
+    monkeypatch.setattr(closed_form, "_KEPT_VALUES", 0)
+    monkeypatch.setattr(closed_form, "open_jobs", lambda *a: laid_out.append(1) or open_jobs(*a))
     costs = ClosedForm(instance.service, scenarios.demand, scenarios.minimum)
 
     def needs_all_layers(jobs):

@@ -11,7 +11,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Level, Service
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import closed_form as recourse
-from fleetmix_sppy.model.recourse.assignment import least_cost_assignment
+from fleetmix_sppy.model.recourse.by_period import least_cost_assignment
 from fleetmix_sppy.support.errors import InfeasibleError
 from tests.builders import extensive_form, highs_optimum, is_feasible, random_problem
 

@@ -4,11 +4,11 @@
 """
 
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.model.recourse.block_terms import BlockTerms
 from fleetmix_sppy.model.recourse.by_period import PeriodRecourse
 from fleetmix_sppy.model.recourse.interface import (
     TOLERANCE,
     Assignment,
+    BlockTerms,
     Pieces,
     Recourse,
     Requirements,

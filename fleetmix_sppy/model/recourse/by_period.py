@@ -10,16 +10,26 @@ import numpy as np
 
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.recourse import feasibility
-from fleetmix_sppy.model.recourse.assignment import least_cost_assignment
-from fleetmix_sppy.model.recourse.closed_form import ClosedForm, from_the_top, ladder, open_jobs
+from fleetmix_sppy.model.recourse.closed_form import (
+    BREACH,
+    EXTERNAL,
+    UNDONE,
+    ClosedForm,
+    from_the_top,
+    ladder,
+    open_jobs,
+)
 from fleetmix_sppy.model.recourse.interface import (
     TOLERANCE,
     Assignment,
     Pieces,
     Recourse,
     Requirements,
+    shared_out,
 )
 from fleetmix_sppy.support.arrays import Flags, Floats
+
+_CHUNK_VALUES = 1_000_000
 
 
 class PeriodRecourse(Recourse):
@@ -95,3 +105,32 @@ class PeriodRecourse(Recourse):
     @cached_property
     def _need(self) -> Floats:
         return feasibility.own_need(self.service, self.minimum)
+
+
+def least_cost_assignment(
+    service: Service, demand: Floats, minimum: Floats, capacity: Floats
+) -> Assignment:
+    """Who does which jobs, where none waits."""
+    own = np.broadcast_to(capacity[..., service.groups, :], demand.shape)
+    chunk = max(1, _CHUNK_VALUES // (len(service.names) * ladder(service).option.size))
+    parts = [slice(first, first + chunk) for first in range(0, len(demand), chunk)]
+    used = np.concatenate(
+        [_options_used(service, demand[at], minimum[at], own[at]) for at in parts]
+    )
+    undone, breached = used[:, :, UNDONE], used[:, :, BREACH]
+    work = shared_out(demand - undone - breached, own, used[:, :, EXTERNAL] + service.min_external)
+    return Assignment(*work, undone, breached, np.zeros(demand.shape))
+
+
+def _options_used(service: Service, demand: Floats, minimum: Floats, capacity: Floats) -> Floats:
+    """Jobs by scenario, period, kind of option and level.
+
+    A rung takes the jobs that are open when it is reached and not when the next one is. Filling
+    the cheapest option first would be wrong: a dearer one at a higher level can make it needless.
+    """
+    covered = from_the_top(capacity).T
+    gaps = open_jobs(service, demand, minimum) - covered[:, np.newaxis]
+    taken = -np.diff(gaps.max(axis=0, initial=0), axis=0, append=0) + 0.0
+    used = np.zeros((3 * len(service.names), service.periods, len(demand)))
+    used[ladder(service).option, np.arange(service.periods)] = taken
+    return used.T.reshape(len(demand), service.periods, 3, len(service.names))

@@ -33,6 +33,7 @@ _LEAST_KEPT_SHARE = 0.2
 _MANY_CHUNKS = 24  # from here on, threads and folds pay
 _CHUNKS_A_FOLD = 32
 _LAYERS_TO_FOLD = 16
+_KEPT_SHARE = 0.06  # of the cells, in a `Fold`
 
 
 def from_the_top(values: Floats) -> Floats:
@@ -91,7 +92,7 @@ def open_jobs(service: Service, demand: Floats, minimum: Floats) -> Floats:
 class ClosedForm:
     """`costs` and `costs_and_prices` of `Recourse`, with a block for each group of periods.
 
-    With very many scenarios, the layers are also folded (see `fold`): around the first capacity
+    With very many scenarios, the layers are also folded (see `Fold`): around the first capacity
     that is priced, if all have the same, and anew wherever two in a row lie close together.
     """
 
@@ -208,14 +209,6 @@ def _of(covered: Floats, part: slice) -> Floats:
     return covered if covered.shape[2] == 1 else covered[..., part]
 
 
-# The layers of `closed_form`, folded around one capacity, to cost those near it quickly.  In each
-# scenario a layer is the highest of its *pieces*: 0, and the gap at each level. While the same
-# piece stays highest, the layer is linear. So the sum of all layers is linear too, but for the few
-# *cells* (a layer in a scenario) whose highest piece has a small lead. Only those are kept.
-
-_KEPT_SHARE = 0.06  # of the cells
-
-
 class Layers(NamedTuple):
     rise: Floats  # by layer
     gaps: Floats  # by level, layer and scenario
@@ -266,7 +259,13 @@ def spread(moved: Floats) -> float:
 
 @dataclass(frozen=True)
 class Fold:
-    """Exact while the `spread` from the capacity at which it was made is below its reach."""
+    """The layers folded around one capacity, to cost those near it quickly.
+
+    In each scenario a layer is the highest of its *pieces*: 0, and the gap at each level. While the
+    same piece stays highest, the layer is linear. So the sum of all layers is linear too, but for
+    the few *cells* (a layer in a scenario) whose highest piece has a small lead. Only those are
+    kept. It is exact while the `spread` from that capacity is below its reach.
+    """
 
     costs: Floats  # there, as `Layers.costs_and_savings` gives them
     saving: Floats

@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetmix_sppy.model.recourse.assignment import shared_out
 from fleetmix_sppy.model.recourse.backlog.circle import Circle, Load
 from fleetmix_sppy.model.recourse.backlog.network_simplex import least_cost_flows
-from fleetmix_sppy.model.recourse.interface import Assignment
+from fleetmix_sppy.model.recourse.interface import Assignment, shared_out
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
 
