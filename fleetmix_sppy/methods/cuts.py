@@ -22,19 +22,21 @@ _GRACE_SECONDS = 0.75  # after the time limit, for the ranks to stop by themselv
 def run(problem: Problem, settings: Settings, progress: Progress) -> Attempt:
     stop = settings.stop()  # so the ranks' start counts too
     if (settings.ranks or job.size()) == 1:
-        return _search(problem, stop, problem.recourse.costs_and_prices, progress)
+        return _search(problem, stop, progress)
     from fleetmix_sppy.methods.ranks import launch
 
     try:
         last = stop.deadline + _GRACE_SECONDS
         return launch.on_ranks(_split_search, (problem, stop), settings.ranks, progress, last)
     except launch.MPIUnavailableError as error:
-        attempt = _search(problem, stop, problem.recourse.costs_and_prices, progress)
+        attempt = _search(problem, stop, progress)
         found = warning("ran-in-one-process", method="cuts", reason=str(error))
         return replace(attempt, warnings=(found,))
 
 
-def _search(problem: Problem, stop: Stop, oracle: Oracle, progress: Progress) -> Attempt:
+def _search(
+    problem: Problem, stop: Stop, progress: Progress, oracle: Oracle | None = None
+) -> Attempt:
     risk, stop = problem.risk, replace(stop, watch=gap_watch(problem.risk.label, progress))
     units, result = FleetSearch(problem, oracle).solve(risk.mean_weight, risk.cvar_weight, stop)
     trace = tuple(Bounds(*moment) for moment in result.trace)
@@ -61,6 +63,6 @@ def _split_search(comm: Any, task: tuple[Problem, Stop], progress: Progress) -> 
         costs, prices = zip(*comm.gather(my_share(capacity)), strict=True)
         return np.concatenate(costs, axis=-1), np.concatenate(prices, axis=-1)
 
-    attempt = _search(problem, stop, gathered, progress)
+    attempt = _search(problem, stop, progress, gathered)
     comm.bcast(None)
     return replace(attempt, ranks=comm.size)

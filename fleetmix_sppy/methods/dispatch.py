@@ -19,9 +19,9 @@ from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.model.literal import check_literal
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.solver.search.averaging import on_averages, with_room
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
 from fleetmix_sppy.solver.search.effort import GOOD_GAP, gap_watch, relative_gap
+from fleetmix_sppy.solver.search.reduction import on_averages, reduced, with_room
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.deadline import until
 from fleetmix_sppy.support.diagnostics import warning
@@ -146,8 +146,6 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
 def _reduced(problem: Problem, settings: Settings, deadline: float, progress: Progress) -> Problem:
     """What the method is to see. With no time to choose, that is all the scenarios."""
     if settings.reduce is not None and settings.reduce < len(problem.scenarios):
-        from fleetmix_sppy.solver.search.reduction import reduced
-
         progress(f"Choosing {settings.reduce:,} of {len(problem.scenarios):,} scenarios")
         with suppress(TimeoutError), until(deadline):
             return replace(problem, scenarios=reduced(problem, settings.reduce, settings.seed))

@@ -12,11 +12,6 @@ _SETTLED = 1e-11  # a share of the size of the objective
 _ROUGHLY_SETTLED = 1e-4
 
 
-class _PricedRelaxation(Relaxation):
-    def reduced_costs(self) -> Floats:
-        return np.array(self._highs.getSolution().col_dual) * self._money / self._unit
-
-
 class ValueFunction:
     """The projected model without its integrality. The closed form's slopes become its duals.
 
@@ -32,7 +27,7 @@ class ValueFunction:
         self._prepare(start)
         start[self._outputs] = [term.function(start[term.inputs])[0] for term in self._terms]
         self._size = float(np.abs(self._program.cost) @ np.abs(start))
-        self._relaxation = _PricedRelaxation(self._program, money_unit(self._size), self._outputs)
+        self._relaxation = Relaxation(self._program, money_unit(self._size), self._outputs)
         self._point = projection.start.copy()
 
     def least(self) -> tuple[float, Floats] | None:

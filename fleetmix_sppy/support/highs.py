@@ -19,15 +19,16 @@ from fleetmix_sppy.support.errors import FleetmixError, of_kind
 from fleetmix_sppy.support.limits import LIMIT_SLACK
 from fleetmix_sppy.support.threads import BackgroundCall
 
-# Runs one of HiGHS's own searches so that Ctrl-C and a deadline are heard at once.  HiGHS looks at
-# neither in its presolve, its heuristics or parts of its root, which can take minutes. So it runs
-# in a thread, and one that does not stop is left to end by itself.
-
 _GRACE_SECONDS = 0.5  # after the deadline, for HiGHS to hand over what it has found
 
 
 def run_in_thread(highs: Any, deadline: float) -> None:
-    """Raises `TimeoutError` if HiGHS overruns the `deadline`, which is by `time.time`."""
+    """Run one of HiGHS's own searches so that Ctrl-C and the `deadline` are heard at once.
+
+    HiGHS looks at neither in its presolve, its heuristics or parts of its root, which can take
+    minutes. So it runs in a thread, and one that does not stop is left to end by itself.
+    Raises `TimeoutError` if it overruns the `deadline`, which is by `time.time`.
+    """
     if (left := deadline - time.time()) <= 0:
         raise TimeoutError
     if math.isfinite(left):
@@ -49,6 +50,12 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,  # the least allowed: a cut that loses a slope is no longer true
     "simplex_iteration_limit": 1000,  # at a time: in between, Ctrl-C and the deadline are heard
+}
+_LARGE_OPTIONS = {
+    # Steepest edge works its weights out anew after each round of cuts; Devex (1) has no need.
+    "simplex_dual_edge_weight_strategy": 1,
+    # The costs of unlikely nodes are smaller than HiGHS's perturbation, which is slow to undo.
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
 _MIP_OPTIONS: dict[str, object] = {
     "output_flag": False,
@@ -188,7 +195,7 @@ class Relaxation:
         self._unit = np.ones(len(program.cost))
         self._unit[in_money] = money / magnification(program)[in_money]
         self._highs = highspy.Highs()
-        self._set(_OPTIONS)
+        _set(self._highs, _OPTIONS)
         count, empty = len(program.cost), np.empty(0, dtype=np.int32)
         cost = program.cost * self._unit / money
         lower, upper = program.lower / self._unit, program.upper / self._unit
@@ -259,6 +266,9 @@ class Relaxation:
         point = (self._unit * self._highs.getSolution().col_value)[: self._count]
         return self._highs.getObjectiveValue() * self._money, point
 
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual) * self._money / self._unit
+
     def solve_mip(
         self,
         integers: Ints,
@@ -280,8 +290,7 @@ class Relaxation:
             "presolve": "choose" if presolve else "off",
             **({"mip_max_nodes": nodes} if nodes else {"mip_max_improving_sols": 1}),
         }
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
+        _set(highs, options)
         highs.passModel(self._highs.getLp())
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger)
         self._check(highs.changeColsIntegrality(len(integers), integers, kinds))
@@ -310,10 +319,18 @@ class Relaxation:
     def copy(self) -> Relaxation:
         """With the cuts so far, and no work done."""
         other = copy.copy(self)
-        other._highs, other.work = highspy.Highs(), 0.0
-        other._set(_OPTIONS)
-        other._highs.passModel(self._highs.getLp())
+        other.detach()
         return other
+
+    def detach(self) -> None:
+        """Go on in a HiGHS of its own, with the usual options and no work done."""
+        model, self._highs, self.work = self._highs.getLp(), highspy.Highs(), 0.0
+        _set(self._highs, _OPTIONS)
+        self._highs.passModel(model)
+
+    def tune_for_size(self) -> None:
+        """Options that suit a large program. The retry of a failed solve drops them."""
+        _set(self._highs, _LARGE_OPTIONS)
 
     def _run(self) -> object:
         rows = self._highs.getNumRow()
@@ -330,20 +347,21 @@ class Relaxation:
 
     def _run_afresh(self, options: Mapping[str, object]) -> object:
         self.forget_basis()
-        self._set(options)
+        _set(self._highs, options)
         status = self._run()
         self._highs.resetOptions()
-        self._set(_OPTIONS)
+        _set(self._highs, _OPTIONS)
         return status
-
-    def _set(self, options: Mapping[str, object]) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
 
     @staticmethod
     def _check(status: object) -> None:
         if status == highspy.HighsStatus.kError:
             raise of_kind(RelaxationError, "coefficient-too-large")
+
+
+def _set(highs: Any, options: Mapping[str, object]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
 
 
 # Work is in units of about a microsecond on one core. The weights were fitted to timings.

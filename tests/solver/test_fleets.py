@@ -8,7 +8,7 @@ import pytest
 
 from fleetmix_sppy import InfeasibleError, Level, build_instance, evaluate, load_instance, solve
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.solver.search import branch_and_cut, cutting_planes, relaxation
+from fleetmix_sppy.solver.search import branch_and_cut, branching, cutting_planes, relaxation
 from tests.builders import risk_by_definition
 from tests.fleets import all_policies, fleet_case, tiny, vans
 
@@ -31,7 +31,7 @@ def test_both_searches_agree_with_enumeration(seed, monkeypatch):
         monkeypatch.setattr(cutting_planes, "kept_apart", lambda *_, apart=apart: apart)
         for module in (branch_and_cut, cutting_planes):
             monkeypatch.setattr(module, "FEW_INTEGERS", few_integers)
-        monkeypatch.setattr(branch_and_cut, "_FIRST_TURN", first_turn)
+        monkeypatch.setattr(branching, "_FIRST_TURN", first_turn)
         if not outcomes:
             with pytest.raises(InfeasibleError):
                 solve(instance, method="cuts")

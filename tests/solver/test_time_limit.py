@@ -11,7 +11,7 @@ from fleetmix_sppy import Level, build_instance, solve
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse.backlog import flows, recourse
 from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.solver.search.averaging import averaged
+from fleetmix_sppy.solver.search.reduction import averaged
 from fleetmix_sppy.support.threads import in_threads
 from tests.builders import thorough
 

@@ -23,9 +23,8 @@ from fleetmix_sppy.solver.search.effort import (
     kept_apart,
     relative_gap,
 )
+from fleetmix_sppy.solver.search.large_trees import following_demand, least_cvar
 from fleetmix_sppy.solver.search.relaxation import money_unit
-from fleetmix_sppy.solver.search.steadied_cvar import least_cvar
-from fleetmix_sppy.solver.search.tree_start import following_demand
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError
 from fleetmix_sppy.support.highs import Rows

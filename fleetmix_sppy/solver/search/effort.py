@@ -77,6 +77,11 @@ class Stop:
         return self.gap or 0.0
 
     @property
+    def good_gap(self) -> float:
+        """The gap that it would settle for."""
+        return GOOD_GAP if self.gap is None else self.gap
+
+    @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.time(), 0.0)
 
@@ -87,7 +92,8 @@ class Stop:
     def work_left(self, gap: float, integers: int, root: float, far: float, near: float) -> float:
         """After the work of the `root`, and of branching `far` from `GOOD_GAP` and `near` it.
 
-        A proof grows steeply with the integers, and between good plans it changes little.
+        A proof grows steeply with the integers, and between good plans it changes little. So
+        twice `_FULL_PROOF` integers get an eighth of the effort for it.
         """
         total = max(self.effort, 1) * USUAL_WORK - self.spent - root
         left = min(self.effort * USUAL_WORK, total) - far - near

@@ -17,8 +17,7 @@ FINEST_GAP = 1e-10  # of the objective's size; the relaxations resolve no more
 _OBJECTIVE_IN_UNITS = 1e5  # the size at which HiGHS is shown the objective
 _ROUNDING = 1e-15
 _RESCALE_BELOW = 1e-2
-STEP = 0.3  # how far a root query moves from the best point towards the relaxation's
-ROOT_ROUNDS = 2000
+SETTLING_ROUNDS = 50
 _FEW_TERMS = 4
 _CUTS_RELOADED = 12  # for each input of a term, and one more
 
@@ -55,17 +54,6 @@ class SearchResult:
 
 def money_unit(objective_size: float) -> float:
     return 2.0 ** round(math.log2(objective_size / _OBJECTIVE_IN_UNITS)) if objective_size else 1.0
-
-
-class _LargeRelaxation(Relaxation):
-    """If a solve fails, its retry goes back to the usual options."""
-
-    def __init__(self, program: Program, money: float, in_money: Ints, deadline: float) -> None:
-        super().__init__(program, money, in_money, deadline)
-        # Steepest edge works its weights out anew after each round of cuts; Devex (1) has no need.
-        self._set({"simplex_dual_edge_weight_strategy": 1})
-        # The costs of unlikely nodes are smaller than HiGHS's perturbation, which is slow to undo.
-        self._set({"dual_simplex_cost_perturbation_multiplier": 0.0})
 
 
 class Search:
@@ -116,8 +104,9 @@ class Search:
         self.bound = -math.inf
         self.trace.clear()
         money = money_unit(self.size)
-        kind = _LargeRelaxation if self.large else Relaxation
-        self.relaxation = kind(self.program, money, self.outputs, self.stop.deadline)
+        self.relaxation = Relaxation(self.program, money, self.outputs, self.stop.deadline)
+        if self.large:
+            self.relaxation.tune_for_size()
         self._relaxations = [self.relaxation]
         if self.terms:
             self._load_cuts(centre)
@@ -268,6 +257,19 @@ class Search:
             self.best, self.objective = point, value
             self.cutoff = value - self.tolerance(value)
             self.record(self.bound)
+
+    def settle(self, near: Floats) -> None:
+        """Offer the best point with these integers, rounded, if there is one."""
+        rounded = np.rint(near[self.integers])
+        self.relaxation.set_bounds(self.integers, rounded, rounded)
+        for _ in range(SETTLING_ROUNDS):
+            if (solved := self.solve()) is None:
+                break
+            exact, cut_off = self.separate(self.rounded(solved[1]), solved[1])
+            self.offer(exact)
+            if not cut_off or solved[0] >= self.objective:
+                break
+        self.free_integers()
 
     def feasible(self, point: Floats) -> bool:
         within = (point >= self.program.lower - LIMIT_SLACK) & (

@@ -1,16 +1,28 @@
-"""Best-first branching with pseudocosts, and a round of cuts at each node."""
+"""Closes the gap that the root leaves, by two branchings that take turns.
+
+Ours cuts at every node, which HiGHS cannot: alone, HiGHS takes up to ten times the work on a few
+integers. HiGHS's own has cuts from integrality, which settle hard service levels, budgets and few
+scenarios: alone, ours leaves small trees unproved. Where the terms have few planes, HiGHS can be
+given nearly all of them, and ours has only the first turn. Elsewhere that would widen the gaps.
+"""
 
 import heapq
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from fleetmix_sppy.solver.search.effort import GOOD_GAP
 from fleetmix_sppy.solver.search.relaxation import Search
-from fleetmix_sppy.solver.search.rounding import settle
 from fleetmix_sppy.support.arrays import Floats, Ints
+
+_MOST_FOR_HIGHS = 500  # integers; with more, its root alone takes more than the usual effort
+_FIRST_TURN = 3e5  # of work
+_LEADERS_GROWTH = 3  # the search with the better bound gets the longer turn
 
 _INTEGRALITY = 1e-6
 _DOWN, _UP = 0, 1
@@ -18,6 +30,55 @@ _TRIALS_A_NODE = 10  # integers whose pseudocosts are first found by solving bot
 _PLUNGE_WITHIN = 0.25  # of the gap: a child this near the best bound is taken next
 _WORTH_SOLVING_AGAIN = 0.05  # of a node's distance to the cutoff, which its new cuts may close
 _NODES_A_CLEANUP = 10
+
+_FIRST_NODES, _MOST_GROWTH = 20, 10
+_PROBES = 64
+
+
+def branch(search: Search, few: bool) -> bool:
+    """Whether the search came to its end. With `few` integers, ours needs no help."""
+    sums = [] if few else _sums(search)
+    ways: list[OuterApproximation | BranchAndBound] = []
+    if not few and (search.few_planes or len(search.integers) <= _MOST_FOR_HIGHS):
+        ways.append(OuterApproximation(search, sums))
+    ways.insert(0, BranchAndBound(search, sums))
+    root = good_at = search.work
+    hardness = 0 if search.few_planes else len(search.integers)  # of the proof
+
+    def work_left(until: float = math.inf) -> float:
+        nonlocal good_at
+        work, gap = search.work, search.gap
+        if gap > GOOD_GAP:
+            good_at = work
+        left = search.stop.work_left(gap, hardness, root, good_at - root, work - good_at)
+        return min(math.inf if search.best is None else left, until - work)
+
+    turns = [min(_FIRST_TURN, work_left() / 3)] * len(ways)
+    if search.few_planes:
+        return ways[0].advance(partial(work_left, root + turns[0])) or ways[-1].advance(work_left)
+    while work_left() > 0:
+        for way, turn in zip(ways, turns, strict=True):
+            if way.advance(partial(work_left, search.work + turn)):
+                return True
+        longest, best = max(turns), max(way.bound for way in ways)
+        turns = [longest * (_LEADERS_GROWTH if way.bound == best else 1) for way in ways]
+    return search.closed
+
+
+def _sums(search: Search) -> list[Ints]:
+    """Integers that a term's cuts see only in their sum: the shifts on duty in a period.
+
+    Where shifts overlap, a great many splits give the same sums. Branching on the sums
+    disposes of them all at once.
+    """
+    found = set()
+    for term in search.terms:
+        alike = defaultdict(list)
+        for column, slopes in zip(term.inputs.tolist(), np.array(term.cuts).T[1:], strict=True):
+            if search.program.integer[column] and slopes.any():
+                alike[slopes.tobytes()].append(column)
+        found |= {tuple(columns) for columns in alike.values() if len(columns) > 1}
+    return [np.array(columns) for columns in sorted(found)]
 
 
 class _Split(NamedTuple):
@@ -37,7 +98,10 @@ class _Node(NamedTuple):
 
 
 class BranchAndBound:
-    """It branches on the integers, and on sums of them that the terms cannot tell apart."""
+    """Best-first branching with pseudocosts, and a round of cuts at each node.
+
+    It branches on the integers, and on sums of them that the terms cannot tell apart.
+    """
 
     def __init__(self, search: Search, sums: Sequence[Ints]) -> None:
         self._search, self._sums, program = search, sums, search.program
@@ -125,7 +189,7 @@ class BranchAndBound:
                     if not search.feasible(exact):
                         # Beside steep rows, an old basis can leave a row broken by a hair.
                         search.relaxation.forget_basis()
-                        settle(search, point)
+                        search.settle(point)
                     return bound, None
             elif may_cut:
                 may_cut = False
@@ -166,3 +230,70 @@ class BranchAndBound:
         if split.distance > _INTEGRALITY and math.isfinite(gain):
             self._gains[split.direction, split.position] += max(gain, 0) / split.distance
             self._trials[split.direction, split.position] += 1
+
+
+class OuterApproximation:
+    """HiGHS's own search on the cuts so far, pass after pass.
+
+    Each integer point that it finds is costed truly, which gives new cuts. Its bound is a true one,
+    since the cuts lie below the terms.
+    """
+
+    def __init__(self, search: Search, sums: Sequence[Ints]) -> None:
+        self._search, self._relaxation = search, search.copy_of_relaxation()
+        self._integers = np.append(search.integers, self._relaxation.add_sums(sums))
+        self._presolve = not sums  # it would take them out again
+        self._seen: set[bytes] = set()
+        self._planes: set[tuple[int, bytes]] = set()
+        self._random = np.random.default_rng(0)
+        self._work_a_node, self._nodes = math.inf, 0
+        self.bound = -math.inf
+
+    def advance(self, work_left: Callable[[], float]) -> bool:
+        """Search while there is work left. Returns whether it has come to its end."""
+        search = self._search
+        search.relaxation = self._relaxation
+        while not search.closed and (left := work_left()) > 0:
+            if search.best is not None and self._settle_if_new(search.best):
+                self._probe(search.best)
+            # HiGHS cannot be given an effort, so its nodes follow from what the last pass took.
+            nodes = max(min(left / self._work_a_node, _MOST_GROWTH * self._nodes), _FIRST_NODES)
+            before, near = search.work, search.bound if search.best is None else search.objective
+            found = self._relaxation.solve_mip(
+                self._integers,
+                absolute_gap=0.5 * search.tolerance(near),
+                nodes=int(nodes),
+                start=search.best,
+                presolve=self._presolve,
+            )
+            self._work_a_node = (search.work - before) / max(found.nodes, 1)
+            self._nodes = max(self._nodes, found.nodes)
+            new = [self._settle_if_new(point) for point in found.points]
+            self.bound = max(self.bound, found.bound + search.program.offset)
+            search.record(self.bound)
+            if found.finished and any(new) and not search.closed:
+                self._probe(found.points[-1])
+            if not any(new):  # another pass would see the same cuts
+                if found.finished:
+                    return True
+                if left < 2 * (search.work - before):
+                    break
+        return search.closed
+
+    def _probe(self, point: Floats) -> None:
+        """Cut near it and far from it. HiGHS goes wherever a plane is missing, a pass for each."""
+        search, integers = self._search, self._search.integers
+        if not search.few_planes:
+            return
+        for reach in np.geomspace(1, 1 + np.abs(point[integers]).max(), _PROBES):
+            query = point.copy()
+            query[integers] += reach * self._random.standard_normal(len(integers))
+            search.probe(np.clip(query, search.program.lower, search.program.upper), self._planes)
+
+    def _settle_if_new(self, point: Floats) -> bool:
+        key = np.rint(point[self._search.integers]).astype(np.int64).tobytes()
+        if key in self._seen:
+            return False
+        self._seen.add(key)
+        self._search.settle(point)
+        return True
