@@ -46,7 +46,7 @@ def lines() -> Iterator[str]:
     yield INTRODUCTION
     yield "## Warnings\n\n| Code | Concerns | Says |\n| --- | --- | --- |"
     for code, entry in catalogue("warnings").items():
-        yield f"| `{code}` | {entry['concerns']} | {says(entry)} |"
+        yield f"| `{code}` | {entry.get('concerns', 'planner')} | {says(entry)} |"
     yield "\n## Errors\n\n| Code | Says |\n| --- | --- |"
     for code, entry in catalogue("errors").items():
         yield f"| `{code}` | {says(entry)} |"

@@ -16,7 +16,7 @@ from fleetmix_sppy.support.diagnostics import Diagnostic
 from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.pool import Tally
 from fleetmix_sppy.support.process import no_stdout
-from fleetmix_sppy.support.story import Narrated
+from fleetmix_sppy.support.result import Result, presenter
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -28,7 +28,7 @@ _BRIEF_FIRST_SECONDS, _BRIEF_SLOWING = 10.0, 6  # so a log of any length gets on
 _BRIEF_NOTES = 2  # what was read, and what of it is used
 
 
-class Result(Protocol):
+class Shown(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
 
 
@@ -92,11 +92,18 @@ def tell(words: str) -> None:
         say(words)
 
 
-def show(result: Result, as_json: bool, warnings: Iterable[str] = ()) -> None:
+def show(result: Shown, as_json: bool, warnings: Iterable[str] = ()) -> None:
     warn(warnings)
-    if job.is_first_rank():
-        plain = result._text if isinstance(result, Narrated) else result.__str__
-        say(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else plain())
+    if not job.is_first_rank():
+        return
+    if as_json:
+        say(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        say(
+            presenter().as_text(result, warnings=False)
+            if isinstance(result, Result)
+            else str(result)
+        )
 
 
 @contextmanager

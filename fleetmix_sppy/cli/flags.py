@@ -1,8 +1,8 @@
-"""The flags that several commands share."""
+"""Flags: those that several commands share, and those that are made from a driver's options."""
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,24 +14,11 @@ from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.errors import bad_input
 
 Command = Callable[..., None]
-
 InstanceFile = Annotated[
     Path | None,
     Argument(
         metavar="[INSTANCE]", help="An instance file. Left out: the paper's built-in instance."
     ),
-]
-Alpha = Annotated[float, Option(metavar="A", help="CVaR is the mean of the worst 1 - A of costs.")]
-OptionalAlpha = Annotated[
-    float | None,
-    Option(metavar="A", help="Minimise CVaR, the mean of the worst 1 - A of costs, not the mean."),
-]
-RiskWeight = Annotated[
-    float | None, Option(metavar="W", help="Minimise (1 - W) x mean + W x CVaR. Default: 1.")
-]
-Current = Annotated[
-    str | None,
-    Option(metavar="20,50,100", help="Today's units of each level, in place of current_units."),
 ]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
@@ -45,39 +32,61 @@ Verbose = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 
+_TYPED = {"LIST": list[str], "KEY=VALUE": list[str], "FILE": Path, "UNITS": str, "DATE": str}
 
-def taking(options: type, **helps: str) -> Callable[[Command], Command]:
+
+def taking(
+    options: type, required: Collection[str] = (), without: Collection[str] = ()
+) -> Callable[[Command], Command]:
     """Give a command, in place of its `**options`, a flag for each of a driver's options.
 
-    `helps` replace the help of options that mean something else in this command.
+    `required` and `without` name any of its parameters.
     """
+    declared = flags_of(options)
 
     def flag(name: str, kind: Any, its: Flag) -> Parameter:
-        metavar, text = its.metavar, its.help
-        kind = {"LIST": list[str] | None, "KEY=VALUE": list[str] | None, "FILE": Path | None}.get(
-            metavar, kind
-        )
-        option = Option(checks.flag(name), metavar=metavar or None, help=helps.get(name, text))
+        option = Option(checks.flag(name), metavar=its.metavar or None, help=its.help)
+        kind = _TYPED[its.metavar] | None if its.metavar in _TYPED else kind
         default = False if kind is bool else None
         return Parameter(
             name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
         )
 
+    def parsed(name: str, value: Any) -> Any:
+        metavar = (
+            declared[name][1].metavar if name in declared and value not in (None, []) else None
+        )
+        if metavar == "UNITS":
+            return _units(value, checks.flag(name))
+        return ",".join(value) if metavar == "LIST" else value
+
     def with_flags(command: Any) -> Any:
+        def called(**given: Any) -> None:
+            command(**{name: parsed(name, value) for name, value in given.items()})
+
         *own, _ = signature(command, eval_str=True).parameters.values()
-        added = [flag(name, *hint) for name, hint in flags_of(options).items()]
-        command.__signature__ = Signature(sorted([*added, *own], key=lambda one: one.kind))
-        command.__annotations__ = {one.name: one.annotation for one in (*own, *added)}
-        return command
+        every = sorted(
+            [*(flag(name, *hint) for name, hint in declared.items()), *own],
+            key=lambda one: one.kind,
+        )
+        every = [
+            one.replace(default=one.empty) if one.name in required else one
+            for one in every
+            if one.name not in without
+        ]
+        vars(called)["__signature__"] = Signature(every)
+        called.__annotations__ = {one.name: one.annotation for one in every}
+        called.__doc__, called.__name__ = command.__doc__, command.__name__
+        return called
 
     return with_flags
 
 
-def units(listed: str, flag: str) -> list[int] | Path:
+def _units(listed: str, flag: str) -> list[int] | Path:
     """A fleet as typed: "17,53,104", or "17 / 53 / 104" as the frontier prints it; or a file."""
     if os.path.exists(listed) and not re.fullmatch(r"[\d,/ ]+", listed):
         return Path(listed)
     try:
         return [int(count) for count in listed.split("/" if "/" in listed else ",")]
     except ValueError:
-        raise bad_input(flag, "not-units-or-file", listed=listed) from None
+        raise bad_input(flag, "wrong-kind.units-or-file", listed=listed) from None

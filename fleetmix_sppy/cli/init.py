@@ -104,9 +104,9 @@ def init(
 
     file = folder / "instance.toml"
     if os.path.lexists(file):
-        raise bad_input(str(file), "file-exists")
+        raise bad_input(str(file), "file-not-ours.exists")
     if history and folder.is_file():
-        raise bad_input(str(folder), "history-given-as-folder")
+        raise bad_input(str(folder), "not-a-file.history")
     files.check_output(file)
     options = InitOptions(
         date_column=date_column,
@@ -132,11 +132,11 @@ def init(
     given = [key.replace("_", "-") for key, value in vars(options).items() if value is not None]
     if example is not None:
         if others := [*given, *(["history"] if history else [])]:
-            raise bad_input(f"--{others[0]}", "flag-beside-example")
+            raise bad_input(f"--{others[0]}", "keys-clash.example")
         _write_example(example, folder)
     elif not history:
         if given:
-            raise bad_input(f"--{given[0]}", "flag-without-history")
+            raise bad_input(f"--{given[0]}", "needs-another.history-to-draft")
         files.write_text(file, template.example_text())
     else:
         survey = _survey(history, options, may_ask=not no_ask)
@@ -170,7 +170,7 @@ def _write_example(name: str, folder: Path) -> None:
     sources = {folder / own: source for own, source in example_files(name).items()}
     for path in sources:
         if os.path.lexists(path):
-            raise bad_input(str(path), "file-exists")
+            raise bad_input(str(path), "file-not-ours.exists")
     files.write_together({path: one.read_text(encoding="utf-8") for path, one in sources.items()})
 
 

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from fleetmix_sppy import __version__
-from fleetmix_sppy.cli import console, drivers, flags, init, scenarios, study
+from fleetmix_sppy.cli import console, drivers, flags, init
+from fleetmix_sppy.drivers.options import COMMANDS
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import FleetmixError
 from fleetmix_sppy.support.process import collect_seldom, do_without_mpi
@@ -22,16 +23,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command()(drivers.analyze)
-app.command()(drivers.solve)
-app.command()(drivers.evaluate)
-app.command()(drivers.simulate)
-app.command()(drivers.frontier)
-app.command()(drivers.backtest)
-app.command()(drivers.sensitivity)
-app.command()(drivers.compare)
-app.command()(study.study)
-app.command()(scenarios.scenarios)
+for name in COMMANDS:
+    app.command(name)(drivers.command(name))
+app.command()(drivers.study)
+app.command()(drivers.scenarios)
 app.command()(init.init)
 
 

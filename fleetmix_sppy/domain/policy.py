@@ -45,7 +45,7 @@ class Policy:
     """`units` are by node, level and shift, flattened. By default there is one fleet throughout."""
 
     service: Service
-    units: Floats | Ints
+    units: np.ndarray
     tree: Tree = FIXED
 
     @classmethod
@@ -76,6 +76,11 @@ class Policy:
             return None
         people = (self.fleets[node] * fleet.people_a_unit).sum(axis=1).tolist()
         return dict(zip(self.service.names, map(text.finite, people), strict=True))
+
+    def whole_people(self, node: int = 0) -> dict[str, int]:
+        """Rounded up, for the levels whose people are counted."""
+        people = (self.people(node) or {}).items()
+        return {level: rounded_up(count) for level, count in people if count is not None}
 
     def with_more(self, level: int, shift: int, count: int) -> Policy:
         """At every node. `count` may be negative."""
@@ -138,8 +143,18 @@ class Policy:
             yield Reach(limit, float(spent.min()), float(spent.max()))
 
     @property
+    def broken(self) -> tuple[str, ...]:
+        """The names of the limits that it breaks."""
+        return tuple(reach.limit.name for reach in self.reaches() if reach.broken)
+
+    @property
     def within_limits(self) -> bool:
-        return not any(reach.broken for reach in self.reaches())
+        return not self.broken
+
+
+def rounded_up(people: float) -> int:
+    """12.0000000001 is no thirteenth person."""
+    return math.ceil(round(people, 6))
 
 
 def node_prices(service: Service, tree: Tree) -> Floats:

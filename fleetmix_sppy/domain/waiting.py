@@ -167,7 +167,7 @@ def _checked(level: Level, period: Period) -> tuple[float, ...]:
     if level.target is not None:
         target = checks.number(level.target, f"{whose}, target", least=-math.inf)
         if not 0 <= target <= 1:
-            raise bad_input(f"{whose}, target", "target-out-of-range", value=level.target)
+            raise bad_input(f"{whose}, target", "out-of-range.target", value=level.target)
         if level.max_wait is None:
             raise bad_input(f"{whose}, target", "needs-another.wait")
     busiest = checks.share(level.max_utilisation, f"{whose}, max_utilisation")

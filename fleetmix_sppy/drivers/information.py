@@ -1,15 +1,15 @@
-"""EVPI: what knowing each scenario's demand in advance would be worth."""
+"""EVPI and VSS: what knowing demand, planning on scenarios, and reviews are worth."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.drivers.measures.statistics import mean_interval
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.model.measures.costs import mean_interval
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.wait_and_see import is_out_of_reach, wait_and_see_costs
@@ -19,6 +19,33 @@ from fleetmix_sppy.support.limits import MAX_SCENARIOS
 
 _FEWEST, _EFFORT = 20, 1_000_000  # scenarios × integers³: up to about half a minute
 _UNBATCHED = 10  # times as long, where jobs wait and each scenario is searched by itself
+
+
+def worth(run: Run, solutions: dict[str, Solution]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Each measure by its name in `Analysis`, and warnings. With no bounds there are none."""
+    if not solutions["TS"].has_bound:
+        return {}, ()
+    neutral, averse = run.problem(Risk()), run.problem(run.risk)
+    known = information(run, solutions["TS"], solutions["CVaR"], run.risk)
+
+    def regret(model: str, problem: Problem, best: str) -> float:
+        if model not in solutions:
+            return math.inf
+        return problem.value_of(solutions[model].fleet) - solutions[best].objective
+
+    values = {
+        "evpi": known.evpi,
+        "vss_ev": regret("EV", neutral, "TS"),
+        "vss_ev0": regret("EV0", neutral, "TS"),
+        "evpi_cvar": known.evpi_cvar,
+        "vss_ev_cvar": regret("EV", averse, "CVaR"),
+        "evpi_scenarios": known.scenarios,
+        "evpi_interval": known.interval,
+    }
+    if run.service.fleet.stages > 1:
+        values["value_of_reviews"] = max(regret("Fixed", neutral, "TS"), 0.0)
+        values["value_of_adapting"] = max(regret("Schedule", neutral, "TS"), 0.0)
+    return values, known.warnings
 
 
 class Information(NamedTuple):
@@ -50,7 +77,7 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
     # On a tree of its own, which has fewer branches, the sample may have no feasible plan.
     sampled, shares = Problem(run.service, sample, given_tree=run.tree), sample.probability
     foresight, warnings = _foresight(sampled, run, rough)
-    planned, guarded = (sampled.costs(solution._policy.units) for solution in (neutral, averse))
+    planned, guarded = (sampled.costs(solution.fleet.units) for solution in (neutral, averse))
     evpi = max(float(shares @ (planned - foresight)), 0.0)
     interval = mean_interval(planned - foresight, shares, TestSet(sample, "in-sample"))
     assert interval is not None

@@ -4,7 +4,8 @@ Nothing heavy is imported here, for `--help` reads it.
 """
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
 from functools import wraps
 from inspect import cleandoc, signature
 from typing import (
@@ -24,6 +25,8 @@ from fleetmix_sppy.support.text import Progress
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from fleetmix_sppy.drivers.plans import GivenPlan
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -129,7 +132,8 @@ class _Solving(_Draws, total=False):
 
 class MethodOptions(_Size, _Solving, total=False):
     method: Annotated[
-        str | None, Flag("NAME", "ef, ph, fwph, lshaped or cuts. Default: ef, or cuts if large.")
+        str | None,
+        Flag("NAME", "ef, ph, fwph, lshaped or cuts. Default: ef for one small solve, else cuts."),
     ]
 
 
@@ -137,29 +141,174 @@ class _Reducing(TypedDict, total=False):
     reduce: Annotated[int | None, Flag("K", "Solve on K weighted scenarios; cost the plan on all.")]
 
 
-class CompareOptions(_Sizes, _Solving, _Reducing, total=False):
-    pass
+class _Weight(TypedDict, total=False):
+    risk_weight: Annotated[
+        float | None,
+        Flag(
+            "W",
+            "Minimise (1 - W) x mean + W x CVaR. Default: 1.",
+            "The weight on CVaR against the mean. Default: 1.",
+        ),
+    ]
 
 
-class SolveOptions(MethodOptions, _Reducing, total=False):
+class _OneModel(_Weight, total=False):
+    alpha: Annotated[
+        float | None,
+        Flag("A", "Minimise CVaR, the mean of the worst 1 - alpha of costs, not the mean."),
+    ]
+
+
+class _BothModels(_Weight, total=False):
+    alpha: Annotated[
+        float | None, Flag("A", "CVaR is the mean of the worst 1 - alpha of costs. Default: 0.95.")
+    ]
+    current: Annotated[
+        "GivenPlan | None",
+        Flag("UNITS", "Today's fleet, as for a plan, in place of current_units."),
+    ]
+
+
+class _Tail(TypedDict, total=False):
+    alpha: Annotated[
+        float | None,
+        Flag(
+            "A",
+            "CVaR is the mean of the worst 1 - alpha of costs; default 0.95. If it is given, "
+            "targets must hold in the worst 1 - alpha of scenarios.",
+        ),
+    ]
+
+
+class _Solve(MethodOptions, _Reducing, total=False):
     literal: Annotated[
         bool, Flag("", "Use the paper's literal form: integer y and z, delta and Big.")
     ]
 
 
-class AnalyzeOptions(SolveOptions, TestOptions, total=False):
+class SolveOptions(_OneModel, _Solve, total=False):
+    mmw_num_batches: Annotated[
+        int | None,
+        Flag(
+            "B", "Bound the plan's gap to the true optimum, from so many batches of new scenarios."
+        ),
+    ]
+    mmw_batch_size: Annotated[
+        int | None, Flag("S", "Scenarios in each batch. Default: as many as are planned on.")
+    ]
+
+
+class AnalyzeOptions(_BothModels, _Solve, TestOptions, total=False):
     evpi_scens: Annotated[
         int | None, Flag("K", "Estimate EVPI from K scenarios, with an interval.")
     ]
 
 
-class FrontierOptions(MethodOptions, TestOptions, total=False):
+class FleetOptions(_Tail, TestOptions, total=False):
     pass
 
 
-class BacktestOptions(MethodOptions, total=False):
-    pass
+class _Plan(TypedDict, total=False):
+    plan: Annotated[
+        str, Flag("UNITS", "Units of each level, such as 17,53,104, or a file from solve --json.")
+    ]
 
 
-class SensitivityOptions(MethodOptions, total=False):
-    pass
+class FleetFlags(_Plan, FleetOptions, total=False):
+    """In Python, the plan is an argument of its own."""
+
+
+class FrontierOptions(_Tail, MethodOptions, TestOptions, total=False):
+    targets: Annotated[
+        Iterable[float] | str | None,
+        Flag("LIST", "The targets to try, such as 0.8,0.9,0.95. Default: some around your own."),
+    ]
+
+
+class BacktestOptions(_BothModels, MethodOptions, total=False):
+    every: Annotated[int | None, Flag("K", "Periods between origins. Default: one horizon.")]
+    first: Annotated[
+        date | str | None, Flag("DATE", "The first origin. Default: after two years, or halfway.")
+    ]
+    lead: Annotated[
+        int | None, Flag("K", "Hide so many periods before each origin too. Default: 0.")
+    ]
+    workers: Annotated[
+        int | None, Flag("N", "Worker processes. Default: one for each core, where that pays.")
+    ]
+
+
+class SensitivityOptions(_OneModel, MethodOptions, total=False):
+    by: Annotated[
+        float | None, Flag("PERCENT", "How far to move each guess, in percent. Default: 20.")
+    ]
+
+
+class CompareOptions(_OneModel, _Sizes, _Solving, _Reducing, total=False):
+    methods: Annotated[
+        Sequence[str] | str | None,
+        Flag("LIST", "Such as ef,ph,fwph,lshaped,cuts or ef:highs,ef. Default: ef,ph,cuts."),
+    ]
+
+
+class Command(NamedTuple):
+    """One that calls the driver of its name on an instance, and can write its report."""
+
+    options: Any
+    help: str
+    required: tuple[str, ...] = ()
+
+
+COMMANDS = {
+    "analyze": Command(
+        AnalyzeOptions, "The main job: which fleet to own, and what protection costs."
+    ),
+    "solve": Command(
+        SolveOptions, "Find the best fleet under one model: TS, or CVaR with --alpha."
+    ),
+    "evaluate": Command(FleetFlags, "Show what a given fleet will cost.", ("plan",)),
+    "simulate": Command(
+        FleetFlags, "Show how long the jobs of a fleet wait: by default today's, or else TS's."
+    ),
+    "frontier": Command(
+        FrontierOptions,
+        "List the best fleets, from the cheapest to the safest, or what each target costs.",
+    ),
+    "backtest": Command(
+        BacktestOptions, "Show how each way of planning would have done in the past.", ("instance",)
+    ),
+    "sensitivity": Command(
+        SensitivityOptions,
+        "Move each cost, wait and target, and the demand, to see which guesses matter.",
+    ),
+    "compare": Command(
+        CompareOptions, "Solve one model by several methods, at one size or at several."
+    ),
+}
+
+Subset = str | int | Sequence[str | int]  # one label, a list of them, or "P1,P3"
+
+
+class StudyOptions(TypedDict, total=False):
+    distribution: Annotated[
+        Subset | None, Flag("LIST", "Some of uniform,normal,beta. Default: all.")
+    ]
+    problem: Annotated[
+        Subset | None, Flag("LIST", "Some of the cost structures P1,P2,P3,P4. Default: all.")
+    ]
+    service: Annotated[
+        Subset | None, Flag("LIST", "Some of the service levels L,M,H. Default: all.")
+    ]
+    seasonality: Annotated[Subset | None, Flag("LIST", "0 (without) or 1 (with). Default: both.")]
+    replications: Annotated[int | None, Flag("N", "Random instances in each cell. Default: 10.")]
+    num_scens: Annotated[int | None, Flag("S", "Scenarios to plan on. Default: 500.")]
+    test_scens: Annotated[int | None, Flag("S", "Scenarios to test on. Default: 5000.")]
+    volatility: Annotated[
+        float | None, Flag("V", "Demand's deviation over its mean. Default: 0.5.")
+    ]
+    seed: Annotated[int | None, Flag("K", "Seed of the draws. Default: 0.")]
+    method: Annotated[str | None, Flag("NAME", "ef, ph, fwph, lshaped or cuts. Default: cuts.")]
+    solver: Annotated[str | None, Flag("NAME", "Any Pyomo solver. Default: fleetmix.")]
+    gap: Annotated[
+        float | None, Flag("G", "Gap to stop at. Default: 1e-9 for ef and cuts, else 1e-3.")
+    ]

@@ -15,9 +15,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.drivers.given_plans import StatedPlan, given_policy
-from fleetmix_sppy.drivers.measures.idle_units import with_idle_units_settled
-from fleetmix_sppy.drivers.target_search import TargetSearch
+from fleetmix_sppy.drivers.plans import StatedPlan, given_policy
 from fleetmix_sppy.inputs.demand.forecast.source import (
     Forecast,
     ForecastKeys,
@@ -28,12 +26,14 @@ from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.demand.history.runs import History
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
+from fleetmix_sppy.methods.planner import Planner
 from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.split import with_idle_units_settled
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError, InputError, bad_input
-from fleetmix_sppy.support.text import counted
+from fleetmix_sppy.support.text import counted, silent
 
 _FIRST_DAYS = 105 * 7  # two years of history, in whole weeks
 _RECENT_DAYS = 13 * 7
@@ -88,7 +88,7 @@ def origin_starts(
         need = f"a horizon of {periods:,}" + (f" and a lead of {lead:,}" if lead > 0 else "")
         raise bad_input(
             series.place,
-            "lead-too-long" if lead else "history-too-short-to-backtest",
+            "history-length.lead" if lead else "history-length.backtest",
             length=counted(length, period.noun),
             need=need,
             lead=lead,
@@ -104,7 +104,7 @@ def origin_starts(
         lacking = "no history before it" if start < earliest else "no whole horizon after it"
         raise bad_input(
             "--first",
-            "first-origin-out-of-range",
+            "out-of-range.first-origin",
             first=first,
             lacking=lacking,
             earliest=calendar.stamp(earliest),
@@ -143,8 +143,8 @@ def _minds_weekdays(service: Service) -> bool:
     return by_days or (lists is not None and lists[0] > service.period.per_day)
 
 
-class Planner:
-    """It is never shown what came. `service` is on the origin's calendar."""
+class AtOrigin:
+    """Plans as each method would have. It is never shown what came."""
 
     def __init__(self, rules: Rules, known: Series, start: int) -> None:
         self.rules, self._known, self._start = rules, known, start
@@ -182,13 +182,12 @@ class Planner:
         tree = {"Fixed": Tree(), "Schedule": Tree.chain(service.fleet.stages)}.get(method)
         problem = Problem(service, scenarios, rules.caution if method == "CVaR" else Risk(), tree)
         settings = rules.settings if len(scenarios) > 1 and not tree else exact_settings()
+        size = _AVERSE_TRIAL_SIZE if problem.risk.averse else _TRIAL_SIZE
         try:
-            limited = problem
-            if problem.awaits_targets:
-                size = _AVERSE_TRIAL_SIZE if problem.risk.averse else _TRIAL_SIZE
-                search = TargetSearch(problem, rules.settings, size)
-                limited = search.limited(problem, start=last, effort=_EFFORT)
-            units = solve_problem(limited, settings)._policy.units
+            limited = Planner.of(service, rules.settings, size).limited(
+                problem, silent, last, _EFFORT
+            )
+            units = solve_problem(limited, settings).fleet.units
         except InfeasibleError:
             return None
         return problem.policy(with_idle_units_settled(problem, units))

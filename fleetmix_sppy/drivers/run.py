@@ -11,26 +11,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.drivers.binding import binding_limits
-from fleetmix_sppy.drivers.given_plans import (
+from fleetmix_sppy.drivers.plans import (
     GivenPlan,
     StatedPlan,
     given_policy,
     is_file,
+    plan_argument,
     split_by_us,
     stated_plan,
     stated_today,
     stated_totals,
 )
-from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, Scaled, TestSet, unscaled
+from fleetmix_sppy.inputs.demand.source import DEFAULT_SEED, DemandSource, Scaled, TestSet, unscaled
+from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
 from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with, load_test_set
+from fleetmix_sppy.inputs.instance.plausibility import enforced_levels
+from fleetmix_sppy.methods.binding import binding_limits
 from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.planner import Planner
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
@@ -38,7 +40,8 @@ from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS, grown_tree
 from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, GOOD_GAP, gap_watch
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.diagnostics import warning
+from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.diagnostics import Diagnostic, warning
 from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.text import Progress, silent
 
@@ -58,13 +61,17 @@ def low_alpha(alpha: float | None) -> list[str]:
 class Run:
     """One call of a driver. All options are checked here, before any work starts."""
 
-    def __init__(self, instance: InstanceLike, options: Any, accepted: Any) -> None:
+    def __init__(
+        self, instance: InstanceLike, options: Any, accepted: Any, **defaults: Any
+    ) -> None:
         """`options` are the keyword arguments given, and `accepted` is their TypedDict."""
         for name in options:
             checks.choice(name, "option", sorted(accepted.__optional_keys__))
-        given = {name: value for name, value in options.items() if value is not None}
+        given = defaults | {name: value for name, value in options.items() if value is not None}
         self.progress: Progress = given.pop("progress", silent)
-        self.options: dict[str, Any] = given
+        self.options: dict[str, Any] = given  # in a form that repeats the run
+        self.alpha: float | None = given.get("alpha")
+        self.risk = Risk.from_options(self.alpha, given.get("risk_weight"))
         self.seed = checks.whole(given.get("seed", DEFAULT_SEED), "--seed")
         self.num_scens = self._count("num_scens")
         self.test_scens = self._count("test_scens")
@@ -73,13 +80,13 @@ class Run:
         if isinstance(self.test_demand, str | os.PathLike):
             self.test_demand = Path(self.test_demand)
         if self.test_demand is not None and self.test_scens is not None:
-            raise bad_input("--test-scens", "test-scens-beside-test-demand", count=self.test_scens)
+            raise bad_input("--test-scens", "keys-clash.test-demand", count=self.test_scens)
         names = [field.name for field in fields(Settings)]
         self.settings = Settings(**{name: given[name] for name in names if name in given})
         self.instance = instance_with(instance, given.pop("set", None))
         self.service = self.instance.service
         self._plan_files: tuple[Path, ...] = ()
-        self.split_warnings: list[str] = []
+        self.split_warnings: list[Diagnostic] = []
 
     def today(self, current: Any) -> Policy | None:
         """Today's fleet, on the shifts that suit the training scenarios if it names none."""
@@ -109,25 +116,24 @@ class Run:
         if is_file(plan):
             recorded = Path(plan).resolve()  # type: ignore[arg-type]
             self._plan_files += (recorded,)
-        elif isinstance(stated, Policy) and len(stated.units) > len(recorded):
-            whole = records(stated, np.zeros(len(stated.tree)))
-            recorded = {"plan": stated.plan, "shifts": stated.shifts(), "policy": whole}
-        self.record(**{flag.lstrip("-"): recorded})
+        elif isinstance(stated, Policy):
+            recorded = plan_argument(stated)
+        self.options[flag.lstrip("-")] = recorded
         return stated
-
-    def record(self, **options: object) -> None:
-        """Note a driver's own arguments too, so that a report can say how to repeat the run."""
-        self.options |= {name: value for name, value in options.items() if value is not None}
 
     def _count(self, name: str, least: int = 1) -> int | None:
         value = self.options.get(name)
         return None if value is None else checks.whole(value, checks.flag(name), least=least)
 
     @property
-    def horizon(self) -> Horizon:
-        document = self.instance._document
-        stated = document is not None and "period" in document.keys
-        return Horizon(self.service, stated, self.instance.currency)
+    def planner(self) -> Planner:
+        """A new one, with nothing learnt yet."""
+        return Planner.of(self.service, self.settings)
+
+    @property
+    def source(self) -> DemandSource:
+        """Of the demand, as it was before any what-if scaled it."""
+        return unscaled(self.instance.demand)
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -160,11 +166,14 @@ class Run:
     @property
     def series(self) -> Series | None:
         """The history as it was read, if there is one."""
-        return getattr(unscaled(self.instance.demand), "series", None)
+        return getattr(self.source, "series", None)
 
     @property
-    def has_log(self) -> bool:
-        return self.series is not None and self.series.log is not None
+    def service_levels(self) -> Floats:
+        """Those that the scenarios really ask for: a table may have a minimum of its own."""
+        if isinstance(self.source, ScenarioTable):
+            return enforced_levels(self.service, self.training)
+        return self.service.service_level
 
     @cached_property
     def past(self) -> "Past | None":
@@ -185,15 +194,15 @@ class Run:
         found = [one for one in self.instance.warnings if one not in settled]
         return [*found, *dict.fromkeys(self.split_warnings)]
 
-    def warnings(self, alpha: float | None) -> tuple[str, ...]:
-        """Where the data may mislead, for an analysis at this α."""
+    def warnings(self, alpha: float | None = None) -> tuple[str, ...]:
+        """Where the data may mislead. `alpha` is that for which fleets are planned, if any."""
         found = self.instance_warnings()
-        too_short = getattr(unscaled(self.instance.demand), "alpha_warning", None)
+        too_short = getattr(self.source, "alpha_warning", None)
         if alpha is not None and too_short and (short := too_short(alpha, self.num_scens)):
             found.append(short)
         if self.test_scens is not None and self.test.kind == "in-sample":
             found.append(warning("test-scens-unused"))
-        found += low_alpha(alpha)
+        found += low_alpha(self.alpha)
         if self.service.waits.allowed:
             found += plausibility.of_growth(self.service, self.training)
         if self.test_demand is not None:
@@ -236,14 +245,12 @@ class Run:
         return solve_problem(self.problem(risk), settings or self.settings, self.progress)
 
     def with_binding(self, risk: Risk, solution: Solution) -> Solution:
-        """It shares the solve's time limit."""
-        if self.service.queueing.has_targets:  # a saving would take a search of its own
+        """With the limits that cost money. They share the solve's time limit."""
+        if not solution.has_bound:  # a saving would take a search of its own
             return solution
         left = (self.settings.time_limit or math.inf) - solution.seconds
         deadline = time.time() + max(left, _LEAST_FOR_BINDING)
         watch = gap_watch("Trying looser limits", self.progress)
-        offers = binding_limits(self.problem(risk), solution, deadline, watch)
+        binding = tuple(binding_limits(self.problem(risk), solution, deadline, watch))
         late = (warning("limits-cut-short"),) if time.time() > deadline else ()
-        binding, loosened = zip(*offers, strict=True) if offers else ((), ())
-        warnings = solution.warnings + late
-        return replace(solution, binding=binding, _loosened=loosened, warnings=warnings)
+        return replace(solution, binding=binding, warnings=solution.warnings + late)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from itertools import product, starmap
+from typing import TYPE_CHECKING, ClassVar, Unpack
 
 import numpy as np
 
@@ -15,35 +16,109 @@ from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.drivers.measures.cases import COSTS, Case
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.options import SensitivityOptions, driver
 from fleetmix_sppy.drivers.run import Run
-from fleetmix_sppy.drivers.simulate import BESIDE_A_SOLVE, beside, held_at
-from fleetmix_sppy.drivers.target_cases import Solved, TargetCases, shares_in
-from fleetmix_sppy.drivers.text import sensitivity as explain
-from fleetmix_sppy.drivers.text import totals
-from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.drivers.simulation import simulated_if_timed
+from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
-from fleetmix_sppy.methods.dispatch import solve_problem
-from fleetmix_sppy.methods.settings import Settings
+from fleetmix_sppy.methods.planner import Found, Planner, Sweep, found_in
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.risk import Risk
-from fleetmix_sppy.solver.search.effort import EXACT_GAP
-from fleetmix_sppy.support import checks, diagnostics, pool, text
+from fleetmix_sppy.model.queue.stats import ONE_OF_MANY, QueueStats, Shares, columns
+from fleetmix_sppy.solver.search.effort import EXACT_GAP, relative_gap
+from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import InfeasibleError, InputError, bad_input
-from fleetmix_sppy.support.story import Narrated, Story
-from fleetmix_sppy.support.text import Lines
+from fleetmix_sppy.support.errors import InputError, bad_input
+from fleetmix_sppy.support.result import Keys, Result, presenter, within
+from fleetmix_sppy.support.text import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_COSTS = ("unit_cost", "external_cost", "penalty", "breach_cost", "hire_cost", "release_cost")
+_MATTERS = 0.005  # a regret of this share of the cost
 _TIE = 1e-9  # of an objective
+_EFFORT = 0.35  # of a search for targets that starts from the first fleet
+# Whether more of it makes targets harder to meet. Patience can do either: jobs that give up are
+# late, but make room for others.
+_HARDENS = {"demand": 1, "job_time": 1, "target": 1, "jobs_per_unit": -1, "max_wait": -1}
+_LOADS = ("demand", "job_time", "jobs_per_unit")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One guess, moved.
+
+    Attributes:
+        value: The new one, where a wait moves by whole periods or a target by its share late.
+        plan: The best fleet then. None if nothing is feasible.
+        objective: What that costs.
+        regret: What keeping the first fleet costs over that. Infinite if it then breaks a limit or
+            a hard service level, or misses a target.
+        shifts: `plan` by level and shift.
+        one_off: The whole cost of the change from today's fleet to `plan`.
+        shares: Those of `plan` in the queue, if the instance is timed.
+        kept_shares: Those of the first fleet, where there are targets.
+    """
+
+    guess: str
+    percent: float
+    value: float | str | None = None
+    plan: dict[str, int] | None = None
+    objective: float = math.inf
+    regret: float = math.inf
+    shifts: dict[str, dict[str, int]] | None = None
+    one_off: float | None = None
+    shares: Shares | None = None
+    kept_shares: Shares | None = None
+
+    JSON: ClassVar[Keys] = (
+        "change",
+        "plan",
+        "objective",
+        "regret",
+        "shifts",
+        "one_off",
+        "shares?",
+        "kept_shares?",
+    )
+
+    @property
+    def level(self) -> str:
+        return self.guess.rpartition(".")[0]
+
+    @property
+    def key(self) -> str:
+        return self.guess.rpartition(".")[2]
+
+    @property
+    def misses_target(self) -> bool:
+        """Whether the first plan does."""
+        return bool(self.kept_shares and self.kept_shares.missed)
+
+    @property
+    def change(self) -> str:
+        """As `--set` takes it."""
+        return f"{self.guess}={self.setting}"
+
+    @property
+    def setting(self) -> float | str:
+        return f"{self.percent:+.10g}%" if self.value is None else self.value
+
+    @property
+    def stake(self) -> float:
+        return math.inf if self.plan is None else self.regret
+
+
+@dataclass(frozen=True)
+class TargetCase(Case):
+    JSON = (*Case.JSON[:-2], "shares", "kept_shares")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Narrated):
+class Sensitivity(Result):
     """The best plan under each other guess, as `sensitivity` returns them.
 
     Attributes:
@@ -55,7 +130,31 @@ class Sensitivity(Narrated):
     base: Solution
     cases: list[Case]
     warnings: tuple[str, ...]
-    _run: Run
+    run: Run
+
+    COMMAND = "sensitivity"
+    JSON = (
+        *within("base", ("plan", "shifts", "objective", "model", "one_off", "simulation?")),
+        *("cases", "advice=sentences"),
+    )
+
+    @property
+    def by_guess(self) -> dict[str, list[Case]]:
+        """The weightiest guess first, each with its weightier case first."""
+        guesses: dict[str, list[Case]] = {}
+        for case in sorted(self.cases, key=lambda case: -case.stake):
+            guesses.setdefault(case.guess, []).append(case)
+        return guesses
+
+    @property
+    def hung_on(self) -> list[str]:
+        """The guesses that matter to the choice of fleet."""
+        least = _MATTERS * self.base.objective
+        return [guess for guess, cases in self.by_guess.items() if cases[0].stake > least]
+
+    def sentences(self) -> list[str]:
+        """Which guesses the fleet hangs on."""
+        return presenter().advice_of(self)
 
     def table(self) -> pd.DataFrame:
         """A row for each case: its objective, the regret, and its units."""
@@ -64,106 +163,79 @@ class Sensitivity(Narrated):
         rows = [
             {"change": case.change, "objective": case.objective, "regret": case.regret}
             | {f"units: {level}": (case.plan or {}).get(level) for level in self.base.plan}
-            | (case.shares.columns() if case.shares else {})
+            | columns(case.shares)
             | ({"misses_target": case.misses_target} if case.kept_shares else {})
             for case in self.cases
         ]
         return pd.DataFrame(rows).set_index("change")
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `sensitivity --json` prints."""
-        queue = self.base.simulation
-        return {
-            **{key: getattr(self.base, key) for key in ("plan", "shifts", "objective", "model")},
-            "one_off": self.base._policy.one_off(),
-            **({"simulation": queue._figures()} if queue else {}),
-            "cases": [case.to_dict() for case in self.cases],
-            "advice": explain.sentences(self.base, self.cases),
-            **diagnostics.as_json(self.warnings),
-        }
-
-    def _story(self) -> Story:
-        base, money = self.base, self._run.horizon.money
-        heading = (
-            f"{self._run.instance.name}: the first fleet is {text.fleet(base.plan)}, at "
-            f"{money(base.objective)} ({base.model}, on "
-            f"{text.counted(base.scenarios, 'scenario')}). Each row changes one guess."
-        )
-        caveat = totals.caveat(self._run.service, base._policy)
-        return {
-            "heading": heading,
-            **(base.simulation._brief() if base.simulation else {}),
-            "cases": explain.cases_table(base, self.cases),
-            "advice": Lines([*explain.sentences(base, self.cases, money), *caveat]),
-        }
-
 
 @driver(SensitivityOptions)
 def sensitivity(
-    instance: InstanceLike = None,
-    *,
-    by: float = 20,
-    alpha: float | None = None,
-    risk_weight: float | None = None,
-    **options: Unpack[SensitivityOptions],
+    instance: InstanceLike = None, **options: Unpack[SensitivityOptions]
 ) -> Sensitivity:
     """Solve a model, and again with each cost, each wait and the demand moved down and up.
 
-    So are job times and, with targets, each level's patience and target.
+    So are job times and, with targets, each level's patience and target. A target moves by that
+    much of its share late. A wait moves by at least one period, unless it is a duration and there
+    are targets.
 
     Args:
         instance: An `Instance`, the path of its file, or None for the paper's example.
-        by: The size of each move, in percent. A target moves by that much of its share late. A wait
-            moves by at least one period, unless it is a duration and there are targets.
-        alpha: Minimise CVaR, the mean of the worst `1 - alpha` of costs. None is TS, the mean.
-        risk_weight: The weight on CVaR against the mean. Default: 1.
 
     Returns:
         The best fleet in each case, and what it would cost to keep the first.
     """
-    risk, by = Risk.from_options(alpha, risk_weight), checks.number(by, "--by", most=100)
-    if by < 1:
-        raise bad_input("--by", "change-too-small", by=by)
-    run = Run(instance, options, SensitivityOptions)
-    run.record(by=by, alpha=alpha, risk_weight=risk_weight)
-    settings = run.quick_settings
-    first = run.problem(risk)
-    targets = TargetCases(first, settings) if first.awaits_targets else None
-    base = targets.search.solve(first, run.progress) if targets else run.solve(risk, settings)
-    moves = [_unsolved(guess, percent) for guess in _guesses(run.service) for percent in (-by, by)]
-    moves += [*_other_waits(run.horizon, by), *_other_targets(run.service, by)]
-    solved: list[Solved] = []
-    warnings = [*run.warnings(alpha)]
-    for done, case in enumerate(moves):
-        progress = partial(pool.tell, run.progress, "Sensitivity", done, len(moves), "cases")
-        progress("")
+    run = Run(instance, options, SensitivityOptions, by=20)
+    if (by := checks.number(run.options["by"], "--by", most=100)) < 1:
+        raise bad_input("--by", "out-of-range.change", by=by)
+    first, planner = run.problem(run.risk), Planner.of(run.service, run.quick_settings)
+    base, moves = planner.solve(first, run.progress), list(_moves(run.service, by, planner))
+    sweep, warnings = (
+        Sweep("Sensitivity", "cases", run.progress, len(moves)),
+        [*run.warnings(run.alpha)],
+    )
+    problems: dict[Case, Problem] = {}
+    for case in moves:
         try:
             changed = instance_with(run.instance, {case.guess: case.setting})
-            problem = replace(run.problem(risk), service=changed.service)
+            problem = replace(first, service=changed.service)
             if case.guess == "demand":  # rounding may have swallowed the change
                 warnings += changed.demand.account.warnings
-                demand = changed.demand.training(run.num_scens, run.seed)
-                problem = replace(problem, scenarios=demand)
-            if targets:
-                solutions = targets.solutions(case, problem, base, progress)
-            else:
-                solutions = _solutions(case, problem, base, settings, progress)
-            solved.append((case, problem, solutions))
+                problem = replace(
+                    problem, scenarios=changed.demand.training(run.num_scens, run.seed)
+                )
+            _solve(case, problem, base, planner, sweep)
+            problems[case] = problem
         except InputError as error:  # such as a penalty above the breach cost
             warnings.append(warning("case-left-out", change=case.change, problem=error.problem))
-    found = [solution for _, _, solutions in solved for solution in solutions]
-    able = targets.able(solved) if targets else found
-    base, cases = _improved(base, first, able), []
-    worst = held_at(risk) if targets else None
-    queue, of_queue = beside(run, base._policy, worst, jobs=BESIDE_A_SOLVE)
-    base, warnings = replace(base, simulation=queue), [*of_queue, *warnings]
-    for case, problem, solutions in solved:
-        if targets:
-            case = replace(case, kept_shares=shares_in(problem, base._policy, run.seed))
-            solutions = [*solutions, *targets.rivals(case, problem, able)]
-        cases.append(_judged(case, problem, solutions, base, run.seed))
-    warnings += [one for solution in (base, *found) for one in solution.warnings]
-    warnings += _unproved([base, *found])
+
+    def suits_first(case: Case, found: Found) -> bool:
+        is_no_easier = _hardness(case, run.service) in (0, 1)
+        is_alike = found.fleet.tree is first.tree
+        return is_alike and (is_no_easier or planner.meets(run.service, found.fleet.units))
+
+    able, held_at = sweep.fleets(suits_first), planner.held_at(run.risk.held_at)
+    base = _improved(base, first, able)
+    queue, of_queue = simulated_if_timed(run, base.fleet, held_at)
+    base, cases = replace(base, simulation=queue), []
+    for case, problem in problems.items():
+        found, costed = sweep.found[case], replace(problem)  # or every case would keep its caches
+        if (
+            not base.has_bound
+        ):  # what meets the first targets meets those of a case that is no harder
+            rivals = able if _hardness(case, run.service) in (0, -1) else []
+            found = [
+                *found,
+                *(one._replace(objective=costed.value_of(one.fleet)) for one in rivals),
+            ]
+            kept = _shares(problem, base.fleet, run.seed, held_at)
+            case = TargetCase(case.guess, case.percent, case.value, kept_shares=kept)
+        cases.append(
+            _judged(case, costed, found, base, partial(_shares, seed=run.seed, alpha=held_at))
+        )
+    warnings = [*of_queue, *warnings, *base.warnings, *sweep.warnings]
+    warnings += _unproved([found_in(base), *sweep.fleets()])
     if (terms := run.service.fleet.terms).reviews:
         warnings.append(warning("first-fleets-shown"))
         if terms.branches is None:
@@ -171,131 +243,140 @@ def sensitivity(
     return Sensitivity(base, cases, tuple(dict.fromkeys(warnings)), run)
 
 
-def _guesses(service: Service) -> Iterator[str]:
-    yield "demand"
+def _moves(service: Service, by: float, planner: Planner) -> Iterator[Case]:
+    """Where the queue decides, it sees patience and parts of a period. The model does not."""
+    of_the_queue = () if planner.proves else ("jobs_per_unit", "patience")
+    guesses = ["demand"]
     for level in service.levels:
-        for key in COSTS:
-            cost = np.array(getattr(level, key), dtype=float)
-            if (np.isfinite(cost) & (cost > 0)).any():
-                yield f"{level.name}.{key}"
-        # With no targets, the model knows nothing of patience.
-        of_queue = ("jobs_per_unit", "patience") if service.queueing.has_targets else ()
-        for key in ("job_time", *of_queue):
-            if getattr(level, key) is not None:
-                yield f"{level.name}.{key}"
+        costs = {key: np.array(getattr(level, key), dtype=float) for key in _COSTS}
+        keys = [key for key, cost in costs.items() if (np.isfinite(cost) & (cost > 0)).any()]
+        keys += [key for key in ("job_time", *of_the_queue) if getattr(level, key) is not None]
+        guesses += [f"{level.name}.{key}" for key in keys]
+    yield from starmap(Case, product(guesses, (-by, by)))
+    for at, level in enumerate(service.levels):
+        if of_the_queue and isinstance(level.max_wait, str):
+            if service.waits.seconds[at]:
+                yield from (Case(f"{level.name}.max_wait", percent) for percent in (-by, by))
+        elif of_the_queue or service.waits.given:
+            yield from _by_whole_periods(service, at, by)
+    # 90% goes to 88% and 92% by a fifth of its share late. A fifth of itself would pass 100%.
+    for at, percent in product(np.flatnonzero(service.queueing.is_promised).tolist(), (-by, by)):
+        target = float(service.queueing.target[at])
+        if (moved := round(max(target + (1 - target) * percent / 100, 0.0), 10)) != target:
+            yield Case(f"{service.names[at]}.target", percent, moved)
 
 
-def _unsolved(guess: str, percent: float) -> Case:
-    return Case(guess, percent, None, math.inf, math.inf)
-
-
-def _other_waits(horizon: Horizon, by: float) -> Iterator[Case]:
-    """A shorter and a longer one for each level, if they move a deadline."""
-    service = horizon.service
-    waits, period = service.waits.periods.tolist(), service.period
-    has_targets = service.queueing.has_targets
-    for at, level in enumerate(service.levels if service.waits.given or has_targets else ()):
-        if has_targets and isinstance(level.max_wait, str):  # the queue sees parts of a period
-            for percent in (-by, by) if (seconds := service.waits.seconds[at]) else ():
-                moved_to = durations.written(seconds * (1 + percent / 100))
-                yield replace(_unsolved(f"{level.name}.max_wait", percent), promise=moved_to)
-            continue
-        step = max(1, round(waits[at] * by / 100))
-        for percent, moved in ((-by, max(0, waits[at] - step)), (by, waits[at] + step)):
-            lap = min(moved, service.periods)  # more would be cut
-            other = service.changed(max_wait=[*waits[:at], lap, *waits[at + 1 :]])
-            if np.array_equal(other.waits.reach, service.waits.reach):
-                continue
+def _by_whole_periods(service: Service, at: int, by: float) -> Iterator[Case]:
+    """A shorter and a longer wait, if they move a deadline."""
+    level, waits, period = service.levels[at], service.waits.periods.tolist(), service.period
+    step = max(1, round(waits[at] * by / 100))
+    for percent, moved in ((-by, max(0, waits[at] - step)), (by, waits[at] + step)):
+        lap = min(moved, service.periods)  # more would be cut
+        other = service.changed(max_wait=[*waits[:at], lap, *waits[at + 1 :]])
+        if not np.array_equal(other.waits.reach, service.waits.reach):
             as_duration = moved and isinstance(level.max_wait, str) and period.is_part_of_day
-            yield replace(
-                _unsolved(f"{level.name}.max_wait", percent),
-                value=durations.written(moved * period.seconds) if as_duration else moved,
-                promise=horizon.allowed_wait(at, moved) if moved else "0",
-            )
+            value = durations.written(moved * period.seconds) if as_duration else moved
+            yield Case(f"{level.name}.max_wait", percent, value)
 
 
-def _other_targets(service: Service, by: float) -> Iterator[Case]:
-    """90% goes to 88% and 92% by a fifth of its share late. A fifth of itself would pass 100%."""
-    for name, target in zip(service.names, service.queueing.target.tolist(), strict=True):
-        for percent in () if math.isnan(target) else (-by, by):
-            moved = round(max(target + (1 - target) * percent / 100, 0.0), 10)
-            if moved != target:
-                case = _unsolved(f"{name}.target", percent)
-                yield replace(case, value=moved, promise=f"{100 * moved:.8g}%")
-
-
-def _kept(problem: Problem, base: Solution) -> float:
-    return replace(problem).value_of(base._policy)  # on a copy, or every case would keep its caches
-
-
-def _solutions(
-    case: Case, problem: Problem, base: Solution, settings: Settings, progress: text.Progress
-) -> list[Solution]:
+def _solve(case: Case, problem: Problem, base: Solution, planner: Planner, sweep: Sweep) -> None:
     """Other demand grows another tree, which may do worse than the first, or have no feasible plan.
 
-    The first is then searched too, if the demand still reaches all of its nodes.
+    The first is then searched too, if the demand still reaches all of its nodes. A search for
+    targets is too dear to run twice, and keeps to the first where it can, so that plans compare.
     """
-    trees = [None if case.guess == "demand" else problem.tree]
-    if case.guess == "demand" and problem.tree.branches and problem.node_probability.all():
-        trees.append(problem.tree)
-    found, kept = [], _kept(problem, base)
+    trees: list[Tree | None] = [problem.tree]
+    if not problem.node_probability.all():
+        trees = [None]
+    elif case.guess == "demand" and base.has_bound:
+        trees = [None, problem.tree] if problem.tree.branches else [None]
+    if case.key not in (*_COSTS, "target"):  # it has another queue
+        planner = Planner.of(problem.service, planner.settings)
+
+    def solve(tree: Tree | None, progress: Progress) -> Found:
+        start = _start(case, base.fleet)
+        return found_in(planner.solve(replace(problem, given_tree=tree), progress, start, _EFFORT))
+
     for tree in trees:
-        with suppress(InfeasibleError):
-            found.append(solve_problem(replace(problem, given_tree=tree), settings, progress))
-            if found[-1].objective < kept * (1 - _TIE):
-                break
-    return found
+        found = sweep.solve(case, partial(solve, tree))
+        if (
+            found
+            and trees[1:]
+            and found.objective < replace(problem).value_of(base.fleet) * (1 - _TIE)
+        ):
+            break
 
 
-def _judged(case: Case, problem: Problem, found: list[Solution], base: Solution, seed: int) -> Case:
-    kept = math.inf if case.misses_target else _kept(problem, base)
-    best = replace(base, objective=kept)  # a search may end within its gap of this
-    for solution in found:
-        if solution.objective < best.objective * (1 - _TIE):
-            best = solution
+def _hardness(case: Case, service: Service) -> int | None:
+    """1 if the case makes the targets harder, -1 if easier, 0 if neither; None if unknown."""
+    if case.key in _COSTS:
+        return 0
+    if case.key == "max_wait" and not service.queueing.is_promised[service.names.index(case.level)]:
+        return None  # its jobs leave at their deadline, which makes room for others
+    return _HARDENS[case.key] * int(np.sign(case.percent)) if case.key in _HARDENS else None
+
+
+def _start(case: Case, first: Policy) -> Ints:
+    """The first fleet, scaled with the load: a walk of single units is slow on a large one."""
+    fleets = np.array(first.fleets, dtype=float)
+    if case.key in _LOADS:
+        levels = first.service.names.index(case.level) if case.level else slice(None)
+        fleets[:, levels] *= max(1 + case.percent / 100, 0.01) ** _HARDENS[case.key]
+    return np.rint(fleets).astype(np.int64).ravel()
+
+
+def _shares(problem: Problem, fleet: Policy, seed: int, alpha: float | None) -> Shares:
+    """On the problem's own scenarios, with other random numbers than any search had."""
+    test, fleet = TestSet(problem.scenarios, "in-sample"), Policy.of(problem.service, fleet)
+    return Shares.of(QueueStats.on_scenarios(fleet, test, seed, ONE_OF_MANY), alpha=alpha)
+
+
+def _judged(
+    case: Case,
+    problem: Problem,
+    found: list[Found],
+    base: Solution,
+    shares: Callable[[Problem, Policy], Shares],
+) -> Case:
+    kept = math.inf if case.misses_target else problem.value_of(base.fleet)
+    best = Found(base.fleet, kept, math.nan)  # a search may end within its gap of this
+    for one in found:
+        if one.objective < best.objective * (1 - _TIE):
+            best = one
     if math.isinf(best.objective):
         return case
-    if case.kept_shares and best._policy is base._policy:
+    if case.kept_shares and best.fleet is base.fleet:
         case = replace(case, shares=case.kept_shares)
     elif base.simulation:
         with suppress(InputError):  # more demand may be too many jobs to simulate
-            case = replace(case, shares=shares_in(problem, best._policy, seed))
+            case = replace(case, shares=shares(problem, best.fleet))
+    fleet = Policy.of(problem.service, best.fleet)
     return replace(
         case,
-        plan=best.plan,
+        plan=fleet.plan,
         objective=best.objective,
         regret=kept - best.objective,
-        shifts=best.shifts,
-        one_off=Policy.of(problem.service, best._policy).one_off(),
+        shifts=fleet.shifts(),
+        one_off=fleet.one_off(),
     )
 
 
-def _improved(base: Solution, problem: Problem, found: list[Solution]) -> Solution:
+def _improved(base: Solution, problem: Problem, able: list[Found]) -> Solution:
     """A case's plan may beat an unproved first one. A dearer guess would then seem to save."""
-    for other in () if base.gap <= _TIE else found:  # with targets the gap is NaN
-        if other._policy.tree is not problem.tree:
-            continue
-        units = other._policy.units
+    if base.gap <= _TIE:
+        return base
+    for units in (one.fleet.units for one in able):
         if (objective := problem.objective(units)) < base.objective * (1 - _TIE):
-            policy = problem.policy(units)
-            base = replace(
-                base,
-                plan=other.plan,
-                shifts=other.shifts,
-                policy=records(policy, problem.node_probability),
-                _policy=policy,
-                objective=objective,
-                bound=min(base.bound, objective),
-            )
+            fleet, bound = problem.policy(units), min(base.bound, objective)
+            nodes = records(fleet, problem.node_probability)
+            base = replace(base, fleet=fleet, policy=nodes, objective=objective, bound=bound)
     return base
 
 
-def _unproved(solutions: list[Solution]) -> list[str]:
-    if not (rough := [one for one in solutions if one.gap > EXACT_GAP + _TIE]):
-        return []
-    gap, amount = max(one.gap for one in rough), max(one.objective - one.bound for one in rough)
-    return [
-        warning(
-            "cases-unproved", unproved=len(rough), solves=len(solutions), gap=gap, amount=amount
+def _unproved(solves: list[Found]) -> Iterator[str]:
+    gaps = [(relative_gap(one.bound, one.objective), one.objective - one.bound) for one in solves]
+    if rough := [pair for pair in gaps if pair[0] > EXACT_GAP + _TIE]:
+        gap, amount = np.max(rough, axis=0).tolist()
+        yield warning(
+            "cases-unproved", unproved=len(rough), solves=len(solves), gap=gap, amount=amount
         )
-    ]

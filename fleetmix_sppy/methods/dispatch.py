@@ -140,7 +140,7 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
         units = seen.first_plan() if own_attempt.units is None else seen.repaired(own_attempt.units)
         gap = relative_gap(max(own_attempt.bound, 0), seen.objective(units))
         short = gap > target + _MET_WITHIN
-    return replace(solution, reduced_to=len(seen.scenarios), _stopped_short=short)
+    return replace(solution, reduced_to=len(seen.scenarios), reached_gap=not short)
 
 
 def _reduced(problem: Problem, settings: Settings, deadline: float, progress: Progress) -> Problem:
@@ -236,13 +236,11 @@ def _checked(
     met = relative_gap(bound, objective) <= target + _MET_WITHIN
     policy = problem.policy(attempt.units)
     return Solution(
-        plan=policy.plan,
-        shifts=policy.shifts(),
+        fleet=policy,
         policy=records(policy, problem.node_probability),
-        _policy=policy,
-        _bundling=attempt.bundling,
-        _asked_gap=settings.target_gap if settings.method in HUBS else settings.stop().gap,
-        _stopped_short=not met,
+        bundling=attempt.bundling,
+        asked_gap=settings.target_gap if settings.method in HUBS else settings.stop().gap,
+        reached_gap=met,
         objective=objective,
         bound=bound,
         status="optimal" if met else "limit",

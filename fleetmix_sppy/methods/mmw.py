@@ -29,7 +29,7 @@ class GapTest:
     def interval(self, solution: Solution, problem: Problem, solver: str) -> GapInterval:
         from scipy.special import stdtrit
 
-        units = np.asarray(solution._policy.units)
+        units = np.asarray(solution.fleet.units)
         cfg = sppy.config.Config()
         options.inparser_adder(cfg)
         cfg.EF_base()

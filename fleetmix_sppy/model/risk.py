@@ -87,6 +87,11 @@ class Risk:
         return self.cvar_weight > 0
 
     @property
+    def held_at(self) -> float | None:
+        """The α for whose worst scenarios a plan must meet its targets."""
+        return self.alpha if self.averse else None
+
+    @property
     def label(self) -> str:
         if not self.averse:
             return "TS"

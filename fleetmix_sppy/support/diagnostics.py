@@ -48,7 +48,7 @@ class Diagnostic(str):
 
     @property
     def concerns(self) -> Audience:
-        return catalogue("warnings")[self.code]["concerns"]
+        return catalogue("warnings")[self.code].get("concerns", "planner")
 
     @property
     def finding(self) -> str:

@@ -261,7 +261,9 @@ class Relaxation:
             return None
         if status != _Status.kOptimal:
             raise of_kind(
-                RelaxationError, "relaxation-failed", status=self._highs.modelStatusToString(status)
+                RelaxationError,
+                ("solver-ended-badly.relaxation"),
+                status=self._highs.modelStatusToString(status),
             )
         point = (self._unit * self._highs.getSolution().col_value)[: self._count]
         return self._highs.getObjectiveValue() * self._money, point
@@ -305,7 +307,11 @@ class Relaxation:
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return MipResult(np.inf, [], True, nodes)
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
-            raise of_kind(RelaxationError, "mip-failed", status=highs.modelStatusToString(status))
+            raise of_kind(
+                RelaxationError,
+                ("solver-ended-badly.mip"),
+                status=highs.modelStatusToString(status),
+            )
         found = [*highs.getSavedMipSolutions()[:-1]]
         if info.primal_solution_status == _FEASIBLE:
             found.append(highs.getSolution())

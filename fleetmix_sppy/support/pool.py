@@ -14,7 +14,6 @@ from typing import Self, TypeVar
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.errors import failure
 from fleetmix_sppy.support.process import do_without_mpi
-from fleetmix_sppy.support.text import Progress
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -30,11 +29,6 @@ class Tally(str):
         tally = super().__new__(cls, f"{work}: {done:,} of {total:,} {things} are done")
         tally.done, tally.total = done, total
         return tally
-
-
-def tell(progress: Progress, what: str, done: int, total: int, noun: str, news: str) -> None:
-    """All but `news` make a `Progress` for one task of many."""
-    progress(Tally(f"{what} ({news})" if news else what, done, total, noun))
 
 
 def run_on_workers(
@@ -58,7 +52,7 @@ def run_on_workers(
                 finished(left.pop(numbers[future]), answer)
         except BrokenProcessPool:
             if len(left) == left_at_last_death:
-                raise failure("worker-died", task=next(iter(left.values()))) from None
+                raise failure("process-died.worker", task=next(iter(left.values()))) from None
             left_at_last_death = len(left)
         finally:
             pool.shutdown(kill_workers=True)

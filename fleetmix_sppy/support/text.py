@@ -1,15 +1,15 @@
-"""Plain-text numbers, sentences and tables that fit a terminal."""
+"""Plain-text numbers and lists, for messages and results alike."""
 
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 WIDTH = 100
 NONE = "-"
 _FLOAT_DIGITS = 15  # any beyond these are the noise of binary arithmetic
 _OFFERED_DIGITS = 6
+_NOISE = 1e-9  # of an amount
 
 Progress = Callable[[str], None]  # told, now and then, what long work is doing
 
@@ -22,21 +22,20 @@ def silent(message: str) -> None:
     """The `Progress` of a caller who asked for none."""
 
 
-def money(value: float | None, like: float | None = None) -> str:
-    """An amount, with as many decimals as amounts of the size of `like` need."""
+def money(value: float | None, like: float | None = None, *, signed: bool = False) -> str:
+    """An amount, with the decimals that amounts of the size of `like` need.
+
+    One that is not quite 0 never reads as 0.
+    """
     if value is None or math.isnan(value):
         return NONE
     if math.isinf(value):
         return "infinite"
     size = abs(value if like is None else like)
-    decimals = 0 if size >= 100_000 else 2 if size >= 10 or size == 0 else 4
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
-
-
-def difference(value: float, like: float) -> str:
-    """As `money`, but with decimals of its own if it would read as 0."""
-    shown = money(value, like)
-    return shown if shown.strip("-0.") or not value else money(value)
+    decimals = 0 if size >= 1000 else 2 if size >= 10 or size == 0 else 4
+    if not (rounded := round(value, decimals)) and abs(value) > _NOISE * size and like is not None:
+        return money(value, signed=signed)
+    return f"{rounded + 0.0:{'+' if signed and rounded else ''},.{decimals}f}"
 
 
 def in_currency(figure: str, currency: str | None) -> str:
@@ -63,9 +62,11 @@ def offered(needed: float, limit: float) -> str:
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
-    """A share. One that is not quite 0 never reads as 0."""
+    """A share. One that is not quite 0 or 1 never reads as that."""
     if share is None or not math.isfinite(share):
         return NONE
+    if 1e-12 < 1 - share <= 0.5 * 10 ** -(decimals + 2):
+        return f">{1 - 10 ** -(decimals + 2):.{decimals}%}"
     if 1e-12 < abs(share) < 0.5 * 10 ** -(decimals + 2):
         decimals = -math.floor(math.log10(abs(share))) - 2
     return f"{round(share, decimals + 2) + 0.0:.{decimals}%}"
@@ -106,66 +107,6 @@ def wrapped(paragraph: str) -> str:
     return textwrap.fill(paragraph, WIDTH, break_on_hyphens=False)
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Labels on the left, wrapped if long, and right-aligned cells. The first row is the header.
-
-    A row with only a label is a sub-heading. Columns that do not fit continue underneath.
-    """
-    full = [row for row in rows if len(row) > 1]
-    widths = [max(len(row[column]) for row in full) + 2 for column in range(1, len(full[0]))]
-    label_width = min(max(len(row[0]) for row in full), max(WIDTH - sum(widths), 24))
-    blocks: list[list[int]] = [[]]
-    for column, width in enumerate(widths):
-        if blocks[-1] and label_width + sum(widths[at] for at in blocks[-1]) + width > WIDTH:
-            blocks.append([])
-        blocks[-1].append(column)
-
-    def lines(row: Sequence[str], block: list[int]) -> str:
-        if len(row) == 1:
-            return wrapped(row[0])
-        indent = " " * (len(row[0]) - len(row[0].lstrip()))
-        label, *more = textwrap.wrap(row[0], label_width, subsequent_indent=indent) or [""]
-        cells = "".join(row[column + 1].rjust(widths[column]) for column in block)
-        return "\n".join([(label.ljust(label_width) + cells).rstrip(), *more])
-
-    return "\n\n".join("\n".join(lines(row, block) for row in rows) for block in blocks)
-
-
 def finite(value: float | None) -> float | None:
     """A number for strict JSON, which has null in place of infinity and NaN."""
     return float(value) if value is not None and math.isfinite(value) else None
-
-
-@dataclass(frozen=True)
-class Lines:
-    """Short paragraphs, with no empty line between them."""
-
-    lines: Sequence[str]
-
-    def __str__(self) -> str:
-        return "\n".join(map(wrapped, self.lines))
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows as `table` takes them, and the notes that go under them."""
-
-    rows: list[list[str]]
-    notes: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        return f"{table(self.rows)}\n\n{Lines(self.notes)}" if self.notes else table(self.rows)
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What some terms mean. A terminal leaves them out, unless `is_printed`."""
-
-    meanings: Mapping[str, str]
-    is_printed: bool = False
-
-    def __str__(self) -> str:
-        return str(Lines([f"{term}: {meaning}" for term, meaning in self.meanings.items()]))
-
-
-Part = str | Lines | Table | Terms  # a str is a paragraph

@@ -43,7 +43,7 @@ def test_costs_that_were_not_set_get_a_warning(tmp_path):
 
 def test_an_existing_file_is_kept(tmp_path):
     file = save(tmp_path / "instance.toml", "mine")
-    with refused("file-exists"):
+    with refused("file-not-ours.exists"):
         init(tmp_path)
     assert file.read_text() == "mine"
 

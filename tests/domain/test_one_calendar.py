@@ -6,13 +6,13 @@ from datetime import date, datetime, timedelta
 import holidays
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.text.horizon import Horizon
 
 from fleetmix_sppy import Level, solve
 from fleetmix_sppy.domain.calendar import Calendar, checked_period
 from fleetmix_sppy.domain.policy_records import span
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
-from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.inputs.demand.history.empty_days import public_holidays
 from tests.samples import COSTS, by_period, load_history, refused, warnings
 

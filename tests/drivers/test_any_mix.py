@@ -8,11 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.text.horizon import Horizon
+from fleetmix_sppy.report import brief
 
 from fleetmix_sppy import InfeasibleError, analyze, compare, evaluate, frontier, sensitivity, solve
-from fleetmix_sppy.drivers.text.horizon import Horizon
 from fleetmix_sppy.model.scenario_tree import grown_tree
-from fleetmix_sppy.report import brief
 from tests.builders import thorough
 from tests.enumeration import Policies, drawn
 

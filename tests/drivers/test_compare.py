@@ -7,14 +7,14 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.text.race import verdicts
+from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
+from fleetmix_sppy.report import method_plots, method_table
+from fleetmix_sppy.report.folder import check_folder
 from matplotlib.figure import Figure
 
 import fleetmix_sppy as fm
-from fleetmix_sppy.drivers.text.race import verdicts
-from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
 from fleetmix_sppy.methods.ranks import launch
-from fleetmix_sppy.report import method_plots, method_table
-from fleetmix_sppy.report.folder import check_folder
 from tests.builders import ROOT
 from tests.planning import read_csv, vans
 
@@ -76,16 +76,19 @@ def test_one_size_keeps_its_table(solves, size):
 @pytest.mark.parametrize(
     ("options", "code"),
     [
-        *(({"num_scens": bad}, "not-sizes") for bad in ([], "", "2,,3", "2;3", "1,000", "2.5")),
+        *(
+            ({"num_scens": bad}, "wrong-kind.sizes")
+            for bad in ([], "", "2,,3", "2;3", "1,000", "2.5")
+        ),
         ({"num_scens": [2, 2.5]}, "wrong-kind.whole"),
         ({"num_scens": "2,0"}, "out-of-range.below"),
         ({"num_scens": [2, None]}, "wrong-kind"),
-        ({"num_scens": [2, 3, 2]}, "size-repeated"),
+        ({"num_scens": [2, 3, 2]}, "given-twice.size"),
         ({"num_scens": [2, 6]}, "out-of-range.scenarios"),
         ({"num_scens": [2, 5], "ranks": 9}, "ranks-do-not-fit.scenarios"),
         ({"num_scens": [4, 5], "ranks": 9, "reduce": 2}, "ranks-do-not-fit.scenarios"),
         ({"instance": REVIEWS, "methods": ["cuts", "lshaped"]}, "option-with-reviews.lshaped"),
-        ({"instance": REVIEWS, "num_scens": [2, 6], "reduce": 3}, "reduce-with-reviews"),
+        ({"instance": REVIEWS, "num_scens": [2, 6], "reduce": 3}, "option-with-reviews.reduce"),
     ],
 )
 def test_a_refusal_comes_before_any_solve(solves, options, code):

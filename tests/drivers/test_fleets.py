@@ -173,7 +173,7 @@ def test_a_damaged_policy_is_refused(edit, said):
 
 
 def test_reduction_is_refused_on_a_tree():
-    with refused("reduce", "reduce-with-reviews"):
+    with refused("reduce", "option-with-reviews.reduce"):
         solve(thresholds()[0], reduce=5)
 
 

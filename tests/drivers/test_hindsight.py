@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.measures import best_run
 
 from fleetmix_sppy import backtest
-from fleetmix_sppy.drivers.measures import best_run
 from fleetmix_sppy.model.problem import Problem
 from tests.drivers.pasts import history, van
 

@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from fleetmix_sppy.report import contents, fleet_details, pictures
 
 import fleetmix_sppy as fm
-from fleetmix_sppy.report import contents, fleet_details, pictures
 from fleetmix_sppy.support import text
 from tests.fleets import vans
 from tests.planning import van_table

@@ -9,13 +9,13 @@ from unittest.mock import Mock
 import numpy as np
 import pandas as pd
 import pytest
+from fleetmix_sppy.drivers.measures.replayed import Replay, Replayed
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.drivers import target_cases
-from fleetmix_sppy.drivers.measures.replayed import Replay, Replayed
 from fleetmix_sppy.solver.search.targets import trial
 from tests.drivers.pasts import history
 
@@ -106,7 +106,10 @@ def test_no_rung_of_the_ladder_asks_less_of_any_level(own, ladder):
 
 
 def test_bad_targets_are_refused():
-    for instance, code in ((centre(), "target-out-of-range"), (None, "no-target-to-move")):
+    for instance, code in (
+        (centre(), "out-of-range.target"),
+        (None, "needs-another.target-to-move"),
+    ):
         with pytest.raises(fm.InputError) as refusal:
             fm.frontier(instance, targets=[90])
         assert refusal.value.code == code

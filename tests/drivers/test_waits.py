@@ -5,10 +5,10 @@ import shlex
 
 import numpy as np
 import pytest
-
-import fleetmix_sppy as fm
 from fleetmix_sppy.drivers.measures.waited import jobs_by_wait
 from fleetmix_sppy.drivers.text import waits
+
+import fleetmix_sppy as fm
 from tests.builders import ROOT
 from tests.fleets import vans
 

@@ -198,8 +198,8 @@ def test_results_are_the_same_on_any_number_of_cores(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "code"),
     [
-        ({"target": 90, "max_wait": "1h"}, "target-out-of-range"),
-        ({"target": -0.1, "max_wait": "1h"}, "target-out-of-range"),
+        ({"target": 90, "max_wait": "1h"}, "out-of-range.target"),
+        ({"target": -0.1, "max_wait": "1h"}, "out-of-range.target"),
         ({"target": 0.9}, "needs-another.wait"),
         ({"job_time": "3min", "jobs_per_unit": 4}, "keys-clash"),
         ({"job_time": 3}, "wrong-kind.duration"),

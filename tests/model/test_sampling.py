@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.measures.on_time import OnTime
 from scipy.interpolate import CubicSpline
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.drivers.measures.on_time import OnTime
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.queue.runs import Purpose, Runs
 from fleetmix_sppy.model.queue.timeline import Timeline

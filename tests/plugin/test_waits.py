@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.measures.best_run import Leg, best_run
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.drivers.measures.best_run import Leg, best_run
 from fleetmix_sppy.methods import ef
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings

@@ -118,7 +118,9 @@ def test_the_words_of_an_error_suit_who_asked():
 
 def test_python_names_arguments_and_leaves_a_users_text_alone():
     with pytest.raises(fm.InputError) as raised, in_python({"every": "every", "first": "first"}):
-        raise bad_input("--first", "no-whole-horizon", start="--every {x} <--first>", noun="day")
+        raise bad_input(
+            "--first", "history-length.whole-horizon", start="--every {x} <--first>", noun="day"
+        )
     assert str(raised.value) == (
         "first: every horizon from --every {x} <--first> on has missing days. Set missing = "
         '"zero" if they had no demand, or try every=1, an earlier first or fewer periods.'

@@ -1,10 +1,28 @@
-"""The paper's claims as rules that a table of results, ours or its own, passes or fails."""
+"""The paper's Tables 4 to 6, and its claims as rules that any table of results passes or fails."""
 
+import csv
 from collections.abc import Callable
+from importlib import resources
 from typing import NamedTuple
 
 from fleetmix_sppy.drivers.study.design import ALPHAS, MODELS, PROBLEMS, Cell
-from fleetmix_sppy.drivers.study.published import Figures
+from fleetmix_sppy.drivers.study.trial import MEASURES
+
+# The figures of the paper's Tables 4 to 6, as printed, slips included.  Source of `published.csv`:
+# R. Riccardi, "Hierarchical Fleet Mix Problems with risk-aversion: a CVaR approach", University of
+# Pisa.
+
+Figures = dict[Cell, dict[str, dict[str, float]]]  # by cell, model and measure
+
+
+def published() -> Figures:
+    figures: Figures = {}
+    content = resources.files(__package__).joinpath("published.csv").read_text(encoding="utf-8")
+    for row in csv.DictReader(content.splitlines()):
+        cell = Cell(*(row[name] for name in Cell._fields))
+        figures.setdefault(cell, {})[row["model"]] = {name: float(row[name]) for name in MEASURES}
+    return figures
+
 
 NEAR_ZERO = 0.01
 

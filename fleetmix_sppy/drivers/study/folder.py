@@ -103,7 +103,7 @@ def _check_settings(path: Path, design: Design) -> None:
     try:
         stored = json.loads(path.read_bytes())
     except OSError as error:
-        raise bad_input(str(path), "study-unreadable", reason=error.strerror) from error
+        raise bad_input(str(path), "file-unreadable.study", reason=error.strerror) from error
     except ValueError:
         stored = None
     if not isinstance(stored, dict) or stored.get("kind") != _KIND:
@@ -112,7 +112,7 @@ def _check_settings(path: Path, design: Design) -> None:
         raise bad_input(str(path), "study-format", stored=stored.get("format"), format=FORMAT)
     before, now = stored.get("settings"), design.to_dict()
     if not isinstance(before, dict) or before.keys() != now.keys():
-        raise bad_input(str(path), "study-settings-damaged")
+        raise bad_input(str(path), "study-damaged.settings")
     changes = [
         Phrase(
             f"<{flag(name)}> {{was}}, not {{now}}",
@@ -138,7 +138,7 @@ def _parsed(line: bytes, expected: set[Task], place: str) -> tuple[Task, Trial]:
         trial = {model: ModelTrial(**record["models"][model]) for model in MODELS}
         if task in expected and all(map(_is_sound, trial.values())):
             return task, trial
-    raise bad_input(place, "study-record-foreign")
+    raise bad_input(place, "study-damaged.record")
 
 
 def _is_sound(outcome: ModelTrial) -> bool:
@@ -167,4 +167,4 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise bad_input(str(path), "study-unwritable", reason=error.strerror) from error
+        raise bad_input(str(path), "file-unwritable.study", reason=error.strerror) from error

@@ -2,11 +2,18 @@
 
 from dataclasses import dataclass
 
-from fleetmix_sppy.drivers.measures.costed import Costed, ModelResult
-from fleetmix_sppy.drivers.measures.costing import Costing
-from fleetmix_sppy.drivers.study.design import ALPHAS, MODELS, Design, Task
-from fleetmix_sppy.drivers.study.instances import random_demand, random_service
+from fleetmix_sppy.drivers.advice import ModelResult
+from fleetmix_sppy.drivers.evaluation import Evaluation
+from fleetmix_sppy.drivers.study.design import (
+    ALPHAS,
+    MODELS,
+    Design,
+    Task,
+    random_demand,
+    random_service,
+)
 from fleetmix_sppy.methods.dispatch import solve_average, solve_problem
+from fleetmix_sppy.model.measures.costs import Costing
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk
 from fleetmix_sppy.support import text
@@ -49,7 +56,7 @@ def run_trial(task: Task, design: Design) -> Trial:
     costing, trial = Costing(service, test), {}
     for model in MODELS:
         units, alpha = service.units(solutions[model].plan), ALPHAS.get(model, DEFAULT_ALPHA)
-        trial[model] = _outcome(ModelResult(solutions[model], Costed.of(costing, units, alpha)))
+        trial[model] = _outcome(ModelResult(solutions[model], Evaluation.of(costing, units, alpha)))
     return trial
 
 

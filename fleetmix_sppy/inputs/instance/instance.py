@@ -22,13 +22,13 @@ from fleetmix_sppy.inputs.demand.source import (
 from fleetmix_sppy.inputs.demand.table.scenario_table import ScenarioTable
 from fleetmix_sppy.inputs.instance import changes, plausibility
 from fleetmix_sppy.inputs.instance.document import Demand, Document
-from fleetmix_sppy.support import errors, text
+from fleetmix_sppy.support import errors
 from fleetmix_sppy.support.errors import InputError, bad_input, in_python
-from fleetmix_sppy.support.story import Narrated, Story
+from fleetmix_sppy.support.result import Printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance(Narrated):
+class Instance(Printable):
     """What `load_instance` and `build_instance` return, and every driver takes.
 
     Attributes:
@@ -43,9 +43,6 @@ class Instance(Narrated):
     files: tuple[Path, ...] = ()  # all that were read, the instance file first
     document: Document | None = None
     unchanged: Instance | None = None  # as it was before a driver's `set` changed costs or demand
-
-    _document = property(lambda self: self.document)
-    _before = property(lambda self: self.unchanged)
 
     @property
     def levels(self) -> tuple[Level, ...]:
@@ -81,11 +78,6 @@ class Instance(Narrated):
             found += plausibility.of_table(self.service, scenarios)
             found += plausibility.of_foresight(self.service, scenarios)
         return tuple(found)
-
-    def _story(self) -> Story:
-        levels = ", ".join(self.service.names)
-        heading = f"{self.name}: {self.service.periods} periods; levels {levels}"
-        return {"account": text.Lines([heading, *self.demand.account.lines])}
 
 
 def instance_from(

@@ -14,6 +14,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.arrivals import Recurring
 from fleetmix_sppy.domain.calendar import MINUTES_A_WEEK, Calendar
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -132,13 +133,14 @@ class Timeline:
         return np.where(since < self.until - self.since, part, -1)
 
     @cached_property
-    def _on(self) -> Floats:
+    def on(self) -> Floats:
+        """The share of each slot in which each shift is on duty."""
         return self._by_slot(self._shifts, self.service.fleet.on)
 
     @property
     def shift_ends(self) -> Floats:
         """How often each shift goes off duty in the periods that count."""
-        falls = np.diff(self._on, axis=0, prepend=self._on[:1]).clip(max=0)
+        falls = np.diff(self.on, axis=0, prepend=self.on[:1]).clip(max=0)
         return -falls[self.part[self.within] >= 0].sum(axis=0)
 
     @cached_property
@@ -158,7 +160,7 @@ class Timeline:
         """The mean units at work by slot and level, of one fleet or of one for each period."""
         by_shift = np.reshape(fleet, (-1, *self.service.fleet.shape))
         by_shift = by_shift[self.within] if len(by_shift) > 1 else by_shift
-        units = (self._on[:, np.newaxis] * by_shift).sum(axis=2)
+        units = (self.on[:, np.newaxis] * by_shift).sum(axis=2)
         return (units * self.service.fleet.availability[self.period[self.within]]).round(9)
 
     def deadlines(self, arrival: Floats, level: int) -> Floats:
@@ -181,3 +183,12 @@ class Timeline:
         """By level, on the wall clock: the mean over the periods that count."""
         came, levels = np.arange(self.since + 0.5, self.until), range(len(self.service.names))
         return np.array([np.mean(self.deadlines(came, level) - came) for level in levels])
+
+
+def most_on_duty(policy: Policy) -> dict[str, int]:
+    """At any one time, by level, in the first fleet. Shifts that never meet do not add up."""
+    service = policy.service
+    lap = np.arange(service.periods)[service.waits.stages[0]]
+    on = Timeline(service, service.calendar, lap, lap, 0, len(lap)).on
+    most = np.ceil((policy.fleets[0] @ on.T).max(axis=1).round(9)).astype(int)
+    return dict(zip(service.names, most.tolist(), strict=True))

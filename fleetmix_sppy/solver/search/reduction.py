@@ -47,7 +47,7 @@ def reduced(problem: Problem, count: int, seed: int) -> Scenarios:
     if count >= len(scenarios):
         return scenarios
     if problem.service.fleet.stages > 1:
-        raise bad_input("--reduce", "reduce-with-reviews")
+        raise bad_input("--reduce", "option-with-reviews.reduce")
     problem.check_feasible()
     deciding = _deciding(problem)
     while True:

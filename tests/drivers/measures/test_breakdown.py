@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.measures import breakdown
 
 from fleetmix_sppy import Level, build_instance, evaluate
-from fleetmix_sppy.drivers.measures import breakdown
 from tests.builders import random_problem
 from tests.planning import instance_of, ten_levels, vans
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.measures.costing import paired_saving
 from scipy import stats
 
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.drivers.measures.costing import paired_saving
 from fleetmix_sppy.inputs.demand.source import TestSet
 
 

@@ -2,10 +2,10 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
+from fleetmix_sppy.drivers.measures.statistics import ForecastErrors, mean_interval
 from scipy import stats
 
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.drivers.measures.statistics import ForecastErrors, mean_interval
 from fleetmix_sppy.inputs.demand.source import TestSet
 
 

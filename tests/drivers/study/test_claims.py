@@ -4,9 +4,8 @@ from importlib import resources
 import pandas as pd
 import pytest
 
-from fleetmix_sppy.drivers.study.claims import CLAIMS, agreement
+from fleetmix_sppy.drivers.study.claims import CLAIMS, agreement, published
 from fleetmix_sppy.drivers.study.design import Cell, Design
-from fleetmix_sppy.drivers.study.published import published
 from tests.builders import ROOT
 
 PACKAGED = resources.files("fleetmix_sppy.drivers.study") / "published.csv"

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from fleetmix_sppy.drivers.study.design import Cell, Design, Task
-from fleetmix_sppy.drivers.study.instances import random_demand, random_service
+from fleetmix_sppy.drivers.study.design import Cell, Design, Task, random_demand, random_service
 
 
 def task(problem="P1", service="L", seasonality="0", replication=1):

@@ -6,8 +6,7 @@ from scipy.optimize import linprog
 
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.drivers.study import trial
-from fleetmix_sppy.drivers.study.design import Cell, Design, Task
-from fleetmix_sppy.drivers.study.instances import random_demand, random_service
+from fleetmix_sppy.drivers.study.design import Cell, Design, Task, random_demand, random_service
 from fleetmix_sppy.support.errors import InfeasibleError
 
 TASK = Task(Cell("normal", "P3", "M", "1"), 1)

@@ -15,7 +15,7 @@ from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
 from fleetmix_sppy.inputs.files.table import NO_ID
 from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.inputs.instance.drafting import ladders, shape
-from fleetmix_sppy.inputs.instance.drafting.candidates import BY_DATE, STATES, Candidate
+from fleetmix_sppy.inputs.instance.drafting.ladders import BY_DATE, STATES, Candidate
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     NO_COLUMN,

@@ -15,7 +15,7 @@ from fleetmix_sppy.inputs.files.cells import Column, combined, has_no_value, wor
 from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero, parse_number
 from fleetmix_sppy.inputs.files.vocabulary import beyond, is_on_a_scale, mentions
-from fleetmix_sppy.inputs.instance.drafting.candidates import DOZEN, by_name
+from fleetmix_sppy.inputs.instance.drafting.ladders import DOZEN, by_name
 from fleetmix_sppy.support.arrays import Ints
 
 _OF_CALENDAR = ("year", "month", "week", "day", "time_of_day", "other_calendar")

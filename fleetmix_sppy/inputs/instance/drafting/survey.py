@@ -23,7 +23,7 @@ from fleetmix_sppy.inputs.files.stamps import Stamps, read_stamps
 from fleetmix_sppy.inputs.files.table import header_place, need_column, read_table
 from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
 from fleetmix_sppy.inputs.instance.drafting import logs, shape, targets
-from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate, by_name, weighed
+from fleetmix_sppy.inputs.instance.drafting.ladders import Candidate, by_name, weighed
 from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     NO_COLUMN,

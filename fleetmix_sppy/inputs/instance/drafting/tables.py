@@ -23,7 +23,7 @@ from fleetmix_sppy.inputs.files.cells import Column, combined, has_no_value, is_
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero
 from fleetmix_sppy.inputs.files.vocabulary import beyond, mentions
 from fleetmix_sppy.inputs.instance.drafting import ladders, shape
-from fleetmix_sppy.inputs.instance.drafting.candidates import Candidate, are_places
+from fleetmix_sppy.inputs.instance.drafting.ladders import Candidate, are_places
 from fleetmix_sppy.inputs.instance.drafting.proposal import Entries, Survey
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     InitOptions,

@@ -1,1 +1,0 @@
-"""What a fleet costs on test scenarios, and how sure that is."""

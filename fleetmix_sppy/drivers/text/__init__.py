@@ -1,1 +1,0 @@
-"""Figures into sentences and tables."""

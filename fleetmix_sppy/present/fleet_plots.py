@@ -1,0 +1,361 @@
+"""Plots of one fleet: its costs, its work, its waits, and its branches."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
+
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.analyze import Analysis
+from fleetmix_sppy.drivers.evaluation import Evaluation
+from fleetmix_sppy.drivers.simulation import Simulation
+from fleetmix_sppy.model.measures.breakdown import Breakdown
+from fleetmix_sppy.model.measures.cash import mean_fleets
+from fleetmix_sppy.model.queue.stats import QueueStats
+from fleetmix_sppy.present.axes import (
+    AMBER,
+    GREY,
+    INK,
+    PALE,
+    RED,
+    SERIES,
+    TEAL,
+    chosen_levels,
+    expect,
+    legend,
+    name_rows,
+    nothing,
+    period_edges,
+    plain_numbers,
+    prepared,
+    stack,
+)
+from fleetmix_sppy.present.tables import ON_THE_LOG, branch_names, wait_bins
+from fleetmix_sppy.present.words import Horizon
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
+
+_MOST_STEPS = 168  # shorter periods are joined into hours beyond this
+_MOST_COLOURED = 3  # branches of the first review; more keys would not fit a phone
+_SHIFT_COLOURS = (PALE, "#f3cf94", "#aebde3", "#d9b8d6", "#c9dc9e", "#e8b0a6", GREY, "#4f9d95")
+_LEVEL_COLOURS = (PALE, TEAL, AMBER, "#4667b0", INK)
+_BIN_COLOURS = (PALE, "#f3cf94", AMBER, "#8a5a14")  # one for each of `tables.MOST_BINS`
+_TICKS = {
+    "1s": 1,
+    "10s": 10,
+    "1min": 60,
+    "10min": 600,
+    "1h": 3600,
+    "6h": 21_600,
+    "1d": 86_400,
+    "1w": 604_800,
+    "10w": 6_048_000,
+}
+
+
+def shown_periods(service: Service) -> int:
+    """A long horizon with one fleet is folded into a week, to show the pattern of its days."""
+    week = service.period.per_week
+    folds = Horizon(service).timed and service.fleet.stages == 1 and week > 1
+    return week if folds and service.periods > 2 * week else service.periods
+
+
+def plot_costs(result: Analysis | Evaluation, ax: Axes | None = None) -> Axes:
+    """Each fleet's cost distribution on one scale, with its forecast and its VaR marked.
+
+    Args:
+        result: An `Analysis` or an `Evaluation`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+
+    Returns:
+        The axes.
+    """
+    expect(result, Analysis, Evaluation)
+    if isinstance(result, Analysis):
+        tests, chosen = result.tests, result.advice.model
+        forecasts = {name: model.objective for name, model in result.models.items()}
+    else:
+        tests, chosen, forecasts = {"": result}, "", {}
+    ax = prepared(ax, 1.1 + 0.7 * max(len(tests), 2))
+    edges = _bin_edges(list(tests.values()))
+    shares = {name: _histogram(test, edges) for name, test in tests.items()}
+    tallest = max(float(share.max()) for share in shares.values()) or 1
+    for row, (name, test) in enumerate(tests.items()):
+        base = len(tests) - 1 - row
+        ax.axhline(base, color=GREY, linewidth=0.8)
+        if test.infeasible_share < 1:
+            heights = base + 0.72 * shares[name] / tallest
+            colour = PALE if name == chosen else GREY
+            ax.stairs(heights, edges, baseline=base, fill=True, color=colour, linewidth=0)
+            ax.plot([test.var] * 2, [base, base + 0.72], color=RED, linewidth=1.8)
+        if name in forecasts:
+            ax.plot([forecasts[name]] * 2, [base, base + 0.72], color=INK, linestyle=(0, (2, 1)))
+        if test.infeasible_share:
+            missed = f"service level missed in {text.percent(test.infeasible_share)}"
+            place = ax.get_yaxis_transform()
+            ax.text(1, base + 0.78, missed, transform=place, ha="right", color=RED, size="small")
+    ax.set_yticks(np.arange(len(tests))[::-1] + 0.3, list(tests), fontweight="bold")
+    ax.set_ylim(0, len(tests))
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    first = next(iter(tests.values()))
+    ax.set_xlabel(f"Total cost, {'in' if first.in_sample else 'out of'} sample")
+    plain_numbers(ax, "x")
+    keys = [Line2D([], [], color=INK, linestyle=(0, (2, 1)), label="Forecast")] if forecasts else []
+    return legend(
+        ax, [*keys, Line2D([], [], color=RED, linewidth=1.8, label=f"VaR {first.alpha:g}")]
+    )
+
+
+def _bin_edges(tests: list[Evaluation]) -> Any:
+    served = [test for test in tests if test.infeasible_share < 1]
+    low = min((test.min for test in served), default=0)
+    high = max((test.max for test in served), default=1)
+    margin = 0.01 * (high or 1) if high - low <= 1e-9 * high else 0
+    count = int(np.clip(3 * math.sqrt(len(tests[0].costs)), 24, 80))
+    return np.linspace(low - margin, high + margin, count + 1)
+
+
+def _histogram(test: Evaluation, edges: Any) -> Any:
+    served = np.isfinite(test.costs)
+    probability = test.test_set.scenarios.probability
+    return np.histogram(test.costs[served], edges, weights=probability[served])[0]
+
+
+def plot_work(
+    result: Evaluation | Analysis, ax: Axes | None = None, *, level: str | None = None
+) -> Axes:
+    """Who does the jobs in each period, at one `level` or at all. Idle capacity is on top.
+
+    For an analysis, it shows the recommended fleet. Where jobs may wait, work is drawn in the
+    period in which it is done, and a line shows the demand.
+
+    Args:
+        result: An `Evaluation` or an `Analysis`.
+        ax: The Matplotlib axes to draw on. Default: new ones.
+        level: The name of one level. Default: all.
+
+    Returns:
+        The axes.
+    """
+    expect(result, Evaluation, Analysis)
+    fleet = result.recommended if isinstance(result, Analysis) else result
+    levels, ax = chosen_levels(fleet.service, level), prepared(ax, 3.6, level)
+    if fleet.breakdown is None:
+        return nothing(ax, "The fleet serves no scenario")
+    jobs = {key: own[:, levels].sum(axis=1) for key, own in fleet.breakdown.work.items()}
+    layers = [
+        ("Own units", jobs["own"], TEAL),
+        ("Substituted", jobs["substituted"], PALE),
+        ("Bought", jobs["bought"], AMBER),
+        ("Undone", jobs["undone"], RED),
+        *([("Breached", jobs["breached"], INK)] if jobs["breached"].any() else []),
+        ("Idle", jobs["idle"] + jobs["idle_bought"], "#e3e8ec"),
+    ]
+    keys = stack(ax, edges := period_edges(ax, fleet.service, fleet.service.periods), layers)
+    if "backlog" in jobs:  # the areas no longer show when the jobs come
+        keys.append(ax.stairs(jobs["demand"], edges, baseline=None, color=INK, label="Demand"))
+    return _of_jobs(ax, keys, "Mean jobs")
+
+
+def _of_jobs(ax: Axes, keys: list[Any], label: str) -> Axes:
+    ax.set(ylim=(0, 1.05 * ax.dataLim.y1 or 1), ylabel=label)
+    plain_numbers(ax, "y")
+    return legend(ax, keys)
+
+
+def plot_capacity(fleet: Evaluation) -> Axes:
+    """The jobs that own units can do, by shift, against the demand of all levels."""
+    service, scenarios = fleet.service, fleet.test_set.scenarios
+    terms, count, ax = service.fleet, shown_periods(service), prepared(None)
+    units = mean_fleets(fleet.fleet, scenarios, scenarios.probability)
+    by_shift, names = (
+        (terms.supply * units[terms.group_stage]).sum(axis=1)[service.groups],
+        terms.shift_names,
+    )
+    if not 0 < len(names) <= len(_SHIFT_COLOURS):
+        names, by_shift = ("Own units",), by_shift.sum(axis=1, keepdims=True)
+    capacity = np.array([by_shift[at::count].mean(axis=0) for at in range(count)])
+    jobs, demand = scenarios.demand.sum(axis=2), []
+    for seen in (jobs[:, at::count] for at in range(count)):
+        weights = scenarios.probability.repeat(seen.shape[1])
+        band = np.quantile(seen.ravel(), [0.05, 0.95], weights=weights, method="inverted_cdf")
+        demand.append([np.average(seen.ravel(), weights=weights), *band])
+    (mean, low, high), edges = np.transpose(demand), period_edges(ax, service, count)
+    keys = stack(ax, edges, zip(names, capacity.T, _SHIFT_COLOURS, strict=False))
+    keys.append(ax.stairs(mean, edges, baseline=None, color=INK, lw=1.2, label="Demand"))
+    keys.append(
+        ax.stairs(
+            high, edges, baseline=low, fill=True, color=INK, alpha=0.15, label="9 times in 10"
+        )
+    )
+    return _of_jobs(ax, keys, f"Jobs {Horizon(service).each}")
+
+
+def plot_backlog(work: Breakdown, service: Service) -> Axes:
+    """The mean jobs that wait at the end of each period, by level."""
+    backlog, names, ax = work.work["backlog"], work.names, prepared(None)
+    if len(names) > len(_LEVEL_COLOURS):
+        backlog, names = backlog.sum(axis=1, keepdims=True), ("All levels",)
+    edges = period_edges(ax, service, service.periods)
+    for stage in service.waits.stages[1:]:
+        ax.axvline(edges[stage.start], color=GREY, linewidth=0.6)
+    return _of_jobs(
+        ax,
+        stack(ax, edges, zip(names, backlog.T, _LEVEL_COLOURS, strict=False)),
+        "Mean jobs waiting",
+    )
+
+
+def plot_wait_bins(work: Breakdown, horizon: Horizon) -> Axes:
+    """Each level's jobs, by how long they wait."""
+    bins, rows = wait_bins(work, horizon), np.arange(len(work.names))
+    ax, keys, left = prepared(None, 1.6 + 0.4 * len(rows)), [], np.zeros(len(rows))
+    for (label, shares), colour in zip(
+        bins.items(), (TEAL, *_BIN_COLOURS[: len(bins) - 2], RED), strict=True
+    ):
+        keys.append(ax.barh(rows, np.nan_to_num(shares), 0.7, left, color=colour, label=label))
+        left = left + np.nan_to_num(shares)
+    name_rows(ax, work.names)
+    ax.set(xlim=(0, 1), xlabel="Share of the level's jobs")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return legend(ax, keys)
+
+
+def plot_policy(fleet: Evaluation, *, level: str | None = None) -> Axes:
+    """The units over time, branch by branch, at one `level` or all. Likelier lines are thicker."""
+    service, tree, nodes = fleet.service, fleet.fleet.tree, fleet.policy or []
+    levels, ax = chosen_levels(service, level), prepared(None, 2.8, level)
+    units, edges = (
+        fleet.fleet.fleets[:, levels].sum(axis=(1, 2)),
+        period_edges(ax, service, service.periods),
+    )
+    starts, names = (
+        edges[[*service.fleet.stage_starts, service.periods]],
+        [*branch_names(nodes).values()],
+    )
+    first = tree.children[0] if 1 < len(tree.children[0]) <= _MOST_COLOURED else ()
+    tints = {-1: INK if first else TEAL, **dict(zip(first, SERIES, strict=False))}
+    # Branches that take the same step are one line, so a vast tree stays a small picture.
+    steps: dict[tuple[str, int, float, float], float] = defaultdict(float)
+    for node, parent in enumerate(tree.parent):
+        tint = tints.setdefault(node, tints[parent])
+        steps[tint, tree.depth[node], units[max(parent, 0)], units[node]] += nodes[node][
+            "probability"
+        ]
+    lines = [
+        [
+            (starts[at], before),
+            (0.75 * starts[at] + 0.25 * starts[at + 1], own),
+            (starts[at + 1], own),
+        ]
+        for _, at, before, own in steps
+    ]
+    widths = [0.3 + 4.5 * math.sqrt(chance) for chance in steps.values()]
+    ax.add_collection(
+        LineCollection(lines, linewidths=widths, colors=[step[0] for step in steps], alpha=0.75)
+    )
+    keys = [
+        Line2D([], [], color=tints[node], lw=3, label=names[node] or "Plan")
+        for node in first or [0]
+    ]
+    if not math.isnan(today := service.fleet.current[levels].sum()):
+        keys.append(ax.axhline(today, color=GREY, linestyle="--", label="Today", zorder=0))
+    for start in starts[1:-1]:
+        ax.axvline(start, color=GREY, linewidth=0.6, zorder=0)
+    low, high = np.fmin(units.min(), today), np.fmax(units.max(), today)
+    room = max(1, 0.08 * (high - low))
+    ax.set(ylim=(max(-0.2, low - room), high + room), ylabel="Units")
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    return legend(ax, keys)
+
+
+def plot_on_time(result: Simulation, ax: Axes | None = None, *, level: str | None = None) -> Axes:
+    """Plot the share on time by when jobs come: by hour of the week, or else by period.
+
+    Args:
+        result: What `simulate` returned, or another result's `simulation`.
+        ax: The axes to draw on. Default: those of a new figure.
+        level: The name of one level. Default: all together.
+
+    Returns:
+        The axes.
+    """
+    expect(result, Simulation)
+    service, chosen = result.fleet.service, chosen_levels(result.fleet.service, level)
+    ax, count = prepared(ax, 2.8, level), shown_periods(service)
+    joined = max(service.period.per_day // 24, 1) if count > _MOST_STEPS else 1
+    step = np.arange(service.periods) % count // joined
+    edges = period_edges(ax, service, count)[np.minimum(np.arange(step.max() + 2) * joined, count)]
+    keys: list[Any] = []
+    for label, colour, measured in _sources(result):
+        lists = [measured.levels[service.names[at]].by_period for at in chosen]
+        jobs, share = (np.array([one[key] for one in lists], float) for key in ("jobs", "on_time"))
+        came, in_time = (np.bincount(step, np.nansum(n, axis=0)) for n in (jobs, jobs * share))
+        shares = np.divide(in_time, came, out=np.full(len(came), np.nan), where=came > 0)
+        keys.append(ax.stairs(shares, edges, baseline=None, color=colour, lw=1.6, label=label))
+    if math.isfinite(target := _shared(service.queueing.target[chosen])):
+        keys.append(ax.axhline(target, color=INK, lw=0.9, ls="--", label="Target"))
+    return _finished(ax, keys, "Started on time")
+
+
+def plot_waits(result: Simulation, ax: Axes | None = None, *, level: str | None = None) -> Axes:
+    """Plot the share of jobs that wait at most so long. Those that leave keep it below 100%.
+
+    Args:
+        result: What `simulate` returned, or another result's `simulation`.
+        ax: The axes to draw on. Default: those of a new figure.
+        level: The name of one level. Default: all together.
+
+    Returns:
+        The axes.
+    """
+    from fleetmix_sppy.model.queue.tally import WAIT_EDGES
+
+    expect(result, Simulation)
+    service, chosen = result.fleet.service, chosen_levels(result.fleet.service, level)
+    ax, seconds = prepared(ax, 2.8, level), WAIT_EDGES[2:]
+    keys: list[Any] = []
+    # A clock that stops out of hours is not that of the axis.
+    wait = _shared(service.waits.seconds[chosen]) if service.waits.open[:, chosen].all() else 0
+    longest = 2 * wait if wait > 30 else 60
+    for label, colour, measured in _sources(result):
+        jobs = np.array([measured.levels[service.names[at]].jobs for at in chosen])
+        if jobs.any():
+            so_far = (jobs @ np.nan_to_num(measured.waits[chosen]) / jobs.sum()).cumsum()[1:]
+            keys += ax.plot(seconds, so_far, color=colour, lw=1.6, label=label)
+            longest = max(longest, seconds[np.searchsorted(so_far, 0.999 * so_far[-1])])
+    if wait > 0 and math.isfinite(target := _shared(service.queueing.target[chosen])):
+        keys += ax.plot(wait, target, "o", color=INK, label="Target")
+    shortest = min(max(longest / 3000, 1), wait / 2 if wait > 0 else math.inf)
+    ticks = {name: at for name, at in _TICKS.items() if shortest <= at <= longest}
+    ax.set(xscale="log", xlabel="Wait")
+    ax.set_xticks([*ticks.values()], [*ticks])
+    ax.set_xlim(shortest, longest)
+    ax.xaxis.set_minor_locator(NullLocator())
+    return _finished(ax, keys, "Wait no longer")
+
+
+def _sources(result: Simulation) -> Iterator[tuple[str, str, QueueStats]]:
+    if result.on_log is not None:
+        yield ON_THE_LOG, AMBER, result.on_log
+    yield "Scenarios", TEAL, result.on_scenarios
+
+
+def _shared(values: Floats) -> float:
+    return float(values[0]) if (values == values[0]).all() else math.nan
+
+
+def _finished(ax: Axes, keys: list[Any], label: str) -> Axes:
+    if not keys:
+        return nothing(ax, "There are no jobs")
+    low = max(min(ax.get_ylim()[0], 0.9), -0.01)
+    ax.set(ylim=(low, 1 + 0.03 * (1 - low)), ylabel=label)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return legend(ax, keys)

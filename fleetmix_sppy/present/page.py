@@ -1,0 +1,528 @@
+"""The HTML page of each result: its findings and tables, among headings and pictures.
+
+Everything that a user wrote is escaped, and nothing is fetched.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import chain
+from pathlib import Path, PurePath
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.drivers.advice import gap_warning
+from fleetmix_sppy.drivers.analyze import Analysis
+from fleetmix_sppy.drivers.backtest import Backtest, quick_backtest
+from fleetmix_sppy.drivers.compare import Comparison
+from fleetmix_sppy.drivers.evaluation import Change, Evaluation, from_today
+from fleetmix_sppy.drivers.frontier import Frontier, TargetFrontier
+from fleetmix_sppy.drivers.sensitivity import Sensitivity
+from fleetmix_sppy.drivers.simulation import Simulation
+from fleetmix_sppy.inputs.demand.forecast.source import Forecast
+from fleetmix_sppy.methods.solution import Solution
+from fleetmix_sppy.present import (
+    assumptions,
+    contests,
+    findings,
+    fleet_plots,
+    result_plots,
+    stories,
+    sweeps,
+    tables,
+)
+from fleetmix_sppy.present.axes import as_svg
+from fleetmix_sppy.present.parts import Finding, Part, Severity, Terms, as_html, caution
+from fleetmix_sppy.present.stories import Story
+from fleetmix_sppy.present.words import Horizon, day_span, source_name, test_words
+from fleetmix_sppy.support import text
+from fleetmix_sppy.support.diagnostics import Diagnostic
+
+_MOST_LEVELS = 5  # with more, one picture shows their sum
+_FEW_ROWS = 10  # a longer table is folded, to keep the manager's part to two pages
+_LANDMARKS = 7  # of a long frontier
+# The warnings that mean that the plan does not work, or rests on wrong figures.
+_GRAVE = (
+    *("made-up-costs", "unit-cost-looks-yearly", "levels-reversed"),
+    *("categories-count-twice", "rows-count-twice", "ids-repeat"),
+    *("queue-grows", "not-simulated"),
+)
+# The findings say these from the fleet's own figures, with all levels in one sentence.
+_RETOLD = (
+    "target-missed",
+    "utilisation-exceeded",
+    "fleet-outside-size",
+    "fleet-breaks-limit",
+    "today-breaks-limit",
+)
+_TITLES = {
+    Analysis: "The recommended fleet",
+    Solution: "The best fleet found, and what it will cost",
+    Evaluation: "What this fleet will cost",
+    Simulation: "How long jobs wait with this fleet",
+    Frontier: "What protection costs",
+    TargetFrontier: "What a target costs",
+    Sensitivity: "Which guesses matter",
+    Backtest: "How the plans would have done",
+    Comparison: "The methods side by side",
+}
+_TERMS = {
+    "Objective": (
+        "What the model itself forecasts. For CVaR it takes in the worst outcomes, so it is not "
+        "a mean."
+    ),
+    "Out of sample": "On scenarios that the plans were not made from.",
+    "Deviation": "How far a scenario's cost typically lies from the mean.",
+    "VaR": "Value at risk: the cost that so large a share of outcomes do not exceed.",
+    "CVaR": "Conditional value at risk: the mean cost of the others.",
+    "EVPI": (
+        "Expected value of perfect information: the most that a perfect forecast of demand could "
+        "save."
+    ),
+    "VSS": (
+        "Value of the stochastic solution: the saving from planning on scenarios, not on mean "
+        "demand."
+    ),
+}
+
+
+def render(result: Any, fleet: Evaluation | None, record: Mapping[str, Any]) -> str:
+    """`fleet` is the one that the result is about, if it is about one."""
+    run, horizon = result.run, Horizon.of(result)
+    assumed = _assumptions(result, horizon, record)
+    if fleet is None:
+        body = [*_of_many_fleets(result, horizon), *assumed]
+    else:
+        first, details = _first_screen(result, fleet, horizon), _details(result, fleet, horizon)
+        body = [
+            *first,
+            _fold(
+                "For the analyst: the details and the assumptions", chain(details, assumed), "more"
+            ),
+        ]
+    title = _TITLES[type(result)]
+    if isinstance(result, Analysis) and result.recommended.infeasible_share == 1:
+        title = "The planned fleet fails the test"
+    history = None
+    if series := run.series:
+        used = np.flatnonzero(series.usable)
+        history = day_span(
+            series.calendar.starts(1, used[0])[0], series.calendar.starts(1, used[-1] + 1)[0]
+        )
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return environment.get_template("page.html").render(
+        title=title,
+        name=run.instance.title,
+        source=source_name(run),
+        dates=f"Plans for {horizon.length} each" if isinstance(result, Backtest) else horizon.dates,
+        history=history,
+        currency=horizon.currency,
+        body=as_html(body),
+    )
+
+
+def _h(title: str, anchor: str = "") -> Markup:
+    """A section has an `anchor`, and a part of one has none."""
+    return Markup('<h2 id="{1}">{0}</h2>\n' if anchor else "<h3>{0}</h3>\n").format(title, anchor)
+
+
+def _fold(summary: str, story: Iterable[Part], anchor: str = "") -> Markup:
+    name = Markup(' id="{}"').format(anchor) if anchor else ""
+    return Markup("<details{}><summary>{}</summary>\n{}</details>\n").format(
+        name, summary, as_html(story)
+    )
+
+
+def _list(items: Iterable[str]) -> Markup:
+    return Markup("<ul>\n{}</ul>\n").format(
+        Markup().join(map(Markup("<li>{}</li>\n").format, items))
+    )
+
+
+def _picture(description: str, plot: Callable[..., Axes], *result: Any, **how: Any) -> Markup:
+    image = as_svg(partial(plot, *result, **how))
+    return Markup('<figure><img src="{}" alt="{}"></figure>\n').format(image, description)
+
+
+def _by_level(description: str, plot: Callable[..., Axes], result: Any, service: Service) -> Story:
+    for level in service.names if 1 < len(service.names) <= _MOST_LEVELS else [None]:
+        yield _picture(
+            f"{description}: {level}" if level else description, plot, result, level=level
+        )
+
+
+def _plain(warnings: Iterable[str]) -> dict[str, str]:
+    """Those that concern the planner, without the analyst's terms, each with its code."""
+    known = (one for one in warnings if isinstance(one, Diagnostic))
+    return {one.plain: one.code for one in known if one.concerns == "planner"}
+
+
+def _all_warnings(result: Any, fleet: Evaluation) -> list[str]:
+    """A model's fleet has no warnings of its own, and may be written without its analysis."""
+    found = [*result.warnings, *result.run.instance_warnings()]
+    found += fleet.simulation.warnings if fleet.simulation else ()
+    found += [*result.advice.caveats, *result.caveats] if isinstance(result, Analysis) else []
+    found += gap_warning(result) if isinstance(result, Solution) else ()
+    return list(dict.fromkeys(found))
+
+
+def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
+    """The manager's part: the units, the people, the cash and the service."""
+    solution = result if isinstance(result, Solution) else None
+    if isinstance(result, Analysis):
+        advice, solution = result.advice, result.advice.chosen.solution
+        today, found = advice.from_today, [findings.reason(advice, horizon)]
+        found = [*findings.of_advice(advice, horizon), *found]
+        found += [
+            one
+            for one in findings.of_analysis(result, horizon)
+            if one.code in ("protection", "set-by-service")
+        ]
+    else:
+        found = findings.of_fleet(fleet, today := from_today(fleet), horizon)
+    found += findings.limits(solution, horizon, fleet) if solution else ()
+    found += findings.too_small(fleet.as_planned, horizon) if not fleet.infeasible_share else ()
+    warnings = _plain(_all_warnings(result, fleet))
+    found += [Finding(code, one, Severity.STOP) for one, code in warnings.items() if code in _GRAVE]
+
+    yield [one for one in found if one.severity is Severity.STOP]
+    yield _cards(fleet, today, horizon)
+    yield sorted(
+        (one for one in found if one.severity is not Severity.STOP), key=lambda one: not one.label
+    )
+    yield caution([one for one, code in warnings.items() if code not in (*_GRAVE, *_RETOLD)])
+    if fleet.infeasible_share < 1:  # or its cash is not known
+        yield _h(f"Cash by {fleet.payments.by}" if horizon.timed else "Cash", "cash")
+        yield tables.cash(fleet, horizon)
+    if fleet.shifts:
+        yield from (
+            _h("The rota", "rota"),
+            tables.units(fleet.fleet, today.before.fleet if today else None),
+        )
+    if (nodes := (solution or fleet).policy or [])[1:]:
+        yield _h("When to change the fleet", "policy")
+        yield (
+            "At each review, the demand so far decides the next fleet. These are the ranges over "
+            "all that it may do."
+        )
+        yield tables.reviews(fleet.fleet, nodes, horizon)
+        whole = tables.policy(fleet.fleet, nodes)
+        yield whole if len(nodes) <= _FEW_ROWS else _fold("Each branch", [whole])
+
+
+def _cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Markup:
+    cards = Markup()
+    for level, (figure, *lines) in findings.cards(fleet, today, horizon).items():
+        small = Markup().join(map(Markup("<small>{}</small>\n").format, lines))
+        cards += Markup("<li><b>{}</b> {}\n{}</li>\n").format(figure, level, small)
+    classes = " many" * (len(fleet.plan) > _MOST_LEVELS) + " failed" * findings.has_failed(fleet)
+    return Markup('<ul class="fleet{}">\n{}</ul>\n').format(classes, cards)
+
+
+def _details(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
+    """The analyst's part."""
+    service, work = fleet.service, fleet.breakdown
+    yield stories.heading(result, horizon)
+    if isinstance(result, Solution):
+        yield [*findings.of_solution(result, horizon)]
+    if isinstance(result, Analysis):
+        yield [
+            one for one in findings.of_analysis(result, horizon) if one.severity is Severity.DETAIL
+        ]
+    yield from (caution(_all_warnings(result, fleet)), stories.meaning_of_done(horizon))
+    if queue := fleet.simulation:
+        yield from (_h("How many jobs start on time", "queue"), tables.on_time(queue, horizon))
+        yield from (
+            _h("By when they come"),
+            "A target is for all of a level's jobs together, so some times may fall below it.",
+        )
+        yield from _by_level(
+            "The share on time by when jobs come", fleet_plots.plot_on_time, queue, service
+        )
+        yield _h("How long they wait")
+        yield from _by_level(
+            "The share of jobs by their wait", fleet_plots.plot_waits, queue, service
+        )
+        yield tables.queue_details(queue, horizon)
+    if isinstance(result, Simulation):
+        return
+    if (fleet.policy or [])[1:]:
+        yield from (
+            _h("The fleet over the reviews", "branches"),
+            "Each line is one way that the reviews can go: the thicker, the likelier.",
+        )
+        yield from _by_level(
+            "The units over time, branch by branch", fleet_plots.plot_policy, fleet, service
+        )
+    if service.periods > 1:
+        week = (
+            ", over a typical week" if fleet_plots.shown_periods(service) < service.periods else ""
+        )
+        yield _h("Demand against capacity", "capacity")
+        yield (
+            "The coloured area is the jobs that own units can do on average. The line is the "
+            f"mean demand of all levels{week}."
+        )
+        yield _picture("Demand against the capacity of own units", fleet_plots.plot_capacity, fleet)
+    if work and service.waits.allowed:
+        yield from (_h("How long jobs wait", "waits"), tables.waits(fleet, horizon))
+        if len(work.waited) > 1:
+            yield _picture(
+                "Each level's jobs, by how long they wait",
+                fleet_plots.plot_wait_bins,
+                work,
+                horizon,
+            )
+            yield _picture(
+                "The mean backlog over time, by level", fleet_plots.plot_backlog, work, service
+            )
+    yield _h("Why not one unit fewer?", "sizes")
+    yield "For the demand that was planned for:" if fleet.as_planned.in_sample else None
+    yield _list(one.sentence for one in findings.of_size(fleet.as_planned, horizon))
+    yield from (f"Measured {test_words(fleet.test_set)}:", tables.steps(fleet))
+    if isinstance(result, Analysis):
+        yield from _models(result, horizon)
+    if not service.is_priced:
+        yield stories.UNPRICED
+    elif work:
+        yield _h("How the cost may turn out", "distributions")
+        yield (
+            "Each shape shows how often a fleet's cost comes to each amount. Further left is "
+            "cheaper, and narrower is more certain."
+        )
+        yield _picture(
+            "The cost distribution",
+            fleet_plots.plot_costs,
+            result if isinstance(result, Analysis) else fleet,
+        )
+        yield None if isinstance(result, Analysis) else tables.statistics(fleet)
+        yield _h("Who does the work", "work")
+        yield (
+            "A job goes to a unit of its own level, to a unit of a higher level (substituted) or "
+            "to an "
+            "external (bought), or it is left undone. Idle is capacity that is paid for and not "
+            "used."
+        )
+        yield _picture("Mean jobs in each period, by who does them", fleet_plots.plot_work, fleet)
+        yield _fold("The figures for each period", [tables.work_by_period(work, horizon)])
+        yield from (tables.uses(work), _h("Where the money goes"), tables.cost_split(work))
+
+
+def _models(analysis: Analysis, horizon: Horizon) -> Story:
+    if isinstance(analysis.run.source, Forecast):
+        yield _h("The demand that is coming", "forecast")
+        yield (
+            "The plans are made on paths of demand that are simulated from a forecast. The bands "
+            "hold half of the paths, and nine in ten."
+        )
+        yield from _by_level(
+            "Past demand and its forecast", result_plots.plot_forecast, analysis, horizon.service
+        )
+        past = quick_backtest(analysis.run)
+        said = " ".join(one.sentence for one in contests.verdict(past, horizon)) if past else ""
+        yield [
+            Finding(
+                "past",
+                said or "The command backtest tries this way of planning on it.",
+                label="On your own past",
+            )
+        ]
+    yield from (
+        _h("The models side by side", "models"),
+        stories.model_terms(analysis),
+        tables.models(analysis),
+    )
+    if not analysis.advice.chosen.solution.has_bound:
+        yield stories.NO_BOUNDS
+        return
+    yield from (
+        Terms(_TERMS),
+        tables.worth(analysis),
+        _fold("How far each forecast was off", [tables.errors(analysis)]),
+    )
+    yield from (
+        _h("What protection costs", "frontier"),
+        stories.found_in(analysis.frontier, horizon),
+    )
+    yield from _frontier(analysis.frontier, analysis.recommended.plan)
+
+
+def _frontier(result: Frontier, recommended: Mapping[str, int] | None = None) -> Story:
+    yield _picture("The cost of each fleet of the frontier", result_plots.plot_frontier, result)
+    whole = sweeps.points_table(result.points, result.run)
+    if isinstance(result, TargetFrontier):
+        yield whole
+        return
+    yield (
+        "The risk weight is how much CVaR counts against the mean, from 0 (not at all) to 1 "
+        "(only CVaR). Each fleet is the best for the weights beside it."
+    )
+    if len(result.points) > _FEW_ROWS:
+        yield sweeps.points_table(result.landmarks(_LANDMARKS, recommended), result.run)
+    yield (
+        _fold(f"All {len(result.points)} fleets", [whole])
+        if len(result.points) > _FEW_ROWS
+        else whole
+    )
+
+
+def _of_many_fleets(result: Any, horizon: Horizon) -> Story:
+    first, *others = stories.found_in(result, horizon)
+    yield from (Markup('<p class="lead">{}</p>\n').format(first.sentence), others)
+    yield from (stories.heading(result, horizon), caution(result.warnings))
+    match result:
+        case Frontier():
+            yield from _frontier(result)
+        case Sensitivity():
+            yield from _sensitivity(result, horizon)
+        case Backtest():
+            yield from _backtest(result)
+        case Comparison():
+            yield from _comparison(result)
+
+
+def _sensitivity(result: Sensitivity, horizon: Horizon) -> Story:
+    yield tables.on_time(result.base.simulation, horizon)
+    yield _h("What a wrong guess does to the cost")
+    yield (
+        f"How far the cost of the best fleet moves, for up to {result_plots.MOST_GUESSES} "
+        "guesses. Those that the fleet hangs on are in bold."
+    )
+    yield _picture(
+        "A tornado chart of the change in cost", result_plots.plot_sensitivity, result, regret=False
+    )
+    yield _h("What it does to the choice of fleet")
+    yield (
+        "What it would cost to keep the first fleet, over changing it. Where the bar is short, "
+        "the fleet is still about right."
+    )
+    yield _picture(
+        "A tornado chart of the cost of keeping the fleet",
+        result_plots.plot_sensitivity,
+        result,
+        regret=True,
+    )
+    yield from (_h("Each case", "cases"), sweeps.cases_table(result, horizon))
+    yield "cases.csv has each change as --set takes it."
+
+
+def _backtest(result: Backtest) -> Story:
+    service, has_many = result.run.service, len(result.origins) > 1  # one makes no line over time
+    yield from (
+        _h("The methods side by side", "methods"),
+        contests.scores_table(result),
+        contests.ways(result),
+    )
+    if has_many and service.queueing.is_timed:
+        yield _h("The share on time at each origin", "replays")
+        yield from _by_level(
+            "Each method's share on time", result_plots.plot_replays, result, service
+        )
+        yield _fold("The shares at each origin", [contests.origins_table(result, "shares")])
+    if has_many and result.has_hindsight:
+        yield _h("The cost at each origin", "costs")
+        yield (
+            "What the TS fleet cost, beside the best run of fleets in hindsight. Each bar runs "
+            "from the cost that was forecast up to its VaR."
+        )
+        yield _picture("The cost at each origin", result_plots.plot_backtest, result)
+        yield from (
+            _h("Each method against hindsight"),
+            "Lower is better. The scale is logarithmic above 1%.",
+        )
+        yield _picture(
+            "How much more than hindsight each method cost", result_plots.plot_regret, result
+        )
+        yield _fold("The figures for each origin", [contests.origins_table(result, "regrets")])
+    yield _fold("The fleets at each origin", [contests.origins_table(result, "fleets")])
+
+
+def _comparison(result: Comparison) -> Story:
+    yield from (
+        contests.runs_table(result),
+        "The same table for a paper is beside this page as paper.tex, and unrounded as paper.csv.",
+    )
+    if len(result.by_size) > 1:
+        yield from (
+            _h("Time and memory against size", "sizes"),
+            "Each point is one run, on logarithmic scales.",
+        )
+        yield _picture("Each method's seconds", result_plots.against_size, result, "seconds")
+        if result.runs[0].memory_mb is not None:
+            yield _picture(
+                "Each method's peak memory", result_plots.against_size, result, "memory_mb"
+            )
+    for size, runs in result.by_size.items():
+        if runs[0].has_bound:
+            yield _h(f"The bounds at {text.counted(size, 'scenario')}", f"size-{size}")
+            yield (
+                "A method is done when its plan and its bound are within its gap. The scale is "
+                "logarithmic away from 0."
+            )
+            yield _picture(
+                "Each method's best plan and bound over time", result_plots.bounds_over_time, runs
+            )
+            if any(run.bounds_by_iteration for run in runs):
+                yield _picture(
+                    "Each hub's best plan and bound by iteration",
+                    result_plots.bounds_by_iteration,
+                    runs,
+                )
+
+
+def _assumptions(result: Any, horizon: Horizon, record: Mapping[str, Any]) -> Story:
+    run, queued = result.run, horizon.service.queueing.is_timed or isinstance(result, Simulation)
+    said = [*assumptions.sentences(horizon, queued=queued)]
+    if isinstance(result, Backtest):
+        said += run.series.account.lines
+        said.append(
+            "The forecast is fitted anew at each origin. Today's costs, limits and reviews hold "
+            "at all "
+            "of them, but no plan starts from today's fleet."
+        )
+    else:
+        said += run.instance.demand.account.lines
+    if isinstance(result, Analysis | Solution | Evaluation | Frontier):
+        luck = (
+            "Confidence intervals cover the luck of the test scenarios, and not a mistake in the "
+            "costs or the demand that were given."
+        )
+        said.append(
+            luck
+            if run.test_at_hand.is_sample
+            else "With their stated probabilities, the scenarios are taken as all that can happen."
+        )
+    yield from (_h("Assumptions", "assumptions"), _list(said))
+    yield from assumptions.given(run, horizon, queued=queued)
+    yield _h("To repeat this run")
+    call = ", ".join(f"{name}={value!r}" for name, value in record["options"].items())
+    yield (
+        None
+        if record["command"]
+        else "The instance or the plan was built in code. Call this on the instance:"
+    )
+    yield Markup("<pre><code>{}</code></pre>\n").format(
+        record["command"] or f"{record['function']}(instance, {call})"
+    )
+    inputs = [
+        f"{PurePath(one['path']).name}: SHA-256 {one['sha256'] or 'no longer readable'}"
+        for one in record["inputs"]
+    ]
+    versions = ", ".join(
+        f"{name} {version}" for name, version in record["versions"].items() if version
+    )
+    yield [
+        Finding("record", line, Severity.DETAIL)
+        for line in (*inputs, f"Seed {record['seed']}. {versions}.")
+    ]
