@@ -7,6 +7,7 @@ In shown output, a line of three dots stands for lines left out.
 
 import os
 import re
+import runpy
 import shutil
 import sys
 import sysconfig
@@ -99,3 +100,9 @@ def test_the_api_reference_has_every_public_name():
 def test_the_driver_example(tmp_path):
     printed = printed_by([sys.executable, ROOT / "runs" / "driver_example.py"], tmp_path)
     assert "engineer" in printed
+
+
+def test_the_reference_has_the_json_keys_of_the_types():
+    made = runpy.run_path(str(DOCS / "list_keys.py"))["page"]()
+    written = (DOCS / "reference" / "results.md").read_text(encoding="utf-8")
+    assert written == made, "run python docs/list_keys.py"
