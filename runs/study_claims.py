@@ -83,7 +83,7 @@ def main():
     folder = OUTPUT / "study"
     subprocess.run([sys.executable, "-m", "fleetmix_sppy", "study", "--out", folder], check=True)
     ours = fm.run_study(folder).table()
-    with (resources.files(fm) / "study" / "published.csv").open() as file:
+    with (resources.files(fm) / "drivers" / "study" / "published.csv").open() as file:
         paper = pd.read_csv(file, index_col=ours.index.names)
     print()
     print_medians(ours, paper.loc[ours.index])

@@ -6,7 +6,6 @@ from datetime import date, datetime, timedelta
 import holidays
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.text.horizon import Horizon
 
 from fleetmix_sppy import Level, solve
 from fleetmix_sppy.domain.calendar import Calendar, checked_period
@@ -14,6 +13,7 @@ from fleetmix_sppy.domain.policy_records import span
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.inputs.demand.history.empty_days import public_holidays
+from fleetmix_sppy.present.words import Horizon, day_span
 from tests.samples import COSTS, by_period, load_history, refused, warnings
 
 MONDAY = datetime(2024, 1, 1)
@@ -115,7 +115,10 @@ def test_a_window_ends_where_its_last_period_does(period, hour, plain, worded):
     terms = FleetTerms(calendar=Calendar(length, start, day_starts=60 * hour))
     service = Service([Level(name="a", **COSTS)], 8, length, terms)
     assert span(service, 1, 4) == plain
-    assert Horizon(service).span(1, 3).startswith(worded)
+    if period == "month":
+        assert " to ".join(map(Horizon(service).name, (1, 3))) == worded
+    else:
+        assert day_span(*terms.calendar.starts(5)[[1, 4]]).startswith(worded)
 
 
 def test_a_window_of_one_period_and_one_with_no_dates():
@@ -125,7 +128,7 @@ def test_a_window_of_one_period_and_one_with_no_dates():
     assert halves.span(0, 1) == "2024-02-26 00:00 to 2024-02-26 12:00"
     terms = FleetTerms(calendar=replace(halves, known="weekday"))
     service = Service([Level(name="a", **COSTS)], 8, halves.period, terms)
-    assert Horizon(service).span(1, 3) == "Monday 12:00 to Wednesday 00:00"
+    assert [*map(Horizon(service).name, (1, 4))] == ["Monday 12:00", "Wednesday 00:00"]
     assert span(service, 1, 4) == "periods 2 to 4"
 
 

@@ -4,20 +4,18 @@ import itertools
 import math
 import re
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.report import brief
 
 from fleetmix_sppy import InfeasibleError, analyze, compare, evaluate, frontier, sensitivity, solve
 from fleetmix_sppy.model.scenario_tree import grown_tree
+from fleetmix_sppy.present import findings
+from fleetmix_sppy.present.words import Horizon, plain_limit
 from tests.builders import thorough
 from tests.enumeration import Policies, drawn
 
-NUMBER = r"(-?[\d,]+(?:\.\d+)?(?:\s[mb]illion|\strillion)?)"
-SIZES = {"million": 10**6, "billion": 10**9, "trillion": 10**12}
+NUMBER = r"(-?[\d,]+(?:\.\d+)?)"
 
 
 def close(value, size=0, within=2e-6):
@@ -25,8 +23,7 @@ def close(value, size=0, within=2e-6):
 
 
 def number(printed):
-    figure, *word = printed.replace(",", "").split()
-    return float(Fraction(figure) * (SIZES[word[0]] if word else 1))
+    return float(printed.replace(",", ""))
 
 
 def tree_nodes(case):
@@ -42,7 +39,7 @@ def tree_nodes(case):
 
 
 def at_work(case, result):
-    return result._policy.at_work(case.instance.demand.training(None, 0))
+    return result.fleet.at_work(case.instance.demand.training(None, 0))
 
 
 def costed(case, fleets):
@@ -110,7 +107,7 @@ def check_solve(trial):
         names = [name for name in limits if name in limit.limit]
         assert limit.saving == trial.close(trial.optimum - trial.best(names))
         if limit.enough is not None:
-            check_the_offer(trial, limit)
+            check_the_offer(trial, found, limit)
 
 
 def check_reduce(trial):
@@ -122,18 +119,16 @@ def check_reduce(trial):
         assert found.bound == trial.close(trial.optimum)
 
 
-def check_the_offer(trial, limit):
-    """The value in the JSON, in the terminal and on the page."""
+def check_the_offer(trial, solution, limit):
+    """The value in the JSON, and in the sentence that the terminal and the page share."""
     key, *owner = limit.limit.replace(" of '", " '").removesuffix("'").split(" '")
     if key == "rule":
         key = "at_most" if limit.enough > limit.value else "at_least"
-    horizon = Horizon(trial.instance.service)
-    said = limit.sentence(trial.optimum), brief.offer(limit, horizon)
-    printed = [re.search(f"from {NUMBER} to {NUMBER}", words).groups() for words in said]
-    for old, _ in printed:  # the page gives millions to four digits
-        assert number(old) == close(limit.value, within=5e-4 if "illion" in old else 1e-14)
+    (said,) = findings.limits(replace(solution, binding=(limit,)), Horizon.of(solution))
+    old, new = re.search(f"from {NUMBER} to {NUMBER}", said.sentence).groups()
+    assert number(old) == close(limit.value, within=1e-14)
     policies = trial.policies
-    for value in {limit.enough, *(number(new) for _, new in printed)}:
+    for value in {limit.enough, number(new)}:
         bought = (policies.plans == list(limit.plan.values())).all(axis=1)
         if key == "budget":
             bought &= policies.spent.max(axis=1) <= value * (1 + 1e-14)
@@ -222,8 +217,10 @@ def check_analyze(trial):
 
     if found.current:
         broken = case.names(costed(case, at_work(case, found.current)).broken)
-        assert all(name in found.advice.against_today for name in broken)
-        assert "keeping" not in found.advice.against_today  # in sample, nothing allowed is better
+        assert [one.name for one in found.current.violations if one.kind == "limit"] == broken
+        said = " ".join(one.sentence for one in findings.of_advice(found.advice, Horizon.of(found)))
+        assert all(plain_limit(name) in said for name in broken)
+        assert "keeping" not in said  # in sample, nothing allowed is better
 
 
 def check_frontier(trial):
@@ -257,7 +254,7 @@ def check_what_ifs(trial):
             best = case.best(case.every_policy(trial.nodes), *risk)  # a cost keeps the tree
         kept = worth(case, found.base, *risk)
         if one.guess == "demand" and case.reviews and not best < kept * (1 - 1e-9):
-            tree = found.base._policy.tree  # the first is searched if the new one is no gain
+            tree = found.base.fleet.tree  # the first is searched if the new one is no gain
             nodes = tree.lineages[tree.leaves(case.instance.demand.training(None, 0))]
             if len(np.unique(nodes)) == len(tree):
                 best = case.best(case.every_policy(nodes), *risk)

@@ -1,5 +1,7 @@
+import html
 import itertools
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,9 @@ from fleetmix_sppy import (
     solve,
     write_report,
 )
+from fleetmix_sppy.present.contests import of_backtest, verdict
+from fleetmix_sppy.present.stories import as_text
+from fleetmix_sppy.present.words import Horizon
 from tests.builders import command, command_json
 from tests.drivers.pasts import history, van
 from tests.forecasts import growing, instance_of
@@ -281,7 +286,8 @@ def test_a_missed_service_level_has_no_cost_and_is_counted(tmp_path):
     score = found.methods["current"]
     assert (score.infeasible_share, score.over_var >= 0.5) == (0.5, True)
     assert score.regret == pytest.approx(400 * 30 * 7 / met["hindsight"]["cost"] - 1)
-    assert "missed a hard service level" in repr(found).replace("\n", " ")
+    said = {one.code: one.sentence for one in of_backtest(found, Horizon.of(found))}
+    assert "missed a service level at 1 origin" in said["against-current"]
 
 
 @pytest.mark.thorough
@@ -350,8 +356,12 @@ def test_the_report_of_an_analysis_has_the_fans_and_the_verdict(tmp_path):
 
     instance, text = page(42)
     assert text.count('alt="Past demand and its forecast') == 2
-    regret = backtest(instance, workers=1).methods["TS"].regret
-    assert f"3 times since 2024-01-22, the forecast&#39;s TS fleets cost {regret:.1%} more" in text
+    found = backtest(instance, workers=1)
+    said = {one.code: one for one in verdict(found, Horizon.of(found))}
+    assert (len(found.origins), found.origins[0].start) == (3, "2024-01-22")
+    assert said["regret"].figure == f"{found.methods['TS'].regret:.1%}"
+    shown = html.unescape(re.sub("<[^>]*>", "", text))
+    assert said["planned"].sentence in shown and said["regret"].sentence in shown
 
 
 @pytest.mark.thorough
@@ -362,7 +372,7 @@ def test_the_command_on_workers_gives_what_one_process_does(tmp_path):
     flags = ("plan.toml", "--lead", 3, "--num-scens", 20, "--workers", 2, "--out", "out")
     assert command_json("backtest", *flags, cwd=tmp_path) == alone.to_dict()
     again = json.loads((tmp_path / "out" / "run.json").read_text())["command"].split()[1:]
-    assert command(*again).stdout == f"{alone._text()}\n"
+    assert command(*again).stdout == f"{as_text(alone, warnings=False)}\n"
     assert len((tmp_path / "out" / "origins.csv").read_text().splitlines()) == 1 + 5 * 6
 
 

@@ -1,20 +1,19 @@
 """`compare` at several sizes: its runs, its refusals, the race and the table for a paper."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.text.race import verdicts
-from fleetmix_sppy.drivers.text.runs import conclusion, runs_table
-from fleetmix_sppy.report import method_plots, method_table
-from fleetmix_sppy.report.folder import check_folder
-from matplotlib.figure import Figure
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.methods.ranks import launch
+from fleetmix_sppy.present import contests, result_plots
+from fleetmix_sppy.present.folder import check_folder
+from fleetmix_sppy.present.words import Horizon
 from tests.builders import ROOT
 from tests.planning import read_csv, vans
 
@@ -42,10 +41,15 @@ def timed(comparison, ph, ef, short=()):
     """The comparison with these seconds by size. `short` has the places of runs at a limit."""
     seconds = [one for pair in zip(ef, ph, strict=True) for one in pair]
     runs = [
-        replace(run, seconds=seconds[at], _stopped_short=at in short)
+        replace(run, seconds=seconds[at], reached_gap=at not in short)
         for at, run in enumerate(comparison.runs)
     ]
     return replace(comparison, runs=runs)
+
+
+def findings(result, code):
+    found = contests.of_comparison(result, Horizon.of(result))
+    return [one.sentence for one in found if one.code == code]
 
 
 def test_each_method_runs_at_each_size(comparison):
@@ -113,41 +117,42 @@ def test_a_refusal_comes_before_any_solve(solves, options, code):
 def test_the_size_from_which_ph_wins(comparison, ph, short, size):
     result = timed(comparison, ph, (2, 2, 2), short)
     assert result.to_dict()["ph_wins_from"] == {"fleetmix": size}
-    (verdict,) = verdicts(result.runs)
+    (verdict,) = findings(result, "race")
     assert (f"from {size} scenarios" in verdict) == (size is not None)
 
 
 def test_a_close_race_is_called_close(comparison):
-    assert "At 4 scenarios the times" in verdicts(timed(comparison, (1, 9, 1), (2, 10, 9)).runs)[0]
+    (race,) = timed(comparison, (1, 9, 1), (2, 10, 9)).races
+    assert [pair.is_close for pair in race.pairs] == [False, True, False]
 
 
 def test_a_race_needs_one_solver_and_says_if_the_gaps_differ(comparison):
     assert "--gap 1e-3" in str(comparison).replace("\n", " ")
-    assert "--gap" not in verdicts([replace(run, _asked_gap=1e-3) for run in comparison.runs])[0]
+    fair = [replace(run, asked_gap=1e-3) for run in comparison.runs]
+    assert "--gap" not in findings(replace(comparison, runs=fair), "race")[0]
     apart = [replace(run, solver="highs") if run.method == "ef" else run for run in comparison.runs]
     assert replace(comparison, runs=apart).ph_wins_from == {}
 
 
-def test_a_dearer_plan_within_its_gap_has_missed_nothing(comparison):
+def test_a_dearer_plan_is_named_with_what_it_adds(comparison):
     ef, ph = comparison.runs[-2:]
-    runs = [ef, replace(ph, objective=1601)]
-    assert "1.00 more (0.062%): that is within its gap" in conclusion(runs)
-    assert "optimal" not in str(runs_table(runs))
-    assert "within" not in conclusion([ef, replace(ph, objective=1700, _stopped_short=True)])
+    result = replace(comparison, runs=[ef, replace(ph, objective=1601)])
+    assert re.search(r"ph on fleetmix costs 1(\.00)? more", findings(result, "size")[0])
+    assert "optimal" not in str(contests.runs_table(result))
 
 
 def test_a_run_short_of_its_gap_is_marked(comparison):
     result = timed(comparison, (1, 2, 3), (1, 10, 100), short=[4])
-    ax = method_plots.against_size(result.runs, Figure().add_subplot(), "seconds")
+    ax = result_plots.against_size(result, "seconds")
     hollow = [line.get_xydata().tolist() for line in ax.lines if line.get_mfc() == "none"]
     assert (hollow, ax.get_yscale()) == ([[[5, 100]], []], "log")
-    header, *rows = method_table.table(result).rows
+    header, *rows = contests.paper_table(result).rows
     assert [row[header.index("Seconds")] for row in rows[-2:]] == ["*100.00", "3.00"]
 
 
 def test_only_hubs_have_bounds_by_iteration(comparison):
     ef, ph = comparison.runs[-2:]
-    bound, _, _ = method_plots.bounds_by_iteration([ef, ph], Figure().add_subplot()).lines
+    bound, _, _ = result_plots.bounds_by_iteration([ef, ph]).lines
     assert list(bound.get_xdata()) == list(range(ph.iterations + 1))
     assert bound.get_ydata()[0] == pytest.approx(100 * (1050 / 1600 - 1))
 

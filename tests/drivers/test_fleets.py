@@ -1,6 +1,7 @@
 """The drivers with shifts, limits and reviews."""
 
 import json
+import re
 import shlex
 
 import numpy as np
@@ -15,6 +16,8 @@ from fleetmix_sppy import (
     solve,
     write_report,
 )
+from fleetmix_sppy.present import findings
+from fleetmix_sppy.present.words import Horizon
 from tests.builders import command, command_json
 from tests.fleets import FLEET_CASES, fleet_case, vans
 from tests.samples import refused, warned
@@ -95,13 +98,12 @@ def test_what_loosening_a_limit_would_save():
     garage = {"name": "garage", "units": {"van": 1}, "at_most": 9}
     found = solve(vans([[10]], budget=290, rules=[garage]), method="cuts")
     # The budget allows 7 vans. Without it the garage allows 9, and each van saves 60.
-    assert [vars(limit) for limit in found.binding] == [
+    assert found.to_dict()["binding"] == [
         {"limit": "budget", "value": 290, "enough": 360, "saving": 120, "plan": {"van": 9}}
     ]
-    assert (
-        "raising it from 290 to 360 would lower the total of cash and service lost by 120"
-        in " ".join(repr(found).split())
-    )
+    (said,) = findings.limits(found, Horizon.of(found))
+    assert [*map(float, re.findall(r"\d+(?:\.\d+)?", said.sentence))] == [290, 360, 9, 120]
+    assert said.sentence in " ".join(repr(found).split())
     both = solve(vans([[10]], budget=360, rules=[garage]), method="cuts").binding
     assert [(one.limit, one.saving) for one in both] == [("rule 'garage' and budget", 60)]
     assert solve(vans([[10]], budget=400), method="cuts").binding == ()
@@ -114,7 +116,8 @@ def test_a_schedule_that_cannot_keep_the_budget_is_left_out():
     assert found.models["TS"].objective == 480
     assert [found.to_dict()["models"][name] for name in ("Fixed", "Schedule")] == [None, None]
     assert found.to_dict()["value_of_adapting"] is None
-    assert "(Schedule) cannot keep all limits" in found.advice.reviews
+    said = {one.code: one.sentence for one in findings.of_analysis(found, Horizon.of(found))}
+    assert "cannot keep all limits" in said["against-Schedule"]
 
 
 def test_the_frontier_of_a_tree_ends_at_both_optima():

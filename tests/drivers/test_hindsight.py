@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.measures import best_run
 
 from fleetmix_sppy import backtest
+from fleetmix_sppy.methods import hindsight
 from fleetmix_sppy.model.problem import Problem
 from tests.drivers.pasts import history, van
 
@@ -150,8 +150,8 @@ def test_a_long_run_of_a_small_fleet_is_not_held_against_fractions_of_a_unit():
     instance = history([van(jobs_per_unit=8, hire_cost=10)], [4] * 28, periods=1)
     service = instance.service
     came = instance.demand.training(1, 0)
-    legs = [best_run.Leg(start, Problem(service, came)) for start in range(40)]
-    assert [one.cost for one in best_run.best_run(legs).values()] == pytest.approx([100] * 40)
+    horizons = [hindsight.PastHorizon(start, Problem(service, came)) for start in range(40)]
+    assert [one.cost for one in hindsight.best_run(horizons).values()] == pytest.approx([100] * 40)
 
 
 def test_with_no_proof_hindsight_is_the_bound(monkeypatch):
@@ -159,8 +159,8 @@ def test_with_no_proof_hindsight_is_the_bound(monkeypatch):
         outcome = minimise(*program, **options)
         return replace(outcome, bound=0.9 * outcome.bound, finished=False)
 
-    minimise = best_run.minimise
-    monkeypatch.setattr(best_run, "minimise", stopped_early)
+    minimise = hindsight.minimise
+    monkeypatch.setattr(hindsight, "minimise", stopped_early)
     instance = history([van(hire_cost=1000)], [10] * 14 + [4] * 7 + [10] * 7, periods=7)
     found = backtest(instance, first="2024-01-15", num_scens=5)
     assert sum(at.hindsight.cost for at in found.origins) == pytest.approx(0.9 * 14_000)

@@ -5,10 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from fleetmix_sppy.report import contents, fleet_details, pictures
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.present import findings
+from fleetmix_sppy.present.words import Horizon
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.result import plain
 from tests.fleets import vans
 from tests.planning import van_table
 
@@ -18,8 +20,7 @@ HARD = {"service_level": 1, "max_external": 0}
 
 @pytest.fixture
 def page(tmp_path, monkeypatch):
-    for module in (contents, fleet_details, pictures):
-        monkeypatch.setattr(module, "picture", lambda *_: pictures.Picture("", ""))
+    monkeypatch.setattr("fleetmix_sppy.present.page.as_svg", lambda _: "")
     return lambda result: fm.write_report(result, tmp_path / "out").read_text("utf-8")
 
 
@@ -54,10 +55,10 @@ def test_an_offered_budget_buys_its_fleet(price, page):
     found = fm.solve(instance, method="cuts")
     with pytest.raises(fm.InfeasibleError) as refusal:
         fm.solve(instance, set=HARD)
-    offered = offer(str(found), r"raising it from \D*\S+ to")
+    offered = offer(str(found), r"Raising the budget from \D*\S+ to")
     (budget,) = {offered, offer(str(refusal.value), "would do is")}
     on_page = offer(page(found), "Raising the budget from .*? to")
-    assert on_page == (budget if cost < 1e6 else Fraction("123.5"))  # billion, rounded up
+    assert on_page == budget
     assert 1 <= budget / (10 * Fraction(price)) < 1.00001
     for enough in (float(budget), found.binding[0].enough):
         assert fm.solve(instance, method="cuts", set={"budget": enough}).plan == {"van": 10}
@@ -70,7 +71,7 @@ def test_a_limit_on_change_binds_untouched():
     levels = [level("van", 10, 1, current_units=0, max_hire=2), level("truck", 50, 3)]
     found = fm.solve(fm.build_instance(levels, [[[3, 0]]]), method="cuts")
     assert found.plan == {"van": 0, "truck": 1}
-    assert [tuple(vars(limit).values()) for limit in found.binding] == [
+    assert [tuple(plain(limit).values()) for limit in found.binding] == [
         ("max_hire of 'van'", 2, 3, 20, {"van": 3, "truck": 0})
     ]
 
@@ -101,7 +102,8 @@ def test_a_budget_is_offered_for_the_cheapest_of_the_safest_plans():
 def test_only_a_fleet_that_is_allowed_is_advised_to_stay(keys, test, kept, tmp_path):
     instance = vans([[10], [11], [12]], current_units=10, **PRICES | keys)
     found = fm.analyze(instance, method="cuts", test_demand=test and van_table(tmp_path, test))
-    assert ("keeping today's" in found.advice.against_today) == kept
+    said = findings.of_advice(found.advice, Horizon.of(found))
+    assert any("keeping" in one.sentence for one in said if one.code == "keep-today") == kept
 
 
 def test_the_page_says_which_fleet_breaks_a_limit(page):
@@ -111,7 +113,9 @@ def test_the_page_says_which_fleet_breaks_a_limit(page):
     reviewed = vans([[1, 9]], reviews=[2])
     plan = fm.solve(reviewed, method="cuts")
     for budget, urged in ((400, True), (399, False)):
-        assert ("Own these" in page(fm.evaluate(reviewed, plan, set={"budget": budget}))) == urged
+        assert (
+            "What to do now" in page(fm.evaluate(reviewed, plan, set={"budget": budget}))
+        ) == urged
 
 
 def test_a_step_from_a_fleet_that_breaks_another_level_s_limit_is_not_within_limits():

@@ -9,6 +9,8 @@ import pytest
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.inputs.instance.drafting.template import example_text
+from fleetmix_sppy.present.findings import of_advice
+from fleetmix_sppy.present.words import Horizon
 from tests.builders import thorough
 from tests.drivers import test_any_mix as any_mix
 from tests.drivers.pasts import history, van
@@ -132,8 +134,8 @@ def test_cash_has_the_whole_sum_apart_from_what_runs():
     assert [fleet["cash"][key] for key in keys] == [2240, 2240, 4200, 6440]
     assert (fleet["one_off"], fleet["cost_split"]["changes"]) == (4200, pytest.approx(420))
     assert [saving[key]["mean"] for key in ("running", "changes", "cash")] == [1680, -4200, -2520]
-    assert figures(found.advice.outlook) == [2240, 4200]
-    assert figures(found.advice.against_today) == [14, 1680, 4200]
+    said = {one.code: figures(one.sentence) for one in of_advice(found.advice, Horizon.of(found))}
+    assert (said["cash"], said["one-off"], said["against-today"]) == ([2240], [4200], [14, 1680])
     assert not {6440, 2520} & set(figures(found.details()))
 
     solution = fm.solve(instance, method="cuts")

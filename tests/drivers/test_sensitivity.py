@@ -37,7 +37,8 @@ def test_cases_that_break_the_first_plan_or_leave_none():
     assert cases(result)["demand=+10%"] == ({"van": 11}, 440, None)
     tight = sensitivity(vans([[10]], service_level=1, max_external=0, budget=400))
     assert cases(tight)["van.unit_cost=+20%"] == (None, None, None)
-    assert "no fleet keeps all limits" in " ".join(repr(tight).split())
+    assert "van.unit_cost" in tight.hung_on
+    assert "no fleet" in " ".join(repr(tight).split())
 
 
 def test_a_case_that_is_no_instance_is_left_out_and_said():

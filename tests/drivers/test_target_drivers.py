@@ -9,13 +9,16 @@ from unittest.mock import Mock
 import numpy as np
 import pandas as pd
 import pytest
-from fleetmix_sppy.drivers.measures.replayed import Replay, Replayed
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.drivers import target_cases
+from fleetmix_sppy.drivers import sensitivity
+from fleetmix_sppy.drivers.frontier import _rungs
+from fleetmix_sppy.model.queue.stats import QueueStats, Shares
+from fleetmix_sppy.present.contests import of_backtest
+from fleetmix_sppy.present.words import Horizon
 from fleetmix_sppy.solver.search.targets import trial
 from tests.drivers.pasts import history
 
@@ -25,7 +28,7 @@ CALLS = 60  # an hour
 @pytest.fixture(autouse=True)
 def small_trials(monkeypatch):
     monkeypatch.setattr(trial, "_JOBS", (120_000, 120_000))
-    monkeypatch.setattr(target_cases, "FEW_JOBS", (80_000, 80_000))
+    monkeypatch.setattr(sensitivity, "ONE_OF_MANY", (80_000, 80_000))
 
 
 def erlang_c(agents, calls=CALLS, minutes=3.0, wait=0.5):
@@ -100,8 +103,6 @@ def test_with_alpha_the_frontiers_targets_hold_in_the_worst_scenarios():
     ],
 )
 def test_no_rung_of_the_ladder_asks_less_of_any_level(own, ladder):
-    from fleetmix_sppy.drivers.target_frontier import _rungs
-
     assert [[*rung.values()] for rung in _rungs(dict(enumerate(own)), None)] == ladder
 
 
@@ -112,7 +113,7 @@ def test_bad_targets_are_refused():
     ):
         with pytest.raises(fm.InputError) as refusal:
             fm.frontier(instance, targets=[90])
-        assert refusal.value.code == code
+        assert refusal.value.wording == code
 
 
 def priced():
@@ -198,7 +199,9 @@ def test_a_backtest_replays_each_plan_on_what_came(tmp_path):
     printed = result.to_dict()
     assert [printed["methods"]["TS"][key] for key in ("regret", "bias", "over_var")] == [None] * 3
     assert printed["origins"][0]["hindsight"] == {"plan": None, "cost": None}
-    assert "current" not in result._story()["verdict"].lines[1]  # which names the cheapest
+    assert result.methods["current"].queue.missed == ("agent",)
+    codes = [one.code for one in of_backtest(result, Horizon.of(result))]
+    assert "against-current" not in codes  # cheaper, but only by missing its target
     page(result, tmp_path / "page")
 
 
@@ -209,7 +212,7 @@ def test_a_long_log_as_a_circle_agrees_with_erlang_c():
     service = history([agent()], jobs, "1h", periods=hours, period="1h").service
     came = Scenarios.equally_likely(jobs[None, :, None], np.zeros((1, hours, 1)))
     log = Log(times, np.zeros(len(times), dtype=int), 0)
-    queue = Replayed.of([Replay.of(Policy(service, np.array([4])), came, log, 0)])
+    queue = Shares.of(QueueStats.on_horizon(Policy(service, np.array([4])), came, log, 0))
     assert queue.jobs == {"agent": len(times)}
     assert queue.on_time["agent"] == pytest.approx(erlang_c(4), abs=0.015)
     assert queue.utilisation["agent"] == pytest.approx(0.75, abs=0.01)

@@ -5,10 +5,11 @@ import shlex
 
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.measures.waited import jobs_by_wait
-from fleetmix_sppy.drivers.text import waits
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.model.measures.breakdown import jobs_by_wait
+from fleetmix_sppy.present.tables import wait_bins
+from fleetmix_sppy.present.words import Horizon
 from tests.builders import ROOT
 from tests.fleets import vans
 
@@ -42,7 +43,7 @@ def test_shares_are_of_all_jobs_and_by_scenario():
 
 def test_long_waits_share_a_few_bins_that_lose_no_job():
     fleet = fm.evaluate(vans([[30] + [0] * 47]).replace(max_wait="30h", period="1h"), [1])
-    bins = waits.binned(fleet._breakdown, fleet._run.horizon)
+    bins = wait_bins(fleet.breakdown, Horizon.of(fleet))
     assert 30 * np.ravel([*bins.values()]) == pytest.approx([1, 1, 2, 5, 21, 0])
 
 
@@ -57,7 +58,7 @@ def test_with_no_wait_or_no_scenario_served_there_is_nothing_to_show():
 
 def test_what_a_wait_is_worth():
     instance = vans(RUSH, max_wait=1)
-    cases = {case.change: case for case in fm.sensitivity(instance).cases if case.promise}
+    cases = {case.change: case for case in fm.sensitivity(instance).cases if case.key == "max_wait"}
     assert {change: (c.plan["van"], c.objective, c.regret) for change, c in cases.items()} == {
         "van.max_wait=0": pytest.approx((4, 2240, 360)),
         "van.max_wait=2": pytest.approx((8, 1280, 320)),
@@ -74,7 +75,7 @@ def test_what_a_wait_is_worth():
 )
 def test_only_waits_that_move_a_deadline_are_tried(keys, changes):
     cases = fm.sensitivity(vans(RUSH).replace(**keys)).cases
-    assert [case.change for case in cases if case.promise] == changes
+    assert [case.change for case in cases if case.key == "max_wait"] == changes
 
 
 @pytest.mark.parametrize(

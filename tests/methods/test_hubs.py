@@ -43,7 +43,7 @@ def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp
     solution = solve(path, alpha=alpha if model == "CVaR" else None, **how)
     assert_true(solution.to_dict(), expected["models"][model]["objective"])
     assert solution.ranks == ranks
-    assert len(solution._by_iteration) == solution.iterations + 1
+    assert len(solution.bounds_by_iteration) == solution.iterations + 1
     costed = evaluate(path, solution.plan, alpha=alpha)
     assert costed.infeasible_share == 0
     assert solution.objective == pytest.approx(costed.cvar if model == "CVaR" else costed.mean)

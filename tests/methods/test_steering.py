@@ -164,7 +164,7 @@ def test_fwph_uses_all_its_iterations_while_the_gap_stands():
 
 def test_a_reduced_solve_reaches_its_gap_on_the_chosen_scenarios():
     solution = fm.solve(method="ph", num_scens=60, reduce=2, gap=2e-5, scenarios_per_bundle=2)
-    assert (solution.status, solution._stopped_short) == ("limit", False)
+    assert (solution.status, solution.reached_gap) == ("limit", True)
 
 
 @pytest.mark.parametrize("option", ["rho", "scenarios_per_bundle"])

@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.measures.on_time import OnTime
 from scipy.interpolate import CubicSpline
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.queue.runs import Purpose, Runs
+from fleetmix_sppy.model.queue.stats import QueueStats
 from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.model.risk import conditional_value_at_risk
 from tests import erlang
@@ -62,7 +62,7 @@ def case(kind):
 
 def simulated(instance, seed, jobs=JOBS):
     test = TestSet(instance.demand.training(None, 0), "in-sample")
-    return OnTime.on_scenarios(Policy(instance.service, np.array([UNITS])), test, seed, jobs)
+    return QueueStats.on_scenarios(Policy(instance.service, np.array([UNITS])), test, seed, jobs)
 
 
 KINDS = ["rare surge", "heavy tail", "unequal", "a few periods", "spikes", "even"]
@@ -75,7 +75,7 @@ def test_the_estimate_is_unbiased_and_its_interval_covers_the_truth(kind):
     truth = probability @ on_time / (probability @ jobs)
     found = [simulated(instance, seed) for seed in range(100)]
     assert all(one.is_sample for one in found)
-    shares = np.array([one.share[0] for one in found])
+    shares = np.array([one.on_time[0] for one in found])
     lows, highs = np.array([one.levels["agent"].on_time_interval for one in found]).T
     # Of intervals that are right 95% of the time, fewer than 89 in 100 are so once in 200 tries.
     assert ((lows <= truth) & (truth <= highs)).sum() >= 89
@@ -88,7 +88,7 @@ def test_the_estimate_is_unbiased_and_its_interval_covers_the_truth(kind):
 def test_the_worst_scenarios_are_measured_too(kind):
     instance, jobs, on_time, probability = case(kind)
     truth = 1 - conditional_value_at_risk(1 - on_time / jobs, probability, 0.95)
-    found = [simulated(instance, seed).held(0.95)[0] for seed in range(10)]
+    found = [simulated(instance, seed).verdict(0.95).share[0] for seed in range(10)]
     assert np.mean(found) == pytest.approx(truth, abs=0.015)
 
 
@@ -121,7 +121,7 @@ def test_the_interval_of_drawn_scenarios_covers_the_demand_that_they_stand_for()
     truth = on_time_of(calls).sum() / calls.sum()
     policy, covered = Policy(instance.service, np.array([UNITS])), 0
     for seed in range(100):
-        found = OnTime.on_scenarios(policy, instance.demand.testing(60, seed), seed, (3e4, 6e4))
+        found = QueueStats.on_scenarios(policy, instance.demand.testing(60, seed), seed, (3e4, 6e4))
         low, high = found.levels["agent"].on_time_interval
         covered += low <= truth <= high
     assert 89 <= covered < 100

@@ -52,7 +52,7 @@ def test_the_signal_is_the_period_that_foretells_the_next_stage():
 @pytest.mark.parametrize("path", [REVIEWS, fleet_case("even-tree")[0]], ids=["signal", "table"])
 def test_later_demand_never_changes_earlier_fleets(path):
     instance, rng = load_instance(path), np.random.default_rng(1)
-    service, policy = instance.service, solve(instance, method="cuts")._policy
+    service, policy = instance.service, solve(instance, method="cuts").fleet
     seen = instance.demand.training(None, 0).demand[:200]
     seen = np.rint(seen * rng.uniform(0.9, 1.1, seen.shape))
 

@@ -192,7 +192,7 @@ def test_solution_files_hold_every_node_of_the_policy_of_least_mean(tmp_path, ra
     generic_cylinders(tmp_path, *flags, *way, "--solution-base-name", "plan", ranks=ranks)
     units = written_policy(tmp_path / "plan.csv", problem)
     assert problem.objective(units) == pytest.approx(optimum)
-    best = fm.solve(flags[1], alpha=flags[3], method="cuts")._policy.units
+    best = fm.solve(flags[1], alpha=flags[3], method="cuts").fleet.units
     assert problem.costs(units).mean() == pytest.approx(problem.costs(best).mean())
     policy = set((tmp_path / "plan.csv").read_text().splitlines())
     for number in range(len(problem.scenarios)):

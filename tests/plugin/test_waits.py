@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.measures.best_run import Leg, best_run
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.methods import ef
 from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.hindsight import PastHorizon, best_run
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.plugin.workarounds.lshaped_cuts import Subproblem
 from fleetmix_sppy.solver.search.reduction import reduced
@@ -139,8 +139,10 @@ def test_the_best_run_in_hindsight():
     """Fifteen vans are needed in the first week and ten in the second; letting five go is dear."""
     keys = {"max_wait": 1, "service_level": 1, "max_external": 0, "release_cost": 500}
     weeks = [vans([jobs], **keys) for jobs in ([0, 0, 30, 0], [0, 20, 0, 0])]
-    legs = [Leg(4 * n, fm.scenario_setup(week)[1]["problem"]) for n, week in enumerate(weeks)]
-    assert [one.cost for one in best_run(legs).values()] == [15 * 160, 15 * 160]
+    horizons = [
+        PastHorizon(4 * n, fm.scenario_setup(week)[1]["problem"]) for n, week in enumerate(weeks)
+    ]
+    assert [one.cost for one in best_run(horizons).values()] == [15 * 160, 15 * 160]
 
 
 def test_the_backtest_lets_jobs_wait():

@@ -162,7 +162,7 @@ def test_with_reviews_the_target_holds_at_every_node(reviewed):
 @pytest.mark.parametrize("method", ["cuts", "ef", "ph"])
 def test_every_method_solves_the_same_problem(reviewed, method):
     found = solve_problem(reviewed, Settings(method, ranks=1))
-    assert found._policy.units.tolist() == reviewed.least_units.tolist()
+    assert found.fleet.units.tolist() == reviewed.least_units.tolist()
     assert found.status == "feasible"
 
 

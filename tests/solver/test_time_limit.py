@@ -86,7 +86,7 @@ def test_a_limit_of_less_than_one_costing_leaves_a_good_plan_and_a_true_gap(slow
     instance, alpha = rising_waits(**keys), options.get("alpha")
     found, seconds = slowly(instance, time_limit=LIMIT, **{"method": "cuts"} | options)
     best = solve(instance, alpha=alpha, method="cuts").objective
-    cost = problem_of(instance, Risk.from_options(alpha)).objective(found._policy.units)
+    cost = problem_of(instance, Risk.from_options(alpha)).objective(found.fleet.units)
     assert seconds <= 1.1 * LIMIT
     assert 0.8 * best <= found.bound <= best <= cost <= found.objective <= 1.2 * best
     assert "objective-is-a-ceiling" in [warning.code for warning in found.warnings]
@@ -97,7 +97,7 @@ def test_a_limit_of_a_few_costings_keeps_time_for_an_exact_objective(slowly):
     found, seconds = slowly(instance, time_limit=3 * SCENARIOS, method="cuts")
     assert seconds <= 3 * SCENARIOS
     assert found.objective == pytest.approx(
-        problem_of(instance, Risk()).objective(found._policy.units)
+        problem_of(instance, Risk()).objective(found.fleet.units)
     )
     assert (found.gap < 0.05, found.warnings) == (True, ())
 

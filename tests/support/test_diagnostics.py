@@ -4,6 +4,7 @@ import ast
 import json
 import pickle
 import re
+from itertools import chain, product
 
 import pytest
 
@@ -69,7 +70,8 @@ def test_each_code_and_case_is_used():
 
 
 def test_each_warning_concerns_someone():
-    assert {entry["concerns"] for entry in catalogue("warnings").values()} == {"planner", "analyst"}
+    audiences = {entry.get("concerns", "planner") for entry in catalogue("warnings").values()}
+    assert audiences == {"planner", "analyst"}
 
 
 def test_each_error_has_a_problem_and_a_remedy_or_else_a_message():
@@ -87,7 +89,7 @@ def test_a_case_has_the_code_of_its_cause_and_its_own_words():
 def test_the_manual_lists_the_codes():
     page = (ROOT / "docs" / "reference" / "diagnostics.md").read_text("utf-8")
     assert re.findall(r"^\| `([a-z0-9-]+)` \|(?: (planner|analyst) \|)?", page, re.MULTILINE) == [
-        (code, entry.get("concerns", ""))
+        (code, entry.get("concerns", "planner") if kind == "warnings" else "")
         for kind in ("warnings", "errors")
         for code, entry in catalogue(kind).items()
     ], "run python docs/list_codes.py"
@@ -106,6 +108,38 @@ def test_the_words_of_a_warning():
         "such as branches = 3."
     )
     assert found.plain == "The plan knows later demand in advance, so its costs are too low."
+
+
+# For each warning with cases: its other values, and the cases that each value may name.
+CAUSES = ("volume", "bunching", "spells", "pattern")
+WITH_CASES = {
+    "log-misses-target": (
+        {"level": "a", "share": 0.7, "target": 0.8, "before": 0.71, "after": 0.82, "more": 25}
+        | {"log_jobs": 1500.0, "test_jobs": 1200.0}
+        | {"worst_share": 0.4, "worst_start": "2024-01-08", "worst_jobs": 2100.0},
+        {
+            "cause": CAUSES,
+            "peak": ("one horizon", "no horizon"),
+            "remedy": ("scale", *(f"for {cause}" for cause in CAUSES)),
+        },
+    ),
+    "units-for-log": (
+        {"units": "1 unit of 'a'", "cost": 80.0, "once": 500.0, "broken": ["budget", "rule 'r'"]},
+        {"paid": ("running", "once too"), "limits": ("kept", "broken")},
+    ),
+}
+
+
+@pytest.mark.parametrize("code", WITH_CASES)
+def test_every_case_of_a_warning_formats(code):
+    values, choices = WITH_CASES[code]
+    assert {*chain(*choices.values())} == catalogue("warnings")[code]["cases"].keys()
+    mixes = [dict(zip(choices, mix, strict=True)) for mix in product(*choices.values())]
+    found = [warning(code, **values, **mix) for mix in mixes]
+    assert len(set(found)) == len(mixes)
+    for one in found:
+        assert one.startswith(one.finding) and one.endswith(".") and one.plain.endswith(".")
+        assert not re.search(r"[{}<>\n]|  |\.[A-Z]| [.,]", one)
 
 
 def test_the_words_of_an_error_suit_who_asked():

@@ -199,5 +199,5 @@ def test_a_yearly_cost_is_seen_beside_a_high_penalty():
 def test_a_what_if_is_set_beside_the_plan_without_it():
     found = fm.solve(vans([[10]]), set={"demand": "+50%"}, method="cuts")
     assert found.to_dict()["before"] == {"plan": {"van": 10}, "objective": 400, "kept": 900}
-    assert "would cost 300.00 more than this one" in " ".join(repr(found).split())
+    assert "would cost 300.00 more" in " ".join(repr(found).split())
     assert fm.solve(vans([[10]]), set={"service_level": 1}, method="cuts").before is None

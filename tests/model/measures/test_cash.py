@@ -48,7 +48,7 @@ def test_the_range_of_each_month_and_quarter():
 @pytest.mark.parametrize("path", [*(fleet_case(name)[0] for name in FLEET_CASES), WAIT_CASE])
 def test_cash_and_the_value_of_service_make_the_cost_of_each_scenario(path):
     found = fm.evaluate(path, fm.solve(path, method="cuts", gap=0.01))
-    parts = found._cash.parts
+    parts = found.payments.parts
     assert sum(part.sum(axis=1) for part in parts.values()) == pytest.approx(found.costs)
     assert found.cash()[["cash", "service_value"]].sum().sum() == pytest.approx(found.mean)
 

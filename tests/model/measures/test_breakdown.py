@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.measures import breakdown
 
 from fleetmix_sppy import Level, build_instance, evaluate
+from fleetmix_sppy.model.measures import breakdown
 from tests.builders import random_problem
 from tests.planning import instance_of, ten_levels, vans
 
@@ -79,7 +79,8 @@ def test_failed_scenarios_are_left_out_and_reported():
     assert result.levels().loc["van", "utilisation"] == pytest.approx(20 / 30)
     fewer = result.to_dict()["marginals"]["van"]["one_fewer"]
     assert (fewer["mean"], fewer["infeasible_share"]) == pytest.approx((-35, 0.6))
-    assert "*1,050.00" in str(result)
+    assert result.mean == pytest.approx(1050)
+    assert "*1,050" in str(result)
 
 
 def test_a_fleet_that_serves_no_scenario_has_no_breakdown():
@@ -89,7 +90,8 @@ def test_a_fleet_that_serves_no_scenario_has_no_breakdown():
     assert document["marginals"]["van"]["one_fewer"] is None
     assert result.cost_split().isna().all(axis=None)
     assert result.work().isna().all(axis=None)
-    assert "in every scenario" in str(result)
+    assert [(one.kind, one.value) for one in result.violations] == [("service level", 1)]
+    assert "100.0%" in str(result)
 
 
 @pytest.mark.parametrize("seed", range(60))

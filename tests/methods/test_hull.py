@@ -1,4 +1,4 @@
-from fleetmix_sppy.drivers.measures.hull import Corner, corners, search
+from fleetmix_sppy.methods.hull import Corner, corners, lower_hull
 
 
 def fleets(*pairs):
@@ -20,9 +20,9 @@ def test_ties_at_the_ends_go_to_the_other_measure():
     def first_best(weight, near):  # at both ends, the weakly dominated fleet
         return min(listed, key=lambda fleet: fleet.value(weight))
 
-    assert pairs(search(first_best)) == [(10, 50), (12, 40), (20, 30)]
+    assert pairs(lower_hull(first_best)) == [(10, 50), (12, 40), (20, 30)]
 
 
 def test_a_solver_that_finds_nothing_better_ends_with_the_known_fleets():
     known = fleets((10, 50), (20, 30))
-    assert search(lambda weight, near: Corner(30, 99, (9,)), known) == known
+    assert lower_hull(lambda weight, near: Corner(30, 99, (9,)), known) == known
