@@ -200,8 +200,9 @@ def test_a_backtest_replays_each_plan_on_what_came(tmp_path):
     assert [printed["methods"]["TS"][key] for key in ("regret", "bias", "over_var")] == [None] * 3
     assert printed["origins"][0]["hindsight"] == {"plan": None, "cost": None}
     assert result.methods["current"].queue.missed == ("agent",)
-    codes = [one.code for one in of_backtest(result, Horizon.of(result))]
-    assert "against-current" not in codes  # cheaper, but only by missing its target
+    twice = replace(result, origins=result.origins * 2)  # one origin gives no order of methods
+    said = {one.code: one.sentence for one in of_backtest(twice, Horizon.of(result))}
+    assert "missed a target of agent" in said["against-current"]  # which is why it costs less
     page(result, tmp_path / "page")
 
 
