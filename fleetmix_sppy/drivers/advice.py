@@ -147,6 +147,7 @@ def gap_warning(solution: Solution) -> Iterator[Diagnostic]:
         yield warning(
             "gap" if early or solution.gap > SMALL_GAP else "small-gap",
             model=solution.model.split()[0],
+            ending="stopped at a limit" if early else "ended",
             gap=solution.gap,
             amount=solution.objective - solution.bound,
         )

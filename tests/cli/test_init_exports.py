@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from fleetmix_sppy import load_instance
+from fleetmix_sppy import analyze, load_instance
 from fleetmix_sppy.cli.main import app
 from fleetmix_sppy.inputs.instance.levels import in_order
 from tests.builders import ROOT
@@ -40,6 +40,14 @@ def test_the_shared_exports(tmp_path, name):
     assert read(instance) == (expected["period"], expected["periods"], expected["jobs"])
     assert len(instance.service.names) == expected.get("levels", len(instance.service.names))
     assert instance.demand.series.account.warnings == ()
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", SHARED)
+def test_the_shared_exports_give_a_plan(tmp_path, name):
+    instance = drafted(tmp_path, *sorted((INPUTS / name).iterdir()))
+    fleet = analyze(instance, method="cuts", num_scens=30, test_scens=30).recommended
+    assert (fleet.in_sample, sum(fleet.plan.values()) > 0) == (False, True)
 
 
 @pytest.mark.parametrize(

@@ -266,7 +266,7 @@ def check_what_ifs(trial):
 CHECKS = (check_solve, check_reduce, check_evaluate, check_analyze, check_frontier, check_what_ifs)
 
 
-@pytest.mark.parametrize("seed", [*range(10, 20), *map(thorough, range(20, 30))])
+@pytest.mark.parametrize("seed", [*range(10, 20), *map(thorough, [*range(10), *range(20, 40)])])
 def test_every_driver(seed):
     trial = Trial(seed)
     if math.isinf(trial.optimum):

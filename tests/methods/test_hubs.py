@@ -55,7 +55,7 @@ def test_hubs_start_mpi_and_return_a_plan_costed_afresh(name, model, method, tmp
     ("method", "ranks"),
     [
         *(("ph", 2), ("fwph", 3), ("lshaped", 1), ("cuts", 3)),
-        *(thorough("fwph", 1), thorough("lshaped", 3)),
+        *(thorough("ph", 5), thorough("fwph", 1), thorough("lshaped", 3)),
     ],
 )
 @pytest.mark.thorough

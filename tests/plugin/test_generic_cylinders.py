@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import evaluate, load_instance, scenario_setup, solve
-from tests.builders import case, extensive_form, highs_optimum, thorough
+from tests.builders import SMALL_CASES, case, extensive_form, highs_optimum, thorough
 from tests.mpi import ef_objective, final_bounds, generic_cylinders, needs_mpi, run
 
 PH = ("--lagrangian", "--xhatshuffle")
@@ -68,13 +68,9 @@ def test_the_literal_form(tmp_path):
 
 @needs_mpi
 @pytest.mark.parametrize("hub", HUBS)
+@pytest.mark.parametrize("model", ["TS", "CVaR"])
 @pytest.mark.parametrize(
-    ("name", "solver", "model"),
-    [  # test_hubs.py has each hub on the other model and cases, through our command
-        ("tight-pool", "fleetmix", "CVaR"),
-        ("weighted", "fleetmix", "TS"),
-        ("tight-pool", "highs", "CVaR"),
-    ],
+    ("name", "solver"), [*((name, "fleetmix") for name in SMALL_CASES), ("tight-pool", "highs")]
 )
 @pytest.mark.quick(1)
 def test_every_hub_brackets_the_optimum_untuned(tmp_path, name, solver, model, hub):
@@ -93,6 +89,7 @@ def test_every_hub_brackets_the_optimum_untuned(tmp_path, name, solver, model, h
         thorough(2, ("--lshaped-hub", "--xhatlshaped", "--scenarios-per-bundle", 1)),
         (3, ("--fwph", "--xhatxbar")),
         thorough(3, (*PH, "--linearize-proximal-terms")),
+        thorough(3, (*PH, "--solver-name", "highs")),
         (4, (*PH, "--lagrangian-rank-ratio", 0.5, "--xhatshuffle-rank-ratio", 0.5)),
     ],
 )

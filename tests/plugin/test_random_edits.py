@@ -20,7 +20,7 @@ HUBS = {
     "ph": (3, "--lagrangian", "--xhatshuffle"),
     "fwph": (2, "--fwph-hub", "--xhatshuffle"),
 }
-SEEDS = {"lshaped": range(8), "ph": range(1, 8, 2), "fwph": range(8, 14, 2)}
+SEEDS = {"lshaped": range(14), "ph": range(1, 14, 2), "fwph": range(0, 14, 2)}
 
 
 def drawn_case(folder, seed, scales, unbundled):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from fleetmix_sppy.report import date_ticks
 
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK, Calendar
+from fleetmix_sppy.report import date_ticks
 
 
 @pytest.mark.parametrize(

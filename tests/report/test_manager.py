@@ -7,7 +7,6 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 from fleetmix_sppy.drivers.text.horizon import Horizon
-from fleetmix_sppy.report import contents, fleet_details, fleet_plots, pictures, triggers
 
 import fleetmix_sppy as fm
 from fleetmix_sppy.domain.policy import Policy
@@ -15,6 +14,7 @@ from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.tree import Signal, Threshold, Tree
 from fleetmix_sppy.inputs.demand.table.scenario_table import write_table
+from fleetmix_sppy.report import contents, fleet_details, fleet_plots, pictures, triggers
 from fleetmix_sppy.support.diagnostics import catalogue
 from tests.builders import random_problem
 from tests.planning import instance_of, read_csv, van_table, vans

@@ -5,7 +5,7 @@ import pytest
 
 from fleetmix_sppy import scenario_creator, scenario_setup
 from fleetmix_sppy.model.recourse_block import recourse_blocks
-from tests.builders import case, highs_optimum
+from tests.builders import case, highs_optimum, thorough
 from tests.solver.test_solver import optimum, weighted
 
 
@@ -110,7 +110,9 @@ INSIDE = [limit_buying, limit_inside_the_block, forbid_substitution, bound_undon
 INSIDE += [drop_service_levels, rewrite_a_constraint, charge_for_undone]
 
 
-@pytest.mark.parametrize(("defer", "alpha"), [(False, None), (True, 0.8)])
+@pytest.mark.parametrize(
+    ("defer", "alpha"), [(False, None), (True, 0.8), thorough(True, None), thorough(False, 0.8)]
+)
 @pytest.mark.parametrize("change", OUTSIDE + INSIDE)
 @pytest.mark.quick(8)
 def test_a_users_changes_after_a_first_solve(change, defer, alpha):

@@ -9,14 +9,14 @@ import pytest
 from fleetmix_sppy import InfeasibleError, Level, build_instance, evaluate, load_instance, solve
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search import branch_and_cut, branching, cutting_planes, relaxation
-from tests.builders import risk_by_definition
+from tests.builders import risk_by_definition, thorough
 from tests.fleets import all_policies, fleet_case, tiny, vans
 
 ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.quick(9)
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(90))
 def test_both_searches_agree_with_enumeration(seed, monkeypatch):
     given = tiny(seed)
     instance, chance, outcomes = (
@@ -172,7 +172,9 @@ def test_a_budget_is_kept_to_the_unit_in_any_currency(money):
 
 @pytest.mark.quick(2)
 @pytest.mark.parametrize("money", [1e7, 1e-4])
-@pytest.mark.parametrize("name", ["even-tree", "rules", "boom-or-bust", "uneven-tree"])
+@pytest.mark.parametrize(
+    "name", ["even-tree", "rules", "boom-or-bust", "uneven-tree", thorough("everything")]
+)
 def test_the_answer_does_not_depend_on_the_currency(name, money):
     path, expected = fleet_case(name)
     instance = load_instance(path)
