@@ -16,10 +16,9 @@ from fleetmix_sppy.support.errors import bad_input
 Command = Callable[..., None]
 InstanceFile = Annotated[
     Path | None,
-    Argument(
-        metavar="[INSTANCE]", help="An instance file. Left out: the paper's built-in instance."
-    ),
+    Argument(metavar="INSTANCE", help="An instance file. Left out: the paper's built-in instance."),
 ]
+_NeededInstance = Annotated[Path, Argument(metavar="INSTANCE", help="An instance file.")]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
 ]
@@ -53,12 +52,16 @@ def taking(
         )
 
     def parsed(name: str, value: Any) -> Any:
-        metavar = (
-            declared[name][1].metavar if name in declared and value not in (None, []) else None
-        )
+        if name not in declared or value in (None, []):
+            return value
+        metavar = declared[name][1].metavar
         if metavar == "UNITS":
             return _units(value, checks.flag(name))
         return ",".join(value) if metavar == "LIST" else value
+
+    def needed(one: Parameter) -> Parameter:
+        hint = _NeededInstance if one.name == "instance" else one.annotation
+        return one.replace(default=one.empty, annotation=hint)
 
     def with_flags(command: Any) -> Any:
         def called(**given: Any) -> None:
@@ -70,9 +73,7 @@ def taking(
             key=lambda one: one.kind,
         )
         every = [
-            one.replace(default=one.empty) if one.name in required else one
-            for one in every
-            if one.name not in without
+            needed(one) if one.name in required else one for one in every if one.name not in without
         ]
         vars(called)["__signature__"] = Signature(every)
         called.__annotations__ = {one.name: one.annotation for one in every}

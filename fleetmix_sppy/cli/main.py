@@ -72,10 +72,8 @@ def main() -> None:
     try:
         _run()
     except SystemExit as ending:
-        if BackgroundCall.any_left_behind() and isinstance(
-            ending.code, int
-        ):  # a HiGHS that did not stop
-            os._exit(ending.code)  # all output has been flushed
+        if BackgroundCall.any_left_behind() and isinstance(ending.code, int):
+            os._exit(ending.code)  # a HiGHS did not stop, and all output has been flushed
         raise
 
 

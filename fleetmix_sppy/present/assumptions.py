@@ -56,8 +56,7 @@ def sentences(horizon: Horizon, *, queued: bool) -> Iterator[str]:
     if horizon.in_a_year not in (None, 1):
         yield (
             f"Any cost a year is that of {horizon.length}, scaled to 365.25 days, without what is "
-            "paid "
-            "once. It knows no season or growth outside the plan."
+            "paid once. It knows no season or growth outside the plan."
         )
     if not np.isnan(fleet.hours_per_person).all():
         yield (
@@ -74,12 +73,9 @@ def sentences(horizon: Horizon, *, queued: bool) -> Iterator[str]:
 
 def _span(values: Floats, endless: str = NONE, unit: str = "") -> str:
     ends = dict.fromkeys((float(values.min()), float(values.max())))
-    return (
-        " to ".join(
-            text.exact(end) + unit if math.isfinite(end) else endless for end in ends if end == end
-        )
-        or NONE
-    )
+    known = (end for end in ends if not math.isnan(end))
+    written = (text.exact(end) + unit if math.isfinite(end) else endless for end in known)
+    return " to ".join(written) or NONE
 
 
 def _between(least: Floats, most: Floats) -> str:
@@ -105,12 +101,9 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
 
     def service_level(at: int) -> str:
         asked = service.service_level[at]
-        stated = given_share(asked) if enforced.any() else NONE
-        return (
-            stated
-            if enforced[at] == asked
-            else f"{text.percent(enforced[at])}, not {given_share(asked)}"
-        )
+        if enforced[at] != asked:
+            return f"{text.percent(enforced[at])}, not {given_share(asked)}"
+        return given_share(asked) if enforced.any() else NONE
 
     def business_hours(at: int) -> str:
         return NONE if waits.open[:, at].min() == 1 else _duty(waits.hours[at], waits.open[:, at])
@@ -142,10 +135,7 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
         "Levels run from the least qualified to the most. A unit's cost and jobs are for "
         f"{horizon.duration(1)}, and other costs for one job. A range is a value that varies.",
         enforced.any()
-        and (
-            f"The service level is the share of each {horizon.noun}'s jobs that must be done in "
-            "time."
-        ),
+        and f"A service level is the share of each {horizon.noun}'s jobs to be done in time.",
         (enforced != service.service_level).any()
         and (
             "The table of demand has its own minimum, which overrides the service level. The "
@@ -174,11 +164,7 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
             and f"Costs count a wait in the whole {horizon.noun}s after that in which a job comes.",
             not waits.open.all()
             and "A wait's clock runs only in business hours, but a job may be done outside them.",
-            queued
-            and (
-                "Job time and patience are means. The spread is the job time's deviation over "
-                "its mean."
-            ),
+            queued and "Times are means. The spread is the job time's deviation over its mean.",
         )
     counts_days = ~np.isnan(fleet.hours_per_person) & ~fleet.is_by_hour.all()
     staffing = table(

@@ -30,8 +30,8 @@ from fleetmix_sppy.support.errors import bad_input
 INK, TEAL, PALE, GREY, AMBER, RED = "#1d2b36", "#0f6b6b", "#86c5bd", "#b3bec7", "#e9a23b", "#b5372a"
 SERIES = (TEAL, AMBER, RED, "#4667b0", INK)
 
-_WIDTH = 6.2  # inches: at this size of type, it can still be read on a phone
-_LETTERS = 66  # that fit across
+_WIDTH = 5.6  # inches: at this size of type, it can still be read on a phone
+_LETTERS = 60  # that fit across
 # Letters are drawn as paths, so the page needs no font. The salt makes the file repeatable.
 _STYLE = {
     "svg.hashsalt": "fleetmix",
@@ -57,7 +57,7 @@ def prepared(ax: Axes | None, height: float = 3.2, level: str | None = None) -> 
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     if level is not None:
-        ax.set_title(level, loc="left", parse_math=False, pad=32, fontweight="bold", size="medium")
+        ax.set_title(level, loc="left", parse_math=False, pad=34, fontweight="bold", size="medium")
     return ax
 
 
@@ -150,7 +150,7 @@ def legend(ax: Axes, keys: list[Any]) -> Axes:
         bbox_to_anchor=(0, 1),
         ncols=max(1, _LETTERS // (max(map(len, labels)) + 6)),
         frameon=False,
-        borderaxespad=0.2,
+        borderaxespad=0.6,
         borderpad=0,
         handlelength=1.4,
         columnspacing=1.2,

@@ -34,21 +34,12 @@ _LIBRARIES = ("mpi-sppy", "pyomo", "highspy", "numpy", "scipy", "pandas", "matpl
 _OF_A_FORECAST = ("statsmodels", "holidays")
 _FOR_A_PAPER = (
     *("scenarios", "method", "solver", "ranks", "bundles", "scenarios_per_bundle"),
-    *(
-        "iterations",
-        "objective",
-        "bound",
-        "gap",
-        "seconds",
-        "memory_mb",
-        "asked_gap",
-        "reached_gap",
-    ),
+    *("iterations", "objective", "bound", "gap", "seconds", "memory_mb"),
+    *("asked_gap", "reached_gap"),
 )
 
-Frames = dict[
-    str, Callable[[], pd.DataFrame]
-]  # by the name of the file, made only if it is written
+# By the name of the file. Each is made only if it is written.
+Frames = dict[str, Callable[[], pd.DataFrame]]
 
 
 def texts(result: Any, names: Sequence[str], account: Mapping[str, Any]) -> dict[str, str]:

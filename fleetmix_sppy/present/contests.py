@@ -61,14 +61,12 @@ def design(result: Backtest, horizon: Horizon) -> str:
     hidden = f", less the last {horizon.duration(result.lead)}" if result.lead else " alone"
     words = (
         f"{where} a fleet is planned from the earlier rows{hidden}, and costed on the "
-        f"{horizon.duration(service.periods)} that followed."
+        f"{horizon.duration(service.periods).removeprefix('1 ')} that followed."
     )
     if not result.has_hindsight:
         words += (
             " Each method plans for the targets on its own scenarios, by a short search. "
-            "Hindsight and "
-            "regret are left out, since a fleet that misses a target costs less than one that "
-            "meets it."
+            "Hindsight and regret are left out, since a fleet that misses a target costs less."
         )
     if service.fleet.resists_change:
         words += " Each chooses its first fleet freely, and then changes from its own last fleet."
@@ -81,19 +79,14 @@ def ways(result: Backtest) -> Terms:
 
 def scores_table(result: Backtest) -> Table:
     scores, count = result.methods.values(), len(result.origins)
-    fails, lacks = (
-        any(one.infeasible_share for one in scores),
-        any(one.origins < count for one in scores),
-    )
+    fails = any(one.infeasible_share for one in scores)
+    lacks = any(one.origins < count for one in scores)
     size, has_queue = result.methods["TS"].cost, any(one.queue for one in scores)
 
     def missed_at(score: Score) -> str:
         shares = score.queue.missed_share.values() if score.queue else ()
-        return (
-            " / ".join(percent(one, 0) for one in shares)
-            if any(one is not None for one in shares)
-            else NONE
-        )
+        is_known = any(one is not None for one in shares)
+        return " / ".join(percent(one, 0) for one in shares) if is_known else NONE
 
     return table(
         "Method",
@@ -112,20 +105,16 @@ def scores_table(result: Backtest) -> Table:
         },
         result.has_hindsight
         and "Regret is how much more the plans cost than the best run of fleets in hindsight, "
-        "and bias "
-        "how much more than the method forecast. Its own VaR should be passed at "
+        "and bias how much more than the method forecast. Its own VaR should be passed at "
         f"{given_share(1 - result.alpha)} of origins.",
         fails
         and "* leaves out the origins at which the plan failed a hard service level, which "
-        "flatters the "
-        "method. They count as over VaR. Set a breach_cost to cost them.",
+        "flatters the method. They count as over VaR. Set a breach_cost to cost them.",
         has_queue
         and f"{ON_TIME_NOTE} A fleet that just meets a target overall misses it at many origins.",
         lacks
-        and (
-            "A method has no plan where it has no complete past run, or no feasible fleet. Its "
-            "figures cover its own origins."
-        ),
+        and "A method has no plan where it has no complete past run, or no feasible fleet. Its "
+        "figures cover its own origins.",
     )
 
 
@@ -135,21 +124,14 @@ def origins_table(result: Backtest, of: Literal["fleets", "regrets", "shares"]) 
             return "no plan"
         if of == "regrets":
             return "failed" if math.isinf(one.cost) else percent(origin.regret(method), 2)
-        return (
-            short_fleet(one.plan)
-            if of == "fleets"
-            else share_columns(lambda _: one.queue)["On time"](one)
-        )
+        if of == "shares":
+            return share_columns(lambda _: one.queue)["On time"](one)
+        return short_fleet(one.plan)
 
     def best(origin: Origin) -> str:
-        plan, cost = origin.hindsight.plan, origin.hindsight.cost
-        return (
-            NONE
-            if of == "shares" or not plan
-            else short_fleet(plan)
-            if of == "fleets"
-            else money(cost)
-        )
+        if of == "shares" or not (plan := origin.hindsight.plan):
+            return NONE
+        return short_fleet(plan) if of == "fleets" else money(origin.hindsight.cost)
 
     notes = {
         "fleets": fleet_note(result.run.service),
@@ -158,32 +140,21 @@ def origins_table(result: Backtest, of: Literal["fleets", "regrets", "shares"]) 
         "shares": ON_TIME_NOTE,
     }
     columns: dict[str, Cell[Origin]] = {name: partial(cell, name) for name in result.methods}
-    return table(
-        "Start",
-        ((one.start, one) for one in result.origins),
-        {"Hindsight": best} | columns,
-        notes[of],
-    )
+    origins = ((one.start, one) for one in result.origins)
+    return table("Start", origins, {"Hindsight": best} | columns, notes[of])
 
 
 def _shortcomings(score: Score, origins: int) -> str:
     """Why its cost cannot be set beside that of a method that did what was asked."""
-    found = (
-        [f"missed a target of {listed(score.queue.missed)}"]
-        if score.queue and score.queue.missed
-        else []
-    )
-    if score.infeasible_share:
-        found.append(
-            "missed a service level at "
-            f"{counted(round(score.infeasible_share * score.origins), 'origin')}"
-        )
-    found += (
-        [f"had no plan at {counted(origins - score.origins, 'origin')}"]
-        if score.origins < origins
-        else []
-    )
-    found += ["broke a limit"] if score.broken else []
+    found = []
+    if score.queue and score.queue.missed:
+        found.append(f"missed a target of {listed(score.queue.missed)}")
+    if failed := round(score.infeasible_share * score.origins) if score.origins else 0:
+        found.append(f"missed a service level at {counted(failed, 'origin')}")
+    if score.origins < origins:
+        found.append(f"had no plan at {counted(origins - score.origins, 'origin')}")
+    if score.broken:
+        found.append("broke a limit")
     return listed(found) if found else ""
 
 
@@ -192,33 +163,23 @@ def verdict(result: Backtest, horizon: Horizon) -> Iterator[Finding]:
     score, origins = result.methods["TS"], result.origins
     if not score.origins:
         yield Finding(
-            "no-plan", "At no origin was a fleet found within the limits for the forecast's paths."
+            "no-plan", "At no origin was a fleet found within the limits for the forecast."
         )
         return
     times = "once, for" if len(origins) == 1 else f"afresh {counted(score.origins, 'time')} since"
-    cost = (
-        f"cost {horizon.money(score.cost)} on average"
-        if math.isfinite(score.cost)
-        else "have no cost"
-    )
+    cost = "have no cost"
+    if math.isfinite(score.cost):
+        cost = f"cost {horizon.money(score.cost)} {horizon.per} on average"
     faults = _shortcomings(score, len(origins))
-    yield Finding(
-        "planned",
-        f"Planned {times} {origins[0].start}, the forecast's TS fleets "
-        f"{cost}{faults and f', but {faults}'}.",
-    )
+    sentence = f"Planned {times} {origins[0].start}, the forecast's TS fleets {cost}"
+    yield Finding("planned", f"{sentence}{faults and f', but {faults}'}.")
     for level, share in score.queue.on_time.items() if score.queue else ():
         if share is not None:
-            yield Finding(
-                "on-time",
-                f"They started {percent(share)} of {level} jobs on time.",
-                figure=percent(share),
-            )
+            sentence = f"In a simulation, they started {percent(share)} of {level} jobs on time."
+            yield Finding("on-time", sentence, figure=percent(share))
     if not math.isnan(score.regret):
-        figure = percent(score.regret)
-        yield Finding(
-            "regret", f"They cost {figure} more than the best ones in hindsight.", figure=figure
-        )
+        figure = f"{percent(score.regret)} more"
+        yield Finding("regret", f"They cost {figure} than the best in hindsight.", figure=figure)
     if not math.isnan(score.bias):
         figure = f"{percent(abs(score.bias))} {'more' if score.bias > 0 else 'less'}"
         yield Finding("bias", f"They cost {figure} than was forecast.", figure=figure)
@@ -231,8 +192,7 @@ def verdict(result: Backtest, horizon: Horizon) -> Iterator[Finding]:
         yield Finding("over-var", sentence, figure=figure)
     if score.one_off:
         yield Finding(
-            "one-off",
-            f"Over all origins, they paid {horizon.money(score.one_off)} in one-off costs.",
+            "one-off", f"In all, they paid {horizon.money(score.one_off)} in one-off costs."
         )
 
 
@@ -243,9 +203,8 @@ def of_backtest(result: Backtest, horizon: Horizon) -> Iterator[Finding]:
     for name, lead in result.leads.items():
         if name in _RIVALS and not math.isnan(lead.share):
             cost = f"{percent(abs(lead.share))} {'more' if lead.share > 0 else 'less'}"
-            sentence = (
-                f"{_RIVALS[name]} cost {cost if abs(lead.share) >= _SAME else 'about the same'}"
-            )
+            cost = cost if abs(lead.share) >= _SAME else "about the same"
+            sentence = f"{_RIVALS[name]} cost {cost}"
             sentence += " where both have a cost" if lead.origins < count else ""
             if name == "current" and not math.isnan(lead.cash):
                 sentence += (
@@ -254,9 +213,7 @@ def of_backtest(result: Backtest, horizon: Horizon) -> Iterator[Finding]:
             faults = _shortcomings(result.methods[name], count)
             yield Finding(f"against-{name}", f"{sentence}{faults and f', but {faults}'}.")
     if count < _FEW_ORIGINS:
-        yield Finding(
-            "few-origins", "With so few origins, small differences between the methods may be luck."
-        )
+        yield Finding("few-origins", "With so few origins, small differences may be luck.")
 
 
 def run_name(run: Solution) -> str:
@@ -341,11 +298,9 @@ def conditions(result: Comparison) -> str:
 def of_comparison(result: Comparison, horizon: Horizon) -> Iterator[Finding]:
     for race in result.races:
         start, (ph, ef) = race.ph_wins_from, race.pairs[-1]
-        outcome = (
-            f"wins against the extensive form from {counted(start, 'scenario')}"
-            if start
-            else "does not win against the extensive form"
-        )
+        outcome = "does not win against the extensive form"
+        if start:
+            outcome = f"wins against the extensive form from {counted(start, 'scenario')}"
         took = [
             f"{run.method} {'took' if run.reached_gap else 'was short of its gap after'} "
             f"{run.seconds:,.2f} s"
@@ -379,12 +334,11 @@ def of_comparison(result: Comparison, horizon: Horizon) -> Iterator[Finding]:
             sentence += (
                 f" The quickest to reach its gap was {quickest.how}, in {quickest.seconds:.2f} s."
             )
-        yield Finding(
-            "size",
-            sentence
-            if runs[1:]
-            else f"Only {runs[0].how} ran. Name more in --methods to compare them.",
-        )
+        if len(runs) > 1:
+            yield Finding("size", sentence)
+    if len(result.by_method) == 1:
+        alone = run_name(result.runs[0])
+        yield Finding("alone", f"Only {alone} ran. Name more in --methods to compare them.")
 
 
 def paper_table(result: Comparison) -> Table:

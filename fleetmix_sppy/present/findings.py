@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -28,11 +29,12 @@ from fleetmix_sppy.support.text import listed, percent
 STOP, MAIN, DETAIL = Severity
 Found = Iterator[Finding]
 
+_ROUNDING = 1e-12
 _PLACES = {"scenarios": "", "log": ", simulated on the log of past jobs"}
 _REASONS = {
-    "cost": "{among}, it has the lowest mean total cost on the scenarios used for planning.",
-    "service": "It keeps its promises more often in the test than the cheapest fleet ({cheap}).",
-    "free": "In the test it is safer than the {cheap} fleet, and no dearer.",
+    "cost": "{among}, it has the lowest mean total cost for the demand that was planned for.",
+    "service": "In the test it keeps its promises more often than the cheapest fleet.",
+    "free": "In the test it is safer than the fleet planned for the lowest cost, and no dearer.",
     "weight": "{among}, it is the best for your risk weight of {weight:g}.",
 }
 _RIVALS = {
@@ -47,9 +49,8 @@ def faults(fleet: Evaluation, horizon: Horizon) -> list[str]:
     said = []
     for (kind, where), each in groupby(fleet.violations, lambda one: one[:2]):
         if kind == "service level":
-            said.append(
-                f"misses a service level in {percent(fleet.infeasible_share)} of {horizon.cases}"
-            )
+            share = percent(fleet.infeasible_share)
+            said.append(f"misses a service level in {share} of {horizon.cases}")
         elif kind == "limit":
             said.append(f"breaks {listed([_limit(one, horizon) for one in each])}")
         elif kind == "utilisation":
@@ -74,42 +75,43 @@ def _limit(broken: Violation, horizon: Horizon) -> str:
     return f"the {plain_limit(broken.name)} ({ours} against {theirs})"
 
 
-def in_cash(change: Change, horizon: Horizon, *, once: bool = True) -> tuple[str, str]:
-    """What follows the subject of the later fleet, and the figure in it."""
-    after, size = change.after, change.after.mean
-    saved = change.running.mean
-    if (
-        after.misses_target and saved.value > 0 and not change.own_units_only
-    ):  # that is no way to save
-        own, other = (one.payments.whole.running for one in (after, change.before))
-        figure = horizon.money(other, own)
-        return f"pays out {horizon.money(own, other)} {horizon.per}, beside {figure}", figure
-    figure = horizon.more_or_less(saved.value, size)
-    words = f"pays out {figure} {horizon.per}"
-    words += " for own units" if change.own_units_only else _noise(saved, change)
-    if once and (paid := change.changes.mean.value):
-        words += f", and {horizon.more_or_less(paid, paid)} once"
+def in_cash(change: Change, horizon: Horizon) -> str:
+    """What follows the subject of the later fleet."""
+    if _saves_by_missing(change):
+        own, other = (one.payments.whole.running for one in (change.after, change.before))
+        ours, theirs = horizon.money(own, other), horizon.money(other, own)
+        return f"pays out {ours} {horizon.per}, beside {theirs}"
+    size = change.after.mean
+    words = f"pays out {horizon.more_or_less(change.running.mean.value, size)} {horizon.per}"
+    words += _proviso(change)
+    if paid := change.changes.mean.value:
+        words += f", and {horizon.more_or_less(paid, size)} in one-off costs"
     if change.service_value and (lost := change.service_value.mean).value:
         words += f", and loses {horizon.more_or_less(lost.value, size)} in the value of service"
         words += _noise(lost, change)
-    return words, figure
+    return words
+
+
+def _saves_by_missing(change: Change) -> bool:
+    """That is no way to save, so it is never called a saving."""
+    return change.after.misses_target and change.running.mean.value > 0
+
+
+def _proviso(change: Change) -> str:
+    return " for own units" if change.own_units_only else _noise(change.running.mean, change)
 
 
 def in_total(change: Change, horizon: Horizon, *, tail: bool = True) -> str:
     """As `in_cash`, for cash and the value of service together."""
     gain, size = change.total, change.after.mean
     if gain is None or not gain.is_fair:
-        shares = (percent(one.infeasible_share) for one in (change.after, change.before))
-        return "misses a service level in {} of {cases}, against {}".format(
-            *shares, cases=horizon.cases
-        )
+        ours, theirs = (percent(one.infeasible_share) for one in (change.after, change.before))
+        return f"misses a service level in {ours} of {horizon.cases}, against {theirs}"
     words = f"costs {horizon.more_or_less(gain.mean.value, size)} in total on average"
     words += _noise(gain.mean, change)
     if tail:
-        words += (
-            f", and {horizon.more_or_less(gain.cvar.value, size)} in "
-            f"{horizon.worst(change.after.alpha)}"
-        )
+        worst = horizon.worst(change.after.alpha)
+        words += f", and {horizon.more_or_less(gain.cvar.value, size)} in {worst}"
         words += _noise(gain.cvar, change)
     left_out = f", leaving out the {percent(gain.left_out)} where either fails"
     return words + (left_out if gain.left_out else "")
@@ -122,19 +124,28 @@ def _noise(saved: Difference, change: Change) -> str:
 
 def of_fleet(fleet: Evaluation, today: Change | None, horizon: Horizon) -> list[Finding]:
     """`today` leads to it."""
-    moved = None if today is None or today.is_none else today
-    found = [*_stops(fleet, horizon), *_cash(fleet, moved, horizon), *_to_do(fleet, today, horizon)]
-    if today and today.is_none:
-        found.append(Finding("today", "This is today's fleet.", label="Today"))
-    elif today:
-        said = [f"Today's fleet {listed(own)}." for own in [faults(today.before, horizon)] if own]
-        if less := today.less_served:
-            each = [
-                f"{name} {percent(new)} against {percent(old)}" for name, (old, new) in less.items()
-            ]
-            said.append(f"This fleet serves fewer jobs than today's: {listed(each)}.")
-        found += [Finding("today", " ".join(said), label="Today")] if said else []
-    return [*found, *_budget(fleet, horizon), *_waiting(fleet, horizon), *meanings(horizon)]
+    return [
+        *_stops(fleet, horizon),
+        *_cash(fleet, None if today is None or today.is_none else today, horizon),
+        *_to_do(fleet, today, horizon),
+        *_budget(fleet, horizon),
+        *(_today(today, horizon) if today else ()),
+        *_waiting(fleet, horizon),
+        *meanings(horizon),
+    ]
+
+
+def _today(today: Change, horizon: Horizon) -> Found:
+    said = []
+    if today.is_none:
+        said.append("This is today's fleet, so nothing needs to change.")
+    elif own := faults(today.before, horizon):
+        said.append(f"Today's fleet {listed(own)}.")
+    if less := today.less_served.items():
+        each = [f"{name} {percent(new)} against {percent(old)}" for name, (old, new) in less]
+        said.append(f"This fleet serves fewer jobs than today's: {listed(each)}.")
+    if said:
+        yield Finding("today", " ".join(said), label="Today")
 
 
 def _stops(fleet: Evaluation, horizon: Horizon) -> Found:
@@ -154,9 +165,8 @@ def _stops(fleet: Evaluation, horizon: Horizon) -> Found:
         sentence = f"The fleet falls short of a service level by {listed(short)}, on average."
         yield Finding("breached", sentence, STOP)
     if busy := [f"{name} {percent(own)}" for name, own in fleet.overworked.items()]:
-        yield Finding(
-            "overworked", f"Utilisation is high, with little slack: {listed(busy)}.", STOP
-        )
+        sentence = f"Utilisation is high, with little slack: {listed(busy)}."
+        yield Finding("overworked", sentence, STOP)
 
 
 def _cash(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
@@ -165,26 +175,33 @@ def _cash(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
         cash, bad = money(paid.running, paid.running_bad), money(paid.running_bad, paid.running)
         spread = f" on average, and {bad} in {horizon.worst(fleet.alpha)}" if bad != cash else ""
         yield Finding("cash", f"It pays out {cash} {horizon.per}{spread}.", figure=cash)
+    if today and _saves_by_missing(today):
+        theirs = money(today.before.payments.whole.running, paid.running)
+        yield Finding("against-today", f"Today's fleet pays out {theirs}.", figure=theirs)
+        today = None
     if today:
-        words, figure = in_cash(today, horizon, once=False)  # the next finding has that
-        sentence = f"Against today's fleet ({horizon.fleet(today.before.plan)}), it {words}."
-        yield Finding("against-today", sentence, figure=figure)
+        saved = horizon.more_or_less(today.running.mean.value, fleet.mean)
+        sentence = f"It pays out {saved} {horizon.per}{_proviso(today)}"
+        sentence += f" {'than' if today.running.mean.value else 'as'} today's fleet"
+        if not today.own_units_only:
+            sentence += f", which pays {money(today.before.payments.whole.running, paid.running)}"
+        yield Finding("against-today", f"{sentence}.", figure=saved)
     if paid.changes:
-        once, later = (
-            money(paid.changes),
-            ", on average and with the reviews" if len(fleet.fleet.tree) > 1 else "",
-        )
-        yield Finding(
-            "one-off", f"It pays {once} once, for hiring and letting go{later}.", figure=once
-        )
+        once = money(paid.changes, paid.running)
+        later = ", on average and with the reviews" if len(fleet.fleet.tree) > 1 else ""
+        sentence = f"It pays {once} once, for hiring and letting go{later}."
+        yield Finding("one-off", sentence, figure=once)
     if is_known and (times := horizon.in_a_year) and times != 1:
-        year = money(paid.running * times)
-        yield Finding("year", f"At this rate it pays out {year} a year.", DETAIL, year)
-    if is_known and paid.service_value:
+        year, versus = money(paid.running * times), ""
+        if today and not today.own_units_only and (gain := today.running.mean.value * times):
+            versus = f", {horizon.more_or_less(gain, paid.running * times)} than today"
+        yield Finding("year", f"At this rate it pays {year} a year{versus}.", DETAIL, year)
+    versus = ""
+    if today and today.service_value and (kept := today.service_value.mean).value:
+        versus = f", {horizon.more_or_less(kept.value, fleet.mean)} than today{_noise(kept, today)}"
+    if is_known and (paid.service_value or versus):
         lost = money(paid.service_value, paid.running)
-        sentence = (
-            f"Beside its cash, it loses {lost} in the value of service, which nobody is paid."
-        )
+        sentence = f"It loses {lost} in the value of service{versus}. That is not cash."
         yield Finding("service", sentence, figure=lost)
 
 
@@ -193,77 +210,72 @@ def _to_do(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
     if fleet.broken or has_failed(fleet):
         return
     steps = []
-    for level, units in fleet.plan.items() if today else ():
-        assert today is not None
-        own, more = [], units - today.before.plan[level]
-        if hired := today.hired.get(level):
-            own.append(hiring(hired, hired))
-        if moves := today.moves.get(level):
-            each = [
-                f"{abs(n):,} {'more' if n > 0 else 'fewer'} on {name}" for name, n in moves.items()
-            ]
-            own.append(f"put {listed(each)}")
-        elif more:
-            own.append(f"{'add' if more > 0 else 'give up'} {text.counted(abs(more), 'unit')}")
-        steps += [f"for {level}, {', and '.join(own)}"] if own else []
-    if not today and (total := sum(fleet.fleet.whole_people().values())):
-        steps.append(f"have {people(total)} in post")
+    if today:
+        each = {level: _steps(today, level, horizon) for level in fleet.plan}
+        steps = [f"for {level}, {', and '.join(own)}" for level, own in each.items() if own]
+    elif total := sum(fleet.fleet.whole_people().values()):
+        steps = [f"have {people(total)} in post"]
     start = f"the start of {horizon.name(0)}" if horizon.dated else "the plan's start"
     said = [f"By {start}: {'; '.join(steps)}."] if steps else []
     if (nodes := fleet.policy or [])[1:]:
         until = horizon.name(nodes[1]["period"] - 1)
-        said.append(f"Keep these units until the start of {until}, and then follow the reviews.")
+        said.append(f"Keep this fleet until the start of {until}, and then follow the reviews.")
     if said:
         yield Finding("to-do", " ".join(said), label="What to do now")
 
 
+def _steps(today: Change, level: str, horizon: Horizon) -> list[str]:
+    steps = [hiring(hired)] if (hired := today.hired.get(level)) else []
+    if moves := today.moves.get(level):
+        each = [f"{_more_or_fewer(count)} on {shift}" for shift, count in moves.items()]
+        steps.append(f"put {listed(each)}")
+    elif more := today.after.plan[level] - today.before.plan[level]:
+        steps.append(f"{'add' if more > 0 else 'give up'} {text.counted(abs(more), horizon.unit)}")
+    return steps
+
+
+def _more_or_fewer(count: int) -> str:
+    return f"{abs(count):,} {'more' if count > 0 else 'fewer'}"
+
+
 def cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> dict[str, list[str]]:
     """For each level: its figure, and a few short lines on its units, people and service."""
-    at_once, staff = most_on_duty(fleet.fleet), fleet.fleet.whole_people()
-    has_rota, found = fleet.service.fleet.shape[1] > 1, {}
+    at_once, staff, found = most_on_duty(fleet.fleet), fleet.fleet.whole_people(), {}
     for at, (level, units) in enumerate(fleet.plan.items()):
-        line = text.counted(units, "unit-shift") if has_rota else "unit" if units == 1 else "units"
+        lines = text.counted(units, "unit").split()
+        if horizon.has_rota:
+            in_all = text.counted(units, horizon.unit)
+            lines = [f"{at_once[level]:,}", "on duty at once, at most", in_all]
         if today:
             more = units - today.before.plan[level]
-            line += (
-                f", {abs(more):,} {'more' if more > 0 else 'fewer'} than today"
-                if more
-                else ", as today"
-            )
-        lines = (
-            [f"{at_once[level]:,}", "on duty at once, at most", line]
-            if has_rota
-            else [f"{units:,}", line]
-        )
+            lines[-1] += f", {_more_or_fewer(more)} than today" if more else ", as today"
         if level in staff:
             hired = today.hired[level] if today else 0
-            lines.append(
-                people(staff[level])
-                + (f": {hiring(hired, hired).rsplit(' ', 1)[0]}" if hired else "")
-            )
+            lines.append(people(staff[level]) + (f": {hiring(hired)}" if hired else ""))
         found[level] = [*lines, *_service_of(fleet, at, horizon)]
     return found
 
 
 def _service_of(fleet: Evaluation, at: int, horizon: Horizon) -> Iterator[str]:
-    level = fleet.service.names[at]
+    level, abandoned = fleet.service.names[at], None
     if (queue := fleet.simulation) and (own := queue.levels[level]).on_time is not None:
         target = fleet.service.levels[at].target
         aim = "" if target is None else f" (target {given_share(target)})"
         yield f"{percent(own.on_time)} start within {horizon.allowed_wait(at)}{aim}"
         if queue.log and queue.log[level].on_time is not None:
             yield f"{percent(queue.log[level].on_time)} simulated on the log of past jobs"
-        if leaving := (own.handed_off or 0) + (own.abandoned or 0):
-            yield f"{percent(leaving)} leave the queue unserved"
+        if own.handed_off:
+            yield f"{percent(own.handed_off)} are handed off at their deadline"
+        if abandoned := own.abandoned:
+            yield f"{percent(abandoned)} give up waiting"
     if (work := fleet.breakdown) and not math.isnan(never := work.never_done[at]):
-        served = f"{percent(never)} of jobs never done" if never > 1e-12 else "every job done"
-        bought = work.uses["bought"][at]
-        outside = f"; {percent(bought)} by outside help" if bought > 1e-12 else ""
-        yield (
-            served
-            + (" where it keeps the service levels" if fleet.infeasible_share else "")
-            + outside
-        )
+        where = ", where it keeps the service levels" if fleet.infeasible_share else ""
+        if never > _ROUNDING:
+            yield f"{percent(never)} of jobs never done{where}"
+        elif not abandoned:
+            yield f"every job done{where}"
+        if (bought := work.uses["bought"][at]) > _ROUNDING:
+            yield f"{percent(bought)} done by outside help"
 
 
 def has_failed(fleet: Evaluation) -> bool:
@@ -275,16 +287,14 @@ def _budget(fleet: Evaluation, horizon: Horizon) -> Found:
     if math.isfinite(budget := fleet.service.fleet.budget):
         spent, outside = fleet.fleet.spending().max(), fleet.payments.whole.externals
         covers = "own units and changes" if fleet.service.fleet.prices_change else "own units"
-        amount = f", on which it spends {horizon.money(outside)} on average," if outside > 0 else ""
-        yield Finding(
-            "budget",
+        sentence = (
             f"It uses {horizon.money(spent, budget)} of the budget of "
-            f"{horizon.money(budget, spent)} "
-            f"{horizon.per}. That is for {covers}: outside help{amount} and the value of service "
-            "are "
-            "not in it.",
-            label="Budget",
+            f"{horizon.money(budget, spent)} {horizon.per}, which is for {covers}."
         )
+        if fleet.service.is_priced:
+            amount = f" ({horizon.money(outside, budget)} on average)" if outside > 0 else ""
+            sentence += f" That leaves out outside help{amount} and the value of service."
+        yield Finding("budget", sentence, label="Budget")
 
 
 def _waiting(fleet: Evaluation, horizon: Horizon) -> Found:
@@ -326,36 +336,29 @@ def meanings(horizon: Horizon) -> Found:
 def headline(advice: Advice, horizon: Horizon) -> str:
     fleet = advice.chosen.test
     words = f"Own {text.fleet(fleet.plan)}"
-    if fleet.service.fleet.shape[1] > 1:
-        words = (
-            f"Staff the rota below, with up to {text.fleet(most_on_duty(fleet.fleet))} on duty at "
-            "once"
-        )
+    if horizon.has_rota:
+        at_once = text.fleet(most_on_duty(fleet.fleet))
+        words = f"Staff the rota below, with up to {at_once} on duty at once"
     later = " now, and change it at the reviews" if (fleet.policy or [])[1:] else ""
     if fleet.infeasible_share == 1:
-        return (
-            f"The planned fleet fails the test. It is {horizon.fleet(fleet.plan)} ({advice.model})."
-        )
+        words = f"The planned fleet fails the test. It is {horizon.fleet(fleet.plan)}"
+        later = ""
     return f"{words} ({advice.model}){later}."
 
 
 def reason(advice: Advice, horizon: Horizon) -> Finding:
     among = "Of all fleets" if advice.is_proved else "Of the fleets found"
-    sentence = _REASONS[advice.ground].format(
-        among=among, cheap=advice.cheap, weight=advice.run.risk.cvar_weight
-    )
+    sentence = _REASONS[advice.ground].format(among=among, weight=advice.run.risk.cvar_weight)
     if not advice.chosen.solution.has_bound:
-        sentence = (
-            f"It is the cheapest fleet found that {_promise(advice.model, advice, horizon)}, as "
-            "planned."
-        )
+        promise = _promise(advice.model, advice, horizon)
+        sentence = f"It is the cheapest fleet found that meets {promise}."
     return Finding("reason", sentence, label="Why this fleet")
 
 
 def _promise(model: str, advice: Advice, horizon: Horizon) -> str:
     if model == "CVaR":
-        return f"meets the targets even in {horizon.worst(advice.run.risk.alpha)}"
-    return f"meets the targets over all {horizon.cases} together"
+        return f"the targets even in {horizon.worst(advice.run.risk.alpha)}"
+    return f"the targets over all {horizon.cases} together"
 
 
 def of_advice(advice: Advice, horizon: Horizon) -> list[Finding]:
@@ -373,19 +376,15 @@ def _keep_today(advice: Advice, today: Change, horizon: Horizon) -> Found:
     sentence = ""
     if not advice.today_may_stay:
         if not today.before.violations:
-            sentence = "Today's fleet misses a service level on the scenarios used for planning."
+            sentence = "Today's fleet misses a service level for the demand that was planned for."
     elif more_failures >= FAILURES_THAT_MATTER:
         sentence = "Today's fleet misses a service level less often, which speaks for keeping it."
     elif gain and gain.is_fair:
         is_clear = gain.mean.beyond_noise or not today.after.test_set.is_sample
         if not is_clear or min(gain.mean.value, gain.cvar.value) < 0:
             sentence = f"Against today's, this fleet {in_total(today, horizon)}."
-        if (
-            is_clear
-            and gain.mean.value < 0
-            and advice.ground == "cost"
-            and not today.before.infeasible_share
-        ):
+        is_dearer = is_clear and gain.mean.value < 0 and advice.ground == "cost"
+        if is_dearer and not today.before.infeasible_share:
             sentence += " That speaks for keeping today's fleet."
     if sentence:
         yield Finding("keep-today", sentence, label="The change")
@@ -396,47 +395,54 @@ def of_analysis(analysis: Analysis, horizon: Horizon) -> Found:
     advice, fleet = analysis.advice, analysis.recommended
     yield from _set_by_service(fleet.as_planned, horizon)
     yield from limits(advice.chosen.solution, horizon)
-    yield Finding("protection", _protection(advice, horizon), label="The other choice")
-    for model in [
-        name
-        for name in _RIVALS
-        if name in analysis.every_model and advice.chosen.solution.has_bound
-    ]:
-        outcome = "cannot keep all limits and service levels"
-        if change := advice.instead(model):
-            outcome = (
-                "gives the same fleet" if change.is_none else in_total(change, horizon, tail=False)
-            )
-        if model != advice.model:
-            yield Finding(f"against-{model}", f"{_RIVALS[model]} {outcome}.", DETAIL)
+    yield protection(advice, horizon)
+    if advice.chosen.solution.has_bound:
+        yield from rivals(analysis, horizon)
 
 
-def _protection(advice: Advice, horizon: Horizon) -> str:
+def rivals(analysis: Analysis, horizon: Horizon) -> Found:
+    """What simpler ways of planning would cost."""
+    advice = analysis.advice
+    for model, rival in _RIVALS.items():
+        if model in analysis.every_model and model != advice.model:
+            outcome = "cannot keep all limits and service levels"
+            if change := advice.instead(model):
+                outcome = in_total(change, horizon, tail=False)
+            if change and change.is_none:
+                outcome = "gives the same fleet"
+            yield Finding(f"against-{model}", f"{rival} {outcome}.", DETAIL)
+
+
+def protection(advice: Advice, horizon: Horizon) -> Finding:
+    """The candidate that was passed over."""
     risk, change = advice.run.risk, advice.instead(advice.other)
     assert change is not None
-    worst, other = horizon.worst(risk.alpha), change.after
+    worst, other, gain = horizon.worst(risk.alpha), change.after, change.total
+    choice = partial(Finding, label="The other choice")
     if "CVaR" not in advice.models:
-        return f"No fleet was found that meets the targets in {worst}."
+        return choice("no-safe-fleet", f"No fleet was found that meets the targets in {worst}.")
     if not risk.averse:
-        return "With a risk weight of 0, the CVaR model is TS again and prices no protection."
+        return choice("no-weight", "A risk weight of 0 prices no protection.")
     if change.is_none:
         aim = f"a risk weight of {risk.cvar_weight:g}" if risk.mean_weight else worst
-        return f"Planning for {aim} gives the same fleet, so protection costs nothing extra."
+        return choice("same-fleet", f"Planning for {aim} gives the same fleet.")
     fleet = horizon.fleet(other.plan)
     if other.plan == change.before.plan:
         fleet = "the same units now, on other shifts or with other changes later"
-    aim = f"is planned for {worst if advice.other == advice.safe else 'the lowest mean cost'}"
+    is_safer = advice.other == advice.safe
+    aim = f"for {worst if is_safer else 'the lowest mean cost'}"
     if not advice.chosen.solution.has_bound:
-        aim = _promise(advice.other, advice, horizon).replace("meets", "is planned to meet")
-    said = [f"The {advice.other} fleet {aim}: {fleet}.", f"It {in_cash(change, horizon)[0]}."]
-    if (
-        other.service.is_priced
-        and change.total
-        and change.total.is_fair
-        and not other.misses_target
-    ):
+        aim = f"to meet {_promise(advice.other, advice, horizon)}"
+    code, said = "protection", [f"A fleet planned {aim} is {fleet}."]
+    said.append(f"It {in_cash(change, horizon)}.")
+    if other.service.is_priced and gain and gain.is_fair and not other.misses_target:
         said.append(f"So it {in_total(change, horizon)}.")
-    return " ".join([*said, *(f"It {listed(own)}." for own in [faults(other, horizon)] if own)])
+        is_no_better = other.infeasible_share >= change.before.infeasible_share
+        if is_safer and is_no_better and gain.cvar.value <= 0 and advice.chosen.solution.has_bound:
+            code, said = "no-protection", [*said, "The test shows no protection from it."]
+    if own := faults(other, horizon):
+        said.append(f"It {listed(own)}.")
+    return choice(code, " ".join(said))
 
 
 def limits(solution: Solution, horizon: Horizon, tested: Evaluation | None = None) -> Found:
@@ -454,10 +460,9 @@ def limits(solution: Solution, horizon: Horizon, tested: Evaluation | None = Non
             f"{horizon.money(one.saving, solution.objective)}."
         )
         if tested:
-            sentence += (
-                f" That fleet {in_cash(Change(tested, beside(tested, one.fleet)), horizon)[0]}."
-            )
-        yield Finding("limit", sentence, label="A limit that binds")
+            change = Change(tested, beside(tested, one.fleet))
+            sentence += f" That fleet {in_cash(change, horizon)}."
+        yield Finding("limit", sentence, label="Limits that bind")
 
 
 def _when(short: Shortage, fleet: Evaluation, horizon: Horizon) -> str:
@@ -465,10 +470,8 @@ def _when(short: Shortage, fleet: Evaluation, horizon: Horizon) -> str:
     if short.date is None:
         planned = f"{short.times:,} of the {fleet.test_scenarios:,} {horizon.cases} planned for"
         return f"in {planned} (worst: {due}{horizon.name(short.period)})"
-    return (
-        f"in {text.counted(short.times, horizon.noun)} of the history (worst: "
-        f"{due}{horizon.date(short.date)})"
-    )
+    times = text.counted(short.times, horizon.noun)
+    return f"in {times} of the history (worst: {due}{horizon.date(short.date)})"
 
 
 def _set_by_service(planned: Evaluation, horizon: Horizon) -> Found:
@@ -493,10 +496,8 @@ def _set_by_service(planned: Evaluation, horizon: Horizon) -> Found:
 
 def too_small(planned: Evaluation, horizon: Horizon) -> Found:
     if planned.in_sample and (short := planned.shortage):
-        when = _when(short, planned, horizon)
-        yield Finding(
-            "too-small", f"This fleet is too small: it misses a service level {when}.", STOP
-        )
+        sentence = f"It is too small, and misses a service level {_when(short, planned, horizon)}."
+        yield Finding("too-small", sentence, STOP)
 
 
 def of_size(planned: Evaluation, horizon: Horizon) -> Found:
@@ -533,8 +534,7 @@ def of_solution(solution: Solution, horizon: Horizon) -> Found:
     objective, money = solution.objective, horizon.money
     sentence = (
         f"Objective {objective:,.2f}; status feasible. It is the cheapest fleet found that meets "
-        "the "
-        "targets on the scenarios used for planning. Nothing proves that none is cheaper."
+        "the targets on the scenarios used for planning. Nothing proves that none is cheaper."
     )
     if solution.has_bound:
         sentence = (
@@ -543,14 +543,14 @@ def of_solution(solution: Solution, horizon: Horizon) -> Found:
         )
     if solution.reduced_to is not None:
         sentence += (
-            f" The plan comes from {solution.reduced_to:,} chosen scenarios, and is costed on all."
+            f" It is planned on {solution.reduced_to:,} chosen scenarios, and costed on all."
         )
     elif solution.status == "limit":
         sentence += " The solve stopped early. This is the best plan that it found."
     yield Finding("objective", sentence)
     if solution.one_off:
         yield Finding(
-            "one-off", f"The change from today's fleet costs {money(solution.one_off)} once."
+            "one-off", f"Changing from today's fleet costs {money(solution.one_off)} once."
         )
     if solution.bundling:
         yield Finding("bundles", bundles(solution))

@@ -46,17 +46,8 @@ _MOST_COLOURED = 3  # branches of the first review; more keys would not fit a ph
 _SHIFT_COLOURS = (PALE, "#f3cf94", "#aebde3", "#d9b8d6", "#c9dc9e", "#e8b0a6", GREY, "#4f9d95")
 _LEVEL_COLOURS = (PALE, TEAL, AMBER, "#4667b0", INK)
 _BIN_COLOURS = (PALE, "#f3cf94", AMBER, "#8a5a14")  # one for each of `tables.MOST_BINS`
-_TICKS = {
-    "1s": 1,
-    "10s": 10,
-    "1min": 60,
-    "10min": 600,
-    "1h": 3600,
-    "6h": 21_600,
-    "1d": 86_400,
-    "1w": 604_800,
-    "10w": 6_048_000,
-}
+_TICKS = {"1s": 1, "10s": 10, "1min": 60, "10min": 600, "1h": 3600, "6h": 21_600}
+_TICKS |= {"1d": 86_400, "1w": 604_800, "10w": 6_048_000}
 
 
 def shown_periods(service: Service) -> int:
@@ -175,10 +166,8 @@ def plot_capacity(fleet: Evaluation) -> Axes:
     service, scenarios = fleet.service, fleet.test_set.scenarios
     terms, count, ax = service.fleet, shown_periods(service), prepared(None)
     units = mean_fleets(fleet.fleet, scenarios, scenarios.probability)
-    by_shift, names = (
-        (terms.supply * units[terms.group_stage]).sum(axis=1)[service.groups],
-        terms.shift_names,
-    )
+    by_shift = (terms.supply * units[terms.group_stage]).sum(axis=1)[service.groups]
+    names = terms.shift_names
     if not 0 < len(names) <= len(_SHIFT_COLOURS):
         names, by_shift = ("Own units",), by_shift.sum(axis=1, keepdims=True)
     capacity = np.array([by_shift[at::count].mean(axis=0) for at in range(count)])
@@ -206,11 +195,8 @@ def plot_backlog(work: Breakdown, service: Service) -> Axes:
     edges = period_edges(ax, service, service.periods)
     for stage in service.waits.stages[1:]:
         ax.axvline(edges[stage.start], color=GREY, linewidth=0.6)
-    return _of_jobs(
-        ax,
-        stack(ax, edges, zip(names, backlog.T, _LEVEL_COLOURS, strict=False)),
-        "Mean jobs waiting",
-    )
+    keys = stack(ax, edges, zip(names, backlog.T, _LEVEL_COLOURS, strict=False))
+    return _of_jobs(ax, keys, "Mean jobs waiting")
 
 
 def plot_wait_bins(work: Breakdown, horizon: Horizon) -> Axes:
@@ -232,23 +218,17 @@ def plot_policy(fleet: Evaluation, *, level: str | None = None) -> Axes:
     """The units over time, branch by branch, at one `level` or all. Likelier lines are thicker."""
     service, tree, nodes = fleet.service, fleet.fleet.tree, fleet.policy or []
     levels, ax = chosen_levels(service, level), prepared(None, 2.8, level)
-    units, edges = (
-        fleet.fleet.fleets[:, levels].sum(axis=(1, 2)),
-        period_edges(ax, service, service.periods),
-    )
-    starts, names = (
-        edges[[*service.fleet.stage_starts, service.periods]],
-        [*branch_names(nodes).values()],
-    )
+    units = fleet.fleet.fleets[:, levels].sum(axis=(1, 2))
+    edges, names = period_edges(ax, service, service.periods), [*branch_names(nodes).values()]
+    starts = edges[[*service.fleet.stage_starts, service.periods]]
     first = tree.children[0] if 1 < len(tree.children[0]) <= _MOST_COLOURED else ()
     tints = {-1: INK if first else TEAL, **dict(zip(first, SERIES, strict=False))}
     # Branches that take the same step are one line, so a vast tree stays a small picture.
     steps: dict[tuple[str, int, float, float], float] = defaultdict(float)
     for node, parent in enumerate(tree.parent):
         tint = tints.setdefault(node, tints[parent])
-        steps[tint, tree.depth[node], units[max(parent, 0)], units[node]] += nodes[node][
-            "probability"
-        ]
+        step = tint, tree.depth[node], units[max(parent, 0)], units[node]
+        steps[step] += nodes[node]["probability"]
     lines = [
         [
             (starts[at], before),
@@ -271,7 +251,9 @@ def plot_policy(fleet: Evaluation, *, level: str | None = None) -> Axes:
         ax.axvline(start, color=GREY, linewidth=0.6, zorder=0)
     low, high = np.fmin(units.min(), today), np.fmax(units.max(), today)
     room = max(1, 0.08 * (high - low))
-    ax.set(ylim=(max(-0.2, low - room), high + room), ylabel="Units")
+    ax.set(
+        ylim=(max(-0.2, low - room), high + room), ylabel=f"{Horizon(service).unit.capitalize()}s"
+    )
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     return legend(ax, keys)
 
@@ -339,7 +321,7 @@ def plot_waits(result: Simulation, ax: Axes | None = None, *, level: str | None 
     ax.set_xticks([*ticks.values()], [*ticks])
     ax.set_xlim(shortest, longest)
     ax.xaxis.set_minor_locator(NullLocator())
-    return _finished(ax, keys, "Wait no longer")
+    return _finished(ax, keys, "Started by then")
 
 
 def _sources(result: Simulation) -> Iterator[tuple[str, str, QueueStats]]:
@@ -357,5 +339,5 @@ def _finished(ax: Axes, keys: list[Any], label: str) -> Axes:
         return nothing(ax, "There are no jobs")
     low = max(min(ax.get_ylim()[0], 0.9), -0.01)
     ax.set(ylim=(low, 1 + 0.03 * (1 - low)), ylabel=label)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
     return legend(ax, keys)

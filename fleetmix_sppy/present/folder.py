@@ -20,15 +20,7 @@ if TYPE_CHECKING:
 PAGE, RECORD = "report.html", "run.json"
 _OF_THE_QUEUE = ("on_time", "on_time_by_period")
 _OF_A_PLAN = (
-    "cash",
-    "cost_split",
-    "levels",
-    "marginals",
-    "work",
-    "costs",
-    "shifts",
-    "policy",
-    "waits",
+    *("cash", "cost_split", "levels", "marginals", "work", "costs", "shifts", "policy", "waits"),
     *_OF_THE_QUEUE,
 )
 TABLES = {
@@ -116,11 +108,8 @@ def write_report(
     # pandas, Matplotlib and Jinja are not loaded for the check that comes before the work.
     from fleetmix_sppy.present import contents
 
-    folder, command, run = (
-        Path(folder),
-        getattr(result, "COMMAND", None),
-        getattr(result, "run", None),
-    )
+    folder = Path(folder)
+    command, run = getattr(result, "COMMAND", None), getattr(result, "run", None)
     if command not in TABLES or run is None:
         raise bad_input(
             "result", "wrong-kind.to-report", kind=type(result).__name__, commands=", ".join(TABLES)

@@ -55,11 +55,8 @@ _GRAVE = (
 )
 # The findings say these from the fleet's own figures, with all levels in one sentence.
 _RETOLD = (
-    "target-missed",
-    "utilisation-exceeded",
-    "fleet-outside-size",
-    "fleet-breaks-limit",
-    "today-breaks-limit",
+    *("target-missed", "utilisation-exceeded"),
+    *("fleet-outside-size", "fleet-breaks-limit", "today-breaks-limit"),
 )
 _TITLES = {
     Analysis: "The recommended fleet",
@@ -73,22 +70,13 @@ _TITLES = {
     Comparison: "The methods side by side",
 }
 _TERMS = {
-    "Objective": (
-        "What the model itself forecasts. For CVaR it takes in the worst outcomes, so it is not "
-        "a mean."
-    ),
+    "Objective": "What the model itself forecasts. For CVaR it is no mean, but takes in the worst.",
     "Out of sample": "On scenarios that the plans were not made from.",
     "Deviation": "How far a scenario's cost typically lies from the mean.",
-    "VaR": "Value at risk: the cost that so large a share of outcomes do not exceed.",
-    "CVaR": "Conditional value at risk: the mean cost of the others.",
-    "EVPI": (
-        "Expected value of perfect information: the most that a perfect forecast of demand could "
-        "save."
-    ),
-    "VSS": (
-        "Value of the stochastic solution: the saving from planning on scenarios, not on mean "
-        "demand."
-    ),
+    "VaR": "Value at risk: the cost that the given share of outcomes do not exceed.",
+    "CVaR": "Conditional value at risk: the mean cost of the outcomes beyond that share.",
+    "EVPI": "Expected value of perfect information: the most that a perfect forecast could save.",
+    "VSS": "Value of the stochastic solution: the saving from planning on scenarios, not a mean.",
 }
 
 
@@ -99,22 +87,16 @@ def render(result: Any, fleet: Evaluation | None, record: Mapping[str, Any]) -> 
     if fleet is None:
         body = [*_of_many_fleets(result, horizon), *assumed]
     else:
-        first, details = _first_screen(result, fleet, horizon), _details(result, fleet, horizon)
-        body = [
-            *first,
-            _fold(
-                "For the analyst: the details and the assumptions", chain(details, assumed), "more"
-            ),
-        ]
+        details = chain(_details(result, fleet, horizon), assumed)
+        body = [*_first_screen(result, fleet, horizon)]
+        body.append(_fold("For the analyst: the details and the assumptions", details, "more"))
     title = _TITLES[type(result)]
     if isinstance(result, Analysis) and result.recommended.infeasible_share == 1:
         title = "The planned fleet fails the test"
     history = None
     if series := run.series:
         used = np.flatnonzero(series.usable)
-        history = day_span(
-            series.calendar.starts(1, used[0])[0], series.calendar.starts(1, used[-1] + 1)[0]
-        )
+        history = day_span(*(series.calendar.starts(1, at)[0] for at in (used[0], used[-1] + 1)))
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -139,15 +121,13 @@ def _h(title: str, anchor: str = "") -> Markup:
 
 def _fold(summary: str, story: Iterable[Part], anchor: str = "") -> Markup:
     name = Markup(' id="{}"').format(anchor) if anchor else ""
-    return Markup("<details{}><summary>{}</summary>\n{}</details>\n").format(
-        name, summary, as_html(story)
-    )
+    fold = Markup("<details{}><summary>{}</summary>\n{}</details>\n")
+    return fold.format(name, summary, as_html(story))
 
 
 def _list(items: Iterable[str]) -> Markup:
-    return Markup("<ul>\n{}</ul>\n").format(
-        Markup().join(map(Markup("<li>{}</li>\n").format, items))
-    )
+    lines = Markup().join(map(Markup("<li>{}</li>\n").format, items))
+    return Markup("<ul>\n{}</ul>\n").format(lines)
 
 
 def _picture(description: str, plot: Callable[..., Axes], *result: Any, **how: Any) -> Markup:
@@ -157,9 +137,7 @@ def _picture(description: str, plot: Callable[..., Axes], *result: Any, **how: A
 
 def _by_level(description: str, plot: Callable[..., Axes], result: Any, service: Service) -> Story:
     for level in service.names if 1 < len(service.names) <= _MOST_LEVELS else [None]:
-        yield _picture(
-            f"{description}: {level}" if level else description, plot, result, level=level
-        )
+        yield _picture(f"{description}: {level or 'all jobs'}", plot, result, level=level)
 
 
 def _plain(warnings: Iterable[str]) -> dict[str, str]:
@@ -181,41 +159,31 @@ def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     """The manager's part: the units, the people, the cash and the service."""
     solution = result if isinstance(result, Solution) else None
     if isinstance(result, Analysis):
-        advice, solution = result.advice, result.advice.chosen.solution
-        today, found = advice.from_today, [findings.reason(advice, horizon)]
-        found = [*findings.of_advice(advice, horizon), *found]
-        found += [
-            one
-            for one in findings.of_analysis(result, horizon)
-            if one.code in ("protection", "set-by-service")
-        ]
+        advice = result.advice
+        solution, today = advice.chosen.solution, advice.from_today
+        found = findings.of_advice(advice, horizon)
+        found += [findings.reason(advice, horizon), findings.protection(advice, horizon)]
     else:
         found = findings.of_fleet(fleet, today := from_today(fleet), horizon)
     found += findings.limits(solution, horizon, fleet) if solution else ()
-    found += findings.too_small(fleet.as_planned, horizon) if not fleet.infeasible_share else ()
+    found += findings.too_small(fleet.as_planned, horizon)
     warnings = _plain(_all_warnings(result, fleet))
     found += [Finding(code, one, Severity.STOP) for one, code in warnings.items() if code in _GRAVE]
 
     yield [one for one in found if one.severity is Severity.STOP]
     yield _cards(fleet, today, horizon)
-    yield sorted(
-        (one for one in found if one.severity is not Severity.STOP), key=lambda one: not one.label
-    )
+    others = (one for one in found if one.severity is not Severity.STOP)
+    yield sorted(others, key=lambda one: not one.label)
     yield caution([one for one, code in warnings.items() if code not in (*_GRAVE, *_RETOLD)])
     if fleet.infeasible_share < 1:  # or its cash is not known
-        yield _h(f"Cash by {fleet.payments.by}" if horizon.timed else "Cash", "cash")
-        yield tables.cash(fleet, horizon)
+        cash = tables.cash(fleet, horizon)
+        yield from (_h(f"Cash by {fleet.payments.by}" if cash.rows[2:] else "Cash", "cash"), cash)
     if fleet.shifts:
-        yield from (
-            _h("The rota", "rota"),
-            tables.units(fleet.fleet, today.before.fleet if today else None),
-        )
+        yield _h("The rota", "rota")
+        yield tables.units(fleet.fleet, today.before.fleet if today else None)
     if (nodes := (solution or fleet).policy or [])[1:]:
         yield _h("When to change the fleet", "policy")
-        yield (
-            "At each review, the demand so far decides the next fleet. These are the ranges over "
-            "all that it may do."
-        )
+        yield "At each review, the demand so far decides the next fleet, within these ranges."
         yield tables.reviews(fleet.fleet, nodes, horizon)
         whole = tables.policy(fleet.fleet, nodes)
         yield whole if len(nodes) <= _FEW_ROWS else _fold("Each branch", [whole])
@@ -232,129 +200,95 @@ def _cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Markup:
 
 def _details(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     """The analyst's part."""
-    service, work = fleet.service, fleet.breakdown
+    service, warnings = fleet.service, _all_warnings(result, fleet)
     yield stories.heading(result, horizon)
     if isinstance(result, Solution):
-        yield [*findings.of_solution(result, horizon)]
-    if isinstance(result, Analysis):
-        yield [
-            one for one in findings.of_analysis(result, horizon) if one.severity is Severity.DETAIL
-        ]
-    yield from (caution(_all_warnings(result, fleet)), stories.meaning_of_done(horizon))
-    if queue := fleet.simulation:
-        yield from (_h("How many jobs start on time", "queue"), tables.on_time(queue, horizon))
-        yield from (
-            _h("By when they come"),
-            "A target is for all of a level's jobs together, so some times may fall below it.",
-        )
-        yield from _by_level(
-            "The share on time by when jobs come", fleet_plots.plot_on_time, queue, service
-        )
-        yield _h("How long they wait")
-        yield from _by_level(
-            "The share of jobs by their wait", fleet_plots.plot_waits, queue, service
-        )
-        yield tables.queue_details(queue, horizon)
+        yield [one for one in findings.of_solution(result, horizon) if one.code != "one-off"]
+    yield caution([one for one in warnings if one not in _plain(warnings)])
+    yield stories.meaning_of_done(horizon)
+    if fleet.simulation:
+        yield from _queue(fleet.simulation, horizon)
     if isinstance(result, Simulation):
         return
-    if (fleet.policy or [])[1:]:
-        yield from (
-            _h("The fleet over the reviews", "branches"),
-            "Each line is one way that the reviews can go: the thicker, the likelier.",
-        )
-        yield from _by_level(
-            "The units over time, branch by branch", fleet_plots.plot_policy, fleet, service
-        )
-    if service.periods > 1:
-        week = (
-            ", over a typical week" if fleet_plots.shown_periods(service) < service.periods else ""
-        )
-        yield _h("Demand against capacity", "capacity")
-        yield (
-            "The coloured area is the jobs that own units can do on average. The line is the "
-            f"mean demand of all levels{week}."
-        )
-        yield _picture("Demand against the capacity of own units", fleet_plots.plot_capacity, fleet)
-    if work and service.waits.allowed:
-        yield from (_h("How long jobs wait", "waits"), tables.waits(fleet, horizon))
-        if len(work.waited) > 1:
-            yield _picture(
-                "Each level's jobs, by how long they wait",
-                fleet_plots.plot_wait_bins,
-                work,
-                horizon,
-            )
-            yield _picture(
-                "The mean backlog over time, by level", fleet_plots.plot_backlog, work, service
-            )
+    yield from _over_time(fleet, horizon)
     yield _h("Why not one unit fewer?", "sizes")
     yield "For the demand that was planned for:" if fleet.as_planned.in_sample else None
     yield _list(one.sentence for one in findings.of_size(fleet.as_planned, horizon))
-    yield from (f"Measured {test_words(fleet.test_set)}:", tables.steps(fleet))
+    if steps := tables.steps(fleet):
+        yield from (f"Measured {test_words(fleet.test_set)}:", steps)
     if isinstance(result, Analysis):
         yield from _models(result, horizon)
     if not service.is_priced:
         yield stories.UNPRICED
-    elif work:
+    elif work := fleet.breakdown:
         yield _h("How the cost may turn out", "distributions")
-        yield (
-            "Each shape shows how often a fleet's cost comes to each amount. Further left is "
-            "cheaper, and narrower is more certain."
-        )
-        yield _picture(
-            "The cost distribution",
-            fleet_plots.plot_costs,
-            result if isinstance(result, Analysis) else fleet,
-        )
-        yield None if isinstance(result, Analysis) else tables.statistics(fleet)
+        yield "Each shape shows how often a fleet costs each amount. Narrower is more certain."
+        shown = result if isinstance(result, Analysis) else fleet
+        yield _picture("The cost distribution", fleet_plots.plot_costs, shown)
+        yield tables.statistics(fleet) if shown is fleet else None
         yield _h("Who does the work", "work")
         yield (
-            "A job goes to a unit of its own level, to a unit of a higher level (substituted) or "
-            "to an "
-            "external (bought), or it is left undone. Idle is capacity that is paid for and not "
-            "used."
+            "A job goes to a unit of its own level, to a higher one (substituted) or to an "
+            "external (bought), or is left undone. Idle is capacity that is paid for and not used."
         )
         yield _picture("Mean jobs in each period, by who does them", fleet_plots.plot_work, fleet)
         yield _fold("The figures for each period", [tables.work_by_period(work, horizon)])
         yield from (tables.uses(work), _h("Where the money goes"), tables.cost_split(work))
 
 
+def _queue(queue: Simulation, horizon: Horizon) -> Story:
+    service = horizon.service
+    yield from (_h("How many jobs start on time", "queue"), tables.on_time(queue, horizon))
+    yield _h("By when they come")
+    if service.queueing.has_targets:
+        yield "A target is for all of a level's jobs together, so some times may fall below it."
+    yield from _by_level("The share on time over time", fleet_plots.plot_on_time, queue, service)
+    yield _h("How long they wait")
+    yield from _by_level("The share of jobs by their wait", fleet_plots.plot_waits, queue, service)
+    yield tables.queue_details(queue, horizon)
+
+
+def _over_time(fleet: Evaluation, horizon: Horizon) -> Story:
+    service, work = fleet.service, fleet.breakdown
+    if (fleet.policy or [])[1:]:
+        yield _h("The fleet over the reviews", "branches")
+        yield "Each line is one way that the reviews can go: the thicker, the likelier."
+        yield from _by_level("The units of each branch", fleet_plots.plot_policy, fleet, service)
+    if service.periods > 1:
+        is_folded = fleet_plots.shown_periods(service) < service.periods
+        yield _h("Demand against capacity", "capacity")
+        yield (
+            "The coloured area is the jobs that own units can do on average. The line is the "
+            f"mean demand of all levels{', over a typical week' if is_folded else ''}."
+        )
+        yield _picture("Demand against the capacity of own units", fleet_plots.plot_capacity, fleet)
+    if work and service.waits.allowed:
+        yield from (_h("How long jobs wait", "waits"), tables.waits(fleet, horizon))
+        if len(work.waited) > 1:
+            yield _picture("Each level's jobs, by wait", fleet_plots.plot_wait_bins, work, horizon)
+            yield _picture("The mean backlog over time", fleet_plots.plot_backlog, work, service)
+
+
 def _models(analysis: Analysis, horizon: Horizon) -> Story:
+    service = horizon.service
     if isinstance(analysis.run.source, Forecast):
         yield _h("The demand that is coming", "forecast")
-        yield (
-            "The plans are made on paths of demand that are simulated from a forecast. The bands "
-            "hold half of the paths, and nine in ten."
-        )
-        yield from _by_level(
-            "Past demand and its forecast", result_plots.plot_forecast, analysis, horizon.service
-        )
-        past = quick_backtest(analysis.run)
-        said = " ".join(one.sentence for one in contests.verdict(past, horizon)) if past else ""
-        yield [
-            Finding(
-                "past",
-                said or "The command backtest tries this way of planning on it.",
-                label="On your own past",
-            )
-        ]
-    yield from (
-        _h("The models side by side", "models"),
-        stories.model_terms(analysis),
-        tables.models(analysis),
-    )
+        yield "Plans are made on a forecast's paths. The bands hold half of them, and nine in ten."
+        yield from _by_level("Demand and forecast", result_plots.plot_forecast, analysis, service)
+        said = "The command backtest tries this way of planning on it."
+        if past := quick_backtest(analysis.run):
+            said = " ".join(one.sentence for one in contests.verdict(past, horizon))
+        yield [Finding("past", said, label="On your own past")]
+    yield _h("The models side by side", "models")
+    yield from (stories.model_terms(analysis), tables.models(analysis))
     if not analysis.advice.chosen.solution.has_bound:
         yield stories.NO_BOUNDS
         return
-    yield from (
-        Terms(_TERMS),
-        tables.worth(analysis),
-        _fold("How far each forecast was off", [tables.errors(analysis)]),
-    )
-    yield from (
-        _h("What protection costs", "frontier"),
-        stories.found_in(analysis.frontier, horizon),
-    )
+    yield [*findings.rivals(analysis, horizon)]
+    yield from (Terms(_TERMS), tables.worth(analysis))
+    yield _fold("How far each forecast was off", [tables.errors(analysis)])
+    yield _h("What protection costs", "frontier")
+    yield [*sweeps.of_frontier(analysis.frontier, horizon)]
     yield from _frontier(analysis.frontier, analysis.recommended.plan)
 
 
@@ -370,17 +304,15 @@ def _frontier(result: Frontier, recommended: Mapping[str, int] | None = None) ->
     )
     if len(result.points) > _FEW_ROWS:
         yield sweeps.points_table(result.landmarks(_LANDMARKS, recommended), result.run)
-    yield (
-        _fold(f"All {len(result.points)} fleets", [whole])
-        if len(result.points) > _FEW_ROWS
-        else whole
-    )
+        yield _fold(f"All {len(result.points)} fleets", [whole])
+    else:
+        yield whole
 
 
 def _of_many_fleets(result: Any, horizon: Horizon) -> Story:
     first, *others = stories.found_in(result, horizon)
-    yield from (Markup('<p class="lead">{}</p>\n').format(first.sentence), others)
-    yield from (stories.heading(result, horizon), caution(result.warnings))
+    yield Markup('<p class="lead">{}</p>\n').format(first.sentence)
+    yield from (stories.heading(result, horizon), others, caution(result.warnings))
     match result:
         case Frontier():
             yield from _frontier(result)
@@ -399,36 +331,24 @@ def _sensitivity(result: Sensitivity, horizon: Horizon) -> Story:
         f"How far the cost of the best fleet moves, for up to {result_plots.MOST_GUESSES} "
         "guesses. Those that the fleet hangs on are in bold."
     )
-    yield _picture(
-        "A tornado chart of the change in cost", result_plots.plot_sensitivity, result, regret=False
-    )
+    yield _picture("The change in cost", result_plots.plot_sensitivity, result, regret=False)
     yield _h("What it does to the choice of fleet")
     yield (
         "What it would cost to keep the first fleet, over changing it. Where the bar is short, "
         "the fleet is still about right."
     )
-    yield _picture(
-        "A tornado chart of the cost of keeping the fleet",
-        result_plots.plot_sensitivity,
-        result,
-        regret=True,
-    )
+    yield _picture("The cost of keeping it", result_plots.plot_sensitivity, result, regret=True)
     yield from (_h("Each case", "cases"), sweeps.cases_table(result, horizon))
     yield "cases.csv has each change as --set takes it."
 
 
 def _backtest(result: Backtest) -> Story:
     service, has_many = result.run.service, len(result.origins) > 1  # one makes no line over time
-    yield from (
-        _h("The methods side by side", "methods"),
-        contests.scores_table(result),
-        contests.ways(result),
-    )
+    yield _h("The methods side by side", "methods")
+    yield from (contests.scores_table(result), contests.ways(result))
     if has_many and service.queueing.is_timed:
         yield _h("The share on time at each origin", "replays")
-        yield from _by_level(
-            "Each method's share on time", result_plots.plot_replays, result, service
-        )
+        yield from _by_level("The shares on time", result_plots.plot_replays, result, service)
         yield _fold("The shares at each origin", [contests.origins_table(result, "shares")])
     if has_many and result.has_hindsight:
         yield _h("The cost at each origin", "costs")
@@ -437,32 +357,22 @@ def _backtest(result: Backtest) -> Story:
             "from the cost that was forecast up to its VaR."
         )
         yield _picture("The cost at each origin", result_plots.plot_backtest, result)
-        yield from (
-            _h("Each method against hindsight"),
-            "Lower is better. The scale is logarithmic above 1%.",
-        )
-        yield _picture(
-            "How much more than hindsight each method cost", result_plots.plot_regret, result
-        )
+        yield _h("Each method against hindsight")
+        yield "Lower is better. The scale is logarithmic above 1%."
+        yield _picture("Each method's cost above hindsight", result_plots.plot_regret, result)
         yield _fold("The figures for each origin", [contests.origins_table(result, "regrets")])
     yield _fold("The fleets at each origin", [contests.origins_table(result, "fleets")])
 
 
 def _comparison(result: Comparison) -> Story:
-    yield from (
-        contests.runs_table(result),
-        "The same table for a paper is beside this page as paper.tex, and unrounded as paper.csv.",
-    )
+    yield contests.runs_table(result)
+    yield "The same table for a paper is beside this page as paper.tex, and unrounded as paper.csv."
     if len(result.by_size) > 1:
-        yield from (
-            _h("Time and memory against size", "sizes"),
-            "Each point is one run, on logarithmic scales.",
-        )
+        yield _h("Time and memory against size", "sizes")
+        yield "Each point is one run, on logarithmic scales."
         yield _picture("Each method's seconds", result_plots.against_size, result, "seconds")
         if result.runs[0].memory_mb is not None:
-            yield _picture(
-                "Each method's peak memory", result_plots.against_size, result, "memory_mb"
-            )
+            yield _picture("Each method's memory", result_plots.against_size, result, "memory_mb")
     for size, runs in result.by_size.items():
         if runs[0].has_bound:
             yield _h(f"The bounds at {text.counted(size, 'scenario')}", f"size-{size}")
@@ -470,15 +380,9 @@ def _comparison(result: Comparison) -> Story:
                 "A method is done when its plan and its bound are within its gap. The scale is "
                 "logarithmic away from 0."
             )
-            yield _picture(
-                "Each method's best plan and bound over time", result_plots.bounds_over_time, runs
-            )
+            yield _picture("Each method's bounds over time", result_plots.bounds_over_time, runs)
             if any(run.bounds_by_iteration for run in runs):
-                yield _picture(
-                    "Each hub's best plan and bound by iteration",
-                    result_plots.bounds_by_iteration,
-                    runs,
-                )
+                yield _picture("Each hub's by iteration", result_plots.bounds_by_iteration, runs)
 
 
 def _assumptions(result: Any, horizon: Horizon, record: Mapping[str, Any]) -> Story:
@@ -488,41 +392,29 @@ def _assumptions(result: Any, horizon: Horizon, record: Mapping[str, Any]) -> St
         said += run.series.account.lines
         said.append(
             "The forecast is fitted anew at each origin. Today's costs, limits and reviews hold "
-            "at all "
-            "of them, but no plan starts from today's fleet."
+            "at all of them, but no plan starts from today's fleet."
         )
     else:
         said += run.instance.demand.account.lines
     if isinstance(result, Analysis | Solution | Evaluation | Frontier):
-        luck = (
+        said.append(
             "Confidence intervals cover the luck of the test scenarios, and not a mistake in the "
             "costs or the demand that were given."
-        )
-        said.append(
-            luck
             if run.test_at_hand.is_sample
             else "With their stated probabilities, the scenarios are taken as all that can happen."
         )
     yield from (_h("Assumptions", "assumptions"), _list(said))
     yield from assumptions.given(run, horizon, queued=queued)
     yield _h("To repeat this run")
-    call = ", ".join(f"{name}={value!r}" for name, value in record["options"].items())
-    yield (
-        None
-        if record["command"]
-        else "The instance or the plan was built in code. Call this on the instance:"
-    )
-    yield Markup("<pre><code>{}</code></pre>\n").format(
-        record["command"] or f"{record['function']}(instance, {call})"
-    )
+    if not (command := record["command"]):
+        options = ", ".join(f"{name}={value!r}" for name, value in record["options"].items())
+        command = f"{record['function']}(instance, {options})"
+        yield "The instance or the plan was built in code. Call this on the instance:"
+    yield Markup("<pre><code>{}</code></pre>\n").format(command)
     inputs = [
         f"{PurePath(one['path']).name}: SHA-256 {one['sha256'] or 'no longer readable'}"
         for one in record["inputs"]
     ]
-    versions = ", ".join(
-        f"{name} {version}" for name, version in record["versions"].items() if version
-    )
-    yield [
-        Finding("record", line, Severity.DETAIL)
-        for line in (*inputs, f"Seed {record['seed']}. {versions}.")
-    ]
+    versions = ", ".join(f"{name} {own}" for name, own in record["versions"].items() if own)
+    lines = (*inputs, f"Seed {record['seed']}. {versions}.")
+    yield [Finding("record", line, Severity.DETAIL) for line in lines]

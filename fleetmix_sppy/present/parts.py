@@ -140,22 +140,21 @@ def _html(part: Part) -> str:
 
 
 def _html_findings(found: Sequence[Finding]) -> str:
-    stops, figures, others = "", "", ""
+    stops, figures, others, labelled = "", "", "", {""}
     for one in found:
         words = escape(one.sentence, quote=False)
         if one.severity is Severity.STOP:
             stops += f"<li>{words}</li>\n"
         elif figure := escape(one.figure, quote=False):
-            figures += (
-                f'<li class="{one.code}">{words.replace(figure, f"<b>{figure}</b>", 1)}</li>\n'
-            )
-        elif one.label:
+            words = words.replace(figure, f"<b>{figure}</b>", 1)
+            figures += f'<li class="{one.code}">{words}</li>\n'
+        elif one.label not in labelled:
+            labelled.add(one.label)
             others += f"<p><b>{one.label}.</b> {words}</p>\n"
         else:
             others += f'<p class="{one.severity.name.lower()}">{words}</p>\n'
-    stops = (
-        stops and f'<aside class="stops">\n<h2>Before you sign</h2>\n<ul>\n{stops}</ul>\n</aside>\n'
-    )
+    if stops:
+        stops = f'<aside class="stops">\n<h2>Before you sign</h2>\n<ul>\n{stops}</ul>\n</aside>\n'
     return stops + (figures and f'<ul class="figures">\n{figures}</ul>\n') + others
 
 

@@ -10,13 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import (
-    FuncFormatter,
-    LogLocator,
-    MaxNLocator,
-    NullLocator,
-    SymmetricalLogLocator,
-)
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
 
 from fleetmix_sppy.domain.calendar import Times
 from fleetmix_sppy.drivers.analyze import Analysis
@@ -46,7 +40,7 @@ from fleetmix_sppy.present.axes import (
 )
 from fleetmix_sppy.present.contests import run_name
 from fleetmix_sppy.present.sweeps import guess_label, targets_label
-from fleetmix_sppy.present.words import worst
+from fleetmix_sppy.present.words import Horizon, worst
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.errors import bad_input
@@ -219,7 +213,7 @@ def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None
     history = steps(past, first, baseline=None, color=INK, lw=0.7, label="Past")
     ax.use_sticky_edges = False
     ax.margins(0.01, 0.05)
-    ax.set_ylabel(f"Jobs a {run.service.period.noun}")
+    ax.set_ylabel(f"Jobs {Horizon(run.service).each}")
     plain_numbers(ax, "y")
     name_dates(ax)
     return legend(ax, [history, mean, *bands[::-1]])
@@ -281,7 +275,7 @@ def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
     ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(min(ax.dataLim.y0, 0), max(1, 1.3 * ax.get_ylim()[1]))
     ax.yaxis.set_major_locator(SymmetricalLogLocator(subs=[1, 3], linthresh=1, base=10))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}%"))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:,g}%")
     ax.set_ylabel("Cost above hindsight")
     ax.grid(axis="y", color=GREY, alpha=0.4, linewidth=0.6)
     name_dates(ax)
@@ -303,7 +297,7 @@ def plot_replays(result: Backtest, *, level: str | None = None) -> Axes:
     target = service.queueing.target[service.names.index(shown[0])]
     if len(shown) == 1 and not np.isnan(target):
         keys.append(ax.axhline(100 * target, color=INK, linestyle="--", lw=1, label="Target"))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}%")
     ax.set_ylabel("On time")
     name_dates(ax)
     return legend(ax, keys)
@@ -401,7 +395,7 @@ def _draw_bounds(
     ax.margins(y=0.08)
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, -0.012), max(high, 0.012))  # or a run that is exact has no scale
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}%"))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:,g}%")
     ax.set_ylabel("Above or below the best plan")
     keys.append(Line2D([], [], color=GREY, label="Plan"))
     keys.append(Line2D([], [], color=GREY, linestyle="--", label="Bound"))
@@ -435,7 +429,7 @@ def against_size(result: Comparison, of: Literal["seconds", "memory_mb"]) -> Axe
     )
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
         axis.set_minor_locator(NullLocator())
     ax.grid(color=GREY, alpha=0.4, linewidth=0.6)
     return legend(ax, keys)

@@ -98,11 +98,8 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
             yield from _fleet(result.fleet, result.policy, result.simulation, horizon)
             yield from (tables.statistics(result), tables.waits(result, horizon))
             if work := result.breakdown:
-                yield from (
-                    tables.cost_split(work),
-                    tables.uses(work),
-                    tables.work_by_period(work, horizon),
-                )
+                yield from (tables.cost_split(work), tables.uses(work))
+                yield tables.work_by_period(work, horizon)
             yield from (tables.steps(result), meaning_of_done(horizon))
             yield None if result.service.is_priced else UNPRICED
         case Simulation():
@@ -117,18 +114,11 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
             yield from (heading(result, horizon), tables.on_time(queue, horizon))
             yield from (sweeps.cases_table(result, horizon), found_in(result, horizon))
         case Backtest():
-            yield from (
-                heading(result, horizon),
-                contests.scores_table(result),
-                contests.ways(result),
-            )
-            yield found_in(result, horizon)
+            yield from (heading(result, horizon), contests.scores_table(result))
+            yield from (contests.ways(result), found_in(result, horizon))
         case Comparison():
-            yield from (
-                heading(result, horizon),
-                contests.runs_table(result),
-                found_in(result, horizon),
-            )
+            yield from (heading(result, horizon), contests.runs_table(result))
+            yield found_in(result, horizon)
 
 
 def found_in(
@@ -142,10 +132,8 @@ def found_in(
         Backtest: contests.of_backtest,
         Comparison: contests.of_comparison,
     }[type(result)]
-    return [
-        *tell(result, horizon),
-        *(one for one in findings.meanings(horizon) if one.code != "people"),
-    ]
+    meanings = (one for one in findings.meanings(horizon) if one.code != "people")
+    return [*tell(result, horizon), *meanings]
 
 
 def heading(result: Result, horizon: Horizon) -> str:
@@ -195,11 +183,8 @@ def meaning_of_done(horizon: Horizon) -> str | None:
     """For an instance whose fleets are not simulated."""
     if horizon.service.queueing.is_timed:
         return None
-    when = (
-        "by the end of its deadline's period"
-        if horizon.service.waits.allowed
-        else "within its period"
-    )
+    may_wait = horizon.service.waits.allowed
+    when = "by the end of its deadline's period" if may_wait else "within its period"
     return f"A job counts as done if it is done {when}. For waits, give a job_time."
 
 

@@ -66,10 +66,8 @@ def share_columns(shares_of: Callable[[Item], Shares | None]) -> dict[str, Cell[
 def fleet_note(service: Service) -> str:
     names = " / ".join(service.names)
     levels = names if len(names) <= text.WIDTH else "each level, least qualified first"
-    totals = ", over all shifts" * (service.fleet.shape[1] > 1) + ", at the start" * (
-        service.fleet.stages > 1
-    )
-    return f"A fleet is the units of {levels}{totals}."
+    start = ", at the start" if service.fleet.stages > 1 else ""
+    return f"A fleet is the {Horizon(service).unit}s of {levels}{start}."
 
 
 def targets_label(point: Point) -> str:
@@ -159,12 +157,10 @@ def of_frontier(result: Frontier, horizon: Horizon) -> Iterator[Finding]:
             )
         yield Finding("span", sentence)
         if horizon.service.values_service:
-            words = in_cash(Change(first.test, last.test), horizon)[0]
+            words = in_cash(Change(first.test, last.test), horizon)
             yield Finding("cash", f"Against the cheapest, the safest {words}.")
     if not result.exact:
-        cause = (
-            "A solve stopped at a limit" if result.status == "limit" else "The solves left a gap"
-        )
+        cause = "A solve hit a limit" if result.status == "limit" else "The solves left a gap"
         yield Finding(
             "not-exact",
             f"{cause}, so this frontier is not exact: at some weight, a fleet that is up to "
@@ -180,9 +176,9 @@ def of_targets(result: TargetFrontier, horizon: Horizon) -> Iterator[Finding]:
     here, cost = points[at], costs[at]
     goal = f"{'Your target' if here.is_own else 'A target'} of {targets_label(here)}"
     goal = goal if here.targets else "Keeping to the limit on utilisation"
-    yield Finding(
-        "own", f"{goal} takes {horizon.fleet(here.plan or {})}, at {horizon.money(cost)}."
-    )
+    goal += f" in {horizon.worst(result.alpha)}" if result.alpha else ""
+    sentence = f"{goal} takes {horizon.fleet(here.plan or {})}, at {horizon.money(cost)}"
+    yield Finding("own", f"{sentence} {horizon.per}.")
     for other in (one for one in (at + 1, at - 1) if one in costs):
         move = f"{'Raising' if other > at else 'Lowering'} it to {targets_label(points[other])}"
         saved = cost - costs[other]
@@ -190,9 +186,8 @@ def of_targets(result: TargetFrontier, horizon: Horizon) -> Iterator[Finding]:
         yield Finding("step", f"{move} costs {horizon.more_or_less(saved, cost)}{share}.")
     for beyond, cause in _BEYOND.items():
         if lowest := next((one for one in points if one.beyond == beyond), None):
-            yield Finding(
-                "beyond", f"No fleet was found for {targets_label(lowest)} or more {cause}."
-            )
+            sentence = f"No fleet was found for {targets_label(lowest)} or more {cause}."
+            yield Finding("beyond", sentence)
     yield Finding("unproved", _UNPROVED)
 
 
@@ -249,10 +244,7 @@ def cases_table(result: Sensitivity, horizon: Horizon) -> Table:
         f"{fleet_note(horizon.service)} Regret is what it would cost to keep the first fleet, "
         "over changing to that row's.",
         any(case.plan and math.isinf(case.regret) for case in cases)
-        and (
-            'The first fleet "fails" if it would break a limit or a service level, and '
-            '"misses" if a target.'
-        ),
+        and 'The first fleet "fails" a limit or a service level, or "misses" a target.',
         any(case.shares for case in cases) and ON_TIME_NOTE,
         not result.base.has_bound and _UNPROVED,
     )
@@ -267,11 +259,8 @@ def of_sensitivity(result: Sensitivity, horizon: Horizon) -> Iterator[Finding]:
         loss = f"cost {horizon.more_or_less(-case.regret, size)}"
         if math.isinf(case.regret):
             missed = case.kept_shares.missed if case.kept_shares else ()
-            loss = (
-                f"break a promise to {listed(missed)}"
-                if missed
-                else "break a limit or a service level"
-            )
+            broken = f"a promise to {listed(missed)}" if missed else "a limit or a service level"
+            loss = f"break {broken}"
         return f"the best fleet is {horizon.fleet(case.plan)}; the first would {loss}"
 
     def worth(case: Case) -> str:
@@ -283,9 +272,8 @@ def of_sensitivity(result: Sensitivity, horizon: Horizon) -> Iterator[Finding]:
         yield Finding("hangs-on", f"The fleet hangs on {listed([*map(guess_words, hung_on)])}.")
     for guess in hung_on[:_NAMED]:
         case = result.by_guess[guess][0]
-        yield Finding(
-            "case", f"With {guess_words(guess)} {_moved_to(case, horizon)}, {outcome(case)}."
-        )
+        sentence = f"With {guess_words(guess)} {_moved_to(case, horizon)}, {outcome(case)}."
+        yield Finding("case", sentence)
     if light := [own[0] for guess, own in result.by_guess.items() if guess not in hung_on]:
         keeping = "the first fleet is still the best"
         if most := light[0].regret:

@@ -23,7 +23,14 @@ from fleetmix_sppy.model.measures.costs import CostStats, ForecastErrors
 from fleetmix_sppy.model.measures.sizing import Step
 from fleetmix_sppy.model.queue.timeline import most_on_duty
 from fleetmix_sppy.present.parts import Cell, Table, side_by_side, table
-from fleetmix_sppy.present.words import Horizon, given_share, hiring, test_words, wait_words, worst
+from fleetmix_sppy.present.words import (
+    MILLION,
+    Horizon,
+    given_share,
+    hiring,
+    test_words,
+    wait_words,
+)
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.text import NONE, money, percent
@@ -34,12 +41,10 @@ _MOST_PERIOD_ROWS = 31
 MOST_BINS = 4  # beside those of no wait and of jobs never done
 _ROUND_HOURS = (0.25, 0.5, 1, 2, 4, 8, 24, 48, 72, 168, 336)
 
-LEFT_OUT = (
-    "* leaves out the scenarios in which the fleet misses a service level, so it understates the "
-    "cost."
-)
+LEFT_OUT = "* leaves out the scenarios in which a service level is missed, so it is too low."
 MISSES = "! misses its target."
 ON_THE_LOG = "Log, simulated"
+Row = str | tuple[str, Cell[str]]  # a heading, or a label and each model's cell
 Node = Mapping[str, Any]  # a record of `Solution.policy`
 
 
@@ -70,7 +75,7 @@ def units(fleet: Policy, today: Policy | None = None) -> Table:
     if several := len(rows) > 1:
         rows.append(("Most on duty at once", count(most_on_duty(fleet))))
     rows += [
-        ("All shifts" if several else "Units", count(fleet.plan)),
+        ("Unit-shifts in all" if several else "Units", count(fleet.plan)),
         ("  against today", count(fleet.plan, today.plan if today else {})),
         ("People", count(staff)),
         ("  to hire (+) or release (-)", count(staff, today.whole_people() if today else {})),
@@ -102,15 +107,18 @@ def reviews(fleet: Policy, nodes: Sequence[Node], horizon: Horizon) -> Table:
 
     def decided(branches: list[int]) -> str:
         known = int(horizon.service.fleet.known[fleet.tree.depth[branches[0]]])
-        return horizon.name(known) if known else "the plan starts"
+        when = horizon.name(known) if known else "the plan starts"
+        return when if horizon.service.fleet.notice else NONE
 
     def span(level: str, branches: list[int]) -> str:
         hired = [n for at in branches if (n := _hired(fleet, at, level)) is not None]
         counts = text.between([nodes[at]["plan"][level] for at in branches])
-        return counts + (f"; {hiring(min(hired), max(hired))}" if hired else "")
+        return counts + (f"; {hiring(*hired)}" if hired else "")
 
     columns: dict[str, Cell[list[int]]] = {"Decide before": decided}
-    columns |= {f"Units of {level}": partial(span, level) for level in fleet.plan}
+    columns |= {
+        f"{horizon.unit.capitalize()}s of {level}": partial(span, level) for level in fleet.plan
+    }
     return table(
         "From the start of", ((horizon.name(at - 1), own) for at, own in by_period.items()), columns
     )
@@ -124,18 +132,17 @@ def policy(fleet: Policy, nodes: Sequence[Node]) -> Table:
     names, shifts = branch_names(nodes), fleet.service.fleet.shift_names
 
     def label(node: Node) -> str:
-        depth = node["node"].count("_")
+        depth, when = node["node"].count("_"), str(node["when"]).replace("of scenario ", "of ", 1)
         return (
-            f"{'  ' * depth}{names[node['node']]}: from {node['from']}, {node['when']}"
-            if depth
-            else "Now"
+            f"{'  ' * depth}{names[node['node']]}: from {node['from']}, {when}" if depth else "Now"
         )
 
     def cell(level: str, at: int) -> str:
-        words = f"{nodes[at]['plan'][level]:,}"
-        words += f" ({'/'.join(map(str, nodes[at]['shifts'][level].values()))})" if shifts else ""
+        count, before = (nodes[one]["plan"][level] for one in (at, max(fleet.tree.parent[at], 0)))
+        words = f"{count:,}" + (f" ({count - before:+,})" if count != before else "")
+        words += f": {'/'.join(map(str, nodes[at]['shifts'][level].values()))}" if shifts else ""
         hired = _hired(fleet, at, level) if at else None
-        return words + (f"; {hiring(hired, hired)}" if hired else "")
+        return words + (f"; {hiring(hired)}" if hired else "")
 
     columns: dict[str, Cell[int]] = {"Chance": lambda at: percent(nodes[at]["probability"], 0)}
     columns |= {f"Units of {level}": partial(cell, level) for level in fleet.plan}
@@ -143,7 +150,8 @@ def policy(fleet: Policy, nodes: Sequence[Node]) -> Table:
         "Branch",
         ((label(nodes[at]), at) for at in shown),
         columns,
-        shifts and f"In brackets, by shift: {'/'.join(shifts)}.",
+        "In brackets is the change at that review. The chance is as seen from today.",
+        shifts and f"Units are over all shifts, and after the colon by shift: {'/'.join(shifts)}.",
         len(shown) < len(nodes)
         and f"The JSON and policy.csv have {len(nodes) - len(shown):,} later fleets too.",
     )
@@ -181,13 +189,8 @@ def on_time(queue: Simulation | None, horizon: Horizon) -> Table | None:
         basis += f" (a sample of {queue.simulated_scenarios:,}, from quiet to busy)"
     if log is not None:
         jobs = f"{'latest ' * log.is_sample}{sum(one.jobs for one in log.levels.values()):,.0f}"
-        basis += (
-            f", and on the log's {jobs} jobs at the times that they came. Neither is observed "
-            "service"
-        )
-    where = (
-        " With reviews, that may be in one stage and branch." if service.fleet.stages > 1 else ""
-    )
+        basis += f", and on the log's {jobs} jobs as they came. Neither is observed service"
+    where = " That may be in one stage and branch alone." if service.fleet.stages > 1 else ""
     is_scaled = log is None and queue.run.series and queue.run.series.log
     return table(
         "Started on time",
@@ -214,20 +217,23 @@ def queue_details(queue: Simulation, horizon: Horizon) -> Table:
         },
         "A job with no target is handed off at its deadline, and one that runs out of patience is "
         "abandoned. Waits are of the others, by the wall clock. Utilisation is time busy over "
-        "time on "
-        "duty, up to 100%. In a scenario with more jobs than the units can do, all count as late.",
+        "time on duty, up to 100%. Where a scenario has more jobs than the units can do, all "
+        "count as late.",
     )
 
 
 def cash(fleet: Evaluation, horizon: Horizon) -> Table:
-    spans, size = fleet.payments.spans(), fleet.payments.whole.running_bad / 12
-    tail, varies = (
-        given_share(1 - fleet.alpha),
-        fleet.payments.whole.running_low != fleet.payments.whole.running_bad,
-    )
+    spans, whole = fleet.payments.spans(), fleet.payments.whole
+    tail, varies = given_share(1 - fleet.alpha), whole.running_low != whole.running_bad
+    size, scale, title = whole.running_bad / len(spans), 1.0, "Amounts"
+    if size >= MILLION:
+        size, scale, title = 10, MILLION, "Millions"
 
     def amount(key: str, *, shown: object = True) -> Cell[Span]:
-        return lambda span: money(getattr(span.amounts, key), size) if shown else NONE
+        return lambda span: money(getattr(span.amounts, key) / scale, size) if shown else NONE
+
+    def owned(span: Span) -> str:
+        return f"{sum(span.units.values()):,.1f}".removesuffix(".0")
 
     def staff(span: Span) -> str:
         known = [rounded_up(count) for count in span.people.values() if not math.isnan(count)]
@@ -235,23 +241,21 @@ def cash(fleet: Evaluation, horizon: Horizon) -> Table:
 
     counted = fleet.fleet.whole_people()
     return table(
-        f"Amounts in {horizon.currency}" if horizon.currency else "When",
+        f"{title} in {horizon.currency}" if horizon.currency else title,
         ((span.span, span) for span in spans),
         {
             "Cash": amount("running"),
-            "Of it, outside help": amount("externals", shown=fleet.payments.whole.externals),
+            "Of it, outside help": amount("externals", shown=whole.externals),
             "Low": amount("running_low", shown=varies),
             "High": amount("running_high", shown=varies),
             "A bad one": amount("running_bad", shown=varies),
-            "Also paid once": amount("changes", shown=fleet.payments.whole.changes),
-            "Units": lambda span: f"{sum(span.units.values()):,.1f}".removesuffix(".0"),
+            "Also paid once": amount("changes", shown=whole.changes),
+            f"{horizon.unit.capitalize()}s": owned,
             "People": staff,
         },
         varies
-        and (
-            f"Cash is the average. {tail} of outcomes are below Low, and as many above High. A "
-            "bad one is the average of those."
-        ),
+        and f"Cash is the average. {tail} of outcomes are below Low, and as many above High. A "
+        "bad one is the average of those above High.",
         0 < len(counted) < len(fleet.plan)
         and f"People are those of {text.listed([*counted])} alone.",
         len(fleet.fleet.tree) > 1
@@ -265,11 +269,8 @@ def _statistic(key: str, size: float) -> Cell[Evaluation]:
 
 def _reach(interval: tuple[float, float] | None, size: float) -> str:
     """Nothing for a table that is all that can happen."""
-    return (
-        money((interval[1] - interval[0]) / 2, size)
-        if interval and interval[0] < interval[1]
-        else NONE
-    )
+    low, high = interval or (0, 0)
+    return money((high - low) / 2, size) if low < high else NONE
 
 
 def _cost_rows(
@@ -297,12 +298,8 @@ def statistics(fleet: Evaluation) -> Table:
 def models(analysis: Analysis, *, brief: bool = False) -> Table:
     """The paper's Table 1. In `brief`, it has only the mean and CVaR, and not `OF_REVIEWS`."""
     tests, fleet, size = analysis.tests, analysis.recommended, analysis.models["TS"].objective
-    shown = {
-        name: name
-        for name in tests
-        if not (brief and name in OF_REVIEWS) or name == analysis.advice.model
-    }
-    service = fleet.service
+    hidden = set(OF_REVIEWS) - {analysis.advice.model} if brief else ()
+    service, horizon = fleet.service, Horizon.of(analysis)
 
     def of_test(cell: Cell[Evaluation]) -> Cell[str]:
         return lambda name: cell(tests[name])
@@ -314,15 +311,14 @@ def models(analysis: Analysis, *, brief: bool = False) -> Table:
         return lambda name: _on_time(tests[name].simulation, kind, at)
 
     def objective(name: str) -> str:  # with no prices, a model's forecast is the cost itself
-        return (
-            money(analysis.models[name].objective, size)
-            if name != TODAY and service.is_priced
-            else NONE
-        )
+        has_one = name != TODAY and service.is_priced
+        return money(analysis.models[name].objective, size) if has_one else NONE
 
-    rows: list[str | tuple[str, Cell[str]]] = [
-        (f"  {level}", of_level(level)) for level in fleet.plan
-    ]
+    def with_target(label: str, at: int) -> str:
+        target = service.levels[at].target
+        return label if target is None else f"{label} (target {given_share(target)})"
+
+    rows: list[Row] = [(f"  {level}", of_level(level)) for level in fleet.plan]
     if any(one.one_off for one in tests.values()):
         rows.append(("Paid once, to change to it", lambda name: money(tests[name].one_off, size)))
     rows += [
@@ -333,15 +329,18 @@ def models(analysis: Analysis, *, brief: bool = False) -> Table:
     rows += [] if brief else _savings(analysis, size)
     kinds = {
         "scenarios": "Started on time",
-        "worst": f"On time in {worst(fleet.alpha, 'scenarios')}",
+        "worst": f"On time in {horizon.worst(fleet.alpha)}",
         "log": "On time on the log, simulated",
     }
     for kind, title in kinds.items():
         if kind != "worst" or service.queueing.is_promised.any():
-            rows += [title, *((label, in_queue(kind, at)) for label, at in _levels(service))]
+            rows += [
+                title,
+                *((with_target(*one), in_queue(kind, one[1])) for one in _levels(service)),
+            ]
     found = side_by_side(
-        "Units now" if fleet.policy else "Unit-shifts" if service.fleet.shape[1] > 1 else "Units",
-        shown,
+        f"{horizon.unit.capitalize()}s{' now' if fleet.policy else ''}",
+        {name: name for name in tests if name not in hidden},
         rows,
         service.queueing.is_promised.any() and "! marks a share that misses its target.",
         any(0 < one.infeasible_share < 1 for one in tests.values()) and LEFT_OUT,
@@ -349,7 +348,7 @@ def models(analysis: Analysis, *, brief: bool = False) -> Table:
     return replace(found, chosen=analysis.advice.model if fleet.infeasible_share < 1 else None)
 
 
-def _savings(analysis: Analysis, size: float) -> Iterator[str | tuple[str, Cell[str]]]:
+def _savings(analysis: Analysis, size: float) -> Iterator[Row]:
     """Only cash is called a saving. None is shown that leaves out too many scenarios."""
     changes = {name: one for name, one in analysis.from_today.items() if not one.own_units_only}
     priced = analysis.run.service.is_priced
@@ -359,11 +358,9 @@ def _savings(analysis: Analysis, size: float) -> Iterator[str | tuple[str, Cell[
         each = {name: getattr(saving, measure) for name, saving in found.items()}
 
         def figure(name: str) -> str:
-            return (
-                marked("*", money(each[name].value, size), found[name].left_out)
-                if name in each
-                else NONE
-            )
+            if name not in each:
+                return NONE
+            return marked("*", money(each[name].value, size), found[name].left_out)
 
         def reach(name: str) -> str:
             return _reach(each[name].interval, size) if name in each and priced else NONE
@@ -398,11 +395,9 @@ def errors(analysis: Analysis) -> Table:
 
 def worth(analysis: Analysis) -> Table:
     sampled, size = analysis.evpi_scenarios, analysis.models["TS"].objective
+    rough = " (estimate)" if sampled else ""
     values = {
-        f"EVPI: the worth of knowing demand{' (estimate)' if sampled else ''}": (
-            analysis.evpi,
-            analysis.evpi_cvar,
-        ),
+        f"EVPI: the worth of knowing demand{rough}": (analysis.evpi, analysis.evpi_cvar),
         "VSS: the saving over the EV plan": (analysis.vss_ev, analysis.vss_ev_cvar),
         "VSS: the saving over the EV0 plan": (analysis.vss_ev0, None),
         "Reviews: the saving over the Fixed plan": (analysis.value_of_reviews, None),
@@ -414,10 +409,7 @@ def worth(analysis: Analysis) -> Table:
         ((f"  {label}", pair) for label, pair in values.items() if pair[0] is not None),
         {"TS": lambda pair: money(pair[0], size), "CVaR": lambda pair: money(pair[1], size)},
         any(math.inf in pair for pair in values.values())
-        and (
-            "A saving is infinite where no such plan exists, or it misses a service level in "
-            "sample."
-        ),
+        and "A saving is infinite where no such plan exists, or it misses a service level.",
         sampled
         and f"EVPI is estimated from {sampled:,} of the scenarios. For TS it is {ends}, with 95% "
         "confidence. For CVaR it is rougher, since few of them lie in the tail.",
@@ -432,11 +424,8 @@ def cost_split(work: Breakdown) -> Table:
     def added(*keys: str) -> Cell[dict[str, float]]:
         return lambda costs: money(sum(costs[key] for key in keys), size)
 
-    columns = {
-        "Own units": added("own_units"),
-        "Externals": added("externals"),
-        "Running cash": added(*RUNNING),
-    }
+    columns = {"Own units": added("own_units"), "Externals": added("externals")}
+    columns["Running cash"] = added(*RUNNING)
     columns |= {key.capitalize(): added(key) for key in others}
     return table("Mean cost", each.items(), columns | {"Total": added(*work.costs)})
 
@@ -528,9 +517,8 @@ def waits(fleet: Evaluation, horizon: Horizon) -> Table | None:
         {label: share(shares) for label, shares in wait_bins(work, horizon).items()},
         f"Shares are of all of a level's jobs, and the oldest is done first. Waits count whole "
         f"{horizon.noun}s, open or not, and assume that the demand of {stage} is known, which "
-        "flatters "
-        f"them a little. What still waits at the end of {stage} is done at its start, as if it "
-        "repeated.",
+        f"flatters them a little. What still waits at the end of {stage} is done at its start, as "
+        "if it repeated.",
     )
 
 
@@ -569,9 +557,6 @@ def steps(fleet: Evaluation) -> Table | None:
         and '"fails" stands for a saving that comes of missing a service level or a target.',
         fails and "A change covers the scenarios that are served both before and after it.",
         with_targets
-        and (
-            "The margin is the tightest level's share on time less its target, from a smaller "
-            "simulation."
-        ),
+        and "Margin is the tightest level's share on time less its target, in a short simulation.",
         any(step.broken for step in fleet.steps) and "! marks a fleet outside a limit.",
     )

@@ -72,6 +72,15 @@ class Horizon:
         return self.service.period.noun if self.timed else "period"
 
     @property
+    def has_rota(self) -> bool:
+        return self.service.fleet.shape[1] > 1
+
+    @property
+    def unit(self) -> str:
+        """What a plan counts. A total over several shifts is not what is on duty at one time."""
+        return "unit-shift" if self.has_rota else "unit"
+
+    @property
     def each(self) -> str:
         """As in "jobs a day"."""
         period = self.service.period
@@ -187,10 +196,8 @@ class Horizon:
     def money(self, amount: float, like: float | None = None) -> str:
         """For a sentence: with the currency, and in words from a million up."""
         size = abs(amount if like is None or math.isnan(like) else like)
-        is_long = MILLION <= abs(amount) < math.inf
-        return text.in_currency(
-            _in_millions(amount, size) if is_long else text.money(amount, size), self.currency
-        )
+        written = _in_millions if MILLION <= abs(amount) < math.inf else text.money
+        return text.in_currency(written(amount, size), self.currency)
 
     def more_or_less(self, saved: float, like: float) -> str:
         if not saved:
@@ -198,11 +205,10 @@ class Horizon:
         return f"{self.money(abs(saved), like)} {'less' if saved > 0 else 'more'}"
 
     def fleet(self, plan: Mapping[str, int]) -> str:
-        """In a sentence. A total over several shifts is not what is on duty at any one time."""
-        named, unit = text.fleet(plan), "unit-shifts" if self.service.fleet.shape[1] > 1 else ""
-        if len(named) > _LONGEST_NAMED_FLEET:
-            return f"{short_fleet(plan)} {unit or 'units'}"
-        return f"{named} {unit}".strip()
+        """In a sentence."""
+        if len(named := text.fleet(plan)) > _LONGEST_NAMED_FLEET:
+            return f"{short_fleet(plan)} {self.unit}s"
+        return f"{named} {self.unit}s" if self.has_rota else named
 
 
 def day_span(start: np.datetime64, end: np.datetime64) -> str:
@@ -266,8 +272,9 @@ def people(count: int) -> str:
     return f"{count:,} {'person' if count == 1 else 'people'}"
 
 
-def hiring(least: int, most: int) -> str:
-    """A range of people hired. Negative is released."""
+def hiring(*counts: int) -> str:
+    """The range of these numbers of people hired. Negative is released."""
+    least, most = min(counts), max(counts)
     if least < 0 < most:
         return f"release up to {-least:,} or hire up to {people(most)}"
     low, high = sorted((abs(least), abs(most)))

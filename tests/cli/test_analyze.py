@@ -32,7 +32,7 @@ def test_the_output_opens_with_the_answer_even_with_a_report(tmp_path):
     assert done.returncode == 0, done.stderr
     words = " ".join(done.stdout.split())
     assert words.startswith("Own 40 van (TS).")
-    order = ("pays out 500 less", "EV0 EV TS CVaR Today", "EVPI", "VSS", "150.00 more", "--verbose")
+    order = ("pays out 500 less", "EV0 EV TS CVaR Today", "EVPI", "VSS", "150 more", "--verbose")
     places = [words.index(part) for part in order]
     assert places == sorted(places)
     assert "report.html" in done.stderr
@@ -62,10 +62,10 @@ def test_verbose_has_the_same_answer_and_the_rest():
 
 def test_the_answer_comes_before_the_slow_measures_and_outlasts_ctrl_c():
     stalled = (
-        "import time, fleetmix_sppy.drivers.answer as answer, fleetmix_sppy.cli.main as cli\n"
+        "import time, fleetmix_sppy.cli.main as cli, fleetmix_sppy.drivers.analyze as analyze\n"
         # A shell's background job starts with Ctrl-C ignored.
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "answer.simpler_models = lambda run: time.sleep(60)\n"
+        "analyze.simpler_models = lambda run: time.sleep(60)\n"
         "cli.main()"
     )
     arguments = ["analyze", str(case("newsvendor")[0]), "--method", "cuts"]

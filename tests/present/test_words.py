@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from fleetmix_sppy.drivers.text.horizon import Horizon
 
 from fleetmix_sppy import Level
 from fleetmix_sppy.domain.calendar import Calendar, checked_period
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms
+from fleetmix_sppy.present.words import Horizon
 
 VAN = Level(name="van", unit_cost=35, jobs_per_unit=1, external_cost=100, penalty=150)
 

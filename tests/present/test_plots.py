@@ -37,7 +37,8 @@ def test_the_frontier_in_and_out_of_sample(tmp_path):
 
 
 def test_the_work_of_the_recommended_fleet(analysis):
-    bars = {bar.get_label(): bar[0].get_height() for bar in fm.plot_work(analysis).containers}
+    areas = {area.get_label(): area.get_data() for area in fm.plot_work(analysis).patches}
+    bars = {label: (area.values - area.baseline).item() for label, area in areas.items()}
     assert bars == pytest.approx(
         {"Own units": 28, "Substituted": 0, "Bought": 2, "Undone": 0, "Idle": 12}
     )

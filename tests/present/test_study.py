@@ -1,10 +1,10 @@
 import pytest
-from fleetmix_sppy.report.study import comparison, paper_table
 
 from fleetmix_sppy import Study
 from fleetmix_sppy.drivers.study.claims import published
 from fleetmix_sppy.drivers.study.design import MODELS, Design
 from fleetmix_sppy.drivers.study.trial import ModelTrial
+from fleetmix_sppy.present.study import comparison, paper_table
 
 
 def scaled_paper(design, factor):

@@ -96,7 +96,6 @@ def test_it_loads_cleanly_and_fits_every_screen(page, address, name):
     for event in ("pageerror", "console", "requestfailed"):
         page.on(event, lambda what: trouble.append(what))
     page.on("request", lambda request: requests.append(request.url))
-    # A phone gets pictures of its own. Within each pair, only the styles differ.
     for screens in ({1200: "screen", 680: "print"}, {390: "screen", 340: "screen"}):
         page.set_viewport_size({"width": max(screens), "height": 800})
         page.emulate_media(media="screen")
@@ -130,13 +129,14 @@ def test_the_fleet_comes_first_and_the_rest_in_order(page, address):
     assert page.locator(".fleet li").inner_text().split("\n") == [
         "40 van",
         "units, 20 fewer than today",
-        "all jobs served (6.7% by outside help)",
+        "every job done",
+        "6.7% done by outside help",
     ]
-    assert page.evaluate("[...document.querySelectorAll('section')].map(part => part.id)") == [
-        *("fleet", "cash", "analyst", "sizes"),
-        *("models", "distributions", "frontier", "work", "assumptions"),
+    assert page.evaluate("[...document.querySelectorAll('main [id]')].map(part => part.id)") == [
+        *("cash", "more", "sizes"),
+        *("models", "frontier", "distributions", "work", "assumptions"),
     ]
-    assert {"CVaR 0.8", "VaR 0.8", "EVPI", "VSS"} <= set(page.locator("dt").all_text_contents())
+    assert {"CVaR", "VaR", "EVPI", "VSS"} <= set(page.locator("dt").all_text_contents())
 
 
 @pytest.mark.parametrize("name", ["reviews", "ten levels"])
@@ -152,6 +152,14 @@ def test_the_manager_s_part_fits_a_screen_and_two_pages(page, address, name):
     assert sheets() <= 2
     page.click("#more > summary")
     assert sheets() > 2
+
+
+def test_the_budget_is_on_the_first_screen(page, tmp_path):
+    result = solve(CASES / "everything/instance.toml", method="cuts")
+    page.set_viewport_size({"width": 1280, "height": 800})
+    page.goto(write_report(result, tmp_path).as_uri())
+    budget = page.locator("p", has=page.get_by_text("Budget.", exact=True)).bounding_box()
+    assert budget["y"] + budget["height"] <= 800
 
 
 def test_a_fleet_that_fails_everywhere_is_not_recommended(page, address):
