@@ -167,7 +167,7 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
             queued and "Times are means. The spread is the job time's deviation over its mean.",
         )
     counts_days = ~np.isnan(fleet.hours_per_person) & ~fleet.is_by_hour.all()
-    staffing = table(
+    yield table(
         "Level",
         levels,
         {
@@ -182,8 +182,6 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
             "Most released at once": of(fleet.max_release),
         },
     )
-    if staffing.rows[0][1:]:
-        yield staffing
     if shifts := fleet.terms.shifts:
         yield table(
             "Shift",

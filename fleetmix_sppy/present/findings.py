@@ -18,7 +18,7 @@ from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.evaluation import Change, Evaluation, beside
 from fleetmix_sppy.drivers.simulation import Violation
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.model.measures.costs import Difference
+from fleetmix_sppy.model.measures.costs import Difference, Saving
 from fleetmix_sppy.model.measures.sizing import Shortage, Step
 from fleetmix_sppy.model.queue.timeline import most_on_duty
 from fleetmix_sppy.present.parts import Finding, Severity
@@ -83,22 +83,17 @@ def in_cash(change: Change, horizon: Horizon) -> str:
         return f"pays out {ours} {horizon.per}, beside {theirs}"
     size = change.after.mean
     words = f"pays out {horizon.more_or_less(change.running.mean.value, size)} {horizon.per}"
-    words += _proviso(change)
+    words += " for own units" if change.own_units_only else ""
     if paid := change.changes.mean.value:
         words += f", and {horizon.more_or_less(paid, size)} in one-off costs"
-    if change.service_value and (lost := change.service_value.mean).value:
-        words += f", and loses {horizon.more_or_less(lost.value, size)} in the value of service"
-        words += _noise(lost, change)
+    if change.service_value and (lost := change.service_value.mean.value):
+        words += f", and loses {horizon.more_or_less(lost, size)} in the value of service"
     return words
 
 
 def _saves_by_missing(change: Change) -> bool:
     """That is no way to save, so it is never called a saving."""
     return change.after.misses_target and change.running.mean.value > 0
-
-
-def _proviso(change: Change) -> str:
-    return " for own units" if change.own_units_only else _noise(change.running.mean, change)
 
 
 def in_total(change: Change, horizon: Horizon, *, tail: bool = True) -> str:
@@ -119,7 +114,7 @@ def in_total(change: Change, horizon: Horizon, *, tail: bool = True) -> str:
 
 def _noise(saved: Difference, change: Change) -> str:
     is_unclear = change.after.test_set.is_sample and saved.value and not saved.beyond_noise
-    return " (which may be chance)" if is_unclear and change.after.service.is_priced else ""
+    return " (this may be chance)" if is_unclear and change.after.service.is_priced else ""
 
 
 def of_fleet(fleet: Evaluation, today: Change | None, horizon: Horizon) -> list[Finding]:
@@ -155,7 +150,7 @@ def _stops(fleet: Evaluation, horizon: Horizon) -> Found:
         yield Finding(
             "failures-left-out",
             f"Its figures leave those {horizon.cases} out, which flatters it. Plan on more or "
-            "higher demand, raise max_external, or set a breach_cost.",
+            "higher demand, allow more outside help, or put a price on a breach.",
             STOP,
         )
     if fleet.simulation and (near := fleet.simulation.near_misses):
@@ -180,12 +175,17 @@ def _cash(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
         yield Finding("against-today", f"Today's fleet pays out {theirs}.", figure=theirs)
         today = None
     if today:
-        saved = horizon.more_or_less(today.running.mean.value, fleet.mean)
-        sentence = f"It pays out {saved} {horizon.per}{_proviso(today)}"
-        sentence += f" {'than' if today.running.mean.value else 'as'} today's fleet"
-        if not today.own_units_only:
-            sentence += f", which pays {money(today.before.payments.whole.running, paid.running)}"
-        yield Finding("against-today", f"{sentence}.", figure=saved)
+        saving, theirs = (
+            today.running.mean,
+            money(today.before.payments.whole.running, paid.running),
+        )
+        saved = horizon.more_or_less(saving.value, fleet.mean)
+        words = f"It pays out {saved} {horizon.per}"
+        than = f"{'than' if saving.value else 'as'} today's fleet"
+        sentence = f"{words} {than}{_noise(saving, today)}, which pays {theirs}."
+        if today.own_units_only:
+            sentence = f"{words} for own units {than}."
+        yield Finding("against-today", sentence, figure=saved)
     if paid.changes:
         once = money(paid.changes, paid.running)
         later = ", on average and with the reviews" if len(fleet.fleet.tree) > 1 else ""
@@ -380,14 +380,24 @@ def _keep_today(advice: Advice, today: Change, horizon: Horizon) -> Found:
     elif more_failures >= FAILURES_THAT_MATTER:
         sentence = "Today's fleet misses a service level less often, which speaks for keeping it."
     elif gain and gain.is_fair:
-        is_clear = gain.mean.beyond_noise or not today.after.test_set.is_sample
-        if not is_clear or min(gain.mean.value, gain.cvar.value) < 0:
-            sentence = f"Against today's, this fleet {in_total(today, horizon)}."
-        is_dearer = is_clear and gain.mean.value < 0 and advice.ground == "cost"
-        if is_dearer and not today.before.infeasible_share:
-            sentence += " That speaks for keeping today's fleet."
+        sentence = _doubt(advice, today, gain, horizon)
     if sentence:
         yield Finding("keep-today", sentence, label="The change")
+
+
+def _doubt(advice: Advice, today: Change, gain: Saving, horizon: Horizon) -> str:
+    """A gain in total cost is given no figure, which would pass for a saving in cash."""
+    is_clear = gain.mean.beyond_noise or not today.after.test_set.is_sample
+    if gain.mean.value < 0:
+        is_urged = is_clear and advice.ground == "cost" and not today.before.infeasible_share
+        urged = " That speaks for keeping today's fleet." if is_urged else ""
+        return f"Against today's, this fleet {in_total(today, horizon)}.{urged}"
+    said = [] if is_clear else ["Its gain over today's fleet in total cost may be chance."]
+    if gain.cvar.value < 0:
+        more = horizon.more_or_less(gain.cvar.value, today.after.mean)
+        worst, noise = horizon.worst(today.after.alpha), _noise(gain.cvar, today)
+        said.append(f"In {worst}, its total cost is {more} than today's{noise}.")
+    return " ".join(said)
 
 
 def of_analysis(analysis: Analysis, horizon: Horizon) -> Found:
@@ -425,7 +435,8 @@ def protection(advice: Advice, horizon: Horizon) -> Finding:
         return choice("no-weight", "A risk weight of 0 prices no protection.")
     if change.is_none:
         aim = f"a risk weight of {risk.cvar_weight:g}" if risk.mean_weight else worst
-        return choice("same-fleet", f"Planning for {aim} gives the same fleet.")
+        free = "" if risk.mean_weight else ", so protection costs nothing extra"
+        return choice("same-fleet", f"Planning for {aim} gives the same fleet{free}.")
     fleet = horizon.fleet(other.plan)
     if other.plan == change.before.plan:
         fleet = "the same units now, on other shifts or with other changes later"
@@ -494,8 +505,11 @@ def _set_by_service(planned: Evaluation, horizon: Horizon) -> Found:
         yield Finding("set-by-service", " ".join([*said, rule]), label="Its size")
 
 
-def too_small(planned: Evaluation, horizon: Horizon) -> Found:
-    if planned.in_sample and (short := planned.shortage):
+def too_small(fleet: Evaluation, horizon: Horizon) -> Found:
+    """For the demand that was planned for, where that adds to what the test has shown."""
+    planned = fleet.as_planned
+    short = planned.shortage if planned.in_sample else None
+    if short and (planned is not fleet or short.date is not None):
         sentence = f"It is too small, and misses a service level {_when(short, planned, horizon)}."
         yield Finding("too-small", sentence, STOP)
 

@@ -166,7 +166,7 @@ def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     else:
         found = findings.of_fleet(fleet, today := from_today(fleet), horizon)
     found += findings.limits(solution, horizon, fleet) if solution else ()
-    found += findings.too_small(fleet.as_planned, horizon)
+    found += findings.too_small(fleet, horizon)
     warnings = _plain(_all_warnings(result, fleet))
     found += [Finding(code, one, Severity.STOP) for one, code in warnings.items() if code in _GRAVE]
 
@@ -214,7 +214,7 @@ def _details(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     yield _h("Why not one unit fewer?", "sizes")
     yield "For the demand that was planned for:" if fleet.as_planned.in_sample else None
     yield _list(one.sentence for one in findings.of_size(fleet.as_planned, horizon))
-    if steps := tables.steps(fleet):
+    if steps := tables.steps(fleet, fleet.as_planned.set_by_service):
         yield from (f"Measured {test_words(fleet.test_set)}:", steps)
     if isinstance(result, Analysis):
         yield from _models(result, horizon)

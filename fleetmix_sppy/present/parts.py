@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from html import escape
+from itertools import zip_longest
 from typing import NamedTuple, TypeVar
 
 from markupsafe import Markup
@@ -16,6 +17,7 @@ from fleetmix_sppy.support.text import NONE, WIDTH, wrapped
 # The letters that fit across a table: on a phone, in its smaller type there, and on paper.
 _PHONE, _STACKED, _PAPER = 42, 48, 104
 _LABEL = 14  # the least for a row's label
+_HEADING = 40  # the most for a column's, in a terminal
 _SHORT = 26  # rows of a table that is not to be split over printed pages
 
 Item = TypeVar("Item")
@@ -45,6 +47,10 @@ class Table:
     rows: list[list[str]]
     notes: Sequence[str] = ()
     chosen: str | None = None  # the column that is recommended
+
+    @property
+    def is_empty(self) -> bool:
+        return len(self.rows) < 2 or len(self.rows[0]) < 2
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,8 @@ def as_text(story: Iterable[Part]) -> str:
 
 def _text(part: Part) -> str:
     if isinstance(part, Table):
-        return "\n\n".join(filter(None, [_text_table(part.rows), _lines(part.notes)]))
+        pieces = [] if part.is_empty else [_text_table(part.rows), _lines(part.notes)]
+        return "\n\n".join(filter(None, pieces))
     if isinstance(part, Terms):
         return _lines(f"{term}: {meaning}" for term, meaning in part.meanings.items())
     return _lines([part] if isinstance(part, str) else (one.sentence for one in part or ()))
@@ -102,6 +109,8 @@ def _lines(paragraphs: Iterable[str]) -> str:
 
 def _text_table(rows: Sequence[Sequence[str]]) -> str:
     """Labels on the left, wrapped if long. Columns that do not fit continue underneath."""
+    heads = (textwrap.wrap(cell, _HEADING) for cell in rows[0])
+    rows = [*zip_longest(*heads, fillvalue=""), *rows[1:]]
     full = [row for row in rows if len(row) > 1]
     widths = [max(len(row[column]) for row in full) + 2 for column in range(1, len(full[0]))]
     label_width = min(max(len(row[0]) for row in full), max(WIDTH - sum(widths), 24))
@@ -119,7 +128,9 @@ def _text_table(rows: Sequence[Sequence[str]]) -> str:
         cells = "".join(row[column + 1].rjust(widths[column]) for column in block)
         return "\n".join([(label.ljust(label_width) + cells).rstrip(), *more])
 
-    return "\n\n".join("\n".join(lines(row, block) for row in rows) for block in blocks)
+    return "\n\n".join(
+        "\n".join(filter(None, (lines(row, block) for row in rows))) for block in blocks
+    )
 
 
 def as_html(story: Iterable[Part]) -> Markup:
@@ -129,7 +140,7 @@ def as_html(story: Iterable[Part]) -> Markup:
 
 def _html(part: Part) -> str:
     if isinstance(part, Table):
-        return _html_table(part)
+        return "" if part.is_empty else _html_table(part)
     if isinstance(part, Terms):
         pairs = part.meanings.items()
         items = (f"<dt>{escape(term)}</dt><dd>{escape(meaning)}</dd>\n" for term, meaning in pairs)

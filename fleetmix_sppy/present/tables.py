@@ -225,9 +225,10 @@ def queue_details(queue: Simulation, horizon: Horizon) -> Table:
 def cash(fleet: Evaluation, horizon: Horizon) -> Table:
     spans, whole = fleet.payments.spans(), fleet.payments.whole
     tail, varies = given_share(1 - fleet.alpha), whole.running_low != whole.running_bad
-    size, scale, title = whole.running_bad / len(spans), 1.0, "Amounts"
+    size, scale, currency = whole.running_bad / len(spans), 1.0, horizon.currency
+    title = f"Amounts in {currency}" if currency else "When"
     if size >= MILLION:
-        size, scale, title = 10, MILLION, "Millions"
+        size, scale, title = 10, MILLION, f"Millions of {currency}" if currency else "In millions"
 
     def amount(key: str, *, shown: object = True) -> Cell[Span]:
         return lambda span: money(getattr(span.amounts, key) / scale, size) if shown else NONE
@@ -241,7 +242,7 @@ def cash(fleet: Evaluation, horizon: Horizon) -> Table:
 
     counted = fleet.fleet.whole_people()
     return table(
-        f"{title} in {horizon.currency}" if horizon.currency else title,
+        title,
         ((span.span, span) for span in spans),
         {
             "Cash": amount("running"),
@@ -522,15 +523,15 @@ def waits(fleet: Evaluation, horizon: Horizon) -> Table | None:
     )
 
 
-def steps(fleet: Evaluation) -> Table | None:
-    """On the test scenarios."""
+def steps(fleet: Evaluation, needed: Collection[str] = ()) -> Table | None:
+    """On the test scenarios. One unit fewer of a `needed` level fails, whatever they show."""
 
     def added(key: str) -> Cell[Step]:
         def cell(step: Step) -> str:
             value, is_worse = getattr(step, key), step.infeasible_share > fleet.infeasible_share
-            if (is_worse and not (value or 0) > 0) or (
-                step.misses_target and step.mean is None and key == "mean"
-            ):
+            is_worse |= step.change < 0 and step.level in needed
+            is_miss = step.misses_target and step.mean is None and key == "mean"
+            if is_miss or (is_worse and not (value or 0) > 0):
                 return "fails"
             return marked("!", money(value, fleet.mean, signed=True), step.broken)
 
@@ -553,7 +554,7 @@ def steps(fleet: Evaluation) -> Table | None:
             "Tightest": lambda step: step.tightest or NONE,
             "Margin": lambda step: percent(step.margin),
         },
-        (fails or with_targets)
+        (fails or with_targets or needed)
         and '"fails" stands for a saving that comes of missing a service level or a target.',
         fails and "A change covers the scenarios that are served both before and after it.",
         with_targets

@@ -54,13 +54,13 @@ def test_in_sample_figures_are_called_so(advised):
 
 
 def test_noise_is_named(advised):
-    assert doubts(advised(test=USUAL)[1]["protection"]) == 3  # the cash, the mean and the tail
+    assert doubts(advised(test=USUAL)[1]["protection"]) == 2  # the mean and the tail
 
 
 def test_a_saving_that_gives_up_protection_says_so(advised):
     told = advised(test=USUAL * 20, current=[50])[1]
     assert told["against-today"].figure == "150 less"
-    assert told.numbers("keep-today") == [-150, 650, 20]
+    assert told.numbers("keep-today") == [20, 650]
 
 
 def test_names_that_start_with_a_digit_stay_apart_from_their_units(advised):
@@ -186,7 +186,7 @@ def test_the_saving_over_today(advised):
     rows = next(table.rows for table in told.tables if table.chosen)
     cash = rows.index(["Saving over today"]) + 1
     assert [row[3] for row in rows[cash : cash + 2]] == ["500", "80"]
-    assert told.numbers("keep-today") == [-500, 300, 20]
+    assert told.numbers("keep-today") == [20, 300]
     assert doubts(told["keep-today"]) == 1
 
 

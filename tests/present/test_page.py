@@ -159,7 +159,7 @@ def test_cash_by_month_and_people_at_a_review(tmp_path):
         ({}, 34, {}),  # 30 / 34 is 88%
         ({}, 33, {"overworked": [90.9]}),
         ({"max_units": 35}, 40, {"fault": [40, 35]}),
-        ({"service_level": 1, "max_external": 0}, 20, {"fault": [100], "too-small": [1, 1, 1]}),
+        ({"service_level": 1, "max_external": 0}, 20, {"fault": [100]}),
         (
             {"service_level": 0.9, "max_external": 0, "breach_cost": 200},
             24,
@@ -229,11 +229,11 @@ def test_the_budget_is_told_with_what_it_leaves_out_whether_or_not_it_binds(budg
 
 def test_figures_on_the_log_are_called_simulated(tmp_path):
     times = np.datetime64("2024-01-01T00:00") + 17 * np.arange(1200)
-    (tmp_path / "jobs.csv").write_text("\n".join(["date", *map(str, times)]))
+    (tmp_path / "jobs.csv").write_text("\n".join(["date,skill", *(f"{at},agent" for at in times)]))
     (tmp_path / "desk.toml").write_text(
         'format = 1\nperiods = 24\nperiod = "1h"\n[[level]]\nname = "agent"\nunit_cost = 35\n'
         'job_time = "30min"\nmax_wait = "1min"\ntarget = 0.99\n'
-        '[demand]\nhistory = "jobs.csv"\nrows = "jobs"\n'
+        '[demand]\nhistory = "jobs.csv"\nlevel_column = "skill"\n'
     )
     result = fm.simulate(tmp_path / "desk.toml", [2])
     share = f"{result.log['agent'].on_time:.1%}"
@@ -251,7 +251,9 @@ def test_a_card_owns_up_to_one_job_in_100_000_that_is_never_done():
 
 
 def test_a_card_does_not_call_every_job_done_while_some_give_up():
-    van = fm.Level(**VAN | {"jobs_per_unit": 2}, job_time="30min", patience="5min", max_wait="1h")
+    van = fm.Level(
+        **VAN | {"jobs_per_unit": None}, job_time="30min", patience="5min", max_wait="1h"
+    )
     result = fm.simulate(fm.build_instance([van], [[[6]] * 8], period="1h"), [4])
     assert (gave_up := result.levels["van"].abandoned) > 0.01
     assert numbers(cards(result)["van"][-1]) == pytest.approx([100 * gave_up], abs=0.05)
