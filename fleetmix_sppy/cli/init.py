@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def init(
     folder: Annotated[
-        Path, Argument(metavar="[DIR]", help="Where to write instance.toml. Default: here.")
+        Path, Argument(metavar="DIR", help="Where to write instance.toml. Default: here.")
     ] = Path(),
     history: Annotated[
         list[Path] | None,

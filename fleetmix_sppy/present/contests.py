@@ -173,10 +173,12 @@ def verdict(result: Backtest, horizon: Horizon) -> Iterator[Finding]:
     faults = _shortcomings(score, len(origins))
     sentence = f"Planned {times} {origins[0].start}, the forecast's TS fleets {cost}"
     yield Finding("planned", f"{sentence}{faults and f', but {faults}'}.")
-    for level, share in score.queue.on_time.items() if score.queue else ():
-        if share is not None:
-            sentence = f"In a simulation, they started {percent(share)} of {level} jobs on time."
-            yield Finding("on-time", sentence, figure=percent(share))
+    for level in horizon.service.levels:
+        if score.queue and (share := score.queue.on_time.get(level.name)) is not None:
+            figure = percent(share)
+            aim = "" if level.target is None else f" (target {given_share(level.target)})"
+            sentence = f"In a simulation, they started {figure} of {level.name} jobs on time{aim}."
+            yield Finding("on-time", sentence, figure=figure)
     if not math.isnan(score.regret):
         figure = f"{percent(score.regret)} more"
         yield Finding("regret", f"They cost {figure} than the best in hindsight.", figure=figure)
@@ -207,9 +209,8 @@ def of_backtest(result: Backtest, horizon: Horizon) -> Iterator[Finding]:
             sentence = f"{_RIVALS[name]} cost {cost}"
             sentence += " where both have a cost" if lead.origins < count else ""
             if name == "current" and not math.isnan(lead.cash):
-                sentence += (
-                    f", and paid out {horizon.more_or_less(-lead.cash, lead.cash)} {horizon.per}"
-                )
+                cash = horizon.more_or_less(-lead.cash, result.methods["TS"].cost)
+                sentence += f", and paid out {cash} {horizon.per}"
             faults = _shortcomings(result.methods[name], count)
             yield Finding(f"against-{name}", f"{sentence}{faults and f', but {faults}'}.")
     if count < _FEW_ORIGINS:

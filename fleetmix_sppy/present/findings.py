@@ -13,6 +13,7 @@ from itertools import groupby
 import numpy as np
 
 from fleetmix_sppy.domain.fleet import BUDGET
+from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.advice import FAILURES_THAT_MATTER, Advice
 from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.evaluation import Change, Evaluation, beside
@@ -123,7 +124,7 @@ def of_fleet(fleet: Evaluation, today: Change | None, horizon: Horizon) -> list[
         *_stops(fleet, horizon),
         *_cash(fleet, None if today is None or today.is_none else today, horizon),
         *_to_do(fleet, today, horizon),
-        *_budget(fleet, horizon),
+        *budget(fleet.fleet, horizon, fleet.payments.whole.externals),
         *(_today(today, horizon) if today else ()),
         *_waiting(fleet, horizon),
         *meanings(horizon),
@@ -201,7 +202,9 @@ def _cash(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
         versus = f", {horizon.more_or_less(kept.value, fleet.mean)} than today{_noise(kept, today)}"
     if is_known and (paid.service_value or versus):
         lost = money(paid.service_value, paid.running)
-        sentence = f"It loses {lost} in the value of service{versus}. That is not cash."
+        sentence = (
+            f"It loses {lost} {horizon.per} in the value of service{versus}. That is not cash."
+        )
         yield Finding("service", sentence, figure=lost)
 
 
@@ -251,7 +254,8 @@ def cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> dict[str
             lines[-1] += f", {_more_or_fewer(more)} than today" if more else ", as today"
         if level in staff:
             hired = today.hired[level] if today else 0
-            lines.append(people(staff[level]) + (f": {hiring(hired)}" if hired else ""))
+            versus = f", {_more_or_fewer(hired)} than today" if hired else ""
+            lines.append(people(staff[level]) + versus)
         found[level] = [*lines, *_service_of(fleet, at, horizon)]
     return found
 
@@ -283,16 +287,17 @@ def has_failed(fleet: Evaluation) -> bool:
     return fleet.infeasible_share == 1 or bool(on_scenarios)
 
 
-def _budget(fleet: Evaluation, horizon: Horizon) -> Found:
-    if math.isfinite(budget := fleet.service.fleet.budget):
-        spent, outside = fleet.fleet.spending().max(), fleet.payments.whole.externals
-        covers = "own units and changes" if fleet.service.fleet.prices_change else "own units"
+def budget(fleet: Policy, horizon: Horizon, outside: float = 0) -> Found:
+    """`outside` is what outside help costs, if that is known."""
+    terms, money = fleet.service.fleet, horizon.money
+    if math.isfinite(most := terms.budget):
+        spent = fleet.spending().max()
         sentence = (
-            f"It uses {horizon.money(spent, budget)} of the budget of "
-            f"{horizon.money(budget, spent)} {horizon.per}, which is for {covers}."
+            f"It uses {money(spent, most)} of the budget of {money(most, spent)} {horizon.per}, "
+            f"which is for own units{' and changes' if terms.prices_change else ''}."
         )
         if fleet.service.is_priced:
-            amount = f" ({horizon.money(outside, budget)} on average)" if outside > 0 else ""
+            amount = f" ({money(outside, most)} on average)" if outside > 0 else ""
             sentence += f" That leaves out outside help{amount} and the value of service."
         yield Finding("budget", sentence, label="Budget")
 

@@ -381,7 +381,7 @@ def _comparison(result: Comparison) -> Story:
                 "logarithmic away from 0."
             )
             yield _picture("Each method's bounds over time", result_plots.bounds_over_time, runs)
-            if any(run.bounds_by_iteration for run in runs):
+            if any(len(run.bounds_by_iteration or ()) > 1 for run in runs):
                 yield _picture("Each hub's by iteration", result_plots.bounds_by_iteration, runs)
 
 

@@ -88,6 +88,7 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
             yield from _fleet(result.fleet, result.policy, result.simulation, horizon)
             yield [
                 *findings.of_solution(result, horizon),
+                *findings.budget(result.fleet, horizon),
                 *findings.limits(result, horizon),
                 *findings.meanings(horizon),
             ]

@@ -32,7 +32,7 @@ def test_a_rise_in_cash_is_not_netted_against_better_service(analysis):
     assert analysis.savings["TS"].mean.value == pytest.approx(1000 - 358.33, abs=0.01)
     assert told["against-today"].figure == "358 more"
     assert told.numbers("against-today") == [358, 1, 683]
-    assert told.numbers("service") == [0, -1000]
+    assert told.numbers("service") == [0, 1, -1000]
     assert told.row("Cash")[2] == "-358"
     assert told.row("Value of service")[2] == "1,000"
 
@@ -40,7 +40,7 @@ def test_a_rise_in_cash_is_not_netted_against_better_service(analysis):
 def test_the_outlook_is_cash_with_the_service_beside_it():
     told = terminal(fm.evaluate(instance(), [10], alpha=2 / 3))
     assert told.numbers("cash") == pytest.approx([683.33, 1, 850, 33.3333], abs=0.005)
-    assert told.numbers("service") == [1000]
+    assert told.numbers("service") == [1000, 1]
     assert told.row("van")[:5] == ["350", "333", "683", "1,000", "0"]
 
 

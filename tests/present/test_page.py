@@ -117,7 +117,7 @@ def test_penalties_are_never_netted_into_a_saving(tmp_path):
     ):
         told = first_screen(result)
         assert told.numbers("against-today") == [700, 1, 350]
-        assert told.numbers("service") == [0, -3000]
+        assert told.numbers("service") == [0, 1, -3000]
         assert "2,300" not in visible(result, tmp_path, top=True)
         assert float(read_csv(tmp_path / "out/cash.csv")[0]["cash"]) == 1050
 
@@ -225,6 +225,7 @@ def test_the_budget_is_told_with_what_it_leaves_out_whether_or_not_it_binds(budg
     analysis = fm.analyze(vans().replace(budget=budget), method="cuts")
     assert first_screen(analysis).numbers("budget") == figures
     assert terminal(analysis, verbose=False).numbers("budget") == figures
+    assert terminal(analysis.advice.chosen.solution).numbers("budget") == figures[:3]
 
 
 def test_figures_on_the_log_are_called_simulated(tmp_path):
