@@ -355,11 +355,11 @@ def test_the_report_of_an_analysis_has_the_fans_and_the_verdict(tmp_path):
         return instance, write_report(result, tmp_path / "out").read_text(encoding="utf-8")
 
     instance, text = page(42)
-    assert text.count('alt="Past demand and its forecast') == 2
+    assert text.count('alt="Demand and forecast') == 2
     found = backtest(instance, workers=1)
     said = {one.code: one for one in verdict(found, Horizon.of(found))}
     assert (len(found.origins), found.origins[0].start) == (3, "2024-01-22")
-    assert said["regret"].figure == f"{found.methods['TS'].regret:.1%}"
+    assert said["regret"].figure == f"{found.methods['TS'].regret:.1%} more"
     shown = html.unescape(re.sub("<[^>]*>", "", text))
     assert said["planned"].sentence in shown and said["regret"].sentence in shown
 

@@ -135,7 +135,8 @@ def test_cash_has_the_whole_sum_apart_from_what_runs():
     assert (fleet["one_off"], fleet["cost_split"]["changes"]) == (4200, pytest.approx(420))
     assert [saving[key]["mean"] for key in ("running", "changes", "cash")] == [1680, -4200, -2520]
     said = {one.code: figures(one.sentence) for one in of_advice(found.advice, Horizon.of(found))}
-    assert (said["cash"], said["one-off"], said["against-today"]) == ([2240], [4200], [14, 1680])
+    assert (said["cash"], said["one-off"]) == ([2240], [4200])
+    assert said["against-today"] == [1680, 2240 + 1680]
     assert not {6440, 2520} & set(figures(found.details()))
 
     solution = fm.solve(instance, method="cuts")

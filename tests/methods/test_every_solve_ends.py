@@ -141,6 +141,7 @@ def test_the_search_and_the_checks_agree_on_a_budget_that_is_short_by_cents(meth
         solve(vans([[10]], service_level=1, max_external=0, **keys), method=method)
 
 
+@pytest.mark.thorough
 def test_evpi_of_many_levels_is_estimated_and_says_what_is_unproved(monkeypatch):
     monkeypatch.setattr("fleetmix_sppy.drivers.information._EFFORT", 0)
     monkeypatch.setattr("fleetmix_sppy.solver.search.wait_and_see._PILOTS", 1)
