@@ -379,14 +379,19 @@ class Change:
     @property
     def moves(self) -> dict[str, dict[str, int]]:
         """The units that each shift gains now, for the levels whose rota before was given."""
-        warnings = self.after.run.split_warnings if self.after.run else []
-        guessed = [one.values["levels"] for one in warnings if one.code == "today-split-by-us"]
         old, new = self.before.shifts or {}, self.after.shifts or {}
         return {
             level: {name: n - old[level][name] for name, n in own.items() if n != old[level][name]}
             for level, own in new.items()
-            if own != old[level] and not any(level in levels for levels in guessed)
+            if own != old[level] and level not in self.split_by_us
         }
+
+    @property
+    def split_by_us(self) -> list[str]:
+        """The levels whose units before were given only in all, and not by shift."""
+        warnings = self.after.run.split_warnings if self.after.run else []
+        guessed = (one for one in warnings if one.code == "today-split-by-us")
+        return [level for one in guessed for level in one.values["levels"]]
 
     @property
     def _running(self) -> tuple[str, ...]:

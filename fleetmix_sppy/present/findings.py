@@ -134,7 +134,8 @@ def of_fleet(fleet: Evaluation, today: Change | None, horizon: Horizon) -> list[
 def _today(today: Change, horizon: Horizon) -> Found:
     said = []
     if today.is_none:
-        said.append("This is today's fleet, so nothing needs to change.")
+        if_so = ", if its shifts are as in the rota" if today.split_by_us else ""
+        said.append(f"This is today's fleet, so nothing needs to change{if_so}.")
     elif own := faults(today.before, horizon):
         said.append(f"Today's fleet {listed(own)}.")
     if less := today.less_served.items():
@@ -173,7 +174,8 @@ def _cash(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
         yield Finding("cash", f"It pays out {cash} {horizon.per}{spread}.", figure=cash)
     if today and _saves_by_missing(today):
         theirs = money(today.before.payments.whole.running, paid.running)
-        yield Finding("against-today", f"Today's fleet pays out {theirs}.", figure=theirs)
+        sentence = f"Today's fleet pays out {theirs} {horizon.per}."
+        yield Finding("against-today", sentence, figure=theirs)
         today = None
     if today:
         saving, theirs = (
@@ -231,10 +233,10 @@ def _steps(today: Change, level: str, horizon: Horizon) -> list[str]:
     steps = [hiring(hired)] if (hired := today.hired.get(level)) else []
     if moves := today.moves.get(level):
         each = [f"{_more_or_fewer(count)} on {shift}" for shift, count in moves.items()]
-        steps.append(f"put {listed(each)}")
-    elif more := today.after.plan[level] - today.before.plan[level]:
+        return [*steps, f"put {listed(each)}"]
+    if more := today.after.plan[level] - today.before.plan[level]:
         steps.append(f"{'add' if more > 0 else 'give up'} {text.counted(abs(more), horizon.unit)}")
-    return steps
+    return steps + ["staff the shifts as in the rota"] * (level in today.split_by_us)
 
 
 def _more_or_fewer(count: int) -> str:
@@ -261,8 +263,9 @@ def cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> dict[str
 
 
 def _service_of(fleet: Evaluation, at: int, horizon: Horizon) -> Iterator[str]:
-    level, abandoned = fleet.service.names[at], None
+    level, source = fleet.service.names[at], ""
     if (queue := fleet.simulation) and (own := queue.levels[level]).on_time is not None:
+        source = "the costs assume "  # they come from the model by periods, which has no queue
         target = fleet.service.levels[at].target
         aim = "" if target is None else f" (target {given_share(target)})"
         yield f"{percent(own.on_time)} start within {horizon.allowed_wait(at)}{aim}"
@@ -270,16 +273,16 @@ def _service_of(fleet: Evaluation, at: int, horizon: Horizon) -> Iterator[str]:
             yield f"{percent(queue.log[level].on_time)} simulated on the log of past jobs"
         if own.handed_off:
             yield f"{percent(own.handed_off)} are handed off at their deadline"
-        if abandoned := own.abandoned:
-            yield f"{percent(abandoned)} give up waiting"
+        if own.abandoned:
+            yield f"{percent(own.abandoned)} give up waiting"
     if (work := fleet.breakdown) and not math.isnan(never := work.never_done[at]):
         where = ", where it keeps the service levels" if fleet.infeasible_share else ""
         if never > _ROUNDING:
-            yield f"{percent(never)} of jobs never done{where}"
-        elif not abandoned:
+            yield f"{source}{percent(never)} of jobs never done{where}"
+        elif not source:
             yield f"every job done{where}"
         if (bought := work.uses["bought"][at]) > _ROUNDING:
-            yield f"{percent(bought)} done by outside help"
+            yield f"{source}{percent(bought)} done by outside help"
 
 
 def has_failed(fleet: Evaluation) -> bool:
@@ -291,9 +294,11 @@ def budget(fleet: Policy, horizon: Horizon, outside: float = 0) -> Found:
     """`outside` is what outside help costs, if that is known."""
     terms, money = fleet.service.fleet, horizon.money
     if math.isfinite(most := terms.budget):
-        spent = fleet.spending().max()
+        spent, up_to = fleet.spending().max(), "up to " * (len(fleet.tree) > 1)
+        verb, of = ("needs", "against") if spent > most else ("uses", "of")
         sentence = (
-            f"It uses {money(spent, most)} of the budget of {money(most, spent)} {horizon.per}, "
+            f"It {verb} {up_to}{money(spent, most)} {of} the budget of {money(most, spent)} "
+            f"{horizon.per}, "
             f"which is for own units{' and changes' if terms.prices_change else ''}."
         )
         if fleet.service.is_priced:
@@ -331,11 +336,11 @@ def meanings(horizon: Horizon) -> Found:
                 f"{percent(fleet.change_share)} of the one-off costs of hiring and letting go, "
                 f"which are spread over a payback of {fleet.terms.payback}"
             )
-        yield Finding("payback", f"Total costs and any budget include {counted}.", DETAIL)
+        yield Finding("payback", f"Total costs and any budget include {counted}.")
     if len(hours := fleet.duty_hours[~np.isnan(fleet.hours_per_person)]) and not fleet.shift_names:
         duty = " to ".join(f"{end:g}" for end in sorted({hours.min(), hours.max()}))
         sentence = f"People are counted for units on {duty}-hour duty, every day of the year."
-        yield Finding("people", sentence, DETAIL)
+        yield Finding("people", sentence)
 
 
 def headline(advice: Advice, horizon: Horizon) -> str:
@@ -408,7 +413,7 @@ def _doubt(advice: Advice, today: Change, gain: Saving, horizon: Horizon) -> str
 def of_analysis(analysis: Analysis, horizon: Horizon) -> Found:
     """Those that take all the models."""
     advice, fleet = analysis.advice, analysis.recommended
-    yield from _set_by_service(fleet.as_planned, horizon)
+    yield from set_by_service(fleet.as_planned, horizon)
     yield from limits(advice.chosen.solution, horizon)
     yield protection(advice, horizon)
     if advice.chosen.solution.has_bound:
@@ -471,8 +476,9 @@ def limits(solution: Solution, horizon: Horizon, tested: Evaluation | None = Non
                 old, new = (text.in_currency(end, horizon.currency) for end in (old, new))
             way = "Raising" if one.enough > one.value else "Lowering"
             offer = f"{way} the {plain_limit(one.limit)} from {old} to {new}"
+        later = " now, with other changes at the reviews" if len(one.fleet.tree) > 1 else ""
         sentence = (
-            f"{offer} would allow {horizon.fleet(one.plan)}, and lower the total cost by "
+            f"{offer} would allow {horizon.fleet(one.plan)}{later}, and lower the total cost by "
             f"{horizon.money(one.saving, solution.objective)}."
         )
         if tested:
@@ -490,7 +496,7 @@ def _when(short: Shortage, fleet: Evaluation, horizon: Horizon) -> str:
     return f"in {times} of the history (worst: {due}{horizon.date(short.date)})"
 
 
-def _set_by_service(planned: Evaluation, horizon: Horizon) -> Found:
+def set_by_service(planned: Evaluation, horizon: Horizon, *, with_rule: bool = True) -> Found:
     """Levels with the same cause share a sentence."""
     causes = {
         name: _when(short, planned, horizon) for name, short in planned.set_by_service.items()
@@ -507,7 +513,7 @@ def _set_by_service(planned: Evaluation, horizon: Horizon) -> Found:
         "instead."
     )
     if said:
-        yield Finding("set-by-service", " ".join([*said, rule]), label="Its size")
+        yield Finding("set-by-service", " ".join(said + [rule] * with_rule), label="Its size")
 
 
 def too_small(fleet: Evaluation, horizon: Horizon) -> Found:
@@ -538,7 +544,7 @@ def of_size(planned: Evaluation, horizon: Horizon) -> Found:
             words += f" on average, but {tail} in {horizon.worst(planned.alpha)}"
         return words
 
-    yield from _set_by_service(planned, horizon)
+    yield from set_by_service(planned, horizon)
     for level, steps in planned.steps_by_level.items():
         said = [
             f"{name.replace('_', ' unit ')} would {outcome(one)}"

@@ -165,7 +165,9 @@ def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
         found += [findings.reason(advice, horizon), findings.protection(advice, horizon)]
     else:
         found = findings.of_fleet(fleet, today := from_today(fleet), horizon)
-    found += findings.limits(solution, horizon, fleet) if solution else ()
+    if solution:
+        found += findings.set_by_service(fleet.as_planned, horizon, with_rule=False)
+        found += findings.limits(solution, horizon, fleet)
     found += findings.too_small(fleet, horizon)
     warnings = _plain(_all_warnings(result, fleet))
     found += [Finding(code, one, Severity.STOP) for one, code in warnings.items() if code in _GRAVE]

@@ -554,7 +554,9 @@ def steps(fleet: Evaluation, needed: Collection[str] = ()) -> Table | None:
             "Tightest": lambda step: step.tightest or NONE,
             "Margin": lambda step: percent(step.margin),
         },
-        (fails or with_targets or needed)
+        any(
+            added("mean")(step) == "fails" or added("cvar")(step) == "fails" for step in fleet.steps
+        )
         and '"fails" stands for a saving that comes of missing a service level or a target.',
         fails and "A change covers the scenarios that are served both before and after it.",
         with_targets

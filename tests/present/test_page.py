@@ -181,7 +181,7 @@ def test_a_missed_target_is_a_stop_and_no_saving(tmp_path):
     simulation = fm.simulate(instance, [4])
     told, share = first_screen(simulation), simulation.levels["van"].on_time
     assert told.stops["fault"] == pytest.approx([100 * share, 99], abs=0.05)
-    assert told.numbers("against-today") == [2520]
+    assert told.numbers("against-today") == [2520, 8]  # over 8 hours
     assert not re.search(r"\b(less|year)\b", visible(simulation, tmp_path, top=True))
     nearly = fm.simulate(instance.replace(target=share + 0.001), [4])
     assert nearly.meets_targets
@@ -209,6 +209,17 @@ def test_shifts_that_never_meet_are_not_added_up():
     assert "7 unit-shifts" in cards(analysis)["van"]
     assert first_screen(analysis).column("Unit-shifts") == ["7"]
     assert terminal(analysis).row("Most on duty at once") == ["5"]
+
+
+def test_a_unit_that_is_on_duty_for_a_part_of_a_period_counts_whole():
+    shifts = [{"name": "week", "on": [0.25, 0]}, {"name": "weekend", "on": [0, 0.25]}]
+    instance = fm.build_instance([fm.Level(**VAN)], [[[5], [2]]], shifts=shifts)
+    assert terminal(fm.solve(instance, method="cuts")).row("Most on duty at once") == ["20"]
+
+
+def test_what_to_do_points_to_the_rota_where_today_s_is_not_known():
+    solution = fm.solve(on_two_shifts(current_units=9), method="cuts")
+    assert "as in the rota" in first_screen(solution)["to-do"].sentence
 
 
 def test_what_to_do_has_the_moves_between_shifts_though_the_total_stays():

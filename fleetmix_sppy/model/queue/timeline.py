@@ -186,9 +186,12 @@ class Timeline:
 
 
 def most_on_duty(policy: Policy) -> dict[str, int]:
-    """At any one time, by level, in the first fleet. Shifts that never meet do not add up."""
+    """At any one time, by level, in the first fleet. Shifts that never meet do not add up.
+
+    Those that are on for a part of a period, at hours that are not given, may meet.
+    """
     service = policy.service
     lap = np.arange(service.periods)[service.waits.stages[0]]
     on = Timeline(service, service.calendar, lap, lap, 0, len(lap)).on
-    most = np.ceil((policy.fleets[0] @ on.T).max(axis=1).round(9)).astype(int)
+    most = (policy.fleets[0] @ (on.round(9) > 0).T).max(axis=1).astype(int)
     return dict(zip(service.names, most.tolist(), strict=True))
