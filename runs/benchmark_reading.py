@@ -3,7 +3,8 @@
     python runs/benchmark_reading.py [ROWS ...]
 
 Each reading runs in a fresh process, imports included, and the best of three is shown. pandas
-only splits the file into cells; `load_instance` also parses the dates and builds the scenarios.
+only splits the file into cells; `load_instance` also parses the dates and builds the scenarios,
+and `init` looks at every column to draft an instance.
 """
 
 import subprocess
@@ -24,6 +25,12 @@ READERS = {
     "load_instance": (
         "from fleetmix_sppy import load_instance; "
         "print(int(load_instance('log.toml').demand.training(None, 0).demand.sum()))"
+    ),
+    "init": (
+        "import contextlib, io, re, tempfile, pathlib; from fleetmix_sppy.cli.init import init\n"
+        "with contextlib.redirect_stdout(io.StringIO()) as said:\n"
+        "    init(pathlib.Path(tempfile.mkdtemp(dir='.')), [pathlib.Path('log.csv')])\n"
+        "print(re.search(r'with ([\\d,]+) jobs', said.getvalue())[1].replace(',', ''))"
     ),
     "pandas.read_csv": "import pandas; print(len(pandas.read_csv('log.csv')))",
 }

@@ -155,14 +155,17 @@ def real_file(folder):
 
 
 def drafted(folder, *contents, **options):
-    """The instance that `init` writes for these files, which are paths or contents."""
+    """The instance that `init` writes for these files, which are paths or contents.
+
+    It takes the likeliest answers, unless `no_ask` is False.
+    """
     from fleetmix_sppy.cli.init import init
 
     paths = [
         content if isinstance(content, Path) else save(folder / f"past{n}.csv", content)
         for n, content in enumerate(contents)
     ]
-    init(folder / "plan", paths, **options)
+    init(folder / "plan", paths, **{"no_ask": True} | options)
     return load_instance(folder / "plan" / "instance.toml")
 
 

@@ -1,18 +1,20 @@
-"""`init` in a terminal: its questions, and a chart in which a wrong total is seen at once."""
+"""Three ways to get an answer for `init`, and a chart in which a wrong total is seen at once."""
 
 import math
 import sys
+import textwrap
 
 from fleetmix_sppy.cli import console
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.table.scenario_table import rounded
-from fleetmix_sppy.inputs.instance.drafting.questions import Choice, Question
-from fleetmix_sppy.inputs.instance.levels import parse_levels
+from fleetmix_sppy.inputs.instance.drafting.questions import Choice, InitOptions, Question, as_flag
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.errors import InputError, failure
+from fleetmix_sppy.support.checks import flag
+from fleetmix_sppy.support.errors import InputError, at_init, bad_input, failure
 from fleetmix_sppy.support.text import counted
 
 _MOST_BARS = 14
+_MOST_SHOWN = 40
 _WIDTH = 50
 
 
@@ -41,38 +43,54 @@ def chart(series: Series) -> list[str]:
     ]
 
 
-_MOST_CHOICES = 9
-_TYPED = {
-    "levels": 'or the levels, least qualified first, as in "basic=A+B,urgent=C"',
-    "start": "or a date",
-    "end": "or a date",
-}
-
-
 def has_terminal() -> bool:
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))
 
 
-def ask(question: Question, fault: InputError | None) -> Choice:
-    choices, option = question.choices[:_MOST_CHOICES], question.choices[0].option
-    if fault:
-        console.say(str(fault))
-    else:
-        console.say(f"\n{text.wrapped(question.finding)}\n{question.asked}")
-        for number, choice in enumerate(choices, 1):
-            console.say(text.wrapped(f"  {number}. {choice.shown}"))
-    by_number = {str(number): choice for number, choice in enumerate(choices, 1)}
-    by_number |= {"": choices[0]} if question.has_default else {}
-    prompt = " ".join(filter(None, ["Type a number", _TYPED.get(option)]))
-    while (answer := _line(prompt + (" [1]" if question.has_default else ""))) not in by_number:
-        if answer and not answer.isdigit() and option in _TYPED:
-            try:
-                return Choice(
-                    answer, option, parse_levels(answer) if option == "levels" else answer
-                )
-            except InputError as error:
-                console.say(str(error))
+def in_terminal(question: Question, options: InitOptions, fault: InputError | None) -> Choice:
+    by_number = {str(number): choice for number, choice in enumerate(question.choices, 1)}
+    choices = (text.wrapped(f"{number}. {choice.shown}") for number, choice in by_number.items())
+    console.say(str(at_init(fault)) if fault else "\n".join(["", _posed(question), "", *choices]))
+    prompt = f"Type a number{question.typed and f', or {question.typed}'}"
+    while (answer := _line(prompt)) not in by_number:
+        if answer and question.typed and not answer.isdigit():
+            return Choice(answer, question.option, answer)
     return by_number[answer]
+
+
+def by_commands(
+    command: str, question: Question, options: InitOptions, fault: InputError | None
+) -> Choice:
+    """Ends `init`, with a whole `command` for each answer."""
+    if fault:
+        raise fault
+    parts = [_posed(question)]
+    for number, (shown, *answer) in enumerate(question.choices, 1):
+        pasted = " ".join([command, *options.answered(*answer).flags])
+        parts.append(f"{text.wrapped(f'{number}. {shown}')}\n{pasted}")
+    if question.typed:
+        parts.append(f"Or give {flag(question.option)} with {question.typed}.")
+    raise bad_input("init", "open-question", question="\n\n".join(parts))
+
+
+def by_likelihood(
+    taken: list[str], question: Question, options: InitOptions, fault: InputError | None
+) -> Choice:
+    """Adds what it did to `taken`."""
+    if fault:
+        raise fault
+    shown, *answer = question.choices[0]
+    taken.append(
+        f"{question.asked} --no-ask took the likeliest, {as_flag(*answer)}, which gives {shown}."
+    )
+    return question.choices[0]
+
+
+def _posed(question: Question) -> str:
+    lines = [question.asked, *(f"  {line}" for line in question.evidence[:_MOST_SHOWN])]
+    more = len(question.evidence) - _MOST_SHOWN
+    lines += [f"  and {more:,} more"] * (more > 0)
+    return "\n".join(textwrap.fill(line, text.WIDTH, subsequent_indent="    ") for line in lines)
 
 
 def _line(prompt: str) -> str:

@@ -1,8 +1,10 @@
 """The `init` command."""
 
 import os
+from dataclasses import fields
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,7 +13,7 @@ from fleetmix_sppy.support import checks, files, text
 from fleetmix_sppy.support.errors import InputError, at_init, bad_input
 
 if TYPE_CHECKING:
-    from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
+    from fleetmix_sppy.inputs.instance.drafting.draft import Draft
     from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions
 
 
@@ -27,7 +29,7 @@ def init(
         ),
     ] = None,
     level_column: Annotated[
-        str | None, Option(metavar="NAME", help="The history's column that holds the categories.")
+        str | None, Option(metavar="NAME", help="The history's column of levels. Or: none.")
     ] = None,
     sheet: Annotated[
         str | None, Option(metavar="NAME", help="The history's sheet, where several could be.")
@@ -59,11 +61,12 @@ def init(
         Option(metavar="NAME", help='The column that dates a job, or several: "Year+Month".'),
     ] = None,
     count_column: Annotated[
-        str | None, Option(metavar="NAME", help="The history's column that counts the jobs.")
+        str | None,
+        Option(metavar="NAMES", help='The columns that count the jobs: "A+B". Or: none.'),
     ] = None,
     id_column: Annotated[
         str | None,
-        Option(metavar="NAME", help="Rows with the same value in it are one job. Or: none."),
+        Option(metavar="NAME", help="Rows with the same value in it are one job. Or: none, or *."),
     ] = None,
     day_first: Annotated[
         bool | None,
@@ -74,7 +77,7 @@ def init(
     ] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="Its last day to use.")] = None,
     no_ask: Annotated[
-        bool, Option("--no-ask", help="Take the safest reading, even in a terminal.")
+        bool, Option("--no-ask", help="Take the likeliest answer to each question.")
     ] = False,
     target: Annotated[
         str | None,
@@ -94,42 +97,44 @@ def init(
     job_time_unit: Annotated[
         str | None, Option(metavar="UNIT", help="That column's unit: ms, s, min, h or d.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="ROWS", help='Use only such rows: "Region=North+South". May be repeated.'),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None,
+        Option(metavar="ROWS", help='Leave out such rows: "Region=Wales". May be repeated.'),
+    ] = None,
+    date_format: Annotated[
+        str | None, Option(metavar="FORMAT", help='That of the dates, such as "%y%m%d".')
+    ] = None,
+    separator: Annotated[
+        str | None,
+        Option(metavar="MARK", help="The character between the history's cells, or tab."),
+    ] = None,
 ) -> None:
     """Write a commented instance to edit."""
-    from fleetmix_sppy.domain.calendar import checked_period
-    from fleetmix_sppy.inputs.instance.drafting import targets, template
+    from fleetmix_sppy.inputs.instance.drafting import template
     from fleetmix_sppy.inputs.instance.drafting.job_times import UNITS
     from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions
-    from fleetmix_sppy.inputs.instance.levels import parse_levels
 
+    typed: dict[str, Any] = locals() | {
+        "where": tuple(where or ()),
+        "exclude": tuple(exclude or ()),
+    }
+    options = InitOptions(**{field.name: typed[field.name] for field in fields(InitOptions)})
     file = folder / "instance.toml"
     if os.path.lexists(file):
         raise bad_input(str(file), "file-not-ours.exists")
     if history and folder.is_file():
         raise bad_input(str(folder), "not-a-file.history")
     files.check_output(file)
-    options = InitOptions(
-        date_column=date_column,
-        level_column=level_column,
-        count_column=count_column,
-        id_column=id_column,
-        levels=None if levels is None else parse_levels(levels),
-        period=None if period is None else checked_period(period, "--period"),
-        day_first=day_first,
-        start=start,
-        end=end,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        target=None if target is None else targets.parse_targets(target),
-        job_time=None if job_time is None else targets.parse_job_times(job_time),
-        job_time_column=job_time_column,
-        job_time_unit=job_time_unit and checks.choice(job_time_unit, "--job-time-unit", UNITS),
-    )
+    if job_time_unit:
+        checks.choice(job_time_unit, "--job-time-unit", UNITS)
     if job_time and (job_time_column or job_time_unit):
         other = "--job-time-column" if job_time_column else "--job-time-unit"
         raise bad_input("--job-time", "keys-clash", one="--job-time", other=other)
-    given = [key.replace("_", "-") for key, value in vars(options).items() if value is not None]
+    given = [key.replace("_", "-") for key in options.given()]
     if example is not None:
         if others := [*given, *(["history"] if history else [])]:
             raise bad_input(f"--{others[0]}", "keys-clash.example")
@@ -139,12 +144,12 @@ def init(
             raise bad_input(f"--{given[0]}", "needs-another.history-to-draft")
         files.write_text(file, template.example_text())
     else:
-        survey = _survey(history, options, may_ask=not no_ask)
+        draft = _draft(folder, history, options, may_ask=not no_ask)
         paths = [_path_from(folder, name) for name in history]
-        files.write_text(file, template.history_text(survey, paths))
-        console.say("\n".join(_findings(file, survey)))
+        files.write_text(file, template.history_text(draft, paths))
+        console.say("\n".join(_findings(draft)))
     console.say(f"Wrote {file}.")
-    to_set = f" Set them and the order of the levels (marked {template.MARK})."
+    to_set = f" Set them (marked {template.MARK})."
     console.say(
         "Its costs and its demand are made up." if example else f"Its costs are made up.{to_set}"
     )
@@ -152,16 +157,25 @@ def init(
     console.say(f"Then run: fleetmix-sppy analyze {shown}")
 
 
-def _survey(history: list[Path], options: "InitOptions", *, may_ask: bool) -> "Survey":
+def _draft(folder: Path, history: list[Path], options: "InitOptions", *, may_ask: bool) -> "Draft":
     from fleetmix_sppy.cli import asking
     from fleetmix_sppy.inputs.files.toml import matching
-    from fleetmix_sppy.inputs.instance.drafting.settling import settled
+    from fleetmix_sppy.inputs.instance.drafting.questions import for_shell
+    from fleetmix_sppy.inputs.instance.drafting.settling import Asker, settled
 
+    taken: list[str] = []
+    ask: Asker = partial(asking.by_likelihood, taken)
+    if may_ask:
+        words = [folder, *(word for name in history for word in ("--history", name))]
+        command = " ".join(["fleetmix-sppy init", *(for_shell(str(word)) for word in words)])
+        ask = asking.in_terminal if asking.has_terminal() else partial(asking.by_commands, command)
     paths = [file for name in history for file in matching(Path(), name) or [name]]
     try:
-        return settled(paths, options, asking.ask if may_ask and asking.has_terminal() else None)
+        draft = settled(paths, options, ask)
     except InputError as error:
         raise at_init(error) from None
+    draft.notes["level"] = taken + draft.notes.get("level", [])
+    return draft
 
 
 def _write_example(name: str, folder: Path) -> None:
@@ -174,27 +188,19 @@ def _write_example(name: str, folder: Path) -> None:
     files.write_together({path: one.read_text(encoding="utf-8") for path, one in sources.items()})
 
 
-def _findings(instance_file: Path, survey: "Survey") -> list[str]:
-    """What the new instance reads, or what is left to settle before it does."""
+def _findings(draft: "Draft") -> list[str]:
+    """What the new instance reads, and what to check."""
     from fleetmix_sppy.cli.asking import chart
-    from fleetmix_sppy.inputs.instance.loading import load_instance
 
-    notes = [note for its in survey.notes.values() for note in its]
-    to_check = [line for note in notes for line in note.lines("Check: ", text.WIDTH)]
-    if any(note.flags for note in notes):
-        to_check.append("To use a flag, delete the instance and run init again. Or edit the file.")
-    try:
-        demand = load_instance(instance_file).demand
-    except InputError as error:
-        return [*to_check, text.wrapped(f"To settle before it runs: {error}")]
-    warnings = [f"Warning: {warning}" for warning in demand.account.warnings]
+    assert draft.series is not None
+    account, levels = draft.series.account, text.some(draft.levels, 50)
     return [
-        *map(text.wrapped, demand.account.lines),
+        *map(text.wrapped, (*account.lines, f"The levels, least qualified first: {levels}.")),
         "",
-        *(chart(demand.series) if hasattr(demand, "series") else ()),
+        *chart(draft.series),
         "",
-        *map(text.wrapped, warnings),
-        *to_check,
+        *(text.wrapped(f"Warning: {warning}") for warning in account.warnings),
+        *(text.wrapped(f"Check: {note}") for its in draft.notes.values() for note in its),
     ]
 
 

@@ -12,7 +12,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import fleet_from, policy_from, records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
-from fleetmix_sppy.inputs.files.saved import Form, find_encoding, plain_file, reading
+from fleetmix_sppy.inputs.files.saved import Form, plain_file
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.methods.split import best_split
 from fleetmix_sppy.support import limits, text
@@ -74,9 +74,7 @@ def given_policy(service: Service, plan: StatedPlan, training: Callable[[], Scen
 
 
 def _document(path: Path) -> Any:
-    saved = plain_file(path, limits.MAX_FILE_BYTES)
-    with reading(path):
-        content = path.read_text(find_encoding(saved, Form(setting=None)))
+    content, _ = plain_file(path, limits.MAX_FILE_BYTES).decoded(Form(setting=None))
     try:
         document = json.loads(content)
     except (ValueError, RecursionError):

@@ -2,16 +2,17 @@ import tomllib
 
 import pytest
 
-from fleetmix_sppy import analyze, load_instance, solve
+from fleetmix_sppy import InputError, analyze, load_instance, solve
 from fleetmix_sppy.cli.init import init
 from tests.builders import command
+from tests.cli.asked import by_level, readings
 from tests.samples import as_csv, as_xlsx, by_period, days, real_file, refused, save
 
 DAYS = days(20)
 
 
 def started(folder, content, **options):
-    init(folder / "plan", [save(folder / "past demand.csv", content)], **options)
+    init(folder / "plan", [save(folder / "past demand.csv", content)], **{"no_ask": True} | options)
     return folder / "plan" / "instance.toml"
 
 
@@ -77,43 +78,44 @@ def test_the_shape_of_a_history_is_found(tmp_path, header, rows, expected):
     assert by_period(instance)["2024-01-01"] == list(expected.values())
 
 
-def test_choices_are_shown_and_can_be_changed(tmp_path, capsys):
+def test_flags_overrule_the_evidence(tmp_path):
     rows = [["opened", "closed", "team", "priority"]]
     rows += [[day, DAYS[-1], team, level] for day in DAYS for team in "xy" for level in "ab"]
-    text = started(tmp_path, rows).read_text()
-    assert tomllib.loads(text)["demand"]["history"] == "../past demand.csv"
-    for shown in (text, capsys.readouterr().out):
-        assert "--date-column closed" in shown
-        assert "--level-column team  ('x', 'y')" in shown
-    init(tmp_path, [tmp_path / "past demand.csv"], level_column="Team")
-    assert load_instance(tmp_path / "instance.toml").service.names == ("x", "y")
+    file = started(tmp_path, rows, level_column="Team", where=["priority=a"], levels="x,y")
+    assert tomllib.loads(file.read_text())["demand"]["history"] == "../past demand.csv"
+    assert by_level(load_instance(file)) == {"x": 20, "y": 20}
 
 
-def test_dates_that_read_both_ways_are_left_to_the_user(tmp_path, capsys):
-    file = started(tmp_path, [["date", "a"], *([f"{day:%d/%m/%Y}", 1] for day in days(9))])
-    assert "To settle before it runs" in capsys.readouterr().out
-    with refused("undecided.day-first"):
-        load_instance(file)
-    save(file, file.read_text().replace("# day_first", "day_first"))
-    assert list(by_period(load_instance(file)))[1] == "2024-01-02"
+@pytest.mark.parametrize(
+    ("dates", "seconds"),
+    [
+        (["01/01/2024", "02/01/2024", "03/01/2024"], {"2024-01-02", "2024-02"}),
+        (["201201", "201202", "201203"], {"2020-12-02", "2012-02"}),
+    ],
+)
+def test_dates_that_read_in_two_ways_are_asked_about(tmp_path, dates, seconds):
+    file = save(tmp_path / "a.csv", [["date", "calls"], *([day, 5] for day in dates)])
+    assert {list(by_period(one.instance))[1] for one in readings(tmp_path, file)} == seconds
 
 
-def test_flags_settle_the_sheet_and_the_code_page(tmp_path):
+def test_flags_settle_the_form_of_the_file(tmp_path):
     rows = [["date", "срочно"], [DAYS[0], 4]]
     for content, flag in (
         (as_xlsx(one=rows, two=rows), {"sheet": "two"}),
         (as_csv(rows).encode("cp1251"), {"encoding": "cp1251"}),
+        ("dateXa\n2024-01-01X4\n", {"separator": "X"}),
+        ("date,a\n2024001,4\n", {"date_format": "%Y%j"}),
     ):
-        with refused(f"--{next(iter(flag))}"):
-            started(tmp_path, content)
+        with pytest.raises(InputError, match=f"--{next(iter(flag))}".replace("_", "-")):
+            started(tmp_path, content, no_ask=False)
         file = started(tmp_path, content, **flag)
         assert by_period(load_instance(file)) == {"2024-01-01": [4]}
         file.unlink()
 
 
 def test_a_file_with_no_demand_writes_nothing(tmp_path):
-    with refused("no-such-column.demand"):
-        started(tmp_path, [["date", "note"], *([day, f"note {day}"] for day in DAYS)])
+    with refused("open-question"):
+        started(tmp_path, [["date", "note"], *([day, f"note {day}"] for day in DAYS)], no_ask=False)
     assert not (tmp_path / "plan").exists()
 
 
@@ -127,7 +129,7 @@ def test_a_file_with_no_demand_writes_nothing(tmp_path):
 )
 @pytest.mark.thorough
 def test_real_files_go_from_init_to_a_plan(tmp_path, name, levels):
-    init(tmp_path, [real_file(name)])
+    init(tmp_path, [real_file(name)], no_ask=True)
     instance = load_instance(tmp_path / "instance.toml")
     assert list(instance.service.names) == levels
     assert "out of sample" in str(analyze(instance, method="cuts", num_scens=30, test_scens=100))

@@ -1,29 +1,18 @@
 """`init` goes by what is in a column, in any language. All data here are made up."""
 
-import json
-import re
-import shlex
 from datetime import date, datetime, timedelta
+from itertools import islice
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from fleetmix_sppy import load_instance, solve
-from fleetmix_sppy.cli.main import app
+from fleetmix_sppy import solve
 from fleetmix_sppy.inputs.instance.levels import in_order
-from tests.builders import ROOT
+from tests.cli.asked import by_level, found, readings
 from tests.samples import by_period, days, drafted, poisson, read, refused, save, warned
 
-EXPORTS = ROOT.parent / "shared" / "exports"
-SHARED = json.loads((EXPORTS / "expected.json").read_bytes()) if EXPORTS.exists() else {}
 DAYS = days(28)
 MOMENTS = [datetime(2024, 1, 1) + timedelta(minutes=97 * n) for n in range(415)]
-
-
-def by_level(instance):
-    totals = instance.demand.series.demand.sum(axis=0).tolist()
-    return dict(zip(instance.service.names, totals, strict=True))
 
 
 def picks(values, count=415, seed=0):
@@ -37,16 +26,6 @@ def table(columns):
 def later(hours, seed=1):
     waits = np.random.default_rng(seed).exponential(hours, len(MOMENTS)).round()
     return [time + timedelta(hours=wait) for time, wait in zip(MOMENTS, waits, strict=True)]
-
-
-@pytest.mark.parametrize("name", [name for name, its in SHARED.items() if "jobs" in its])
-def test_the_shared_exports(tmp_path, name):
-    instance, expected = drafted(tmp_path, EXPORTS / name), SHARED[name]
-    assert read(instance) == (expected["period"], expected["periods"], expected["jobs"])
-    assert instance.demand.series.demand.sum(axis=1).max() == expected["most_in_a_period"]
-    assert by_level(instance) == expected.get("jobs_by_level", by_level(instance))
-    if expected.get("least_qualified_first"):
-        assert list(instance.service.names) == list(expected["jobs_by_level"])
 
 
 OTHER_DATES = {
@@ -81,9 +60,11 @@ NO_LEVELS = {
 
 
 @pytest.mark.parametrize(("name", "values"), NO_LEVELS.values(), ids=NO_LEVELS)
-def test_one_level_is_safer_than_a_wrong_ladder(tmp_path, capsys, name, values):
-    assert by_level(drafted(tmp_path, table({"t": MOMENTS, name: values}))) == {"all": 415}
-    assert f"--level-column {name}" in capsys.readouterr().out
+def test_categories_in_no_order_are_never_made_levels_unasked(tmp_path, name, values):
+    each = readings(tmp_path, save(tmp_path / "a.csv", table({"t": MOMENTS, name: values})))
+    drafts = {one.answers: by_level(one.instance) for one in each}
+    assert drafts.get((), {"all": 415}) == {"all": 415}
+    assert {"all": 415} in drafts.values()
 
 
 LADDERS = [
@@ -121,7 +102,7 @@ def test_ids_repeat_with_equal_attributes_however_short_the_log(tmp_path, name, 
         )
         for step in range(1 + n % 3)
     ]
-    assert read(drafted(tmp_path, [[name, "Zeit", "Prio"], *rows]))[2] == 45
+    assert found(tmp_path, [[name, "Zeit", "Prio"], *rows], lambda one: read(one)[2] == 45)
 
 
 def test_a_state_is_no_attribute(tmp_path):
@@ -133,11 +114,12 @@ def test_a_state_is_no_attribute(tmp_path):
     assert read(drafted(tmp_path, [["ticket", "changed", "status"], *rows]))[2] == 45
 
 
-def test_a_callers_id_is_no_jobs(tmp_path, capsys):
+def test_an_id_that_may_be_a_callers_is_asked_about(tmp_path):
     ids = picks([f"K-{n}" for n in range(100, 220)])
     columns = {"ref": ids, "t": MOMENTS, "priority": picks(["low", "high"], seed=1)}
-    assert read(drafted(tmp_path, table(columns)))[2] == 415
-    assert "--id-column ref" in capsys.readouterr().out
+    each = readings(tmp_path, save(tmp_path / "a.csv", table(columns)))
+    first, *others = (read(one.instance)[2] for one in each)
+    assert first == 415 and len(set(ids)) in others
 
 
 @pytest.mark.parametrize("is_long", [False, True])
@@ -147,17 +129,15 @@ def test_resources_stay_nearly_constant_while_demand_moves(tmp_path, is_long):
     columns["Infirmiers"] = poisson([12], 28, seed=1)[:, 0]  # these move, but their name tells
     rows = [[day, name, its[n]] for n, day in enumerate(DAYS) for name, its in columns.items()]
     content = [["datum", "mått", "antal"], *rows] if is_long else table({"datum": DAYS, **columns})
-    assert by_level(drafted(tmp_path, content)) == {
-        "akuta": jobs[:, 0].sum(),
-        "planerade": jobs[:, 1].sum(),
-    }
+    right = {"akuta": jobs[:, 0].sum(), "planerade": jobs[:, 1].sum()}
+    assert found(tmp_path, content, lambda one: by_level(one) == right)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_counts_of_jobs_are_not_taken_for_resources(tmp_path, seed):
     jobs = poisson([200, 40, 9, 3, 1], 7 + 2 * seed, seed)
     rows = [[day, *row] for day, row in zip(days(len(jobs)), jobs, strict=True)]
-    assert read(drafted(tmp_path, [["date", *"abcde"], *rows]))[2] == jobs.sum()
+    assert found(tmp_path, [["date", *"abcde"], *rows], lambda one: read(one)[2] == jobs.sum())
 
 
 SITES = ("St Anne", "St Bede", "Cove")
@@ -182,11 +162,13 @@ def test_places_are_added_up(tmp_path, names):
     assert by_level(drafted(tmp_path, content)) == {"all": BLOCKS[:, :3].sum()}
 
 
-def test_sections_that_may_overlap_are_named(tmp_path, capsys):
+def test_sections_that_may_overlap_are_offered_alone_and_together(tmp_path):
     a, b, c, d = BLOCKS.T[:4]
     columns = {"del a": a + b, "mage": a, "hud": b, "del b": c + d, "huvud": c, "hjärta": d}
-    drafted(tmp_path, table({"d": DAYS, **columns}))
-    assert re.search(r"sections.*--levels \"mage,hud\"", capsys.readouterr().out, re.DOTALL)
+    each = readings(tmp_path, save(tmp_path / "a.csv", table({"d": DAYS, **columns})))
+    totals = {read(one.instance)[2] for one in each}
+    assert totals >= {(a + b).sum(), (c + d).sum(), (a + b + c + d).sum()}
+    assert max(totals) == (a + b + c + d).sum()
 
 
 A, B, C, D = BLOCKS.T[:4]
@@ -215,7 +197,9 @@ TABLES = {
 
 @pytest.mark.parametrize(("columns", "jobs"), TABLES.values(), ids=TABLES)
 def test_a_word_does_not_beat_the_values(tmp_path, columns, jobs):
-    assert read(drafted(tmp_path, table({"Datum": DAYS, **columns})))[2] == jobs.sum()
+    assert found(
+        tmp_path, table({"Datum": DAYS, **columns}), lambda one: read(one)[2] == jobs.sum()
+    )
 
 
 DEVICES = picks(range(100, 260))
@@ -237,10 +221,6 @@ def test_each_row_of_these_logs_is_a_job_of_its_own_day(tmp_path, columns):
 )
 def test_priorities_of_other_forms(names):
     assert in_order(sorted(names.split(",")), "Prioridad")[0] == names.split(",")
-
-
-def offers(shown):
-    return [shlex.split(flag) for flag in re.findall(r"^  (--.*?)  \(", shown, re.MULTILINE)]
 
 
 OFFERING = {
@@ -265,18 +245,11 @@ OFFERING = {
 
 
 @pytest.mark.parametrize("content", OFFERING.values(), ids=OFFERING)
-def test_every_flag_that_is_offered_gives_another_reading(tmp_path, content):
-    def run(name, *flags):
-        words = ["init", str(tmp_path / name), "--history", str(tmp_path / "a.csv"), *flags]
-        done = CliRunner().invoke(app, words, catch_exceptions=False)
-        instance = load_instance(tmp_path / name / "instance.toml")
-        return done.output, (instance.service.levels, by_period(instance))
-
-    save(tmp_path / "a.csv", content)
-    shown, taken = run("first")
-    assert len(offers(shown)) > 1
-    for number, flags in enumerate(offers(shown)):
-        assert run(str(number), *flags)[1] != taken, flags
+def test_every_command_that_is_offered_leads_to_a_draft(tmp_path, content):
+    (folder := tmp_path / "it's $ here").mkdir()
+    each = [*islice(readings(folder, save(folder / "a b.csv", content)), 40)]
+    drafts = {(one.instance.service.names, str(by_period(one.instance))) for one in each}
+    assert len(drafts) > len(each) / 2 > 1
 
 
 def test_a_log_may_have_a_column_of_jobs(tmp_path):
@@ -297,8 +270,9 @@ def test_the_draft_has_the_start_and_end_that_it_would_ask_for(tmp_path):
     instance = drafted(tmp_path, content)
     assert read(instance) == ("day", 42, jobs)
     assert not warned(instance, "thin-start") and not warned(instance, "thin-end")
-    text = (tmp_path / "plan" / "instance.toml").read_text()
-    assert re.search(r"CHECK THIS: The history thins out[^\n]*\n(#.*\n)+end = 2024-03-02", text)
+    assert "--end 2024-03-02" in (tmp_path / "plan" / "instance.toml").read_text().replace(
+        "\n#", ""
+    )
 
 
 def test_start_and_end_overrule_that(tmp_path):

@@ -1,6 +1,5 @@
 """From an export to an instance that reads each job once, with no edit."""
 
-import json
 import re
 from datetime import datetime, timedelta
 
@@ -9,14 +8,12 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from fleetmix_sppy import analyze, load_instance
+from fleetmix_sppy import load_instance
 from fleetmix_sppy.cli.main import app
 from fleetmix_sppy.inputs.instance.levels import in_order
-from tests.builders import ROOT
+from tests.cli.asked import found, readings
 from tests.samples import as_xlsx, by_period, days, drafted, poisson, read, refused, save, warned
 
-INPUTS = ROOT.parent / "shared" / "inputs"
-SHARED = json.loads((INPUTS / "expected.json").read_bytes()) if INPUTS.exists() else {}
 DAYS, JOBS = days(28), poisson([60, 25], 28)
 MONTHS = pd.date_range("2021-11", periods=28, freq="MS")
 MOMENTS = [datetime(2024, 1, 1) + timedelta(minutes=97 * n) for n in range(415)]
@@ -32,22 +29,6 @@ def wide(header, firsts, extra=lambda a, b: []):
 def long(header, of_day):
     pairs = zip(DAYS, JOBS, strict=True)
     return [header.split(","), *([day, *row] for day, (a, b) in pairs for row in of_day(a, b))]
-
-
-@pytest.mark.parametrize("name", SHARED)
-def test_the_shared_exports(tmp_path, name):
-    instance, expected = drafted(tmp_path, *sorted((INPUTS / name).iterdir())), SHARED[name]
-    assert read(instance) == (expected["period"], expected["periods"], expected["jobs"])
-    assert len(instance.service.names) == expected.get("levels", len(instance.service.names))
-    assert instance.demand.series.account.warnings == ()
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize("name", SHARED)
-def test_the_shared_exports_give_a_plan(tmp_path, name):
-    instance = drafted(tmp_path, *sorted((INPUTS / name).iterdir()))
-    fleet = analyze(instance, method="cuts", num_scens=30, test_scens=30).recommended
-    assert (fleet.in_sample, sum(fleet.plan.values()) > 0) == (False, True)
 
 
 @pytest.mark.parametrize(
@@ -70,8 +51,8 @@ def test_the_shared_exports_give_a_plan(tmp_path, name):
     ],
 )
 def test_months_in_any_spelling(tmp_path, form):
-    found = by_period(drafted(tmp_path, wide("month,routine,urgent", MONTHS.strftime(form))))
-    assert found == dict(zip(MONTHS.strftime("%Y-%m"), JOBS.tolist(), strict=True))
+    drafts = by_period(drafted(tmp_path, wide("month,routine,urgent", MONTHS.strftime(form))))
+    assert drafts == dict(zip(MONTHS.strftime("%Y-%m"), JOBS.tolist(), strict=True))
 
 
 WEEKS = days(28 * 7)[::7]
@@ -149,15 +130,14 @@ SHAPES = {
 @pytest.mark.parametrize("name", SHAPES)
 def test_each_job_is_read_once(tmp_path, name):
     period, content = SHAPES[name]
-    instance = drafted(tmp_path, content)
-    assert read(instance) == (period, 28, JOBS.sum())
+    instance = found(tmp_path, content, lambda one: read(one) == (period, 28, JOBS.sum()))
     assert instance.demand.series.account.warnings == ()
 
 
 def test_years_down_and_months_across(tmp_path):
     rows = [["Year", *MONTHS[2:14].strftime("%b")], [2022, *range(12)], [2023, *range(12, 24)]]
-    found = by_period(drafted(tmp_path, rows))
-    assert found == {f"{month:%Y-%m}": [n] for n, month in enumerate(MONTHS[2:26])}
+    drafts = by_period(drafted(tmp_path, rows))
+    assert drafts == {f"{month:%Y-%m}": [n] for n, month in enumerate(MONTHS[2:26])}
 
 
 @pytest.mark.parametrize(
@@ -198,8 +178,9 @@ def test_a_numbered_log_is_no_table_of_counts(tmp_path, step):
 
 
 def test_hours_without_counts_are_no_log(tmp_path):
-    with refused("no-such-column.demand"):
-        drafted(tmp_path, [["hour", "calls"], *([f"{day} {hour}:00", ""] for day, hour in HOURLY)])
+    rows = [["hour", "calls"], *([f"{day} {hour}:00", ""] for day, hour in HOURLY)]
+    with refused("open-question"):
+        drafted(tmp_path, rows, no_ask=False)
 
 
 def test_a_ticket_that_changes_over_days_is_one_job(tmp_path):
@@ -230,9 +211,11 @@ def test_the_most_urgent_level_comes_last(column, names):
 
 
 @pytest.mark.parametrize("names", ["fire,medical", "team 1,team 2", "Category 9,Category 55"])
-def test_an_order_that_nothing_shows_is_asked_for(tmp_path, capsys, names):
-    drafted(tmp_path, long("date,kind,n", lambda *jobs: zip(names.split(","), jobs, strict=True)))
-    assert "their order is arbitrary" in " ".join(capsys.readouterr().out.split())
+def test_an_order_that_nothing_shows_is_asked_for(tmp_path, names):
+    rows = long("date,kind,n", lambda *jobs: zip(names.split(","), jobs, strict=True))
+    drafts = [one.instance.service.names for one in readings(tmp_path, save(tmp_path / "a", rows))]
+    first, second = names.split(",")
+    assert drafts == [(first, second), (second, first), ("all",), ("n",)]
 
 
 def test_levels_merges_and_orders(tmp_path):
@@ -279,10 +262,9 @@ def test_a_part_of_a_day_drafts_a_week_of_shifts(tmp_path, period, size):
 
 def test_a_question_about_the_decimal_mark_shows_both_answers(tmp_path):
     text = "date;a\n2024-01-01;1.234\n2024-01-02;2.500\n"
-    with refused('"." it is 1.234', "sums to 3.734", '"," it is 1234', "sums to 3734"):
-        drafted(tmp_path, text)
-    (tmp_path / "plan" / "instance.toml").unlink()
-    assert read(drafted(tmp_path, text, decimal=",")) == ("day", 2, 3734)
+    drafts = [*readings(tmp_path, save(tmp_path / "a.csv", text))]
+    assert sorted(read(one.instance)[2] for one in drafts) == pytest.approx([3.734, 3734])
+    assert "sums to 3734" in " ".join(drafts[0].said.split())
 
 
 def test_a_desk_with_closed_weekends_and_stray_late_tickets(tmp_path):

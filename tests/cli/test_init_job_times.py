@@ -9,7 +9,7 @@ import pytest
 from fleetmix_sppy import load_instance
 from fleetmix_sppy.domain.calendar import DAY
 from fleetmix_sppy.inputs.instance import plausibility
-from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions
+from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions, Question
 from fleetmix_sppy.inputs.instance.drafting.settling import settled
 from fleetmix_sppy.inputs.instance.drafting.targets import parse_targets
 from fleetmix_sppy.inputs.instance.drafting.template import history_text
@@ -35,8 +35,23 @@ def seconds(came, time):
     return [time.seconds]
 
 
-def surveyed(folder, rows, name="past.csv", **options):
-    return settled([save(folder / name, rows)], InitOptions(**options), None)
+def likeliest(question, options, fault):
+    if fault:
+        raise fault
+    return question.choices[0]
+
+
+def surveyed(folder, rows, name="past.csv", ask=likeliest, **options):
+    return settled([save(folder / name, rows)], InitOptions(**options), ask)
+
+
+def question_on(folder, rows, **options):
+    def stop(question, *_):
+        raise question
+
+    with pytest.raises(Question) as asked:
+        surveyed(folder, rows, ask=stop, **options)
+    return [choice.value for choice in asked.value.choices]
 
 
 def times(survey):
@@ -44,7 +59,7 @@ def times(survey):
 
 
 def noted(survey, code):
-    texts = (note.text for notes in survey.notes.values() for note in notes)
+    texts = (note for notes in survey.notes.values() for note in notes)
     return next((text for text in texts if getattr(text, "code", None) == code), None)
 
 
@@ -118,9 +133,7 @@ def test_each_column_of_jobs_has_its_own_times(tmp_path):
 )
 def test_a_unit_is_not_guessed(tmp_path, header, form):
     rows = log(header, lambda came, time: [form.format(time.seconds // 60)], days=range(3))
-    survey = surveyed(tmp_path, rows)
-    assert not times(survey)
-    assert survey.next_question(()).key == "job_time_unit"
+    assert question_on(tmp_path, rows)[0] == "min"
     assert times(surveyed(tmp_path, rows, job_time_unit="min")) == TIMES
 
 
@@ -128,12 +141,39 @@ def test_time_to_close_is_used_only_on_request_and_never_unremarked(tmp_path):
     rows = log("End time", lambda came, time: [came + 360 * time])
     survey = surveyed(tmp_path, rows)
     assert not times(survey)
-    assert noted(survey, "time-to-close").values["overnight"] == 1
     survey = surveyed(tmp_path, rows, job_time_column="End time")
     assert times(survey) == {"Low": "24h", "High": "60h"}
-    assert noted(survey, "time-to-close")
-    with refused("needs-another.job-times"):
-        surveyed(tmp_path, rows, target=parse_targets("80/20"))
+    assert noted(survey, "time-to-close").values["overnight"] == 1
+    assert question_on(tmp_path, rows, target="80/20") == ["Arrived..End time"]
+
+
+def test_a_column_that_equals_the_wait_is_no_job_time(tmp_path):
+    def cells(came, time):
+        wait = timedelta(minutes=1 + came.hour % 5)
+        return [came + wait, wait.seconds, came + wait + time]
+
+    rows = log("Dispatched,Processing time (s),Cleared", cells)
+    assert "Processing time (s)" not in question_on(tmp_path, rows, target="80/20")
+    assert times(surveyed(tmp_path, rows)) == TIMES
+
+
+@pytest.mark.parametrize("weeks", [8, 4, 2])
+def test_job_times_that_have_moved_are_those_of_the_latest_weeks(tmp_path, weeks):
+    def cells(came, time):
+        is_early = time.seconds == 240 and (came - MONDAY).days < 7 * (12 - weeks)
+        return [time.seconds * (1 + is_early) + 30 * (-1) ** came.hour]
+
+    assert times(surveyed(tmp_path, log("Handle time (s)", cells, days=range(84)))) == TIMES
+
+
+@pytest.mark.parametrize("names", ["Calls answered", "nAns"])
+def test_a_summed_time_is_divided_by_the_jobs_that_were_handled(tmp_path, names):
+    calls = np.random.default_rng(0).poisson([40, 15], (72, 2)).tolist()
+    rows = [["Date", "Calls", names, "Total handle time (s)"]] + [
+        [MONDAY + timedelta(hours=n), handled + lost, handled, 300 * handled]
+        for n, (handled, lost) in enumerate(calls)
+    ]
+    assert times(surveyed(tmp_path, rows)) == {"Calls": "5min"}
 
 
 @pytest.mark.parametrize(
@@ -171,10 +211,10 @@ def test_bad_flags(tmp_path, options, code):
 
 def test_a_target_needs_times_of_day_unless_the_period_is_given(tmp_path):
     rows = [["Date", "Calls", "AHT"], *([MONDAY.date() + timedelta(n), n, 200] for n in range(9))]
-    target = parse_targets("90% in 2d")
+    target = "90% in 2d"
     with refused("needs-another.times-of-day"):
         surveyed(tmp_path, rows, target=target)
-    assert surveyed(tmp_path, rows, target=target, period=DAY).period == DAY
+    assert surveyed(tmp_path, rows, target=target, period="day").period == DAY
 
 
 def test_the_working_day_that_a_draft_offers_costs_a_unit_and_lasts_8_hours(tmp_path):
@@ -203,7 +243,7 @@ WEEKDAYS = ["mon", "tue", "wed", "thu", "fri"]
 )
 def test_shifts_cover_the_times_at_which_jobs_come(tmp_path, hours, days, shifts):
     rows = log("AHT", seconds, hours, days)
-    survey = surveyed(tmp_path, rows, target=parse_targets("90% in 1h"))
+    survey = surveyed(tmp_path, rows, target="90% in 1h")
     assert [(one["hours"], one.get("days")) for one in survey.shifts] == shifts
     assert not noted(survey, "jobs-outside-shifts")
 
@@ -212,7 +252,7 @@ def test_quiet_weekends_get_their_own_shifts_and_a_stray_job_gets_none(tmp_path)
     rows = log("AHT", seconds, range(8, 17), [day for day in range(91) if day % 7 < 5])
     rows += log("AHT", seconds, range(10, 13), range(5, 91, 7))[1:]
     rows += log("AHT", seconds, [3], [9])[1:]
-    survey = surveyed(tmp_path, rows, target=parse_targets("90% in 1h"))
+    survey = surveyed(tmp_path, rows, target="90% in 1h")
     shifts = [(one["hours"], one["days"]) for one in survey.shifts]
     assert shifts == [("08:00-17:00", WEEKDAYS), ("10:00-13:00", ["sat"])]
     assert noted(survey, "jobs-outside-shifts").values["jobs"] == 2
@@ -221,9 +261,9 @@ def test_quiet_weekends_get_their_own_shifts_and_a_stray_job_gets_none(tmp_path)
 def test_the_horizon_outlasts_the_wait_and_the_period_holds_whole_rows(tmp_path):
     rows = [["Date", "Calls", "AHT"]]
     rows += [[MONDAY + timedelta(minutes=20 * n), 3 + n % 5, 200] for n in range(216)]
-    survey = surveyed(tmp_path, rows, target=parse_targets("80/20"))
+    survey = surveyed(tmp_path, rows, target="80/20")
     assert str(survey.period) == "40min"
-    survey = surveyed(tmp_path, rows, target=parse_targets("90% in 10 days"))
+    survey = surveyed(tmp_path, rows, target="90% in 10 days")
     assert tomllib.loads(history_text(survey, ["past.csv"]))["periods"] == 2 * 168
 
 

@@ -80,8 +80,8 @@ def test_each_error_has_a_problem_and_a_remedy_or_else_a_message():
 
 
 def test_a_case_has_the_code_of_its_cause_and_its_own_words():
-    error = pickle.loads(pickle.dumps(bad_input("row 2", "not-a-date.no-year", text="'1 May'")))
-    assert (error.code, error.values) == ("not-a-date", {"text": "'1 May'"})
+    error = pickle.loads(pickle.dumps(bad_input("row 2", "not-a-date.no-year", text="1 May")))
+    assert (error.code, error.values) == ("not-a-date", {"text": "1 May"})
     assert str(error).startswith("row 2: '1 May' has no year. Add the year")
     assert str(at_init(error)) == str(error)
 
@@ -143,11 +143,13 @@ def test_every_case_of_a_warning_formats(code):
 
 
 def test_the_words_of_an_error_suit_who_asked():
-    error = pickle.loads(pickle.dumps(bad_input("row 2", "not-a-date", text="'x'").within("a.csv")))
-    start = "a.csv, row 2: 'x' is not a date. Write it as 2024-12-31, or "
-    assert (error.code, error.values) == ("not-a-date", {"text": "'x'"})
-    assert str(error) == f"{start}set date_column if the dates are in another column."
-    assert str(at_init(error)) == f"{start}give --date-column if the dates are in another column."
+    error = pickle.loads(
+        pickle.dumps(bad_input("row 2", "not-a-date", text="x", like="").within("a.csv"))
+    )
+    start = "a.csv, row 2: 'x' is not a date. Correct it, or "
+    assert (error.code, error.values) == ("not-a-date", {"text": "x", "like": ""})
+    assert str(error).startswith(f"{start}set date_format ")
+    assert str(at_init(error)).startswith(f"{start}give --date-format ")
 
 
 def test_python_names_arguments_and_leaves_a_users_text_alone():

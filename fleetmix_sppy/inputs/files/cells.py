@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 from numbers import Real
 
 import numpy as np
+from python_calamine import CellError
 
 from fleetmix_sppy.support.arrays import Flags, Ints
 from fleetmix_sppy.support.checks import name_key, tidy
@@ -48,12 +49,12 @@ def cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, str | bool):
-        return str(value)
+        return value if isinstance(value, str) else str(value)
     if isinstance(value, Real | Decimal):
         return StoredNumber(repr(float(value)).removesuffix(".0"))
     if isinstance(value, datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return value.isoformat() if isinstance(value, date) else str(value)
+    return value.value if isinstance(value, CellError) else str(value)
 
 
 def has_no_value(text: str) -> bool:
@@ -84,7 +85,8 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     return f"Did you mean {quoted(by_key[close[0]])}? " if close else ""
 
 
-_FILE_BITS = 32
+FILE_BITS = 32
+SAMPLE = 300  # cells that show what a column holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ class Column:
 
     @property
     def files(self) -> Ints:
-        return self.rows >> _FILE_BITS
+        return self.rows >> FILE_BITS
 
     @property
     def heading(self) -> str:
@@ -113,17 +115,21 @@ class Column:
 
     def row(self, cell: int) -> str:
         """For a message: "row 5", or "row 5 of b.csv"."""
-        file, row = divmod(int(self.rows[cell]), 1 << _FILE_BITS)
+        file, row = divmod(int(self.rows[cell]), 1 << FILE_BITS)
         return f"row {row} of {self.sources[file]}" if self.sources else f"row {row}"
 
     def text(self, cell: int) -> str:
         return self.texts[int(self.codes[cell])].strip()
 
+    def sample(self) -> list[str]:
+        """Texts from all over the column."""
+        return self.texts[:: len(self.texts) // SAMPLE + 1]
+
     def first_cell(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 
     def place(self, cell: int) -> str:
-        file, row = divmod(int(self.rows[cell]), 1 << _FILE_BITS)
+        file, row = divmod(int(self.rows[cell]), 1 << FILE_BITS)
         source = self.sources[file] if self.sources else self.source
         return f"{source}, row {row}, column {self.name!r}"
 
@@ -156,29 +162,6 @@ class Column:
         position = {name_key(name): index for index, name in enumerate(names)}
         found = [position.get(name_key(text), -1) for text in self.texts]
         return np.array(found, dtype=np.int64)[self.codes]
-
-
-def joined(columns: Sequence[Column], source: str) -> Column:
-    """The same column of several files, as one."""
-    code_of: dict[str, int] = {}
-    codes = [
-        np.array([code_of.setdefault(text, len(code_of)) for text in column.texts])[column.codes]
-        for column in columns
-    ]
-    rows = [column.rows + (file << _FILE_BITS) for file, column in enumerate(columns)]
-    sources = tuple(column.source for column in columns)
-    return Column(
-        source, columns[0].name, list(code_of), np.concatenate(codes), np.concatenate(rows), sources
-    )
-
-
-def combined(parts: Sequence[Ints]) -> tuple[Ints, Ints]:
-    """A code for each row's combination of the parts, and the first row that has each code."""
-    codes = firsts = np.zeros(len(parts[0]), dtype=np.int64)
-    for part in parts:
-        codes = codes * (np.ptp(part) + 1) + part - part.min()
-        _, firsts, codes = np.unique(codes, return_index=True, return_inverse=True)
-    return codes, firsts
 
 
 def first_repeat(slots: Ints) -> tuple[int, int] | None:

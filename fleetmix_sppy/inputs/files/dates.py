@@ -1,305 +1,290 @@
-"""Dates in the forms that exports and spreadsheets use."""
+"""Dates in the forms that exports and spreadsheets use.
 
+A column has one reading: a few formats that go together. Where several fit all of its cells, the
+one that keeps the days together is taken, or else the user is asked.
+"""
+
+import json
 import re
-import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fleetmix_sppy.domain.calendar import MONTH, WEEK, Period
+from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import Column, has_no_value
-from fleetmix_sppy.inputs.files.clock import TIME, split_time
-from fleetmix_sppy.support.arrays import Flags, Ints
-from fleetmix_sppy.support.checks import tidy
-from fleetmix_sppy.support.errors import undecided
+from fleetmix_sppy.inputs.files.vocabulary import month_number, plain
+from fleetmix_sppy.support.arrays import Ints
+from fleetmix_sppy.support.errors import InputError, Undecided, undecided
 from fleetmix_sppy.support.text import quoted
 
 NO_DATE = 0  # days are counted as by `date.toordinal`, from 1
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+EXCEL = "excel"  # as a format: a spreadsheet's number of the day
 
-# English, German, French, Spanish, Portuguese, Italian and Dutch, without accents.
-_MONTH_NAMES = (
-    "january januar janner janvier enero gennaio januari janeiro",
-    "february februar fevrier febrero febbraio februari fevereiro",
-    "march marz mrz mars marzo maart mrt marco",
-    "april avril abril aprile",
-    "may mai mayo maggio mei maio",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
+
+class Reading(NamedTuple):
+    """Formats for a date's words and numbers, with one space between them."""
+
+    formats: tuple[str, ...]
+    day_first: bool | None = None
+    period: Period | None = None
+    is_rare: bool = False  # it counts only if it keeps the days closer than the others do
+
+
+_PLAIN = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", EXCEL)
+_MONTHS = Reading(("%Y %m", "%Y m %m", "%Y%m", "%m %Y", "%b %Y", "%Y %b", "%b %y"), period=MONTH)
+_NO_YEAR = Reading(("%d %b", "%b %d", "%d %m", "%m %d"), is_rare=True)
+_READINGS = (
+    Reading(("%d %m %Y", "%d %m %y", *_PLAIN), day_first=True),
+    Reading(("%m %d %Y", "%m %d %y", *_PLAIN), day_first=False),
+    Reading(("%y %m %d", "%y %b %d"), is_rare=True),
+    Reading(("%y%m%d",)),
+    Reading(("%d%m%y",), day_first=True),
+    Reading(("%m%d%y",), day_first=False),
+    _MONTHS,
+    Reading(("%G w %V", "w %V %G"), period=WEEK),
+    _NO_YEAR,
 )
-_MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, start=1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"  # juin or juillet
+_DIRECTIVES = {
+    **dict.fromkeys(("%Y", "%G"), r"\d{4}"),
+    "%y": r"\d\d",
+    "%m": "(0[1-9]|1[0-2])",
+    "%d": r"[0-3]\d",
+    "%V": r"[0-5]\d",
+    "%b": "[A-Z]..",
+    EXCEL: r"[2-7]\d{4}",  # 1954 to 2119
 }
-_GERMAN_DAYS = ("montag", "dienstag", "mittwoch", "donnerstag", "freitag", "samstag", "sonntag")
+_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
+_WEEKDAYS += " montag dienstag mittwoch donnerstag freitag samstag sonntag"
 _FILLERS = {"st", "nd", "rd", "th", "of", "at", "de", "um", "uhr"} | {
-    name[:length] for name in WEEKDAYS + _GERMAN_DAYS for length in range(2, len(name) + 1)
+    name[:length] for name in _WEEKDAYS.split() for length in range(2, len(name) + 1)
 }
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t ]?(?:[01]\d|2[0-3]))?")
-_YEAR = r"(?P<year>(?:19|20)\d\d)"
-_MONTH_FORMS = [
-    re.compile(pattern)
-    for pattern in (
-        rf"{_YEAR}(?: ?m|[-/_]m?)(?P<month>\d\d?)",
-        rf"{_YEAR}(?P<month>\d\d)",
-        rf"(?P<month>\d\d?)[-/]{_YEAR}",
-        rf"(?P<month>\d\d)\.{_YEAR}",
-        rf"{_YEAR}[-/_, ]*(?P<month>[a-z]+)\.?",
-        r"(?P<month>[a-z]+)(?:\.? de )?[-/_.,' ]*(?P<year>(?:19|20)?\d\d)",
-    )
-]
-_WEEK_FORMS = [
-    re.compile(rf"{_YEAR}[-/_ ]*(?:week|wk|k?w) ?(?P<week>\d\d?)"),
-    re.compile(rf"(?:week|wk|k?w) ?(?P<week>\d\d?)[-/_, ]+{_YEAR}"),
-]
-_SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d+)?")  # 1954 to 2119
 _WEEK_OF = re.compile(r"^(?:w/[cbe]|week (?:of|commencing|beginning|starting|ending)):? *")
-_EXCEL_EPOCH = date(1899, 12, 30).toordinal()
+_PLACEHOLDER = re.compile(r"[0 ]*|.*\b(0001|1899|1900)\b.*")  # what databases write for no date
+_NUMBER = re.compile(r"\s*[+-]?[\d.,]+\s*")
+_UNIX, _EXCEL_EPOCH = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
 _DAYS_TO_1904 = 1462
+_YEAR, _FAR = 366, 5  # a wrong reading strays over years, and many times as far as the right one
 
 
-class _Readings(NamedTuple):
-    """A text's day if read in each way, or NO_DATE."""
+def _words(text: str) -> str:
+    """Without its time. "Monday, 4. März 2024" gives "04 Mar 2024"."""
+    found = []
+    for word in re.findall(r"[0-9]+|[a-z]+|[^\s.,/()'_‐–-]", _WEEK_OF.sub("", plain(text))):
+        if month := month_number(word):
+            found.append(f"{date(2000, month, 1):%b}")
+        elif word in ("week", "wk", "kw", "w"):
+            found.append("w")
+        elif word not in _FILLERS:
+            found.append(word.zfill(2) if word.isdigit() else word)
+    return " ".join(found)
 
-    day_first: int = NO_DATE
-    month_first: int = NO_DATE
-    short_year_first: int = NO_DATE  # 24-01-31, which is never taken but can cast doubt
+
+@cache
+def _pattern(form: str) -> re.Pattern[str]:
+    """pandas alone would take 202431 for 1 March."""
+    directives = _DIRECTIVES | ({} if " " in form else {"%Y": r"(19|20)\d\d"})
+    return re.compile(re.sub(f"%.|{EXCEL}", lambda found: directives[found[0]], form))
+
+
+def _fits(text: str, reading: Reading) -> bool:
+    return any(_pattern(form).fullmatch(text) for form in reading.formats)
 
 
 @lru_cache(4096)
-def looks_like_date(text: str, *, serials: bool = False) -> bool:
-    """A day, a week or a month. Plain numbers count only with `serials`: they may be counts."""
-    bare = text.strip()
-    if len(text) > 60 or (not serials and (_SERIAL.fullmatch(bare) or _is_short_number(bare))):
-        return False
-    if not re.search(r"\d", text):
-        return False
-    part = _date_part(text)
-    return any(_readings(part)) or _longer(part) is not None
+def readings_of(text: str) -> tuple[Reading, ...]:
+    """Those that may fit it, if it is written out. Other numbers may be counts or ids."""
+    if len(text) > 60 or not re.search(r"\d", text):
+        return ()
+    (day,), (time,) = clock.split_times([text.strip()])
+    is_written = r"(19|20)\d{6}|\d\d\.(19|20)\d\d|\d\d?\.\d\d?\.(\d\d){0,2}|\d{4}\.\d\d?\.\d\d?"
+    if _NUMBER.fullmatch(day) and not re.fullmatch(is_written, day) and ":" not in time:
+        return ()
+    return tuple(one for one in _READINGS if _fits(_words(day), one))
 
 
-def _is_short_number(text: str) -> bool:
-    return len(text) < 8 and text.replace(".", "", 1).isdigit() and not re.match(r"0\d\.", text)
-
-
-def is_longer_than_day(text: str) -> bool:
-    return _longer(_date_part(text)) is not None
+def looks_like_date(text: str) -> bool:
+    return any(one is not _NO_YEAR for one in readings_of(text))
 
 
 def lacks_year(text: str) -> bool:
-    """Whether it could be a day and a month alone: 03/03, 3.3., 3 Mar or Mar 3."""
-    plain = _plain(_date_part(text))
-    names = [word for word in re.findall("[a-z]+", plain) if word not in _FILLERS]
-    numbers = re.findall("[0-9]+", plain)
-    if len(names) == len(numbers) == 1 and names[0] in _MONTHS:
-        return bool(day_of("2000", str(_MONTHS[names[0]]), numbers[0]))
-    # 3.5 is a number.
-    if names or not re.fullmatch(r"[a-z., ]*(\d+ ?[/-] ?\d+|\d+\. ?\d+\.|\d\d\.\d\d)", plain):
-        return False
-    return bool(day_of("2000", *numbers) or day_of("2000", *numbers[::-1]))
+    return readings_of(text) == (_NO_YEAR,)
 
 
-def month_number(name: str) -> int | None:
-    return _MONTHS.get(_plain(tidy(name).lower()).removesuffix("."))
+def _days(texts: Sequence[str], form: str, from_1904: bool) -> Ints:
+    if form == EXCEL:
+        numbers = [int(text) if _pattern(EXCEL).fullmatch(text) else 0 for text in texts]
+        return np.array([n and n + _EXCEL_EPOCH + _DAYS_TO_1904 * from_1904 for n in numbers])
+    if "%V" in form and "%u" not in form:
+        texts, form = [f"{text} 1" for text in texts], f"{form} %u"
+    found = pd.to_datetime(pd.Index([*texts], dtype=object), format=form, errors="coerce")
+    return np.where(found.isna(), NO_DATE, found.to_numpy("M8[D]").astype(np.int64) + _UNIX)
+
+
+def _read(texts: Sequence[str], reading: Reading, from_1904: bool) -> Ints:
+    """Each text by the first format that fits it. A spreadsheet drops the zero of 010324."""
+    days = np.zeros(len(texts), dtype=np.int64)
+    padded = [text.zfill(6) for text in texts] if reading.formats[1:] == () else texts
+    for form in reading.formats:
+        if fit := [
+            n for n in np.flatnonzero(days == 0).tolist() if _pattern(form).fullmatch(padded[n])
+        ]:
+            days[fit] = _days([padded[n] for n in fit], form, from_1904)
+    return days
+
+
+def _stray(days: Ints) -> int:
+    """The days from each date to the next, in the order of the file."""
+    known = days[days != NO_DATE]
+    return int(np.abs(np.diff(known)).sum())
+
+
+def _longest_gap(days: Ints) -> int:
+    return int(np.diff(np.sort(days[days != NO_DATE])).max(initial=0))
+
+
+def _likely(fits: dict[Reading, Ints], day_first: bool | None) -> dict[Reading, Ints]:
+    """The readings that none clearly beats, the likeliest first, and no two with the same days."""
+    if _MONTHS in fits and _NO_YEAR not in fits and len(set(fits[_MONTHS].tolist())) >= 12:
+        return {_MONTHS: fits[_MONTHS]}  # and not the first twelve days of some months
+    least, gap = (min(map(measure, fits.values())) for measure in (_stray, _longest_gap))
+    found: dict[Reading, Ints] = {}
+    for one, days in sorted(fits.items(), key=lambda pair: _stray(pair[1])):
+        is_far = _stray(days) > max(_YEAR, _FAR * least)
+        is_far |= not one.period and _longest_gap(days) > max(_YEAR - 66, _FAR * gap)
+        is_second = one.is_rare and bool(found)
+        if not (is_far or is_second or any((days == its).all() for its in found.values())):
+            found[one] = days
+    found = found or fits
+    if len(found) > 1:  # months beside days with no year are months
+        found.pop(_NO_YEAR, None)
+    told = {one: days for one, days in found.items() if one.day_first == day_first}
+    return told if told and day_first is not None else found
 
 
 def read_dates(
-    column: Column, day_first: bool | None, *, from_1904: bool = False
+    column: Column,
+    day_first: bool | None = None,
+    date_format: str | None = None,
+    *,
+    from_1904: bool = False,
 ) -> tuple[Ints, Ints, Period | None]:
     """Each cell's day, or NO_DATE where it is blank, and its time.
 
     Dates that are written as weeks or months give their first days, and that period.
     """
-    code_of: dict[str, int] = {}
-    split = [split_time(text) for text in column.texts]
-    merged = [code_of.setdefault(part, len(code_of)) for part, _ in split]
-    parts = [tidy(part).lower().strip(" ,") for part in code_of]
-    codes = np.array(merged, dtype=np.int64)[column.codes]
-    seconds = np.array([time for _, time in split], dtype=np.int64)[column.codes]
-    spans = [_longer(part) for part in parts]
-    filled = np.array([not has_no_value(part) for part in parts], dtype=bool)
-    _check_years(column, parts, spans, filled, codes)
-    for period in (MONTH, WEEK):
-        days = np.array([span[0] if span and span[1] == period else NO_DATE for span in spans])
-        if 2 * np.count_nonzero(days) > filled.sum():
-            _check_spans(column, days[codes], filled[codes], period)
-            return days[codes], seconds, period
-    return _days(column, parts, filled, codes, day_first, from_1904), seconds, None
+    texts = _written_out(column, date_format, from_1904)
+    split = (pd.factorize(np.array(one, dtype=object)) for one in clock.split_times(texts))
+    (day_codes, day_texts), (time_codes, time_texts) = split
+    times = np.array([clock.seconds_of_day(text) if text else 0 for text in time_texts])[time_codes]
+    if (times == clock.NO_TIME).any():
+        cell = column.first_cell(int(times.argmin()))
+        raise column.error(cell, "not-a-date.time", text=column.text(cell))
+    dated = replace(column, texts=day_texts.tolist(), codes=day_codes[column.codes])
+    has_time = re.search("%[HI]", date_format or "")
+    days, period = _days_of(dated, day_first, None if has_time else date_format, from_1904)
+    return days[dated.codes], times[column.codes], period
 
 
-def _check_spans(column: Column, days: Ints, filled: Flags, period: Period) -> None:
-    if (unread := filled & (days == NO_DATE)).any():
-        cell = int(np.argmax(unread))
-        raise column.error(cell, "not-a-date.period", text=column.text(cell), period=period)
-
-
-def _check_years(
-    column: Column,
-    parts: list[str],
-    spans: list[tuple[int, Period] | None],
-    filled: Flags,
-    codes: Ints,
-) -> None:
-    """Refuse days with no year. Mar 24 may also be a month, which its neighbours tell."""
-    if not any(map(lacks_year, parts[:20])):
-        return
-    yearless = np.array([lacks_year(part) for part in parts])
-    if 2 * yearless.sum() <= filled.sum():
-        return
-    days = np.array([span[0] if span else NO_DATE for span in spans])
-    surely = yearless & (days == NO_DATE)
-    cell = int(np.argmax((surely if surely.any() else yearless)[codes]))
-    text = quoted(_shown(column.text(cell)))
-    if surely.any():
-        raise column.error(cell, "not-a-date.no-year", text=text)
-    steps = np.abs(np.diff(days[codes][yearless[codes]]))
-    dates = [date.fromordinal(day) for day in days[yearless].tolist()]
-    years, months = {when.year for when in dates}, {when.month for when in dates}
-    # Out of order, days show as more years than months, or as years up to the 31st.
-    as_days = len(years) > len(months) and (len(months) < 12 or max(years) > 2029)
-    by_years = steps >= 365 if as_days else np.isin(steps, (365, 366))
-    if 2 * by_years.sum() > np.count_nonzero(steps):
-        raise column.error(cell, "not-a-date.month-or-day", text=text)
-
-
-def _days(
-    column: Column,
-    parts: list[str],
-    filled: Flags,
-    codes: Ints,
-    day_first: bool | None,
-    from_1904: bool,
-) -> Ints:
-    """One order of day and month holds for the whole column."""
-    readings = np.array([_readings(part, from_1904) for part in parts], dtype=np.int64)
-    by_day, by_month, by_year = readings.reshape(-1, 3).T
-
-    def first(flags: np.ndarray) -> tuple[int, str]:
-        cell = int(np.argmax(flags[codes]))
-        return cell, quoted(_shown(column.text(cell)))
-
-    if (unread := filled & (by_day == NO_DATE) & (by_month == NO_DATE)).any():
-        cell, text = first(unread)
-        raise column.error(cell, "not-a-date", text=text)
-    only_day, only_month = filled & (by_month == NO_DATE), filled & (by_day == NO_DATE)
-    if day_first is None and only_day.any() and only_month.any():
-        (other, other_text), (cell, text) = first(only_day), first(only_month)
-        raise column.error(
-            cell, "not-a-date.orders", text=text, other_text=other_text, row=column.row(other)
+def _written_out(column: Column, date_format: str | None, from_1904: bool) -> list[str]:
+    """With the moments that are numbers, or in the user's own format, as ISO has them."""
+    texts = pd.Series(column.texts, dtype=object)
+    if date_format and re.search("%[HI]", date_format):
+        local = texts.str.strip().str.replace(r"(?<=:\d\d) ?(Z|[+-]\d\d:?\d\d)$", "", regex=True)
+        moments = pd.to_datetime(
+            local, format=date_format.replace("%z", "").strip(), errors="coerce"
         )
-    if day_first is None and not (only_day | only_month).any() and (by_day != by_month).any():
-        # The first of each month, and not the first days of January in each of several years.
-        for days in (by_day, by_month):
-            dates = [date.fromordinal(day) for day in days[filled].tolist()]
-            if {when.day for when in dates} == {1} and len({when.year for when in dates}) > 1:
-                return days[codes]
-        cell, text = first(by_day != by_month)
-        one, other_way = (spoken(int(days[codes[cell]])) for days in (by_day, by_month))
-        raise undecided(
-            column.place(cell), "undecided.day-first", text=text, one=one, other_way=other_way
-        ).between("day_first", {True: one, False: other_way})
-    days = by_day if (not only_month.any() if day_first is None else day_first) else by_month
-    if (against := filled & (days == NO_DATE)).any():
-        cell, text = first(against)
-        raise column.error(
-            cell, "not-a-date.day-first", text=text, day_first=str(day_first).lower()
+        if (unread := moments.isna().to_numpy()[column.codes] & ~column.where(has_no_value)).any():
+            cell = int(unread.argmax())
+            like = f" with date_format = {json.dumps(date_format)}"
+            raise column.error(cell, "not-a-date", text=column.text(cell), like=like)
+    elif any(_NUMBER.fullmatch(text) and not looks_like_date(text) for text in column.sample()):
+        number = pd.to_numeric(texts.str.strip().str.replace(",", "."), errors="coerce")
+        day = number.where(number.between(2e4, 8e4) & (number % 1 > 0))
+        seconds = ((day + _EXCEL_EPOCH + _DAYS_TO_1904 * from_1904 - _UNIX) * clock.DAY).round()
+        for unit in (1, 1e3):  # since 1970, from 1998 on
+            seconds = seconds.fillna((number / unit).where(number.between(9e8 * unit, 4e9 * unit)))
+        moments = pd.to_datetime(seconds // 1, unit="s")
+    else:
+        return column.texts
+    written = np.datetime_as_string(moments.to_numpy("M8[s]")).astype(object)
+    return list(np.where(moments.isna(), texts, written))
+
+
+def _days_of(
+    column: Column, day_first: bool | None, date_format: str | None, from_1904: bool
+) -> tuple[Ints, Period | None]:
+    """By text. The `column` has no times."""
+    words = ["" if has_no_value(text) else _words(text) for text in column.texts]
+    filled = np.array([not _PLACEHOLDER.fullmatch(text) for text in words])
+    if date_format:
+        digits = len(f"{date.max:{date_format}}")
+        texts = [t.zfill(digits) if t.isdigit() else t for t in map(str.strip, column.texts)]
+        period = None if re.search(f"%[dju]|{EXCEL}", date_format) else MONTH
+        reading = Reading((date_format,), period=WEEK if period and "%V" in date_format else period)
+        read = {reading: _days(texts, date_format, from_1904) * filled}
+    else:
+        allowed = (one for one in _READINGS if {one.day_first, day_first} != {True, False})
+        read = {one: _read(words, one, from_1904) * filled for one in allowed}
+    if not (fits := {one: days for one, days in read.items() if days[filled].all()}):
+        days = max(read.values(), key=np.count_nonzero)
+        cell, other = (
+            int(flags[column.codes].argmax()) for flags in (filled & ~days.astype(bool), days > 0)
         )
-    # A history's days lie close together. If they do so only with the year first, it may be.
-    could_be_year_first = day_first is None and filled.any() and by_year[filled].all()
-    if could_be_year_first and np.ptp(by_year[filled]) < np.ptp(days[filled]):
-        cell, text = first(filled)
-        raise column.error(cell, "undecided.year", text=text)
-    return days[codes]
+        keys = {"date_format": date_format, "day_first": day_first}
+        like = "".join(f" with {k} = {json.dumps(v)}" for k, v in keys.items() if v is not None)
+        if days.any() and not like:
+            like = f" in the form of {quoted(column.text(other))}, in {column.row(other)}"
+        raise column.error(cell, "not-a-date", text=column.text(cell), like=like)
+    (reading, days), *rivals = _likely(fits, day_first).items()
+    if reading is _NO_YEAR:
+        cell = int(filled[column.codes].argmax())
+        raise column.error(cell, "not-a-date.no-year", text=column.text(cell))
+    if rivals:
+        raise _undecided(column, {reading: days, **dict(rivals)})
+    return days, reading.period
+
+
+def _undecided(column: Column, readings: dict[Reading, Ints]) -> Exception:
+    first, second, *_ = readings.values()
+    code = int((first != second).argmax())
+    text, key, choices = column.texts[code].strip(), "day_first", dict[object, str]()
+    if {one.day_first for one in readings} != {True, False}:
+        key = "date_format"
+    for one, days in readings.items():
+        form = next(
+            f for f in one.formats if _fits(_words(text), Reading((f,))) or not one.formats[1:]
+        )
+        if " " in form:  # with the text's own marks between its parts
+            form = re.sub(r"[^\W_]+", "{}", text).format(*form.split())
+        when = date.fromordinal(days[code])
+        shown = f"{when:%B %Y}" if one.period else f"{when.day} {when:%B %Y}"
+        choices[one.day_first if key == "day_first" else form] = shown
+    place = column.place(column.first_cell(code))
+    remedy = " or ".join(f"{key} = {json.dumps(value)}" for value in choices)
+    ways = " or ".join(choices.values())
+    error = undecided(place, "undecided.date", text=text, ways=ways, settings=remedy)
+    return error.between(key, choices)
+
+
+def are_dates(texts: Sequence[str]) -> bool:
+    """Whether they all read as dates, in one way or several. Numbers do only many at a time."""
+    rows = np.arange(len(texts))
+    try:
+        return bool(len(texts) and read_dates(Column("", "", list(texts), rows, rows))[0].all())
+    except InputError as error:
+        return isinstance(error, Undecided)
 
 
 def iso(day: int) -> str:
     return date.fromordinal(day).isoformat()
 
 
-def spoken(day: int) -> str:
-    when = date.fromordinal(day)
-    return f"{when.day} {_MONTH_NAMES[when.month - 1].split()[0].title()} {when.year}"
-
-
 def weekday(day: int) -> int:
     """0 for a Monday."""
     return (day - 1) % 7
-
-
-def _shown(text: str) -> str:
-    """Without the time, whose minutes are no longer those of the file."""
-    return re.sub(TIME.pattern, "", text, flags=re.IGNORECASE).strip() or text
-
-
-def _date_part(text: str) -> str:
-    return tidy(split_time(text)[0]).lower().strip(" ,")
-
-
-def _plain(text: str) -> str:
-    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-
-
-def _longer(part: str) -> tuple[int, Period] | None:
-    """The first day of a month such as 2019-04 or Apr 2019, or of an ISO week such as 2019-W14."""
-    plain = _plain(part)
-    for form in _MONTH_FORMS:
-        if found := form.fullmatch(plain):
-            day = day_of(found["year"], str(_MONTHS.get(found["month"], found["month"])), "1")
-            return (day, MONTH) if day else None
-    for form in _WEEK_FORMS:
-        if found := form.fullmatch(plain):
-            try:
-                monday = date.fromisocalendar(int(found["year"]), int(found["week"]), 1)
-            except ValueError:
-                return None
-            return monday.toordinal(), WEEK
-    return None
-
-
-def _readings(part: str, from_1904: bool = False) -> _Readings:
-    if serial := _SERIAL.fullmatch(part):
-        return _certain(_EXCEL_EPOCH + int(serial[1]) + _DAYS_TO_1904 * from_1904)
-    if compact := _COMPACT.fullmatch(part):
-        return _certain(day_of(*compact.groups()))
-    plain = _WEEK_OF.sub("", _plain(part))
-    if re.search(r"[^a-z0-9\s.,/()'‐–-]", plain):
-        return _Readings()
-    numbers = re.findall("[0-9]+", plain)
-    words = [word for word in re.findall("[a-z]+", plain) if word not in _FILLERS]
-    if len(words) == 1 and words[0] in _MONTHS and len(numbers) == 2:
-        month = str(_MONTHS[words[0]])
-        if len(numbers[0]) == 4:
-            return _certain(day_of(numbers[0], month, numbers[1]))
-        day = day_of(numbers[1], month, numbers[0])
-        return _Readings(day, day, day_of(numbers[0], month, numbers[1]))
-    # Two like separators, or 1.234,56 would be a date.
-    if words or len(numbers) != 3 or not re.search(r"\d ?([./‐– -]) ?\d+ ?\1 ?\d", plain):
-        return _Readings()
-    a, b, c = numbers
-    if len(a) == 4:
-        return _certain(day_of(a, b, c))
-    return _Readings(day_of(c, b, a), day_of(c, a, b), day_of(a, b, c))
-
-
-def _certain(day: int) -> _Readings:
-    return _Readings(day, day)
-
-
-def day_of(year: str, month: str, day: str) -> int:
-    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
-        return NO_DATE
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
-    try:
-        return date(century + int(year), int(month), int(day)).toordinal()
-    except ValueError:
-        return NO_DATE

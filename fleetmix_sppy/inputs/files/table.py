@@ -1,298 +1,301 @@
-"""Chosen columns of a grid, without the rows that are not data."""
+"""A table in a file, or in several: its header, and its rows of data."""
 
+from __future__ import annotations
+
+import os
 import re
-from collections.abc import Collection, Generator, Iterable, Sequence
-from contextlib import closing
-from dataclasses import dataclass
-from itertools import islice
-from operator import itemgetter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
-from fleetmix_sppy.inputs.files import cells
-from fleetmix_sppy.inputs.files.blocks import Block, Bytes, as_cells, as_texts, hashes
-from fleetmix_sppy.inputs.files.cells import Column, Row, joined
-from fleetmix_sppy.inputs.files.clock import clear_minutes, cut_to_hours
+from fleetmix_sppy.inputs.files.cells import (
+    FILE_BITS,
+    SAMPLE,
+    Column,
+    Row,
+    has_no_value,
+    says_total,
+    suggestion,
+)
 from fleetmix_sppy.inputs.files.dates import looks_like_date
-from fleetmix_sppy.inputs.files.grid import Grid, fit_row
-from fleetmix_sppy.support.arrays import Ints
-from fleetmix_sppy.support.checks import column_key, tidy
-from fleetmix_sppy.support.errors import InputError, bad_input
-from fleetmix_sppy.support.text import counted, some
+from fleetmix_sppy.inputs.files.header import find_dates_across, find_header, names_in, year_column
+from fleetmix_sppy.inputs.files.saved import Form, Saved, unpacked
+from fleetmix_sppy.inputs.files.sheets import Sheet, read_sheets
+from fleetmix_sppy.inputs.files.vocabulary import month_number
+from fleetmix_sppy.support.arrays import Flags, Ints
+from fleetmix_sppy.support.checks import column_key, name_key, tidy
+from fleetmix_sppy.support.errors import bad_input, undecided
+from fleetmix_sppy.support.text import counted, quoted, some
 
-_BATCH_ROWS = 512  # few enough for the processor's cache, and to die before a garbage collection
-_MOST_SLOTS = 1 << 21
-NO_ID = 0
 _REMARK = re.compile(r"\s*(#|\*|[^\W\d]+[ :]+\S)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
-    """All is by position in the header. `notes` say what was assumed or left out.
+    """`cells` are by row and column, and `rows` are their numbers as a spreadsheet shows them.
 
-    `cut_off` has the seconds that were cut from times. `ids` has a number that is the same for
-    equal cells, and `NO_ID` for a blank.
+    Where dates run across the header, each of the file's rows is given as several: its labels, a
+    date and a count. A table of several `files` has the columns that they share.
     """
 
-    columns: dict[int, Column]
-    cut_off: dict[int, Ints]
-    ids: dict[int, Ints]
-    row_count: int
-    notes: tuple[str, ...]
+    place: str
+    name: str
+    form: Form
+    header: Row
+    header_row: int
+    cells: pd.DataFrame
+    rows: Ints
+    notes: tuple[str, ...] = ()
+    delimiter: str | None = None  # only in text
+    dates_from_1904: bool = False
+    dates_across: bool = False
+    files: tuple[Table, ...] = ()
+    _columns: dict[int, Column] = field(default_factory=dict, init=False)
+
+    @property
+    def header_place(self) -> str:
+        return f"{self.files[0].place if self.files else self.place}, row {self.header_row}"
+
+    def column(self, position: int) -> Column:
+        if position not in self._columns:
+            codes, texts = self.cells.iloc[:, position].factorize()
+            sources = tuple(file.place for file in self.files)
+            self._columns[position] = Column(
+                self.place,
+                self.header[position],
+                cast(Row, texts.tolist()),
+                codes,
+                self.rows,
+                sources,
+            )
+        return self._columns[position]
+
+    def row(self, index: int) -> Row:
+        return list(self.cells.iloc[index])
+
+    def sample(self, position: int) -> list[str]:
+        """Filled cells of a column, from all over the file."""
+        cells = self.cells.iloc[:: len(self.cells) // SAMPLE + 1 | 1, position]
+        return [cell for cell in cells.tolist() if not has_no_value(cell)]
+
+    def need(self, name: str, remedy: str) -> int:
+        """The position of a column."""
+        for file in self.files:
+            file.need(name, remedy)
+        position = find_column(self.header, name, self.header_place)
+        if position is None:
+            names = list(filter(None, self.header))
+            if self.delimiter and len(names) == 1:
+                remedy = self.form.remedy(remedy, "separator", ";")
+            remedy = " ".join([*self.notes, suggestion(name, names) + remedy])
+            raise bad_input(
+                self.header_place, "no-such-column", name=name, names=names, remedy=remedy
+            )
+        return position
+
+    def only(self, keep: Flags) -> Table:
+        return self if keep.all() else replace(self, cells=self.cells[keep], rows=self.rows[keep])
+
+    def data(self, anchors: Sequence[int]) -> Table:
+        """Without empty rows, totals, remarks and the header again.
+
+        Every row of data fills the `anchors`, the first of them with a date or a number.
+        """
+        suspects = np.zeros(len(self.rows), dtype=bool)
+        for column in map(self.column, anchors):
+            key = column_key(column.name)  # nearly all cells start with a digit, and are not odd
+            odd = [not "0" <= text < ":" and _is_odd(text, key) for text in column.texts]
+            suspects |= np.array(odd)[column.codes]
+        found: dict[str, list[int]] = {}
+        for index in np.flatnonzero(suspects).tolist():
+            if kind := self._kind(self.row(index), anchors):
+                found.setdefault(kind, []).append(index)
+        keep = ~np.isin(np.arange(len(self.rows)), [n for its in found.values() for n in its])
+        if not keep.any():
+            raise bad_input(self.header_place, "no-data")
+        found.pop("empty", None)
+        row = self.column(anchors[0]).row
+        notes = [
+            f"Left out as {kind}: {some(dict.fromkeys(map(row, its)), 5)}."
+            for kind, its in found.items()
+        ]
+        return replace(self.only(keep), notes=(*self.notes, *notes)) if notes else self.only(keep)
+
+    def _kind(self, row: Row, anchors: Sequence[int]) -> str | None:
+        if not (filled := [cell for cell in row if tidy(cell)]):
+            return "empty"
+        if all(column_key(row[p]) == column_key(self.header[p]) for p in anchors):
+            return "the header again"
+        # Elsewhere, "total" or "none" may be a name.
+        unfilled = has_no_value(row[anchors[0]]) or not all(tidy(row[p]) for p in anchors)
+        if any(map(says_total, filled if unfilled else [row[anchors[0]]])):
+            return "totals"
+        return "a remark" if len(filled) == 1 and _is_remark(row[0]) else None
 
 
-def find_column(header: Sequence[str], name: str, place: str) -> int | None:
-    """The position of a column, which must be the only one of its name."""
-    found = [i for i, cell in enumerate(header) if column_key(cell) == column_key(name)]
-    if len(found) > 1:
-        raise bad_input(
-            place,
-            "given-twice.header",
-            name=header[found[1]],
-            first=found[0] + 1,
-            second=found[1] + 1,
-        )
-    return found[0] if found else None
-
-
-def no_such_column(place: str, header: Sequence[str], name: str, remedy: str) -> InputError:
-    names = [cell for cell in header if cell]
-    return bad_input(place, "no-such-column", name=name, names=names, remedy=remedy)
-
-
-def header_place(grid: Grid) -> str:
-    return f"{grid.place}, row {grid.header_row}"
-
-
-def need_column(grid: Grid, name: str, remedy: str) -> int:
-    header = grid.header
-    position = find_column(header, name, header_place(grid))
-    if position is None:
-        remedy = " ".join([*grid.notes, cells.suggestion(name, filter(None, header)) + remedy])
-        raise no_such_column(header_place(grid), header, name, remedy)
-    return position
+def _is_odd(text: str, key: str) -> bool:
+    return has_no_value(text) or says_total(text) or column_key(text) == key or _is_remark(text)
 
 
 def _is_remark(text: str) -> bool:
     return _REMARK.match(text) is not None and not looks_like_date(text)
 
 
-class _Codes(dict[str, int]):
-    """Numbers each text as it is first met. If `dated`, most of its time is cut off."""
-
-    def __init__(self, *, dated: bool) -> None:
-        self.dated = dated
-        self.texts: list[str] = []
-        self.batches: list[Ints] = []
-        self.cut_off: list[np.ndarray] = []
-        self._known = np.zeros((0, 3), dtype=np.int64)  # by slot: a hash, its code, its seconds
-
-    def __missing__(self, text: str) -> int:
-        code = self[text] = len(self.texts)
-        self.texts.append(text)
-        return code
-
-    def add(self, batch: list[Row] | Block, position: int) -> None:
-        if isinstance(batch, Block):
-            codes, seconds = self._of_cells(batch.cells(position))
-        else:
-            codes, seconds = self._of_texts(map(itemgetter(position), batch), len(batch))
-        self.batches.append(codes)
-        if self.dated:
-            self.cut_off.append(seconds.astype(np.int32))
-
-    def _of_texts(self, texts: Iterable[str], count: int) -> tuple[Ints, np.ndarray]:
-        texts, seconds = cut_to_hours(texts) if self.dated else (texts, np.zeros(count, np.int32))
-        return np.fromiter(map(self.__getitem__, texts), np.int64, count), seconds
-
-    def _of_cells(self, cells: Bytes) -> tuple[Ints, np.ndarray]:
-        """Only cells that have not been met are made into texts."""
-        seconds = np.zeros(len(cells), dtype=np.int32)
-        if self.dated:
-            raw = np.zeros(32 + len(cells) * (cells.shape[1] + 8), dtype=np.uint8)
-            raw[16:-16].view("<u8").reshape(len(cells), -1)[:, :-1] = cells.view("<u8")
-            seconds = clear_minutes(
-                raw, 16 + (cells.shape[1] + 8) * np.arange(len(cells) + 1), hours=True
-            )
-            cells = raw[16:-16].reshape(len(cells), -1)[:, :-8]
-        if len(self._known) < min(8 * len(self.texts) + 1, _MOST_SLOTS):
-            self._known = np.zeros(
-                (min(64 << len(self.texts).bit_length(), _MOST_SLOTS), 3), dtype=np.int64
-            )
-        keys = hashes(cells) | 1  # never that of an empty slot
-        slots = (keys >> 1) & (len(self._known) - 1)
-        found = self._known.take(slots, axis=0)
-        if len(new := np.flatnonzero(found[:, 0] != keys)):
-            _, firsts, which = np.unique(keys[new], return_index=True, return_inverse=True)
-            met = new[np.sort(firsts)]  # in the order of the file
-            found[met] = np.transpose([keys[met], *self._of_texts(as_texts(cells[met]), len(met))])
-            found[new] = found[new[firsts[which]]]
-            self._known[slots[met]] = found[met]
-        return found[:, 1].copy(), seconds + found[:, 2]
+def combined(parts: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """A code for each row's combination of the parts, and the first row that has each code."""
+    codes = np.zeros(len(parts[0]), dtype=np.int64)
+    for part in parts:
+        codes = pd.factorize(codes * (np.ptp(part) + 1) + part - part.min())[0]
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
-class _Sieve:
-    """Finds the rows that are not data. It looks only at those with an odd anchor cell."""
-
-    def __init__(self, header: Row, anchors: Sequence[int], dated: Collection[int]) -> None:
-        self.keys = [column_key(cell) for cell in header]
-        self.anchors = anchors
-        self.never_names = {anchors[0], *dated}  # elsewhere, "total" or "none" may be a name
-        self.odd_codes: dict[int, set[int]] = {position: set() for position in anchors}
-        self.texts_seen = dict.fromkeys(anchors, 0)
-        self.found: dict[str, list[int]] = {"empty": [], "totals": [], "header": [], "remark": []}
-
-    def inspect(self, batch: list[Row] | Block, first_row: int, codes: dict[int, _Codes]) -> None:
-        suspects: set[int] = set()
-        for position, odd in self.odd_codes.items():
-            texts = codes[position].texts
-            new = range(self.texts_seen[position], len(texts))
-            odd.update(
-                n for n in new if not texts[n][:1].isdigit() and self._is_odd(texts[n], position)
-            )
-            self.texts_seen[position] = len(texts)
-            if odd:
-                latest = codes[position].batches[-1]
-                suspects.update(np.flatnonzero(np.isin(latest, list(odd))).tolist())
-        for index in sorted(suspects):
-            if kind := self._kind(batch[index]):
-                self.found[kind].append(first_row + index)
-
-    def _is_odd(self, text: str, position: int) -> bool:
-        return (
-            cells.has_no_value(text)
-            or cells.says_total(text)
-            or column_key(text) == self.keys[position]
-            or (position == self.anchors[0] and _is_remark(text))
+def find_column(header: Sequence[str], name: str, place: str) -> int | None:
+    """The position of a column, which must be the only one of its name."""
+    found = [i for i, cell in enumerate(header) if column_key(cell) == column_key(name)]
+    if len(found) > 1:
+        first, second = found[0] + 1, found[1] + 1
+        raise bad_input(
+            place, "given-twice.header", name=header[found[1]], first=first, second=second
         )
+    return found[0] if found else None
 
-    def _kind(self, row: Row) -> str | None:
-        filled = [cell for cell in row if tidy(cell)]
-        if not filled:
-            return "empty"
-        if all(column_key(row[position]) == self.keys[position] for position in self.anchors):
-            return "header"
-        values = [row[position] for position in self.never_names]
-        unfilled = any(map(cells.has_no_value, values)) or not all(
-            tidy(row[p]) for p in self.anchors
-        )
-        if any(map(cells.says_total, filled if unfilled else values)):
-            return "totals"
-        if len(filled) == 1 and _is_remark(row[0]):
-            return "remark"
-        return None
 
-    def notes(self) -> list[str]:
-        what = {"totals": "totals", "header": "the header again", "remark": "a remark"}
-        return [
-            f"Left out as {what[kind]}: {'rows' if rows[1:] else 'row'} {some(map(str, rows), 5)}."
-            for kind, rows in self.found.items()
-            if rows and kind in what
+def open_tables(paths: Iterable[Path], form: Form, expected: Collection[str] = ()) -> Table:
+    """All the files as one. `expected` names help to tell the header from titles."""
+    keys, tables = {column_key(name) for name in expected}, []
+    for path in {os.path.realpath(path): path for path in paths}.values():
+        files, picked = unpacked(path, form.sheet)
+        tables += [
+            _table(one, replace(form, sheet=None) if picked else form, keys) for one in files
         ]
+    return _joined(tables) if tables[1:] else tables[0]
 
 
-def read_table(
-    grid: Grid,
-    positions: Iterable[int],
-    anchors: Sequence[int],
-    dated: Collection[int] = (),
-    ids: Collection[int] = (),
-) -> Table:
-    """Read the columns at `positions`, in one pass and a batch of rows at a time.
+def _joined(tables: list[Table]) -> Table:
+    first, headers = tables[0], [[column_key(name) for name in one.header] for one in tables]
+    shared = [key for key in headers[0] if all(header.count(key) == 1 for header in headers)]
+    parts, files_of = [], dict[str, list[str]]()
+    for table, header in zip(tables, headers, strict=True):
+        parts.append(table.cells.iloc[:, [*map(header.index, shared)]].set_axis(shared, axis=1))
+        for note in table.notes:
+            files_of.setdefault(note, []).append(table.name)
+    if not shared:
+        tables[1].need(first.header[0], "Give only files with the same columns, or set sheet")
+    return replace(
+        first,
+        place=f"{first.place} and {counted(len(tables) - 1, 'other file')}",
+        name=f"{len(tables):,} files, {some((table.name for table in tables), 3)}",
+        header=[first.header[headers[0].index(key)] for key in shared],
+        cells=pd.concat(parts),
+        rows=np.concatenate([one.rows + (n << FILE_BITS) for n, one in enumerate(tables)]),
+        notes=tuple(f"In {some(files, 3)}: {note}" for note, files in files_of.items()),
+        files=tuple(replace(one, cells=one.cells[:0].copy()) for one in tables),
+    )
 
-    Every row of data fills the `anchors`, the first of them with a date or a number. The columns
-    `dated` may hold times of day. Of the columns `ids` only hashes are kept, to save memory.
-    """
-    header = grid.header
-    codes = {position: _Codes(dated=position in dated) for position in (*anchors, *positions)}
-    of_ids: dict[int, list[Ints]] = {position: [] for position in ids}
-    sieve = _Sieve(header, anchors, dated)
-    next_row = grid.header_row + 1
-    with closing(_batches(grid, [*codes, *ids])) as batches:
-        for batch in batches:
-            for position, column in codes.items():
-                column.add(batch, position)
-            for position, found in of_ids.items():
-                if isinstance(batch, Block):
-                    found.append(hashes(batch.cells(position, strip=True)))
-                else:
-                    found.append(hashes(as_cells(map(itemgetter(position), batch))))
-            sieve.inspect(batch, next_row, codes)
-            next_row += len(batch)
-    cut_off = {position: codes[position].cut_off for position in dated}
-    rows = np.arange(grid.header_row + 1, next_row)
-    keep = np.ones(len(rows), dtype=bool)
-    keep[[row - grid.header_row - 1 for found in sieve.found.values() for row in found]] = False
-    if not keep.any():
-        raise bad_input(header_place(grid), "no-data")
-    if grid.dates_across:
-        rows = rows[0] + (rows - rows[0]) // grid.dates_across
-    columns = {}
-    while codes:
-        position, column = codes.popitem()
-        whole = Column(
-            grid.place, header[position], column.texts, np.concatenate(column.batches), rows
+
+def _table(saved: Saved, form: Form, keys: set[str]) -> Table:
+    sheets = read_sheets(saved, form)
+    sheet, place = _chosen(sheets, saved, form, keys), saved.place
+    notes = list(sheet.notes)
+    if len(sheets) > 1:
+        place += f", sheet {sheet.title!r}"
+        notes.append(
+            f"Of {len(sheets)} sheets, {'the hidden ' * sheet.hidden}{sheet.title!r} was read."
         )
-        columns[position] = whole if keep.all() else whole.only(keep)
-    titles = sum(any(map(tidy, row)) for row in grid.top[: grid.header_row - grid.header_height])
-    above = [f"Left out above the header: {counted(titles, 'row')}."] if titles else []
-    return Table(
-        columns,
-        {position: np.concatenate(found)[keep] for position, found in cut_off.items()},
-        {position: _ids(np.concatenate(found)[keep]) for position, found in of_ids.items()},
-        int(keep.sum()),
-        (*grid.notes, *above, *sieve.notes()),
+    across = find_dates_across(sheet.top)
+    row, header, height = find_header(sheet.top, keys)
+    if across:
+        row, header, height = across[0], [tidy(cell) for cell in sheet.top[across[0] - 1]], 1
+    if not any(header) or row == len(sheet.cells):
+        raise bad_input(place, "no-data" if any(header) else "no-data.header")
+    if height > 1:
+        notes.append(f"Rows {row - height + 1} and {row} were read as one header.")
+    if titles := sum(any(map(tidy, one)) for one in sheet.top[: row - height]):
+        notes.append(f"Left out above the header: {counted(titles, 'row')}.")
+    rows = np.arange(row, len(sheet.cells)) + 1
+    table = Table(place, saved.name, form, header, row, sheet.cells[row:], rows, tuple(notes))
+    table = replace(table, delimiter=sheet.delimiter, dates_from_1904=sheet.dates_from_1904)
+    if sheet.delimiter:
+        _check_widths(table, sheet.delimiter, max(sheet.widths[row - height : row]))
+    return _turned(table, across[1]) if across else table
+
+
+def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sheet:
+    titles = some(quoted(sheet.title or "") for sheet in sheets)
+    if form.sheet is not None:
+        sheets = [s for s in sheets if s.title is None or name_key(s.title) == name_key(form.sheet)]
+    if not sheets:
+        raise bad_input(saved.place, "no-such-file.sheet", sheet=form.sheet, titles=titles)
+
+    def fit(sheet: Sheet) -> tuple[int, bool, bool, bool]:
+        wide = [row for row in sheet.top if sum(map(bool, row)) > 1]
+        dated_rows = sum(any(map(looks_like_date, row)) for row in wide)
+        is_dated = dated_rows > max(2, len(wide) / 2) or find_dates_across(sheet.top) is not None
+        return names_in(sheet.top, keys), is_dated, len(wide) > 1, not sheet.hidden
+
+    if len(sheets) == 1:
+        return sheets[0]
+    fits = [fit(sheet) for sheet in sheets]
+    best = [sheet for sheet, its in zip(sheets, fits, strict=True) if its == max(fits)]
+    if len(best) > 1 and any(max(fits)[:3]):
+        best.sort(key=lambda sheet: -len(sheet.cells))
+        remedy = form.remedy(
+            "Save the right one in a file of its own", "sheet", best[0].title or ""
+        )
+        names = some(quoted(sheet.title or "") for sheet in best)
+        error = undecided(
+            saved.place, "undecided.table", names=names, remedy=remedy, parts="sheets"
+        )
+        shown = {s.title: f"{quoted(s.title or '')}, with {len(s.cells):,} rows" for s in best}
+        raise error.between("sheet", shown)
+    return best[0]
+
+
+def _check_widths(table: Table, mark: str, width: int) -> None:
+    """Refuse a row of text whose cells may be under the wrong names."""
+    wrong = (table.cells.iloc[:, width:] != "").any(axis=1)
+    remedy = f"Put quotes around a value that holds {mark!r}, or name every column"
+    if mark == " ":  # spaces in a run are one separator, so an empty cell leaves no trace
+        wrong |= table.cells.iloc[:, width - 1] == ""
+        remedy = 'Write an empty cell as "", or separate the cells with commas'
+    for index in np.flatnonzero(wrong).tolist():
+        row = table.row(index)
+        if any(map(tidy, row[width:])) or (mark == " " and row[0][:1].isdigit()):
+            raise bad_input(
+                f"{table.place}, row {table.rows[index]}",
+                "bad-syntax.width",
+                row=mark.join(row).rstrip(mark),
+                header_row=table.header_row,
+                width=width,
+                remedy=table.form.remedy(remedy, "separator", ";"),
+            )
+
+
+def _turned(table: Table, dated: list[int]) -> Table:
+    """With a row for each date, as every other history has."""
+    across = table.header
+    year = year_column(across) if month_number(across[dated[0]]) else None
+    labelled = [position for position in range(dated[0]) if position != year]
+    labels = [across[position] or f"column {position + 1}" for position in labelled]
+    # A label column may be headed "date", for what is beside it.
+    labels = ["category" if name_key(name) in ("date", "count") else name for name in labels]
+    cells, dates = table.cells.to_numpy(object), np.array(across, dtype=object)[dated]
+    is_data = (cells[:, dated] != "").any(axis=1) & (cells[:, dated] != dates).any(axis=1)
+    each = cells[is_data, : dated[0]].repeat(len(dated), axis=0)
+    whens = np.tile(dates, is_data.sum())
+    whens = whens if year is None else cells[is_data, year].repeat(len(dated)) + " " + whens
+    turned = np.column_stack([each[:, labelled], whens, cells[is_data][:, dated].ravel()])
+    others = [quoted(c) for p, c in enumerate(across) if c and p > dated[0] and p not in dated]
+    left_out = f"; left out among them: {some(others, 5)}" if others else ""
+    return replace(
+        table,
+        header=[*labels, "date", "count"],
+        cells=pd.DataFrame(turned, dtype=object),
+        rows=table.rows[is_data].repeat(len(dated)),
+        notes=(*table.notes, f"The dates run across the header{left_out}."),
+        dates_across=True,
     )
-
-
-def _batches(grid: Grid, used: list[int]) -> Generator[list[Row] | Block]:
-    """Blocks for as long as the file is regular text, and then rows."""
-    done = grid.header_row
-    if grid.blocks:
-        with closing(grid.blocks(done, len(grid.header), used)) as blocks:
-            for block in blocks:
-                if block is None:
-                    break
-                yield block
-                done += len(block)
-            else:
-                return
-    with closing(grid.rows()) as source:
-        body = islice(source, done, None)
-        while batch := list(islice(body, _BATCH_ROWS)):
-            _square(grid, batch, grid.header, done + 1)
-            yield batch
-            done += len(batch)
-
-
-def _ids(found: Ints) -> Ints:
-    blanks = {spelt(text) for text in cells.NO_VALUE for spelt in (str, str.upper, str.title)}
-    blank_hashes = hashes(as_cells([*blanks, "NaN", "0"]))
-    may_be = np.zeros(1 << 16, dtype=bool)  # a sieve by the lowest bits spares most of the search
-    may_be[blank_hashes.astype(np.uint16)] = True
-    suspects = np.flatnonzero(may_be.take(found.astype(np.uint16)))
-    found[suspects[np.isin(found[suspects], blank_hashes)]] = NO_ID
-    return found
-
-
-def joined_tables(
-    tables: Sequence[Table], places: Sequence[dict[int, int]], source: str, notes: Iterable[str]
-) -> Table:
-    """Several files' tables as one. `places` map its positions to those in each file."""
-    pairs, first = list(zip(tables, places, strict=True)), tables[0]
-    return Table(
-        {p: joined([table.columns[at[p]] for table, at in pairs], source) for p in first.columns},
-        {p: np.concatenate([t.cut_off[at[p]] for t, at in pairs]) for p in first.cut_off},
-        {p: np.concatenate([table.ids[at[p]] for table, at in pairs]) for p in first.ids},
-        sum(table.row_count for table in tables),
-        tuple(notes),
-    )
-
-
-def _square(grid: Grid, batch: list[Row], header: Row, first_row: int) -> None:
-    """Pad short rows."""
-    width = len(header)
-    if set(map(len, batch)) == {width}:
-        return
-    for number, row in enumerate(batch, first_row):
-        fit_row(grid, number, row, grid.header_row, width)

@@ -8,13 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fleetmix_sppy.inputs.files.cells import suggestion
-from fleetmix_sppy.inputs.files.saved import (
-    TABLE_SUFFIXES,
-    Form,
-    find_encoding,
-    plain_file,
-    reading,
-)
+from fleetmix_sppy.inputs.files.saved import TABLE_SUFFIXES, Form, plain_file
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.checks import natural_key
 from fleetmix_sppy.support.errors import InputError, bad_input
@@ -30,11 +24,10 @@ _STRING_OR_HARD_SPACE = re.compile(r""""[^"\n]*"|'[^'\n]*'|(\u00a0)""")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    saved = plain_file(path, limits.MAX_INSTANCE_BYTES)
     if path.suffix.lower() in (*TABLE_SUFFIXES, ".zip", ".gz"):
         raise bad_input(str(path), "not-a-file.table")
-    with reading(path):
-        text = path.read_text(find_encoding(saved, Form(setting=None))).lstrip("\ufeff")
+    text, _ = plain_file(path, limits.MAX_INSTANCE_BYTES).decoded(Form(setting=None))
+    text = re.sub("\r\n?", "\n", text.lstrip("\ufeff"))
     text = _PATHS.sub(lambda paths: _STRING.sub(_with_backslashes_kept, paths[0]), text)
     text = _STRING_OR_HARD_SPACE.sub(lambda m: " " if m[1] else m[0], text)  # pasted from a page
     try:

@@ -41,6 +41,31 @@ def is_on_a_scale(name: str) -> bool:
     return any(step_on(scale, word) is not None for scale in scales() for word in _words(name))
 
 
+def names_a_length(name: str) -> bool:
+    """Whether it is named as a length of time, as "Handle time" is, and "Call time" is not."""
+    of_what = ("handling", "talk", "hold", "wrap_up", "not_work", "mean", "closing")
+    is_timed = mentions(name, "time", *UNIT_TOPICS) and mentions(name, *of_what)
+    return is_timed or mentions(name, "duration", "in_seconds")
+
+
+def month_number(name: str) -> int | None:
+    return _months().get(plain(name).strip().removesuffix("."))
+
+
+@cache
+def _months() -> dict[str, int]:
+    """By each start of their names. "jui" could be juin or juillet."""
+    named = [
+        (plain(name), n) for its in _file()["months"].values() for n, name in enumerate(its.split())
+    ]
+    return {
+        name[:size]: n + 1
+        for name, n in named
+        for size in range(3, len(name) + 1)
+        if name[:size] != "jui"
+    }
+
+
 def _words(name: str) -> list[str]:
     its = words(name)
     return [word for at, word in enumerate(its) if word != "y" or at in (0, len(its) - 1)]  # "and"
@@ -58,14 +83,15 @@ def _topic(topic: str) -> str:
 
 @lru_cache(_REMEMBERED)
 def _matches(listed: str, word: str) -> bool:
-    return _pattern(listed).fullmatch(_plain(word)) is not None
+    return _pattern(listed).fullmatch(plain(word)) is not None
 
 
 @cache
 def _pattern(listed: str) -> re.Pattern[str]:
-    return re.compile("|".join(_plain(listed).replace("*", ".*").split()))
+    return re.compile("|".join(plain(listed).replace("*", ".*").split()))
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """In lower case, and without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))

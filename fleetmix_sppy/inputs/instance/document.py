@@ -74,6 +74,7 @@ class Heading:
 FORMAT = 1
 DEFAULT_BRANCHES = 3
 
+_AS_PANDAS_WRITES = {"encoding": "utf-8", "separator": ",", "decimal": "."}
 _NEEDED_TOP_KEYS = ("format", "periods", "level", "demand")
 TOP_KEYS = (*_NEEDED_TOP_KEYS, "period", "shift", "rule", *declared(FleetTerms), *declared(Heading))
 LEVEL_KEYS = ("name", *declared(Level), "demand_from")
@@ -162,7 +163,7 @@ class Document:
             file = Path(folder, "the DataFrame")
             frame.to_csv(file, index=dated, encoding="utf-8")
             try:
-                block = {**block, "history": str(file), "decimal": "."}
+                block = {**block, "history": str(file), **_AS_PANDAS_WRITES}
                 return load_demand(self.place, service, block, levels)[0]
             except InputError as error:
                 place = error.place.replace(str(file), "demand, as a CSV file")

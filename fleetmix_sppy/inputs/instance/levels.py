@@ -1,17 +1,18 @@
 """Which categories make which level, and in what order."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import suggestion, words
-from fleetmix_sppy.inputs.files.vocabulary import is_on_a_scale, mentions, scales, step_on
+from fleetmix_sppy.inputs.files.vocabulary import beyond, is_on_a_scale, mentions, scales, step_on
 from fleetmix_sppy.support.checks import column_key, natural_key
 from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.text import quoted, some
 
 Levels = dict[str, list[str]]  # each level's categories, least qualified first
 
+DOZEN = 12  # more categories than this are no levels of skill
 _MOST_GRADES = 6  # more numbered categories than this are kinds, not grades
 
 
@@ -21,6 +22,28 @@ def is_leftover(name: str) -> bool:
 
 def _says_no_grade(name: str) -> bool:
     return not is_on_a_scale(name) and _number(name) is None
+
+
+def are_places(names: Collection[str], *, only: bool = False) -> bool:
+    """Whether most are. With `only`, whether all are, and say nothing else."""
+    named = [name for name in names if not is_leftover(name)]
+    if only:
+        return len(named) > 1 and not any(
+            re.search(r"[^\W\d]{2}", " ".join(beyond(n, "place"))) or not mentions(n, "place")
+            for n in named
+        )
+    return 2 * sum(mentions(name, "place") for name in named) > len(named)
+
+
+def grade(name: str) -> str:
+    """The part of a name that may grade it: "Triage 1" of "North Triage 1", "low" of "n_low"."""
+    parts = re.findall(r"[^\W\d_]+[ _]?\d+|[^\W_]+", name)
+    graded = (
+        one
+        for one in parts
+        if is_on_a_scale(one) or re.search(r"\d", one) or mentions(one, "very", "less", "not")
+    )
+    return " ".join(one for one in graded if not mentions(one, "place"))
 
 
 def in_order(names: Collection[str], column: str = "") -> tuple[list[str], str | None]:
@@ -88,21 +111,27 @@ def parse_levels(text: str) -> Levels:
     levels: Levels = {}
     for item in text.split(","):
         name, _, sources = (part.strip() for part in item.partition("="))
-        parts = [part.strip() for part in re.split(r"\+(?=\s*[^\s+])", sources or name)]
+        parts = parse_names(sources or name)
         if not name or not all(parts) or name in levels or item.strip().endswith("="):
             raise bad_input("--levels", "wrong-kind.levels", item=item)
         levels[name] = parts
     return levels
 
 
+def parse_names(text: str) -> list[str]:
+    """From "rd4+rd5". A name may end with a plus."""
+    return [part.strip() for part in re.split(r"\+(?=\s*[^\s+])", text)]
+
+
+def names_text(names: Iterable[str]) -> str:
+    """As `parse_names` takes them. A name is still found without its marks."""
+    return "+".join(re.sub(r"\s*(?:[,=]|\+(?!$))\s*", " ", name) for name in names)
+
+
 def levels_text(levels: Levels) -> str:
-    """As `parse_levels` takes them. A name is still found without its marks."""
-
-    def item(name: str, sources: list[str]) -> str:
-        name, *sources = (re.sub(r"\s*(?:[,=]|\+(?!$))\s*", " ", n) for n in (name, *sources))
-        return name if sources == [name] else f"{name}={'+'.join(sources)}"
-
-    return ",".join(item(name, sources) for name, sources in levels.items())
+    """As `parse_levels` takes them."""
+    pairs = ((names_text([name]), names_text(its)) for name, its in levels.items())
+    return ",".join(name if its == name else f"{name}={its}" for name, its in pairs)
 
 
 def meant(short: str, names: Collection[str]) -> list[str]:
@@ -115,7 +144,9 @@ def meant(short: str, names: Collection[str]) -> list[str]:
     return exact or alike or [name for name in names if wanted in f" {' '.join(words(name))} "]
 
 
-def resolved(levels: Levels, names: Collection[str], groups: Levels | None = None) -> Levels:
+def resolved(
+    levels: Levels, names: Collection[str], groups: Levels | None = None, flag: str = "--levels"
+) -> Levels:
     """With the full names. One of the `groups` stands for all its names."""
     taken: set[str] = set()
 
@@ -127,7 +158,7 @@ def resolved(levels: Levels, names: Collection[str], groups: Levels | None = Non
             problem = "could be several categories" if found else "is not a category of the history"
             hint = "" if found else suggestion(short, names)
             raise bad_input(
-                "--levels",
+                flag,
                 "not-a-choice.category",
                 name=short,
                 problem=problem,
@@ -136,7 +167,7 @@ def resolved(levels: Levels, names: Collection[str], groups: Levels | None = Non
             )
         its = blocks.get(found[0], found)
         for twice in taken.intersection(its):
-            raise bad_input("--levels", "given-twice.in-levels", name=twice)
+            raise bad_input(flag, "given-twice.in-levels", name=twice)
         taken.update(its)
         return its
 

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy.inputs.files.cells import Column
-from fleetmix_sppy.inputs.files.clock import cut_to_hours
 from fleetmix_sppy.inputs.files.dates import read_dates, weekday
 from tests.samples import days, refused
 
 
-def read(*texts, day_first=None):
+def read(*texts, day_first=None, date_format=None):
     cells = np.arange(len(texts))
-    column = Column("f.csv", "when", cut_to_hours(texts)[0], cells, cells + 2)
-    found = read_dates(column, day_first)[0].tolist()
+    column = Column("f.csv", "when", list(texts), cells, cells + 2)
+    found = read_dates(column, day_first, date_format)[0].tolist()
     return [date.fromordinal(day) if day else None for day in found]
 
 
@@ -50,9 +49,7 @@ def test_what_is_no_date_is_refused(text):
 
 def test_dates_that_read_both_ways_need_the_key():
     texts = ("01/01/2024", "01/02/2024 10:31")
-    with refused(
-        "row 3", "'01/02/2024'", "undecided.day-first", "1 February 2024", "2 January 2024"
-    ):
+    with refused("row 3", "'01/02/2024'", "undecided.date", "1 February 2024", "2 January 2024"):
         read(*texts)
     assert read(*texts, day_first=True)[1] == date(2024, 2, 1)
     assert read(*texts, day_first=False)[1] == date(2024, 1, 2)
@@ -69,15 +66,37 @@ def test_a_mixture_of_orders_is_refused():
 
 
 def test_the_key_does_not_override_the_file():
-    with refused("row 2", "not-a-date.day-first", "false"):
+    with refused("row 2", "not-a-date", "day_first = false"):
         read("13/02/2024", day_first=False)
     assert read("2024-01-02", day_first=True) == [date(2024, 1, 2)]
 
 
-def test_a_short_year_that_may_come_first_is_refused():
-    with refused("'24-01-01'", "undecided.year"):
-        read(*(f"{day:%y-%m-%d}" for day in days(40)))
+def test_a_short_year_comes_first_where_that_keeps_the_days_together():
+    assert read(*(f"{day:%y-%m-%d}" for day in days(40))) == days(40)
+
+
+@pytest.mark.parametrize(
+    ("text", "form"),
+    [
+        ("25032024", "%d%m%Y"),
+        ("2024085", "%Y%j"),
+        ("250320241305", "%d%m%Y%H%M"),
+        ("45376", "excel"),
+    ],
+)
+def test_a_format_reads_any_other_form(text, form):
+    assert read(text, "", date_format=form) == [date(2024, 3, 25), None]
+    with refused("row 3", "not-a-date", "date_format"):
+        read(text, "soon", date_format=form)
+
+
+@pytest.mark.parametrize("text", ["1711371900", "1711371900000", "45376.5451388889"])
+def test_unix_and_spreadsheet_times(text):
+    cell = np.arange(1)
+    day, seconds, _ = read_dates(Column("f.csv", "when", [text], cell, cell))
+    assert (date.fromordinal(day[0]), seconds[0]) == (date(2024, 3, 25), 13 * 3600 + 300)
 
 
 def test_blanks_are_no_date():
-    assert read("", "N/A", "2024-01-01") == [None, None, date(2024, 1, 1)]
+    blanks = ("", "N/A", "0000-00-00 00:00:00", "1900-01-00", "30/12/1899", "0001-01-01")
+    assert read(*blanks, "2024-01-01") == [None] * len(blanks) + [date(2024, 1, 1)]

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from fleetmix_sppy import InputError
-from fleetmix_sppy.inputs.files.dates import month_number
+from fleetmix_sppy.inputs.files.vocabulary import month_number
 from tests.samples import LOG, account, as_csv, by_period, days, load_history, refused
 
 DAYS = days(45, date(2024, 12, 2))
@@ -76,7 +76,7 @@ def test_months_may_run_across_as_yyyymm(tmp_path, year):
 
 
 def test_six_digits_that_read_two_ways_are_refused(tmp_path):
-    with refused("undecided.digits", "January 2012", "1 December 2020"):
+    with refused("undecided.date", "date_format", "January 2012", "1 December 2020"):
         load_history(tmp_path, [["date", "a", "b"], *([201201 + n, 1, 2] for n in range(9))])
 
 

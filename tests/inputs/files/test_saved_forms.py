@@ -17,6 +17,7 @@ from tests.samples import (
     load_history,
     load_table,
     refused,
+    warned,
 )
 
 LEVELS = ("basic van", "Café crew")
@@ -159,12 +160,13 @@ def test_rows_are_numbered_as_in_a_spreadsheet_across_batches(tmp_path):
             "date,a,b,A\n2024-01-01,1,2,3\n",
             ["row 1", ("given-twice.header", "'A'"), ("given-twice.header", "2", "4")],
         ),
-        ("date,a,b\n2024-01-01,1,234,5\n", ["row 2", ("bad-syntax.width", "4"), "quotes"]),
-        ('date,a,b,n\n2024-01-01,1,2,"x\n2024-01-02,1,2,y\n', ["row 2", "bad-syntax.quote"]),
+        ("date,a,b\n2024-01-01,1,234,5\n", ["row 2", ("bad-syntax.width", "3"), "quotes"]),
+        ('date,a,b,n\n2024-01-01,1,2,"x\n2024-01-02,1,2,y\n', ["row 2", "bad-syntax.text"]),
+        ('date,a,b,n\n2024-01-01,1,2,"x\n2024-01-02,1,2,"y\n', ["line 2", "bad-syntax.quote"]),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", ["xls"]),
         (b"PK\x03\x04 cut short", ["file-unreadable.damaged"]),
-        (bytes(range(256)), ["file-unreadable.binary"]),
-        ("date,a,b\n2024-01-01,1,2\n".encode("utf-16")[:-1], [("wrong-encoding", "utf-16")]),
+        (bytes(range(256)), ["wrong-encoding"]),
+        ("date,a,b\n2024-01-01,1,2\n".encode("utf-16")[:-1], ["wrong-encoding"]),
     ],
 )
 def test_a_broken_file_is_refused(tmp_path, content, parts):
@@ -179,16 +181,22 @@ def test_a_stray_quote_within_a_line_loses_no_row(tmp_path):
 
 def test_another_code_page_needs_its_key(tmp_path):
     content = "date,срочно\n2024-01-01,4\n".encode("cp1251")
-    with refused("line 1", "encoding ="):
+    with refused("encoding ="):
         load_history(tmp_path, content, levels=["срочно"])
     instance = load_history(tmp_path, content, 'encoding = "cp1251"', levels=["срочно"])
     assert by_label(instance) == {"2024-01-01": [4]}
 
 
-def test_mixed_encodings_are_refused(tmp_path):
+def test_mixed_encodings_lose_no_job_in_silence(tmp_path):
     content = "date,priority\n2024-01-01,é\n".encode() + "2024-01-01,é\n".encode("cp1252")
-    with refused("wrong-encoding.unknown"):
-        load_history(tmp_path, content, LOG, levels=["é"])
+    assert warned(load_history(tmp_path, content, LOG, levels=["é"]), "categories-left-out")
+
+
+def test_a_separator_that_cannot_be_told_has_its_key(tmp_path):
+    text = "dateXaXb\n2024-01-01X1X2\n"
+    with refused("separator ="):
+        load_history(tmp_path, text)
+    assert by_label(load_history(tmp_path, text, 'separator = "X"')) == {"2024-01-01": [1, 2]}
 
 
 def test_rival_sheets_need_their_key(tmp_path):

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+import openpyxl
 import pytest
 
-from fleetmix_sppy.inputs.files.grid import open_grid
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero, read_amounts
 from fleetmix_sppy.inputs.files.saved import Form
-from fleetmix_sppy.inputs.files.table import read_table
+from fleetmix_sppy.inputs.files.table import open_tables
 from tests.inputs.files.workbooks import ERROR, as_merged_xlsx, as_ods, as_xls
 from tests.samples import LOG, LONG, account, by_period, load_history, refused, save
 
@@ -36,8 +36,8 @@ def test_a_job_that_is_two_rows_high_is_one_job(tmp_path, saved_as):
 @each_kind
 def test_a_merged_count_is_counted_once(tmp_path, saved_as):
     rows = [["date", "jobs"], ["2024-01-01", 7], ["2024-01-02", None], ["2024-01-03", 7]]
-    grid = open_grid(save(tmp_path / "book", saved_as(rows, merged=[(1, 2, 1)])), Form())
-    jobs = read_table(grid, [1], [0]).columns[1]
+    book = save(tmp_path / "book", saved_as(rows, merged=[(1, 2, 1)]))
+    jobs = open_tables([book], Form()).column(1)
     assert amounts_or_zero(jobs, ".").tolist() == [7, 0, 7]
     assert str(read_amounts(jobs, ".", "").tolist()) == "[7.0, nan, 7.0]"
 
@@ -54,3 +54,11 @@ def test_an_error_is_no_blank(tmp_path, saved_as):
     rows = [["date", "a", "b"], ["2024-01-01", 5, 1], ["2024-01-02", 6, ERROR]]
     with refused("row 3", "'b'", "'#", "bad-cell"):
         load_history(tmp_path, saved_as(rows))
+
+
+def test_a_stray_cell_in_the_far_corner_is_refused_before_memory_is_taken(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "date", "x"
+    book.save(tmp_path / "far.xlsx")
+    with refused("too-large.unpacked"):
+        open_tables([tmp_path / "far.xlsx"], Form())

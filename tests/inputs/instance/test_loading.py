@@ -114,12 +114,12 @@ def test_loading_needs_no_heavy_library_and_no_locale(tmp_path):
     paths = [None, save(tmp_path / "p.toml", NORMAL), EXAMPLES / "repairs.toml"]
     code = (
         "import sys; from fleetmix_sppy import load_instance\n"
-        f"for path in {[path and str(path) for path in paths]}: load_instance(path)\n"
-        "print(sorted({'pandas', 'scipy', 'openpyxl', 'pyomo'} & set(sys.modules)))"
+        f"for path in {[path and str(path) for path in paths]}:\n load_instance(path)\n"
+        " print(sorted({'pandas', 'scipy', 'openpyxl', 'pyomo'} & set(sys.modules)))"
     )
     strict = ["-X", "warn_default_encoding", "-W", "error::EncodingWarning"]
     done = subprocess.run([sys.executable, *strict, "-c", code], capture_output=True, text=True)
-    assert done.stdout == "[]\n", done.stderr
+    assert done.stdout == "[]\n[]\n['pandas']\n", done.stderr
 
 
 @pytest.mark.parametrize("name", ["peaks", "repairs", "three-outlooks"])

@@ -10,29 +10,27 @@ from itertools import islice
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import Calendar, Period
-from fleetmix_sppy.inputs.demand.history.columns import (
-    count_columns,
-    find_dates,
-    id_columns,
-    label_columns,
-    may_number_jobs,
-)
 from fleetmix_sppy.inputs.demand.history.doubles import (
-    Double,
-    described,
-    doubles_among,
-    repeats_of_jobs,
+    WHOLE_ROW,
+    Total,
+    repeating_ids,
+    series_of,
+    totals_among,
+    whole_rows,
 )
 from fleetmix_sppy.inputs.demand.history.grain import as_times, at_clock_change
-from fleetmix_sppy.inputs.demand.history.keys import THE_REST, HistoryKeys
+from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN, THE_REST, HistoryKeys
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows, Export, dated_rows, matches
+from fleetmix_sppy.inputs.demand.history.stamps import find_dates, mostly
 from fleetmix_sppy.inputs.demand.source import Account, Omission
 from fleetmix_sppy.inputs.files import numbers
 from fleetmix_sppy.inputs.files.cells import Column, first_repeat, is_total
-from fleetmix_sppy.inputs.files.grid import Grid
+from fleetmix_sppy.inputs.files.clock import DAY
+from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.numbers import DecimalMark
-from fleetmix_sppy.inputs.files.table import need_column
+from fleetmix_sppy.inputs.files.table import Table
 from fleetmix_sppy.inputs.files.toml import toml_value
+from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.checks import name_key
 from fleetmix_sppy.support.diagnostics import warning
@@ -49,15 +47,12 @@ def _unused_columns(totals: Mapping[str, float], used: float) -> Account:
     return Account((Omission(note),) if sizes else ())
 
 
-def _unused_categories(
-    names: Column, used: Flags, jobs: Floats, doubles: Sequence[Double]
-) -> Account:
+def _unused_categories(names: Column, used: Flags, jobs: Floats, among: Sequence[Total]) -> Account:
     in_use, others = names.only(used).texts, names.only(~used)
     sums = np.bincount(others.codes, weights=jobs[~used], minlength=len(others.texts))
     totals = {name or "(blank)": total for name, total in zip(others.texts, sums, strict=True)}
     # Totals, and parts of what is used, repeat the jobs of other rows.
-    again = {double.name for double in doubles if double.name not in in_use}
-    again.update(o for d in doubles if d.is_total and d.name in in_use for o in d.others)
+    again = {name for one in among for name in (one.parts if one.name in in_use else [one.name])}
     repeats = [name for name in totals if is_total(name) or name in again]
     line = f"Left out as totals or parts of others: the rows of {some(map(quoted, repeats))}."
     lines = [line] if repeats else []
@@ -119,52 +114,52 @@ def read_counts(export: Export, keys: HistoryKeys, categories: list[str]) -> Cou
 
 
 def _by_column(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
-    grid = export.grid
+    table = export.table
     remedy = (
         "List each level's columns in its demand_from, or set level_column if one column holds "
         "the categories"
     )
-    positions = [need_column(grid, name, remedy) for name in categories]
-    dates = find_dates(grid, keys.date_column, positions)
+    positions = [table.need(name, remedy) for name in categories]
+    dates = find_dates(table, keys.date_column, positions)
     for date in set(dates).intersection(positions):
-        raise bad_input(grid.place, "given-twice.date-column", name=grid.header[date])
-    filtered = [need_column(grid, name, "Use one of them in where") for name in keys.filtered]
-    others = export.shared(count_columns(grid, [*dates, *positions, *filtered]))
-    labels = _summed_over(export, keys, [*dates, *positions])
+        raise bad_input(table.place, "given-twice.date-column", name=table.header[date])
+    filtered = [table.need(name, "Use one of them in where") for name in keys.filtered]
+    others = _count_columns(table, [*dates, *positions, *filtered])
+    labels = _summed_over(table, keys, [*dates, *positions])
     rows = dated_rows(export, keys, dates, positions + others + labels)
     every_row = np.arange(len(rows.time))
     _check_repeats(rows, keys, every_row, np.zeros_like(every_row), [""])
     columns = [rows.column(position) for position in positions]
-    decimal = _decimal_mark(grid, columns, dates)
+    decimal = decimal_mark(table, columns, dates)
     jobs = np.concatenate([numbers.read_amounts(c, decimal.mark, _COUNT_REMEDY) for c in columns])
     row, category = np.tile(every_row, len(columns)), np.arange(len(columns)).repeat(len(every_row))
     unused = {
-        grid.header[position]: numbers.amounts_or_zero(rows.column(position), decimal.mark).sum()
+        table.header[position]: numbers.amounts_or_zero(rows.column(position), decimal.mark).sum()
         for position in others
     }
     accounts = (
         Account(decimal.notes, decimal.warnings),
-        _counted_twice(doubles_among(categories, rows.time[row], category, jobs)),
-        _totals_among_rows(rows, labels, row, jobs),
+        _counted_twice(totals_among(series_of(categories, rows.time[row], category, jobs))),
+        _twice_among_rows(rows, keys, labels, row, jobs),
         _unused_columns(unused, float(np.nansum(jobs))),
     )
     return Counts(rows, row, category, jobs, "a column per category", accounts)
 
 
 def _by_row(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
-    grid = export.grid
+    table = export.table
     named = {"level_column": keys.level_column, "count_column": keys.count_column}
-    positions = [need_column(grid, n, f"Set {key} to one of them") for key, n in named.items() if n]
-    dates = find_dates(grid, keys.date_column, positions)
-    labels = _summed_over(export, keys, [*dates, *positions])
-    is_open = keys.is_log and not keys.id_column
-    ids = export.shared(id_columns(grid, [*dates, *positions])) if is_open else []
-    rows = dated_rows(export, keys, dates, positions + labels, ids)
+    positions = [table.need(n, f"Set {key} to one of them") for key, n in named.items() if n]
+    dates = find_dates(table, keys.date_column, positions)
+    taken = [*dates, *positions]
+    labels = _summed_over(table, keys, taken)
+    rows = dated_rows(export, keys, dates, positions + labels)
+    accounts = [_ids(rows, taken)] if keys.is_log and not keys.id_column else []
     if not positions:
         row = np.arange(len(rows.time))
-        return Counts(rows, row, row * 0, np.ones(len(row)), "a row per job", (_ids(grid, rows),))
+        return Counts(rows, row, row * 0, np.ones(len(row)), "a row per job", tuple(accounts))
     # Sought in the whole file: a rare category may well have no job within the filters.
-    whole, names = rows.table.columns[positions[0]], rows.column(positions[0]).as_names()
+    whole, names = rows.table.column(positions[0]), rows.column(positions[0]).as_names()
     listed_ones = [n for n, name in enumerate(categories) if name != THE_REST]
     remedy = "List each level's categories in its demand_from"
     found = matches(whole, [categories[n] for n in listed_ones], remedy)[rows.keep]
@@ -173,106 +168,105 @@ def _by_row(export: Export, keys: HistoryKeys, categories: list[str]) -> Counts:
         category[(category < 0) & ~names.where(is_total)] = categories.index(THE_REST)
     used = category >= 0
     row = np.flatnonzero(used)
-    doubles: list[Double] = []
+    totals: list[Total] = []
     if keys.is_log:
         shape, jobs = "a row per job", np.ones(len(used))
-        accounts = [_ids(grid, rows, names.codes), _not_a_log(grid, rows, row, category[used])]
+        accounts.append(_not_a_log(rows, row, category[used], taken))
     else:
         span = rows.grain.noun if rows.grain and not rows.grain.is_part_of_day else "time"
         shape, column = f"a row per {span} and category", rows.column(positions[1])
         whose = [f" for {quoted(name)}" for name in names.texts]
         _check_repeats(rows, keys, row, names.codes[used], whose)
         in_use = column.only(used)
-        decimal = _decimal_mark(grid, [in_use], dates, category[used])
+        decimal = decimal_mark(table, [in_use], dates, category[used])
         jobs = numbers.amounts_or_zero(column, decimal.mark)
         jobs[used] = numbers.read_amounts(in_use, decimal.mark, _COUNT_REMEDY)
-        doubles = doubles_among(names.texts, rows.time, names.codes, jobs)
-        mine = names.only(used)
-        twice = (
-            doubles
-            if used.all()
-            else doubles_among(mine.texts, rows.time[used], mine.codes, jobs[used])
-        )
-        accounts = [
+        series = series_of(names.texts, rows.time, names.codes, jobs)
+        totals = totals_among(series)
+        accounts += [
             Account(decimal.notes, decimal.warnings),
-            _counted_twice(twice),
-            _totals_among_rows(rows, labels, row, jobs[used]),
+            _counted_twice(totals_among({name: series[name] for name in names.only(used).texts})),
+            _twice_among_rows(rows, keys, labels, row, jobs[used]),
         ]
-    accounts.append(_unused_categories(names, used, jobs, doubles))
+    accounts.append(_unused_categories(names, used, jobs, totals))
     return Counts(rows, row, category[used], jobs[used], shape, tuple(accounts))
 
 
-def _summed_over(export: Export, keys: HistoryKeys, taken: list[int]) -> list[int]:
-    return export.shared(label_columns(export.grid, taken)) if keys.repeated == "sum" else []
+def _count_columns(table: Table, taken: list[int]) -> list[int]:
+    others = (p for p, name in enumerate(table.header) if name and p not in taken)
+    return [position for position in others if numbers.look_like_counts(table.sample(position))]
 
 
-def _counted_twice(doubles: list[Double]) -> Account:
-    if not doubles:
-        return Account()
-    names = [double.name for double in doubles]
-    found = warning("categories-count-twice", doubles=described(doubles), names=names)
-    return Account(warnings=(found,))
+def _summed_over(table: Table, keys: HistoryKeys, taken: list[int]) -> list[int]:
+    """The other columns whose values recur, as a region's do."""
+    others = (p for p, name in enumerate(table.header) if name and p not in taken)
+    return [
+        position
+        for position in (others if keys.repeated == "sum" else ())
+        if 2 * len(table.column(position).texts) <= len(table.rows)
+        and not mostly(table, position, looks_like_date)
+    ]
 
 
-def filter_for(column: Column, doubles: Sequence[Double]) -> tuple[str, dict[str, list[str]]]:
-    """The key and the value that leave out these values of a column."""
-    twice = [double.name for double in doubles]
-    rest = [name for name in column.texts if name not in twice]
-    wholes = {double.others[0] for double in doubles if not double.is_total}
-    if len(wholes) == 1 and len(rest) < len(twice):
-        return "where", {column.name: rest}
-    return "exclude", {column.name: twice}
+def _counted_twice(totals: list[Total]) -> Account:
+    names, said = list(dict.fromkeys(one.name for one in totals)), "; ".join(map(str, totals[:4]))
+    found = [warning("categories-count-twice", doubles=said, names=names)] if totals else []
+    return Account(warnings=tuple(found))
 
 
-def _totals_among_rows(rows: DatedRows, labels: list[int], row: Ints, jobs: Floats) -> Account:
+def _twice_among_rows(
+    rows: DatedRows, keys: HistoryKeys, labels: list[int], row: Ints, jobs: Floats
+) -> Account:
+    """Where the rows of a time are added up: one that is a total of others, or their copy."""
     for column in (rows.column(position).as_names() for position in labels):
-        if doubles := doubles_among(column.texts, rows.time[row], column.codes[row], jobs):
-            key, value = filter_for(column, doubles)
-            found = warning(
-                "rows-count-twice",
-                column=column.name,
-                doubles=described(doubles),
-                key=key,
-                setting=toml_value(value),
-            )
+        series = series_of(column.texts, rows.time[row], column.codes[row], jobs)
+        if totals := totals_among(series):
+            setting = toml_value({column.name: list(dict.fromkeys(one.name for one in totals))})
+            said = f"in the column {quoted(column.name)}, {'; '.join(map(str, totals[:4]))}"
+            found = warning("rows-count-twice", doubles=said, key="exclude", setting=setting)
             return Account(warnings=(found,))
+    if (
+        labels
+        and not keys.id_column
+        and (repeat := first_repeat(whole_rows(rows.table)[rows.keep]))
+    ):
+        first, again = map(rows.column(0).row, repeat)
+        said, setting = f"{again} is identical to {first}", toml_value(WHOLE_ROW)
+        found = warning("rows-count-twice", doubles=said, key="id_column", setting=setting)
+        return Account(warnings=(found,))
     return Account()
 
 
-def _ids(grid: Grid, rows: DatedRows, *attributes: Ints) -> Account:
-    for position, ids in rows.table.ids.items():
-        name = grid.header[position]
-        may_be = may_number_jobs(grid, position)
-        if repeats := repeats_of_jobs(ids[rows.keep], rows.time, attributes, may_be=may_be):
-            count, setting = len(rows.time), toml_value(name)
-            found = warning(
-                "ids-repeat", rows=count, jobs=count - repeats, column=name, setting=setting
-            )
-            return Account(warnings=(found,))
-    return Account()
+def _ids(rows: DatedRows, taken: list[int]) -> Account:
+    found = (
+        warning("ids-repeat", rows=len(rows.time), jobs=jobs, column=name, setting=toml_value(name))
+        for name, jobs, is_likely in repeating_ids(rows.table, rows.keep, rows.time, taken)
+        if is_likely
+    )
+    return Account(warnings=tuple(islice(found, 1)))
 
 
-def _not_a_log(grid: Grid, rows: DatedRows, row: Ints, category: Ints) -> Account:
+def _not_a_log(rows: DatedRows, row: Ints, category: Ints, taken: list[int]) -> Account:
     """A long file without its count_column would read as one job a day in every category."""
-    day = as_times(rows.time[row[:100_000]]).astype("datetime64[D]").astype(np.int64)
+    day = rows.time[row[:100_000]] // DAY
     if len(day) < 3 or first_repeat(day * (category.max() + 1) + category[: len(day)]):
         return Account()
-    counts = count_columns(grid, [*rows.table.columns, *rows.table.ids])
-    names = [grid.header[position] for position in counts]
+    names = [rows.table.header[position] for position in _count_columns(rows.table, taken)]
+    names = [name for name in names if not mentions(name, "id")]
     return Account(warnings=(warning("log-may-be-table", columns=names),)) if names else Account()
 
 
-def _decimal_mark(
-    grid: Grid, columns: list[Column], dates: Sequence[int], series: Ints | None = None
+def decimal_mark(
+    table: Table, columns: list[Column], dates: Sequence[int], series: Ints | None = None
 ) -> DecimalMark:
-    beside = (cell for i in range(len(grid.header)) if i not in dates for cell in grid.sample(i))
-    return numbers.find_decimal_mark(columns, grid.form, grid.delimiter, beside, series)
+    beside = (cell for i in range(len(table.header)) if i not in dates for cell in table.sample(i))
+    return numbers.find_decimal_mark(columns, table.form, table.delimiter, beside, series)
 
 
 def _check_repeats(
     rows: DatedRows, keys: HistoryKeys, row: Ints, category: Ints, whose: list[str]
 ) -> None:
-    if keys.repeated == "sum" or keys.id_column:
+    if keys.repeated == "sum" or keys.id_column not in (None, NO_COLUMN, WHOLE_ROW):
         return
     grain, time = rows.grain or Period(1), rows.time[row]
     if grain.is_part_of_day:

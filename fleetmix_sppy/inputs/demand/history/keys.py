@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, time
+from datetime import UTC, date, datetime, time
 from typing import Annotated, Any
 
 from fleetmix_sppy.domain.calendar import WEEKDAYS
@@ -13,6 +13,7 @@ from fleetmix_sppy.support.checks import Key, checked, column_key, declared, nam
 from fleetmix_sppy.support.errors import bad_input, wrong_kind
 
 DEFAULT_HOLDOUT = 0.25
+NO_COLUMN = "none"
 THE_REST = "*"  # in demand_from: every category that no level lists
 
 
@@ -42,6 +43,19 @@ def checked_day(value: object, place: str) -> int:
         return date.fromisoformat(str(value).strip()).toordinal()
     except ValueError:
         raise wrong_kind(place, value, "a date with the year first", "2024-12-31") from None
+
+
+def _date_format(value: object, place: str) -> str:
+    form = checks.text(value, place)
+    try:
+        is_whole = (
+            datetime.strptime(f"{datetime(2024, 1, 1, tzinfo=UTC):{form}}", form).year == 2024
+        )
+    except (ValueError, re.error):
+        is_whole = False
+    if not is_whole and form != "excel":
+        raise wrong_kind(place, value, "the format of a date with its year", '"%d%m%Y" or "excel"')
+    return form
 
 
 def _holdout(value: object, place: str) -> float:
@@ -84,6 +98,9 @@ class HistoryKeys:
         Key(
             checks.true_or_false, "for dates such as 01/02/2024, where the file cannot tell", "true"
         ),
+    ] = None
+    date_format: Annotated[
+        str | None, Key(_date_format, "of the dates, where the file cannot tell", '"%y%m%d"')
     ] = None
     start: Annotated[int | None, Key(checked_day, "the first day to use", "2024-01-01")] = None
     end: Annotated[int | None, Key(checked_day, "the last day to use", "2024-12-31")] = None

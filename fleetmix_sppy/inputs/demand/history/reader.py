@@ -26,8 +26,8 @@ from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.dates import iso
-from fleetmix_sppy.inputs.files.grid import Grid
 from fleetmix_sppy.inputs.files.saved import Form
+from fleetmix_sppy.inputs.files.table import Table, open_tables
 from fleetmix_sppy.inputs.files.toml import files_beside
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.checks import checked, name_key
@@ -42,8 +42,7 @@ _LONG_GAP = 90  # days
 
 
 def read_history(
-    paths: Sequence[Path],
-    form: Form,
+    export: Export,
     keys: HistoryKeys,
     period: Period,
     levels: Mapping[str, int],
@@ -55,9 +54,8 @@ def read_history(
 
     `region` is that of the public holidays, on which the service may close.
     """
-    categories = list(levels)
-    export = open_export(paths, form, keys, categories)
-    keys = _for_dates_across(export.grid, keys, categories)
+    categories, table = list(levels), export.table
+    keys = _for_dates_across(table, keys, categories)
     counts = read_counts(export, keys, categories)
     rows, jobs_by_row = counts.rows, counts.jobs_by_row
     periods = lay_out(rows, period, keys, jobs_by_row, region)
@@ -69,14 +67,14 @@ def read_history(
     demand = sums.astype(np.float64).reshape(periods.count, level_count)
 
     if keys.missing != "zero" and not keys.is_log:
-        _check_values(counts, categories, keys, export.place)
+        _check_values(counts, categories, keys, table.place)
     gaps, skipped = find_gaps(counts, periods, categories, keys, skip_closed)
     usable = ~skipped
     demand[~usable] = 0
     calendar, by_hour = periods.calendar, _by_hour(counts, period)
     span = calendar.span(0, periods.count)
     lines = (
-        f"Read {counted(rows.table.row_count, 'row')} of {export.name} ({counts.shape}), "
+        f"Read {counted(len(rows.table.rows), 'row')} of {table.name} ({counts.shape}), "
         f"dated by {quoted(rows.stamps.column.name)}.",
         *rows.table.notes,
         *rows.account.lines,
@@ -98,15 +96,7 @@ def read_history(
     )
     times, is_log = _times(counts, within, level, periods, usable)
     log, arrivals = times if is_log else None, Arrivals(times, calendar) if times else None
-    return Series(export.place, calendar, demand, usable, account, by_hour, log, arrivals)
-
-
-def open_export(
-    paths: Sequence[Path], form: Form, keys: HistoryKeys, categories: list[str]
-) -> Export:
-    named = [*(keys.date_column or ()), keys.level_column, keys.count_column, keys.id_column]
-    expected = [name for name in (*named, *keys.filtered) if name]
-    return Export(paths, form, expected + ([] if keys.level_column else categories))
+    return Series(table.place, calendar, demand, usable, account, by_hour, log, arrivals)
 
 
 def _times(
@@ -135,13 +125,13 @@ def _times(
     return Log(exact.repeat(times), level.repeat(times), step / length), is_log
 
 
-def _for_dates_across(grid: Grid, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:
+def _for_dates_across(table: Table, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:
     """Such a table is read as a long one, whose columns the user cannot see."""
-    if not grid.dates_across:
+    if not table.dates_across:
         return keys
-    *labels, _, count = grid.header
+    *labels, _, count = table.header
     wanted = {name_key(name) for name in categories}
-    hits = [len(wanted & set(map(name_key, grid.sample(p)))) for p in range(len(labels))]
+    hits = [len(wanted & set(map(name_key, table.sample(p)))) for p in range(len(labels))]
     if not keys.level_column and (not labels or wanted & {count, THE_REST} == wanted):
         return replace(keys, is_log=False)
     level = keys.level_column or labels[hits.index(max(hits))]
@@ -243,7 +233,10 @@ def _unevenness(by_hour: Floats | None, jobs: float) -> list[str]:
 
 
 def load_series(
-    file: Path, service: Service, block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]]
+    file: Path,
+    service: Service,
+    block: Mapping[str, Any],
+    levels: Sequence[Mapping[str, Any]],
 ) -> tuple[Series, HistoryKeys, list[Path]]:
     """`block` and `levels` are as the instance `file` has them. Gives the files read, too."""
     with inside(f"{file}, [demand]"):
@@ -255,14 +248,8 @@ def load_series(
     # Counts replayed for less than a week are a plan for working days, which no closed day joins.
     is_short = not (keys.missing or keys.is_log) and service.periods < service.period.per_week
     skip_closed = not block.get("forecast") and (keys.missing == "skip" or is_short)
-    series = read_history(
-        data,
-        form,
-        keys,
-        service.period,
-        categories,
-        len(service.names),
-        region,
-        skip_closed,
-    )
+    named = [*(keys.date_column or ()), keys.level_column, keys.count_column, keys.id_column]
+    expected = [*filter(None, named), *keys.filtered, *([] if keys.level_column else categories)]
+    export, size = Export(open_tables(data, form, expected)), len(service.names)
+    series = read_history(export, keys, service.period, categories, size, region, skip_closed)
     return series, keys, data

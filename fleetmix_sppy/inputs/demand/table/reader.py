@@ -22,10 +22,9 @@ from fleetmix_sppy.inputs.demand.table.scenario_table import (
 )
 from fleetmix_sppy.inputs.files import cells
 from fleetmix_sppy.inputs.files.cells import Column, cell_text, first_repeat
-from fleetmix_sppy.inputs.files.grid import open_grid
 from fleetmix_sppy.inputs.files.numbers import find_decimal_mark, read_amounts
 from fleetmix_sppy.inputs.files.saved import Form
-from fleetmix_sppy.inputs.files.table import find_column, header_place, no_such_column, read_table
+from fleetmix_sppy.inputs.files.table import find_column, open_tables
 from fleetmix_sppy.support import checks, errors, limits
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.checks import column_key, natural_key, tidy
@@ -44,21 +43,25 @@ _LOOKALIKES = {"prob": "probability", "p": "probability", "weight": "probability
 
 
 def read_scenario_table(path: Path, service: Service, form: Form) -> ScenarioTable:
-    grid = open_grid(path, form, _COLUMNS)
+    table = open_tables([path], form, _COLUMNS)
+    if names := [one.place.removeprefix(f"{path}, ") for one in table.files]:
+        remedy = form.remedy("Unpack the right one", "sheet", names[0])
+        shown = some(map(quoted, names))
+        raise bad_input(str(path), "undecided.table", remedy=remedy, parts="files", names=shown)
     try:
-        positions, ignored = locate_columns(grid.header, header_place(grid))
+        positions, ignored = locate_columns(table.header, table.header_place)
     except InputError as error:
-        raise errors.changed(error, remedy=" ".join([*grid.notes, error.remedy])) from None
-    table = read_table(grid, positions.values(), (positions["period"], positions["level"]))
-    columns = {name: table.columns[position] for name, position in positions.items()}
+        raise errors.changed(error, remedy=" ".join([*table.notes, error.remedy])) from None
+    table = table.data((positions["period"], positions["level"]))
+    columns = {name: table.column(position) for name, position in positions.items()}
     numeric = [columns[name] for name in ("demand", *OPTIONAL_COLUMNS) if name in columns]
     series = columns["level"].positions_in(service.names)
-    decimal = find_decimal_mark(numeric, form, grid.delimiter, series=series)
+    decimal = find_decimal_mark(numeric, form, table.delimiter, series=series)
     return weighted_table(
         scenarios_from(columns, service, decimal.mark),
         service,
-        f"{grid.place}, column 'probability'",
-        f"Read {counted(table.row_count, 'row')} of {path.name}",
+        f"{table.place}, column 'probability'",
+        f"Read {counted(len(table.rows), 'row')} of {path.name}",
         Account((*table.notes, *ignored, *decimal.notes), decimal.warnings),
     )
 
@@ -70,7 +73,8 @@ def locate_columns(header: Sequence[str], place: str) -> tuple[dict[str, int], t
     others = [cell for i, cell in enumerate(header) if cell and i not in positions.values()]
     for name in REQUIRED_COLUMNS:
         if name not in positions:
-            raise no_such_column(place, header, name, _NAME_THE_COLUMNS)
+            names, remedy = list(filter(None, header)), _NAME_THE_COLUMNS
+            raise bad_input(place, "no-such-column", name=name, names=names, remedy=remedy)
     # To pass over a misspelt optional column would change the plan.
     absent = [name for name in OPTIONAL_COLUMNS if name not in positions]
     for other in others:

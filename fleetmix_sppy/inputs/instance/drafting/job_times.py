@@ -1,172 +1,421 @@
-"""Each level's `job_time`, from the columns that say how long a job took."""
+"""How long does a job take? Each level's `job_time`, from a column of lengths or two of moments."""
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import permutations
 
 import numpy as np
 
 from fleetmix_sppy.domain.durations import seconds_of, written
 from fleetmix_sppy.domain.waiting import MOST_CV
-from fleetmix_sppy.inputs.demand.history.columns import (
-    Dated,
-    find_dates,
-    holding_dates,
-    written_days,
-)
 from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
-from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
-from fleetmix_sppy.inputs.demand.history.rows import DatedRows, Export
+from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN
+from fleetmix_sppy.inputs.demand.history.rows import Export
+from fleetmix_sppy.inputs.demand.history.stamps import (
+    Dated,
+    date_columns,
+    has_times,
+    mostly,
+    read_stamps,
+)
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import Column, has_no_value, words
+from fleetmix_sppy.inputs.files.cells import words
 from fleetmix_sppy.inputs.files.dates import NO_DATE
-from fleetmix_sppy.inputs.files.grid import Grid
-from fleetmix_sppy.inputs.files.numbers import find_decimal_mark, parse_number
-from fleetmix_sppy.inputs.files.stamps import read_stamps
-from fleetmix_sppy.inputs.files.table import Table, need_column
-from fleetmix_sppy.inputs.files.vocabulary import UNIT_TOPICS, beyond, means, mentions
-from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
+from fleetmix_sppy.inputs.files.numbers import (
+    amounts_or_zero,
+    find_decimal_mark,
+    look_like_counts,
+    parse_number,
+)
+from fleetmix_sppy.inputs.files.vocabulary import means, mentions, names_a_length
+from fleetmix_sppy.inputs.instance.drafting.arrival import clock_columns
+from fleetmix_sppy.inputs.instance.drafting.draft import Draft
 from fleetmix_sppy.inputs.instance.drafting.questions import (
-    NO_COLUMN,
     Choice,
     InitOptions,
     Question,
+    columns_named,
+    columns_shown,
 )
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.checks import column_key
 from fleetmix_sppy.support.diagnostics import warning
-from fleetmix_sppy.support.errors import InputError, Undecided, bad_input, undecided
+from fleetmix_sppy.support.errors import InputError, Undecided, bad_input
 from fleetmix_sppy.support.text import counted, quoted, some
 
 UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "ms": 0.001}
+KEY = "job_time"
 
 _PARTS = ("talk", "hold", "wrap_up")
 _CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_A_LONG_SHIFT = 12 * clock.HOUR  # a longer job runs over a night
+_FEW, _FAR_OUT = 0.02, 20  # so few long jobs, this many times the median, were left open by mistake
+_SHORTEST_CALLS = 20  # seconds; a lower mean under "AHT" may well be in minutes
+_JOBS_FOR_A_SPREAD = 10
+_LATEST_WEEKS = (8, 4, 2)
+_MOVED, _SURE = 0.1, 3  # a change of this share, and of so many standard errors
 
 
 @dataclass(frozen=True)
 class Source:
-    """Lengths of time, to be added up; or if it `is_span`, a start and an end."""
+    """Lengths of time, to be added up; or if it `is_span`, a start and an end.
+
+    `per` is the column of the jobs that a row's lengths are the sum over.
+    """
 
     positions: tuple[int, ...]
     is_span: bool = False
+    per: int | None = None
 
-    def name(self, grid: Grid) -> str:
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """By entry of the history's counts: the seconds that each of so many `jobs` took."""
+
+    seconds: Floats
+    jobs: Floats
+    used: Flags
+    remarks: list[str]
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.seconds[self.used], weights=self.jobs[self.used]))
+
+    @property
+    def overnight(self) -> float:
+        return float(
+            np.average(self.seconds[self.used] > _A_LONG_SHIFT, weights=self.jobs[self.used])
+        )
+
+
+class Timing:
+    """The ways in which a history's rows may say how long a job took."""
+
+    def __init__(self, export: Export, draft: Draft, dates: Dated, unit: str | None) -> None:
+        self.export, self.draft, self.dates, self.unit = export, draft, dates, unit
+        self.keys, self.table = draft.reading, export.table
+        header, keys = self.table.header, self.keys
+        read = [keys.level_column, keys.count_column, keys.id_column, *draft.categories]
+        self.free = [
+            p for p, name in enumerate(header) if name and name not in read and p not in dates
+        ]
+        self.days = [p for p, *_ in date_columns(self.table) if has_times(self.table, p)]
+        moments = {*self.days, *clock_columns(self.table)} if keys.is_log else set()
+        self.moments = [position for position in self.free if position in moments]
+        self.moment = cache(self._moment)
+
+    @cached_property
+    def counts(self) -> Counts:
+        return read_counts(self.export, self.keys, [*self.draft.categories])
+
+    def name(self, source: Source) -> str:
         """As --job-time-column takes it."""
-        return (".." if self.is_span else "+").join(grid.header[p] for p in self.positions)
+        names = (self.table.header[position] for position in source.positions)
+        per = "" if source.per is None else f" / {self.table.header[source.per]}"
+        return (".." if source.is_span else "+").join(names) + per
 
+    def named(self, text: str) -> Source:
+        def found(names: str) -> list[int]:
+            return columns_named(self.table, names.strip(), "job_time_column")
 
-def named_source(grid: Grid, text: str, dates: Dated) -> Source:
-    is_whole = column_key(text) in map(column_key, grid.header)
-    is_span = ".." in text and not is_whole
-    names = [text] if is_whole else text.split("..", 1) if is_span else text.split("+")
-    remedy = "Give one of them as --job-time-column"
-    positions = tuple(need_column(grid, name, remedy) for name in names)
-    if not is_span and positions[0] in _moments(grid):
-        return Source((dates[-1], positions[0]), is_span=True)
-    return Source(positions, is_span)
+        if column_key(text) not in map(column_key, self.table.header):
+            if ".." in text:
+                return Source(tuple(found(one)[-1] for one in text.split("..", 1)), is_span=True)
+            if " / " in text:
+                lengths, _, per = text.rpartition(" / ")
+                return Source(tuple(found(lengths)), per=found(per)[0])
+        positions = tuple(found(text))
+        is_end = positions[0] in self.days
+        return Source((self.dates[-1], positions[0]), is_span=True) if is_end else Source(positions)
 
+    def lengths(self) -> list[list[Source]]:
+        """Those that are named as times at work, the surer kinds first, and then all others."""
+        header = self.table.header
+        every = [
+            p
+            for p in self.free
+            if p not in (*self.moments, *self.days)
+            and mostly(
+                self.table, p, lambda cell: any(_length(cell, mark, 1) >= 0 for mark in ".,")
+            )
+            and not mentions(header[p], "not_work", "job_start", "id")
+            and words(header[p])[:1] != ["min"]  # the least, and not minutes
+            and not self._is_a_wait(p)
+        ]
 
-def likely_sources(
-    export: Export, dates: Dated, taken: Sequence[int], is_log: bool
-) -> list[Source]:
-    """The likeliest first. Names decide, since the cells of a wait look just the same."""
-    grid, header = export.grid, export.grid.header
-    free = [
-        p
-        for p in export.shared(range(len(header)))
-        if p not in (*dates, *taken) and not mentions(header[p], "not_work")
-    ]
-    days = _moments(grid)
-    timed = [p for p in free if any(clock.split_time(cell)[1] > 0 for cell in grid.sample(p))]
-    ends = [p for p in timed if is_log and _names_moment(header[p], "job_end", p in days)]
-    starts = [p for p in timed if _names_moment(header[p], "job_start", p in days)]
-    start = next((p for p in starts if p not in ends), dates[-1])
-    lengths = [p for p in free if p not in (*days, *ends, *starts) and _holds_lengths(grid, p)]
+        def named(topic: str) -> list[int]:
+            return [p for p in every if names_a_length(header[p]) and mentions(header[p], topic)]
 
-    def named(topic: str) -> list[int]:
-        return [p for p in lengths if mentions(header[p], topic)]
+        whole = [p for p in named("handling") if not mentions(header[p], *_PARTS)]
+        parts = [named(part) for part in _PARTS]
+        summed = [tuple(dict.fromkeys(its[0] for its in parts if its))]
+        kinds = [[(p,) for p in whole], summed if len(parts[0]) == 1 else [(p,) for p in parts[0]]]
+        kinds += [[(p,) for p in named("duration")], [(p,) for p in every]]
+        return [[*map(Source, kind)] for kind in kinds]
 
-    parts = [named(part) for part in _PARTS]
-    whole = [p for p in named("handling") if not mentions(header[p], *_PARTS)]
-    sources = [Source((p,)) for p in whole]
-    if len(parts[0]) == 1:
-        sources.append(Source(tuple(dict.fromkeys(its[0] for its in parts if its))))
-    else:
-        sources += [Source((p,)) for p in parts[0]]
-    others = [p for p in (*named("duration"), *named("closing")) if p not in whole]
-    sources += [Source((p,)) for p in others if not mentions(header[p], *_PARTS)]
-    sources += [Source((start, end), is_span=True) for end in ends]
-    return sorted(dict.fromkeys(sources), key=lambda one: mentions(one.name(grid), "closing"))
+    def spans(self) -> list[Source]:
+        """Those that go forward in time, the likeliest first."""
+        header, came = self.table.header, self.dates[-1]
 
+        def rank(pair: tuple[int, int]) -> tuple[bool, bool, bool, float]:
+            start, end = (header[position] for position in pair)
+            is_late = not mentions(start, "job_start")
+            return not mentions(end, "job_end"), is_late, pair[0] == came, -self._usual(*pair)
 
-def _moments(grid: Grid) -> list[int]:
-    """The columns of dates. A spreadsheet's 45719.38 is one only under a name that says so."""
-    serials = holding_dates(grid, serials=True)
-    named = [p for p in serials if mentions(grid.header[p], "job_start", "job_end")]
-    return [*written_days(grid), *(p for p in named if not unit_named(grid.header[p]))]
+        pairs = permutations([came, *self.moments], 2)
+        forward = [pair for pair in pairs if pair[1] != came and self._usual(*pair) > 0]
+        return [Source(pair, is_span=True) for pair in sorted(forward, key=rank)]
 
+    def _usual(self, start: int, end: int) -> float:
+        span = self.moment(end) - self.moment(start)
+        return float(np.median(known)) if len(known := span[~np.isnan(span)]) else 0.0
 
-def _names_moment(name: str, topic: str, has_days: bool) -> bool:
-    """Without a day, 00:04:10 under "Time to close" is a length, and no time of day."""
-    plain = ("time_of_day", "one_job", "handling", "filler")
-    return mentions(name, topic) and (has_days or beyond(name, topic, *plain) <= {"at"})
+    def equal_span(self, position: int) -> int | None:
+        """The moment at which a column's length ends, if it starts when the job came."""
+        came = self.moment(self.dates[-1]) if self.moments else 0
+        for end in self.moments:
+            usual = self._usual(self.dates[-1], end)
+            for unit in ("s", "min", "h"):
+                off = np.abs(self._seconds(position, unit) - (self.moment(end) - came))
+                if usual > 0 and 2 * (off <= 0.1 * usual).sum() > (off >= 0).sum():
+                    return end
+        return None
 
+    def _is_a_wait(self, position: int) -> bool:
+        end = self.equal_span(position)
+        if end is None or mentions(self.table.header[end], "job_end"):
+            return False
+        is_start = mentions(self.table.header[end], "job_start")
+        return is_start or any(self._usual(end, later) > 0 for later in self.moments)
 
-def _holds_lengths(grid: Grid, position: int) -> bool:
-    name = grid.header[position]
-    is_least = words(name)[:1] == ["min"]  # and not minutes
-    # "Answered after 20 s" and "Service level (20 s)" have a unit, and are no times.
-    if is_least or mentions(name, "job_start") or "service level" in " ".join(words(name)):
-        return False
-    filled = [cell for cell in grid.sample(position) if not has_no_value(cell)]
-    readable = sum(any(not math.isnan(_length(c, mark, 1)) for mark in ".,") for c in filled)
-    says_time = mentions(name, "duration", "time", "in_seconds", *_PARTS, *UNIT_TOPICS)
-    return 2 * readable > len(filled) and (says_time or all(":" in cell for cell in filled))
-
-
-def read_columns(export: Export, sources: Sequence[Source], dates: Dated) -> Table:
-    """With the same rows as the history's own table."""
-    days = _moments(export.grid)
-    positions = [position for source in sources for position in source.positions]
-    return export.read(positions, dates, (), timed=[p for p in positions if p in days])
-
-
-def spans(
-    grid: Grid, table: Table, source: Source, rows: DatedRows, dates: Dated, day_first: bool | None
-) -> Floats:
-    """The seconds from start to end of each of the `rows`; NaN where either is blank."""
-    came = (rows.stamps.days * clock.DAY + rows.stamps.seconds)[rows.keep].astype(float)
-
-    def moments(position: int, after: Floats) -> Floats:
-        if position in dates:
+    def _moment(self, position: int) -> Floats:
+        """By row, in seconds; NaN for a blank."""
+        rows = self.counts.rows
+        came = rows.stamps.moments[rows.keep].astype(float)
+        if position in self.dates:
             return came
-        if position not in table.cut_off:
-            column = table.columns[position]
-            times = np.array([*map(clock.time_alone, column.texts)])[column.codes][rows.keep]
-            # A time of day alone may be past midnight. Just before the start, it is a slip.
-            later = (times - after + clock.HOUR) % clock.DAY - clock.HOUR
-            return np.where(times == clock.NO_TIME, np.nan, after + later)
-        found, fault = [], None
-        for order in (True, False) if day_first is None else (day_first,):
-            try:
-                its = read_stamps(table, [position], order, from_1904=grid.dates_from_1904)
-            except InputError as error:
-                fault = error
-                continue
-            moment = np.where(its.days == NO_DATE, np.nan, its.days * clock.DAY + its.seconds)
-            found.append(moment[rows.keep])
-        if fault and not found:
-            raise fault
+        if position not in self.days:
+            column = rows.column(position)
+            times = np.array([*map(clock.seconds_of_day, column.texts)])[column.codes]
+            # A time of day alone may be past midnight. Just before the job came, it is a slip.
+            later = (times - came + clock.HOUR) % clock.DAY - clock.HOUR
+            return np.where(times == clock.NO_TIME, np.nan, came + later)
+        found = []
+        for way in ((None, self.keys.date_format), (True, None), (False, None)):
+            with suppress(InputError):
+                its = read_stamps(rows.table, (position,), *way)
+                found.append(np.where(its.days == NO_DATE, np.nan, its.moments)[rows.keep])
+                if way == (None, None):
+                    break
         # The right order of day and month is the one that keeps a job's dates together.
-        return min(found, key=lambda moment: np.nansum(np.abs(moment - came)))
+        return min(found, key=lambda one: np.nansum(np.abs(one - came)), default=came * np.nan)
 
-    start = moments(source.positions[0], came)
-    return moments(source.positions[1], start) - start
+    def _seconds(self, position: int, unit: str) -> Floats:
+        """By row; NaN for what is no length of time. Cells that have a unit keep their own."""
+        column = self.counts.rows.column(position)
+        mark = find_decimal_mark([column], self.table.form, self.table.delimiter).mark
+        return np.array([_length(text, mark, UNITS[unit]) for text in column.texts])[column.codes]
+
+    def _in_its_unit(self, position: int, remarks: list[str]) -> Floats:
+        column = self.counts.rows.column(position)
+        if unit := self.unit or _unit_named(column.name):
+            return self._seconds(position, unit)
+        seconds = self._seconds(position, "s")
+        in_doubt = (seconds > 0) & (seconds != self._seconds(position, "h"))
+        if not in_doubt.any():
+            return seconds
+        example = column.text(int(in_doubt.argmax()))
+        if mentions(column.name, "in_seconds") and seconds[in_doubt].mean() >= _SHORTEST_CALLS:
+            read = written(seconds[in_doubt][0])
+            remarks.append(f"As is usual for {quoted(column.name)}, {example} is read as {read}.")
+            return seconds
+        units = ["min", "h"] if ":" in example else ["s", "min", "h"]
+        by_unit = {unit: float(self._seconds(position, unit)[in_doubt].mean()) for unit in units}
+        units.sort(key=lambda unit: by_unit[unit] < 2 * _SHORTEST_CALLS)
+        choices = [
+            Choice(f"{u}: a mean of {_rounded(by_unit[u])}", "job_time_unit", u) for u in units
+        ]
+        choices.append(Choice("these are no job times", "job_time_column", NO_COLUMN))
+        asked = f"In what unit is {quoted(column.name)}?"
+        raise Question(asked, columns_shown(self.table, [position]), choices)
+
+    def divisors(self, source: Source) -> list[Source]:
+        """For a row of several jobs: the columns of counts that its lengths may be the sum over.
+
+        A sum grows with them, so it varies less once it is divided. None, if it is a mean.
+        """
+        name, rows = self.table.header[source.positions[0]], self.counts.rows
+        if self.keys.is_log or source.per is not None or mentions(name, "mean", "in_seconds"):
+            return []
+        jobs, lengths = self.counts.jobs_by_row, self._seconds(source.positions[0], "s")
+        counts = {
+            p: amounts_or_zero(rows.column(p), ".")
+            for p, own in enumerate(self.table.header)
+            if p not in self.dates
+            and not names_a_length(own)
+            and look_like_counts(self.table.sample(p))
+        }
+        spread = {
+            p: _spread(lengths, its)
+            for p, its in counts.items()
+            if 2 * its.sum() > jobs.sum() >= its.sum()
+        }
+        if not mentions(name, "total") and _spread(lengths, 1) <= min(
+            [_spread(lengths, jobs), *spread.values()]
+        ):
+            return []
+        handled = [p for p in spread if mentions(self.table.header[p], "handled")]
+        return [
+            replace(source, per=p) for p in sorted(handled or spread, key=spread.__getitem__)
+        ] or [source]
+
+    def times(self, own: list[Source]) -> Times:
+        """`own` has a source for each category."""
+        counts, remarks = self.counts, list[str]()
+        seconds, jobs = np.zeros(len(counts.row)), np.nan_to_num(counts.jobs)
+        for source in dict.fromkeys(own):
+            its = np.array([one == source for one in own])[counts.category] & (jobs > 0)
+            row, (first, *others) = counts.row[its], source.positions
+            if source.is_span:
+                seconds[its] = (self.moment(others[0]) - self.moment(first))[row]
+                continue
+            # No hold is often a blank; no talk is a call that nobody took.
+            more = sum(np.nan_to_num(self._in_its_unit(p, remarks)) for p in others)
+            seconds[its] = (self._in_its_unit(first, remarks) + more)[row]
+            if summed := [source] * (source.per is not None) or self.divisors(source):
+                came = handled = np.bincount(row, jobs[its])[row]
+                if (per := summed[0].per) is not None:
+                    handled = amounts_or_zero(counts.rows.column(per), ".")[row]
+                seconds[its] /= np.where(handled > 0, handled, np.nan)
+                jobs[its] *= handled / came
+                over = "jobs" if per is None else quoted(self.table.header[per])
+                remarks.append(f"It is read as the sum over a row's {over}.")
+        # Between times cut to the minute, 0 is a short job. Elsewhere it is one never done.
+        is_cut = own[0].is_span and not np.nansum(seconds % 60)
+        faults = {
+            "blank or no time": np.isnan(seconds),
+            "negative": seconds < 0,
+            "zero": (seconds == 0) & (not is_cut),
+        }
+        used = (jobs > 0) & ~np.any(list(faults.values()), axis=0)
+        if not seconds[used].any():
+            raise bad_input(self.table.place, "no-data.job-times", name=self.name(own[0]))
+        long = used & (seconds > max(_A_LONG_SHIFT, _FAR_OUT * float(np.median(seconds[used]))))
+        if long.sum() <= max(1, _FEW * used.sum()):
+            faults["far too long, as if left open"], used = long, used & ~long
+        sizes = {why: int((flags & (jobs > 0)).sum()) for why, flags in faults.items()}
+        left_out = ", ".join(f"{counted(size, 'row')} {why}" for why, size in sizes.items() if size)
+        remarks.append(
+            f"Left out of the means: {left_out}." if left_out else "No row was left out."
+        )
+        return Times(seconds, jobs, used, remarks)
 
 
-def unit_named(name: str) -> str | None:
+def draft_job_times(draft: Draft, export: Export, dates: Dated, options: InitOptions) -> None:
+    if options.job_time_column == NO_COLUMN or export.table.dates_across:
+        return
+    timing = Timing(export, draft, dates, options.job_time_unit)
+    if options.job_time_column:
+        own = [timing.named(options.job_time_column)] * len(draft.categories)
+    elif not (own := _settled(timing, is_needed=bool(options.target or options.job_time_unit))):
+        if options.job_time_unit:
+            raise bad_input("--job-time-unit", "needs-another.job-time-column")
+        return
+    if len(divisors := timing.divisors(own[0])) > 1 and len(set(own)) == 1:
+        raise _question(timing, divisors, "Over which jobs is this time summed?", is_needed=True)
+    times, counts = timing.times(own), timing.counts
+    name = ", ".join(map(timing.name, dict.fromkeys(own)))
+    if times.overnight > _FEW:
+        draft.note(KEY, _time_to_close(name, times))
+    level = np.array([*draft.categories.values()])[counts.category]
+    remarks = [*times.remarks, *_set_means(draft, times, level, counts.rows.time[counts.row])]
+    if len({its[KEY] for its in draft.level_keys.values()}) > 1:
+        remarks.append("In the plan, a unit takes its own level's time on lower jobs too.")
+    if own[0].is_span and own[0].positions[0] in dates:
+        remarks.append("If a job waited between the two, its time is too long.")
+    finding = warning(
+        "job-times-drafted",
+        name=name,
+        rows=counted(int(np.count_nonzero(np.bincount(counts.row[times.used]))), "row"),
+        means=some((f"{level} {its[KEY]}" for level, its in draft.level_keys.items()), 8),
+        units=times.mean * np.nansum(counts.jobs) / np.ptp(counts.rows.span),
+        remarks="".join(f" {remark}" for remark in dict.fromkeys(remarks)),
+    )
+    draft.note(KEY, finding)
+
+
+def _settled(timing: Timing, *, is_needed: bool) -> list[Source]:
+    """A source for each category, or none. Without a target, only a likely one is asked about."""
+    header, categories = timing.table.header, timing.draft.categories
+    *named, unnamed = timing.lengths()
+    best, spans = next(filter(None, named), []), timing.spans()
+    own = []
+    if len(best) == 1:
+        end = timing.equal_span(best[0].positions[0])  # then it has any wait in it
+        own = best * len(categories) * (end is None or timing.moments == [end])
+    elif best and not timing.keys.level_column:  # "Tier 2 AHT" for "Tier 2 calls"
+        own = [
+            max(best, key=lambda s: len({*words(c)} & {*words(timing.name(s))})) for c in categories
+        ]
+        own *= len(set(own)) == len(own) > 1
+    elif len(spans) == 1:
+        start, end_name = (header[position] for position in spans[0].positions)
+        own = (
+            spans
+            * len(categories)
+            * (mentions(start, "job_start") and mentions(end_name, "job_end"))
+        )
+    sources = [*dict.fromkeys([*(one for kind in named for one in kind), *spans[:5]])]
+    at_work = [one for one in sources if not _may_be_open(timing, one)]
+    if own and own[0] in at_work:
+        return own
+    if not is_needed and not at_work:
+        return []
+    if sources := [*dict.fromkeys([*at_work, *sources, *unnamed * is_needed])]:
+        raise _question(timing, sources, "How long does a unit work on a job?", is_needed=is_needed)
+    return []
+
+
+def _may_be_open(timing: Timing, source: Source) -> bool:
+    """Whether it is no time at all, or looks like the time until a ticket was closed."""
+    try:
+        return timing.times([source] * len(timing.draft.categories)).overnight > _FEW
+    except (InputError, Question) as error:
+        return not isinstance(error, Question | Undecided)
+
+
+def _question(timing: Timing, sources: list[Source], asked: str, *, is_needed: bool) -> Question:
+    def choices() -> Iterator[Choice]:
+        for source in sources[:8]:
+            name = timing.name(source)
+            try:
+                times = timing.times([source] * len(timing.draft.categories))
+                gives = f"a mean of {_rounded(times.mean)}"
+                gives += f", and {times.overnight:.0%} last over 12 hours" * (
+                    times.overnight > _FEW
+                )
+            except (Question, Undecided):
+                gives = "its unit is asked next"
+            except InputError:
+                continue
+            yield Choice(f"{quoted(name)}: {gives}", "job_time_column", name)
+        if not is_needed:
+            yield Choice("draft no job times", "job_time_column", NO_COLUMN)
+
+    positions = {p for one in sources[:8] for p in (*one.positions, one.per) if p is not None}
+    typed = 'a column, "Talk+Wrap" or "Start..End"'
+    return Question(asked, columns_shown(timing.table, sorted(positions)), choices(), typed)
+
+
+def _time_to_close(name: str, times: Times) -> str:
+    return warning("time-to-close", name=name, mean=_rounded(times.mean), overnight=times.overnight)
+
+
+def _unit_named(name: str) -> str | None:
     """Of "Handle time (s)", or of the first part in "Duration (mm:ss)"."""
     its = words(name)
     if pattern := re.search(r"\b(h+|m+):(?:mm|ss)", name.lower()):
@@ -174,12 +423,6 @@ def unit_named(name: str) -> str | None:
     # A letter alone is a unit only at the end: "Agent's time" has an s.
     its = [word for word in its if len(word) > 1 or word == its[-1]]
     return next((u for word in its[::-1] for u in UNITS if means(word, f"unit_{u}")), None)
-
-
-def lengths(grid: Grid, column: Column, unit: str) -> Floats:
-    """In seconds; NaN for what is no length of time. Cells that have a unit keep their own."""
-    mark = find_decimal_mark([column], grid.form, grid.delimiter).mark
-    return np.array([_length(text, mark, UNITS[unit]) for text in column.texts])[column.codes]
 
 
 def _length(text: str, decimal: str, unit: float) -> float:
@@ -197,201 +440,42 @@ def _length(text: str, decimal: str, unit: float) -> float:
         return math.nan
 
 
-KEY = "job_time"
-
-_A_LONG_SHIFT = 12 * clock.HOUR  # a longer job runs over a night
-_FEW, _FAR_OUT = 0.02, 20  # so few long jobs, this many times the median, were left open by mistake
-_MOST_UNITS = 2000  # busy at once
-_SHORTEST_CALLS = 20  # seconds; a lower mean under "AHT" may well be in minutes
-_JOBS_FOR_A_SPREAD = 10
-_ASKED = "How long does a unit work on a job?"
+def _spread(lengths: Floats, jobs: Floats | int) -> float:
+    known = (lengths > 0) & (np.asarray(jobs) > 0)
+    return float(np.log((lengths / np.maximum(jobs, 1))[known]).std()) if known.any() else 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Times:
-    """By entry of the history's counts: the seconds that each of its jobs took."""
-
-    seconds: Floats
-    used: Flags
-    remarks: list[str]
-
-
-def draft_job_times(
-    survey: Survey, export: Export, keys: HistoryKeys, levels: dict[str, int], options: InitOptions
-) -> None:
-    """`levels` has the position of each category's level."""
-    grid, given = export.grid, options.job_time_column
-    if given == NO_COLUMN or grid.dates_across:
-        return
-    dates = find_dates(grid, keys.date_column)
-    read = [keys.level_column, keys.count_column, keys.id_column] if keys.level_column else levels
-    names = {column_key(name) for name in read if name}
-    taken = [p for p, name in enumerate(grid.header) if column_key(name) in names]
-    if given:
-        sources = [named_source(grid, given, dates)]
-    elif not (sources := likely_sources(export, dates, taken, keys.is_log)):
-        if options.job_time_unit:
-            raise bad_input("--job-time-unit", "needs-another.job-time-column")
-        return
-    counts = read_counts(export, keys, list(levels))
-    is_wide = not keys.level_column and not keys.is_log
-    own = [_own_source(grid, name, sources) if is_wide else sources[0] for name in levels]
-    chosen = list(dict.fromkeys(own))
-    name = ", ".join(source.name(grid) for source in chosen)
-    try:
-        times = _times(export, keys, counts, own, options.job_time_unit)
-    except Undecided as error:
-        survey.ask(Question.of(error))
-        return
-    except InputError as error:
-        if given:
-            raise
-        survey.note(
-            KEY, warning("job-times-unread", name=name, why=f"{error.place}: {error.problem}")
-        )
-        return
-
-    def choice(source: Source) -> Choice:
-        return Choice("use these", "job_time_column", source.name(grid))
-
-    others = [choice(source) for source in sources if source not in chosen]
-    neither = Choice("no job times", "job_time_column", NO_COLUMN)
-    if doubt := _doubt(times, counts, name):
-        if not given:
-            choices = [neither, choice(chosen[0]), *others]
-            survey.ask(Question(KEY, "Are these times at work?", doubt, choices))
-            return
-        survey.note(KEY, doubt)
-    level = np.array(list(levels.values()))[counts.category]
-    remarks = [
-        *dict.fromkeys(times.remarks),
-        *_set_means(survey, times, counts.jobs, level, keys.is_log),
-    ]
-    if is_wide and len(chosen) < len(survey.levels):
-        remarks.append("Levels with no column of their own share it.")
-    if len({its[KEY] for its in survey.level_keys.values()}) > 1:
-        remarks.append("In the plan, a unit takes its own level's time on lower jobs too.")
-    if chosen[0].is_span and chosen[0].positions[0] in dates:
-        remarks.append("If a job waited between the two, its time is too long.")
-    finding = warning(
-        "job-times-drafted",
-        name=name,
-        rows=counted(int(np.count_nonzero(np.bincount(counts.row[times.used]))), "row"),
-        means=some((f"{level} {its[KEY]}" for level, its in survey.level_keys.items()), 8),
-        units=_busy(times, counts),
-        remarks="".join(f" {remark}" for remark in remarks),
-    )
-    choices = [choice(chosen[0]), *others, neither]
-    survey.ask(Question(KEY, _ASKED, finding, choices, is_close=False))
-
-
-def _own_source(grid: Grid, category: str, sources: list[Source]) -> Source:
-    """Of a column of jobs: "Tier 2 AHT" for "Tier 2 calls"."""
-    return max(sources, key=lambda one: len({*words(category)} & {*words(one.name(grid))}))
-
-
-def _times(
-    export: Export, keys: HistoryKeys, counts: Counts, own: list[Source], unit: str | None
-) -> _Times:
-    grid, rows, remarks = export.grid, counts.rows, list[str]()
-    dates = find_dates(grid, keys.date_column)
-    table = read_columns(export, own, dates)
-    seconds, jobs = np.zeros(len(counts.row)), np.nan_to_num(counts.jobs)
-    for source in dict.fromkeys(own):
-        its = np.array([one == source for one in own])[counts.category] & (jobs > 0)
-        row = counts.row[its]
-        if source.is_span:
-            seconds[its] = spans(grid, table, source, rows, dates, keys.day_first)[row]
-            continue
-        for position in source.positions:
-            column = table.columns[position].only(rows.keep)
-            part = _in_seconds(grid, column, unit, remarks)[row]
-            if not keys.is_log and not mentions(column.name, "mean", "in_seconds"):
-                each = part / np.bincount(row, jobs[its])[row]
-                is_sum = mentions(column.name, "total") or _spread(each) < _spread(part)
-                part, what = (each, "sum") if is_sum else (part, "mean")
-                remarks.append(f"{quoted(column.name)} is read as the {what} of a row's jobs.")
-            # No hold is often a blank; no talk is a call that nobody took.
-            seconds[its] += part if position == source.positions[0] else np.nan_to_num(part)
-
-    # Between times that are cut to the minute, 0 is a short job. Elsewhere it is one never done.
-    is_cut = own[0].is_span and not np.nansum(seconds % 60)
-    faults = {
-        "blank or no time": np.isnan(seconds),
-        "negative": seconds < 0,
-        "zero": (seconds == 0) & (not is_cut),
-    }
-    used = (jobs > 0) & ~np.any(list(faults.values()), axis=0)
-    if not seconds[used].any():
-        raise bad_input(export.place, "no-data.job-times", name=own[0].name(grid))
-    long = used & (seconds > max(_A_LONG_SHIFT, _FAR_OUT * float(np.median(seconds[used]))))
-    if long.sum() <= max(1, _FEW * used.sum()):
-        faults["far too long, as if left open"], used = long, used & ~long
-    sizes = {why: int((flags & (jobs > 0)).sum()) for why, flags in faults.items()}
-    left_out = ", ".join(f"{counted(size, 'row')} {why}" for why, size in sizes.items() if size)
-    remarks.append(f"Left out of the means: {left_out}." if left_out else "No row was left out.")
-    return _Times(seconds, used, remarks)
-
-
-def _spread(seconds: Floats) -> float:
-    """A sum grows with a row's jobs, so it varies less once it is divided by them."""
-    known = seconds[seconds > 0]
-    return float(np.log(known).std()) if len(known) else 0.0
-
-
-def _in_seconds(grid: Grid, column: Column, given: str | None, remarks: list[str]) -> Floats:
-    if unit := given or unit_named(column.name):
-        return lengths(grid, column, unit)
-    seconds, as_hours = (lengths(grid, column, unit) for unit in ("s", "h"))
-    in_doubt = (seconds > 0) & (seconds != as_hours)
-    if not in_doubt.any():
-        return seconds
-    example = column.text(int(in_doubt.argmax()))
-    if mentions(column.name, "in_seconds") and seconds[in_doubt].mean() >= _SHORTEST_CALLS:
-        read = written(seconds[in_doubt][0])
-        remarks.append(f"As is usual for {quoted(column.name)}, {example} is read as {read}.")
-        return seconds
-    choices = {"min": "minutes and seconds", "h": "hours and minutes"}
-    if ":" not in example:
-        choices = {"s": "seconds", "min": "minutes", "h": "hours"}
-    place = column.heading
-    raise undecided(place, "undecided.unit", example=example).between("job_time_unit", choices)
-
-
-def _busy(times: _Times, counts: Counts) -> float:
-    """The units that the jobs would keep at work, on average round the clock."""
-    mean = np.average(times.seconds[times.used], weights=counts.jobs[times.used])
-    return float(mean * np.nansum(counts.jobs) / np.ptp(counts.rows.span))
-
-
-def _doubt(times: _Times, counts: Counts, name: str) -> str | None:
-    """The warning, if these look like the times for which jobs were open."""
-    seconds, jobs = times.seconds[times.used], counts.jobs[times.used]
-    mean, units = float(np.average(seconds, weights=jobs)), _busy(times, counts)
-    overnight = float(np.average(seconds > _A_LONG_SHIFT, weights=jobs))
-    is_named_so = mentions(name, "closing") and mean > clock.HOUR
-    if overnight <= _FEW and units <= _MOST_UNITS and not is_named_so:
-        return None
-    return warning(
-        "time-to-close", name=name, mean=_rounded(mean), overnight=overnight, units=units
-    )
-
-
-def _set_means(survey: Survey, times: _Times, jobs: Floats, level: Ints, is_log: bool) -> list[str]:
+def _set_means(draft: Draft, times: Times, level: Ints, came: Ints) -> Iterator[str]:
     """Gives what there is to remark."""
-    lacking = []
-    for position, name in enumerate(survey.levels):
+    for position, name in enumerate(draft.levels):
         its = times.used & (level == position)
         if not times.seconds[its].any():
-            lacking.append(quoted(name))
+            yield f"With no times, {quoted(name)} got the mean of all."
             its = times.used
-        mean = float(np.average(times.seconds[its], weights=jobs[its]))
-        keys = survey.level_keys[name] = dict[str, str | float]({KEY: _rounded(mean)})
+        mean, before, weeks = _mean(times, its)[0], None, 0
+        for span in _LATEST_WEEKS:
+            is_late = came >= (came.max() // clock.DAY + 1 - 7 * span) * clock.DAY
+            (new, its_error), (old, error) = (
+                _mean(times, its & is_late),
+                _mean(times, its & ~is_late),
+            )
+            if abs(new - old) > max(_MOVED * old, _SURE * math.hypot(error, its_error)):
+                its, mean, before, weeks = its & is_late, new, old, span
+        if before:
+            yield f"{quoted(name)} is of the latest {weeks} weeks, and was {_rounded(before)}."
+        keys = draft.level_keys[name] = dict[str, str | float]({KEY: _rounded(mean)})
         # The means of rows that count several jobs hide how much single jobs vary.
-        if is_log and its.sum() >= _JOBS_FOR_A_SPREAD:
+        if draft.reading.is_log and its.sum() >= _JOBS_FOR_A_SPREAD:
             spread = float(times.seconds[its].std(ddof=1)) / mean
             keys["job_time_cv"] = min(round(spread, 2), MOST_CV)
-    return [f"With no times, {some(lacking)} got the mean of all."] if lacking else []
+
+
+def _mean(times: Times, which: Flags) -> tuple[float, float]:
+    """With its standard error, which is endless for a few rows."""
+    seconds, weights = times.seconds[which], times.jobs[which] / (times.jobs[which].sum() or 1)
+    mean = float(weights @ seconds)
+    error = float(np.linalg.norm(weights * (seconds - mean)))
+    return mean, error if len(seconds) >= _JOBS_FOR_A_SPREAD else math.inf
 
 
 def _rounded(seconds: float) -> str:

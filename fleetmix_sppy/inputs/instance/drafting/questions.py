@@ -1,133 +1,148 @@
-"""What the user has settled, and what the evidence leaves to ask."""
+"""What the user has told `init`, and a question whose answers tell it more."""
 
 import re
-import textwrap
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
 
-from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import has_no_value
-from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel
-from fleetmix_sppy.inputs.instance.levels import Levels, levels_text
+from fleetmix_sppy.inputs.files.table import Table
+from fleetmix_sppy.inputs.instance.levels import Levels, meant, parse_levels, parse_names
+from fleetmix_sppy.support.checks import column_key, flag
 from fleetmix_sppy.support.errors import Undecided
-from fleetmix_sppy.support.text import quoted, some
+from fleetmix_sppy.support.text import quoted
 
-NO_COLUMN = "none"
-ONE_LEVEL: Levels = {"all": [THE_REST]}
-_MOST_IN_A_NOTE = 4
+_MOST_CHOICES = 9
 
 
 @dataclass(frozen=True)
 class InitOptions:
-    """What the user has told `init`, by flag. None leaves the matter to the evidence."""
+    """By flag, as typed. What is not given is left to the evidence, or asked."""
 
-    date_column: str | None = None
-    level_column: str | None = None
-    count_column: str | None = None
-    id_column: str | None = None
-    levels: Levels | None = None
-    period: Period | None = None
-    day_first: bool | None = None
-    start: str | None = None
-    end: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    separator: str | None = None
     decimal: str | None = None
-    target: ByLevel | None = None
-    job_time: ByLevel | None = None
+    date_column: str | None = None
+    day_first: bool | None = None
+    date_format: str | None = None
+    id_column: str | None = None
+    count_column: str | None = None
+    level_column: str | None = None
+    where: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    levels: str | None = None
+    start: str | None = None
+    end: str | None = None
+    period: str | None = None
+    target: str | None = None
+    job_time: str | None = None
     job_time_column: str | None = None
     job_time_unit: str | None = None
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these that are given; with no names, of all."""
+        values = {name: getattr(self, name) for name in names or (f.name for f in fields(self))}
+        return {name: value for name, value in values.items() if value not in (None, ())}
+
+    def answered(self, option: str, value: Any) -> "InitOptions":
+        before = getattr(self, option)
+        value = (*before, value) if isinstance(before, tuple) else value
+        return replace(self, **{option: value})
+
+    @property
+    def listed_levels(self) -> Levels:
+        """None where one level is to take every job."""
+        return {} if self.levels is None or self.only_level else parse_levels(self.levels)
 
     @property
     def only_level(self) -> str | None:
         """The name of the level that is to take every job."""
-        is_one = self.levels is not None and [*self.levels.values()] == [[THE_REST]]
-        return next(iter(self.levels or ())) if is_one else None
-
-
-@dataclass(frozen=True)
-class Choice:
-    shown: str
-    option: str  # a field of InitOptions
-    value: Any
-    brief: str = ""  # to put beside the flag, in place of `shown`
+        levels = parse_levels(self.levels) if self.levels is not None else {}
+        return next(iter(levels)) if [*levels.values()] == [[THE_REST]] else None
 
     @property
-    def flag(self) -> str:
-        if self.option == "day_first":
-            return "--day-first" if self.value else "--month-first"
-        value = levels_text(self.value) if self.option == "levels" else self.value
-        value = on_one_line(value)
-        if not re.fullmatch(r"\w[\w.-]*", value):
-            is_plain = not re.search(r'["$`\\!]', value)
-            value = f'"{value}"' if is_plain else "'{}'".format(value.replace("'", "'\\''"))
-        return f"--{self.option.replace('_', '-')} {value}"
+    def flags(self) -> list[str]:
+        pairs = ((k, v if isinstance(v, tuple) else [v]) for k, v in self.given().items())
+        return [as_flag(option, value) for option, values in pairs for value in values]
 
 
-@dataclass(frozen=True)
-class Question:
-    """The first of the `choices` is taken, unless none is safe. `key` is where the draft notes it.
-
-    Only a question that `is_close` is put to the user. Any other is just noted.
-    """
-
-    key: str
-    asked: str
-    finding: str
-    choices: list[Choice]
-    is_close: bool = True
-    has_default: bool = True
-
-    @classmethod
-    def of(cls, error: Undecided) -> "Question":
-        choices = [Choice(shown, error.key, value) for value, shown in error.choices.items()]
-        finding = f"{error.place}: {error.problem}."
-        return cls(error.key, "Which is it?", finding, choices, has_default=False)
-
-    @property
-    def note(self) -> "Note":
-        others = self.choices[self.has_default :][:_MOST_IN_A_NOTE]
-        return Note(self.finding, tuple(f"{c.flag}  ({c.brief or c.shown})" for c in others))
+def as_flag(option: str, value: Any) -> str:
+    if option == "day_first":
+        return "--day-first" if value else "--month-first"
+    return f"{flag(option)} {for_shell('tab' if value == chr(9) else on_one_line(value))}"
 
 
-@dataclass(frozen=True)
-class Note:
-    """Something to check, and the flags for what else it could be."""
-
-    text: str
-    flags: tuple[str, ...] = ()
-
-    @property
-    def sentences(self) -> str:
-        """For within another message."""
-        return self.text + (
-            f" For another reading: {' or '.join(self.flags)}." if self.flags else ""
-        )
-
-    def lines(self, lead: str, width: int) -> list[str]:
-        """Flags are not wrapped, so that they can be copied."""
-        text = f"{lead}{self.text}{' For another reading:' if self.flags else ''}"
-        return [
-            *textwrap.wrap(text, width, break_on_hyphens=False),
-            *(f"  {f}" for f in self.flags),
-        ]
+def for_shell(word: str) -> str:
+    """In double quotes where they will do, since Windows knows no others."""
+    if re.fullmatch(r"[\w./-]+", word):
+        return word
+    return (
+        "'{}'".format(word.replace("'", "'\\''")) if re.search(r'["$`\\!]', word) else f'"{word}"'
+    )
 
 
 def on_one_line(name: str) -> str:
     return re.sub(r"[\s\0-\x1f\x7f-\x9f]+", " ", name)
 
 
-def column_choice(option: str, name: str, values: Iterable[str]) -> Choice:
-    """A column, with a few of its values."""
-    few = some((quoted(value.strip()) for value in values if not has_no_value(value)), 3)
-    return Choice(f"{quoted(name)} ({few})", option, name, few)
+class Choice(NamedTuple):
+    """An answer: what it would give, and the value of a field of InitOptions."""
+
+    shown: str
+    option: str
+    value: Any
 
 
-def one_level() -> Choice:
-    return Choice("one level of all jobs", "levels", ONE_LEVEL)
+class Question(Exception):
+    """Raised where the evidence does not settle a matter. The likeliest choice comes first.
+
+    `typed` says what else may be given, as the value of `option` or else of the first choice's.
+    One that is not open has its answer, but needs the draft to start again with it.
+    """
+
+    def __init__(
+        self,
+        asked: str,
+        evidence: Sequence[str],
+        choices: Iterable[Choice],
+        typed: str = "",
+        option: str = "",
+        is_open: bool = True,
+    ) -> None:
+        super().__init__(asked)
+        self.asked, self.evidence, self.typed, self.is_open = asked, evidence, typed, is_open
+        by_answer: dict[tuple[str, Any], Choice] = {}
+        for choice in choices:
+            by_answer.setdefault(choice[1:], choice)
+        self.choices = [*by_answer.values()][:_MOST_CHOICES]
+        self.option = option or next((choice.option for choice in self.choices), "")
+
+    @classmethod
+    def of(cls, error: Undecided) -> "Question":
+        choices = (Choice(shown, error.key, value) for value, shown in error.choices.items())
+        return cls(f"{error.place}: {error.problem}. Which is it?", [], choices)
 
 
-def ladder(levels: Levels, shown: str = "") -> Choice:
-    return Choice(shown or some(levels, 8), "levels", levels)
+def columns_shown(table: Table, positions: Iterable[int]) -> list[str]:
+    """Each with its first three values."""
+
+    def values(position: int) -> str:
+        cells = (
+            cell.strip() for cell in table.cells.iloc[:1000, position] if not has_no_value(cell)
+        )
+        return ", ".join(map(quoted, [*dict.fromkeys(cells)][:3]))
+
+    return [f"{on_one_line(table.header[position])}: {values(position)}" for position in positions]
+
+
+def columns_named(table: Table, text: str, option: str) -> list[int]:
+    """From "Date+Time". A part of a name will do."""
+    is_whole = column_key(text) in map(column_key, table.header)
+    found = []
+    for short in [text] if is_whole else parse_names(text):
+        names = meant(short, table.header)
+        name = names[0] if len(set(names)) == 1 else short
+        found.append(table.need(name, f"Give one of them as {flag(option)}"))
+    return list(dict.fromkeys(found))

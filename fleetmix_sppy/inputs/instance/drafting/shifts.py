@@ -27,7 +27,7 @@ class Roster:
     uncovered: float
 
 
-def roster(period: Period, day_starts: int, series: Series | None, *, has_targets: bool) -> Roster:
+def roster(period: Period, day_starts: int, series: Series, *, has_targets: bool) -> Roster:
     """Round the clock, unless the `series` shows otherwise. `day_starts` is in minutes."""
     step, per_day = period.minutes or 0, period.per_day
     length = next(hours * 60 for hours in (8, 12, 6, 24) if not hours * 60 % step) // step
@@ -80,11 +80,11 @@ def roster(period: Period, day_starts: int, series: Series | None, *, has_target
     return Roster(shifts, float(week.reshape(-1, levels)[~covered].sum()))
 
 
-def _week(period: Period, day_starts: int, series: Series | None) -> Floats:
+def _week(period: Period, day_starts: int, series: Series) -> Floats:
     """The jobs by weekday, period of the day and level. They are even where too little is known."""
-    levels = series.demand.shape[1] if series else 1
+    levels = series.demand.shape[1]
     week = np.zeros((7 * period.per_day, levels))
-    if series is None or series.demand.sum() < _MANY_JOBS:
+    if series.demand.sum() < _MANY_JOBS:
         return (week + 1).reshape(7, -1, levels)
     since = (series.calendar.starts(len(series.usable)) - A_MONDAY).astype(np.int64) - day_starts
     place = since // (period.minutes or 1) % len(week)

@@ -14,7 +14,8 @@ from fleetmix_sppy.inputs.files.toml import read_toml, toml_value
 from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.document import SOURCE_KEYS, Heading
 from fleetmix_sppy.inputs.instance.drafting import targets
-from fleetmix_sppy.inputs.instance.drafting.proposal import Survey
+from fleetmix_sppy.inputs.instance.drafting.draft import Draft
+from fleetmix_sppy.inputs.instance.drafting.questions import on_one_line
 from fleetmix_sppy.inputs.instance.plausibility import MARK
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.checks import declared
@@ -39,7 +40,7 @@ def example_files(name: str) -> dict[str, Path]:
 
 _COMMENT_COLUMN, _WIDTH = 28, 100
 
-_OF_LEVELS = ("level", "job_time", "job_time_unit")  # notes that go above the level blocks
+_OF_LEVELS = ("level", "job_time")  # notes that go above the level blocks
 _WITH_TARGETS = (
     "min_units",
     "max_units",
@@ -56,9 +57,9 @@ _HEADING = f"""\
 # {MARK}: replace them with your own. Then run: fleetmix-sppy analyze instance.toml
 format = 1
 """
-_ORDER = f"""\
-# {MARK}: the order of the levels. The least qualified comes first, and a unit can also do the
-# jobs of every level listed before its own."""
+_ORDER = """\
+# The least qualified level comes first, and a unit can also do the jobs of every level listed
+# before its own."""
 _SHIFT_OFFER = [
     '# Where demand is uneven over the day, set period = "1h", with costs by the hour, and let the',
     "# fleet follow it in shifts. init --period 1h drafts that.",
@@ -84,7 +85,7 @@ _OTHER_SOURCES = """\
 
 
 def example_text() -> str:
-    levels = [_level(Survey(), n, name) for n, name in enumerate(("basic", "skilled", "expert"))]
+    levels = [_level(Draft(), n, name) for n, name in enumerate(("basic", "skilled", "expert"))]
     periods = _line("periods", "7", "the fleet is fixed for this many periods")
     demand = [f"{'[demand]':<{_COMMENT_COLUMN}}# exactly one of: {', '.join(SOURCE_KEYS)}"]
     for name, value in _EXAMPLE_DEMAND.items():
@@ -95,12 +96,12 @@ def example_text() -> str:
     return "\n".join([*top, "", _ORDER, "", *levels, *demand, "", _OTHER_SOURCES])
 
 
-def history_text(survey: Survey, history: Sequence[str]) -> str:
+def history_text(draft: Draft, history: Sequence[str]) -> str:
     """`history` has the paths to write."""
-    period = survey.period
+    period = draft.period
     periods = {WEEK: 4, MONTH: 3}.get(period, period.per_week)
-    if survey.gives("target"):  # no job waits a whole lap of the horizon
-        periods *= 1 + int(max(targets.waits(survey.level_keys)) / (periods * period.seconds))
+    if draft.gives("target"):  # no job waits a whole lap of the horizon
+        periods *= 1 + int(max(targets.waits(draft.level_keys)) / (periods * period.seconds))
     lengths = 'or "day", "week", "month", or a part of a day such as "8h"'
     lines = [
         _HEADING
@@ -109,7 +110,7 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
             str(periods),
             f"{period.noun}s to plan for; a year is {round(365 / period.days):,}",
         ),
-        *_noted(survey, "period"),
+        *_noted(draft, "period"),
         _line("period", toml_value(str(period)), lengths),
         *_terms(),
         "",
@@ -118,24 +119,24 @@ def history_text(survey: Survey, history: Sequence[str]) -> str:
             "To merge categories into one level, list them in one demand_from and delete the "
             "other blocks."
         ),
-        *(line for key in _OF_LEVELS for line in _noted(survey, key)),
+        *(line for key in _OF_LEVELS for line in _noted(draft, key)),
         "",
     ]
-    for position, (name, categories) in enumerate(survey.levels.items()):
+    for position, (name, categories) in enumerate(draft.levels.items()):
         source = _line("demand_from", toml_value(categories))
-        lines.append(_level(survey, position, name, source))
-    lines += _shifts(survey)
+        lines.append(_level(draft, position, name, source))
+    lines += _shifts(draft)
     keys = declared(HistoryKeys) | declared(ForecastKeys)
-    given = {"history": history if history[1:] else history[0], **survey.keys, "forecast": True}
+    given = {"history": history if history[1:] else history[0], **draft.keys, "forecast": True}
     lines.append("[demand]")
     for key, value in given.items():
         meaning = keys[key].help if key in keys else ""
-        lines += [*_noted(survey, key), _line(key, toml_value(value), meaning)]
+        lines += [*_noted(draft, key), _line(key, toml_value(value), meaning)]
     offers = _offers(ForecastKeys) | _offers(HistoryKeys)
-    for key in (*survey.notes, *offers):
+    for key in (*draft.notes, *offers):
         if key not in (*given, *_OF_LEVELS, "period", "shift"):
             given[key] = None
-            lines += [*_noted(survey, key), *([offers[key]] if key in offers else [])]
+            lines += [*_noted(draft, key), *([offers[key]] if key in offers else [])]
     return "\n".join([*lines, ""])
 
 
@@ -146,18 +147,18 @@ def _terms() -> list[str]:
     return [_line("payback", payback.example, payback.help), *offers.values()]
 
 
-def _shifts(survey: Survey) -> list[str]:
-    if not survey.shifts:
-        if survey.gives("job_time"):
+def _shifts(draft: Draft) -> list[str]:
+    if not draft.shifts:
+        if draft.gives("job_time"):
             return _WORKING_DAY
-        return _SHIFT_OFFER if survey.period == DAY and "period" in survey.notes else []
+        return _SHIFT_OFFER if draft.period == DAY and "period" in draft.notes else []
     lines = _comment(
         f"{MARK}: the shifts. These cover the times at which jobs come. Each level gets its own "
         "number of units on each, and a unit is paid for the periods in which it is on duty. "
         "Shifts may overlap."
     )
-    lines += _noted(survey, "shift")
-    for number, keys in enumerate(survey.shifts):
+    lines += _noted(draft, "shift")
+    for number, keys in enumerate(draft.shifts):
         lines += ["[[shift]]", *(_line(key, toml_value(value)) for key, value in keys.items())]
         if not number and "days" not in keys:
             lines.append(_line("# days", '["sat", "sun"]', declared(Shift)["days"].help))
@@ -165,12 +166,12 @@ def _shifts(survey: Survey) -> list[str]:
     return lines
 
 
-def _level(survey: Survey, position: int, name: str, *source: str) -> str:
+def _level(draft: Draft, position: int, name: str, *source: str) -> str:
     """Only the first block explains the keys."""
     lines = ["[[level]]", _line("name", toml_value(name)), *source]
-    keys, known = declared(Level), survey.level_keys.get(name, {})
+    keys, known = declared(Level), draft.level_keys.get(name, {})
     for key, value in plausibility.placeholder_costs(
-        position, survey.period, survey.outside, known
+        position, draft.period, draft.outside, known
     ).items():
         lines.append(
             _line(key, f"{value:.12g}", MARK + ("" if position else f": {keys[key].help}"))
@@ -182,7 +183,7 @@ def _level(survey: Survey, position: int, name: str, *source: str) -> str:
         if "target" in known:
             offers = {key: offers[key] for key in _WITH_TARGETS}
             offers |= {key: _line(f"# {key}", v, keys[key].help) for key, v in _OF_QUEUE.items()}
-        if survey.period.is_part_of_day:
+        if draft.period.is_part_of_day:
             del offers["hours_a_day"]
         lines += offers.values()
     return "\n".join([*lines, ""])
@@ -199,10 +200,15 @@ def _line(key: str, value: str, comment: str = "") -> str:
     return f"{setting:<{_COMMENT_COLUMN - 2}}  # {comment}" if comment else setting
 
 
-def _noted(survey: Survey, key: str) -> list[str]:
-    notes = survey.notes.get(key, [])
-    return [f"# {line}" for note in notes for line in note.lines("CHECK THIS: ", _WIDTH - 2)]
+def _noted(draft: Draft, key: str) -> list[str]:
+    return [line for note in draft.notes.get(key, []) for line in _comment(f"CHECK THIS: {note}")]
 
 
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.wrap(
+        on_one_line(text),
+        _WIDTH,
+        initial_indent="# ",
+        subsequent_indent="# ",
+        break_on_hyphens=False,
+    )

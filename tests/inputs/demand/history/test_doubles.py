@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fleetmix_sppy import load_instance
-from fleetmix_sppy.inputs.demand.history.doubles import doubles_among
+from fleetmix_sppy.inputs.demand.history.doubles import totals_among
 from tests.samples import (
     LOG,
     LONG,
@@ -30,43 +30,31 @@ NEARLY = PARTS.sum(axis=1) + poisson([1], 40, seed=1)[:, 0]
 
 
 def found(**series):
-    table = np.array(list(series.values()), dtype=float)
-    which, time = np.indices(table.shape).reshape(2, -1)
-    return {double.name for double in doubles_among(list(series), time, which, table.ravel())}
+    return {one.name for one in totals_among({k: np.asarray(v, float) for k, v in series.items()})}
 
 
-def test_totals_and_subsets_are_found():
+def test_totals_are_found():
     a, b, c = PARTS.T
     assert found(a=a, b=b, c=c, trust=NEARLY) == {"trust"}
     rounded = (a + b) * 1000 * np.random.default_rng(0).uniform(0.99, 1.01, 40)
     assert found(a=a * 1000, b=b * 1000, trust=rounded) == {"trust"}
     assert found(a=a, c=c, b=b, west=a + b) == {"west"}
-    assert found(a=a, b=b, c=c, west=a + b, east=c, land=a + b + c) == {*"abc", "west", "east"}
-    assert found(all=a + b, men=a, women=b, old=c, young=a + b - c) == {
-        "men",
-        "women",
-        "old",
-        "young",
-    }
-    assert found(calls=a + b, calls_112=a, abandoned=c) == {"calls_112", "abandoned"}
-    assert found(calls=a + b, calls_fire=a, calls_medical=b) == {"calls"}
-    assert found(over_4_hours=a + b, over_8_hours=b) == {"over_8_hours"}
-    assert found(total_bookings=a + b, bookings_online=c) == {"bookings_online"}
+    assert found(a=a, b=b, c=c, west=a + b, land=a + b + c) == {"west", "land"}
+    assert found(all=a + b, men=a, women=b, old=c, young=a + b - c) == {"all"}
+    assert found(a=a, b=b, c=c) == set()
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        ("routine", "urgent", "critical"),
-        ("calls", "emails", "chats"),
-        ("north_calls", "north_calls_east", "south_calls"),
-        ("fire", "fire alarm", "total loss"),
-        ("calls_under_65", "calls_over_65", "other"),
-        ("adult_attendances", "under_16_attendances", "unknown"),
-    ],
-)
-def test_smaller_categories_are_no_subsets(names):
-    assert found(**dict(zip(names, PARTS.T, strict=True))) == set()
+def test_a_row_that_was_pasted_twice_gets_a_warning_whose_remedy_works(tmp_path):
+    rows = [
+        [day, site, n]
+        for day, its in zip(DAYS, PARTS, strict=True)
+        for site, n in zip("XYZ", its, strict=True)
+    ]
+    rows = [["date", "site", "a"], *rows, rows[7]]
+    said = warnings(load_history(tmp_path, rows, 'repeated = "sum"', levels="a"))
+    keys = 'repeated = "sum"\n' + re.search(r"Set (.*) under", said)[1]
+    instance = load_history(tmp_path, rows, keys, levels="a")
+    assert (read(instance), warnings(instance)) == (("day", 40, PARTS.sum()), "")
 
 
 @pytest.mark.parametrize("size", [0.3, 2, 20, 500])  # far larger ones would agree within 0.75%

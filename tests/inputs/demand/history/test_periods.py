@@ -109,7 +109,7 @@ def test_coarser_rows_are_refused_with_the_line_to_add(tmp_path, times, period):
             "",
             ["off-period.rows", ("off-period.rows", "06:00")],
         ),
-        ([f"{day:%b-%d}" for day in days(40)], "month", "", ["not-a-date.month-or-day"]),
+        ([f"{day:%b-%d}" for day in days(40)], "month", "", ["not-a-date.no-year"]),
     ],
 )
 def test_rows_that_fit_no_period_are_refused(tmp_path, times, period, keys, parts):

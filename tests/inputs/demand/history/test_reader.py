@@ -211,8 +211,7 @@ def test_a_column_with_no_value_is_named(tmp_path):
     assert by_label(load_history(tmp_path, content, 'missing = "zero"'))["2024-01-02"] == [2, 0]
 
 
-def test_a_chinese_code_page_is_not_taken_for_a_western_one(tmp_path):
+def test_another_code_page_in_a_column_that_is_not_used_changes_nothing(tmp_path):
     content = "date,a,b,note\n2024-01-01,1,2,春敛不潦\n".encode("gbk")
-    with refused("line 2", "encoding ="):
-        load_history(tmp_path, content)
-    assert by_label(load_history(tmp_path, content, 'encoding = "gbk"')) == {"2024-01-01": [1, 2]}
+    for keys in ("", 'encoding = "gbk"'):
+        assert by_label(load_history(tmp_path, content, keys)) == {"2024-01-01": [1, 2]}
