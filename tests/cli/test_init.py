@@ -57,7 +57,7 @@ def test_an_existing_file_is_kept(tmp_path):
         ("day,total", [[9]], {"total": 9}),
         ("day,kind,n", [["x", 5], ["y", 2], ["Total", 7]], {"x": 5, "y": 2}),
         ("day,priority,calls", [[10, 5], [2, 3]], {"10": 5, "2": 3}),
-        ("day,site,low,high", [["N", 5, 2], ["S", 1, 1]], {"low": 6, "high": 3}),
+        ("day,site,low,high", [["North", 5, 2], ["South", 1, 1]], {"low": 6, "high": 3}),
         (
             "day,site,category,jobs",
             [["N", "x", 5], ["S", "x", 1], ["N", "y", 2], ["S", "y", 2]],

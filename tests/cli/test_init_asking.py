@@ -75,7 +75,7 @@ def test_what_a_file_cannot_decide_has_no_default(tmp_path, typed):
 
 
 def test_the_decimal_mark(tmp_path, typed):
-    typed += ["2"]
+    typed += ["1"]
     assert read(drafted(tmp_path, "date;a\n2024-01-01;1.234\n2024-01-02;2.500\n"))[2] == 3734
 
 

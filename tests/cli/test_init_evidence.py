@@ -9,7 +9,7 @@ import pytest
 from fleetmix_sppy import solve
 from fleetmix_sppy.inputs.instance.levels import in_order
 from tests.cli.asked import by_level, found, readings
-from tests.samples import by_period, days, drafted, poisson, read, refused, save, warned
+from tests.samples import as_xlsx, by_period, days, drafted, poisson, read, refused, save, warned
 
 DAYS = days(28)
 MOMENTS = [datetime(2024, 1, 1) + timedelta(minutes=97 * n) for n in range(415)]
@@ -301,3 +301,56 @@ def test_the_made_up_costs_give_a_fleet(tmp_path, every, period):
     instance = drafted(tmp_path, content, period=period)
     assert sum(solve(instance, num_scens=20).plan.values()) > 0
     assert warned(instance, "made-up-costs")
+
+
+SECONDS = [time + timedelta(seconds=n % 57) for n, time in enumerate(MOMENTS)]
+HOURS = [(day, hour) for day in DAYS for hour in range(8, 20)]
+MONTHS = [(2022 + n // 12, 1 + n % 12) for n in range(28)]
+
+
+def by_category(name, **series):
+    rows = ([day, key, its[n]] for n, day in enumerate(DAYS) for key, its in series.items())
+    return [["date", name, "value"], *rows]
+
+
+IN_DOUBT = {
+    "a row for each unit, and no id": (table({"t": sorted(SECONDS * 2)}), 415),
+    "a country and one region": (by_category("region", England=A + C, London=B), (A + C).sum()),
+    "many indicators": (
+        by_category("code", **{f"k{n}": A + C * (n == 3) for n in range(15)}),
+        None,
+    ),
+    "a category within another": (by_category("type", C1=A, C1T=B, C2=C), (A + C).sum()),
+    "a log with counts": (table({"日時": SECONDS, "件数": [1 + n % 3 for n in range(415)]}), 829),
+    "a running total": (table({"date": days(56), "calls": BLOCKS[:, :2].ravel().cumsum()}), None),
+    "whole hours": (
+        [["Data", "Godzina", "Liczba"], *([*at, 3 + n % 4] for n, at in enumerate(HOURS))],
+        1512,
+    ),
+    "parts in another language": (
+        [["Rok", "Miesiąc", "Liczba"], *([*at, n] for at, n in zip(MONTHS, A, strict=True))],
+        A.sum(),
+    ),
+    "a sheet for each month": (
+        as_xlsx(
+            a=table({"date": DAYS[:14], "calls": A[:14]}),
+            b=table({"date": DAYS[14:], "calls": A[14:]}),
+        ),
+        A.sum(),
+    ),
+}
+
+
+@pytest.mark.parametrize(("content", "jobs"), IN_DOUBT.values(), ids=IN_DOUBT)
+def test_what_may_be_read_wrongly_is_asked_about(tmp_path, content, jobs):
+    with refused("open-question"):
+        drafted(tmp_path, content, no_ask=False)
+    assert jobs is None or found(tmp_path, content, lambda one: read(one)[2] == jobs)
+
+
+def test_times_as_four_digits_and_totals_among_the_times(tmp_path):
+    rows = [[day, time, 5] for day in DAYS[:3] for time in ("30", "1230", "Total")]
+    instance = drafted(
+        tmp_path, [["Date", "Time", "Calls"], *rows], date_column="Date+Time", period="12h"
+    )
+    assert (read(instance)[2], instance.demand.series.calendar.stamp(0)) == (30, "2024-01-01 00:30")

@@ -122,6 +122,13 @@ def test_counts_weigh_their_times(tmp_path, header, cell):
     assert surveyed(tmp_path, rows).level_keys == {"Calls": {"job_time": "3.5min"}}
 
 
+def test_means_and_sums_may_be_mixed_among_the_parts(tmp_path):
+    rows = [["Date", "Calls", "Avg talk (s)", "Total hold (s)", "Avg wrap (s)"]] + [
+        [MONDAY + timedelta(hours=n), 20 + n % 7, 240, 20 * (20 + n % 7), 40] for n in range(72)
+    ]
+    assert times(surveyed(tmp_path, rows)) == {"Calls": "5min"}
+
+
 def test_each_column_of_jobs_has_its_own_times(tmp_path):
     rows = [["Date", "Level 1 calls", "Level 1 AHT", "Level 2 calls", "Level 2 AHT"]]
     rows += [[MONDAY.date() + timedelta(n), 50 + 7 * n, 240, 9 + n % 5, 600] for n in range(9)]

@@ -136,6 +136,7 @@ def find_decimal_mark(
     column = next(column for column in columns if any(map(reads_either_way, column.texts)))
     cell = int(np.argmax(column.where(reads_either_way)))
     text = column.text(cell)
+    whole_first = (_OTHER[text[-4]], text[-4])  # counts are mostly whole
     answers = (
         f'with the decimal mark "{mark}" it is {parse_number(text, mark):g}, and the column '
         f"sums to {amounts_or_zero(column, mark).sum():.10g}"
@@ -154,7 +155,7 @@ def find_decimal_mark(
             ",",
             ' (or ".") to name the decimal mark',
         ),
-    ).between("decimal", {mark: f"{parse_number(text, mark):g}" for mark in _OTHER})
+    ).between("decimal", {mark: f"{parse_number(text, mark):g}" for mark in whole_first})
 
 
 def read_amounts(column: Column, decimal: str, remedy: str, *, percent: bool = False) -> Floats:

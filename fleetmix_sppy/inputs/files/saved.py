@@ -61,6 +61,7 @@ class Form:
         return f"{by_editing}, or {self.setting.format(key=key, value=value)}{note}"
 
 
+EVERY = "*"  # as the sheet: all that could be the table
 ZIP = b"PK\x03\x04"
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 
@@ -162,7 +163,7 @@ def unpacked(path: Path, member: str | None) -> tuple[list[Saved], bool]:
     kinds = ([n for n in files if n.lower().endswith(s)] for s in (TABLE_SUFFIXES, _JSON_SUFFIXES))
     tables = next(filter(None, kinds), files)
     picked = [n for n in files if member and name_key(member) in (name_key(n), name_key(own[n]))]
-    if not tables or (member and not picked and len(tables) > 1):
+    if not tables or (member not in (None, EVERY) and not picked and len(tables) > 1):
         remedy = f"Set sheet to one of {some(map(quoted, tables))}" if tables else "Pack it again"
         wanted = quoted(member) if member else "file"
         raise bad_input(saved.place, "no-such-file.part", member=wanted, remedy=remedy)

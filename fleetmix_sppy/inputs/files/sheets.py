@@ -66,7 +66,7 @@ def read_sheets(saved: Saved, form: Form) -> list[Sheet]:
     notes = (assumed,) if encoding == "cp1252" and not form.encoding else ()
     if _JSON.match(text):
         return _json(text, saved.place, notes)
-    return [replace(_separated(text, saved.place, form), notes=notes)]
+    return [replace(_separated(text.replace("\0", ""), saved.place, form), notes=notes)]
 
 
 def _separated(text: str, place: str, form: Form) -> Sheet:
@@ -74,7 +74,8 @@ def _separated(text: str, place: str, form: Form) -> Sheet:
 
     head = text[:_SNIFFED]
     marks = set(re.findall(r'[^\w"\r\n]', head)) - set(_WITHIN_DATES)
-    marks |= set(_WITHIN_DATES) & set(head.lstrip().partition("\n")[0])
+    if 2 * len(re.findall("[,;\t|]", head)) < head.count("\n"):
+        marks |= set(_WITHIN_DATES) & set(head.lstrip().partition("\n")[0])
     found = form.separator or getattr(Sniffer().sniff(head, [*marks]), "delimiter", "") or ","
     try:
         lines = io.StringIO(text[: TOP_ROWS * _SNIFFED], newline="")

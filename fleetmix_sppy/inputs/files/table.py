@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
@@ -23,7 +23,7 @@ from fleetmix_sppy.inputs.files.cells import (
 )
 from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.header import find_dates_across, find_header, names_in, year_column
-from fleetmix_sppy.inputs.files.saved import Form, Saved, unpacked
+from fleetmix_sppy.inputs.files.saved import EVERY, Form, Saved, unpacked
 from fleetmix_sppy.inputs.files.sheets import Sheet, read_sheets
 from fleetmix_sppy.inputs.files.vocabulary import month_number
 from fleetmix_sppy.support.arrays import Flags, Ints
@@ -100,19 +100,20 @@ class Table:
     def only(self, keep: Flags) -> Table:
         return self if keep.all() else replace(self, cells=self.cells[keep], rows=self.rows[keep])
 
-    def data(self, anchors: Sequence[int]) -> Table:
+    def data(self, anchors: Sequence[int], dated: Sequence[int] = ()) -> Table:
         """Without empty rows, totals, remarks and the header again.
 
-        Every row of data fills the `anchors`, the first of them with a date or a number.
+        Every row of data fills the `anchors`, the first of them with a date or a number. Nor do
+        the columns `dated` hold names.
         """
         suspects = np.zeros(len(self.rows), dtype=bool)
-        for column in map(self.column, anchors):
+        for column in map(self.column, {*anchors, *dated}):
             key = column_key(column.name)  # nearly all cells start with a digit, and are not odd
             odd = [not "0" <= text < ":" and _is_odd(text, key) for text in column.texts]
             suspects |= np.array(odd)[column.codes]
         found: dict[str, list[int]] = {}
         for index in np.flatnonzero(suspects).tolist():
-            if kind := self._kind(self.row(index), anchors):
+            if kind := self._kind(self.row(index), anchors, dated):
                 found.setdefault(kind, []).append(index)
         keep = ~np.isin(np.arange(len(self.rows)), [n for its in found.values() for n in its])
         if not keep.any():
@@ -125,14 +126,14 @@ class Table:
         ]
         return replace(self.only(keep), notes=(*self.notes, *notes)) if notes else self.only(keep)
 
-    def _kind(self, row: Row, anchors: Sequence[int]) -> str | None:
+    def _kind(self, row: Row, anchors: Sequence[int], dated: Sequence[int]) -> str | None:
         if not (filled := [cell for cell in row if tidy(cell)]):
             return "empty"
         if all(column_key(row[p]) == column_key(self.header[p]) for p in anchors):
             return "the header again"
         # Elsewhere, "total" or "none" may be a name.
         unfilled = has_no_value(row[anchors[0]]) or not all(tidy(row[p]) for p in anchors)
-        if any(map(says_total, filled if unfilled else [row[anchors[0]]])):
+        if any(map(says_total, filled if unfilled else [row[p] for p in (anchors[0], *dated)])):
             return "totals"
         return "a remark" if len(filled) == 1 and _is_remark(row[0]) else None
 
@@ -170,7 +171,9 @@ def open_tables(paths: Iterable[Path], form: Form, expected: Collection[str] = (
     for path in {os.path.realpath(path): path for path in paths}.values():
         files, picked = unpacked(path, form.sheet)
         tables += [
-            _table(one, replace(form, sheet=None) if picked else form, keys) for one in files
+            table
+            for one in files
+            for table in _tables(one, replace(form, sheet=None) if picked else form, keys)
         ]
     return _joined(tables) if tables[1:] else tables[0]
 
@@ -197,15 +200,19 @@ def _joined(tables: list[Table]) -> Table:
     )
 
 
-def _table(saved: Saved, form: Form, keys: set[str]) -> Table:
+def _tables(saved: Saved, form: Form, keys: set[str]) -> Iterator[Table]:
     sheets = read_sheets(saved, form)
-    sheet, place = _chosen(sheets, saved, form, keys), saved.place
-    notes = list(sheet.notes)
-    if len(sheets) > 1:
-        place += f", sheet {sheet.title!r}"
-        notes.append(
-            f"Of {len(sheets)} sheets, {'the hidden ' * sheet.hidden}{sheet.title!r} was read."
-        )
+    for sheet in _chosen(sheets, saved, form, keys):
+        named, notes = saved, sheet.notes
+        if len(sheets) > 1:
+            named = replace(saved, place=f"{saved.place}, sheet {sheet.title!r}")
+            which = f"{'the hidden ' * sheet.hidden}{sheet.title!r}"
+            notes += (f"Of {len(sheets)} sheets, {which} was read.",)
+        yield _table(named, sheet, form, keys, [*notes])
+
+
+def _table(saved: Saved, sheet: Sheet, form: Form, keys: set[str], notes: list[str]) -> Table:
+    place = saved.place
     across = find_dates_across(sheet.top)
     row, header, height = find_header(sheet.top, keys)
     if across:
@@ -224,10 +231,12 @@ def _table(saved: Saved, form: Form, keys: set[str]) -> Table:
     return _turned(table, across[1]) if across else table
 
 
-def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sheet:
+def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> list[Sheet]:
     titles = some(quoted(sheet.title or "") for sheet in sheets)
-    if form.sheet is not None:
-        sheets = [s for s in sheets if s.title is None or name_key(s.title) == name_key(form.sheet)]
+    if form.sheet not in (None, EVERY):
+        sheets = [
+            s for s in sheets if s.title is None or name_key(s.title) == name_key(form.sheet or "")
+        ]
     if not sheets:
         raise bad_input(saved.place, "no-such-file.sheet", sheet=form.sheet, titles=titles)
 
@@ -238,9 +247,11 @@ def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sh
         return names_in(sheet.top, keys), is_dated, len(wide) > 1, not sheet.hidden
 
     if len(sheets) == 1:
-        return sheets[0]
+        return sheets
     fits = [fit(sheet) for sheet in sheets]
     best = [sheet for sheet, its in zip(sheets, fits, strict=True) if its == max(fits)]
+    if form.sheet == EVERY:
+        return best
     if len(best) > 1 and any(max(fits)[:3]):
         best.sort(key=lambda sheet: -len(sheet.cells))
         remedy = form.remedy(
@@ -251,8 +262,10 @@ def _chosen(sheets: list[Sheet], saved: Saved, form: Form, keys: set[str]) -> Sh
             saved.place, "undecided.table", names=names, remedy=remedy, parts="sheets"
         )
         shown = {s.title: f"{quoted(s.title or '')}, with {len(s.cells):,} rows" for s in best}
-        raise error.between("sheet", shown)
-    return best[0]
+        raise error.between(
+            "sheet", dict([*shown.items()][:8]) | {EVERY: "all of them, as one table"}
+        )
+    return best[:1]
 
 
 def _check_widths(table: Table, mark: str, width: int) -> None:

@@ -43,8 +43,10 @@ def is_on_a_scale(name: str) -> bool:
 
 def names_a_length(name: str) -> bool:
     """Whether it is named as a length of time, as "Handle time" is, and "Call time" is not."""
-    of_what = ("handling", "talk", "hold", "wrap_up", "not_work", "mean", "closing")
-    is_timed = mentions(name, "time", *UNIT_TOPICS) and mentions(name, *of_what)
+    of_what = ("handling", "talk", "hold", "wrap_up", "not_work", "mean")
+    is_timed = mentions(name, "time", *UNIT_TOPICS) and (
+        mentions(name, *of_what) or "to" in words(name)
+    )
     return is_timed or mentions(name, "duration", "in_seconds")
 
 

@@ -110,6 +110,10 @@ FORMS = {
     "two exports joined": lambda rows: [*rows[:5], rows[0], *rows[5:]],
     "day first": _dates("%d/%m/%Y"),
     "month first": _dates("%m/%d/%Y 11:59:59 PM"),
+    "spaces in dates and names": lambda rows: _dates("%d %b %Y 09:11")(
+        [[*row, "a b c" if n else "Note to self"] for n, row in enumerate(rows)]
+    ),
+    "padded with zero bytes": lambda rows: as_csv(rows) + "\0\0\0",
     "month name": _dates("%d-%b-%y"),
     "iso with a time": _dates("%Y-%m-%dT23:59:01.250+01:00"),
     "excel numbers": lambda rows: _mapped(rows, date, _serial),

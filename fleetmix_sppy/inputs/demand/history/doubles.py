@@ -22,6 +22,7 @@ WHOLE_ROW = "*"  # as id_column: rows that are alike in every column are one
 _MOST_NAMES, _MOST_CELLS, _MOST_TRIED = 500, 2_000_000, 60
 _SLACK = 0.05  # by which a total may exceed all the others, or fall short
 _MOST_ROWS_A_JOB, _FEWEST_IDS = 50, 12
+_MOSTLY_LATER = 0.9  # of the rows, as where the numbers start again each day
 _BRIEF = 0.15  # of the history; two rows at random lie twice as far apart
 
 
@@ -143,7 +144,8 @@ def repeating_ids(table: Table, keep: Flags, time: Ints, taken: Collection[int])
         is_code = mentions(name, "id") or len(set(map(len, table.sample(position)))) < 3
         is_code &= not mentions(name, "not_a_job", "measure")
         if is_close or is_named or is_code:
-            yield Ids(name, int((~later).sum()), is_named or bool(is_close and is_code))
+            is_likely = bool((is_close and is_code) or (is_named and later.mean() < _MOSTLY_LATER))
+            yield Ids(name, int((~later).sum()), is_likely)
 
 
 def _names_job(name: str) -> bool:

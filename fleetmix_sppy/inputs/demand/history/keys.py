@@ -136,6 +136,7 @@ def history_keys(block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]] =
     takes_all = any(level.get("demand_from") in (THE_REST, [THE_REST]) for level in levels)
     keys = replace(keys, is_log=bool(keys.level_column or takes_all) and not keys.count_column)
     columns = [key for key in declared(HistoryKeys) if key in block and "_column" in key]
+    columns = [key for key in columns if key != "id_column"]  # a job's moment may be its id
     names = [name for key in columns for name in _texts(block[key], key)]
     if keys.count_column and not keys.level_column:
         raise bad_input(

@@ -43,7 +43,7 @@ class Export:
         self, dates: Dated, day_first: bool | None, form: str | None
     ) -> tuple[Table, Stamps]:
         # A row may lack its time and still be data.
-        data = self.table.data(dates[:1] if len(dates) == 2 else dates[:3])
+        data = self.table.data(dates[:1] if len(dates) == 2 else dates[:3], dates)
         return data, read_stamps(data, dates, day_first, form)
 
 

@@ -59,6 +59,24 @@ def holds_part(table: Table, position: int) -> str | None:
     return part if is_held else None
 
 
+def _holds_years(table: Table, position: int) -> bool:
+    is_other = {"fiscal", "financial"} & set(words(table.header[position]))
+    return not is_other and mostly(table, position, re.compile(r"(19|20)\d\d").fullmatch)
+
+
+def _unnamed_parts(table: Table) -> list[Dated]:
+    """A column of years, and those of months and of days if they come next."""
+
+    def holds(position: int, part: str) -> bool:
+        cells = table.sample(position) if position < len(table.header) else []
+        return len(set(cells)) > 1 and all(_part_value(part, cell) for cell in cells)
+
+    years = (
+        p for p in range(len(table.header)) if _holds_years(table, p) and holds(p + 1, "month")
+    )
+    return [one for p in years for one in [(p, p + 1, p + 2)] * holds(p + 2, "day") + [(p, p + 1)]]
+
+
 def says_date(name: str) -> bool:
     return mentions(name, "date", "first_event", "job_end") or bool(part_named(name))
 
@@ -98,6 +116,7 @@ def date_columns(table: Table) -> list[Dated]:
         months,
         [(p,) for p in numbers],
         yearless[:1],
+        _unnamed_parts(table),
     )
     return next(filter(None, tiers), [])
 
@@ -173,6 +192,8 @@ def read_stamps(
 ) -> Stamps:
     columns = [table.column(position) for position in dated]
     parts = [part_named(column.name) for column in columns]
+    if columns[1:] and not any(parts) and _holds_years(table, dated[0]):  # by their order, then
+        parts = [*("year", "month", "day", "time")[: len(columns)]]
     has_time = len(columns) > 1 and (parts[-1] == "time" or "year" not in parts)
     of_days = columns[:-1] if has_time else columns
     column = of_days[0] if len(of_days) == 1 else _put_together(of_days, parts)
@@ -195,7 +216,9 @@ def _is_yyyymm(text: str) -> bool:
 
 def times_of_day(column: Column) -> Ints:
     """NO_TIME for a blank."""
-    times = np.array([clock.seconds_of_day(text) for text in column.texts], dtype=np.int64)
+    digits = 4 if any(text.isdigit() and len(text) in (3, 4) for text in column.texts) else 0
+    texts = (text.zfill(digits) if text.isdigit() else text for text in column.texts)  # 48 is 0048
+    times = np.array([*map(clock.seconds_of_day, texts)], dtype=np.int64)
     for code in np.flatnonzero(times == clock.NO_TIME).tolist():
         if not has_no_value(text := column.texts[code]):
             raise column.error(column.first_cell(code), "not-a-date.time", text=text)

@@ -10,6 +10,7 @@ from fleetmix_sppy.inputs.demand.history.stamps import Dated, mostly
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import SAMPLE
 from fleetmix_sppy.inputs.files.dates import NO_DATE, iso, lacks_year, looks_like_date
+from fleetmix_sppy.inputs.files.numbers import parse_number
 from fleetmix_sppy.inputs.files.table import Table
 from fleetmix_sppy.inputs.files.vocabulary import mentions, names_a_length
 from fleetmix_sppy.inputs.instance.drafting.questions import (
@@ -25,6 +26,8 @@ from fleetmix_sppy.support.errors import InputError, Undecided
 from fleetmix_sppy.support.text import quoted
 
 _CLOCK = re.compile(r"(?i)\s*(\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?(\s*-.*)?|0[.,]\d{5,})\s*")
+_NUMBERED = re.compile(r"\s*(([01]?\d|2[0-4])(\.?[0-5]\d)?|[0-5]\d)\s*")
+_SELDOM = 0.15  # of the steps: hours start again each day
 _NEARLY_ALL = 0.95
 _A_JOBS_LIFE = 365 * clock.DAY  # a date long before a job's others may be a birth or a sale
 
@@ -37,15 +40,36 @@ def clock_columns(table: Table) -> list[int]:
     ]
 
 
+def _may_be_times(table: Table, position: int) -> bool:
+    """Numbers such as 13, 13.05 or 1305, that rise through each day."""
+    cells = table.sample(position)
+    is_time = all(map(_NUMBERED.fullmatch, cells)) and not stamps.holds_part(table, position)
+    return is_time and len(set(cells)) < len(cells) and keeps_rising(table, position, 5)
+
+
+def keeps_rising(table: Table, position: int, fewest: int) -> bool:
+    """Whether its first numbers seldom fall, or seldom rise, over more than so few values."""
+    cells = table.cells.iloc[:SAMPLE, position]
+    values = np.array([n for cell in cells if (n := parse_number(cell, ".")) is not None])
+    steps = np.diff(values)
+    turns = min((steps > 0).sum(), (steps < 0).sum())
+    return (
+        len(set(values)) > fewest
+        and len(steps) > 2 * fewest + 10
+        and bool(turns < _SELDOM * np.count_nonzero(steps))
+    )
+
+
 def find_arrival(export: Export, options: InitOptions) -> Dated:
     table = export.table
     if options.date_column is not None:
         return _with_time(table, tuple(columns_named(table, options.date_column, "date_column")))
-    ways = []
+    ways, every = [], range(len(table.header))
+    times = [*clock_columns(table), *(p for p in every if _may_be_times(table, p))]
     for dated in stamps.date_columns(table) or [stamps.find_dates(table, None)]:
         timed = _with_time(table, dated)
         has_time = timed != dated or stamps.has_times(table, dated[0])
-        ways += [timed] if has_time else [*((*dated, p) for p in clock_columns(table)), dated]
+        ways += [timed] if has_time else [*((*dated, p) for p in times if p not in dated), dated]
     few = Export(table.only(np.arange(len(table.rows)) % (len(table.rows) // SAMPLE + 1) == 0))
     moments = {dated: _roughly(few, dated) for dated in ways}
 
@@ -70,7 +94,7 @@ def find_arrival(export: Export, options: InitOptions) -> Dated:
         is_plain &= all(leads(best, other) and other[0] != best[0] for other in others)
     else:  # a column of numbers may only happen to read as dates
         is_written = mostly(table, best[0], lambda cell: looks_like_date(cell) or lacks_year(cell))
-        is_plain = is_written or best[0] == 0 or stamps.says_date(table.header[best[0]])
+        is_plain = is_written or best == (0,) or stamps.says_date(table.header[best[0]])
     if is_plain:
         return best
     shown = columns_shown(table, sorted({position for dated in ways for position in dated}))

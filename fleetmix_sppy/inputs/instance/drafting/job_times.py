@@ -54,7 +54,8 @@ _PARTS = ("talk", "hold", "wrap_up")
 _CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 _A_LONG_SHIFT = 12 * clock.HOUR  # a longer job runs over a night
 _FEW, _FAR_OUT = 0.02, 20  # so few long jobs, this many times the median, were left open by mistake
-_SHORTEST_CALLS = 20  # seconds; a lower mean under "AHT" may well be in minutes
+_CALLS = 20, 2 * clock.HOUR  # a mean under "AHT" that is outside these is not in seconds
+_USUAL = 600  # seconds: of several units, the likeliest gives a mean near this
 _JOBS_FOR_A_SPREAD = 10
 _LATEST_WEEKS = (8, 4, 2)
 _MOVED, _SURE = 0.1, 3  # a change of this share, and of so many standard errors
@@ -229,13 +230,16 @@ class Timing:
         if not in_doubt.any():
             return seconds
         example = column.text(int(in_doubt.argmax()))
-        if mentions(column.name, "in_seconds") and seconds[in_doubt].mean() >= _SHORTEST_CALLS:
+        if (
+            mentions(column.name, "in_seconds")
+            and _CALLS[0] <= seconds[in_doubt].mean() <= _CALLS[1]
+        ):
             read = written(seconds[in_doubt][0])
             remarks.append(f"As is usual for {quoted(column.name)}, {example} is read as {read}.")
             return seconds
-        units = ["min", "h"] if ":" in example else ["s", "min", "h"]
+        units = ["min", "h"] if ":" in example else [*UNITS]
         by_unit = {unit: float(self._seconds(position, unit)[in_doubt].mean()) for unit in units}
-        units.sort(key=lambda unit: by_unit[unit] < 2 * _SHORTEST_CALLS)
+        units.sort(key=lambda unit: abs(math.log(by_unit[unit] / _USUAL)))
         choices = [
             Choice(f"{u}: a mean of {_rounded(by_unit[u])}", "job_time_unit", u) for u in units
         ]
@@ -243,15 +247,15 @@ class Timing:
         asked = f"In what unit is {quoted(column.name)}?"
         raise Question(asked, columns_shown(self.table, [position]), choices)
 
-    def divisors(self, source: Source) -> list[Source]:
-        """For a row of several jobs: the columns of counts that its lengths may be the sum over.
+    def divisors(self, position: int) -> list[int | None]:
+        """If a row's length is a sum: the columns of counts that it may be over, or its jobs.
 
-        A sum grows with them, so it varies less once it is divided. None, if it is a mean.
+        A sum grows with them, so it varies less once it is divided.
         """
-        name, rows = self.table.header[source.positions[0]], self.counts.rows
-        if self.keys.is_log or source.per is not None or mentions(name, "mean", "in_seconds"):
+        name, rows = self.table.header[position], self.counts.rows
+        if self.keys.is_log or mentions(name, "mean", "in_seconds"):
             return []
-        jobs, lengths = self.counts.jobs_by_row, self._seconds(source.positions[0], "s")
+        jobs, lengths = self.counts.jobs_by_row, self._seconds(position, "s")
         counts = {
             p: amounts_or_zero(rows.column(p), ".")
             for p, own in enumerate(self.table.header)
@@ -262,16 +266,13 @@ class Timing:
         spread = {
             p: _spread(lengths, its)
             for p, its in counts.items()
-            if 2 * its.sum() > jobs.sum() >= its.sum()
+            if jobs.sum() / 2 < its.sum() <= jobs.sum()
         }
-        if not mentions(name, "total") and _spread(lengths, 1) <= min(
-            [_spread(lengths, jobs), *spread.values()]
-        ):
+        least = min([_spread(lengths, jobs), *spread.values()])
+        if not mentions(name, "total") and _spread(lengths, 1) <= least:
             return []
         handled = [p for p in spread if mentions(self.table.header[p], "handled")]
-        return [
-            replace(source, per=p) for p in sorted(handled or spread, key=spread.__getitem__)
-        ] or [source]
+        return [*sorted(handled or spread, key=spread.__getitem__)] or [None]
 
     def times(self, own: list[Source]) -> Times:
         """`own` has a source for each category."""
@@ -283,17 +284,23 @@ class Timing:
             if source.is_span:
                 seconds[its] = (self.moment(others[0]) - self.moment(first))[row]
                 continue
-            # No hold is often a blank; no talk is a call that nobody took.
-            more = sum(np.nan_to_num(self._in_its_unit(p, remarks)) for p in others)
-            seconds[its] = (self._in_its_unit(first, remarks) + more)[row]
-            if summed := [source] * (source.per is not None) or self.divisors(source):
-                came = handled = np.bincount(row, jobs[its])[row]
-                if (per := summed[0].per) is not None:
-                    handled = amounts_or_zero(counts.rows.column(per), ".")[row]
-                seconds[its] /= np.where(handled > 0, handled, np.nan)
-                jobs[its] *= handled / came
-                over = "jobs" if per is None else quoted(self.table.header[per])
-                remarks.append(f"It is read as the sum over a row's {over}.")
+            came = np.bincount(row, jobs[its])[row]
+            for position in source.positions:
+                part, divisors = self._in_its_unit(position, remarks)[row], self.divisors(position)
+                if source.per is not None and (divisors or not others):
+                    divisors = [source.per]
+                for per in divisors[:1]:
+                    over = (
+                        came if per is None else amounts_or_zero(counts.rows.column(per), ".")[row]
+                    )
+                    part /= np.where(over > 0, over, np.nan)
+                    jobs[its] = counts.jobs[its] * over / came
+                    name, jobs_name = (
+                        p is not None and quoted(self.table.header[p]) for p in (position, per)
+                    )
+                    remarks.append(f"{name} is read as the sum over a row's {jobs_name or 'jobs'}.")
+                # No hold is often a blank; no talk is a call that nobody took.
+                seconds[its] += part if position == first else np.nan_to_num(part)
         # Between times cut to the minute, 0 is a short job. Elsewhere it is one never done.
         is_cut = own[0].is_span and not np.nansum(seconds % 60)
         faults = {
@@ -325,8 +332,10 @@ def draft_job_times(draft: Draft, export: Export, dates: Dated, options: InitOpt
         if options.job_time_unit:
             raise bad_input("--job-time-unit", "needs-another.job-time-column")
         return
-    if len(divisors := timing.divisors(own[0])) > 1 and len(set(own)) == 1:
-        raise _question(timing, divisors, "Over which jobs is this time summed?", is_needed=True)
+    divisors = [] if own[0].is_span else max(map(timing.divisors, own[0].positions), key=len)
+    if divisors[1:] and own[0].per is None and len(set(own)) == 1:
+        sources = [replace(own[0], per=per) for per in divisors]
+        raise _question(timing, sources, "Over which jobs is this time summed?", is_needed=True)
     times, counts = timing.times(own), timing.counts
     name = ", ".join(map(timing.name, dict.fromkeys(own)))
     if times.overnight > _FEW:

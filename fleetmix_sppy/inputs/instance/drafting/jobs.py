@@ -8,6 +8,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import DAY, Calendar
 from fleetmix_sppy.inputs.demand.history.doubles import (
     WHOLE_ROW,
+    Ids,
     later_rows,
     repeating_ids,
     series_of,
@@ -18,11 +19,12 @@ from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN, THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.demand.history.stamps import holds_part, mostly
 from fleetmix_sppy.inputs.files import clock
-from fleetmix_sppy.inputs.files.cells import SAMPLE, Column, has_no_value, is_total
+from fleetmix_sppy.inputs.files.cells import SAMPLE, Column, has_no_value, is_total, words
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero, look_like_counts, parse_number
 from fleetmix_sppy.inputs.files.table import combined
 from fleetmix_sppy.inputs.files.vocabulary import beyond, is_on_a_scale, mentions, names_a_length
 from fleetmix_sppy.inputs.instance.drafting import ladders, overlap
+from fleetmix_sppy.inputs.instance.drafting.arrival import keeps_rising
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     Choice,
@@ -35,6 +37,7 @@ from fleetmix_sppy.inputs.instance.levels import DOZEN, meant, names_text
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.text import counted, quoted, some
 
+_OF_CALENDAR = ("year", "month", "week", "day", "time_of_day", "other_calendar")
 _MOST_LABELS = 5000  # in a column of categories or places
 _NEARLY_ALL = 0.95  # a few repeated rows are slips
 _DENSE = 0.5  # of all times and labels have a row, in a table of counts
@@ -139,7 +142,10 @@ def count_columns(layout: Layout, options: InitOptions) -> list[int]:
     if options.id_column not in (None, NO_COLUMN, WHOLE_ROW):
         return []
     possible = [position for position in layout.numbers if _may_count(layout, position)]
-    if not layout.is_table and (rows.grain is None or _has_own_id(rows)):
+    # Ids and running totals keep rising. So may demand, where there is nothing else.
+    rising = [p for p in possible if keeps_rising(table, p, DOZEN)]
+    possible = [p for p in possible if p not in rising] or rising * layout.is_table
+    if layout.splitting is None and _has_own_id(rows):
         possible = [p for p in possible if overlap.says_only_jobs(layout.name(p))]
     if not possible and layout.splitting != []:
         return []
@@ -149,8 +155,16 @@ def count_columns(layout: Layout, options: InitOptions) -> list[int]:
     ]
     position = {layout.name(p): p for p in whole or possible}
     series = layout.series([*position.values()]) if position else {}
-    is_alone = len(series) > 1 or len(possible) == 1 or all(map(overlap.says_jobs, series))
-    if layout.is_table and series and is_alone and (names := overlap.plainly_apart(series)):
+    is_alone = (
+        len(series) > 1 or len(possible) == len(whole) == 1 or all(map(overlap.says_jobs, series))
+    )
+    if (
+        layout.is_table
+        and series
+        and is_alone
+        and possible != rising
+        and (names := overlap.plainly_apart(series))
+    ):
         return [position[name] for name in names]
 
     def choice(names: list[str]) -> Choice:
@@ -162,30 +176,27 @@ def count_columns(layout: Layout, options: InitOptions) -> list[int]:
     each = Choice(
         f"none, for each row is a job: {layout.a_day(len(rows.time))}", "count_column", NO_COLUMN
     )
-    is_likely = layout.is_table or any(map(overlap.says_only_jobs, series))
+    says = overlap.says_only_jobs if layout.splitting is None else overlap.says_jobs
+    is_likely = layout.is_table or (any(map(says, series)) and not _has_own_id(rows))
     choices.insert(len(choices) if is_likely else 0, each)
-    shown = columns_shown(table, [*position.values()] or layout.labels)
+    shown = columns_shown(table, [*position.values()] or layout.numbers or layout.labels)
+    shown += ["They keep rising. A running total cannot be read as counts."] * (
+        possible == rising != []
+    )
     typed = 'any columns, such as "A+B"'
     raise Question("Which columns count the jobs, each job once?", shown, choices, typed)
 
 
 def _may_count(layout: Layout, position: int) -> bool:
-    """Unless it plainly holds a time, a part of the date, an id or a priority."""
+    """Unless it plainly holds a time, a part of the date, an id, a running total or a priority."""
     name, table = layout.name(position), layout.rows.table
-    calendar = ("year", "month", "week", "day", "time_of_day", "other_calendar", "filler", "id")
-    if names_a_length(name) or (not beyond(name, *calendar) and not layout.is_table):
+    is_calendar = holds_part(table, position) or mentions(name, "other_calendar")
+    is_calendar = is_calendar and not beyond(name, *_OF_CALENDAR, "filler", "id")
+    if is_calendar or names_a_length(name):
         return False
-    if layout.is_table:
-        is_part = holds_part(table, position) or mentions(name, "other_calendar")
-        return not (is_part and not beyond(name, *calendar))
-    is_code = (
-        len(table.column(position).texts) > DOZEN and min(map(len, table.sample(position))) > 3
-    )
-    if is_code or (mentions(name, "id") and mentions(name, "one_job")):
-        return False
-    return overlap.says_only_jobs(name) or not (
-        mentions(name, "id", "place") or ladders.by_name(name)
-    )
+    is_id = mentions(name, "id") and (mentions(name, "one_job") or len(words(name)) == 1)
+    is_other = is_id or mentions(name, "place", "measure") or ladders.by_name(name)
+    return layout.is_table or not is_other
 
 
 def _has_own_id(rows: DatedRows) -> bool:
@@ -202,6 +213,8 @@ def check_repeats(
     rows, table = layout.rows, layout.rows.table
     every = Choice(f"every row counts: {counted(len(rows.time), 'row')}", "id_column", NO_COLUMN)
     ids = [] if counts else [*repeating_ids(table, rows.keep, rows.time, taken)]
+    if not counts and not ids and not _has_own_id(rows):
+        ids += _shared_moments(rows)
     by_id = {
         one: Choice(
             f"one for each {quoted(one.name)}: {layout.a_day(one.jobs)}", "id_column", one.name
@@ -235,6 +248,16 @@ def check_repeats(
         raise Question(
             "Which rows are one job, or the same jobs again?", evidence, choices, "a column"
         )
+
+
+def _shared_moments(rows: DatedRows) -> list[Ids]:
+    """The column of moments, if far more rows share one than chance would have in their hours."""
+    step, name = int(np.gcd.reduce(rows.time)), rows.stamps.column.name
+    by_chance = (np.bincount(combined([rows.time // clock.HOUR])[0]) ** 2).sum() * step / clock.HOUR
+    jobs = len(distinct(rows.time))
+    is_many = len(rows.time) - jobs > max(_A_BLOCK, 2 * by_chance)
+    is_whole = len(rows.stamps.column.texts) >= jobs  # and not a date beside a column of times
+    return [Ids(name, jobs, is_likely=True)] if is_many and is_whole else []
 
 
 def _repeats(rows: DatedRows, labels: Sequence[Column]) -> bool:

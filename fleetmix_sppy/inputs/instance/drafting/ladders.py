@@ -65,7 +65,11 @@ def level_column(
         for position, column in labels.items()
     }
     ordered = [
-        p for p, its in values.items() if len(its) < 2 * DOZEN and in_order(its, labels[p].name)[1]
+        p
+        for p, its in values.items()
+        if len(its) < 2 * DOZEN
+        and in_order(its, labels[p].name)[1]
+        and (by_name(labels[p].name) or not mentions(labels[p].name, "state"))
     ]
 
     def may_be(position: int) -> bool:

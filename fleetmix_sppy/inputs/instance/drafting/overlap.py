@@ -6,7 +6,7 @@ that counts are apart, and only sums that they are not. All else is for the user
 
 import re
 from collections.abc import Collection, Iterator
-from itertools import islice, permutations, starmap
+from itertools import permutations
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _GENERAL = (
     "filler",
     "value",
 )  # the topics of words that single out no kind of job
-_MOST_SETS = 7
+_MOST_SETS, _MOST_COMPARED = 7, 50
 _STEADY = 0.3  # of the variance that chance alone gives to counts of jobs
 _LARGE = 0.4  # of all: among many, one that is smaller holds no large part of the rest
 
@@ -57,31 +57,43 @@ def plainly_apart(series: Series, column: str = "") -> list[str] | None:
         return names if column or not _says_other(names[0]) else None
     if {one.name for one in totals} - named or any(mentions(name, "total") for name in names):
         return None
+    if any(_extends(series, *pair) for pair in permutations(names[:_MOST_COMPARED], 2)):
+        return None
     graded = [name for name in names if name and not is_leftover(name)]
     stems = {tuple(word for word in words(n) if word not in words(grade(n))) for n in graded}
     if in_order(graded, column)[1] and (column or len(stems) == 1):
         return None if any(map(_says_other, names)) else names
     sums = np.array([series[name].sum() for name in names])
-    is_small = sums.max() < _LARGE * sums.sum() or len(names) == 2
-    if not column:
-        return names if is_small and are_places(names, only=True) else None
+    is_spread = sums.max() < _LARGE * sums.sum() and (
+        mentions(column, "place") or are_places(names)
+    )
     is_named = mentions(column, "priority", "grade", "kind") and not any(map(_says_other, names))
-    is_spread = mentions(column, "place") or are_places(names) or len(names) > DOZEN
-    return names if is_named or (is_spread and is_small) else None
+    return names if is_named or are_places(names, only=True) or (column and is_spread) else None
+
+
+def _extends(series: Series, part: str, whole: str) -> bool:
+    """As "C1T" does "C1", or "calls_112" does "calls", with never more jobs."""
+    is_longer = whole and re.match(rf"{re.escape(whole)}(?!\d)", part, re.IGNORECASE)
+    return bool(is_longer and (series[part] <= series[whole]).all())
 
 
 def likely_sets(series: Series) -> list[list[str]]:
-    """The likeliest first, each in the order of `series`. None has a whole beside its part."""
+    """The likeliest first, each in the order of `series`. None has a part beside its whole."""
     totals = totals_among(series)
 
     def is_within(part: str, whole: str) -> bool:
         is_summed = any(one.name == whole and part in one.parts for one in totals)
-        is_named = mentions(whole, "total") or words(part)[: len(words(whole))] == words(whole)
-        return is_summed or bool(is_named and whole and (series[part] <= series[whole]).all())
+        is_named = mentions(whole, "total") and series[part].sum() < series[whole].sum()
+        return is_summed or is_named or _extends(series, part, whole)
 
-    sets = dict.fromkeys(tuple(n for n in series if n in one) for one in _sets(series, totals))
-    apart = (one for one in sets if one and not any(starmap(is_within, permutations(one[:50], 2))))
-    return [*map(list, islice(apart, _MOST_SETS))]
+    def apart(names: Collection[str]) -> tuple[str, ...]:
+        own = [name for name in series if name in names]
+        parts = {pair[0] for pair in permutations(own[:_MOST_COMPARED], 2) if is_within(*pair)}
+        return tuple(name for name in own if name not in parts)
+
+    return [list(one) for one in dict.fromkeys(map(apart, _sets(series, totals))) if one][
+        :_MOST_SETS
+    ]
 
 
 def _sets(series: Series, totals: list[Total]) -> Iterator[Collection[str]]:
@@ -91,7 +103,7 @@ def _sets(series: Series, totals: list[Total]) -> Iterator[Collection[str]]:
     parts = [name for name in by_size if name not in wholes and not _says_other(name)]
     families: dict[str, list[str]] = {}
     for name in filter(grade, parts):
-        kind = "scale" if is_on_a_scale(name) else re.sub(r"\d+", "", grade(name))
+        kind = "scale" if is_on_a_scale(name) else re.split(r"\d", grade(name))[0]
         families.setdefault(kind, []).append(name)
     yield from (names for names in families.values() if in_order(set(map(grade, names)))[1])
     jobs = [name for name in parts if _moves(series[name])]
