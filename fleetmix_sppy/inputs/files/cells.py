@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from python_calamine import CellError
@@ -104,6 +105,12 @@ class Column:
     rows: Ints
     sources: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, cells: Any) -> Column:
+        """From a pandas Series of texts, with rows from 0."""
+        codes, texts = cells.factorize()
+        return cls("", "", texts.tolist(), codes, np.arange(len(codes)))
+
     @property
     def files(self) -> Ints:
         return self.rows >> FILE_BITS
@@ -120,10 +127,6 @@ class Column:
 
     def text(self, cell: int) -> str:
         return self.texts[int(self.codes[cell])].strip()
-
-    def sample(self) -> list[str]:
-        """Texts from all over the column."""
-        return self.texts[:: len(self.texts) // SAMPLE + 1]
 
     def first_cell(self, code: int) -> int:
         return int(np.argmax(self.codes == code))

@@ -6,8 +6,7 @@ one that keeps the days together is taken, or else the user is asked.
 
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -101,7 +100,7 @@ def readings_of(text: str) -> tuple[Reading, ...]:
     """Those that may fit it, if it is written out. Other numbers may be counts or ids."""
     if len(text) > 60 or not re.search(r"\d", text):
         return ()
-    (day,), (time,) = clock.split_times([text.strip()])
+    day, time = clock.split_time(text.strip())
     is_written = r"(19|20)\d{6}|\d\d\.(19|20)\d\d|\d\d?\.\d\d?\.(\d\d){0,2}|\d{4}\.\d\d?\.\d\d?"
     if _NUMBER.fullmatch(day) and not re.fullmatch(is_written, day) and ":" not in time:
         return ()
@@ -167,53 +166,71 @@ def _likely(fits: dict[Reading, Ints], day_first: bool | None) -> dict[Reading, 
     return told if told and day_first is not None else found
 
 
+class Stamps(NamedTuple):
+    """`days` are ordinals, or NO_DATE for a blank, and `column` has them as they are written.
+
+    `spelt` is a week or a month where dates are written as such. Those give their first days.
+    """
+
+    column: Column
+    days: Ints
+    seconds: Ints  # from midnight; 0 with no time
+    spelt: Period | None
+
+    @property
+    def moments(self) -> Ints:
+        return self.days * clock.DAY + self.seconds
+
+
 def read_dates(
-    column: Column,
+    cells: pd.Series,
+    as_column: Callable[[pd.Series], Column],
     day_first: bool | None = None,
     date_format: str | None = None,
-    *,
     from_1904: bool = False,
-) -> tuple[Ints, Ints, Period | None]:
-    """Each cell's day, or NO_DATE where it is blank, and its time.
-
-    Dates that are written as weeks or months give their first days, and that period.
-    """
-    texts = _written_out(column, date_format, from_1904)
-    split = (pd.factorize(np.array(one, dtype=object)) for one in clock.split_times(texts))
-    (day_codes, day_texts), (time_codes, time_texts) = split
-    times = np.array([clock.seconds_of_day(text) if text else 0 for text in time_texts])[time_codes]
-    if (times == clock.NO_TIME).any():
-        cell = column.first_cell(int(times.argmin()))
-        raise column.error(cell, "not-a-date.time", text=column.text(cell))
-    dated = replace(column, texts=day_texts.tolist(), codes=day_codes[column.codes])
-    has_time = re.search("%[HI]", date_format or "")
-    days, period = _days_of(dated, day_first, None if has_time else date_format, from_1904)
-    return days[dated.codes], times[column.codes], period
+) -> Stamps:
+    """Days and times recur far more than moments do, so they are read apart."""
+    cells, is_whole = cells.reset_index(drop=True), re.search("%[HI]", date_format or "")
+    if is_whole and date_format:
+        cells = _by_format(as_column(cells), date_format)
+    elif any(
+        _NUMBER.fullmatch(c) and not looks_like_date(c) for c in cells[:: len(cells) // 50 + 1]
+    ):
+        cells = _written_out(cells, from_1904)
+    dated, timed = map(as_column, clock.split_times(cells))
+    days, period = _days_of(dated, day_first, None if is_whole else date_format, from_1904)
+    return Stamps(dated, days[dated.codes], np.maximum(times_of_day(timed), 0), period)
 
 
-def _written_out(column: Column, date_format: str | None, from_1904: bool) -> list[str]:
-    """With the moments that are numbers, or in the user's own format, as ISO has them."""
-    texts = pd.Series(column.texts, dtype=object)
-    if date_format and re.search("%[HI]", date_format):
-        local = texts.str.strip().str.replace(r"(?<=:\d\d) ?(Z|[+-]\d\d:?\d\d)$", "", regex=True)
-        moments = pd.to_datetime(
-            local, format=date_format.replace("%z", "").strip(), errors="coerce"
-        )
-        if (unread := moments.isna().to_numpy()[column.codes] & ~column.where(has_no_value)).any():
-            cell = int(unread.argmax())
-            like = f" with date_format = {json.dumps(date_format)}"
-            raise column.error(cell, "not-a-date", text=column.text(cell), like=like)
-    elif any(_NUMBER.fullmatch(text) and not looks_like_date(text) for text in column.sample()):
-        number = pd.to_numeric(texts.str.strip().str.replace(",", "."), errors="coerce")
-        day = number.where(number.between(2e4, 8e4) & (number % 1 > 0))
-        seconds = ((day + _EXCEL_EPOCH + _DAYS_TO_1904 * from_1904 - _UNIX) * clock.DAY).round()
-        for unit in (1, 1e3):  # since 1970, from 1998 on
-            seconds = seconds.fillna((number / unit).where(number.between(9e8 * unit, 4e9 * unit)))
-        moments = pd.to_datetime(seconds // 1, unit="s")
-    else:
-        return column.texts
-    written = np.datetime_as_string(moments.to_numpy("M8[s]")).astype(object)
-    return list(np.where(moments.isna(), texts, written))
+def times_of_day(column: Column) -> Ints:
+    """NO_TIME for a blank."""
+    digits = 4 if any(text.isdigit() and len(text) in (3, 4) for text in column.texts) else 0
+    texts = (text.zfill(digits) if text.isdigit() else text for text in column.texts)  # 48 is 0048
+    times = np.array([*map(clock.seconds_of_day, texts)], dtype=np.int64)
+    for code in np.flatnonzero(times == clock.NO_TIME).tolist():
+        if not has_no_value(text := column.texts[code]):
+            raise column.error(column.first_cell(code), "not-a-date.time", text=text)
+    return times[column.codes]
+
+
+def _by_format(column: Column, form: str) -> pd.Series:
+    texts = pd.Series(column.texts, dtype=object).str.strip()
+    local = texts.str.replace(r"(?<=:\d\d) ?(Z|[+-]\d\d:?\d\d)$", "", regex=True)
+    moments = pd.to_datetime(local, format=form.replace("%z", "").strip(), errors="coerce")
+    if (unread := moments.isna().to_numpy()[column.codes] & ~column.where(has_no_value)).any():
+        cell, like = int(unread.argmax()), f" with date_format = {json.dumps(form)}"
+        raise column.error(cell, "not-a-date", text=column.text(cell), like=like)
+    return moments.astype(str).where(moments.notna(), "").take(column.codes).reset_index(drop=True)
+
+
+def _written_out(cells: pd.Series, from_1904: bool) -> pd.Series:
+    """With the moments that are numbers as ISO has them."""
+    number = pd.to_numeric(cells.str.strip().str.replace(",", "."), errors="coerce")
+    day = number.where(number.between(2e4, 8e4) & (number % 1 > 0))
+    seconds = ((day + _EXCEL_EPOCH + _DAYS_TO_1904 * from_1904 - _UNIX) * clock.DAY).round()
+    for unit in (1, 1e3):  # since 1970, from 1998 on
+        seconds = seconds.fillna((number / unit).where(number.between(9e8 * unit, 4e9 * unit)))
+    return cells.where(seconds.isna(), pd.to_datetime(seconds // 1, unit="s").astype(str))
 
 
 def _days_of(
@@ -274,9 +291,8 @@ def _undecided(column: Column, readings: dict[Reading, Ints]) -> Exception:
 
 def are_dates(texts: Sequence[str]) -> bool:
     """Whether they all read as dates, in one way or several. Numbers do only many at a time."""
-    rows = np.arange(len(texts))
     try:
-        return bool(len(texts) and read_dates(Column("", "", list(texts), rows, rows))[0].all())
+        return bool(len(texts) and read_dates(pd.Series(texts, dtype=object), Column.of).days.all())
     except InputError as error:
         return isinstance(error, Undecided)
 

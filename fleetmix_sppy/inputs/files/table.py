@@ -6,8 +6,8 @@ import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -62,25 +62,29 @@ class Table:
 
     def column(self, position: int) -> Column:
         if position not in self._columns:
-            codes, texts = self.cells.iloc[:, position].factorize()
-            sources = tuple(file.place for file in self.files)
-            self._columns[position] = Column(
-                self.place,
-                self.header[position],
-                cast(Row, texts.tolist()),
-                codes,
-                self.rows,
-                sources,
+            self._columns[position] = self.as_column(
+                self.header[position], self.cells.iloc[:, position]
             )
         return self._columns[position]
+
+    def as_column(self, name: str, cells: pd.Series) -> Column:
+        """`cells` have one for each of its rows."""
+        sources = tuple(file.place for file in self.files)
+        return replace(
+            Column.of(cells), source=self.place, name=name, rows=self.rows, sources=sources
+        )
 
     def row(self, index: int) -> Row:
         return list(self.cells.iloc[index])
 
     def sample(self, position: int) -> list[str]:
         """Filled cells of a column, from all over the file."""
-        cells = self.cells.iloc[:: len(self.cells) // SAMPLE + 1 | 1, position]
-        return [cell for cell in cells.tolist() if not has_no_value(cell)]
+        return self._samples[position]
+
+    @cached_property
+    def _samples(self) -> list[Row]:
+        rows = self.cells[:: len(self.cells) // SAMPLE + 1 | 1].to_numpy(object)
+        return [[cell for cell in column if not has_no_value(cell)] for column in rows.T.tolist()]
 
     def need(self, name: str, remedy: str) -> int:
         """The position of a column."""
@@ -107,10 +111,10 @@ class Table:
         the columns `dated` hold names.
         """
         suspects = np.zeros(len(self.rows), dtype=bool)
-        for column in map(self.column, {*anchors, *dated}):
-            key = column_key(column.name)  # nearly all cells start with a digit, and are not odd
-            odd = [not "0" <= text < ":" and _is_odd(text, key) for text in column.texts]
-            suspects |= np.array(odd)[column.codes]
+        for position in {*anchors, *dated}:
+            cells, key = self.cells.iloc[:, position], column_key(self.header[position])
+            wordy = cells[(cells < "0") | (cells >= ":")].unique()  # no digit starts them
+            suspects |= cells.isin([text for text in wordy if _is_odd(text, key)]).to_numpy()
         found: dict[str, list[int]] = {}
         for index in np.flatnonzero(suspects).tolist():
             if kind := self._kind(self.row(index), anchors, dated):
@@ -119,9 +123,8 @@ class Table:
         if not keep.any():
             raise bad_input(self.header_place, "no-data")
         found.pop("empty", None)
-        row = self.column(anchors[0]).row
         notes = [
-            f"Left out as {kind}: {some(dict.fromkeys(map(row, its)), 5)}."
+            f"Left out as {kind}: {some(dict.fromkeys(map(self.column(anchors[0]).row, its)), 5)}."
             for kind, its in found.items()
         ]
         return replace(self.only(keep), notes=(*self.notes, *notes)) if notes else self.only(keep)

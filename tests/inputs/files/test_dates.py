@@ -1,6 +1,8 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fleetmix_sppy.inputs.files.cells import Column
@@ -8,10 +10,17 @@ from fleetmix_sppy.inputs.files.dates import read_dates, weekday
 from tests.samples import days, refused
 
 
+def stamps(texts, *keys):
+    def as_column(cells):
+        return replace(
+            Column.of(cells), source="f.csv", name="when", rows=np.arange(len(texts)) + 2
+        )
+
+    return read_dates(pd.Series(texts), as_column, *keys)
+
+
 def read(*texts, day_first=None, date_format=None):
-    cells = np.arange(len(texts))
-    column = Column("f.csv", "when", list(texts), cells, cells + 2)
-    found = read_dates(column, day_first, date_format)[0].tolist()
+    found = stamps(texts, day_first, date_format).days.tolist()
     return [date.fromordinal(day) if day else None for day in found]
 
 
@@ -92,8 +101,7 @@ def test_a_format_reads_any_other_form(text, form):
 
 @pytest.mark.parametrize("text", ["1711371900", "1711371900000", "45376.5451388889"])
 def test_unix_and_spreadsheet_times(text):
-    cell = np.arange(1)
-    day, seconds, _ = read_dates(Column("f.csv", "when", [text], cell, cell))
+    _, day, seconds, _ = stamps([text])
     assert (date.fromordinal(day[0]), seconds[0]) == (date(2024, 3, 25), 13 * 3600 + 300)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK, Period, Times
-from fleetmix_sppy.inputs.demand.history.stamps import Stamps
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import words
+from fleetmix_sppy.inputs.files.dates import Stamps
 from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.support.arrays import Flags, Ints
 from fleetmix_sppy.support.errors import bad_input

@@ -16,11 +16,11 @@ from fleetmix_sppy.inputs.demand.history.doubles import (
 )
 from fleetmix_sppy.inputs.demand.history.grain import as_seconds, as_times, find_grain, slot_starts
 from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN, HistoryKeys
-from fleetmix_sppy.inputs.demand.history.stamps import Dated, Stamps, read_stamps
+from fleetmix_sppy.inputs.demand.history.stamps import Dated, read_stamps
 from fleetmix_sppy.inputs.demand.source import Account, Omission
 from fleetmix_sppy.inputs.files.cells import Column, has_no_value, suggestion
 from fleetmix_sppy.inputs.files.clock import DAY
-from fleetmix_sppy.inputs.files.dates import NO_DATE, iso
+from fleetmix_sppy.inputs.files.dates import NO_DATE, Stamps, iso
 from fleetmix_sppy.inputs.files.table import Table, combined
 from fleetmix_sppy.support import limits
 from fleetmix_sppy.support.arrays import Flags, Ints

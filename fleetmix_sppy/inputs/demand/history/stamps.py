@@ -2,23 +2,24 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import Column, has_no_value, words
 from fleetmix_sppy.inputs.files.dates import (
+    Stamps,
     are_dates,
     lacks_year,
     looks_like_date,
     read_dates,
     readings_of,
+    times_of_day,
 )
 from fleetmix_sppy.inputs.files.table import Table, combined
 from fleetmix_sppy.inputs.files.vocabulary import mentions, month_number
-from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.checks import name_key
 from fleetmix_sppy.support.errors import bad_input
 from fleetmix_sppy.support.text import quoted, some
@@ -125,7 +126,7 @@ def has_times(table: Table, position: int) -> bool:
     """Whether a column of dates has times of day in it."""
     cells = table.sample(position)
     is_number = any(re.fullmatch(r"\d{5}[.,]\d+|\d{9,}(\.\d+)?", cell.strip()) for cell in cells)
-    return is_number or any(clock.seconds_of_day(one) > 0 for one in clock.split_times(cells)[1])
+    return is_number or any(clock.seconds_of_day(clock.split_time(cell)[1]) > 0 for cell in cells)
 
 
 def with_time(table: Table, dated: Dated) -> Dated:
@@ -173,59 +174,33 @@ def find_dates(table: Table, names: Sequence[str] | None, taken: Iterable[int] =
     raise bad_input(place, code, names=[cell for cell in header if cell])
 
 
-@dataclass(frozen=True, eq=False)
-class Stamps:
-    """`days` are ordinals. `spelt` is a week or a month where dates are written as such."""
-
-    column: Column
-    days: Ints
-    seconds: Ints  # from midnight; 0 with no time
-    spelt: Period | None
-
-    @property
-    def moments(self) -> Ints:
-        return self.days * clock.DAY + self.seconds
-
-
 def read_stamps(
     table: Table, dated: Dated, day_first: bool | None, date_format: str | None
 ) -> Stamps:
-    columns = [table.column(position) for position in dated]
-    parts = [part_named(column.name) for column in columns]
-    if columns[1:] and not any(parts) and _holds_years(table, dated[0]):  # by their order, then
-        parts = [*("year", "month", "day", "time")[: len(columns)]]
-    has_time = len(columns) > 1 and (parts[-1] == "time" or "year" not in parts)
-    of_days = columns[:-1] if has_time else columns
-    column = of_days[0] if len(of_days) == 1 else _put_together(of_days, parts)
-    if not date_format and parts[0] == "month" and all(map(_is_yyyymm, column.sample())):
+    names = [table.header[position] for position in dated]
+    parts = [*map(part_named, names)]
+    if names[1:] and not any(parts) and _holds_years(table, dated[0]):  # by their order, then
+        parts = [*("year", "month", "day", "time")[: len(names)]]
+    has_time = len(names) > 1 and (parts[-1] == "time" or "year" not in parts)
+    of_days, cells = dated[: len(dated) - has_time], table.cells.iloc[:, dated[0]]
+    if of_days[1:]:
+        cells = _put_together([*map(table.column, of_days)], parts)
+    elif not date_format and parts[0] == "month" and all(map(_is_yyyymm, table.sample(dated[0]))):
         date_format = "%Y%m"
-    days, seconds, spelt = read_dates(
-        column, day_first, date_format, from_1904=table.dates_from_1904
-    )
-    if has_time:
-        seconds = np.maximum(times_of_day(columns[-1]), 0)
+    as_column = partial(table.as_column, ", ".join(names[: len(of_days)]))
+    found = read_dates(cells, as_column, day_first, date_format, table.dates_from_1904)
+    seconds = np.maximum(times_of_day(table.column(dated[-1])), 0) if has_time else found.seconds
     if seconds.max() >= clock.DAY:  # hours from 1 to 24 are named by their ends
         by_end = seconds.min() > 0 and not (seconds % clock.HOUR).any()
         seconds = seconds - seconds.min() if by_end else np.minimum(seconds, clock.DAY - 1)
-    return Stamps(column, days, seconds, spelt)
+    return found._replace(seconds=seconds)
 
 
 def _is_yyyymm(text: str) -> bool:
     return re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", text.strip()) is not None
 
 
-def times_of_day(column: Column) -> Ints:
-    """NO_TIME for a blank."""
-    digits = 4 if any(text.isdigit() and len(text) in (3, 4) for text in column.texts) else 0
-    texts = (text.zfill(digits) if text.isdigit() else text for text in column.texts)  # 48 is 0048
-    times = np.array([*map(clock.seconds_of_day, texts)], dtype=np.int64)
-    for code in np.flatnonzero(times == clock.NO_TIME).tolist():
-        if not has_no_value(text := column.texts[code]):
-            raise column.error(column.first_cell(code), "not-a-date.time", text=text)
-    return times[column.codes]
-
-
-def _put_together(columns: list[Column], parts: list[str | None]) -> Column:
+def _put_together(columns: list[Column], parts: list[str | None]) -> pd.Series:
     by_part = dict(zip(parts, columns, strict=False))
     order = next((one for one in _SPLITS if set(one) == set(by_part)), None)
     if order is None or len(order) != len(columns):
@@ -243,5 +218,4 @@ def _put_together(columns: list[Column], parts: list[str | None]) -> Column:
             raise by_part[order[at]].error(cell, "not-a-date.part", cell=cells[at], part=order[at])
         else:
             texts.append(("-W" if "week" in order else "-").join(f"{v:02}" for v in values))
-    name = ", ".join(column.name for column in columns)
-    return replace(columns[0], name=name, texts=texts, codes=codes)
+    return pd.Series(texts, dtype=object).take(codes)

@@ -17,7 +17,7 @@ from fleetmix_sppy.inputs.demand.history.doubles import (
 from fleetmix_sppy.inputs.demand.history.grain import as_times, at_clock_change, distinct
 from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN, THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
-from fleetmix_sppy.inputs.demand.history.stamps import holds_part, mostly
+from fleetmix_sppy.inputs.demand.history.stamps import has_times, holds_part, mostly
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import SAMPLE, Column, has_no_value, is_total, words
 from fleetmix_sppy.inputs.files.numbers import amounts_or_zero, look_like_counts, parse_number
@@ -256,7 +256,7 @@ def _shared_moments(rows: DatedRows) -> list[Ids]:
     by_chance = (np.bincount(combined([rows.time // clock.HOUR])[0]) ** 2).sum() * step / clock.HOUR
     jobs = len(distinct(rows.time))
     is_many = len(rows.time) - jobs > max(_A_BLOCK, 2 * by_chance)
-    is_whole = len(rows.stamps.column.texts) >= jobs  # and not a date beside a column of times
+    is_whole = name in rows.table.header and has_times(rows.table, rows.table.header.index(name))
     return [Ids(name, jobs, is_likely=True)] if is_many and is_whole else []
 
 

@@ -98,7 +98,10 @@ def likely_sets(series: Series) -> list[list[str]]:
 
 def _sets(series: Series, totals: list[Total]) -> Iterator[Collection[str]]:
     by_size = sorted(series, key=lambda name: -series[name].sum())
-    wholes = [*(one.name for one in totals), *filter(says_only_jobs, by_size[:1])]
+    wholes = [
+        *(one.name for one in totals),
+        *(n for n in by_size[:1] if n[1:] and says_only_jobs(n)),
+    ]
     wholes = [name for name in by_size if name in wholes or mentions(name, "total")]
     parts = [name for name in by_size if name not in wholes and not _says_other(name)]
     families: dict[str, list[str]] = {}
@@ -106,7 +109,7 @@ def _sets(series: Series, totals: list[Total]) -> Iterator[Collection[str]]:
         kind = "scale" if is_on_a_scale(name) else re.split(r"\d", grade(name))[0]
         families.setdefault(kind, []).append(name)
     yield from (names for names in families.values() if in_order(set(map(grade, names)))[1])
-    jobs = [name for name in parts if _moves(series[name])]
+    jobs = [name for name in parts if _moves(series[name])] or parts
     largest, *rest = jobs or by_size
     yield from (
         [name] for name in wholes[:1] if series[name].sum() > series[largest].sum() or totals
