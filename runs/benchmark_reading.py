@@ -27,9 +27,10 @@ READERS = {
         "print(int(load_instance('log.toml').demand.training(None, 0).demand.sum()))"
     ),
     "init": (
-        "import contextlib, io, re, tempfile, pathlib; from fleetmix_sppy.cli.init import init\n"
-        "with contextlib.redirect_stdout(io.StringIO()) as said:\n"
-        "    init(pathlib.Path(tempfile.mkdtemp(dir='.')), [pathlib.Path('log.csv')])\n"
+        "import contextlib, io, re, runpy, sys, tempfile\n"
+        "sys.argv[1:] = ['init', tempfile.mkdtemp(dir='.'), '--history', 'log.csv']\n"
+        "with contextlib.redirect_stdout(io.StringIO()) as said, contextlib.suppress(SystemExit):\n"
+        "    runpy.run_module('fleetmix_sppy', run_name='__main__')\n"
         "print(re.search(r'with ([\\d,]+) jobs', said.getvalue())[1].replace(',', ''))"
     ),
     "pandas.read_csv": "import pandas; print(len(pandas.read_csv('log.csv')))",

@@ -165,7 +165,8 @@ SHOW_THREADS = """
 from fleetmix_sppy import *
 
 def custom_writer(wheel, cfg):
-    print("threads", wheel.spcomm.opt._effective_solver_options(1)["threads"])
+    # One piece, for print writes each by itself, and the ranks' pieces would mix.
+    print(f"threads {wheel.spcomm.opt._effective_solver_options(1)['threads']}")
 """
 
 
