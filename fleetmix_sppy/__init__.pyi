@@ -1,5 +1,7 @@
 # The public interface, for type checkers and for the lazy loader alike.
-from .domain.service import Level as Level
+from .domain.blocks import Job as Job
+from .domain.blocks import Level as Level
+from .domain.blocks import Unit as Unit
 from .drivers.analyze import Analysis as Analysis
 from .drivers.analyze import analyze as analyze
 from .drivers.backtest import Backtest as Backtest

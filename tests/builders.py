@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fleetmix_sppy.domain.blocks import Level
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
 
@@ -119,7 +120,7 @@ def extensive_form(problem, **kwargs):
 
     names = scenario_names_creator(len(problem.scenarios))
     model = sputils.create_EF(names, scenario_creator, {"problem": problem, **kwargs}, "EF", True)
-    return model, [model.ref_vars["ROOT", j] for j in range(len(problem.service.names))]
+    return model, [model.ref_vars["ROOT", j] for j in range(len(problem.service.unit_names))]
 
 
 def highs_optimum(model):

@@ -44,7 +44,7 @@ def test_a_private_name_is_noticed(script):
 
 def test_the_instance_file_is_the_built_in_instance():
     file, built_in = fm.load_instance(ROOT / "runs" / "builtin.toml"), fm.load_instance()
-    assert file.service.levels == built_in.service.levels
+    assert file.service.blocks == built_in.service.blocks
     assert file.service.periods == built_in.service.periods
     assert file.demand.account == built_in.demand.account
 

@@ -30,6 +30,13 @@ def seconds_of(value: object, place: str) -> float:
     return checks.number(sum(float(count) * _SECONDS[unit] for count, unit in parts), place)
 
 
+def length_in_periods(value: object, period: Period, place: str) -> float:
+    """Of a time that cannot be 0."""
+    if not (seconds := seconds_of(value, place)):
+        raise bad_input(place, "out-of-range.zero", value=value)
+    return seconds / period.seconds
+
+
 def periods_of(value: object, period: Period, place: str) -> float:
     """Of a long time, which may also be in months or years. Those are rounded to whole days."""
     if found := isinstance(value, str) and _MONTHS.fullmatch(value):

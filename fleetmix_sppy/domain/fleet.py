@@ -1,6 +1,6 @@
 """What units give and cost, and the limits on them. All of it is linear in the units.
 
-A fleet is a vector of units by level and shift, flattened. With no shifts there is one, always on.
+A fleet is a vector of units by type and shift, flattened. With no shifts there is one, always on.
 """
 
 import math
@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetmix_sppy.domain.blocks import HOURS_A_YEAR, check_order, checked_names
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.domain.durations import periods_of
-from fleetmix_sppy.domain.level import HOURS_A_YEAR, check_order, checked_names
 from fleetmix_sppy.domain.terms import (
     MAX_SHIFTS,
     FleetTerms,

@@ -64,7 +64,7 @@ class Policy:
 
     def shifts(self, node: int = 0) -> dict[str, dict[str, int]] | None:
         names = self.service.fleet.shift_names
-        by_level = zip(self.service.names, self.fleets[node].tolist(), strict=True)
+        by_level = zip(self.service.unit_names, self.fleets[node].tolist(), strict=True)
         if not names:
             return None
         return {level: dict(zip(names, map(round, row), strict=True)) for level, row in by_level}
@@ -75,7 +75,7 @@ class Policy:
         if np.isnan(fleet.hours_per_person).all():
             return None
         people = (self.fleets[node] * fleet.people_a_unit).sum(axis=1).tolist()
-        return dict(zip(self.service.names, map(text.finite, people), strict=True))
+        return dict(zip(self.service.unit_names, map(text.finite, people), strict=True))
 
     def whole_people(self, node: int = 0) -> dict[str, int]:
         """Rounded up, for the levels whose people are counted."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fleetmix_sppy.domain.blocks import whole_units
 from fleetmix_sppy.domain.calendar import DAY, Calendar
-from fleetmix_sppy.domain.level import whole_units
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Likeness, Signal, Threshold, Tree, Trigger
@@ -116,9 +116,9 @@ def fleet_from(service: Service, by_level: Any, place: str) -> Ints:
         raise wrong_kind(place, by_level, "a plan", "{level: {shift: units}}")
     service.units(dict.fromkeys(by_level, 0), place)
     units = np.zeros(service.fleet.shape, dtype=np.int64)
-    for level, row in zip(service.names, units, strict=True):
-        for shift, count in by_level[level].items():
-            where = f"{place}, level {level!r}"
+    for unit, row in zip(service.unit_types, units, strict=True):
+        for shift, count in by_level[unit.name].items():
+            where = f"{place}, {unit.place()}"
             row[shifts.index(checks.choice(shift, where, shifts))] = whole_units(count, where)
     return units.ravel()
 

@@ -1,4 +1,4 @@
-"""A service: its levels, and their costs and limits over the periods."""
+"""A service: its jobs and its units, with their costs and limits over the periods."""
 
 from __future__ import annotations
 
@@ -11,9 +11,18 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.domain.arrivals import Arrivals
+from fleetmix_sppy.domain.blocks import (
+    Block,
+    JobKeys,
+    UnitKeys,
+    checked_blocks,
+    numbers,
+    whole_units,
+    with_prices,
+)
 from fleetmix_sppy.domain.calendar import DAY, Calendar, Period
 from fleetmix_sppy.domain.fleet import Fleet, check_shift
-from fleetmix_sppy.domain.level import Level, checked_level, checked_names, whole_units
+from fleetmix_sppy.domain.skills import Skills
 from fleetmix_sppy.domain.terms import NO_TERMS, FleetTerms
 from fleetmix_sppy.domain.waiting import Queueing, Waits
 from fleetmix_sppy.support import checks, limits
@@ -26,14 +35,15 @@ _EXACT = 2**53  # floats hold every integer up to here
 
 
 class Service:
-    """Validated levels as read-only arrays, least qualified first.
+    """Validated blocks as read-only arrays. "No limit" and "no breach allowed" are `inf`.
 
-    Arrays are by level, or by period and level. "No limit" and "no breach allowed" are `inf`.
+    Demand and its prices are by kind of job, which have the `names`. A fleet is by type of unit,
+    which have the `unit_names`. A level is one of each, so for levels the two are the same.
     """
 
     def __init__(
         self,
-        levels: Sequence[Level],
+        blocks: Sequence[Block],
         periods: int,
         period: Period = DAY,
         terms: FleetTerms = NO_TERMS,
@@ -42,43 +52,30 @@ class Service:
         self.period, self.arrivals = period, arrivals
         self.calendar = terms.calendar or Calendar.undated(period)
         self.periods = checks.whole(periods, "periods", least=1, most=limits.MAX_PERIODS)
-        self.levels = tuple(levels)
-        if not 1 <= len(self.levels) <= limits.MAX_LEVELS:
-            raise bad_input(
-                "level", "wrong-length.levels", count=len(self.levels), most=limits.MAX_LEVELS
-            )
-        self.names = checked_names(self.levels)
-        self.queueing = Queueing(self.levels, period)
-        needs_prices = not self.queueing.is_promised.all()
-        columns = [
-            checked_level(one, self.periods, needs_prices=needs_prices) for one in self.levels
-        ]
-        for column, rate in zip(columns, self.queueing.jobs_per_unit, strict=True):
-            column["jobs_per_unit"] = rate
+        self.blocks = tuple(blocks)
+        self.jobs, self.unit_types = jobs, units = checked_blocks(self.blocks)
+        self.names = tuple(job.name for job in jobs)
+        self.unit_names = tuple(unit.name for unit in units)
+        self.skills, self.queueing = Skills(jobs, units, period), Queueing(jobs, units, period)
+        needed = not self.queueing.is_promised.all()
+        of_jobs = numbers([with_prices(job, needed=needed) for job in jobs], JobKeys, self.periods)
+        of_units = numbers(units, UnitKeys, self.periods)
+        self.jobs_per_unit = of_units["jobs_per_unit"] = self.skills.jobs_per_unit
         # With no prices, the objective is the cost of the fleet.
         self.is_priced = any(
             price is not None
-            for level in self.levels
-            for price in (level.external_cost, level.penalty, level.breach_cost)
+            for job in jobs
+            for price in (job.external_cost, job.penalty, job.breach_cost)
         )
-
-        def stacked(key: str) -> Floats:
-            return frozen(np.stack([column[key] for column in columns], axis=-1))
-
-        self.unit_cost = stacked("unit_cost")
-        self.jobs_per_unit = stacked("jobs_per_unit")
-        self.min_units = stacked("min_units")
-        self.max_units = stacked("max_units")
-        self.service_level = stacked("service_level")
-        self.external_cost = stacked("external_cost")
-        self.min_external = stacked("min_external")
-        self.max_external = stacked("max_external")
-        self.penalty = stacked("penalty")
-        self.breach_cost = stacked("breach_cost")
+        self.unit_cost = of_units["unit_cost"]
+        self.min_units, self.max_units = of_units["min_units"], of_units["max_units"]
+        self.service_level, self.external_cost = of_jobs["service_level"], of_jobs["external_cost"]
+        self.min_external, self.max_external = of_jobs["min_external"], of_jobs["max_external"]
+        self.penalty, self.breach_cost = of_jobs["penalty"], of_jobs["breach_cost"]
         self.forced_cost = float((self.external_cost * self.min_external).sum())
-        self.fleet = Fleet(self.names, {key: stacked(key) for key in columns[0]}, terms, period)
+        self.fleet = Fleet(self.unit_names, of_units, terms, period)
         ends = np.append(self.fleet.stage_starts, self.periods)
-        self.waits = Waits(self.levels, period, ends, terms.calendar)
+        self.waits = Waits(jobs, period, ends, terms.calendar)
         self.groups = self.fleet.group_of  # periods that always have the same capacity
         self.horizon_cost = frozen(self.fleet.unit_price.sum(axis=0))  # of a unit on each shift
         # CVaR's ξ counts in about one unit's cost, so that in a proximal term it weighs like x.
@@ -91,25 +88,37 @@ class Service:
         prices = np.array([self.penalty, self.breach_cost])
         return self.is_priced and bool((np.isfinite(prices) & (prices > 0)).any())
 
-    def changed(self, terms: FleetTerms | None = None, **by_level: Sequence[Any]) -> Service:
-        """This service on other terms, or with other values for some keys of its levels."""
-        levels = [
-            replace(level, **{key: values[at] for key, values in by_level.items()})
-            for at, level in enumerate(self.levels)
+    @property
+    def all_names(self) -> tuple[str, ...]:
+        """The rows of a table of both, jobs first. A job and a unit of one name share a row."""
+        return tuple(dict.fromkeys((*self.names, *self.unit_names)))
+
+    def in_rows(self, names: Sequence[str], values: np.ndarray, blank: float = math.nan) -> Floats:
+        """`values`, whose last axis has these `names`, by `all_names`."""
+        rows = np.full((*values.shape[:-1], len(self.all_names)), blank, dtype=float)
+        rows[..., [*map(self.all_names.index, names)]] = values
+        return rows
+
+    def changed(self, terms: FleetTerms | None = None, **keys: Iterable[Any]) -> Service:
+        """This service on other terms, or with other values, one for each block that has a key."""
+        each = {key: iter(values) for key, values in keys.items()}
+        blocks = [
+            replace(one, **{key: next(own) for key, own in each.items() if hasattr(one, key)})
+            for one in self.blocks
         ]
-        return Service(levels, self.periods, self.period, terms or self.fleet.terms, self.arrivals)
+        return Service(blocks, self.periods, self.period, terms or self.fleet.terms, self.arrivals)
 
     def timed_by(self, arrivals: Arrivals | None) -> Service:
         """This service, with its jobs coming at those times of day."""
-        return Service(self.levels, self.periods, self.period, self.fleet.terms, arrivals)
+        return Service(self.blocks, self.periods, self.period, self.fleet.terms, arrivals)
 
     def capacity(self, units: Floats | Ints) -> Floats:
-        """By group of periods and level. `units` are one fleet, or a fleet for each stage."""
+        """By group of periods and type. `units` are one fleet, or a fleet for each stage."""
         by_stage = np.reshape(units, (-1, *self.fleet.shape))
         return (self.fleet.supply * by_stage[self.fleet.group_stage % len(by_stage)]).sum(axis=2)
 
     def required(self, demand: Floats) -> Floats:
-        """The jobs that must be done: min(m, ⌈service_level · m⌉), with levels on the last axis."""
+        """The jobs that must be done: min(m, ⌈service_level · m⌉), with kinds on the last axis."""
         result = np.empty_like(demand, dtype=np.float64)
         for level, share in enumerate(self.service_level):
             jobs = demand[..., level]
@@ -117,47 +126,47 @@ class Service:
         return result
 
     def units(self, plan: Plan, place: str = "plan") -> Ints:
-        """A user's units of each level, by name or in level order, as an array."""
+        """A user's units of each type, by name or in their order, as an array."""
         counts: Sequence[object]
         if hasattr(plan, "keys"):  # a mapping, or a pandas Series
             by_name = dict(plan)
             for name in by_name:
-                checks.choice(name, place, self.names)
-            counts = [by_name[name] for name in self.names if name in by_name]
+                checks.choice(name, place, self.unit_names)
+            counts = [by_name[name] for name in self.unit_names if name in by_name]
         elif isinstance(plan, Iterable) and not isinstance(plan, str | Set):
             counts = list(plan)
         else:
             raise wrong_kind(place, plan, "a plan", "a list of units, or a dict")
-        if len(counts) != len(self.names):
+        if len(counts) != len(self.unit_names):
             raise bad_input(
                 place,
                 "wrong-length.plan",
                 count=len(counts),
                 counts=", ".join(map(str, counts)),
-                levels=len(self.names),
-                names=self.names,
+                levels=len(self.unit_names),
+                names=self.unit_names,
             )
         return np.array(
             [
-                whole_units(count, f"{place}, level {name!r}")
-                for name, count in zip(self.names, counts, strict=True)
+                whole_units(count, f"{place}, {unit.place()}")
+                for unit, count in zip(self.unit_types, counts, strict=True)
             ]
         )
 
     def rota_today(self) -> dict[str, list[int]]:
-        """The units on each shift, of those levels whose `current_units` are by shift."""
+        """The units on each shift, of those types whose `current_units` are by shift."""
         shifts, rota = self.fleet.shift_names, {}
-        for level in self.levels:
-            if isinstance(units := level.current_units, Mapping):
+        for unit in self.unit_types:
+            if isinstance(units := unit.current_units, Mapping):
                 for name in units:
-                    check_shift(name, f"level {level.name!r}, current_units", shifts)
-                rota[level.name] = [int(units.get(name, 0)) for name in shifts]
+                    check_shift(name, unit.place("current_units"), shifts)
+                rota[unit.name] = [int(units.get(name, 0)) for name in shifts]
         return rota
 
     def plan(self, units: Ints | Floats) -> dict[str, int]:
-        """Units by level name: the totals of the first fleet in `units`."""
+        """Units by the name of their type: the totals of the first fleet in `units`."""
         totals = self.fleet.totals(units)[0].tolist()
-        return {name: round(count) for name, count in zip(self.names, totals, strict=True)}
+        return {name: round(count) for name, count in zip(self.unit_names, totals, strict=True)}
 
 
 def _exact_ceiling(share: float, jobs: Floats) -> Floats:

@@ -13,8 +13,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from fleetmix_sppy.domain import durations
+from fleetmix_sppy.domain.blocks import PerPeriod, checked_value
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, WEEKDAYS, Calendar, Period
-from fleetmix_sppy.domain.level import PerPeriod, checked_value
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.checks import Key, as_given

@@ -97,7 +97,7 @@ class Backtest(Result):
             for name, one in {**best, **origin.methods}.items():
                 row = {key: getattr(one, key, math.nan) for key in ("cost", "forecast", "var")}
                 plan = getattr(one, "plan", None) or {}
-                row |= {f"units: {level}": plan.get(level) for level in self.run.service.names}
+                row |= {f"units: {level}": plan.get(level) for level in self.run.service.unit_names}
                 row |= _columns(getattr(one, "queue", None))
                 rows.append({"start": origin.start, "method": name, **row})
         return pd.DataFrame(rows).set_index(["start", "method"])
@@ -201,7 +201,7 @@ def _rules(run: Run, methods: Sequence[str], current: StatedPlan | None = None) 
     source, settings = _history_of(run), run.quick_settings
     holidays = source.own_keys.holidays if isinstance(source, Forecast) else None
     return Rules(
-        run.service.changed(current_units=[None] * len(run.service.names)),
+        run.service.changed(current_units=[None] * len(run.service.unit_names)),
         source.keys,
         holidays,
         methods,

@@ -51,7 +51,7 @@ STATISTICS = (
     *("test=test_kind", "test_scenarios", "simulation"),
 )
 BREAKDOWN = (
-    *within("breakdown", ("cost_split", "levels", "work=work_by_level", "waits")),
+    *within("breakdown", ("cost_split", "levels", "units", "work=work_by_level", "waits")),
     *("cash=payments", "broken", "marginals=steps_by_level"),
 )
 
@@ -177,18 +177,20 @@ class Evaluation(TestedFleet):
         }
 
     @property
+    def units_at_work(self) -> dict[str, Any]:
+        """Who does what: in the queue, if that was run."""
+        source = self.simulation or self.breakdown
+        return source.units if source else {}
+
+    @property
     def overworked(self) -> dict[str, float]:
         """The levels with little slack, and their utilisation: in the queue, if that was run."""
         if queue := self.simulation:
-            each = [queue.levels, queue.log or queue.levels]
-            busy = [max(one[name].utilisation or 0 for one in each) for name in self.plan]
+            each = [queue.on_scenarios, queue.on_log or queue.on_scenarios]
+            busy = {n: max(one.units[n].utilisation or 0 for one in each) for n in self.plan}
         else:
-            busy = list(self.breakdown.uses["utilisation"]) if self.breakdown else []
-        return {
-            name: own
-            for name, own in zip(self.plan, busy, strict=False)
-            if own > _TOO_BUSY + _ROUNDING
-        }
+            busy = {name: own["utilisation"] for name, own in self.units_at_work.items()}
+        return {name: own for name, own in busy.items() if own > _TOO_BUSY + _ROUNDING}
 
     @property
     def breached(self) -> dict[str, float]:
@@ -256,7 +258,7 @@ class Evaluation(TestedFleet):
     def levels(self) -> pd.DataFrame:
         """By level: the shares of capacity at work and lent, and of demand done in each way."""
         table = self._by_level(USES, self.breakdown.uses if self.breakdown else None)
-        table.insert(0, "units", list(self.plan.values()))
+        table.insert(0, "units", [self.plan.get(name) for name in table.index])
         return table
 
     def work(self) -> pd.DataFrame:
@@ -268,7 +270,9 @@ class Evaluation(TestedFleet):
         import pandas as pd
 
         periods = range(1, self.service.periods + 1)
-        index = pd.MultiIndex.from_product([periods, list(self.plan)], names=["period", "level"])
+        index = pd.MultiIndex.from_product(
+            [periods, self.service.all_names], names=["period", "level"]
+        )
         jobs = {k: v.ravel() for k, v in self.breakdown.work.items()} if self.breakdown else None
         return pd.DataFrame(jobs, index, work_keys(self.service), dtype=float)
 
@@ -294,7 +298,8 @@ class Evaluation(TestedFleet):
     def _by_level(self, keys: tuple[str, ...], values: dict[str, Floats] | None) -> pd.DataFrame:
         import pandas as pd
 
-        return pd.DataFrame(values, pd.Index(list(self.plan), name="level"), keys, dtype=float)
+        names = self.service.names if "never_done" in keys else self.service.all_names
+        return pd.DataFrame(values, pd.Index(names, name="level"), keys, dtype=float)
 
     def to_dict(self, *, breakdown: bool = True) -> dict[str, Any]:
         """What `evaluate --json` prints. The `breakdown` takes longer than the costing did."""
@@ -367,7 +372,7 @@ class Change:
         if not (self.before.breakdown and self.after.breakdown):
             return {}
         served = self.before.breakdown.uses["served"], self.after.breakdown.uses["served"]
-        each = zip(self.after.plan, *served, strict=True)
+        each = zip(self.after.service.all_names, *served, strict=True)
         return {name: (old, new) for name, old, new in each if new < old - _NOTABLE}
 
     @property

@@ -275,7 +275,7 @@ def risk_frontier(run: Run, settings: Settings, known: Iterable[Policy] = ()) ->
     costing = Costing(run.service, run.test)  # first, to refuse a bad test table at once
     problem = run.problem(Risk(alpha := run.risk.alpha))
     problem.check_feasible()
-    if problem.size > max(FEW_INTEGERS, len(run.service.names)):
+    if problem.size > max(FEW_INTEGERS, len(run.service.unit_names)):
         # With many integers from shifts or reviews, nearly every weight has its own plan.
         settings = replace(settings, rough_gap=ROUGH_GAP)
     elif settings.rough_gap is None and problem.size <= FEW_INTEGERS:
@@ -314,7 +314,7 @@ def risk_frontier(run: Run, settings: Settings, known: Iterable[Policy] = ()) ->
 
 def _target_frontier(run: Run, settings: Settings) -> TargetFrontier:
     service, costing = run.service, Costing(run.service, run.test)
-    own = {one.name: float(one.target) for one in service.levels if one.target is not None}
+    own = {one.name: float(one.target) for one in service.jobs if one.target is not None}
     rungs, first = _rungs(own, run.options.get("targets")), run.problem(run.risk)
     first.check_feasible()
     planner, sweep = (

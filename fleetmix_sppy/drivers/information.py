@@ -90,9 +90,10 @@ def information(run: Run, neutral: Solution, averse: Solution, caution: Risk) ->
 def _affordable(service: Service, rough: bool) -> int:
     """A scenario's search grows as the cube of its integers. Levels alone are exact if in reach."""
     integers = service.fleet.stages * service.fleet.size
-    if integers == len(service.names) and not rough:
+    if integers == len(service.unit_names) and not rough and service.skills.is_papers:
         return MAX_SCENARIOS
-    return max(_FEWEST, _EFFORT // integers**3 // (_UNBATCHED if service.waits.allowed else 1))
+    is_batched = service.skills.is_papers and not service.waits.allowed
+    return max(_FEWEST, _EFFORT // integers**3 // (1 if is_batched else _UNBATCHED))
 
 
 def _foresight(problem: Problem, run: Run, rough: bool) -> tuple[Floats, tuple[str, ...]]:

@@ -40,7 +40,9 @@ def log_gap_warnings(
     run: Run, policy: Policy, scenarios: Scenarios, tested: QueueStats, replayed: QueueStats
 ) -> Iterator[str]:
     """One for each level that misses only on the log, and one with the units to add."""
-    levels = np.flatnonzero(replayed.verdict().late & ~tested.verdict().late).tolist()
+    levels = np.flatnonzero(
+        replayed.verdict().target.missed & ~tested.verdict().target.missed
+    ).tolist()
     if not (levels and (past := run.past) and run.series):
         return
     run.progress("Finding why the log misses a target")
@@ -92,9 +94,10 @@ def _worst_horizon(replayed: QueueStats, level: int, past: Past) -> dict[str, An
 
 def _units_to_add(policy: Policy, enough: Policy) -> str:
     service, added = policy.service, (enough.fleets - policy.fleets)[0].astype(np.int64)
+    names = service.unit_names
     shifts = [f" on {shift!r}" for shift in service.fleet.shift_names] or [""]
     units = [
-        f"{text.counted(added[level, shift], 'unit')} of {service.names[level]!r}{shifts[shift]}"
+        f"{text.counted(added[level, shift], 'unit')} of {names[level]!r}{shifts[shift]}"
         for level, shift in np.argwhere(added)
     ]
     before, after = (one.spending_by_level()[0].sum(axis=1).max() for one in (policy, enough))
@@ -139,8 +142,8 @@ def _enough_for_log(policy: Policy, past: Past, seed: int, replayed: QueueStats)
     service, fleet, start = policy.service, policy.service.fleet, policy
     prices = np.maximum(service.horizon_cost.reshape(fleet.shape), 1e-9)
     tries = min(_MOST_TRIES, _MOST_JOBS // max(len(past.log.time), _JOBS_A_TRY))
-    lowest = int(replayed.verdict().late.argmax())  # no unit below it can do its jobs
-    units = list(product(range(lowest, fleet.shape[0]), range(fleet.shape[1])))
+    able = service.skills.can[:, replayed.verdict().target.missed].any(axis=1)
+    units = list(product(np.flatnonzero(able).tolist(), range(fleet.shape[1])))
     bias = replayed.on_time - shares_on_log(policy, past, seed, _JOBS_A_TRY)
 
     def short(shares: Floats) -> float:

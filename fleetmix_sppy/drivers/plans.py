@@ -92,7 +92,7 @@ def broken_limits(policy: Policy, *, today: bool = False) -> Iterator[str]:
         limit, (allowed, value) = reach.limit, reach.pressed
         side = "below" if value < allowed else "above"
         if limit.on_size:
-            level = policy.service.names[int(limit.weights.argmax())]
+            level = policy.service.unit_names[int(limit.weights.argmax())]
             yield warning(
                 "fleet-outside-size",
                 whose="Today: " if today else "",
@@ -118,7 +118,7 @@ _RULED = ", or better if it breaks a rule on shifts, which our split keeps where
 def split_by_us(service: Service, plan: StatedPlan, *, today: bool) -> Iterator[Diagnostic]:
     """The best split flatters a fleet whose real rota is another, so the user should know."""
     if isinstance(plan, Totals) and service.fleet.shape[1] > 1:
-        owned = zip(service.names, plan.units, strict=True)
+        owned = zip(service.unit_names, plan.units, strict=True)
         if levels := [name for name, units in owned if units and name not in plan.rota]:
             unless = _RULED if any(rule.shifts for rule in service.fleet.terms.rules) else ""
             yield warning(

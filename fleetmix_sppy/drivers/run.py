@@ -235,7 +235,7 @@ class Run:
         settings, fleet = self.settings, self.service.fleet
         if settings.method is None and settings.solver is None:
             settings = replace(settings, method="cuts")
-        many = fleet.size * fleet.stages**2 > max(FEW_INTEGERS, len(self.service.names))
+        many = fleet.size * fleet.stages**2 > max(FEW_INTEGERS, len(self.service.unit_names))
         return replace(settings, rough_gap=GOOD_GAP) if many else settings
 
     def problem(self, risk: Risk) -> Problem:

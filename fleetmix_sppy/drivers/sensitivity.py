@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, ClassVar, Unpack
 import numpy as np
 
 from fleetmix_sppy.domain import durations
+from fleetmix_sppy.domain.blocks import JobKeys
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
@@ -28,7 +29,6 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.queue.stats import ONE_OF_MANY, QueueStats, Shares, columns
 from fleetmix_sppy.solver.search.effort import EXACT_GAP, relative_gap
 from fleetmix_sppy.support import checks
-from fleetmix_sppy.support.arrays import Ints
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.result import Keys, Result, presenter, within
@@ -44,7 +44,6 @@ _EFFORT = 0.35  # of a search for targets that starts from the first fleet
 # Whether more of it makes targets harder to meet. Patience can do either: jobs that give up are
 # late, but make room for others.
 _HARDENS = {"demand": 1, "job_time": 1, "target": 1, "jobs_per_unit": -1, "max_wait": -1}
-_LOADS = ("demand", "job_time", "jobs_per_unit")
 
 
 @dataclass(frozen=True)
@@ -247,13 +246,16 @@ def _moves(service: Service, by: float, planner: Planner) -> Iterator[Case]:
     """Where the queue decides, it sees patience and parts of a period. The model does not."""
     of_the_queue = () if planner.proves else ("jobs_per_unit", "patience")
     guesses = ["demand"]
-    for level in service.levels:
-        costs = {key: np.array(getattr(level, key), dtype=float) for key in _COSTS}
+    own_times = {job for unit in service.unit_types for job in unit.own_times}
+    for block in service.blocks:
+        costs = {key: np.array(getattr(block, key, 0), dtype=float) for key in _COSTS}
         keys = [key for key, cost in costs.items() if (np.isfinite(cost) & (cost > 0)).any()]
-        keys += [key for key in ("job_time", *of_the_queue) if getattr(level, key) is not None]
-        guesses += [f"{level.name}.{key}" for key in keys]
+        if isinstance(block, JobKeys) and (block.job_time or block.name in own_times):
+            keys.append("job_time")
+        keys += [key for key in of_the_queue if getattr(block, key, None) is not None]
+        guesses += [f"{block.name}.{key}" for key in keys]
     yield from starmap(Case, product(guesses, (-by, by)))
-    for at, level in enumerate(service.levels):
+    for at, level in enumerate(service.jobs):
         if of_the_queue and isinstance(level.max_wait, str):
             if service.waits.seconds[at]:
                 yield from (Case(f"{level.name}.max_wait", percent) for percent in (-by, by))
@@ -268,7 +270,7 @@ def _moves(service: Service, by: float, planner: Planner) -> Iterator[Case]:
 
 def _by_whole_periods(service: Service, at: int, by: float) -> Iterator[Case]:
     """A shorter and a longer wait, if they move a deadline."""
-    level, waits, period = service.levels[at], service.waits.periods.tolist(), service.period
+    level, waits, period = service.jobs[at], service.waits.periods.tolist(), service.period
     step = max(1, round(waits[at] * by / 100))
     for percent, moved in ((-by, max(0, waits[at] - step)), (by, waits[at] + step)):
         lap = min(moved, service.periods)  # more would be cut
@@ -294,7 +296,7 @@ def _solve(case: Case, problem: Problem, base: Solution, planner: Planner, sweep
         planner = Planner.of(problem.service, planner.settings)
 
     def solve(tree: Tree | None, progress: Progress) -> Found:
-        start = _start(case, base.fleet)
+        start = np.rint(base.fleet.units).astype(np.int64)
         return found_in(planner.solve(replace(problem, given_tree=tree), progress, start, _EFFORT))
 
     for tree in trees:
@@ -314,15 +316,6 @@ def _hardness(case: Case, service: Service) -> int | None:
     if case.key == "max_wait" and not service.queueing.is_promised[service.names.index(case.level)]:
         return None  # its jobs leave at their deadline, which makes room for others
     return _HARDENS[case.key] * int(np.sign(case.percent)) if case.key in _HARDENS else None
-
-
-def _start(case: Case, first: Policy) -> Ints:
-    """The first fleet, scaled with the load: a walk of single units is slow on a large one."""
-    fleets = np.array(first.fleets, dtype=float)
-    if case.key in _LOADS:
-        levels = first.service.names.index(case.level) if case.level else slice(None)
-        fleets[:, levels] *= max(1 + case.percent / 100, 0.01) ** _HARDENS[case.key]
-    return np.rint(fleets).astype(np.int64).ravel()
 
 
 def _shares(problem: Problem, fleet: Policy, seed: int, alpha: float | None) -> Shares:

@@ -20,12 +20,13 @@ from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.solution import FleetResult
-from fleetmix_sppy.model.queue.outcomes import CAPACITY, LOAD
+from fleetmix_sppy.model.queue.outcomes import CAPACITY, LOAD, Verdict, whose_names
 from fleetmix_sppy.model.queue.stats import (
     BESIDE_A_SOLVE,
     LevelFigures,
     QueueStats,
     Shares,
+    UnitFigures,
     shares_on_log,
 )
 from fleetmix_sppy.model.queue.timeline import warm_up_laps
@@ -41,12 +42,18 @@ if TYPE_CHECKING:
 _JOBS_A_STEP, _LOG_JOBS_A_STEP = 150_000, 60_000
 _SMOOTH = 0.5  # variance over mean; counts of independent arrivals have 1, and real ones more
 _HOUR = 3600
+_MISSED = {
+    "target": "target-missed",
+    "period_target": "period-target-missed",
+    "max_abandoned": "abandonment-exceeded",
+    "max_utilisation": "utilisation-exceeded",
+}
 
 
 class Violation(NamedTuple):
     """A promise that a fleet does not keep, or a limit that it breaks."""
 
-    kind: Literal["target", "utilisation", "service level", "limit"]
+    kind: str  # the key of a promise, as `Verdict` has them; or "service level", or "limit"
     where: Literal["scenarios", "worst scenarios", "log", "fleet"]
     name: str  # of the level or the limit
     value: float
@@ -89,19 +96,24 @@ class Simulation(TestedFleet):
 
     COMMAND = "simulate"
     JSON = (
-        *("levels", "log", "alpha", "worst_on_time", "meets_targets"),
+        *("levels", "units", "log", "alpha", "worst_on_time", "meets_targets"),
         *("test=test_kind", "test_scenarios", "simulated_scenarios"),
     )
     JSON_ALONE = FleetResult.JSON
 
     @property
     def levels(self) -> dict[str, LevelFigures]:
-        """Each level's figures on the test scenarios."""
+        """Each kind of job's figures on the test scenarios."""
         return self.on_scenarios.levels
 
     @property
+    def units(self) -> dict[str, UnitFigures]:
+        """Each type of unit's figures there."""
+        return self.on_scenarios.units
+
+    @property
     def log(self) -> dict[str, LevelFigures] | None:
-        """The same, simulated on the history's own jobs. None unless those have times."""
+        """As `levels`, simulated on the history's own jobs. None unless those have times."""
         return self.on_log.levels if self.on_log else None
 
     @property
@@ -111,7 +123,7 @@ class Simulation(TestedFleet):
 
     @property
     def meets_targets(self) -> bool:
-        """Whether no `target` or `max_utilisation` is missed on the scenarios, beyond noise."""
+        """Whether every promise of the instance is kept on the scenarios, beyond noise."""
         return self.on_scenarios.meets_all(self.alpha)
 
     @property
@@ -125,37 +137,35 @@ class Simulation(TestedFleet):
 
     @cached_property
     def violations(self) -> list[Violation]:
-        """What a level misses overall is not named again for the worst scenarios."""
-        service, stats = self.fleet.service, self.on_scenarios
-        overall, held, queueing = stats.verdict(), stats.verdict(self.alpha), service.queueing
-        checked: list[tuple[Any, Any, Flags, Floats, Floats]] = [
-            ("target", "scenarios", overall.late, overall.share, queueing.target),
-            ("target", "worst scenarios", held.late & ~overall.late, held.share, queueing.target),
-            (
-                "utilisation",
-                "scenarios",
-                held.overworked,
-                held.utilisation,
-                queueing.max_utilisation,
-            ),
+        """What a level misses overall is not named again for the worst scenarios or period."""
+        overall, held = self.on_scenarios.verdict(), self.on_scenarios.verdict(self.alpha)
+        found = [
+            *self._violations("target", "scenarios", overall),
+            *self._violations("target", "worst scenarios", held, ~overall.target.missed),
+            *self._violations("period_target", "scenarios", held, ~overall.target.missed),
+            *self._violations("max_abandoned", "scenarios", held),
+            *self._violations("max_utilisation", "scenarios", held),
         ]
-        if self.on_log:
-            log = self.on_log.verdict()
-            checked.append(("target", "log", log.late, log.share, queueing.target))
+        return found + (
+            self._violations("target", "log", self.on_log.verdict()) if self.on_log else []
+        )
+
+    def _violations(
+        self, key: str, where: Any, verdict: Verdict, among: Flags | bool = True
+    ) -> list[Violation]:
+        check, names = getattr(verdict, key), whose_names(key, self.fleet.service)
         return [
-            Violation(kind, where, service.names[at], values[at], limits[at])
-            for kind, where, missed, values, limits in checked
-            for at in np.flatnonzero(missed)
+            Violation(key, where, names[at], check.value[at], check.limit[at])
+            for at in np.flatnonzero(check.missed & among)
         ]
 
     @property
     def near_misses(self) -> list[Violation]:
         """Shares that are below their target by no more than the noise. That is no pass."""
-        service, verdict = self.fleet.service, self.on_scenarios.verdict()
-        target = service.queueing.target
+        names, check = self.fleet.service.names, self.on_scenarios.verdict().target
         return [
-            Violation("target", "scenarios", service.names[at], verdict.share[at], target[at])
-            for at in np.flatnonzero((verdict.share.round(3) < target) & ~verdict.late)
+            Violation("target", "scenarios", names[at], check.value[at], check.limit[at])
+            for at in np.flatnonzero((check.value.round(3) < check.limit) & ~check.missed)
         ]
 
     def _each(self) -> dict[tuple[str, str], LevelFigures]:
@@ -195,21 +205,26 @@ class Simulation(TestedFleet):
         Small runs on the same random numbers give only its difference from this fleet. A margin is
         below 0 only where `Verdict` would see a miss.
         """
-        run, target = self.run, self.fleet.service.queueing.target
+        run, service = self.run, self.fleet.service
+
+        def in_rows(stats: QueueStats, part: str, alpha: float | None = None) -> list[Floats]:
+            checks = zip(Verdict._fields, stats.verdict(alpha), strict=True)
+            return [service.in_rows(whose_names(k, service), getattr(c, part)) for k, c in checks]
 
         def rough(policy: Policy) -> Floats:
             run.progress("Simulating one unit more and fewer")
             tested = QueueStats.on_scenarios(policy, self.test_set, run.seed, (_JOBS_A_STEP,) * 2)
-            rows = [*tested.verdict(self.alpha).margins]
+            rows = in_rows(tested, "margin", self.alpha)
             if run.past is not None:
-                rows.append(shares_on_log(policy, run.past, run.seed, _LOG_JOBS_A_STEP) - target)
+                shares = shares_on_log(policy, run.past, run.seed, _LOG_JOBS_A_STEP)
+                rows.append(service.in_rows(service.names, shares - service.queueing.target))
             return np.array(rows)
 
-        own = self.on_scenarios.verdict(self.alpha)
-        known, doubt = [*own.margins], [*own.benefit_of_doubt]
-        if self.on_log:
-            known.append(self.on_log.verdict().margins[0])
-            doubt.append(self.on_log.verdict().benefit_of_doubt[0])
+        known, doubt = (
+            in_rows(self.on_scenarios, part, self.alpha)
+            + (in_rows(self.on_log, part)[:1] if self.on_log else [])
+            for part in ("margin", "benefit_of_doubt")
+        )
         bias = np.nan_to_num(np.array(known) - rough(self.fleet))
 
         def margins(policy: Policy) -> Floats:
@@ -298,23 +313,18 @@ def _shortfalls(tested: QueueStats, alpha: float | None = None) -> Iterator[str]
     """On scenarios. With `alpha`, the targets are for the worst of them."""
     service, verdict = tested.service, tested.verdict(alpha)
     where = " in one stage and branch" if service.fleet.stages > 1 else ""
-    where += "" if alpha is None else f" in the worst {100 * (1 - alpha):.6g}% of outcomes"
-    for at in np.flatnonzero(verdict.late):
-        yield warning(
-            "target-missed",
-            level=service.names[at],
-            share=verdict.share[at],
-            target=service.queueing.target[at],
-            where=where,
-        )
-        yield from _overload(tested, int(at))
-    for at in np.flatnonzero(verdict.overworked):
-        yield warning(
-            "utilisation-exceeded",
-            level=service.names[at],
-            share=verdict.utilisation[at],
-            most=service.queueing.max_utilisation[at],
-        )
+    tail = "" if alpha is None else f" in the worst {100 * (1 - alpha):.6g}% of outcomes"
+    for key, check in zip(Verdict._fields, verdict, strict=True):
+        is_said = verdict.target.missed if key == "period_target" else np.False_
+        for at in np.flatnonzero(check.missed & ~is_said).tolist():
+            yield warning(
+                _MISSED[key],
+                level=whose_names(key, service)[at],
+                share=check.value[at],
+                limit=check.limit[at],
+                where=where + tail * (key == "target"),
+            )
+            yield from _overload(tested, at) if key == "target" else ()
 
 
 def _overload(tested: QueueStats, level: int) -> Iterator[str]:
@@ -326,10 +336,9 @@ def _overload(tested: QueueStats, level: int) -> Iterator[str]:
         yield warning(
             "queue-grows",
             level=service.names[level],
-            above=" and above" if level + 1 < len(service.names) else "",
             share=weight.sum() / runs.weight.sum(),
             jobs=round(np.average(load, weights=weight), 6),
-            capacity=round(np.average(capacity, weights=weight), 6),
+            capacity=round(np.average(capacity.clip(0), weights=weight), 6),
         )
 
 
@@ -342,7 +351,7 @@ def hidden_peak(service: Service) -> Iterator[str]:
         yield warning(
             "period-hides-peak",
             level=service.names[at],
-            wait=service.levels[at].max_wait,
+            wait=service.jobs[at].max_wait,
             noun=period.noun,
             period="1h" if waits[at] < DAY.seconds else "day",
         )

@@ -19,6 +19,7 @@ from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
 from fleetmix_sppy.model.literal import check_literal
 from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.solver.promises import as_limits
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
 from fleetmix_sppy.solver.search.effort import GOOD_GAP, gap_watch, relative_gap
 from fleetmix_sppy.solver.search.reduction import on_averages, reduced, with_room
@@ -71,13 +72,11 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
     """The time limit is for all of it: the method, its checks and the breaking of ties."""
     started, limit = time.time(), settings.time_limit or math.inf
     if problem.awaits_targets:
-        from fleetmix_sppy.solver.search.targets.search import with_targets
-
         problem.check_feasible()
         if settings.literal:
             check_literal(problem)
         end = started + _SHARE_BEFORE_MORE * limit
-        problem = with_targets(problem, settings.seed, deadline=end, progress=progress)
+        problem = as_limits(problem, settings.seed, deadline=end, progress=progress)
     if problem.least_units is not None:
         progress = silent  # its gaps would pass for those of the targets
 
@@ -133,6 +132,13 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
         gap_watch(problem.risk.label, progress)(solution.bound, solution.objective)
     if problem.least_units is not None:  # the bound holds within those limits, and no further
         solution = replace(solution, status="feasible", bound=math.nan, trace=())
+    if searched := problem.searched:
+        solution = replace(
+            solution,
+            estimate=searched.estimate and min(searched.estimate, objective),
+            point_costs=searched.point_costs or None,
+            warnings=solution.warnings + (warning("search-cut-short"),) * searched.cut_short,
+        )
     if seen is problem:
         return solution
     short = True

@@ -20,6 +20,7 @@ from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.solver.promises import as_limits
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch, least_mean
 from fleetmix_sppy.solver.search.effort import gap_watch
 from fleetmix_sppy.support import pool
@@ -120,11 +121,10 @@ class TargetPlanner(Planner):
         start: Ints | None = None,
         effort: float = 1.0,
     ) -> Problem:
-        from fleetmix_sppy.solver.search.targets.search import with_targets  # it loads Numba
-        from fleetmix_sppy.solver.search.targets.trial import Trial
+        from fleetmix_sppy.solver.search.targets.trial import Trial  # it loads Numba
 
         self._trial = self._trial or Trial(problem, self.settings.seed, self._size)
-        return with_targets(
+        return as_limits(
             problem,
             self.settings.seed,
             trial=self._trial,

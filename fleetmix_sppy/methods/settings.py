@@ -102,7 +102,7 @@ class Settings:
             return self
         scenarios = problem.scenarios
         small = len(scenarios) <= EF_SCENARIOS and scenarios.demand.size <= EF_CELLS
-        small &= problem.size <= max(FEW_INTEGERS, len(problem.service.names))
+        small &= problem.size <= max(FEW_INTEGERS, len(problem.service.unit_names))
         needs_pyomo = self.literal or self.solver is not None
         return replace(
             self, method="ef" if (self.ranks or 1) == 1 and (small or needs_pyomo) else "cuts"

@@ -150,6 +150,9 @@ class Solution(FleetResult):
         before: After a what-if, the best plan without it.
         simulation: The plan in the queue, if the instance has a job time, a target or a wait given
             as a duration.
+        estimate: With targets, what the cheapest fleet would cost if units came in fractions. It
+            shows about how much is left to gain, and is no bound. None if the search was cut short.
+        point_costs: By job or unit and by key, about what one more point of that promise costs.
         asked_gap: The gap that the solve was asked for. None is a proof, if that is in reach.
         reached_gap: Whether it got there. With targets, that is within the limits they came to.
     """
@@ -174,6 +177,8 @@ class Solution(FleetResult):
     binding: tuple[Binding, ...] = ()
     before: Before | None = None
     simulation: Simulation | None = field(default=None, compare=False)
+    estimate: float | None = None
+    point_costs: dict[str, dict[str, float]] | None = None
     asked_gap: float | None = None
     reached_gap: bool = True
     bundling: Bundling | None = None
@@ -184,7 +189,7 @@ class Solution(FleetResult):
         *("plan", "objective", "bound", "gap", "status", "method", "seconds", "model", "scenarios"),
         *("solver", "ranks", "iterations", "memory_mb", "reduced_to", "shifts", "policy", "people"),
         *("one_off", "bundles", "scenarios_per_bundle", "binding=priced_limits", "simulation"),
-        *("before?", "gap_interval?"),
+        *("before?", "gap_interval?", "estimate?", "point_costs?"),
     )
 
     @property

@@ -28,11 +28,11 @@ def best_split(
 ) -> Ints:
     """That of least mean cost: within the rules, the service levels and the budget, if any is.
 
-    With targets, it is the split that comes nearest to them. The levels of `rota` keep theirs.
+    With targets, it keeps them or comes nearest. The types of `rota` keep their split.
     """
     fixed = _held(service, totals, rota)
     if service.queueing.has_targets:
-        return _best_for_targets(fixed, totals, scenarios)
+        return _best_for_targets(fixed, scenarios)
     prices = np.hstack([fixed.external_cost, fixed.penalty, fixed.breach_cost])
     dear = min(_LAST_RESORT * prices[np.isfinite(prices)].max(), 1e12)
     soft = fixed.changed(breach_cost=list(np.minimum(fixed.breach_cost, dear).T))
@@ -68,21 +68,13 @@ def _held(service: Service, totals: Ints, rota: Mapping[str, list[int]]) -> Serv
     return ruled(rules)
 
 
-def _best_for_targets(service: Service, totals: Ints, scenarios: Scenarios) -> Ints:
-    """From the split that follows the load, units move while that brings the targets nearer."""
+def _best_for_targets(service: Service, scenarios: Scenarios) -> Ints:
     from fleetmix_sppy.solver.search.targets.search import best_for_targets
 
-    on, none = service.fleet.on, [0] * len(totals)
-    jobs = np.tensordot(scenarios.probability, scenarios.demand, 1).sum(axis=1)
-    load = (jobs / np.maximum(on.sum(axis=1), 1)) @ on / np.maximum(on.sum(axis=0), 1)
-    start = np.floor(np.outer(totals, load / (load.sum() or 1))).astype(np.int64)
     # No hard service level may stop a unit on its way.
     unserved = replace(scenarios, minimum=np.zeros_like(scenarios.minimum))
-    held = Problem(service.changed(service_level=none), unserved)
-    free = Problem(held.service.changed(min_units=none), unserved)
-    units = best_for_targets(free, DEFAULT_SEED, free.repaired(start.ravel())).reshape(start.shape)
-    units[:, load.argmax()] += totals - units.sum(axis=1)  # those that would never work
-    return held.repaired(units.ravel())
+    held = service.changed(service_level=[0] * len(service.names))
+    return best_for_targets(Problem(held, unserved), DEFAULT_SEED)
 
 
 def with_idle_units_settled(problem: Problem, units: Ints) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from fleetmix_sppy.domain.level import MAX_UNITS
+from fleetmix_sppy.domain.blocks import MAX_UNITS
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse_block import recourse_blocks, scenario_cost
 from fleetmix_sppy.support.arrays import Floats

@@ -19,6 +19,12 @@ from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError, infeasible
 from fleetmix_sppy.support.highs import Program, Rows, integer_optimum
 
+_OF_TARGETS = -1  # in place of a kind of job
+
+
+def _one_each(columns: Ints, size: int) -> Floats:
+    return (columns[:, np.newaxis] == np.arange(size)).astype(np.float64)
+
 
 @dataclass(frozen=True)
 class Floors:
@@ -50,7 +56,7 @@ class Floors:
         fleet = service.fleet
         node, unit = np.divmod(np.flatnonzero(units), fleet.size)
         counts = units[units > 0].astype(np.float64)
-        return cls(node, unit // fleet.shape[1], np.eye(fleet.size)[unit], counts)
+        return cls(node, np.full(len(node), _OF_TARGETS), _one_each(unit, fleet.size), counts)
 
     @classmethod
     def at_most(cls, service: Service, units: Ints) -> Floors:
@@ -91,7 +97,7 @@ class Floors:
         short = np.flatnonzero(self.missing(fleets) > TOLERANCE)
         for row in short[np.argsort(-self.level[short], kind="stable")]:
             fleet, weights = fleets[self.node[row]], self.weights[row].reshape(service.fleet.shape)
-            for donor in range(self.level[row], len(fleet)):
+            for donor in range(len(fleet)):
                 shift = weights[donor].argmax()
                 missing = self.jobs[row] - self.weights[row] @ fleet.ravel() - TOLERANCE
                 if missing > 0 and weights[donor, shift] > 0:
@@ -118,7 +124,7 @@ class Decisions:
         feasibility_cuts: Callable[[Floats | Ints], Floors | None] = lambda units: None,
     ) -> None:
         """`floors` are the first rows of hard service levels. `broken_rows` adds others."""
-        fleet, nodes, levels = service.fleet, len(tree), len(service.names)
+        fleet, nodes, levels = service.fleet, len(tree), len(service.unit_names)
         self.service, self.tree = service, tree
         self.unit_count = nodes * fleet.size
         self.unit_columns = np.arange(self.unit_count).reshape(nodes, -1)
@@ -254,6 +260,8 @@ class Decisions:
             yield self._floor_name(level), rows
 
     def _floor_name(self, level: int) -> str:
+        if level == _OF_TARGETS:
+            return "the targets"
         return f"service_level of {self.service.names[level]!r}"
 
     def _add(

@@ -1,7 +1,7 @@
 """How the Pyomo model's components are indexed: by names, and by periods from 1.
 
-A first-stage variable has only the axes that the instance has: x[level], x[level, shift],
-x[period, level] or all three, where the period is the first of a stage.
+A first-stage variable has only the axes that the instance has: x[unit], x[unit, shift],
+x[period, unit] or all three, where the period is the first of a stage.
 """
 
 from itertools import compress
@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.support.arrays import Flags
 
 
-def fleet_index(service: Service, stage: int, level: int, shift: int | None = None) -> Any:
+def fleet_index(service: Service, stage: int, unit: int, shift: int | None = None) -> Any:
     """From positions."""
-    name, shifts = service.names[level], service.fleet.shift_names
+    name, shifts = service.unit_names[unit], service.fleet.shift_names
     if shifts and shift is not None:
         return staged(service, stage, name, shifts[shift])
     return staged(service, stage, name)
@@ -28,9 +29,15 @@ def staged(service: Service, stage: int, *names: str) -> Any:
 
 def recourse_indices(service: Service) -> dict[str, list[Any]]:
     """The index of each second-stage variable."""
-    levels = service.names
-    cells = [(n, k) for n in range(1, service.periods + 1) for k in levels]
-    assignments = [(n, j, k) for n, j in cells for k in levels[: levels.index(j) + 1]]
+    kinds, periods = service.names, range(1, service.periods + 1)
+    cells = [(n, k) for n in periods for k in kinds]
+
+    def assignments(doers: tuple[str, ...], can: Flags) -> list[tuple[int, str, str]]:
+        pairs = np.argwhere(can).tolist()
+        return [(n, doers[j], kinds[k]) for n in periods for j, k in pairs]
+
+    y = assignments(service.unit_names, service.skills.can)
+    z = assignments(kinds, service.skills.outside)
     soft = list(compress(cells, np.isfinite(service.breach_cost).ravel()))
     waiting = list(compress(cells, service.waits.not_yet_due.ravel()))
-    return {"y": assignments, "z": assignments, "omega": cells, "breach": soft, "backlog": waiting}
+    return {"y": y, "z": z, "omega": cells, "breach": soft, "backlog": waiting}

@@ -24,6 +24,22 @@ from fleetmix_sppy.model.scenario_tree import grown_tree
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 
+@dataclass(frozen=True)
+class Searched:
+    """What a search for targets knows, beyond its fleet. None of it is proved.
+
+    Attributes:
+        estimate: What the cheapest fleet would cost if units came in fractions. It is no bound, but
+            shows about how much is left to gain. None if the search did not settle.
+        point_costs: By job or unit, and by key: what one more point of that promise adds to it.
+        cut_short: Whether a time limit ended the search.
+    """
+
+    estimate: float | None
+    point_costs: dict[str, dict[str, float]]
+    cut_short: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     service: Service
@@ -33,6 +49,7 @@ class Problem:
     least_units: Ints | None = None  # the limits that its targets came to, once those are found
     keeps_arrays: bool = True  # working arrays for all scenarios, which speed up each costing
     guess: Ints | None = None  # units near the best, from which `first_plan` is made
+    searched: Searched | None = None  # of the search that gave `least_units`
 
     def __reduce__(self) -> tuple[type[Problem], tuple[Any, ...]]:
         return Problem, tuple(getattr(self, one.name) for one in fields(self))  # no caches
@@ -189,7 +206,7 @@ class Problem:
         return recourse.stretch_short(capacity, self.scenarios.label)
 
     def first_plan(self) -> Ints:
-        """Feasible units that take no search: each level covers its mean demand, if it may."""
+        """Feasible units that take no search: enough for the mean demand, if they may."""
         return self._first_plan.copy()
 
     def check_feasible(self) -> None:
@@ -203,8 +220,9 @@ class Problem:
                 return self.repaired(units)
         fleet = self.service.fleet
         mean_demand = np.tensordot(self.scenarios.probability, self.scenarios.demand, 1).mean(0)
+        work = self.service.skills.shared_out(mean_demand)
         supply = np.average(fleet.supply.sum(axis=2), 0, np.bincount(self.service.groups))
-        on_each_shift = self._by_unit(mean_demand / np.where(supply > 0, supply, np.inf))
+        on_each_shift = self._by_unit(work / np.where(supply > 0, supply, np.inf))
         return self.repaired(np.minimum(on_each_shift, self.useful_units))
 
     def _by_unit(self, by_level: Floats) -> Floats:

@@ -150,14 +150,14 @@ def least_cost_values(blocks: Sequence[RecourseBlock], units: Floats) -> dict[st
     """For each of `VARIABLES`, a row of values a block, in the order of that variable's index."""
     service = blocks[0].problem.service
     work = joint_recourse(blocks).assignment(service.capacity(units))
-    unit_level, job_level = np.tril_indices(len(service.names))
-    # (11) has no idle time: capacity that is not used counts as assigned to its own level.
-    diagonal = np.eye(len(service.names))
-    y = work.own + work.idle[..., np.newaxis] * diagonal
-    z = work.bought + work.idle_bought[..., np.newaxis] * diagonal
+    skills = service.skills
+    # (11) has no idle time: capacity that is not used counts as assigned to a unit's main job.
+    each = np.eye(len(service.names))
+    y = work.own + work.idle[..., np.newaxis] * each[skills.main]
+    z = work.bought + work.idle_bought[..., np.newaxis] * each
     values = (
-        y[..., unit_level, job_level],
-        z[..., unit_level, job_level],
+        y[..., skills.can],
+        z[..., skills.outside],
         work.undone,
         work.breached[:, np.isfinite(service.breach_cost)],
         work.backlog[:, service.waits.not_yet_due > 0],

@@ -1,6 +1,7 @@
 """One scenario as a Pyomo model. Numbers in brackets are the paper's equations.
 
-t is a stage, n a period and u a shift. j is the level of a unit and k that of a job, with k ≤ j.
+t is a stage, n a period and u a shift. j is a type of unit and k a kind of job that it can do.
+In the paper both are levels, k ≤ j, and every effort is 1.
 """
 
 import math
@@ -65,13 +66,13 @@ def build_scenario(
 
 def _first_stage(model: Any, service: Service, most_units: Floats) -> None:
     """The units x, and what they cost. The block `terms` holds what the paper does not have."""
-    fleet, (levels, shifts) = service.fleet, service.fleet.shape
-    least = service.min_units.tolist() if shifts == 1 else [0.0] * levels
+    fleet, (types, shifts) = service.fleet, service.fleet.shape
+    least = service.min_units.tolist() if shifts == 1 else [0.0] * types
     most, unit_cost = most_units.tolist(), service.unit_cost.tolist()
     paid_periods = np.add.reduceat(fleet.on * fleet.cost_factor, fleet.stage_starts).tolist()
     index = {
         (t, j, u): fleet_index(service, t, j, u)
-        for t, j, u in product(range(fleet.stages), range(levels), range(shifts))
+        for t, j, u in product(range(fleet.stages), range(types), range(shifts))
     }
 
     bounds = {at: (least[j], most[j]) for (_, j, _), at in index.items()}
@@ -82,7 +83,7 @@ def _first_stage(model: Any, service: Service, most_units: Floats) -> None:
     if shifts > 1 or fleet.terms.rules or fleet.resists_change or fleet.budget < math.inf:
         model.terms = pyo.Block()
         totals = [
-            [sum(x[t, j, u] for u in range(shifts)) for j in range(levels)]
+            [sum(x[t, j, u] for u in range(shifts)) for j in range(types)]
             for t in range(fleet.stages)
         ]
         _sizes_and_rules(model.terms, service, totals, list(x.values()))
@@ -116,12 +117,12 @@ def _sizes_and_rules(terms: Any, service: Service, totals: list[list[Any]], x: l
 
 
 def _hires_and_releases(terms: Any, service: Service, totals: list[list[Any]]) -> list[Any]:
-    """Returns their costs. With no `current_units`, a level's first decision is no change."""
+    """Returns their costs. With no `current_units`, a type's first decision is no change."""
     fleet = service.fleet
     before = [fleet.current.tolist(), *totals]
     changing = {
         fleet_index(service, t, j): (t, j)
-        for t, j in np.ndindex(fleet.stages, len(service.names))
+        for t, j in np.ndindex(fleet.stages, len(service.unit_names))
         if fleet.resists_change and (t or not math.isnan(fleet.current[j]))
     }
 
@@ -148,10 +149,10 @@ def _hires_and_releases(terms: Any, service: Service, totals: list[list[Any]]) -
 def _second_stage(block: RecourseBlock) -> None:
     """Jobs done by own units (y), bought (z), left undone (ω) or waiting (B), and their cost."""
     service, scenarios = block.problem.service, block.problem.scenarios
-    levels = service.names
-    assignments, _, cells, soft, waiting = recourse_indices(service).values()
-    can_do = {j: levels[: position + 1] for position, j in enumerate(levels)}
-    can_serve = {k: levels[position:] for position, k in enumerate(levels)}
+    skills, kinds, types = service.skills, service.names, service.unit_names
+    by_own, by_outside, cells, soft, waiting = recourse_indices(service).values()
+    posts = list(product(range(1, service.periods + 1), types))
+    effort = dict(zip(product(types, kinds), skills.effort.ravel().tolist(), strict=True))
 
     def by_cell(values: Floats) -> dict[tuple[int, str], float]:
         return dict(zip(cells, values.ravel().tolist(), strict=True))
@@ -162,16 +163,20 @@ def _second_stage(block: RecourseBlock) -> None:
     limited = [cell for cell in cells if g[cell] > 0 or math.isfinite(h[cell])]
 
     jobs = pyo.NonNegativeIntegers if block.literal else pyo.NonNegativeReals
-    y = block.y = pyo.Var(assignments, within=jobs)  # (16)
-    z = block.z = pyo.Var(assignments, within=jobs)  # (16)
+    y = block.y = pyo.Var(by_own, within=jobs)  # (16)
+    z = block.z = pyo.Var(by_outside, within=jobs)  # (16)
     omega = block.omega = pyo.Var(cells, within=pyo.NonNegativeReals)  # (18)
     breach = block.breach = pyo.Var(soft, within=pyo.NonNegativeReals)  # not in the paper
     backlog = block.backlog = pyo.Var(waiting, within=pyo.NonNegativeReals)  # nor is this
 
-    capacity = dict(zip(cells, _own_capacity(service, block.units), strict=True))
-    own = {(n, j): sum(y[n, j, k] for k in can_do[j]) for n, j in cells}
-    bought = {(n, j): sum(z[n, j, k] for k in can_do[j]) for n, j in cells}
-    settled = {(n, k): sum(y[n, j, k] + z[n, j, k] for j in can_serve[k]) for n, k in cells}
+    capacity = dict(zip(posts, _own_capacity(service, block.units), strict=True))
+    own, bought, settled = (dict[Any, Any].fromkeys(index, 0) for index in (posts, cells, cells))
+    for n, j, k in by_own:
+        own[n, j] += effort[j, k] * y[n, j, k]
+        settled[n, k] += y[n, j, k]
+    for n, j, k in by_outside:
+        bought[n, j] += z[n, j, k]
+        settled[n, k] += z[n, j, k]
     for cell in soft:
         settled[cell] = settled[cell] + breach[cell]
     for n, k in waiting:
@@ -182,11 +187,11 @@ def _second_stage(block: RecourseBlock) -> None:
     breached = dict(breach.items())
 
     def not_yet_due(n: int, k: str) -> Any:
-        latest = range(service.waits.not_yet_due[n - 1, levels.index(k)])
+        latest = range(service.waits.not_yet_due[n - 1, kinds.index(k)])
         came = [(_round_the_stage(service, n, -back), k) for back in latest]
         return sum(m[at] - omega[at] - breached.get(at, 0) for at in came)
 
-    block.own_jobs = _for_each(cells, lambda at: own[at] == capacity[at])  # (11)
+    block.own_jobs = _for_each(posts, lambda at: own[at] == capacity[at])  # (11)
     block.service_level = _for_each(cells, lambda at: settled[at] >= d[at])  # (12)
     block.external_limits = _for_each(  # (13)
         limited, lambda at: _between(g[at], bought[at], h[at])
@@ -195,15 +200,16 @@ def _second_stage(block: RecourseBlock) -> None:
     block.breach_limit = _for_each(soft, lambda at: breach[at] <= d[at])
     block.deadline = _for_each(waiting, lambda at: backlog[at] <= not_yet_due(*at))
 
-    costs = [cz[n, j] * z[n, j, k] for n, j, k in assignments]
+    costs = [cz[n, j] * z[n, j, k] for n, j, k in by_outside]
     costs += [cw[cell] * omega[cell] for cell in cells]
     costs += [cb[cell] * breach[cell] for cell in soft]
     block.least_cost = pyo.Constraint(expr=block.output >= pyo.quicksum(costs))  # (17)
 
     if block.literal:
-        # R is at most m. It is least when a level's whole capacity stands idle at that level.
-        most = dict(zip(cells, _own_capacity(service, [x.ub for x in block.units]), strict=True))
-        big = max(max(m[at], most[at] + g[at]) for at in cells)
+        # R is at most m. It is least when all capacity stands idle, at each unit's main job.
+        most = np.reshape(_own_capacity(service, [x.ub for x in block.units]), (-1, len(types)))
+        idle = by_cell(most @ np.eye(len(kinds))[skills.main])
+        big = max(max(m[at], idle[at] + g[at]) for at in cells)
         _section_4(block, {cell: m[cell] - settled[cell] for cell in cells}, big)
 
 
@@ -214,7 +220,7 @@ def _round_the_stage(service: Service, n: int, steps: int) -> int:
 
 
 def _own_capacity(service: Service, units: list[Any]) -> list[Any]:
-    """The jobs that own units can do, by period and level, flattened. It is b · x in (11)."""
+    """The jobs that own units can do, by period and type, flattened. It is b · x in (11)."""
     fleet = service.fleet
     x = np.array(units, dtype=object).reshape(fleet.stages, *fleet.shape)
     able = (service.jobs_per_unit * fleet.availability).tolist()
@@ -224,7 +230,7 @@ def _own_capacity(service: Service, units: list[Any]) -> list[Any]:
             for on, unit in zip(fleet.on[n].tolist(), x[fleet.stage_of[n], j], strict=True)
             if able[n][j] * on
         )
-        for n, j in product(range(service.periods), range(len(service.names)))
+        for n, j in product(range(service.periods), range(len(service.unit_names)))
     ]
 
 

@@ -111,7 +111,8 @@ def _best_signal(
         means = np.bincount(node, probability * values) / np.bincount(node, probability)
         return values - means[node]
 
-    work = centred(demand[:, coming].sum(axis=1) @ (service.unit_cost / service.jobs_per_unit))
+    a_job = service.unit_cost[service.skills.first_choice] / service.skills.usual_rate
+    work = centred(demand[:, coming].sum(axis=1) @ a_job)
 
     def explained(signal: Signal) -> float:
         seen = signal.of(demand)

@@ -22,6 +22,7 @@ from fleetmix_sppy.model.scenario_tree import grown_tree
 from fleetmix_sppy.plugin import solver_choice
 from fleetmix_sppy.plugin.confidence import FreshScenarios
 from fleetmix_sppy.plugin.workarounds.sppy import ScenarioNode, sputils
+from fleetmix_sppy.solver.promises import as_limits
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import bad_input, in_python
@@ -111,7 +112,7 @@ def _changes(model: Any, service: Service, stage: int) -> list[Any]:
     """The variables that follow from a stage's units and those before: its hires and releases."""
     if not service.fleet.resists_change:
         return []
-    index = [fleet_index(service, stage, j) for j in range(len(service.names))]
+    index = [fleet_index(service, stage, j) for j in range(len(service.unit_names))]
     both = (model.terms.hired, model.terms.released)
     return [variable[at] for variable in both for at in index if at in variable]
 
@@ -211,6 +212,8 @@ def scenario_setup(
 ) -> tuple[list[str], dict[str, Any]]:
     """Prepare an instance for a script that drives mpi-sppy itself.
 
+    With targets, every rank of an MPI job must call it: the first searches, and tells the rest.
+
     Args:
         instance: An `Instance`, or the path of an instance file. None is the built-in instance.
         alpha: Minimise CVaR at this level, such as 0.95. None minimises the mean.
@@ -256,14 +259,7 @@ def checked_problem(
     problem.check_feasible()
     if literal:
         check_literal(problem)
-    return _with_targets(problem, seed) if problem.awaits_targets else problem
-
-
-def _with_targets(problem: Problem, seed: int) -> Problem:
-    """Every rank finds the same limits, for the search is seeded and its effort is counted."""
-    from fleetmix_sppy.solver.search.targets.search import with_targets
-
-    return with_targets(problem, seed)
+    return as_limits(problem, seed) if problem.awaits_targets else problem
 
 
 @cache

@@ -17,6 +17,7 @@ from fleetmix_sppy.plugin import (
     decisions,
     extensions,
     options,
+    own_limits,
     solver_choice,
 )
 from fleetmix_sppy.plugin.workarounds import bundles, polling
@@ -57,6 +58,7 @@ def ef_dict_callback(ef_dict: dict[str, Any], cfg: Any) -> None:
     theirs = solver_choice.native_options(name, ef_dict["solver_options"] or {})
     ef_dict["solver_options"] = ours | theirs
     if not _is_own_model(ef_dict["scenario_creator"], cfg):
+        own_limits.check(ef_dict, cfg)
         ef_dict["scenario_creator"] = _Edited(ef_dict["scenario_creator"], free_threshold=True)
     elif not solver_choice.is_ours(name):
         ef_dict["scenario_creator"] = partial(_scaled, ef_dict["scenario_creator"])
@@ -95,6 +97,8 @@ def prepare(
     cylinders = [hub_dict, *spoke_dicts]
     own_model = _is_own_model(hub_dict["opt_kwargs"]["scenario_creator"], cfg)
     if not cfg.get("unpickle_bundles_dir"):
+        if not own_model:
+            own_limits.check(hub_dict["opt_kwargs"], cfg)
         with options.one_message(cfg):
             bundling = _bundle(cylinders, state, own_model)
     gap = max(_subproblem_share(state.problem, cfg.solver_name) * min(cfg.rel_gap, 0.01), TIGHT_GAP)

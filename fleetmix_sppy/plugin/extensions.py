@@ -40,7 +40,8 @@ def _rhos(problem: Problem) -> tuple[list[float], list[float]]:
     """
     service, scenarios, risk = problem.service, problem.scenarios, problem.risk
     unit = service.xi_unit
-    spread = np.maximum(scenarios.demand.std(axis=(0, 1)) / service.jobs_per_unit, 1)
+    deviation = scenarios.demand.std(axis=(0, 1))[service.skills.main]
+    spread = np.maximum(deviation / service.jobs_per_unit, 1)
     weight = (risk.mean_weight + risk.cvar_weight) or 1
     price = np.maximum(service.fleet.unit_price, 0.01 * unit)
     rhos = (weight * price / spread.repeat(service.fleet.shape[1])).ravel().tolist()

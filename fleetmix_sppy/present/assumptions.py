@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -32,6 +33,16 @@ def sentences(horizon: Horizon, *, queued: bool) -> Iterator[str]:
             f"{early} knowing the demand until then and none that comes later."
         )
     ladder = "A unit can do the jobs of its own level and of those below it."
+    order = (
+        "The highest level goes first, and then the oldest job. It takes the least qualified unit "
+        "that is free"
+    )
+    if not horizon.service.skills.is_ladder:
+        ladder = "A unit does the jobs that are listed for it, each in its time."
+        order = (
+            "The highest priority goes first, and then the oldest job. It takes the free unit that "
+            "is quickest at it"
+        )
     if not horizon.service.is_priced:
         yield ladder
     elif horizon.service.waits.allowed:
@@ -50,8 +61,7 @@ def sentences(horizon: Horizon, *, queued: bool) -> Iterator[str]:
         times = "at the history's times of day" if horizon.service.arrivals else "at random times"
         yield (
             f"In the queue, a scenario's jobs come {times} within their {horizon.noun}. "
-            "The highest level goes first, and then the oldest job. It takes the least qualified "
-            "unit that is free, and is always finished."
+            f"{order}, and is always finished. Its wait ends when a unit sets out on it."
         )
     if horizon.in_a_year not in (None, 1):
         yield (
@@ -88,7 +98,11 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
     """A column stands only where some level has its key."""
     service, enforced = horizon.service, run.service_levels
     fleet, queueing, waits = service.fleet, service.queueing, service.waits
-    levels = [(f"  {name}", at) for at, name in enumerate(service.names)]
+    is_ladder = service.skills.is_ladder
+    of_jobs, of_units = (
+        ("Level" if is_ladder else title, [(f"  {name}", at) for at, name in enumerate(names)])
+        for title, names in (("Job", service.names), ("Unit", service.unit_names))
+    )
 
     def of(values: Floats, default: float = math.inf, unit: str = "") -> Cell[int]:
         """`values` are by level, and may be by period before that."""
@@ -96,7 +110,7 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
 
     def price(key: str) -> Cell[int]:
         return lambda at: (
-            NONE if getattr(service.levels[at], key) is None else of(getattr(service, key))(at)
+            NONE if getattr(service.jobs[at], key) is None else of(getattr(service, key))(at)
         )
 
     def service_level(at: int) -> str:
@@ -109,17 +123,28 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
         return NONE if waits.open[:, at].min() == 1 else _duty(waits.hours[at], waits.open[:, at])
 
     def job_time(at: int) -> str:
-        return service.levels[at].job_time or wait_words(
-            queueing.job_time[at] * service.period.seconds / 60
-        )
+        minutes = service.period.seconds / 60 / service.skills.usual_rate[at]
+        return service.jobs[at].job_time or wait_words(minutes)
 
+    def does(at: int) -> str:
+        own, jobs = (
+            service.unit_types[at].own_times,
+            compress(service.names, service.skills.can[at]),
+        )
+        return ", ".join(f"{job} ({own[job]})" if job in own else job for job in jobs)
+
+    of_a_unit: dict[str, Cell[int]] = {
+        "Cost of a unit": of(service.unit_cost),
+        "Jobs a unit": of(service.jobs_per_unit.round(4)),
+        "Units allowed": lambda at: _between(service.min_units[at], service.max_units[at]),
+    }
+    if not is_ladder:
+        note = f"A unit's cost and jobs are for {horizon.duration(1)}. Those are its quickest jobs."
+        yield table(*of_units, {"Does": does} | of_a_unit, note)
     yield table(
-        "Level",
-        levels,
+        *of_jobs,
         {
-            "Cost of a unit": of(service.unit_cost),
-            "Jobs a unit": of(service.jobs_per_unit.round(4)),
-            "Units allowed": lambda at: _between(service.min_units[at], service.max_units[at]),
+            **(of_a_unit if is_ladder else {}),
             "External cost": price("external_cost"),
             "Externals allowed": lambda at: (
                 _between(service.min_external[:, at], service.max_external[:, at])
@@ -133,7 +158,9 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
             ),
         },
         "Levels run from the least qualified to the most. A unit's cost and jobs are for "
-        f"{horizon.duration(1)}, and other costs for one job. A range is a value that varies.",
+        f"{horizon.duration(1)}, and other costs for one job. A range is a value that varies."
+        if is_ladder
+        else service.is_priced and "Costs are for one job. A range is a value that varies.",
         enforced.any()
         and f"A service level is the share of each {horizon.noun}'s jobs to be done in time.",
         (enforced != service.service_level).any()
@@ -151,14 +178,15 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
     of_queue: dict[str, Cell[int]] = {
         "Job time": job_time,
         "Its spread": of(queueing.cv),
-        "Patience": lambda at: service.levels[at].patience or NONE,
+        "Patience": lambda at: service.jobs[at].patience or NONE,
         "Target": lambda at: given_share(queueing.target[at]),
-        "Most utilisation": of(100 * queueing.max_utilisation, 100, "%"),
+        f"In each {horizon.noun}": of((100 * queueing.period_target).round(6), 0, "%"),
+        "Most abandoned": of((100 * queueing.max_abandoned).round(6), 100, "%"),
+        "Priority": of(service.skills.priority * (not is_ladder), 0),
     }
     if queued or waits.given:
         yield table(
-            "Level",
-            levels,
+            *of_jobs,
             of_waits | (of_queue if queued else {}),
             service.is_priced
             and f"Costs count a wait in the whole {horizon.noun}s after that in which a job comes.",
@@ -168,10 +196,10 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
         )
     counts_days = ~np.isnan(fleet.hours_per_person) & ~fleet.is_by_hour.all()
     yield table(
-        "Level",
-        levels,
+        *of_units,
         {
             "Available": of(100 * fleet.availability, 100, "%"),
+            "Most utilisation": of(100 * queueing.max_utilisation, 100, "%"),
             "Units today": of(fleet.current),
             "Crew": of(fleet.crew, 1),
             "A person's hours a year": of(fleet.hours_per_person),

@@ -61,10 +61,9 @@ def prepared(ax: Axes | None, height: float = 3.2, level: str | None = None) -> 
     return ax
 
 
-def chosen_levels(service: Service, level: str | None) -> list[int]:
+def chosen_levels(names: Sequence[str], level: str | None) -> list[int]:
     """One, or else all."""
-    names = service.names if level is None else [checks.choice(level, "level", service.names)]
-    return [service.names.index(name) for name in names]
+    return [*map(names.index, names if level is None else [checks.choice(level, "level", names)])]
 
 
 def as_svg(plot: Callable[[], Axes]) -> str:

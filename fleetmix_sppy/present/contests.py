@@ -173,7 +173,7 @@ def verdict(result: Backtest, horizon: Horizon) -> Iterator[Finding]:
     faults = _shortcomings(score, len(origins))
     sentence = f"Planned {times} {origins[0].start}, the forecast's TS fleets {cost}"
     yield Finding("planned", f"{sentence}{faults and f', but {faults}'}.")
-    for level in horizon.service.levels:
+    for level in horizon.service.jobs:
         if score.queue and (share := score.queue.on_time.get(level.name)) is not None:
             figure = percent(share)
             aim = "" if level.target is None else f" (target {given_share(level.target)})"

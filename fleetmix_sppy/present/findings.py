@@ -17,7 +17,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.advice import FAILURES_THAT_MATTER, Advice
 from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.evaluation import Change, Evaluation, beside
-from fleetmix_sppy.drivers.simulation import Violation
+from fleetmix_sppy.drivers.simulation import Simulation, Violation
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.measures.costs import Difference, Saving
 from fleetmix_sppy.model.measures.sizing import Shortage, Step
@@ -31,7 +31,14 @@ STOP, MAIN, DETAIL = Severity
 Found = Iterator[Finding]
 
 _ROUNDING = 1e-12
+_LEAST_POINT_COST = 1e-4  # of the objective; less is the search's noise
 _PLACES = {"scenarios": "", "log": ", simulated on the log of past jobs"}
+_BROKEN = {
+    "period_target": "misses a target in its worst period",
+    "max_abandoned": "loses more jobs than allowed",
+    "max_utilisation": "is busier than allowed",
+}
+_MOST_NAMED = 4  # spells of exempt periods
 _REASONS = {
     "cost": "{among}, it has the lowest mean total cost for the demand that was planned for.",
     "service": "In the test it keeps its promises more often than the cheapest fleet.",
@@ -54,8 +61,8 @@ def faults(fleet: Evaluation, horizon: Horizon) -> list[str]:
             said.append(f"misses a service level in {share} of {horizon.cases}")
         elif kind == "limit":
             said.append(f"breaks {listed([_limit(one, horizon) for one in each])}")
-        elif kind == "utilisation":
-            said.append(f"is busier than allowed ({_shares(each)})")
+        elif kind in _BROKEN:
+            said.append(f"{_BROKEN[kind]} ({_shares(each)})")
         else:
             alpha = fleet.simulation and fleet.simulation.alpha
             place = _PLACES.get(where, f" in {horizon.worst(alpha or fleet.alpha)}")
@@ -126,6 +133,7 @@ def of_fleet(fleet: Evaluation, today: Change | None, horizon: Horizon) -> list[
         *_to_do(fleet, today, horizon),
         *budget(fleet.fleet, horizon, fleet.payments.whole.externals),
         *(_today(today, horizon) if today else ()),
+        *(worst_periods(fleet.simulation, horizon) if fleet.simulation else ()),
         *_waiting(fleet, horizon),
         *meanings(horizon),
     ]
@@ -244,9 +252,9 @@ def _more_or_fewer(count: int) -> str:
 
 
 def cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> dict[str, list[str]]:
-    """For each level: its figure, and a few short lines on its units, people and service."""
+    """For each type of unit and kind of job: its figure, and a few short lines."""
     at_once, staff, found = most_on_duty(fleet.fleet), fleet.fleet.whole_people(), {}
-    for at, (level, units) in enumerate(fleet.plan.items()):
+    for level, units in fleet.plan.items():
         lines = text.counted(units, "unit").split()
         if horizon.has_rota:
             in_all = text.counted(units, horizon.unit)
@@ -258,7 +266,12 @@ def cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> dict[str
             hired = today.hired[level] if today else 0
             versus = f", {_more_or_fewer(hired)} than today" if hired else ""
             lines.append(people(staff[level]) + versus)
-        found[level] = [*lines, *_service_of(fleet, at, horizon)]
+        found[level] = lines
+    for at, name in enumerate(fleet.service.names):
+        if name not in found:
+            jobs = fleet.test_set.scenarios.average().demand[0, :, at].sum()
+            found[name] = [f"{jobs:,.0f}", f"jobs {horizon.per}"]
+        found[name] += _service_of(fleet, at, horizon)
     return found
 
 
@@ -266,7 +279,7 @@ def _service_of(fleet: Evaluation, at: int, horizon: Horizon) -> Iterator[str]:
     level, source = fleet.service.names[at], ""
     if (queue := fleet.simulation) and (own := queue.levels[level]).on_time is not None:
         source = "the costs assume "  # they come from the model by periods, which has no queue
-        target = fleet.service.levels[at].target
+        target = fleet.service.jobs[at].target
         aim = "" if target is None else f" (target {given_share(target)})"
         yield f"{percent(own.on_time)} start within {horizon.allowed_wait(at)}{aim}"
         if queue.log and queue.log[level].on_time is not None:
@@ -305,6 +318,53 @@ def budget(fleet: Policy, horizon: Horizon, outside: float = 0) -> Found:
             amount = f" ({money(outside, most)} on average)" if outside > 0 else ""
             sentence += f" That leaves out outside help{amount} and the value of service."
         yield Finding("budget", sentence, label="Budget")
+
+
+def worst_periods(queue: Simulation, horizon: Horizon) -> Found:
+    if horizon.service.periods == 1:
+        return
+    each = [
+        f"{name} starts {percent(own.on_time)} on time, in {horizon.span(own.first, own.last)}"
+        for name, figures in queue.levels.items()
+        if (own := figures.worst_period)
+    ]
+    if each:
+        sentence = f"At worst, {'; '.join(each)}."
+        yield Finding("worst-period", sentence, label=f"The worst {horizon.noun}")
+    for name, figures in queue.levels.items():
+        periods = np.array(figures.exempt_periods)
+        if len(periods):
+            spells = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+            named = [horizon.span(one[0], one[-1]) for one in spells[:_MOST_NAMED]]
+            if later := len(spells[_MOST_NAMED:]):
+                named.append(text.counted(later, "later spell"))
+            sentence = (
+                f"No shift can start the jobs of {name} in time in {listed(named)}. "
+                "They count as late, and no period_target holds there."
+            )
+            yield Finding("exempt-periods", sentence)
+
+
+def of_search(solution: Solution, horizon: Horizon) -> Found:
+    """What a search for targets knows beyond its fleet."""
+    if solution.estimate is not None:
+        estimate, cost = solution.estimate, solution.objective
+        yield Finding(
+            "estimate",
+            "With fractions of units, the promises would cost about "
+            f"{horizon.money(estimate, cost)}, or {percent(1 - estimate / (cost or 1))} less. That "
+            "is an estimate of what is left to gain, and no bound.",
+            DETAIL,
+        )
+    each = [
+        f"{horizon.money(cost, solution.objective)} for the {key} of {name}"
+        for name, own in (solution.point_costs or {}).items()
+        for key, cost in own.items()
+        if cost > _LEAST_POINT_COST * solution.objective
+    ]
+    if each:
+        sentence = f"To tighten a promise by one point costs about {listed(each)}, {horizon.per}."
+        yield Finding("point-costs", sentence, label="One more point")
 
 
 def _waiting(fleet: Evaluation, horizon: Horizon) -> Found:
@@ -415,6 +475,7 @@ def of_analysis(analysis: Analysis, horizon: Horizon) -> Found:
     advice, fleet = analysis.advice, analysis.recommended
     yield from set_by_service(fleet.as_planned, horizon)
     yield from limits(advice.chosen.solution, horizon)
+    yield from of_search(advice.chosen.solution, horizon)
     yield protection(advice, horizon)
     if advice.chosen.solution.has_bound:
         yield from rivals(analysis, horizon)
@@ -573,6 +634,7 @@ def of_solution(solution: Solution, horizon: Horizon) -> Found:
     elif solution.status == "limit":
         sentence += " The solve stopped early. This is the best plan that it found."
     yield Finding("objective", sentence)
+    yield from of_search(solution, horizon)
     if solution.one_off:
         yield Finding(
             "one-off", f"Changing from today's fleet costs {money(solution.one_off)} once."

@@ -137,7 +137,7 @@ def plot_work(
     """
     expect(result, Evaluation, Analysis)
     fleet = result.recommended if isinstance(result, Analysis) else result
-    levels, ax = chosen_levels(fleet.service, level), prepared(ax, 3.6, level)
+    levels, ax = chosen_levels(fleet.service.all_names, level), prepared(ax, 3.6, level)
     if fleet.breakdown is None:
         return nothing(ax, "The fleet serves no scenario")
     jobs = {key: own[:, levels].sum(axis=1) for key, own in fleet.breakdown.work.items()}
@@ -189,7 +189,7 @@ def plot_capacity(fleet: Evaluation) -> Axes:
 
 def plot_backlog(work: Breakdown, service: Service) -> Axes:
     """The mean jobs that wait at the end of each period, by level."""
-    backlog, names, ax = work.work["backlog"], work.names, prepared(None)
+    backlog, names, ax = work.work["backlog"], service.names, prepared(None)
     if len(names) > len(_LEVEL_COLOURS):
         backlog, names = backlog.sum(axis=1, keepdims=True), ("All levels",)
     edges = period_edges(ax, service, service.periods)
@@ -201,14 +201,14 @@ def plot_backlog(work: Breakdown, service: Service) -> Axes:
 
 def plot_wait_bins(work: Breakdown, horizon: Horizon) -> Axes:
     """Each level's jobs, by how long they wait."""
-    bins, rows = wait_bins(work, horizon), np.arange(len(work.names))
+    bins, rows = wait_bins(work, horizon), np.arange(len(work.service.names))
     ax, keys, left = prepared(None, 1.6 + 0.4 * len(rows)), [], np.zeros(len(rows))
     for (label, shares), colour in zip(
         bins.items(), (TEAL, *_BIN_COLOURS[: len(bins) - 2], RED), strict=True
     ):
         keys.append(ax.barh(rows, np.nan_to_num(shares), 0.7, left, color=colour, label=label))
         left = left + np.nan_to_num(shares)
-    name_rows(ax, work.names)
+    name_rows(ax, work.service.names)
     ax.set(xlim=(0, 1), xlabel="Share of the level's jobs")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return legend(ax, keys)
@@ -217,7 +217,7 @@ def plot_wait_bins(work: Breakdown, horizon: Horizon) -> Axes:
 def plot_policy(fleet: Evaluation, *, level: str | None = None) -> Axes:
     """The units over time, branch by branch, at one `level` or all. Likelier lines are thicker."""
     service, tree, nodes = fleet.service, fleet.fleet.tree, fleet.policy or []
-    levels, ax = chosen_levels(service, level), prepared(None, 2.8, level)
+    levels, ax = chosen_levels(service.unit_names, level), prepared(None, 2.8, level)
     units = fleet.fleet.fleets[:, levels].sum(axis=(1, 2))
     edges, names = period_edges(ax, service, service.periods), [*branch_names(nodes).values()]
     starts = edges[[*service.fleet.stage_starts, service.periods]]
@@ -270,7 +270,7 @@ def plot_on_time(result: Simulation, ax: Axes | None = None, *, level: str | Non
         The axes.
     """
     expect(result, Simulation)
-    service, chosen = result.fleet.service, chosen_levels(result.fleet.service, level)
+    service, chosen = result.fleet.service, chosen_levels(result.fleet.service.names, level)
     ax, count = prepared(ax, 2.8, level), shown_periods(service)
     joined = max(service.period.per_day // 24, 1) if count > _MOST_STEPS else 1
     step = np.arange(service.periods) % count // joined
@@ -284,6 +284,8 @@ def plot_on_time(result: Simulation, ax: Axes | None = None, *, level: str | Non
         keys.append(ax.stairs(shares, edges, baseline=None, color=colour, lw=1.6, label=label))
     if math.isfinite(target := _shared(service.queueing.target[chosen])):
         keys.append(ax.axhline(target, color=INK, lw=0.9, ls="--", label="Target"))
+    if (floor := _shared(service.queueing.period_target[chosen])) > 0:
+        keys.append(ax.axhline(floor, color=RED, lw=0.9, ls=":", label="Period target"))
     return _finished(ax, keys, "Started on time")
 
 
@@ -301,7 +303,7 @@ def plot_waits(result: Simulation, ax: Axes | None = None, *, level: str | None 
     from fleetmix_sppy.model.queue.tally import WAIT_EDGES
 
     expect(result, Simulation)
-    service, chosen = result.fleet.service, chosen_levels(result.fleet.service, level)
+    service, chosen = result.fleet.service, chosen_levels(result.fleet.service.names, level)
     ax, seconds = prepared(ax, 2.8, level), WAIT_EDGES[2:]
     keys: list[Any] = []
     # A clock that stops out of hours is not that of the axis.

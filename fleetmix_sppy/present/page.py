@@ -5,7 +5,7 @@ Everything that a user wrote is escaped, and nothing is fetched.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path, PurePath
@@ -16,7 +16,6 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.advice import gap_warning
 from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.backtest import Backtest, quick_backtest
@@ -55,7 +54,7 @@ _GRAVE = (
 )
 # The findings say these from the fleet's own figures, with all levels in one sentence.
 _RETOLD = (
-    *("target-missed", "utilisation-exceeded"),
+    *("target-missed", "period-target-missed", "abandonment-exceeded", "utilisation-exceeded"),
     *("fleet-outside-size", "fleet-breaks-limit", "today-breaks-limit"),
 )
 _TITLES = {
@@ -135,8 +134,10 @@ def _picture(description: str, plot: Callable[..., Axes], *result: Any, **how: A
     return Markup('<figure><img src="{}" alt="{}"></figure>\n').format(image, description)
 
 
-def _by_level(description: str, plot: Callable[..., Axes], result: Any, service: Service) -> Story:
-    for level in service.names if 1 < len(service.names) <= _MOST_LEVELS else [None]:
+def _by_level(
+    description: str, plot: Callable[..., Axes], result: Any, names: Sequence[str]
+) -> Story:
+    for level in names if 1 < len(names) <= _MOST_LEVELS else [None]:
         yield _picture(f"{description}: {level or 'all jobs'}", plot, result, level=level)
 
 
@@ -168,6 +169,7 @@ def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     if solution:
         found += findings.set_by_service(fleet.as_planned, horizon, with_rule=False)
         found += findings.limits(solution, horizon, fleet)
+        found += findings.of_search(solution, horizon)
     found += findings.too_small(fleet, horizon)
     warnings = _plain(_all_warnings(result, fleet))
     found += [Finding(code, one, Severity.STOP) for one, code in warnings.items() if code in _GRAVE]
@@ -180,6 +182,11 @@ def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     if fleet.infeasible_share < 1:  # or its cash is not known
         cash = tables.cash(fleet, horizon)
         yield from (_h(f"Cash by {fleet.payments.by}" if cash.rows[2:] else "Cash", "cash"), cash)
+    if (queue := fleet.simulation) and fleet.service.periods > 1:
+        yield _h("On time, by when jobs come", "hours")
+        yield _picture("The share on time over time", fleet_plots.plot_on_time, queue)
+    if shared := tables.who_does_what(fleet.units_at_work, fleet.service):
+        yield from (_h("Who does what", "skills"), shared)
     if fleet.shifts:
         yield _h("The rota", "rota")
         yield tables.units(fleet.fleet, today.before.fleet if today else None)
@@ -196,7 +203,9 @@ def _cards(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Markup:
     for level, (figure, *lines) in findings.cards(fleet, today, horizon).items():
         small = Markup().join(map(Markup("<small>{}</small>\n").format, lines))
         cards += Markup("<li><b>{}</b> {}\n{}</li>\n").format(figure, level, small)
-    classes = " many" * (len(fleet.plan) > _MOST_LEVELS) + " failed" * findings.has_failed(fleet)
+    classes = " many" * (
+        len(fleet.service.all_names) > _MOST_LEVELS
+    ) + " failed" * findings.has_failed(fleet)
     return Markup('<ul class="fleet{}">\n{}</ul>\n').format(classes, cards)
 
 
@@ -205,7 +214,8 @@ def _details(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     service, warnings = fleet.service, _all_warnings(result, fleet)
     yield stories.heading(result, horizon)
     if isinstance(result, Solution):
-        yield [one for one in findings.of_solution(result, horizon) if one.code != "one-off"]
+        said = ("one-off", "estimate", "point-costs")
+        yield [one for one in findings.of_solution(result, horizon) if one.code not in said]
     yield caution([one for one in warnings if one not in _plain(warnings)])
     yield stories.meaning_of_done(horizon)
     if fleet.simulation:
@@ -230,7 +240,7 @@ def _details(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
         yield tables.statistics(fleet) if shown is fleet else None
         yield _h("Who does the work", "work")
         yield (
-            "A job goes to a unit of its own level, to a higher one (substituted) or to an "
+            "A job goes to its first choice of unit, to another one (substituted) or to an "
             "external (bought), or is left undone. Idle is capacity that is paid for and not used."
         )
         yield _picture("Mean jobs in each period, by who does them", fleet_plots.plot_work, fleet)
@@ -241,12 +251,14 @@ def _details(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
 def _queue(queue: Simulation, horizon: Horizon) -> Story:
     service = horizon.service
     yield from (_h("How many jobs start on time", "queue"), tables.on_time(queue, horizon))
-    yield _h("By when they come")
-    if service.queueing.has_targets:
-        yield "A target is for all of a level's jobs together, so some times may fall below it."
-    yield from _by_level("The share on time over time", fleet_plots.plot_on_time, queue, service)
+    if service.periods > 1 and 1 < len(service.names) <= _MOST_LEVELS:
+        yield _h("By when they come")
+        plot = fleet_plots.plot_on_time
+        yield from _by_level("The share on time over time", plot, queue, service.names)
     yield _h("How long they wait")
-    yield from _by_level("The share of jobs by their wait", fleet_plots.plot_waits, queue, service)
+    yield from _by_level(
+        "The share of jobs by their wait", fleet_plots.plot_waits, queue, service.names
+    )
     yield tables.queue_details(queue, horizon)
 
 
@@ -255,7 +267,9 @@ def _over_time(fleet: Evaluation, horizon: Horizon) -> Story:
     if (fleet.policy or [])[1:]:
         yield _h("The fleet over the reviews", "branches")
         yield "Each line is one way that the reviews can go: the thicker, the likelier."
-        yield from _by_level("The units of each branch", fleet_plots.plot_policy, fleet, service)
+        yield from _by_level(
+            "The units of each branch", fleet_plots.plot_policy, fleet, service.unit_names
+        )
     if service.periods > 1:
         is_folded = fleet_plots.shown_periods(service) < service.periods
         yield _h("Demand against capacity", "capacity")
@@ -276,7 +290,9 @@ def _models(analysis: Analysis, horizon: Horizon) -> Story:
     if isinstance(analysis.run.source, Forecast):
         yield _h("The demand that is coming", "forecast")
         yield "Plans are made on a forecast's paths. The bands hold half of them, and nine in ten."
-        yield from _by_level("Demand and forecast", result_plots.plot_forecast, analysis, service)
+        yield from _by_level(
+            "Demand and forecast", result_plots.plot_forecast, analysis, service.names
+        )
         said = "The command backtest tries this way of planning on it."
         if past := quick_backtest(analysis.run):
             said = " ".join(one.sentence for one in contests.verdict(past, horizon))
@@ -350,7 +366,7 @@ def _backtest(result: Backtest) -> Story:
     yield from (contests.scores_table(result), contests.ways(result))
     if has_many and service.queueing.is_timed:
         yield _h("The share on time at each origin", "replays")
-        yield from _by_level("The shares on time", result_plots.plot_replays, result, service)
+        yield from _by_level("The shares on time", result_plots.plot_replays, result, service.names)
         yield _fold("The shares at each origin", [contests.origins_table(result, "shares")])
     if has_many and result.has_hindsight:
         yield _h("The cost at each origin", "costs")

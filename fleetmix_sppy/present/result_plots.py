@@ -192,7 +192,7 @@ def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None
     source = run.source
     if not isinstance(source, Forecast):
         raise bad_input(run.instance.name, "needs-another.forecast-to-plot")
-    columns = chosen_levels(run.service, level)
+    columns = chosen_levels(run.service.names, level)
     series, periods = source.series, run.service.periods
     first = max(0, len(source.known.usable) - max(_HORIZONS * periods, _FEWEST_PERIODS))
     past = np.where(series.usable, series.demand[:, columns].sum(axis=1), np.nan)[first:]

@@ -69,8 +69,10 @@ def advice_of(result: Analysis | Sensitivity) -> list[str]:
 
 def story(result: Printable, *, verbose: bool = False) -> Story:
     if isinstance(result, Instance):
-        levels = ", ".join(result.service.names)
-        lines = [f"{result.name}: {result.service.periods} periods; levels {levels}"]
+        service = result.service
+        jobs, units = ", ".join(service.names), ", ".join(service.unit_names)
+        blocks = f"levels {jobs}" if service.skills.is_ladder else f"jobs {jobs}; units {units}"
+        lines = [f"{result.name}: {service.periods} periods; {blocks}"]
         yield [Finding("account", line) for line in (*lines, *result.demand.account.lines)]
         return
     if isinstance(result, Study):
@@ -88,6 +90,7 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
             yield from _fleet(result.fleet, result.policy, result.simulation, horizon)
             yield [
                 *findings.of_solution(result, horizon),
+                *(findings.worst_periods(queue, horizon) if (queue := result.simulation) else ()),
                 *findings.budget(result.fleet, horizon),
                 *findings.limits(result, horizon),
                 *findings.meanings(horizon),
@@ -97,6 +100,7 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
             yield heading(result, horizon)
             yield [one for one in findings.of_fleet(result, None, horizon) if one.code != "to-do"]
             yield from _fleet(result.fleet, result.policy, result.simulation, horizon)
+            yield tables.who_does_what(result.units_at_work, result.service)
             yield from (tables.statistics(result), tables.waits(result, horizon))
             if work := result.breakdown:
                 yield from (tables.cost_split(work), tables.uses(work))
@@ -106,7 +110,9 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
         case Simulation():
             yield heading(result, horizon)
             yield from _fleet(result.fleet, None, result, horizon)
+            yield [*findings.worst_periods(result, horizon)]
             yield tables.queue_details(result, horizon)
+            yield tables.who_does_what(result.units, horizon.service)
         case Frontier():
             yield from (heading(result, horizon), sweeps.points_table(result.points, result.run))
             yield found_in(result, horizon)

@@ -48,7 +48,7 @@ def share_columns(shares_of: Callable[[Item], Shares | None]) -> dict[str, Cell[
         def cell(item: Item) -> str:
             if (shares := shares_of(item)) is None or not (own := getattr(shares, key)):
                 return NONE
-            is_held = (key == "worst_on_time") == bool(shares.worst_on_time)
+            is_held = key == ("worst_on_time" if shares.worst_on_time else "on_time")
             missed = shares.log_missed if key == "log_on_time" else shares.missed if is_held else ()
             return " / ".join(
                 marked("!", percent(one), name in missed) for name, one in own.items()
@@ -59,13 +59,14 @@ def share_columns(shares_of: Callable[[Item], Shares | None]) -> dict[str, Cell[
     return {
         "On time": column("on_time"),
         "In the worst": column("worst_on_time"),
+        "Worst period": column("worst_period"),
         ON_THE_LOG: column("log_on_time"),
     }
 
 
 def fleet_note(service: Service) -> str:
-    names = " / ".join(service.names)
-    levels = names if len(names) <= text.WIDTH else "each level, least qualified first"
+    names = " / ".join(service.unit_names)
+    levels = names if len(names) <= text.WIDTH else "each type, in the order of the file"
     start = ", at the start" if service.fleet.stages > 1 else ""
     return f"A fleet is the {Horizon(service).unit}s of {levels}{start}."
 

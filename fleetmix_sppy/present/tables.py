@@ -33,6 +33,7 @@ from fleetmix_sppy.present.words import (
 )
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.result import plain
 from fleetmix_sppy.support.text import NONE, money, percent
 from fleetmix_sppy.support.threads import slices
 
@@ -162,9 +163,8 @@ def _on_time(queue: Simulation | None, kind: str, at: int) -> str:
     if queue is None or not (stats := queue.on_log if kind == "log" else queue.on_scenarios):
         return NONE
     verdict = stats.verdict(queue.alpha or queue.run.risk.alpha if kind == "worst" else None)
-    return marked(
-        "!", percent((verdict.share if kind == "worst" else stats.on_time)[at]), verdict.late[at]
-    )
+    shares = verdict.target.value if kind == "worst" else stats.on_time
+    return marked("!", percent(shares[at]), verdict.target.missed[at])
 
 
 def on_time(queue: Simulation | None, horizon: Horizon) -> Table | None:
@@ -184,6 +184,11 @@ def on_time(queue: Simulation | None, horizon: Horizon) -> Table | None:
     }
     if queue.alpha is not None:
         columns[f"Worst {given_share(1 - queue.alpha)}"] = partial(_on_time, queue, "worst")
+    if service.periods > 1:
+        floors = stats.verdict().period_target
+        columns[f"Worst {horizon.noun}"] = lambda at: marked(
+            "!", percent(floors.value[at]), floors.missed[at]
+        )
     basis = f"The queue is simulated job by job, {test_words(queue.test_set)}"
     if stats.is_sample:
         basis += f" (a sample of {queue.simulated_scenarios:,}, from quiet to busy)"
@@ -196,7 +201,7 @@ def on_time(queue: Simulation | None, horizon: Horizon) -> Table | None:
         "Started on time",
         _levels(service),
         columns | {ON_THE_LOG: partial(_on_time, queue, "log")},
-        any(one.kind == "target" for one in queue.violations) and MISSES + where,
+        any(one.kind.endswith("target") for one in queue.violations) and MISSES + where,
         f"{basis}.{' It has no outside help.' if service.is_priced else ''}",
         is_scaled and "The log is not replayed, since the demand was changed.",
     )
@@ -219,6 +224,23 @@ def queue_details(queue: Simulation, horizon: Horizon) -> Table:
         "abandoned. Waits are of the others, by the wall clock. Utilisation is time busy over "
         "time on duty, up to 100%. Where a scenario has more jobs than the units can do, all "
         "count as late.",
+    )
+
+
+def who_does_what(units: Mapping[str, Any], service: Service) -> Table | None:
+    """`units` are those of a queue or of a breakdown. A ladder's other tables say it all."""
+    if service.skills.is_ladder or not units:
+        return None
+
+    def share(job: str) -> Cell[Mapping[str, Any]]:
+        return lambda own: percent(own["does"].get(job))
+
+    return table(
+        "Who does what",
+        ((f"  {name}", own) for name, own in plain(units).items()),
+        {f"Of {job}": share(job) for job in service.names}
+        | {"Utilisation": lambda own: percent(own["utilisation"])},
+        "Each share is of all the jobs of that kind. The rest of them are bought or undone.",
     )
 
 
@@ -316,7 +338,7 @@ def models(analysis: Analysis, *, brief: bool = False) -> Table:
         return money(analysis.models[name].objective, size) if has_one else NONE
 
     def with_target(label: str, at: int) -> str:
-        target = service.levels[at].target
+        target = service.jobs[at].target
         return label if target is None else f"{label} (target {given_share(target)})"
 
     rows: list[Row] = [(f"  {level}", of_level(level)) for level in fleet.plan]
@@ -418,7 +440,7 @@ def worth(analysis: Analysis) -> Table:
 
 
 def cost_split(work: Breakdown) -> Table:
-    each = {f"  {name}": own["cost_split"] for name, own in work.levels.items()}
+    each = {f"  {name}": own for name, own in work.by_level(work.costs).items()}
     each |= {"All levels": work.cost_split} if len(each) > 1 else {}
     size, others = sum(work.cost_split.values()), [key for key in work.costs if key not in RUNNING]
 
@@ -437,11 +459,11 @@ def uses(work: Breakdown) -> Table:
 
     return table(
         "Level",
-        ((f"  {name}", own) for name, own in work.levels.items()),
+        ((f"  {name}", own) for name, own in work.by_level(work.uses).items()),
         {key.capitalize(): share(key) for key in USES},
-        "Utilisation is the share of a level's capacity that is at work, and Lent the share that "
-        "does lower levels' jobs. The rest are shares of its demand: done by its own units, by "
-        "higher ones (Substituted), by externals (Bought), and by anyone (Served).",
+        "Utilisation is the share of the units' capacity that is at work, and Lent the share that "
+        "stands in for other units. The rest are shares of the demand: done by its first choice of "
+        "unit (Own), by others (Substituted), by externals (Bought), and by anyone (Served).",
     )
 
 

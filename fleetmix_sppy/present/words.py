@@ -178,10 +178,14 @@ class Horizon:
             return f"the week of {_day(time).partition(' ')[2]}"
         return _day(time) + (f", {time:%H:%M}" if period.is_part_of_day else "")
 
+    def span(self, first: int, last: int) -> str:
+        """Periods from 1, as results count them."""
+        return " to ".join(dict.fromkeys(self.name(at - 1) for at in (first, last)))
+
     def allowed_wait(self, level: int) -> str:
         """After "within": "5min", "2 days", "its day". 24 business hours are not a day."""
         service, period = self.service, self.service.period
-        stated, count = service.levels[level].max_wait, int(service.waits.periods[level])
+        stated, count = service.jobs[level].max_wait, int(service.waits.periods[level])
         always = service.waits.open[:, level].all()
         if isinstance(stated, str):
             return stated if always else f"{stated} of business time"

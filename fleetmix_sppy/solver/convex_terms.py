@@ -42,7 +42,8 @@ class Family:
         self._stages = np.arange(fleet.stages)[np.newaxis]
         self.floors = Floors.of(self.recourse.requirements(), self._stages)  # a node is a stage
         on_duty = fleet.supply.sum(axis=2).mean(axis=0)
-        typical = self.recourse.demand.mean(axis=(0, 1)) / np.where(on_duty > 0, on_duty, np.inf)
+        work = self.service.skills.shared_out(self.recourse.demand.mean(axis=(0, 1)))
+        typical = work / np.where(on_duty > 0, on_duty, np.inf)
         self.typical_units = np.tile(typical.repeat(fleet.shape[1]), fleet.stages)
         self._last: tuple[bytes, tuple[Floats, Floats]] | None = None
         self._cuts: dict[Hashable, list[list[Floats]]] = {}

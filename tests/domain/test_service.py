@@ -66,8 +66,8 @@ def test_a_bad_level_is_refused(keys, parts):
 @pytest.mark.parametrize(
     ("names", "part"),
     [
-        ([], ("wrong-length.levels", "0")),
-        ([f"n{n}" for n in range(51)], ("wrong-length.levels", "51")),
+        ([], ("wrong-length.blocks", "0")),
+        ([f"n{n}" for n in range(51)], ("wrong-length.blocks", "51")),
         (["Van", " van"], "given-twice.name"),
         (["=a", "'=a"], "given-twice.name"),
         (["\u200b"], ("wrong-kind", "a name")),

@@ -42,7 +42,7 @@ def strict(result):
 def test_the_figures_are_erlangs_and_a_miss_is_a_warning():
     short, enough = (fm.simulate(centre(), [units]) for units in (13, 14))
     agent = strict(short)["levels"]["agent"]
-    assert set(agent) == KEYS | {"on_time_interval", "by_period"}
+    assert set(agent) == KEYS | {"on_time_interval", "by_period", "worst_period", "exempt_periods"}
     assert {key: len(one) for key, one in agent["by_period"].items()} == dict.fromkeys(KEYS, 16)
     low, high = agent["on_time_interval"]
     assert low < agent["on_time"] < high < low + 0.04
@@ -66,7 +66,7 @@ def test_no_late_job_leaves_some_doubt_and_no_job_leaves_no_share():
     ("instance", "units", "code", "values"),
     [
         (centre(), 9, "queue-grows", {"capacity": 1440}),
-        (centre(max_utilisation=0.6), 15, "utilisation-exceeded", {"most": 0.6}),
+        (centre(max_utilisation=0.6), 15, "utilisation-exceeded", {"limit": 0.6}),
         (centre(period="day"), 3, "period-hides-peak", {"period": "1h"}),
         (centre(np.full((1, 16, 1), 100)), 15, "smooth-scenarios", {"levels": ["agent"]}),
     ],

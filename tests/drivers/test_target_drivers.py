@@ -27,7 +27,7 @@ CALLS = 60  # an hour
 
 @pytest.fixture(autouse=True)
 def small_trials(monkeypatch):
-    monkeypatch.setattr(trial, "_JOBS", (120_000, 120_000))
+    monkeypatch.setattr(trial, "_JOBS", 120_000)
     monkeypatch.setattr(sensitivity, "ONE_OF_MANY", (80_000, 80_000))
 
 

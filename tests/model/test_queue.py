@@ -1,6 +1,7 @@
 """The queue, against Erlang's formulas, Ciw, and a plain event list on the same jobs."""
 
 import heapq
+import itertools
 import math
 
 import numpy as np
@@ -97,9 +98,29 @@ def test_ciw_on_priorities_and_shifts():
     assert found.levels["high"].on_time > found.levels["low"].on_time + 0.1
 
 
+def by_the_manual(service):
+    """From the blocks alone: each pair's time, each kind's priority, and its units in order."""
+
+    def hours(time):
+        return int(time.removesuffix("min")) * 60 / service.period.seconds
+
+    jobs, units, time_of = service.jobs, service.unit_types, {}
+    if isinstance(jobs[0], fm.Level):
+        each = range(len(jobs))
+        time_of = {(j, k): hours(jobs[k].job_time) for k in each for j in each[k:]}
+        return time_of, each, [each[k:] for k in each]
+    for (j, unit), (k, kind) in itertools.product(enumerate(units), enumerate(jobs)):
+        if kind.name in unit.does:
+            is_own = isinstance(unit.does, dict)
+            time_of[j, k] = hours(unit.does[kind.name] if is_own else kind.job_time)
+    able = [sorted((t, j) for (j, its), t in time_of.items() if its == k) for k in range(len(jobs))]
+    return time_of, [kind.priority for kind in jobs], [[j for _, j in own] for own in able]
+
+
 def by_event_list(jobs, on_duty):
     """Each job's start in the one run, by the rules as the manual words them."""
-    job_time, levels = jobs.timeline.service.queueing.job_time, range(on_duty.shape[1])
+    service, levels = jobs.timeline.service, range(on_duty.shape[1])
+    time_of, priority, choices = by_the_manual(service)
     level_of = np.searchsorted(jobs.first, range(len(jobs.arrival)), side="right") - 1
     *edges, end = jobs.timeline.edges
     events = [(time, "slot", n) for n, time in enumerate(edges)]
@@ -119,14 +140,14 @@ def by_event_list(jobs, on_duty):
             busy[which] -= 1
         else:
             waiting.append(which)
-        for one in sorted(waiting, key=lambda one: (-level_of[one], jobs.arrival[one])):
-            free = [j for j in levels[level_of[one] :] if busy[j] < working[j]]
+        for one in sorted(waiting, key=lambda one: (-priority[level_of[one]], jobs.arrival[one])):
+            free = [j for j in choices[level_of[one]] if busy[j] < working[j]]
             if jobs.leaves[one] < now:
                 waiting.remove(one)
             elif free:
                 waiting.remove(one)
                 start[one], busy[free[0]] = now, busy[free[0]] + 1
-                time = job_time[free[0]] * jobs.work[jobs.kind_of_work[free[0]], one]
+                time = time_of[free[0], level_of[one]] * jobs.work[one]
                 heapq.heappush(events, (now + time, "end", free[0]))
     return start
 
@@ -150,15 +171,81 @@ def test_every_job_starts_when_a_plain_event_list_starts_it(seed):
     else:  # slots of many lengths
         shifts = [{"name": "day", "hours": "07:20-15:45"}, {"name": "some", "on": 0.5}]
         instance = poisson(levels, 20 * size, 1, 1, period="day", shifts=shifts)
+    assert_as_the_event_list(instance, rng, size)
+
+
+def assert_as_the_event_list(instance, rng, size):
     timeline = Timeline.circle(instance.service, 0)
-    demand = instance.demand.training(None, 0).demand
+    demand, types = instance.demand.training(None, 0).demand, len(instance.service.unit_names)
     jobs = Jobs.drawn(timeline, TimesOfDay.of(timeline), demand, rng)
-    on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (len(timeline.within), len(levels)))
+    on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (len(timeline.within), types))
     counted = jobs.arrival < timeline.until
     assert counted.sum() > 10
     assert jobs.served(on_duty).start[counted] == pytest.approx(
         by_event_list(jobs, on_duty)[counted]
     )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_on_a_chain_of_skills_too(seed):
+    """Each type does a kind and the next one, and some are specialists with their own time."""
+    rng, size = np.random.default_rng(seed), 1 if seed % 5 else 15
+    names = [f"k{k}" for k in range(rng.integers(2, 6))]
+    jobs = [
+        fm.Job(
+            name=name,
+            job_time=f"{rng.integers(10, 90)}min",
+            max_wait="20min",
+            target=0.5 if rng.random() < 0.5 else None,
+            patience="1h" if rng.random() < 0.3 else None,
+            priority=int(rng.integers(2)),
+            external_cost=1,
+            penalty=1,
+        )
+        for name in names
+    ]
+    does = [list(pair) for pair in zip(names, np.roll(names, 1).tolist(), strict=True)]
+    does += [{name: f"{rng.integers(10, 90)}min"} for name in names if rng.random() < 0.5]
+    units = [fm.Unit(name=f"u{j}", unit_cost=1, does=own) for j, own in enumerate(does)]
+    demand = rng.poisson(3 * size, (1, 5, len(jobs)))
+    assert_as_the_event_list(fm.build_instance(jobs + units, demand, period="1h"), rng, size)
+
+
+def test_ciw_on_one_pool_with_priorities_and_each_jobs_own_time():
+    ciw = pytest.importorskip("ciw")
+    calls, minutes, hours = {"short": 120, "long": 20}, {"short": 2, "long": 9}, 1000
+    ciw.seed(0)
+    network = ciw.create_network(
+        arrival_distributions={name: [ciw.dists.Exponential(n)] for name, n in calls.items()},
+        service_distributions={
+            name: [ciw.dists.Exponential(60 / m)] for name, m in minutes.items()
+        },
+        number_of_servers=[10],
+        priority_classes={"short": 0, "long": 1},
+    )
+    (run := ciw.Simulation(network)).simulate_until_max_time(hours)
+    jobs = [
+        fm.Job(name=name, job_time=f"{m}min", max_wait="20s", target=0.5, priority=-m)
+        for name, m in minutes.items()
+    ]
+    pool = fm.Unit(name="pool", unit_cost=1, does=[*calls])
+    demand = np.random.default_rng(0).poisson([*calls.values()], (300, 24, 2))
+    found = fm.simulate(fm.build_instance([*jobs, pool], demand, period="1h"), [10])
+    for name, ours in found.levels.items():
+        its = [one for one in run.get_all_records() if one.customer_class == name]
+        batches = np.array_split([one.waiting_time <= 20 / 3600 for one in its], 40)
+        shares = [batch.mean() for batch in batches]
+        assert ours.on_time == pytest.approx(np.mean(shares), abs=3 * np.std(shares) / 40**0.5)
+        assert 3 * np.std(shares) / 40**0.5 < 0.02
+    assert found.units["pool"].utilisation == pytest.approx(0.7, abs=0.005)
+
+
+def test_an_expert_takes_a_short_call_in_the_calls_own_time():
+    """All on one pool, 200 calls of 3 minutes are Erlang C's load of 10, whoever is in the pool."""
+    keys = {"max_wait": "20s", "target": 0.5}
+    instance = poisson([level("short", **keys), level("long", job_time="15min", **keys)], [200, 0])
+    found = fm.simulate(instance, [0, 14]).levels["short"]
+    assert found.on_time == pytest.approx(erlang.started_within(14, 10, 1 / 9), abs=0.006)
 
 
 @pytest.mark.parametrize(

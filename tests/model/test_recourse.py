@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fleetmix_sppy.domain.blocks import Level
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse import closed_form as recourse
 from fleetmix_sppy.model.recourse.by_period import least_cost_assignment

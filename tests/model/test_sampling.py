@@ -88,7 +88,7 @@ def test_the_estimate_is_unbiased_and_its_interval_covers_the_truth(kind):
 def test_the_worst_scenarios_are_measured_too(kind):
     instance, jobs, on_time, probability = case(kind)
     truth = 1 - conditional_value_at_risk(1 - on_time / jobs, probability, 0.95)
-    found = [simulated(instance, seed).verdict(0.95).share[0] for seed in range(10)]
+    found = [simulated(instance, seed).verdict(0.95).target.value[0] for seed in range(10)]
     assert np.mean(found) == pytest.approx(truth, abs=0.015)
 
 

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from fleetmix_sppy.domain.blocks import Level
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.instance.loading import builtin_instance
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import Risk

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from fleetmix_sppy.domain.blocks import Level
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.instance.loading import builtin_instance
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings

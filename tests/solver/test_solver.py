@@ -310,7 +310,7 @@ def test_risk_free_objective_of_zero():
 def test_a_far_tail_on_large_demand(seed, alpha):
     """1 / (1 − α) magnifies the relaxation's tolerances, and rare scenarios give tiny slopes."""
     drawn = random_problem(seed, most_demand=1e6)
-    levels = [replace(level, max_units=None) for level in drawn.service.levels]
+    levels = [replace(level, max_units=None) for level in drawn.service.blocks]
     rare = 10.0 ** -(1.5 * np.arange(len(drawn.scenarios)))
     scenarios = replace(drawn.scenarios, probability=rare / rare.sum())
     problem = Problem(Service(levels, drawn.service.periods), scenarios, Risk(alpha, 0, 1))

@@ -8,19 +8,21 @@ import numpy as np
 import pytest
 
 import fleetmix_sppy as fm
+from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.methods import ef
 from fleetmix_sppy.methods.dispatch import solve_problem
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.queue import simulation
 from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME
+from fleetmix_sppy.model.queue.stats import QueueStats
 from fleetmix_sppy.model.risk import Risk, conditional_value_at_risk
-from fleetmix_sppy.solver.search.targets.search import _Search, with_targets
+from fleetmix_sppy.solver.search.targets.search import with_targets
 from fleetmix_sppy.solver.search.targets.trial import Trial
 from fleetmix_sppy.support.text import silent
 from tests import erlang
-from tests.builders import ROOT
-from tests.mpi import ef_objective, generic_cylinders
+from tests.builders import ROOT, thorough
+from tests.mpi import ef_objective, final_bounds, generic_cylinders, needs_mpi
 from tests.samples import refused, warned
 
 SMALL = 0.1  # of the usual trial
@@ -103,9 +105,9 @@ def test_a_target_of_one_is_met_by_every_job_that_was_simulated():
 def test_fixed_totals_are_shared_out_over_the_shifts():
     means = np.array([[200], [200], [40], [40]])
     made = instance([level(min_units=18, max_units=18)], means, shifts=TWO_SHIFTS)
-    problem = problem_of(made)
-    walk = _Search(problem, Trial(problem, 0, SMALL), 1, math.inf, silent)._walk(0)
-    assert walk.cheapest(np.array([11, 7])).tolist() == [14, 4]
+    day, night = searched(made).least_units
+    shares = [erlang.started_within(n, load, 1 / 9) for n, load in ((day, 10), (night, 2))]
+    assert day + night == 18 and np.average(shares, weights=[200, 40]) > 0.85 < min(shares) / 0.75
 
 
 def test_max_utilisation():
@@ -173,11 +175,7 @@ def test_the_limits_are_in_the_pyomo_model(reviewed):
 
 
 def test_generic_cylinders_needs_no_further_flags(tmp_path):
-    (tmp_path / "calls.toml").write_text(
-        'format = 1\nperiods = 4\nperiod = "1h"\n[[level]]\nname = "agent"\nunit_cost = 10\n'
-        'job_time = "3min"\nmax_wait = "20s"\ntarget = 0.85\n'
-        '[demand]\ndistribution = "normal"\nmean = [200]\nstd = [14]\n'
-    )
+    (tmp_path / "calls.toml").write_text(CALLS)
     done = generic_cylinders(tmp_path, "--instance", "calls.toml", "--num-scens", 20, "--EF")
     assert ef_objective(done) == pytest.approx(14 * 40)
 
@@ -216,12 +214,194 @@ def test_no_gap_is_estimated():
         fm.solve(instance([level()], 200), mmw_num_batches=2)
 
 
+def tiny(seed, **more):
+    """Two types on two shifts, with a rule or a budget, and perhaps a cost of change."""
+    rng = np.random.default_rng(seed)
+    today = {"current_units": {"day": 3, "night": 3}, "hire_cost": 8, "release_cost": 3}
+    levels = [
+        level("low", target=rng.choice([0.7, 0.85]), **today if seed % 3 == 0 else {}),
+        level("high", unit_cost=rng.integers(11, 16), job_time=f"{rng.integers(2, 7)}min"),
+    ]
+    limits = [
+        {"rules": [{"name": "r", "units": {"low": 1}, "shifts": ["night"], "at_most": 1}]},
+        {"rules": [{"name": "r", "units": {"low": 1, "high": -1}, "at_least": 1}]},
+        {"rules": [{"name": "r", "units": {"low": 1}, "at_least": 3, "at_most": 3}]},
+        {"budget": 290},
+    ]
+    means = np.repeat(rng.integers([10, 3], [50, 14], (2, 2)), 2, axis=0)
+    return instance(levels, means, **{"shifts": TWO_SHIFTS} | limits[seed % 4] | more)
+
+
+@pytest.mark.parametrize("seed", [*range(4), *map(thorough, range(4, 12))])
+def test_no_tiny_fleet_within_the_rules_and_the_budget_is_cheaper(seed):
+    problem = problem_of(tiny(seed))
+    trial = Trial(problem, 0, SMALL / 3)
+    fleets = np.array([*itertools.product(range(7), range(7), range(1, 7), range(1, 7))])
+    costs = np.array([*map(problem.objective, fleets)])
+    able = (at for at in costs.argsort() if np.isfinite(costs[at]))
+    best = next((costs[at] for at in able if trial.meets(problem.service, fleets[at])), None)
+    if best is None:
+        with pytest.raises(fm.InfeasibleError):
+            with_targets(problem, 0, trial=trial)
+    else:
+        found = with_targets(problem, 0, trial=trial)
+        assert found.objective(found.least_units) == pytest.approx(best)
+
+
+def day(seed, lengths, **keys):
+    """Twelve hours with a peak, and every shift of those lengths."""
+    rng = np.random.default_rng(seed)
+    means = rng.uniform(200, 500) * (1.2 + np.sin(np.arange(12) / 2 + rng.uniform(0, 6)))
+    shifts = [
+        {
+            "name": f"{length} from {at}",
+            "on": np.roll(np.arange(12) < length, at).astype(int).tolist(),
+        }
+        for length in lengths
+        for at in range(0, 13 - length, 2)
+    ]
+    return instance([level(**keys)], means[:, np.newaxis], hours=12, shifts=shifts)
+
+
+@pytest.mark.parametrize("seed", [0, *map(thorough, range(1, 6))])
+def test_more_shifts_or_a_looser_target_cost_no_more(seed):
+    def cost(*lengths, **keys):
+        found = searched(day(seed, lengths, **keys))
+        return found.objective(found.least_units)
+
+    usual = cost(6, 4)
+    assert usual <= 1.01 * cost(6)
+    assert cost(6, 4, 3, 2) <= 1.01 * usual
+    assert cost(6, 4, target=0.83) <= 1.01 * usual
+
+
+def night(**keys):
+    return instance([level(target=0.8, **keys)], [[400], [400], [15], [15]], shifts=TWO_SHIFTS)
+
+
+def test_the_night_is_staffed_though_the_days_could_carry_the_average():
+    assert (
+        erlang.with_patience(1, 0.75, 1 / 9, 1)[0]
+        < 0.6
+        < erlang.with_patience(2, 0.75, 1 / 9, 1)[0]
+    )
+    found = fm.solve(night(patience="3min"))
+    assert found.shifts["agent"]["night"] == 2
+    assert found.simulation.levels["agent"].worst_period.on_time > 0.6
+    without = fm.solve(night(patience="3min", period_target=0))
+    assert without.shifts["agent"]["night"] < 2
+    assert without.simulation.levels["agent"].worst_period.first >= 3
+    judged = fm.simulate(night(patience="3min"), without)
+    assert warned(judged, "period-target-missed", "agent") and not judged.meets_targets
+
+
+def test_periods_that_no_shift_reaches_are_exempt_and_named():
+    made = instance(
+        [level(target=0.8)], [[400], [400], [400], [5]], shifts=[{"name": "d", "on": [1, 1, 1, 0]}]
+    )
+    figures = fm.solve(made).simulation.levels["agent"]
+    assert figures.exempt_periods == (4,) and figures.worst_period.on_time > 0.6
+
+
+def test_max_abandoned_is_erlang_as():
+    lost = [erlang.with_patience(units, 10, 1 / 9, 1 / 3)[1] for units in (13, 14)]
+    assert lost[0] > 0.036 > lost[1]
+    made = instance([level(target=0.5, patience="1min", max_abandoned=0.036)], 200)
+    assert searched(made).least_units == [14]
+    assert warned(fm.simulate(made, [13]), "abandonment-exceeded", "agent")
+
+
+def test_the_estimate_and_the_cost_of_a_point_follow_erlang_c():
+    shares = [erlang.started_within(units, 100, 1 / 9) for units in range(101, 120)]
+    low, middle, high = np.interp([0.84, 0.85, 0.86], shares, range(101, 120))
+    found = fm.solve(instance([level()], 2000, 200))
+    assert found.estimate == pytest.approx(40 * middle, rel=0.01)
+    assert found.point_costs["agent"]["target"] == pytest.approx(40 * (high - low) / 2, rel=0.35)
+    assert found.estimate <= found.objective and math.isnan(found.bound)
+
+
+def test_a_search_that_is_cut_short_says_so_and_keeps_the_promise():
+    found = fm.solve(day(0, (6, 4)), time_limit=1e-3)
+    assert warned(found, "search-cut-short") and found.estimate is None
+    assert found.simulation.meets_targets
+
+
+CALLS = (
+    'format = 1\nperiods = 4\nperiod = "1h"\n[[level]]\nname = "agent"\nunit_cost = 10\n'
+    'job_time = "3min"\nmax_wait = "20s"\ntarget = 0.85\n'
+    '[demand]\ndistribution = "normal"\nmean = [200]\nstd = [14]\n'
+)
+LIMITED = """
+import pyomo.environ as pyo
+import fleetmix_sppy
+from fleetmix_sppy import *
+
+def scenario_creator(name, **kwargs):
+    model = fleetmix_sppy.scenario_creator(name, **kwargs)
+    {}
+    return model
+"""
+
+
 @pytest.mark.thorough
-def test_the_two_level_reference():
-    path = ROOT.parent / "shared" / "queue-cases" / "two-levels" / "instance.toml"
-    if not path.exists():
+@pytest.mark.parametrize(
+    ("edit", "status"),
+    [
+        ("model.cap = pyo.Constraint(expr=model.x['agent'] <= 13)", 2),
+        ("model.x['agent'].setub(13)", 2),
+        ("model.cap = pyo.Constraint(expr=model.x['agent'] <= 14)", 0),
+    ],
+)
+def test_a_users_limit_is_kept_or_refused(tmp_path, edit, status):
+    (tmp_path / "calls.toml").write_text(CALLS)
+    (tmp_path / "own.py").write_text(LIMITED.format(edit))
+    flags = "--instance", "calls.toml", "--num-scens", 20, "--EF"
+    done = generic_cylinders(tmp_path, *flags, module="own", status=status)
+    assert "Traceback" not in done.stderr
+    assert "[[rule]]" in done.stderr if status else ef_objective(done) == pytest.approx(14 * 40)
+
+
+COUNTED = """
+from fleetmix_sppy import *
+from fleetmix_sppy.solver.search.targets import search
+
+real = search.with_targets
+search.with_targets = lambda *given: print("a search") or real(*given)
+"""
+
+
+@needs_mpi
+@pytest.mark.thorough
+def test_the_ranks_share_one_search(tmp_path):
+    (tmp_path / "calls.toml").write_text(CALLS)
+    (tmp_path / "own.py").write_text(COUNTED)
+    flags = "--instance", "calls.toml", "--num-scens", 20, "--lagrangian", "--xhatshuffle"
+    done = generic_cylinders(tmp_path, *flags, module="own", ranks=3)
+    assert done.stdout.count("a search") == 1
+    assert final_bounds(done)[1] == pytest.approx(14 * 40)
+    beyond = generic_cylinders(tmp_path, *flags, "--set", "budget=500", ranks=3, status=3)
+    assert beyond.stderr.count("560") == 1
+
+
+SHARED = ROOT.parent / "shared"
+REFERENCES = {
+    "promise-cases/half-hours/instance.toml": 854,
+    "promise-cases/many-shifts/instance.toml": 12_588,
+    "promise-cases/quick-and-slow/instance.toml": 3_472,
+    "promise-cases/languages/instance.toml": 9_160,
+    "promise-cases/stations/instance.toml": 47_960,
+    "queue-cases/two-levels/instance.toml": 42_240,
+    "faults/rule-traps-search/instance.toml": 2_266.5,
+    "faults/surge-unsampled/instance.toml": 650 * 480,
+}
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", REFERENCES)
+def test_the_references(name):
+    if not (SHARED / name).exists():
         pytest.skip("the case is not part of the project")
-    problem = with_targets(problem_of(fm.load_instance(path)), 0)
-    assert problem.objective(problem.least_units) <= 1.03 * 44_000
-    runs = simulation.on_scenarios(problem.policy(problem.least_units), problem.scenarios, 99)
-    assert (runs.outcomes.on_time.value >= [0.9, 0.95]).all()
+    problem = with_targets(problem_of(fm.load_instance(SHARED / name)), 0)
+    assert problem.objective(problem.least_units) <= 1.03 * REFERENCES[name]
+    test = TestSet(problem.scenarios, "in-sample")
+    assert QueueStats.on_scenarios(problem.policy(problem.least_units), test, 99).meets_all()

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fleetmix_sppy.domain.blocks import Level
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.options import Subset
 from fleetmix_sppy.inputs.demand.distribution import (
     DEFAULT_SCENARIOS,

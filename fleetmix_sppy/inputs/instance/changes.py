@@ -11,23 +11,24 @@ from numbers import Real
 from typing import Any
 
 from fleetmix_sppy.domain import durations
-from fleetmix_sppy.domain.level import Level
-from fleetmix_sppy.domain.terms import Rule, Shift
+from fleetmix_sppy.domain.blocks import Block
 from fleetmix_sppy.inputs.files.cells import suggestion
 from fleetmix_sppy.inputs.instance.document import (
+    BLOCK_KEYS,
     DEMAND_KEYS,
-    LEVEL_KEYS,
+    OF_SERVICE,
     TOP_KEYS,
     Document,
     check_blocks,
+    job_blocks,
 )
-from fleetmix_sppy.support.checks import declared, name_key
+from fleetmix_sppy.support.checks import name_key
 from fleetmix_sppy.support.errors import InputError, bad_input, wrong_kind
 from fleetmix_sppy.support.text import some
 
 Changes = Mapping[str, Any] | Sequence[str]
 
-_BLOCK_KEYS = {"level": (*LEVEL_KEYS, "demand"), "shift": declared(Shift), "rule": declared(Rule)}
+_BLOCK_KEYS = BLOCK_KEYS | {kind: [*BLOCK_KEYS[kind], "demand"] for kind in ("level", "job")}
 _ALL_BLOCKS = {"shifts": "shift", "rules": "rule"}
 _WHOLE = (
     "min_units",
@@ -39,6 +40,7 @@ _WHOLE = (
     "max_wait",
     "notice",
 )
+_DURATIONS = ("max_wait", "job_time", "does", "patience", "notice", "payback")
 _OF_DEMAND = ("periods", "period", "reviews", "branches", "service_level", "name", "demand_from")
 _AMOUNTS = {"budget": "an amount: the most for own units and changes over all periods"}
 _RELATIVE = re.compile(r"\s*([+-]\s*(?:\d+\.?\d*|\.\d+))\s*%\s*")
@@ -81,7 +83,7 @@ def written(key: str, value: Any) -> str | None:
 def touches_demand(changes: Sequence[tuple[str, Any]]) -> bool:
     """Whether the demand must be read again."""
     keys = (key.rpartition(".")[2] for key, _ in changes)
-    return any(key in (*_OF_DEMAND, *DEMAND_KEYS, "level", "levels") for key in keys)
+    return any(key in (*_OF_DEMAND, *DEMAND_KEYS, "level", "job", "levels") for key in keys)
 
 
 def touches_shifts(changes: Sequence[tuple[str, Any]]) -> bool:
@@ -101,11 +103,14 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
                 raise wrong_kind(place, value, "a change in percent", "+10%")
             scale |= {block["name"]: scale.get(block["name"], 1) * factor for block in blocks}
         elif key == "levels":
-            keys["level"] = level_blocks(value)
+            keys = {k: v for k, v in keys.items() if k not in OF_SERVICE} | as_blocks(value)
+        elif key == "job_time" and _scale_own_times(keys, blocks, value, place):
+            if timed := [block for block in blocks if block.get(key)]:
+                _assign(timed, key, value, place)
         else:
             _assign(blocks, _ALL_BLOCKS.get(name, key), value, place)
         check_blocks(keys)
-    names = [block["name"] for block in keys["level"]]
+    names = [block["name"] for block in job_blocks(keys)]
     if lost := [name for name in scale if name not in names]:
         raise bad_input("--set", "not-a-choice.scaled", level=lost[0])
     flags = [written(*change) for change in changes]
@@ -114,17 +119,27 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
     return replace(document, keys=keys, scale=scale, settings=settings)
 
 
-def level_blocks(levels: Any) -> list[dict[str, Any]]:
-    if not isinstance(levels, Sequence) or not all(isinstance(one, Level) for one in levels):
-        raise wrong_kind("levels", levels, "a list of levels", "[Level(name=..., ...), ...]")
-    return [
-        {
-            key: value
-            for key, value in vars(one).items()
-            if value is not None or key != "demand_from"
-        }
-        for one in levels
-    ]
+def as_blocks(given: Any) -> dict[str, list[dict[str, Any]]]:
+    """As the file has them."""
+    if not isinstance(given, Sequence) or not all(isinstance(one, Block) for one in given):
+        raise wrong_kind("levels", given, "a list of levels", "[Level(name=..., ...), ...]")
+    blocks: dict[str, list[dict[str, Any]]] = {} if given else {"level": []}
+    for one in given:
+        keys = {k: v for k, v in vars(one).items() if v is not None or k != "demand_from"}
+        blocks.setdefault(one.KIND, []).append(keys)
+    return blocks
+
+
+def _scale_own_times(
+    keys: dict[str, Any], jobs: list[dict[str, Any]], value: Any, place: str
+) -> bool:
+    """A job that takes longer does so on every unit. Says whether any has its own time for it."""
+    factor, names, found = _factor(value, place), [job["name"] for job in jobs], False
+    for unit in keys.get("unit", ()):
+        if factor is not None and isinstance(does := unit["does"], Mapping):
+            own = {name: time for name, time in does.items() if name in names}
+            unit["does"], found = {**does, **_times(own, factor, "does", place)}, found or bool(own)
+    return found
 
 
 def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
@@ -141,7 +156,7 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
             raise bad_input(
                 f"--set {name}",
                 "not-a-choice.block",
-                kinds=" or ".join(kinds),
+                kinds=" or ".join([kind for kind in kinds if kind in keys] or kinds),
                 name=f" {owner!r}" if owner else "",
                 remedy=f"{suggestion(owner, names)}Use {some(names)}"
                 if names
@@ -187,9 +202,9 @@ def _times(value: Any, factor: float, key: str, place: str) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple):
         return [_times(item, factor, key, place) for item in value]
-    if key == "current_units" and isinstance(value, Mapping):
-        return {shift: _times(units, factor, key, place) for shift, units in value.items()}
-    if key in ("max_wait", "job_time", "patience", "notice", "payback") and isinstance(value, str):
+    if key in ("current_units", "does") and isinstance(value, Mapping):
+        return {name: _times(own, factor, key, place) for name, own in value.items()}
+    if key in _DURATIONS and isinstance(value, str):
         return durations.scaled(value, factor, place)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise bad_input(place, "wrong-kind.to-scale", value=value)

@@ -2,12 +2,13 @@
 
 import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+from fleetmix_sppy.domain.blocks import Block, Job, JobKeys, Level, Unit
 from fleetmix_sppy.domain.calendar import checked_period
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift, review_periods
 from fleetmix_sppy.inputs.demand.distribution import Distribution, DistributionKeys
 from fleetmix_sppy.inputs.demand.forecast.source import ForecastKeys, forecast_keys
@@ -75,9 +76,11 @@ FORMAT = 1
 DEFAULT_BRANCHES = 3
 
 _AS_PANDAS_WRITES = {"encoding": "utf-8", "separator": ",", "decimal": "."}
-_NEEDED_TOP_KEYS = ("format", "periods", "level", "demand")
-TOP_KEYS = (*_NEEDED_TOP_KEYS, "period", "shift", "rule", *declared(FleetTerms), *declared(Heading))
-LEVEL_KEYS = ("name", *declared(Level), "demand_from")
+_NEEDED_TOP_KEYS = ("format", "periods", "demand")
+OF_SERVICE = {kind.KIND: kind for kind in (Level, Job, Unit)}
+_BLOCKS: dict[str, type] = {**OF_SERVICE, "shift": Shift, "rule": Rule}
+BLOCK_KEYS = {name: [key.name for key in fields(kind)] for name, kind in _BLOCKS.items()}
+TOP_KEYS = (*_NEEDED_TOP_KEYS, "period", *_BLOCKS, *declared(FleetTerms), *declared(Heading))
 DEMAND_KEYS = tuple(dict.fromkeys(key for keys in SOURCE_KEYS.values() for key in keys))
 
 
@@ -88,7 +91,7 @@ class InMemory(NamedTuple):
     probability: Any
     minimum: Any
 
-    def read(self, levels: Sequence[Level]) -> tuple[Service, DemandSource]:
+    def read(self, levels: Sequence[Block]) -> tuple[Service, DemandSource]:
         from fleetmix_sppy.inputs.demand.table import reader
 
         build: Any = reader.from_frame if hasattr(self.demand, "columns") else reader.from_array
@@ -119,13 +122,17 @@ class Document:
             period = checked_period(keys.get("period", "day"), "period")
             _check_keys(keys, "top level", TOP_KEYS, _NEEDED_TOP_KEYS)
             check_blocks(keys)
-            blocks = keys["level"]
+            blocks = job_blocks(keys)
             _check_source(keys["demand"], blocks)
             checked(Heading, keys)
             terms = _terms(keys)
             if terms.reviews and terms.branches is None and "scenarios" not in keys["demand"]:
                 terms = replace(terms, branches=DEFAULT_BRANCHES)
-            levels = [_untimed(Level(**block)) for block in blocks]
+            levels = [
+                _untimed(kind(**block))
+                for name, kind in OF_SERVICE.items()
+                for block in keys.get(name, ())
+            ]
             service = Service(levels, keys["periods"], period, _untimed_terms(terms))
         demand = demand or self._demand(service, blocks)
         with inside(self.place):
@@ -143,7 +150,7 @@ class Document:
     def _demand(self, service: Service, levels: Sequence[Mapping[str, Any]]) -> Demand:
         block = self.keys["demand"]
         if isinstance(given := block.get("scenarios"), InMemory):
-            own, table = given.read(service.levels)
+            own, table = given.read(service.blocks)
             if own.periods != service.periods:
                 raise bad_input(
                     "periods", "wrong-length.scenarios", periods=service.periods, found=own.periods
@@ -181,10 +188,14 @@ def _untimed_terms(terms: FleetTerms) -> FleetTerms:
     return replace(terms, shifts=shifts, reviews=tuple(range(2, len(terms.reviews) + 2)))
 
 
-def _untimed(level: Level) -> Level:
-    hours = level.business_hours
-    by_clock = isinstance(hours, Mapping) and set(hours) != {"on"}
-    return replace(level, business_hours=None) if by_clock else level
+def _untimed(block: Block) -> Block:
+    if isinstance(block, JobKeys) and isinstance(hours := block.business_hours, Mapping):
+        return block if set(hours) == {"on"} else replace(block, business_hours=None)
+    return block
+
+
+def job_blocks(keys: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [*keys.get(Level.KIND, ()), *keys.get(Job.KIND, ())]
 
 
 def _check_format(document: Mapping[str, Any]) -> None:
@@ -199,14 +210,12 @@ def _check_keys(
 ) -> None:
     homes = (
         (TOP_KEYS, "at the top, before the first block"),
-        (LEVEL_KEYS, "into a [[level]] block"),
+        *((keys, f"into a [[{kind}]] block") for kind, keys in BLOCK_KEYS.items()),
         (DEMAND_KEYS, "under [demand]"),
-        (declared(Shift), "into a [[shift]] block"),
-        (declared(Rule), "into a [[rule]] block"),
     )
     for key in block:
         if key not in valid:
-            home = next((where for keys, where in homes if key in keys), None)
+            home = " or ".join(where for keys, where in homes if key in keys)
             raise bad_input(
                 place,
                 "unknown-key",
@@ -215,7 +224,7 @@ def _check_keys(
                 if home
                 else f"{suggestion(key, valid)}Use {', '.join(valid)}",
             )
-    written = {"format": f"format = {FORMAT}", "level": "[[level]] blocks", "demand": "[demand]"}
+    written = {"format": f"format = {FORMAT}", "demand": "[demand]"}
     for key in required:
         if key not in block:
             raise bad_input(
@@ -234,10 +243,12 @@ def _blocks(
 
 
 def check_blocks(keys: Mapping[str, Any]) -> None:
-    """That the levels, shifts and rules are lists of blocks, each with the keys that it needs."""
-    _blocks(keys.get("level"), "level", LEVEL_KEYS, needed(Level))
-    _blocks(keys.get("shift", []), "shift", declared(Shift), needed(Shift))
-    _blocks(keys.get("rule", []), "rule", declared(Rule), needed(Rule))
+    """That the levels, shifts and so on are lists of blocks, each with the keys that it needs."""
+    if not any(kind in keys for kind in OF_SERVICE):
+        written = "[[level]] blocks, or [[job]] and [[unit]] blocks"
+        raise bad_input("top level", "missing-key", key="level", written=written)
+    for name, kind in _BLOCKS.items():
+        _blocks(keys.get(name, []), name, BLOCK_KEYS[name], needed(kind))
 
 
 def _terms(document: Mapping[str, Any]) -> FleetTerms:
@@ -257,10 +268,10 @@ def _check_hours(service: Service, source: DemandSource) -> None:
         if not duty.any():
             raise bad_input(f"shift {shift.name!r}", "counts-nothing.hours")
         _check_weekdays(shift, source, f"shift {shift.name!r}")
-    for name, hours, shares in zip(service.names, waits.hours, waits.open.T, strict=True):
+    for job, hours, shares in zip(service.jobs, waits.hours, waits.open.T, strict=True):
         if not shares.any():
-            raise bad_input(f"level {name!r}, business_hours", "counts-nothing.hours")
-        _check_weekdays(hours, source, f"level {name!r}, business_hours")
+            raise bad_input(job.place("business_hours"), "counts-nothing.hours")
+        _check_weekdays(hours, source, job.place("business_hours"))
 
 
 def _check_weekdays(hours: Shift, source: DemandSource, place: str) -> None:
@@ -289,5 +300,5 @@ def _check_source(demand: object, blocks: Sequence[Mapping[str, Any]]) -> None:
         _check_keys(demand, "[demand]", DEMAND_KEYS, needed(DistributionKeys))
     for block in blocks:
         if "demand_from" in block and source != "history":
-            place = f"level {block['name']!r}, demand_from"
+            place = f"{block['name']!r}, demand_from"
             raise bad_input(place, "does-not-apply.source", source=source, owners="history")

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from fleetmix_sppy.domain.level import Level
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import (
     DEFAULT_SEED,
@@ -32,7 +31,7 @@ class Instance(Printable):
     """What `load_instance` and `build_instance` return, and every driver takes.
 
     Attributes:
-        service: The levels and the terms of the fleet, with their `names` and `periods`.
+        service: The jobs and the units, with their `names`, `unit_names` and `periods`.
         demand: The source of scenarios, with `training(count, seed)` and `testing(count, seed)`.
         files: Those that were read.
     """
@@ -45,9 +44,9 @@ class Instance(Printable):
     unchanged: Instance | None = None  # as it was before a driver's `set` changed costs or demand
 
     @property
-    def levels(self) -> tuple[Level, ...]:
-        """Least qualified first."""
-        return self.service.levels
+    def levels(self) -> tuple[Any, ...]:
+        """Each `Level`, least qualified first. Or each `Job` and each `Unit`."""
+        return self.service.blocks
 
     @property
     def title(self) -> str | None:

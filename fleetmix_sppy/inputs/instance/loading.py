@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.blocks import Job, Level, Unit
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.files.saved import Form
 from fleetmix_sppy.inputs.files.toml import read_toml
@@ -92,13 +93,13 @@ def _with_known_hours(instance: Instance) -> Instance:
     service, fleet = instance.service, instance.service.fleet
     lacking = ~np.isnan(fleet.hours_per_person) & np.isnan(fleet.duty_hours).any(axis=1)
     if lacking.any():
-        levels = list(compress(service.names, lacking))
+        levels = list(compress(service.unit_names, lacking))
         raise bad_input(instance.name, "missing-key.hours", levels=levels, noun=service.period.noun)
     return instance
 
 
 def build_instance(
-    levels: Sequence[Level],
+    levels: Sequence[Level | Job | Unit],
     demand: DataFrame | ArrayLike | Mapping[str, Any],
     *,
     probability: ArrayLike | Mapping[Any, float] | None = None,
@@ -109,7 +110,7 @@ def build_instance(
     """Make an instance from data in memory.
 
     Args:
-        levels: A `Level` each, least qualified first.
+        levels: A `Level` each, least qualified first. Or each `Job` and each `Unit`.
         demand: Scenarios, as an array by scenario, period and level, or as a DataFrame with the
             columns of a scenario table. Or a history: a DataFrame with dates, in its index or in a
             column, which needs `periods`. Or a `[demand]` block as a dict, such as
@@ -124,7 +125,7 @@ def build_instance(
     Returns:
         The checked instance.
     """
-    blocks = changes.level_blocks(levels)
+    blocks = changes.as_blocks(levels)
     keys = {_BLOCKS.get(key, key): value for key, value in keys.items() if value is not None}
     source: Demand | None = None
     if isinstance(demand, Mapping) or _is_history(demand):
@@ -139,7 +140,7 @@ def build_instance(
             source = table, ()
     block |= {key: keys.pop(key) for key in list(keys) if key in DEMAND_KEYS}
     # A copy, which the caller's later changes cannot reach.
-    document = deepcopy({"format": FORMAT, **keys, "level": blocks, "demand": block})
+    document = deepcopy({"format": FORMAT, **keys, **blocks, "demand": block})
     return _with_known_hours(
         instance_from(Document(document, Path("build_instance"), settings=None), name, (), source)
     )
@@ -160,7 +161,7 @@ def load_test_set(path: str | os.PathLike[str] | DataFrame, service: Service) ->
         table: Any = read_scenario_table(Path(path), service, Form(setting=None))
     else:
         with inside("--test-demand"):
-            own, table = InMemory(path, None, None).read(service.levels)
+            own, table = InMemory(path, None, None).read(service.blocks)
         if own.periods != service.periods:
             raise bad_input(
                 "--test-demand", "wrong-length.test", periods=own.periods, wanted=service.periods

@@ -79,8 +79,9 @@ def of_placeholders(service: Service) -> tuple[str, ...]:
 
     unset = [
         level.name
-        for index, level in enumerate(service.levels)
-        if any(
+        for index, level in enumerate(service.jobs)
+        if service.skills.is_ladder
+        and any(
             is_made_up(index, period, known)
             for period in (service.period, DAY)  # the period may have been changed since, too
             for known in (["job_time"] if level.job_time else [], ["target"])
@@ -97,7 +98,8 @@ _NEVER_PAYS = 3  # times the dearest way to do without a unit
 
 
 def of_service(service: Service) -> Iterator[str]:
-    yield from _reversed_order(service)
+    if service.skills.is_ladder:
+        yield from _reversed_order(service)
     yield from _yearly_costs(service)
     yield from idle_changes(service)
     yield from _waits(service)
@@ -105,11 +107,11 @@ def of_service(service: Service) -> Iterator[str]:
     if (late := service.fleet.stage_starts[1:] < service.fleet.notice).any():
         reviews = text.counted(int(late.sum()), "review")
         yield warning("notice-before-plan", reviews=reviews)
-    for level in service.levels:
-        if left := service.periods % (length := np.size(level.availability)):
+    for unit in service.unit_types:
+        if left := service.periods % (length := np.size(unit.availability)):
             yield warning(
                 "availability-cut",
-                level=level.name,
+                level=unit.name,
                 count=length,
                 periods=service.periods,
                 left=left,
@@ -129,9 +131,9 @@ def _people(service: Service) -> Iterator[str]:
     if given.any() and (unknown.all() or fleet.is_by_hour.all()):
         yield warning("hours-a-day-unused", levels=_named(service, given))
     elif any(
-        level.job_time and level.hours_per_person and hours < round(24 * available)
-        for level, hours, available in zip(
-            service.levels, fleet.hours_a_day, fleet.availability.mean(axis=0), strict=True
+        unit.jobs_per_unit is None and unit.hours_per_person and hours < round(24 * available)
+        for unit, hours, available in zip(
+            service.unit_types, fleet.hours_a_day, fleet.availability.mean(axis=0), strict=True
         )
     ):
         yield warning("job-time-round-the-clock", noun=service.period.noun)
@@ -143,12 +145,12 @@ def _waits(service: Service) -> Iterator[str]:
         shortest = min(stage.stop - stage.start for stage in waits.stages)
         yield warning(
             "wait-cut",
-            levels=_named(service, waits.cut),
+            levels=list(compress(service.names, waits.cut)),
             stage="a stage between reviews" if len(waits.stages) > 1 else "the horizon",
             length=text.counted(shortest, service.period.noun),
         )
     for level, seconds, shares, business in zip(
-        service.levels, waits.seconds, waits.open.T, waits.hours, strict=True
+        service.jobs, waits.seconds, waits.open.T, waits.hours, strict=True
     ):
         if 0 < seconds < service.period.seconds and not service.queueing.has_targets:
             yield warning(
@@ -187,6 +189,7 @@ def _reversed_order(service: Service) -> Iterator[str]:
 def _yearly_costs(service: Service) -> Iterator[str]:
     dearest = np.maximum(service.external_cost, service.penalty)
     without = np.where(np.isinf(service.max_external), service.external_cost, dearest).max(axis=0)
+    without = without[service.skills.main]
     dear = service.unit_cost / service.jobs_per_unit > _NEVER_PAYS * without
     if (dear := dear & (without > 0)).any():
         at, noun = int(dear.argmax()), service.period.noun
@@ -252,4 +255,4 @@ def of_foresight(service: Service, scenarios: Scenarios) -> Iterator[str]:
 
 
 def _named(service: Service, which: np.ndarray) -> list[str]:
-    return list(compress(service.names, which))
+    return list(compress(service.unit_names, which))

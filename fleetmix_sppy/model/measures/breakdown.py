@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,17 @@ _CHUNK_VALUES = 500_000  # scenarios × periods × levels × levels
 
 @dataclass(frozen=True, eq=False)
 class Breakdown:
-    """Means over the scenarios in which the fleet meets the service levels."""
+    """Means over the scenarios in which the fleet meets the service levels.
 
-    names: tuple[str, ...]
+    A *level* here is one of `Service.all_names`. A job is `own` if its first choice does it.
+    """
+
+    service: Service
     work: dict[str, Floats]  # jobs by period and level, for each of `work_keys`
     costs: dict[str, Floats]  # by level, for each of COSTS, and "changes" where they have a price
     uses: dict[str, Floats]  # shares by level, for each of USES; NaN with no units or no demand
-    capacity: Floats  # own units' jobs by period and level
-    waited: Floats  # shares of demand by the periods waited, up to the longest, and by level
+    does: Floats  # by type of unit and kind of job: the share of that kind's demand
+    waited: Floats  # shares of demand by the periods waited, up to the longest, and by kind of job
     by_month: dict[str, Floats]  # "externals" and "service_value", by served scenario and month
 
     @property
@@ -43,38 +47,53 @@ class Breakdown:
         """By level: its `cost_split`; the shares of its capacity at work (`utilisation`) and `lent`
         to lower levels; and those of its demand that are `own`, `substituted`, `bought`, `served`.
         """
-        uses, costs = self._by_level(self.uses), self._by_level(self.costs)
-        return {name: uses[name] | {"cost_split": costs[name]} for name in self.names}
+        uses, costs = self.by_level(self.uses), self.by_level(self.costs)
+        return {name: uses[name] | {"cost_split": costs[name]} for name in self.service.names}
+
+    @property
+    def units(self) -> dict[str, Any]:
+        """By type of unit: its `utilisation`, and the share of each kind's jobs that it `does`."""
+        service, busy = self.service, self.by_level(self.uses)
+        return {
+            name: {
+                "utilisation": busy[name]["utilisation"],
+                "does": dict(compress(zip(service.names, does, strict=True), can)),
+            }
+            for name, does, can in zip(
+                service.unit_names, self.does, service.skills.can, strict=True
+            )
+        }
 
     @property
     def work_by_level(self) -> dict[str, Any]:
         """By level, lists of jobs by period. `own`, `substituted`, `bought`, `undone` and
         `breached` make the `demand`. `idle` and `idle_bought` are unused, and `backlog` waits.
         """
-        return self._by_level(self.work)
+        return self.by_level(self.work)
 
     @property
     def never_done(self) -> Floats:
-        return 1 - self.uses["served"]
+        return 1 - self.uses["served"][: len(self.service.names)]
 
     @property
     def waits(self) -> dict[str, Any] | None:
         """By level, the shares of its jobs that `waited` 0, 1, … periods, or are `never_done`."""
         shares = {"waited": self.waited, "never_done": self.never_done}
-        return self._by_level(shares) if "backlog" in self.work else None
+        return self.by_level(shares) if "backlog" in self.work else None
 
     @property
     def overall_waits(self) -> tuple[float, float, float]:
         """The shares of all jobs that are done with no wait, that wait, and that are never done."""
-        jobs = self.work["demand"].sum(axis=0)
+        jobs = self.work["demand"].sum(axis=0)[: len(self.service.names)]
         weights = jobs / (jobs.sum() or 1)
         waited = np.nan_to_num(self.waited) @ weights
         return waited[0], waited[1:].sum(), np.nan_to_num(self.never_done) @ weights
 
-    def _by_level(self, arrays: dict[str, Floats]) -> dict[str, dict[str, Any]]:
+    def by_level(self, arrays: dict[str, Floats]) -> dict[str, dict[str, Any]]:
+        count = min(values.shape[-1] for values in arrays.values())
         return {
             name: {key: values.T[at] for key, values in arrays.items()}
-            for at, name in enumerate(self.names)
+            for at, name in enumerate(self.service.all_names[:count])
         }
 
 
@@ -92,38 +111,41 @@ def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None
         return None
     service, leaves = policy.service, policy.tree.leaves(test.scenarios)
     mean, by_month = _mean_assignment(policy, test, leaves, served)
-    same_level = np.eye(len(service.names), dtype=bool)
-    handed_down = np.where(same_level, 0, mean["own"])  # by period, unit's level and job's level
+    skills, kinds, types = service.skills, service.names, service.unit_names
+    is_first = np.arange(len(types))[:, np.newaxis] == skills.first_choice
     parts = mean | {
-        "own": mean["own"][:, same_level],
-        "substituted": handed_down.sum(axis=1),
+        "own": (mean["own"] * is_first).sum(axis=1),
+        "substituted": (mean["own"] * ~is_first).sum(axis=1),
         "bought": mean["bought"].sum(axis=1),
     }
-    work = {key: parts[key] for key in work_keys(service)}
-    externals, penalties, breaches = _priced(service, mean)
+    work = {
+        key: service.in_rows(types if key == "idle" else kinds, parts[key], 0)
+        for key in work_keys(service)
+    }
     spent = policy.spending_by_level()
     shares = np.bincount(leaves[served], test.scenarios.probability[served], len(spent[0]))
-    on_units, on_changes = shares / shares.sum() @ spent
+    on_units, on_changes = service.in_rows(types, shares / shares.sum() @ spent, 0)
+    on_jobs = service.in_rows(kinds, np.sum(_priced(service, mean), axis=1), 0)
     split = {
         "own_units": on_units,
         **({"changes": on_changes} if service.fleet.prices_change else {}),
-        "externals": externals.sum(axis=0),
-        "penalties": penalties.sum(axis=0),
-        "breaches": breaches.sum(axis=0),
+        **dict(zip(COSTS[1:], on_jobs, strict=True)),
     }
-    jobs = {key: values.sum(axis=0) for key, values in work.items()}
-    by_period = mean["own"].sum(axis=2) + mean["idle"]
-    capacity = by_period.sum(axis=0)
-    lent = handed_down.sum(axis=(0, 2))
+    jobs, done = {key: values.sum(axis=0) for key, values in work.items()}, mean["own"].sum(axis=0)
+    used = done * skills.effort
+    capacity = used.sum(axis=1) + mean["idle"].sum(axis=0)
     uses = {
-        "utilisation": _share(jobs["own"] + lent, capacity),
-        "lent": _share(lent, capacity),
+        "utilisation": service.in_rows(types, _share(used.sum(axis=1), capacity)),
+        "lent": service.in_rows(types, _share((used * ~is_first).sum(axis=1), capacity)),
         **{key: _share(jobs[key], jobs["demand"]) for key in ("own", "substituted", "bought")},
         "served": 1 - _share(jobs["undone"] + jobs["breached"], jobs["demand"]),
     }
-    longest = np.flatnonzero(mean["waited"].any(axis=1)).max(initial=0)
-    waited = _share(mean["waited"][: longest + 1], jobs["demand"])
-    return Breakdown(service.names, work, split, uses, by_period, waited, by_month)
+    longest, demand = (
+        np.flatnonzero(mean["waited"].any(axis=1)).max(initial=0),
+        mean["demand"].sum(0),
+    )
+    waited = _share(mean["waited"][: longest + 1], demand)
+    return Breakdown(service, work, split, uses, _share(done, demand), waited, by_month)
 
 
 def _mean_assignment(
@@ -133,7 +155,7 @@ def _mean_assignment(
     service, scenarios = policy.service, test.scenarios
     shares, by_month = Spans.of(service).shares, []
     total = scenarios.probability[served].sum()
-    chunk = max(1, _CHUNK_VALUES // (service.periods * len(service.names) ** 2))
+    chunk = max(1, _CHUNK_VALUES // (service.periods * len(service.all_names) ** 2))
     mean: dict[str, Floats] = {}
     for first in range(0, len(served), chunk):
         part = served[first : first + chunk]

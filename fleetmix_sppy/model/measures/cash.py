@@ -185,7 +185,7 @@ class Cash:
     def spans(self, by: str | None = None) -> list[Span]:
         """The same for each month or quarter. A change is paid when its stage starts."""
         policy, spans = self.policy, Spans.of(self.policy.service, by or self.by)
-        fleet, names = policy.service.fleet, policy.service.names
+        fleet, names = policy.service.fleet, policy.service.unit_names
         duration = spans.shares / spans.shares.sum(axis=0)
         by_stage = mean_fleets(policy, self.test.scenarios, self._weights)
         at_work = np.tensordot(duration.T, by_stage[fleet.stage_of], 1)  # by span, level and shift

@@ -13,6 +13,8 @@ from fleetmix_sppy.model.measures.costs import Costing, infeasible_share, paired
 from fleetmix_sppy.model.recourse import TOLERANCE, recourse_of
 from fleetmix_sppy.support.arrays import Floats
 
+_MOST_SIMULATED = 12  # of the fullest shifts, for one more unit: a fleet may have thousands
+
 
 @dataclass(frozen=True)
 class Step:
@@ -65,7 +67,7 @@ def unit_steps(
         new_costs = costing.costs(changed)
         added = paired_saving(new_costs, costs, costing.test, alpha)
         found = Step(
-            level=costing.service.names[level],
+            level=costing.service.unit_names[level],
             change=change,
             mean=added.mean.value if added else None,
             cvar=added.cvar.value if added else None,
@@ -78,7 +80,7 @@ def unit_steps(
             return found
         tightest = int(np.nanargmin(room))
         found = replace(
-            found, margin=float(room[tightest]), tightest=costing.service.names[tightest]
+            found, margin=float(room[tightest]), tightest=costing.service.all_names[tightest]
         )
         saves = found.mean is not None and found.mean < 0
         return replace(found, mean=None, cvar=None) if saves and found.misses_target else found
@@ -86,7 +88,10 @@ def unit_steps(
     steps = []
     for level, fewest in enumerate(policy.fleets.min(axis=0)):
         for change in (1, -1):
-            on_each = [step(level, change, int(at)) for at in np.flatnonzero(fewest + change >= 0)]
+            shifts = np.flatnonzero(fewest + change >= 0)
+            if margins and change > 0:
+                shifts = np.sort(np.argsort(-fewest, kind="stable")[:_MOST_SIMULATED])
+            on_each = [step(level, change, int(at)) for at in shifts]
             on_each.sort(
                 key=lambda s: (len(s.broken), s.infeasible_share, -(s.margin or 0), s.mean or 0)
             )
@@ -126,7 +131,7 @@ def set_by_service(policy: Policy, scenarios: Scenarios) -> dict[str, Shortage]:
     service, found = policy.service, {}
     if not (np.isinf(service.breach_cost) & scenarios.minimum.any(axis=0)).any():
         return {}
-    for level, name in enumerate(service.names):
+    for level, name in enumerate(service.unit_names):
         shifts = np.flatnonzero(policy.fleets[:, level].min(axis=0) >= 1).tolist()
         on_each = [shortage(policy.with_more(level, shift, -1), scenarios) for shift in shifts]
         if on_each and all(on_each):

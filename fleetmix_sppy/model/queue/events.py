@@ -1,16 +1,50 @@
 """The event loop. Time is in periods from the start of a run.
 
-A level's jobs are done oldest first, so its queue is known by its oldest job. Each level keeps the
-times at which its jobs end, the latest first: with w units working, one is free from the w-th of
-those. So the loop can go from one start to the next, with no event for an arrival or an end.
+The jobs of a kind are done oldest first, so its queue is known by its oldest job. Each type of unit
+keeps the times at which its jobs end, the latest first: with w units working, one is free from the
+w-th of those. So the loop goes from one start to the next, with no event for an arrival or an end.
 """
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from fleetmix_sppy.domain.skills import Skills
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
 
 _FEW_ENDS = 32  # so many are quicker to go through than to look at
+
+
+class Routing(NamedTuple):
+    """`Skills` as the loop reads them. Lists of units end with -1.
+
+    Kinds take their `turns` by falling priority. The units of one often include those of the one
+    before, as on a ladder. It then `inherits` the search among those, and has only its `further`.
+    """
+
+    time: Floats
+    priority: Floats
+    choices: Ints  # by kind
+    turns: Ints
+    inherits: Ints  # by turn
+    further: Ints
+
+
+@lru_cache(maxsize=8)
+def routing(skills: Skills) -> Routing:
+    turns = np.argsort(-skills.priority, kind="stable")
+    able = skills.can.T[turns]
+    before = np.vstack([np.zeros_like(able[0]), able[:-1]])
+    inherits = np.asarray((able >= before).all(axis=1))
+    choices, further = np.full((2, len(turns), len(skills.can) + 1), -1)
+    for at, own in enumerate(able & ~(before & inherits[:, np.newaxis])):
+        further[at, : own.sum()] = np.flatnonzero(own)
+        choices[at, : len(skills.choices[at])] = skills.choices[at]
+    return Routing(skills.time, skills.priority, choices, turns, inherits.astype(np.int64), further)
 
 
 @compiled
@@ -22,31 +56,37 @@ def serve(
     luck: Floats,
     edges: Floats,
     on_duty: Floats,
-    job_time: Floats,
-    kind_of_work: Ints,
+    time: Floats,
+    priority: Floats,
+    choices: Ints,
+    turns: Ints,
+    inherits: Ints,
+    further: Ints,
     until: int,
     start: Floats,
     unit: Ints,
 ) -> None:
-    """Fills in when each job starts, infinite for never, and the level of its unit.
+    """Fills in when each job starts, infinite for never, and the type of its unit.
 
-    `first` is by level and run: where its jobs begin, and at the end where they all end. `luck` is
-    by run, slot and level, and rounds `on_duty`. A run ends with its last slot, or once no job
+    `first` is by kind and run: where its jobs begin, and at the end where they all end. `luck` is
+    by run, slot and type, and rounds `on_duty`. A run ends with its last slot, or once no job
     that came before period `until` is waiting.
     """
-    runs, slots, levels = luck.shape
+    (runs, slots, types), kinds = luck.shape, len(turns)
     start[:] = np.inf
-    ends = np.empty((levels, min(len(arrival), int(on_duty.max())) + 2))
-    kept, working = np.empty(levels, dtype=np.int64), np.empty(levels, dtype=np.int64)
-    oldest, came, free_at = np.empty(levels, dtype=np.int64), np.empty(levels), np.empty(levels)
+    ends = np.empty((types, min(len(arrival), int(on_duty.max())) + 2))
+    kept, working = np.empty(types, dtype=np.int64), np.empty(types, dtype=np.int64)
+    oldest, came, free_at = np.empty(kinds, dtype=np.int64), np.empty(kinds), np.empty(types)
     for run in range(runs):
-        for k in range(levels):
-            oldest[k], kept[k] = first[k * runs + run], 0
+        kept[:] = 0
+        for k in range(kinds):
+            oldest[k] = first[k * runs + run]
             came[k] = arrival[oldest[k]] if oldest[k] < first[k * runs + run + 1] else np.inf
         for slot in range(slots):
             now, is_over = edges[slot], edges[slot] >= until
-            for j in range(levels):
-                is_over &= came[j] >= until
+            for k in range(kinds):
+                is_over &= came[k] >= until
+            for j in range(types):
                 units = int(on_duty[slot, j] + luck[run, slot, j])
                 if units < min(on_duty[slot, j], kept[j]) and ends[j, units] > now:
                     # No idle unit can be the absent one, so a job pauses and keeps its place.
@@ -57,25 +97,29 @@ def serve(
             if is_over:
                 break
             while True:
-                soonest, level, any_free = np.inf, 0, np.inf
-                for k in range(levels - 1, -1, -1):
-                    any_free = min(any_free, free_at[k])
+                soonest, kind, any_free = np.inf, 0, np.inf
+                for turn in range(kinds):
+                    k, at, any_free = turns[turn], 0, any_free if inherits[turn] else np.inf
+                    while further[turn, at] >= 0:
+                        any_free, at = min(any_free, free_at[further[turn, at]]), at + 1
                     ready = max(came[k], any_free, now)
-                    level = k if ready < soonest else level
+                    is_older = (priority[k] == priority[kind]) & (came[k] < came[kind])
+                    kind = k if (ready < soonest) | ((ready == soonest) & is_older) else kind
                     soonest = min(ready, soonest)
                 if soonest >= edges[slot + 1]:
                     break
-                now, job = soonest, oldest[level]
-                oldest[level] = job + 1
-                is_last = job + 1 == first[level * runs + run + 1]
-                came[level] = np.inf if is_last else arrival[job + 1]
+                now, job = soonest, oldest[kind]
+                oldest[kind] = job + 1
+                is_last = job + 1 == first[kind * runs + run + 1]
+                came[kind] = np.inf if is_last else arrival[job + 1]
                 if leaves[job] < now:
                     continue
-                j = level
-                while free_at[j] > now:
-                    j += 1
+                at = 0
+                while free_at[choices[kind, at]] > now:
+                    at += 1
+                j = choices[kind, at]
                 start[job], unit[job] = now, j
-                end = now + job_time[j] * work[kind_of_work[j], job]
+                end = now + time[j, kind] * work[job]
 
                 # It takes the place of an end that has passed, and rises to its own.
                 units, count = working[j], kept[j]
@@ -94,31 +138,47 @@ def serve(
 def count_up(
     arrival: Floats,
     deadline: Floats,
+    leaves: Floats,
     work: Floats,
     first: Ints,
-    job_time: Floats,
-    kind_of_work: Ints,
+    time: Floats,
     part: Ints,
+    edges: Floats,
+    bins: Ints,
     start: Floats,
     unit: Ints,
-) -> Floats:
-    """Jobs, those on time, time busy and jobs started, by run, part of it and level.
+    by_kind: Floats,
+    by_bin: Floats,
+    busy: Floats,
+) -> None:
+    """Adds up the jobs, those on time and those that gave up, by run, and then a fourth total.
 
-    `part` is by period: -1 for one that does not count.
+    In `by_kind`, for each part of the run, that is the jobs started. In `by_bin` it is how long
+    there had been a queue when each late job came. `part` is by period, and `bins` is by slot and
+    kind: each has -1 where jobs do not count.
     """
-    runs = (len(first) - 1) // len(job_time)
-    totals = np.zeros((4, runs, part.max() + 1, len(job_time)))
+    runs = len(busy)
     for cell in range(len(first) - 1):
-        level, run = divmod(cell, runs)
-        own = totals[:, run]
+        (kind, run), slot, formed, ahead = divmod(cell, runs), 0, 0.0, 0.0
         for job in range(first[cell], first[cell + 1]):
-            came = part[int(arrival[job])]
-            if came >= 0:
-                own[0, came, level] += 1
-                own[1, came, level] += start[job] <= deadline[job]
-            began = part[int(start[job])] if start[job] < len(part) else -1
-            if began >= 0:
-                j = unit[job]
-                own[2, began, j] += job_time[j] * work[kind_of_work[j], job]
-                own[3, began, level] += 1
-    return totals
+            came, began = arrival[job], start[job]
+            formed, ahead = came if ahead <= came else formed, max(ahead, min(began, leaves[job]))
+            if began < len(part) and part[int(began)] >= 0:
+                by_kind[run, part[int(began)], 3, kind] += 1
+                busy[run, part[int(began)], unit[job]] += time[unit[job], kind] * work[job]
+            at = part[int(came)]
+            if at < 0:
+                continue
+            is_on_time = began <= deadline[job]
+            gave_up = (leaves[job] < min(began, len(part))) & (leaves[job] != deadline[job])
+            by_kind[run, at, 0, kind] += 1
+            by_kind[run, at, 1, kind] += is_on_time
+            by_kind[run, at, 2, kind] += gave_up
+            while edges[slot + 1] <= came:
+                slot += 1
+            at = bins[slot, kind]
+            if at >= 0:
+                by_bin[run, 0, at] += 1
+                by_bin[run, 1, at] += is_on_time
+                by_bin[run, 2, at] += gave_up
+                by_bin[run, 3, at] += 0 if is_on_time else came - formed

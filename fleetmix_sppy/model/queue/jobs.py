@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.model.queue import events, growth
+from fleetmix_sppy.model.queue.outcomes import ON_TIME, Totals
 from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
@@ -96,7 +97,6 @@ def _place(
 
 _LAST_MOMENT = 1 - 1e-7  # of a period
 _LEAST_CV = 1e-9
-_SETTLED = 0.999
 _FLOOD_JOBS, _SPARE_JOBS = 50_000, 20  # for an overrun good to about 1%; so that no run has too few
 
 
@@ -108,10 +108,9 @@ class Jobs:
     arrival: Floats
     deadline: Floats
     leaves: Floats
-    work: Floats  # by kind and job, with a mean of 1
-    kind_of_work: Ints  # by the level of the unit: levels with the same spread share a draw
+    work: Floats  # on the mean time
     first: Ints
-    luck: Floats  # by run, slot and level
+    luck: Floats  # by run, slot and type of unit
     lap_jobs: Floats  # by run and level: those that come in every lap, on average; 0 if none recur
 
     @classmethod
@@ -162,6 +161,7 @@ class Jobs:
         for_work, for_patience, for_units = rng.spawn(3)
         deadline, leaves = np.empty(len(arrival)), np.full(len(arrival), np.inf)
         first, runs = np.append(0, sizes.cumsum()), len(sizes) // levels
+        work = np.ones(len(arrival))
         for k in range(levels):
             its = slice(first[k * runs], first[(k + 1) * runs])
             deadline[its] = due = timeline.deadlines(came := arrival[its], k)
@@ -171,21 +171,17 @@ class Jobs:
                 gone = np.minimum(gone, came + patience)
             if np.ndim(gone):
                 leaves[its] = gone
-        spreads, kind_of_work = np.unique(queueing.cv, return_inverse=True)
-        work = np.ones((len(spreads), len(arrival)))
-        for row, cv in zip(work, spreads, strict=True):
-            if cv == 1:
-                for_work.standard_exponential(out=row)  # the same draws, sooner
+            if (cv := queueing.cv[k]) == 1:
+                for_work.standard_exponential(out=work[its])  # the same draws, sooner
             elif cv > _LEAST_CV:
-                for_work.standard_gamma(cv**-2, out=row)
-                row *= cv**2
-        luck = for_units.random((runs, len(timeline.within), levels))
-        return cls(timeline, arrival, deadline, leaves, work, kind_of_work, first, luck, lap_jobs)
+                work[its] = for_work.standard_gamma(cv**-2, len(came)) * cv**2
+        luck = for_units.random((runs, len(timeline.within), len(timeline.service.unit_names)))
+        return cls(timeline, arrival, deadline, leaves, work, first, luck, lap_jobs)
 
-    def started(self, on_duty: Floats) -> tuple[Floats, Ints, Floats]:
-        """When each job starts, its unit's level, and the totals of `events.count_up`."""
+    def started(self, on_duty: Floats, bins: Bins) -> tuple[Floats, Ints, tuple[Floats, ...]]:
+        """When each job starts, its unit's type, and the totals of `events.count_up`."""
         assert on_duty.shape == self.luck.shape[1:]  # compiled code checks no index
-        timeline, job_time = self.timeline, self.timeline.service.queueing.job_time
+        timeline, routing = self.timeline, events.routing(self.timeline.service.skills)
         start, unit = np.empty(len(self.arrival)), np.empty(len(self.arrival), dtype=np.int64)
         events.serve(
             self.arrival,
@@ -195,61 +191,86 @@ class Jobs:
             self.luck,
             timeline.edges,
             np.ascontiguousarray(on_duty, dtype=np.float64),
-            job_time,
-            self.kind_of_work,
+            *routing,
             timeline.until,
             start,
             unit,
         )
-        totals = events.count_up(
+        (types, kinds), runs, parts = routing.time.shape, len(self.luck), len(timeline.part_starts)
+        shapes = (parts, 4, kinds), (4, len(bins.kind)), (parts, types)
+        totals = tuple(np.zeros((runs, *shape)) for shape in shapes)
+        events.count_up(
             self.arrival,
             self.deadline,
+            self.leaves,
             self.work,
             self.first,
-            job_time,
-            self.kind_of_work,
+            routing.time,
             timeline.part,
+            timeline.edges,
+            bins.of_slot,
             start,
             unit,
+            *totals,
         )
         return start, unit, totals
 
-    def served(self, on_duty: Floats) -> Served:
-        """`on_duty` is by slot and level."""
-        start, unit, (jobs, on_time, busy, started) = self.started(on_duty)
-        timeline, overrun = self.timeline, np.ones(on_duty.shape[1])
+    def served(self, on_duty: Floats, bins: Bins | None = None) -> Served:
+        """`on_duty` is by slot and type."""
+        timeline, bins = self.timeline, bins or Bins.none(self.timeline)
+        start, unit, (by_kind, by_bin, busy) = self.started(on_duty, bins)
         worked = timeline.by_period(np.floor(on_duty + self.luck))
         working = np.add.reduceat(worked, timeline.part_starts, axis=1)
-        done = self.lap_jobs, started.sum(axis=1)
-        load, capacity, settled = growth.of(timeline, on_duty, overrun, *done)
-        if settled.min() < _SETTLED:  # only then is it worth measuring
-            overrun = _overrun(timeline, np.asarray(on_duty, dtype=np.float64).tobytes())
-            load, capacity, settled = growth.of(timeline, on_duty, overrun, *done)
-        on_time *= settled[:, np.newaxis]
-        kinds = jobs, on_time, busy, working, load[:, np.newaxis], capacity
-        totals = np.stack(np.broadcast_arrays(*kinds), axis=2)
-        return Served(self, start, unit, worked, settled, totals.reshape(-1, *totals.shape[2:]))
+        load = np.where(
+            timeline.service.queueing.stays, self.lap_jobs, by_kind[:, :, 3].sum(axis=1)
+        )
+        overrun = partial(_overrun, timeline, np.asarray(on_duty, dtype=np.float64).tobytes())
+        capacity, settled = growth.of(timeline, on_duty, load, overrun)
+        by_kind[:, :, ON_TIME] *= settled[:, np.newaxis]
+        by_bin[:, ON_TIME] *= settled[:, bins.kind]
+        in_a_lap = np.stack([load, capacity], axis=1)[:, np.newaxis].repeat(
+            by_kind.shape[1], axis=1
+        )
+        of_jobs = np.concatenate([by_kind[:, :, :3], in_a_lap], 2)
+        of_units = np.stack([busy, working], 2)
+        totals = Totals(np.concatenate(of_jobs), np.concatenate(of_units), by_bin)
+        return Served(self, start, unit, worked, settled, totals)
+
+
+class Bins(NamedTuple):
+    """Groups of jobs that are counted apart."""
+
+    of_slot: Ints  # by slot and kind; -1 for none
+    kind: Ints  # by bin
+
+    @classmethod
+    def none(cls, timeline: Timeline) -> Bins:
+        shape = len(timeline.within), len(timeline.service.names)
+        return cls(np.full(shape, -1), np.empty(0, dtype=np.int64))
 
 
 @lru_cache(maxsize=8)
 def _overrun(timeline: Timeline, units: bytes) -> Floats:
     """Units finish their jobs after a shift ends, so they can do more than its length allows.
 
-    This is their time at work over their time on duty, by level, behind a queue with no end.
+    This is their time at work over their time on duty, by type, behind a queue with no end.
     """
-    queueing = timeline.service.queueing
+    skills, cv = timeline.service.skills, timeline.service.queueing.cv
     on_duty = np.frombuffer(units).reshape(len(timeline.within), -1).copy()
     leaving = np.diff(on_duty, axis=0).clip(max=0).sum(axis=0)
     if not leaving.any():
         return np.ones(len(leaving))
-    most = np.diff(timeline.edges) @ on_duty / queueing.job_time + on_duty.max(axis=0) - leaving
-    sizes = np.ceil(most * (1 + queueing.cv) + _SPARE_JOBS).astype(np.int64)
+    # Each type is kept busy by the kind of job that it would take first.
+    takes = np.eye(len(cv))[np.where(skills.can, skills.priority, -np.inf).argmax(axis=1)]
+    time = np.diff(timeline.edges) @ on_duty
+    most = time @ (takes * skills.rate) + (on_duty.max(axis=0) - leaving) @ takes
+    sizes = np.ceil(most * (1 + cv) + _SPARE_JOBS).astype(np.int64)
     runs = math.ceil(_FLOOD_JOBS / sizes.sum())
     arrival, rng = np.zeros(runs * sizes.sum()), np.random.default_rng(0)
     flood = Jobs.timed(timeline, arrival, sizes.repeat(runs), np.empty(0), rng)
-    busy = replace(flood, leaves=arrival + np.inf).started(on_duty)[2][2].sum(axis=(0, 1))
+    *_, busy = replace(flood, leaves=arrival + np.inf).started(on_duty, Bins.none(timeline))[2]
     working = timeline.by_period(np.floor(on_duty + flood.luck)).sum(axis=(0, 1))
-    return np.where(leaving < 0, np.maximum(busy / np.maximum(working, 1e-12), 1), 1)
+    return np.where(leaving < 0, (busy.sum(axis=(0, 1)) / working.clip(1e-12)).clip(1), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,7 +279,7 @@ class Served:
 
     jobs: Jobs
     start: Floats  # by job, and infinite for never
-    unit: Ints  # the level of the one that does it
-    worked: Floats  # the units' time, by run, period that counts, and level
-    settled: Floats  # by run and level: the share of the jobs on time that stays so in the long run
-    totals: Floats  # as `Outcomes` has them, for each part of each run
+    unit: Ints  # the type of the one that does it
+    worked: Floats  # the units' time, by run, period that counts, and type
+    settled: Floats  # by run and kind: the share of the jobs on time that stays so in the long run
+    totals: Totals  # for each part of each run

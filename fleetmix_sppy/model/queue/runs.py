@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.model.queue.jobs import Jobs, TimesOfDay
-from fleetmix_sppy.model.queue.outcomes import Outcomes
+from fleetmix_sppy.model.queue.outcomes import Outcomes, Totals
 from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
@@ -87,7 +87,6 @@ class Purpose(IntEnum):
     SCREEN = 11
     TEST = 12
     LOG = 13
-    SETTLE = 14
 
 
 def generator(seed: int, purpose: Purpose, *which: int) -> np.random.Generator:
@@ -139,7 +138,7 @@ class Runs:
             counts = _shared_out(wanted, chance := probability)
             chosen = chosen.repeat(counts)
         else:
-            rate, rng = timeline.service.queueing.jobs_per_unit, generator(*key)
+            rate, rng = timeline.service.skills.usual_rate, generator(*key)
             groups = strata(
                 demand, probability, rate, min(int(most / _RUNS_A_STRATUM), _MOST_STRATA)
             )
@@ -162,9 +161,9 @@ class Runs:
         demand = self.scenarios.demand[self.scenario[chunk]]
         return Jobs.drawn(self.timeline, self.times, demand, generator(*self.key, chunk.start))
 
-    def outcomes(self, totals: Floats, chance: float = 1) -> Outcomes:
-        cell = np.full(len(totals), self.key[2])
-        return Outcomes(totals, chance * self.weight, self.stratum, self.scenario, cell)
+    def outcomes(self, totals: Totals, chance: float = 1) -> Outcomes:
+        cell = np.full(len(self.weight), self.key[2])
+        return Outcomes(*totals, chance * self.weight, self.stratum, self.scenario, cell)
 
 
 def _shared_out(runs: float, chance: Floats) -> Ints:

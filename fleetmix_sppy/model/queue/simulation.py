@@ -12,11 +12,12 @@ from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.model.queue.jobs import Jobs, Served
-from fleetmix_sppy.model.queue.outcomes import Outcomes
+from fleetmix_sppy.model.queue.jobs import Bins, Jobs, Served
+from fleetmix_sppy.model.queue.outcomes import Outcomes, Totals
 from fleetmix_sppy.model.queue.runs import Purpose, Runs, generator
 from fleetmix_sppy.model.queue.tally import Tally
 from fleetmix_sppy.model.queue.timeline import Timeline
+from fleetmix_sppy.model.queue.windows import Windows
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.limits import MAX_QUEUE_JOBS, SIMULATED_JOBS
 from fleetmix_sppy.support.threads import in_threads, slices
@@ -33,6 +34,7 @@ class Simulated:
     tally: Tally
     outcomes: Outcomes
     is_sample: bool  # whether some scenarios, or the log's oldest jobs, were left out
+    windows: Windows | None = None
 
 
 def on_scenarios(
@@ -40,17 +42,18 @@ def on_scenarios(
 ) -> Simulated:
     """Each stage is a circle of its own. `jobs` are the fewest and the most to simulate."""
     service, tally, parts = policy.service, Tally(policy.service), []
-    is_sample = False
+    is_sample, windows = False, Windows.of(service, scenarios)
     for number, (node, stage, members) in enumerate(cells(policy, scenarios)):
         chance = scenarios.probability[members].sum()
         share = max(chance, len(members) / len(scenarios)) / service.fleet.stages
         timeline = Timeline.circle(service, stage)
         key = seed, Purpose.TEST, number
         runs = Runs.of(timeline, scenarios, members, (share * jobs[0], share * jobs[1]), key)
-        totals = _run(runs, timeline.on_duty(policy.fleets[node]), chance, tally)
+        bins = Bins(windows.of_slots(timeline), windows.kind)
+        totals = _run(runs, timeline.on_duty(policy.fleets[node]), bins, chance, tally)
         parts.append(runs.outcomes(totals, chance))
         is_sample |= len(np.unique(runs.scenario)) < len(members)
-    return Simulated(tally, Outcomes.joined(parts), is_sample)
+    return Simulated(tally, Outcomes.joined(parts), is_sample, windows)
 
 
 def cells(policy: Policy, scenarios: Scenarios) -> Iterator[tuple[int, int, Ints]]:
@@ -62,16 +65,16 @@ def cells(policy: Policy, scenarios: Scenarios) -> Iterator[tuple[int, int, Ints
             yield node, stage, np.flatnonzero(of_scenario == node)
 
 
-def _run(runs: Runs, on_duty: Floats, chance: float, tally: Tally) -> Floats:
+def _run(runs: Runs, on_duty: Floats, bins: Bins, chance: float, tally: Tally) -> Totals:
     def served(chunk: slice) -> tuple[slice, Served]:
-        return chunk, runs.jobs(chunk).served(on_duty)
+        return chunk, runs.jobs(chunk).served(on_duty, bins)
 
     totals = []
     for some in slices(len(runs.chunks), _CHUNKS_AT_ONCE):
         for chunk, its in in_threads(served, runs.chunks[some]):
             tally.add(its, chance * runs.weight[chunk])
             totals.append(its.totals)
-    return np.concatenate(totals)
+    return Totals.joined(totals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,5 +134,6 @@ def on_log(
         totals.append(served.totals)
     horizon = np.tile(np.arange(len(timeline.part_starts)), replays)
     weight = np.full(len(horizon), 1 / replays)
-    outcomes = Outcomes(np.concatenate(totals), weight, horizon, horizon, 0 * horizon)
+    by_kind, by_unit, _ = Totals.joined(totals)
+    outcomes = Outcomes(by_kind, by_unit, by_kind[..., :0], weight, horizon, horizon, 0 * horizon)
     return Simulated(tally, outcomes, is_sample)

@@ -16,7 +16,8 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.queue.outcomes import JOBS, Estimate, Outcomes, Verdict, ratio
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.model.queue.windows import Windows
+from fleetmix_sppy.support.arrays import Flags, Floats
 from fleetmix_sppy.support.limits import SIMULATED_JOBS
 from fleetmix_sppy.support.result import plain
 
@@ -28,12 +29,47 @@ BESIDE_A_SOLVE = 500_000, 1_500_000  # the solve has taken long enough
 ONE_OF_MANY = 300_000, 1_000_000  # a share is then good to half a point or so
 _ONE_HORIZON = 100_000, 100_000  # of a past horizon's counts, run again and again
 
+_IN_ORDER = (
+    *("jobs", "on_time", "handed_off", "abandoned", "utilisation"),
+    *("mean_wait_minutes", "wait_95_minutes"),
+)
+
 ByLevel = dict[str, float | None]
 
 
 @dataclass(frozen=True)
+class WorstPeriod:
+    """When the fewest of a kind's jobs start on time. With reviews, in the branch that does worst.
+
+    Attributes:
+        first: The period, from 1.
+        last: The same, unless it has so few jobs that it is judged with its neighbours up to here.
+        on_time: The share of their jobs.
+    """
+
+    first: int
+    last: int
+    on_time: float
+
+
+@dataclass(frozen=True)
+class UnitFigures:
+    """One type of unit in the queue.
+
+    Attributes:
+        utilisation: The time that its units are busy, over their working time; at most 1.
+        does: The share of each kind's jobs that they do.
+        by_period: `utilisation` as a list.
+    """
+
+    utilisation: float | None
+    does: ByLevel
+    by_period: dict[str, list[float | None]] = field(repr=False)
+
+
+@dataclass(frozen=True)
 class LevelFigures:
-    """One level in the queue. A figure is None where there are no jobs, or no units, to give it.
+    """One kind of job in the queue. A figure is None with no jobs, or no units, to give it.
 
     Attributes:
         jobs: Those of a mean horizon, or all of the log's.
@@ -41,10 +77,12 @@ class LevelFigures:
         on_time_interval: Its 95% interval, with the luck of drawn scenarios or a log's horizons.
         handed_off: The share that leave at their deadline.
         abandoned: The share that give up before it, or after it where there is a target.
-        utilisation: The time that the level's units are busy, over their working time; at most 1.
+        utilisation: That of the units of the same name, as a level has.
         mean_wait_minutes: Of the jobs that do not leave, by the wall clock.
         wait_95_minutes: The wait that 95% of those do not exceed.
         by_period: The same but for the interval, as lists by the period in which jobs come.
+        worst_period: On scenarios, leaving out the `exempt_periods`.
+        exempt_periods: Those whose jobs fall due before any shift that could do them is on duty.
     """
 
     jobs: float
@@ -56,6 +94,8 @@ class LevelFigures:
     mean_wait_minutes: float | None
     wait_95_minutes: float | None
     by_period: dict[str, list[float | None]] = field(repr=False)
+    worst_period: WorstPeriod | None = None
+    exempt_periods: tuple[int, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +107,9 @@ class QueueStats:
 
     service: Service
     runs: Outcomes
+    windows: Windows | None = None  # only scenarios have enough jobs to judge each period
     levels: dict[str, LevelFigures] = field(default_factory=dict)
+    units: dict[str, UnitFigures] = field(default_factory=dict)
     waits: Floats = field(default_factory=lambda: np.empty(0))  # shares, by `tally.WAIT_EDGES` too
     is_sample: bool = False  # as `Simulated` has it
     _verdicts: dict[float | None, Verdict] = field(default_factory=dict)
@@ -96,26 +138,44 @@ class QueueStats:
         else:
             past = simulation.Past(log, came.demand[0], policy.service.calendar, 0)
             runs = simulation.on_log(policy, past, seed, warm_up=True)
-        return cls(policy.service, replace(runs.outcomes, cell=0 * runs.outcomes.cell))
+        own = runs.outcomes
+        return cls(policy.service, replace(own, cell=0 * own.cell, by_window=own.totals[..., :0]))
 
     @classmethod
     def _of(cls, runs: Simulated, test: TestSet | None) -> QueueStats:
         """`test` is None for a log."""
-        service, sums, waits = runs.tally.service, runs.tally.sums, runs.tally.waits
+        tally, windows, service = runs.tally, runs.windows, runs.tally.service
+        sums, waits = tally.sums, tally.waits
         whole, by_period = _figures(sums.sum(axis=1), waits.sum(axis=0)), _figures(sums, waits)
         if test is None:  # its replays are weighted, which leaves a count off by a rounding
             whole["jobs"], by_period["jobs"] = whole["jobs"].round(6), by_period["jobs"].round(6)
-        lows, highs = _with_luck_of_demand(runs, test).interval
-        levels = {
-            name: LevelFigures(
+        used = ratio(tally.busy.sum(axis=0), tally.working.sum(axis=0)).clip(max=1)
+        used_by_period = ratio(tally.busy, tally.working).clip(max=1)
+        for figures, own in ((whole, used), (by_period, used_by_period)):
+            figures["utilisation"] = service.in_rows(service.unit_names, own)
+        shares = ratio(waits.sum(axis=0), whole["jobs"][:, np.newaxis])
+        found = cls(service, runs.outcomes, windows, waits=shares, is_sample=runs.is_sample)
+
+        lows, highs = _with_luck_of_demand(runs, test).interval()
+        worst = found.verdict().period_target
+        for at, name in enumerate(service.names):
+            found.levels[name] = LevelFigures(
                 **plain({key: values[at] for key, values in whole.items()}),
                 on_time_interval=_around(whole["on_time"][at], lows[at], highs[at]),
-                by_period=plain({key: own[:, at] for key, own in by_period.items()}),
+                by_period=plain({key: by_period[key][:, at] for key in _IN_ORDER}),
+                worst_period=WorstPeriod(*windows.periods(worst.where[at]), float(worst.value[at]))
+                if windows and worst.where[at] >= 0
+                else None,
+                exempt_periods=windows.exempt_periods(at) if windows else (),
             )
-            for at, name in enumerate(service.names)
-        }
-        shares = ratio(waits.sum(axis=0), whole["jobs"][:, np.newaxis])
-        return cls(service, runs.outcomes, levels, shares, runs.is_sample)
+        for at, name in enumerate(service.unit_names):
+            does = zip(service.names, plain(ratio(tally.done[at], whole["jobs"])), strict=True)
+            found.units[name] = UnitFigures(
+                plain(used[at]),
+                dict(compress(does, service.skills.can[at])),
+                {"utilisation": plain(used_by_period[:, at])},
+            )
+        return found
 
     @property
     def on_time(self) -> Floats:
@@ -124,11 +184,12 @@ class QueueStats:
     def verdict(self, alpha: float | None = None) -> Verdict:
         """With `alpha`, the targets are for the worst runs too."""
         if alpha not in self._verdicts:
-            self._verdicts[alpha] = Verdict.of(self.runs, self.service.queueing, alpha)
+            kinds = self.windows.kind if self.windows else np.empty(0, dtype=np.int64)
+            self._verdicts[alpha] = Verdict.of(self.runs, self.service.queueing, kinds, alpha)
         return self._verdicts[alpha]
 
     def meets_all(self, alpha: float | None = None) -> bool:
-        return not self.verdict(alpha).missed.any()
+        return self.verdict(alpha).is_kept
 
 
 @dataclass(frozen=True)
@@ -139,12 +200,13 @@ class Shares:
         on_time: The share of jobs that start within their wait. None with no jobs.
         worst_on_time: The same in the worst scenarios, where the targets are for those.
         log_on_time: The same, simulated on the log.
-        missed: The levels that miss a `target` or a `max_utilisation`, beyond noise.
+        missed: The jobs and units to which a promise is not kept, beyond noise.
         log_missed: Those that miss one on the log.
         overworked: Those of `missed` that are over their `max_utilisation`.
         jobs: All that came.
         utilisation: The time that units are busy, over their working time.
         missed_share: The share of the origins at which the level missed. None with no target.
+        worst_period: The share on time in each level's worst period.
     """
 
     on_time: ByLevel
@@ -156,8 +218,12 @@ class Shares:
     jobs: ByLevel
     utilisation: ByLevel
     missed_share: ByLevel
+    worst_period: ByLevel | None
 
-    JSON = ("on_time", "worst_on_time", "log_on_time", "missed", "log_missed", "overworked")
+    JSON = (
+        *("on_time", "worst_on_time", "log_on_time"),
+        *("missed", "log_missed", "overworked", "worst_period"),
+    )
     OF_THE_PAST = ("jobs", "on_time", "utilisation", "missed_share", "missed", "overworked")
 
     @classmethod
@@ -169,22 +235,30 @@ class Shares:
         if len(parts) > 1:
             whole = QueueStats(service, Outcomes.joined([one.runs for one in parts]))
         verdict, queueing = whole.verdict(alpha), service.queueing
-        often = np.mean([one.verdict(alpha).missed for one in parts], axis=0)
-        is_held = queueing.is_promised | (queueing.max_utilisation < 1)
+        jobs, units, both = service.names, service.unit_names, service.all_names
 
-        def by_level(values: Floats) -> ByLevel:
-            return dict(zip(service.names, plain(values), strict=True))
+        def in_rows(of_jobs: Flags, of_units: Flags) -> Flags:
+            return service.in_rows(jobs, of_jobs, 0) + service.in_rows(units, of_units, 0) > 0
 
+        def missed(own: Verdict) -> Flags:
+            return in_rows(own.missed_jobs, own.max_utilisation.missed)
+
+        def named(values: Floats, names: Sequence[str] = jobs) -> ByLevel:
+            return dict(zip(names, plain(values), strict=True))
+
+        often = np.mean([missed(one.verdict(alpha)) for one in parts], axis=0)
+        is_held = in_rows(queueing.is_held, queueing.max_utilisation < 1)
         return cls(
-            on_time=by_level(whole.on_time),
-            worst_on_time=None if alpha is None else by_level(verdict.share),
-            log_on_time=by_level(log.on_time) if log else None,
-            missed=tuple(compress(service.names, verdict.missed)),
-            log_missed=tuple(compress(service.names, log.verdict().missed)) if log else (),
-            overworked=tuple(compress(service.names, verdict.overworked)),
-            jobs=by_level(whole.runs.sums[JOBS].round(6)),
-            utilisation=by_level(verdict.utilisation),
-            missed_share=by_level(np.where(is_held, often, np.nan)),
+            on_time=named(whole.on_time),
+            worst_on_time=None if alpha is None else named(verdict.target.value),
+            log_on_time=named(log.on_time) if log else None,
+            missed=tuple(compress(both, missed(verdict))),
+            log_missed=tuple(compress(both, missed(log.verdict()))) if log else (),
+            overworked=tuple(compress(units, verdict.max_utilisation.missed)),
+            jobs=named(whole.runs.sums[JOBS].round(6)),
+            utilisation=named(verdict.max_utilisation.value, units),
+            missed_share=named(np.where(is_held, often, np.nan), both),
+            worst_period=named(verdict.period_target.value) if service.periods > 1 else None,
         )
 
 
@@ -210,7 +284,6 @@ def _figures(sums: Floats, waits: Floats) -> dict[str, Floats]:
         "on_time": ratio(sums[tally.ON_TIME], jobs).clip(max=1),
         "handed_off": ratio(sums[tally.HANDED_OFF], jobs).clip(max=1),
         "abandoned": ratio(sums[tally.ABANDONED], jobs).clip(max=1),
-        "utilisation": ratio(sums[tally.BUSY], sums[tally.WORKING]).clip(max=1),
         "mean_wait_minutes": ratio(sums[tally.WAITED], waits.sum(axis=-1)) / 60,
         "wait_95_minutes": tally.quantile(waits, 0.95) / 60,
     }

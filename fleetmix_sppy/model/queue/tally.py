@@ -9,7 +9,7 @@ from fleetmix_sppy.model.queue.jobs import Served
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
 
-JOBS, ON_TIME, HANDED_OFF, ABANDONED, WAITED, BUSY, WORKING = range(7)
+JOBS, ON_TIME, HANDED_OFF, ABANDONED, WAITED = range(5)
 
 # Waits are kept in bins that grow by 2%, from a tenth of a second to some years. Bin 0 is no wait.
 _SHORTEST, _GROWTH, _BINS = 0.1, 1.02, 1100
@@ -17,7 +17,7 @@ WAIT_EDGES = np.concatenate([[0, 0], _SHORTEST * _GROWTH ** np.arange(_BINS - 1)
 
 
 class Tally:
-    """Weighted sums by the service's period and level.
+    """Weighted sums by the service's period and kind of job; or type of unit, for the times.
 
     `waits` has a further axis of bins. It and `WAITED` cover the jobs that did not leave: one that
     still waits at the end of its run counts with its wait so far.
@@ -25,22 +25,23 @@ class Tally:
 
     def __init__(self, service: Service) -> None:
         self.service = service
-        self.sums = np.zeros((WORKING + 1, service.periods, len(service.names)))
+        self.sums = np.zeros((WAITED + 1, service.periods, len(service.names)))
+        self.busy, self.working = np.zeros((2, service.periods, len(service.unit_names)))
+        self.done = np.zeros(service.skills.can.shape)  # the jobs of each kind that each type does
         self.waits = np.zeros((service.periods, len(service.names), _BINS))
 
     def add(self, served: Served, weight: Floats) -> None:
         """`weight` is by run."""
         jobs, timeline = served.jobs, served.jobs.timeline
         counted = timeline.period[timeline.since : timeline.until]
-        np.add.at(self.sums[WORKING], counted, np.tensordot(weight, served.worked, 1))
+        np.add.at(self.working, counted, np.tensordot(weight, served.worked, 1))
         _add_jobs(
             jobs.arrival,
             jobs.deadline,
             jobs.leaves,
             jobs.work,
             jobs.first,
-            self.service.queueing.job_time,
-            jobs.kind_of_work,
+            self.service.skills.time,
             timeline.period,
             timeline.since,
             timeline.until,
@@ -51,6 +52,8 @@ class Tally:
             weight,
             self.sums,
             self.waits,
+            self.busy,
+            self.done,
         )
 
 
@@ -71,8 +74,7 @@ def _add_jobs(
     leaves: Floats,
     work: Floats,
     first: Ints,
-    job_time: Floats,
-    kind_of_work: Ints,
+    time: Floats,
     period: Ints,
     since: int,
     until: int,
@@ -83,6 +85,8 @@ def _add_jobs(
     weight: Floats,
     sums: Floats,
     waits: Floats,
+    busy: Floats,
+    by_whom: Floats,
 ) -> None:
     runs, end = len(weight), len(period)
     for cell in range(len(first) - 1):
@@ -91,16 +95,18 @@ def _add_jobs(
             began = start[job]
             if began < until:
                 j = unit[job]
-                done = min(began + job_time[j] * work[kind_of_work[j], job], until)
+                done = min(began + time[j, k] * work[job], until)
                 now = max(began, since)
                 while now < done:
                     then = min(int(now) + 1, done)
-                    sums[BUSY, period[int(now)], j] += share * (then - now)
+                    busy[period[int(now)], j] += share * (then - now)
                     now = then
             if not since <= arrival[job] < until:
                 continue
             n = period[int(arrival[job])]
             sums[JOBS, n, k] += share
+            if began < end:
+                by_whom[unit[job], k] += share
             if began <= deadline[job]:
                 sums[ON_TIME, n, k] += share * settled[cell % runs, k]
             if began > leaves[job] and leaves[job] < end:

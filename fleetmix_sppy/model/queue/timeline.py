@@ -17,7 +17,7 @@ from fleetmix_sppy.domain.calendar import MINUTES_A_WEEK, Calendar
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 _A_MOMENT = 1e-9  # of a period
 _TIMES_TO_FILL, _MOST_LAPS = 4, 50
@@ -28,7 +28,7 @@ def warm_up_laps(service: Service, length: int) -> int:
     """Of a circle of so many periods."""
     queueing = service.queueing
     patience = queueing.patience[queueing.is_promised & np.isfinite(queueing.patience)]
-    slowest = max(queueing.job_time.max(), patience.max(initial=0))
+    slowest = max(service.skills.time.max(), patience.max(initial=0))
     return min(math.ceil(_TIMES_TO_FILL * slowest / length), _MOST_LAPS)
 
 
@@ -37,7 +37,7 @@ def _memory(service: Service) -> float:
     queueing = service.queueing
     handed_off = np.where(queueing.is_promised, np.inf, service.waits.reach.max(axis=0) + 2)
     waiting = np.minimum(_TIMES_TO_FORGET * queueing.patience, handed_off)
-    return waiting.max() + _TIMES_TO_FORGET * (queueing.job_time * (1 + queueing.cv**2)).max()
+    return waiting.max() + _TIMES_TO_FORGET * (service.skills.time * (1 + queueing.cv**2)).max()
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +137,17 @@ class Timeline:
         """The share of each slot in which each shift is on duty."""
         return self._by_slot(self._shifts, self.service.fleet.on)
 
-    @property
-    def shift_ends(self) -> Floats:
-        """How often each shift goes off duty in the periods that count."""
-        falls = np.diff(self.on, axis=0, prepend=self.on[:1]).clip(max=0)
-        return -falls[self.part[self.within] >= 0].sum(axis=0)
+    @cached_property
+    def reachable(self) -> Flags:
+        """By slot and kind: whether a shift that could do its jobs is on before they fall due."""
+        service, begins = self.service, self.edges[:-1]
+        able = (service.fleet.availability[self.period[self.within]] > 0) & (service.max_units > 0)
+        staffed = (able & self.on.any(axis=1, keepdims=True)) @ service.skills.can
+        soonest = np.minimum.accumulate(np.where(staffed, begins[:, np.newaxis], np.inf)[::-1])[
+            ::-1
+        ]
+        due = [self.deadlines(begins, kind) for kind in range(len(service.names))]
+        return soonest <= np.transpose(due) + _A_MOMENT / 2
 
     @cached_property
     def _open(self) -> Floats:
@@ -157,7 +163,7 @@ class Timeline:
         return shares
 
     def on_duty(self, fleet: Floats | Ints) -> Floats:
-        """The mean units at work by slot and level, of one fleet or of one for each period."""
+        """The mean units at work by slot and type, of one fleet or of one for each period."""
         by_shift = np.reshape(fleet, (-1, *self.service.fleet.shape))
         by_shift = by_shift[self.within] if len(by_shift) > 1 else by_shift
         units = (self.on[:, np.newaxis] * by_shift).sum(axis=2)
@@ -186,7 +192,7 @@ class Timeline:
 
 
 def most_on_duty(policy: Policy) -> dict[str, int]:
-    """At any one time, by level, in the first fleet. Shifts that never meet do not add up.
+    """At any one time, by type, in the first fleet. Shifts that never meet do not add up.
 
     Those that are on for a part of a period, at hours that are not given, may meet.
     """
@@ -194,4 +200,4 @@ def most_on_duty(policy: Policy) -> dict[str, int]:
     lap = np.arange(service.periods)[service.waits.stages[0]]
     on = Timeline(service, service.calendar, lap, lap, 0, len(lap)).on
     most = (policy.fleets[0] @ (on.round(9) > 0).T).max(axis=1).astype(int)
-    return dict(zip(service.names, most.tolist(), strict=True))
+    return dict(zip(service.unit_names, most.tolist(), strict=True))

@@ -33,6 +33,10 @@ def recourse_of(
 
     `keep` holds working arrays in memory, which pays when many fleets are costed.
     """
+    if not service.skills.is_papers:  # both of these load Numba
+        from fleetmix_sppy.model.recourse.by_program import ProgramRecourse
+
+        return ProgramRecourse(service, demand, minimum)
     if service.waits.allowed:
         from fleetmix_sppy.model.recourse.backlog.recourse import BacklogRecourse
 

@@ -96,9 +96,6 @@ class PeriodRecourse(Recourse):
     def check_feasible(self, label: Callable[[int], str]) -> None:
         feasibility.check_feasible(self.service, self.minimum, label)
 
-    def useful_units(self) -> Floats:
-        return feasibility.useful_units(self.service, self.demand)
-
     def assignment(self, capacity: Floats) -> Assignment:
         return least_cost_assignment(self.service, self.demand, self.minimum, capacity)
 

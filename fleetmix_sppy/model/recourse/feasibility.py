@@ -1,7 +1,6 @@
 """Which fleets meet the hard service levels: one linear inequality a group of periods and level."""
 
 from collections.abc import Callable
-from itertools import accumulate
 
 import numpy as np
 
@@ -45,17 +44,6 @@ def cover(service: Service) -> Floats:
     at_or_above = np.triu(np.ones((len(service.names),) * 2))
     jobs = at_or_above[..., np.newaxis] * supply[:, np.newaxis]
     return jobs.reshape(*supply.shape[:2], service.fleet.size)
-
-
-def useful_units(service: Service, demand: Floats) -> Floats:
-    """By level and shift: enough of those units alone for all jobs that they can do."""
-    fleet = service.fleet
-    busiest = np.zeros(fleet.supply.shape[:2])
-    parts = slices(len(demand), _chunk(service))
-    peaks = [np.max([*accumulate(demand[part].T.copy())], axis=2).T for part in parts]
-    np.maximum.at(busiest, service.groups, np.max(peaks, axis=0))
-    needed = busiest[..., np.newaxis] / np.where(fleet.supply > 0, fleet.supply, np.inf)
-    return np.ceil(needed).max(axis=0)
 
 
 def most_capacity(service: Service) -> Floats:

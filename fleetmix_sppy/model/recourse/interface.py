@@ -1,7 +1,7 @@
 """What every recourse offers, and how its costs and prices become the terms of a search.
 
 A *group* is the periods that always have the same capacity (`Service.groups`). So `capacity` is by
-group and level, or by scenario, group and level.
+group and type of unit, or by scenario, group and type. It counts a unit's main jobs: see `Skills`.
 
 A *block* is the periods whose cost is given as one: one or more groups in a row, all of one stage.
 Cost splits by block, and no further. The cost of a block is convex in the capacity of its groups.
@@ -18,22 +18,24 @@ import numpy as np
 
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.threads import slices
 
 TOLERANCE = 1e-6  # jobs; HiGHS accepts as much in a MIP
+_CACHE_VALUES = 100_000
 
 
 class Requirements(NamedTuple):
     """Rows that hard service levels imply: weights · (the fleet at work in `stage`) ≥ jobs."""
 
     stage: Ints  # by row
-    level: Ints  # by row: units of this level and above count, and its service level is named
+    level: Ints  # by row: the kind of job whose service level is named
     weights: Floats  # by row and unit
     jobs: Floats  # by scenario and row; 0 or less where the row asks nothing of a scenario
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """Jobs by scenario, period and level. `own` and `bought` have a further axis, the job's level.
+    """Jobs by scenario, period and kind. `own` and `bought` have an axis before that: who does it.
 
     They hold work that is really done. Capacity that is paid for and not used is `idle`, or
     `idle_bought` where `min_external` forces it. Work counts in the period in which it is done, and
@@ -115,7 +117,7 @@ class Recourse(ABC):
 
     @abstractmethod
     def costs_and_prices(self, capacity: Floats) -> tuple[Floats, Floats]:
-        """The costs by block and scenario, and capacity's price by group, level and scenario.
+        """The costs by block and scenario, and capacity's price by group, type and scenario.
 
         The price is what one more job of capacity, in each period of the group, saves its block.
         `Fleet.slopes` and `BlockTerms` turn prices into slopes in the units.
@@ -140,8 +142,8 @@ class Recourse(ABC):
         """Whether it meets the hard service levels, by scenario."""
 
     def doubtful_levels(self, capacity: Floats) -> Flags:
-        """By level. With none, capacity that keeps the `requirements` serves, and that is quick."""
-        return np.zeros(len(self.service.names), dtype=bool)
+        """The types of unit of which a quick test cannot show that there are enough."""
+        return np.zeros(len(self.service.unit_names), dtype=bool)
 
     @abstractmethod
     def shortfall(self, capacity: Floats) -> Floats:
@@ -166,9 +168,20 @@ class Recourse(ABC):
     def check_feasible(self, label: Callable[[int], str]) -> None:
         """Raise `InfeasibleError` if even the largest fleet fails. `label` names a scenario."""
 
-    @abstractmethod
     def useful_units(self) -> Floats:
-        """By level and shift, so many units that more would find no work."""
+        """By type and shift, so many units that more would find no work."""
+        service, most = self.service, np.zeros((self.service.periods, len(self.service.unit_names)))
+        for part in slices(len(self.demand), max(64, _CACHE_VALUES // self.demand[0].size)):
+            jobs = self.demand[part]
+            if service.waits.allowed:
+                waiting, jobs = service.waits.may_wait(jobs), jobs.copy()
+                for stage in service.waits.stages:
+                    jobs[:, stage] += np.roll(waiting[:, stage], 1, axis=1)
+            work = jobs.reshape(-1, jobs.shape[2]) @ service.skills.effort.T
+            np.maximum(most, work.reshape(-1, *most.shape).max(axis=0), out=most)
+        busiest, supply = np.zeros(service.fleet.supply.shape[:2]), service.fleet.supply
+        np.maximum.at(busiest, service.groups, most)
+        return np.ceil(busiest[..., np.newaxis] / np.where(supply > 0, supply, np.inf)).max(axis=0)
 
     # The assignment of jobs
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +28,10 @@ from fleetmix_sppy.solver.search.large_trees import following_demand, least_cvar
 from fleetmix_sppy.solver.search.relaxation import money_unit
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError
-from fleetmix_sppy.support.highs import Rows
+from fleetmix_sppy.support.highs import Program, Rows
 
 Oracle = Callable[[Floats], tuple[Floats, Floats]]  # as `Recourse.costs_and_prices`
+Extension = Callable[[Program, Floats], tuple[Program, Floats]]  # of a program and its start
 Values = tuple[Floats, Floats]  # of a family of terms, and their slopes in their inputs
 Family = tuple[Floats, Ints, Callable[[Floats], Values]]  # the terms' weights, inputs and function
 
@@ -79,16 +81,23 @@ class FleetSearch:
         near_first = start is None and len(self._problem.scenarios) >= _NEAR_FIRST
         return search(mean_weight, cvar_weight, stop, first, near_first=near_first)
 
+    def with_more(self, more: Extension, stop: Stop, start: Floats | Ints) -> SearchResult:
+        """The problem's own objective, with further columns at the end of its program."""
+        risk = self._problem.risk
+        weights = max(risk.mean_weight, _TIE_BREAKS[0]), risk.cvar_weight
+        return self._search(*weights, stop, start, without=(), held=None, more=more)[1]
+
     def _search(
         self,
         mean_weight: float,
         cvar_weight: float,
         stop: Stop,
-        first: Ints,
+        first: Any,
         *,
         without: Collection[str],
         held: Ints | None,
         near_first: bool = False,
+        more: Extension | None = None,
     ) -> tuple[Ints, SearchResult]:
         problem, decisions = self._problem, self._decisions
         apart = _apart(problem)
@@ -106,7 +115,7 @@ class FleetSearch:
             shares = mean_weight * problem.scenarios.probability.repeat(problem.recourse.blocks)
             fleets = problem.at_work[problem.leaves].ravel()[self._each.fleet]
             families["each"] = shares, decisions.unit_columns[fleets], self._each_cost
-        elif mean_weight > 0:
+        elif mean_weight > 0 and problem.service.is_priced:
             shares = mean_weight * problem.node_probability[self._parts.fleet]
             means = partial(self._means, problem.scenarios.probability)
             families["mean"] = shares, decisions.unit_columns[self._parts.fleet], means
@@ -127,7 +136,7 @@ class FleetSearch:
         elif cvar_weight > 0:
             inputs = decisions.unit_columns.reshape(1, -1)
             families["cvar"] = np.array([cvar_weight]), inputs, self._cvar
-            if stop.effort and len(self._parts) > 1 and problem.size > FEW_INTEGERS:
+            if stop.effort and len(self._parts) > 1 and problem.size > FEW_INTEGERS and not more:
                 rough = replace(stop.sooner(0.5), gap=GOOD_GAP, effort=0)
                 first, done = self.solve(
                     mean_weight, cvar_weight, rough, start=first, without=without
@@ -163,6 +172,8 @@ class FleetSearch:
             self._values = {name: family[2](at) for name, family in families.items()}
 
         point = np.append(point, np.zeros(len(terms)))
+        if more:
+            program, point = more(program, point)
         search = partial(
             minimise,
             terms=terms,
@@ -290,7 +301,8 @@ def _large_tree(problem: Problem) -> bool:
 
 
 def _apart(problem: Problem) -> bool:
-    return kept_apart(len(problem.scenarios), problem.service.periods, problem.size)
+    service = problem.service
+    return service.is_priced and kept_apart(len(problem.scenarios), service.periods, problem.size)
 
 
 def _sample(problem: Problem, count: int, tree: Tree) -> Problem:
@@ -301,7 +313,7 @@ def _sample(problem: Problem, count: int, tree: Tree) -> Problem:
 
 def has_ties(problem: Problem) -> bool:
     """Pure CVaR does not care what cheap branches own, or shifts that its tail does not need."""
-    return not problem.risk.mean_weight and problem.size > len(problem.service.names)
+    return not problem.risk.mean_weight and problem.size > len(problem.service.unit_names)
 
 
 def least_mean(problem: Problem, units: Ints, bound: float, deadline: float = math.inf) -> Ints:

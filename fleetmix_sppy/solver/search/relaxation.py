@@ -50,6 +50,7 @@ class SearchResult:
     rounds: int
     trace: tuple[tuple[float, float, float], ...]  # `time.time`, bound, objective
     work: float
+    reduced_costs: Floats | None = None  # of a program with no integers
 
 
 def money_unit(objective_size: float) -> float:
@@ -128,8 +129,9 @@ class Search:
         sure = finished or not self.too_coarse()
         bound = self.bound if sure else -math.inf
         trace = tuple(self.trace)
+        reduced = self.relaxation.reduced_costs() if finished and not len(self.integers) else None
         return SearchResult(
-            self.best, self.objective, bound, finished, self.rounds, trace, self.work
+            self.best, self.objective, bound, finished, self.rounds, trace, self.work, reduced
         )
 
     @property

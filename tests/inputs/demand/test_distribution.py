@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.blocks import Level
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.distribution import DISTRIBUTIONS, Distribution
 from fleetmix_sppy.inputs.demand.samplers import SAMPLERS
 from fleetmix_sppy.inputs.instance.loading import builtin_instance

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetmix_sppy.domain.blocks import Block, checked_blocks
 from fleetmix_sppy.domain.scenarios import Scenarios
-from fleetmix_sppy.domain.service import Level, Service
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.inputs.demand.table.scenario_table import (
     OPTIONAL_COLUMNS,
@@ -212,14 +213,14 @@ def _probabilities(column: Column, decimal: str, scenario: Ints, labels: list[st
 
 
 def from_array(
-    levels: Sequence[Level], demand: ArrayLike, probability: Any, minimum: Any
+    levels: Sequence[Block], demand: ArrayLike, probability: Any, minimum: Any
 ) -> tuple[Service, ScenarioTable]:
-    jobs = _numbers(demand, "demand")
-    if jobs.ndim != 3 or jobs.shape[2] != len(levels) or not jobs.size:
-        wanted = f"scenarios × periods × {len(levels)} levels"
+    jobs, kinds = _numbers(demand, "demand"), len(checked_blocks(levels)[0])
+    if jobs.ndim != 3 or jobs.shape[2] != kinds or not jobs.size:
+        wanted = f"scenarios × periods × {kinds} kinds of job"
         raise bad_input("demand", "wrong-length.shape", shape=jobs.shape, wanted=wanted)
     service = Service(levels, jobs.shape[1])
-    limits.check_size(len(jobs), service.periods, len(levels), "demand")
+    limits.check_size(len(jobs), service.periods, kinds, "demand")
     jobs = _amounts(jobs, "demand", jobs.shape)
     if minimum is None:
         required = service.required(jobs)
@@ -242,7 +243,7 @@ def from_array(
 
 
 def from_frame(
-    levels: Sequence[Level], frame: DataFrame, probability: Any, minimum: Any
+    levels: Sequence[Block], frame: DataFrame, probability: Any, minimum: Any
 ) -> tuple[Service, ScenarioTable]:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from fleetmix_sppy.domain.blocks import Level
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK
-from fleetmix_sppy.domain.service import Level
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
 from fleetmix_sppy.inputs.demand.forecast.source import ForecastKeys

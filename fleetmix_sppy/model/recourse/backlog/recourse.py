@@ -96,12 +96,6 @@ class BacklogRecourse(Recourse):
         ]
         return joined([joined(self._each(stage, capacity, of), 0) for stage in slow], 1)
 
-    def useful_units(self) -> Floats:
-        waiting = self.service.waits.may_wait(self.demand)
-        for stage in self.service.waits.stages:
-            waiting[:, stage] = np.roll(waiting[:, stage], 1, axis=1)
-        return feasibility.useful_units(self.service, self.demand + waiting)
-
     # Feasibility
 
     @cached_property

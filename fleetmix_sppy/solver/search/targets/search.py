@@ -1,43 +1,40 @@
-"""Turns targets into limits on the fleet, by cutting planes on the queue and then a polish.
+"""Finds a cheap fleet that keeps the promises in the queue, and hands it on as limits.
 
-The method is that of Atlason, Epelman and Henderson (2008), and of Cezik and L'Ecuyer (2008). Its
-cuts are not always valid, and fleets that tie under them need not all meet the targets. So the
-limits that it hands on are the polished fleet itself, as the fewest units of each level and shift.
-See `Problem.pins_units` for when they are also the most.
+Each round measures a staffing, and solves the fleet's own program with a `local` model of the
+promises there. The first rounds allow fractions of units, and settle where the model and the queue
+agree. From there `moves` make whole fleets, and each of those is tried in the queue.
 """
 
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+import time
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from fleetmix_sppy.domain.tree import Tree
-from fleetmix_sppy.model.decisions import Floors
-from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.problem import Problem, Searched
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
-from fleetmix_sppy.solver.search.targets import loads
-from fleetmix_sppy.solver.search.targets.screen import Screen
-from fleetmix_sppy.solver.search.targets.trial import Trial
-from fleetmix_sppy.solver.search.targets.walk import Walk, cost_of, promise, weights_of
+from fleetmix_sppy.solver.search.targets import local
+from fleetmix_sppy.solver.search.targets.local import Demands
+from fleetmix_sppy.solver.search.targets.moves import Moves
+from fleetmix_sppy.solver.search.targets.trial import Trial, excess
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
-from fleetmix_sppy.support.errors import InfeasibleError, infeasible
+from fleetmix_sppy.support.errors import infeasible
+from fleetmix_sppy.support.highs import Program
 from fleetmix_sppy.support.limits import MAX_QUEUE_JOBS
 from fleetmix_sppy.support.text import Progress, silent
 
-_CUT, _GUESS, _STABLE = "cuts", "first guesses", "mean load"  # names of rows
-_FREE_ROUNDS, _MOST_ROUNDS = 10, 60  # after the first, no unit is taken away again
-_LONGEST_STEP, _USUAL_STEP = 0.5, 20  # that a cut may ask for: a share of the fleet, or units
-_FLAT_GROWTH = 10  # one unit more for so many
-_PATIENCE = 2  # steps without a gain, for each level and shift
-_NEAR = 1.3  # a strain on the screen, up to which the full trial is asked
-_POLISH_WORK = 1.3e9  # jobs simulated; at most about 25 s on two cores
-_MASTER_GAP, _MASTER_EFFORT = 2e-3, 0.02
+_GAP = 2e-3  # of the cost: about what the queue's noise is worth, so less is not worth a round
+_MOST_ROUNDS = 30  # of either kind; a move that doubles each time has then gone far enough
+_TRIES = 12  # whole fleets that may miss, once one has been found
+_PENALTY = 20  # times the cost of a fleet, for failing twice as many jobs as a promise allows
+_HOPE = 1.5  # of what a promise allows: the model can be so far out, where single units count
 
 
 def with_targets(
@@ -52,215 +49,216 @@ def with_targets(
 ) -> Problem:
     """The problem with its `least_units`. Raises `InfeasibleError` if no fleet is found.
 
-    `start` is the answer to a like problem, on the same tree. `effort` scales the polish, and the
-    `deadline` ends it; neither ends the search for a first fleet that meets the targets.
+    `start` is the answer to a like problem, on the same tree. `effort` scales the tries for a
+    cheaper fleet, and the `deadline` ends them; neither ends the search for a first one.
     """
     problem = replace(problem, least_units=None)
     problem.check_feasible()
-    search = _Search(problem, trial or Trial(problem, seed), effort, deadline, progress)
-    units = search.cheapest(start)
-    if start is None and len(problem.tree) > 1 and problem.service.fleet.prices_change:
-        # The polish moves one node at a time, and the cost of change ties each to the next.
-        fixed = replace(problem, given_tree=Tree())
-        with suppress(InfeasibleError):
-            trial = Trial(fixed, seed, search.trial.size / 2)
-            one = _Search(fixed, trial, effort / 2, deadline, progress).cheapest(None)
-            if (other := search.polished(np.tile(one, len(problem.tree)))) is not None:
-                units = min(units, other, key=partial(cost_of, problem))
-    return replace(problem, least_units=units)
+    service, trial = problem.service, trial or Trial(problem, seed)
+    endless = np.full(problem.size, MAX_QUEUE_JOBS)
+    is_covered = all(cell.timeline.reachable[cell.jobs > 0].all() for cell in trial.cells)
+    if not is_covered and not trial.meets(service, endless):
+        raise infeasible("targets-need-shifts", shares=_missed(problem, trial, endless))
+    units, searched = _Search(problem, trial, deadline, progress).best(start, effort)
+    if trial.meets(service, units):
+        return replace(problem, least_units=units, searched=searched)
+
+    policy, budget = problem.policy(units), service.fleet.budget
+    spent = text.money(float(policy.spending().max()))
+    reached = f"{text.fleet(policy.plan)}, at {spent}: {_missed(problem, trial, units)}"
+    if math.isinf(budget):
+        raise infeasible("targets-beyond-limits", reached=reached)
+    free = replace(problem, service=service.changed(replace(service.fleet.terms, budget=np.inf)))
+    free = with_targets(
+        free, seed, trial=trial, effort=effort, deadline=deadline, progress=progress
+    )
+    assert free.least_units is not None
+    if problem.allows(free.least_units):
+        return replace(free, service=service)
+    needed = text.offered(float(free.policy(free.least_units).spending().max()), budget)
+    raise infeasible("targets-beyond-budget", budget=budget, needed=needed, reached=reached)
 
 
-def best_for_targets(problem: Problem, seed: int, start: Ints) -> Ints:
-    """The fleet that comes nearest to the targets, of those that use up the limits."""
-    return _Search(problem, Trial(problem, seed), 1, math.inf, silent).fullest(start)
+def best_for_targets(problem: Problem, seed: int) -> Ints:
+    """The cheapest fleet that keeps the promises, or else the one that comes nearest."""
+    return _Search(problem, Trial(problem, seed), math.inf, silent).best(None, 1)[0]
+
+
+class _Solved(NamedTuple):
+    units: Floats
+    broken: float  # the sum over the rows, by their weight
+    prices: dict[tuple[str, str], float]  # of one more point, for each promise; with fractions
+
+
+class _Tried(NamedTuple):
+    broken: float  # as `_Solved` has it, but in the queue
+    rank: float  # its cost. Of two that miss alike, as where all are late, the larger is nearer
+    units: tuple[int, ...]
 
 
 class _Search:
-    def __init__(
-        self, problem: Problem, trial: Trial, effort: float, deadline: float, progress: Progress
-    ) -> None:
-        self.problem, self.trial, self.progress = problem, trial, progress
-        self.effort, self.deadline = effort, deadline
-        self.screens = {
-            n: Screen(problem.service, its) for n, its in enumerate(trial.nodes) if its.stages
-        }
-        self.stable = loads.stable(problem.service, trial)
-        self.tried = 0
+    def __init__(self, problem: Problem, trial: Trial, deadline: float, progress: Progress) -> None:
+        self.problem, self.cells, self.solver = problem, trial.cells, FleetSearch(problem)
+        self.deadline, self.progress, self.rounds = deadline, progress, 0
+        self.scale = problem.service.xi_unit
 
-    def cheapest(self, start: Ints | None) -> Ints:
-        problem, service = self.problem, self.problem.service
-        self._check_reach()
-        starts, is_best = self._by_cuts(start)
-        if is_best:
-            return starts[0]
-        for units in starts:
-            if (polished := self.polished(units)) is not None:
-                return polished
-        if math.isinf(service.fleet.budget):
-            if start is not None:  # it was too far off for a walk
-                return self.cheapest(None)
-            raise infeasible("targets-beyond-limits", reached=self._reached(self.fullest(units)))
-        free = replace(
-            problem, service=service.changed(replace(service.fleet.terms, budget=np.inf))
-        )
-        units = _Search(free, self.trial, self.effort, self.deadline, self.progress).cheapest(None)
-        needed = float(free.policy(units).spending().max())
-        within = problem.repaired(np.floor(units * min(service.fleet.budget / needed, 1)))
-        if (polished := self.polished(within)) is not None:
-            return polished
-        raise infeasible(
-            "targets-beyond-budget",
-            budget=service.fleet.budget,
-            needed=text.offered(needed, service.fleet.budget),
-            reached=self._reached(self.fullest(within)),
-        )
+    def best(self, start: Ints | None, effort: float) -> tuple[Ints, Searched]:
+        problem = self.problem
+        known = [start] if start is not None and problem.allows(start) else []
+        units = (problem.first_plan() if start is None else problem.repaired(start)).astype(float)
+        self.scale = max(self.scale, self._cost(units))
+        if start is None:
+            covers = [local.cover(cell) for cell in self.cells]
+            units = self._solved(covers, units, [np.inf] * len(self.cells)).units
+        relaxed, is_settled = self._with_fractions(units)
+        whole, is_done = self._with_whole_units(relaxed.units, known, math.ceil(effort * _TRIES))
+        if not is_settled or relaxed.broken > _GAP:
+            return whole, Searched(None, {}, not (is_settled and is_done))
+        prices: dict[str, dict[str, float]] = defaultdict(dict)
+        for (key, name), price in relaxed.prices.items():
+            prices[name][key] = price
+        estimate = min(self._cost(relaxed.units), self._cost(whole))
+        return whole, Searched(estimate, dict(prices), not is_done)
 
-    def fullest(self, units: Ints) -> Ints:
-        for node in self.screens:
-            units = self._walk(node).fullest(units)
-        return units
-
-    def polished(self, units: Ints) -> Ints | None:
-        """Where changes or a budget tie the nodes together, one may have to wait for another."""
-        waiting = list(self.screens)
-        for _ in range(2):
-            nodes, waiting = waiting, []
-            for node in nodes:
-                if (found := self._walk(node).cheapest(units)) is None:
-                    waiting.append(node)
-                else:
-                    units = found
-            if len(waiting) in (0, len(nodes)):
+    def _with_fractions(self, units: Floats) -> tuple[_Solved, bool]:
+        """Each move's limit halves when it turns. It grows while it goes on, fast until then."""
+        limits = [local.step_of(cell.staffing(units)) for cell in self.cells]
+        before, growths = [0 * one for one in limits], [0 * one + 2 for one in limits]
+        last, quiet, halfway = _Solved(units, math.inf, {}), 0, (time.time() + self.deadline) / 2
+        for _ in range(_MOST_ROUNDS):
+            self.scale = max(self.scale, self._cost(last.units))
+            found = self._solved(self._near(last.units), last.units, limits)
+            for at, cell in enumerate(self.cells):
+                move = cell.staffing(found.units) - cell.staffing(last.units)
+                goes_on = (move * before[at] > 0) & (np.abs(move) > 0.99 * limits[at])
+                turns, before[at] = move * before[at] < 0, move
+                limits[at] *= np.where(goes_on, growths[at], np.where(turns, 0.5, 1))
+                growths[at][turns] = 1.25
+            change = abs(self._cost(found.units) - self._cost(last.units))
+            is_still = change <= _GAP * self._cost(found.units)
+            quiet = quiet + 1 if is_still and found.broken > 0.98 * last.broken - _GAP else 0
+            last = found
+            if quiet == 2:
                 break
-        return None if waiting else units
+            if time.time() > halfway:
+                return last, False
+        return last, True
 
-    def _walk(self, node: int) -> Walk:
-        screen, share = self.screens[node], self.effort / len(self.screens)
-        patience = math.ceil((_PATIENCE * np.count_nonzero(screen.supply) + 6) * math.sqrt(share))
-        work = share * _POLISH_WORK
-        return Walk(
-            self.problem, node, screen, self.stable, patience, work, self.deadline, self._tell
-        )
+    def _with_whole_units(self, near: Floats, known: list[Ints], tries: int) -> tuple[Ints, bool]:
+        """The model is measured anew at each fleet that is tried, and one that misses is mended."""
+        tried = [*map(self._tried, known)]
 
-    def _tell(self) -> None:
-        self.tried += 1
-        self.progress(f"Meeting the targets: step {self.tried:,} in the queue")
+        def is_new(units: Ints) -> bool:
+            """Once a fleet will do, none is tried that is only a part of one that missed."""
+            is_found = any(not one.broken for one in tried)
+            return not any(
+                (units <= one.units).all() if one.broken and is_found else tuple(units) == one.units
+                for one in tried
+            )
 
-    def _by_cuts(self, start: Ints | None) -> tuple[list[Ints], bool]:
-        """Fleets to polish: the most promising, and the last. And whether none needs polishing.
-
-        The last misses the targets only where cuts, which may be wrong, clash with the limits.
-        """
-        master = replace(self.problem)  # with rows of its own
-        search, units = FleetSearch(master), master.first_plan()
-        master.decisions.require(_STABLE, self.stable)
-        stop, without = Stop(_MASTER_GAP, effort=_MASTER_EFFORT), list[str]()
-        promises = []
-        for done in range(_MOST_ROUNDS):
-            found, result = search.solve(*weights_of(master), stop, start=units, without=without)
-            if result.point is None and not without:
-                without = [_GUESS]
-                continue
-            if result.point is None:
+        centre, units, has_missed = near, self.problem.repaired(near), False
+        for _ in range(_MOST_ROUNDS):
+            best = min(tried, default=_Tried(math.inf, math.inf, ()))
+            ceiling = math.inf if best.broken else best.rank * (1 - 1e-9)
+            if ceiling <= self._cost(near) * (1 + _GAP) or not tries:
                 break
-            self._tell()
-            units = found
-            if not done:
-                if self._meets(units):
-                    return [units], True
-                if start is not None and math.isfinite(cost_of(self.problem, start)):
-                    return [start.astype(np.int64)], False
-                master.decisions.require(_GUESS, loads.in_time(master.service, self.trial))
-                continue
-            fleets = units.reshape(len(self.trial.nodes), -1)
-            cuts = [cut for node in self.screens if (cut := self._cuts(node, fleets[node]))]
-            promises.append((self._promise(units), done, units))
-            if not cuts:
+            if self._is_late and not best.broken:
+                return np.array(best.units), False
+            models = self._near(centre)
+            moves = Moves(self.problem, self.cells, models, centre)
+            units, worst = moves.best(units, ceiling, is_new, first=has_missed or self._is_late)
+            if worst > 0 and best.broken:  # limits may bar each small move, and allow a larger one
+                jumped = np.rint(self._solved(models, units, None).units).astype(np.int64)
+                units = min(units, jumped, key=self._tried)
+            if not is_new(units) or (worst > _HOPE and not best.broken):
                 break
-            for cut in cuts:
-                master.decisions.require(_CUT, cut)
-            if done >= _FREE_ROUNDS:
-                master.decisions.require(_GUESS, Floors.at_least(master.service, units))
-        return [*(best for *_, best in sorted(promises)[:1] if best is not units), units], False
+            tried.append(last := self._tried(units))
+            centre, has_missed = units.astype(float), bool(last.broken)
+            tries -= has_missed and (worst > 0 or not best.broken)
+        return np.array(min(tried).units), True
 
-    def _promise(self, units: Ints) -> float:
-        """Roughly what the fleet would cost once it had been made to meet the targets."""
-        fleets = units.reshape(len(self.trial.nodes), 1, -1)
-        strains = [max(one.rough(fleets[node]).max(), 1) for node, one in self.screens.items()]
-        return float(promise(cost_of(self.problem, units), float(np.mean(strains))))
+    def _solved(
+        self,
+        models: Sequence[Demands],
+        start: Floats | Ints,
+        limits: Sequence[Floats | float] | None,
+    ) -> _Solved:
+        """By cell. With `limits` on the moves of each staffing, units may be fractions."""
+        columns, breaks = self.problem.decisions.unit_columns, list[Ints]()
+        penalties = [_PENALTY * self.scale * one.weights for one in models]
 
-    def _meets(self, units: Ints) -> bool:
-        fleets = units.reshape(len(self.trial.nodes), 1, -1)
-        likely = all(one.rough(fleets[node]).max() <= _NEAR for node, one in self.screens.items())
-        return likely and self.trial.meets(self.problem.service, units)
+        def extended(program: Program, point: Floats) -> tuple[Program, Floats]:
+            if limits is not None:
+                program = replace(program, integer=np.zeros_like(program.integer))
+            for at, (cell, model) in enumerate(zip(self.cells, models, strict=True)):
+                now = cell.staffing(start)
+                centre = model.centre.reshape(now.shape)
+                reach = 2 + local.step_of(centre) if limits is None else limits[at]
+                box = np.minimum(centre - reach, now).clip(0), np.maximum(centre + reach, now)
+                staffing = len(program.cost) + np.arange(now.size)
+                program, point = local.with_staffing(program, point, cell.link(columns), *box)
+                program, point = local.with_demands(program, point, model, staffing, penalties[at])
+                breaks.append(len(point) + np.arange(-len(model.excess), 0))
+            return program, point
 
-    def _cuts(self, node: int, fleet: Ints) -> Floors | None:
-        """For each strain above 1, from what one more unit of each level and shift would do."""
-        screen = self.screens[node]
-        strain = rough = screen.rough(fleet)[0]
-        if strain.max() <= _NEAR and (strain := screen.full(fleet)).max() <= 1:
-            return None
-        service, missed = self.problem.service, np.flatnonzero(strain > 1)
-        useful, level = np.flatnonzero(screen.supply), missed % len(service.names)
-        more = fleet + np.eye(len(fleet), dtype=np.int64)[useful]
-        gains, excess = np.zeros((len(missed), len(fleet))), strain[missed] - 1
-        gains[:, useful] = np.maximum(rough - screen.rough(more), 0).T[missed]
-        best = gains.max(axis=1)
-        steep = best * max(_LONGEST_STEP * fleet.sum(), _USUAL_STEP) >= excess
-        weights = (gains[steep] / best[steep, np.newaxis]).round(6)
-        jobs = weights @ fleet + np.maximum(excess[steep] / best[steep], 1e-2)
-        # Where it is flat, a cut would send the fleet far off in a direction that noise chose.
-        grows = np.isin(np.arange(len(fleet)) // service.fleet.shape[1], level[~steep])
-        grown = np.zeros((len(self.trial.nodes), len(fleet)), dtype=np.int64)
-        grown[node] = np.where(grows & (screen.supply > 0), fleet + 1 + fleet // _FLAT_GROWTH, 0)
-        cuts = Floors(np.full(len(jobs), node), level[steep], weights, jobs)
-        return cuts + Floors.at_least(service, grown.ravel())
+        stop = Stop(_GAP / 20, effort=float(limits is not None), deadline=math.inf)
+        found = self.solver.with_more(extended, stop, start)
+        if found.point is None:
+            return _Solved(np.asarray(start, dtype=float), math.inf, {})
+        at, penalty = np.concatenate(breaks), np.concatenate(penalties)
+        prices: dict[tuple[str, str], float] = defaultdict(float)
+        if found.reduced_costs is not None:
+            allowance = np.concatenate([one.allowance for one in models])
+            duals = (penalty - found.reduced_costs[at]).clip(0) / allowance / 100
+            for name, dual in zip([n for one in models for n in one.names], duals, strict=True):
+                prices[name] += float(dual)
+        broken = float(found.point[at] @ penalty) / _PENALTY / self.scale
+        return _Solved(found.point[: self.problem.size], broken, prices)
 
-    def _check_reach(self) -> None:
-        """No number of units helps jobs that fall due while no shift is on duty."""
-        service = self.problem.service
-        if (service.fleet.supply.sum(axis=2).max(axis=1) > 0).all():
-            return
-        endless = np.full(service.fleet.size, MAX_QUEUE_JOBS)
-        for screen in self.screens.values():
-            if screen.rough(endless).max() > 1 and screen.full(endless).max() > 1:
-                units = np.tile(endless, len(self.trial.nodes))
-                raise infeasible("targets-need-shifts", shares=self._shares(units))
+    def _near(self, units: Floats | Ints) -> list[Demands]:
+        self.rounds += 1
+        cost = text.money(self._cost(units))
+        self.progress(f"Meeting the targets: round {self.rounds} in the queue, at {cost}")
+        return [local.near(cell, self.problem.service, cell.staffing(units)) for cell in self.cells]
 
-    def _reached(self, units: Ints) -> str:
-        policy = self.problem.policy(units)
-        return (
-            f"{text.fleet(policy.plan)}, at {text.money(float(policy.spending().max()))}: "
-            f"{self._shares(units)}"
+    def _tried(self, units: Ints) -> _Tried:
+        total = 0.0
+        for cell in self.cells:
+            for promise in cell.measured(cell.staffing(units)).promises:
+                over = np.nan_to_num(excess(promise, self.problem.service))
+                share = 1 / max(len(over), 1) if promise.key == "period_target" else 1
+                total += share * over[over > 1e-12].sum()
+        return _Tried(total, (-1 if total else 1) * self._cost(units), tuple(units.tolist()))
+
+    def _cost(self, units: Floats | Ints) -> float:
+        return self.problem.risk.value(
+            self.problem.costs(units), self.problem.scenarios.probability
         )
 
-    def _shares(self, units: Ints) -> str:
-        """Each level's worst, over the nodes and stages."""
-        fleets, queueing = (
-            units.reshape(len(self.trial.nodes), 1, -1),
-            self.problem.service.queueing,
-        )
-        _, late, busy = np.max(
-            [
-                sample.measures(fleets[node])[0]
-                for node, screen in self.screens.items()
-                for sample in screen.trial.full
-            ],
-            axis=0,
-        )
-        parts = []
-        for at, name in enumerate(self.problem.service.names):
-            if queueing.is_promised[at]:
-                parts.append(
-                    _against(f"{name} starts", 1 - late[at], "on time", queueing.target, at)
-                )
-            if queueing.max_utilisation[at] < 1:
-                limit = queueing.max_utilisation
-                parts.append(_against(f"{name} is", min(busy[at], 1), "busy", limit, at))
-        risk = self.problem.risk
-        worst = f" in the worst {100 * (1 - risk.alpha):.10g}% of outcomes" if risk.averse else ""
-        return text.listed(parts) + worst
+    @property
+    def _is_late(self) -> bool:
+        return time.time() > self.deadline
 
 
-def _against(who: str, share: float, what: str, limits: Floats, level: int) -> str:
-    return f"{who} {text.percent(share)} {what} (against {100 * limits[level]:.10g}%)"
+_SHORT_OF = {
+    "target": "{name} starts {share} on time",
+    "period_target": "{name} starts {share} on time in its worst period",
+    "max_abandoned": "{share} of {name} give up",
+    "max_utilisation": "{name} is {share} busy",
+}
+
+
+def _missed(problem: Problem, trial: Trial, units: Ints) -> str:
+    """Each promise that is not kept, where it does worst. The shares have their margin."""
+    service, worst = problem.service, dict[tuple[str, int], tuple[float, str]]()
+    for cell in trial.cells:
+        for promise in cell.measured(cell.staffing(units)).promises:
+            over, limit = excess(promise, service), promise.limit(service.queueing)
+            tail = f" in the worst {100 * (1 - promise.alpha):.10g}%" if promise.alpha else ""
+            for at in np.flatnonzero(over > 0):
+                name, share = promise.names(service)[at], text.percent(promise.share[at])
+                words = _SHORT_OF[promise.key].format(name=name, share=share)
+                said = over[at], f"{words}{tail} ({promise.key} {100 * limit[at]:.10g}%)"
+                key = promise.key, promise.whose[at]
+                worst[key] = max(said, worst.get(key, said))
+    return text.listed([words for _, words in worst.values()])

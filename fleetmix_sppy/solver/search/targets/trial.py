@@ -1,147 +1,177 @@
-"""How near a fleet comes to its targets, on random numbers that stay the same for all fleets.
+"""How near a staffing comes to its promises, on random numbers that stay the same for all.
 
-A *strain* is what was measured over what is allowed: a level's share of late jobs, or how busy
-its units are. A fleet meets its targets if no strain is above 1.
+The queue sees no shifts, only the units on duty. A *pattern* is the slots in which the same shifts
+are on, and a *staffing* is the units on duty by pattern and type. It need not be whole, nor come
+from any fleet. A *bin* is the jobs of one kind that come in one window and pattern.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from itertools import product
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, kron
 
-from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.model.queue.jobs import Jobs
-from fleetmix_sppy.model.queue.outcomes import Estimate, Outcomes
+from fleetmix_sppy.model.queue.jobs import Bins, Jobs
+from fleetmix_sppy.model.queue.outcomes import (
+    GAVE_UP,
+    JOBS,
+    ON_TIME,
+    QUEUED,
+    Outcomes,
+    Promise,
+    Totals,
+)
 from fleetmix_sppy.model.queue.runs import Purpose, Runs
 from fleetmix_sppy.model.queue.simulation import cells
 from fleetmix_sppy.model.queue.timeline import Timeline
-from fleetmix_sppy.model.risk import Risk
+from fleetmix_sppy.model.queue.windows import Windows
+from fleetmix_sppy.model.risk import tail_weights
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.threads import in_threads
 
-_JOBS = 600_000, 1_000_000  # the fewest and the most on which a fleet is judged
-_SCREEN_SHARE = 0.15  # of those, for comparing neighbours; a tail needs twice as many
-_SETTLE_SHARE = 6  # times as many, for the last word on a few fleets
-_TREE_SAMPLES = 3  # the nodes of a tree share so many times as much
-# Margins, in standard errors; and the least, as a share of the jobs that may be late.
-_QUEUE_ERRORS, _SCENARIO_ERRORS, _LEAST_MARGIN = 1.0, 0.5, 0.025
-_IN_DOUBT = 0.25  # a strain this near to 1 is settled on the larger sample
-_EVEN_AT_100 = 0.002  # added to both sides of a strain, which a target of 1 would make infinite
-_BUSY_POWER = 4  # a unit changes utilisation much less than lateness
+_JOBS = 2_000_000  # on which a fleet is judged; they take about 150 MB
+_ROUGH_SHARE = 0.12  # of those, for slopes, whose errors cost only to the second order
+_TREE_SAMPLES = 2  # the nodes of a tree share so many times as much
+# Margins, in standard errors. Drawn scenarios are spread evenly, so they have less luck than that.
+_QUEUE_ERRORS, _SCENARIO_ERRORS = 2.0, 0.5
+
+LATE, LATE_IN_THE_WORST, GONE = range(3)
 
 
-class Sample:
-    """Runs of one stage. Their jobs are kept, and so are the measures of each fleet tried."""
+class Measured(NamedTuple):
+    """By bin, as shares of all the jobs of its kind."""
+
+    promises: list[Promise[Floats]]  # each share with its margin taken off
+    failures: Floats  # by LATE, LATE_IN_THE_WORST and GONE, and then by bin
+    jobs: Floats
+    queued: Floats  # how long there had been a queue when a late job came, on average
+    busy: Floats  # by type: the mean time in a run
+
+
+class Cell:
+    """A node of the tree in one stage. The promises must hold in each."""
 
     def __init__(
-        self, runs: Runs, risk: Risk, drawn: int, more: Callable[[], Runs] | None = None
+        self, problem: Problem, windows: Windows, place: tuple[int, int, Ints], key: tuple[int, int]
     ) -> None:
-        """They stand for `drawn` scenarios, or 0 of a table. `more` gives those for `settle`."""
-        self._runs, self._risk, self._drawn, self._more = runs, risk, drawn, more
-        self._known: dict[bytes, Floats] = {}
-        self._settled: dict[bytes, Floats] = {}
-        self._luck: list[
-            Floats
-        ] = []  # by how much these runs flattered each fleet that was settled
-        self.work = 0  # the jobs simulated
+        """`place` is the node, the stage and its scenarios. `key` is the seed and a number."""
+        service, scenarios = problem.service, problem.scenarios
+        (self.node, stage, self._members), self._key = place, key
+        self._scenarios, self._alpha = scenarios, problem.risk.held_at
+        # No job is on time after its deadline, so the third lap can end there.
+        whole = Timeline.circle(service, stage)
+        last = np.array([whole.until - 1e-9])
+        due = max(whole.deadlines(last, kind)[0] for kind in range(len(service.names)))
+        after = None if (service.queueing.max_abandoned < 1).any() else int(due) + 1 - whole.until
+        self.timeline = timeline = Timeline.circle(service, stage, after)
+        self.on, pattern = np.unique(timeline.on, axis=0, return_inverse=True)
+        self.pattern: Ints = pattern.ravel()  # by slot
+        period = timeline.period[timeline.within]
+        self.available = service.fleet.availability[period]  # by slot and type
+        # The time of each slot that counts, and its mean jobs by kind.
+        self.time = np.diff(timeline.edges) * (timeline.part[timeline.within] >= 0)
+        mean = np.average(scenarios.demand[self._members], 0, scenarios.probability[self._members])
+        self.jobs = self.time[:, np.newaxis] * mean[period]
+
+        slot, kind = np.nonzero(self.jobs)
+        marks = np.column_stack([kind, windows.of_slots(timeline)[slot, kind], self.pattern[slot]])
+        marks, number = np.unique(marks, axis=0, return_inverse=True)
+        self.bins = Bins(np.full(self.jobs.shape, -1), marks[:, 0])
+        self.bins.of_slot[slot, kind] = number.ravel()
+        judged = np.flatnonzero(marks[:, 1] >= 0)
+        own, window = np.unique(marks[judged, 1], return_inverse=True)
+        self.window_kind = windows.kind[own]
+        self.in_window = csr_array((np.ones(len(judged)), (window, judged)), (len(own), len(marks)))
+        self._samples: dict[Purpose, tuple[Runs, list[Jobs]]] = {}
+        self._known: dict[bytes, Measured] = {}
+        self.size = 1.0
+
+    def staffing(self, units: Floats | Ints) -> Floats:
+        """Of this node's fleet, among the `units` of all."""
+        shape = self.timeline.service.fleet.shape
+        return (self.on @ np.reshape(units, (-1, *shape))[self.node].T).round(9).clip(0)
+
+    def link(self, columns: Ints) -> csr_array:
+        """The flattened `staffing` as a matrix on all units, whose `columns` are by node."""
+        own = columns[self.node].reshape(self.timeline.service.fleet.shape)
+        chosen = eye_array(columns.size, format="csr")[own.T.ravel()]
+        return csr_array(kron(csr_array(self.on), eye_array(len(own))) @ chosen)
+
+    def measured(self, staffing: Floats) -> Measured:
+        if (key := staffing.tobytes()) not in self._known:
+            totals = next(self._totals([staffing], Purpose.SEARCH))
+            runs = self._outcomes(totals, Purpose.SEARCH)
+            self._known[key] = self._by_bin(totals, runs)._replace(promises=[*self._guarded(runs)])
+        return self._known[key]
+
+    def roughly(self, staffings: Sequence[Floats]) -> list[Measured]:
+        """On too few jobs to judge by, and so with no `promises`."""
+        each = self._totals(staffings, Purpose.SCREEN)
+        return [self._by_bin(one, self._outcomes(one, Purpose.SCREEN)) for one in each]
+
+    def _sample(self, purpose: Purpose) -> tuple[Runs, list[Jobs]]:
+        if purpose not in self._samples:
+            # A tail has only a part of the jobs.
+            share = _ROUGH_SHARE * (2 if self._alpha else 1) if purpose is Purpose.SCREEN else 1
+            jobs, (seed, number) = (self.size * share * _JOBS,) * 2, self._key
+            runs = Runs.of(
+                self.timeline, self._scenarios, self._members, jobs, (seed, purpose, number)
+            )
+            self._samples[purpose] = runs, [*in_threads(runs.jobs, runs.chunks)]
+        return self._samples[purpose]
+
+    def _totals(self, staffings: Sequence[Floats], purpose: Purpose) -> Iterator[Totals]:
+        chunks = self._sample(purpose)[1]
+        duties = [(one[self.pattern] * self.available).round(9) for one in staffings]
+        tasks = [(jobs, on_duty) for on_duty in duties for jobs in chunks]
+        parts = in_threads(lambda task: task[0].served(task[1], self.bins).totals, tasks)
+        return (Totals.joined([next(parts) for _ in chunks]) for _ in staffings)
+
+    def _outcomes(self, totals: Totals, purpose: Purpose) -> Outcomes:
+        by_window = np.empty((len(totals.by_bin), 2, 0))
+        if purpose is Purpose.SEARCH:
+            each: list[Any] = [totals.by_bin[:, at] @ self.in_window.T for at in (JOBS, ON_TIME)]
+            by_window = np.stack(each, 1)
+        return self._sample(purpose)[0].outcomes(totals._replace(by_bin=by_window))
+
+    def _by_bin(self, totals: Totals, runs: Outcomes) -> Measured:
+        sums, kind = np.tensordot(runs.weight, totals.by_bin, 1), self.bins.kind
+        late, in_the_worst = (sums[JOBS] - sums[ON_TIME]).clip(0), np.zeros(len(kind))
+        if self._alpha is not None:
+            tails = [tail_weights(own, runs.weight, self._alpha) for own in runs.late.T]
+            weights = (np.transpose(tails) / runs.totals[:, JOBS].clip(1))[:, kind]
+            by_run = totals.by_bin[:, JOBS] - totals.by_bin[:, ON_TIME]
+            in_the_worst = np.einsum("rb,rb->b", weights, by_run).clip(0)
+        whole = runs.sums[JOBS, kind].clip(1e-300)
+        failures = np.array([late / whole, in_the_worst, sums[GAVE_UP] / whole])
+        busy = runs.weight @ runs.by_unit[:, 0]
+        return Measured([], failures, sums[JOBS] / whole, sums[QUEUED] / late.clip(1e-300), busy)
+
+    def _guarded(self, runs: Outcomes) -> Iterator[Promise[Floats]]:
+        """Against the luck of the queue, and against that of drawn scenarios."""
+        drawn = len(self._members) * self._scenarios.are_drawn
+        for promise in runs.promises(self.window_kind, self._alpha):
+            share = promise.share
+            luck = np.sqrt(runs.luck_of_scenarios(share, drawn)) if drawn > 1 else 0
+            margin = np.maximum(_QUEUE_ERRORS * share.error, _SCENARIO_ERRORS * luck)
+            guarded = (share.value - promise.way * margin).clip(0, 1)
+            yield Promise(promise.key, guarded, promise.whose, promise.alpha)
 
     @cached_property
-    def _jobs(self) -> list[Jobs]:
-        return list(in_threads(self._runs.jobs, self._runs.chunks))
-
-    def measures(self, fleets: Ints) -> Floats:
-        """By fleet, kind and level: the share late with a margin and without, utilisation."""
-        new = {key: one for one in fleets if (key := one.tobytes()) not in self._known}
-        duties = [self._runs.timeline.on_duty(fleet) for fleet in new.values()]
-        parts = in_threads(_totals, list(product(duties, self._jobs)) if new else [])
-        for key in new:
-            totals = np.concatenate([next(parts) for _ in self._jobs])
-            self._known[key] = self._measured(self._runs.outcomes(totals))
-            self.work += sum(len(one.arrival) for one in self._jobs)
-        # Like fleets share much of their luck.
-        # A fleet with no late job stays so, or no fleet could meet a target of 1.
-        keys = [fleet.tobytes() for fleet in fleets]
-        luck = np.mean(self._luck, axis=0) if self._luck else 0
-        known = np.array([self._known[key] for key in keys])
-        guessed = np.maximum(known + luck * (known > 0), 0)
-        return np.array([self._settled.get(*pair) for pair in zip(keys, guessed, strict=True)])
-
-    def settle(self, fleets: Ints) -> None:
-        """Measure these anew on more runs, which had no part in choosing them and are not kept."""
-        new = {key: one for one in fleets if (key := one.tobytes()) not in self._settled}
-        if not new or self._more is None:
-            return
-        self.measures(fleets)
-        runs = self._more()
-        duties = [runs.timeline.on_duty(fleet) for fleet in new.values()]
-
-        def of_chunk(chunk: slice) -> Floats:
-            jobs = runs.jobs(chunk)
-            return np.array([_totals((on_duty, jobs)) for on_duty in duties])
-
-        by_fleet = np.concatenate([*in_threads(of_chunk, runs.chunks)], axis=1)
-        for key, totals in zip(new, by_fleet, strict=True):
-            self._settled[key] = self._measured(runs.outcomes(totals))
-            self._luck.append(self._settled[key] - self._known[key])
-
-    def _measured(self, runs: Outcomes) -> Floats:
-        alpha = self._risk.alpha if self._risk.averse else None
-        promised = runs.promised(alpha)
-        guarded = np.max([1 - one.value + self._margin(runs, one) for one in promised], axis=0)
-        late = np.max([1 - one.value for one in promised], axis=0)
-        used = runs.utilisation.value + self._margin(runs, runs.utilisation)
-        return np.nan_to_num([guarded, late, used])
-
-    def _margin(self, runs: Outcomes, share: Estimate) -> Floats:
-        """Against the luck of the queue, and against that of drawn scenarios."""
-        luck = np.sqrt(runs.luck_of_scenarios(share, self._drawn)) if self._drawn > 1 else 0
-        return np.maximum(_QUEUE_ERRORS * share.error, _SCENARIO_ERRORS * luck)
+    def one_job(self) -> Floats:
+        """By bin: a job of the rough sample, as a share of its kind."""
+        runs = self._sample(Purpose.SCREEN)[0]
+        return 1 / (len(runs.weight) * self.jobs.sum(axis=0)[self.bins.kind]).clip(1)
 
 
-def _totals(task: tuple[Floats, Jobs]) -> Floats:
-    on_duty, jobs = task
-    return jobs.served(on_duty).totals
-
-
-class NodeTrial:
-    """For the fleet of one node, in each stage in which it is at work."""
-
-    def __init__(self) -> None:
-        self.stages: list[int] = []
-        self.mean_demand: list[Floats] = []  # for each of those, by period and level
-        self.full: list[Sample] = []
-        self.screen: list[Sample] = []
-
-    def strains(self, service: Service, fleets: Ints, *, full: bool) -> Floats:
-        """By fleet, and by stage, kind of strain and level, flattened. 0 is no limit.
-
-        The screen is too small for a margin, so only its differences mean much.
-        """
-        queueing, samples = service.queueing, self.full if full else self.screen
-        measures = np.stack([sample.measures(fleets) for sample in samples], axis=1)
-        guarded, late = measures[:, :, 0], measures[:, :, 1]
-        if full:
-            late = np.maximum(guarded, late + _LEAST_MARGIN * (1 - queueing.target))
-        late = (late + _EVEN_AT_100) / (1 - queueing.target + _EVEN_AT_100)
-        busy = (measures[:, :, 2] / queueing.max_utilisation) ** _BUSY_POWER
-        kinds = np.where(queueing.target > 0, late, 0), busy * (queueing.max_utilisation < 1)
-        return np.stack(kinds, axis=2).reshape(len(fleets), -1)
-
-    def settled(self, service: Service, fleets: Ints) -> Floats:
-        """Each fleet's largest strain, from the larger sample if that could change the verdict."""
-        strain = self.strains(service, fleets, full=True).max(axis=1)
-        for sample in self.full:
-            sample.settle(fleets[np.abs(strain - 1) <= _IN_DOUBT])
-        return self.strains(service, fleets, full=True).max(axis=1)
-
-    @property
-    def work(self) -> int:
-        return sum(sample.work for sample in (*self.full, *self.screen))
+def excess(promise: Promise[Floats], service: Service) -> Floats:
+    """By how much each share is beyond its limit. NaN with no limit, or with no share."""
+    return promise.way * (promise.limit(service.queueing) - promise.share)
 
 
 class Trial:
@@ -151,45 +181,16 @@ class Trial:
     """
 
     def __init__(self, problem: Problem, seed: int, size: float = 1.0) -> None:
-        service, scenarios, self.size = problem.service, problem.scenarios, size
-        self.nodes = [NodeTrial() for _ in range(len(problem.tree))]
-        places = list(cells(problem.policy(np.zeros(problem.size)), scenarios))
-        size *= min(_TREE_SAMPLES / len(places), 1)
-        for number, (node, stage, members) in enumerate(places):
-            periods, trial = service.waits.stages[stage], self.nodes[node]
-            # No job is on time after its deadline, so the third lap can end there.
-            whole = Timeline.circle(service, stage)
-            last = np.array([whole.until - 1e-9])
-            due = max(whole.deadlines(last, level)[0] for level in range(len(service.names)))
-            timeline = Timeline.circle(service, stage, int(due) + 1 - whole.until)
-            runs = partial(_runs, timeline, scenarios, members, seed, number)
-            settling = partial(runs, Purpose.SETTLE, size * _SETTLE_SHARE)
-            drawn = len(members) * scenarios.are_drawn
-            trial.full.append(Sample(runs(Purpose.SEARCH, size), problem.risk, drawn, settling))
-            share = _SCREEN_SHARE * (1 + problem.risk.averse)
-            trial.screen.append(Sample(runs(Purpose.SCREEN, size * share), problem.risk, drawn))
-            weights = scenarios.probability[members]
-            trial.stages.append(stage)
-            trial.mean_demand.append(np.average(scenarios.demand[members, periods], 0, weights))
+        windows = Windows.of(problem.service, problem.scenarios)
+        places = cells(problem.policy(np.zeros(problem.size)), problem.scenarios)
+        self.cells = [Cell(problem, windows, one, (seed, at)) for at, one in enumerate(places)]
+        for cell in self.cells:
+            cell.size = size * min(_TREE_SAMPLES / len(self.cells), 1)
 
     def meets(self, service: Service, units: Ints) -> bool:
-        """Whether these units, a fleet for each node, meet all targets with the margin."""
-        fleets = np.reshape(units, (len(self.nodes), 1, -1)).astype(np.int64)
-        return all(
-            trial.settled(service, fleet)[0] <= 1
-            for trial, fleet in zip(self.nodes, fleets, strict=True)
-            if trial.stages
+        """Whether these units, a fleet for each node, keep all promises with the margin."""
+        return not any(
+            (excess(promise, service) > 1e-12).any()
+            for cell in self.cells
+            for promise in cell.measured(cell.staffing(units)).promises
         )
-
-
-def _runs(
-    timeline: Timeline,
-    scenarios: Scenarios,
-    members: Ints,
-    seed: int,
-    number: int,
-    purpose: Purpose,
-    size: float,
-) -> Runs:
-    jobs = size * _JOBS[0], size * _JOBS[1]
-    return Runs.of(timeline, scenarios, members, jobs, (seed, purpose, number))

@@ -5,7 +5,7 @@ import pytest
 from fleetmix_sppy import build_instance
 from tests.samples import refused, service
 
-LEVELS = service(service_level=0.5).levels
+LEVELS = service(service_level=0.5).blocks
 DEMAND = np.arange(12).reshape(2, 3, 2) + 1.234
 
 
