@@ -2,9 +2,9 @@
 
     python runs/benchmark_queue.py [INSTANCE ...]
 
-Each instance must have targets, with waits as durations. Its `solve` is timed as a whole process.
-That fleet and Erlang C's are then run on the test scenarios and on the log. It needs the extra
-`test`, and wants an idle machine.
+Each instance must have levels with targets, and waits as durations. Its `solve` is timed as a whole
+process. That fleet and Erlang C's are then run on the test scenarios and on the log. It needs the
+extra `test`, and wants an idle machine.
 """
 
 import json
@@ -104,7 +104,9 @@ def beside_erlang_c(path):
         print(f"  {name:<10}{cost:>10,.0f}  {found.shifts or found.plan}")
         for source, levels in (("scenarios", found.levels), ("log", found.log or {})):
             shares = "  ".join(f"{level} {one.on_time:.1%}" for level, one in levels.items())
-            print(f"    on time, {source:<10}{shares or '-'}", flush=True)
+            print(f"    on time, {source:<10}{shares or '-'}")
+        worst = (f"{level} {one.worst_period.on_time:.1%}" for level, one in found.levels.items())
+        print(f"    in the worst period {'  '.join(worst)}", flush=True)
 
 
 if __name__ == "__main__":

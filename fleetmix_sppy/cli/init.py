@@ -43,6 +43,10 @@ def init(
             metavar="LIST", help='Levels, least qualified first: "basic=low+medium,urgent=high".'
         ),
     ] = None,
+    skills: Annotated[
+        str | None,
+        Option(metavar="WAY", help="Who does the levels' jobs: ladder, separate or pool."),
+    ] = None,
     period: Annotated[
         str | None,
         Option(
@@ -116,7 +120,7 @@ def init(
     """Write a commented instance to edit."""
     from fleetmix_sppy.inputs.instance.drafting import template
     from fleetmix_sppy.inputs.instance.drafting.job_times import UNITS
-    from fleetmix_sppy.inputs.instance.drafting.questions import InitOptions
+    from fleetmix_sppy.inputs.instance.drafting.questions import SKILLS, InitOptions
 
     typed: dict[str, Any] = locals() | {
         "where": tuple(where or ()),
@@ -129,6 +133,8 @@ def init(
     if history and folder.is_file():
         raise bad_input(str(folder), "not-a-file.history")
     files.check_output(file)
+    if skills is not None:
+        checks.choice(skills, "--skills", SKILLS)
     if job_time_unit:
         checks.choice(job_time_unit, "--job-time-unit", UNITS)
     if job_time and (job_time_column or job_time_unit):
@@ -194,8 +200,13 @@ def _findings(draft: "Draft") -> list[str]:
 
     assert draft.series is not None
     account, levels = draft.series.account, text.some(draft.levels, 50)
+    whose = {
+        "ladder": "The levels, least qualified first",
+        "separate": "The jobs, each with its own type of unit",
+        "pool": "The jobs, all for one pool of units",
+    }
     return [
-        *map(text.wrapped, (*account.lines, f"The levels, least qualified first: {levels}.")),
+        *map(text.wrapped, (*account.lines, f"{whose[draft.skills]}: {levels}.")),
         "",
         *chart(draft.series),
         "",

@@ -77,7 +77,7 @@ def notice_periods(notice: int | str, period: Period) -> int:
     return math.ceil(durations.periods_of(notice, period, "notice") - 1e-9)
 
 
-MAX_SHIFTS = 200
+MAX_SHIFTS = 5_000
 
 _DAYS = tuple(day.lower() for day in WEEKDAYS)
 _SPAN = re.compile(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?\s*")

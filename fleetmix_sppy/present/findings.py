@@ -324,7 +324,7 @@ def worst_periods(queue: Simulation, horizon: Horizon) -> Found:
     if horizon.service.periods == 1:
         return
     each = [
-        f"{name} starts {percent(own.on_time)} on time, in {horizon.span(own.first, own.last)}"
+        f"{name} starts {percent(own.on_time)} on time ({horizon.span(own.first, own.last)})"
         for name, figures in queue.levels.items()
         if (own := figures.worst_period)
     ]
@@ -339,7 +339,8 @@ def worst_periods(queue: Simulation, horizon: Horizon) -> Found:
             if later := len(spells[_MOST_NAMED:]):
                 named.append(text.counted(later, "later spell"))
             sentence = (
-                f"No shift can start the jobs of {name} in time in {listed(named)}. "
+                f"No shift can start those jobs of {name} in time that come then: "
+                f"{listed(named)}. "
                 "They count as late, and no period_target holds there."
             )
             yield Finding("exempt-periods", sentence)

@@ -213,9 +213,11 @@ def test_the_most_urgent_level_comes_last(column, names):
 @pytest.mark.parametrize("names", ["fire,medical", "team 1,team 2", "Category 9,Category 55"])
 def test_an_order_that_nothing_shows_is_asked_for(tmp_path, names):
     rows = long("date,kind,n", lambda *jobs: zip(names.split(","), jobs, strict=True))
-    drafts = [one.instance.service.names for one in readings(tmp_path, save(tmp_path / "a", rows))]
+    drafts = [one.instance.service for one in readings(tmp_path, save(tmp_path / "a", rows))]
     first, second = names.split(",")
-    assert drafts == [(first, second), (second, first), ("all",), ("n",)]
+    ladders = [one.names for one in drafts if one.skills.is_ladder]
+    assert ladders == [(first, second), (second, first), ("all",), ("n",)]
+    assert [one.unit_names for one in drafts[3:5]] == [(first, second), ("pool",)]
 
 
 def test_levels_merges_and_orders(tmp_path):

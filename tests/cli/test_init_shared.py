@@ -35,9 +35,7 @@ def is_as_expected(instance, expected):
     wanted = expected.get("jobs_by_level", levels)
     is_alike = levels == wanted or len(levels) == len(wanted) == 1
     is_in_order = list(levels) == list(wanted) or not expected.get("least_qualified_first")
-    minutes = [
-        one.job_time and seconds_of(one.job_time, "") / 60 for one in instance.service.blocks
-    ]
+    minutes = [one.job_time and seconds_of(one.job_time, "") / 60 for one in instance.service.jobs]
     times = [*expected.get("job_time_minutes", {}).values()]
     return (
         all(expected.get(key, value) == value for key, value in found.items())
@@ -63,7 +61,7 @@ def test_most_plain_inputs_need_no_question(tmp_path_factory):
 @pytest.mark.parametrize("name", [n for n, its in EXPECTED.items() if "job_time_minutes" in its])
 def test_job_times_serve_a_target(tmp_path, name):
     first = next(readings(tmp_path, SHARED / name, flags=["--target", "90% in 10min"]))
-    minutes = [seconds_of(one.job_time, "") / 60 for one in first.instance.service.blocks]
+    minutes = [seconds_of(one.job_time, "") / 60 for one in first.instance.service.jobs]
     assert minutes == pytest.approx([*EXPECTED[name]["job_time_minutes"].values()], abs=0.011)
 
 

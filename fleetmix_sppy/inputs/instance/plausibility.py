@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from fleetmix_sppy.domain import durations
+from fleetmix_sppy.domain.blocks import JobKeys
 from fleetmix_sppy.domain.calendar import DAY, Period
 from fleetmix_sppy.domain.durations import seconds_of
 from fleetmix_sppy.domain.scenarios import Scenarios
@@ -72,19 +73,22 @@ def of_placeholders(service: Service) -> tuple[str, ...]:
     def is_made_up(index: int, period: Period, known: list[str]) -> bool:
         first = (_ODD_UNIT_COST if "target" in known else _UNIT_COST) * _scale(period)
         position = max(0, round((service.unit_cost[index] / first - 1) / _STEP))
-        external = float(service.external_cost[..., index].max())
+        job = service.skills.main[index]
+        external = float(service.external_cost[..., job].max())
         outside = _power_of_two(external / placeholder_costs(position)["external_cost"])
         written = placeholder_costs(position, period, outside, known).items()
-        return all((getattr(service, key)[..., index] == value).all() for key, value in written)
+        return all(
+            (getattr(service, key)[..., job if hasattr(JobKeys, key) else index] == value).all()
+            for key, value in written
+        )
 
     unset = [
-        level.name
-        for index, level in enumerate(service.jobs)
-        if service.skills.is_ladder
-        and any(
+        unit.name
+        for index, unit in enumerate(service.unit_types)
+        if any(
             is_made_up(index, period, known)
             for period in (service.period, DAY)  # the period may have been changed since, too
-            for known in (["job_time"] if level.job_time else [], ["target"])
+            for known in ([] if unit.jobs_per_unit else ["job_time"], ["target"])
         )
     ]
     return (warning("made-up-costs", levels=unset, mark=MARK),) if unset else ()

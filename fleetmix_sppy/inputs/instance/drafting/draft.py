@@ -6,6 +6,7 @@ from typing import Any
 from fleetmix_sppy.domain.calendar import DAY, Period
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys, history_keys, level_categories
 from fleetmix_sppy.inputs.demand.history.series import Series
+from fleetmix_sppy.inputs.instance.drafting.questions import LADDER
 from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel
 from fleetmix_sppy.inputs.instance.levels import Levels
 
@@ -18,6 +19,7 @@ class Draft:
     keys: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
     levels: Levels = field(default_factory=dict)
+    skills: str = LADDER  # or else each of the `levels` is only a kind of job
     outside: int = 1  # the factor on the made-up costs of outside help
     level_keys: ByLevel = field(default_factory=dict)  # those that are not made up
     shifts: list[dict[str, str | list[str]]] = field(default_factory=list)

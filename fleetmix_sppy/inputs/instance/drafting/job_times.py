@@ -342,8 +342,6 @@ def draft_job_times(draft: Draft, export: Export, dates: Dated, options: InitOpt
         draft.note(KEY, _time_to_close(name, times))
     level = np.array([*draft.categories.values()])[counts.category]
     remarks = [*times.remarks, *_set_means(draft, times, level, counts.rows.time[counts.row])]
-    if len({its[KEY] for its in draft.level_keys.values()}) > 1:
-        remarks.append("In the plan, a unit takes its own level's time on lower jobs too.")
     if own[0].is_span and own[0].positions[0] in dates:
         remarks.append("If a job waited between the two, its time is too long.")
     finding = warning(

@@ -1,4 +1,4 @@
-"""Which column holds the levels, and in what order they come."""
+"""Which column holds the levels, and whether they are a ladder, and in what order."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,6 +9,8 @@ from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files.cells import Column, has_no_value, is_total
 from fleetmix_sppy.inputs.files.vocabulary import mentions
 from fleetmix_sppy.inputs.instance.drafting.questions import (
+    POOL,
+    SEPARATE,
     Choice,
     InitOptions,
     Question,
@@ -134,18 +136,30 @@ def levels_of(
     rest = {spare: [THE_REST] if level else others} if any(map(sizes.get, others)) else {}
     groups = grades or {n: [n] for n in (sorted(named, key=natural_key) if level else named)}
     order, reason = in_order(groups, level.name if level else "")
-    if len(groups) == 1 or reason:
+    if len(groups) == 1 or reason or options.skills in (SEPARATE, POOL):
         return rest | {on_one_line(name): groups[name] for name in order}
 
     def choice(levels: Levels) -> Choice:
         jobs = {name: sum(sizes[one] for one in its) for name, its in levels.items()}
         shown = some((f"{quoted(name)} ({a_day(size)})" for name, size in jobs.items()), 6)
-        return Choice(shown, "levels", levels_text({name: [THE_REST] for name in rest} | levels))
+        return Choice(
+            f"a ladder: {shown}",
+            "levels",
+            levels_text({name: [THE_REST] for name in rest} | levels),
+        )
 
     choices = [*map(choice, _ladders(groups, order, sizes))][: 8 * (len(groups) <= DOZEN) or 1]
     one = Choice(f"one level: {a_day(sum(sizes.values()))}", "levels", f"{_ONE_LEVEL}={THE_REST}")
-    choices.insert(min(len(choices), 2) * (len(groups) <= DOZEN), one)
-    asked = "What are the levels, least qualified first? A unit can do the jobs of those before it."
+    apart = [
+        Choice("separate skills: a type of unit for each", "skills", SEPARATE),
+        Choice("one pool: any unit does any of them, each in its own time", "skills", POOL),
+    ]
+    at = min(len(choices), 2) * (len(groups) <= DOZEN)
+    choices[at:at] = [one, *(() if options.skills else apart)]
+    asked = (
+        "Who does these jobs? In a ladder, which is listed least qualified first, a unit can also "
+        "do the jobs of those before it."
+    )
     raise Question(asked, [], choices, 'the levels, such as "basic=A+B,urgent=C"')
 
 

@@ -13,7 +13,8 @@ from fleetmix_sppy.support.checks import column_key, flag
 from fleetmix_sppy.support.errors import Undecided
 from fleetmix_sppy.support.text import quoted
 
-_MOST_CHOICES = 9
+_MOST_CHOICES = 11
+LADDER, SEPARATE, POOL = SKILLS = "ladder", "separate", "pool"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class InitOptions:
     where: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     levels: str | None = None
+    skills: str | None = None
     start: str | None = None
     end: str | None = None
     period: str | None = None

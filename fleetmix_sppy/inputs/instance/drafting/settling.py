@@ -26,6 +26,7 @@ from fleetmix_sppy.inputs.instance.drafting.arrival import clock_columns, find_a
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
 from fleetmix_sppy.inputs.instance.drafting.job_times import draft_job_times
 from fleetmix_sppy.inputs.instance.drafting.questions import (
+    LADDER,
     Choice,
     InitOptions,
     Question,
@@ -68,7 +69,7 @@ def settled(paths: Sequence[Path], options: InitOptions, ask: Asker) -> Draft:
 
 
 def _draft(export: Export, options: InitOptions) -> Draft:
-    table, draft = export.table, Draft()
+    table, draft = export.table, Draft(skills=options.skills or LADDER)
     dates = find_arrival(export, options)
     if all(names := [table.header[position] for position in dates]):
         draft.keys["date_column"] = names if names[1:] else names[0]

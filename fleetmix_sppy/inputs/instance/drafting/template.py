@@ -1,10 +1,11 @@
 """The text of a commented instance file: a draft, or an example that the wheel carries."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from fleetmix_sppy.domain.blocks import Level
+from fleetmix_sppy.domain.blocks import Job, Level, Unit
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
@@ -15,7 +16,7 @@ from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.document import SOURCE_KEYS, Heading
 from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
-from fleetmix_sppy.inputs.instance.drafting.questions import on_one_line
+from fleetmix_sppy.inputs.instance.drafting.questions import LADDER, POOL, on_one_line
 from fleetmix_sppy.inputs.instance.plausibility import MARK
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.checks import declared
@@ -49,8 +50,9 @@ _WITH_TARGETS = (
     "hours_per_person",
     "hours_a_day",
     "crew",
+    "priority",
 )
-_OF_QUEUE = {"patience": '"3min"', "max_utilisation": "0.85"}
+_OF_QUEUE = {"patience": '"3min"', "max_abandoned": "0.05", "max_utilisation": "0.85"}
 
 _HEADING = f"""\
 # An instance for fleetmix-sppy. The numbers in it that are made up are marked
@@ -60,6 +62,8 @@ format = 1
 _ORDER = """\
 # The least qualified level comes first, and a unit can also do the jobs of every level listed
 # before its own."""
+_WHO_DOES = """\
+# Each [[unit]] does the jobs that it lists. To try cross-training, add one that lists several."""
 _SHIFT_OFFER = [
     '# Where demand is uneven over the day, set period = "1h", with costs by the hour, and let the',
     "# fleet follow it in shifts. init --period 1h drafts that.",
@@ -85,7 +89,7 @@ _OTHER_SOURCES = """\
 
 
 def example_text() -> str:
-    levels = [_level(Draft(), n, name) for n, name in enumerate(("basic", "skilled", "expert"))]
+    levels = _blocks(Draft(levels={name: [] for name in ("basic", "skilled", "expert")}))
     periods = _line("periods", "7", "the fleet is fixed for this many periods")
     demand = [f"{'[demand]':<{_COMMENT_COLUMN}}# exactly one of: {', '.join(SOURCE_KEYS)}"]
     for name, value in _EXAMPLE_DEMAND.items():
@@ -114,18 +118,12 @@ def history_text(draft: Draft, history: Sequence[str]) -> str:
         _line("period", toml_value(str(period)), lengths),
         *_terms(),
         "",
-        _ORDER,
-        *_comment(
-            "To merge categories into one level, list them in one demand_from and delete the "
-            "other blocks."
-        ),
+        _ORDER if draft.skills == LADDER else _WHO_DOES,
+        *_comment("To merge categories, list them in one demand_from and delete the other blocks."),
         *(line for key in _OF_LEVELS for line in _noted(draft, key)),
         "",
     ]
-    for position, (name, categories) in enumerate(draft.levels.items()):
-        source = _line("demand_from", toml_value(categories))
-        lines.append(_level(draft, position, name, source))
-    lines += _shifts(draft)
+    lines += [*_blocks(draft), *_shifts(draft)]
     keys = declared(HistoryKeys) | declared(ForecastKeys)
     given = {"history": history if history[1:] else history[0], **draft.keys, "forecast": True}
     lines.append("[demand]")
@@ -166,25 +164,42 @@ def _shifts(draft: Draft) -> list[str]:
     return lines
 
 
-def _level(draft: Draft, position: int, name: str, *source: str) -> str:
-    """Only the first block explains the keys."""
-    lines = ["[[level]]", _line("name", toml_value(name)), *source]
-    keys, known = declared(Level), draft.level_keys.get(name, {})
-    for key, value in plausibility.placeholder_costs(
-        position, draft.period, draft.outside, known
-    ).items():
-        lines.append(
-            _line(key, f"{value:.12g}", MARK + ("" if position else f": {keys[key].help}"))
-        )
-    for key, value in known.items():
-        lines.append(_line(key, toml_value(value), "" if position else keys[key].help))
+def _blocks(draft: Draft) -> Iterator[str]:
+    known = {name: draft.level_keys.get(name, {}) for name in draft.levels}
+    for position, (name, categories) in enumerate(draft.levels.items()):
+        head = {"name": name} | ({"demand_from": categories} if draft.series else {})
+        yield _block(draft, Level if draft.skills == LADDER else Job, position, head, known[name])
+    if draft.skills != LADDER:
+        does = {POOL: [*known]} if draft.skills == POOL else {name: [name] for name in known}
+        for position, (name, jobs) in enumerate(does.items()):
+            fewest = min(map(known.__getitem__, jobs), key=len)
+            yield _block(draft, Unit, position, {"name": name, "does": jobs}, fewest)
+
+
+def _block(
+    draft: Draft,
+    kind: Any,
+    position: int,
+    head: Mapping[str, Any],
+    known: Mapping[str, Any],
+) -> str:
+    """Only the first of a kind explains the keys. `known` are those of its jobs."""
+    lines = [f"[[{kind.KIND}]]", *(_line(key, toml_value(value)) for key, value in head.items())]
+    keys, rung = declared(kind), position * (kind is Level)
+    made_up = plausibility.placeholder_costs(rung, draft.period, draft.outside, known)
+    for key in filter(keys.__contains__, made_up):
+        comment = MARK + ("" if position else f": {keys[key].help}")
+        lines.append(_line(key, f"{made_up[key]:.12g}", comment))
+    for key in filter(keys.__contains__, known):
+        lines.append(_line(key, toml_value(known[key]), "" if position else keys[key].help))
     if not position:
-        offers = _offers(Level)
+        offers = _offers(kind)
         if "target" in known:
-            offers = {key: offers[key] for key in _WITH_TARGETS}
-            offers |= {key: _line(f"# {key}", v, keys[key].help) for key, v in _OF_QUEUE.items()}
+            offers = {key: offers[key] for key in _WITH_TARGETS if key in offers}
+            each = ((key, value) for key, value in _OF_QUEUE.items() if key in keys)
+            offers |= {key: _line(f"# {key}", value, keys[key].help) for key, value in each}
         if draft.period.is_part_of_day:
-            del offers["hours_a_day"]
+            offers.pop("hours_a_day", None)
         lines += offers.values()
     return "\n".join([*lines, ""])
 

@@ -38,8 +38,25 @@ class Moves:
         self._slopes = sparse.block_diag([one.slopes for one in models], "csr")
         self._linear = sparse.block_diag([one.linear for one in models], "csr") @ self._links
         self._effects = {way: self._effects_of(way) for way in (1, -1)}
+        # The recourse may be dear to work out, so moves see only its tangent at the centre.
         price = problem.decisions.program(problem.node_probability).cost[: problem.size]
-        self._price = price.clip(1e-6 * price.max(initial=1))
+        self._columns = problem.decisions.unit_columns[problem.at_work[problem.leaves]]
+        self._columns, least = self._columns.reshape(len(problem.scenarios), -1), 1e-3 * price
+        self._recourse = problem.costs_and_slopes(centre) if problem.service.is_priced else None
+        if self._recourse:
+            saved = self._recourse[1].T * problem.scenarios.probability[:, np.newaxis]
+            price = price + np.bincount(self._columns.ravel(), saved.ravel(), len(price))
+        self._price = np.maximum(price, least + 1e-9)
+
+    def _cost(self, units: Ints) -> float:
+        problem = self._problem
+        if not problem.allows(units):
+            return np.inf
+        costs = problem.policy(units).spending()[problem.leaves]
+        if self._recourse:
+            moves = (units - self._centre)[self._columns]
+            costs = costs + self._recourse[0] + (moves * self._recourse[1].T).sum(axis=1)
+        return problem.risk.value(costs, problem.scenarios.probability)
 
     def _effects_of(self, way: int) -> tuple[Ints, Ints, sparse.csr_array]:
         """The rows and columns that bear on each other, and one move's change from the terms."""
@@ -61,7 +78,7 @@ class Moves:
         """
         weights, recent = np.ones(len(self._excess)), [units] * _REST
         found, least, left = (units, np.inf), np.inf, _MOVES
-        cost = self._problem.objective(units)
+        cost = self._cost(units)
         while left := left - 1:
             rows = self._rows(units)[0]
             broken = self._weights @ rows.clip(0)
@@ -73,7 +90,7 @@ class Moves:
             lately = units - recent[-_REST]
             recent.append(units)
             for moved in self._candidates(units, weights, ceiling - cost, lately):
-                if (value := self._problem.objective(moved)) < max(ceiling, cost * (1 - 1e-9)):
+                if (value := self._cost(moved)) < max(ceiling, cost * (1 - 1e-9)):
                     units, cost = moved, value
                     break
             else:

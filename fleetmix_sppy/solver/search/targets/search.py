@@ -87,7 +87,7 @@ def best_for_targets(problem: Problem, seed: int) -> Ints:
 class _Solved(NamedTuple):
     units: Floats
     broken: float  # the sum over the rows, by their weight
-    prices: dict[tuple[str, str], float]  # of one more point, for each promise; with fractions
+    prices: dict[tuple[str, str], float]  # of one more point, for each promise
 
 
 class _Tried(NamedTuple):
@@ -100,7 +100,7 @@ class _Search:
     def __init__(self, problem: Problem, trial: Trial, deadline: float, progress: Progress) -> None:
         self.problem, self.cells, self.solver = problem, trial.cells, FleetSearch(problem)
         self.deadline, self.progress, self.rounds = deadline, progress, 0
-        self.scale = problem.service.xi_unit
+        self.scale, self.costs = problem.service.xi_unit, dict[tuple[float, ...], float]()
 
     def best(self, start: Ints | None, effort: float) -> tuple[Ints, Searched]:
         problem = self.problem
@@ -160,7 +160,7 @@ class _Search:
         for _ in range(_MOST_ROUNDS):
             best = min(tried, default=_Tried(math.inf, math.inf, ()))
             ceiling = math.inf if best.broken else best.rank * (1 - 1e-9)
-            if ceiling <= self._cost(near) * (1 + _GAP) or not tries:
+            if not tries:
                 break
             if self._is_late and not best.broken:
                 return np.array(best.units), False
@@ -168,43 +168,39 @@ class _Search:
             moves = Moves(self.problem, self.cells, models, centre)
             units, worst = moves.best(units, ceiling, is_new, first=has_missed or self._is_late)
             if worst > 0 and best.broken:  # limits may bar each small move, and allow a larger one
-                jumped = np.rint(self._solved(models, units, None).units).astype(np.int64)
+                reach = [local.step_of(cell.staffing(centre)) for cell in self.cells]
+                jumped = self.problem.repaired(
+                    np.ceil(self._solved(models, centre, reach).units - 1e-6)
+                )
                 units = min(units, jumped, key=self._tried)
             if not is_new(units) or (worst > _HOPE and not best.broken):
                 break
             tried.append(last := self._tried(units))
             centre, has_missed = units.astype(float), bool(last.broken)
-            tries -= has_missed and (worst > 0 or not best.broken)
+            tries -= worst > 0 and has_missed if best.broken else last >= best
         return np.array(min(tried).units), True
 
     def _solved(
-        self,
-        models: Sequence[Demands],
-        start: Floats | Ints,
-        limits: Sequence[Floats | float] | None,
+        self, models: Sequence[Demands], start: Floats, limits: Sequence[Floats | float]
     ) -> _Solved:
-        """By cell. With `limits` on the moves of each staffing, units may be fractions."""
+        """With fractions of units. `limits` are on the moves of each cell's staffing."""
         columns, breaks = self.problem.decisions.unit_columns, list[Ints]()
         penalties = [_PENALTY * self.scale * one.weights for one in models]
 
         def extended(program: Program, point: Floats) -> tuple[Program, Floats]:
-            if limits is not None:
-                program = replace(program, integer=np.zeros_like(program.integer))
+            program = replace(program, integer=np.zeros_like(program.integer))
             for at, (cell, model) in enumerate(zip(self.cells, models, strict=True)):
                 now = cell.staffing(start)
-                centre = model.centre.reshape(now.shape)
-                reach = 2 + local.step_of(centre) if limits is None else limits[at]
-                box = np.minimum(centre - reach, now).clip(0), np.maximum(centre + reach, now)
+                box = (now - limits[at]).clip(0), now + limits[at]
                 staffing = len(program.cost) + np.arange(now.size)
                 program, point = local.with_staffing(program, point, cell.link(columns), *box)
                 program, point = local.with_demands(program, point, model, staffing, penalties[at])
                 breaks.append(len(point) + np.arange(-len(model.excess), 0))
             return program, point
 
-        stop = Stop(_GAP / 20, effort=float(limits is not None), deadline=math.inf)
-        found = self.solver.with_more(extended, stop, start)
+        found = self.solver.with_more(extended, Stop(_GAP / 20, deadline=math.inf), start)
         if found.point is None:
-            return _Solved(np.asarray(start, dtype=float), math.inf, {})
+            return _Solved(start, math.inf, {})
         at, penalty = np.concatenate(breaks), np.concatenate(penalties)
         prices: dict[tuple[str, str], float] = defaultdict(float)
         if found.reduced_costs is not None:
@@ -231,9 +227,12 @@ class _Search:
         return _Tried(total, (-1 if total else 1) * self._cost(units), tuple(units.tolist()))
 
     def _cost(self, units: Floats | Ints) -> float:
-        return self.problem.risk.value(
-            self.problem.costs(units), self.problem.scenarios.probability
-        )
+        problem, key = self.problem, tuple(units.tolist())
+        if key not in self.costs:
+            self.costs[key] = problem.risk.value(
+                problem.costs(units), problem.scenarios.probability
+            )
+        return self.costs[key]
 
     @property
     def _is_late(self) -> bool:
