@@ -13,7 +13,6 @@ from fleetmix_sppy.domain.blocks import HOURS_A_YEAR, check_order, checked_names
 from fleetmix_sppy.domain.calendar import Period
 from fleetmix_sppy.domain.durations import periods_of
 from fleetmix_sppy.domain.terms import (
-    MAX_SHIFTS,
     FleetTerms,
     Rule,
     Shift,
@@ -109,7 +108,7 @@ class Fleet:
         self.max_hire, self.max_release = values["max_hire"], values["max_release"]
         self.prices_change = bool(self.hire_cost.any() or self.release_cost.any())
         checked_names(terms.rules, "rule")
-        self.rules = tuple(_rule(rule, names, self.shift_names) for rule in terms.rules)
+        self.rules = tuple(_rule(rule, names, terms.shifts) for rule in terms.rules)
         self.limits = (*_level_limits(names, values), *self.rules)
 
         # The people behind a unit, by level and shift. NaN where a level has no hours_per_person.
@@ -144,10 +143,6 @@ def _check_terms(terms: FleetTerms) -> None:
         raise bad_input("notice", "needs-another", value=repr(terms.notice), other="reviews")
     if terms.branches is not None and not terms.reviews:
         raise bad_input("branches", "needs-another", value=terms.branches, other="reviews")
-    if len(terms.shifts) > MAX_SHIFTS:
-        raise bad_input(
-            "shift", "too-large", size=len(terms.shifts), most=MAX_SHIFTS, things="shifts"
-        )
 
 
 def _change_share(payback: str | None, periods: int, period: Period) -> float:
@@ -170,7 +165,7 @@ def _level_limits(names: tuple[str, ...], values: Mapping[str, Floats]) -> Itera
                 yield Limit(label, key, -own if key == "max_release" else own, most=value)
 
 
-def _rule(rule: Rule, names: tuple[str, ...], shifts: tuple[str, ...]) -> Limit:
+def _rule(rule: Rule, names: tuple[str, ...], shifts: tuple[Shift, ...]) -> Limit:
     place = f"rule {rule.name!r}"
     if math.isinf(rule.at_least) and math.isinf(rule.at_most):
         raise bad_input(place, "missing-key.limit")
@@ -178,9 +173,10 @@ def _rule(rule: Rule, names: tuple[str, ...], shifts: tuple[str, ...]) -> Limit:
     for name in rule.units:
         checks.choice(name, f"{place}, units", names)
     weights = frozen([rule.units.get(name, 0) for name in names])
+    known = (*dict.fromkeys(s.family.name for s in shifts if s.family), *(s.name for s in shifts))
     for name in rule.shifts:
-        check_shift(name, f"{place}, shifts", shifts)
-    counted = frozen([name in rule.shifts for name in shifts]) if rule.shifts else None
+        check_shift(name, f"{place}, shifts", known)
+    counted = frozen([one.is_named(rule.shifts) for one in shifts]) if rule.shifts else None
     return Limit(place, "rule", weights, rule.at_least, rule.at_most, counted)
 
 

@@ -63,11 +63,18 @@ class Policy:
         return self.service.plan(self.units)
 
     def shifts(self, node: int = 0) -> dict[str, dict[str, int]] | None:
-        names = self.service.fleet.shift_names
-        by_level = zip(self.service.unit_names, self.fleets[node].tolist(), strict=True)
-        if not names:
-            return None
-        return {level: dict(zip(names, map(round, row), strict=True)) for level, row in by_level}
+        """Of a family, only those on which that type has units."""
+        shifts = self.service.fleet.terms.shifts
+        by_type = zip(self.service.unit_names, self.fleets[node].tolist(), strict=True)
+        each = {
+            name: {s.name: round(n) for s, n in zip(shifts, row, strict=False) if n or not s.family}
+            for name, row in by_type
+        }
+        return each if shifts else None
+
+    def on_duty(self) -> Floats:
+        """Of the first fleet, by type and period. A part of a period counts as that share."""
+        return (self.fleets[0] @ self.service.fleet.on.T).round(9)
 
     def people(self, node: int = 0) -> dict[str, float | None] | None:
         """Unrounded, by level: None for one with no `hours_per_person`, and None if none has it."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -77,8 +77,6 @@ def notice_periods(notice: int | str, period: Period) -> int:
     return math.ceil(durations.periods_of(notice, period, "notice") - 1e-9)
 
 
-MAX_SHIFTS = 5_000
-
 _DAYS = tuple(day.lower() for day in WEEKDAYS)
 _SPAN = re.compile(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?\s*")
 _signed = partial(checks.number, least=-checks.LARGEST_NUMBER)
@@ -109,6 +107,33 @@ def _days(value: object, place: str) -> frozenset[int]:
     )
 
 
+def _minutes(value: object, place: str) -> int:
+    minutes = round(durations.seconds_of(value, place) / 60, 9)
+    if not (minutes.is_integer() and 0 < minutes <= MINUTES_A_DAY):
+        raise wrong_kind(place, value, "whole minutes of up to a day", '"8h" or "7h30min"')
+    return int(minutes)
+
+
+def _lengths(value: object, place: str) -> tuple[int, ...]:
+    each = value if isinstance(value, list | tuple) and value else [value]
+    return tuple(sorted({_minutes(one, place) for one in each}))
+
+
+def hour_names(hours: tuple[int, int]) -> str:
+    ends = (divmod(end % MINUTES_A_DAY, 60) for end in (hours[0], sum(hours)))
+    return "-".join(f"{hour:02}:{minute:02}" for hour, minute in ends)
+
+
+def day_names(days: Collection[int]) -> str:
+    """ "Mon-Fri", "Sat-Wed" or "Mon+Thu"."""
+    names = [day[:3] for day in WEEKDAYS]
+    firsts = [day for day in days if (day - 1) % 7 not in days] or [*days][:1]
+    if len(firsts) == 1 and len(days) > 2:
+        first = 0 if len(days) == 7 else firsts[0]
+        return f"{names[first]}-{names[(first + len(days) - 1) % 7]}"
+    return "+".join(names[day] for day in sorted(days))
+
+
 def _weights(value: object, place: str) -> dict[str, float]:
     if not isinstance(value, Mapping) or not any(value.values()):
         raise wrong_kind(place, value, "a table that counts a level", "{ crane = 4, van = -1 }")
@@ -134,9 +159,19 @@ class Shift:
 
     name: Annotated[str, Key(as_given, "any text")]
     on: Annotated[PerPeriod | None, Key(as_given, _ON.help)] = None
-    hours: Annotated[tuple[int, int] | None, Key(_hours, "in place of on")] = None
+    hours: Annotated[tuple[int, int] | None, Key(_hours, "those within which it lies")] = None
     days: Annotated[frozenset[int] | None, Key(_days, "those on which it starts")] = None
     cost_factor: Annotated[float, Key(checks.number, "on unit_cost", "1.25")] = 1
+    length: Annotated[tuple[int, ...], Key(_lengths, 'of a shift; or several: ["8h", "10h"]')] = ()
+    every: Annotated[int | None, Key(_minutes, "between starts")] = None
+    days_in_a_row: Annotated[
+        int | None,
+        Key(partial(checks.whole, least=1, most=7), "with 5, a unit is a person's working week"),
+    ] = None
+    family: "Shift | None" = None  # the block that it was written out from
+
+    def is_named(self, names: Collection[str]) -> bool:
+        return self.name in names or bool(self.family and self.family.name in names)
 
     @property
     def is_by_clock(self) -> bool:

@@ -266,10 +266,11 @@ def _lists_out_of_step(run: Run, moments: Sequence[Moment]) -> list[str]:
 def _idle_shifts(run: Run, moments: Sequence[Moment]) -> Iterator[str]:
     service = run.service
     calendars = [moment.known.calendar.shifted(moment.start) for moment in moments]
-    for shift in service.fleet.terms.shifts:
-        if idle := sum(
-            not shift.duty(service.periods, service.period, one).any() for one in calendars
-        ):
+    for shift, group in itertools.groupby(
+        service.fleet.terms.shifts, lambda one: one.family or one
+    ):
+        members, horizon = [*group], (service.periods, service.period)
+        if idle := sum(all(not m.duty(*horizon, one).any() for m in members) for one in calendars):
             week = service.period.per_week
             yield warning("shift-idle-at-origins", shift=shift.name, origins=idle, length=week)
 

@@ -384,11 +384,12 @@ class Change:
     @property
     def moves(self) -> dict[str, dict[str, int]]:
         """The units that each shift gains now, for the levels whose rota before was given."""
-        old, new = self.before.shifts or {}, self.after.shifts or {}
+        gains = np.rint(self.after.fleet.fleets[0] - self.before.fleet.fleets[0]).astype(int)
+        shifts = self.after.service.fleet.shift_names
         return {
-            level: {name: n - old[level][name] for name, n in own.items() if n != old[level][name]}
-            for level, own in new.items()
-            if own != old[level] and level not in self.split_by_us
+            level: {shifts[at]: int(own[at]) for at in np.flatnonzero(own)}
+            for level, own in zip(self.after.plan, gains, strict=True)
+            if shifts and own.any() and level not in self.split_by_us
         }
 
     @property

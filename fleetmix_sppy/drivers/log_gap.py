@@ -33,6 +33,7 @@ _STANDS_OUT = 0.25  # of the late jobs, in one horizon
 _MOST_PERCENT = 1000  # beyond it, the plan has next to none of the level's jobs to scale
 _JOBS_A_TRY = 60_000
 _MOST_TRIES, _MOST_JOBS = 300, 30_000_000  # counts and not seconds, so that a run repeats
+_MOST_SHIFTS = 12  # the fullest
 _SLOW = 0.1  # a step that closes less of the gap is doubled
 
 
@@ -143,7 +144,10 @@ def _enough_for_log(policy: Policy, past: Past, seed: int, replayed: QueueStats)
     prices = np.maximum(service.horizon_cost.reshape(fleet.shape), 1e-9)
     tries = min(_MOST_TRIES, _MOST_JOBS // max(len(past.log.time), _JOBS_A_TRY))
     able = service.skills.can[:, replayed.verdict().target.missed].any(axis=1)
-    units = list(product(np.flatnonzero(able).tolist(), range(fleet.shape[1])))
+    shifts = np.argsort(-policy.fleets[0].sum(axis=0), kind="stable")[:_MOST_SHIFTS]
+    units: list[tuple[int, int]] = list(
+        product(np.flatnonzero(able).tolist(), sorted(shifts.tolist()))
+    )
     bias = replayed.on_time - shares_on_log(policy, past, seed, _JOBS_A_TRY)
 
     def short(shares: Floats) -> float:

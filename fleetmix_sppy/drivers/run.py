@@ -31,7 +31,7 @@ from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with, load_test_set
 from fleetmix_sppy.inputs.instance.plausibility import enforced_levels
 from fleetmix_sppy.methods.binding import binding_limits
-from fleetmix_sppy.methods.dispatch import solve_problem
+from fleetmix_sppy.methods.dispatch import solve_problem, with_tidy_rota
 from fleetmix_sppy.methods.planner import Planner
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
@@ -242,7 +242,9 @@ class Run:
         return Problem(self.service, self.training, risk, self.tree)
 
     def solve(self, risk: Risk, settings: Settings | None = None) -> Solution:
-        return solve_problem(self.problem(risk), settings or self.settings, self.progress)
+        """For a fleet that someone is to staff, and so with a tidy rota."""
+        problem, settings = self.problem(risk), settings or self.settings
+        return with_tidy_rota(problem, solve_problem(problem, settings, self.progress), settings)
 
     def with_binding(self, risk: Risk, solution: Solution) -> Solution:
         """With the limits that cost money. They share the solve's time limit."""

@@ -23,6 +23,7 @@ from fleetmix_sppy.solver.promises import as_limits
 from fleetmix_sppy.solver.search.cutting_planes import has_ties, least_mean
 from fleetmix_sppy.solver.search.effort import GOOD_GAP, gap_watch, relative_gap
 from fleetmix_sppy.solver.search.reduction import on_averages, reduced, with_room
+from fleetmix_sppy.solver.search.tidy import ABOUT_THE_SAME, tidied
 from fleetmix_sppy.support import job
 from fleetmix_sppy.support.deadline import until
 from fleetmix_sppy.support.diagnostics import warning
@@ -147,6 +148,35 @@ def solve_problem(problem: Problem, settings: Settings, progress: Progress = sil
         gap = relative_gap(max(own_attempt.bound, 0), seen.objective(units))
         short = gap > target + _MET_WITHIN
     return replace(solution, reduced_to=len(seen.scenarios), reached_gap=not short)
+
+
+def with_tidy_rota(problem: Problem, solution: Solution, settings: Settings) -> Solution:
+    """It costs no more than its status allows. The search for targets sees to its own."""
+    limit = settings.time_limit or math.inf
+    if (
+        not solution.has_bound
+        or solution.reduced_to
+        or solution.seconds > _SHARE_BEFORE_MORE * limit
+    ):
+        return solution
+    most = solution.objective * (1 + ABOUT_THE_SAME)
+    if solution.status == "optimal":
+        gap = solution.asked_gap or (0 if solution.is_proved else GOOD_GAP)
+        most = min(most, max(solution.bound * (1 + gap), solution.objective * (1 + 1e-12)))
+    started, units = time.time(), np.rint(solution.fleet.units).astype(np.int64)
+    deadline = started + limit - solution.seconds if job.size() == 1 else math.inf  # ranks agree
+    other = tidied(problem, units, most, deadline)
+    solution = replace(solution, seconds=solution.seconds + time.time() - started)
+    if other is units:
+        return solution
+    fleet, objective = problem.policy(other), problem.objective(other)
+    return replace(
+        solution,
+        fleet=fleet,
+        policy=records(fleet, problem.node_probability),
+        objective=objective,
+        bound=min(solution.bound, objective),
+    )
 
 
 def _reduced(problem: Problem, settings: Settings, deadline: float, progress: Progress) -> Problem:

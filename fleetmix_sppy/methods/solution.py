@@ -100,7 +100,7 @@ class FleetResult(Result):
 
     fleet: Policy
 
-    JSON: ClassVar[Keys] = ("plan", "shifts", "people", "one_off")
+    JSON: ClassVar[Keys] = ("plan", "shifts", "on_duty?", "people", "one_off")
 
     @property
     def plan(self) -> dict[str, int]:
@@ -109,8 +109,14 @@ class FleetResult(Result):
 
     @property
     def shifts(self) -> dict[str, dict[str, int]] | None:
-        """`plan` by level and shift. None with no shifts."""
+        """`plan` by level and shift, but for the unused ones of a family. None with no shifts."""
         return self.fleet.shifts()
+
+    @property
+    def on_duty(self) -> dict[str, list[float]] | None:
+        """With shifts, the units of `plan` that are on duty: for each level, a list by period."""
+        each = zip(self.plan, self.fleet.on_duty().tolist(), strict=True)
+        return dict(each) if self.shifts else None
 
     @property
     def people(self) -> dict[str, float | None] | None:
@@ -189,7 +195,7 @@ class Solution(FleetResult):
         *("plan", "objective", "bound", "gap", "status", "method", "seconds", "model", "scenarios"),
         *("solver", "ranks", "iterations", "memory_mb", "reduced_to", "shifts", "policy", "people"),
         *("one_off", "bundles", "scenarios_per_bundle", "binding=priced_limits", "simulation"),
-        *("before?", "gap_interval?", "estimate?", "point_costs?"),
+        *("before?", "gap_interval?", "estimate?", "point_costs?", "on_duty?"),
     )
 
     @property

@@ -60,6 +60,7 @@ def _held(service: Service, totals: Ints, rota: Mapping[str, list[int]]) -> Serv
         Rule("", {level: 1}, units, units, (shift,))
         for level, by_shift in rota.items()
         for shift, units in zip(service.fleet.shift_names, by_shift, strict=True)
+        if units  # the total leaves none for the others
     ]
     nothing = np.zeros(service.fleet.size, dtype=np.int64)
     for rule in terms.rules:

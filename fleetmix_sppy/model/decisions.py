@@ -60,8 +60,10 @@ class Floors:
 
     @classmethod
     def at_most(cls, service: Service, units: Ints) -> Floors:
-        each = cls.at_least(service, np.ones_like(units))
-        return cls(each.node, each.level, -each.weights, -units.astype(np.float64))
+        """A row for each node's total, which beside `at_least` holds every count."""
+        by_node = units.reshape(-1, service.fleet.size).astype(np.float64)
+        node = np.arange(len(by_node))
+        return cls(node, np.full(len(node), _OF_TARGETS), -np.ones_like(by_node), -by_node.sum(1))
 
     def __len__(self) -> int:
         return len(self.jobs)

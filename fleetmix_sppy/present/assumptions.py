@@ -6,16 +6,13 @@ from itertools import compress
 
 import numpy as np
 
-from fleetmix_sppy.domain.calendar import MINUTES_A_DAY
-from fleetmix_sppy.domain.terms import Shift
+from fleetmix_sppy.domain import durations
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.present.parts import Cell, Table, table
-from fleetmix_sppy.present.words import Horizon, given_share, wait_words
+from fleetmix_sppy.present.words import Horizon, duty_words, given_share, wait_words
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.text import NONE
-
-_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 def sentences(horizon: Horizon, *, queued: bool) -> Iterator[str]:
@@ -120,7 +117,9 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
         return given_share(asked) if enforced.any() else NONE
 
     def business_hours(at: int) -> str:
-        return NONE if waits.open[:, at].min() == 1 else _duty(waits.hours[at], waits.open[:, at])
+        return (
+            NONE if waits.open[:, at].min() == 1 else duty_words(waits.hours[at], waits.open[:, at])
+        )
 
     def job_time(at: int) -> str:
         minutes = service.period.seconds / 60 / service.skills.usual_rate[at]
@@ -210,30 +209,25 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
             "Most released at once": of(fleet.max_release),
         },
     )
-    if shifts := fleet.terms.shifts:
+    if fleet.terms.shifts:
+        blocks = [one.family or one for one in fleet.terms.shifts]
+        firsts = [at for at, one in enumerate(blocks) if not at or one is not blocks[at - 1]]
+
+        def family(at: int) -> str:
+            lengths = " or ".join(durations.written(60 * own) for own in blocks[at].length)
+            count = sum(one is blocks[at] for one in blocks)
+            return f"{text.counted(count, 'shift')} of {lengths}" if lengths else NONE
+
         yield table(
             "Shift",
-            ((f"  {shift.name}", at) for at, shift in enumerate(shifts)),
+            ((f"  {blocks[at].name}", at) for at in firsts),
             {
-                "On duty": lambda at: _duty(shifts[at], fleet.on[:, at]),
-                "Share of the time": lambda at: text.percent(fleet.on[:, at].mean()),
+                "On duty": lambda at: duty_words(blocks[at], fleet.on[:, at]),
+                "Stands for": family,
+                "Share of the time": lambda at: (
+                    NONE if blocks[at].length else text.percent(fleet.on[:, at].mean())
+                ),
                 "Cost factor": of(fleet.cost_factor),
             },
             "A unit is one post on one shift. It is paid for its time on duty, times the factor.",
         )
-
-
-def _day_names(days: list[int]) -> str:
-    if len(days) > 2 and days[-1] - days[0] == len(days) - 1:
-        return f"{_DAYS[days[0]]}–{_DAYS[days[-1]]}"
-    return ", ".join(_DAYS[day] for day in days)
-
-
-def _duty(shift: Shift, duty: Floats) -> str:
-    parts = [_day_names(sorted(shift.days))] if shift.days else []
-    if shift.hours:
-        ends = (divmod(end % MINUTES_A_DAY, 60) for end in (shift.hours[0], sum(shift.hours)))
-        parts.append("–".join(f"{hour:02}:{minute:02}" for hour, minute in ends))
-    if parts:
-        return " ".join(parts)
-    return f"{np.count_nonzero(duty):,} of {text.counted(len(duty), 'period')}"

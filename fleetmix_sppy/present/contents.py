@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fleetmix_sppy import __version__
+from fleetmix_sppy.domain.terms import day_names, hour_names
 from fleetmix_sppy.drivers.analyze import VALUES, VALUES_OF_REVIEWS, Analysis, ends_of
 from fleetmix_sppy.drivers.backtest import Backtest
 from fleetmix_sppy.drivers.compare import Comparison
@@ -77,8 +78,19 @@ def _of_fleet(fleet: Evaluation, solution: Solution | None) -> Frames:
         return pd.DataFrame([plain(fleet, keys) | ends_of("mean", fleet.mean_interval)])
 
     def shifts() -> pd.DataFrame:
-        rows = [(level, *one) for level, own in (fleet.shifts or {}).items() for one in own.items()]
-        return pd.DataFrame(rows, columns=["level", "shift", "units"])
+        by_name = {one.name: one for one in fleet.service.fleet.terms.shifts}
+        rows = [
+            (level, name, units, one.hours and hour_names(one.hours), day_names(one.days or ()))
+            for level, own in (fleet.shifts or {}).items()
+            for name, units in own.items()
+            for one in [by_name[name]]
+        ]
+        return pd.DataFrame(rows, columns=["level", "shift", "units", "hours", "days"])
+
+    def on_duty() -> pd.DataFrame:
+        labels = fleet.service.calendar.labels(fleet.service.periods)
+        index = pd.MultiIndex.from_tuples([*enumerate(labels, 1)], names=["period", "when"])
+        return pd.DataFrame(fleet.on_duty, index).add_prefix("units: ")
 
     queue, none = fleet.simulation, partial(pd.DataFrame, columns=["level"])
     return {
@@ -89,6 +101,7 @@ def _of_fleet(fleet: Evaluation, solution: Solution | None) -> Frames:
         "statistics": statistics,
         "costs": fleet.table,
         "shifts": shifts,
+        "on_duty": on_duty,
         "policy": partial(_policy, (solution or fleet).policy or []),
         "on_time": queue.table if queue else none,
         "on_time_by_period": queue.by_period if queue else none,

@@ -38,7 +38,13 @@ _BROKEN = {
     "max_abandoned": "loses more jobs than allowed",
     "max_utilisation": "is busier than allowed",
 }
-_MOST_NAMED = 4  # spells of exempt periods
+_PROMISES = {
+    "target": "target",
+    "period_target": "target in each period",
+    "max_abandoned": "limit on giving up",
+    "max_utilisation": "limit on utilisation",
+}
+_MOST_NAMED = 4  # shifts, or spells of periods, in a sentence
 _REASONS = {
     "cost": "{among}, it has the lowest mean total cost for the demand that was planned for.",
     "service": "In the test it keeps its promises more often than the cheapest fleet.",
@@ -239,7 +245,9 @@ def _to_do(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
 
 def _steps(today: Change, level: str, horizon: Horizon) -> list[str]:
     steps = [hiring(hired)] if (hired := today.hired.get(level)) else []
-    if moves := today.moves.get(level):
+    if len(moves := today.moves.get(level, {})) > _MOST_NAMED:
+        return [*steps, f"change {len(moves)} shifts, as in the rota"]
+    if moves:
         each = [f"{_more_or_fewer(count)} on {shift}" for shift, count in moves.items()]
         return [*steps, f"put {listed(each)}"]
     if more := today.after.plan[level] - today.before.plan[level]:
@@ -358,13 +366,13 @@ def of_search(solution: Solution, horizon: Horizon) -> Found:
             DETAIL,
         )
     each = [
-        f"{horizon.money(cost, solution.objective)} for the {key} of {name}"
+        f"{horizon.money(cost, solution.objective)} for the {_PROMISES[key]} of {name}"
         for name, own in (solution.point_costs or {}).items()
         for key, cost in own.items()
         if cost > _LEAST_POINT_COST * solution.objective
     ]
     if each:
-        sentence = f"To tighten a promise by one point costs about {listed(each)}, {horizon.per}."
+        sentence = f"To tighten a promise by one point costs, {horizon.per}, about {listed(each)}."
         yield Finding("point-costs", sentence, label="One more point")
 
 

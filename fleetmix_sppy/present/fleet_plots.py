@@ -43,7 +43,7 @@ from fleetmix_sppy.support.arrays import Floats
 
 _MOST_STEPS = 168  # shorter periods are joined into hours beyond this
 _MOST_COLOURED = 3  # branches of the first review; more keys would not fit a phone
-_SHIFT_COLOURS = (PALE, "#f3cf94", "#aebde3", "#d9b8d6", "#c9dc9e", "#e8b0a6", GREY, "#4f9d95")
+_UNIT_COLOURS = (PALE, "#f3cf94", "#aebde3", "#d9b8d6", "#c9dc9e", "#e8b0a6", GREY, "#4f9d95")
 _LEVEL_COLOURS = (PALE, TEAL, AMBER, "#4667b0", INK)
 _BIN_COLOURS = (PALE, "#f3cf94", AMBER, "#8a5a14")  # one for each of `tables.MOST_BINS`
 _TICKS = {"1s": 1, "10s": 10, "1min": 60, "10min": 600, "1h": 3600, "6h": 21_600}
@@ -161,30 +161,34 @@ def _of_jobs(ax: Axes, keys: list[Any], label: str) -> Axes:
     return legend(ax, keys)
 
 
-def plot_capacity(fleet: Evaluation) -> Axes:
-    """The jobs that own units can do, by shift, against the demand of all levels."""
+def plot_on_duty(fleet: Evaluation) -> Axes:
+    """The units on duty, by type, over the work of all jobs."""
     service, scenarios = fleet.service, fleet.test_set.scenarios
-    terms, count, ax = service.fleet, shown_periods(service), prepared(None)
+    terms, count, ax = service.fleet, shown_periods(service), prepared(None, 2.8)
     units = mean_fleets(fleet.fleet, scenarios, scenarios.probability)
-    by_shift = (terms.supply * units[terms.group_stage]).sum(axis=1)[service.groups]
-    names = terms.shift_names
-    if not 0 < len(names) <= len(_SHIFT_COLOURS):
-        names, by_shift = ("Own units",), by_shift.sum(axis=1, keepdims=True)
-    capacity = np.array([by_shift[at::count].mean(axis=0) for at in range(count)])
-    jobs, demand = scenarios.demand.sum(axis=2), []
+    on_duty = (terms.on[:, np.newaxis] * units[terms.stage_of]).sum(axis=2)
+    names, able = service.unit_names, (on_duty * terms.availability).sum(axis=1)
+    if len(names) > len(_UNIT_COLOURS):
+        names, on_duty = ("Units",), on_duty.sum(axis=1, keepdims=True)
+    capacity, able = (
+        np.array([n[at::count].mean(0) for at in range(count)]) for n in (on_duty, able)
+    )
+    jobs, demand = scenarios.demand @ (1 / service.skills.usual_rate), []
     for seen in (jobs[:, at::count] for at in range(count)):
         weights = scenarios.probability.repeat(seen.shape[1])
         band = np.quantile(seen.ravel(), [0.05, 0.95], weights=weights, method="inverted_cdf")
         demand.append([np.average(seen.ravel(), weights=weights), *band])
     (mean, low, high), edges = np.transpose(demand), period_edges(ax, service, count)
-    keys = stack(ax, edges, zip(names, capacity.T, _SHIFT_COLOURS, strict=False))
-    keys.append(ax.stairs(mean, edges, baseline=None, color=INK, lw=1.2, label="Demand"))
+    keys = stack(ax, edges, zip(names, capacity.T, _UNIT_COLOURS, strict=False))
+    keys.append(ax.stairs(mean, edges, baseline=None, color=INK, lw=1.2, label="Work"))
+    if (terms.availability < 1).any():
+        keys.append(ax.stairs(able, edges, baseline=None, color=TEAL, ls="--", label="Available"))
     keys.append(
         ax.stairs(
             high, edges, baseline=low, fill=True, color=INK, alpha=0.15, label="9 times in 10"
         )
     )
-    return _of_jobs(ax, keys, f"Jobs {Horizon(service).each}")
+    return _of_jobs(ax, keys, "Units")
 
 
 def plot_backlog(work: Breakdown, service: Service) -> Axes:

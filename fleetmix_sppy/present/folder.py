@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from fleetmix_sppy.support.result import Result
 PAGE, RECORD = "report.html", "run.json"
 _OF_THE_QUEUE = ("on_time", "on_time_by_period")
+_OF_A_ROTA = ("shifts", "on_duty")
 _OF_A_PLAN = (
-    *("cash", "cost_split", "levels", "marginals", "work", "costs", "shifts", "policy", "waits"),
+    *("cash", "cost_split", "levels", "marginals", "work", "costs", "policy", "waits"),
+    *_OF_A_ROTA,
     *_OF_THE_QUEUE,
 )
 TABLES = {
@@ -47,7 +49,7 @@ def file_names(command: str, service: Service | None = None) -> list[str]:
             _OF_THE_QUEUE,
             command == "simulate" or (service is not None and service.queueing.is_timed),
         ),
-        "shifts": service is not None and bool(service.fleet.shift_names),
+        **dict.fromkeys(_OF_A_ROTA, service is not None and bool(service.fleet.shift_names)),
         "policy": service is not None and service.fleet.stages > 1,
         "waits": service is not None and service.waits.allowed and is_priced,
     }

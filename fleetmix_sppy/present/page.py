@@ -189,7 +189,7 @@ def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
         yield from (_h("Who does what", "skills"), shared)
     if fleet.shifts:
         yield _h("The rota", "rota")
-        yield tables.units(fleet.fleet, today.before.fleet if today else None)
+        yield from (*_on_duty(fleet), tables.units(fleet.fleet, today))
     if (nodes := (solution or fleet).policy or [])[1:]:
         yield _h("When to change the fleet", "policy")
         yield "At each review, the demand so far decides the next fleet, within these ranges."
@@ -262,6 +262,16 @@ def _queue(queue: Simulation, horizon: Horizon) -> Story:
     yield tables.queue_details(queue, horizon)
 
 
+def _on_duty(fleet: Evaluation) -> Story:
+    if (service := fleet.service).periods > 1:
+        is_folded = fleet_plots.shown_periods(service) < service.periods
+        yield (
+            "The coloured area is the units on duty. The line is the mean work to be done, as the "
+            f"units that it would keep busy{', over a typical week' if is_folded else ''}."
+        )
+        yield _picture("Units on duty, over the work to be done", fleet_plots.plot_on_duty, fleet)
+
+
 def _over_time(fleet: Evaluation, horizon: Horizon) -> Story:
     service, work = fleet.service, fleet.breakdown
     if (fleet.policy or [])[1:]:
@@ -270,14 +280,8 @@ def _over_time(fleet: Evaluation, horizon: Horizon) -> Story:
         yield from _by_level(
             "The units of each branch", fleet_plots.plot_policy, fleet, service.unit_names
         )
-    if service.periods > 1:
-        is_folded = fleet_plots.shown_periods(service) < service.periods
-        yield _h("Demand against capacity", "capacity")
-        yield (
-            "The coloured area is the jobs that own units can do on average. The line is the "
-            f"mean demand of all levels{', over a typical week' if is_folded else ''}."
-        )
-        yield _picture("Demand against the capacity of own units", fleet_plots.plot_capacity, fleet)
+    if service.periods > 1 and not fleet.shifts:
+        yield from (_h("Units against the work", "capacity"), *_on_duty(fleet))
     if work and service.waits.allowed:
         yield from (_h("How long jobs wait", "waits"), tables.waits(fleet, horizon))
         if len(work.waited) > 1:

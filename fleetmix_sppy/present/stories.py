@@ -213,9 +213,9 @@ def _chosen(
 
 def opening(advice: Advice, *, verbose: bool = False) -> Story:
     """What `analyze` prints first: the fleet, its cash, and whatever should stop a signature."""
-    horizon, fleet, today = Horizon.of(advice), advice.chosen.test, advice.today
+    horizon, fleet = Horizon.of(advice), advice.chosen.test
     yield _choice(advice, horizon)
-    if len((units := tables.units(fleet.fleet, today.fleet if today else None)).rows) > 2:
+    if len((units := tables.units(fleet.fleet, advice.from_today)).rows) > 2:
         yield units  # or the sentence has said it all
     if (nodes := fleet.policy or [])[1:]:
         yield tables.reviews(fleet.fleet, nodes, horizon)

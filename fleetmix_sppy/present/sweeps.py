@@ -68,7 +68,9 @@ def fleet_note(service: Service) -> str:
     names = " / ".join(service.unit_names)
     levels = names if len(names) <= text.WIDTH else "each type, in the order of the file"
     start = ", at the start" if service.fleet.stages > 1 else ""
-    return f"A fleet is the {Horizon(service).unit}s of {levels}{start}."
+    shares = service.queueing.is_timed and service.names != service.unit_names
+    jobs = f" Shares on time are of {' / '.join(service.names)}." * shares
+    return f"A fleet is the {Horizon(service).unit}s of {levels}{start}.{jobs}"
 
 
 def targets_label(point: Point) -> str:

@@ -15,7 +15,7 @@ from fleetmix_sppy.domain.policy import Policy, rounded_up
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.advice import OF_REVIEWS, ModelResult
 from fleetmix_sppy.drivers.analyze import TODAY, Analysis
-from fleetmix_sppy.drivers.evaluation import Evaluation
+from fleetmix_sppy.drivers.evaluation import Change, Evaluation
 from fleetmix_sppy.drivers.simulation import Simulation
 from fleetmix_sppy.model.measures.breakdown import USES, Breakdown
 from fleetmix_sppy.model.measures.cash import RUNNING, Span
@@ -26,6 +26,7 @@ from fleetmix_sppy.present.parts import Cell, Table, side_by_side, table
 from fleetmix_sppy.present.words import (
     MILLION,
     Horizon,
+    duty_words,
     given_share,
     hiring,
     test_words,
@@ -58,9 +59,23 @@ def _levels(service: Service) -> Iterator[tuple[str, int]]:
     return ((f"  {name}", at) for at, name in enumerate(service.names))
 
 
-def units(fleet: Policy, today: Policy | None = None) -> Table:
-    """The first fleet, with a column for each level."""
-    shifts, staff = fleet.shifts() or {}, fleet.whole_people()
+def units(fleet: Policy, change: Change | None = None) -> Table:
+    """The first fleet, with a column for each level. The `change` leads to it from today's."""
+    today = change.before.fleet if change else None
+    shifts, staff = fleet.service.fleet.terms.shifts, fleet.whole_people()
+    moves, now = change.moves if change else {}, fleet.fleets[0]
+    before = now - [
+        [moves.get(level, {}).get(s.name, 0) for s in shifts] or [0] for level in fleet.plan
+    ]
+
+    def on(at: int) -> tuple[str, Cell[str]]:
+        def cell(level: str) -> str:
+            count, old = (round(one[[*fleet.plan].index(level), at]) for one in (now, before))
+            return f"{count:,}" + f" ({count - old:+,})" * (count != old)
+
+        shift = shifts[at]
+        is_named = shift.family or not shift.is_by_clock
+        return f"  {shift.name}" + ("" if is_named else f", {duty_words(shift, now[0])}"), cell
 
     def count(counts: Mapping[str, int], before: Mapping[str, int] | None = None) -> Cell[str]:
         if before is None:
@@ -69,11 +84,9 @@ def units(fleet: Policy, today: Policy | None = None) -> Table:
             f"{counts[level] - before[level]:+,}".replace("+0", "0") if level in before else NONE
         )
 
-    rows = [
-        (f"  {shift}", count({level: own[shift] for level, own in shifts.items()}))
-        for shift in fleet.service.fleet.shift_names
-    ]
-    if several := len(rows) > 1:
+    in_use = (now + before).any(axis=0)
+    rows = [on(at) for at, shift in enumerate(shifts) if in_use[at] or not shift.family]
+    if several := len(shifts) > 1:
         rows.append(("Most on duty at once", count(most_on_duty(fleet))))
     rows += [
         ("Unit-shifts in all" if several else "Units", count(fleet.plan)),
@@ -82,7 +95,10 @@ def units(fleet: Policy, today: Policy | None = None) -> Table:
         ("  to hire (+) or release (-)", count(staff, today.whole_people() if today else {})),
     ]
     return side_by_side(
-        "Units by shift" if shifts else "", {name: name for name in fleet.plan}, rows
+        "Units by shift" if shifts else "",
+        {name: name for name in fleet.plan},
+        rows,
+        (now != before).any() and "In brackets is what a shift gains or loses against today.",
     )
 
 
@@ -131,6 +147,8 @@ def policy(fleet: Policy, nodes: Sequence[Node]) -> Table:
     shown = [at for at, node in enumerate(nodes) if node["period"] < beyond]
     shown.sort(key=lambda at: [*map(int, nodes[at]["node"].split("_")[1:])])
     names, shifts = branch_names(nodes), fleet.service.fleet.shift_names
+    if any(one.family for one in fleet.service.fleet.terms.shifts):
+        shifts = ()  # they are too many for a cell, and policy.csv has them
 
     def label(node: Node) -> str:
         depth, when = node["node"].count("_"), str(node["when"]).replace("of scenario ", "of ", 1)
@@ -441,7 +459,7 @@ def worth(analysis: Analysis) -> Table:
 
 def cost_split(work: Breakdown) -> Table:
     each = {f"  {name}": own for name, own in work.by_level(work.costs).items()}
-    each |= {"All levels": work.cost_split} if len(each) > 1 else {}
+    each |= {"In all": work.cost_split} if len(each) > 1 else {}
     size, others = sum(work.cost_split.values()), [key for key in work.costs if key not in RUNNING]
 
     def added(*keys: str) -> Cell[dict[str, float]]:

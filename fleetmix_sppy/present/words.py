@@ -15,9 +15,11 @@ import numpy as np
 from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.calendar import DAY, MONTH, MONTHS, WEEKDAYS, Calendar, named_ends
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.terms import Shift, day_names, hour_names
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.support import text
+from fleetmix_sppy.support.arrays import Floats
 
 _LONGEST_NAMED_FLEET = 90  # letters
 _TEST_WORDS = {
@@ -246,6 +248,13 @@ def _time(moment: np.datetime64) -> datetime:
 def _day(time: datetime) -> str:
     weekday, month = WEEKDAYS[time.weekday()], MONTHS[time.month - 1]
     return f"{weekday} {time.day} {month} {time.year}"
+
+
+def duty_words(shift: Shift, duty: Floats) -> str:
+    parts = [day_names(shift.days or ()), hour_names(shift.hours) if shift.hours else ""]
+    if any(parts) or shift.length:
+        return " ".join(filter(None, parts)) or "any time"
+    return f"{np.count_nonzero(duty):,} of {text.counted(len(duty), 'period')}"
 
 
 def test_words(test: TestSet) -> str:

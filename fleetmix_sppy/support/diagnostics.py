@@ -30,6 +30,7 @@ _FORMATS: dict[str, Callable[..., str]] = {
     "names": lambda names, most=12: text.some(map(text.quoted, names), int(most)),
     "percent": lambda share, decimals=1: text.percent(share, int(decimals)),
     "quoted": text.quoted,
+    "some": lambda names: text.some(names, 60),
 }
 
 

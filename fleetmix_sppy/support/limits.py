@@ -2,6 +2,7 @@
 
 from fleetmix_sppy.support.errors import bad_input
 
+MAX_SHIFTS = 5_000
 MAX_LEVELS = 50
 MAX_PERIODS = 10_000
 MAX_SCENARIOS = 2_000_000

@@ -283,6 +283,9 @@ def test_a_desk_with_closed_weekends_and_stray_late_tickets(tmp_path):
     instance = drafted(
         tmp_path, [["opened", "priority"], *([t, "high"] for t in times)], period="1h"
     )
-    assert instance.service.fleet.shift_names == ("day",)
-    assert instance.service.fleet.on.sum() == 5 * 9
+    assert instance.service.fleet.shift_names == (
+        "full 08:00-16:00 Mon-Fri",
+        "full 09:00-17:00 Mon-Fri",
+    )
+    assert instance.service.fleet.on.any(axis=1).sum() == 5 * 9
     assert read(instance) == ("1h", 31 * 24, len(times) - 2)

@@ -243,15 +243,15 @@ WEEKDAYS = ["mon", "tue", "wed", "thu", "fri"]
     ("hours", "days", "shifts"),
     [
         (range(9, 17), [0, 1, 2, 3, 4, 7, 8, 9, 10, 11], [("09:00-17:00", WEEKDAYS)]),
-        (range(8, 20), range(14), [("08:00-16:00", None), ("12:00-20:00", None)]),
+        (range(8, 20), range(14), [("08:00-20:00", None)]),
         (range(20, 27), [4, 5, 11, 12, 18, 19, 25, 26], [("20:00-03:00", ["fri", "sat"])]),
-        (range(24), range(3), [(h, None) for h in ("06:00-14:00", "14:00-22:00", "22:00-06:00")]),
+        (range(24), range(3), [(None, None)]),
     ],
 )
 def test_shifts_cover_the_times_at_which_jobs_come(tmp_path, hours, days, shifts):
     rows = log("AHT", seconds, hours, days)
     survey = surveyed(tmp_path, rows, target="90% in 1h")
-    assert [(one["hours"], one.get("days")) for one in survey.shifts] == shifts
+    assert [(one.get("hours"), one.get("days")) for one in survey.shifts] == shifts
     assert not noted(survey, "jobs-outside-shifts")
 
 

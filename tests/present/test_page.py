@@ -308,11 +308,11 @@ def test_shifts_limits_and_their_table(tmp_path):
     assert given(solution).column("Available") == ["50% to 100%"]
     assert "“garage”: 1 × van is at most 20." in visible(solution, tmp_path)
     assert [list(row.values()) for row in read_csv(tmp_path / "out/shifts.csv")] == [
-        ["van", "day", "5"],
-        ["van", "night", "2"],
+        ["van", "day", "5", "", ""],
+        ["van", "night", "2", "", ""],
     ]
-    areas = fleet_plots.plot_capacity(fm.evaluate(instance, solution)).patches
-    assert [area.get_data().values.tolist() for area in areas[:3]] == [[5, 0], [5, 1], [5, 2]]
+    areas = fleet_plots.plot_on_duty(fm.evaluate(instance, solution)).patches
+    assert [area.get_data().values.tolist() for area in areas[:3]] == [[5, 2], [5, 2], [5, 1]]
 
     fm.write_report(fm.evaluate(vans(), [40]), tmp_path / "out")
     assert not (tmp_path / "out/shifts.csv").exists()

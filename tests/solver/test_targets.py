@@ -248,6 +248,47 @@ def test_no_tiny_fleet_within_the_rules_and_the_budget_is_cheaper(seed):
         assert found.objective(found.least_units) == pytest.approx(best)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_priced_jobs_beside_a_target_by_enumeration(seed):
+    """A clerk saves outside help only until the mail is done."""
+    rng = np.random.default_rng(seed)
+    blocks = [
+        fm.Job(name="mail", job_time="6min", external_cost=rng.uniform(4, 10), penalty=12),
+        fm.Job(
+            name="call", job_time="10min", external_cost=25, penalty=30, max_wait="1min", target=0.9
+        ),
+        fm.Unit(name="clerk", unit_cost=18, does=["mail"]),
+        fm.Unit(name="both", unit_cost=rng.uniform(22, 28), does=["mail", "call"]),
+        fm.Unit(name="agent", unit_cost=21, does=["call"]),
+    ]
+    demand = rng.poisson(rng.uniform([30, 12], [60, 24]) * rng.gamma(30, 1 / 30, (40, 4, 1)))
+    problem = problem_of(fm.build_instance(blocks, demand, period="1h"), [None, 0.8][seed % 2])
+    trial = Trial(problem, 0, SMALL / 3)
+    fleets = sorted(map(np.array, itertools.product(range(10), repeat=3)), key=problem.objective)
+    best = next(units for units in fleets if trial.meets(problem.service, units))
+    found = with_targets(problem, 0, trial=trial)
+    assert found.objective(found.least_units) <= 1.01 * problem.objective(best)
+
+
+def test_the_nearest_fleet_has_no_units_that_cannot_help():
+    """Jobs take the quicker unit first, so no number of others relieves it."""
+    blocks = [
+        fm.Job(name="a", job_time="6min", max_wait="1min", target=0.8),
+        fm.Unit(
+            name="fast",
+            unit_cost=9,
+            does={"a": "3min"},
+            min_units=1,
+            max_units=1,
+            max_utilisation=0.3,
+        ),
+        fm.Unit(name="slow", unit_cost=9, does=["a"]),
+    ]
+    problem = problem_of(fm.build_instance(blocks, np.full((5, 4, 1), 40), period="1h"))
+    with pytest.raises(fm.InfeasibleError, match=r"1 fast and \d slow"):
+        with_targets(problem, 0, trial=Trial(problem, 0, SMALL))
+
+
 def day(seed, lengths, **keys):
     """Twelve hours with a peak, and every shift of those lengths."""
     rng = np.random.default_rng(seed)

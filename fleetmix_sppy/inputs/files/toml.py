@@ -64,7 +64,7 @@ def toml_value(value: object) -> str:
     if isinstance(value, dict):
         pairs = (
             f"{key if re.fullmatch('[A-Za-z0-9_]+', key) else toml_value(key)} = "
-            + toml_value(items[0] if len(items) == 1 else items)
+            + toml_value(items[0] if isinstance(items, list) and len(items) == 1 else items)
             for key, items in value.items()
         )
         return f"{{ {', '.join(pairs)} }}"

@@ -86,10 +86,6 @@ def touches_demand(changes: Sequence[tuple[str, Any]]) -> bool:
     return any(key in (*_OF_DEMAND, *DEMAND_KEYS, "level", "job", "levels") for key in keys)
 
 
-def touches_shifts(changes: Sequence[tuple[str, Any]]) -> bool:
-    return any(key in ("shift", "shifts") for key, _ in changes)
-
-
 def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
     keys = dict(document.keys) | {"demand": dict(document.keys["demand"])}
     keys |= {kind: [dict(block) for block in keys[kind]] for kind in _BLOCK_KEYS if kind in keys}

@@ -2,12 +2,17 @@
 
 import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from fleetmix_sppy.domain.blocks import Block, Job, JobKeys, Level, Unit
-from fleetmix_sppy.domain.calendar import checked_period
+import numpy as np
+
+from fleetmix_sppy.domain.blocks import Block, Job, JobKeys, Level, Unit, checked_names
+from fleetmix_sppy.domain.calendar import MONTH, Calendar, Period, checked_period
+from fleetmix_sppy.domain.families import written_out
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift, review_periods
 from fleetmix_sppy.inputs.demand.distribution import Distribution, DistributionKeys
@@ -19,7 +24,7 @@ from fleetmix_sppy.inputs.files.saved import Form
 from fleetmix_sppy.inputs.files.toml import file_beside
 from fleetmix_sppy.support import checks, errors
 from fleetmix_sppy.support.checks import Key, checked, declared, needed
-from fleetmix_sppy.support.errors import InputError, bad_input, inside
+from fleetmix_sppy.support.errors import InputError, bad_input, inside, wrong_kind
 
 # The sources of demand that `[demand]` can name, each with its keys.  The readers are imported
 # where they are used: a distribution, which needs none, then starts sooner.
@@ -80,7 +85,15 @@ _NEEDED_TOP_KEYS = ("format", "periods", "demand")
 OF_SERVICE = {kind.KIND: kind for kind in (Level, Job, Unit)}
 _BLOCKS: dict[str, type] = {**OF_SERVICE, "shift": Shift, "rule": Rule}
 BLOCK_KEYS = {name: [key.name for key in fields(kind)] for name, kind in _BLOCKS.items()}
-TOP_KEYS = (*_NEEDED_TOP_KEYS, "period", *_BLOCKS, *declared(FleetTerms), *declared(Heading))
+BLOCK_KEYS["shift"].remove("family")
+TOP_KEYS = (
+    *_NEEDED_TOP_KEYS,
+    "period",
+    "begins",
+    *_BLOCKS,
+    *declared(FleetTerms),
+    *declared(Heading),
+)
 DEMAND_KEYS = tuple(dict.fromkeys(key for keys in SOURCE_KEYS.values() for key in keys))
 
 
@@ -125,7 +138,7 @@ class Document:
             blocks = job_blocks(keys)
             _check_source(keys["demand"], blocks)
             checked(Heading, keys)
-            terms = _terms(keys)
+            terms, begins = _terms(keys), _begins(keys, period)
             if terms.reviews and terms.branches is None and "scenarios" not in keys["demand"]:
                 terms = replace(terms, branches=DEFAULT_BRANCHES)
             levels = [
@@ -137,9 +150,10 @@ class Document:
         demand = demand or self._demand(service, blocks)
         with inside(self.place):
             hours = [block.get("business_hours") for block in blocks]
-            calendar = demand[0].calendar
+            calendar = begins or demand[0].calendar
             reviews = review_periods(terms.reviews, calendar, service.periods)
-            timed = replace(terms, calendar=calendar, reviews=tuple(reviews))
+            shifts = written_out(terms.shifts, service.periods, period, calendar)
+            timed = replace(terms, calendar=calendar, reviews=tuple(reviews), shifts=shifts)
             service = service.changed(timed, business_hours=hours)
             if series := getattr(demand[0], "series", None):
                 service = service.timed_by(series.arrivals)
@@ -182,10 +196,29 @@ def _untimed_terms(terms: FleetTerms) -> FleetTerms:
 
     Until then, only the number of reviews matters.
     """
-    shifts = tuple(replace(shift, hours=None, days=None) for shift in terms.shifts)
+    shifts = tuple(Shift(one.name, one.on) for one in terms.shifts)
+    terms = replace(terms, shifts=shifts, rules=())
     if all(isinstance(review, int) for review in terms.reviews):
-        return replace(terms, shifts=shifts)
-    return replace(terms, shifts=shifts, reviews=tuple(range(2, len(terms.reviews) + 2)))
+        return terms
+    return replace(terms, reviews=tuple(range(2, len(terms.reviews) + 2)))
+
+
+def _begins(keys: Mapping[str, Any], period: Period) -> Calendar | None:
+    if (given := keys.get("begins")) is None:
+        return None
+    if "history" in keys["demand"]:
+        raise bad_input("begins", "keys-clash.begins")
+    moment = None
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(str(given).strip())
+    if moment is None or moment.tzinfo:
+        raise wrong_kind("begins", str(given), "a local date or time", '"2027-01-04 00:00"')
+    start = np.datetime64(moment, "m")
+    if period == MONTH and start != (month := start.astype("datetime64[M]")):
+        choices = f"{month}-01 or {month + 1}-01"
+        raise bad_input("begins", "off-period.start", day=given, noun="month", choices=choices)
+    day_starts = 0 if period.is_part_of_day else 60 * moment.hour + moment.minute
+    return Calendar(period, start, "date", day_starts)
 
 
 def _untimed(block: Block) -> Block:
@@ -258,16 +291,15 @@ def _terms(document: Mapping[str, Any]) -> FleetTerms:
                 yield checked(block_type, block)
 
     shifts, rules = tuple(each("shift", Shift)), tuple(each("rule", Rule))
+    checked_names(shifts, "shift")
     return replace(checked(FleetTerms, document), shifts=shifts, rules=rules)
 
 
 def _check_hours(service: Service, source: DemandSource) -> None:
     """Not the service's own check: at a backtest's origins, a shift may well be idle."""
     fleet, waits = service.fleet, service.waits
-    for shift, duty in zip(fleet.terms.shifts, fleet.on.T, strict=False):
-        if not duty.any():
-            raise bad_input(f"shift {shift.name!r}", "counts-nothing.hours")
-        _check_weekdays(shift, source, f"shift {shift.name!r}")
+    for shift in fleet.terms.shifts:
+        _check_weekdays(shift, source, f"shift {(shift.family or shift).name!r}")
     for job, hours, shares in zip(service.jobs, waits.hours, waits.open.T, strict=True):
         if not shares.any():
             raise bad_input(job.place("business_hours"), "counts-nothing.hours")

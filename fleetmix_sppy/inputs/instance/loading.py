@@ -77,7 +77,8 @@ def instance_with(instance: InstanceLike, set: changes.Changes | None) -> Instan
     loaded = instance if isinstance(instance, Instance) else _read(instance)
     pairs = changes.parsed(set or ())
     changed = _with_known_hours(changed_instance(loaded, pairs))
-    comparable = pairs and not changes.touches_demand(pairs) and not changes.touches_shifts(pairs)
+    is_alike = changed.service.fleet.shift_names == loaded.service.fleet.shift_names
+    comparable = pairs and is_alike and not changes.touches_demand(pairs)
     return replace(changed, unchanged=loaded) if comparable else changed
 
 

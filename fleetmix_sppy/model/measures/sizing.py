@@ -13,7 +13,7 @@ from fleetmix_sppy.model.measures.costs import Costing, infeasible_share, paired
 from fleetmix_sppy.model.recourse import TOLERANCE, recourse_of
 from fleetmix_sppy.support.arrays import Floats
 
-_MOST_SIMULATED = 12  # of the fullest shifts, for one more unit: a fleet may have thousands
+_MOST_SIMULATED, _MOST_COSTED = 12, 50  # of the fullest shifts, for one more unit
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,9 @@ def unit_steps(
     for level, fewest in enumerate(policy.fleets.min(axis=0)):
         for change in (1, -1):
             shifts = np.flatnonzero(fewest + change >= 0)
-            if margins and change > 0:
-                shifts = np.sort(np.argsort(-fewest, kind="stable")[:_MOST_SIMULATED])
+            if change > 0:
+                fullest = np.argsort(-fewest, kind="stable")
+                shifts = np.sort(fullest[: _MOST_SIMULATED if margins else _MOST_COSTED])
             on_each = [step(level, change, int(at)) for at in shifts]
             on_each.sort(
                 key=lambda s: (len(s.broken), s.infeasible_share, -(s.margin or 0), s.mean or 0)
@@ -118,7 +119,8 @@ def shortage(policy: Policy, scenarios: Scenarios) -> Shortage | None:
     short = only_those.shortfall(policy.capacity(leaves[failed]))
     rows, periods = np.nonzero(short > TOLERANCE)
     worst = int(short[rows, periods].argmax())
-    if service.fleet.terms.calendar is None or scenarios.labels is None:
+    is_replayed = (calendar := service.fleet.terms.calendar) and calendar.known != "date"
+    if not is_replayed or scenarios.labels is None:
         return Shortage(len(failed), int(periods[worst]), None)
     starts = np.array(scenarios.labels, dtype="datetime64[m]")  # a run is named by its start
     past = Calendar(service.period, starts[0])

@@ -77,7 +77,7 @@ class LevelFigures:
         on_time_interval: Its 95% interval, with the luck of drawn scenarios or a log's horizons.
         handed_off: The share that leave at their deadline.
         abandoned: The share that give up before it, or after it where there is a target.
-        utilisation: That of the units of the same name, as a level has.
+        utilisation: That of the units of the same name, if they do these jobs, as on a level.
         mean_wait_minutes: Of the jobs that do not leave, by the wall clock.
         wait_95_minutes: The wait that 95% of those do not exceed.
         by_period: The same but for the interval, as lists by the period in which jobs come.
@@ -151,8 +151,10 @@ class QueueStats:
             whole["jobs"], by_period["jobs"] = whole["jobs"].round(6), by_period["jobs"].round(6)
         used = ratio(tally.busy.sum(axis=0), tally.working.sum(axis=0)).clip(max=1)
         used_by_period = ratio(tally.busy, tally.working).clip(max=1)
+        does = (set(compress(service.names, can)) for can in service.skills.can)
+        is_its_own = np.where([*map(set.__contains__, does, service.unit_names)], 1, np.nan)
         for figures, own in ((whole, used), (by_period, used_by_period)):
-            figures["utilisation"] = service.in_rows(service.unit_names, own)
+            figures["utilisation"] = service.in_rows(service.unit_names, own * is_its_own)
         shares = ratio(waits.sum(axis=0), whole["jobs"][:, np.newaxis])
         found = cls(service, runs.outcomes, windows, waits=shares, is_sample=runs.is_sample)
 
@@ -169,10 +171,10 @@ class QueueStats:
                 exempt_periods=windows.exempt_periods(at) if windows else (),
             )
         for at, name in enumerate(service.unit_names):
-            does = zip(service.names, plain(ratio(tally.done[at], whole["jobs"])), strict=True)
+            done = zip(service.names, plain(ratio(tally.done[at], whole["jobs"])), strict=True)
             found.units[name] = UnitFigures(
                 plain(used[at]),
-                dict(compress(does, service.skills.can[at])),
+                dict(compress(done, service.skills.can[at])),
                 {"utilisation": plain(used_by_period[:, at])},
             )
         return found

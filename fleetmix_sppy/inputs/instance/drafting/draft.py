@@ -22,7 +22,7 @@ class Draft:
     skills: str = LADDER  # or else each of the `levels` is only a kind of job
     outside: int = 1  # the factor on the made-up costs of outside help
     level_keys: ByLevel = field(default_factory=dict)  # those that are not made up
-    shifts: list[dict[str, str | list[str]]] = field(default_factory=list)
+    shifts: list[dict[str, Any]] = field(default_factory=list)
     series: Series | None = None
 
     def gives(self, key: str) -> bool:

@@ -1,83 +1,84 @@
-"""Shifts of whole periods and about eight hours, over the hours and days in which jobs come."""
+"""Families of shifts of about eight hours, within the hours in which each weekday's jobs come."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.calendar import A_MONDAY, MINUTES_A_DAY, WEEKDAYS, Period
+from fleetmix_sppy.domain.terms import hour_names
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Flags, Floats
 
 _MORNING = 6 * 60
 _STRAYS = 0.002  # of a level's jobs: so few are no reason to open
-_SHORTEST_NIGHT, _LONGEST_SHIFT = 5 * 60, 10 * 60  # minutes
+_SHORTEST_NIGHT = 5 * 60  # minutes
 _MANY_JOBS = 100  # fewer do not show when the service is closed
-_QUIET = 0.5  # of a weekday's jobs
-# Levels × shifts, for the search for targets to be quick. Weekend shifts save the more.
-_MOST_WITH_PEAK, _MOST_WITH_WEEKEND = 20, 24
-_NAMES = {1: ["day"], 2: ["early", "late"], 3: ["early", "late", "night"]}
+_MISSING_JOBS = 7  # where so many were to be expected, luck brings none once in a thousand times
+_QUIET = 0.5  # of the busiest day's jobs
 
 
 @dataclass(frozen=True)
 class Roster:
     """`shifts` have the keys of `[[shift]]` blocks. `uncovered` jobs came outside all of them."""
 
-    shifts: list[dict[str, str | list[str]]]
+    shifts: list[dict[str, Any]]
     uncovered: float
 
 
 def roster(period: Period, day_starts: int, series: Series, *, has_targets: bool) -> Roster:
-    """Round the clock, unless the `series` shows otherwise. `day_starts` is in minutes."""
+    """Round the clock, unless the `series` shows otherwise. `day_starts` is in minutes.
+
+    A target is kept hour by hour, so its shifts start at any hour of any day. With none there are
+    few, which keeps the proofs of an analysis quick.
+    """
     step, per_day = period.minutes or 0, period.per_day
-    length = next(hours * 60 for hours in (8, 12, 6, 24) if not hours * 60 % step) // step
+    usual = next(hours * 60 for hours in (8, 12, 6, 24) if not hours * 60 % step) // step
     week = _week(period, day_starts, series)
-    levels, strays = week.shape[-1], _STRAYS * week.sum(axis=(0, 1))
-    first, size = _open_hours(week.sum(axis=0), strays, step)
+    first, size = _open_hours(week.sum(axis=0), step)
     if size == per_day:
         first = (_MORNING - day_starts + step // 2) // step  # the start nearest to it
     # From here on a day begins when the service opens, so that a night is not split in two.
-    week = np.roll(week.reshape(-1, levels), -first, axis=0).reshape(week.shape)
-    days = [day for day in range(7) if (week[day].sum(axis=0) > strays).any()]
-    parts = {"weekday ": [d for d in days if d < 5], "weekend ": [d for d in days if d >= 5]}
+    week = np.roll(week.reshape(7 * per_day, -1), -first, axis=0).reshape(week.shape)
+    groups, uncovered = defaultdict[tuple[int, int, bool], list[int]](list), float(week.sum())
+    for day, jobs in enumerate(week):
+        if len(own := np.flatnonzero(_is_open(jobs, week, size, step))):
+            is_quiet = not has_targets and jobs.sum() < _QUIET * week.sum(axis=(1, 2)).max()
+            groups[int(own[0]), len(own), bool(is_quiet)].append(day)
+            uncovered -= jobs[own].sum()
 
-    def spans(its: list[int]) -> dict[str, tuple[int, int]]:
-        """The first period and the length of each shift of these days."""
-        start, size = _open_hours(week[its].sum(axis=0), strays, step)
-        if size * step <= _LONGEST_SHIFT or size <= length:
-            return {"day": (start, size)}
-        count = math.ceil(size / length)
-        names = ["day", "night"] if (count, size) == (2, per_day) else _NAMES.get(count, "ABCD")
-        starts = np.linspace(start, start + size - length, count).round().astype(int).tolist()
-        return {name: (at, length) for name, at in zip(names, starts, strict=False)}
+    shifts = []
+    for number, ((start, size, _), days) in enumerate(groups.items()):
+        later, minute = divmod(day_starts + (first + start) * step, MINUTES_A_DAY)
+        length = min(usual, size)
+        widest = max(60 // step, 1) if has_targets else length
+        # The last shift must end when the service closes.
+        every = max(n for n in range(1, widest + 1) if not (size - length) % n)
+        keys: dict[str, Any] = {"name": "full" + (f" {'ABCDEFG'[number]}" if number else "")}
+        if not (has_targets and size == per_day and len(days) == 7):
+            keys["hours"] = hour_names((minute, size * step))
+        if len(days) < 7:
+            keys["days"] = [WEEKDAYS[(day + later) % 7][:3].lower() for day in days]
+        keys["length"], keys["every"] = (durations.written(60 * step * n) for n in (length, every))
+        shifts.append(keys | ({"days_in_a_row": 1} if has_targets else {}))
+    return Roster(shifts, round(uncovered, 6))
 
-    groups = {"": days}
-    if all(parts.values()):
-        usual, weekend = (week[its].sum() / len(its) for its in parts.values())
-        count = sum(len(spans(its)) for its in parts.values())
-        if weekend < _QUIET * usual and (not has_targets or levels * count <= _MOST_WITH_WEEKEND):
-            groups = parts
-    found = {part: spans(its) for part, its in groups.items()}
-    for part, own in found.items():
-        has_room = levels * (sum(map(len, found.values())) + 1) <= _MOST_WITH_PEAK
-        if has_targets and len(own) > 1 and has_room:
-            jobs = week[groups[part]].sum(axis=(0, 2))
-            peak = (int(np.convolve(jobs, np.ones(length), "valid").argmax()), length)
-            own |= {} if peak in own.values() else {"peak": peak}
 
-    shifts: list[dict[str, str | list[str]]] = []
-    covered = np.zeros(7 * per_day, dtype=bool)
-    for part, own in found.items():
-        for name, (start, size) in own.items():
-            later, minute = divmod(day_starts + (first + start) * step, MINUTES_A_DAY)
-            ends = (minute, (minute + size * step) % MINUTES_A_DAY)
-            hours = "-".join(f"{end // 60:02}:{end % 60:02}" for end in ends)
-            shifts.append({"name": part + name, "hours": hours})
-            if len(groups[part]) < 7:
-                shifts[-1]["days"] = [WEEKDAYS[(d + later) % 7][:3].lower() for d in groups[part]]
-            for day in groups[part]:
-                covered[(day * per_day + start + np.arange(size)) % len(covered)] = True
-    return Roster(shifts, float(week.reshape(-1, levels)[~covered].sum()))
+def _is_open(day: Floats, week: Floats, size: int, step: int) -> Flags:
+    """In the service's first `size` periods, unless the day plainly lacks the jobs of some."""
+    periods, pooled = np.arange(len(day)), week.sum(axis=(0, 2))
+    if (day.sum(axis=0) <= _STRAYS * week.sum(axis=(0, 1))).all():
+        return periods < 0
+    start, length = _open_hours(day, step)
+    usual = periods < size
+    own = usual & (periods >= start) & (periods < start + length)
+    if start + length > len(day) or not own.any():
+        return usual
+    expected = pooled[usual & ~own].sum() * day[own].sum() / pooled[own].sum()
+    return own if expected >= _MISSING_JOBS else usual
 
 
 def _week(period: Period, day_starts: int, series: Series) -> Floats:
@@ -95,9 +96,9 @@ def _week(period: Period, day_starts: int, series: Series) -> Floats:
     return by_day
 
 
-def _open_hours(day: Floats, strays: Floats, step: int) -> tuple[int, int]:
+def _open_hours(day: Floats, step: int) -> tuple[int, int]:
     """The first period and the length of what is left by the longest stretch with only strays."""
-    count = len(day)
+    count, strays = len(day), _STRAYS * day.sum(axis=0)
     so_far = np.vstack([0 * strays, day, day]).cumsum(axis=0)
     for closed in range(count - 1, math.ceil(_SHORTEST_NIGHT / step) - 1, -1):
         inside = so_far[closed : closed + count] - so_far[:count]

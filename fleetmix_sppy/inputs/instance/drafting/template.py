@@ -7,6 +7,7 @@ from typing import Any
 
 from fleetmix_sppy.domain.blocks import Job, Level, Unit
 from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK
+from fleetmix_sppy.domain.durations import seconds_of, written
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
 from fleetmix_sppy.inputs.demand.forecast.source import ForecastKeys
@@ -151,17 +152,31 @@ def _shifts(draft: Draft) -> list[str]:
             return _WORKING_DAY
         return _SHIFT_OFFER if draft.period == DAY and "period" in draft.notes else []
     lines = _comment(
-        f"{MARK}: the shifts. These cover the times at which jobs come. Each level gets its own "
-        "number of units on each, and a unit is paid for the periods in which it is on duty. "
-        "Shifts may overlap."
+        f"{MARK}: the shifts. Each block stands for every shift of its length that fits its hours, "
+        "which are those in which jobs come. The plan says how many units to put on each, and a "
+        "unit is paid for the periods in which it is on duty."
     )
     lines += _noted(draft, "shift")
+    helps = declared(Shift)
     for number, keys in enumerate(draft.shifts):
-        lines += ["[[shift]]", *(_line(key, toml_value(value)) for key, value in keys.items())]
-        if not number and "days" not in keys:
-            lines.append(_line("# days", '["sat", "sun"]', declared(Shift)["days"].help))
+        lines.append("[[shift]]")
+        for key, value in keys.items():
+            is_explained = not number and key != "name"
+            lines.append(_line(key, toml_value(value), helps[key].help * is_explained))
         lines += [*(() if number else _offers(Shift).values()), ""]
-    return lines
+    return lines + (_part_timers(draft) if draft.gives("target") else [])
+
+
+def _part_timers(draft: Draft) -> list[str]:
+    full = draft.shifts[0]
+    half = max(seconds_of(full["length"], "length") // 2 // draft.period.seconds, 1)
+    part = full | {"name": "part", "length": written(half * draft.period.seconds)}
+    units = dict.fromkeys([POOL] if draft.skills == POOL else draft.levels, 1)
+    rule = {"name": "few part-timers", "units": units, "shifts": ["part"], "at_most": 10}
+    lines = ["# Part-timers, and a rule that caps their unit-shifts:"]
+    for kind, keys in (("shift", part), ("rule", rule)):
+        lines += [f"# [[{kind}]]", *(f"# {key} = {toml_value(v)}" for key, v in keys.items())]
+    return [*lines, ""]
 
 
 def _blocks(draft: Draft) -> Iterator[str]:

@@ -38,6 +38,11 @@ def step_of(staffing: Floats) -> Floats:
     return np.maximum(np.rint(np.sqrt(staffing) / 2), 1)
 
 
+def floor_weight(count: int) -> float:
+    """Where not all can be kept: of one of so many promises for a period, beside one for all."""
+    return 1 / (1 + count / 20)  # so that no hour is given up to lift the average a little
+
+
 @dataclass(frozen=True, eq=False)
 class Demands:
     """Rows that a staffing c should keep, each in multiples of what its promise allows:
@@ -55,9 +60,8 @@ class Demands:
 
     @property
     def weights(self) -> Floats:
-        """Where not all can be kept, a promise for all jobs outweighs those for single periods."""
         is_floor = np.array([key == "period_target" for key, _ in self.names], dtype=bool)
-        return np.where(is_floor, 1.0, 1.0 + is_floor.sum())
+        return np.where(is_floor, 1.0, 1 / floor_weight(int(is_floor.sum())))
 
 
 def cover(cell: Cell) -> Demands:

@@ -8,12 +8,14 @@ problem's to judge: a unit's price only ranks the moves.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from fleetmix_sppy.model.problem import Problem
-from fleetmix_sppy.solver.search.targets.local import Demands
+from fleetmix_sppy.solver.search.targets.costs import Costs
+from fleetmix_sppy.solver.search.targets.local import Demands, step_of
 from fleetmix_sppy.solver.search.targets.trial import Cell
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
@@ -27,36 +29,29 @@ _SLACK_WORTH = 0.01  # of a row that is kept, beside one that is broken: enough 
 
 class Moves:
     def __init__(
-        self, problem: Problem, cells: Sequence[Cell], models: Sequence[Demands], centre: Floats
+        self,
+        problem: Problem,
+        cells: Sequence[Cell],
+        models: Sequence[Demands],
+        centre: Floats,
+        costs: Costs,
+        untidy: Callable[[Ints], Floats],
     ) -> None:
-        """`models` are by cell, and were measured at the units `centre`."""
-        self._problem, self._centre = problem, centre
+        """`models` are by cell, and were measured at `centre`. `untidy` is a cost, by column."""
+        self._problem, self._centre, self._costs, self._untidy = problem, centre, costs, untidy
         self._links = sparse.vstack([cell.link(problem.decisions.unit_columns) for cell in cells])
         self._excess = np.concatenate([one.excess for one in models])
         self._weights = np.concatenate([one.weights for one in models])
         self._failures = sparse.block_diag([one.failures for one in models], "csr")
         self._slopes = sparse.block_diag([one.slopes for one in models], "csr")
         self._linear = sparse.block_diag([one.linear for one in models], "csr") @ self._links
+        self._reach = np.concatenate([step_of(one.centre) + 1 for one in models])  # of the model
         self._effects = {way: self._effects_of(way) for way in (1, -1)}
-        # The recourse may be dear to work out, so moves see only its tangent at the centre.
-        price = problem.decisions.program(problem.node_probability).cost[: problem.size]
-        self._columns = problem.decisions.unit_columns[problem.at_work[problem.leaves]]
-        self._columns, least = self._columns.reshape(len(problem.scenarios), -1), 1e-3 * price
-        self._recourse = problem.costs_and_slopes(centre) if problem.service.is_priced else None
-        if self._recourse:
-            saved = self._recourse[1].T * problem.scenarios.probability[:, np.newaxis]
-            price = price + np.bincount(self._columns.ravel(), saved.ravel(), len(price))
-        self._price = np.maximum(price, least + 1e-9)
 
     def _cost(self, units: Ints) -> float:
-        problem = self._problem
-        if not problem.allows(units):
+        if not self._problem.allows(units):
             return np.inf
-        costs = problem.policy(units).spending()[problem.leaves]
-        if self._recourse:
-            moves = (units - self._centre)[self._columns]
-            costs = costs + self._recourse[0] + (moves * self._recourse[1].T).sum(axis=1)
-        return problem.risk.value(costs, problem.scenarios.probability)
+        return self._costs.at_least(units)[0] + self._untidy(units).sum()
 
     def _effects_of(self, way: int) -> tuple[Ints, Ints, sparse.csr_array]:
         """The rows and columns that bear on each other, and one move's change from the terms."""
@@ -78,15 +73,22 @@ class Moves:
         """
         weights, recent = np.ones(len(self._excess)), [units] * _REST
         found, least, left = (units, np.inf), np.inf, _MOVES
-        cost = self._cost(units)
+        cost, is_repair = self._cost(units), ceiling == np.inf
         while left := left - 1:
             rows = self._rows(units)[0]
             broken = self._weights @ rows.clip(0)
-            if cost < ceiling and broken <= least and is_new(units):
+            is_near = (np.abs(self._links @ (units - self._centre)) <= self._reach).all()
+            is_better = (
+                cost < ceiling and broken <= least and (is_near or is_repair) and is_new(units)
+            )
+            if is_better and not broken:
+                cost = self._costs.exact(units) + self._untidy(units).sum()
+            if is_better and cost < ceiling:
                 found, least = (units, rows.max(initial=0)), broken
                 if not broken:
                     ceiling, left = cost * (1 - 1e-9), 1 if first else _MOVES
             weights[rows > 0] *= _GROWTH
+            weights = (weights / weights.max()).clip(1e-12)
             lately = units - recent[-_REST]
             recent.append(units)
             for moved in self._candidates(units, weights, ceiling - cost, lately):
@@ -107,17 +109,25 @@ class Moves:
     def _candidates(
         self, units: Ints, weights: Floats, room: float, lately: Ints
     ) -> Iterator[Ints]:
-        column = np.arange(len(units))
-        for add in self._ranked(units, weights, 1, (self._price < room) & (lately >= 0)):
+        column, untidy = np.arange(len(units)), self._untidy(units)
+        price = self._costs.at_least(units)[1]
+        up, down = (price + way * (self._untidy(units + way) - untidy) for way in (1, -1))
+        # A unit may pay for itself, but the next one may not.
+        ranked = partial(
+            self._ranked, weights, np.maximum(price, self._costs.list_price / 4) + 1e-9
+        )
+        pays = np.flatnonzero((up < min(room, 0)) & (lately >= 0))
+        for add in (*pays[up[pays].argsort()[:1]], *ranked(units, 1, (up < room) & (lately >= 0))):
             yield units + (column == add)
-        for drop in self._ranked(units, weights, -1, (units > 0) & (lately <= 0)):
+        for drop in ranked(units, -1, (units > 0) & (lately <= 0)):
             fewer = units - (column == drop)
-            fits = (self._price < room + self._price[drop]) & (column != drop) & (lately >= 0)
-            for add in self._ranked(fewer, weights, 1, fits):
+            for add in ranked(
+                fewer, 1, (up < room + down[drop]) & (column != drop) & (lately >= 0)
+            ):
                 yield fewer + (column == add)
             yield fewer
 
-    def _ranked(self, units: Ints, weights: Floats, way: int, may: Flags) -> Ints:
+    def _ranked(self, weights: Floats, price: Floats, units: Ints, way: int, may: Flags) -> Ints:
         """The best columns to raise or to lower. Raising one must mend something."""
         if not may.any():
             return np.flatnonzero(may)
@@ -127,5 +137,5 @@ class Moves:
         harm = np.bincount(column, weight * worse, len(units))
         may = may & ((harm < 0) | (way < 0))
         harm = harm + _SLACK_WORTH * np.bincount(column, weight * change, len(units))
-        order = np.argsort(harm / self._price, kind="stable")
+        order = np.argsort(harm / price, kind="stable")
         return order[may[order]][:_CANDIDATES]

@@ -12,7 +12,7 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,11 @@ from fleetmix_sppy.model.problem import Problem, Searched
 from fleetmix_sppy.solver.search.cutting_planes import FleetSearch
 from fleetmix_sppy.solver.search.effort import Stop
 from fleetmix_sppy.solver.search.targets import local
+from fleetmix_sppy.solver.search.targets.costs import Costs
 from fleetmix_sppy.solver.search.targets.local import Demands
 from fleetmix_sppy.solver.search.targets.moves import Moves
 from fleetmix_sppy.solver.search.targets.trial import Trial, excess
+from fleetmix_sppy.solver.search.tidy import ABOUT_THE_SAME, Untidiness
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import infeasible
@@ -34,6 +36,7 @@ _GAP = 2e-3  # of the cost: about what the queue's noise is worth, so less is no
 _MOST_ROUNDS = 30  # of either kind; a move that doubles each time has then gone far enough
 _TRIES = 12  # whole fleets that may miss, once one has been found
 _PENALTY = 20  # times the cost of a fleet, for failing twice as many jobs as a promise allows
+_NO_BETTER = 0.98  # times by how much another fleet misses
 _HOPE = 1.5  # of what a promise allows: the model can be so far out, where single units count
 
 
@@ -92,7 +95,7 @@ class _Solved(NamedTuple):
 
 class _Tried(NamedTuple):
     broken: float  # as `_Solved` has it, but in the queue
-    rank: float  # its cost. Of two that miss alike, as where all are late, the larger is nearer
+    cost: float
     units: tuple[int, ...]
 
 
@@ -100,24 +103,24 @@ class _Search:
     def __init__(self, problem: Problem, trial: Trial, deadline: float, progress: Progress) -> None:
         self.problem, self.cells, self.solver = problem, trial.cells, FleetSearch(problem)
         self.deadline, self.progress, self.rounds = deadline, progress, 0
-        self.scale, self.costs = problem.service.xi_unit, dict[tuple[float, ...], float]()
+        self.scale, self.costs = problem.service.xi_unit, Costs(problem)
 
     def best(self, start: Ints | None, effort: float) -> tuple[Ints, Searched]:
         problem = self.problem
         known = [start] if start is not None and problem.allows(start) else []
         units = (problem.first_plan() if start is None else problem.repaired(start)).astype(float)
-        self.scale = max(self.scale, self._cost(units))
+        self.scale = max(self.scale, self.costs.exact(units))
         if start is None:
             covers = [local.cover(cell) for cell in self.cells]
             units = self._solved(covers, units, [np.inf] * len(self.cells)).units
         relaxed, is_settled = self._with_fractions(units)
         whole, is_done = self._with_whole_units(relaxed.units, known, math.ceil(effort * _TRIES))
-        if not is_settled or relaxed.broken > _GAP:
+        if not is_settled or relaxed.broken:
             return whole, Searched(None, {}, not (is_settled and is_done))
         prices: dict[str, dict[str, float]] = defaultdict(dict)
         for (key, name), price in relaxed.prices.items():
             prices[name][key] = price
-        estimate = min(self._cost(relaxed.units), self._cost(whole))
+        estimate = min(self.costs.exact(relaxed.units), self.costs.exact(whole))
         return whole, Searched(estimate, dict(prices), not is_done)
 
     def _with_fractions(self, units: Floats) -> tuple[_Solved, bool]:
@@ -125,28 +128,38 @@ class _Search:
         limits = [local.step_of(cell.staffing(units)) for cell in self.cells]
         before, growths = [0 * one for one in limits], [0 * one + 2 for one in limits]
         last, quiet, halfway = _Solved(units, math.inf, {}), 0, (time.time() + self.deadline) / 2
+        seen = list[tuple[float, Floats]]()
         for _ in range(_MOST_ROUNDS):
-            self.scale = max(self.scale, self._cost(last.units))
-            found = self._solved(self._near(last.units), last.units, limits)
+            self.scale = max(self.scale, self.costs.exact(last.units))
+            models = self._near(last.units)
+            seen.append((sum(one.weights @ one.excess.clip(0) for one in models), last.units))
+            found = self._solved(models, last.units, limits)
             for at, cell in enumerate(self.cells):
                 move = cell.staffing(found.units) - cell.staffing(last.units)
                 goes_on = (move * before[at] > 0) & (np.abs(move) > 0.99 * limits[at])
                 turns, before[at] = move * before[at] < 0, move
                 limits[at] *= np.where(goes_on, growths[at], np.where(turns, 0.5, 1))
                 growths[at][turns] = 1.25
-            change = abs(self._cost(found.units) - self._cost(last.units))
-            is_still = change <= _GAP * self._cost(found.units)
-            quiet = quiet + 1 if is_still and found.broken > 0.98 * last.broken - _GAP else 0
+            change = abs(self.costs.exact(found.units) - self.costs.exact(last.units))
+            is_still = change <= _GAP * self.costs.exact(found.units)
+            quiet = quiet + 1 if is_still and found.broken > _NO_BETTER * last.broken - _GAP else 0
             last = found
             if quiet == 2:
                 break
             if time.time() > halfway:
                 return last, False
-        return last, True
+        if last.broken <= _GAP:
+            return last._replace(broken=0), True
+        # The duals of broken rows are only their penalties.
+        least = min(broken for broken, _ in seen)
+        return _Solved(_nearest(seen) if least else last.units, least, {}), True
 
     def _with_whole_units(self, near: Floats, known: list[Ints], tries: int) -> tuple[Ints, bool]:
         """The model is measured anew at each fleet that is tried, and one that misses is mended."""
-        tried = [*map(self._tried, known)]
+        mess, units = Untidiness(self.problem), self.problem.repaired(near)
+        price = ABOUT_THE_SAME * self.costs.exact(near) / max(mess.by_column(units).sum(), 1)
+        self._untidy = lambda units: price * mess.by_column(units)
+        tried = [*map(self._tried, [*known, units])]
 
         def is_new(units: Ints) -> bool:
             """Once a fleet will do, none is tried that is only a part of one that missed."""
@@ -156,16 +169,16 @@ class _Search:
                 for one in tried
             )
 
-        centre, units, has_missed = near, self.problem.repaired(near), False
+        centre, has_missed = near, False
         for _ in range(_MOST_ROUNDS):
-            best = min(tried, default=_Tried(math.inf, math.inf, ()))
-            ceiling = math.inf if best.broken else best.rank * (1 - 1e-9)
+            best = min(tried)
+            ceiling = math.inf if best.broken else best.cost * (1 - 1e-9)
             if not tries:
                 break
             if self._is_late and not best.broken:
                 return np.array(best.units), False
             models = self._near(centre)
-            moves = Moves(self.problem, self.cells, models, centre)
+            moves = Moves(self.problem, self.cells, models, centre, self.costs, self._untidy)
             units, worst = moves.best(units, ceiling, is_new, first=has_missed or self._is_late)
             if worst > 0 and best.broken:  # limits may bar each small move, and allow a larger one
                 reach = [local.step_of(cell.staffing(centre)) for cell in self.cells]
@@ -173,12 +186,13 @@ class _Search:
                     np.ceil(self._solved(models, centre, reach).units - 1e-6)
                 )
                 units = min(units, jumped, key=self._tried)
-            if not is_new(units) or (worst > _HOPE and not best.broken):
+            if not is_new(units) or (worst > _HOPE and has_missed and not best.broken):
                 break
             tried.append(last := self._tried(units))
             centre, has_missed = units.astype(float), bool(last.broken)
             tries -= worst > 0 and has_missed if best.broken else last >= best
-        return np.array(min(tried).units), True
+        best = min(tried)
+        return np.array(_nearest([t[::2] for t in tried]) if best.broken else best.units), True
 
     def _solved(
         self, models: Sequence[Demands], start: Floats, limits: Sequence[Floats | float]
@@ -213,7 +227,7 @@ class _Search:
 
     def _near(self, units: Floats | Ints) -> list[Demands]:
         self.rounds += 1
-        cost = text.money(self._cost(units))
+        cost = text.money(self.costs.exact(units))
         self.progress(f"Meeting the targets: round {self.rounds} in the queue, at {cost}")
         return [local.near(cell, self.problem.service, cell.staffing(units)) for cell in self.cells]
 
@@ -222,21 +236,20 @@ class _Search:
         for cell in self.cells:
             for promise in cell.measured(cell.staffing(units)).promises:
                 over = np.nan_to_num(excess(promise, self.problem.service))
-                share = 1 / max(len(over), 1) if promise.key == "period_target" else 1
+                share = local.floor_weight(len(over)) if promise.key == "period_target" else 1
                 total += share * over[over > 1e-12].sum()
-        return _Tried(total, (-1 if total else 1) * self._cost(units), tuple(units.tolist()))
-
-    def _cost(self, units: Floats | Ints) -> float:
-        problem, key = self.problem, tuple(units.tolist())
-        if key not in self.costs:
-            self.costs[key] = problem.risk.value(
-                problem.costs(units), problem.scenarios.probability
-            )
-        return self.costs[key]
+        cost = self.costs.exact(units) + self._untidy(units).sum()
+        return _Tried(total, cost, tuple(units.tolist()))
 
     @property
     def _is_late(self) -> bool:
         return time.time() > self.deadline
+
+
+def _nearest(fleets: Sequence[tuple[float, Any]]) -> Any:
+    """The first that misses by about the least. Later ones may have bought units for noise."""
+    least = min(broken for broken, _ in fleets)
+    return next(units for broken, units in fleets if broken * _NO_BETTER <= least)
 
 
 _SHORT_OF = {
