@@ -83,8 +83,10 @@ def taking(
     return with_flags
 
 
-def _units(listed: str, flag: str) -> list[int] | Path:
+def _units(listed: str, flag: str) -> list[int] | Path | str:
     """A fleet as typed: "17,53,104", or "17 / 53 / 104" as the frontier prints it; or a file."""
+    if listed == "observed":
+        return listed
     if os.path.exists(listed) and not re.fullmatch(r"[\d,/ ]+", listed):
         return Path(listed)
     try:

@@ -101,6 +101,24 @@ def init(
     job_time_unit: Annotated[
         str | None, Option(metavar="UNIT", help="That column's unit: ms, s, min, h or d.")
     ] = None,
+    wait_column: Annotated[
+        str | None, Option(metavar="NAME", help='How long each job waited, or "Came..Started".')
+    ] = None,
+    wait_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="That column's unit: ms, s, min, h or d.")
+    ] = None,
+    in_time_column: Annotated[
+        str | None, Option(metavar="NAME", help="In a report, the count of jobs started in time.")
+    ] = None,
+    gave_up: Annotated[
+        str | None,
+        Option(
+            metavar="ROWS", help='Jobs that left: "outcome=HANG", or a report\'s count of them.'
+        ),
+    ] = None,
+    unit_column: Annotated[
+        str | None, Option(metavar="NAME", help="Who did each job, or a report's count of units.")
+    ] = None,
     where: Annotated[
         list[str] | None,
         Option(metavar="ROWS", help='Use only such rows: "Region=North+South". May be repeated.'),
@@ -118,8 +136,8 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented instance to edit."""
+    from fleetmix_sppy.inputs.demand.history.lengths import UNITS
     from fleetmix_sppy.inputs.instance.drafting import template
-    from fleetmix_sppy.inputs.instance.drafting.job_times import UNITS
     from fleetmix_sppy.inputs.instance.drafting.questions import SKILLS, InitOptions
 
     typed: dict[str, Any] = locals() | {
@@ -180,6 +198,10 @@ def _draft(folder: Path, history: list[Path], options: "InitOptions", *, may_ask
         draft = settled(paths, options, ask)
     except InputError as error:
         raise at_init(error) from None
+    if draft.gives("target"):
+        from fleetmix_sppy.drivers.calibration import calibrate
+
+        calibrate(draft)
     draft.notes["level"] = taken + draft.notes.get("level", [])
     return draft
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,19 @@ class Log:
         """Those of periods `first` to `end` − 1, timed from `first`."""
         its = (first <= self.time) & (self.time < end)
         return Log(self.time[its] - first, self.level[its], self.resolution)
+
+
+class Record(NamedTuple):
+    """What became of the jobs of a `Log`, in its order. None or NaN where that is not known.
+
+    A report by the interval gives each job its row's share of those `in_time` and that `gave_up`.
+    """
+
+    wait: Floats | None = None  # in seconds
+    in_time: Floats | None = None
+    gave_up: Floats | None = None
+    unit: Ints | None = None  # a number for each that did any; -1 for a blank
+    agents: tuple[Ints, Ints, Floats] | None = None  # by row of a report: period, level and count
 
 
 @dataclass(frozen=True, eq=False)

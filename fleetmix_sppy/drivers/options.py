@@ -210,7 +210,11 @@ class FleetOptions(_Tail, TestOptions, total=False):
 
 class _Plan(TypedDict, total=False):
     plan: Annotated[
-        str, Flag("UNITS", "Units of each level, such as 17,53,104, or a file from solve --json.")
+        str,
+        Flag(
+            "UNITS",
+            "Units of each level, such as 17,53,104; a file from solve --json; or observed.",
+        ),
     ]
 
 

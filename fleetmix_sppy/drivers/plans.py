@@ -42,11 +42,18 @@ def stated_today(service: Service) -> StatedPlan | None:
     return Totals(units.astype(np.int64), rota)
 
 
+def is_observed(plan: object) -> bool:
+    """Whether it asks for the log's own staffing."""
+    return isinstance(plan, str) and plan == "observed"
+
+
 def is_file(plan: object) -> bool:
     return isinstance(plan, os.PathLike) or (isinstance(plan, str) and os.path.exists(plan))
 
 
 def stated_plan(service: Service, plan: Any, place: str) -> StatedPlan:
+    if is_observed(plan):
+        raise bad_input(place, "does-not-apply.observed")
     if is_file(plan):
         place, plan = str(plan), _document(Path(plan))
     elif isinstance(plan, Solution):

@@ -18,6 +18,7 @@ from fleetmix_sppy.drivers.plans import (
     StatedPlan,
     given_policy,
     is_file,
+    is_observed,
     plan_argument,
     split_by_us,
     stated_plan,
@@ -36,6 +37,7 @@ from fleetmix_sppy.methods.planner import Planner
 from fleetmix_sppy.methods.settings import Settings
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
+from fleetmix_sppy.model.queue.stats import Replay
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.model.scenario_tree import FEWEST_SCENARIOS, grown_tree
 from fleetmix_sppy.solver.search.effort import FEW_INTEGERS, GOOD_GAP, gap_watch
@@ -46,6 +48,7 @@ from fleetmix_sppy.support.errors import InputError, bad_input
 from fleetmix_sppy.support.text import Progress, silent
 
 if TYPE_CHECKING:
+    from fleetmix_sppy.model.queue.observed import Observed
     from fleetmix_sppy.model.queue.simulation import Past
 
 _LOW_ALPHA = 0.5
@@ -95,6 +98,10 @@ class Run:
 
     def stated_today(self, current: Any) -> StatedPlan | None:
         """`current`, which then also takes the place of `current_units`; or else those."""
+        if is_observed(current):  # it is no plan by shifts, and every result is set beside it
+            self.staffed("--current")
+            self.service = self.service.changed(current_units=[None] * len(self.service.unit_names))
+            return None
         if current is None:
             owned = stated_today(self.service)
         else:
@@ -185,6 +192,27 @@ class Run:
             return None
         first = int(series.calendar.numbers(source.calendar.starts(1))[0])
         return Past(series.log, series.demand, series.calendar, -first % self.service.periods)
+
+    @cached_property
+    def observed(self) -> "Observed | None":
+        """What the history recorded of those jobs."""
+        if not (self.series and self.series.record and self.past):
+            return None
+        from fleetmix_sppy.model.queue.observed import Observed
+
+        return Observed(self.service, self.past, self.series.record, self.series.usable)
+
+    @cached_property
+    def replay(self) -> Replay | None:
+        if self.observed is None or self.observed.staffing is None:
+            return None
+        self.progress("Replaying the log with its own staffing")
+        return Replay.of(self.observed, self.seed)
+
+    def staffed(self, flag: str) -> "Observed":
+        if self.observed is None or self.observed.staffing is None:
+            raise bad_input(flag, "needs-another.staffing")
+        return self.observed
 
     def instance_warnings(self) -> list[str]:
         """`--current` may have settled one of them."""

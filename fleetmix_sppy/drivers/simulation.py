@@ -15,7 +15,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.log_gap import log_gap_warnings
 from fleetmix_sppy.drivers.options import FleetOptions, driver
-from fleetmix_sppy.drivers.plans import GivenPlan, broken_limits, plan_argument
+from fleetmix_sppy.drivers.plans import GivenPlan, broken_limits, is_observed, plan_argument
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
@@ -25,8 +25,10 @@ from fleetmix_sppy.model.queue.stats import (
     BESIDE_A_SOLVE,
     LevelFigures,
     QueueStats,
+    Replay,
     Shares,
     UnitFigures,
+    observed_figures,
     shares_on_log,
 )
 from fleetmix_sppy.model.queue.timeline import warm_up_laps
@@ -92,11 +94,20 @@ class Simulation(TestedFleet):
     on_log: QueueStats | None
     run: Run
     warnings: tuple[str, ...] = ()
-    whose: Literal["given", "today", "TS"] = "given"
+    whose: Literal["given", "today", "TS", "observed"] = "given"
 
     COMMAND = "simulate"
     JSON = (
-        *("levels", "units", "log", "alpha", "worst_on_time", "meets_targets"),
+        *(
+            "levels",
+            "units",
+            "log",
+            "observed",
+            "replay?",
+            "alpha",
+            "worst_on_time",
+            "meets_targets",
+        ),
         *("test=test_kind", "test_scenarios", "simulated_scenarios"),
     )
     JSON_ALONE = FleetResult.JSON
@@ -115,6 +126,22 @@ class Simulation(TestedFleet):
     def log(self) -> dict[str, LevelFigures] | None:
         """As `levels`, simulated on the history's own jobs. None unless those have times."""
         return self.on_log.levels if self.on_log else None
+
+    @cached_property
+    def observed(self) -> dict[str, LevelFigures] | None:
+        """The same, as the history itself recorded them. None unless it says."""
+        return observed_figures(self.run.observed) if self.run.observed else None
+
+    @property
+    def replay(self) -> Replay | None:
+        """How well the queue matches the history. None unless that says who did the jobs."""
+        return self.run.replay
+
+    @property
+    def unit_hours(self) -> dict[str, float]:
+        """On duty in a horizon, with the first fleet."""
+        hours = self.fleet.on_duty().sum(axis=1) * self.fleet.service.period.seconds / 3600
+        return dict(zip(self.plan, hours.tolist(), strict=True))
 
     @property
     def worst_on_time(self) -> dict[str, float | None] | None:
@@ -169,7 +196,7 @@ class Simulation(TestedFleet):
         ]
 
     def _each(self) -> dict[tuple[str, str], LevelFigures]:
-        sources = {"scenarios": self.levels, "log": self.log or {}}
+        sources = {"scenarios": self.levels, "log": self.log or {}, "observed": self.observed or {}}
         return {(on, name): one for on, levels in sources.items() for name, one in levels.items()}
 
     def table(self) -> pd.DataFrame:
@@ -243,6 +270,7 @@ def simulate(
     Args:
         instance: An `Instance`, the path of its file, or None for the paper's example.
         plan: A fleet, as `evaluate` takes it. Default: `current_units`, or else the TS plan.
+            `"observed"` is the log's own staffing, and on the scenarios its mean.
 
     Returns:
         The shares on time and the waits, by level and period.
@@ -250,6 +278,12 @@ def simulate(
     run = Run(instance, options, FleetOptions)
     test, of_solve = run.test, tuple[str, ...]()
     whose: Any
+    if is_observed(plan):
+        observed = run.staffed("--plan")
+        fleet, run.options["plan"] = observed.as_a_fleet(), plan
+        run.service, run.past = fleet.service, replace(observed.past, staffing=observed.staffing)
+        result = simulated(run, fleet, test, run.alpha)
+        return replace(result, warnings=(*result.warnings, *run.warnings()), whose="observed")
     if plan is not None:
         whose, fleet = "given", run.given(plan, "--plan")
     elif (today := run.today(None)) is not None:

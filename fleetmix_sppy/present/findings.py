@@ -139,7 +139,7 @@ def of_fleet(fleet: Evaluation, today: Change | None, horizon: Horizon) -> list[
         *_to_do(fleet, today, horizon),
         *budget(fleet.fleet, horizon, fleet.payments.whole.externals),
         *(_today(today, horizon) if today else ()),
-        *(worst_periods(fleet.simulation, horizon) if fleet.simulation else ()),
+        *(of_queue(fleet.simulation, horizon) if fleet.simulation else ()),
         *_waiting(fleet, horizon),
         *meanings(horizon),
     ]
@@ -328,7 +328,34 @@ def budget(fleet: Policy, horizon: Horizon, outside: float = 0) -> Found:
         yield Finding("budget", sentence, label="Budget")
 
 
-def worst_periods(queue: Simulation, horizon: Horizon) -> Found:
+def of_queue(queue: Simulation, horizon: Horizon) -> Found:
+    yield from _against_the_past(queue, horizon)
+    yield from _worst_periods(queue, horizon)
+
+
+def _against_the_past(queue: Simulation, horizon: Horizon) -> Found:
+    if (replay := queue.replay) is None:
+        return
+    if replay.observed is not None:
+        sentence = (
+            f"With the staffing that you really had, the queue starts {percent(replay.simulated)} "
+            f"of past jobs on time, and your records show {percent(replay.observed)}."
+        )
+        if replay.is_far_off:
+            yield Finding("queue-differs", f"{sentence} The plan may be as far off.", STOP)
+        else:
+            yield Finding("queue-matches", sentence, label="Against your records")
+    if queue.whose != "observed" and queue.on_log:
+        ours, theirs = (sum(own.values()) for own in (queue.unit_hours, replay.unit_hours))
+        sentence = (
+            f"This fleet has {ours:,.0f} hours on duty {horizon.per}, and you had {theirs:,.0f}. "
+            f"In the queue it starts {percent(queue.on_log.overall_on_time)} of past jobs on time"
+        )
+        really = "" if replay.observed is None else f", where {percent(replay.observed)} really did"
+        yield Finding("against-observed", f"{sentence}{really}.", label="Against what happened")
+
+
+def _worst_periods(queue: Simulation, horizon: Horizon) -> Found:
     if horizon.service.periods == 1:
         return
     each = [

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.dates import date2num
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
+from fleetmix_sppy.domain.calendar import WEEKDAYS
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.evaluation import Evaluation
 from fleetmix_sppy.drivers.simulation import Simulation
 from fleetmix_sppy.model.measures.breakdown import Breakdown
 from fleetmix_sppy.model.measures.cash import mean_fleets
+from fleetmix_sppy.model.queue.outcomes import ratio
 from fleetmix_sppy.model.queue.stats import QueueStats
 from fleetmix_sppy.present.axes import (
     AMBER,
@@ -29,6 +32,7 @@ from fleetmix_sppy.present.axes import (
     chosen_levels,
     expect,
     legend,
+    name_dates,
     name_rows,
     nothing,
     period_edges,
@@ -328,6 +332,24 @@ def plot_waits(result: Simulation, ax: Axes | None = None, *, level: str | None 
     ax.set_xlim(shortest, longest)
     ax.xaxis.set_minor_locator(NullLocator())
     return _finished(ax, keys, "Started by then")
+
+
+def plot_replay(result: Simulation, *, by: str) -> Axes:
+    """The share on time in the log and in its replay, by "day" or else by hour of the week."""
+    assert result.replay and result.run.past
+    ax, calendar, sums = prepared(None, 2.8), result.run.past.calendar, result.replay.by_period
+    if by == "day":
+        days = calendar.days(sums.shape[-1])
+        step, edges = (days - days[0]).astype(int), date2num(np.arange(days[0], days[-1] + 2))
+        name_dates(ax)
+    else:
+        step, edges = calendar.minutes(sums.shape[-1])[:-1] // 60 % 168, np.arange(169)
+        ax.set_xticks(range(0, 168, 24), [day[:3] for day in WEEKDAYS])
+    keys = []
+    for label, colour, own in zip(("Observed", "Simulated"), (INK, AMBER), sums, strict=True):
+        shares = ratio(*np.array([np.bincount(step, one, len(edges) - 1) for one in own[::-1]]))
+        keys.append(ax.stairs(shares, edges, baseline=None, color=colour, lw=1.4, label=label))
+    return _finished(ax, keys, "Started on time")
 
 
 def _sources(result: Simulation) -> Iterator[tuple[str, str, QueueStats]]:

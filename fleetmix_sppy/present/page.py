@@ -48,7 +48,7 @@ _FEW_ROWS = 10  # a longer table is folded, to keep the manager's part to two pa
 _LANDMARKS = 7  # of a long frontier
 # The warnings that mean that the plan does not work, or rests on wrong figures.
 _GRAVE = (
-    *("made-up-costs", "unit-cost-looks-yearly", "levels-reversed"),
+    *("made-up-costs", "made-up-availability", "unit-cost-looks-yearly", "levels-reversed"),
     *("categories-count-twice", "rows-count-twice", "ids-repeat"),
     *("queue-grows", "not-simulated"),
 )
@@ -255,6 +255,13 @@ def _queue(queue: Simulation, horizon: Horizon) -> Story:
         yield _h("By when they come")
         plot = fleet_plots.plot_on_time
         yield from _by_level("The share on time over time", plot, queue, service.names)
+    if queue.replay and queue.replay.observed is not None:
+        yield _h("The queue against your records")
+        yield "The log's jobs, with the staffing that it really had."
+        for by in ("day", "hour of the week"):
+            yield _picture(
+                f"Observed and simulated, by {by}", fleet_plots.plot_replay, queue, by=by
+            )
     yield _h("How long they wait")
     yield from _by_level(
         "The share of jobs by their wait", fleet_plots.plot_waits, queue, service.names

@@ -31,7 +31,12 @@ _NOTEBOOK_STYLE = (
 )
 
 _MORE = "Add --verbose (in Python: .details()) for the reading, each fleet, intervals and gaps."
-_WHOSE = {"given": "A fleet", "today": "Today's fleet", "TS": "The TS fleet"}
+_WHOSE = {
+    "given": "A fleet",
+    "today": "Today's fleet",
+    "TS": "The TS fleet",
+    "observed": "The log's own staffing",
+}
 NO_BOUNDS = (
     "With targets, nothing proves a fleet the cheapest. So there are no bounds, gaps, EVPI, VSS, "
     "simpler models, prices of limits or frontier of risk."
@@ -90,7 +95,7 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
             yield from _fleet(result.fleet, result.policy, result.simulation, horizon)
             yield [
                 *findings.of_solution(result, horizon),
-                *(findings.worst_periods(queue, horizon) if (queue := result.simulation) else ()),
+                *(findings.of_queue(queue, horizon) if (queue := result.simulation) else ()),
                 *findings.budget(result.fleet, horizon),
                 *findings.limits(result, horizon),
                 *findings.meanings(horizon),
@@ -110,7 +115,7 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
         case Simulation():
             yield heading(result, horizon)
             yield from _fleet(result.fleet, None, result, horizon)
-            yield [*findings.worst_periods(result, horizon)]
+            yield [*findings.of_queue(result, horizon)]
             yield tables.queue_details(result, horizon)
             yield tables.who_does_what(result.units, horizon.service)
         case Frontier():
@@ -151,6 +156,8 @@ def heading(result: Result, horizon: Horizon) -> str:
             return f"{result.model} on {counted(result.scenarios, 'scenario')}, {solved}."
         case Evaluation():
             return f"A fleet of {horizon.fleet(result.plan)}, costed {test_words(result.test_set)}."
+        case Simulation(whose="observed"):
+            return f"{_WHOSE[result.whose]}, in the queue. On the scenarios it is their mean."
         case Simulation():
             return f"{_WHOSE[result.whose]} of {horizon.fleet(result.plan)}, in the queue."
         case Backtest():

@@ -190,6 +190,9 @@ def on_time(queue: Simulation | None, horizon: Horizon) -> Table | None:
         return None
     service, stats, log = horizon.service, queue.on_scenarios, queue.on_log
 
+    def observed(at: int) -> str:
+        return percent(queue.observed[service.names[at]].on_time) if queue.observed else NONE
+
     def interval(at: int) -> str:
         ends = queue.levels[service.names[at]].on_time_interval
         return " to ".join(map(percent, ends)) if ends else NONE
@@ -218,15 +221,17 @@ def on_time(queue: Simulation | None, horizon: Horizon) -> Table | None:
     return table(
         "Started on time",
         _levels(service),
-        columns | {ON_THE_LOG: partial(_on_time, queue, "log")},
+        columns | {ON_THE_LOG: partial(_on_time, queue, "log"), "Observed": observed},
         any(one.kind.endswith("target") for one in queue.violations) and MISSES + where,
         f"{basis}.{' It has no outside help.' if service.is_priced else ''}",
+        queue.observed and "Observed is what the log recorded, with the staffing of the time.",
         is_scaled and "The log is not replayed, since the demand was changed.",
     )
 
 
 def queue_details(queue: Simulation, horizon: Horizon) -> Table:
     sources = {f"scenarios, {horizon.per}": queue.levels, "the whole log": queue.log or {}}
+    sources["observed"] = queue.observed or {}
     return table(
         "",
         ((f"{name}, {on}", one) for on, levels in sources.items() for name, one in levels.items()),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import PurePath
 from typing import Any
@@ -181,7 +181,11 @@ class Horizon:
         return _day(time) + (f", {time:%H:%M}" if period.is_part_of_day else "")
 
     def span(self, first: int, last: int) -> str:
-        """Periods from 1, as results count them."""
+        """Periods from 1, as results count them. Within a week, its days need no dates."""
+        period, calendar = self.service.period, self.calendar
+        if calendar and self.dated and period.days <= 1 and self.service.periods <= period.per_week:
+            names = replace(calendar, known="weekday").labels(self.service.periods).__getitem__
+            return " to ".join(dict.fromkeys(names(at - 1) for at in (first, last)))
         return " to ".join(dict.fromkeys(self.name(at - 1) for at in (first, last)))
 
     def allowed_wait(self, level: int) -> str:

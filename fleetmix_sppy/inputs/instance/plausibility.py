@@ -18,6 +18,7 @@ from fleetmix_sppy.support.arrays import Floats
 from fleetmix_sppy.support.diagnostics import warning
 
 MARK = "SET THIS"
+CAUTIOUS_AVAILABILITY = 0.701  # a fit has two decimals, and so has a guess of the user's own
 
 _UNIT_COST, _EXTERNAL_COST = 400, 100
 _ODD_UNIT_COST = 261.7  # where it is the only cost: a round one could well be the user's own
@@ -91,7 +92,12 @@ def of_placeholders(service: Service) -> tuple[str, ...]:
             for known in ([] if unit.jobs_per_unit else ["job_time"], ["target"])
         )
     ]
-    return (warning("made-up-costs", levels=unset, mark=MARK),) if unset else ()
+    found = [warning("made-up-costs", levels=unset, mark=MARK)] if unset else []
+    if assumed := _named(
+        service, (service.fleet.availability == CAUTIOUS_AVAILABILITY).all(axis=0)
+    ):
+        found.append(warning("made-up-availability", levels=assumed, mark=MARK))
+    return tuple(found)
 
 
 _NEARLY_ALL = 0.8

@@ -35,6 +35,7 @@ class Simulated:
     outcomes: Outcomes
     is_sample: bool  # whether some scenarios, or the log's oldest jobs, were left out
     windows: Windows | None = None
+    by_period: Floats | None = None  # of a log with its own staffing: see `Observed.replayed`
 
 
 def on_scenarios(
@@ -88,6 +89,7 @@ class Past:
     demand: Floats
     calendar: Calendar
     offset: int
+    staffing: Floats | None = None  # by period and type; it takes the place of any plan
 
 
 def on_log(
@@ -102,7 +104,8 @@ def on_log(
     if is_sample := len(log.time) > MAX_QUEUE_JOBS:
         first = math.ceil(np.partition(log.time, -MAX_QUEUE_JOBS)[-MAX_QUEUE_JOBS])
         offset, calendar = (past.offset + first) % service.periods, past.calendar.shifted(first)
-        past = Past(log.between(first, length), past.demand[first:], calendar, offset)
+        staffing = None if past.staffing is None else past.staffing[first:]
+        past = Past(log.between(first, length), past.demand[first:], calendar, offset, staffing)
         log, length = past.log, len(past.demand)
     lap, period = np.divmod(past.offset + np.arange(length + service.periods), service.periods)
     horizons = np.zeros((lap[-1] + 1, service.periods, len(service.names)))
@@ -121,7 +124,15 @@ def on_log(
         )
     else:
         timeline = Timeline(service, past.calendar, np.arange(len(period)), period, 0, length)
-    on_duty = timeline.on_duty(policy.at_work(came)[lap, service.fleet.stage_of[period]])
+    bins = None
+    if past.staffing is None:
+        on_duty = timeline.on_duty(policy.at_work(came)[lap, service.fleet.stage_of[period]])
+    else:
+        within, kinds = timeline.within, np.arange(len(service.names))
+        available = service.fleet.availability[period[within]]
+        on_duty = (past.staffing[within % length] * available).round(9)
+        number = np.where(within < length, within, -1)[:, np.newaxis] * len(kinds) + kinds
+        bins = Bins(number.clip(-1), np.tile(kinds, length))
 
     size = len(log.time) + len(timeline.within)
     replays = min(math.ceil((roughly or _LOG_JOBS) / size), _MOST_REPLAYS)
@@ -129,11 +140,12 @@ def on_log(
     tally, totals = Tally(service), []
     for chunk in slices(replays, math.ceil(_LOG_JOBS / size)):
         count, rng = len(range(replays)[chunk]), generator(seed, Purpose.LOG, chunk.start)
-        served = Jobs.logged(timeline, log, count, rng).served(on_duty)
+        served = Jobs.logged(timeline, log, count, rng).served(on_duty, bins)
         tally.add(served, np.full(count, 1 / replays))
         totals.append(served.totals)
     horizon = np.tile(np.arange(len(timeline.part_starts)), replays)
     weight = np.full(len(horizon), 1 / replays)
-    by_kind, by_unit, _ = Totals.joined(totals)
+    by_kind, by_unit, by_bin = Totals.joined(totals)
     outcomes = Outcomes(by_kind, by_unit, by_kind[..., :0], weight, horizon, horizon, 0 * horizon)
-    return Simulated(tally, outcomes, is_sample)
+    by_period = by_bin[:, :3].mean(axis=0).reshape(3, length, -1) if bins else None
+    return Simulated(tally, outcomes, is_sample, by_period=by_period)

@@ -15,19 +15,22 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import TestSet
-from fleetmix_sppy.model.queue.outcomes import JOBS, Estimate, Outcomes, Verdict, ratio
+from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME, Estimate, Outcomes, Verdict, ratio
 from fleetmix_sppy.model.queue.windows import Windows
 from fleetmix_sppy.support.arrays import Flags, Floats
 from fleetmix_sppy.support.limits import SIMULATED_JOBS
 from fleetmix_sppy.support.result import plain
 
 if TYPE_CHECKING:  # the queue loads Numba
+    from fleetmix_sppy.model.queue.observed import Observed
     from fleetmix_sppy.model.queue.simulation import Past, Simulated
 
 # The fewest and the most jobs to simulate for a fleet.
 BESIDE_A_SOLVE = 500_000, 1_500_000  # the solve has taken long enough
 ONE_OF_MANY = 300_000, 1_000_000  # a share is then good to half a point or so
 _ONE_HORIZON = 100_000, 100_000  # of a past horizon's counts, run again and again
+
+_FAR_OFF = 0.05  # of the share on time
 
 _IN_ORDER = (
     *("jobs", "on_time", "handed_off", "abandoned", "utilisation"),
@@ -183,6 +186,11 @@ class QueueStats:
     def on_time(self) -> Floats:
         return self.runs.on_time.value.clip(max=1)
 
+    @property
+    def overall_on_time(self) -> float:
+        sums = self.runs.sums.sum(axis=1)
+        return float(sums[ON_TIME] / (sums[JOBS] or math.nan))
+
     def verdict(self, alpha: float | None = None) -> Verdict:
         """With `alpha`, the targets are for the worst runs too."""
         if alpha not in self._verdicts:
@@ -192,6 +200,52 @@ class QueueStats:
 
     def meets_all(self, alpha: float | None = None) -> bool:
         return self.verdict(alpha).is_kept
+
+
+def observed_figures(observed: Observed) -> dict[str, LevelFigures]:
+    whole, by_period = observed.figures
+    return {
+        name: LevelFigures(
+            **plain({key: values[at] for key, values in whole.items()}),
+            on_time_interval=None,
+            by_period=plain({key: by_period[key][:, at] for key in _IN_ORDER}),
+        )
+        for at, name in enumerate(observed.service.names)
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The log's jobs in the queue with the log's own staffing, beside what it recorded.
+
+    Attributes:
+        observed: The share of all its jobs that started on time. None if it has no waits.
+        simulated: The same in the queue.
+        unit_hours: By type of unit: the hours on duty in a mean horizon of the log.
+    """
+
+    observed: float | None
+    simulated: float
+    unit_hours: dict[str, float]
+    by_period: Floats  # observed and then simulated: the jobs, and those on time
+
+    JSON = ("observed", "simulated", "unit_hours")
+
+    @classmethod
+    def of(cls, observed: Observed, seed: int) -> Replay:
+        service = observed.service
+        sums = np.array([observed.by_period(observed.on_time), observed.replayed(seed)[:2]]).sum(
+            axis=3
+        )
+        hours = observed.mean_staffing.sum(axis=0) * service.period.seconds / 3600
+        seen, simulated = plain(ratio(sums[:, 1].sum(axis=1), sums[:, 0].sum(axis=1)))
+        return cls(
+            seen, simulated, dict(zip(service.unit_names, hours.tolist(), strict=True)), sums
+        )
+
+    @property
+    def is_far_off(self) -> bool:
+        return self.observed is not None and abs(self.observed - self.simulated) > _FAR_OFF
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from fleetmix_sppy.support.errors import bad_input, wrong_kind
 
 DEFAULT_HOLDOUT = 0.25
 NO_COLUMN = "none"
+RECORD_KEYS = ("wait_column", "in_time_column", "gave_up", "unit_column")
 THE_REST = "*"  # in demand_from: every category that no level lists
 
 
@@ -34,6 +35,14 @@ def _filters(where: object, place: str) -> dict[str, tuple[str, ...]]:
     if not isinstance(where, dict):
         raise wrong_kind(place, where, "a set of filters", '{ column = "value" }')
     return {column: _names(values, f"{place}, {column}") for column, values in where.items()}
+
+
+def _gave_up(value: object, place: str) -> str:
+    """As its flag has it, though it may be written as `where` is."""
+    if isinstance(value, dict) and len(value) == 1:
+        ((column, values),) = _filters(value, place).items()
+        return f"{column}={'+'.join(values)}"
+    return checks.text(value, place)
 
 
 def checked_day(value: object, place: str) -> int:
@@ -123,6 +132,11 @@ class HistoryKeys:
         None
     )
     day_starts: Annotated[int, Key(_clock, "when the first period of a day begins", '"06:00"')] = 0
+    wait_column: Annotated[str | None, Key(checks.text, "how long each job waited")] = None
+    wait_unit: Annotated[str | None, Key(one_of("ms", "s", "min", "h", "d"), "of that")] = None
+    in_time_column: Annotated[str | None, Key(checks.text, "the jobs started in time")] = None
+    gave_up: Annotated[str | None, Key(_gave_up, "the jobs that left before they started")] = None
+    unit_column: Annotated[str | None, Key(checks.text, "who did the jobs")] = None
     is_log: bool = False  # whether each row is a job; it follows from the other keys
 
     @property
@@ -136,7 +150,9 @@ def history_keys(block: Mapping[str, Any], levels: Sequence[Mapping[str, Any]] =
     takes_all = any(level.get("demand_from") in (THE_REST, [THE_REST]) for level in levels)
     keys = replace(keys, is_log=bool(keys.level_column or takes_all) and not keys.count_column)
     columns = [key for key in declared(HistoryKeys) if key in block and "_column" in key]
-    columns = [key for key in columns if key != "id_column"]  # a job's moment may be its id
+    columns = [
+        key for key in columns if key not in ("id_column", *RECORD_KEYS)
+    ]  # a job's moment may be its id
     names = [name for key in columns for name in _texts(block[key], key)]
     if keys.count_column and not keys.level_column:
         raise bad_input(

@@ -15,12 +15,14 @@ from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
 from fleetmix_sppy.inputs.demand.history.empty_days import checked_region
 from fleetmix_sppy.inputs.demand.history.grain import as_seconds, as_times, distinct, ends_its_week
 from fleetmix_sppy.inputs.demand.history.keys import (
+    RECORD_KEYS,
     THE_REST,
     HistoryKeys,
     history_keys,
     level_categories,
 )
 from fleetmix_sppy.inputs.demand.history.periods import Periods, find_gaps, lay_out, sparse_flags
+from fleetmix_sppy.inputs.demand.history.recorded import read_record
 from fleetmix_sppy.inputs.demand.history.rows import Export
 from fleetmix_sppy.inputs.demand.history.series import Series
 from fleetmix_sppy.inputs.demand.source import Account
@@ -94,22 +96,34 @@ def read_history(
         (*(line for one in accounts for line in one.lines), *_unevenness(by_hour, demand.sum())),
         tuple(found for one in accounts for found in one.warnings),
     )
-    times, is_log = _times(counts, within, level, periods, usable)
-    log, arrivals = times if is_log else None, Arrivals(times, calendar) if times else None
-    return Series(table.place, calendar, demand, usable, account, by_hour, log, arrivals)
+    given = [key for key in RECORD_KEYS if getattr(keys, key)]
+    times, entries, is_log = _times(counts, within, level, periods, usable, bool(given))
+    arrivals, record = Arrivals(times, calendar) if times else None, None
+    if given:
+        if times is None or len(entries) < round(demand.sum()) - periods.count:
+            reason = "the rows have no times within a period, or count too many jobs to replay"
+            raise bad_input(given[0], "does-not-apply", key=given[0], reason=reason)
+        period_of = np.where(within, periods.period_of_part[np.where(within, part, 0)], -1)
+        level_of = np.array(list(levels.values()))[counts.category]
+        record = read_record(counts, keys, entries, period_of, level_of)
+    log = times if is_log or record else None
+    return Series(table.place, calendar, demand, usable, account, by_hour, log, arrivals, record)
 
 
 def _times(
-    counts: Counts, within: Flags, level: Ints, periods: Periods, usable: Flags
-) -> tuple[Log | None, bool]:
-    """When in their periods the jobs came, if the rows say, and whether each has its own time.
+    counts: Counts, within: Flags, level: Ints, periods: Periods, usable: Flags, is_recorded: bool
+) -> tuple[Log | None, Ints, bool]:
+    """When in their periods the jobs came, if the rows say, and the entry of each.
 
-    Else they are thinned, and give only the pattern. `level` is of the counts that are `within`.
+    Unless each has its own time, which is the flag, they may be thinned. `level` is of the counts
+    that are `within`.
     """
     rows, jobs = counts.rows, np.nan_to_num(counts.jobs[within])
     length = periods.calendar.period.seconds
-    if not (rows.grain.seconds < length if rows.grain else np.ptp(rows.time % clock.DAY)):
-        return None, False
+    is_replayed = is_recorded and rows.grain == periods.calendar.period and length <= clock.HOUR
+    is_finer = rows.grain.seconds < length if rows.grain else np.ptp(rows.time % clock.DAY)
+    if not (is_finer or is_replayed):
+        return None, level[:0], False
     is_log = rows.is_log and not (rows.grain or (jobs % 1).any() or jobs.sum() > _MOST_LOGGED)
     if not is_log:
         so_far = jobs.cumsum() * min(_PATTERN_JOBS / max(jobs.sum(), 1), 1)
@@ -122,7 +136,8 @@ def _times(
     exact = period + (time - edges[period]) / np.diff(edges)[period]
     times = (jobs * usable[period]).astype(np.int64)
     step = rows.grain.seconds if rows.grain else np.gcd.reduce(time, initial=_COARSEST_STAMP)
-    return Log(exact.repeat(times), level.repeat(times), step / length), is_log
+    log = Log(exact.repeat(times), level.repeat(times), step / length)
+    return log, np.flatnonzero(within).repeat(times), is_log
 
 
 def _for_dates_across(table: Table, keys: HistoryKeys, categories: list[str]) -> HistoryKeys:

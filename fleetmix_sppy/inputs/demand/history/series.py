@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fleetmix_sppy.domain.arrivals import Arrivals, Log
+from fleetmix_sppy.domain.arrivals import Arrivals, Log, Record
 from fleetmix_sppy.domain.calendar import Calendar
 from fleetmix_sppy.inputs.demand.source import Account
 from fleetmix_sppy.support.arrays import Flags, Floats
@@ -27,3 +27,4 @@ class Series:
     by_hour: Floats | None = None
     log: Log | None = None
     arrivals: Arrivals | None = None
+    record: Record | None = None  # with it, a report by the interval has a `log` too

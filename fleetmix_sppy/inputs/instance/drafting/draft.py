@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from fleetmix_sppy.domain.calendar import DAY, Period
+from fleetmix_sppy.domain.blocks import Block, Job, Level, Unit
+from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK, Period
+from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys, history_keys, level_categories
 from fleetmix_sppy.inputs.demand.history.series import Series
-from fleetmix_sppy.inputs.instance.drafting.questions import LADDER
-from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel
+from fleetmix_sppy.inputs.instance.drafting.questions import LADDER, POOL
+from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel, waits
 from fleetmix_sppy.inputs.instance.levels import Levels
 
 
@@ -40,6 +42,28 @@ class Draft:
     def categories(self) -> dict[str, int]:
         """Each with the position of its level."""
         return level_categories(self._blocks, wide="level_column" not in self.keys)
+
+    @property
+    def does(self) -> dict[str, list[str]]:
+        """Each type of unit's jobs, unless it is a ladder."""
+        return {POOL: [*self.levels]} if self.skills == POOL else {n: [n] for n in self.levels}
+
+    @property
+    def service(self) -> Service:
+        """Enough of it to run its queue, if it has targets."""
+        keys = [{"name": name, **self.level_keys[name]} for name in self.levels]
+        blocks: list[Block] = [Level(unit_cost=1, **own) for own in keys]
+        if self.skills != LADDER:
+            units = (Unit(name=name, unit_cost=1, does=jobs) for name, jobs in self.does.items())
+            blocks = [*(Job(**own) for own in keys), *units]
+        return Service(blocks, self.periods, self.period)
+
+    @property
+    def periods(self) -> int:
+        periods = {WEEK: 4, MONTH: 3}.get(self.period, self.period.per_week)
+        if self.gives("target"):  # no job waits a whole lap of the horizon
+            periods *= 1 + int(max(waits(self.level_keys)) / (periods * self.period.seconds))
+        return periods
 
     @property
     def _blocks(self) -> list[dict[str, Any]]:

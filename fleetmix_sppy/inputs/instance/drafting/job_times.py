@@ -1,37 +1,37 @@
 """How long does a job take? Each level's `job_time`, from a column of lengths or two of moments."""
 
 import math
-import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import permutations
 
 import numpy as np
 
-from fleetmix_sppy.domain.durations import seconds_of, written
+from fleetmix_sppy.domain.durations import written
 from fleetmix_sppy.domain.waiting import MOST_CV
 from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
 from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN
+from fleetmix_sppy.inputs.demand.history.lengths import (
+    UNITS,
+    length,
+    moments,
+    seconds_in,
+    timed_dates,
+    unit_named,
+)
 from fleetmix_sppy.inputs.demand.history.rows import Export
 from fleetmix_sppy.inputs.demand.history.stamps import (
     Dated,
-    date_columns,
-    has_times,
     mostly,
-    read_stamps,
 )
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import words
-from fleetmix_sppy.inputs.files.dates import NO_DATE
 from fleetmix_sppy.inputs.files.numbers import (
     amounts_or_zero,
-    find_decimal_mark,
     look_like_counts,
-    parse_number,
 )
-from fleetmix_sppy.inputs.files.vocabulary import means, mentions, names_a_length
+from fleetmix_sppy.inputs.files.vocabulary import mentions, names_a_length
 from fleetmix_sppy.inputs.instance.drafting.arrival import clock_columns
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
 from fleetmix_sppy.inputs.instance.drafting.questions import (
@@ -47,11 +47,9 @@ from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import InputError, Undecided, bad_input
 from fleetmix_sppy.support.text import counted, quoted, some
 
-UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "ms": 0.001}
 KEY = "job_time"
 
 _PARTS = ("talk", "hold", "wrap_up")
-_CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 _A_LONG_SHIFT = 12 * clock.HOUR  # a longer job runs over a night
 _FEW, _FAR_OUT = 0.02, 20  # so few long jobs, this many times the median, were left open by mistake
 _CALLS = 20, 2 * clock.HOUR  # a mean under "AHT" that is outside these is not in seconds
@@ -104,9 +102,9 @@ class Timing:
         self.free = [
             p for p, name in enumerate(header) if name and name not in read and p not in dates
         ]
-        self.days = [p for p, *_ in date_columns(self.table) if has_times(self.table, p)]
-        moments = {*self.days, *clock_columns(self.table)} if keys.is_log else set()
-        self.moments = [position for position in self.free if position in moments]
+        self.days = timed_dates(self.table)
+        timed = {*self.days, *clock_columns(self.table)} if keys.is_log else set()
+        self.moments = [position for position in self.free if position in timed]
         self.moment = cache(self._moment)
 
     @cached_property
@@ -140,9 +138,7 @@ class Timing:
             p
             for p in self.free
             if p not in (*self.moments, *self.days)
-            and mostly(
-                self.table, p, lambda cell: any(_length(cell, mark, 1) >= 0 for mark in ".,")
-            )
+            and mostly(self.table, p, lambda cell: any(length(cell, mark, 1) >= 0 for mark in ".,"))
             and not mentions(header[p], "not_work", "job_start", "id")
             and words(header[p])[:1] != ["min"]  # the least, and not minutes
             and not self._is_a_wait(p)
@@ -196,34 +192,16 @@ class Timing:
     def _moment(self, position: int) -> Floats:
         """By row, in seconds; NaN for a blank."""
         rows = self.counts.rows
-        came = rows.stamps.moments[rows.keep].astype(float)
         if position in self.dates:
-            return came
-        if position not in self.days:
-            column = rows.column(position)
-            times = np.array([*map(clock.seconds_of_day, column.texts)])[column.codes]
-            # A time of day alone may be past midnight. Just before the job came, it is a slip.
-            later = (times - came + clock.HOUR) % clock.DAY - clock.HOUR
-            return np.where(times == clock.NO_TIME, np.nan, came + later)
-        found = []
-        for way in ((None, self.keys.date_format), (True, None), (False, None)):
-            with suppress(InputError):
-                its = read_stamps(rows.table, (position,), *way)
-                found.append(np.where(its.days == NO_DATE, np.nan, its.moments)[rows.keep])
-                if way == (None, None):
-                    break
-        # The right order of day and month is the one that keeps a job's dates together.
-        return min(found, key=lambda one: np.nansum(np.abs(one - came)), default=came * np.nan)
+            return rows.stamps.moments[rows.keep].astype(float)
+        return moments(rows, position, self.keys.date_format, is_dated=position in self.days)
 
     def _seconds(self, position: int, unit: str) -> Floats:
-        """By row; NaN for what is no length of time. Cells that have a unit keep their own."""
-        column = self.counts.rows.column(position)
-        mark = find_decimal_mark([column], self.table.form, self.table.delimiter).mark
-        return np.array([_length(text, mark, UNITS[unit]) for text in column.texts])[column.codes]
+        return seconds_in(self.counts.rows, position, unit)
 
     def _in_its_unit(self, position: int, remarks: list[str]) -> Floats:
         column = self.counts.rows.column(position)
-        if unit := self.unit or _unit_named(column.name):
+        if unit := self.unit or unit_named(column.name):
             return self._seconds(position, unit)
         seconds = self._seconds(position, "s")
         in_doubt = (seconds > 0) & (seconds != self._seconds(position, "h"))
@@ -420,31 +398,6 @@ def _question(timing: Timing, sources: list[Source], asked: str, *, is_needed: b
 
 def _time_to_close(name: str, times: Times) -> str:
     return warning("time-to-close", name=name, mean=_rounded(times.mean), overnight=times.overnight)
-
-
-def _unit_named(name: str) -> str | None:
-    """Of "Handle time (s)", or of the first part in "Duration (mm:ss)"."""
-    its = words(name)
-    if pattern := re.search(r"\b(h+|m+):(?:mm|ss)", name.lower()):
-        return "h" if pattern[1][0] == "h" else "min"
-    # A letter alone is a unit only at the end: "Agent's time" has an s.
-    its = [word for word in its if len(word) > 1 or word == its[-1]]
-    return next((u for word in its[::-1] for u in UNITS if means(word, f"unit_{u}")), None)
-
-
-def _length(text: str, decimal: str, unit: float) -> float:
-    if (number := parse_number(text, decimal)) is not None:
-        return number * unit if math.isfinite(number) else math.nan
-    if found := _CLOCK.fullmatch(text.strip()):
-        sign, days, first, second, third = found.groups()
-        seconds = 60 * float(first) + float(second)
-        if third or unit >= clock.HOUR:
-            seconds = 60 * seconds + float(third or 0)
-        return (seconds + float(days or 0) * clock.DAY) * (-1 if sign else 1)
-    try:
-        return seconds_of(re.sub(r"(?<=\d) ?m\b", "min", text), "")
-    except InputError:
-        return math.nan
 
 
 def _spread(lengths: Floats, jobs: Floats | int) -> float:

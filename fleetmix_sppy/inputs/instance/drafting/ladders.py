@@ -78,7 +78,8 @@ def level_column(
         name, size = labels[position].name, len(values[position])
         if by_name(name) > 1:
             return 1 < size <= limits.MAX_LEVELS
-        is_no_skill = mentions(name, *_NO_SKILL) or are_places(values[position])
+        is_a_person = mentions(name, "who") and not mentions(name, "group")
+        is_no_skill = is_a_person or mentions(name, *_NO_SKILL) or are_places(values[position])
         return 1 < size <= DOZEN and 2 * size <= len(rows.time) and not is_no_skill
 
     def rank(position: int) -> tuple[bool, int]:

@@ -42,6 +42,11 @@ class InitOptions:
     job_time: str | None = None
     job_time_column: str | None = None
     job_time_unit: str | None = None
+    wait_column: str | None = None
+    wait_unit: str | None = None
+    in_time_column: str | None = None
+    gave_up: str | None = None
+    unit_column: str | None = None
 
     def given(self, *names: str) -> dict[str, Any]:
         """Those of these that are given; with no names, of all."""

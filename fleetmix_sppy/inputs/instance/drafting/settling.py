@@ -25,6 +25,7 @@ from fleetmix_sppy.inputs.instance.drafting import jobs, targets
 from fleetmix_sppy.inputs.instance.drafting.arrival import clock_columns, find_arrival
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
 from fleetmix_sppy.inputs.instance.drafting.job_times import draft_job_times
+from fleetmix_sppy.inputs.instance.drafting.outcomes import draft_outcomes
 from fleetmix_sppy.inputs.instance.drafting.questions import (
     LADDER,
     Choice,
@@ -94,6 +95,7 @@ def _draft(export: Export, options: InitOptions) -> Draft:
     jobs.check_repeats(layout, counts, moments, options)
     _set_period(draft, rows, options, is_log=not counts)
     jobs.draft_levels(draft, layout, counts, options)
+    draft_outcomes(draft, rows, dates, options)
     series = draft.series = _read(export, draft, options)
 
     if options.job_time:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fleetmix_sppy.domain.blocks import Job, Level, Unit
-from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK
+from fleetmix_sppy.domain.calendar import DAY
 from fleetmix_sppy.domain.durations import seconds_of, written
 from fleetmix_sppy.domain.terms import FleetTerms, Shift
 from fleetmix_sppy.inputs.demand.distribution import DistributionKeys
@@ -15,9 +15,8 @@ from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.files.toml import read_toml, toml_value
 from fleetmix_sppy.inputs.instance import plausibility
 from fleetmix_sppy.inputs.instance.document import SOURCE_KEYS, Heading
-from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
-from fleetmix_sppy.inputs.instance.drafting.questions import LADDER, POOL, on_one_line
+from fleetmix_sppy.inputs.instance.drafting.questions import LADDER, on_one_line
 from fleetmix_sppy.inputs.instance.plausibility import MARK
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.checks import declared
@@ -103,10 +102,7 @@ def example_text() -> str:
 
 def history_text(draft: Draft, history: Sequence[str]) -> str:
     """`history` has the paths to write."""
-    period = draft.period
-    periods = {WEEK: 4, MONTH: 3}.get(period, period.per_week)
-    if draft.gives("target"):  # no job waits a whole lap of the horizon
-        periods *= 1 + int(max(targets.waits(draft.level_keys)) / (periods * period.seconds))
+    period, periods = draft.period, draft.periods
     lengths = 'or "day", "week", "month", or a part of a day such as "8h"'
     lines = [
         _HEADING
@@ -171,7 +167,7 @@ def _part_timers(draft: Draft) -> list[str]:
     full = draft.shifts[0]
     half = max(seconds_of(full["length"], "length") // 2 // draft.period.seconds, 1)
     part = full | {"name": "part", "length": written(half * draft.period.seconds)}
-    units = dict.fromkeys([POOL] if draft.skills == POOL else draft.levels, 1)
+    units = dict.fromkeys(draft.does, 1)
     rule = {"name": "few part-timers", "units": units, "shifts": ["part"], "at_most": 10}
     lines = ["# Part-timers, and a rule that caps their unit-shifts:"]
     for kind, keys in (("shift", part), ("rule", rule)):
@@ -185,8 +181,7 @@ def _blocks(draft: Draft) -> Iterator[str]:
         head = {"name": name} | ({"demand_from": categories} if draft.series else {})
         yield _block(draft, Level if draft.skills == LADDER else Job, position, head, known[name])
     if draft.skills != LADDER:
-        does = {POOL: [*known]} if draft.skills == POOL else {name: [name] for name in known}
-        for position, (name, jobs) in enumerate(does.items()):
+        for position, (name, jobs) in enumerate(draft.does.items()):
             fewest = min(map(known.__getitem__, jobs), key=len)
             yield _block(draft, Unit, position, {"name": name, "does": jobs}, fewest)
 
@@ -206,7 +201,9 @@ def _block(
         comment = MARK + ("" if position else f": {keys[key].help}")
         lines.append(_line(key, f"{made_up[key]:.12g}", comment))
     for key in filter(keys.__contains__, known):
-        lines.append(_line(key, toml_value(known[key]), "" if position else keys[key].help))
+        is_made_up = key == "availability" and known[key] == plausibility.CAUTIOUS_AVAILABILITY
+        said = [MARK] * is_made_up + [keys[key].help] * (not position)
+        lines.append(_line(key, toml_value(known[key]), ": ".join(said)))
     if not position:
         offers = _offers(kind)
         if "target" in known:
@@ -215,7 +212,7 @@ def _block(
             offers |= {key: _line(f"# {key}", value, keys[key].help) for key, value in each}
         if draft.period.is_part_of_day:
             offers.pop("hours_a_day", None)
-        lines += offers.values()
+        lines += [line for key, line in offers.items() if key not in known]
     return "\n".join([*lines, ""])
 
 
