@@ -41,6 +41,8 @@ def _members(shift: Shift, period: Period, calendar: Calendar | None) -> Iterato
         return
     if shift.on is not None:
         raise bad_input(place, "keys-clash", one="on", other="length")
+    if period.is_part_of_day and not (calendar and calendar.knows_clock):
+        raise bad_input(f"{place}, length", "needs-another.calendar")
     grain = min(period.minutes or MINUTES_A_DAY, MINUTES_A_DAY)
     if (step := shift.every or grain) % grain:
         every = durations.written(60 * step)

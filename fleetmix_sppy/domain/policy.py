@@ -73,8 +73,10 @@ class Policy:
         return each if shifts else None
 
     def on_duty(self) -> Floats:
-        """Of the first fleet, by type and period. A part of a period counts as that share."""
-        return (self.fleets[0] @ self.service.fleet.on.T).round(9)
+        """By type and period, until a review may change it. A part of a period is that share."""
+        fleet = self.service.fleet
+        is_known = (fleet.stage_of == 0) | (len(self.tree) == 1)
+        return np.where(is_known, self.fleets[0] @ fleet.on.T, np.nan).round(9)
 
     def people(self, node: int = 0) -> dict[str, float | None] | None:
         """Unrounded, by level: None for one with no `hours_per_person`, and None if none has it."""

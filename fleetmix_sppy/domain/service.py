@@ -159,6 +159,14 @@ class Service:
         for unit in self.unit_types:
             if isinstance(units := unit.current_units, Mapping):
                 for name in units:
+                    if own := [
+                        one.name
+                        for one in self.fleet.terms.shifts
+                        if one.family and one.family.name == name
+                    ]:
+                        raise wrong_kind(
+                            unit.place("current_units"), name, "one shift", repr(own[0])
+                        )
                     check_shift(name, unit.place("current_units"), shifts)
                 rota[unit.name] = [int(units.get(name, 0)) for name in shifts]
         return rota

@@ -124,14 +124,17 @@ def hour_names(hours: tuple[int, int]) -> str:
     return "-".join(f"{hour:02}:{minute:02}" for hour, minute in ends)
 
 
+def first_day(days: Collection[int]) -> int:
+    """Of a run, which may go round the week."""
+    return min((day for day in days if (day - 1) % 7 not in days), default=0)
+
+
 def day_names(days: Collection[int]) -> str:
-    """ "Mon-Fri", "Sat-Wed" or "Mon+Thu"."""
-    names = [day[:3] for day in WEEKDAYS]
-    firsts = [day for day in days if (day - 1) % 7 not in days] or [*days][:1]
-    if len(firsts) == 1 and len(days) > 2:
-        first = 0 if len(days) == 7 else firsts[0]
-        return f"{names[first]}-{names[(first + len(days) - 1) % 7]}"
-    return "+".join(names[day] for day in sorted(days))
+    """Such as "Mon-Fri", "Sat-Wed" or "Mon+Thu"."""
+    run = [(first_day(days) + n) % 7 for n in range(len(days))]
+    is_run = set(run) == set(days)
+    names = [WEEKDAYS[day][:3] for day in (run if is_run else sorted(days))]
+    return f"{names[0]}-{names[-1]}" if is_run and len(days) > 2 else "+".join(names)
 
 
 def _weights(value: object, place: str) -> dict[str, float]:

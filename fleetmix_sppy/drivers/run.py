@@ -106,7 +106,9 @@ class Run:
             owned = stated_today(self.service)
         else:
             owned = self._stated(current, "--current")
-            self.service = self.service.changed(current_units=stated_totals(owned))
+            rota = owned.shifts() if isinstance(owned, Policy) else None
+            units = rota.values() if rota else stated_totals(owned)
+            self.service = self.service.changed(current_units=units)
         if owned is not None:
             self.split_warnings += split_by_us(self.service, owned, today=True)
         return owned

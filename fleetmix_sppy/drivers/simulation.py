@@ -140,7 +140,8 @@ class Simulation(TestedFleet):
     @property
     def unit_hours(self) -> dict[str, float]:
         """On duty in a horizon, with the first fleet."""
-        hours = self.fleet.on_duty().sum(axis=1) * self.fleet.service.period.seconds / 3600
+        service = self.fleet.service
+        hours = self.fleet.fleets[0] @ service.fleet.on.sum(axis=0) * service.period.seconds / 3600
         return dict(zip(self.plan, hours.tolist(), strict=True))
 
     @property

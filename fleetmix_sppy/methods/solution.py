@@ -114,7 +114,7 @@ class FleetResult(Result):
 
     @property
     def on_duty(self) -> dict[str, list[float]] | None:
-        """With shifts, the units of `plan` that are on duty: for each level, a list by period."""
+        """With shifts, each level's units on duty, by period. NaN from the first review on."""
         each = zip(self.plan, self.fleet.on_duty().tolist(), strict=True)
         return dict(each) if self.shifts else None
 

@@ -110,16 +110,14 @@ def _of_fleet(fleet: Evaluation, solution: Solution | None) -> Frames:
 
 def _policy(nodes: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     branches = branch_names(nodes)
+    each = (node["shifts"] or {} for node in nodes)
+    used = dict.fromkeys((level, s) for rota in each for level, own in rota.items() for s in own)
     return pd.DataFrame(
         {key: node[key] for key in ("node", "parent", "period", "from", "probability", "when")}
         | {"branch": branches[node["node"]]}
         | {key: (node["trigger"] or {}).get(key) for key in ("above", "up_to")}
         | {f"units: {level}": units for level, units in node["plan"].items()}
-        | {
-            f"units: {level}, {shift}": units
-            for level, own in (node["shifts"] or {}).items()
-            for shift, units in own.items()
-        }
+        | {f"units: {level}, {s}": node["shifts"][level].get(s, 0) for level, s in used}
         | {key: node[key] for key in ("decide_by", "one_off")}
         | {f"people: {level}": n for level, n in (node["people"] or {}).items() if n is not None}
         for node in nodes

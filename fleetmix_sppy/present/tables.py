@@ -13,6 +13,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.policy import Policy, rounded_up
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.terms import first_day
 from fleetmix_sppy.drivers.advice import OF_REVIEWS, ModelResult
 from fleetmix_sppy.drivers.analyze import TODAY, Analysis
 from fleetmix_sppy.drivers.evaluation import Change, Evaluation
@@ -85,7 +86,10 @@ def units(fleet: Policy, change: Change | None = None) -> Table:
         )
 
     in_use = (now + before).any(axis=0)
-    rows = [on(at) for at, shift in enumerate(shifts) if in_use[at] or not shift.family]
+    shown = [at for at, shift in enumerate(shifts) if in_use[at] or not shift.family]
+    if any(one.family for one in shifts):  # as the week runs
+        shown.sort(key=lambda at: (first_day(shifts[at].days or ()), shifts[at].hours or (0, 0)))
+    rows = [*map(on, shown)]
     if several := len(shifts) > 1:
         rows.append(("Most on duty at once", count(most_on_duty(fleet))))
     rows += [
@@ -171,6 +175,8 @@ def policy(fleet: Policy, nodes: Sequence[Node]) -> Table:
         columns,
         "In brackets is the change at that review. The chance is as seen from today.",
         shifts and f"Units are over all shifts, and after the colon by shift: {'/'.join(shifts)}.",
+        len(shifts) < len(fleet.service.fleet.shift_names)
+        and "The JSON and policy.csv have each branch's shifts.",
         len(shown) < len(nodes)
         and f"The JSON and policy.csv have {len(nodes) - len(shown):,} later fleets too.",
     )

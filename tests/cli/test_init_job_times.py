@@ -282,7 +282,9 @@ def test_a_draft_for_targets_has_no_prices_and_warns_of_its_unit_costs(tmp_path)
     assert service.waits.seconds.tolist() == [3600, 1800]
     assert np.allclose(service.jobs_per_unit, [15, 6])
     assert warned(instance, "made-up-costs", "Low", "High")
-    assert not plausibility.of_placeholders(service.changed(unit_cost=[50, 62.5]))
+    assert not plausibility.of_placeholders(
+        service.changed(unit_cost=[50, 62.5], availability=[0.7, 1])
+    )
 
 
 def test_a_draft_with_job_times_warns_of_its_costs(tmp_path):

@@ -86,6 +86,13 @@ def test_of_rotas_that_cost_the_same_the_fewest_shifts_and_then_todays():
     assert (found.objective, found.status) == (400, "optimal")
 
 
+def test_a_rota_that_is_given_as_current_is_kept_where_change_saves_nothing():
+    instance = covered(np.full(24, 2), {"name": "f", "length": "8h", "every": "2h"})
+    for first in (0, 2):
+        rota = {"crew": {f"f {at:02}:00-{(at + 8) % 24:02}:00": 2 for at in range(first, 24, 8)}}
+        assert fm.analyze(instance, current=rota, method="cuts").recommended.shifts == rota
+
+
 def test_with_targets_too():
     family = {"name": "f", "length": ["1h", "2h", "4h"], "hours": "00:00-04:00"}
     keys = {"name": "agent", "unit_cost": 10, "job_time": "3min", "max_wait": "20s", "target": 0.86}
@@ -137,6 +144,9 @@ def test_reviews_by_date_and_skills():
     rotas = [node["shifts"]["pool"] for node in found.policy]
     assert rotas == [{"f 08:00-12:00": 2}, {"f 10:00-14:00": 2}, {"f 10:00-14:00": 4}]
     assert "f 08:00-12:00" in str(found)
+    assert found.to_dict()["on_duty"]["pool"][11:13] + found.to_dict()["on_duty"]["pool"][
+        24:25
+    ] == [2, 0, None]
 
 
 @pytest.mark.parametrize(
@@ -169,10 +179,21 @@ def test_begins_beside_a_history_is_refused():
         fm.load_instance(ROOT / "scenario_data" / "calls.toml").replace(begins="2027-01-04")
 
 
-@pytest.mark.parametrize("flags", [("--target", "80/20"), ("--period", "30min")])
-def test_a_draft_staffs_no_closed_hour_and_every_open_one(tmp_path, flags):
+BANK = [[7.5] * 5 + [0, 19], [22] * 4 + [14, 0, 23]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "week"),
+    [
+        (("--target", "80/20"), BANK),
+        (("--period", "30min"), BANK),
+        (("--target", "80/20"), [[8] * 5 + [0, 0], [22] * 5 + [4, 0]]),
+        (("--target", "80/20"), [[9] * 6 + [0], [17] * 6 + [24]]),
+    ],
+)
+def test_a_draft_staffs_no_closed_hour_and_every_open_one(tmp_path, flags, week):
     times = pd.date_range("2025-03-03", periods=4 * 336, freq="30min")
-    opens, closes = np.array([[7.5] * 5 + [0, 19], [22] * 4 + [14, 0, 23]])[:, times.weekday]
+    opens, closes = np.array(week)[:, times.weekday]
     hour = times.hour + times.minute / 60
     is_open = (hour >= opens) & (hour < closes)
     calls = np.random.default_rng(0).poisson(12, len(times)) * is_open
@@ -180,7 +201,11 @@ def test_a_draft_staffs_no_closed_hour_and_every_open_one(tmp_path, flags):
     draft = next(
         each := asked.readings(tmp_path, tmp_path / "a.csv", flags=(*flags, "--job-time", "4min"))
     )
-    assert draft.instance.service.fleet.on.any(axis=1).tolist() == is_open[:336].tolist()
+    on, is_open = draft.instance.service.fleet.on, is_open[:336]
+    within = on[:, ~on[~is_open].any(axis=0)]
+    assert within.any(axis=1).tolist() == is_open.tolist()
+    # Only a day that is open round the clock has shifts that run on into a closed night.
+    assert on[is_open].any(axis=0).all() and (within.shape == on.shape or 24 in week[1])
     if "--target" in flags:
         file = tmp_path / "plan" / "instance.toml"
         above, offer = file.read_text().split("unit-shifts:\n")

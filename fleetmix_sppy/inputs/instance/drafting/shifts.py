@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,13 @@ def roster(period: Period, day_starts: int, series: Series, *, has_targets: bool
     week = _week(period, day_starts, series)
     first, size = _open_hours(week.sum(axis=0), step)
     if size == per_day:
-        first = (_MORNING - day_starts + step // 2) // step  # the start nearest to it
+        first = 0 if has_targets else (_MORNING - day_starts + step // 2) // step
     # From here on a day begins when the service opens, so that a night is not split in two.
     week = np.roll(week.reshape(7 * per_day, -1), -first, axis=0).reshape(week.shape)
     groups, uncovered = defaultdict[tuple[int, int, bool], list[int]](list), float(week.sum())
     for day, jobs in enumerate(week):
-        if len(own := np.flatnonzero(_is_open(jobs, week, size, step))):
+        is_open = np.flatnonzero(_is_open(jobs, week, size, step))
+        for own in filter(len, np.split(is_open, np.flatnonzero(np.diff(is_open) > 1) + 1)):
             is_quiet = not has_targets and jobs.sum() < _QUIET * week.sum(axis=(1, 2)).max()
             groups[int(own[0]), len(own), bool(is_quiet)].append(day)
             uncovered -= jobs[own].sum()
@@ -57,8 +59,8 @@ def roster(period: Period, day_starts: int, series: Series, *, has_targets: bool
         widest = max(60 // step, 1) if has_targets else length
         # The last shift must end when the service closes.
         every = max(n for n in range(1, widest + 1) if not (size - length) % n)
-        keys: dict[str, Any] = {"name": "full" + (f" {'ABCDEFG'[number]}" if number else "")}
-        if not (has_targets and size == per_day and len(days) == 7):
+        keys: dict[str, Any] = {"name": "full" + (f" {ascii_uppercase[number]}" if number else "")}
+        if not (has_targets and size == per_day):
             keys["hours"] = hour_names((minute, size * step))
         if len(days) < 7:
             keys["days"] = [WEEKDAYS[(day + later) % 7][:3].lower() for day in days]
@@ -74,8 +76,7 @@ def _is_open(day: Floats, week: Floats, size: int, step: int) -> Flags:
         return periods < 0
     start, length = _open_hours(day, step)
     usual = periods < size
-    own = usual & (periods >= start) & (periods < start + length)
-    if start + length > len(day) or not own.any():
+    if not (own := usual & ((periods - start) % len(day) < length)).any():
         return usual
     expected = pooled[usual & ~own].sum() * day[own].sum() / pooled[own].sum()
     return own if expected >= _MISSING_JOBS else usual
