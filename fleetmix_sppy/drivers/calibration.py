@@ -14,7 +14,7 @@ from fleetmix_sppy.support import text
 from fleetmix_sppy.support.diagnostics import warning
 
 _FITTED_SHARE, _FEWEST_DAYS = 0.55, 4
-_MOST_BLANK = 0.2  # of the jobs that were done. With more, whole units may be missing
+_FEW_UNNAMED = 0.03  # of the jobs. More that name nobody may well be those that gave up
 
 
 def calibrate(draft: Draft) -> None:
@@ -26,11 +26,12 @@ def calibrate(draft: Draft) -> None:
     if series.log and series.record:
         past = Past(series.log, series.demand, series.calendar, 0)
         observed = Observed(service, past, series.record, series.usable)
-        blank = _blank_share(observed)
-        if blank > _MOST_BLANK:
-            observed = Observed(service, past, series.record._replace(unit=None), series.usable)
-        found = fit.fitted(observed, series.usable)
-        said = [*_gaps(observed, found, blank), *_checked(observed, found)]
+        blank = float(observed.unnamed[observed.period].mean())
+        if series.record.gave_up is None and blank > _FEW_UNNAMED:
+            said = [warning("not-fitted", why="unnamed", share=blank)]
+        else:
+            found = fit.fitted(observed, series.usable)
+            said = [*_gaps(observed, found, blank), *_checked(observed, found)]
     for name, seconds in zip(
         draft.levels, () if found.patience is None else found.patience, strict=False
     ):
@@ -42,23 +43,19 @@ def calibrate(draft: Draft) -> None:
     draft.notes["job_time"] = [*draft.notes.get("job_time", []), *said]
 
 
-def _blank_share(observed: Observed) -> float:
-    unit, done = observed.record.unit, observed.gave_up != 1
-    return 0.0 if unit is None or not done.any() else float((unit[done] < 0).mean())
-
-
 def _gaps(observed: Observed, found: fit.Fit, blank: float) -> Iterator[str]:
-    seen = fit.observed_in(observed, observed.usable)
+    seen, left_out = fit.observed_in(observed, observed.usable), ~observed.staffed[observed.period]
     if np.isnan(seen.on_time):
-        yield warning("not-fitted", why="no waits")
-    elif blank > _MOST_BLANK:
-        yield warning("not-fitted", why="blank", share=blank)
+        why = "blank waits" if observed.untimed else "no waits"
+        yield warning("not-fitted", why=why, share=observed.untimed)
     elif observed.staffing is None:
-        yield warning("not-fitted", why="no units")
+        yield warning("not-fitted", why="blank" if blank else "no units", share=blank)
     elif found.availability is None:
         ends = (fit.Fit(found.patience, end) for end in (fit.LEAST_AVAILABILITY, 1))
-        low, high = (fit.simulated_in(observed, observed.usable, end).on_time for end in ends)
+        low, high = (fit.simulated_in(observed, observed.staffed, end).on_time for end in ends)
         yield warning("not-fitted", why="out of reach", share=seen.on_time, low=low, high=high)
+    elif left_out.any():
+        yield warning("not-fitted", why="left out", share=float(left_out.mean()))
     elif blank:
         yield warning("not-fitted", why="some blank", share=blank)
     if not seen.gave_up > 0:
@@ -69,7 +66,7 @@ def _checked(observed: Observed, found: fit.Fit) -> Iterator[str]:
     """The draft has the fit to all days. This one is to the first days alone."""
     if found.availability is None:
         return
-    calendar, usable = observed.past.calendar, observed.usable
+    calendar, usable = observed.past.calendar, observed.staffed
     day = calendar.days(len(usable))
     days = np.unique(day[usable])
     later = day >= days[min(round(_FITTED_SHARE * len(days)), len(days) - 1)]
@@ -77,7 +74,8 @@ def _checked(observed: Observed, found: fit.Fit) -> Iterator[str]:
     if trial.availability is None:
         yield warning("not-fitted", why="unchecked")
         return
-    seen, simulated = fit.observed_in(observed, later), fit.simulated_in(observed, later, trial)
+    seen = fit.observed_in(observed, later & usable)
+    simulated = fit.simulated_in(observed, later & usable, trial)
     yield warning(
         "queue-fitted",
         availability=found.availability,

@@ -116,6 +116,8 @@ def test_a_report_by_the_interval_serves_too(tmp_path, log):
         (lambda log: log.drop(columns="agent"), "who did the jobs", True),
         (lambda log: log.assign(agent=log.agent.where(log.index % 2 == 0)), "name nobody", True),
         (lambda log: log.assign(**{"wait (s)": log["wait (s)"] + 30}), "No availability", True),
+        (lambda log: log.replace({"wait (s)": {0: np.nan}}), "blank wait", False),
+        (lambda log: log.drop(columns="outcome"), "whether they gave up", False),
         (lambda log: log[["when", "handle (s)"]], "No column was found", False),
     ],
 )
@@ -146,6 +148,30 @@ def test_waits_as_two_times_and_columns_in_another_language_are_asked_about(tmp_
     assert "outcome=tapt" in asked.run([*words, *flags])[1][0]
     level = drafted(tmp_path, table, *flags, "--gave-up", "outcome=tapt")[1]
     assert seconds_of(level["patience"], "") == pytest.approx(PATIENCE, rel=0.05)
+
+
+def test_days_with_blank_agents_and_two_ways_to_give_up_change_no_fit(tmp_path, log):
+    log = log[log.when < "2025-03-24"].copy()
+    log.loc[log.when.dt.day.isin([5, 12]), "agent"] = ""
+    log.loc[(log.outcome == "abandoned") & (log["wait (s)"] < 10), "outcome"] = "short abandon"
+    _, level, said = drafted(tmp_path, log, "--level-column", "none")
+    assert seconds_of(level["patience"], "") == pytest.approx(PATIENCE, rel=0.05)
+    assert level["availability"] == pytest.approx(0.78, abs=0.025) and "leaves out" in said
+
+
+@pytest.mark.parametrize(
+    ("columns", "flag"),
+    [
+        ({"outcome": lambda log: np.where(log.outcome == "answered", "Y", "N")}, "outcome=N"),
+        ({"agent": None, "agent rating": lambda log: log.index % 5}, "agent rating"),
+    ],
+)
+def test_a_name_that_the_rows_do_not_bear_out_is_not_taken(tmp_path, log, columns, flag):
+    ended = np.where(np.arange(8000) % 3, "caller hung up", "closed")
+    log[:8000].assign(ended=ended, **columns).to_csv(tmp_path / "past.csv", index=False)
+    words = ["init", tmp_path / "plan", "--history", tmp_path / "past.csv", "--target", "80/20"]
+    words += "--level-column", "none", "--count-column", "none", "--end", "2025-03-08"
+    assert flag in asked.run(words)[1][0]
 
 
 def test_each_agent_is_of_the_type_that_can_do_what_they_did():

@@ -51,8 +51,8 @@ def simulated_in(observed: Observed, periods: Flags, fit: Fit) -> Shares:
 
 def fitted(observed: Observed, periods: Flags) -> Fit:
     """On those periods of the log."""
-    seen, kinds = observed_in(observed, periods), len(observed.service.names)
-    fit = Fit(_patience(observed, periods))
+    fit, kinds = Fit(_patience(observed, periods)), len(observed.service.names)
+    seen = observed_in(observed, periods := periods & observed.staffed)
     if observed.staffing is None or np.isnan(seen.on_time):
         return fit
 
@@ -70,13 +70,14 @@ def fitted(observed: Observed, periods: Flags) -> Fit:
     if patience is None and seen.gave_up > 0:  # with no waits, their share must show it
         patience = np.full(kinds, np.exp(_where(stayed, -seen.gave_up, *np.log(_PATIENCES))))
     found = with_availability(patience)
-    is_reached = abs(simulated_in(observed, periods, found).on_time - seen.on_time) <= _NEAR
+    misses = np.abs(np.subtract(simulated_in(observed, periods, found), seen))
+    is_reached = (misses[: 1 if patience is fit.patience else 2] <= _NEAR).all()
     return found if is_reached and found.availability != LEAST_AVAILABILITY else fit
 
 
 def _patience(observed: Observed, periods: Flags) -> Floats | None:
     """All the waiting, over the jobs that gave up. Those served would have waited longer."""
-    if (wait := observed.record.wait) is None:
+    if (wait := observed.record.wait) is None or np.isnan(observed.on_time).all():
         return None
     gave_up = observed.by_period(np.where(np.isnan(wait), np.nan, observed.gave_up))[
         1, periods

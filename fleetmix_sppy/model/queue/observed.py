@@ -18,6 +18,8 @@ from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 
 _SLIPS = 0.02  # of a unit's jobs: so few of a kind do not show that it is trained for them
+_MOST_BLANK = 0.2  # of a day's jobs that were done. With more, whole units may be missing
+_MOST_UNTIMED = 0.05  # of the jobs that were done. More may well be all those that had no wait
 _REPLAYED_JOBS = 300_000
 
 
@@ -42,10 +44,38 @@ class Observed:
             else self.record.gave_up
         )
 
+    @property
+    def untimed(self) -> float:
+        """The share of the jobs that were done whose wait is blank."""
+        wait, done = self.record.wait, self.gave_up != 1
+        return 0.0 if wait is None else float(np.isnan(wait)[done].sum() / (done.sum() or 1))
+
+    @cached_property
+    def unnamed(self) -> Floats:
+        """By period: the share of its day's jobs that were done by nobody who is named."""
+        days = self.past.calendar.days(len(self.usable))
+        day, done = (days - days[0]).astype(np.int64), self.gave_up != 1
+        blank = done & (self.record.unit is not None and self.record.unit < 0)
+        sums = (np.bincount(day[self.period], own, day[-1] + 1) for own in (blank, done))
+        return (next(sums) / next(sums).clip(1))[day]
+
+    @cached_property
+    def staffed(self) -> Flags:
+        """The periods whose staffing is known, and in which the replay therefore counts."""
+        has_jobs = np.bincount(self.period, minlength=len(self.usable)) > 0
+        is_blank = np.isnan(self._counted).any(axis=1) & has_jobs
+        return self.usable & (self.unnamed <= _MOST_BLANK) & ~is_blank
+
+    @cached_property
+    def staffing(self) -> Floats | None:
+        """By period and type. None unless it is known for most of the jobs."""
+        is_known = 2 * self.staffed[self.period].sum() > len(self.period)
+        return np.nan_to_num(self._counted) if is_known else None
+
     @cached_property
     def on_time(self) -> Floats:
         log, wait, service = self.past.log, self.record.wait, self.service
-        if wait is None:
+        if wait is None or self.untimed > _MOST_UNTIMED:
             return self.gave_up * np.nan if self.record.in_time is None else self.record.in_time
         number = np.arange(len(self.usable) + service.periods)
         own = (self.past.offset + number) % service.periods
@@ -95,19 +125,19 @@ class Observed:
         return summed(0), summed(())
 
     @cached_property
-    def staffing(self) -> Floats | None:
+    def _counted(self) -> Floats:
         """By period and type: the different units that started a job in its hour."""
         service, record, log = self.service, self.record, self.past.log
-        if service.period.seconds > 3600:
-            return None
         shape = len(self.usable), len(service.unit_names)
+        if service.period.seconds > 3600:
+            return np.full(shape, np.nan)
         if record.agents is not None:
             period, level, agents = record.agents
             sums, its = np.zeros(shape), (period >= 0) & (period < shape[0])
             np.add.at(sums, (period[its], service.skills.first_choice[level[its]]), agents[its])
             return sums * min(log.resolution, 1)  # rows may be shorter than a period
         if record.unit is None or not (known := (record.unit >= 0) & (self.gave_up != 1)).any():
-            return None
+            return np.full(shape, np.nan)
         edges, unit = self.past.calendar.minutes(shape[0]), record.unit[known]
         waited = 0 if record.wait is None else np.nan_to_num(record.wait[known]) / 60
         started = edges[0] + log.time[known] * service.period.seconds / 60 + waited
@@ -131,7 +161,7 @@ class Observed:
     def mean_staffing(self) -> Floats:
         """By the plan's period and type."""
         assert self.staffing is not None
-        weight = self.usable[:, np.newaxis].astype(np.float64)
+        weight = self.staffed[:, np.newaxis].astype(np.float64)
         return self.folded(self.staffing * weight) / self.folded(weight).clip(1)
 
     def as_a_fleet(self) -> Policy:

@@ -237,6 +237,7 @@ class Replay:
         sums = np.array([observed.by_period(observed.on_time), observed.replayed(seed)[:2]]).sum(
             axis=3
         )
+        sums *= observed.staffed
         hours = observed.mean_staffing.sum(axis=0) * service.period.seconds / 3600
         seen, simulated = plain(ratio(sums[:, 1].sum(axis=1), sums[:, 0].sum(axis=1)))
         return cls(

@@ -133,7 +133,9 @@ class HistoryKeys:
     )
     day_starts: Annotated[int, Key(_clock, "when the first period of a day begins", '"06:00"')] = 0
     wait_column: Annotated[str | None, Key(checks.text, "how long each job waited")] = None
-    wait_unit: Annotated[str | None, Key(one_of("ms", "s", "min", "h", "d"), "of that")] = None
+    wait_unit: Annotated[
+        str | None, Key(one_of("ms", "s", "min", "h", "d"), "that of the waits")
+    ] = None
     in_time_column: Annotated[str | None, Key(checks.text, "the jobs started in time")] = None
     gave_up: Annotated[str | None, Key(_gave_up, "the jobs that left before they started")] = None
     unit_column: Annotated[str | None, Key(checks.text, "who did the jobs")] = None

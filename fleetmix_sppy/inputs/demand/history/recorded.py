@@ -9,7 +9,6 @@ from fleetmix_sppy.inputs.demand.history import lengths
 from fleetmix_sppy.inputs.demand.history.counts import Counts
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows, matches
-from fleetmix_sppy.inputs.files import numbers
 from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.checks import column_key
@@ -26,16 +25,16 @@ def read_record(
         return rows.table.need(name or getattr(keys, key), f"Set {key} to one of them")
 
     def amounts(key: str) -> Floats:
-        column = rows.column(found(key))
-        mark = numbers.find_decimal_mark([column], rows.table.form, rows.table.delimiter).mark
-        return numbers.read_amounts(column, mark, "Write a count, or leave the cell blank")
+        counted = lengths.seconds_in(rows, found(key), "s")  # NaN for a blank or a dash
+        return np.where(counted >= 0, counted, np.nan)
 
     def share(key: str) -> Floats | None:
         if getattr(keys, key) is None:
             return None
-        if (over := (part := amounts(key)) > counts.jobs_by_row).any():
-            raise rows.column(found(key)).error(int(over.argmax()), "bad-cell.over-jobs", key=key)
-        return part[row] / counts.jobs_by_row[row]
+        part, whole = amounts(key), counts.jobs_by_row
+        if np.nansum(part) > whole.sum():
+            raise bad_input(rows.column(found(key)).heading, "bad-cell.over-jobs", key=key)
+        return (part[row] / whole[row]).clip(max=1)  # a call may end in the next interval
 
     for key in ("in_time_column",) if keys.is_log else ("wait_column",):
         if getattr(keys, key):
@@ -45,7 +44,7 @@ def read_record(
         agents = None
         if keys.unit_column:
             own, first = np.unique(counts.row, return_index=True)
-            agents = period[first], level[first], np.nan_to_num(amounts("unit_column"))[own]
+            agents = period[first], level[first], amounts("unit_column")[own]
         return Record(in_time=share("in_time_column"), gave_up=share("gave_up"), agents=agents)
 
     gave_up = unit = None
@@ -83,7 +82,8 @@ def _waits(rows: DatedRows, keys: HistoryKeys, found: Callable[[str, str], int])
             by_unit = {
                 one: lengths.seconds_in(rows, positions[0], one) for one in ("s", "min", "h")
             }
-            choices = {u: f"{u}: a mean of {np.nanmean(own):,.0f}s" for u, own in by_unit.items()}
+            means = {f"{np.nanmean(own):,.0f}s": one for one, own in by_unit.items()}
+            choices = {one: f"{one}: a mean of {mean}" for mean, one in means.items()}
             place = rows.column(positions[0]).heading
             raise undecided(place, "undecided.wait-unit").between("wait_unit", choices)
     if not (seconds >= 0).any():

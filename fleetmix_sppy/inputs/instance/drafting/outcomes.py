@@ -1,5 +1,6 @@
 """Which columns say how long jobs waited, which gave up, and who did them?"""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,7 +11,8 @@ from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.demand.history.stamps import Dated, mostly
 from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.files.numbers import look_like_counts
-from fleetmix_sppy.inputs.files.vocabulary import mentions, names_a_length
+from fleetmix_sppy.inputs.files.vocabulary import UNIT_TOPICS, beyond, mentions, names_a_length
+from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.arrival import clock_columns
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
 from fleetmix_sppy.inputs.instance.drafting.questions import (
@@ -29,7 +31,7 @@ _ASKED = {
     "gave_up": "Which jobs gave up before they were started?",
     "unit_column": "Which column says who did the jobs?",
 }
-_ALIKE = 0.8  # of the rows with a value are blank elsewhere, and of those blanks have that value
+_ALIKE = 0.8  # of the rows with a value have no work, and of the rows with none have such a value
 
 # The value of the key, its column, what it gives, and whether that is plain enough to go unasked.
 Candidate = tuple[str, int, str, bool]
@@ -42,13 +44,19 @@ def draft_outcomes(draft: Draft, rows: DatedRows, dates: Dated, options: InitOpt
     free = [
         p for p, name in enumerate(table.header) if name and name not in read and p not in dates
     ]
-    found = _of_a_log(rows, free, dates) if keys.is_log else _of_a_report(rows, free)
+    found: dict[str, Iterator[Candidate]] = {}
+    if options.target:
+        found = (
+            _of_a_log(rows, free, dates)
+            if keys.is_log
+            else _of_a_report(rows, free, options.target)
+        )
     draft.keys |= options.given("wait_unit")
     for key in RECORD_KEYS:
         if (given := getattr(options, key)) is not None:
             if given != NO_COLUMN:
                 draft.keys[key] = _in_full(rows, key, given)
-        elif options.target and (candidates := [*found.get(key, ())]):
+        elif candidates := [*found.get(key, ())]:
             plain = [one for one in candidates if one[3]]
             if len(plain) != 1:
                 choices = [
@@ -80,78 +88,92 @@ def _in_full(rows: DatedRows, key: str, given: str) -> str:
     return between.join(names if between == ".." else [names[0], rest])
 
 
+def _is_only(name: str, topic: str) -> bool:
+    """Whether the name says no more, as "Agent ID" does, and "Agent rating" does not."""
+    return not beyond(name, topic, "aside", "id", "time", "mean", *UNIT_TOPICS)
+
+
 def _of_a_log(rows: DatedRows, free: Sequence[int], dates: Dated) -> dict[str, Iterator[Candidate]]:
     table, header = rows.table, rows.table.header
-    moments = {*lengths.timed_dates(table), *clock_columns(table)}
+    dated = lengths.timed_dates(table)
+    moments = {*dated, *clock_columns(table)}
+
+    def is_a_wait(p: int) -> bool:
+        name = header[p]
+        is_named = mentions(name, "waiting") and not mentions(name, "extreme", "id")
+        return is_named and p not in dated and mostly(table, p, _is_a_length)
 
     def waits() -> Iterator[Candidate]:
+        named = [*filter(is_a_wait, free)]
+        for p in named:
+            yield header[p], p, "lengths of time", _is_only(header[p], "waiting")
         for p in free:
-            if (
-                mentions(header[p], "waiting")
-                and not mentions(header[p], "extreme")
-                and p not in moments
-            ):
-                if mostly(
-                    table, p, lambda cell: any(lengths.length(cell, m, 1) >= 0 for m in ".,")
-                ):
-                    yield header[p], p, "lengths of time", True
-            elif p in moments and mentions(header[p], "job_start"):
-                is_alone = not any(mentions(header[other], "waiting") for other in free)
-                yield f"{header[dates[-1]]}..{header[p]}", p, "the time until then", is_alone
+            if p in moments and mentions(header[p], "job_start"):
+                yield f"{header[dates[-1]]}..{header[p]}", p, "the time until then", not named
 
     def gave_up() -> Iterator[Candidate]:
-        of_work = [p for p in free if names_a_length(header[p]) or mentions(header[p], "who")]
-        blanks = [
-            rows.column(p).where(lambda cell: has_no_value(cell) or cell == "0") for p in of_work
+        """Nobody works on such jobs, so a name counts only where the other columns bear it out."""
+        of_work = [
+            p
+            for p in free
+            if (names_a_length(header[p]) and not is_a_wait(p)) or _is_only(header[p], "who")
         ]
-        for p in free:
-            column = rows.column(p).as_names()
-            for code, value in enumerate(column.texts if len(column.texts) <= 2 * DOZEN else ()):
-                its = column.codes == code
-                is_named = mentions(value, "gave_up") or (
-                    mentions(header[p], "gave_up") and mentions(value, "yes")
-                )
-                is_idle = p not in of_work and any(
-                    (its & b).sum() > _ALIKE * max(its.sum(), b.sum()) for b in blanks
-                )
-                if (is_named or is_idle) and not has_no_value(value) and not its.all():
-                    yield f"{header[p]}={value}", p, f"{percent(its.mean())} of the jobs", is_named
+        blanks = (rows.column(p).where(lambda c: has_no_value(c) or c == "0") for p in of_work)
+        idle = np.any([np.zeros(len(rows.time), bool), *(b for b in blanks if not b.all())], axis=0)
+        for p in (p for p in free if p not in of_work):
+            column, is_flag = rows.column(p).as_names(), mentions(header[p], "gave_up")
+            values = column.texts if len(column.texts) <= 2 * DOZEN else []
+            named = [
+                v for v in values if mentions(v, "gave_up") or (is_flag and mentions(v, "yes"))
+            ]
+            listed = named
+            if idle.any():
+                listed = [
+                    v for at, v in enumerate(values) if idle[column.codes == at].mean() > _ALIKE
+                ]
+            listed = [v for v in listed if not has_no_value(v) and "+" not in v]
+            its = column.where(listed.__contains__)
+            is_named = bool(named) and set(named) <= set(listed)
+            if its.any() and not its.all() and (is_named or its[idle].mean() > _ALIKE):
+                value = f"{header[p]}={'+'.join(listed)}"
+                yield value, p, f"{percent(its.mean())} of the jobs", listed == named
 
     def units() -> Iterator[Candidate]:
         for p in free:
             if mentions(header[p], "who") and not names_a_length(header[p]) and p not in moments:
                 count = len(rows.column(p).as_names().texts)
                 if 1 < count <= len(rows.time) / 5:
-                    yield (
-                        header[p],
-                        p,
-                        f"{count:,} different ones",
-                        not mentions(header[p], "group"),
-                    )
+                    yield header[p], p, f"{count:,} different ones", _is_only(header[p], "who")
 
     return {"wait_column": waits(), "gave_up": gave_up(), "unit_column": units()}
 
 
-def _of_a_report(rows: DatedRows, free: Sequence[int]) -> dict[str, Iterator[Candidate]]:
-    table = rows.table
+def _is_a_length(cell: str) -> bool:
+    return any(lengths.length(cell, mark, 1) >= 0 for mark in ".,")
+
+
+def _of_a_report(
+    rows: DatedRows, free: Sequence[int], target: str
+) -> dict[str, Iterator[Candidate]]:
+    table, wait = rows.table, {f"{one:g}" for one in targets.waits(targets.parse_targets(target))}
 
     def counting(topic: str) -> Iterator[Candidate]:
         for p in free:
-            name = table.header[p]
-            is_share = (
-                "%" in name
-                or mentions(name, "share")
-                or any("%" in cell for cell in table.sample(p))
-            )
-            is_count = look_like_counts(table.sample(p)) or topic == "who"
-            is_time = names_a_length(name) and topic != "in_time"
-            if mentions(name, topic) and is_count and not (is_share or is_time):
-                values = np.array([lengths.length(cell, ".", 1) for cell in table.sample(p)])
-                if (values > 0).any():
-                    yield name, p, f"about {np.nanmean(values):,.1f} a row", True
+            name, cells = table.header[p], table.sample(p)
+            is_share = mentions(name, "share") or any("%" in cell for cell in (name, *cells))
+            is_count = look_like_counts(cells) or topic == "who"
+            is_other = mentions(name, "gave_up") if topic == "in_time" else names_a_length(name)
+            values = np.array([lengths.length(cell, ".", 1) for cell in cells])
+            if (
+                mentions(name, topic)
+                and is_count
+                and not (is_share or is_other)
+                and (values > 0).any()
+            ):
+                is_plain = _is_only(re.sub(r"(?i)\bcalls\b", "", name), topic)
+                if topic == "in_time":  # any seconds in its name must be the target's
+                    is_plain = set(re.findall(r"\d+", name)) <= wait
+                yield name, p, f"about {np.nanmean(values):,.1f} a row", is_plain
 
-    return {
-        "in_time_column": counting("in_time"),
-        "gave_up": counting("gave_up"),
-        "unit_column": counting("who"),
-    }
+    topics = {"in_time_column": "in_time", "gave_up": "gave_up", "unit_column": "who"}
+    return {key: counting(topic) for key, topic in topics.items()}
