@@ -17,12 +17,13 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.drivers.advice import FAILURES_THAT_MATTER, Advice
 from fleetmix_sppy.drivers.analyze import Analysis
 from fleetmix_sppy.drivers.evaluation import Change, Evaluation, beside
-from fleetmix_sppy.drivers.simulation import Simulation, Violation
+from fleetmix_sppy.drivers.simulation import Violation
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.measures.costs import Difference, Saving
 from fleetmix_sppy.model.measures.sizing import Shortage, Step
 from fleetmix_sppy.model.queue.timeline import most_on_duty
 from fleetmix_sppy.present.parts import Finding, Severity
+from fleetmix_sppy.present.promises import of_queue, of_search
 from fleetmix_sppy.present.words import Horizon, given_share, hiring, people, plain_limit
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import listed, percent
@@ -31,20 +32,13 @@ STOP, MAIN, DETAIL = Severity
 Found = Iterator[Finding]
 
 _ROUNDING = 1e-12
-_LEAST_POINT_COST = 1e-4  # of the objective; less is the search's noise
 _PLACES = {"scenarios": "", "log": ", simulated on the log of past jobs"}
 _BROKEN = {
     "period_target": "misses a target in its worst period",
     "max_abandoned": "loses more jobs than allowed",
     "max_utilisation": "is busier than allowed",
 }
-_PROMISES = {
-    "target": "target",
-    "period_target": "target in each period",
-    "max_abandoned": "limit on giving up",
-    "max_utilisation": "limit on utilisation",
-}
-_MOST_NAMED = 4  # shifts, or spells of periods, in a sentence
+_MOST_NAMED = 4  # shifts, in a sentence
 _REASONS = {
     "cost": "{among}, it has the lowest mean total cost for the demand that was planned for.",
     "service": "In the test it keeps its promises more often than the cheapest fleet.",
@@ -326,81 +320,6 @@ def budget(fleet: Policy, horizon: Horizon, outside: float = 0) -> Found:
             amount = f" ({money(outside, most)} on average)" if outside > 0 else ""
             sentence += f" That leaves out outside help{amount} and the value of service."
         yield Finding("budget", sentence, label="Budget")
-
-
-def of_queue(queue: Simulation, horizon: Horizon) -> Found:
-    yield from _against_the_past(queue, horizon)
-    yield from _worst_periods(queue, horizon)
-
-
-def _against_the_past(queue: Simulation, horizon: Horizon) -> Found:
-    if (replay := queue.replay) is None:
-        return
-    if replay.observed is not None:
-        sentence = (
-            f"With the staffing that you really had, the queue starts {percent(replay.simulated)} "
-            f"of past jobs on time, and your records show {percent(replay.observed)}."
-        )
-        if replay.is_far_off:
-            yield Finding("queue-differs", f"{sentence} The plan may be as far off.", STOP)
-        else:
-            yield Finding("queue-matches", sentence, label="Against your records")
-    if queue.whose != "observed" and queue.on_log:
-        ours, theirs = (sum(own.values()) for own in (queue.unit_hours, replay.unit_hours))
-        sentence = (
-            f"This fleet has {ours:,.0f} hours on duty {horizon.per}, and you had {theirs:,.0f}. "
-            f"In the queue it starts {percent(queue.on_log.overall_on_time)} of past jobs on time"
-        )
-        really = "" if replay.observed is None else f", where {percent(replay.observed)} really did"
-        yield Finding("against-observed", f"{sentence}{really}.", label="Against what happened")
-
-
-def _worst_periods(queue: Simulation, horizon: Horizon) -> Found:
-    if horizon.service.periods == 1:
-        return
-    each = [
-        f"{name} starts {percent(own.on_time)} on time ({horizon.span(own.first, own.last)})"
-        for name, figures in queue.levels.items()
-        if (own := figures.worst_period)
-    ]
-    if each:
-        sentence = f"At worst, {'; '.join(each)}."
-        yield Finding("worst-period", sentence, label=f"The worst {horizon.noun}")
-    for name, figures in queue.levels.items():
-        periods = np.array(figures.exempt_periods)
-        if len(periods):
-            spells = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
-            named = [horizon.span(one[0], one[-1]) for one in spells[:_MOST_NAMED]]
-            if later := len(spells[_MOST_NAMED:]):
-                named.append(text.counted(later, "later spell"))
-            sentence = (
-                f"No shift can start those jobs of {name} in time that come then: "
-                f"{listed(named)}. "
-                "They count as late, and no period_target holds there."
-            )
-            yield Finding("exempt-periods", sentence)
-
-
-def of_search(solution: Solution, horizon: Horizon) -> Found:
-    """What a search for targets knows beyond its fleet."""
-    if solution.estimate is not None:
-        estimate, cost = solution.estimate, solution.objective
-        yield Finding(
-            "estimate",
-            "With fractions of units, the promises would cost about "
-            f"{horizon.money(estimate, cost)}, or {percent(1 - estimate / (cost or 1))} less. That "
-            "is an estimate of what is left to gain, and no bound.",
-            DETAIL,
-        )
-    each = [
-        f"{horizon.money(cost, solution.objective)} for the {_PROMISES[key]} of {name}"
-        for name, own in (solution.point_costs or {}).items()
-        for key, cost in own.items()
-        if cost > _LEAST_POINT_COST * solution.objective
-    ]
-    if each:
-        sentence = f"To tighten a promise by one point costs, {horizon.per}, about {listed(each)}."
-        yield Finding("point-costs", sentence, label="One more point")
 
 
 def _waiting(fleet: Evaluation, horizon: Horizon) -> Found:

@@ -31,6 +31,7 @@ from fleetmix_sppy.present import (
     contests,
     findings,
     fleet_plots,
+    promises,
     result_plots,
     stories,
     sweeps,
@@ -169,7 +170,7 @@ def _first_screen(result: Any, fleet: Evaluation, horizon: Horizon) -> Story:
     if solution:
         found += findings.set_by_service(fleet.as_planned, horizon, with_rule=False)
         found += findings.limits(solution, horizon, fleet)
-        found += findings.of_search(solution, horizon)
+        found += promises.of_search(solution, horizon)
     found += findings.too_small(fleet, horizon)
     warnings = _plain(_all_warnings(result, fleet))
     found += [Finding(code, one, Severity.STOP) for one, code in warnings.items() if code in _GRAVE]

@@ -17,7 +17,7 @@ from fleetmix_sppy.drivers.simulation import Simulation
 from fleetmix_sppy.drivers.study.driver import Study
 from fleetmix_sppy.inputs.instance.instance import Instance
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.present import contests, findings, parts, sweeps, tables
+from fleetmix_sppy.present import contests, findings, parts, promises, sweeps, tables
 from fleetmix_sppy.present.parts import Finding, Part, Severity, Table, Terms
 from fleetmix_sppy.present.words import Horizon, test_words, worst
 from fleetmix_sppy.support.diagnostics import Diagnostic
@@ -95,7 +95,7 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
             yield from _fleet(result.fleet, result.policy, result.simulation, horizon)
             yield [
                 *findings.of_solution(result, horizon),
-                *(findings.of_queue(queue, horizon) if (queue := result.simulation) else ()),
+                *(promises.of_queue(queue, horizon) if (queue := result.simulation) else ()),
                 *findings.budget(result.fleet, horizon),
                 *findings.limits(result, horizon),
                 *findings.meanings(horizon),
@@ -115,7 +115,7 @@ def story(result: Printable, *, verbose: bool = False) -> Story:
         case Simulation():
             yield heading(result, horizon)
             yield from _fleet(result.fleet, None, result, horizon)
-            yield [*findings.of_queue(result, horizon)]
+            yield [*promises.of_queue(result, horizon)]
             yield tables.queue_details(result, horizon)
             yield tables.who_does_what(result.units, horizon.service)
         case Frontier():

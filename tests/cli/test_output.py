@@ -25,7 +25,7 @@ def refused(done, status, words):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (("analyze", "--current", "1,2"), "--current: 2 values (1, 2) for 1 levels"),
+        (("analyze", "--current", "1,2"), "--current: 2 values (1, 2) for 1 type of unit"),
         (("analyze", "--current", "many"), "--current: 'many'"),
         (("analyze", "--current", "-3"), "-3 is negative"),
         (("analyze", "--alpha", "1"), "--alpha: 1 is not strictly between"),

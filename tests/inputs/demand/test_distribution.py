@@ -102,9 +102,9 @@ def test_values_labelled_by_level_go_to_their_level():
     [
         ({"distribution": "gauss"}, "distribution: 'gauss' is not known"),
         ({"sampler": "sobel"}, "Did you mean 'sobol'"),
-        ({"mean": [1, 2]}, "mean: .* 2 values for 3 levels"),
+        ({"mean": [1, 2]}, "mean: .* 2 values for 3 kinds of job"),
         ({"mean": pd.Series({"a": 1, "b": 2, "x": 3})}, "mean: 'x' is not known"),
-        ({"mean": {"a": 1, "b": 2}}, "2 values for 3 levels"),
+        ({"mean": {"a": 1, "b": 2}}, "2 values for 3 kinds of job"),
         ({"std": [1, -2, 3]}, "std, value 2: -2 is negative"),
         ({"std": [1, math.nan, 3]}, "std, value 2: nan is not a number"),
         ({"peak": []}, "peak: the list has 0 factors"),

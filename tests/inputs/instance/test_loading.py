@@ -77,7 +77,7 @@ def test_paths_are_relative_to_the_instance_and_may_lean_either_way(tmp_path, mo
         ('distribution = "normal"', "", ["no source"]),
         ('"normal"', '"norml"', ["[demand], distribution", "Did you mean 'normal'"]),
         ("std = [0, 0]", "", [("missing-key", "'std'")]),
-        ("std = [0, 0]", "std = [1]", ["[demand], std", "2 levels"]),
+        ("std = [0, 0]", "std = [1]", ["[demand], std", "2 kinds"]),
     ],
 )
 def test_a_bad_instance_is_refused(tmp_path, old, new, parts):
