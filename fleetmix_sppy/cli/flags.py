@@ -2,15 +2,15 @@
 
 import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from fleetmix_sppy.drivers.options import Flag, flags_of
 from fleetmix_sppy.support import checks
+from fleetmix_sppy.support.checks import Flag, flags_of
 from fleetmix_sppy.support.errors import bad_input
 
 Command = Callable[..., None]
@@ -37,15 +37,16 @@ _TYPED = {"LIST": list[str], "KEY=VALUE": list[str], "FILE": Path, "UNITS": str,
 def taking(
     options: type, required: Collection[str] = (), without: Collection[str] = ()
 ) -> Callable[[Command], Command]:
-    """Give a command, in place of its `**options`, a flag for each of a driver's options.
+    """Give a command, in place of its `**options`, a flag for each of the `options`.
 
     `required` and `without` name any of its parameters.
     """
     declared = flags_of(options)
 
     def flag(name: str, kind: Any, its: Flag) -> Parameter:
-        option = Option(checks.flag(name), metavar=its.metavar or None, help=its.help)
+        option = Option(its.spelt or checks.flag(name), metavar=its.metavar or None, help=its.help)
         kind = _TYPED[its.metavar] | None if its.metavar in _TYPED else kind
+        kind = list[str] | None if kind == Sequence[str] else kind
         default = False if kind is bool else None
         return Parameter(
             name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
@@ -64,8 +65,8 @@ def taking(
         return one.replace(default=one.empty, annotation=hint)
 
     def with_flags(command: Any) -> Any:
-        def called(**given: Any) -> None:
-            command(**{name: parsed(name, value) for name, value in given.items()})
+        def called(*first: Any, **given: Any) -> None:
+            command(*first, **{name: parsed(name, value) for name, value in given.items()})
 
         *own, _ = signature(command, eval_str=True).parameters.values()
         every = sorted(

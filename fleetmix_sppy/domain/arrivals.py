@@ -11,6 +11,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, MINUTES_A_WEEK, Calendar
 from fleetmix_sppy.support.arrays import Floats, Ints
 
+SLIPS = 0.02  # of a unit's jobs: so few of a kind do not show that it is trained for them
 _FEWEST_WEEKS = 3  # that show new hours
 _MOVED = 0.05  # of log likelihood for each job: as if one in twenty had left its hours
 

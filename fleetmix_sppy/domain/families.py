@@ -12,6 +12,11 @@ from fleetmix_sppy.support.limits import MAX_SHIFTS
 Days = frozenset[int] | None
 
 
+def one_of_each(shifts: Sequence[Shift]) -> list[Shift]:
+    """Blocks with a `length` may share a name, and are then one family."""
+    return [*{str(one.name) if one.length else at: one for at, one in enumerate(shifts)}.values()]
+
+
 def written_out(
     shifts: Sequence[Shift], periods: int, period: Period, calendar: Calendar | None
 ) -> tuple[Shift, ...]:
@@ -28,7 +33,8 @@ def written_out(
         if not (met := [m for m in members if m.duty(periods, period, calendar, place).any()]):
             raise bad_input(place, "counts-nothing.hours")
         found += met
-    return tuple(found)
+    # Blocks of one family may overlap.
+    return tuple({replace(s, family=None) if s.family else id(s): s for s in found}.values())
 
 
 def _members(shift: Shift, period: Period, calendar: Calendar | None) -> Iterator[Shift]:

@@ -168,10 +168,8 @@ def _trigger_from(service: Service, record: Mapping[str, Any] | None, known: int
         demand, minimum = (np.array(record[key], dtype=float) for key in ("demand", "minimum"))
         if demand.shape != minimum.shape or demand.shape[1:] != (len(service.names),):
             raise ValueError("a trigger's demand is not by period and level")
-        trigger, end = (
-            Likeness(str(record["scenario"]), first, demand, minimum),
-            first + len(demand),
-        )
+        trigger = Likeness(str(record["scenario"]), first, demand, minimum)
+        end = first + len(demand)
     else:
         level = len(service.names) - len(record["levels"])
         if not record["levels"] or tuple(record["levels"]) != service.names[level:]:

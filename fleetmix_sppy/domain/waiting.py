@@ -56,10 +56,8 @@ class Waits:
         self.cut: Flags = np.zeros(len(jobs), dtype=bool)  # whether a lap is too short for it
         for stage in self.stages:
             for kind, wait in enumerate(whole):
-                reach, most = (
-                    _reach(self.open[stage, kind] > 0, wait),
-                    stage.stop - stage.start - 1,
-                )
+                reach = _reach(self.open[stage, kind] > 0, wait)
+                most = stage.stop - stage.start - 1
                 self.reach[stage, kind] = np.minimum(reach, most)
                 self.cut[kind] |= reach.max() > most
         # How many periods, counting back from each, have jobs that may still wait at its end.

@@ -8,18 +8,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import wraps
 from inspect import cleandoc, signature
-from typing import (
-    TYPE_CHECKING,
-    Annotated,
-    Any,
-    NamedTuple,
-    ParamSpec,
-    TypedDict,
-    TypeVar,
-    get_args,
-    get_origin,
-)
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, ParamSpec, TypedDict, TypeVar
 
+from fleetmix_sppy.support.checks import Flag, flags_of
 from fleetmix_sppy.support.errors import in_python
 from fleetmix_sppy.support.text import Progress
 
@@ -30,18 +21,6 @@ if TYPE_CHECKING:
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-
-
-class Flag(NamedTuple):
-    metavar: str
-    help: str
-    in_python: str | None = None  # its help there, if that differs
-
-
-def flags_of(options: type) -> dict[str, tuple[Any, Flag]]:
-    """Each option's type and flag."""
-    hints = options.__annotations__.items()
-    return {name: get_args(hint) for name, hint in hints if get_origin(hint) is Annotated}
 
 
 def driver(options: type) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:

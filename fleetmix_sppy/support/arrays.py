@@ -1,4 +1,4 @@
-"""Array types, and read-only arrays."""
+"""Array types, read-only arrays, and shares of what may be nothing."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,3 +13,7 @@ def frozen(values: ArrayLike) -> Floats:
     array = np.array(values, dtype=np.float64)
     array.flags.writeable = False
     return array
+
+
+def ratio(part: Floats | Ints, whole: Floats | Ints, of_nothing: float = np.nan) -> Floats:
+    return np.divide(part, whole, out=np.full(part.shape, of_nothing, float), where=whole > 0)

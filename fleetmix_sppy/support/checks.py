@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields
 from functools import cache
 from numbers import Real
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, NamedTuple, TypeVar, get_args, get_type_hints
 
 from fleetmix_sppy.support.errors import bad_input, wrong_kind
 from fleetmix_sppy.support.files import from_text
@@ -129,6 +129,21 @@ class Key:
     example: str = ""  # as TOML; `init` offers the optional keys that have one
     by_period: bool = False  # it takes one value, or a list by period
     may_be_cut: bool = False  # that list's last round may end with the horizon
+
+
+class Flag(NamedTuple):
+    """As `Key`, for the command."""
+
+    metavar: str
+    help: str
+    in_python: str | None = None  # its help there, if that differs
+    spelt: str | None = None  # if not as its name is
+
+
+def flags_of(options: type) -> dict[str, tuple[Any, Flag]]:
+    """Each option's type and flag."""
+    hints = options.__annotations__.items()
+    return {name: get_args(hint) for name, hint in hints if hasattr(hint, "__metadata__")}
 
 
 @cache

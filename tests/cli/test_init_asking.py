@@ -138,3 +138,25 @@ def test_a_history_is_read_once_however_many_questions_it_takes(tmp_path, monkey
     monkeypatch.setattr(pd, "read_csv", lambda *a, **k: calls.append(a) or read_csv(*a, **k))
     init(tmp_path, [save(tmp_path / "a.csv", KINDS)], no_ask=True)
     assert len(calls) == 1
+
+
+CALLS = table(
+    {
+        "received": [
+            f"2025-03-{3 + n // 40:02} {8 + n % 40 // 5:02}:{n * 7 % 60:02}" for n in range(840)
+        ],
+        "wait (s)": [n * 13 % 50 for n in range(840)],
+        "handle (s)": [100 + n * 17 % 90 for n in range(840)],
+    }
+)
+
+
+@pytest.mark.parametrize(("answers", "target"), [(["1"], None), (["soon", "90% in 30s"], 0.9)])
+def test_an_export_with_waits_leads_to_a_promise(tmp_path, typed, answers, target):
+    typed += answers
+    assert drafted(tmp_path, CALLS).service.jobs[0].target == target
+
+
+def test_a_script_is_told_of_the_promise_and_not_stopped(tmp_path, capsys):
+    assert drafted(tmp_path, CALLS).service.jobs[0].target is None
+    assert '--target "80% in 20s"' in " ".join(capsys.readouterr().out.split())

@@ -44,3 +44,20 @@ def test_each_answer_drafts_its_blocks(tmp_path, log, flags):
 def test_an_unknown_way_is_refused(tmp_path, log):
     with refused("not-a-choice"):
         asked.run(["init", tmp_path / "plan", "--history", log, "--skills", "flat"])
+
+
+@pytest.mark.parametrize(
+    ("teams", "can"),
+    [
+        ({"billing": "a", "repairs": "b", "sales": "c"}, np.eye(3)),
+        ({"billing": "abc", "repairs": "abc", "sales": "abc"}, np.ones((1, 3))),
+        ({"billing": "ab", "repairs": "bc", "sales": "ac"}, np.ones((1, 3))),
+        ({"billing": "abc", "repairs": "bc", "sales": "c"}, np.tri(3)),
+    ],
+)
+def test_who_did_the_jobs_shows_the_likeliest_way(tmp_path, log, teams, can):
+    rng, table = np.random.default_rng(1), pd.read_csv(log)
+    table["agent"] = [rng.choice([*teams[kind]]) + rng.choice(["x", "y"]) for kind in table.skill]
+    table.to_csv(log, index=False)
+    first = next(asked.readings(tmp_path, log, flags=("--level-column", "skill")))
+    assert np.array_equal(first.instance.service.skills.can, can) and "6 units" in first.said

@@ -53,6 +53,22 @@ def test_the_members_by_hand():
     assert [*duties(24, length="8h", hours="08:00-16:00", days_in_a_row=1)] == ["f 08:00-16:00 Mon"]
 
 
+def test_blocks_of_one_name_are_one_family():
+    week = {"name": "f", "length": "8h", "hours": "08:00-17:00", "days": ["mon"]}
+    late = week | {"hours": "09:00-18:00"}
+    cap = {"name": "cap", "units": {"crew": 1}, "shifts": ["f"], "at_most": 1}
+    needed = 1 * np.isin(np.arange(24), [8, 17])
+    instance = covered(needed, week, late, rules=[cap])
+    hours = "08:00-16:00", "09:00-17:00", "10:00-18:00"
+    assert instance.service.fleet.shift_names == tuple(f"f {one} Mon" for one in hours)
+    with pytest.raises(fm.InfeasibleError):
+        fm.solve(instance, method="cuts")
+    assert fm.solve(instance.replace({"cap.at_most": 2}), method="cuts").objective == 160
+    for other in ({"name": "f", "hours": "06:00-14:00"}, late | {"cost_factor": 2}):
+        with refused("given-twice.name"):
+            covered(needed, week, other)
+
+
 def test_starts_follow_the_periods():
     instance = covered(np.zeros(24), {"name": "f", "length": "8h"}, begins="2027-01-04 06:30")
     assert set(np.unique(instance.service.fleet.on)) == {0, 1}
@@ -193,7 +209,7 @@ BANK = [[7.5] * 5 + [0, 19], [22] * 4 + [14, 0, 23]]
 )
 def test_a_draft_staffs_no_closed_hour_and_every_open_one(tmp_path, flags, week):
     times = pd.date_range("2025-03-03", periods=4 * 336, freq="30min")
-    opens, closes = np.array(week)[:, times.weekday]
+    opens, closes = np.array(week)[:, times.day_of_week]
     hour = times.hour + times.minute / 60
     is_open = (hour >= opens) & (hour < closes)
     calls = np.random.default_rng(0).poisson(12, len(times)) * is_open

@@ -27,6 +27,11 @@ def beyond(name: str, *topics: str) -> set[str]:
     return {word for word in _words(name) if not means(word, *topics)}
 
 
+def says_only(name: str, topic: str) -> bool:
+    """Whether the name says no more, as "Agent ID" does, and "Agent rating" does not."""
+    return not beyond(name, topic, "aside", "id", "time", "mean", *UNIT_TOPICS)
+
+
 @cache
 def scales() -> list[list[str]]:
     """Each has the words of its steps, rising in urgency or skill."""

@@ -29,7 +29,7 @@ from fleetmix_sppy.support.text import some
 Changes = Mapping[str, Any] | Sequence[str]
 
 _BLOCK_KEYS = BLOCK_KEYS | {kind: [*BLOCK_KEYS[kind], "demand"] for kind in ("level", "job")}
-_ALL_BLOCKS = {"shifts": "shift", "rules": "rule"}
+ALL_BLOCKS = {"shifts": "shift", "rules": "rule"}
 _WHOLE = (
     "min_units",
     "max_units",
@@ -104,7 +104,7 @@ def changed(document: Document, changes: Sequence[tuple[str, Any]]) -> Document:
             if timed := [block for block in blocks if block.get(key)]:
                 _assign(timed, key, value, place)
         else:
-            _assign(blocks, _ALL_BLOCKS.get(name, key), value, place)
+            _assign(blocks, ALL_BLOCKS.get(name, key), value, place)
         check_blocks(keys)
     names = [block["name"] for block in job_blocks(keys)]
     if lost := [name for name in scale if name not in names]:
@@ -144,7 +144,7 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
     kinds = [kind for kind, valid in _BLOCK_KEYS.items() if key in valid]
     if key in DEMAND_KEYS and owner in ("", "demand"):
         yield keys["demand"]
-    elif kinds and name not in _ALL_BLOCKS:  # NAME.shifts is a rule's
+    elif kinds and name not in ALL_BLOCKS:  # NAME.shifts is a rule's
         blocks = [block for kind in kinds for block in keys.get(kind, [])]
         found = [one for one in blocks if not owner or name_key(one["name"]) == name_key(owner)]
         if not found:
@@ -159,7 +159,7 @@ def _blocks(keys: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
                 else "Add one to the file",
             )
         yield from found
-    elif key in (*TOP_KEYS, "levels", *_ALL_BLOCKS) and not owner:
+    elif key in (*TOP_KEYS, "levels", *ALL_BLOCKS) and not owner:
         yield keys
     else:
         valid = [*(key for keys in _BLOCK_KEYS.values() for key in keys), *TOP_KEYS, *DEMAND_KEYS]

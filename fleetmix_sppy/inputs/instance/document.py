@@ -12,7 +12,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.blocks import Block, Job, JobKeys, Level, Unit, checked_names
 from fleetmix_sppy.domain.calendar import MONTH, Calendar, Period, checked_period
-from fleetmix_sppy.domain.families import written_out
+from fleetmix_sppy.domain.families import one_of_each, written_out
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import FleetTerms, Rule, Shift, review_periods
 from fleetmix_sppy.inputs.demand.distribution import Distribution, DistributionKeys
@@ -196,7 +196,7 @@ def _untimed_terms(terms: FleetTerms) -> FleetTerms:
 
     Until then, only the number of reviews matters.
     """
-    shifts = tuple(Shift(one.name, one.on) for one in terms.shifts)
+    shifts = tuple(Shift(one.name, one.on) for one in one_of_each(terms.shifts))
     terms = replace(terms, shifts=shifts, rules=())
     if all(isinstance(review, int) for review in terms.reviews):
         return terms
@@ -291,7 +291,7 @@ def _terms(document: Mapping[str, Any]) -> FleetTerms:
                 yield checked(block_type, block)
 
     shifts, rules = tuple(each("shift", Shift)), tuple(each("rule", Rule))
-    checked_names(shifts, "shift")
+    checked_names(one_of_each(shifts), "shift")
     return replace(checked(FleetTerms, document), shifts=shifts, rules=rules)
 
 

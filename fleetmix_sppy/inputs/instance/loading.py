@@ -53,8 +53,6 @@ def builtin_instance() -> Instance:
     return instance_from(document, "Built-in instance (the paper's Section 5.1; made-up costs)")
 
 
-_BLOCKS = {"shifts": "shift", "rules": "rule"}
-
 InstanceLike = Instance | str | os.PathLike[str] | None
 
 
@@ -127,7 +125,9 @@ def build_instance(
         The checked instance.
     """
     blocks = changes.as_blocks(levels)
-    keys = {_BLOCKS.get(key, key): value for key, value in keys.items() if value is not None}
+    keys = {
+        changes.ALL_BLOCKS.get(key, key): value for key, value in keys.items() if value is not None
+    }
     source: Demand | None = None
     if isinstance(demand, Mapping) or _is_history(demand):
         if probability is not None or minimum is not None:

@@ -14,7 +14,7 @@ from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.instance.levels import in_order
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats, ratio
 from fleetmix_sppy.support.diagnostics import warning
 
 MARK = "SET THIS"
@@ -233,9 +233,8 @@ def of_table(service: Service, scenarios: Scenarios, whose: str = "The table's")
 def enforced_levels(service: Service, scenarios: Scenarios) -> Floats:
     """By level: `service_level`, or the least share that a table's own minimum asks for."""
     demand, minimum = scenarios.demand, scenarios.minimum
-    shares = np.divide(minimum, demand, out=np.ones_like(demand), where=demand > 0)
     overridden = (minimum != service.required(demand)).any(axis=(0, 1))
-    return np.where(overridden, shares.min(axis=(0, 1)), service.service_level)
+    return np.where(overridden, ratio(minimum, demand, 1).min(axis=(0, 1)), service.service_level)
 
 
 def of_growth(service: Service, scenarios: Scenarios) -> Iterator[str]:

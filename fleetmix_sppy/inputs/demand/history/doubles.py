@@ -12,7 +12,7 @@ from fleetmix_sppy.inputs.files.cells import NO_VALUE, Column
 from fleetmix_sppy.inputs.files.clock import DAY
 from fleetmix_sppy.inputs.files.dates import looks_like_date
 from fleetmix_sppy.inputs.files.table import Table, combined
-from fleetmix_sppy.inputs.files.vocabulary import mentions
+from fleetmix_sppy.inputs.files.vocabulary import mentions, names_a_length
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.text import quoted, some
 
@@ -122,7 +122,7 @@ def repeating_ids(table: Table, keep: Flags, time: Ints, taken: Collection[int])
         for position, name in enumerate(table.header)
         if name
         and position not in taken
-        and not part_named(name)
+        and not (part_named(name) or names_a_length(name))
         and mostly(table, position, re.compile(r"\s*[\w#/-]*\d[\w#/-]*\s*").fullmatch)
         and not mostly(table, position, looks_like_date)
     }

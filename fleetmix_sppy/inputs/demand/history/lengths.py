@@ -8,7 +8,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.durations import seconds_of
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
-from fleetmix_sppy.inputs.demand.history.stamps import date_columns, has_times, read_stamps
+from fleetmix_sppy.inputs.demand.history.stamps import date_columns, has_times, mostly, read_stamps
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import words
 from fleetmix_sppy.inputs.files.dates import NO_DATE
@@ -25,6 +25,10 @@ _CLOCK = re.compile(r"(-?)(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?"
 
 def timed_dates(table: Table) -> list[int]:
     return [position for position, *_ in date_columns(table) if has_times(table, position)]
+
+
+def holds_lengths(table: Table, position: int) -> bool:
+    return mostly(table, position, lambda cell: any(length(cell, mark, 1) >= 0 for mark in ".,"))
 
 
 def moments(rows: DatedRows, position: int, date_format: str | None, *, is_dated: bool) -> Floats:

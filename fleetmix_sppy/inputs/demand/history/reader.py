@@ -128,10 +128,8 @@ def _times(
     if not is_log:
         so_far = jobs.cumsum() * min(_PATTERN_JOBS / max(jobs.sum(), 1), 1)
         jobs = np.diff(so_far.round(), prepend=0)
-    time, edges = (
-        rows.time[counts.row[within]],
-        as_seconds(periods.calendar.starts(periods.count + 1)),
-    )
+    time = rows.time[counts.row[within]]
+    edges = as_seconds(periods.calendar.starts(periods.count + 1))
     period = np.searchsorted(edges, time, side="right") - 1
     exact = period + (time - edges[period]) / np.diff(edges)[period]
     times = (jobs * usable[period]).astype(np.int64)

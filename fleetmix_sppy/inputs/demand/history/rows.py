@@ -110,6 +110,10 @@ class DatedRows:
     is_log: bool
     account: Account
 
+    @property
+    def has_times(self) -> bool:
+        return bool(np.ptp(self.stamps.seconds[self.keep]))
+
     def column(self, position: int) -> Column:
         whole = self.table.column(position)
         return whole if self.keep.all() else whole.only(self.keep)

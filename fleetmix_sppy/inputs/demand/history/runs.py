@@ -325,10 +325,8 @@ class History:
         service = self._service
         by_period = (service.external_cost, service.min_external, service.max_external)
         by_period_too = (service.penalty, service.breach_cost, service.fleet.availability)
-        period, rows = (
-            service.period,
-            (*by_period, *by_period_too, service.fleet.on, service.waits.open),
-        )
+        period = service.period
+        rows = (*by_period, *by_period_too, service.fleet.on, service.waits.open)
         # What repeats each day needs no weekday.
         daily = all(
             (values[period.per_day :] == values[: -period.per_day]).all() for values in rows

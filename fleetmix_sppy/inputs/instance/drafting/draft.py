@@ -8,6 +8,8 @@ from fleetmix_sppy.domain.calendar import DAY, MONTH, WEEK, Period
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.history.keys import HistoryKeys, history_keys, level_categories
 from fleetmix_sppy.inputs.demand.history.series import Series
+from fleetmix_sppy.inputs.demand.history.stamps import Dated
+from fleetmix_sppy.inputs.files.table import Table
 from fleetmix_sppy.inputs.instance.drafting.questions import LADDER, POOL
 from fleetmix_sppy.inputs.instance.drafting.targets import ByLevel, waits
 from fleetmix_sppy.inputs.instance.levels import Levels
@@ -30,6 +32,12 @@ class Draft:
     def gives(self, key: str) -> bool:
         """Whether the levels have this key."""
         return any(key in keys for keys in self.level_keys.values())
+
+    def unread(self, table: Table, dates: Dated) -> list[int]:
+        """The columns that say neither when jobs came nor how many."""
+        keys = self.reading
+        read = {"", keys.level_column, keys.count_column, keys.id_column, *self.categories}
+        return [p for p, name in enumerate(table.header) if name not in read and p not in dates]
 
     def note(self, key: str, text: str) -> None:
         self.notes.setdefault(key, []).append(text)

@@ -14,7 +14,7 @@ from fleetmix_sppy.inputs.demand.history.counts import Counts, read_counts
 from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN
 from fleetmix_sppy.inputs.demand.history.lengths import (
     UNITS,
-    length,
+    holds_lengths,
     moments,
     seconds_in,
     timed_dates,
@@ -23,7 +23,6 @@ from fleetmix_sppy.inputs.demand.history.lengths import (
 from fleetmix_sppy.inputs.demand.history.rows import Export
 from fleetmix_sppy.inputs.demand.history.stamps import (
     Dated,
-    mostly,
 )
 from fleetmix_sppy.inputs.files import clock
 from fleetmix_sppy.inputs.files.cells import words
@@ -97,13 +96,8 @@ class Timing:
     def __init__(self, export: Export, draft: Draft, dates: Dated, unit: str | None) -> None:
         self.export, self.draft, self.dates, self.unit = export, draft, dates, unit
         self.keys, self.table = draft.reading, export.table
-        header, keys = self.table.header, self.keys
-        read = [keys.level_column, keys.count_column, keys.id_column, *draft.categories]
-        self.free = [
-            p for p, name in enumerate(header) if name and name not in read and p not in dates
-        ]
-        self.days = timed_dates(self.table)
-        timed = {*self.days, *clock_columns(self.table)} if keys.is_log else set()
+        self.free, self.days = draft.unread(self.table, dates), timed_dates(self.table)
+        timed = {*self.days, *clock_columns(self.table)} if self.keys.is_log else set()
         self.moments = [position for position in self.free if position in timed]
         self.moment = cache(self._moment)
 
@@ -138,7 +132,7 @@ class Timing:
             p
             for p in self.free
             if p not in (*self.moments, *self.days)
-            and mostly(self.table, p, lambda cell: any(length(cell, mark, 1) >= 0 for mark in ".,"))
+            and holds_lengths(self.table, p)
             and not mentions(header[p], "not_work", "job_start", "id")
             and words(header[p])[:1] != ["min"]  # the least, and not minutes
             and not self._is_a_wait(p)
@@ -415,10 +409,8 @@ def _set_means(draft: Draft, times: Times, level: Ints, came: Ints) -> Iterator[
         mean, before, weeks = _mean(times, its)[0], None, 0
         for span in _LATEST_WEEKS:
             is_late = came >= (came.max() // clock.DAY + 1 - 7 * span) * clock.DAY
-            (new, its_error), (old, error) = (
-                _mean(times, its & is_late),
-                _mean(times, its & ~is_late),
-            )
+            (new, its_error) = _mean(times, its & is_late)
+            (old, error) = _mean(times, its & ~is_late)
             if abs(new - old) > max(_MOVED * old, _SURE * math.hypot(error, its_error)):
                 its, mean, before, weeks = its & is_late, new, old, span
         if before:

@@ -195,7 +195,7 @@ def _may_count(layout: Layout, position: int) -> bool:
     if is_calendar or names_a_length(name):
         return False
     is_id = mentions(name, "id") and (mentions(name, "one_job") or len(words(name)) == 1)
-    is_other = is_id or mentions(name, "place", "measure") or ladders.by_name(name)
+    is_other = is_id or mentions(name, "place", "measure", "gave_up") or ladders.by_name(name)
     return layout.is_table or not is_other
 
 
@@ -296,7 +296,7 @@ def draft_levels(draft: Draft, layout: Layout, counts: list[int], options: InitO
         sizes = {name: size for name, size in sums.items() if not is_total(name)}
     else:
         sizes = {layout.name(p): float(np.nansum(layout.jobs(p))) for p in counts}
-    draft.levels = ladders.levels_of(sizes, level, options, layout.a_day)
+    draft.levels = ladders.levels_of(sizes, level, labels.values(), options, layout.a_day)
     if counts and _repeats(rows, [level] if level else []):
         draft.keys["repeated"] = "sum"
         added = [quoted(labels[p].name) for p in layout.splitting or () if labels[p] is not level]
@@ -322,11 +322,9 @@ def _check_apart(layout: Layout, label: Column, jobs: Floats, options: InitOptio
 
     def choice(names: list[str]) -> Choice:
         others = [one for one in series if one not in names]
-        option, listed, shown = (
-            "where",
-            names if others else [THE_REST],
-            some(map(quoted, names), 5),
-        )
+        option = "where"
+        listed = names if others else [THE_REST]
+        shown = some(map(quoted, names), 5)
         if others and all(others) and (len(others) < len(names) or "" in names):
             option, listed, shown = "exclude", others, f"all but {some(map(quoted, others), 5)}"
         gives = layout.a_day(sum(sums[one] for one in names))

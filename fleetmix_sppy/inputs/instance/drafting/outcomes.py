@@ -8,10 +8,11 @@ import numpy as np
 from fleetmix_sppy.inputs.demand.history import lengths
 from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN, RECORD_KEYS
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
-from fleetmix_sppy.inputs.demand.history.stamps import Dated, mostly
+from fleetmix_sppy.inputs.demand.history.stamps import Dated
 from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.files.numbers import look_like_counts
-from fleetmix_sppy.inputs.files.vocabulary import UNIT_TOPICS, beyond, mentions, names_a_length
+from fleetmix_sppy.inputs.files.table import Table
+from fleetmix_sppy.inputs.files.vocabulary import mentions, names_a_length, says_only
 from fleetmix_sppy.inputs.instance.drafting import targets
 from fleetmix_sppy.inputs.instance.drafting.arrival import clock_columns
 from fleetmix_sppy.inputs.instance.drafting.draft import Draft
@@ -37,42 +38,43 @@ _ALIKE = 0.8  # of the rows with a value have no work, and of the rows with none
 Candidate = tuple[str, int, str, bool]
 
 
-def draft_outcomes(draft: Draft, rows: DatedRows, dates: Dated, options: InitOptions) -> None:
+def draft_outcomes(
+    draft: Draft, rows: DatedRows, dates: Dated, options: InitOptions, *, is_live: bool
+) -> None:
     """A column that is named for it settles a question. Unasked, only a target needs them."""
-    table, keys = rows.table, draft.reading
-    read = [keys.level_column, keys.count_column, keys.id_column, *draft.categories]
-    free = [
-        p for p, name in enumerate(table.header) if name and name not in read and p not in dates
-    ]
-    found: dict[str, Iterator[Candidate]] = {}
-    if options.target:
-        found = (
-            _of_a_log(rows, free, dates)
-            if keys.is_log
-            else _of_a_report(rows, free, options.target)
-        )
+    table, keys, free = rows.table, draft.reading, draft.unread(rows.table, dates)
+    found = _of_a_log(rows, free, dates) if keys.is_log else _of_a_report(rows, free, options)
+    if not options.target:
+        waits = found["wait_column" if keys.is_log else "in_time_column"]
+        if options.target is None and rows.has_times and (shown := [one[1] for one in waits]):
+            _offer_a_target(draft, table, shown, is_live)
+        found = {}
     draft.keys |= options.given("wait_unit")
     for key in RECORD_KEYS:
         if (given := getattr(options, key)) is not None:
             if given != NO_COLUMN:
                 draft.keys[key] = _in_full(rows, key, given)
         elif candidates := [*found.get(key, ())]:
-            plain = [one for one in candidates if one[3]]
-            if len(plain) != 1:
-                choices = [
-                    Choice(f"{quoted(v)}: {gives}", key, v)
-                    for v, _, gives, _ in plain or candidates
-                ]
-                evidence = columns_shown(
-                    table, dict.fromkeys(one[1] for one in plain or candidates)
-                )
-                raise Question(
-                    _ASKED[key],
-                    evidence,
-                    [*choices[:8], Choice("none", key, NO_COLUMN)],
-                    "a column",
-                )
+            if len(plain := [one for one in candidates if one[3]]) != 1:
+                likely = (plain or candidates)[:8]
+                choices = [Choice(f"{quoted(v)}: {gives}", key, v) for v, _, gives, _ in likely]
+                choices.append(Choice("none", key, NO_COLUMN))
+                evidence = columns_shown(table, dict.fromkeys(one[1] for one in likely))
+                raise Question(_ASKED[key], evidence, choices, "a column")
             draft.keys[key] = plain[0][0]
+
+
+def _offer_a_target(draft: Draft, table: Table, waits: list[int], is_live: bool) -> None:
+    """No file shows what was promised. A script that gives no target has its answer, though."""
+    if is_live:
+        asked = "The export shows how long jobs waited. Are they promised a wait?"
+        no = Choice("no: plan for the work alone, with no queue", "target", "")
+        raise Question(asked, columns_shown(table, waits), [no], 'a promise, such as "80% in 20s"')
+    draft.note(
+        "period",
+        f"{quoted(table.header[waits[0]])} shows how long jobs waited. To plan for a promised "
+        'wait, with a queue that is fitted to those, add a promise such as --target "80% in 20s".',
+    )
 
 
 def _in_full(rows: DatedRows, key: str, given: str) -> str:
@@ -88,11 +90,6 @@ def _in_full(rows: DatedRows, key: str, given: str) -> str:
     return between.join(names if between == ".." else [names[0], rest])
 
 
-def _is_only(name: str, topic: str) -> bool:
-    """Whether the name says no more, as "Agent ID" does, and "Agent rating" does not."""
-    return not beyond(name, topic, "aside", "id", "time", "mean", *UNIT_TOPICS)
-
-
 def _of_a_log(rows: DatedRows, free: Sequence[int], dates: Dated) -> dict[str, Iterator[Candidate]]:
     table, header = rows.table, rows.table.header
     dated = lengths.timed_dates(table)
@@ -101,12 +98,12 @@ def _of_a_log(rows: DatedRows, free: Sequence[int], dates: Dated) -> dict[str, I
     def is_a_wait(p: int) -> bool:
         name = header[p]
         is_named = mentions(name, "waiting") and not mentions(name, "extreme", "id")
-        return is_named and p not in dated and mostly(table, p, _is_a_length)
+        return is_named and p not in dated and lengths.holds_lengths(table, p)
 
     def waits() -> Iterator[Candidate]:
         named = [*filter(is_a_wait, free)]
         for p in named:
-            yield header[p], p, "lengths of time", _is_only(header[p], "waiting")
+            yield header[p], p, "lengths of time", says_only(header[p], "waiting")
         for p in free:
             if p in moments and mentions(header[p], "job_start"):
                 yield f"{header[dates[-1]]}..{header[p]}", p, "the time until then", not named
@@ -116,7 +113,7 @@ def _of_a_log(rows: DatedRows, free: Sequence[int], dates: Dated) -> dict[str, I
         of_work = [
             p
             for p in free
-            if (names_a_length(header[p]) and not is_a_wait(p)) or _is_only(header[p], "who")
+            if (names_a_length(header[p]) and not is_a_wait(p)) or says_only(header[p], "who")
         ]
         blanks = (rows.column(p).where(lambda c: has_no_value(c) or c == "0") for p in of_work)
         idle = np.any([np.zeros(len(rows.time), bool), *(b for b in blanks if not b.all())], axis=0)
@@ -143,19 +140,16 @@ def _of_a_log(rows: DatedRows, free: Sequence[int], dates: Dated) -> dict[str, I
             if mentions(header[p], "who") and not names_a_length(header[p]) and p not in moments:
                 count = len(rows.column(p).as_names().texts)
                 if 1 < count <= len(rows.time) / 5:
-                    yield header[p], p, f"{count:,} different ones", _is_only(header[p], "who")
+                    yield header[p], p, f"{count:,} different ones", says_only(header[p], "who")
 
     return {"wait_column": waits(), "gave_up": gave_up(), "unit_column": units()}
 
 
-def _is_a_length(cell: str) -> bool:
-    return any(lengths.length(cell, mark, 1) >= 0 for mark in ".,")
-
-
 def _of_a_report(
-    rows: DatedRows, free: Sequence[int], target: str
+    rows: DatedRows, free: Sequence[int], options: InitOptions
 ) -> dict[str, Iterator[Candidate]]:
-    table, wait = rows.table, {f"{one:g}" for one in targets.waits(targets.parse_targets(target))}
+    promised = targets.parse_targets(options.target) if options.target else {}
+    table, wait = rows.table, {f"{one:g}" for one in targets.waits(promised)}
 
     def counting(topic: str) -> Iterator[Candidate]:
         for p in free:
@@ -170,7 +164,7 @@ def _of_a_report(
                 and not (is_share or is_other)
                 and (values > 0).any()
             ):
-                is_plain = _is_only(re.sub(r"(?i)\bcalls\b", "", name), topic)
+                is_plain = says_only(re.sub(r"(?i)\bcalls\b", "", name), topic)
                 if topic == "in_time":  # any seconds in its name must be the target's
                     is_plain = set(re.findall(r"\d+", name)) <= wait
                 yield name, p, f"about {np.nanmean(values):,.1f} a row", is_plain

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fleetmix_sppy.inputs.demand.history.keys import THE_REST
 from fleetmix_sppy.inputs.files.cells import has_no_value
 from fleetmix_sppy.inputs.files.table import Table
+from fleetmix_sppy.inputs.instance.drafting.flags import InitFlags
 from fleetmix_sppy.inputs.instance.levels import Levels, meant, parse_levels, parse_names
 from fleetmix_sppy.support.checks import column_key, flag
 from fleetmix_sppy.support.errors import Undecided
@@ -18,35 +19,8 @@ LADDER, SEPARATE, POOL = SKILLS = "ladder", "separate", "pool"
 
 
 @dataclass(frozen=True)
-class InitOptions:
+class InitOptions(InitFlags):
     """By flag, as typed. What is not given is left to the evidence, or asked."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    date_column: str | None = None
-    day_first: bool | None = None
-    date_format: str | None = None
-    id_column: str | None = None
-    count_column: str | None = None
-    level_column: str | None = None
-    where: tuple[str, ...] = ()
-    exclude: tuple[str, ...] = ()
-    levels: str | None = None
-    skills: str | None = None
-    start: str | None = None
-    end: str | None = None
-    period: str | None = None
-    target: str | None = None
-    job_time: str | None = None
-    job_time_column: str | None = None
-    job_time_unit: str | None = None
-    wait_column: str | None = None
-    wait_unit: str | None = None
-    in_time_column: str | None = None
-    gave_up: str | None = None
-    unit_column: str | None = None
 
     def given(self, *names: str) -> dict[str, Any]:
         """Those of these that are given; with no names, of all."""

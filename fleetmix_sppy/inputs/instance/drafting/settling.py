@@ -43,8 +43,13 @@ from fleetmix_sppy.support.errors import InputError, Undecided, bad_input, wrong
 Asker = Callable[[Question, InitOptions, InputError | None], Choice]
 
 
-def settled(paths: Sequence[Path], options: InitOptions, ask: Asker) -> Draft:
-    """An answer is a flag, so each one starts the draft again, from the files as they were read."""
+def settled(
+    paths: Sequence[Path], options: InitOptions, ask: Asker, is_live: bool = False
+) -> Draft:
+    """An answer is a flag, so each one starts the draft again, from the files as they were read.
+
+    Someone who `is_live` is also asked what the draft could do without.
+    """
     named = options.given("date_column", "level_column", "count_column", "id_column").values()
     opened = cache(lambda form: Export(open_tables(paths, form, named)))
     asked: tuple[Question, InitOptions] | None = None
@@ -52,7 +57,7 @@ def settled(paths: Sequence[Path], options: InitOptions, ask: Asker) -> Draft:
         fault = None
         try:
             form = checked(Form, options.given(*declared(Form)))
-            return _draft(opened(replace(form, setting='add --{key} "{value}"')), options)
+            return _draft(opened(replace(form, setting='add --{key} "{value}"')), options, is_live)
         except Question as question:
             asked = question, options
         except InputError as error:
@@ -69,7 +74,7 @@ def settled(paths: Sequence[Path], options: InitOptions, ask: Asker) -> Draft:
         options = before.answered(option, value)
 
 
-def _draft(export: Export, options: InitOptions) -> Draft:
+def _draft(export: Export, options: InitOptions, is_live: bool) -> Draft:
     table, draft = export.table, Draft(skills=options.skills or LADDER)
     dates = find_arrival(export, options)
     if all(names := [table.header[position] for position in dates]):
@@ -95,7 +100,7 @@ def _draft(export: Export, options: InitOptions) -> Draft:
     jobs.check_repeats(layout, counts, moments, options)
     _set_period(draft, rows, options, is_log=not counts)
     jobs.draft_levels(draft, layout, counts, options)
-    draft_outcomes(draft, rows, dates, options)
+    draft_outcomes(draft, rows, dates, options, is_live=is_live)
     series = draft.series = _read(export, draft, options)
 
     if options.job_time:
@@ -140,7 +145,7 @@ def _filters(table: Table, filters: Sequence[str], option: str) -> dict[str, lis
 
 
 def _set_period(draft: Draft, rows: DatedRows, options: InitOptions, *, is_log: bool) -> None:
-    grain, has_times = rows.grain, bool(np.ptp(rows.stamps.seconds[rows.keep]))
+    grain, has_times = rows.grain, rows.has_times
     grain = None if is_log and has_times else grain
     period = grain if grain and grain.days > 1 else DAY
     if options.period:

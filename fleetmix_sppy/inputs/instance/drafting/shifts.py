@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -53,13 +52,13 @@ def roster(period: Period, day_starts: int, series: Series, *, has_targets: bool
             uncovered -= jobs[own].sum()
 
     shifts = []
-    for number, ((start, size, _), days) in enumerate(groups.items()):
+    for (start, size, _), days in groups.items():
         later, minute = divmod(day_starts + (first + start) * step, MINUTES_A_DAY)
         length = min(usual, size)
         widest = max(60 // step, 1) if has_targets else length
         # The last shift must end when the service closes.
         every = max(n for n in range(1, widest + 1) if not (size - length) % n)
-        keys: dict[str, Any] = {"name": "full" + (f" {ascii_uppercase[number]}" if number else "")}
+        keys: dict[str, Any] = {"name": "full"}
         if not (has_targets and size == per_day):
             keys["hours"] = hour_names((minute, size * step))
         if len(days) < 7:

@@ -164,13 +164,14 @@ def _shifts(draft: Draft) -> list[str]:
 
 
 def _part_timers(draft: Draft) -> list[str]:
-    full = draft.shifts[0]
-    half = max(seconds_of(full["length"], "length") // 2 // draft.period.seconds, 1)
-    part = full | {"name": "part", "length": written(half * draft.period.seconds)}
+    def part(full: dict[str, Any]) -> dict[str, Any]:
+        half = max(seconds_of(full["length"], "length") // 2 // draft.period.seconds, 1)
+        return full | {"name": "part", "length": written(half * draft.period.seconds)}
+
     units = dict.fromkeys(draft.does, 1)
     rule = {"name": "few part-timers", "units": units, "shifts": ["part"], "at_most": 10}
     lines = ["# Part-timers, and a rule that caps their unit-shifts:"]
-    for kind, keys in (("shift", part), ("rule", rule)):
+    for kind, keys in (*(("shift", part(one)) for one in draft.shifts), ("rule", rule)):
         lines += [f"# [[{kind}]]", *(f"# {key} = {toml_value(v)}" for key, v in keys.items())]
     return [*lines, ""]
 
