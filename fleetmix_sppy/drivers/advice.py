@@ -12,14 +12,13 @@ from typing import Literal
 import numpy as np
 
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.evaluation import BREAKDOWN, STATISTICS, Change, Evaluation
 from fleetmix_sppy.drivers.options import AnalyzeOptions
 from fleetmix_sppy.drivers.plans import broken_limits
 from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulation import explained, simulated_if_timed
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
-from fleetmix_sppy.methods.dispatch import exact_settings, solve_problem
+from fleetmix_sppy.methods.dispatch import exact_settings, simpler_problems, solve_problem
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.measures.costs import (
     Costing,
@@ -174,10 +173,8 @@ def advise(instance: InstanceLike, options: object) -> Advice:
 
     cheap, safe = "TS", "CVaR" if "CVaR" in models else "TS"
     if run.planner.proves and not is_proved:
-        cheap, safe = (
-            _best(run.problem(Risk()), models, cheap),
-            _best(run.problem(run.risk), models, safe),
-        )
+        cheap = _best(run.problem(Risk()), models, cheap)
+        safe = _best(run.problem(run.risk), models, safe)
     ground = _ground(run, Change(models[cheap].test, models[safe].test))
     model = cheap if ground == "cost" else safe
     chosen = models[model]
@@ -192,21 +189,9 @@ def advise(instance: InstanceLike, options: object) -> Advice:
 
 
 def simpler_models(run: Run) -> dict[str, Solution]:
-    """Those that have a feasible plan. `cuts` solves them, whatever the method.
-
-    Mean demand often leaves fleets tied, and one way of solving keeps the VSS the same.
-    """
-    if not run.planner.proves:
-        return {}
-    service, training, stages = run.service, run.training, run.service.fleet.stages
-    problems = {
-        "EV": Problem(service, training.average()),
-        "EV0": Problem(service, training.average(flat=True)),
-    }
-    if stages > 1:
-        problems["Fixed"] = Problem(service, training, given_tree=Tree())
-        problems["Schedule"] = Problem(service, training, given_tree=Tree.chain(stages))
+    """Those that have a feasible plan. `cuts` solves them, whatever the method."""
     solutions = {}
+    problems = simpler_problems(run.service, run.training) if run.planner.proves else {}
     for name, problem in problems.items():
         limit = run.settings.time_limit if name in OF_REVIEWS else None
         with suppress(InfeasibleError):  # the advice says which is left out
@@ -256,13 +241,9 @@ def _ground(run: Run, protection: Change) -> Ground:
         meets = [
             one.simulation and one.simulation.on_scenarios.meets_all() for one in (cheap, safe)
         ]
-        return (
-            "service"
-            if meets[1] and not meets[0]
-            else "weight"
-            if is_asked_for and cheap is not safe
-            else "cost"
-        )
+        if meets[1] and not meets[0]:
+            return "service"
+        return "weight" if is_asked_for and cheap is not safe else "cost"
     if (fewer := cheap.infeasible_share - safe.infeasible_share) > 0:
         avoided = np.isinf(cheap.costs).astype(float) - np.isinf(safe.costs)
         interval = mean_interval(avoided, run.test.scenarios.probability, run.test)

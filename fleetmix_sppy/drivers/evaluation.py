@@ -107,6 +107,11 @@ class Evaluation(TestedFleet):
         stats = stats if fleet.service.is_priced else CostStats(stats.mean)
         return cls(fleet, test, alpha, costs, infeasible_share(costs, test), *stats, **others)
 
+    @classmethod
+    def alone(cls, fleet: Policy, test: TestSet, alpha: float, **others: Any) -> Evaluation:
+        """Where no other fleet is costed on that test."""
+        return cls.of(Costing(fleet.service, test, many_plans=False), fleet, alpha, **others)
+
     @property
     def service(self) -> Service:
         return self.fleet.service
@@ -207,8 +212,7 @@ class Evaluation(TestedFleet):
         if self.run and self.run.planner.proves and not self.in_sample:
             with suppress(InputError):  # over the size limit, and `evaluate` cannot ask for fewer
                 planning = TestSet(self.run.training, "in-sample")
-                costing = Costing(self.service, planning, many_plans=False)
-                return Evaluation.of(costing, self.fleet, self.alpha)
+                return Evaluation.alone(self.fleet, planning, self.alpha)
         return self
 
     @cached_property
@@ -328,11 +332,9 @@ class Change:
     @cached_property
     def is_none(self) -> bool:
         """Whether both have the same fleets at work in every test scenario."""
-        before, after, scenarios = (
-            self.before.fleet,
-            self.after.fleet,
-            self.after.test_set.scenarios,
-        )
+        before = self.before.fleet
+        after = self.after.fleet
+        scenarios = self.after.test_set.scenarios
         return np.array_equal(before.at_work(scenarios), after.at_work(scenarios))
 
     @cached_property
@@ -446,14 +448,15 @@ def evaluation_of(result: Solution | Simulation | Evaluation) -> Evaluation:
     if isinstance(result, Evaluation):
         return result
     run, queue = result.run, result if isinstance(result, Simulation) else result.simulation
-    costing = Costing(run.service, run.test_at_hand, many_plans=False)
-    return Evaluation.of(costing, result.fleet, run.risk.alpha, run=run, simulation=queue)
+    fleet = Policy.of(run.service, result.fleet)
+    return Evaluation.alone(fleet, run.test_at_hand, run.risk.alpha, run=run, simulation=queue)
 
 
 def beside(other: Evaluation, fleet: Policy) -> Evaluation:
     """A fleet on the test that `other` had."""
-    costing = Costing(other.service, other.test_set, many_plans=False)
-    return Evaluation.of(costing, fleet, other.alpha, run=other.run)
+    return Evaluation.alone(
+        Policy.of(other.service, fleet), other.test_set, other.alpha, run=other.run
+    )
 
 
 def from_today(fleet: Evaluation) -> Change | None:

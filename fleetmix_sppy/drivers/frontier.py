@@ -317,10 +317,8 @@ def _target_frontier(run: Run, settings: Settings) -> TargetFrontier:
     own = {one.name: float(one.target) for one in service.jobs if one.target is not None}
     rungs, first = _rungs(own, run.options.get("targets")), run.problem(run.risk)
     first.check_feasible()
-    planner, sweep = (
-        Planner.of(service, settings),
-        Sweep("Frontier", "targets", run.progress, len(rungs)),
-    )
+    planner = Planner.of(service, settings)
+    sweep = Sweep("Frontier", "targets", run.progress, len(rungs))
 
     def problem(at: int, budget: float = service.fleet.budget) -> Problem:
         terms = replace(service.fleet.terms, budget=budget)
@@ -361,11 +359,9 @@ def _target_frontier(run: Run, settings: Settings) -> TargetFrontier:
             (not asked.allows(one.fleet.units), free.objective(one.fleet.units)) for one in able
         ]
         units = able[ranks.index(min(ranks))].fleet.units
-        fleet, costs, probability = (
-            asked.policy(units),
-            asked.costs(units),
-            run.training.probability,
-        )
+        fleet = asked.policy(units)
+        costs = asked.costs(units)
+        probability = run.training.probability
         queue = simulated(run, fleet, run.test, run.alpha, BESIDE_A_SOLVE)
         warnings += explained(queue).warnings if rung == own else ()  # the table marks the others
         # Rounded, or fleets of one cost would differ.
@@ -395,10 +391,8 @@ def _point(
     mean: float,
     cvar: float | None,
 ) -> Point:
-    test, nodes = (
-        Evaluation.of(costing, fleet, problem.risk.alpha, run=run),
-        records(fleet, problem.node_probability),
-    )
+    test = Evaluation.of(costing, fleet, problem.risk.alpha, run=run)
+    nodes = records(fleet, problem.node_probability)
     return Point(test, mean, cvar, queue.shares if queue else None, nodes)
 
 

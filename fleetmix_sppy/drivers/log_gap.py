@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.drivers.run import Run
+from fleetmix_sppy.model.measures.sizing import fullest
 from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME
 from fleetmix_sppy.model.queue.stats import QueueStats, shares_on_log
 from fleetmix_sppy.support import text
@@ -33,7 +33,6 @@ _STANDS_OUT = 0.25  # of the late jobs, in one horizon
 _MOST_PERCENT = 1000  # beyond it, the plan has next to none of the level's jobs to scale
 _JOBS_A_TRY = 60_000
 _MOST_TRIES, _MOST_JOBS = 300, 30_000_000  # counts and not seconds, so that a run repeats
-_MOST_SHIFTS = 12  # the fullest
 _SLOW = 0.1  # a step that closes less of the gap is doubled
 
 
@@ -54,9 +53,12 @@ def log_gap_warnings(
     logs = _made_alike(past.log, usable, service, expected / np.maximum(came, 1e-9), run.seed)
     steps = [shares_on_log(policy, replace(past, log=log), run.seed) for log in logs]
     ladder = np.nan_to_num([replayed.on_time, *steps, tested.on_time], nan=1)  # no job, none late
+    rivals = service.skills.can.T @ service.skills.can  # kinds of job that share a type of unit
+    extra_work = (came - expected) / service.skills.usual_rate
     for level in levels:
         step = int(np.diff(ladder[:, level]).argmax())
-        more = math.ceil(100 * (came[level] / max(planned[level], 1e-9) - 1))
+        busy = int(np.where(rivals[level], extra_work, -np.inf).argmax())
+        more = math.ceil(100 * (came[busy] / max(planned[busy], 1e-9) - 1))
         worst = _worst_horizon(replayed, level, past)
         can_scale = _CAUSES[step] == "volume" and 0 < more < _MOST_PERCENT
         yield warning(
@@ -67,7 +69,9 @@ def log_gap_warnings(
             cause=_CAUSES[step],
             before=ladder[step, level],
             after=ladder[step + 1, level],
-            log_jobs=came[level],
+            busy=service.names[busy],
+            log_jobs=came[busy],
+            busy_test_jobs=expected[busy],
             test_jobs=expected[level],
             more=more,
             remedy="scale" if can_scale else f"for {_CAUSES[step]}",
@@ -144,10 +148,8 @@ def _enough_for_log(policy: Policy, past: Past, seed: int, replayed: QueueStats)
     prices = np.maximum(service.horizon_cost.reshape(fleet.shape), 1e-9)
     tries = min(_MOST_TRIES, _MOST_JOBS // max(len(past.log.time), _JOBS_A_TRY))
     able = service.skills.can[:, replayed.verdict().target.missed].any(axis=1)
-    shifts = np.argsort(-policy.fleets[0].sum(axis=0), kind="stable")[:_MOST_SHIFTS]
-    units: list[tuple[int, int]] = list(
-        product(np.flatnonzero(able).tolist(), sorted(shifts.tolist()))
-    )
+    shifts = fullest(policy.fleets[0].sum(axis=0))
+    units = [(at, shift) for at in np.flatnonzero(able).tolist() for shift in shifts]
     bias = replayed.on_time - shares_on_log(policy, past, seed, _JOBS_A_TRY)
 
     def short(shares: Floats) -> float:

@@ -293,10 +293,10 @@ class _Plan:
         is_timed = service.queueing.is_timed and moment.came.sum() <= MAX_QUEUE_JOBS
         costs, cash = _costs(schedule, self.came), math.nan
         if moment.rules.current is not None and service.values_service:
-            costing = Costing(service, TestSet(self.came, "in-sample"), many_plans=False)
-            cash = float(
-                Evaluation.of(costing, schedule, DEFAULT_ALPHA).payments.totals(*RUNNING)[0]
-            )
+            paid = Evaluation.alone(
+                schedule, TestSet(self.came, "in-sample"), DEFAULT_ALPHA
+            ).payments
+            cash = float(paid.totals(*RUNNING)[0])
         return {
             "cost": float(costs[0]),
             "cash": cash,

@@ -15,7 +15,6 @@ import numpy as np
 from fleetmix_sppy.domain import durations
 from fleetmix_sppy.domain.blocks import JobKeys
 from fleetmix_sppy.domain.policy import Policy
-from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.drivers.options import SensitivityOptions, driver
@@ -23,6 +22,7 @@ from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.drivers.simulation import simulated_if_timed
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike, instance_with
+from fleetmix_sppy.methods.dispatch import with_units
 from fleetmix_sppy.methods.planner import Found, Planner, Sweep, found_in
 from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.problem import Problem
@@ -190,10 +190,8 @@ def sensitivity(
         raise bad_input("--by", "out-of-range.change", by=by)
     first, planner = run.problem(run.risk), Planner.of(run.service, run.quick_settings)
     base, moves = planner.solve(first, run.progress), list(_moves(run.service, by, planner))
-    sweep, warnings = (
-        Sweep("Sensitivity", "cases", run.progress, len(moves)),
-        [*run.warnings(run.alpha)],
-    )
+    sweep = Sweep("Sensitivity", "cases", run.progress, len(moves))
+    warnings = [*run.warnings(run.alpha)]
     problems: dict[Case, Problem] = {}
     for case in moves:
         try:
@@ -359,10 +357,8 @@ def _improved(base: Solution, problem: Problem, able: list[Found]) -> Solution:
     if base.gap <= _TIE:
         return base
     for units in (one.fleet.units for one in able):
-        if (objective := problem.objective(units)) < base.objective * (1 - _TIE):
-            fleet, bound = problem.policy(units), min(base.bound, objective)
-            nodes = records(fleet, problem.node_probability)
-            base = replace(base, fleet=fleet, policy=nodes, objective=objective, bound=bound)
+        if problem.objective(units) < base.objective * (1 - _TIE):
+            base = with_units(base, problem, units)
     return base
 
 

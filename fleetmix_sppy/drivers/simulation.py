@@ -98,16 +98,8 @@ class Simulation(TestedFleet):
 
     COMMAND = "simulate"
     JSON = (
-        *(
-            "levels",
-            "units",
-            "log",
-            "observed",
-            "replay?",
-            "alpha",
-            "worst_on_time",
-            "meets_targets",
-        ),
+        *("levels", "units", "log", "observed", "replay?"),
+        *("alpha", "worst_on_time", "meets_targets"),
         *("test=test_kind", "test_scenarios", "simulated_scenarios"),
     )
     JSON_ALONE = FleetResult.JSON
@@ -310,8 +302,8 @@ def simulated(
     if run.past is not None:
         run.progress("Replaying the log")
         log = QueueStats.on_log(fleet, run.past, run.seed)
-    found = (*_shortfalls(stats, alpha), *optimism(fleet.service, test.scenarios))
-    return Simulation(fleet, alpha, test, stats, log, run, found)
+    found = Simulation(fleet, alpha, test, stats, log, run)
+    return replace(found, warnings=(*_shortfalls(found), *optimism(fleet.service, test.scenarios)))
 
 
 def explained(result: Simulation) -> Simulation:
@@ -344,22 +336,17 @@ def simulated_if_timed(
     return result, result.warnings
 
 
-def _shortfalls(tested: QueueStats, alpha: float | None = None) -> Iterator[str]:
-    """On scenarios. With `alpha`, the targets are for the worst of them."""
-    service, verdict = tested.service, tested.verdict(alpha)
-    where = " in one stage and branch" if service.fleet.stages > 1 else ""
-    tail = "" if alpha is None else f" in the worst {100 * (1 - alpha):.6g}% of outcomes"
-    for key, check in zip(Verdict._fields, verdict, strict=True):
-        is_said = verdict.target.missed if key == "period_target" else np.False_
-        for at in np.flatnonzero(check.missed & ~is_said).tolist():
-            yield warning(
-                _MISSED[key],
-                level=whose_names(key, service)[at],
-                share=check.value[at],
-                limit=check.limit[at],
-                where=where + tail * (key == "target"),
-            )
-            yield from _overload(tested, at) if key == "target" else ()
+def _shortfalls(result: Simulation) -> Iterator[str]:
+    """Those on scenarios. `explained` adds the log's."""
+    service = result.fleet.service
+    cell = " in one stage and branch" if service.fleet.stages > 1 else ""
+    tail = f" in the worst {100 * (1 - (result.alpha or 0)):.6g}% of outcomes"
+    for kind, where, name, share, limit in result.violations:
+        if where != "log":
+            place = cell + tail * (where == "worst scenarios")
+            yield warning(_MISSED[kind], level=name, share=share, limit=limit, where=place)
+            if kind == "target":
+                yield from _overload(result.on_scenarios, service.names.index(name))
 
 
 def _overload(tested: QueueStats, level: int) -> Iterator[str]:

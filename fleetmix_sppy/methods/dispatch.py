@@ -14,6 +14,7 @@ import numpy as np
 from fleetmix_sppy.domain.policy_records import records
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.domain.tree import Tree
 from fleetmix_sppy.methods import cuts
 from fleetmix_sppy.methods.settings import HUBS, Settings
 from fleetmix_sppy.methods.solution import Attempt, Bounds, Solution
@@ -25,6 +26,7 @@ from fleetmix_sppy.solver.search.effort import GOOD_GAP, gap_watch, relative_gap
 from fleetmix_sppy.solver.search.reduction import on_averages, reduced, with_room
 from fleetmix_sppy.solver.search.tidy import ABOUT_THE_SAME, tidied
 from fleetmix_sppy.support import job
+from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.deadline import until
 from fleetmix_sppy.support.diagnostics import warning
 from fleetmix_sppy.support.errors import failure
@@ -167,16 +169,13 @@ def with_tidy_rota(problem: Problem, solution: Solution, settings: Settings) -> 
     deadline = started + limit - solution.seconds if job.size() == 1 else math.inf  # ranks agree
     other = tidied(problem, units, most, deadline)
     solution = replace(solution, seconds=solution.seconds + time.time() - started)
-    if other is units:
-        return solution
-    fleet, objective = problem.policy(other), problem.objective(other)
-    return replace(
-        solution,
-        fleet=fleet,
-        policy=records(fleet, problem.node_probability),
-        objective=objective,
-        bound=min(solution.bound, objective),
-    )
+    return solution if other is units else with_units(solution, problem, other)
+
+
+def with_units(solution: Solution, problem: Problem, units: Floats | Ints) -> Solution:
+    fleet, objective = problem.policy(units), problem.objective(units)
+    nodes, bound = records(fleet, problem.node_probability), min(solution.bound, objective)
+    return replace(solution, fleet=fleet, policy=nodes, objective=objective, bound=bound)
 
 
 def _reduced(problem: Problem, settings: Settings, deadline: float, progress: Progress) -> Problem:
@@ -197,13 +196,19 @@ def _attempted(problem: Problem, settings: Settings, progress: Progress) -> Atte
     return attempt
 
 
-def solve_average(service: Service, training: Scenarios, *, flat: bool) -> Solution:
-    """EV, or with `flat` EV0.
+def simpler_problems(service: Service, training: Scenarios) -> dict[str, Problem]:
+    """EV and EV0 and, with reviews, Fixed and Schedule. Each is for `exact_settings`.
 
-    One scenario gives a hub nothing to split, and mean demand often leaves fleets tied. Always
-    solving it the same way keeps the VSS the same for every method.
+    Mean demand often leaves fleets tied, and one way of solving keeps the VSS the same.
     """
-    return solve_problem(Problem(service, training.average(flat=flat)), exact_settings())
+    problems = {
+        "EV": Problem(service, training.average()),
+        "EV0": Problem(service, training.average(flat=True)),
+    }
+    if (stages := service.fleet.stages) > 1:
+        problems["Fixed"] = Problem(service, training, given_tree=Tree())
+        problems["Schedule"] = Problem(service, training, given_tree=Tree.chain(stages))
+    return problems
 
 
 def exact_settings(time_limit: float | None = None) -> Settings:

@@ -126,10 +126,8 @@ def given(run: Run, horizon: Horizon, *, queued: bool) -> Iterator[Table]:
         return service.jobs[at].job_time or wait_words(minutes)
 
     def does(at: int) -> str:
-        own, jobs = (
-            service.unit_types[at].own_times,
-            compress(service.names, service.skills.can[at]),
-        )
+        own = service.unit_types[at].own_times
+        jobs = compress(service.names, service.skills.can[at])
         return ", ".join(f"{job} ({own[job]})" if job in own else job for job in jobs)
 
     of_a_unit: dict[str, Cell[int]] = {

@@ -22,14 +22,11 @@ from fleetmix_sppy.methods.solution import Solution
 from fleetmix_sppy.model.measures.costs import Difference, Saving
 from fleetmix_sppy.model.measures.sizing import Shortage, Step
 from fleetmix_sppy.model.queue.timeline import most_on_duty
-from fleetmix_sppy.present.parts import Finding, Severity
+from fleetmix_sppy.present.parts import DETAIL, STOP, Finding, Found
 from fleetmix_sppy.present.promises import of_queue, of_search
 from fleetmix_sppy.present.words import Horizon, given_share, hiring, people, plain_limit
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import listed, percent
-
-STOP, MAIN, DETAIL = Severity
-Found = Iterator[Finding]
 
 _ROUNDING = 1e-12
 _PLACES = {"scenarios": "", "log": ", simulated on the log of past jobs"}
@@ -186,10 +183,8 @@ def _cash(fleet: Evaluation, today: Change | None, horizon: Horizon) -> Found:
         yield Finding("against-today", sentence, figure=theirs)
         today = None
     if today:
-        saving, theirs = (
-            today.running.mean,
-            money(today.before.payments.whole.running, paid.running),
-        )
+        saving = today.running.mean
+        theirs = money(today.before.payments.whole.running, paid.running)
         saved = horizon.more_or_less(saving.value, fleet.mean)
         words = f"It pays out {saved} {horizon.per}"
         than = f"{'than' if saving.value else 'as'} today's fleet"
@@ -362,7 +357,8 @@ def headline(advice: Advice, horizon: Horizon) -> str:
     fleet = advice.chosen.test
     words = f"Own {text.fleet(fleet.plan)}"
     if horizon.has_rota:
-        at_once = text.fleet(most_on_duty(fleet.fleet))
+        most = most_on_duty(fleet.fleet)
+        at_once = text.fleet(most) if len(most) > 1 else text.counted(sum(most.values()), "unit")
         words = f"Staff the rota below, with up to {at_once} on duty at once"
     later = " now, and change it at the reviews" if (fleet.policy or [])[1:] else ""
     if fleet.infeasible_share == 1:

@@ -19,7 +19,6 @@ from fleetmix_sppy.drivers.evaluation import Evaluation
 from fleetmix_sppy.drivers.simulation import Simulation
 from fleetmix_sppy.model.measures.breakdown import Breakdown
 from fleetmix_sppy.model.measures.cash import mean_fleets
-from fleetmix_sppy.model.queue.outcomes import ratio
 from fleetmix_sppy.model.queue.stats import QueueStats
 from fleetmix_sppy.present.axes import (
     AMBER,
@@ -43,7 +42,7 @@ from fleetmix_sppy.present.axes import (
 from fleetmix_sppy.present.tables import ON_THE_LOG, branch_names, wait_bins
 from fleetmix_sppy.present.words import Horizon
 from fleetmix_sppy.support import text
-from fleetmix_sppy.support.arrays import Floats
+from fleetmix_sppy.support.arrays import Floats, ratio
 
 _MOST_STEPS = 168  # shorter periods are joined into hours beyond this
 _MOST_COLOURED = 3  # branches of the first review; more keys would not fit a phone
@@ -288,7 +287,7 @@ def plot_on_time(result: Simulation, ax: Axes | None = None, *, level: str | Non
         lists = [measured.levels[service.names[at]].by_period for at in chosen]
         jobs, share = (np.array([one[key] for one in lists], float) for key in ("jobs", "on_time"))
         came, in_time = (np.bincount(step, np.nansum(n, axis=0)) for n in (jobs, jobs * share))
-        shares = np.divide(in_time, came, out=np.full(len(came), np.nan), where=came > 0)
+        shares = ratio(in_time, came)
         keys.append(ax.stairs(shares, edges, baseline=None, color=colour, lw=1.6, label=label))
     if math.isfinite(target := _shared(service.queueing.target[chosen])):
         keys.append(ax.axhline(target, color=INK, lw=0.9, ls="--", label="Target"))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from html import escape
@@ -38,6 +38,10 @@ class Finding(NamedTuple):
     severity: Severity = Severity.MAIN
     figure: str = ""
     label: str = ""
+
+
+STOP, MAIN, DETAIL = Severity
+Found = Iterator[Finding]
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,13 @@
 """What there is to say of promised waits: the worst hours, the past, and what a point costs."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from fleetmix_sppy.drivers.simulation import Simulation
 from fleetmix_sppy.methods.solution import Solution
-from fleetmix_sppy.present.parts import Finding, Severity
+from fleetmix_sppy.present.parts import DETAIL, STOP, Finding, Found
 from fleetmix_sppy.present.words import Horizon
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.text import listed, percent
-
-STOP, MAIN, DETAIL = Severity
-Found = Iterator[Finding]
 
 _LEAST_POINT_COST = 1e-4  # of the objective; less is the search's noise
 _MOST_NAMED = 4  # spells of periods, in a sentence
@@ -43,9 +38,13 @@ def _against_the_past(queue: Simulation, horizon: Horizon) -> Found:
             yield Finding("queue-matches", sentence, label="Against your records")
     if queue.whose != "observed" and queue.on_log:
         ours, theirs = (sum(own.values()) for own in (queue.unit_hours, replay.unit_hours))
+        more = round(ours) - round(theirs)
+        change = f": {abs(more):,} {'more' if more > 0 else 'fewer'}" if more else ""
+        change += f", or {percent(abs(more) / theirs, 0)}" if more and theirs else ""
         sentence = (
-            f"This fleet has {ours:,.0f} hours on duty {horizon.per}, and you had {theirs:,.0f}. "
-            f"In the queue it starts {percent(queue.on_log.overall_on_time)} of past jobs on time"
+            f"This fleet has {ours:,.0f} hours on duty {horizon.per}, and you had {theirs:,.0f}"
+            f"{change}. In the queue it starts {percent(queue.on_log.overall_on_time)} of past "
+            "jobs on time"
         )
         really = "" if replay.observed is None else f", where {percent(replay.observed)} really did"
         yield Finding("against-observed", f"{sentence}{really}.", label="Against what happened")
@@ -62,24 +61,23 @@ def _worst_periods(queue: Simulation, horizon: Horizon) -> Found:
     if each:
         sentence = f"At worst, {'; '.join(each)}."
         yield Finding("worst-period", sentence, label=f"The worst {horizon.noun}")
-    for name, figures in queue.levels.items():
-        periods = np.array(figures.exempt_periods)
-        if len(periods):
-            spells = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
-            named = [horizon.span(one[0], one[-1]) for one in spells[:_MOST_NAMED]]
-            if later := len(spells[_MOST_NAMED:]):
-                named.append(text.counted(later, "later spell"))
-            sentence = (
-                f"No shift can start those jobs of {name} in time that come then: "
-                f"{listed(named)}. "
-                "They count as late, and no period_target holds there."
-            )
-            yield Finding("exempt-periods", sentence)
+    exempt = {name: one.exempt_periods for name, one in queue.levels.items() if one.exempt_periods}
+    if exempt:
+        periods = np.unique(np.concatenate([*exempt.values()]))
+        spells = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+        named = [horizon.span(one[0], one[-1]) for one in spells[:_MOST_NAMED]]
+        if later := len(spells[_MOST_NAMED:]):
+            named.append(text.counted(later, "later spell"))
+        sentence = (
+            f"Some jobs of {listed([*exempt])} come when no shift could start them in time: "
+            f"{listed(named)}. They count as late overall, but not for the worst {horizon.noun}."
+        )
+        yield Finding("exempt-periods", sentence)
 
 
 def of_search(solution: Solution, horizon: Horizon) -> Found:
     """What a search for targets knows beyond its fleet."""
-    if solution.estimate is not None:
+    if solution.estimate is not None and solution.estimate < solution.objective:
         estimate, cost = solution.estimate, solution.objective
         yield Finding(
             "estimate",

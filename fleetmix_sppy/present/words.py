@@ -216,6 +216,8 @@ class Horizon:
 
     def fleet(self, plan: Mapping[str, int]) -> str:
         """In a sentence."""
+        if self.has_rota and len(plan) == 1:
+            return text.counted(sum(plan.values()), self.unit)
         if len(named := text.fleet(plan)) > _LONGEST_NAMED_FLEET:
             return f"{short_fleet(plan)} {self.unit}s"
         return f"{named} {self.unit}s" if self.has_rota else named

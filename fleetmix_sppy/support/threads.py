@@ -4,14 +4,16 @@ import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from typing import TypeVar
 
-from fleetmix_sppy.support import job
+from fleetmix_sppy.support import deadline, job
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _LOOK_UP_SECONDS = 0.05  # a signal that another thread received does not end a wait
+BRIEF = 1e8  # nanoseconds
 _MOST_THREADS = 4  # NumPy lets other threads run, but the Python between its calls does not
 
 # Pyomo swaps the whole process's streams and log handlers around a solve, so only one may run.
@@ -67,3 +69,16 @@ def in_threads(
         yield from pool.map(function, tasks)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_time(
+    function: Callable[[Task], Answer], tasks: Sequence[Task], nanoseconds: float
+) -> list[Answer]:
+    """As `in_threads`, until the `deadline`. Work that is soon over goes on past that."""
+    answers = []
+    with closing(in_threads(function, tasks)) as coming:
+        for _ in tasks:
+            if nanoseconds > BRIEF:
+                deadline.check()
+            answers.append(next(coming))
+    return answers

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -93,6 +94,18 @@ def logged(folder, cause=None):
         '[demand]\nhistory = "log.csv"\nlevel_column = "kind"\nholdout = 0.25\n'
     )
     return folder / "instance.toml"
+
+
+def test_a_miss_for_the_volume_of_other_jobs_names_those(tmp_path):
+    file = logged(tmp_path, "volume")
+    times = pd.date_range("2024-01-01", periods=960, freq="h") + pd.Timedelta("7min")
+    with (tmp_path / "log.csv").open("a") as log:
+        log.writelines(f"\n{time.isoformat()},bike" for time in times)
+    bike = 'name = "bike"\nunit_cost = 9\njob_time = "1min"\nmax_wait = "5min"\ntarget = 0.85\n'
+    file.write_text(file.read_text().replace("[[level]]", f"[[level]]\n{bike}[[level]]"))
+    found = [one.values for one in fm.simulate(file, [0, 3]).warnings if "log-misses" in one.code]
+    assert {one["level"]: one["busy"] for one in found} == {"bike": "van", "van": "van"}
+    assert all(one["log_jobs"] > 1.5 * one["busy_test_jobs"] for one in found)
 
 
 @pytest.mark.parametrize("cause", ["volume", "bunching", "spells"])

@@ -121,12 +121,12 @@ def by_event_list(jobs, on_duty):
     """Each job's start in the one run, by the rules as the manual words them."""
     service, levels = jobs.timeline.service, range(on_duty.shape[1])
     time_of, priority, choices = by_the_manual(service)
-    level_of = np.searchsorted(jobs.first, range(len(jobs.arrival)), side="right") - 1
+    level_of = np.searchsorted(jobs.each.first, range(len(jobs.each.arrival)), side="right") - 1
     *edges, end = jobs.timeline.edges
     events = [(time, "slot", n) for n, time in enumerate(edges)]
-    events += [(time, "then arrival", one) for one, time in enumerate(jobs.arrival)]
+    events += [(time, "then arrival", one) for one, time in enumerate(jobs.each.arrival)]
     heapq.heapify(events)
-    start, busy, waiting = np.full(len(jobs.arrival), np.inf), [0] * len(levels), []
+    start, busy, waiting = np.full(len(jobs.each.arrival), np.inf), [0] * len(levels), []
     while events and events[0][0] < end:
         now, kind, which = heapq.heappop(events)
         if kind == "slot":
@@ -140,14 +140,16 @@ def by_event_list(jobs, on_duty):
             busy[which] -= 1
         else:
             waiting.append(which)
-        for one in sorted(waiting, key=lambda one: (-priority[level_of[one]], jobs.arrival[one])):
+        for one in sorted(
+            waiting, key=lambda one: (-priority[level_of[one]], jobs.each.arrival[one])
+        ):
             free = [j for j in choices[level_of[one]] if busy[j] < working[j]]
-            if jobs.leaves[one] < now:
+            if jobs.each.leaves[one] < now:
                 waiting.remove(one)
             elif free:
                 waiting.remove(one)
                 start[one], busy[free[0]] = now, busy[free[0]] + 1
-                time = time_of[free[0], level_of[one]] * jobs.work[one]
+                time = time_of[free[0], level_of[one]] * jobs.each.work[one]
                 heapq.heappush(events, (now + time, "end", free[0]))
     return start
 
@@ -179,9 +181,9 @@ def assert_as_the_event_list(instance, rng, size):
     demand, types = instance.demand.training(None, 0).demand, len(instance.service.unit_names)
     jobs = Jobs.drawn(timeline, TimesOfDay.of(timeline), demand, rng)
     on_duty = size * rng.choice([0, 0.5, 1, 3, 5], (len(timeline.within), types))
-    counted = jobs.arrival < timeline.until
+    counted = jobs.each.arrival < timeline.until
     assert counted.sum() > 10
-    assert jobs.served(on_duty).start[counted] == pytest.approx(
+    assert jobs.served(on_duty).started.start[counted] == pytest.approx(
         by_event_list(jobs, on_duty)[counted]
     )
 

@@ -115,7 +115,7 @@ CAUSES = ("volume", "bunching", "spells", "pattern")
 WITH_CASES = {
     "log-misses-target": (
         {"level": "a", "share": 0.7, "target": 0.8, "before": 0.71, "after": 0.82, "more": 25}
-        | {"log_jobs": 1500.0, "test_jobs": 1200.0}
+        | {"log_jobs": 1500.0, "test_jobs": 1200.0, "busy": "b", "busy_test_jobs": 900.0}
         | {"worst_share": 0.4, "worst_start": "2024-01-08", "worst_jobs": 2100.0},
         {
             "cause": CAUSES,

@@ -12,7 +12,7 @@ from fleetmix_sppy.drivers.study.design import (
     random_demand,
     random_service,
 )
-from fleetmix_sppy.methods.dispatch import solve_average, solve_problem
+from fleetmix_sppy.methods.dispatch import exact_settings, simpler_problems, solve_problem
 from fleetmix_sppy.model.measures.costs import Costing
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import DEFAULT_ALPHA, Risk
@@ -47,8 +47,8 @@ def run_trial(task: Task, design: Design) -> Trial:
             model: solve_problem(Problem(service, training, risk), design.settings)
             for model, risk in risks.items()
         }
-        solutions["EV"] = solve_average(service, training, flat=False)
-        solutions["EV0"] = solve_average(service, training, flat=True)
+        for name, problem in simpler_problems(service, training).items():
+            solutions[name] = solve_problem(problem, exact_settings())
     except InfeasibleError as error:
         raise infeasible(
             "study-instance-infeasible", task=task, volatility=design.volatility

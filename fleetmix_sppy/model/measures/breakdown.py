@@ -12,7 +12,7 @@ from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.model.measures.cash import Spans
 from fleetmix_sppy.model.recourse import TOLERANCE, recourse_of
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Floats, Ints, ratio
 
 # The first five share out a level's demand, the first three in the period in which it is done. The
 # last two are its capacity that finds no job.
@@ -140,10 +140,8 @@ def break_down(policy: Policy, test: TestSet, costs: Floats) -> Breakdown | None
         **{key: _share(jobs[key], jobs["demand"]) for key in ("own", "substituted", "bought")},
         "served": 1 - _share(jobs["undone"] + jobs["breached"], jobs["demand"]),
     }
-    longest, demand = (
-        np.flatnonzero(mean["waited"].any(axis=1)).max(initial=0),
-        mean["demand"].sum(0),
-    )
+    longest = np.flatnonzero(mean["waited"].any(axis=1)).max(initial=0)
+    demand = mean["demand"].sum(0)
     waited = _share(mean["waited"][: longest + 1], demand)
     return Breakdown(service, work, split, uses, _share(done, demand), waited, by_month)
 
@@ -184,8 +182,7 @@ def _priced(service: Service, jobs: dict[str, Floats]) -> tuple[Floats, Floats, 
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
-    shares = np.divide(part, whole, out=np.full(part.shape, np.nan), where=whole > 0)
-    return np.clip(shares, 0, 1)  # sums of weights can pass 1 by a rounding
+    return ratio(part, whole).clip(0, 1)  # sums of weights can pass 1 by a rounding
 
 
 def jobs_by_wait(done: Floats, backlog: Floats, weights: Floats, stages: Sequence[slice]) -> Floats:

@@ -91,7 +91,7 @@ class CostStats(NamedTuple):
         if not len(costs):
             return cls()
         return cls(
-            float(probability @ costs),
+            float(np.clip(probability @ costs, costs.min(), costs.max())),  # for rounding
             deviation(costs, probability),
             float(costs.min()),
             float(costs.max()),

@@ -13,7 +13,7 @@ from fleetmix_sppy.model.measures.costs import Costing, infeasible_share, paired
 from fleetmix_sppy.model.recourse import TOLERANCE, recourse_of
 from fleetmix_sppy.support.arrays import Floats
 
-_MOST_SIMULATED, _MOST_COSTED = 12, 50  # of the fullest shifts, for one more unit
+_MOST_SIMULATED, _MOST_COSTED = 12, 50  # shifts
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,11 @@ class Step:
     def within_limits(self) -> bool:
         """Whether it keeps every limit."""
         return not self.broken
+
+
+def fullest(units: Floats, most: int = _MOST_SIMULATED) -> list[int]:
+    """The shifts on which one more unit is tried, from the units on each."""
+    return sorted(np.argsort(-units, kind="stable")[:most].tolist())
 
 
 def unit_steps(
@@ -88,11 +93,9 @@ def unit_steps(
     steps = []
     for level, fewest in enumerate(policy.fleets.min(axis=0)):
         for change in (1, -1):
-            shifts = np.flatnonzero(fewest + change >= 0)
-            if change > 0:
-                fullest = np.argsort(-fewest, kind="stable")
-                shifts = np.sort(fullest[: _MOST_SIMULATED if margins else _MOST_COSTED])
-            on_each = [step(level, change, int(at)) for at in shifts]
+            more = fullest(fewest, _MOST_SIMULATED if margins else _MOST_COSTED)
+            shifts = more if change > 0 else np.flatnonzero(fewest >= 1).tolist()
+            on_each = [step(level, change, at) for at in shifts]
             on_each.sort(
                 key=lambda s: (len(s.broken), s.infeasible_share, -(s.margin or 0), s.mean or 0)
             )

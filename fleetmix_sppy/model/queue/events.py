@@ -13,10 +13,26 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetmix_sppy.domain.skills import Skills
+from fleetmix_sppy.model.queue.outcomes import Totals
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.compiled import compiled
 
 _FEW_ENDS = 32  # so many are quicker to go through than to look at
+
+
+class Drawn(NamedTuple):
+    """By job, in the order of kind, run and arrival."""
+
+    arrival: Floats
+    deadline: Floats
+    leaves: Floats
+    work: Floats  # on the mean time
+    first: Ints  # by kind and run: where its jobs begin, and at the end where they all end
+
+
+class Started(NamedTuple):
+    start: Floats  # by job, and infinite for never
+    unit: Ints  # the type of the one that does it
 
 
 class Routing(NamedTuple):
@@ -49,31 +65,16 @@ def routing(skills: Skills) -> Routing:
 
 @compiled
 def serve(
-    arrival: Floats,
-    leaves: Floats,
-    work: Floats,
-    first: Ints,
-    luck: Floats,
-    edges: Floats,
-    on_duty: Floats,
-    time: Floats,
-    priority: Floats,
-    choices: Ints,
-    turns: Ints,
-    inherits: Ints,
-    further: Ints,
-    until: int,
-    start: Floats,
-    unit: Ints,
-) -> None:
-    """Fills in when each job starts, infinite for never, and the type of its unit.
+    jobs: Drawn, routing: Routing, edges: Floats, on_duty: Floats, luck: Floats, until: int
+) -> Started:
+    """`luck` is by run, slot and type, and rounds `on_duty`.
 
-    `first` is by kind and run: where its jobs begin, and at the end where they all end. `luck` is
-    by run, slot and type, and rounds `on_duty`. A run ends with its last slot, or once no job
-    that came before period `until` is waiting.
+    A run ends with its last slot, or once no job that came before period `until` is waiting.
     """
+    arrival, _, leaves, work, first = jobs
+    time, priority, choices, turns, inherits, further = routing
     (runs, slots, types), kinds = luck.shape, len(turns)
-    start[:] = np.inf
+    start, unit = np.full(len(arrival), np.inf), np.empty(len(arrival), dtype=np.int64)
     ends = np.empty((types, min(len(arrival), int(on_duty.max())) + 2))
     kept, working = np.empty(types, dtype=np.int64), np.empty(types, dtype=np.int64)
     oldest, came, free_at = np.empty(kinds, dtype=np.int64), np.empty(kinds), np.empty(types)
@@ -132,24 +133,12 @@ def serve(
                     ends[j, at], below = max(below, min(above, end)), above
                 ends[j, 0] = max(below, end)
                 free_at[j] = ends[j, units - 1] if units <= kept[j] else 0
+    return Started(start, unit)
 
 
 @compiled
 def count_up(
-    arrival: Floats,
-    deadline: Floats,
-    leaves: Floats,
-    work: Floats,
-    first: Ints,
-    time: Floats,
-    part: Ints,
-    edges: Floats,
-    bins: Ints,
-    start: Floats,
-    unit: Ints,
-    by_kind: Floats,
-    by_bin: Floats,
-    busy: Floats,
+    jobs: Drawn, started: Started, time: Floats, part: Ints, edges: Floats, bins: Ints, into: Totals
 ) -> None:
     """Adds up the jobs, those on time and those that gave up, by run, and then a fourth total.
 
@@ -157,6 +146,8 @@ def count_up(
     there had been a queue when each late job came. `part` is by period, and `bins` is by slot and
     kind: each has -1 where jobs do not count.
     """
+    (arrival, deadline, leaves, work, first), (start, unit) = jobs, started
+    by_kind, busy, by_bin = into
     runs = len(busy)
     for cell in range(len(first) - 1):
         (kind, run), slot, formed, ahead = divmod(cell, runs), 0, 0.0, 0.0

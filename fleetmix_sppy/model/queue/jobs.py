@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from fleetmix_sppy.domain.arrivals import Log
 from fleetmix_sppy.model.queue import events, growth
+from fleetmix_sppy.model.queue.events import Drawn, Started
 from fleetmix_sppy.model.queue.outcomes import ON_TIME, Totals
 from fleetmix_sppy.model.queue.timeline import Timeline
 from fleetmix_sppy.support.arrays import Floats, Ints
@@ -102,14 +103,10 @@ _FLOOD_JOBS, _SPARE_JOBS = 50_000, 20  # for an overrun good to about 1%; so tha
 
 @dataclass(frozen=True, eq=False)
 class Jobs:
-    """Those of some runs, by level, run and time of arrival. See `events.serve`."""
+    """Those of some runs."""
 
     timeline: Timeline
-    arrival: Floats
-    deadline: Floats
-    leaves: Floats
-    work: Floats  # on the mean time
-    first: Ints
+    each: Drawn
     luck: Floats  # by run, slot and type of unit
     lap_jobs: Floats  # by run and level: those that come in every lap, on average; 0 if none recur
 
@@ -176,49 +173,24 @@ class Jobs:
             elif cv > _LEAST_CV:
                 work[its] = for_work.standard_gamma(cv**-2, len(came)) * cv**2
         luck = for_units.random((runs, len(timeline.within), len(timeline.service.unit_names)))
-        return cls(timeline, arrival, deadline, leaves, work, first, luck, lap_jobs)
+        return cls(timeline, Drawn(arrival, deadline, leaves, work, first), luck, lap_jobs)
 
-    def started(self, on_duty: Floats, bins: Bins) -> tuple[Floats, Ints, tuple[Floats, ...]]:
-        """When each job starts, its unit's type, and the totals of `events.count_up`."""
+    def started(self, on_duty: Floats, bins: Bins) -> tuple[Started, Totals]:
+        """With the totals of `events.count_up`."""
         assert on_duty.shape == self.luck.shape[1:]  # compiled code checks no index
         timeline, routing = self.timeline, events.routing(self.timeline.service.skills)
-        start, unit = np.empty(len(self.arrival)), np.empty(len(self.arrival), dtype=np.int64)
-        events.serve(
-            self.arrival,
-            self.leaves,
-            self.work,
-            self.first,
-            self.luck,
-            timeline.edges,
-            np.ascontiguousarray(on_duty, dtype=np.float64),
-            *routing,
-            timeline.until,
-            start,
-            unit,
-        )
+        edges, on_duty = timeline.edges, np.ascontiguousarray(on_duty, dtype=np.float64)
+        started = events.serve(self.each, routing, edges, on_duty, self.luck, timeline.until)
         (types, kinds), runs, parts = routing.time.shape, len(self.luck), len(timeline.part_starts)
-        shapes = (parts, 4, kinds), (4, len(bins.kind)), (parts, types)
-        totals = tuple(np.zeros((runs, *shape)) for shape in shapes)
-        events.count_up(
-            self.arrival,
-            self.deadline,
-            self.leaves,
-            self.work,
-            self.first,
-            routing.time,
-            timeline.part,
-            timeline.edges,
-            bins.of_slot,
-            start,
-            unit,
-            *totals,
-        )
-        return start, unit, totals
+        shapes = (parts, 4, kinds), (parts, types), (4, len(bins.kind))
+        sums = Totals(*(np.zeros((runs, *shape)) for shape in shapes))
+        events.count_up(self.each, started, routing.time, timeline.part, edges, bins.of_slot, sums)
+        return started, sums
 
     def served(self, on_duty: Floats, bins: Bins | None = None) -> Served:
         """`on_duty` is by slot and type."""
         timeline, bins = self.timeline, bins or Bins.none(self.timeline)
-        start, unit, (by_kind, by_bin, busy) = self.started(on_duty, bins)
+        started, (by_kind, busy, by_bin) = self.started(on_duty, bins)
         worked = timeline.by_period(np.floor(on_duty + self.luck))
         working = np.add.reduceat(worked, timeline.part_starts, axis=1)
         load = np.where(
@@ -234,7 +206,7 @@ class Jobs:
         of_jobs = np.concatenate([by_kind[:, :, :3], in_a_lap], 2)
         of_units = np.stack([busy, working], 2)
         totals = Totals(np.concatenate(of_jobs), np.concatenate(of_units), by_bin)
-        return Served(self, start, unit, worked, settled, totals)
+        return Served(self, started, worked, settled, totals)
 
 
 class Bins(NamedTuple):
@@ -268,7 +240,8 @@ def _overrun(timeline: Timeline, units: bytes) -> Floats:
     runs = math.ceil(_FLOOD_JOBS / sizes.sum())
     arrival, rng = np.zeros(runs * sizes.sum()), np.random.default_rng(0)
     flood = Jobs.timed(timeline, arrival, sizes.repeat(runs), np.empty(0), rng)
-    *_, busy = replace(flood, leaves=arrival + np.inf).started(on_duty, Bins.none(timeline))[2]
+    flood.each.leaves[:] = np.inf
+    busy = flood.started(on_duty, Bins.none(timeline))[1].by_unit
     working = timeline.by_period(np.floor(on_duty + flood.luck)).sum(axis=(0, 1))
     return np.where(leaving < 0, (busy.sum(axis=(0, 1)) / working.clip(1e-12)).clip(1), 1)
 
@@ -278,8 +251,7 @@ class Served:
     """What one fleet made of them."""
 
     jobs: Jobs
-    start: Floats  # by job, and infinite for never
-    unit: Ints  # the type of the one that does it
+    started: Started
     worked: Floats  # the units' time, by run, period that counts, and type
     settled: Floats  # by run and kind: the share of the jobs on time that stays so in the long run
     totals: Totals  # for each part of each run

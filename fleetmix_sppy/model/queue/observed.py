@@ -7,17 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetmix_sppy.domain.arrivals import Record
+from fleetmix_sppy.domain.arrivals import SLIPS, Record
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
 from fleetmix_sppy.model.queue import tally
-from fleetmix_sppy.model.queue.outcomes import ratio
 from fleetmix_sppy.model.queue.simulation import Past, on_log
 from fleetmix_sppy.model.queue.timeline import Timeline
-from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints, ratio
 
-_SLIPS = 0.02  # of a unit's jobs: so few of a kind do not show that it is trained for them
 _MOST_BLANK = 0.2  # of a day's jobs that were done. With more, whole units may be missing
 _MOST_UNTIMED = 0.05  # of the jobs that were done. More may well be all those that had no wait
 _REPLAYED_JOBS = 300_000
@@ -154,7 +152,7 @@ class Observed:
         done = np.zeros((unit.max() + 1, can.shape[1]))
         np.add.at(done, (unit, level), 1)
         covered = done @ can.T
-        fits = covered >= (1 - _SLIPS) * covered.max(axis=1, keepdims=True)
+        fits = covered >= (1 - SLIPS) * covered.max(axis=1, keepdims=True)
         return np.where(fits, can.sum(axis=1), np.inf).argmin(axis=1)
 
     @property
@@ -182,10 +180,8 @@ class Observed:
         Each is by period and kind.
         """
         service = service or self.service
-        nobody, past = (
-            Policy(service, np.zeros(service.fleet.size)),
-            replace(self.past, staffing=self.staffing),
-        )
+        nobody = Policy(service, np.zeros(service.fleet.size))
+        past = replace(self.past, staffing=self.staffing)
         found = on_log(nobody, past, seed, roughly=_REPLAYED_JOBS).by_period
         assert found is not None
         return np.pad(found, [(0, 0), (len(self.usable) - found.shape[1], 0), (0, 0)])

@@ -12,7 +12,7 @@ import numpy as np
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.waiting import Queueing
 from fleetmix_sppy.model.risk import tail_terms
-from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.arrays import Flags, Floats, Ints, ratio
 
 CONFIDENCE = 0.95
 
@@ -34,10 +34,6 @@ class Totals(NamedTuple):
     @classmethod
     def joined(cls, parts: Iterable[Totals]) -> Totals:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def ratio(part: Floats, whole: Floats) -> Floats:
-    return np.divide(part, whole, out=np.full(part.shape, np.nan), where=whole > 0)
 
 
 class Estimate(NamedTuple):

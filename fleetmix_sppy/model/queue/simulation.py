@@ -117,11 +117,9 @@ def on_log(
         shifts = length * np.arange(-math.ceil(timeline.since / length), 2) + timeline.since
         times = np.add.outer(shifts, log.time).ravel()
         log = Log(times, np.tile(log.level, len(shifts)), log.resolution)
-        log, lap, period = (
-            log.between(0, len(timeline.period)),
-            0 * timeline.period,
-            timeline.period,
-        )
+        log = log.between(0, len(timeline.period))
+        lap = 0 * timeline.period
+        period = timeline.period
     else:
         timeline = Timeline(service, past.calendar, np.arange(len(period)), period, 0, length)
     bins = None

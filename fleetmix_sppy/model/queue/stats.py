@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.scenarios import Scenarios
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.inputs.demand.source import TestSet
-from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME, Estimate, Outcomes, Verdict, ratio
+from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME, Estimate, Outcomes, Verdict
 from fleetmix_sppy.model.queue.windows import Windows
-from fleetmix_sppy.support.arrays import Flags, Floats
+from fleetmix_sppy.support.arrays import Flags, Floats, ratio
 from fleetmix_sppy.support.limits import SIMULATED_JOBS
 from fleetmix_sppy.support.result import plain
 
@@ -38,6 +38,7 @@ _IN_ORDER = (
 )
 
 ByLevel = dict[str, float | None]
+Figures = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,12 @@ class LevelFigures:
     by_period: dict[str, list[float | None]] = field(repr=False)
     worst_period: WorstPeriod | None = None
     exempt_periods: tuple[int, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def of(cls, whole: Figures, by_period: Figures, at: int, **others: Any) -> LevelFigures:
+        lists = plain({key: by_period[key][:, at] for key in _IN_ORDER})
+        figures = plain({key: values[at] for key, values in whole.items()})
+        return cls(**figures | {"on_time_interval": None} | others, by_period=lists)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,10 +171,9 @@ class QueueStats:
         lows, highs = _with_luck_of_demand(runs, test).interval()
         worst = found.verdict().period_target
         for at, name in enumerate(service.names):
-            found.levels[name] = LevelFigures(
-                **plain({key: values[at] for key, values in whole.items()}),
+            found.levels[name] = LevelFigures.of(
+                *(whole, by_period, at),
                 on_time_interval=_around(whole["on_time"][at], lows[at], highs[at]),
-                by_period=plain({key: by_period[key][:, at] for key in _IN_ORDER}),
                 worst_period=WorstPeriod(*windows.periods(worst.where[at]), float(worst.value[at]))
                 if windows and worst.where[at] >= 0
                 else None,
@@ -203,15 +209,8 @@ class QueueStats:
 
 
 def observed_figures(observed: Observed) -> dict[str, LevelFigures]:
-    whole, by_period = observed.figures
-    return {
-        name: LevelFigures(
-            **plain({key: values[at] for key, values in whole.items()}),
-            on_time_interval=None,
-            by_period=plain({key: by_period[key][:, at] for key in _IN_ORDER}),
-        )
-        for at, name in enumerate(observed.service.names)
-    }
+    figures, names = observed.figures, observed.service.names
+    return {name: LevelFigures.of(*figures, at) for at, name in enumerate(names)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,10 +233,8 @@ class Replay:
     @classmethod
     def of(cls, observed: Observed, seed: int) -> Replay:
         service = observed.service
-        sums = np.array([observed.by_period(observed.on_time), observed.replayed(seed)[:2]]).sum(
-            axis=3
-        )
-        sums *= observed.staffed
+        both = observed.by_period(observed.on_time), observed.replayed(seed)[:2]
+        sums = np.sum(both, axis=3) * observed.staffed
         hours = observed.mean_staffing.sum(axis=0) * service.period.seconds / 3600
         seen, simulated = plain(ratio(sums[:, 1].sum(axis=1), sums[:, 0].sum(axis=1)))
         return cls(

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from fleetmix_sppy.domain.service import Service
+from fleetmix_sppy.model.queue.events import Drawn, Started
 from fleetmix_sppy.model.queue.jobs import Served
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Floats, Ints, ratio
 from fleetmix_sppy.support.compiled import compiled
 
 JOBS, ON_TIME, HANDED_OFF, ABANDONED, WAITED = range(5)
@@ -35,26 +36,9 @@ class Tally:
         jobs, timeline = served.jobs, served.jobs.timeline
         counted = timeline.period[timeline.since : timeline.until]
         np.add.at(self.working, counted, np.tensordot(weight, served.worked, 1))
-        _add_jobs(
-            jobs.arrival,
-            jobs.deadline,
-            jobs.leaves,
-            jobs.work,
-            jobs.first,
-            self.service.skills.time,
-            timeline.period,
-            timeline.since,
-            timeline.until,
-            self.service.period.seconds,
-            served.start,
-            served.unit,
-            served.settled,
-            weight,
-            self.sums,
-            self.waits,
-            self.busy,
-            self.done,
-        )
+        clock = timeline.period, timeline.since, timeline.until, self.service.period.seconds
+        time, into = self.service.skills.time, (self.sums, self.waits, self.busy, self.done)
+        _add_jobs(jobs.each, served.started, time, clock, served.settled, weight, into)
 
 
 def quantile(bins: Floats, share: float) -> Floats:
@@ -63,31 +47,22 @@ def quantile(bins: Floats, share: float) -> Floats:
     wanted = share * so_far[..., -1:]
     at = (so_far >= wanted * (1 - 1e-12)).argmax(axis=-1, keepdims=True)
     inside, reached = (np.take_along_axis(values, at, axis=-1) for values in (bins, so_far))
-    over = np.divide(reached - wanted, inside, out=np.full(at.shape, np.nan), where=inside > 0)
+    over = ratio(reached - wanted, inside)
     return (WAIT_EDGES[at + 1] - np.clip(over, 0, 1) * np.diff(WAIT_EDGES)[at])[..., 0]
 
 
 @compiled
 def _add_jobs(
-    arrival: Floats,
-    deadline: Floats,
-    leaves: Floats,
-    work: Floats,
-    first: Ints,
+    jobs: Drawn,
+    started: Started,
     time: Floats,
-    period: Ints,
-    since: int,
-    until: int,
-    seconds: float,
-    start: Floats,
-    unit: Ints,
+    clock: tuple[Ints, int, int, float],
     settled: Floats,
     weight: Floats,
-    sums: Floats,
-    waits: Floats,
-    busy: Floats,
-    by_whom: Floats,
+    into: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
+    (arrival, deadline, leaves, work, first), (start, unit) = jobs, started
+    (period, since, until, seconds), (sums, waits, busy, by_whom) = clock, into
     runs, end = len(weight), len(period)
     for cell in range(len(first) - 1):
         share, k = weight[cell % runs], cell // runs

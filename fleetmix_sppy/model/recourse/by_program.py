@@ -8,7 +8,6 @@ solution, and its cuts hold wherever none must be left.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -17,15 +16,19 @@ from scipy import sparse
 
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.model.recourse import feasibility
-from fleetmix_sppy.model.recourse.interface import TOLERANCE, Assignment, Recourse, Requirements
-from fleetmix_sppy.support import deadline
+from fleetmix_sppy.model.recourse.interface import (
+    TOLERANCE,
+    Assignment,
+    Recourse,
+    Requirements,
+    added_up,
+)
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import infeasible
 from fleetmix_sppy.support.simplex import AFRESH_EVERY, Family
-from fleetmix_sppy.support.threads import in_threads, slices
+from fleetmix_sppy.support.threads import BRIEF, in_time, slices
 
 _CHUNK_WORK = 1e7  # nanoseconds: worth a thread, and soon over for Ctrl-C
-_BRIEF_WORK = 1e8  # a costing that is over so soon goes on past a deadline
 _TIE_BREAK = 1e-6  # of the lowest price
 
 
@@ -153,11 +156,11 @@ class ProgramRecourse(Recourse):
             return np.zeros((self.blocks, count)), np.zeros((*capacity.shape[-2:], count))
         found = self._solved("least_cost", capacity, self._left(capacity), slice(0))
         forced = (service.external_cost * service.min_external).sum(axis=1)
-        costs = _added(found.values + forced, self.block_of[service.groups])
-        return costs.T, _added(found.prices, service.groups).transpose(1, 2, 0)
+        costs = added_up(found.values + forced, self.block_of[service.groups])
+        return costs.T, added_up(found.prices, service.groups).transpose(1, 2, 0)
 
     def ceiling(self, capacity: Floats) -> Floats:
-        if self.values <= _BRIEF_WORK:
+        if self.values <= BRIEF:
             return self.costs(capacity)
         dearest = max(one.least_cost.cost.max() for one in self._spans)
         return dearest * self.demand.sum(axis=(1, 2)) + self.service.forced_cost
@@ -305,11 +308,7 @@ class ProgramRecourse(Recourse):
             found.prices[at] = prices.reshape(limit.shape)[..., layout.capacity]
             found.columns[at] = points.reshape(upper.shape)[..., wanted]
 
-        with closing(in_threads(solve, self._tasks)) as coming:
-            for _ in self._tasks:
-                if self.values > _BRIEF_WORK:
-                    deadline.check()
-                next(coming)
+        in_time(solve, self._tasks, self.values)
         return found
 
     @cached_property
@@ -325,11 +324,3 @@ class ProgramRecourse(Recourse):
     @cached_property
     def _not_yet_due(self) -> Floats:
         return self.service.waits.may_wait(self.demand)
-
-
-def _added(by_period: Floats, into: Ints) -> Floats:
-    """Periods are the second axis."""
-    order = np.argsort(into, kind="stable")
-    return np.add.reduceat(
-        by_period[:, order], np.unique(into[order], return_index=True)[1], axis=1
-    )

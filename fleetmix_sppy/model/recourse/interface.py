@@ -69,6 +69,13 @@ def shared_out(jobs: Floats, own: Floats, bought: Floats) -> tuple[Floats, Float
     return by_own, by_bought, idle, idle_bought
 
 
+def added_up(by_period: Floats, into: Ints) -> Floats:
+    """Into groups or blocks. Periods are the second axis."""
+    order = np.argsort(into, kind="stable")
+    firsts = np.unique(into[order], return_index=True)[1]
+    return np.add.reduceat(by_period[:, order], firsts, axis=1)
+
+
 class Pieces(NamedTuple):
     """A cost written out: offset + Σ_blocks Σ_layers rise · max_pieces (height − slope · units).
 

@@ -9,7 +9,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import conditional_value_at_risk
 from fleetmix_sppy.solver.search.effort import GOOD_GAP, Stop, relative_gap
 from fleetmix_sppy.solver.search.relaxation import SearchResult
-from fleetmix_sppy.support.arrays import Floats, Ints
+from fleetmix_sppy.support.arrays import Floats, Ints, ratio
 
 Found = tuple[Ints, SearchResult]
 Solve = Callable[[float, float, Stop, Ints], Found]  # the mean's and CVaR's weights; from a start
@@ -78,5 +78,4 @@ def _relative_demand(problem: Problem) -> Floats:
     periods = np.bincount(nodes, (weights * np.bincount(fleet.stage_of)).ravel())
     sums = np.column_stack([np.bincount(nodes, (weights * one.T).ravel()) for one in jobs.T])
     overall = sums.sum(axis=0) / periods.sum()
-    means = sums / periods[:, np.newaxis]
-    return np.divide(means, overall, out=np.ones_like(means), where=overall > 0)
+    return ratio(sums / periods[:, np.newaxis], overall, 1)

@@ -1,7 +1,6 @@
 """The recourse when jobs may wait. It ties all periods of a stage together, so that is a block."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,16 +12,20 @@ from fleetmix_sppy.model.recourse import feasibility
 from fleetmix_sppy.model.recourse.backlog.circle import Circle, Load
 from fleetmix_sppy.model.recourse.backlog.flows import Flows, QuickSchedule
 from fleetmix_sppy.model.recourse.backlog.paths import Paths, Sets
-from fleetmix_sppy.model.recourse.interface import TOLERANCE, Assignment, Recourse, Requirements
-from fleetmix_sppy.support import deadline
+from fleetmix_sppy.model.recourse.interface import (
+    TOLERANCE,
+    Assignment,
+    Recourse,
+    Requirements,
+    added_up,
+)
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
 from fleetmix_sppy.support.errors import InfeasibleError
-from fleetmix_sppy.support.threads import in_threads, slices
+from fleetmix_sppy.support.threads import in_time, slices
 
 Answer = TypeVar("Answer")
 
 _CHUNK_WORK = 4e6  # nanoseconds: worth a thread, and soon over for Ctrl-C
-_BRIEF_WORK = 1e8  # a costing that is over so soon goes on past a deadline
 _QUICKER = 50  # than the best schedule, a quick one is found
 _CUTS_A_LEVEL = 6  # over all fleets; but each fleet that is short gets one
 
@@ -71,9 +74,7 @@ class BacklogRecourse(Recourse):
     def costs_and_prices(self, capacity: Floats) -> tuple[Floats, Floats]:
         def of(stage: _Stage, load: Load) -> tuple[Floats, Floats]:
             costs, prices = stage.pricing.priced(load)
-            order = np.argsort(stage.circle.groups, kind="stable")
-            firsts = np.unique(stage.circle.groups[order], return_index=True)[1]
-            by_group = np.add.reduceat(prices[:, order], firsts, axis=1)
+            by_group = added_up(prices, stage.circle.groups)
             return costs + stage.circle.forced_cost, by_group.transpose(1, 2, 0)
 
         costs, prices = [], []
@@ -257,13 +258,7 @@ class BacklogRecourse(Recourse):
         self, function: Callable[[Load], Answer], load: Load, work: float, lanes: int
     ) -> list[Answer]:
         parts = slices(max(len(load.demand), 1), lanes * max(round(_CHUNK_WORK / work / lanes), 1))
-        answers = []
-        with closing(in_threads(lambda part: function(load(part)), parts)) as coming:
-            for _ in parts:
-                if self.values > _BRIEF_WORK:
-                    deadline.check()
-                answers.append(next(coming))
-        return answers
+        return in_time(lambda part: function(load(part)), parts, self.values)
 
     def _load(self, stage: _Stage, capacity: Floats) -> Load:
         own = capacity[..., stage.circle.groups, :].reshape(-1, *stage.circle.reach.shape)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.risk import tail_weights
+from fleetmix_sppy.solver.search.tidy import ABOUT_THE_SAME, Untidiness
 from fleetmix_sppy.support.arrays import Floats, Ints
 
 
@@ -18,6 +19,19 @@ class Costs:
         self.list_price = problem.decisions.program(problem.node_probability).cost[: problem.size]
         # Each has a weight on each leaf's spending, a slope for each unit, and a constant.
         self._tangents = np.empty((0, len(problem.tree.lineages) + problem.size + 1))
+        self._mess, self._price_of_mess = Untidiness(problem), 0.0
+
+    def mind_untidiness(self, near: Floats, units: Ints) -> None:
+        """All that these `units` have is then worth a little of the cost `near` them."""
+        mess = max(self._mess.by_column(units).sum(), 1)
+        self._price_of_mess = ABOUT_THE_SAME * self.exact(near) / mess
+
+    def untidy(self, units: Ints) -> Floats:
+        """By column."""
+        return self._price_of_mess * self._mess.by_column(units)
+
+    def whole(self, units: Ints) -> float:
+        return self.exact(units) + self.untidy(units).sum()
 
     def exact(self, units: Floats | Ints) -> float:
         """It takes a tangent there."""

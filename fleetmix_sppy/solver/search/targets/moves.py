@@ -35,10 +35,9 @@ class Moves:
         models: Sequence[Demands],
         centre: Floats,
         costs: Costs,
-        untidy: Callable[[Ints], Floats],
     ) -> None:
-        """`models` are by cell, and were measured at `centre`. `untidy` is a cost, by column."""
-        self._problem, self._centre, self._costs, self._untidy = problem, centre, costs, untidy
+        """`models` are by cell, and were measured at `centre`."""
+        self._problem, self._centre, self._costs = problem, centre, costs
         self._links = sparse.vstack([cell.link(problem.decisions.unit_columns) for cell in cells])
         self._excess = np.concatenate([one.excess for one in models])
         self._weights = np.concatenate([one.weights for one in models])
@@ -51,7 +50,7 @@ class Moves:
     def _cost(self, units: Ints) -> float:
         if not self._problem.allows(units):
             return np.inf
-        return self._costs.at_least(units)[0] + self._untidy(units).sum()
+        return self._costs.at_least(units)[0] + self._costs.untidy(units).sum()
 
     def _effects_of(self, way: int) -> tuple[Ints, Ints, sparse.csr_array]:
         """The rows and columns that bear on each other, and one move's change from the terms."""
@@ -82,7 +81,7 @@ class Moves:
                 cost < ceiling and broken <= least and (is_near or is_repair) and is_new(units)
             )
             if is_better and not broken:
-                cost = self._costs.exact(units) + self._untidy(units).sum()
+                cost = self._costs.whole(units)
             if is_better and cost < ceiling:
                 found, least = (units, rows.max(initial=0)), broken
                 if not broken:
@@ -109,9 +108,9 @@ class Moves:
     def _candidates(
         self, units: Ints, weights: Floats, room: float, lately: Ints
     ) -> Iterator[Ints]:
-        column, untidy = np.arange(len(units)), self._untidy(units)
+        column, untidy = np.arange(len(units)), self._costs.untidy(units)
         price = self._costs.at_least(units)[1]
-        up, down = (price + way * (self._untidy(units + way) - untidy) for way in (1, -1))
+        up, down = (price + way * (self._costs.untidy(units + way) - untidy) for way in (1, -1))
         # A unit may pay for itself, but the next one may not.
         ranked = partial(
             self._ranked, weights, np.maximum(price, self._costs.list_price / 4) + 1e-9

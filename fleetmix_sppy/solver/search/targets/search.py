@@ -24,7 +24,6 @@ from fleetmix_sppy.solver.search.targets.costs import Costs
 from fleetmix_sppy.solver.search.targets.local import Demands
 from fleetmix_sppy.solver.search.targets.moves import Moves
 from fleetmix_sppy.solver.search.targets.trial import Trial, excess
-from fleetmix_sppy.solver.search.tidy import ABOUT_THE_SAME, Untidiness
 from fleetmix_sppy.support import text
 from fleetmix_sppy.support.arrays import Floats, Ints
 from fleetmix_sppy.support.errors import infeasible
@@ -120,8 +119,7 @@ class _Search:
         prices: dict[str, dict[str, float]] = defaultdict(dict)
         for (key, name), price in relaxed.prices.items():
             prices[name][key] = price
-        estimate = min(self.costs.exact(relaxed.units), self.costs.exact(whole))
-        return whole, Searched(estimate, dict(prices), not is_done)
+        return whole, Searched(self.costs.exact(relaxed.units), dict(prices), not is_done)
 
     def _with_fractions(self, units: Floats) -> tuple[_Solved, bool]:
         """Each move's limit halves when it turns. It grows while it goes on, fast until then."""
@@ -156,9 +154,7 @@ class _Search:
 
     def _with_whole_units(self, near: Floats, known: list[Ints], tries: int) -> tuple[Ints, bool]:
         """The model is measured anew at each fleet that is tried, and one that misses is mended."""
-        mess, units = Untidiness(self.problem), self.problem.repaired(near)
-        price = ABOUT_THE_SAME * self.costs.exact(near) / max(mess.by_column(units).sum(), 1)
-        self._untidy = lambda units: price * mess.by_column(units)
+        self.costs.mind_untidiness(near, units := self.problem.repaired(near))
         tried = [*map(self._tried, [*known, units])]
 
         def is_new(units: Ints) -> bool:
@@ -178,7 +174,7 @@ class _Search:
             if self._is_late and not best.broken:
                 return np.array(best.units), False
             models = self._near(centre)
-            moves = Moves(self.problem, self.cells, models, centre, self.costs, self._untidy)
+            moves = Moves(self.problem, self.cells, models, centre, self.costs)
             units, worst = moves.best(units, ceiling, is_new, first=has_missed or self._is_late)
             if worst > 0 and best.broken:  # limits may bar each small move, and allow a larger one
                 reach = [local.step_of(cell.staffing(centre)) for cell in self.cells]
@@ -238,8 +234,7 @@ class _Search:
                 over = np.nan_to_num(excess(promise, self.problem.service))
                 share = local.floor_weight(len(over)) if promise.key == "period_target" else 1
                 total += share * over[over > 1e-12].sum()
-        cost = self.costs.exact(units) + self._untidy(units).sum()
-        return _Tried(total, cost, tuple(units.tolist()))
+        return _Tried(total, self.costs.whole(units), tuple(units.tolist()))
 
     @property
     def _is_late(self) -> bool:
