@@ -1,7 +1,13 @@
+import os
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+# BLAS rounds otherwise with AVX-512, and a search that stops at a gap may then end at another plan.
+if (cpu := Path("/proc/cpuinfo")).exists() and "avx512" in cpu.read_text():
+    os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")

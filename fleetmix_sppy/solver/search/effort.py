@@ -1,4 +1,4 @@
-"""When a search stops: at a gap, or after work that is counted, so all machines agree."""
+"""When a search stops: at a gap, or after work that is counted, so speed changes no answer."""
 
 from __future__ import annotations
 
