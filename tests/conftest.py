@@ -5,9 +5,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# BLAS rounds otherwise with AVX-512, and a search that stops at a gap may then end at another plan.
+# With AVX-512, BLAS and NumPy round otherwise. That moves the last digits of quoted outputs, and a
+# search that stops at a gap may end at another plan.
 if (cpu := Path("/proc/cpuinfo")).exists() and "avx512" in cpu.read_text():
     os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
+    os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")

@@ -11,7 +11,7 @@ import numpy as np
 from fleetmix_sppy.domain.calendar import MINUTES_A_DAY, MINUTES_A_WEEK, Calendar
 from fleetmix_sppy.support.arrays import Floats, Ints
 
-SLIPS = 0.02  # of a unit's jobs: so few of a kind do not show that it is trained for them
+_SLIPS = 0.05  # of a unit's even share of a kind of job: so few do not show that it is trained
 _FEWEST_WEEKS = 3  # that show new hours
 _MOVED = 0.05  # of log likelihood for each job: as if one in twenty had left its hours
 
@@ -41,9 +41,17 @@ class Record(NamedTuple):
 
     wait: Floats | None = None  # in seconds
     in_time: Floats | None = None
+    within: float | None = None  # the seconds of waiting that those count up to
     gave_up: Floats | None = None
     unit: Ints | None = None  # a number for each that did any; -1 for a blank
     agents: tuple[Ints, Ints, Floats] | None = None  # by row of a report: period, level and count
+
+
+def trained_jobs(unit: Ints, kind: Ints, kinds: int) -> Floats:
+    """The jobs that each unit did of each kind, but for those that look like slips."""
+    done = np.zeros((unit.max(initial=0) + 1, kinds))
+    np.add.at(done, (unit, kind), 1)
+    return done * (done * done.sum() > _SLIPS * np.outer(done.sum(axis=1), done.sum(axis=0)))
 
 
 @dataclass(frozen=True, eq=False)

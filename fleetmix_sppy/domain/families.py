@@ -33,8 +33,11 @@ def written_out(
         if not (met := [m for m in members if m.duty(periods, period, calendar, place).any()]):
             raise bad_input(place, "counts-nothing.hours")
         found += met
-    # Blocks of one family may overlap.
-    return tuple({replace(s, family=None) if s.family else id(s): s for s in found}.values())
+    once = {s.name if s.family else at: s for at, s in enumerate(found)}  # blocks may overlap
+    for one in found:
+        if one.family and one.cost_factor != once[one.name].cost_factor:
+            raise bad_input(f"shift {one.family.name!r}", "given-twice.member", name=one.name)
+    return tuple(once.values())
 
 
 def _members(shift: Shift, period: Period, calendar: Calendar | None) -> Iterator[Shift]:

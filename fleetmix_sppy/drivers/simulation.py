@@ -20,6 +20,7 @@ from fleetmix_sppy.drivers.run import Run
 from fleetmix_sppy.inputs.demand.source import TestSet
 from fleetmix_sppy.inputs.instance.loading import InstanceLike
 from fleetmix_sppy.methods.solution import FleetResult
+from fleetmix_sppy.model.measures.cash import mean_fleets
 from fleetmix_sppy.model.queue.outcomes import CAPACITY, LOAD, Verdict, whose_names
 from fleetmix_sppy.model.queue.stats import (
     BESIDE_A_SOLVE,
@@ -131,9 +132,10 @@ class Simulation(TestedFleet):
 
     @property
     def unit_hours(self) -> dict[str, float]:
-        """On duty in a horizon, with the first fleet."""
-        service = self.fleet.service
-        hours = self.fleet.fleets[0] @ service.fleet.on.sum(axis=0) * service.period.seconds / 3600
+        """On duty in a horizon. With reviews, on average over the branches."""
+        service, scenarios = self.fleet.service, self.test_set.scenarios
+        units = mean_fleets(self.fleet, scenarios, scenarios.probability)[service.fleet.stage_of]
+        hours = np.einsum("nju,nu->j", units, service.fleet.on) * service.period.seconds / _HOUR
         return dict(zip(self.plan, hours.tolist(), strict=True))
 
     @property

@@ -372,6 +372,10 @@ def reason(advice: Advice, horizon: Horizon) -> Finding:
     sentence = _REASONS[advice.ground].format(among=among, weight=advice.run.risk.cvar_weight)
     if not advice.chosen.solution.has_bound:
         promise = _promise(advice.model, advice, horizon)
+        floors = np.unique(horizon.service.queueing.period_target).tolist()
+        if any(floors) and horizon.service.periods > 1:
+            floor = "lower ones" if floors[1:] else given_share(floors[0])
+            promise += f", and {floor} in each {horizon.noun}"
         sentence = f"It is the cheapest fleet found that meets {promise}."
     return Finding("reason", sentence, label="Why this fleet")
 

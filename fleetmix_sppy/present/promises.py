@@ -32,6 +32,9 @@ def _against_the_past(queue: Simulation, horizon: Horizon) -> Found:
             f"With the staffing that you really had, the queue starts {percent(replay.simulated)} "
             f"of past jobs on time, and your records show {percent(replay.observed)}."
         )
+        if (names := horizon.service.names)[1:] and (off := replay.kinds_far_off):
+            each = [f"{names[at]} {percent(b)} against {percent(a)}" for at, (a, b) in off.items()]
+            sentence += f" Some kinds are far off in the queue: {'; '.join(each)}."
         if replay.is_far_off:
             yield Finding("queue-differs", f"{sentence} The plan may be as far off.", STOP)
         else:
@@ -68,8 +71,9 @@ def _worst_periods(queue: Simulation, horizon: Horizon) -> Found:
         named = [horizon.span(one[0], one[-1]) for one in spells[:_MOST_NAMED]]
         if later := len(spells[_MOST_NAMED:]):
             named.append(text.counted(later, "later spell"))
+        whose = f" of {listed([*exempt])}" * (len(exempt) < len(queue.levels))
         sentence = (
-            f"Some jobs of {listed([*exempt])} come when no shift could start them in time: "
+            f"Some jobs{whose} come when no shift could start them in time: "
             f"{listed(named)}. They count as late overall, but not for the worst {horizon.noun}."
         )
         yield Finding("exempt-periods", sentence)
@@ -87,7 +91,8 @@ def of_search(solution: Solution, horizon: Horizon) -> Found:
             DETAIL,
         )
     each = [
-        f"{horizon.money(cost, solution.objective)} for the {_PROMISES[key]} of {name}"
+        f"{horizon.money(cost, solution.objective)} for the {_PROMISES[key]}"
+        + f" of {name}" * (len(horizon.service.all_names) > 1)
         for name, own in (solution.point_costs or {}).items()
         for key, cost in own.items()
         if cost > _LEAST_POINT_COST * solution.objective

@@ -53,6 +53,7 @@ def test_an_unknown_way_is_refused(tmp_path, log):
         ({"billing": "abc", "repairs": "abc", "sales": "abc"}, np.ones((1, 3))),
         ({"billing": "ab", "repairs": "bc", "sales": "ac"}, np.ones((1, 3))),
         ({"billing": "abc", "repairs": "bc", "sales": "c"}, np.tri(3)),
+        ({"billing": "c", "repairs": "abc", "sales": "bc"}, np.tri(3)),
     ],
 )
 def test_who_did_the_jobs_shows_the_likeliest_way(tmp_path, log, teams, can):
@@ -61,3 +62,14 @@ def test_who_did_the_jobs_shows_the_likeliest_way(tmp_path, log, teams, can):
     table.to_csv(log, index=False)
     first = next(asked.readings(tmp_path, log, flags=("--level-column", "skill")))
     assert np.array_equal(first.instance.service.skills.can, can) and "6 units" in first.said
+    if len(can) > 1 and can[-1].all():
+        assert [len(teams[kind]) for kind in first.instance.service.names] == [3, 2, 1]
+    assert "Or give --levels" in first.said
+
+
+def test_a_rare_kind_that_all_do_is_no_skill_apart(tmp_path, log):
+    table = pd.read_csv(log)
+    table = table.assign(skill=np.where(table.index % 97, "calls", "claims"), agent=table.index % 3)
+    table.assign(agent=table.agent.map("a{}".format)).to_csv(log, index=False)
+    first = next(asked.readings(tmp_path, log, flags=("--level-column", "skill")))
+    assert first.instance.service.unit_names == ("pool",)

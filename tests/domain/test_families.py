@@ -64,9 +64,10 @@ def test_blocks_of_one_name_are_one_family():
     with pytest.raises(fm.InfeasibleError):
         fm.solve(instance, method="cuts")
     assert fm.solve(instance.replace({"cap.at_most": 2}), method="cuts").objective == 160
-    for other in ({"name": "f", "hours": "06:00-14:00"}, late | {"cost_factor": 2}):
-        with refused("given-twice.name"):
-            covered(needed, week, other)
+    with refused("given-twice.name"):
+        covered(needed, week, {"name": "f", "hours": "06:00-14:00"})
+    with refused("given-twice.member"):
+        covered(needed, week, late | {"cost_factor": 2})
 
 
 def test_starts_follow_the_periods():

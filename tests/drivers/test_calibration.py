@@ -86,6 +86,32 @@ def test_a_queue_that_is_far_off_is_on_the_first_screen(tmp_path, log):
         assert f"80 hours on duty a week, and you had {found.replay.unit_hours['all']:,.0f}" in page
 
 
+def test_hours_on_duty_follow_the_reviews():
+    crew = fm.Level(name="crew", unit_cost=1, job_time="1h", external_cost=50, penalty=99)
+    instance = fm.build_instance([crew], [[[2], [2], [7], [7]]], period="1h", reviews=[3])
+    assert fm.solve(instance, method="cuts").simulation.unit_hours == {"crew": 2 + 2 + 7 + 7}
+
+
+def test_a_stand_in_name_for_nobody_is_no_service(tmp_path, log):
+    log = log[log.when < "2025-03-12"]
+    table = log.drop(columns="outcome").replace({"agent": {"": "NO_SERVER"}}).fillna(0.0)
+    instance = drafted(tmp_path, table, "--no-ask")[0]
+    seen = fm.simulate(instance, "observed", test_scens=5).observed["all"]
+    assert seen.on_time == pytest.approx(in_time(log).mean())
+
+
+def test_a_kind_that_is_far_off_is_named_though_all_together_match(tmp_path, log):
+    log = log[log.when < "2025-03-12"]
+    log.assign(kind=np.where(log.index % 97, "calls", "claims")).to_csv(tmp_path / "past.csv")
+    for way in ("pool", "ladder", "separate"):
+        flags = "--level-column", "kind", "--skills", way, "--target", "80/20", "--no-ask"
+        asked.run(["init", tmp_path / way, "--history", tmp_path / "past.csv", *flags])
+        found = fm.simulate(tmp_path / way / "instance.toml", "observed", test_scens=5)
+        assert (found.log["claims"].on_time > 0.5) == (way != "separate")
+        assert way != "pool" or not found.replay.kinds_far_off
+    assert "claims 0.0% against" in " ".join(str(found).split())
+
+
 def test_a_report_by_the_interval_serves_too(tmp_path, log):
     slot, served = log.when.dt.floor("30min"), log[log.outcome == "answered"]
     report = pd.DataFrame(
@@ -107,6 +133,8 @@ def test_a_report_by_the_interval_serves_too(tmp_path, log):
     assert seen.on_time == pytest.approx(in_time(log).mean()) and seen.mean_wait_minutes is None
     assert replayed.on_time == pytest.approx(seen.on_time, abs=0.015)
     assert replayed.abandoned == pytest.approx(seen.abandoned, abs=0.01)
+    longer = fm.simulate(instance.replace(max_wait="60s"), "observed", test_scens=5)
+    assert [one.on_time for one in longer.observed.values()] == [longer.replay.observed] == [None]
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,9 @@ from fleetmix_sppy.model.queue import simulation
 from fleetmix_sppy.model.queue.outcomes import JOBS, ON_TIME
 from fleetmix_sppy.model.queue.stats import QueueStats
 from fleetmix_sppy.model.risk import Risk, conditional_value_at_risk
+from fleetmix_sppy.solver.search.targets import local
+from fleetmix_sppy.solver.search.targets.costs import Costs
+from fleetmix_sppy.solver.search.targets.moves import Moves
 from fleetmix_sppy.solver.search.targets.search import with_targets
 from fleetmix_sppy.solver.search.targets.trial import Trial
 from fleetmix_sppy.support.text import silent
@@ -446,3 +449,23 @@ def test_the_references(name):
     assert problem.objective(problem.least_units) <= 1.03 * REFERENCES[name]
     test = TestSet(problem.scenarios, "in-sample")
     assert QueueStats.on_scenarios(problem.policy(problem.least_units), test, 99).meets_all()
+
+
+def test_a_rule_that_bars_the_best_shifts_leaves_the_dearer_ones():
+    day = {"hours": "00:00-12:00", "every": "1h"}
+    shifts = [
+        {"name": "full", "length": ["4h", "5h", "6h", "7h"], **day},
+        {"name": "part", "length": "1h", "cost_factor": 20, **day},
+    ]
+    cap = {"name": "cap", "units": {"agent": 1}, "shifts": ["full"], "at_most": 8}
+    keys = {"hours": 12, "begins": "2027-01-04 00:00", "shifts": shifts, "rules": [cap]}
+    problem = problem_of(instance([level(period_target=0)], 50, **keys))
+    units = np.zeros(problem.size, dtype=np.int64)
+    names = problem.service.fleet.shift_names
+    units[[names.index("full 00:00-06:00"), names.index("full 06:00-12:00")]] = 4
+    (cell,), costs = Trial(problem, 0, SMALL).cells, Costs(problem)
+    costs.exact(units)
+    model = local.near(cell, problem.service, cell.staffing(units))
+    moves = Moves(problem, [cell], [model], units.astype(float), costs)
+    mended, worst = moves.best(units, math.inf, lambda _: True, first=True)
+    assert model.excess.max() > 0 >= worst and problem.allows(mended)

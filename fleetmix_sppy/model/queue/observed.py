@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fleetmix_sppy.domain.arrivals import SLIPS, Record
+from fleetmix_sppy.domain.arrivals import Record, trained_jobs
 from fleetmix_sppy.domain.policy import Policy
 from fleetmix_sppy.domain.service import Service
 from fleetmix_sppy.domain.terms import Shift
@@ -74,7 +74,8 @@ class Observed:
     def on_time(self) -> Floats:
         log, wait, service = self.past.log, self.record.wait, self.service
         if wait is None or self.untimed > _MOST_UNTIMED:
-            return self.gave_up * np.nan if self.record.in_time is None else self.record.in_time
+            counted = np.nan if self.record.in_time is None else self.record.in_time
+            return np.where(service.waits.seconds[log.level] == self.record.within, counted, np.nan)
         number = np.arange(len(self.usable) + service.periods)
         own = (self.past.offset + number) % service.periods
         timeline, allowed = Timeline(service, self.past.calendar, number, own, 0, 1), 0 * wait
@@ -149,10 +150,8 @@ class Observed:
     def _types(self, unit: Ints, level: Ints) -> Ints:
         """For each unit, the type with the fewest skills that can do what it did."""
         can = self.service.skills.can
-        done = np.zeros((unit.max() + 1, can.shape[1]))
-        np.add.at(done, (unit, level), 1)
-        covered = done @ can.T
-        fits = covered >= (1 - SLIPS) * covered.max(axis=1, keepdims=True)
+        covered = trained_jobs(unit, level, can.shape[1]) @ can.T
+        fits = covered == covered.max(axis=1, keepdims=True)
         return np.where(fits, can.sum(axis=1), np.inf).argmin(axis=1)
 
     @property

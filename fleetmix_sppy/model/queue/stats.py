@@ -227,6 +227,7 @@ class Replay:
     simulated: float
     unit_hours: dict[str, float]
     by_period: Floats  # observed and then simulated: the jobs, and those on time
+    by_kind: Floats  # likewise
 
     JSON = ("observed", "simulated", "unit_hours")
 
@@ -234,12 +235,19 @@ class Replay:
     def of(cls, observed: Observed, seed: int) -> Replay:
         service = observed.service
         both = observed.by_period(observed.on_time), observed.replayed(seed)[:2]
-        sums = np.sum(both, axis=3) * observed.staffed
+        known = np.array(both) * observed.staffed[:, np.newaxis]
+        sums = known.sum(axis=3)
         hours = observed.mean_staffing.sum(axis=0) * service.period.seconds / 3600
         seen, simulated = plain(ratio(sums[:, 1].sum(axis=1), sums[:, 0].sum(axis=1)))
-        return cls(
-            seen, simulated, dict(zip(service.unit_names, hours.tolist(), strict=True)), sums
-        )
+        by_type = dict(zip(service.unit_names, hours.tolist(), strict=True))
+        return cls(seen, simulated, by_type, sums, known.sum(axis=2))
+
+    @property
+    def kinds_far_off(self) -> dict[int, Floats]:
+        """Their observed and simulated shares, where those differ by more than luck explains."""
+        shares, jobs = ratio(self.by_kind[:, 1], self.by_kind[:, 0]), self.by_kind[0, 0].clip(1)
+        is_off = np.abs(shares[0] - shares[1]) > _FAR_OFF + jobs**-0.5
+        return {at: shares[:, at] for at in np.flatnonzero(is_off).tolist()}
 
     @property
     def is_far_off(self) -> bool:

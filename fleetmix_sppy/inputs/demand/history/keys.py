@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, time
 from typing import Annotated, Any
 
 from fleetmix_sppy.domain.calendar import WEEKDAYS
+from fleetmix_sppy.domain.durations import seconds_of
 from fleetmix_sppy.inputs.files.cells import cell_text
 from fleetmix_sppy.support import checks
 from fleetmix_sppy.support.checks import Key, checked, column_key, declared, name_key, one_of
@@ -137,6 +138,7 @@ class HistoryKeys:
         str | None, Key(one_of("ms", "s", "min", "h", "d"), "that of the waits")
     ] = None
     in_time_column: Annotated[str | None, Key(checks.text, "the jobs started in time")] = None
+    in_time_wait: Annotated[float | None, Key(seconds_of, "the wait that it counts up to")] = None
     gave_up: Annotated[str | None, Key(_gave_up, "the jobs that left before they started")] = None
     unit_column: Annotated[str | None, Key(checks.text, "who did the jobs")] = None
     is_log: bool = False  # whether each row is a job; it follows from the other keys

@@ -45,7 +45,11 @@ def read_record(
         if keys.unit_column:
             own, first = np.unique(counts.row, return_index=True)
             agents = period[first], level[first], amounts("unit_column")[own]
-        return Record(in_time=share("in_time_column"), gave_up=share("gave_up"), agents=agents)
+        if keys.in_time_column and keys.in_time_wait is None:
+            other = 'in_time_wait, such as "20s", which init takes from --target'
+            raise bad_input("in_time_column", "needs-another", value="it", other=other)
+        in_time, gave_up = share("in_time_column"), share("gave_up")
+        return Record(in_time=in_time, within=keys.in_time_wait, gave_up=gave_up, agents=agents)
 
     gave_up = unit = None
     if keys.gave_up:

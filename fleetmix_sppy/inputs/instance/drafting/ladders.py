@@ -6,13 +6,12 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from fleetmix_sppy.domain.arrivals import SLIPS
+from fleetmix_sppy.domain.arrivals import trained_jobs
 from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN, THE_REST
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
 from fleetmix_sppy.inputs.files.cells import Column, has_no_value, is_total
 from fleetmix_sppy.inputs.files.vocabulary import mentions, says_only
 from fleetmix_sppy.inputs.instance.drafting.questions import (
-    LADDER,
     POOL,
     SEPARATE,
     Choice,
@@ -34,10 +33,12 @@ from fleetmix_sppy.inputs.instance.levels import (
     resolved,
 )
 from fleetmix_sppy.support import limits
+from fleetmix_sppy.support.arrays import Flags
 from fleetmix_sppy.support.checks import natural_key
 from fleetmix_sppy.support.text import counted, quoted, some
 
 _ONE_LEVEL = "all"
+_ENOUGH = 50  # of a unit's jobs, to show what it does
 _NO_SKILL = ("state", "gave_up", "place", "other_calendar", "day", "week", "month", "year")
 
 
@@ -163,27 +164,29 @@ def levels_of(
     at = min(len(choices), 2) * (len(groups) <= DOZEN)
     choices[at:at] = [one, *(() if options.skills else apart)]
     who = [column for column in labels if says_only(column.name, "who") and column is not level]
-    way, evidence = _as_worked(level, who[0]) if level and len(who) == 1 else (None, [])
-    choices.sort(key=lambda choice: choice.value != way)
+    evidence = []
+    if level and len(who) == 1 and len(does := _skills_shown(level, who[0], order)):
+        sets, several = sorted(np.unique(does, axis=0), key=np.sum), (does.sum(axis=1) > 1).sum()
+        likeliest = apart[bool(several)]
+        if len(sets) > 1 and all((one <= next_up).all() for one, next_up in pairwise(sets)):
+            likeliest = choice({order[at]: groups[order[at]] for at in (-does.sum(0)).argsort()})
+        if not (options.skills and likeliest in apart):
+            choices.insert(0, likeliest)
+        units = counted(len(does), "unit")
+        evidence.append(f"By {quoted(who[0].name)}, {several:,} of {units} did several kinds.")
     asked = (
         "Who does these jobs? In a ladder, which is listed least qualified first, a unit can also "
         "do the jobs of those before it."
     )
-    raise Question(asked, evidence, choices, 'the levels, such as "basic=A+B,urgent=C"')
+    raise Question(asked, evidence, choices, 'the levels, such as "basic=A+B,urgent=C"', "levels")
 
 
-def _as_worked(level: Column, who: Column) -> tuple[str | None, list[str]]:
-    """The way that the units' own jobs show, and how. On a ladder, their skills are nested."""
-    done = np.zeros((len(who.texts), len(level.texts)))
-    np.add.at(done, (who.codes, level.codes), ~who.where(has_no_value))
-    if not len(done := done[done.sum(axis=1) >= 1 / SLIPS]):
-        return None, []
-    does = done > SLIPS * done.sum(axis=1, keepdims=True)
-    skills = sorted(np.unique(does, axis=0), key=np.sum)
-    is_nested = len(skills) > 1 and all((a <= b).all() for a, b in pairwise(skills))
-    several = int((does.sum(axis=1) > 1).sum())
-    said = f"By {quoted(who.name)}, {several:,} of {counted(len(does), 'unit')} did several kinds."
-    return SEPARATE if not several else LADDER if is_nested else POOL, [said]
+def _skills_shown(level: Column, who: Column, kinds: list[str]) -> Flags:
+    """By unit and kind: whether it did such jobs."""
+    named = ~who.where(has_no_value)
+    done = trained_jobs(who.codes[named], level.codes[named], len(level.texts))
+    done = done[:, [*map(level.texts.index, kinds)]]
+    return done[done.sum(axis=1) >= _ENOUGH] > 0
 
 
 def _grouped(names: Iterable[str], key: Callable[[str], str]) -> Levels:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
+from fleetmix_sppy.domain.durations import written
 from fleetmix_sppy.inputs.demand.history import lengths
 from fleetmix_sppy.inputs.demand.history.keys import NO_COLUMN, RECORD_KEYS
 from fleetmix_sppy.inputs.demand.history.rows import DatedRows
@@ -62,6 +64,9 @@ def draft_outcomes(
                 evidence = columns_shown(table, dict.fromkeys(one[1] for one in likely))
                 raise Question(_ASKED[key], evidence, choices, "a column")
             draft.keys[key] = plain[0][0]
+    if "in_time_column" in draft.keys and options.target:
+        promised = targets.parse_targets(options.target)
+        draft.keys["in_time_wait"] = written(min(targets.waits(promised)))
 
 
 def _offer_a_target(draft: Draft, table: Table, waits: list[int], is_live: bool) -> None:
@@ -115,19 +120,16 @@ def _of_a_log(rows: DatedRows, free: Sequence[int], dates: Dated) -> dict[str, I
             for p in free
             if (names_a_length(header[p]) and not is_a_wait(p)) or says_only(header[p], "who")
         ]
-        blanks = (rows.column(p).where(lambda c: has_no_value(c) or c == "0") for p in of_work)
+        blanks = (rows.column(p).where(_is_nothing) for p in of_work)
         idle = np.any([np.zeros(len(rows.time), bool), *(b for b in blanks if not b.all())], axis=0)
-        for p in (p for p in free if p not in of_work):
+        for p in (p for p in free if p not in of_work or not names_a_length(header[p])):
             column, is_flag = rows.column(p).as_names(), mentions(header[p], "gave_up")
-            values = column.texts if len(column.texts) <= 2 * DOZEN else []
+            values = column.texts if len(column.texts) <= 2 * DOZEN or p in of_work else []
             named = [
                 v for v in values if mentions(v, "gave_up") or (is_flag and mentions(v, "yes"))
             ]
-            listed = named
-            if idle.any():
-                listed = [
-                    v for at, v in enumerate(values) if idle[column.codes == at].mean() > _ALIKE
-                ]
+            shares = np.bincount(column.codes, idle) / np.bincount(column.codes).clip(1)
+            listed = [*compress(values, shares > _ALIKE)] if idle.any() else named
             listed = [v for v in listed if not has_no_value(v) and "+" not in v]
             its = column.where(listed.__contains__)
             is_named = bool(named) and set(named) <= set(listed)
@@ -143,6 +145,10 @@ def _of_a_log(rows: DatedRows, free: Sequence[int], dates: Dated) -> dict[str, I
                     yield header[p], p, f"{count:,} different ones", says_only(header[p], "who")
 
     return {"wait_column": waits(), "gave_up": gave_up(), "unit_column": units()}
+
+
+def _is_nothing(cell: str) -> bool:
+    return has_no_value(cell) or any(lengths.length(cell, mark, 1) == 0 for mark in ".,")
 
 
 def _of_a_report(

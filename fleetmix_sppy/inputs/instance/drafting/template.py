@@ -52,7 +52,8 @@ _WITH_TARGETS = (
     "crew",
     "priority",
 )
-_OF_QUEUE = {"patience": '"3min"', "max_abandoned": "0.05", "max_utilisation": "0.85"}
+_OF_QUEUE = {"period_target": "0", "patience": '"3min"'}
+_OF_QUEUE |= {"max_abandoned": "0.05", "max_utilisation": "0.85"}
 
 _HEADING = f"""\
 # An instance for fleetmix-sppy. The numbers in it that are made up are marked

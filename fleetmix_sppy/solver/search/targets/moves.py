@@ -18,6 +18,7 @@ from fleetmix_sppy.solver.search.targets.costs import Costs
 from fleetmix_sppy.solver.search.targets.local import Demands, step_of
 from fleetmix_sppy.solver.search.targets.trial import Cell
 from fleetmix_sppy.support.arrays import Flags, Floats, Ints
+from fleetmix_sppy.support.limits import LIMIT_SLACK
 
 _MOVES = 150  # with no better fleet, after which one is unlikely
 _CANDIDATES = 8  # of the best drops and adds, in case limits bar the first
@@ -128,6 +129,7 @@ class Moves:
 
     def _ranked(self, weights: Floats, price: Floats, units: Ints, way: int, may: Flags) -> Ints:
         """The best columns to raise or to lower. Raising one must mend something."""
+        may = may & self._has_room(units) if way > 0 else may
         if not may.any():
             return np.flatnonzero(may)
         (rows, terms), (row, column, effects) = self._rows(units), self._effects[way]
@@ -138,3 +140,12 @@ class Moves:
         harm = harm + _SLACK_WORTH * np.bincount(column, weight * change, len(units))
         order = np.argsort(harm / price, kind="stable")
         return order[may[order]][:_CANDIDATES]
+
+    def _has_room(self, units: Ints) -> Flags:
+        """Where one more keeps the rules. Else all the best adds could be those that one bars."""
+        fleet, fits = self._problem.service.fleet, np.ones(len(units), dtype=bool)
+        for limit in (one for one in fleet.limits if not one.on_change):
+            weights = limit.unit_weights(fleet.shape[1])
+            sums = np.add.outer(units.reshape(-1, fleet.size) @ weights, weights).ravel()
+            fits &= (sums >= limit.least - LIMIT_SLACK) & (sums <= limit.most + LIMIT_SLACK)
+        return fits
