@@ -10,8 +10,9 @@ import math
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import partial, wraps
+from inspect import getdoc, signature
+from typing import Any, TypeVar, cast
 
 import matplotlib.style
 import numpy as np
@@ -30,6 +31,13 @@ from fleetmix_sppy.support.errors import bad_input
 INK, TEAL, PALE, GREY, AMBER, RED = "#1d2b36", "#0f6b6b", "#86c5bd", "#b3bec7", "#e9a23b", "#b5372a"
 SERIES = (TEAL, AMBER, RED, "#4667b0", INK)
 
+Plot = TypeVar("Plot", bound=Callable[..., Axes])
+_HELP = {
+    "ax": "The Matplotlib axes to draw on. Default: new ones.",
+    "level": "The name of one level. Default: all together.",
+    "method": "The one to show.",
+}
+
 _WIDTH = 5.6  # inches: at this size of type, it can still be read on a phone
 _LETTERS = 60  # that fit across
 # Letters are drawn as paths, so the page needs no font. The salt makes the file repeatable.
@@ -40,14 +48,26 @@ _STYLE = {
 }
 
 
-def expect(result: object, *kinds: type) -> None:
-    if not isinstance(result, kinds):
-        raise bad_input(
-            "result",
-            "wrong-kind.to-plot",
-            kind=type(result).__name__,
-            kinds=" or ".join(kind.__name__ for kind in kinds),
-        )
+def plot_of(*kinds: type) -> Callable[[Plot], Plot]:
+    """For a public plot: it refuses any other result, and its docstring lists its arguments."""
+    names = " or ".join(kind.__name__ for kind in kinds)
+
+    def decorate(plot: Plot) -> Plot:
+        first, *others = signature(plot).parameters
+
+        @wraps(plot)
+        def checked(*given: Any, **named: Any) -> Axes:
+            if not isinstance(result := given[0] if given else named.get(first), kinds):
+                kind = type(result).__name__
+                raise bad_input("result", "wrong-kind.to-plot", kind=kind, kinds=names)
+            return plot(*given, **named)
+
+        lines = [f"{first}: The {names} to draw.", *(f"{key}: {_HELP[key]}" for key in others)]
+        arguments = textwrap.indent("\n".join(lines), "    ")
+        checked.__doc__ = f"{getdoc(plot)}\n\nArgs:\n{arguments}\n\nReturns:\n    The axes."
+        return cast(Plot, checked)
+
+    return decorate
 
 
 def prepared(ax: Axes | None, height: float = 3.2, level: str | None = None) -> Axes:

@@ -29,13 +29,13 @@ from fleetmix_sppy.present.axes import (
     SERIES,
     TEAL,
     chosen_levels,
-    expect,
     legend,
     name_dates,
     name_rows,
     nothing,
     period_edges,
     plain_numbers,
+    plot_of,
     prepared,
     stack,
 )
@@ -60,17 +60,9 @@ def shown_periods(service: Service) -> int:
     return week if folds and service.periods > 2 * week else service.periods
 
 
+@plot_of(Analysis, Evaluation)
 def plot_costs(result: Analysis | Evaluation, ax: Axes | None = None) -> Axes:
-    """Each fleet's cost distribution on one scale, with its forecast and its VaR marked.
-
-    Args:
-        result: An `Analysis` or an `Evaluation`.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-
-    Returns:
-        The axes.
-    """
-    expect(result, Analysis, Evaluation)
+    """Each fleet's cost distribution on one scale, with its forecast and its VaR marked."""
     if isinstance(result, Analysis):
         tests, chosen = result.tests, result.advice.model
         forecasts = {name: model.objective for name, model in result.models.items()}
@@ -122,6 +114,7 @@ def _histogram(test: Evaluation, edges: Any) -> Any:
     return np.histogram(test.costs[served], edges, weights=probability[served])[0]
 
 
+@plot_of(Evaluation, Analysis)
 def plot_work(
     result: Evaluation | Analysis, ax: Axes | None = None, *, level: str | None = None
 ) -> Axes:
@@ -129,16 +122,7 @@ def plot_work(
 
     For an analysis, it shows the recommended fleet. Where jobs may wait, work is drawn in the
     period in which it is done, and a line shows the demand.
-
-    Args:
-        result: An `Evaluation` or an `Analysis`.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-        level: The name of one level. Default: all.
-
-    Returns:
-        The axes.
     """
-    expect(result, Evaluation, Analysis)
     fleet = result.recommended if isinstance(result, Analysis) else result
     levels, ax = chosen_levels(fleet.service.all_names, level), prepared(ax, 3.6, level)
     if fleet.breakdown is None:
@@ -265,18 +249,9 @@ def plot_policy(fleet: Evaluation, *, level: str | None = None) -> Axes:
     return legend(ax, keys)
 
 
+@plot_of(Simulation)
 def plot_on_time(result: Simulation, ax: Axes | None = None, *, level: str | None = None) -> Axes:
-    """Plot the share on time by when jobs come: by hour of the week, or else by period.
-
-    Args:
-        result: What `simulate` returned, or another result's `simulation`.
-        ax: The axes to draw on. Default: those of a new figure.
-        level: The name of one level. Default: all together.
-
-    Returns:
-        The axes.
-    """
-    expect(result, Simulation)
+    """Plot the share on time by when jobs come: by hour of the week, or else by period."""
     service, chosen = result.fleet.service, chosen_levels(result.fleet.service.names, level)
     ax, count = prepared(ax, 2.8, level), shown_periods(service)
     joined = max(service.period.per_day // 24, 1) if count > _MOST_STEPS else 1
@@ -296,20 +271,11 @@ def plot_on_time(result: Simulation, ax: Axes | None = None, *, level: str | Non
     return _finished(ax, keys, "Started on time")
 
 
+@plot_of(Simulation)
 def plot_waits(result: Simulation, ax: Axes | None = None, *, level: str | None = None) -> Axes:
-    """Plot the share of jobs that wait at most so long. Those that leave keep it below 100%.
-
-    Args:
-        result: What `simulate` returned, or another result's `simulation`.
-        ax: The axes to draw on. Default: those of a new figure.
-        level: The name of one level. Default: all together.
-
-    Returns:
-        The axes.
-    """
+    """Plot the share of jobs that wait at most so long. Those that leave keep it below 100%."""
     from fleetmix_sppy.model.queue.tally import WAIT_EDGES
 
-    expect(result, Simulation)
     service, chosen = result.fleet.service, chosen_levels(result.fleet.service.names, level)
     ax, seconds = prepared(ax, 2.8, level), WAIT_EDGES[2:]
     keys: list[Any] = []

@@ -30,12 +30,12 @@ from fleetmix_sppy.present.axes import (
     SERIES,
     TEAL,
     chosen_levels,
-    expect,
     legend,
     name_dates,
     name_rows,
     nothing,
     plain_numbers,
+    plot_of,
     prepared,
 )
 from fleetmix_sppy.present.contests import run_name
@@ -62,21 +62,14 @@ _MARKERS = "osDvPX"  # one more than the colours, so that many methods still dif
 _HOLLOW: dict[str, Any] = {"marker": "^", "markersize": 9, "mfc": "none", "linestyle": ""}
 
 
+@plot_of(Frontier, Analysis)
 def plot_frontier(result: Frontier | Analysis, ax: Axes | None = None) -> Axes:
     """Mean cost against CVaR for each fleet of the frontier, in and out of sample.
 
     With targets, it shows the cost of each.
-
-    Args:
-        result: A `Frontier`, a `TargetFrontier` or an `Analysis`.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-
-    Returns:
-        The axes.
     """
     if isinstance(result, TargetFrontier):
         return _plot_targets(result, prepared(ax, 3.8))
-    expect(result, Frontier, Analysis)
     frontier = result.frontier if isinstance(result, Analysis) else result
     points, ax = frontier.points, prepared(ax, 3.8)
     size = 6 if len(points) < 20 else 3.5
@@ -176,18 +169,9 @@ def plot_sensitivity(result: Sensitivity, *, regret: bool) -> Axes:
     return legend(ax, [Patch(color=TEAL, label="Lower"), Patch(color=AMBER, label="Higher")])
 
 
+@plot_of(Analysis)
 def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None = None) -> Axes:
-    """The latest history and the fan of the forecast's paths, at one `level` or summed over all.
-
-    Args:
-        result: An `Analysis` of a forecast.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-        level: The name of one level. Default: the sum of all.
-
-    Returns:
-        The axes.
-    """
-    expect(result, Analysis)
+    """The latest history and the fan of the forecast's paths, at one `level` or summed over all."""
     run = result.run
     source = run.source
     if not isinstance(source, Forecast):
@@ -219,18 +203,9 @@ def plot_forecast(result: Analysis, ax: Axes | None = None, *, level: str | None
     return legend(ax, [history, mean, *bands[::-1]])
 
 
+@plot_of(Backtest)
 def plot_backtest(result: Backtest, ax: Axes | None = None, *, method: str = "TS") -> Axes:
-    """One method's cost at each origin, beside its forecast, its VaR and the cost in hindsight.
-
-    Args:
-        result: A `Backtest`.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-        method: The one to show.
-
-    Returns:
-        The axes.
-    """
-    expect(result, Backtest)
+    """One method's cost at each origin, beside its forecast, its VaR and the cost in hindsight."""
     checks.choice(method, "method", result.methods)
     ax, starts = prepared(ax, 3.8), _starts(result)
     cost, forecast, var = (_by_origin(result, method, key) for key in ("cost", "forecast", "var"))
@@ -254,17 +229,9 @@ def plot_backtest(result: Backtest, ax: Axes | None = None, *, method: str = "TS
     return legend(ax, keys)
 
 
+@plot_of(Backtest)
 def plot_regret(result: Backtest, ax: Axes | None = None) -> Axes:
-    """How much more than the best fleet in hindsight each method cost, at each origin.
-
-    Args:
-        result: A `Backtest`.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-
-    Returns:
-        The axes.
-    """
-    expect(result, Backtest)
+    """How much more than the best fleet in hindsight each method cost, at each origin."""
     ax, starts = prepared(ax, 3.8), _starts(result)
     if not result.has_hindsight:
         return nothing(ax, "Regret has no meaning with targets")
@@ -328,20 +295,13 @@ def _hindsight(result: Backtest) -> Floats:
     return np.where(np.isfinite(costs), costs, np.nan)
 
 
+@plot_of(Comparison)
 def plot_bounds(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each method's best plan (solid) and bound (dashed) over time, at the largest size.
 
     The scale is the distance from the best plan of all, and logarithmic away from 0: first bounds
     are often a thousand times further off than the last.
-
-    Args:
-        comparison: A `Comparison`.
-        ax: The Matplotlib axes to draw on. Default: new ones.
-
-    Returns:
-        The axes.
     """
-    expect(comparison, Comparison)
     *_, runs = comparison.by_size.values()
     return bounds_over_time(runs, ax)
 

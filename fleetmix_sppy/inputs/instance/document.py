@@ -265,23 +265,17 @@ def _check_keys(
             )
 
 
-def _blocks(
-    blocks: object, kind: str, valid: Collection[str], required: Collection[str]
-) -> Sequence[Mapping[str, Any]]:
-    if not isinstance(blocks, list | tuple) or not all(isinstance(one, Mapping) for one in blocks):
-        raise bad_input(kind, "wrong-kind.blocks", kind=kind)
-    for position, block in enumerate(blocks, start=1):
-        _check_keys(block, f"{kind} {block.get('name', position)!r}", valid, required)
-    return blocks
-
-
 def check_blocks(keys: Mapping[str, Any]) -> None:
     """That the levels, shifts and so on are lists of blocks, each with the keys that it needs."""
     if not any(kind in keys for kind in OF_SERVICE):
         written = "[[level]] blocks, or [[job]] and [[unit]] blocks"
         raise bad_input("top level", "missing-key", key="level", written=written)
     for name, kind in _BLOCKS.items():
-        _blocks(keys.get(name, []), name, BLOCK_KEYS[name], needed(kind))
+        blocks = keys.get(name, [])
+        if not (isinstance(blocks, list | tuple) and all(isinstance(b, Mapping) for b in blocks)):
+            raise bad_input(name, "wrong-kind.blocks", kind=name)
+        for at, block in enumerate(blocks, start=1):
+            _check_keys(block, f"{name} {block.get('name', at)!r}", BLOCK_KEYS[name], needed(kind))
 
 
 def _terms(document: Mapping[str, Any]) -> FleetTerms:
