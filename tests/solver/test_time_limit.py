@@ -12,7 +12,7 @@ from fleetmix_sppy.model.problem import Problem
 from fleetmix_sppy.model.recourse.backlog import flows, recourse
 from fleetmix_sppy.model.risk import Risk
 from fleetmix_sppy.solver.search.reduction import averaged
-from fleetmix_sppy.support.threads import in_threads
+from fleetmix_sppy.support import threads
 from tests.builders import thorough
 
 SCENARIOS, PERIODS, LEVELS = 400, 12, 2
@@ -58,7 +58,7 @@ def slowly(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(recourse, "_stages", recourse._stages.__wrapped__)
             patch.setattr(recourse.Sets, "of", lambda _: None)  # as with many levels
-            patch.setattr(recourse, "in_threads", partial(in_threads, least=math.inf))
+            patch.setattr(threads, "in_threads", partial(threads.in_threads, least=math.inf))
             patch.setattr(flows, "_CELL_NANOSECONDS", 1e9 / (PERIODS * LEVELS))
             patch.setattr(flows, "least_cost_flows", counted)
             patch.setattr(time, "time", lambda: spent[0])
