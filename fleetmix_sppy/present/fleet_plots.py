@@ -302,7 +302,11 @@ def plot_waits(result: Simulation, ax: Axes | None = None, *, level: str | None 
 def plot_replay(result: Simulation, *, by: str) -> Axes:
     """The share on time in the log and in its replay, by "day" or else by hour of the week."""
     assert result.replay and result.run.past
-    ax, calendar, sums = prepared(None, 2.8), result.run.past.calendar, result.replay.by_period
+    ax, calendar, sums = (
+        prepared(None, 2.8),
+        result.run.past.calendar,
+        result.replay.counts.sum(axis=3),
+    )
     if by == "day":
         days = calendar.days(sums.shape[-1])
         step, edges = (days - days[0]).astype(int), date2num(np.arange(days[0], days[-1] + 2))

@@ -92,9 +92,8 @@ def unit_steps(
 
     steps = []
     for level, fewest in enumerate(policy.fleets.min(axis=0)):
-        for change in (1, -1):
-            more = fullest(fewest, _MOST_SIMULATED if margins else _MOST_COSTED)
-            shifts = more if change > 0 else np.flatnonzero(fewest >= 1).tolist()
+        more = fullest(fewest, _MOST_SIMULATED if margins else _MOST_COSTED)
+        for change, shifts in ((1, more), (-1, np.flatnonzero(fewest >= 1).tolist())):
             on_each = [step(level, change, at) for at in shifts]
             on_each.sort(
                 key=lambda s: (len(s.broken), s.infeasible_share, -(s.margin or 0), s.mean or 0)

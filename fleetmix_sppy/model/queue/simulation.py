@@ -116,10 +116,8 @@ def on_log(
         timeline = Timeline.round(service, past.calendar, period[:length], most_laps=laps)
         shifts = length * np.arange(-math.ceil(timeline.since / length), 2) + timeline.since
         times = np.add.outer(shifts, log.time).ravel()
-        log = Log(times, np.tile(log.level, len(shifts)), log.resolution)
-        log = log.between(0, len(timeline.period))
-        lap = 0 * timeline.period
-        period = timeline.period
+        lap, period = 0 * timeline.period, timeline.period
+        log = Log(times, np.tile(log.level, len(shifts)), log.resolution).between(0, len(period))
     else:
         timeline = Timeline(service, past.calendar, np.arange(len(period)), period, 0, length)
     bins = None

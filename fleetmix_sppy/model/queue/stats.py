@@ -226,8 +226,7 @@ class Replay:
     observed: float | None
     simulated: float
     unit_hours: dict[str, float]
-    by_period: Floats  # observed and then simulated: the jobs, and those on time
-    by_kind: Floats  # likewise
+    counts: Floats  # observed and then simulated: the jobs and those on time, by period and kind
 
     JSON = ("observed", "simulated", "unit_hours")
 
@@ -235,18 +234,19 @@ class Replay:
     def of(cls, observed: Observed, seed: int) -> Replay:
         service = observed.service
         both = observed.by_period(observed.on_time), observed.replayed(seed)[:2]
-        known = np.array(both) * observed.staffed[:, np.newaxis]
-        sums = known.sum(axis=3)
+        counts = np.array(both) * observed.staffed[:, np.newaxis]
+        jobs, on_time = counts.sum(axis=3).sum(axis=2).T
         hours = observed.mean_staffing.sum(axis=0) * service.period.seconds / 3600
-        seen, simulated = plain(ratio(sums[:, 1].sum(axis=1), sums[:, 0].sum(axis=1)))
+        seen, simulated = plain(ratio(on_time, jobs))
         by_type = dict(zip(service.unit_names, hours.tolist(), strict=True))
-        return cls(seen, simulated, by_type, sums, known.sum(axis=2))
+        return cls(seen, simulated, by_type, counts)
 
     @property
     def kinds_far_off(self) -> dict[int, Floats]:
         """Their observed and simulated shares, where those differ by more than luck explains."""
-        shares, jobs = ratio(self.by_kind[:, 1], self.by_kind[:, 0]), self.by_kind[0, 0].clip(1)
-        is_off = np.abs(shares[0] - shares[1]) > _FAR_OFF + jobs**-0.5
+        jobs, on_time = self.counts.sum(axis=2).swapaxes(0, 1)
+        shares = ratio(on_time, jobs)
+        is_off = np.abs(shares[0] - shares[1]) > _FAR_OFF + jobs[0].clip(1) ** -0.5
         return {at: shares[:, at] for at in np.flatnonzero(is_off).tolist()}
 
     @property

@@ -409,8 +409,8 @@ def _set_means(draft: Draft, times: Times, level: Ints, came: Ints) -> Iterator[
         mean, before, weeks = _mean(times, its)[0], None, 0
         for span in _LATEST_WEEKS:
             is_late = came >= (came.max() // clock.DAY + 1 - 7 * span) * clock.DAY
-            (new, its_error) = _mean(times, its & is_late)
-            (old, error) = _mean(times, its & ~is_late)
+            new, its_error = _mean(times, its & is_late)
+            old, error = _mean(times, its & ~is_late)
             if abs(new - old) > max(_MOVED * old, _SURE * math.hypot(error, its_error)):
                 its, mean, before, weeks = its & is_late, new, old, span
         if before:
